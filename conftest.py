@@ -1,0 +1,16 @@
+"""Fixtures that the tests and the benchmarks share."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    """The folder of public graphs and tables, which is not part of the project."""
+    default = Path(__file__).resolve().parent.parent / "shared" / "data"
+    folder = Path(os.environ.get("HULLCERT_DATA", default))
+    if not folder.is_dir():
+        pytest.skip("the public data is absent: set HULLCERT_DATA to its folder")
+    return folder

@@ -1,0 +1,43 @@
+"""What every solver shares: results, precision, input checks, limits and progress."""
+
+from hullcert.core.budget import Budget, Progress
+from hullcert.core.checks import (
+    Array,
+    Seed,
+    as_real_array,
+    as_symmetric_matrix,
+    check_choice,
+    check_count,
+    check_positive,
+    column_names,
+    read_only,
+    solver_rng,
+)
+from hullcert.core.files import atomic_write
+from hullcert.core.memory import require_memory
+from hullcert.core.precision import DTYPES, precision_ladder
+from hullcert.core.result import Result, Status, Verification, plain, require
+
+__all__ = [
+    "DTYPES",
+    "Array",
+    "Budget",
+    "Progress",
+    "Result",
+    "Seed",
+    "Status",
+    "Verification",
+    "as_real_array",
+    "as_symmetric_matrix",
+    "atomic_write",
+    "check_choice",
+    "check_count",
+    "check_positive",
+    "column_names",
+    "plain",
+    "precision_ladder",
+    "read_only",
+    "require",
+    "require_memory",
+    "solver_rng",
+]

@@ -1,0 +1,148 @@
+"""Input checks. Each error names the argument and the place."""
+
+import decimal
+import math
+import numbers
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+Array: TypeAlias = NDArray[Any]
+Seed: TypeAlias = (
+    "int | Sequence[int] | np.random.SeedSequence | np.random.BitGenerator"
+    " | np.random.Generator | None"
+)
+
+_SHAPE_NAMES = {0: "a number", 1: "a vector", 2: "a matrix"}
+
+
+def as_real_array(
+    name: str, value: object, ndim: int, dtype: DTypeLike | None = np.float64
+) -> Array:
+    """A finite, C-ordered, read-only copy of `value` with `ndim` dimensions.
+
+    With ``dtype=None`` nothing is rounded: the copy is float64 where that holds every entry, and
+    otherwise long double, or an object array of `Fraction`.
+    """
+    if np.ma.isMaskedArray(value) and np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill or drop them first")
+    try:
+        array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+    except ValueError:
+        raise ValueError(f"{name} is ragged: its rows must have equal lengths") from None
+    if array.dtype.kind not in "biufO":
+        raise TypeError(f"{name} must hold real numbers, not {array.dtype.name}")
+    if array.dtype.kind == "O":
+        array = _as_fractions(name, array)
+    if array.ndim != ndim:
+        wanted = _SHAPE_NAMES.get(ndim, f"an array with {ndim} dimensions")
+        raise ValueError(f"{name} must be {wanted}, but its shape is {array.shape}")
+    try:
+        with np.errstate(over="ignore"):
+            rounded = np.array(array, dtype=dtype or np.float64, order="C")
+    except OverflowError:
+        if dtype is None:
+            return read_only(array)
+        raise ValueError(f"{name} has an entry too large for floating point") from None
+    if not np.isfinite(rounded).all():
+        place = tuple(np.argwhere(~np.isfinite(rounded))[0])
+        raise ValueError(f"{_entry(name, place)} is {array[place]}; it must be a finite double")
+    if dtype is None and not _is_lossless(array, rounded):
+        rounded = (
+            np.array(array, order="C") if array.dtype.kind == "f" else _as_fractions(name, array)
+        )
+    return read_only(rounded)
+
+
+def as_symmetric_matrix(name: str, value: object, dtype: DTypeLike | None = np.float64) -> Array:
+    """Like `as_real_array`, for a matrix that is symmetric but for rounding.
+
+    The upper triangle is the one that is kept.
+    """
+    matrix = as_real_array(name, value, 2, dtype)
+    if matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"{name} must be square, but its shape is {matrix.shape}")
+    given_as_single = getattr(value, "dtype", None) == np.float32
+    halves = matrix / 2  # their differences cannot overflow
+    allowed = Fraction(1e-6 if given_as_single else 1e-12) * np.abs(halves).max(initial=0)
+    for k, l in np.argwhere(np.abs(halves - halves.T) > allowed)[:1]:
+        raise ValueError(
+            f"{name} is not symmetric: {name}[{k}, {l}] is {matrix[k, l]} "
+            f"but {name}[{l}, {k}] is {matrix[l, k]}"
+        )
+    return read_only(np.where(np.tri(len(matrix), dtype=bool), matrix.T, matrix))
+
+
+def column_names(value: object) -> tuple[str, ...] | None:
+    """The column labels of a pandas frame, unless they are only positions."""
+    columns = list(getattr(value, "columns", ()))
+    return None if columns == list(range(len(columns))) else tuple(map(str, columns))
+
+
+def check_choice(name: str, value: object, choices: Sequence[str]) -> str:
+    """`value`, which must be one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+    return value
+
+
+def check_positive(name: str, value: object, *, or_zero: bool = False) -> float:
+    """`value` as a finite float above zero."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    number = float(value)
+    if not (0 < number < math.inf or (or_zero and number == 0)):
+        wanted = "zero or more" if or_zero else "positive"
+        raise ValueError(f"{name} must be finite and {wanted}, not {value}")
+    return number
+
+
+def check_count(name: str, value: object, least: int = 0) -> int:
+    """`value` as an int of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    return int(value)
+
+
+def solver_rng(rng: Seed) -> np.random.Generator:
+    """A solver's generator. None means a fixed seed, so that a call repeats."""
+    try:
+        return np.random.default_rng(0 if rng is None else rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"rng is not a seed or a generator: {error}") from None
+
+
+def read_only(array: Array) -> Array:
+    """Lock an array of our own before it goes into a frozen result."""
+    array.flags.writeable = False
+    return array
+
+
+def _entry(name: str, place: tuple[int, ...]) -> str:
+    return f"{name}[{', '.join(map(str, place))}]" if place else name
+
+
+def _as_fractions(name: str, array: Array) -> Array:
+    fractions = np.empty(array.shape, dtype=object)
+    for place, item in np.ndenumerate(array):
+        if isinstance(item, numbers.Integral | np.bool_):
+            fractions[place] = Fraction(int(item))
+        elif isinstance(item, Fraction | float | np.floating | decimal.Decimal):
+            try:
+                fractions[place] = Fraction(*item.as_integer_ratio())
+            except (ValueError, OverflowError):
+                raise ValueError(f"{_entry(name, place)} is {item}; it must be finite") from None
+        else:
+            raise TypeError(f"{_entry(name, place)} is {item!r}, which is not a real number")
+    return fractions
+
+
+def _is_lossless(array: Array, rounded: Array) -> bool:
+    if array.dtype.kind in "iu":
+        return bool(np.abs(rounded).max(initial=0) < 2**53)
+    return array.dtype == np.float64 or bool((array == rounded).all())

@@ -1,0 +1,20 @@
+"""Which arithmetic a solver runs in."""
+
+from typing import Any
+
+import numpy as np
+
+from hullcert.core.checks import check_choice
+
+DTYPES: dict[str, type[np.floating[Any]]] = {"double": np.float64, "longdouble": np.longdouble}
+
+# With MSVC and on Apple silicon, long double is double under another name.
+LONG_DOUBLE_IS_WIDER = bool(np.finfo(np.longdouble).nmant > np.finfo(np.float64).nmant)
+
+
+def precision_ladder(precision: str) -> tuple[str, ...]:
+    """The precisions to try in turn, each named for what it really is on this platform."""
+    check_choice("precision", precision, ("auto", "double", "longdouble", "exact"))
+    if precision != "exact" and not LONG_DOUBLE_IS_WIDER:
+        return ("double",)
+    return ("double", "longdouble") if precision == "auto" else (precision,)

@@ -1,0 +1,55 @@
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hullcert import core
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "words"),
+    [
+        ([[1, np.nan]], ValueError, r"A\[0, 1\] is nan"),
+        ([[1, None]], TypeError, r"A\[0, 1\] is None"),
+        ([[1, 2], [3]], ValueError, "ragged"),
+        ([1, 2], ValueError, "must be a matrix"),
+        ([[1j]], TypeError, "real numbers"),
+        ([["1"]], TypeError, "real numbers"),
+        ([[10**400]], ValueError, "too large"),
+        (np.ma.masked_equal([[1, 2]], 2), ValueError, "masked"),
+    ],
+)
+def test_bad_arrays_are_named(value, error, words):
+    with pytest.raises(error, match=words):
+        core.as_real_array("A", value, 2)
+
+
+def test_the_callers_array_is_left_alone():
+    given = np.ones((2, 2))
+    checked = core.as_real_array("A", given, 2)
+    assert given.flags.writeable
+    assert not np.shares_memory(given, checked)
+
+
+@pytest.mark.parametrize("entry", [Fraction(1, 3), 2**60 + 1, 10**400, 0.1])
+def test_lossless_conversion(entry):
+    assert core.as_real_array("b", [entry], 1, dtype=None).tolist() == [entry]
+
+
+def test_symmetry_allows_rounding_only():
+    matrix = core.as_symmetric_matrix("C", [[1, 0.3], [0.1 + 0.2, 1]])
+    assert matrix[1, 0] == 0.3
+    with pytest.raises(ValueError, match=r"C\[0, 1\] is 0.3 but C\[1, 0\] is 0.4"):
+        core.as_symmetric_matrix("C", [[1, 0.3], [0.4, 1]])
+
+
+def test_column_names():
+    assert core.column_names(pd.DataFrame({"a": [1], "b": [2]})) == ("a", "b")
+    assert core.column_names(pd.DataFrame(np.eye(2))) is None
+    assert core.column_names(np.eye(2)) is None
+
+
+def test_a_job_too_large_is_refused_with_a_way_out():
+    with pytest.raises(MemoryError, match=r"the job needs about 1e\+09 GB.*ask for less"):
+        core.require_memory(1e18, "the job", "ask for less")
