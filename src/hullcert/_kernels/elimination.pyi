@@ -1,0 +1,14 @@
+from hullcert.core import Array
+
+def reduce(
+    vector: Array,
+    reduced: Array,
+    expansion: Array,
+    order: Array,
+    sizes: Array,
+    exponents: Array,
+    count: int,
+    tol: float,
+    keep: bool,
+) -> bool: ...
+def is_finite(vector: Array) -> bool: ...
