@@ -1,5 +1,7 @@
 """Reads tables and graphs as people really save them."""
 
+from hullcert.io.correlations import read_correlation
 from hullcert.io.graphs import read_graph
+from hullcert.io.tables import Table, read_table
 
-__all__ = ["read_graph"]
+__all__ = ["Table", "read_correlation", "read_graph", "read_table"]

@@ -9,7 +9,7 @@ import lzma
 import os
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import IO, Any, TypeAlias
 
 from hullcert.io import limits
@@ -83,10 +83,10 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
         if chosen:
             raise ValueError(f"line {line} is not valid {chosen}") from None
         # Digits and separators are the same in every code page, so only names are at stake.
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "backslashreplace")
+        text = _decode_mixed(content)
         notes.append(
-            f"line {line} is not UTF-8, so the file was read as Windows-1252; "
-            "if names look wrong, give the encoding"
+            f"line {line} is not UTF-8, so such text was read as Windows-1252; "
+            "if names look wrong, set the encoding option"
         )
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -111,6 +111,12 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
+def listed(names: Sequence[str], most: int = 12) -> str:
+    """`names` with commas between them, and without the middle of a long list."""
+    shown = names if len(names) <= most else [*names[: most - 2], "...", names[-1]]
+    return ", ".join(name if len(name) <= 40 else name[:37] + "..." for name in shown)
+
+
 def _drain(stream: Any) -> bytes:
     blocks, size = [], 0
     while block := stream.read(_BLOCK_BYTES):
@@ -121,6 +127,13 @@ def _drain(stream: Any) -> bytes:
                 f"the data is larger than the limit of {limits.MAX_TEXT_BYTES:,} bytes"
             )
     return b"".join(blocks)
+
+
+def _decode_mixed(content: bytes) -> str:
+    """UTF-8 where it is valid, as a file may have been added to, and Windows-1252 elsewhere."""
+    stray = {0xDC00 + k: bytes([k]).decode("cp1252", "replace") for k in range(128, 256)}
+    text = content.decode("utf-8", "surrogateescape")
+    return re.sub("[\udc80-\udcff]+", lambda found: found[0].translate(stray), text)
 
 
 def _marked_encoding(content: bytes) -> str | None:

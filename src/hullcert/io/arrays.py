@@ -1,0 +1,63 @@
+"""Reads .npy files, without running the pickles that they may hold."""
+
+import io
+import math
+import os
+import tokenize
+from typing import IO
+
+import numpy as np
+
+from hullcert.core import Array, require_memory
+from hullcert.io import limits
+from hullcert.io.text import Source, read_bytes
+
+_MAGIC = b"\x93NUMPY"
+
+
+def read_array_or_bytes(source: Source) -> Array | bytes:
+    """The array of a .npy file, or the bytes of any other."""
+    if isinstance(source, str | os.PathLike) and os.path.isfile(source):
+        with open(source, "rb") as stream:
+            if stream.read(len(_MAGIC)) == _MAGIC:
+                return _load(stream)  # straight from the disk, so that only memory limits its size
+    content = read_bytes(source)
+    return _load(io.BytesIO(content)) if content.startswith(_MAGIC) else content
+
+
+def as_matrix(array: Array) -> tuple[Array, list[str] | None]:
+    """`array` as rows of doubles, and the names of its fields if it has any."""
+    names = array.dtype.names
+    fields = [array[name] for name in names] if names else [array]
+    for field in fields:
+        if field.dtype.kind not in "biuf":
+            raise ValueError(f"the array holds {field.dtype}, not real numbers")
+        if field.ndim not in ((1,) if names else (1, 2)):
+            raise ValueError(f"the array has shape {field.shape}, but a table has rows and columns")
+    with np.errstate(over="ignore", invalid="ignore"):
+        matrix = np.column_stack(fields) if names or array.ndim == 1 else array
+        limits.check_limit(matrix.shape[1], limits.MAX_COLUMNS, "columns", "the array")
+        return matrix.astype(np.float64, copy=False), list(names) if names else None
+
+
+def _load(stream: IO[bytes]) -> Array:
+    size = stream.seek(0, os.SEEK_END)
+    stream.seek(0)
+    try:
+        is_old = np.lib.format.read_magic(stream) == (1, 0)
+        read_header = (
+            np.lib.format.read_array_header_1_0 if is_old else np.lib.format.read_array_header_2_0
+        )
+        shape, _, dtype = read_header(stream)
+    except (ValueError, TypeError, SyntaxError, tokenize.TokenError):
+        raise ValueError("the header of the .npy file is damaged") from None
+    if dtype.hasobject:
+        raise ValueError("the array holds Python objects; save it with a numeric dtype")
+    n_entries = math.prod(shape)
+    if n_entries <= 0 or dtype.itemsize == 0:
+        raise ValueError(f"the array is empty: its shape is {shape}")
+    if n_entries * dtype.itemsize > size - stream.tell():
+        raise ValueError(f"the file is too short for an array of shape {shape}")
+    require_memory(n_entries * (dtype.itemsize + 16), "this array", "use fewer rows")
+    stream.seek(0)
+    return np.lib.format.read_array(stream, allow_pickle=False)

@@ -1,0 +1,230 @@
+"""Finds the header and the rows of data among a table's titles, comments and footers."""
+
+import collections
+import dataclasses
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+
+from hullcert.io.cells import Kind, clean_name, is_number, is_text, parse_cell
+from hullcert.io.rows import Row, is_comment, is_filler, usual_width
+from hullcert.io.text import counted, shorten
+
+_SUMMARY = re.compile(r"(grand )?totals?|sum|summe|gesamt|mean|average|all", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[<].*[)\]>]|")
+_FOOTER_ROWS = 20
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    """Where a table's data is. A column without a name has an empty one."""
+
+    names: list[str] | None
+    width: int
+    first_line: int
+    numeric: list[int]  # the columns whose first rows are mostly numbers
+
+
+def find_layout(rows: Sequence[Row], header: bool | None, notes: list[str]) -> Layout:
+    """The layout that the first `rows` show. `header` says whether there is one, if known."""
+    width = usual_width(rows)
+    if width == 0:
+        raise ValueError(
+            "no row of numbers was found"
+            + (f"; line {rows[-1].line} is {quote(rows[-1])}" if rows else "")
+        )
+    full = [row for row in rows if len(row.cells) == width and not is_comment(row)]
+    numeric = _numeric_columns(full, width)
+    while not any(cell.strip() for row in rows for cell in row.cells[width - 1 : width]):
+        width -= 1  # a delimiter at the end of each line
+    start = next(
+        k for k, row in enumerate(rows) if _is_data(row, width, numeric) or row is full[-1]
+    )
+    above, body = list(rows[:start]), [row for row in rows[start:] if not is_comment(row)]
+    heading = _heading(above, body, width, numeric)
+    if header is False:
+        if heading is not None and not is_comment(heading):
+            body = list(rows[rows.index(heading) :])
+            above = above[: above.index(heading)]
+        heading = None
+    elif heading is None and (header or _is_numeric_header(body, numeric)):
+        heading = body.pop(0)
+    if heading is None and header is None:
+        notes.append(f"there is no header: line {body[0].line} was read as data")
+    elif heading and header is None and any(map(is_number, heading.cells)):
+        notes.append(f"line {heading.line}, {quote(heading)}, was read as the header")
+    note_skipped([row for row in above if row is not heading], "above the data", notes)
+    names = None if heading is None else _names(heading, width)
+    return Layout(names, width, (body[0].line if body else rows[-1].line + 1), numeric)
+
+
+def data_rows(rows: Iterator[Row], layout: Layout, notes: list[str]) -> Iterator[Row]:
+    """The rows of data, each with exactly the layout's width."""
+    held: collections.deque[Row] = collections.deque()  # the last rows, which may be a footer
+    comments, headers = [], []
+    n_empty = 0
+    width, probe = layout.width, layout.numeric[0] if layout.numeric else 0
+    for row in itertools.dropwhile(lambda row: row.line < layout.first_line, rows):
+        cells = row.cells
+        # Most rows end their first number in a digit, and need no closer look.
+        is_usual = len(cells) == width and cells[probe][-1:].isdigit() and "#" not in cells[0]
+        if not is_usual and is_filler(row):
+            n_empty += not "".join(cells).strip()
+        elif not is_usual and (is_comment(row) or (len(cells) != width and cells[0][:1] == "#")):
+            comments.append(row)
+        elif _repeats_header(row, layout):
+            headers.append(row)
+        else:
+            held.append(row)
+            if len(held) > _FOOTER_ROWS:
+                yield _fitted(held.popleft(), width)
+    footer: list[Row] = []
+    while len(held) > 1 and _is_footer(held[-1], held[-2], layout):
+        footer.insert(0, held.pop())
+    yield from (_fitted(row, width) for row in held)
+    if n_empty:
+        notes.append(f"skipped {counted(n_empty, 'row')} of empty cells")
+    note_skipped(comments, "of comment", notes)
+    note_skipped(headers, "repeating the header", notes)
+    note_skipped(footer, "below the data", notes)
+
+
+def note_skipped(rows: Sequence[Row], why: str, notes: list[str]) -> None:
+    """Tell of `rows` that were not read, if there are any."""
+    if rows:
+        which = "line" if len(rows) == 1 else "the first is line"
+        notes.append(
+            f"skipped {counted(len(rows), 'line')} {why} ({which} {rows[0].line}: {quote(rows[0])})"
+        )
+
+
+def quote(row: Row) -> str:
+    """The start of `row`, for a message."""
+    return shorten(" ".join(" ".join(row.cells[:40]).split()))
+
+
+def _numeric_columns(rows: Sequence[Row], width: int) -> list[int]:
+    filled = [row for row in rows if any(map(is_number, row.cells))]
+    later = filled[len(filled) // 4 :]
+    columns = ([parse_cell(row.cells[k])[1] for row in later] for k in range(width))
+    return [
+        k
+        for k, kinds in enumerate(columns)
+        if sum(kind < Kind.MISSING for kind in kinds) >= max(1, kinds.count(Kind.TEXT))
+    ]
+
+
+def _is_data(row: Row, width: int, numeric: list[int]) -> bool:
+    if is_comment(row):
+        return False
+    if len(row.cells) < width or any(cell.strip() for cell in row.cells[width:]):
+        # A damaged row of numbers is an error, not a title.
+        return sum(map(is_number, row.cells)) > sum(map(is_text, row.cells))
+    cells = [row.cells[k] for k in numeric]
+    n_texts = sum(map(is_text, cells))
+    if n_texts == 0:  # a title leaves its other cells empty
+        is_title = len([cell for cell in row.cells if cell.strip()]) == 1 and is_text(row.cells[0])
+        return not is_title
+    return sum(map(is_number, cells)) > n_texts
+
+
+def _heading(above: list[Row], body: list[Row], width: int, numeric: list[int]) -> Row | None:
+    """The row of names among those `above` the data."""
+    fitting = [row for row in above if _fits(row, body, width)]
+    # Comments come last: only where there is no other header, as numpy.savetxt writes it.
+    fitting = [row for row in fitting if not is_comment(row)] or [
+        row for row in fitting if row is above[-1]
+    ]
+    for row in reversed(fitting):
+        names = [_names(row, width)[k] for k in numeric]
+        if len(set(names)) == len(names) and not any(map(_UNIT.fullmatch, names[1:])):
+            return row
+    return fitting[0] if fitting else None
+
+
+def _fits(row: Row, body: list[Row], width: int) -> bool:
+    cells = _uncommented(row, width)
+    if any(cell.strip() for cell in cells[width:]):
+        return False
+    if len(cells) >= width:
+        return width <= 1 or sum(bool(cell.strip()) for cell in cells) > 1 or not cells[0].strip()
+    # R leaves the corner out of a header above row names.
+    labels = [row.cells[0].strip() for row in body]
+    are_names = all(map(is_text, labels)) or _ascend([parse_cell(cell)[0] for cell in labels])
+    return len(cells) == width - 1 > 1 and len(set(labels)) == len(labels) > 1 and are_names
+
+
+def _uncommented(row: Row, width: int) -> list[str]:
+    if not is_comment(row):
+        return row.cells
+    first = row.cells[0].strip().lstrip("#")
+    if first.strip():
+        return [first, *row.cells[1:]]
+    return row.cells[1:] if len(row.cells) > width else row.cells
+
+
+def _names(row: Row, width: int) -> list[str]:
+    names = [clean_name(cell) for cell in _uncommented(row, width)[:width]]
+    return [""] * (width - len(names)) + names
+
+
+def _is_numeric_header(body: list[Row], numeric: list[int]) -> bool:
+    """Whether the first row names its columns by numbers, as years or pandas' 0, 1, 2 do."""
+    if len(body) < 2 or any(len(row.cells) <= max(numeric, default=0) for row in body):
+        return False
+    first, rest = body[0].cells, body[1:]
+    labels = [row.cells[0] for row in rest]
+    numbers = [parse_cell(first[k])[0] for k in numeric if first[k].strip().isdecimal()]
+    are_labels = all(map(is_text, labels)) or _ascend([parse_cell(cell)[0] for cell in labels])
+    # A corner is empty, or is text above row numbers.
+    has_corner = not first[0].strip() or (is_text(first[0]) and 0 in numeric)
+    if has_corner and are_labels and len(rest) > 1 and len(numbers) == len(first) - 1:
+        return _ascend(numbers)
+    if len(numbers) < max(2, len(numeric) - 1) or not _ascend(numbers):
+        return False
+    below = [parse_cell(row.cells[k]) for row in rest for k in numeric]
+    if all(1800 <= year <= 2200 for year in numbers):
+        return not any(1800 <= value <= 2200 for value, _ in below[: len(numeric)])
+    if numbers != list(range(len(first))):
+        return False
+    if all(kind != Kind.WHOLE for _, kind in below):
+        return True
+    if len(numbers) > 2:
+        raise ValueError(
+            f"line {body[0].line}, {quote(body[0])}, may be data or a header; "
+            "say which with the header option"
+        )
+    return False
+
+
+def _ascend(values: Sequence[float]) -> bool:
+    are_whole = all(value.is_integer() for value in values)
+    return are_whole and all(a < b for a, b in itertools.pairwise(values))
+
+
+def _repeats_header(row: Row, layout: Layout) -> bool:
+    names = layout.names
+    if not names or len(row.cells) < len(names) or row.cells[len(names) - 1].strip() != names[-1]:
+        return False
+    return _names(row, layout.width) == names and any(map(is_text, names))
+
+
+def _is_footer(row: Row, before: Row, layout: Layout) -> bool:
+    filled = [cell.strip() for cell in row.cells if cell.strip()]
+    if _SUMMARY.fullmatch(filled[0].rstrip(":")) and filled[0] != before.cells[0].strip():
+        return True
+    if len(row.cells) == layout.width and len(filled) == layout.width:
+        return False  # even if it is all text: that is an error in the data
+    is_prose = is_text(filled[0]) and not filled[0][0].isdigit()
+    return is_prose and 2 * sum(map(is_number, filled)) < len(filled)
+
+
+def _fitted(row: Row, width: int) -> Row:
+    if len(row.cells) == width:
+        return row
+    if len(row.cells) > width and not "".join(row.cells[width:]).strip():
+        return Row(row.line, row.cells[:width])
+    raise ValueError(
+        f"line {row.line} has {counted(len(row.cells), 'column')}, but the table has {width}: "
+        f"{quote(row)}"
+    )

@@ -1,0 +1,156 @@
+"""Splits text into rows of cells, and finds the delimiter that does so."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from hullcert.io import limits
+from hullcert.io.cells import is_number, is_text
+
+WHITESPACE = " "
+ONE_COLUMN = "\x1f"  # a control byte, which decoded text never has
+
+_DELIMITERS = ("\t", ";", "|", ",", WHITESPACE, ONE_COLUMN)  # on a tie, the earlier
+_DECLARATION = re.compile(r'\s*"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+_RULE = re.compile(r"[-=+|:_\s]*[-=_]{3}[-=+|:_\s]*")
+_CHUNK_CHARACTERS = 2**20
+_SAMPLE_ROWS = 200
+_SAMPLE_CELLS = 20_000
+
+
+class Row(NamedTuple):
+    """The cells of a row, and the line on which it starts."""
+
+    line: int
+    cells: list[str]
+
+
+def split_rows(text: str, delimiter: str) -> Iterator[Row]:
+    """The rows of `text`, without its blank lines."""
+    if delimiter == WHITESPACE:
+        for line, content in enumerate(_lines(text), start=1):
+            if cells := _quoted_words(content) if '"' in content else content.split():
+                yield Row(line, cells)
+        return
+    # The last, empty line shows whether a quotation is still open at the end.
+    lines = itertools.chain(_lines(text), ["\n"])
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line:
+                _check_quotation(line, cells, delimiter)
+            if len(cells) > 1 or (cells and cells[0].strip()):
+                yield Row(line, cells)
+            line = reader.line_num + 1
+    except csv.Error:
+        raise ValueError(
+            f"line {line} has a quotation mark that is never closed, or a cell longer than "
+            f"{csv.field_size_limit():,} characters"
+        ) from None
+
+
+def sample_rows(text: str, delimiter: str) -> list[Row]:
+    """Enough of the first rows to show the layout."""
+    rows: list[Row] = []
+    n_rows = n_cells = 0
+    for row in split_rows(text, delimiter):
+        limits.check_limit(len(row.cells), limits.MAX_COLUMNS, "columns", f"line {row.line}")
+        if not is_filler(row):
+            rows.append(row)
+            n_rows += not is_comment(row)
+            n_cells += len(row.cells)
+        if n_rows >= _SAMPLE_ROWS or (n_cells > _SAMPLE_CELLS and n_rows >= 6):
+            break
+    return rows
+
+
+def is_filler(row: Row) -> bool:
+    """Whether `row` has only empty cells, or is a ruled line."""
+    joined = "".join(row.cells)
+    is_ruled = len(joined) < 2000 and not joined.strip("-=+|:_ \t")
+    return not joined.strip() or (is_ruled and any(map(_RULE.fullmatch, row.cells)))
+
+
+def is_comment(row: Row) -> bool:
+    """Whether `row` begins with a # that is not part of a value such as #N/A or #1."""
+    first = row.cells[0].lstrip()
+    return first == "#" or first.startswith(("# ", "##", "#\t"))
+
+
+def usual_width(rows: Sequence[Row]) -> int:
+    """How many cells most rows of numbers have. A header has the casting vote."""
+    votes: Counter[int] = Counter()
+    above = None
+    for row in rows:
+        if not is_comment(row) and any(map(is_number, row.cells)):
+            votes[len(row.cells)] += 5 if len(row.cells) == above else 2
+            above = None
+        else:
+            above = len(row.cells)
+    return votes.most_common(1)[0][0] if votes else 0
+
+
+def choose_delimiter(text: str, given: str | None, *, ragged: bool = False) -> tuple[str, str]:
+    """The delimiter, and `text` without a ``sep=`` line. `ragged` allows rows of any length."""
+    if given is not None and (not isinstance(given, str) or len(given) != 1 or given in '"\r\n'):
+        raise ValueError(f"the delimiter must be one character, not {given!r}")
+    if (declared := _DECLARATION.match(text)) and declared[1] != '"':
+        return given or declared[1], "\n" * declared[0].count("\n") + text[declared.end() :]
+    if given is not None:
+        return given, text
+    scores, failure = {}, None
+    for delimiter in _DELIMITERS:
+        if delimiter in (WHITESPACE, ONE_COLUMN) or delimiter in text:
+            try:
+                scores[delimiter] = _score(sample_rows(text, delimiter), delimiter, ragged)
+            except ValueError as error:
+                failure = failure or error
+    most_digits = max((digits for _, digits in scores.values()), default=0)
+    if most_digits == 0:
+        if failure:
+            raise failure
+        return next((mark for mark in "\t;," if mark in text), WHITESPACE), text
+    contenders = [mark for mark, (_, digits) in scores.items() if 2 * digits >= most_digits]
+    return max(contenders, key=scores.__getitem__), text
+
+
+def _score(rows: list[Row], delimiter: str, ragged: bool) -> tuple[bool, int]:
+    """Whether a header fits the rows, and how many digits end up in numbers."""
+    width = usual_width(rows)
+    if width == 0 or (width == 1 and delimiter != ONE_COLUMN and not ragged):
+        return False, 0
+    has_header, digits = False, 0
+    for row in rows:
+        if ragged or len(row.cells) == width:
+            numbers = [] if is_comment(row) else [cell for cell in row.cells if is_number(cell)]
+            has_header |= not (digits or numbers or ragged) and any(map(is_text, row.cells))
+            digits += sum(max(1, sum(map(str.isdigit, cell))) for cell in numbers)
+    # Any title is a header for one column, and many are for words between spaces.
+    return has_header and delimiter not in (WHITESPACE, ONE_COLUMN), digits
+
+
+def _lines(text: str) -> Iterator[str]:
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _CHUNK_CHARACTERS) + 1 or len(text)
+        yield from io.StringIO(text[start:end].removesuffix("\n") + "\n")
+        start = end
+
+
+def _quoted_words(content: str) -> list[str]:
+    return [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(content)]
+
+
+def _check_quotation(line: int, cells: list[str], delimiter: str) -> None:
+    """A cell may span lines, but a stray quotation mark must not swallow rows."""
+    swallowed = (part.split(delimiter) for cell in cells for part in cell.split("\n")[1:])
+    if cells[-1].endswith("\n\n") or any(
+        len(parts) >= len(cells) and any(map(is_number, parts)) for parts in swallowed
+    ):
+        raise ValueError(f"line {line} has a quotation mark that is not closed on that line")

@@ -1,0 +1,88 @@
+"""Which columns of a table are used: those asked for, or all that are not identifiers."""
+
+import difflib
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from hullcert.core import Array
+from hullcert.io.cells import clean_name
+from hullcert.io.text import listed
+
+_RANGE_MARKS = ("...", "\N{HORIZONTAL ELLIPSIS}")
+_ID_NAME = re.compile(
+    r"(?i:(.*[\W_])?id|id[\W_].*|date|timestamp|unnamed: 0(\.\d+)?|row[\W_]?names?)|.*[a-z]I[dD]"
+)
+_COUNTER_NAME = re.compile(
+    r"(#|index|idx|row|no\.?|nr\.?|number|obs|case|sample|site|subject|participant|respondent"
+    r"|patient|record|key|\.\.\.1)",
+    re.IGNORECASE,
+)
+_LEAST_UNNAMED_RUN = 20  # fewer ascending integers than this may well be measurements
+
+
+def select_columns(names: Sequence[str], wanted: Iterable[str]) -> list[int]:
+    """The positions of the `wanted` columns: names, numbers from 1, or ``"..."`` between two."""
+    if isinstance(wanted, str) or not isinstance(wanted, Iterable):
+        raise TypeError(f"columns must be a list of names, not {wanted!r}")
+    items = list(wanted)
+    if not all(isinstance(item, str) for item in items):
+        raise TypeError("columns must be strings: names, or positions such as '1' for the first")
+    items = [clean_name(item) for item in items]
+    is_range = [item in _RANGE_MARKS and item not in names for item in items]
+    chosen: list[int] = []
+    for k, item in enumerate(items):
+        if not is_range[k]:
+            chosen.append(_position(names, item))
+            continue
+        if k in (0, len(items) - 1) or is_range[k + 1]:
+            raise ValueError("'...' must stand between two columns, as in A1,...,A5")
+        end = _position(names, items[k + 1])
+        if end < chosen[-1]:
+            raise ValueError(f"column {items[k + 1]!r} comes before {items[k - 1]!r} in the file")
+        chosen.extend(range(chosen[-1] + 1, end))
+    if not chosen:
+        raise ValueError("no column was chosen")
+    if len(set(chosen)) < len(chosen):
+        raise ValueError(f"column {names[int(np.bincount(chosen).argmax())]!r} was chosen twice")
+    return chosen
+
+
+def is_identifier(names: Sequence[str], position: int, values: Array) -> bool:
+    """Whether a column labels the rows, by its name and its `values`, where text is NaN."""
+    name, others = names[position], [*names[:position], *names[position + 1 :]]
+    if position == 0 and not name:
+        return any(others)
+    known = values[np.isfinite(values)]
+    if not others or (known != np.round(known)).any():
+        return False
+    if _ID_NAME.fullmatch(name):
+        return True
+    if _COUNTER_NAME.fullmatch(name) and len(np.unique(known)) == len(known) > 2:
+        return position == 0 or counts_rows(values)
+    is_coordinate = name.lower() == "x" and "y" in map(str.lower, others)
+    ascends = len(values) >= _LEAST_UNNAMED_RUN and bool((np.diff(known) > 0).all())
+    return position == 0 and len(others) > 1 and ascends and not is_coordinate
+
+
+def counts_rows(values: Array) -> bool:
+    """Whether `values` are 0, 1, 2, ... or 1, 2, 3, ..."""
+    return len(values) > 2 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+
+def _position(names: Sequence[str], item: str) -> int:
+    matches = [k for k, name in enumerate(names) if name == item]
+    if len(matches) > 1:
+        raise ValueError(
+            f"columns {matches[0] + 1} and {matches[1] + 1} are both named {item!r}; "
+            "choose one by its number"
+        )
+    if matches:
+        return matches[0]
+    if item.isdecimal() and len(item) < 10 and 1 <= int(item) <= len(names):
+        return int(item) - 1
+    folded = {name.lower(): name for name in names}
+    close = difflib.get_close_matches(item.lower(), folded, n=1)
+    hint = f"did you mean {folded[close[0]]!r}?" if close else f"the columns are {listed(names)}"
+    raise ValueError(f"there is no column {item!r}; {hint}")

@@ -1,0 +1,230 @@
+"""The one reader of tables of numbers."""
+
+import dataclasses
+import itertools
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from hullcert.core import Array, as_real_array, check_choice, read_only, require_memory
+from hullcert.io.arrays import as_matrix, read_array_or_bytes
+from hullcert.io.cells import Kind
+from hullcert.io.columns import Column, settle_decimal_mark
+from hullcert.io.layout import Layout, data_rows, find_layout
+from hullcert.io.rows import ONE_COLUMN, Row, choose_delimiter, sample_rows, split_rows
+from hullcert.io.selection import counts_rows, is_identifier, select_columns
+from hullcert.io.text import Source, counted, decode, listed, naming
+
+_BLOCK_CELLS = 50_000
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Table:
+    """Numbers read from a file. A solver takes it as it takes an array, and keeps its names.
+
+    Attributes
+    ----------
+    values : ndarray, shape (n, d)
+        Finite doubles, read-only.
+    columns : tuple of str
+        A column that the file does not name is V1, V2, ... by its position in the file.
+    lines : ndarray, shape (n,)
+        The line of the file that each row came from, or its row in a .npy file, counted from 1.
+    notes : tuple of str
+        Everything that was left out or assumed.
+    """
+
+    values: Array
+    columns: tuple[str, ...]
+    lines: Array
+    notes: tuple[str, ...]
+
+    def __array__(
+        self, dtype: "np.typing.DTypeLike | None" = None, copy: bool | None = None
+    ) -> Array:
+        return np.array(self.values, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        return f"Table({counted(len(self.values), 'row')} of {listed(self.columns)})"
+
+
+def read_table(
+    path: Source,
+    columns: Iterable[str] | None = None,
+    *,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    missing: Sequence[float] = (),
+    encoding: str | None = None,
+) -> Table:
+    """Read the complete rows of a table of numbers: delimited text or a .npy file.
+
+    Parameters
+    ----------
+    path : path or open file
+        It may be compressed with gzip, bzip2 or xz.
+    columns : list of str, optional
+        Names, or positions such as ``"1"`` for the first; ``"..."`` stands for the columns
+        between its neighbours. By default, all but those of text and of identifiers.
+    header : bool, optional
+        Whether the file has a row of names.
+    delimiter : str, optional
+        One character. A space stands for any run of white space.
+    decimal : {".", ","}, optional
+    missing : list of float, optional
+        Codes such as -99 that stand for a missing value, as an empty cell and NA always do.
+    encoding : str, optional
+        Like `header`, `delimiter` and `decimal`, it is found from the content by default.
+
+    Returns
+    -------
+    Table
+        The rows that have a number in every chosen column. Its ``notes`` tell what was left out.
+
+    Raises
+    ------
+    ValueError
+        If the file is malformed or ambiguous. The message names the line and the column.
+
+    Examples
+    --------
+    >>> import io
+    >>> table = read_table(io.StringIO("site;depth;count\\nA;1,5;3\\nB;2,25;NA\\nC;4;7\\n"))
+    >>> table.columns, table.values.tolist()
+    (('depth', 'count'), [[1.5, 3.0], [4.0, 7.0]])
+    >>> print(*table.notes, sep="\\n")
+    left out 1 column of text: site
+    dropped 1 of 3 rows for missing values (the first is line 3, column count)
+    """
+    if decimal is not None:
+        check_choice("decimal", decimal, (".", ","))
+    if header is not None and not isinstance(header, bool):
+        raise TypeError(f"header must be True, False or None, not {header!r}")
+    codes = as_real_array("missing", missing, 1)
+    notes: list[str] = []
+    with naming(path):
+        content = read_array_or_bytes(path)
+        if isinstance(content, bytes):
+            text = decode(content, encoding, notes)
+            del content
+            values, names, lines = _from_text(text, columns, header, delimiter, decimal, notes)
+            return _complete_rows(values, names, lines, "line", codes, notes)
+        values, given = as_matrix(content)
+        names = fill_names(given, values.shape[1])
+        if columns is not None:
+            chosen = select_columns(names, columns)
+            values, names = values[:, chosen], [names[k] for k in chosen]
+        return _complete_rows(values, names, np.arange(1, len(values) + 1), "row", codes, notes)
+
+
+def fill_names(names: Sequence[str] | None, width: int) -> list[str]:
+    """`names`, with V1, V2, ... for those that are absent."""
+    return [name or f"V{k + 1}" for k, name in enumerate(names or [""] * width)]
+
+
+def _from_text(
+    text: str,
+    wanted: Iterable[str] | None,
+    header: bool | None,
+    given_delimiter: str | None,
+    decimal: str | None,
+    notes: list[str],
+) -> tuple[Array, list[str], Array]:
+    delimiter, text = choose_delimiter(text, given_delimiter)
+    sample = sample_rows(text, delimiter)
+    if delimiter == "," and given_delimiter is None and _may_be_one_column(sample):
+        if decimal is None and header is not False:
+            raise ValueError(
+                f"line {sample[0].line} names one column, but the rows may be two columns or one "
+                "with decimal commas; set the decimal option to '.' or ','"
+            )
+        if decimal == ",":
+            delimiter, sample = ONE_COLUMN, sample_rows(text, ONE_COLUMN)
+    layout = find_layout(sample, header, notes)
+    names = fill_names(layout.names, layout.width)
+    chosen = range(layout.width) if wanted is None else select_columns(names, wanted)
+    n_cells = min(text.count("\n") * len(chosen), len(text))
+    require_memory(len(text) + 32 * n_cells, "this table", "choose fewer columns or rows")
+    columns = {k: Column(names[k]) for k in chosen}
+    rows = data_rows(split_rows(text, delimiter), layout, notes)
+    lines = []
+    while block := list(itertools.islice(rows, max(100, _BLOCK_CELLS // layout.width))):
+        block_lines, block_cells = zip(*block, strict=True)
+        lines.append(np.array(block_lines))
+        for k, cells in enumerate(zip(*block_cells, strict=True)):
+            if k in columns:
+                columns[k].extend(cells, block_lines)
+    if not lines:
+        raise ValueError("there is a header, but no row below it")
+    used = _measurements(columns, layout, notes) if wanted is None else list(columns.values())
+    for column in used:
+        if Kind.TEXT in column.examples:
+            raise ValueError(f"{column.describe(Kind.TEXT)} is not a number")
+    settle_decimal_mark(used, decimal, delimiter, notes)
+    if logical := [column.label for column in used if Kind.LOGICAL in column.examples]:
+        notes.append(f"read true as 1 and false as 0 in {listed(logical)}")
+    values = np.column_stack([column.values() for column in used])
+    return values, [column.label for column in used], np.concatenate(lines)
+
+
+def _may_be_one_column(rows: list[Row]) -> bool:
+    below = (",".join(row.cells) for row in rows[1:])
+    is_named_once = len(rows) > 1 and len(rows[0].cells) == 1 and len(rows[1].cells) <= 2
+    return is_named_once and all(re.fullmatch(r"-?\d+(,\d+)?", cells) for cells in below)
+
+
+def _measurements(columns: dict[int, Column], layout: Layout, notes: list[str]) -> list[Column]:
+    """The columns that hold data, where the caller chose none."""
+    used = []
+    left_out: dict[str, list[str]] = {"of identifiers": [], "of text": [], "with no values": []}
+    blank = {k for k, column in columns.items() if set(column.examples) == {Kind.MISSING}}
+    names = layout.names or [""] * layout.width
+    margin = next((k for k in columns if k not in blank or names[k]), 0)
+    for k, column in columns.items():
+        values = column.values()
+        if k in blank:
+            if names[k] or (k > margin and not layout.names):
+                left_out["with no values"].append(column.label)
+        elif column.n_texts > np.count_nonzero(~np.isnan(values)):
+            left_out["of text"].append(column.label)
+        elif layout.names and is_identifier(names[margin:], k - margin, values):
+            left_out["of identifiers"].append(column.label if names[k] else "the row names")
+        else:
+            used.append(column)
+            if k == margin and len(values) >= 5 and counts_rows(values):
+                notes.append(f"column {column.label} counts the rows, but was kept as data")
+    reports = [
+        f"left out {counted(len(labels), 'column')} {why}: {listed(labels)}"
+        for why, labels in left_out.items()
+        if labels
+    ]
+    if not used:
+        raise ValueError("; ".join(["no column of numbers was found", *reports]))
+    notes.extend(reports)
+    return used
+
+
+def _complete_rows(
+    values: Array, names: list[str], lines: Array, unit: str, codes: Array, notes: list[str]
+) -> Table:
+    for row, k in np.argwhere(np.isinf(values))[:1]:
+        raise ValueError(f"{unit} {lines[row]}, column {names[k]} is infinite or too large")
+    absent = np.isnan(values) | np.isin(values, codes)
+    dropped = absent.any(axis=1)
+    if dropped.all():
+        worst = absent.sum(axis=0).argmax()
+        raise ValueError(
+            f"no row is complete: column {names[worst]} lacks "
+            f"{absent[:, worst].sum():,} of {counted(len(values), 'value')}"
+        )
+    if dropped.any():
+        row = dropped.argmax()
+        notes.append(
+            f"dropped {dropped.sum():,} of {len(values):,} rows for missing values "
+            f"(the first is {unit} {lines[row]}, column {names[absent[row].argmax()]})"
+        )
+        values, lines = values[~dropped], lines[~dropped]
+    values = np.ascontiguousarray(values)
+    return Table(read_only(values), tuple(names), read_only(lines), tuple(notes))
