@@ -1,0 +1,91 @@
+"""Cholesky factors and products: LAPACK in double, and loops in long double.
+
+Matrices are square and C-ordered, and a factor L fills the lower triangle. LAPACK, which reads
+columns, sees L as the upper triangle.
+"""
+
+from libc.math cimport sqrtl
+from numeric cimport axpy, dot, real
+from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrsm, dtrsv
+from scipy.linalg.cython_lapack cimport dpotrf
+
+
+cdef bint factor_block(real* a, int n, int start, int stop) noexcept nogil:
+    # Finishes L[start:, start:stop], given all earlier columns.
+    cdef int width = stop - start, below = n - stop, info = 0
+    cdef Py_ssize_t i, j, stride = n
+    cdef real one = 1, minus_one = -1, entry
+    cdef real* panel = a + start * stride
+    cdef real* under = a + stop * stride
+    if real is double:
+        if start:
+            dsyrk("U", "T", &width, &start, &minus_one, panel, &n, &one, panel + start, &n)
+        dpotrf("U", &width, panel + start, &n, &info)
+        if info:
+            return False
+        if below:
+            dgemm("T", "N", &width, &below, &start, &minus_one, panel, &n, under, &n,
+                  &one, under + start, &n)
+            dtrsm("L", "U", "T", "N", &width, &below, &one, panel + start, &n, under + start, &n)
+        # OpenBLAS lets NaN through.
+        return a[(stop - 1) * (stride + 1)] > 0
+    else:
+        for i in range(start, n):
+            for j in range(start, min(i + 1, stop)):
+                entry = a[i * stride + j] - dot(j, a + i * stride, a + j * stride)
+                if j < i:
+                    a[i * stride + j] = entry / a[j * stride + j]
+                elif entry > 0:
+                    a[i * stride + j] = sqrtl(entry)
+                else:
+                    return False
+        return True
+
+
+def factor_columns(real[:, ::1] matrix, int start, int stop):
+    """Overwrite columns start:stop with L's, given the earlier ones. False if not definite."""
+    cdef int n = matrix.shape[0]
+    cdef bint definite
+    with nogil:
+        definite = factor_block(&matrix[0, 0], n, start, stop)
+    return definite
+
+
+def solve_factored(const real[:, ::1] factor, real[:, ::1] rows):
+    """Overwrite each row b with the x that has L L^T x = b."""
+    cdef int n = factor.shape[0], count = rows.shape[0], step = 1
+    cdef Py_ssize_t i, k
+    cdef real one = 1
+    cdef real* lower = <real*> &factor[0, 0]
+    cdef real* x = &rows[0, 0]
+    with nogil:
+        if real is double:
+            if count == 1:
+                dtrsv("U", "T", "N", &n, lower, &n, x, &step)
+                dtrsv("U", "N", "N", &n, lower, &n, x, &step)
+            else:
+                dtrsm("L", "U", "T", "N", &n, &count, &one, lower, &n, x, &n)
+                dtrsm("L", "U", "N", "N", &n, &count, &one, lower, &n, x, &n)
+        else:
+            for k in range(count):
+                x = &rows[k, 0]
+                for i in range(n):
+                    x[i] = (x[i] - dot(i, &factor[i, 0], x)) / factor[i, i]
+                for i in range(n - 1, -1, -1):
+                    x[i] /= factor[i, i]
+                    axpy(i, -x[i], &factor[i, 0], x)
+
+
+def multiply_rows(const real[:, ::1] left, const real[:, ::1] right, real[:, ::1] out):
+    """out = left @ right.T, where `left` and `out` may be any number of rows."""
+    cdef int n = right.shape[0], count = left.shape[0]
+    cdef Py_ssize_t i, j
+    cdef real one = 1, zero = 0
+    with nogil:
+        if real is double:
+            dgemm("T", "N", &n, &count, &n, &one, <double*> &right[0, 0], &n,
+                  <double*> &left[0, 0], &n, &zero, &out[0, 0], &n)
+        else:
+            for i in range(count):
+                for j in range(n):
+                    out[i, j] = dot(n, &left[i, 0], &right[j, 0])

@@ -1,0 +1,155 @@
+"""The boundary point method, as an accelerated fixed-point iteration on one matrix.
+
+The matrix is V = X + penalty * M, for the primal X and the dual M. Its projection on the
+semidefinite matrices of trace 1 gives X. A step then moves V by what X has on edges, and by what M
+lacks off them. Most steps use a linear model of the projection, at a fraction of its cost.
+"""
+
+import bisect
+import math
+
+import numpy as np
+
+from hullcert._kernels import theta_admm
+from hullcert.core import Array, Budget
+from hullcert.theta.anderson import Anderson
+from hullcert.theta.bounds import Bounds
+from hullcert.theta.dense import check_budget, eigenvalue_range, inner
+from hullcert.theta.projection import Projection, pack, unpack_symmetric
+
+# Work is counted in eigendecompositions.
+_MOST_WORK = 20_000
+_MODEL_STEP_WORK = 0.2
+
+_MODEL_RESIDUAL = 0.03  # above this, eigenvalues change sign too often for the model
+_MOST_MODEL_STEPS = 30
+_IMBALANCE = 1.5
+_ROUNDING_RESIDUAL = 4e-15
+
+
+def run_admm(bounds: Bounds, target: float, budget: Budget, allowance: float = math.inf) -> None:
+    """Improve `bounds` until their gap is `target`, or would take more than `allowance` to be."""
+    search = _Search(bounds, budget)
+    forecast = _Forecast(target, min(allowance, _MOST_WORK))
+    next_reading, gap_per_residual = 2.0, 0.0
+    while bounds.gap > target:
+        # Bounds cost half a step to read, so the residual says when they may have closed.
+        closing_residual = target / gap_per_residual if gap_per_residual else 0.0
+        search.advance(0.7 * closing_residual)
+        at_rounding = search.error <= _ROUNDING_RESIDUAL
+        may_end = at_rounding or search.error <= closing_residual or budget.exhausted
+        if budget.seconds_left > 0 and (may_end or search.work >= next_reading):
+            gap_per_residual = search.read_bounds() / max(search.error, _ROUNDING_RESIDUAL)
+            next_reading = search.work + min(search.work, 12)
+            if at_rounding or forecast.is_hopeless(search.work, bounds.gap):
+                return
+
+
+class _Forecast:
+    """Judges, from the rate over the later half of the run, whether to go on."""
+
+    def __init__(self, target: float, allowance: float) -> None:
+        self._target, self._allowance = target, allowance
+        self._history: list[tuple[float, float]] = []
+
+    def is_hopeless(self, work: float, gap: float) -> bool:
+        self._history.append((work, gap))
+        if work < max(24, 0.1 * self._allowance) or gap <= self._target:
+            return False
+        halfway = max(0, bisect.bisect(self._history, (work / 2,)) - 1)
+        earlier_work, earlier_gap = self._history[halfway]
+        reachable = math.log(earlier_gap / gap) * self._allowance
+        needed = math.log(gap / self._target) * (work - earlier_work)
+        return needed >= reachable or work > 1.5 * self._allowance
+
+
+class _Search:
+    """The current point, with its exact projection and residual."""
+
+    def __init__(self, bounds: Bounds, budget: Budget) -> None:
+        self._bounds, self._budget = bounds, budget
+        self._objective = pack(bounds.objective)
+        self._on_edges = pack(bounds.adjacency.astype(np.float32)).astype(np.uint8)
+        self._anderson = Anderson(len(self._objective))
+        self.work = 0.0
+        self._next_balance = 3.0
+        self._next_model, self._model_pause = 0.0, 2.0
+        self._accept(Projection(self._starting_point(), budget))
+
+    def _starting_point(self) -> Array:
+        bounds, n = self._bounds, len(self._bounds)
+        bounds.offer_balanced_dual()
+        primal = bounds.primal if bounds.gap < 0.01 else np.eye(n) / n
+        slack = bounds.upper * np.eye(n) - bounds.dual
+        slack_norm = max(math.sqrt(inner(slack, slack)), bounds.upper)
+        self._penalty = math.sqrt(2 * inner(primal, primal)) / slack_norm
+        return pack(primal + self._penalty * bounds.dual)
+
+    def advance(self, enough: float) -> None:
+        """Move on by one eigendecomposition, after model steps down to a residual of `enough`."""
+        check_budget(self._budget)
+        self._balance()
+        before, residual, error = self._projection, self._residual, self.error
+        point = self._anderson.advance(before.point, residual)
+        modelled = error < _MODEL_RESIDUAL and self.work >= self._next_model
+        if modelled:
+            point = self._follow_model(point, max(enough, error / 10))
+        self._accept(Projection(point, self._budget))
+        if modelled:
+            gained = self.error < 0.8 * error
+            self._model_pause = max(2.0, self._model_pause / 2) if gained else 2 * self._model_pause
+            self._next_model = 0.0 if gained else self.work + self._model_pause
+        if not self.error <= 4 * error:
+            # The plain step never makes the residual grow.
+            self._anderson.forget()
+            self._accept(Projection(before.point + residual, self._budget))
+        self._budget.spend(1, self._bounds.gap)
+
+    def read_bounds(self) -> float:
+        """Offer the current matrices, and return the gap between these two alone."""
+        bounds, projection = self._bounds, self._projection
+        self.work += 0.6
+        primal = unpack_symmetric(projection.primal) * ~bounds.adjacency
+        lower = bounds.offer_primal(primal, eigenvalue_range(primal)[0])
+        dual = unpack_symmetric(projection.point - projection.primal) / self._penalty
+        dual = np.where(bounds.adjacency, dual, bounds.objective)
+        upper = eigenvalue_range(dual)[1]
+        bounds.offer_dual(dual, upper)
+        return (upper - lower) / upper
+
+    def _accept(self, projection: Projection) -> None:
+        self._projection = projection
+        self._residual, self.error = self._measure(projection.point, projection.primal)
+        self.work += 1
+
+    def _measure(self, point: Array, primal: Array) -> tuple[Array, float]:
+        """The residual, and its size beside that of the matrices."""
+        residual = np.empty_like(point)
+        theta_admm.assemble_residual(
+            point, primal, self._objective, self._on_edges, self._penalty, residual
+        )
+        return residual, math.sqrt(inner(residual, residual)) / self._projection.primal_norm
+
+    def _follow_model(self, point: Array, enough: float) -> Array:
+        for _ in range(_MOST_MODEL_STEPS):
+            check_budget(self._budget)
+            residual, error = self._measure(point, self._projection.linearised(point))
+            point = self._anderson.advance(point, residual)
+            self.work += _MODEL_STEP_WORK
+            if not enough < error < 2 * self.error:
+                break
+        self._anderson.forget()
+        return point
+
+    def _balance(self) -> None:
+        """Choose the penalty that gives the primal matrix and the scaled slack equal norms."""
+        if self.work < self._next_balance:
+            return
+        projection = self._projection
+        ratio = projection.primal_norm / max(projection.slack_norm, 0.1 * projection.primal_norm)
+        if not 1 / _IMBALANCE < ratio < _IMBALANCE:
+            self._next_balance = 1.3 * self.work + 1
+            self._penalty *= ratio
+            projection.rescale_slack(ratio)
+            self._residual, self.error = self._measure(projection.point, projection.primal)
+            self._anderson.forget()

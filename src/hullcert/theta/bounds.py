@@ -1,0 +1,60 @@
+"""The best two matrices found so far for one graph, which every method improves."""
+
+import numpy as np
+
+from hullcert.core import Array
+from hullcert.theta.dense import diagonal, eigenvalue_range, inner
+
+
+class Bounds:
+    """Bounds on theta that hold up to rounding, with their matrices.
+
+    `primal` has trace 1 and is zero on edges. `dual` equals `objective` off the edges.
+    """
+
+    def __init__(self, adjacency: Array, roots: Array) -> None:
+        self.adjacency = adjacency
+        self.roots = roots
+        self.objective = np.outer(roots, roots)
+        heaviest = roots.argmax()
+        self.primal = np.zeros_like(self.objective)
+        self.primal[heaviest, heaviest] = 1
+        self.lower = float(self.objective[heaviest, heaviest])
+        self.dual = self.objective
+        self.upper = float(self.objective.trace())
+
+    def __len__(self) -> int:
+        return len(self.roots)
+
+    @property
+    def gap(self) -> float:
+        """The distance between the bounds, in ``tol``'s measure."""
+        return (self.upper - self.lower) / self.upper
+
+    def offer_primal(self, matrix: Array, least_eigenvalue: float = 0.0) -> float:
+        """The value of `matrix`, zero on edges, shifted to be semidefinite. The best is kept."""
+        primal = matrix.astype(np.float64)
+        diagonal(primal)[:] -= least_eigenvalue
+        trace = float(primal.trace())
+        value = inner(primal, self.objective)
+        if trace > 0 and value > self.lower * trace:
+            primal /= trace
+            self.primal, self.lower = primal, value / trace
+        return value / trace if trace > 0 else 0.0
+
+    def offer_dual(self, matrix: Array, greatest_eigenvalue: float) -> None:
+        """Keep the entries of `matrix` on edges, if the eigenvalue that they give is better."""
+        if greatest_eigenvalue < self.upper:
+            self.dual = np.where(self.adjacency, matrix.astype(np.float64), self.objective)
+            self.upper = greatest_eigenvalue
+
+    def offer_balanced_dual(self) -> tuple[Array, float, float]:
+        """A start: the dual whose entries sum to about zero, and its extreme eigenvalues."""
+        on_edges = self.objective * self.adjacency
+        edge_mass = inner(on_edges, self.objective)
+        off_mass = inner(self.objective, self.objective) - edge_mass
+        pull = min(off_mass / edge_mass, len(self)) if edge_mass > 0 else 0.0
+        dual = self.objective - (1 + pull) * on_edges
+        least, greatest = eigenvalue_range(dual)
+        self.offer_dual(dual, greatest)
+        return dual, least, greatest

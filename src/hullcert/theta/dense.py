@@ -1,0 +1,92 @@
+"""Dense linear algebra in double or long double, in slices short enough to interrupt.
+
+Everything goes through SciPy's BLAS: a loop that also used NumPy's would fight its idle threads.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import eigvalsh
+
+from hullcert._kernels import theta_dense
+from hullcert.core import Array, Budget
+
+_SLICE_FLOPS = 1.2e10
+_LONG_DOUBLE_SLOWDOWN = 40  # of plain loops, against BLAS
+
+
+class OutOfBudgetError(Exception):
+    """A limit was reached. The bounds found so far stand."""
+
+
+def check_budget(budget: Budget) -> None:
+    """Leave the search if a limit has been reached."""
+    if budget.exhausted:
+        raise OutOfBudgetError
+
+
+def slices(matrix: Array, count: int, flops_each: float, budget: Budget) -> Iterator[slice]:
+    """Cut ``range(count)`` into slices of work on `matrix`, checking the budget between them."""
+    slowdown = 1 if matrix.dtype == np.float64 else _LONG_DOUBLE_SLOWDOWN
+    width = max(1, int(_SLICE_FLOPS / (flops_each * slowdown)))
+    for start in range(0, count, width):
+        check_budget(budget)
+        yield slice(start, min(start + width, count))
+
+
+def factor(matrix: Array, budget: Budget) -> bool:
+    """Overwrite the lower triangle with its Cholesky factor. False if it is not definite."""
+    n = len(matrix)
+    for columns in slices(matrix, n, n * n / 2, budget):
+        if not theta_dense.factor_columns(matrix, columns.start, columns.stop):
+            return False
+    return True
+
+
+def solve(cholesky: Array, vector: Array) -> Array:
+    """The solution of the system whose factor is `cholesky`."""
+    solution = vector.copy()
+    theta_dense.solve_factored(cholesky, solution[None])
+    return solution
+
+
+def inverse(cholesky: Array, budget: Budget) -> Array:
+    """The inverse of the matrix whose factor is `cholesky`."""
+    n = len(cholesky)
+    rows = np.eye(n, dtype=cholesky.dtype)
+    for part in slices(rows, n, 2 * n * n, budget):
+        theta_dense.solve_factored(cholesky, rows[part])
+    return symmetric_part(rows)
+
+
+def product(left: Array, symmetric: Array, budget: Budget) -> Array:
+    """``left @ symmetric``."""
+    n = len(left)
+    out = np.empty_like(left)
+    for part in slices(out, n, 2 * n * n, budget):
+        theta_dense.multiply_rows(left[part], symmetric, out[part])
+    return out
+
+
+def symmetric_part(matrix: Array) -> Array:
+    """``(matrix + matrix.T) / 2``, C-ordered."""
+    total: Array = np.add(matrix, matrix.T, order="C")
+    total *= 0.5
+    return total
+
+
+def inner(left: Array, right: Array) -> float:
+    """The sum of the products of corresponding entries."""
+    return float(np.einsum("i,i", left.ravel(), right.ravel()))
+
+
+def diagonal(matrix: Array) -> Array:
+    """A view of the diagonal that can be written to."""
+    view: Array = np.einsum("ii->i", matrix)
+    return view
+
+
+def eigenvalue_range(matrix: Array) -> tuple[float, float]:
+    """The least and the greatest eigenvalue, to about rounding."""
+    values = eigvalsh(matrix, check_finite=False, driver="evd")
+    return float(values[0]), float(values[-1])

@@ -1,0 +1,129 @@
+"""A primal-dual interior-point method whose every iterate is feasible.
+
+It takes the direction of Helmberg, Rendl, Vanderbei and Wolkowicz, with Mehrotra's corrector.
+Step lengths come from trial Cholesky factors, so that nothing needs eigenvalues in long double.
+"""
+
+import bisect
+from typing import NamedTuple
+
+import numpy as np
+
+from hullcert.core import DTYPES, Array, Budget, require_memory
+from hullcert.theta import dense
+from hullcert.theta.bounds import Bounds
+from hullcert.theta.forms import fewest_variables, smaller_form
+
+_LENGTHS = (
+    *(0.0, 0.001, 0.003, 0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5),
+    *(0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.84, 0.88, 0.91, 0.94, 0.96, 0.98, 0.99, 1.0, 1.05, 1.12),
+)
+_PATIENCE = 4  # poor steps in a row
+
+
+class _Move(NamedTuple):
+    """Changes of the constrained matrix p and the spanned matrix s, and their longest steps."""
+
+    dp: Array
+    ds: Array
+    p_length: float
+    s_length: float
+
+
+def system_bytes(bounds: Bounds, precision: str) -> int:
+    """The memory of the Newton system."""
+    return fewest_variables(bounds.adjacency) ** 2 * np.dtype(DTYPES[precision]).itemsize
+
+
+class InteriorPoint:
+    """The iterate, which can be carried on in a wider precision after it stalls."""
+
+    def __init__(self, bounds: Bounds, budget: Budget) -> None:
+        self._bounds, self._budget = bounds, budget
+        self._form = smaller_form(bounds)
+        # Correcting again saves steps, which pays where the system is most of their cost.
+        self._extra_correctors = min(3, self._form.size // (6 * len(bounds) + 100))
+        dual, least, greatest = bounds.offer_balanced_dual()
+        identity = np.eye(len(bounds))
+        slack = (greatest + 0.1 * max(greatest - least, greatest)) * identity - dual
+        self._restart = self._form.arrange(identity / len(bounds), slack)
+
+    def run(self, target: float, precision: str) -> None:
+        """Step until the gap is at most `target`, or stops shrinking."""
+        require_memory(
+            system_bytes(self._bounds, precision),
+            f"the interior-point system of {self._form.size} variables",
+            'use method="admm" or "auto"',
+        )
+        dtype = DTYPES[precision]
+        self._constrained, self._spanned = (matrix.astype(dtype) for matrix in self._restart)
+        self._system = np.zeros((self._form.size, self._form.size), dtype)
+        self._damping = 0.0
+        poor_steps = 0
+        while self._bounds.gap > target and poor_steps < _PATIENCE:
+            before = dense.inner(self._constrained, self._spanned)
+            if not self._step():
+                break
+            self._form.offer(self._constrained, self._spanned)
+            self._budget.spend(1, self._bounds.gap)
+            shrinkage = dense.inner(self._constrained, self._spanned) / before
+            if 0 < shrinkage < 0.5 and not poor_steps:
+                self._restart = (self._constrained, self._spanned)
+            poor_steps = 0 if 0 < shrinkage < 0.8 else poor_steps + 1
+
+    def _step(self) -> bool:
+        p, s, budget = self._constrained, self._spanned, self._budget
+        cholesky = s.copy()
+        if not dense.factor(cholesky, budget):
+            return False
+        self._inverse = dense.inverse(cholesky, budget)
+        if not self._factor_system():
+            return False
+        gap = dense.inner(p, s)
+        move = self._move(-p)
+        a, b = min(move.p_length, 1), min(move.s_length, 1)
+        reachable = dense.inner(p + a * move.dp, s + b * move.ds) / gap
+        centring = min(max(reachable, 0.0), 1.0) ** max(1, 3 * min(a, b) ** 2)
+        aim = centring * gap / len(p) * self._inverse - p
+        move = self._move(aim - self._scaled(move.dp, move.ds))
+        for _ in range(self._extra_correctors):
+            again = self._move(aim - self._scaled(move.dp, move.ds))
+            if again.p_length + again.s_length < move.p_length + move.s_length:
+                break
+            move = again
+        caution = 0.9 + 0.09 * min(move.p_length, move.s_length, 1)
+        self._constrained = p + min(1, caution * move.p_length) * move.dp
+        self._spanned = s + min(1, caution * move.s_length) * move.ds
+        return move.p_length + move.s_length > 0
+
+    def _factor_system(self) -> bool:
+        """Factor the Newton system, with the least damping that keeps it definite."""
+        eps = float(np.finfo(self._system.dtype).eps)
+        while self._damping < 1e-6:
+            self._form.assemble(self._constrained, self._inverse, self._system, self._budget)
+            dense.diagonal(self._system)[:] *= 1 + self._system.dtype.type(self._damping)
+            if dense.factor(self._system, self._budget):
+                return True
+            self._damping = max(10 * self._damping, 10 * eps)
+        return False
+
+    def _scaled(self, left: Array, right: Array) -> Array:
+        """The symmetric part of ``left @ right @ inverse(spanned)``."""
+        both = dense.product(left, right, self._budget)
+        return dense.symmetric_part(dense.product(both, self._inverse, self._budget))
+
+    def _move(self, aim: Array) -> _Move:
+        """Feasible changes with ``dp + scaled(p, ds) = aim``, and how far each can go."""
+        form, p, s = self._form, self._constrained, self._spanned
+        ds = form.expand(dense.solve(self._system, form.measure(aim)))
+        dp = aim - self._scaled(p, ds)
+        form.remove_span(dp)  # only rounding errors lie there
+        return _Move(dp, ds, self._longest(p, dp), self._longest(s, ds))
+
+    def _longest(self, matrix: Array, change: Array) -> float:
+        """The longest of the trial steps that keeps `matrix` definite."""
+
+        def leaves_cone(length: float) -> bool:
+            return not dense.factor(matrix + length * change, self._budget)
+
+        return _LENGTHS[bisect.bisect_left(_LENGTHS, True, lo=1, key=leaves_cone) - 1]
