@@ -1,8 +1,10 @@
 """Every public file is read as it stands, and agrees with an independent reading."""
 
+import numpy as np
+import pandas as pd
 import pytest
 
-from hullcert.io import read_graph
+from hullcert.io import read_graph, read_table
 
 # Vertices and distinct edges, as the collections publish them.
 GRAPHS = {
@@ -38,3 +40,33 @@ def test_graph(public_data, name):
         listed = [row[1:] for row in rows if row[:1] == ["e"]]
     assert all(graph.has_edge(int(u), int(v)) for u, v in listed if u != v)
     assert any("self-loop" in note for note in graph.graph["notes"]) == (name == "homer.col")
+
+
+# The columns that are not data, and the complete rows of the others.
+TABLES = {
+    "counts/bfi.csv": (["Variable"], 2236),
+    "counts/ability.csv": ([], 1248),
+    "counts/blot.csv": ([], 150),
+    "counts/NMES1988.csv": ([], 4406),
+    "counts/Seatbelts.csv": (["Unnamed: 0"], 192),
+    "counts/mite.csv": (["sample"], 70),
+    "counts/dune.csv": (["Sample"], 20),
+    "points/quakes.csv": ([], 1000),
+}
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_table(public_data, name):
+    identifiers, n_rows = TABLES[name]
+    frame = pd.read_csv(public_data / name)
+    expected = frame.drop(columns=identifiers).select_dtypes("number").dropna()
+    table = read_table(public_data / name)
+    assert table.columns == tuple(expected.columns)
+    np.testing.assert_allclose(table.values, expected, rtol=1e-14)
+    assert len(table.values) == n_rows
+    assert bool(table.notes) == (expected.shape != frame.shape)
+
+
+def test_a_range_of_columns(public_data):
+    table = read_table(public_data / "counts/bfi.csv", ["A1", "...", "O5"])
+    assert table.values.shape == (2436, 25)

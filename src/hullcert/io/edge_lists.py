@@ -1,86 +1,34 @@
-"""Graphs written as a table: a list of edges, or an adjacency matrix."""
+"""Graphs written as a list of edges."""
 
 import re
 from collections import Counter
 from collections.abc import Hashable
 
-import numpy as np
-
-from hullcert.core import Array
 from hullcert.io import limits
-from hullcert.io.cells import clean_name, is_number, parse_cell
-from hullcert.io.correlations import labelled_rows
+from hullcert.io.cells import clean_name, is_number
 from hullcert.io.layout import note_skipped, quote
 from hullcert.io.numbered_graphs import Listing
-from hullcert.io.rows import WHITESPACE, Row, choose_delimiter, is_filler, split_rows
+from hullcert.io.rows import WHITESPACE, Row, filled_rows
 from hullcert.io.text import counted, shorten
 
 _COMMENT = re.compile(r"^[ \t]*(?:#|%|//).*|[ \t]#[ \t].*", re.MULTILINE)
 _ATTRIBUTES = re.compile(r"[ \t,;]\{.*\}[ \t]*$", re.MULTILINE)  # as NetworkX writes them
 _INTEGER = re.compile(r"([+-]?[0-9]{1,18})(?:\.0*)?|[0-9]\.[0-9]+e\+(?:0[0-9]|1[0-4])")
-_END_NAMES = re.compile(
-    r"source target|src (?:dst|dest|tgt)|from to|tail head|origin destination"
-    r"|(node|vertex|id)[ _.]?(?:1|a) \1[ _.]?(?:2|b)",
-    re.IGNORECASE,
+_END_NAMES = (
+    ("source", "target"),
+    ("from", "to"),
+    ("src", "dst"),
+    ("src", "dest"),
+    ("tail", "head"),
+    ("origin", "destination"),
+    *((stem + a, stem + b) for stem in ("node", "vertex", "id") for a, b in ("12", "ab")),
 )
-
-
-def looks_like_matrix(text: str) -> bool:
-    """Whether `text` is a square of zeros and ones, or too wide to be a list of edges."""
-    rows = _rows(text[: text.find("\n", 10**6) + 1 or None])
-    entries = [[parse_cell(cell)[0] for cell in row.cells if is_number(cell)] for row in rows[-50:]]
-    entries = [row for row in entries if row]
-    if len(entries) < 2 or len(entries[-1]) < 2:
-        return False
-    if len(entries[-1]) > 3:
-        return 0 in entries[-1] and (len(rows) <= len(entries[-1]) + 5)
-    width = len(entries[-1]) - (len(entries[0]) < len(entries[-1]))
-    is_binary = all(value in (0, 1) for row in entries[-width:] for value in row[-width:])
-    return is_binary and len(entries) - (width < len(entries[-1])) == width
-
-
-def parse_matrix(text: str, notes: list[str]) -> Listing:
-    """A square matrix, perhaps with labels, in which an entry other than zero is an edge."""
-    delimiter, text = choose_delimiter(text, None, ragged=True)
-    rows, names = labelled_rows(text, delimiter, notes)
-    matrix = np.empty((len(rows), 0))
-    for k, (line, cells) in enumerate(rows):
-        if len(cells) != len(rows):
-            raise ValueError(
-                f"line {line} has {counted(len(cells), 'entry', 'entries')}, "
-                f"but the adjacency matrix has {counted(len(rows), 'row')}"
-            )
-        parsed = {cell: parse_cell(cell)[0] for cell in set(cells)}
-        values = np.array([parsed[cell] for cell in cells])
-        for l in np.flatnonzero(~np.isfinite(values))[:1]:
-            raise ValueError(f"line {line}, column {l + 1}: {shorten(cells[l])} is not a number")
-        if k == 0:
-            matrix = np.empty((len(rows), len(rows)), dtype=bool)
-        matrix[k] = values != 0
-    return matrix_listing(matrix, names, notes)
-
-
-def matrix_listing(matrix: Array, names: list[str] | None, notes: list[str]) -> Listing:
-    """The graph of an adjacency matrix. Without `names`, the vertices are numbered from 1."""
-    if matrix.shape[0] != matrix.shape[1] or not np.isfinite(matrix).all():
-        raise ValueError(f"an adjacency matrix must be square and finite; this is {matrix.shape}")
-    if names and len(set(names)) < len(names):
-        raise ValueError(f"two vertices are named {Counter(names).most_common(1)[0][0]!r}")
-    joined = matrix != 0
-    for k, l in np.argwhere(joined & ~joined.T)[:1]:
-        notes.append(
-            f"the matrix is not symmetric at row {k + 1}, column {l + 1}; directions were dropped"
-        )
-    upper = np.triu(joined | joined.T)
-    limits.check_limit(int(upper.sum()), limits.MAX_EDGES, "edges")
-    vertices = [_label(name) for name in names] if names else range(1, len(matrix) + 1)
-    return Listing(vertices, [(vertices[k], vertices[l]) for k, l in np.argwhere(upper).tolist()])
 
 
 def parse_edge_list(text: str, notes: list[str], *, may_state_size: bool = False) -> Listing:
     """Two labels a line, and perhaps more columns; a lone label is a vertex with no edge."""
     limits.check_limit(text.count("\n"), 2 * limits.MAX_EDGES, "lines")
-    rows, (left, right), has_header = _below_header(_rows(text), notes)
+    rows, (left, right), has_header = _below_header(graph_rows(text), notes)
     vertices: dict[Hashable, None] = {}
     if may_state_size and not has_header and (stated := _stated_vertices(rows)):
         notes.append(f"line {rows[0].line} was read as the numbers of vertices and edges")
@@ -100,7 +48,7 @@ def parse_edge_list(text: str, notes: list[str], *, may_state_size: bool = False
             raise ValueError(f"line {row.line} lacks a vertex: {quote(row)}")
         for end in ends:
             if end not in labels:
-                labels[end] = _label(end)
+                labels[end] = vertex_label(end)
                 vertices[labels[end]] = None
         if len(ends) == 2:
             edges.append((labels[ends[0]], labels[ends[1]]))
@@ -111,7 +59,8 @@ def parse_edge_list(text: str, notes: list[str], *, may_state_size: bool = False
     return Listing(list(vertices), edges)
 
 
-def _rows(text: str) -> list[Row]:
+def graph_rows(text: str) -> list[Row]:
+    """The rows of `text`, without comments."""
     if any(sign in text for sign in "#%/{"):
         text = _ATTRIBUTES.sub("", _COMMENT.sub("", text))
     if declared := re.match(r"sep=([^\"\n])\n", text):
@@ -125,27 +74,18 @@ def _rows(text: str) -> list[Row]:
             word.isdecimal() for line in lines[-20:] for word in line.split()[:2]
         ):
             delimiter = WHITESPACE
-    rows = [row for row in split_rows(text, delimiter) if not is_filler(row)]
-    for row in rows:
-        while not row.cells[-1].strip():
-            row.cells.pop()
-    if rows and not any(row.cells[0].strip() for row in rows):
-        return [Row(line, cells[1:]) for line, cells in rows]
-    return rows
+    return filled_rows(text, delimiter)
 
 
 def _below_header(rows: list[Row], notes: list[str]) -> tuple[list[Row], tuple[int, int], bool]:
     """The rows of edges, the two columns of their ends, and whether a header names them."""
     for k, row in enumerate(rows[:20]):
-        names = [clean_name(cell) for cell in row.cells]
-        for left in range(len(names) - 1):
-            if not _END_NAMES.fullmatch(" ".join(names[left : left + 2])):
-                continue
-            below = rows[k + 1 :]
-            fits = any(len(edge.cells) >= len(names) for edge in below)
-            if fits and not any(names[left] in edge.cells for edge in below):
+        names = [re.sub(r"[\W_]", "", cell.lower()) for cell in row.cells]
+        for pair in filter(set(names).issuperset, _END_NAMES):
+            left, right = map(names.index, pair)
+            if not any(row.cells[left] in edge.cells for edge in rows[k + 1 :]):
                 note_skipped(rows[:k], "above the edges", notes)
-                return below, (left, left + 1), True
+                return rows[k + 1 :], (left, right), True
     if len(rows) > 1 and len(rows[0].cells) > 2 and not rows[0].cells[0].strip():
         return rows[1:], (1, 2), True  # an empty corner above row names
     numbered = [all(map(is_number, row.cells[:2])) for row in rows[:40]]
@@ -160,11 +100,11 @@ def _below_header(rows: list[Row], notes: list[str]) -> tuple[list[Row], tuple[i
 
 def _stated_vertices(rows: list[Row]) -> range | None:
     """The vertices, if the first line is the 'n m' that many collections put before the edges."""
-    first = [_label(cell) for cell in rows[0].cells] if rows else []
+    first = [vertex_label(cell) for cell in rows[0].cells] if rows else []
     if len(first) != 2 or first[1] != len(rows) - 1 or not isinstance(first[0], int):
         return None
     n_vertices, n_edges = first[0], len(rows) - 1
-    ends = {_label(cell) for cell in {cell for row in rows[1:] for cell in row.cells[:2]}}
+    ends = {vertex_label(cell) for cell in {cell for row in rows[1:] for cell in row.cells[:2]}}
     low = int(0 not in ends)
     if not ends or not all(isinstance(end, int) and low <= end < low + n_vertices for end in ends):
         return None
@@ -195,7 +135,10 @@ def _check_labels(
         )
     if width > 2:
         notes.append("only the two ends of each edge were read, and its other columns were ignored")
-    if lone := [row for row in rows if len(row.cells) == 1]:
+    lone = [row for row in rows if len(row.cells) == 1]
+    if texts and 2 * len(lone) > len(rows):
+        raise ValueError(f"most lines are not edges, such as line {lone[0].line}: {quote(lone[0])}")
+    if lone:
         notes.append(
             f"read {counted(len(lone), 'line')} with one label as a vertex "
             f"(the first is line {lone[0].line}: {quote(lone[0])})"
@@ -206,7 +149,8 @@ def _check_labels(
         notes.append(f"line {rows[0].line}, {quote(rows[0])}, was read as an edge, not a header")
 
 
-def _label(cell: str) -> Hashable:
+def vertex_label(cell: str) -> Hashable:
+    """An int where `cell` spells one, and otherwise its text."""
     name = clean_name(cell)
     if found := _INTEGER.fullmatch(name):
         if found[1]:

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from hullcert.core import check_choice
 from hullcert.io import limits
+from hullcert.io.adjacency import looks_like_matrix, matrix_listing, parse_matrix
 from hullcert.io.arrays import as_matrix, read_array_or_bytes
-from hullcert.io.edge_lists import looks_like_matrix, matrix_listing, parse_edge_list, parse_matrix
+from hullcert.io.edge_lists import parse_edge_list
 from hullcert.io.networkx_graphs import GRAPH6_LINE, parse_graph6, parse_graphml
 from hullcert.io.numbered_graphs import Listing, parse_dimacs, parse_matrix_market, parse_sdpa
 from hullcert.io.text import Source, counted, decode, naming

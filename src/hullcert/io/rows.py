@@ -17,7 +17,7 @@ ONE_COLUMN = "\x1f"  # a control byte, which decoded text never has
 _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE, ONE_COLUMN)  # on a tie, the earlier
 _DECLARATION = re.compile(r'\s*"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
-_RULE = re.compile(r"[-=+|:_\s]*[-=_]{3}[-=+|:_\s]*")
+
 _CHUNK_CHARACTERS = 2**20
 _SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 20_000
@@ -70,11 +70,24 @@ def sample_rows(text: str, delimiter: str) -> list[Row]:
     return rows
 
 
+def filled_rows(text: str, delimiter: str) -> list[Row]:
+    """All the rows, without the columns that are wholly empty or empty cells at their ends."""
+    rows = [row for row in split_rows(text, delimiter) if not is_filler(row)]
+    for _, cells in rows:
+        while not cells[-1].strip():
+            cells.pop()
+    width = max((len(cells) for _, cells in rows), default=0)
+    empty = {k for k in range(width) if not any(k < len(c) and c[k].strip() for _, c in rows)}
+    if empty:
+        return [Row(n, [c for k, c in enumerate(cells) if k not in empty]) for n, cells in rows]
+    return rows
+
+
 def is_filler(row: Row) -> bool:
-    """Whether `row` has only empty cells, or is a ruled line."""
+    """Whether `row` has only empty cells, or is a ruled line or a Markdown fence."""
     joined = "".join(row.cells)
-    is_ruled = len(joined) < 2000 and not joined.strip("-=+|:_ \t")
-    return not joined.strip() or (is_ruled and any(map(_RULE.fullmatch, row.cells)))
+    is_ruled = not joined.strip("-=+|:_ \t") and any("---" in c or "===" in c for c in row.cells)
+    return is_ruled or not joined.strip() or joined.startswith("```")
 
 
 def is_comment(row: Row) -> bool:
@@ -117,7 +130,16 @@ def choose_delimiter(text: str, given: str | None, *, ragged: bool = False) -> t
             raise failure
         return next((mark for mark in "\t;," if mark in text), WHITESPACE), text
     contenders = [mark for mark, (_, digits) in scores.items() if 2 * digits >= most_digits]
-    return max(contenders, key=scores.__getitem__), text
+    best = max(contenders, key=scores.__getitem__)
+    return WHITESPACE if best == "\t" and not ragged and _is_aligned_by_tabs(text) else best, text
+
+
+def _is_aligned_by_tabs(text: str) -> bool:
+    """Whether rows of one length differ only in how many tabs line up their columns."""
+    rows = [row.cells for row in sample_rows(text, "\t") if len(row.cells) > 1]
+    n_filled = {sum(bool(cell.strip()) for cell in cells) for cells in rows}
+    n_words = {len(" ".join(cells).split()) for cells in rows}
+    return len(set(map(len, rows))) > 1 and len(n_filled | n_words) == 1
 
 
 def _score(rows: list[Row], delimiter: str, ragged: bool) -> tuple[bool, int]:

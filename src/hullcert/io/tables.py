@@ -2,14 +2,13 @@
 
 import dataclasses
 import itertools
-import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from hullcert.core import Array, as_real_array, check_choice, read_only, require_memory
 from hullcert.io.arrays import as_matrix, read_array_or_bytes
-from hullcert.io.cells import Kind
+from hullcert.io.cells import Kind, is_text
 from hullcert.io.columns import Column, settle_decimal_mark
 from hullcert.io.layout import Layout, data_rows, find_layout
 from hullcert.io.rows import ONE_COLUMN, Row, choose_delimiter, sample_rows, split_rows
@@ -134,14 +133,8 @@ def _from_text(
 ) -> tuple[Array, list[str], Array]:
     delimiter, text = choose_delimiter(text, given_delimiter)
     sample = sample_rows(text, delimiter)
-    if delimiter == "," and given_delimiter is None and _may_be_one_column(sample):
-        if decimal is None and header is not False:
-            raise ValueError(
-                f"line {sample[0].line} names one column, but the rows may be two columns or one "
-                "with decimal commas; set the decimal option to '.' or ','"
-            )
-        if decimal == ",":
-            delimiter, sample = ONE_COLUMN, sample_rows(text, ONE_COLUMN)
+    if delimiter == "," and given_delimiter is None and _is_one_column(sample, decimal, header):
+        delimiter, sample = ONE_COLUMN, sample_rows(text, ONE_COLUMN)
     layout = find_layout(sample, header, notes)
     names = fill_names(layout.names, layout.width)
     chosen = range(layout.width) if wanted is None else select_columns(names, wanted)
@@ -169,10 +162,20 @@ def _from_text(
     return values, [column.label for column in used], np.concatenate(lines)
 
 
-def _may_be_one_column(rows: list[Row]) -> bool:
-    below = (",".join(row.cells) for row in rows[1:])
-    is_named_once = len(rows) > 1 and len(rows[0].cells) == 1 and len(rows[1].cells) <= 2
-    return is_named_once and all(re.fullmatch(r"-?\d+(,\d+)?", cells) for cells in below)
+def _is_one_column(rows: list[Row], decimal: str | None, header: bool | None) -> bool:
+    """Whether rows that were split at commas are single numbers with decimal commas."""
+    body = list(
+        itertools.dropwhile(lambda row: len(row.cells) == 1 and is_text(row.cells[0]), rows)
+    )
+    if not body or any(len(row.cells) > 2 or is_text(",".join(row.cells)) for row in body):
+        return False
+    has_points = any("." in cell for row in body for cell in row.cells)
+    if decimal is None and header is not False and len(body) < len(rows) and not has_points:
+        raise ValueError(
+            f"line {body[0].line} may be two columns or one with a decimal comma, and no header "
+            "says which; set the decimal option to '.' or ','"
+        )
+    return decimal == ","
 
 
 def _measurements(columns: dict[int, Column], layout: Layout, notes: list[str]) -> list[Column]:

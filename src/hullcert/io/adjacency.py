@@ -1,0 +1,70 @@
+"""Graphs written as an adjacency matrix."""
+
+from collections import Counter
+
+import numpy as np
+
+from hullcert.core import Array
+from hullcert.io import limits
+from hullcert.io.cells import is_number, parse_cell
+from hullcert.io.edge_lists import graph_rows, vertex_label
+from hullcert.io.numbered_graphs import Listing
+from hullcert.io.rows import choose_delimiter
+from hullcert.io.squares import labelled_rows
+from hullcert.io.text import counted, shorten
+
+_SPARE_ROWS = 5  # for a title, a header and a footer
+
+
+def looks_like_matrix(text: str) -> bool:
+    """Whether `text` is more likely a square matrix than a list of edges."""
+    rows = graph_rows(text[: text.find("\n", 10**5) + 1 or None])
+    entries = [[parse_cell(cell)[0] for cell in row.cells if is_number(cell)] for row in rows[-20:]]
+    entries = [row for row in entries if len(row) > 1]
+    size = len(entries[-1]) if entries else 0
+    if size > 3:
+        return len(rows) <= size + _SPARE_ROWS and any(0 in row for row in entries)
+    if size == 0 or [len(row) for row in entries] != [size] * size:
+        return False
+    # Two or three edges have this shape too.
+    square = np.array(entries)
+    is_symmetric = (square == square.T).all() and not square.diagonal().any()
+    return bool(is_symmetric or np.isin(square, (0, 1)).all())
+
+
+def parse_matrix(text: str, notes: list[str]) -> Listing:
+    """A square matrix, perhaps with labels, in which an entry other than zero is an edge."""
+    delimiter, text = choose_delimiter(text, None, ragged=True)
+    rows, names = labelled_rows(text, delimiter, notes)
+    joined = []
+    for line, cells in rows:
+        if len(cells) != len(rows):
+            raise ValueError(
+                f"line {line} has {counted(len(cells), 'entry', 'entries')}, "
+                f"but the adjacency matrix has {counted(len(rows), 'row')}"
+            )
+        parsed = {cell: parse_cell(cell)[0] for cell in set(cells)}
+        values = np.array([parsed[cell] for cell in cells])
+        for l in np.flatnonzero(~np.isfinite(values))[:1]:
+            raise ValueError(f"line {line}, column {l + 1}: {shorten(cells[l])} is not a number")
+        joined.append(values != 0)
+    return matrix_listing(np.array(joined), names, notes)
+
+
+def matrix_listing(matrix: Array, names: list[str] | None, notes: list[str]) -> Listing:
+    """The graph of an adjacency matrix. Without `names`, the vertices are numbered from 1."""
+    if matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"an adjacency matrix must be square, but the shape is {matrix.shape}")
+    for k, l in np.argwhere(~np.isfinite(matrix))[:1]:
+        raise ValueError(f"row {k + 1}, column {l + 1} is {matrix[k, l]}")
+    vertices = [vertex_label(name) for name in names] if names else range(1, len(matrix) + 1)
+    if len(set(vertices)) < len(vertices):
+        raise ValueError(f"two vertices are named {Counter(vertices).most_common(1)[0][0]!r}")
+    joined = matrix != 0
+    for k, l in np.argwhere(joined & ~joined.T)[:1]:
+        notes.append(
+            f"the matrix is not symmetric at row {k + 1}, column {l + 1}; directions were dropped"
+        )
+    upper = np.triu(joined | joined.T)
+    limits.check_limit(int(upper.sum()), limits.MAX_EDGES, "edges")
+    return Listing(vertices, [(vertices[k], vertices[l]) for k, l in np.argwhere(upper).tolist()])
