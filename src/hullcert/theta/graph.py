@@ -1,5 +1,6 @@
 """Checks a graph and its vertex weights, and brings them to one form."""
 
+import copy
 import dataclasses
 import sys
 from collections.abc import Hashable
@@ -101,11 +102,12 @@ def _as_weights(weights: Any, nodes: tuple[Hashable, ...]) -> Array:
     if isinstance(weights, str):
         raise TypeError("weights can name a vertex attribute only when graph is a NetworkX graph")
     if hasattr(weights, "keys"):
-        by_node = dict(weights.items())
-        for node in nodes:
-            if node not in by_node and not hasattr(weights, "__missing__"):
-                raise ValueError(f"weights has no entry for vertex {node!r}")
-        weights = [by_node[node] if node in by_node else weights[node] for node in nodes]
+        # A defaultdict or a Counter keeps its default, and gains no entries.
+        by_node = copy.copy(weights) if isinstance(weights, dict) else dict(weights.items())
+        try:
+            weights = [by_node[node] for node in nodes]
+        except KeyError as missing:
+            raise ValueError(f"weights has no entry for vertex {missing}") from None
     values = as_real_array("weights", weights, 1, dtype=None)
     if len(values) != len(nodes):
         raise ValueError(f"weights has {len(values)} entries, but graph has {len(nodes)} vertices")

@@ -4,9 +4,9 @@ import dataclasses
 from collections.abc import Hashable
 from fractions import Fraction
 
-from hullcert.core import Array, Budget, Result, Status, Verification
+from hullcert.core import Array, Result, Status, Verification
 from hullcert.theta.graph import WeightedGraph
-from hullcert.theta.verify import check_theta
+from hullcert.theta.verify import check_capacity, check_theta
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -44,12 +44,42 @@ class ThetaResult(Result):
         return check_theta(self, self._graph)
 
 
-def conclude(lower: float, upper: float, tol: float, budget: Budget) -> tuple[Status, str]:
-    """The status that these bounds have earned, and a sentence on it."""
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CapacityResult(Result):
+    """Bounds on the Shannon capacity, and the code and the matrix that prove them.
+
+    Attributes
+    ----------
+    lower, upper : float
+        ``lower <= capacity <= upper``, whatever the status.
+    power : int
+        The length of the words, with ``lower ** power <= len(code)``.
+    code : tuple of tuples
+        An independent set in that strong power: words of vertices, no two of which are equal or
+        adjacent at every position.
+    theta : ThetaResult
+        The source of ``upper``.
+    """
+
+    lower: float
+    upper: float
+    power: int
+    code: tuple[tuple[Hashable, ...], ...]
+    theta: ThetaResult
+    _graph: WeightedGraph
+
+    _headline = ("lower", "upper", "power")
+
+    def _check(self) -> Verification:
+        return check_capacity(self, self._graph)
+
+
+def conclude(lower: float, upper: float, tol: float, limit: str | None) -> tuple[Status, str]:
+    """The status that these bounds have earned, and a sentence on it, given any `limit` reached."""
     gap = (Fraction(upper) - Fraction(lower)) / Fraction(upper or 1)
     apart = f"a relative gap of {float(gap):.1e}"
     if gap <= tol:
         return Status.SOLVED, f"The bounds closed to {apart}."
-    if budget.exhausted:
-        return Status.LIMIT_REACHED, f"Reached {budget.limit} with {apart}; both bounds hold."
+    if limit:
+        return Status.LIMIT_REACHED, f"Reached {limit} with {apart}; both bounds hold."
     return Status.STALLED, f"The search stopped gaining at {apart}; both bounds hold."

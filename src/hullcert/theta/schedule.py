@@ -12,6 +12,7 @@ from hullcert.theta.forms import fewest_variables
 from hullcert.theta.interior import InteriorPoint, system_bytes
 
 _USUAL_ADMM_WORK = 130  # eigendecompositions, on a graph that suits it
+_LAST_RESORT_WORK = 1000
 _MOST_LONG_DOUBLE_VARIABLES = 3000  # beyond this a step takes many seconds
 
 
@@ -56,7 +57,7 @@ class Schedule:
             if work > _USUAL_ADMM_WORK:
                 self._run_admm(bounds, allowance=work)
             self._run_interior(bounds, self._ladder)
-            self._run_admm(bounds, allowance=10 * work)
+            self._run_admm(bounds, allowance=max(work, _LAST_RESORT_WORK))
 
     def _run_admm(self, bounds: Bounds, allowance: float = math.inf) -> None:
         if self._begin(bounds, "admm", "double"):

@@ -120,7 +120,7 @@ def solve_theta(
             schedule.solve(bounds)
         lower, primal = proved_lower(bounds)
         lower, upper, dual = scale * lower, scale * proved_upper(bounds), scale * bounds.dual
-    status, message = conclude(lower, upper, tol, budget)
+    status, message = conclude(lower, upper, tol, budget.limit if budget.exhausted else None)
     return ThetaResult(
         status=status,
         message=message,

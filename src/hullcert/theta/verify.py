@@ -1,5 +1,8 @@
-"""Proves the claims of a theta result in exact arithmetic."""
+"""Proves the claims of a theta or a capacity result in exact arithmetic."""
 
+import functools
+import operator
+from collections.abc import Hashable, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
@@ -16,7 +19,7 @@ from hullcert.exact import (
 
 if TYPE_CHECKING:
     from hullcert.theta.graph import WeightedGraph
-    from hullcert.theta.result import ThetaResult
+    from hullcert.theta.result import CapacityResult, ThetaResult
 
 _ELIMINATION_ROWS = 40
 _ROOT_BITS = 80
@@ -36,6 +39,43 @@ def check_theta(result: "ThetaResult", graph: "WeightedGraph") -> Verification:
     require(lower <= proved_lower, "lower is above the value of primal")
     _check_dual(dual, graph.adjacency, roots_above, upper)
     return Verification(ok=True, proved={"lower": proved_lower, "upper": upper})
+
+
+def check_capacity(result: "CapacityResult", graph: "WeightedGraph") -> Verification:
+    """Prove ``lower <= capacity <= upper`` from the code and from theta."""
+    lower, upper = as_fraction(result.lower), as_fraction(result.upper)
+    _check_status(result.status, lower, upper, as_fraction(result.tol))
+    power = operator.index(result.power)
+    require(power >= 1, "power is not positive")
+    require(all(len(word) == power for word in result.code), "a word's length is not power")
+    _check_code(result.code, graph)
+    require(
+        lower <= 0 or (len(result.code) > 0 and lower**power <= len(result.code)),
+        "lower is above the rate of code",
+    )
+    require(hasattr(result.theta, "dual"), "theta is not a theta result")
+    theta = check_theta(result.theta, graph)
+    require(theta.upper <= upper, "upper is below the bound on theta")
+    return Verification(ok=True, proved={"lower": lower, "upper": theta.upper})
+
+
+def _check_code(code: Sequence[Sequence[Hashable]], graph: "WeightedGraph") -> None:
+    index = {node: k for k, node in enumerate(graph.nodes)}
+    require(all(node in index for word in code for node in word), "a letter is not a vertex")
+    words = [[index[node] for node in word] for word in code]
+    confusable = graph.adjacency | np.eye(len(index), dtype=bool)
+    # For each position and letter, the bits of the words that it does not tell apart there.
+    clashes = [
+        {letter: _as_bits(confusable[letter, column]) for letter in set(column.tolist())}
+        for column in np.array(words).T
+    ]
+    for number, word in enumerate(words):
+        alike = functools.reduce(operator.and_, map(operator.getitem, clashes, word))
+        require(alike == 1 << number, f"word {number} of code can be confused with another")
+
+
+def _as_bits(flags: Array) -> int:
+    return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
 
 
 def _check_status(status: Status, lower: Fraction, upper: Fraction, tol: Fraction) -> None:
