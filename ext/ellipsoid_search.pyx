@@ -1,0 +1,414 @@
+"""The loop of the ellipsoid method, over compiled or Python separation oracles."""
+
+import numpy as np
+
+from cpython.time cimport perf_counter
+from cut_pool cimport Pool, keep
+from cutting_arrays cimport add_rows, borrow, claim, norm, products, spacing
+from ellipsoid_update cimport Shape, column_start, half_width, shrink
+from libc.math cimport INFINITY, sin
+from libc.string cimport memcpy, memset
+from numeric cimport dot, magnitude, real
+from separator cimport INSIDE, SLAB, Separator, separator_of
+
+
+cpdef enum Event:
+    RUNNING = 0
+    NARROW = 1  # the gap is within the goal
+    EXCLUDED = 2  # a cut leaves nothing of the ellipsoid
+    STUCK = 3  # the ellipsoid is thinner than the numbers resolve
+
+cdef enum:
+    TANGENT = -1  # the source of a row that came from the function
+
+
+cdef class Ellipsoid:
+    """An ellipsoid in the precision of `center`, which starts as a ball."""
+
+    cdef Shape shape
+    cdef list owned
+    cdef Py_ssize_t itemsize
+    cdef object padded, columns, diagonal
+
+    def __init__(self, center, double radius):
+        cdef Py_ssize_t j, n = len(center), size = (n + 3) // 4 * 4, item = center.itemsize
+        cdef Shape* shape = &self.shape
+        self.owned, self.itemsize = [], item
+        shape.n, shape.size, shape.radius = n, size, radius
+        self.padded, self.diagonal = np.zeros((2, size), center.dtype)
+        self.padded[:n], self.diagonal[:n] = center, 1
+        spare = np.zeros(column_start(size) + 8, center.dtype)
+        j = (64 - <size_t>borrow([], spare, len(spare), item) % 64) % 64 // item
+        self.columns = spare[j:j + column_start(size)]
+        shape.center = borrow(self.owned, self.padded, size, item)
+        shape.diagonal = borrow(self.owned, self.diagonal, size, item)
+        shape.columns = borrow(self.owned, self.columns, column_start(size), item)
+        shape.image, shape.weights = claim(self.owned, size, item), claim(self.owned, size, item)
+        shape.sums, shape.axis = claim(self.owned, size + 1, item), claim(self.owned, size, item)
+        for j in range(n):
+            if item == sizeof(double):
+                (<double*>shape.columns)[column_start(j) + j] = 1
+            else:
+                (<long double*>shape.columns)[column_start(j) + j] = 1
+
+    @property
+    def center(self):
+        return self.padded[:self.shape.n]
+
+    def factors(self):
+        """U and D, with the shape matrix ``U @ diag(D) @ U.T``."""
+        n = self.shape.n
+        upper = np.zeros((n, n), self.columns.dtype)
+        for j in range(n):
+            upper[:j + 1, j] = self.columns[column_start(j):][:j + 1]
+        return upper, self.diagonal[:n] * self.shape.radius * self.shape.radius
+
+    def inflated(self, double factor, dtype):
+        """A copy in `dtype` that is `factor` times as wide."""
+        cdef Ellipsoid copy = Ellipsoid(self.center.astype(dtype), self.shape.radius)
+        copy.columns[:], copy.diagonal[:] = self.columns, self.diagonal
+        copy.diagonal *= factor * factor
+        return copy
+
+    def cut(self, normals, double near=0, double far=1):
+        """For each row, keep the part from `near` to `far` half-widths behind the centre.
+
+        Returns how many cuts were made before the ellipsoid left the range of the numbers.
+        """
+        if not -1 <= near < far <= 1:
+            raise ValueError("a cut needs -1 <= near < far <= 1")
+        cdef Py_ssize_t count = len(normals)
+        cdef void* rows = borrow([], normals, count * self.shape.n, self.itemsize)
+        cdef list owned = []
+        cdef void* normal = claim(owned, self.shape.size, self.itemsize)
+        if self.itemsize == sizeof(double):
+            return _cut_rows(&self.shape, count, <double*>rows, <double*>normal, near, far)
+        return _cut_rows(&self.shape, count, <long double*>rows, <long double*>normal, near, far)
+
+
+cdef Py_ssize_t _cut_rows(Shape* shape, Py_ssize_t count, const real* rows, real* normal,
+                          double near, double far) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef real width
+    for i in range(count):
+        memcpy(normal, rows + i * shape.n, shape.n * sizeof(real))
+        width = half_width(shape, normal)
+        if not 1e-140 < width / shape.radius < 1e140:
+            return i
+        shrink(shape, width, <real>near, <real>far)
+    return count
+
+
+cdef class Search:
+    """Maximises ``c @ x``, or minimises `function`, over x = origin + z @ basis in a ball.
+
+    A row of `table` is a cut: its normal and offset, its witness, the index of the oracle that
+    gave it (-1 for the function) and, where there is a basis, its normal and offset in z.
+    """
+
+    cdef public Ellipsoid ellipsoid
+    cdef public double goal  # the gap, relative to max(1, |value|), at which `run` stops
+    cdef readonly object x, z  # the best point
+    cdef object levels  # holds `best` in the search's precision
+    cdef readonly object newest  # the row of the last cut
+    cdef readonly bint found
+    cdef long double best, upper  # of c @ x, or of -function(x)
+    cdef list owned
+    cdef Pool pool
+    cdef Separator** oracles
+    cdef Separator* function
+    cdef Py_ssize_t n, d, n_oracles, source_column, itemsize, steps
+    cdef bint deep, needs_gil, reduced
+    cdef double radius, inner_radius, origin_norm, floor
+    cdef void* c
+    cdef void* c_reduced
+    cdef void* center
+    cdef void* center_reduced
+    cdef void* origin
+    cdef void* basis
+    cdef void* best_x
+    cdef void* best_z
+    cdef void* best_level
+    cdef void* point
+    cdef void* normal
+    cdef void* row
+    cdef void* opposite
+
+    def __init__(self, Ellipsoid ellipsoid not None, oracles, function, c, center, double radius,
+                 subspace, table, Py_ssize_t reserved, bint deep, double floor):
+        cdef Py_ssize_t i, n = len(c), d = ellipsoid.shape.n, item = ellipsoid.itemsize
+        cdef list owned = [oracles, function]
+        self.ellipsoid, self.owned, self.n, self.d, self.itemsize = ellipsoid, owned, n, d, item
+        self.radius, self.inner_radius = radius, subspace.radius
+        self.deep, self.floor, self.best, self.upper = deep, floor, -INFINITY, INFINITY
+        self.c = self.c_reduced = borrow(owned, c, n, item)
+        self.center = borrow(owned, center, n, item)
+        self.center_reduced = borrow(owned, subspace.center, d, item)
+        self.reduced = subspace.basis is not None
+        if self.reduced:
+            self.origin = borrow(owned, subspace.origin, n, item)
+            self.origin_norm = abs(subspace.origin).max()
+            self.basis = borrow(owned, subspace.basis, d * n, item)
+            self.c_reduced = borrow(owned, subspace.basis @ c, d, item)
+        elif d != n:
+            raise ValueError("the ellipsoid has the wrong dimension")
+
+        cdef Pool* pool = &self.pool
+        pool.n, (pool.capacity, pool.width) = n, table.shape
+        pool.reserved = pool.count = pool.hand = reserved
+        pool.bits = int(8 * pool.capacity).bit_length()
+        pool.rows = borrow(owned, table, pool.capacity * pool.width, item)
+        pool.seen_again = <char*>claim(owned, pool.capacity, 1)
+        pool.keys, pool.probe = claim(owned, pool.capacity, item), claim(owned, n, item)
+        pool.buckets = <Py_ssize_t*>claim(owned, 1 << pool.bits, sizeof(Py_ssize_t))
+        for i in range(n):
+            if item == sizeof(double):
+                (<double*>pool.probe)[i] = sin(i + 1)
+            else:
+                (<long double*>pool.probe)[i] = sin(i + 1)
+
+        self.source_column = pool.width - 1 - (d + 1 if self.reduced else 0)
+        self.n_oracles = len(oracles)
+        self.oracles = <Separator**>claim(owned, self.n_oracles, sizeof(Separator*))
+        for i in range(self.n_oracles):
+            self.oracles[i] = self._attach(oracles[i])
+        self.function = NULL if function is None else self._attach(function)
+        self.x, self.z = np.zeros(n, c.dtype), np.zeros(d, c.dtype)
+        self.newest = np.zeros(pool.width, c.dtype)
+        self.best_x, self.best_z = borrow(owned, self.x, n, item), borrow(owned, self.z, d, item)
+        self.levels = np.full(1, -INFINITY, c.dtype)
+        self.best_level = borrow(owned, self.levels, 1, item)
+        self.row = borrow(owned, self.newest, pool.width, item)
+        self.opposite = claim(owned, pool.width, item)
+        self.point, self.normal = claim(owned, n, item), claim(owned, n + 4, item)
+
+    cdef Separator* _attach(self, kernel) except NULL:
+        cdef Separator* separator = separator_of(kernel)
+        if (separator.itemsize != self.itemsize or separator.dimension != self.n
+                or self.n + 1 + separator.witness_size > self.source_column):
+            raise ValueError("an oracle's kernel does not fit the search")
+        self.needs_gil |= separator.needs_gil
+        return separator
+
+    @property
+    def count(self):
+        """The rows of the table in use."""
+        return self.pool.count
+
+    @property
+    def value(self):
+        """The best value of ``c @ x``, or of minus the function."""
+        return self.levels[0]
+
+    @property
+    def gap(self):
+        """The least that an ellipsoid has shown, relative to max(1, |value|). Not proved."""
+        if not self.found:
+            return INFINITY
+        return max(self.upper - self.best, 0) / max(1, magnitude(self.best))
+
+    def forget_gap(self):
+        self.upper = INFINITY
+
+    def run(self, Py_ssize_t steps):
+        """Take up to `steps` steps, for at most about 100 ms. Returns how many, and an Event."""
+        cdef Py_ssize_t before = self.steps
+        cdef int event
+        if self.needs_gil:
+            event = self._run(steps)
+        else:
+            with nogil:
+                event = self._run(steps)
+        return self.steps - before, event
+
+    cdef int _run(self, Py_ssize_t steps) except -1 nogil:
+        cdef double deadline = perf_counter() + 0.1
+        cdef Py_ssize_t i
+        cdef int event = RUNNING
+        for i in range(steps):
+            self.steps += 1
+            if self.itemsize == sizeof(double):
+                event = _step(self, &self.ellipsoid.shape, <double*>self.normal)
+            else:
+                event = _step(self, &self.ellipsoid.shape, <long double*>self.normal)
+            if event != RUNNING:
+                break
+            if (self.needs_gil or i < 64 or i % 16 == 0) and perf_counter() > deadline:
+                break
+        return event
+
+    def visit(self, z):
+        """Ask about a point other than the centre. Returns whether `newest` holds a cut."""
+        cdef void* point = borrow([], z, self.d, self.itemsize)
+        if self.itemsize == sizeof(double):
+            return _visit(self, <double*>point)
+        return _visit(self, <long double*>point)
+
+
+cdef int _visit(Search self, const real* z) except -1:
+    cdef const real* x = _lift(self, z)
+    cdef real value
+    if _outside_ball(self, x):
+        return False
+    if _ask(self, x) != INSIDE:
+        return True
+    _evaluate(self, x, z, &value)
+    return self.function != NULL
+
+
+cdef int _step(Search self, Shape* shape, real* normal) except -1 nogil:
+    # Finds a cut  -behind <= normal @ (y - z) <= -depth  at the centre z, and makes it.
+    cdef const real* z = <real*>shape.center
+    cdef const real* x = _lift(self, z)
+    cdef const real* row = <real*>self.row
+    cdef const real* source = row + (self.source_column + 1 if self.reduced else 0)
+    cdef Py_ssize_t i, n = self.n, d = self.d
+    cdef real value = 0, depth, behind = INFINITY, length, width, resolution
+    cdef int verdict = INSIDE
+    cdef bint on_objective = False
+
+    if _outside_ball(self, x):
+        for i in range(d):
+            normal[i] = z[i] - (<real*>self.center_reduced)[i]
+        length = norm(d, normal)
+        if not length > 0:
+            return STUCK
+        for i in range(d):
+            normal[i] /= length
+        depth, behind, length = length - self.inner_radius, length + self.inner_radius, 1
+    else:
+        if self.function == NULL:
+            value = dot(n, <real*>self.c, x)
+        # A centre that is no better than the best point needs no question to the oracle.
+        if self.function != NULL or not self.deep or value > self.best or not self.found:
+            verdict = _ask(self, x)
+            if verdict == INSIDE:
+                _evaluate(self, x, z, &value)
+        on_objective = verdict == INSIDE
+        if on_objective:
+            depth = self.best - value
+        else:
+            depth = dot(n, row, x) - row[n]
+            if verdict == SLAB:
+                behind = depth + row[n] + (<real*>self.opposite)[n]
+        if on_objective and self.function == NULL:
+            source = <real*>self.c_reduced
+            length = -norm(d, source)
+        else:
+            length = norm(d, source)
+        if length == 0:
+            return EXCLUDED if on_objective or depth > 0 else STUCK
+        for i in range(d):
+            normal[i] = source[i] / length
+        length = magnitude(length)
+
+    width = half_width(shape, normal)
+    if on_objective:
+        self.upper = min(self.upper, value + width * length)
+        if self.upper - self.best <= self.goal * max(1, magnitude(self.best)):
+            return NARROW
+    depth, behind = depth / length / width, behind / length / width
+    if depth >= 1 or behind < depth:
+        return EXCLUDED
+    resolution = self.origin_norm
+    if width < spacing(2 * (resolution + norm(d, z))):  # the cheap test spares the sharp one
+        for i in range(d):
+            resolution += magnitude(normal[i] * z[i])
+    if not (width > max(spacing(2 * resolution), self.floor) and depth == depth
+            and 1e-140 < width / shape.radius < 1e140):
+        return STUCK
+    if self.deep:
+        # Keeping a tenth limits what one rounding error can cut away.
+        depth = min(max(depth, 0), 0.9)
+        shrink(shape, width, depth, <real>min(max(behind, depth + 0.1), 1))
+    else:
+        shrink(shape, width, <real>0, <real>1)
+    if self.steps % 8 == 0:
+        _trim(self, shape, normal)
+    return RUNNING
+
+
+cdef void _trim(Search self, Shape* shape, real* normal) noexcept nogil:
+    # Directions that no cut meets grow without end. Two opposite tangents of the ball stop that.
+    cdef Py_ssize_t j, d = self.d
+    cdef real width, offset, near, far
+    for j in range(d):
+        if (<real*>shape.diagonal)[j] > 64 * d:
+            memset(normal, 0, d * sizeof(real))
+            normal[j] = 1
+            width = half_width(shape, normal)
+            offset = (<real*>shape.center)[j] - (<real*>self.center_reduced)[j]
+            near = max((offset - self.inner_radius) / width, -1)
+            far = min((offset + self.inner_radius) / width, 1)
+            if near < far:
+                shrink(shape, width, near, far)
+            return
+
+
+cdef inline const real* _lift(Search self, const real* z) noexcept nogil:
+    if not self.reduced:
+        return z
+    memcpy(self.point, self.origin, self.n * sizeof(real))
+    add_rows(self.d, self.n, self.n, z, <real*>self.basis, <real*>self.point)
+    return <real*>self.point
+
+
+cdef inline bint _outside_ball(Search self, const real* x) noexcept nogil:
+    # True also where rounding leaves a doubt.
+    cdef real* offset = <real*>self.opposite
+    cdef Py_ssize_t i
+    for i in range(self.n):
+        offset[i] = x[i] - (<real*>self.center)[i]
+    return not norm(self.n, offset) < self.radius * (1 - spacing(<real>(self.n + 4)))
+
+
+cdef int _ask(Search self, const real* x) except -1 nogil:
+    cdef Py_ssize_t i
+    cdef int verdict
+    for i in range(self.n_oracles):
+        verdict = self.oracles[i].separate(self.oracles[i].state, x, self.row, self.opposite)
+        if verdict == SLAB:
+            _record(self, <real*>self.opposite, i)
+        if verdict != INSIDE:
+            _record(self, <real*>self.row, i)
+            return verdict
+    return INSIDE
+
+
+cdef int _evaluate(Search self, const real* x, const real* z, real* result) except -1 nogil:
+    # The value to maximise at a point of the set.
+    cdef real value
+    if self.function == NULL:
+        value = dot(self.n, <real*>self.c, x)
+    else:
+        self.function.separate(self.function.state, x, self.row, self.opposite)
+        _record(self, <real*>self.row, TANGENT)
+        value = -(<real*>self.row)[2 * self.n + 1]
+    if value > self.best or not self.found:
+        self.best = (<real*>self.best_level)[0] = value
+        self.found = True
+        memcpy(self.best_x, x, self.n * sizeof(real))
+        memcpy(self.best_z, z, self.d * sizeof(real))
+    result[0] = value
+    return 0
+
+
+cdef inline void _record(Search self, real* row, Py_ssize_t source) noexcept nogil:
+    cdef real* reduced = row + self.source_column + 1
+    row[self.source_column] = source
+    if self.reduced:
+        products(self.d, self.n, self.n, <real*>self.basis, row, reduced)
+        reduced[self.d] = row[self.n] - dot(self.n, row, <real*>self.origin)
+    keep(&self.pool, row)
+
+
+def ask(kernel, x):
+    """One call of a compiled oracle: None, or the row of a cut."""
+    cdef Separator* oracle = separator_of(kernel)
+    cdef Py_ssize_t width = oracle.dimension + 1 + oracle.witness_size
+    rows = np.zeros((2, width), x.dtype)
+    cdef char* cut = <char*>borrow([], rows, 2 * width, oracle.itemsize)
+    cdef void* point = borrow([], x, oracle.dimension, oracle.itemsize)
+    if oracle.separate(oracle.state, point, cut, cut + width * oracle.itemsize) == INSIDE:
+        return None
+    return rows[0]

@@ -1,0 +1,127 @@
+"""The problem as the kept cuts describe it. Its solution gives the proof, and a point to try."""
+
+import numpy as np
+
+from hullcert._kernels.cut_relaxation import Outcome, Relaxation
+from hullcert.core import Array
+from hullcert.cutting.arithmetic import Number, Rational
+from hullcert.cutting.exact_relaxation import ExactRelaxation
+from hullcert.cutting.problem import TANGENT
+from hullcert.cutting.standing import Standing
+from hullcert.cutting.subspace import Subspace
+
+_GRACE_SECONDS = 0.25  # past the time limit, to get a better bound than the ball's
+_TIE_BREAK = 512  # in units of epsilon
+
+
+class CutModel:
+    """Maximises over the cuts of `table` and the ball, with room for `spare` more cuts.
+
+    A function adds a last variable t, with -f = `level` + slope * t, which its tangents bound. The
+    slope is so steep that t takes next to nothing of the ball's radius.
+    """
+
+    def __init__(
+        self,
+        standing: Standing,
+        space: Subspace,
+        table: Array,
+        level: Number,
+        rng: np.random.Generator,
+        spare: int = 0,
+    ) -> None:
+        problem, arithmetic = standing.problem, space.arithmetic
+        self._standing, self._space, self._level = standing, space, level
+        self._n, self._d, self._source = problem.n, len(space.center), problem.source_column
+        self._tables, self.count = [table], len(table)
+        tangents = table[table[:, self._source] == TANGENT, : self._n]
+        self._has_t = len(tangents) > 0
+        center = space.center
+        if self._has_t:
+            self._slope = 4 * np.sort(arithmetic.norms(tangents))[len(tangents) // 2] or 1
+            center = np.append(center, 0)
+            self._c = arithmetic.array(np.eye(1, self._d + 1, self._d)[0])
+        else:
+            c = space.reduce(arithmetic.array(problem.c))
+            self._slope = arithmetic.norm(c) or 1
+            self._c = c / self._slope
+        self._normals = np.zeros((self.count + spare, len(center)), arithmetic.dtype)
+        self._offsets, self._lengths = np.zeros((2, self.count + spare), arithmetic.dtype)
+        self._fill(slice(self.count), table)
+        # A slight tilt breaks the ties on which pivoting could cycle.
+        noise = arithmetic.array(rng.uniform(-_TIE_BREAK, _TIE_BREAK, len(center)))
+        tilted = self._c + noise * arithmetic.epsilon
+        arguments = (self._normals, self._offsets, tilted, center, space.radius)
+        self._solver: Relaxation | ExactRelaxation = (
+            ExactRelaxation(*arguments, arithmetic)
+            if isinstance(arithmetic, Rational)
+            else Relaxation(*arguments)
+        )
+        self.outcome = Outcome.UNFINISHED
+
+    @property
+    def pivots(self) -> int:
+        return self._solver.pivots
+
+    @property
+    def point(self) -> Array:
+        """The maximiser, in z."""
+        return self._solver.point[: self._d]
+
+    def gain(self, z: Array, level: Number) -> Number:
+        """How much better the maximum is than the point `z`, whose value is `level`."""
+        if self._has_t:
+            return self._level - level + self._slope * self._solver.point[-1]
+        return self._slope * (self._c @ (self._solver.point - z))
+
+    def add(self, row: Array) -> None:
+        self._tables.append(row[None].copy())
+        self._fill(slice(self.count, self.count + 1), self._tables[-1])
+        self.count += 1
+
+    def _fill(self, place: slice, table: Array) -> None:
+        n, d = self._n, self._d
+        cuts = table if self._space.basis is None else table[:, self._source + 1 :]
+        # The length in x, so that what is left of a cut along the equalities stays negligible.
+        lengths = self._space.arithmetic.norms(table[:, :n])
+        offsets = cuts[:, d]
+        if self._has_t:
+            is_tangent = table[:, self._source] == TANGENT
+            lengths[is_tangent] += self._slope
+            offsets = np.where(is_tangent, offsets - self._level, offsets)
+            self._normals[place, d][is_tangent] = self._slope / lengths[is_tangent]
+        lengths[lengths == 0] = 1
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._normals[place, :d] = cuts[:, :d] / lengths[:, None]
+            self._offsets[place], self._lengths[place] = offsets / lengths, lengths
+
+    def solve(self, max_pivots: int, count: int | None = None) -> None:
+        """Pivot on the first `count` cuts, until `max_pivots` have been made in all."""
+        while True:
+            self.outcome = self._solver.solve(count or self.count, max_pivots)
+            late = self._standing.budget.seconds_left < -_GRACE_SECONDS
+            if self.outcome != Outcome.UNFINISHED or self.pivots >= max_pivots or late:
+                return
+
+    def support(self) -> tuple[Array, Array]:
+        """The cuts that count, and their multipliers."""
+        indices, weights = self._solver.support()
+        used = weights > 0
+        indices = indices[used]
+        with np.errstate(over="ignore"):
+            weights = weights[used] / self._lengths[indices] * (1 if self._has_t else self._slope)
+        return np.concatenate(self._tables)[indices], weights
+
+    def prove(self, near: Array) -> None:
+        """Hand the standing what the cuts prove. They were made around the point `near`."""
+        self._solver.aim(self._c)
+        table, weights = self.support()
+        if weights.dtype != object and not (
+            np.isfinite(weights).all() and np.isfinite(table).all()
+        ):
+            return
+        if self.outcome == Outcome.EMPTY:
+            self._standing.offer_emptiness(self._space, table, weights, near)
+        else:
+            on_ball = self._solver.pressure > 16 * _TIE_BREAK * self._space.arithmetic.epsilon
+            self._standing.offer_bound(self._space, table, weights, on_ball)

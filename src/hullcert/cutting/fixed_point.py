@@ -1,0 +1,176 @@
+"""The algorithm of Grötschel, Lovász and Schrijver, in fixed-point integers."""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from hullcert.core import Array, require_memory
+from hullcert.cutting.arithmetic import Number, Rational
+from hullcert.cutting.callbacks import PythonOracle
+from hullcert.cutting.cut_model import CutModel
+from hullcert.cutting.problem import TANGENT
+from hullcert.cutting.standing import Standing
+from hullcert.cutting.subspace import Subspace
+from hullcert.exact import RationalArray
+
+_CUTS_PER_VARIABLE = 30
+
+
+class Schedule(NamedTuple):
+    """N steps, an oracle that may err by delta, and p binary places."""
+
+    steps: int
+    delta: Fraction
+    places: int
+
+
+def schedule(n: int, radius: float, inner_radius: float, slope: float, tol: float) -> Schedule:
+    """N = 5 n^2 ceil(ln(2 R^2 |c| / (r eps))), delta = R^2 4^-N / (300 n) and p = 5 N."""
+    log = math.log
+    # The paper takes R, |c| >= 1 for granted. Without that, the volume ratio needs R / r steps.
+    ratio = log(2) + 2 * log(radius) + log(slope) - log(inner_radius) - log(tol)
+    least = log(2) + log(radius) - log(inner_radius)
+    steps = 5 * n * n * math.ceil(max(ratio, least))
+    require_memory(
+        steps * n * (n + _CUTS_PER_VARIABLE * n), "precision='exact'", "use precision='auto'"
+    )
+    return Schedule(steps, Fraction(radius) ** 2 / (300 * n << 2 * steps), 5 * steps)
+
+
+class FixedPointEllipsoid:
+    """A centre and a shape matrix, each entry an integer over 2**places."""
+
+    def __init__(self, center: Array, radius: Fraction, places: int) -> None:
+        self.places = places
+        self._center = np.array([round(entry * (1 << places)) for entry in center], object)
+        self._matrix = np.eye(len(center), dtype=object) * math.ceil(radius**2 * (1 << places))
+
+    @property
+    def center(self) -> RationalArray:
+        return RationalArray(self._center, 1 << self.places)
+
+    @property
+    def matrix(self) -> RationalArray:
+        return RationalArray(self._matrix, 1 << self.places)
+
+    def extend(self, places: int) -> None:
+        self._center = self._center << places - self.places
+        self._matrix = self._matrix << places - self.places
+        self.places = places
+
+    def keep_half(self, direction: Array) -> bool:
+        """Keep the half towards the integer vector `direction`. False if it has no width there."""
+        n, p = len(direction), self.places
+        image = self._matrix @ direction
+        square = direction @ image
+        if square <= 0:
+            return False
+        # With these guard bits, the error of the root is far below the last place.
+        guard = 32 + max(0, max(self._matrix.diagonal()).bit_length() - p) + p // 5
+        step = (image << p + 2 * guard) // math.isqrt(square << p + 2 * guard)
+        self._center = self._center + _nearest(step, n + 1, guard)
+        # For n = 1 the paper's 2 / (n + 1) would leave a point; 3 / 4 leaves half the interval.
+        top, bottom = (2, n + 1) if n > 1 else (3, 4)
+        for i in range(n):
+            row = (bottom * self._matrix[i, i:] << p + 2 * guard) - top * step[i] * step[i:]
+            row = _nearest((2 * n * n + 3) * row, 2 * n * n * bottom, p + 2 * guard)
+            self._matrix[i, i:] = self._matrix[i:, i] = row
+        return True
+
+
+def _nearest(values: Array, divisor: int, shift: int) -> Array:
+    """The integers nearest to ``values / (divisor * 2**shift)``."""
+    return np.asarray(((values >> shift - 1) + divisor) // (2 * divisor))
+
+
+class ExactSearch:
+    """Takes all N steps, with central cuts, and then proves what the last cuts show."""
+
+    def __init__(self, standing: Standing, space: Subspace, inner_radius: float) -> None:
+        problem = standing.problem
+        self._standing, self._problem, self._space = standing, problem, space
+        self._inner_radius, self._slope = inner_radius, 0.0
+        self._c = RationalArray.of(problem.c)
+        self._basis = None if space.basis is None else RationalArray.of(space.basis)
+        self._origin = None if space.basis is None else RationalArray.of(space.origin)
+        self._cuts: dict[tuple[Number, ...], None] = {}  # in the order of their last use
+        self._best: tuple[RationalArray, Fraction] | None = None
+        self._ellipsoid = FixedPointEllipsoid(space.center, space.radius, 0)
+        self._plan(self._c if problem.c.any() else RationalArray.of([1]))
+        self._ellipsoid = FixedPointEllipsoid(space.center, space.radius, self.schedule.places)
+
+    def _plan(self, gradient: RationalArray) -> None:
+        """A function has no |c|, so the steepest subgradient so far stands in for it."""
+        slope = math.hypot(*gradient.to_floats())
+        if slope <= self._slope:
+            return
+        self._slope, d = slope, max(len(self._space.center), 1)
+        self.schedule = schedule(
+            d, self._problem.radius, self._inner_radius, slope, self._standing.tol
+        )
+        self._ellipsoid.extend(self.schedule.places)
+        for oracle in self._problem.oracles:
+            if isinstance(oracle, PythonOracle):
+                oracle.delta = self.schedule.delta
+
+    def run(self, arithmetic: Rational, rng: np.random.Generator) -> None:
+        standing, budget, moving = self._standing, self._standing.budget, True
+        while moving and budget.iterations < self.schedule.steps and not budget.exhausted:
+            direction = self._direction(self._ellipsoid.center)
+            reduced = direction if self._basis is None else self._basis @ direction
+            moving = self._ellipsoid.keep_half(reduced.numerators)
+            budget.spend(1, 1 - budget.iterations / self.schedule.steps)
+        standing.remark = f"N = {self.schedule.steps} steps at p = {self.schedule.places} places."
+        if self._best is not None:
+            # Thousands of places are of no use in an answer, so try the point with fewer.
+            best, self._best = self._best, None
+            short = [arithmetic.shortened(entry) for entry in best[0].to_fractions()]
+            self._direction(RationalArray.of(short))
+            z, level = self._best or best
+            standing.offer_point(self._lift(z).to_fractions(), level)
+        model = CutModel(standing, self._space, self._table(), standing.value, rng)
+        model.solve(100 * (len(self._space.center) + 4))
+        model.prove(self._problem.center)
+
+    def _lift(self, z: RationalArray) -> RationalArray:
+        return z if self._basis is None else z @ self._basis + self._origin
+
+    def _direction(self, z: RationalArray) -> RationalArray:
+        """Ask about `z`, and return the direction in x in which better points lie."""
+        problem, n, x = self._problem, self._problem.n, self._lift(z)
+        offset = x - problem.center
+        if ((offset @ offset) - Fraction(problem.radius) ** 2).numerators > 0:
+            return -offset
+        for source, oracle in enumerate(problem.oracles):
+            row = oracle._separate_exactly(x)
+            if row is not None:
+                self._keep(row, source)
+                return -RationalArray.of(row[:n])
+        if problem.function is None:
+            direction, level = self._c, (x @ self._c).item()
+        else:
+            row = problem.function._separate_exactly(x)
+            self._keep(row, TANGENT)
+            direction, level = -RationalArray.of(row[:n]), -row[-1]
+            self._plan(direction)
+        if self._best is None or level > self._best[1]:
+            self._best = z, level
+        return direction
+
+    def _keep(self, row: Array, source: int) -> None:
+        key = (*row, *[0] * (self._problem.source_column - len(row)), source)
+        self._cuts.pop(key, None)
+        self._cuts[key] = None
+        if len(self._cuts) > _CUTS_PER_VARIABLE * (len(self._space.center) + 1):
+            del self._cuts[next(iter(self._cuts))]
+
+    def _table(self) -> Array:
+        n, space = self._problem.n, self._space
+        rows = np.array(list(self._cuts), object).reshape(-1, self._problem.source_column + 1)
+        table = space.arithmetic.array(rows)
+        if space.basis is None:
+            return table
+        offsets = table[:, n] - table[:, :n] @ space.origin
+        return np.column_stack([table, table[:, :n] @ space.basis.T, offsets])

@@ -1,0 +1,174 @@
+"""The oracle of a semidefinite constraint."""
+
+import functools
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hullcert._kernels.matrix_oracle import MatrixSeparator
+from hullcert.core import Array, as_symmetric_matrix, read_only, require_memory
+from hullcert.cutting.arithmetic import Floating
+from hullcert.cutting.oracle import Oracle
+from hullcert.exact import RationalArray
+from hullcert.linalg import IndependentSet
+
+
+class Entries(NamedTuple):
+    """The non-zero entries on and below the diagonals of F[0], ..., F[n - 1] and, as n, F0."""
+
+    matrices: Array
+    rows: Array
+    columns: Array
+    values: Array
+
+
+class LinearMatrixInequality(Oracle):
+    """The set of x for which ``F0 + sum(x[i] * F[i])`` is positive semidefinite.
+
+    Symmetric elimination finds a vector v with ``v @ F(x) @ v < 0``, and the cut is
+    ``v @ F(y) @ v >= 0``. Forming F(x) and the cut costs time in proportion to the non-zero
+    entries.
+
+    Parameters
+    ----------
+    F0 : (m, m) array_like or sparse matrix
+    F : sequence of n such matrices
+        All symmetric.
+
+    Examples
+    --------
+    >>> disc = LinearMatrixInequality([[1, 0], [0, 1]], [[[1, 0], [0, -1]], [[0, 1], [1, 0]]])
+    >>> print(disc([0.6, 0.8]), *disc([2, 0]))
+    None [1. 0.] 1.0
+    """
+
+    def __init__(self, F0: object, F: Any) -> None:
+        constant = as_symmetric_matrix("F0", F0, None)
+        if not np.iterable(F) or isinstance(F, str):
+            raise TypeError(f"F must be a sequence of matrices, not {F!r}")
+        found = []
+        for i, given in enumerate(F):
+            matrix = as_symmetric_matrix(f"F[{i}]", given, None)
+            if matrix.shape != constant.shape:
+                raise ValueError(f"F[{i}] has shape {matrix.shape}, but F0 has {constant.shape}")
+            found.append(_lower_entries(i, matrix))
+        self.dimension = len(found)
+        self.size = self._witness_size = len(constant)
+        found.append(_lower_entries(self.dimension, constant))
+        self.entries = Entries(
+            *(read_only(np.concatenate(part)) for part in zip(*found, strict=True))
+        )
+        require_memory(
+            80 * self.size**2, f"A matrix inequality of {self.size} rows", "split it into blocks"
+        )
+
+    def __repr__(self) -> str:
+        return f"<LinearMatrixInequality: {self.size} x {self.size} in {self.dimension} variables>"
+
+    def _kernel(self, arithmetic: Floating, strict: bool) -> object:
+        m, n = self.size, self.dimension
+        matrices, rows, columns, values = (part[self._essential] for part in self.entries)
+        values = arithmetic.array(values)
+        places = rows * (rows + 1) // 2 + columns
+        # Forming an entry errs by its number of terms, and Gershgorin's discs move that to the
+        # diagonal. The elimination adds its own share there.
+        errors = (np.bincount(places)[places] + 2) * abs(values).astype(np.float64)
+        rounding = np.zeros((m, n + 1), arithmetic.dtype)
+        np.add.at(rounding, (rows, matrices), errors)
+        own_share = m * (m + 2) * abs(values)
+        np.add.at(rounding, (columns, matrices), np.where(rows == columns, own_share, errors))
+        packed_size = m * (m + 1) // 2
+        if 8 * len(values) > (n + 1) * packed_size:
+            dense = np.zeros((n + 1, packed_size), arithmetic.dtype)
+            dense[matrices, places] = values
+            return MatrixSeparator(dense, None, None, rounding, strict)
+        starts = matrices.searchsorted(np.arange(n + 2))
+        return MatrixSeparator(values, starts, places, rounding, strict)
+
+    def _separate_exactly(self, x: RationalArray) -> Array | None:
+        weights = np.append(x.numerators, x.denominator)
+        vector = _negative_direction(self._weighted_sum(weights, self._values.numerators))
+        if vector is None:
+            return None
+        witness = RationalArray(vector, max(abs(vector))).to_fractions()
+        cut = self._combine(np.empty(0), witness[None], RationalArray.of([1]))
+        return np.append(cut.to_fractions(), witness)
+
+    def _combine(self, cuts: Array, witnesses: Array, weights: RationalArray) -> RationalArray:
+        matrices, rows, columns, _ = self.entries
+        vectors = RationalArray.of(witnesses[:, : self.size])
+        outer = (vectors.T * weights) @ vectors
+        terms = outer[rows, columns] * self._values * np.where(rows == columns, 1, 2)
+        totals = np.zeros(self.dimension + 1, object)
+        np.add.at(totals, matrices, terms.numerators)
+        totals[:-1] *= -1
+        return RationalArray(totals, terms.denominator)
+
+    def _weighted_sum(self, weights: Array, values: Array) -> Array:
+        matrices, rows, columns, _ = self.entries
+        lower = np.zeros((self.size, self.size), values.dtype)
+        np.add.at(lower, (rows, columns), weights[matrices] * values)
+        return np.asarray(lower + np.tril(lower, -1).T)
+
+    @functools.cached_property
+    def _values(self) -> RationalArray:
+        return RationalArray.of(self.entries.values)
+
+    @functools.cached_property
+    def _essential(self) -> Array:
+        """Which entries the kernel needs.
+
+        Where all the matrices share a null vector, as Laplacians do, F(x) is never safely
+        definite in floating point. But it is semidefinite as soon as it is without one row and
+        column for each such vector.
+        """
+        _, rows, columns, values = self.entries
+        values = values.astype(np.float64)
+        weights = np.sin(np.arange(1, self.dimension + 2))
+        generic = self._weighted_sum(weights, values / abs(values).max(initial=1))
+        held, kept = IndependentSet(self.size), []
+        needed = np.ones(self.size, bool)
+        for i in np.flatnonzero(generic.any(axis=1)):
+            if held.add(generic[i]):
+                kept.append(i)
+                continue
+            guess = np.zeros(self.size, object)
+            guess[kept] = [Fraction(x).limit_denominator(1000) for x in held.expand(generic[i])]
+            guess[i] = -1
+            needed[i] = not self._annihilates(RationalArray.of(guess).numerators)
+        return np.asarray(needed[rows] & needed[columns])
+
+    def _annihilates(self, vector: Array) -> bool:
+        used = (vector != 0)[self.entries.rows] | (vector != 0)[self.entries.columns]
+        matrices, rows, columns, _ = (part[used] for part in self.entries)
+        values = self._values.numerators[used]
+        images = np.zeros((self.dimension + 1, self.size), object)
+        np.add.at(images, (matrices, rows), values * vector[columns])
+        np.add.at(images, (matrices, columns), values * vector[rows] * (rows != columns))
+        return not images.any()
+
+
+def _lower_entries(index: int, matrix: Array) -> Entries:
+    rows, columns = np.nonzero(np.tril(matrix))
+    return Entries(np.full(len(rows), index), rows, columns, matrix[rows, columns])
+
+
+def _negative_direction(matrix: Array) -> Array | None:
+    """Integers v with ``v @ matrix @ v < 0``, if there are any, by fraction-free elimination."""
+    rest, previous = matrix, 1
+    vectors = np.eye(
+        len(matrix), dtype=object
+    )  # rest is a multiple of vectors @ matrix @ vectors.T
+    while len(rest):
+        pivot, row = rest[0, 0], rest[0, 1:]
+        if pivot < 0:
+            return np.asarray(vectors[0])
+        if pivot == 0 and row.any():
+            j = 1 + np.flatnonzero(row)[0]
+            return np.asarray((abs(rest[j, j]) + 1) * vectors[0] - rest[0, j] * vectors[j])
+        first, vectors, rest = vectors[0], vectors[1:], rest[1:, 1:]
+        if pivot > 0:
+            vectors = (pivot * vectors - np.outer(row, first)) // previous
+            rest, previous = (pivot * rest - np.outer(row, row)) // previous, pivot
+    return None

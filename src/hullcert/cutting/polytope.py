@@ -1,0 +1,83 @@
+"""The oracle of a list of inequalities."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from hullcert._kernels.polytope_oracle import PolytopeSeparator
+from hullcert.core import Array, as_real_array
+from hullcert.cutting.arithmetic import Floating
+from hullcert.cutting.oracle import Oracle
+from hullcert.exact import RationalArray
+
+
+class Polytope(Oracle):
+    """The set of x with ``A @ x <= b``. It may be unbounded or empty.
+
+    The cut is the row that x is farthest beyond. Two rows with opposite normals are used together,
+    as a parallel cut.
+
+    Parameters
+    ----------
+    A : (m, n) array_like
+    b : (m,) array_like
+        Fractions, large integers and long doubles are kept as they are for the proof.
+
+    Examples
+    --------
+    >>> triangle = Polytope([[-1, 0], [0, -1], [1, 1]], [0, 0, 1])
+    >>> print(triangle([0.5, 0.5]), *triangle([1, 1]))
+    None [1. 1.] 1.0
+    """
+
+    _witness_size = 1  # the index of the row
+
+    def __init__(self, A: object, b: object) -> None:
+        self.A = as_real_array("A", A, 2, None)
+        self.b = as_real_array("b", b, 1, None)
+        if len(self.A) != len(self.b):
+            raise ValueError(f"A has {len(self.A)} rows, but b has length {len(self.b)}")
+        self.dimension = self.A.shape[1]
+
+    def __repr__(self) -> str:
+        return f"<Polytope: {len(self.A)} inequalities in {self.dimension} variables>"
+
+    def _kernel(self, arithmetic: Floating, strict: bool) -> object:
+        A, b = arithmetic.array(self.A), arithmetic.array(self.b)
+        terms = (A != 0).sum(axis=1)
+        rounding = terms + 2.0
+        if terms.min(initial=2) < 2:
+            # A bound on one variable is compared without error, so x may lie on it.
+            plain = ((self.A == 0) | (abs(self.A) == 1)).all(axis=1)
+            rounding[(terms < 2) & plain & (b == self.b)] = 0
+        return PolytopeSeparator(A, b, rounding, _opposite_rows(A), strict)
+
+    def _separate_exactly(self, x: RationalArray) -> Array | None:
+        A, b = self._exact
+        excess = (A @ x - b).numerators
+        if not (excess > 0).any():
+            return None
+        row = int(np.argmax(excess))
+        return np.array([*A[row].to_fractions(), b[row].item(), row], object)
+
+    def _combine(self, cuts: Array, witnesses: Array, weights: RationalArray) -> RationalArray:
+        rows = witnesses[:, 0].astype(np.intp)
+        return weights @ np.column_stack([self.A[rows], self.b[rows]])
+
+    @functools.cached_property
+    def _exact(self) -> tuple[RationalArray, RationalArray]:
+        return RationalArray.of(self.A), RationalArray.of(self.b)
+
+
+def _opposite_rows(A: Array) -> Array:
+    """For each row, one that is its negative, or -1."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        keys: Any = np.einsum("ij,j->i", A, np.sin(np.arange(1, A.shape[1] + 1)))
+    order = keys.argsort()
+    opposites: Array = order[keys.searchsorted(-keys, sorter=order) % max(len(A), 1)]
+    matched = keys[opposites] == -keys
+    if matched.any():
+        matched[matched] = (A[opposites[matched]] == -A[matched]).all(axis=1)
+    opposites[~matched] = -1
+    return opposites

@@ -1,0 +1,110 @@
+"""The checked input of one solve."""
+
+import dataclasses
+from typing import Any, Literal
+
+import numpy as np
+
+from hullcert.core import Array, as_real_array, check_positive, read_only, require_memory
+from hullcert.cutting.callbacks import PythonFunction, PythonOracle
+from hullcert.cutting.intersection import Intersection
+from hullcert.cutting.oracle import Oracle
+
+TANGENT = -1  # the source of a cut that is a tangent of the function
+
+_LARGEST = 1e150
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Problem:
+    """Maximise ``c @ x``, or minus a function, over the oracles' sets, ``E x = f`` and a ball."""
+
+    goal: Literal["maximize", "minimize", "find"]
+    c: Array
+    oracles: tuple[Oracle, ...]
+    function: PythonFunction | None
+    center: Array
+    radius: float
+    E: Array
+    f: Array
+
+    @property
+    def n(self) -> int:
+        return len(self.c)
+
+    @property
+    def source_column(self) -> int:
+        """In a table of cuts, the column after the normal, the offset and the witness."""
+        parts = (*self.oracles, self.function)
+        return self.n + 1 + max((part._witness_size for part in parts if part), default=0)
+
+    def source(self, index: int) -> Oracle:
+        return self.function if index == TANGENT and self.function else self.oracles[index]
+
+
+def state_problem(
+    c: object, function: Any, oracle: Any, center: object, radius: object, equalities: Any
+) -> Problem:
+    """Check the arguments. With neither `c` nor `function`, any point will do."""
+    if not callable(oracle):
+        raise TypeError(f"oracle must be callable, not {type(oracle).__name__}")
+    parts = Intersection(oracle).oracles
+    known = [part for part in parts if isinstance(part, Oracle)]
+    balls = [(part.radius, part.center) for part in known if part.radius is not None]
+    own_radius, own_center = min(balls, key=lambda ball: ball[0], default=(None, None))
+    if own_center is None and (center is None or radius is None):
+        missing = "center" if center is None else "radius"
+        raise TypeError(f"{missing} is needed: the search starts from a ball around the set")
+    middle = as_real_array("center", own_center if center is None else center, 1)
+    n = len(middle)
+    objective = np.zeros(n) if c is None else as_real_array("c", c, 1, None)
+    if known and known[0].dimension != n:
+        raise ValueError(
+            f"center has length {n}, but the oracle has {known[0].dimension} variables"
+        )
+    if len(objective) != n:
+        raise ValueError(f"c has length {len(objective)}, but there are {n} variables")
+    if n == 0:
+        raise ValueError("center is empty: there must be at least one variable")
+    if radius is None:
+        radius = own_radius + np.hypot.reduce(middle - own_center, initial=0)
+    reach = check_positive("radius", radius)
+    extent = max(reach, float(abs(middle).max()))
+    if extent > _LARGEST or reach < 1 / _LARGEST:
+        raise ValueError(
+            "center and radius must be below 1e150, and radius above 1e-150; rescale x"
+        )
+    if abs(objective).max() > _LARGEST**2 / max(extent, 1):
+        raise ValueError("c is so large that c @ x could overflow; rescale it")
+    require_memory(200 * n * n, f"The ellipsoid method in {n} variables", "use fewer variables")
+
+    stated = [part.equalities for part in known if part.equalities is not None]
+    if equalities is not None:
+        stated.insert(0, _checked_equalities(equalities, n))
+    E, f = map(np.concatenate, zip((np.zeros((0, n)), np.zeros(0)), *stated, strict=True))
+    # A subclass that changes the call is the user's own oracle.
+    compiled = [part for part in known if type(part).__call__ is Oracle.__call__]
+    others = [PythonOracle(part, n) for part in parts if all(part is not o for o in compiled)]
+    return Problem(
+        "minimize" if function is not None else "find" if c is None else "maximize",
+        objective,
+        (*compiled, *others),
+        None if function is None else PythonFunction(function, n),
+        middle,
+        reach,
+        read_only(E),
+        read_only(f),
+    )
+
+
+def _checked_equalities(equalities: Any, n: int) -> tuple[Array, Array]:
+    if not isinstance(equalities, tuple | list) or len(equalities) != 2:
+        raise TypeError("equalities must be a pair (E, f), for E @ x = f")
+    E = as_real_array("equalities: E", equalities[0], 2, None)
+    f = as_real_array("equalities: f", equalities[1], 1, None)
+    if E.shape != (len(f), n):
+        raise ValueError(
+            f"equalities: E has shape {E.shape}, but f has length {len(f)} and there are "
+            f"{n} variables"
+        )
+    return E, f

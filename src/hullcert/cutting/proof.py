@@ -1,0 +1,127 @@
+"""Turns approximate multipliers into a bound that holds exactly."""
+
+import dataclasses
+import functools
+from fractions import Fraction
+
+import numpy as np
+
+from hullcert.core import Array, read_only
+from hullcert.cutting.arithmetic import Floating
+from hullcert.cutting.callbacks import PythonFunction, PythonOracle
+from hullcert.cutting.problem import TANGENT, Problem
+from hullcert.cutting.result import CutCombination
+from hullcert.cutting.verify import ROOT_BITS
+from hullcert.exact import RationalArray, as_fraction, sqrt_bounds
+
+_MOST_REFINEMENTS = 24
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Proof:
+    """A bound on ``c @ x`` over the set, or on minus the function.
+
+    With c = 0 and no tangents, a negative bound shows that the set is empty.
+    """
+
+    problem: Problem
+    c: Array
+    table: Array  # the cuts, as the search keeps them
+    multipliers: Array
+    equality_multipliers: Array
+
+    @functools.cached_property
+    def sources(self) -> Array:
+        return self.table[:, self.problem.source_column].astype(int)
+
+    @functools.cached_property
+    def _sum(self) -> tuple[RationalArray, Fraction]:
+        """What is left of c, and the offset, after the combination is taken away."""
+        problem, n = self.problem, self.problem.n
+        weights = RationalArray.of(self.multipliers)
+        total = RationalArray.of(np.append(-self.c, 0))
+        for index in set(self.sources.tolist()):
+            chosen = self.sources == index
+            cuts = self.table[chosen]
+            witnesses = cuts[:, n + 1 : n + 1 + problem.source(index)._witness_size]
+            total += problem.source(index)._combine(cuts[:, : n + 1], witnesses, weights[chosen])
+        if len(problem.E):
+            rows = np.column_stack([problem.E, problem.f])
+            total += RationalArray.of(self.equality_multipliers) @ rows
+        return -total[:n], total[n].item()
+
+    @functools.cached_property
+    def _scale(self) -> Fraction:
+        """Tangents count through their average."""
+        tangents = self.multipliers[self.sources == TANGENT]
+        return RationalArray.of(tangents).sum().item() if len(tangents) else Fraction(1)
+
+    @functools.cached_property
+    def ball_share(self) -> Fraction:
+        """The part of the bound that grows with the radius."""
+        rest = self._sum[0]
+        length = sqrt_bounds((rest @ rest).item(), ROOT_BITS)[1]
+        return Fraction(self.problem.radius) * length / self._scale
+
+    @functools.cached_property
+    def bound(self) -> Fraction:
+        rest, offset = self._sum
+        if self.problem.center.any():
+            offset += (rest @ self.problem.center).item()
+        return offset / self._scale + self.ball_share
+
+    def allowance(self, x: Array) -> Fraction:
+        """How far the bound could move if the user's code rounded its cuts near `x`."""
+        problem, n = self.problem, self.problem.n
+        own = (PythonOracle, PythonFunction)
+        chosen = [isinstance(problem.source(index), own) for index in self.sources.tolist()]
+        if not any(chosen) or self.table.dtype == object:
+            return Fraction(0)
+        sizes = abs(self.table[chosen, : n + 1]) @ np.append(abs(x), 1)
+        total = self.multipliers[chosen].astype(sizes.dtype) @ sizes
+        return as_fraction(2 * np.finfo(sizes.dtype).eps * total) / self._scale
+
+    def refined(self, enough: Fraction) -> "Proof":
+        """Correct the multipliers until the ball's share is at most `enough`, if that can be done.
+
+        A large radius magnifies their rounding errors. The corrected ones are Fractions.
+        """
+        best = current = self
+        failures = 0
+        for _ in range(_MOST_REFINEMENTS):
+            if best.ball_share <= enough or failures == 2:
+                break
+            corrected = current._corrected()
+            if corrected is None:
+                break
+            current = corrected
+            failures += 2 * current.ball_share > best.ball_share
+            best = min(best, current, key=lambda proof: proof.bound)
+        return best
+
+    def _corrected(self) -> "Proof | None":
+        rest, k = self._sum[0], len(self.table)
+        rows = np.vstack([self.table[:, : self.problem.n], self.problem.E]).astype(np.float64)
+        lengths = Floating(np.float64).norms(rows)
+        lengths[lengths < 1e-300] = 1
+        size = rest.max_abs()
+        unit_rows = rows / lengths[:, None]
+        change = np.linalg.lstsq(unit_rows.T, (rest / size).to_floats(), rcond=1e-14)[0] / lengths
+        given = RationalArray.of([*self.multipliers, *self.equality_multipliers])
+        weights = (given + RationalArray.of(change) * size).to_fractions()
+        kept = weights[:k] > 0
+        if (self.sources == TANGENT).any() and not (self.sources[kept] == TANGENT).any():
+            return None
+        return Proof(self.problem, self.c, self.table[kept], weights[:k][kept], weights[k:])
+
+    def combination(self) -> CutCombination:
+        n = self.problem.n
+        parts = (
+            self.table[:, :n],
+            self.table[:, n],
+            self.multipliers,
+            self.equality_multipliers,
+            self.sources,
+            self.table[:, n + 1 : self.problem.source_column],
+        )
+        return CutCombination(*(read_only(part.copy()) for part in parts))

@@ -1,0 +1,77 @@
+"""What the ellipsoid method returns."""
+
+import dataclasses
+from typing import Any
+
+from hullcert.core import Array, Result, Verification
+from hullcert.cutting.verify import Statement, check
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class CutCombination:
+    """Valid inequalities, and multipliers that add them up to a proof.
+
+    For x in the set, ``multipliers @ (A @ x - b) + equality_multipliers @ (E @ x - f) <= 0``. What
+    is left of the objective after taking that away is bounded over the ball.
+
+    Attributes
+    ----------
+    A, b : arrays
+        The cuts ``A @ x <= b``, at most one more than there are variables.
+    multipliers : array
+        One for each cut, none negative.
+    equality_multipliers : array
+        One for each equality: those passed in first, then the oracles' own.
+    sources : array of int
+        The oracle that gave each cut, counting built-in oracles first. With -1, the row is a
+        tangent of the function: ``A[k] @ x - b[k] <= f(x)``.
+    witnesses : array
+        For each cut, what it was derived from, from the left of its row: the row index for a
+        `Polytope`, the vector v for a `LinearMatrixInequality`, x and f(x) for a tangent.
+    """
+
+    A: Array
+    b: Array
+    multipliers: Array
+    equality_multipliers: Array
+    sources: Array
+    witnesses: Array
+
+    def __repr__(self) -> str:
+        return f"<CutCombination: {len(self.b)} cuts, {len(self.equality_multipliers)} equalities>"
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CuttingResult(Result):
+    """The result of `maximize`, `minimize_convex` or `find_point`.
+
+    Numbers are floats, long doubles or Fractions, as `precision` says. ``verify()`` gives the
+    proved ``value`` and ``bound``, the ``residual`` of the equalities, and for an empty set the
+    ``margin`` by which the certificate misses the ball.
+
+    Attributes
+    ----------
+    x : array or None
+        The best point found in the set and the ball.
+    value : number
+        The objective at x; without an x, the worst infinity. For `find_point` the objective is 0.
+    bound : number
+        No point of the set within the ball does better: an upper bound for `maximize`, and a
+        lower bound for `minimize_convex`. It holds whatever the status.
+    dual : CutCombination or None
+        The proof of a finite `bound`.
+    certificate : CutCombination or None
+        When ``INFEASIBLE``, the proof that the set has no point within the ball.
+    """
+
+    x: Array | None
+    value: Any
+    bound: Any
+    dual: CutCombination | None
+    certificate: CutCombination | None
+    _statement: Statement
+
+    _headline = ("value", "bound")
+
+    def _check(self) -> Verification:
+        return check(self, self._statement)

@@ -1,0 +1,183 @@
+"""The best point and the best proofs so far, and the result that they add up to."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from hullcert.core import Array, Budget, Status, read_only
+from hullcert.cutting.arithmetic import Arithmetic, Floating, Number
+from hullcert.cutting.callbacks import PythonOracle
+from hullcert.cutting.problem import TANGENT, Problem
+from hullcert.cutting.proof import Proof
+from hullcert.cutting.result import CuttingResult
+from hullcert.cutting.subspace import Subspace
+from hullcert.cutting.verify import EQUALITY_TOLERANCE, Statement
+from hullcert.exact import RationalArray, as_fraction
+
+
+class Standing:
+    """Kept across precisions. Values are exact, and of what is maximised: ``c @ x`` or -f(x)."""
+
+    def __init__(self, problem: Problem, tol: float, budget: Budget) -> None:
+        self.problem, self.tol, self.budget = problem, tol, budget
+        self.arithmetic: Arithmetic = Floating(np.float64)
+        self.method = "ellipsoid"
+        self.remark = ""  # a second sentence for the message
+        self.x: Array | None = None
+        self.value = Fraction(0)
+        self.bound: Fraction | None = None
+        self._dual: Proof | None = None
+        self._emptiness: Proof | None = None
+        self._contradictory = False
+
+    @property
+    def target(self) -> Fraction:
+        """The gap that `tol` allows."""
+        return Fraction(self.tol) * max(Fraction(1), abs(self.value))
+
+    @property
+    def solved(self) -> bool:
+        if self.x is None or self.bound is None:
+            return False
+        value, bound = self._rounded()
+        if bound == math.inf:
+            return False
+        value, bound = as_fraction(value), as_fraction(bound)
+        return bool(bound - value <= Fraction(self.tol) * max(Fraction(1), abs(value)))
+
+    @property
+    def finished(self) -> bool:
+        return self._emptiness is not None or self.solved
+
+    def offer_point(self, x: Array, level: Number) -> None:
+        """Take a point of the set. `level` is minus the function there, if there is one."""
+        problem, point = self.problem, RationalArray.of(x)
+        value = as_fraction(level) if problem.function else (point @ problem.c).item()
+        if (self.x is None or value > self.value) and self._meets_equalities(x):
+            self.x, self.value = x.copy(), value
+
+    def _meets_equalities(self, x: Array) -> bool:
+        if x.dtype == object or not len(self.problem.E):
+            return True
+        wide = Floating(np.longdouble)
+        E, f = wide.array(self.problem.E), wide.array(self.problem.f)
+        allowed = min(EQUALITY_TOLERANCE, self.tol if self.problem.goal == "find" else 1) / 2
+        sizes = abs(E).sum(axis=1) * abs(x).max() + abs(f)
+        return bool((abs(E @ x - f) <= (allowed - 4 * wide.epsilon) * sizes).all())
+
+    def offer_bound(self, space: Subspace, table: Array, weights: Array, on_ball: bool) -> None:
+        """Take cuts whose multipliers bound the objective, with the ball's help if `on_ball`."""
+        problem = self.problem
+        if problem.function and not (table[:, problem.source_column] == TANGENT).any():
+            return
+        proof = self._proof(space, problem.c, table, weights)
+        if not on_ball and not self.budget.exhausted:
+            proof = proof.refined(self.target / 16)
+        bound = proof.bound + proof.allowance(problem.center if self.x is None else self.x)
+        if self.bound is None or bound < self.bound:
+            self.bound, self._dual = bound, proof
+
+    def offer_emptiness(self, space: Subspace, table: Array, weights: Array, near: Array) -> None:
+        """Take cuts, made around the point `near`, that seem to leave nothing of the ball."""
+        self._try_emptiness(self._proof(space, np.zeros(self.problem.n), table, weights), near)
+
+    def offer_contradiction(self, multipliers: Array) -> None:
+        problem, self._contradictory = self.problem, True
+        table = np.zeros((0, problem.source_column + 1), multipliers.dtype)
+        proof = Proof(problem, np.zeros(problem.n), table, multipliers[:0], multipliers)
+        self._try_emptiness(proof, problem.center)
+
+    def _try_emptiness(self, proof: Proof, near: Array) -> None:
+        if proof.bound >= 0 > proof.bound - proof.ball_share and not self.budget.exhausted:
+            proof = proof.refined((proof.ball_share - proof.bound) / 2)
+        if self.x is None and proof.bound + proof.allowance(near) < 0:
+            self._emptiness = proof
+
+    def _proof(self, space: Subspace, c: Array, table: Array, weights: Array) -> Proof:
+        equality_multipliers = weights[:0]
+        if space.basis is not None:
+            rest = space.arithmetic.array(c) - weights @ table[:, : len(c)]
+            equality_multipliers = space.multipliers(rest)
+        return Proof(self.problem, c, table, weights, equality_multipliers)
+
+    def _rounded(self) -> tuple[Number, Number]:
+        """The value and the bound as they are reported, each rounded to the safe side."""
+        value: Number = -math.inf
+        if self.x is not None:
+            exact = self.arithmetic.dtype == object
+            value = self.value if exact else 0 - self.arithmetic.round_up(-self.value)
+        if self._emptiness is not None:
+            return value, -math.inf
+        if self.bound is None:
+            return value, math.inf
+        return value, max(self.arithmetic.round_up(self.bound), value)
+
+    def result(self) -> CuttingResult:
+        problem = self.problem
+        if self.bound is None and not problem.function:  # the ball alone gives one
+            table, none = np.zeros((0, problem.source_column + 1)), np.zeros(0)
+            self._dual = Proof(problem, problem.c, table, none, np.zeros(len(problem.E)))
+            self.bound = self._dual.bound
+        value, bound = self._rounded()
+        if problem.function:
+            value, bound = 0 - value, 0 - bound
+        status, message = self._verdict()
+        proof = self._emptiness or self._dual
+        combination = None if proof is None else proof.combination()
+        x = None if self.x is None else read_only(self.arithmetic.array(self.x))
+        sets = tuple(None if isinstance(part, PythonOracle) else part for part in problem.oracles)
+        statement = Statement(
+            goal=problem.goal,
+            c=problem.c,
+            sets=sets,
+            center=problem.center,
+            radius=problem.radius,
+            E=problem.E,
+            f=problem.f,
+            accepted=None if x is None else (x.copy(), -self.value),
+            answers=None if proof is None else proof.table[:, : problem.source_column + 1],
+        )
+        return CuttingResult(
+            status=status,
+            message=f"{message} {self.remark}".strip(),
+            iterations=self.budget.iterations,
+            method=self.method,
+            precision=self.arithmetic.name,
+            tol=self.tol,
+            x=x,
+            value=value,
+            bound=bound,
+            dual=None if self._emptiness else combination,
+            certificate=combination if self._emptiness else None,
+            _statement=statement,
+        )
+
+    def _verdict(self) -> tuple[Status, str]:
+        if self._emptiness is not None:
+            what = "meets the equalities" if self._contradictory else "is in the set"
+            return Status.INFEASIBLE, f"No point of the ball {what}."
+        if self.solved and self.problem.goal == "find":
+            return Status.SOLVED, "Found a point of the set."
+        gap = ""
+        if self.x is not None:
+            value, bound = self._rounded()
+            gap = f"a gap of {float(bound - value):.1e}"
+        if self.solved:
+            limited = " The ball limits the answer: a larger radius may improve it."
+            return Status.SOLVED, f"Solved with {gap}.{limited if self._ball_limits() else ''}"
+        if self.budget.exhausted:
+            return Status.LIMIT_REACHED, f"Reached {self.budget.limit} with {gap or 'no point'}."
+        if self.x is not None:
+            return Status.STALLED, f"Stalled with {gap}, the least this precision could prove."
+        if self._contradictory:
+            reason = "the equalities are too nearly inconsistent, or too nearly miss the ball"
+        else:
+            reason = "it seems to have no interior; if it is flat, pass its equalities"
+        return Status.STALLED, f"Found neither a point nor a proof that the set is empty: {reason}."
+
+    def _ball_limits(self) -> bool:
+        if self.x is None or self._dual is None or self._dual.ball_share <= 2 * self.target:
+            return False
+        offset = self.x.astype(np.float64) - self.problem.center
+        return bool(np.hypot.reduce(offset, initial=0) > 0.9 * self.problem.radius)

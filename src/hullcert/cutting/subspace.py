@@ -1,0 +1,107 @@
+"""Removes the equalities: x = origin + z @ basis, with z free."""
+
+import numpy as np
+
+from hullcert.core import Array
+from hullcert.cutting.arithmetic import Arithmetic, Floating, Number, Rational
+from hullcert.cutting.problem import Problem
+from hullcert.linalg import IndependentSet, independent_rows
+
+_CONSISTENT = 1e-13  # the relative residual of a dependent equality that is put down to rounding
+
+
+class Subspace:
+    """The solutions of ``E x = f``, and the ball within them.
+
+    Attributes
+    ----------
+    origin, basis
+        The shortest solution, and orthonormal rows that span the rest. Without equalities the
+        basis is None, and z is x.
+    center, radius
+        The ball, in z.
+    contradiction
+        Multipliers of the equalities that seem to show that none of the ball meets them, or None.
+    """
+
+    def __init__(self, problem: Problem, arithmetic: Arithmetic) -> None:
+        self.arithmetic = arithmetic
+        self.center = arithmetic.array(problem.center)
+        self.radius: Number = arithmetic.array(np.array([problem.radius]))[0]
+        self.basis: Array | None = None
+        self.contradiction: Array | None = None
+        if len(problem.E):
+            self._reduce(problem)
+
+    def _reduce(self, problem: Problem) -> None:
+        arithmetic = self.arithmetic
+        E, f = arithmetic.array(problem.E), arithmetic.array(problem.f)
+        if isinstance(arithmetic, Rational):
+            self.basis, self._inverse = _split_exactly(E, arithmetic)
+        else:
+            self.basis, self._inverse = _split(problem.E.astype(np.float64), E, arithmetic)
+        with np.errstate(over="ignore", invalid="ignore"):
+            self.origin: Array = f @ self._inverse
+            for _ in range(2):
+                self.origin += (f - E @ self.origin) @ self._inverse
+        if not abs(self.origin).max() < 1e300:
+            raise ValueError("equalities: their solutions are too large for floating point")
+        self._approach = (f - E @ self.center) @ self._inverse  # from the centre to the subspace
+        self.center = self.basis @ self.center
+
+        residuals = E @ self.origin - f
+        sizes = abs(E).sum(axis=1) * abs(self.origin).max() + abs(f)
+        allowed = 0 if isinstance(arithmetic, Rational) else _CONSISTENT
+        broken = np.flatnonzero(abs(residuals) > allowed * sizes)
+        distance = arithmetic.norm(self._approach)
+        if len(broken):
+            worst = broken[np.argmax(abs(residuals[broken]) / sizes[broken])]
+            combination = -(self._inverse @ E[worst])
+            combination[worst] += 1
+            self.contradiction = combination if residuals[worst] > 0 else -combination
+        elif distance > self.radius:
+            self.contradiction = -(self._inverse @ (self._approach / distance))
+        else:
+            self.radius *= arithmetic.root(
+                max(1 - (distance / self.radius) ** 2, arithmetic.epsilon)
+            )
+
+    def reduce(self, vector: Array) -> Array:
+        """The same linear function, up to a constant, in z."""
+        return vector if self.basis is None else self.basis @ vector
+
+    def multipliers(self, rest: Array) -> Array:
+        """The multipliers of the equalities that best bound ``rest @ x`` over the ball."""
+        if self.basis is None:
+            return rest[:0]
+        pressure = self.arithmetic.norm(self.basis @ rest) / self.radius
+        return np.asarray(self._inverse @ (rest - pressure * self._approach))
+
+
+def _split(rounded: Array, E: Array, arithmetic: Floating) -> tuple[Array, Array]:
+    """A basis of the null space, and the map from a vector to its coefficients over the rows."""
+    kept = independent_rows(rounded)
+    scales = abs(rounded[kept]).max(axis=1, keepdims=True)
+    q, r = np.linalg.qr((rounded[kept] / scales).T, mode="complete")
+    inverse = np.zeros_like(E)
+    inverse[kept] = np.linalg.solve(r[: len(kept)], q[:, : len(kept)].T) / scales
+    basis = arithmetic.array(q[:, len(kept) :].T)
+    if arithmetic.name != "double":
+        basis -= (basis @ E.T) @ inverse
+    return basis, inverse
+
+
+def _split_exactly(E: Array, arithmetic: Rational) -> tuple[Array, Array]:
+    n = E.shape[1]
+    held = IndependentSet(n, precision="exact")
+    kept = [i for i, row in enumerate(E) if held.add(row)]
+    basis = held.null_space()
+    for i in range(len(basis)):
+        for earlier in basis[:i]:
+            basis[i] -= (basis[i] @ earlier) / (earlier @ earlier) * earlier
+        basis[i] /= arithmetic.norm(basis[i])
+        held.add(basis[i])
+    inverse = np.zeros_like(E)
+    for j, unit in enumerate(np.eye(n, dtype=int)):
+        inverse[kept, j] = held.expand(unit)[: len(kept)]
+    return basis, inverse

@@ -1,0 +1,163 @@
+"""For the checker: membership of each built-in set, and the validity of its cuts."""
+
+from fractions import Fraction
+from typing import Any, Protocol
+
+import numpy as np
+
+from hullcert.core import Array, require
+from hullcert.cutting.matrix_inequality import LinearMatrixInequality
+from hullcert.cutting.polytope import Polytope
+from hullcert.cutting.spanning_tree import SpanningTree
+from hullcert.exact import RationalArray, is_semidefinite, least_eigenvalue_bound
+
+
+class SetChecker(Protocol):
+    """Reads only the data that defines the set."""
+
+    def check_point(self, x: RationalArray, tolerance: Fraction) -> None:
+        """Require x to be in the set; its equalities may be off by the relative `tolerance`."""
+
+    def combine(
+        self, A: Array, b: Array, witnesses: Array, weights: RationalArray
+    ) -> tuple[RationalArray, Fraction]:
+        """The weighted sum of the cuts, as a normal and an offset that hold on the set."""
+
+
+def checker_for(oracle: object) -> SetChecker | None:
+    """None for an oracle whose answers must be trusted."""
+    if isinstance(oracle, Polytope):
+        return _Inequalities(oracle.A, oracle.b)
+    if isinstance(oracle, LinearMatrixInequality):
+        return _Semidefinite(oracle.size, oracle.dimension, *oracle.entries)
+    if isinstance(oracle, SpanningTree):
+        return _Trees(oracle.n_vertices, oracle.ends)
+    return None
+
+
+def _require_rounding_of(listed: Array, exact: Array, size: Any) -> None:
+    error = abs(listed.astype(np.float64) - exact.astype(np.float64))
+    require((error <= 1e-9 * size).all(), "a cut is not the one that its witness gives")
+
+
+class _Inequalities:
+    def __init__(self, A: Array, b: Array) -> None:
+        self.A, self.b = A, b
+
+    def check_point(self, x: RationalArray, tolerance: Fraction) -> None:
+        excess = RationalArray.of(self.A) @ x - self.b
+        for row in np.flatnonzero(excess.numerators > 0)[:1]:
+            require(False, f"x breaks row {row} of the polytope")
+
+    def combine(
+        self, A: Array, b: Array, witnesses: Array, weights: RationalArray
+    ) -> tuple[RationalArray, Fraction]:
+        rows = [int(index) for index in witnesses[:, 0]]
+        for listed, exact in (A, self.A[rows]), (b, self.b[rows]):
+            _require_rounding_of(listed, exact, abs(listed))
+        return weights @ self.A[rows], (weights @ self.b[rows]).item()
+
+
+class _Semidefinite:
+    def __init__(self, m: int, n: int, matrix: Array, row: Array, column: Array, value: Array):
+        mirrored = row != column
+        self.m, self.n = m, n
+        self.matrix = np.append(matrix, matrix[mirrored])
+        self.row, self.column = np.append(row, column[mirrored]), np.append(column, row[mirrored])
+        self.value = RationalArray.of(np.append(value, value[mirrored]))
+
+    def check_point(self, x: RationalArray, tolerance: Fraction) -> None:
+        # Positive factors do not change semidefiniteness, so the denominators can go.
+        factors = np.append(x.numerators, x.denominator)[self.matrix]
+        total = np.zeros((self.m, self.m), object)
+        np.add.at(total, (self.row, self.column), factors * self.value.numerators)
+        used = (total != 0).any(axis=1)
+        total = total[used][:, used]
+        bits = np.array([entry.bit_length() // 2 for entry in total.diagonal()], object)
+        shifts = max(bits, default=0) - bits
+        balanced = RationalArray(total << shifts << shifts[:, None])
+        holds = least_eigenvalue_bound(balanced) >= 0 or is_semidefinite(RationalArray(total))
+        require(holds, "the matrix is not positive semidefinite at x")
+
+    def combine(
+        self, A: Array, b: Array, witnesses: Array, weights: RationalArray
+    ) -> tuple[RationalArray, Fraction]:
+        values = self.value.to_floats()
+        for normal, offset, v in zip(A, b, witnesses.astype(np.float64), strict=True):
+            terms = values * v[self.row] * v[self.column]
+            forms, sizes = (np.bincount(self.matrix, t, self.n + 1) for t in (terms, abs(terms)))
+            _require_rounding_of(np.append(-normal, offset), forms, sizes + 1e-290)
+        # Z is a sum of squares, so its inner product with F(x) is not negative on the set.
+        vectors = RationalArray.of(witnesses[:, : self.m])
+        Z = vectors.T @ (vectors * weights[:, None])
+        products = Z[self.row, self.column] * self.value
+        inner = np.zeros(self.n + 1, object)
+        np.add.at(inner, self.matrix, products.numerators)
+        scale = products.denominator
+        return RationalArray(-inner[:-1], scale), Fraction(inner[-1], scale)
+
+
+class _Trees:
+    def __init__(self, n_vertices: int, ends: Array) -> None:
+        self.n_vertices, self.ends = n_vertices, [tuple(pair) for pair in ends.tolist()]
+
+    def check_point(self, x: RationalArray, tolerance: Fraction) -> None:
+        """The polytope is the product of those of the blocks, each with one equality."""
+        import networkx as nx
+
+        one, slack = x.denominator, 2 * tolerance * len(x) * x.denominator
+        graph: Any = nx.empty_graph(self.n_vertices)
+        for (u, v), amount in zip(self.ends, x.numerators, strict=True):
+            if u == v:
+                require(abs(amount) <= slack, "x is not zero on a loop")
+                continue
+            require(amount >= 0, "x has a negative entry")
+            graph.add_edge(u, v, x=amount + graph.get_edge_data(u, v, {"x": 0})["x"])
+        require(nx.is_connected(graph), "the graph has no spanning tree")
+        for vertices in nx.biconnected_components(graph):
+            block: Any = nx.Graph(graph.subgraph(vertices))
+            total = sum(amount for *_, amount in block.edges(data="x"))
+            require(abs(total - (len(block) - 1) * one) <= slack, "x has the wrong sum on a block")
+            # A proper subset has a first vertex, and if that is the block's first, lacks another.
+            order = list(block)
+            choices = [(order[0], [lacking]) for lacking in order[1:]]
+            choices += [(order[i], order[:i]) for i in range(1, len(order) - 1)]
+            for root, removed in choices:
+                least = _least_slack(block.subgraph(set(order) - set(removed)), root, one)
+                require(least >= one, "x has too much weight within some set of vertices")
+
+    def combine(
+        self, A: Array, b: Array, witnesses: Array, weights: RationalArray
+    ) -> tuple[RationalArray, Fraction]:
+        """The sum is valid if the heaviest spanning tree meets it."""
+        import networkx as nx
+
+        normal, offset = weights @ A, (weights @ b).item()
+        graph: Any = nx.MultiGraph()
+        for rank, edge in enumerate(np.argsort(-normal.numerators)):
+            graph.add_edge(*self.ends[edge], key=edge, weight=rank)
+        tree = [edge for _, _, edge in nx.minimum_spanning_edges(graph, keys=True, data=False)]
+        require(normal[tree].sum().item() <= offset, "a spanning tree breaks the cuts")
+        return normal, offset
+
+
+def _least_slack(graph: Any, root: int, one: int) -> Fraction:
+    """The least |U| - x(E(U)) over the sets U that hold `root`, after Padberg and Wolsey.
+
+    Twice that is x(edges leaving U) plus the sum over U of 2 - x(edges at v): a cut.
+    """
+    import networkx as nx
+
+    network: Any = nx.DiGraph()
+    network.add_nodes_from(["source", "sink"])
+    network.add_edge("source", root)  # of infinite capacity
+    for u, v, amount in graph.edges(data="x"):
+        network.add_edges_from([(u, v), (v, u)], capacity=amount)
+    constant = 0
+    for v, degree in graph.degree(weight="x"):
+        cost = 2 * one - degree
+        if v == root or cost < 0:
+            constant += cost
+        if v != root:
+            network.add_edge(*((v, "sink") if cost >= 0 else ("source", v)), capacity=abs(cost))
+    return Fraction(int(nx.maximum_flow_value(network, "source", "sink")) + constant, 2)
