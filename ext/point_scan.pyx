@@ -1,0 +1,192 @@
+"""An affine map of many points, a few at a time, so that each is read from memory once."""
+
+from cpython.mem cimport PyMem_Free
+from libc.math cimport INFINITY
+
+from dense cimport allocate, root
+from numeric cimport cloned, magnitude, real
+
+# A product of HEIGHT matrix rows and WIDTH points fills the registers of AVX2.
+cdef enum:
+    HEIGHT = 4
+    WIDTH = 12
+
+cdef extern from *:
+    """
+    #define HC_EACH_POINT _Pragma("omp simd") for (p = 0; p < 12; p++)
+    HC_CLONES static void hc_multiply_tile(
+            Py_ssize_t d, const double *panel, const double *tile, double *out) {
+        double a[12] = {0}, b[12] = {0}, c[12] = {0}, e[12] = {0};
+        int p;
+        for (; d > 0; d--, panel += 4, tile += 12) {
+            HC_EACH_POINT {
+                a[p] += panel[0] * tile[p];
+                b[p] += panel[1] * tile[p];
+                c[p] += panel[2] * tile[p];
+                e[p] += panel[3] * tile[p];
+            }
+        }
+        HC_EACH_POINT {
+            out[p] = a[p];
+            out[12 + p] = b[p];
+            out[24 + p] = c[p];
+            out[36 + p] = e[p];
+        }
+    }
+    """
+    void hc_multiply_tile(
+        Py_ssize_t d, const double* panel, const double* tile, double* out
+    ) noexcept nogil
+
+
+cdef inline void multiply_tile(
+    Py_ssize_t d, const real* panel, const real* tile, real* out
+) noexcept nogil:
+    # out = panel.T @ tile, for a d x HEIGHT panel and a d x WIDTH tile
+    cdef Py_ssize_t j, p
+    cdef real a, b, c, e, x
+    if real is double:
+        hc_multiply_tile(d, panel, tile, out)
+    else:
+        for p in range(WIDTH):
+            a = b = c = e = 0
+            for j in range(d):
+                x = tile[j * WIDTH + p]
+                a += panel[j * HEIGHT] * x
+                b += panel[j * HEIGHT + 1] * x
+                c += panel[j * HEIGHT + 2] * x
+                e += panel[j * HEIGHT + 3] * x
+            out[p], out[WIDTH + p], out[2 * WIDTH + p], out[3 * WIDTH + p] = a, b, c, e
+
+
+cdef real* pack(const real[:, :] matrix, Py_ssize_t padding) except NULL:
+    # Room for a tile and one more row, then the matrix in panels under `padding` rows of zeros.
+    cdef Py_ssize_t k = matrix.shape[0], d = matrix.shape[1], i, j
+    cdef Py_ssize_t size = (WIDTH + 1 + padding + k) * d
+    cdef real* memory = <real*>allocate(size * sizeof(real))
+    cdef real* panels = memory + (WIDTH + 1) * d
+    for i in range(size):
+        memory[i] = 0
+    for i in range(padding, padding + k):
+        for j in range(d):
+            panels[(i // HEIGHT * d + j) * HEIGHT + i % HEIGHT] = matrix[i - padding, j]
+    return memory
+
+
+cdef cloned load_tile(
+    Py_ssize_t count,
+    Py_ssize_t d,
+    const char* first,
+    Py_ssize_t row_bytes,
+    Py_ssize_t column_bytes,
+    const real* origin,
+    real* tile,
+) noexcept nogil:
+    # tile[:, :count] = (points[:count] - origin).T
+    cdef Py_ssize_t j, p
+    cdef real shift
+    for j in range(d):
+        shift = origin[j]
+        if count < WIDTH:
+            for p in range(count):
+                tile[p] = (<const real*>(first + p * row_bytes))[0] - shift
+        else:
+            for p in range(WIDTH):
+                tile[p] = (<const real*>(first + p * row_bytes))[0] - shift
+        first += column_bytes
+        tile += WIDTH
+
+
+cdef cloned add_squares(const real* product, real* sums) noexcept nogil:
+    cdef Py_ssize_t p
+    for p in range(WIDTH):
+        sums[p] += (
+            product[p] * product[p]
+            + product[WIDTH + p] * product[WIDTH + p]
+            + product[2 * WIDTH + p] * product[2 * WIDTH + p]
+            + product[3 * WIDTH + p] * product[3 * WIDTH + p]
+        )
+
+
+def squared_norms(
+    const real[:, :] points,
+    const real[::1] origin,
+    const real[:, :] lower,
+    real[::1] out,  # out
+):
+    """``out = (((points - origin) @ lower.T) ** 2).sum(axis=1)``, with infinity for NaN.
+
+    `lower` is the last rows of a lower triangular matrix, whose zeros are not multiplied.
+    """
+    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], k = lower.shape[0]
+    cdef Py_ssize_t padding = (HEIGHT - k % HEIGHT) % HEIGHT, start = 0, count, i, p
+    cdef real product[HEIGHT * WIDTH]
+    cdef real sums[WIDTH]
+    cdef real* tile = pack(lower, padding)
+    cdef real* panels = tile + (WIDTH + 1) * d
+    with nogil:
+        while start < n:
+            count = min(<Py_ssize_t>WIDTH, n - start)
+            load_tile(
+                count, d, <const char*>&points[start, 0], points.strides[0], points.strides[1],
+                &origin[0], tile,
+            )
+            for p in range(WIDTH):
+                sums[p] = 0
+            for i in range(0, padding + k, 4):
+                multiply_tile(i + HEIGHT - padding + d - k, panels + i * d, tile, product)
+                add_squares(product, sums)
+            for p in range(count):
+                out[start + p] = sums[p] if sums[p] < INFINITY else INFINITY
+            start += count
+    PyMem_Free(tile)
+
+
+def transform(
+    const real[:, :] points,
+    const real[::1] origin,
+    const real[:, :] matrix,
+    real[:, ::1] out,  # out
+):
+    """``out = matrix @ (points - origin).T``.
+
+    Returns the largest ``abs(point - origin) @ norm(matrix, axis=0)``, by which a rounding error
+    in one term can show in the length of a column of `out`.
+    """
+    cdef Py_ssize_t n = points.shape[0], d = points.shape[1], k = matrix.shape[0]
+    cdef Py_ssize_t padding = (HEIGHT - k % HEIGHT) % HEIGHT, start = 0, count, i, j, p
+    cdef real product[HEIGHT * WIDTH]
+    cdef real sums[WIDTH]
+    cdef real largest = 0, size, total
+    cdef real* tile = pack(matrix, padding)
+    cdef real* norms = tile + WIDTH * d
+    cdef real* panels = norms + d
+    with nogil:
+        for j in range(d):
+            size = total = 0
+            for i in range(k):
+                size = max(size, magnitude(matrix[i, j]))
+            for i in range(k if size > 0 else 0):
+                total += (matrix[i, j] / size) * (matrix[i, j] / size)
+            norms[j] = size * root(total)
+        while start < n:
+            count = min(<Py_ssize_t>WIDTH, n - start)
+            load_tile(
+                count, d, <const char*>&points[start, 0], points.strides[0], points.strides[1],
+                &origin[0], tile,
+            )
+            for i in range(0, padding + k, 4):
+                multiply_tile(d, panels + i * d, tile, product)
+                for j in range(max(i, padding), i + HEIGHT):
+                    for p in range(count):
+                        out[j - padding, start + p] = product[(j - i) * WIDTH + p]
+            for p in range(WIDTH):
+                sums[p] = 0
+            for j in range(d):
+                for p in range(WIDTH):
+                    sums[p] += norms[j] * max(tile[j * WIDTH + p], -tile[j * WIDTH + p])
+            for p in range(count):
+                largest = max(largest, sums[p])
+            start += count
+    PyMem_Free(tile)
+    return <double>largest

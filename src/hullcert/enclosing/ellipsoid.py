@@ -1,0 +1,177 @@
+"""An ellipsoid, which may be flat."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from hullcert.core import Array, Seed, as_real_array, check_count, read_only, require_memory
+from hullcert.enclosing.frame import EPS, Frame
+from hullcert.enclosing.points import LARGEST_ENTRY, as_doubles, as_points
+
+_ORTHONORMAL_WITHIN = 1e-9
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Ellipsoid:
+    """The points x with ``sum((axes[k] @ (x - center) / radii[k]) ** 2) <= 1``.
+
+    Zero radii make it flat. The sum then runs over the positive radii, and x must also lie within
+    `thickness` of the affine hull that their axes span.
+
+    Attributes
+    ----------
+    center : (d,) array
+    axes : (d, d) array
+        Orthonormal directions, one a row.
+    radii : (d,) array
+        The half-length along each axis, descending.
+
+    Examples
+    --------
+    >>> ellipse = Ellipsoid(center=[1, 0], axes=[[0, 1], [1, 0]], radii=[4, 2])
+    >>> ellipse.distance([[1, 2], [5, 0]])
+    array([0.5, 2. ])
+    >>> round(ellipse.volume / math.pi, 12)
+    8.0
+    """
+
+    center: Array
+    axes: Array
+    radii: Array
+
+    def __post_init__(self) -> None:
+        for name, ndim in (("center", 1), ("axes", 2), ("radii", 1)):
+            object.__setattr__(self, name, as_real_array(name, getattr(self, name), ndim))
+        size = len(self.center)
+        if size == 0 or self.axes.shape != (size, size) or self.radii.shape != (size,):
+            raise ValueError(
+                "center, axes and radii must have shapes (d,), (d, d) and (d,) with d > 0, not "
+                f"{self.center.shape}, {self.axes.shape} and {self.radii.shape}"
+            )
+        if self.radii[-1] < 0 or (self.radii[1:] > self.radii[:-1]).any():
+            raise ValueError(f"radii must descend and not be negative, but they are {self.radii}")
+        bounded = np.clip(self.axes, -2, 2)
+        if np.abs(bounded @ bounded.T - np.eye(size)).max() > _ORTHONORMAL_WITHIN:
+            raise ValueError("the rows of axes must be orthonormal")
+
+    @staticmethod
+    def _unchecked(center: Array, axes: Array, radii: Array) -> "Ellipsoid":
+        """For a solver's own arrays: the checks would be a fifth of a small call."""
+        ellipsoid = object.__new__(Ellipsoid)
+        vars(ellipsoid).update(
+            center=read_only(center), axes=read_only(axes), radii=read_only(radii)
+        )
+        return ellipsoid
+
+    @property
+    def dimension(self) -> int:
+        """The number of positive radii."""
+        return int(np.count_nonzero(self.radii))
+
+    @property
+    def log_volume(self) -> float:
+        """The natural logarithm of `volume`, which never overflows."""
+        half = self.dimension / 2
+        ball = half * math.log(math.pi) - math.lgamma(half + 1)
+        return ball + float(np.log(self.radii[: self.dimension]).sum())
+
+    @property
+    def volume(self) -> float:
+        """The volume within its own affine hull: an area, a length, or 1 for a point."""
+        try:
+            return math.exp(self.log_volume)
+        except OverflowError:
+            return math.inf
+
+    @property
+    def matrix(self) -> Array:
+        """The A of ``(x - center) @ A @ (x - center) <= 1``, which is singular when flat.
+
+        Rounding A squares the condition number, so test points with `contains`.
+        """
+        with np.errstate(over="ignore", invalid="ignore"):
+            scaled = self._frame().matrix
+            return np.asarray(scaled.T @ scaled)
+
+    @property
+    def thickness(self) -> float:
+        """How far off the affine hull a point may lie: rounding error, and zero if not flat."""
+        normals = self.axes[self.dimension :]
+        if not len(normals):
+            return 0.0
+        rounding = float(np.linalg.norm(normals, axis=0) @ (2.0**-49 * np.abs(self.center)))
+        return math.sqrt(len(self.center)) * (
+            rounding + 2.0**-39 * float(self.radii[0]) + 2.0**-1007
+        )
+
+    def distance(self, points: Any) -> Any:
+        """The factor by which the ellipsoid must grow to reach each point: 1 on the boundary.
+
+        It is infinite off the hull of a flat ellipsoid. One point gives a float, and a matrix with
+        one point a row gives an array.
+        """
+        shape = np.shape(points)
+        if len(shape) not in (1, 2) or shape[-1] != len(self.center):
+            raise ValueError(
+                f"points must have shape ({len(self.center)},) or (n, {len(self.center)}), "
+                f"not {shape}"
+            )
+        if len(shape) == 1:
+            return float(self.distance(np.asarray(points)[None])[0])
+        if shape[0] == 0:
+            return np.empty(0)
+        source = as_points("points", points)
+
+        def visit(block: Array, start: int) -> Array:
+            source.check(range(start, start + len(block)), block)
+            return self._distances(block)
+
+        return source.reduce(visit, np.concatenate)
+
+    def contains(self, points: Any) -> Any:
+        """Whether ``distance(points) <= 1``, for one point or for each row."""
+        return self.distance(points) <= 1
+
+    def sample(self, n: int, rng: Seed = None) -> Array:
+        """`n` points drawn uniformly from it, one a row."""
+        n, rank = check_count("n", n), self.dimension
+        require_memory(32 * n * len(self.center), f"Drawing {n} points", "draw them in batches")
+        # Dropping two coordinates of a point on a sphere leaves a uniform point of the ball.
+        sphere = np.random.default_rng(rng).standard_normal((n, rank + 2))
+        ball = sphere[:, :rank] / np.linalg.norm(sphere, axis=1, keepdims=True)
+        return np.asarray(self.center + ball @ self._frame().basis)
+
+    def __repr__(self) -> str:
+        center, radii = (
+            np.array2string(array, precision=6, separator=", ", threshold=8, max_line_width=200)
+            for array in (self.center, self.radii)
+        )
+        return f"Ellipsoid(center={center}, radii={radii})"
+
+    def _frame(self) -> Frame:
+        return Frame.of_ellipsoid(self.center, self.axes, self.radii[: self.dimension])
+
+    def _distances(self, rows: Array) -> Array:
+        frame, rank = self._frame(), self.dimension
+        offsets = as_doubles(rows) - self.center
+        with np.errstate(over="ignore", invalid="ignore"):
+            along = offsets @ self.axes.T
+            lengths = _row_norms(along[:, :rank] / frame.radii)
+            if rank:
+                # Near the boundary the answer decides containment, so cancellation must not.
+                error = frame.scan_error(rows.dtype) + 4 * EPS
+                unsure = np.flatnonzero((np.abs(lengths - 1) <= error) & (lengths < LARGEST_ENTRY))
+                if len(unsure):
+                    lengths[unsure] = _row_norms(frame.coordinates(rows[unsure], 0.0)[0].T)
+            lengths[_row_norms(along[:, rank:]) > self.thickness] = np.inf
+        return lengths
+
+
+def _row_norms(rows: Array) -> Array:
+    norms: Array = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    if rows.size:
+        extreme = np.flatnonzero(~((norms > 1e-150) & (norms < 1e150)))
+        norms[extreme] = np.hypot.reduce(rows[extreme], axis=1, initial=0)
+    return norms

@@ -1,0 +1,165 @@
+"""The search in integers.
+
+Exact step lengths double the digits at every step. Here the weights are integers and a step
+changes one of them, so the numbers never grow.
+"""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from hullcert.core import Array, Budget, require_memory
+from hullcert.enclosing.frame import Frame, principal_axes
+from hullcert.enclosing.guarantee import Answer, Shape, ellipsoids, single_point, too_thin
+from hullcert.enclosing.points import Points, as_doubles
+from hullcert.exact import RationalArray, round_up
+from hullcert.exact.adjugate import adjugate, rank_one_update
+from hullcert.linalg import IndependentSet, independent_rows
+
+
+def exact_search(points: Points, lifted: bool, tol: float, method: str, budget: Budget) -> Answer:
+    """Solve on a core set, add the points of largest excess, and repeat."""
+    require_memory(
+        400 * points.count * (points.dimension + 1),
+        f"Exact arithmetic on {points.count} points",
+        'use precision="auto", whose answer verify() also proves exactly',
+    )
+    everything = np.arange(points.count)
+    rows = points.take(everything)
+    points.check(everything, rows)
+    exact = RationalArray.of(rows)
+    vectors = exact.numerators
+    if lifted:
+        vectors = np.column_stack([np.ones(len(rows), dtype=object), vectors - vectors[0]])
+    core = _spanning_rows(vectors, as_doubles(rows))
+    if len(core) == lifted:
+        return single_point(as_doubles(rows[:1])[0].copy(), "exact")._replace(
+            weights=np.array([Fraction(1)])
+        )
+    vectors = vectors[:, independent_rows(vectors[core].T, precision="exact")]
+
+    size, goal, away = len(core), Fraction(tol), method != "khachiyan"
+    core = core if away else everything
+    counts: Array = np.array([2**10 * size * math.ceil(1 / goal)] * len(core), dtype=object)
+    while True:
+        adjoint, determinant = _ascend(vectors[core], counts, goal, away, budget)
+        forms = ((vectors @ adjoint) * vectors).sum(axis=1)
+        epsilon = Fraction(forms.max() * counts.sum(), determinant * size) - 1
+        if epsilon <= goal or budget.exhausted:
+            break
+        new = np.setdiff1d(np.argsort(forms)[-4 * size :], core)
+        core = np.concatenate([core, new])
+        # With no new point, it is the integer weights that were too coarse.
+        counts = np.concatenate(
+            [counts << (0 if len(new) else 16), np.zeros(len(new), dtype=object)]
+        )
+
+    held = np.flatnonzero(counts)
+    held = held[np.argsort(core[held])]
+    weights = RationalArray(counts[held], counts.sum())
+    return _answer(points, rows, core[held], weights, size - lifted, round_up(epsilon), lifted)
+
+
+def _spanning_rows(vectors: Array, rounded: Array) -> Array:
+    """Rows that are a basis, taken from the extreme points if they can be."""
+    extremes = np.column_stack([rounded.argmax(axis=0), rounded.argmin(axis=0)]).ravel()
+    held = IndependentSet(vectors.shape[1], precision="exact")
+    kept: list[int] = []
+    for index in (*extremes, *range(len(vectors))):
+        if len(kept) < vectors.shape[1] and held.add(vectors[index]):
+            kept.append(index)
+    return np.array(kept, dtype=np.intp)
+
+
+def _moments(vectors: Array, counts: Array) -> Array:
+    return np.asarray((vectors.T * counts) @ vectors)
+
+
+def _ascend(
+    vectors: Array, counts: Array, goal: Fraction, away: bool, budget: Budget
+) -> tuple[Array, int]:
+    """Improve `counts` in place, and return the adjugate and determinant of their moments."""
+    size, total = vectors.shape[1], counts.sum()
+    adjoint, determinant = adjugate(_moments(vectors, counts))
+    forms = ((vectors @ adjoint) * vectors).sum(axis=1)
+    while not budget.exhausted:
+        # A point's excess is total * form / determinant.
+        index, level = int(forms.argmax()), size * determinant
+        over = total * forms[index] - level
+        if over * goal.denominator <= goal.numerator * level:
+            break
+        if away:
+            held = np.flatnonzero(counts)
+            lowest = int(held[forms[held].argmin()])
+            index = lowest if level - total * forms[lowest] > over else index
+        if size == 1:
+            change = total
+        elif forms[index] == 0:
+            change = -counts[index]
+        else:
+            # Khachiyan's step, rounded toward zero so that the determinant stays positive.
+            slope = total * forms[index] - level
+            change = abs(slope) // (forms[index] * (size - 1))
+            change = change if slope > 0 else -min(change, counts[index])
+        if change == 0:
+            break
+        index = int(forms.argmax()) if size == 1 else index
+        adjoint, determinant, forms = rank_one_update(
+            adjoint, determinant, forms, vectors, index, change
+        )
+        counts[index] += change
+        total += change
+        budget.spend(1, min(over, level << 1000) / level)
+    return adjoint, determinant
+
+
+def _answer(
+    points: Points,
+    rows: Array,
+    support: Array,
+    weights: RationalArray,
+    rank: int,
+    epsilon: float,
+    lifted: bool,
+) -> Answer:
+    """Round the exact ellipsoid to doubles, and bound what that costs."""
+    exact = RationalArray.of(rows)
+    mean = weights @ exact[support] * int(lifted)
+    center = mean.to_floats()
+    deviations = (exact[support] - mean).to_floats() * np.sqrt(weights.to_floats())[:, None]
+    axes, values = principal_axes(deviations)
+    along = (exact - center) @ RationalArray.of(axes[:rank]).T
+    # A direction can be thinner than the rounding of the centre and the axes.
+    radii = np.maximum(
+        values[:rank] * math.sqrt(rank), np.abs(along[support].to_floats()).max(axis=0)
+    )
+    order = np.argsort(-radii, kind="stable")
+    axes[:rank], radii, along = axes[order], radii[order], along[:, order]
+    if not radii[-1] > 2.0**-1020 or epsilon == math.inf:
+        raise too_thin(points.name)
+    unit = along * (1 / radii)
+    reach = float(np.hypot.reduce(unit.to_floats(), axis=1, initial=0).max())
+
+    shift = weights @ unit[support] * int(lifted)
+    spread = unit[support] - shift
+    covariance = (spread.T * weights) @ spread
+    try:
+        adjoint, determinant = adjugate(covariance.numerators)
+        inverse = RationalArray(adjoint * covariance.denominator, determinant)
+        stretch = math.sqrt(abs(inverse).sum(axis=1).max())
+        offset = math.sqrt((shift @ inverse @ shift).item())
+    except ArithmeticError:
+        raise too_thin(points.name) from None
+    log_det = _log(Fraction(determinant * rank**rank, covariance.denominator**rank))
+    shape = Shape(log_det, stretch, offset, slack=0.0)
+    frame = Frame.of_ellipsoid(center, axes, radii)
+    # The margin covers what `Ellipsoid.distance` can be off by.
+    reach *= 1 + 4 * (points.dimension + 3) * math.sqrt(points.dimension) * 2.0**-52
+    outer, inner, ratio, log_det = ellipsoids(frame, axes, shape, reach, epsilon, lifted)
+    return Answer(outer, inner, epsilon, ratio, support, weights.to_fractions(), log_det, "exact")
+
+
+def _log(value: Fraction) -> float:
+    shift = value.numerator.bit_length() - value.denominator.bit_length()
+    return math.log(value / Fraction(2) ** shift) + shift * math.log(2)

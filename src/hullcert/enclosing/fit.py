@@ -1,0 +1,191 @@
+"""`enclosing_ellipsoid` and its result."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from hullcert.core import (
+    Array,
+    Budget,
+    Progress,
+    Result,
+    Seed,
+    Status,
+    Verification,
+    check_choice,
+    check_positive,
+    precision_ladder,
+    read_only,
+    require_memory,
+    solver_rng,
+)
+from hullcert.enclosing.ellipsoid import Ellipsoid
+from hullcert.enclosing.exact_search import exact_search
+from hullcert.enclosing.points import Points, as_points
+from hullcert.enclosing.search import Search
+from hullcert.enclosing.verify import verify_enclosing
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class EnclosingResult(Result):
+    """What `enclosing_ellipsoid` returns. Every bound holds whatever the status.
+
+    ``verify()`` proves ``distance`` (the largest of any point), ``epsilon``, ``volume_ratio`` and
+    ``hull_distance`` (how far the points lie off the hull of a flat ellipsoid), each from above.
+
+    Attributes
+    ----------
+    ellipsoid : Ellipsoid
+        Contains every point.
+    inner : Ellipsoid
+        Has the same centre and axes, and lies inside the convex hull of the points, or of the
+        points and their negatives if `centered`.
+    epsilon : float
+        No excess is above (1 + epsilon) times the lifted dimension.
+    volume_ratio : float
+        A bound on the volume over the least volume of any enclosing ellipsoid.
+    support, weights : array
+        The ascending indices of the core set, and its positive weights, which sum to 1.
+    centered : bool
+        Whether the centre was fixed at the origin.
+    """
+
+    ellipsoid: Ellipsoid
+    inner: Ellipsoid
+    epsilon: float
+    volume_ratio: float
+    support: Array
+    weights: Array
+    centered: bool
+    _points: Points
+    _log_det: float
+
+    _headline = ("epsilon", "volume_ratio")
+
+    def _check(self) -> Verification:
+        return verify_enclosing(self)
+
+
+def enclosing_ellipsoid(
+    points: object,
+    *,
+    tol: float = 1e-7,
+    centered: bool = False,
+    method: str = "auto",
+    precision: str = "auto",
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    rng: Seed = None,
+    progress: Progress = False,
+) -> EnclosingResult:
+    """The ellipsoid of least volume that contains `points`, to a proved accuracy.
+
+    It maximises log det M(w), M(w) = sum(w_i q_i q_i^T), over weights on the simplex, where q_i is
+    the point with a 1 appended and has length D. When no excess q_i^T M^-1 q_i is above
+    (1 + epsilon) D, the volume is within (1 + epsilon)^(D/2) of the least [1]_.
+
+    Parameters
+    ----------
+    points : (n, d) array_like
+        One point a row. A large array, a `numpy.memmap` or a Dask array is read in blocks and not
+        copied, so leave it unchanged until after ``verify()``.
+    tol : float
+        The epsilon to reach.
+    centered : bool
+        Fix the centre at the origin. No 1 is then appended.
+    method : {"auto", "core_set", "khachiyan"}
+        ``"auto"`` is ``"core_set"``. ``"khachiyan"`` is the plain algorithm, which holds all the
+        points and takes about D / tol steps.
+    precision : {"auto", "double", "longdouble", "exact"}
+        The arithmetic of the search and of ``weights``. The ellipsoid is always in double.
+    max_iter, time_limit : optional
+        On reaching one, the ellipsoid is enlarged to contain every point and returned.
+    rng : seed or Generator, optional
+        Picks the first sample of a large input. The default is a fixed seed.
+    progress : bool or callable
+        True for a bar, or a function of the iteration, the gap and the elapsed seconds.
+
+    References
+    ----------
+    .. [1] K. Fischer, "Approximate smallest enclosing ellipse: an implementation for CGAL".
+
+    Examples
+    --------
+    >>> fit = enclosing_ellipsoid([(2, 1), (2, -1), (-2, 1), (-2, -1), (0.5, 0)])
+    >>> fit.ellipsoid.radii.round(6), fit.support
+    (array([2.828427, 1.414214]), array([0, 1, 2, 3]))
+    >>> fit.verify().ok
+    True
+    """
+    if not isinstance(centered, bool | np.bool_):
+        raise TypeError(f"centered must be True or False, not {centered!r}")
+    budget = Budget(max_iter, time_limit, progress)
+    return solve(as_points("points", points), bool(centered), tol, method, precision, budget, rng)
+
+
+def solve(
+    points: Points,
+    centered: bool,
+    tol: float,
+    method: str,
+    precision: str,
+    budget: Budget,
+    rng: Seed,
+) -> EnclosingResult:
+    """Check the options, run the search and describe how it ended."""
+    tol = check_positive("tol", tol)
+    if check_choice("method", method, ("auto", "core_set", "khachiyan")) == "auto":
+        method = "core_set"
+    ladder = precision_ladder(precision)
+    rng = None if rng is None else solver_rng(rng)
+    require_memory(
+        80 * points.dimension**2,
+        f"An ellipsoid in {points.dimension} dimensions",
+        f"check that {points.name} has one point a row, or project it to fewer columns",
+    )
+    with budget:
+        if precision == "exact":
+            answer = exact_search(points, not centered, tol, method, budget)
+        else:
+            answer = Search(points, not centered, tol, method, budget, rng).run(ladder)
+
+    reached = f"epsilon {answer.epsilon:.2g}"
+    if answer.epsilon <= tol:
+        status, message = Status.SOLVED, f"Reached {reached}."
+    elif budget.exhausted:
+        status, message = Status.LIMIT_REACHED, f"Stopped by {budget.limit} at {reached}."
+    else:
+        status, message = Status.STALLED, f"Stalled at {reached} in {answer.precision} precision."
+    return EnclosingResult(
+        status=status,
+        message=message + _remark(points, answer.ellipsoid, answer.volume_ratio, tol, status),
+        iterations=budget.iterations,
+        method=method,
+        precision=answer.precision,
+        tol=tol,
+        ellipsoid=answer.ellipsoid,
+        inner=answer.inner,
+        epsilon=answer.epsilon,
+        volume_ratio=answer.volume_ratio,
+        support=read_only(answer.support),
+        weights=read_only(answer.weights),
+        centered=centered,
+        _points=points,
+        _log_det=answer.log_det,
+    )
+
+
+def _remark(points: Points, outer: Ellipsoid, ratio: float, tol: float, status: Status) -> str:
+    remarks = []
+    if outer.radii[-1] == 0:
+        rank = outer.dimension
+        constant = [points.column(k) for k in np.flatnonzero(~outer.axes[:rank].any(axis=0))]
+        cause = (
+            f" (no variation in {', '.join(constant)})" if rank and 0 < len(constant) < 4 else ""
+        )
+        remarks.append(f"the points span {rank} of {points.dimension} dimensions{cause}")
+    if status is Status.SOLVED and math.log(ratio) > (points.dimension + 1) * max(tol, 1e-9):
+        remarks.append(f"rounding the ellipsoid to doubles raises the volume ratio to {ratio:.9g}")
+    text = ", and ".join(remarks)
+    return f" {text[0].upper()}{text[1:]}." if text else ""

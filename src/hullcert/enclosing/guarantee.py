@@ -1,0 +1,104 @@
+"""From weights to an ellipsoid and its bounds, with margins that cover floating-point error."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hullcert.core import Array
+from hullcert.enclosing.ellipsoid import Ellipsoid
+from hullcert.enclosing.frame import EPS, MACHINE_EPS, Frame
+from hullcert.enclosing.weights import Design
+
+
+class Shape(NamedTuple):
+    """The weighted covariance S and mean of the support, in the frame of a nearly right ellipsoid.
+
+    There k S is about the identity and the mean is about zero.
+    """
+
+    log_det: float  # of k S
+    stretch: float  # at least the norm of S^(-1/2)
+    offset: float  # at least the Mahalanobis distance from the mean to the origin
+    slack: float  # at least the relative error of these and of any excess
+
+    @staticmethod
+    def of(design: Design, lifted: bool, error: float) -> "Shape":
+        """The shape of a design on coordinates that are each within `error`."""
+        size = len(design.upper)
+        rank = size - lifted
+        deviation = design.whitener[lifted:, lifted:].astype(np.float64)
+        deviation.flat[:: rank + 1] -= math.sqrt(rank)
+        stretch = math.sqrt(rank) + math.sqrt(np.vdot(deviation, deviation))
+        offset = math.hypot(*design.whitener[1:, 0].tolist()) if lifted else 0.0
+        rounding = MACHINE_EPS[design.upper.dtype.type] * (
+            np.count_nonzero(design.weights) + 8 * size
+        )
+        condition = (stretch + offset) ** 2 / rank
+        slack = float(rounding * condition + 4 * stretch * error)
+        return Shape(design.log_det + rank * math.log(rank), stretch, offset, slack)
+
+    def largest_distance(self, length: float) -> float:
+        """Bounds the Mahalanobis distance of any point within `length` of the origin."""
+        return self.stretch * length + self.offset
+
+
+class Answer(NamedTuple):
+    """What either search returns."""
+
+    ellipsoid: Ellipsoid
+    inner: Ellipsoid
+    epsilon: float
+    volume_ratio: float
+    support: Array
+    weights: Array
+    log_det: float  # of the covariance, in the coordinates of the input
+    precision: str
+
+
+def ellipsoids(
+    frame: Frame, axes: Array, shape: Shape, reach: float, epsilon: float, lifted: bool
+) -> tuple[Ellipsoid, Ellipsoid, float, float]:
+    """The outer and inner ellipsoids, the volume ratio, and the covariance's log determinant.
+
+    `reach` bounds the length of every point in `frame`, and `axes` completes the frame's axes.
+    """
+    rank = len(frame.radii)
+    slack = shape.slack + 8 * (rank + 1) * EPS
+    # This margin lets `Ellipsoid.distance`, which rounds too, find every point inside.
+    outer = reach * (1 + 2 * (len(axes) + 4) * EPS)
+    log_ratio = rank * math.log(outer) - shape.log_det / 2
+    log_ratio += rank * slack + 4 * EPS * abs(log_ratio)
+    volume_ratio = max(math.exp(log_ratio), 1.0) if log_ratio < 700 else math.inf
+
+    # Along any direction, a variable with unit variance that is at least -R reaches 1 / R; a
+    # symmetric one reaches 1.
+    held = 1 / math.sqrt((1 + epsilon) * (rank + 1) - 1) if lifted else 1.0
+    inner = (
+        max(held - shape.offset - slack, 0) / shape.stretch * (1 - 4 * slack) if slack < 0.25 else 0
+    )
+
+    radii = np.zeros((2, len(axes)))
+    radii[0, :rank], radii[1, :rank] = outer * frame.radii, inner * frame.radii
+    if radii[1, rank - 1] < 2.0**-1022:
+        radii[1] = 0  # subnormal radii are rounded too coarsely
+    log_scale = 2 * sum(map(math.log, frame.radii.tolist())) - rank * math.log(rank)
+    return (
+        Ellipsoid._unchecked(frame.origin, axes, radii[0]),
+        Ellipsoid._unchecked(frame.origin, axes, radii[1]),
+        volume_ratio,
+        shape.log_det + log_scale,
+    )
+
+
+def single_point(center: Array, precision: str) -> Answer:
+    """The answer when all the points are one."""
+    point = Ellipsoid._unchecked(center, np.eye(len(center)), np.zeros(len(center)))
+    return Answer(point, point, 0.0, 1.0, np.zeros(1, np.intp), np.ones(1), 0.0, precision)
+
+
+def too_thin(name: str) -> ValueError:
+    return ValueError(
+        f"{name} varies on scales too far apart for an ellipsoid in floating point; "
+        "rescale its columns to similar sizes"
+    )

@@ -1,0 +1,74 @@
+"""The affine hull of the points, to within rounding, and a frame that whitens them in it."""
+
+import math
+
+import numpy as np
+
+from hullcert._kernels import moments
+from hullcert.core import Array
+from hullcert.enclosing.frame import EPS, Frame, principal_axes
+from hullcert.enclosing.points import as_doubles
+from hullcert.enclosing.scan import Shortlist, quota_for, scan
+from hullcert.enclosing.weights import factor
+
+# A direction is flat when the points vary along it by no more than the rounding of their
+# coordinates, or this share of their spread. Axes in double could not describe a thinner one.
+FLAT_SHARE = 2.0**-43
+_LEAST_NOISE = 2.0**-1010  # its reciprocal must not overflow
+_CHOLESKY_CONDITION = 1e5
+
+
+def whitening_frame(shortlist: Shortlist, lifted: bool) -> Frame:
+    """A frame in which the shortlist has covariance I / k, on the hull of all the points.
+
+    Points that lie off the hull of the shortlist are added to it first.
+    """
+    while True:
+        frame, normals = _whiten(as_doubles(shortlist.rows), lifted)
+        if normals is None or shortlist.complete:
+            return frame
+        dimension = len(frame.origin)
+        level = 4.0 * dimension
+        found = scan(shortlist.points, frame.origin, normals, quota_for(dimension), level)
+        if found.scores.max() <= level or not shortlist.extend(found):
+            return frame
+
+
+def _whiten(rows: Array, lifted: bool) -> tuple[Frame, Array | None]:
+    """The frame, and for a flat set its normals, scaled so that rounding is about 1 along each."""
+    count, dimension = rows.shape
+    origin, spread = np.empty(dimension), np.empty(dimension)
+    standard = np.empty((dimension, count))
+    moments.standardize(rows, lifted, origin, spread, standard)
+    noise = EPS * np.abs(origin) + FLAT_SHARE * spread + _LEAST_NOISE
+    if count >= dimension + lifted:
+        log_det, upper, whitener = factor(standard, np.full(count, dimension / count))
+        if log_det > -math.inf:
+            gain = np.abs(whitener).max() * dimension
+            if gain < _CHOLESKY_CONDITION and (spread > 16 * gain * dimension * noise).all():
+                return Frame(origin, whitener / spread, np.ones(dimension), upper * spread), None
+
+    varying = spread > 0
+    frame, normals = _truncated(origin, standard, spread, noise)
+    while 0 < len(frame.radii) < varying.sum():
+        # A direction thinner than the noise across the hull would be tilted out of the hull.
+        across = principal_axes(frame.basis[:, varying])[0][len(frame.radii) :]
+        raised = np.maximum(noise, np.hypot.reduce(across * noise[varying], axis=1).max())
+        rank = len(frame.radii)
+        frame, normals = _truncated(origin, standard, spread, np.where(varying, raised, noise))
+        if len(frame.radii) >= rank:
+            break
+    return frame, normals if len(normals) else None
+
+
+def _truncated(origin: Array, standard: Array, spread: Array, noise: Array) -> tuple[Frame, Array]:
+    """Keep the fewest principal directions that leave every point within its noise."""
+    dimension, count = standard.shape
+    scaled = standard.T * (spread / noise)
+    axes, values = principal_axes(scaled)
+    left = np.cumsum(np.square(scaled @ axes[::-1].T), axis=1).max(axis=0)
+    rank = min(int((left > dimension).sum()), int(np.count_nonzero(values)))
+    radii = values[:rank] * math.sqrt(rank / count)
+    kept = axes[:rank]
+    frame = Frame(origin, kept / noise, radii, kept * radii[:, None] * noise)
+    return frame, axes[rank:] / noise

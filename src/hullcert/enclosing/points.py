@@ -1,0 +1,165 @@
+"""The input points, read in blocks from memory, a memory map or a Dask array."""
+
+import itertools
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+
+from hullcert.core import Array, as_real_array, column_names
+
+T = TypeVar("T")
+
+LARGEST_ENTRY = 2.0**1000  # leaves room for differences, sums and radii
+_COPIED_BYTES = 2**20
+_BLOCK_ENTRIES = 2**20
+_MOST_THREADS = 8
+_FAN_IN = 8
+
+
+class Points:
+    """An n x d input. Only a small one is copied, and none is converted as a whole."""
+
+    def __init__(self, name: str, value: Any) -> None:
+        self.name = name
+        self.names = column_names(value)
+        self.array = self._as_matrix(value)
+        if self.array.dtype.kind not in "biufO":
+            raise TypeError(f"{name} must hold real numbers, not {self.array.dtype.name}")
+        if self.array.ndim != 2 or 0 in self.array.shape:
+            raise ValueError(
+                f"{name} must be a matrix with one point a row and at least one entry, "
+                f"but its shape is {self.array.shape}"
+            )
+        self.count, self.dimension = map(int, self.array.shape)
+
+    def column(self, index: int | np.integer[Any]) -> str:
+        """A column as a message names it."""
+        return f"column {index if self.names is None else repr(self.names[index])}"
+
+    def take(self, indices: Array) -> Array:
+        """The rows at `indices`, which ascend."""
+        return np.asarray(self.array[indices])
+
+    def check(self, indices: Array | range, rows: Array) -> None:
+        """Refuse `rows` if an entry is not finite, or so large that a radius could overflow."""
+        sizes = np.abs(as_doubles(rows))
+        if not sizes.max(initial=0) <= LARGEST_ENTRY:
+            row, column = np.argwhere(~(sizes <= LARGEST_ENTRY))[0]
+            label = "" if self.names is None else f" ({self.column(column)})"
+            raise ValueError(
+                f"{self.name}[{indices[row]}, {column}]{label} is {rows[row, column]}; "
+                f"it must be finite and at most {LARGEST_ENTRY:.0e} in size"
+            )
+
+    def reduce(self, visit: Callable[[Array, int], T], merge: Callable[[list[T]], T]) -> T:
+        """Merge ``visit(block, index of its first row)`` over all blocks, on every core."""
+        starts = _block_starts(self.array)
+        if len(starts) == 1:
+            return visit(self.array, 0)
+        pool = ThreadPoolExecutor(min(len(starts), _usable_cores(), _MOST_THREADS))
+        try:
+            parts = pool.map(lambda at: visit(self.array[at : at + starts.step], at), starts)
+            merged = next(parts)
+            while group := list(itertools.islice(parts, 4 * _FAN_IN)):
+                merged = merge([merged, *group])
+            return merged
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _as_matrix(self, value: Any) -> Any:
+        if type(value) is not np.ndarray:
+            if np.ma.isMaskedArray(value) or hasattr(value, "toarray"):
+                value = self._dense(value)
+            try:
+                value = np.asarray(value)
+            except ValueError:
+                return as_real_array(self.name, value, 2)  # says that it is ragged
+        if value.dtype.kind == "O" and value.ndim == 2:
+            for name, column in zip(self.names or (), value.T, strict=False):
+                as_real_array(f"{self.name}[{name!r}]", column, 1, None)
+            return as_real_array(self.name, value, 2, None)
+        return value.copy() if value.nbytes <= _COPIED_BYTES else value
+
+    def _dense(self, value: Any) -> Any:
+        if np.ma.is_masked(value):
+            raise ValueError(f"{self.name} has masked entries; fill or drop them first")
+        return value.toarray() if hasattr(value, "toarray") else value.data
+
+
+class DaskPoints(Points):
+    """Visits blocks on the workers, so that only what `visit` returns comes back."""
+
+    def take(self, indices: Array) -> Array:
+        from dask.base import compute
+        from dask.delayed import delayed
+
+        parts = []
+        for chunk, start, stop in self._chunks():
+            low, high = np.searchsorted(indices, [start, stop])
+            if high > low:
+                parts.append(delayed(np.take)(chunk, indices[low:high] - start, axis=0))
+        return np.concatenate(compute(*parts))  # type: ignore[no-untyped-call]
+
+    def reduce(self, visit: Callable[[Array, int], T], merge: Callable[[list[T]], T]) -> T:
+        from dask.delayed import delayed
+
+        # One shared task holds the function, which would otherwise be sent with every chunk.
+        job = delayed((visit, merge), traverse=False)
+        parts = [delayed(_visit_chunk)(job, chunk, start) for chunk, start, _ in self._chunks()]
+        while len(parts) > 1:
+            groups = (parts[at : at + _FAN_IN] for at in range(0, len(parts), _FAN_IN))
+            parts = [delayed(merge)(group) for group in groups]
+        merged: T = parts[0].compute()
+        return merged
+
+    def _as_matrix(self, value: Any) -> Any:
+        array = value.to_dask_array() if hasattr(value, "to_dask_array") else value
+        if array.dtype.kind == "O":
+            raise TypeError(f"{self.name} must have a numeric dtype to be scanned by Dask")
+        if np.isnan(array.shape).any():
+            array = array.copy().compute_chunk_sizes()
+        return array.rechunk({1: -1}) if array.ndim == 2 else array
+
+    def _chunks(self) -> list[tuple[Any, int, int]]:
+        edges = itertools.pairwise(itertools.accumulate(self.array.chunks[0], initial=0))
+        chunks = zip(self.array.to_delayed()[:, 0], edges, strict=True)
+        return [(chunk, start, stop) for chunk, (start, stop) in chunks if stop > start]
+
+
+def as_points(name: str, value: object) -> Points:
+    """Wrap a solver's input. Dask is imported only if the input is Dask's."""
+    return (DaskPoints if hasattr(value, "__dask_graph__") else Points)(name, value)
+
+
+def as_doubles(rows: Array) -> Array:
+    """`rows` as a kernel can read them, copied only if they must be."""
+    if rows.dtype == np.float64 and rows.flags.aligned:
+        return rows
+    with np.errstate(over="ignore"):
+        try:
+            return rows.astype(np.float64)
+        except OverflowError:  # a Python int or Fraction beyond the range
+            return np.where(np.abs(rows) > LARGEST_ENTRY, np.inf, rows).astype(np.float64)
+
+
+def _block_starts(array: Array) -> range:
+    count, dimension = array.shape
+    # Wide rows cost more for each entry, and a block must not hold up Ctrl-C.
+    blocks = -(-count * dimension * (1 + dimension // 500) // _BLOCK_ENTRIES)
+    return range(0, count, -(-count // blocks))
+
+
+def _visit_chunk(
+    job: tuple[Callable[[Array, int], T], Callable[[list[T]], T]], chunk: Array, start: int
+) -> T:
+    visit, merge = job
+    rows = np.asarray(chunk)
+    starts = _block_starts(rows)
+    return merge([visit(rows[at : at + starts.step], start + at) for at in starts])
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

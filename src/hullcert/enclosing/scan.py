@@ -1,0 +1,115 @@
+"""A pass over all the points, which returns the farthest few and a bound on the others."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hullcert._kernels import point_scan
+from hullcert.core import Array
+from hullcert.enclosing.points import Points, as_doubles
+
+
+class Candidates(NamedTuple):
+    """Some points with their scores, and the largest score of a point that was left out."""
+
+    indices: Array
+    rows: Array
+    scores: Array
+    rest: float
+
+
+class Shortlist:
+    """The points that the solver holds. It only grows, which is why the search ends."""
+
+    def __init__(self, points: Points, indices: Array) -> None:
+        self.points = points
+        self.indices = indices
+        self.rows = points.take(indices)
+        points.check(indices, self.rows)
+
+    @property
+    def complete(self) -> bool:
+        return len(self.indices) == self.points.count
+
+    def extend(self, found: Candidates) -> int:
+        """Append the candidates that are new, and return their number."""
+        new = ~np.isin(found.indices, self.indices, assume_unique=True, kind="sort")
+        indices, rows = found.indices[new], found.rows[new]
+        self.points.check(indices, rows)
+        self.indices = np.concatenate([self.indices, indices])
+        self.rows = np.concatenate([self.rows, rows])
+        return len(indices)
+
+
+def scan(points: Points, origin: Array, matrix: Array, quota: int, level: float) -> Candidates:
+    """Up to `quota` points of largest ``|matrix @ (p - origin)|^2``; see `choose` for `level`."""
+    visit = functools.partial(_scan_block, origin, triangular(matrix), quota, level)
+    found: Candidates = points.reduce(visit, functools.partial(merge, quota, level))
+    return found
+
+
+def triangular(matrix: Array) -> Array:
+    """A lower trapezoid that gives the same lengths as `matrix`, in half the operations."""
+    return np.asarray(np.linalg.qr(matrix[:, ::-1], mode="r"))[::-1, ::-1]
+
+
+def squared_norms(rows: Array, origin: Array, lower: Array) -> Array:
+    """``|lower @ (row - origin)|^2`` for each row, and infinity where that is not a number."""
+    out = np.empty(len(rows), lower.dtype)
+    point_scan.squared_norms(rows, origin, lower, out)
+    return out
+
+
+def choose(scores: Array, quota: int, level: float) -> tuple[Array, float]:
+    """The places of up to `quota` high scores, ascending, and the highest score left out.
+
+    When more than `quota` are above `level`, the very highest may all be one corner or one
+    repeated point, so half of the places are spread evenly over all those above `level`.
+    """
+    if len(scores) <= quota:
+        return np.arange(len(scores)), 0.0
+    places = np.arange(0)
+    if len(scores) > 8 * quota:
+        # A subsample gives a cutoff, so that only the scores above it need partitioning.
+        sample = scores[:: max(quota // 64, 1)]
+        rank = max(len(sample) - 96, 0)
+        places = np.flatnonzero(scores >= np.partition(sample, rank)[rank])
+    if len(places) <= quota:
+        places = np.arange(len(scores))
+    order = places[np.argpartition(scores[places], -quota - 1)[-quota - 1 :]]
+    if scores[order[0]] <= level:
+        return np.sort(order[1:]), float(scores[order[0]])
+    half = quota // 2
+    order = order[np.argpartition(scores[order], -half - 1)[-half - 1 :]]
+    violators = np.flatnonzero(scores > level)
+    spread = violators[:: -(-len(violators) // half)]
+    return np.union1d(order[1:], spread), float(scores[order[0]])
+
+
+def merge(quota: int, level: float, parts: list[Candidates]) -> Candidates:
+    scores = np.concatenate([part.scores for part in parts])
+    chosen, rest = choose(scores, quota, level)
+    edges = np.cumsum([0] + [len(part.scores) for part in parts])
+    cuts = np.searchsorted(chosen, edges)
+    picks = [chosen[cuts[k] : cuts[k + 1]] - edges[k] for k in range(len(parts))]
+    return Candidates(
+        np.concatenate([part.indices for part in parts])[chosen],
+        np.concatenate([part.rows[pick] for part, pick in zip(parts, picks, strict=True)]),
+        scores[chosen],
+        max(rest, *(part.rest for part in parts)),
+    )
+
+
+def quota_for(dimension: int) -> int:
+    """How many candidates a scan returns: a few times the size of a typical core set."""
+    return max(512, min(4 * dimension**2, math.ceil(16 * dimension**1.5), 20 * dimension + 4000))
+
+
+def _scan_block(
+    origin: Array, lower: Array, quota: int, level: float, block: Array, start: int
+) -> Candidates:
+    scores = squared_norms(as_doubles(block), origin, lower)
+    chosen, rest = choose(scores, quota, level)
+    return Candidates(start + chosen, block[chosen], scores[chosen], rest)

@@ -1,0 +1,277 @@
+"""Proves a result's claims in exact arithmetic, with none of the search's code.
+
+Everything is measured in the coordinates z = axes @ (p - center) of the ellipsoid as returned.
+Excesses and ratios of volumes are the same in any affine coordinates, so the rounding in `axes`
+does not enter the proof.
+"""
+
+import functools
+import math
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from hullcert.core import Array, Status, Verification, require
+from hullcert.enclosing.points import Points
+from hullcert.exact import RationalArray, as_fraction, least_eigenvalue_bound, sqrt_bounds
+from hullcert.exact.square_sums import SquareSum
+
+if TYPE_CHECKING:
+    from hullcert.enclosing.design import DesignResult
+    from hullcert.enclosing.ellipsoid import Ellipsoid
+    from hullcert.enclosing.fit import EnclosingResult
+
+_EXACT_ELIMINATION_SIZE = 6
+_WEIGHT_SUM_WITHIN = Fraction(1, 10**9)
+_ORTHONORMAL_WITHIN = 1e-11
+_LOG_DET_WITHIN = 1e-8  # for each dimension
+
+
+class _Spread(NamedTuple):
+    """The weighted mean and covariance S of the support, in z scaled by powers of two.
+
+    ``diag(low) <= reducer @ S @ reducer.T <= diag(high)``, for a triangular `reducer`.
+    """
+
+    axes: RationalArray  # with the scaling
+    radii: list[Fraction]  # with the scaling, so that each is near 1
+    mean: RationalArray
+    covariance: RationalArray
+    reducer: RationalArray
+    low: list[Fraction]
+    high: list[Fraction]
+
+    def determinant(self, diagonal: list[Fraction]) -> Fraction:
+        """A bound on det S, from `low` or `high`."""
+        scale = math.prod(self.reducer.diagonal().to_fractions(), start=Fraction(1))
+        return math.prod(diagonal, start=Fraction(1)) / scale**2
+
+
+def verify_enclosing(fit: "EnclosingResult") -> Verification:
+    """Prove containment, epsilon, the volume ratio and the inner ellipsoid."""
+    points, outer = fit._points, fit.ellipsoid
+    lifted = not fit.centered
+    rank = _check_form(outer, points.dimension, "ellipsoid")
+    require(lifted or not np.any(outer.center), "the ellipsoid is not centred at the origin")
+    spread = _spread(fit, points, outer, lifted)
+    no_shift = RationalArray.of([0] * rank)
+    gauge = SquareSum(
+        outer.center, spread.axes, no_shift, [radius**-2 for radius in spread.radii], Fraction(1)
+    )
+    # The largest radius or coordinate sets the scale, so that no square leaves the range of floats.
+    thickness = as_fraction(outer.thickness) or Fraction(1)
+    normals = RationalArray.of(outer.axes[rank:]) / _power_of_two(thickness)
+    flat = (thickness / _power_of_two(thickness)) ** 2
+    off_hull = SquareSum(
+        outer.center,
+        normals,
+        RationalArray.of([0] * len(normals)),
+        [Fraction(1)] * len(normals),
+        flat,
+    )
+    sums = (gauge, off_hull, _mahalanobis(fit, outer, spread, lifted))
+    reach, astray, farthest = _largest(points, sums)
+    require(reach <= 1, "a point lies outside the ellipsoid")
+    require(astray <= flat, "a point lies off the hull of the flat ellipsoid")
+    epsilon = _check_epsilon(fit, farthest, rank, lifted)
+
+    # No enclosing ellipsoid is smaller than the one with shape matrix rank * S.
+    squared = math.prod(spread.radii) ** 2 / (rank**rank * spread.determinant(spread.low))
+    require(
+        fit.volume_ratio == math.inf
+        or (fit.volume_ratio > 0 and as_fraction(fit.volume_ratio) ** 2 >= squared),
+        "volume_ratio is less than the weights prove",
+    )
+    _check_inner(fit.inner, outer, spread, farthest if lifted else Fraction(1))
+    proved = {
+        "distance": min(_root_above(reach), Fraction(1)),
+        "epsilon": epsilon,
+        "volume_ratio": _root_above(Fraction(squared)),
+        "hull_distance": _root_above(astray) * _power_of_two(thickness),
+    }
+    return Verification(ok=True, proved=proved)
+
+
+def verify_design(design: "DesignResult") -> Verification:
+    """Prove epsilon and the efficiency, and check log_det."""
+    # The ellipsoid only suggests coordinates in which the information matrix is well conditioned.
+    points, outer = design._fit._points, design._fit.ellipsoid
+    size = points.dimension
+    require(_check_form(outer, size, "ellipsoid") == size, "the candidates lack full rank")
+    spread = _spread(design, points, outer, lifted=False)
+    (largest,) = _largest(points, (_mahalanobis(design, outer, spread, lifted=False),))
+    epsilon = _check_epsilon(design, largest, size, lifted=False)
+    efficiency = 1 / (1 + epsilon)
+    require(as_fraction(design.efficiency) <= efficiency, "efficiency is more than is proved")
+    scaling = math.prod(_power_of_two(as_fraction(radius)) for radius in outer.radii) ** 2
+    for diagonal in (spread.low, spread.high):
+        determinant = spread.determinant(diagonal) * scaling
+        logarithm = math.log(determinant.numerator) - math.log(determinant.denominator)
+        require(
+            abs(logarithm - design.log_det) <= size * _LOG_DET_WITHIN,
+            "log_det is not that of the weights",
+        )
+    return Verification(
+        ok=True,
+        proved={"epsilon": epsilon, "efficiency": efficiency},
+        note=f"log_det is checked in floating point, to {size * _LOG_DET_WITHIN:.0e}",
+    )
+
+
+def _check_form(ellipsoid: "Ellipsoid", size: int, name: str) -> int:
+    """The number of positive radii, once the three arrays are known to describe an ellipsoid."""
+    center, axes, radii = arrays = ellipsoid.center, ellipsoid.axes, ellipsoid.radii
+    require(
+        (center.shape, axes.shape, radii.shape) == ((size,), (size, size), (size,))
+        and all(array.dtype == np.float64 and np.isfinite(array).all() for array in arrays),
+        f"{name} is not made of finite doubles of the points' dimension",
+    )
+    require(
+        radii[-1] >= 0 and (radii[1:] <= radii[:-1]).all(), f"the radii of {name} do not descend"
+    )
+    require(
+        np.abs(axes).max() < 2
+        and np.abs(axes @ axes.T - np.eye(size)).max() + size * 2.0**-52 <= _ORTHONORMAL_WITHIN,
+        f"the axes of {name} are not orthonormal",
+    )
+    return int(np.count_nonzero(radii))
+
+
+def _spread(result: Any, points: Points, outer: "Ellipsoid", lifted: bool) -> _Spread:
+    support, weights = np.asarray(result.support), RationalArray.of(result.weights)
+    require(
+        support.dtype.kind in "iu" and support.ndim == 1 and support.shape == weights.shape,
+        "support and weights do not match",
+    )
+    require(weights.min() >= 0, "a weight is negative")
+    total = weights.sum().item()
+    require(abs(total - 1) <= _WEIGHT_SUM_WITHIN, "the weights do not sum to 1")
+    require(support.min() >= 0 and support.max() < points.count, "support is out of range")
+    order = np.argsort(support)
+    weights = RationalArray(weights.numerators[order], weights.numerators.sum())
+
+    radii = [as_fraction(radius) for radius in outer.radii if radius > 0]
+    scaling = [1 / _power_of_two(radius) for radius in radii]
+    axes = (RationalArray.of(outer.axes[: len(radii)]).T * scaling).T
+    coordinates = (RationalArray.of(points.take(support[order])) - outer.center) @ axes.T
+    mean = weights @ coordinates * int(lifted)
+    covariance = (coordinates.T * weights) @ coordinates - mean[:, None] * mean
+    radii = [radius * scale for radius, scale in zip(radii, scaling, strict=True)]
+    exactly = result.precision == "exact" or len(radii) <= _EXACT_ELIMINATION_SIZE
+    reducer = _eliminate(covariance) if exactly else _nearly_eliminate(covariance)
+
+    reduced = reducer @ covariance @ reducer.T
+    diagonal = reduced.diagonal()
+    discs = abs(reduced).sum(axis=1) - abs(diagonal)  # Gershgorin's
+    low, high = list((diagonal - discs).to_fractions()), list((diagonal + discs).to_fractions())
+    if not exactly:  # short numbers keep the sums over points fast
+        low = [Fraction(math.floor(entry * 2**100), 2**100) for entry in low]
+    require(all(entry > 0 for entry in low), "the support does not span the ellipsoid")
+    return _Spread(axes, radii, mean, covariance, reducer, low, high)
+
+
+def _eliminate(matrix: RationalArray) -> RationalArray:
+    """The lower triangular T that makes T S T^T diagonal, scaled to bring that near 1."""
+    size = len(matrix)
+    rows = np.hstack([matrix.numerators, np.eye(size, dtype=int).astype(object)])
+    previous, scales = 1, []
+    for k in range(size):
+        pivot = rows[k, k]
+        require(pivot > 0, "the support does not span the ellipsoid")
+        rows[k + 1 :] = (pivot * rows[k + 1 :] - np.outer(rows[k + 1 :, k], rows[k])) // previous
+        bits = (pivot * previous).bit_length() - matrix.denominator.bit_length()
+        scales.append(Fraction(2) ** -(bits // 2))
+        previous = pivot
+    return (RationalArray(rows[:, size:]).T * scales).T
+
+
+def _nearly_eliminate(matrix: RationalArray) -> RationalArray:
+    """A lower triangular T with T S T^T near I. Floating point only suggests it."""
+    try:
+        guess = np.linalg.inv(np.linalg.cholesky(matrix.to_floats()))
+    except np.linalg.LinAlgError:
+        return _eliminate(matrix)
+    first = _fixed_point(np.tril(guess), 60)
+    error = (first @ matrix @ first.T - np.eye(len(matrix), dtype=int)).to_floats()
+    # One Newton step squares the error.
+    return first - _fixed_point(
+        (np.tril(error) - np.diag(error.diagonal()) / 2) @ np.tril(guess), 110
+    )
+
+
+def _fixed_point(matrix: Array, bits: int) -> RationalArray:
+    return RationalArray.of(np.ldexp(np.rint(np.ldexp(matrix, bits)), -bits))
+
+
+def _mahalanobis(result: Any, outer: "Ellipsoid", spread: _Spread, lifted: bool) -> SquareSum:
+    """An upper bound on (z - mean)^T S^-1 (z - mean), which is the excess less 1 if lifted."""
+    limit = (1 + as_fraction(result.epsilon)) * (len(spread.low) + lifted) - lifted
+    matrix, shift = spread.reducer @ spread.axes, -(spread.reducer @ spread.mean)
+    return SquareSum(outer.center, matrix, shift, [1 / entry for entry in spread.low], limit)
+
+
+def _largest(points: Points, sums: tuple[SquareSum, ...]) -> list[Fraction]:
+    return points.reduce(functools.partial(_largest_in_block, sums), _largest_of_blocks)
+
+
+def _largest_in_block(sums: tuple[SquareSum, ...], block: Array, _: int) -> list[Fraction]:
+    return [each.largest(block) for each in sums]
+
+
+def _largest_of_blocks(parts: list[list[Fraction]]) -> list[Fraction]:
+    return [max(values) for values in zip(*parts, strict=True)]
+
+
+def _check_epsilon(result: Any, farthest: Fraction, rank: int, lifted: bool) -> Fraction:
+    epsilon = (farthest + lifted) / (rank + lifted) - 1 if rank else Fraction(0)
+    require(epsilon <= as_fraction(result.epsilon), "an excess is larger than epsilon allows")
+    require(result.status is not Status.INFEASIBLE, "this problem is never infeasible")
+    require(
+        result.status is not Status.SOLVED or result.epsilon <= result.tol,
+        "the status is SOLVED, but epsilon is above tol",
+    )
+    return epsilon
+
+
+def _check_inner(
+    inner: "Ellipsoid", outer: "Ellipsoid", spread: _Spread, farthest: Fraction
+) -> None:
+    """The hull holds every point within Mahalanobis distance 1 / sqrt(`farthest`) of the mean.
+
+    Along any direction the support has mean 0 and variance 1, and is at least -sqrt(farthest); so
+    it reaches 1 / sqrt(farthest) on the other side. With their negatives, the points reach 1.
+    """
+    rank = _check_form(inner, len(outer.center), "inner")
+    require(
+        np.array_equal(inner.center, outer.center) and np.array_equal(inner.axes, outer.axes),
+        "inner does not share the ellipsoid's centre and axes",
+    )
+    if rank == 0:
+        return
+    require(rank == len(spread.radii), "inner does not share the ellipsoid's dimension")
+    shares = [
+        as_fraction(small) / as_fraction(large) * scaled
+        for small, large, scaled in zip(inner.radii, outer.radii, spread.radii, strict=False)
+    ]
+    # Rounding 1 / radius down proves the claim for a slightly larger ellipsoid.
+    inverse = RationalArray.of([Fraction(math.floor(2**80 / share), 2**80) for share in shares])
+    least = least_eigenvalue_bound(spread.covariance * inverse * inverse[:, None])
+    require(least > 0, "inner is not inside the convex hull")
+    shift = (spread.reducer @ spread.mean).to_fractions()
+    offset = _root_above((shift * shift / np.array(spread.low)).sum())
+    extent = _root_above(1 / least) + offset
+    require(extent**2 * farthest <= 1, "inner is not inside the convex hull")
+
+
+def _power_of_two(value: Fraction) -> Fraction:
+    """A power of two within a factor of two of `value`."""
+    return Fraction(2) ** (value.numerator.bit_length() - value.denominator.bit_length())
+
+
+def _root_above(value: Fraction) -> Fraction:
+    """A short rational that is at least the square root, and agrees with it to 100 bits."""
+    if value == 0:
+        return value
+    grid = _power_of_two(value) / 2**110
+    return sqrt_bounds(math.ceil(value / grid) * grid, 100)[1]
