@@ -73,6 +73,12 @@ def test_isolated_vertices_and_weights_are_kept():
     assert len(read("p edge 0 0\n")) == 0
 
 
+def test_what_may_be_a_lost_vertex_is_noted():
+    assert "2 numbers from 1 to 5 never appear" in read("1 2\n2 5\n").graph["notes"][0]
+    assert "such as '#tag b'" in read("a b\n#tag b\n").graph["notes"][0]
+    assert list(read("{1} {2}\n")) == ["{1}", "{2}"]
+
+
 def test_text_labels():
     graph = read("who,whom\nAnn Lee,Bob\nBob,Zoë\nZoë,Ann Lee\n")
     assert graph.has_edge("Ann Lee", "Zoë")

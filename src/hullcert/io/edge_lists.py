@@ -12,7 +12,8 @@ from hullcert.io.rows import WHITESPACE, Row, filled_rows
 from hullcert.io.text import counted, shorten
 
 _COMMENT = re.compile(r"^[ \t]*(?:#|%|//).*|[ \t]#[ \t].*", re.MULTILINE)
-_ATTRIBUTES = re.compile(r"[ \t,;]\{.*\}[ \t]*$", re.MULTILINE)  # as NetworkX writes them
+_TIGHT_COMMENT = re.compile(r"^[ \t]*[#%]\w.*", re.MULTILINE)  # may as well be a label
+_ATTRIBUTES = re.compile(r"[ \t,;]\{(?:\}|'[^'\n]*':).*")  # as NetworkX writes them
 _INTEGER = re.compile(r"([+-]?[0-9]{1,18})(?:\.0*)?|[0-9]\.[0-9]+e\+(?:0[0-9]|1[0-4])")
 _END_NAMES = (
     ("source", "target"),
@@ -27,7 +28,10 @@ _END_NAMES = (
 
 def parse_edge_list(text: str, notes: list[str], *, may_state_size: bool = False) -> Listing:
     """Two labels a line, and perhaps more columns; a lone label is a vertex with no edge."""
-    limits.check_limit(text.count("\n"), 2 * limits.MAX_EDGES, "lines")
+    if tight := _TIGHT_COMMENT.findall(text):
+        notes.append(
+            f"skipped {counted(len(tight), 'line')} of comment, such as {shorten(tight[0])}"
+        )
     rows, (left, right), has_header = _below_header(graph_rows(text), notes)
     vertices: dict[Hashable, None] = {}
     if may_state_size and not has_header and (stated := _stated_vertices(rows)):
@@ -56,6 +60,12 @@ def parse_edge_list(text: str, notes: list[str], *, may_state_size: bool = False
         where = f"; line {rows[0].line} is {quote(rows[0])}" if rows else ""
         raise ValueError(f"no edge was found, and the format is not a known one{where}")
     _check_labels(rows, labels, width, has_header, notes)
+    numbers = [vertex for vertex in vertices if isinstance(vertex, int)]
+    if len(numbers) == len(vertices) and (gaps := max(numbers) - min(numbers) + 1 - len(numbers)):
+        notes.append(
+            f"{counted(gaps, 'number')} from {min(numbers)} to {max(numbers)} never "
+            f"{'appears' if gaps == 1 else 'appear'}; an isolated vertex needs a line of its own"
+        )
     return Listing(list(vertices), edges)
 
 

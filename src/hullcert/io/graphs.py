@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from hullcert.core import check_choice
+from hullcert.core import check_choice, require_memory
 from hullcert.io import limits
 from hullcert.io.adjacency import looks_like_matrix, matrix_listing, parse_matrix
 from hullcert.io.arrays import as_matrix, read_array_or_bytes
@@ -80,6 +80,9 @@ def read_graph(
         if not isinstance(content, bytes):
             return _build(matrix_listing(*as_matrix(content), notes), notes)
         text = decode(content, encoding, notes)
+        n_lines = text.count("\n")
+        limits.check_limit(n_lines, limits.MAX_GRAPH_LINES, "lines")
+        require_memory(10 * len(text) + 500 * n_lines, "this graph", "use a smaller one")
         parser = _detect(text) if format == "auto" else _PARSERS[format]
         return _build(parser(text, notes), notes)
 

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from hullcert.core import require_memory
 from hullcert.io import limits
 from hullcert.io.cells import is_number, is_text
 
@@ -72,6 +73,7 @@ def sample_rows(text: str, delimiter: str) -> list[Row]:
 
 def filled_rows(text: str, delimiter: str) -> list[Row]:
     """All the rows, without the columns that are wholly empty or empty cells at their ends."""
+    require_memory(10 * len(text), "this file", "check that it is the one you meant")
     rows = [row for row in split_rows(text, delimiter) if not is_filler(row)]
     for _, cells in rows:
         while not cells[-1].strip():

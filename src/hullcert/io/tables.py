@@ -15,7 +15,7 @@ from hullcert.io.rows import ONE_COLUMN, Row, choose_delimiter, sample_rows, spl
 from hullcert.io.selection import counts_rows, is_identifier, select_columns
 from hullcert.io.text import Source, counted, decode, listed, naming
 
-_BLOCK_CELLS = 50_000
+_BLOCK_CELLS = 10_000
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

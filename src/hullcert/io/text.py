@@ -30,7 +30,7 @@ _FOREIGN = {
     b"%PDF-": "a PDF document",
     b"{\\rtf": "a rich-text document",
 }
-_CONTROL_BYTES = re.compile("[\x00-\x08\x0e-\x1f]")
+_CONTROL_BYTES = [chr(code) for code in (*range(9), *range(14, 32))]
 _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)")
 
 
@@ -91,10 +91,10 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
-    if found := _CONTROL_BYTES.search(text):
-        line = text.count("\n", 0, found.start()) + 1
+    if places := [place for place in map(text.find, _CONTROL_BYTES) if place >= 0]:
+        line = text.count("\n", 0, min(places)) + 1
         raise ValueError(
-            f"line {line} has the control byte {found[0]!r}, so this is not plain text"
+            f"line {line} has the control byte {text[min(places)]!r}, so this is not plain text"
         )
     if not text or text.isspace():
         raise ValueError("the file is empty")
