@@ -1,0 +1,32 @@
+"""One simplex step at a time, for a pivot loop that runs in Python."""
+
+from numeric cimport real
+from row_operations cimport exchange, flush_updates, ratio_test, transform_entering
+
+
+def transform(
+    real[:, ::1] stored, real[:, :, ::1] delayed, real[:, ::1] vectors, int[:, ::1] index
+):
+    """Multiply the entering column by the row-operations matrix, in place."""
+    with nogil:
+        transform_entering(stored, delayed, vectors, index)
+
+
+def leaving_row(real[:, ::1] vectors, double noise):
+    """The row that the transformed column enters, or -1 if nothing blocks it."""
+    return ratio_test(vectors, noise)
+
+
+def pivot(
+    real[:, ::1] stored, real[:, :, ::1] delayed, real[:, ::1] vectors, int[:, ::1] index,
+    int row, const real[::1] gain, double noise,
+):
+    """Bring the transformed column into `row`. The gain is an array, to keep its precision."""
+    with nogil:
+        exchange(stored, delayed, vectors, index, row, gain[0], noise)
+
+
+def flush(real[:, ::1] stored, real[:, :, ::1] delayed, int[:, ::1] index):
+    """Apply the delayed updates."""
+    with nogil:
+        flush_updates(stored, delayed, index)

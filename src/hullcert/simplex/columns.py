@@ -1,0 +1,49 @@
+"""Where columns come from: a matrix, or a user's oracle."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hullcert.core import Array, as_real_array
+
+ColumnOracle: TypeAlias = Callable[[Array], tuple[Hashable, ArrayLike] | None]
+
+
+class OracleColumns:
+    """Checks a user's oracle, and remembers each column that it gave."""
+
+    def __init__(self, oracle: ColumnOracle, n_rows: int) -> None:
+        self._oracle = oracle
+        self._n_rows = n_rows
+        self._seen: dict[Hashable, Array] = {}
+
+    def __getitem__(self, key: Any) -> Array:
+        return self._seen[key]
+
+    def best(self, duals: Array) -> Hashable | None:
+        """The key of the column that the oracle offers for these duals."""
+        answer = self._oracle(duals.copy())
+        if answer is None:
+            return None
+        if not isinstance(answer, tuple) or len(answer) != 2:
+            raise TypeError(f"the oracle must return (key, column) or None, not {answer!r}")
+        key = answer[0]
+        if key is None or not isinstance(key, Hashable):
+            raise TypeError(f"the oracle's key must be hashable and not None, but is {key!r}")
+        column = as_real_array("the oracle's column", answer[1], 1, dtype=None)
+        if len(column) != self._n_rows:
+            raise ValueError(
+                f"the oracle's column has {len(column)} entries, but b has {self._n_rows}"
+            )
+        if not np.array_equal(self._seen.setdefault(key, column), column):
+            raise ValueError(f"the oracle gave two different columns for the key {key!r}")
+        return key
+
+
+def power_of_two_scale(sizes: Array) -> Array:
+    """Factors that bring `sizes` into (1/2, 1] and round nothing."""
+    significands, exponents = np.frexp(sizes)
+    shifts = np.clip((significands == 0.5) - exponents, -1000, 1000)
+    return np.asarray(np.ldexp(np.ones_like(sizes), shifts))

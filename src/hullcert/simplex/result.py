@@ -1,0 +1,38 @@
+"""What `solve_nonnegative` returns."""
+
+import dataclasses
+from collections.abc import Hashable
+
+from hullcert.core import Array, Result, Verification
+from hullcert.simplex.columns import OracleColumns
+from hullcert.simplex.verify import check_solution
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class NonnegativeResult(Result):
+    """A non-negative solution of ``A x = b``, or the proof that there is none.
+
+    Attributes
+    ----------
+    x : ndarray
+        Never negative, whatever the status. For an oracle, the weights of the columns in `keys`.
+        It holds `Fraction` objects when the precision is exact.
+    keys : tuple or None
+        For an oracle, the keys of the columns that are used.
+    error : float
+        At least ``max|A x - b| / max|b|``. ``SOLVED`` means that it is at most `tol`.
+    certificate : ndarray or None
+        When ``INFEASIBLE``, a Farkas vector y: exactly, ``y @ A <= 0`` and ``y @ b > 0``.
+    """
+
+    x: Array
+    keys: tuple[Hashable, ...] | None
+    error: float
+    certificate: Array | None
+    _columns: Array | OracleColumns
+    _b: Array
+
+    _headline = ("error",)
+
+    def _check(self) -> Verification:
+        return check_solution(self, self._columns, self._b)

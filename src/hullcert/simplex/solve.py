@@ -1,0 +1,216 @@
+"""Non-negative solutions of linear systems."""
+
+from collections.abc import Hashable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hullcert.core import (
+    DTYPES,
+    Array,
+    Budget,
+    Progress,
+    Seed,
+    Status,
+    as_real_array,
+    check_choice,
+    check_positive,
+    precision_ladder,
+    read_only,
+    solver_rng,
+)
+from hullcert.exact import RationalArray, round_up
+from hullcert.simplex.columns import ColumnOracle, OracleColumns
+from hullcert.simplex.exact_tableau import ExactTableau
+from hullcert.simplex.phase_one import FullPhaseOne, MatrixPhaseOne, OraclePhaseOne, PhaseOne
+from hullcert.simplex.result import NonnegativeResult
+
+_EXACT_FALLBACK_ROWS = 100  # beyond this, exact pivots take minutes
+
+_Columns = Array | OracleColumns
+_Outcome = tuple[dict[Hashable, Any], Array | None]  # x by key, and a Farkas vector
+
+
+def solve_nonnegative(
+    A: ArrayLike | ColumnOracle,
+    b: ArrayLike,
+    *,
+    method: str = "truncated",
+    tol: float = 1e-9,
+    precision: str = "auto",
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    rng: Seed = None,
+    progress: Progress = False,
+) -> NonnegativeResult:
+    """Find ``x >= 0`` with ``A x = b``, or a Farkas vector that proves there is none.
+
+    Parameters
+    ----------
+    A : (m, n) array_like, or callable
+        A matrix, or a column oracle. Given a vector y, the oracle returns ``(key, column)`` for
+        the column with the greatest ``y @ column``, under any hashable key. It may return None
+        when that is not positive. y holds `Fraction` objects when the arithmetic is exact.
+    b : (m,) array_like
+    method : {"truncated", "full", "auto"}
+        The truncated tableau holds only the row operations, and is what "auto" means. The full
+        tableau updates every column, and needs a matrix.
+    tol : float
+        The largest entry of ``A x - b`` allowed, relative to the largest of b.
+    precision : {"auto", "double", "longdouble", "exact"}
+        On up to 100 rows, "auto" ends in exact arithmetic when floats settle nothing.
+    max_iter, time_limit, rng, progress
+        As for every solver. An iteration is a pivot.
+
+    References
+    ----------
+    Z. A. MacDonald, "A Modified Simplex Method for Solving Ax = b, x >= 0, for Very Large
+    Matrices A Arising from a Calibration Problem", University of Toronto, 2020.
+
+    Examples
+    --------
+    >>> solve_nonnegative([[1, 1, 0], [0, 1, 1]], [2, 3]).x
+    array([0., 2., 1.])
+    >>> solve_nonnegative([[1, 2]], [-1]).status
+    <Status.INFEASIBLE: 'infeasible'>
+    """
+    full = check_choice("method", method, ("truncated", "full", "auto")) == "full"
+    tol = check_positive("tol", tol)
+    target = as_real_array("b", b, 1, dtype=None)
+    columns = _check_columns(A, len(target), full)
+    ladder = precision_ladder(precision)
+    if precision == "auto" and len(target) <= _EXACT_FALLBACK_ROWS:
+        ladder += ("exact",)
+    generator = solver_rng(rng)
+
+    with Budget(max_iter, time_limit, progress) as budget:
+        for used in ladder:
+            if used == "exact":
+                goal = 0 if precision == "exact" else tol
+                solution, farkas = _solve_exactly(columns, target, full, goal, budget)
+            else:
+                solution, farkas = _solve_rounded(
+                    columns, target, full, used, tol, generator, budget
+                )
+            error = _relative_residual(columns, target, solution)
+            if farkas is not None or error <= tol or budget.exhausted:
+                break
+
+    if farkas is not None:
+        status, message = Status.INFEASIBLE, "No x >= 0 solves A x = b, as the certificate proves."
+    elif error <= tol:
+        status, message = Status.SOLVED, f"Solved with {len(solution)} columns."
+    elif budget.exhausted:
+        status, message = Status.LIMIT_REACHED, f"Stopped at {budget.limit}."
+    else:
+        status = Status.STALLED
+        message = 'Rounding hides both a solution and a certificate; precision="exact" decides.'
+
+    dtype = DTYPES.get(used, object)
+    if isinstance(columns, OracleColumns):
+        keys, x = tuple(solution), np.array(list(solution.values()), dtype)
+    else:
+        zero = Fraction(0) if used == "exact" else 0
+        keys, x = None, np.array([solution.get(j, zero) for j in range(columns.shape[1])], dtype)
+    return NonnegativeResult(
+        status=status,
+        message=message,
+        iterations=budget.iterations,
+        method="full" if full else "truncated",
+        precision=used,
+        tol=tol,
+        x=read_only(x),
+        keys=keys,
+        error=error,
+        certificate=None if farkas is None else read_only(farkas),
+        _columns=columns,
+        _b=target,
+    )
+
+
+def _check_columns(A: ArrayLike | ColumnOracle, n_rows: int, full: bool) -> _Columns:
+    if n_rows == 0:
+        raise ValueError("b is empty: the system needs at least one equation")
+    if callable(A):
+        if full:
+            raise ValueError('method="full" needs A as a matrix, not an oracle')
+        return OracleColumns(A, n_rows)
+    matrix = as_real_array("A", A, 2, dtype=None)
+    if len(matrix) != n_rows:
+        raise ValueError(f"A has {len(matrix)} rows, but b has {n_rows} entries")
+    return matrix
+
+
+def _solve_rounded(
+    columns: _Columns,
+    b: Array,
+    full: bool,
+    precision: str,
+    tol: float,
+    rng: np.random.Generator,
+    budget: Budget,
+) -> _Outcome:
+    dtype = DTYPES[precision]
+    search: PhaseOne
+    try:
+        # Whatever leaves the range of floats is left to the next precision.
+        with np.errstate(over="raise", invalid="raise"):
+            if isinstance(columns, OracleColumns):
+                search = OraclePhaseOne(columns, b.astype(dtype), rng)
+            else:
+                kind = FullPhaseOne if full else MatrixPhaseOne
+                search = kind(columns.astype(dtype), b.astype(dtype), rng)
+            goal = min(tol / 4, search.tableau.noise * len(b))
+            optimal = search.run(budget, goal)
+            solution = search.solution
+            if optimal and search.tableau.infeasibility > tol:
+                for reward in (0, search.tableau.noise**0.5, search.tableau.noise**0.75):
+                    if not search.run(budget, goal, reward):
+                        break
+                    if _is_farkas(search.duals, columns, b):
+                        return solution, search.duals
+    except (FloatingPointError, OverflowError):
+        return {}, None
+    return solution, None
+
+
+def _solve_exactly(
+    columns: _Columns, b: Array, full: bool, goal: float, budget: Budget
+) -> _Outcome:
+    """A certificate is given only if the residual is above `goal`."""
+    matrix = None if isinstance(columns, OracleColumns) else RationalArray.of(columns)
+    tableau = ExactTableau(RationalArray.of(b), matrix if full else None)
+    while tableau.infeasibility > 0 and not budget.exhausted:
+        duals, key = tableau.duals, None
+        if isinstance(columns, OracleColumns):
+            key = columns.best(duals)
+        elif columns.size:
+            gains = tableau.gains if full else (RationalArray.of(duals) @ matrix).numerators
+            key = int(gains.argmax())
+        column = None if key is None else _column(columns, key)
+        if column is None or (column @ duals).item() <= 0:
+            close = _relative_residual(columns, b, tableau.solution) <= goal
+            return tableau.solution, None if close else duals
+        tableau.enter(key, column)
+        budget.spend(1, round_up(tableau.infeasibility))
+    return tableau.solution, None
+
+
+def _column(columns: _Columns, key: Any) -> RationalArray:
+    return RationalArray.of(columns[key] if isinstance(columns, OracleColumns) else columns[:, key])
+
+
+def _is_farkas(duals: Array, columns: _Columns, b: Array) -> bool:
+    y = RationalArray.of(duals)
+    if isinstance(columns, OracleColumns):
+        key = columns.best(duals)
+        columns = np.zeros((len(b), 0)) if key is None else columns[key][:, None]
+    return (y @ b).item() > 0 and bool(np.all((y @ columns).numerators <= 0))
+
+
+def _relative_residual(columns: _Columns, b: Array, solution: dict[Hashable, Any]) -> float:
+    target = RationalArray.of(b)
+    residual = sum((_column(columns, key) * weight for key, weight in solution.items()), -target)
+    return round_up(residual.max_abs() / (target.max_abs() or 1))

@@ -1,0 +1,113 @@
+"""The truncated tableau in floating point."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hullcert._kernels import tableau as kernel
+from hullcert.core import Array, Budget, require_memory
+
+_DELAYED_UPDATES = 48
+
+
+class Tableau:
+    """Phase one for ``A x = b`` with ``b >= 0``, holding the row operations G and no column of A.
+
+    Row i starts with its own artificial variable, which never returns once it has left. Columns
+    should have entries of about unit size. The arrays are laid out as in row_operations.pxd.
+    """
+
+    def __init__(self, b: Array, rng: np.random.Generator) -> None:
+        m = len(b)
+        require_memory(
+            2 * b.itemsize * m**2, f"a tableau of {m} rows", "use fewer rows, or another method"
+        )
+        self.b = b
+        self.noise = 100 * float(np.finfo(b.dtype).eps)
+        self._rng = rng
+        self._stored = np.empty((m, m), b.dtype)
+        self._delayed = np.empty((2, _DELAYED_UPDATES, m), b.dtype)
+        self._vectors = np.empty((5, m), b.dtype)
+        self._index = np.empty((3, max(m, 2)), np.intc)
+        self.values, self._shadow, self.duals, self.entering, _ = self._vectors
+        self._reset()
+
+    @property
+    def state(self) -> tuple[Array, Array, Array, Array]:
+        """The arrays that a kernel pivots on."""
+        return self._stored, self._delayed, self._vectors, self._index
+
+    @property
+    def real_rows(self) -> Array:
+        """The rows that hold a column of A."""
+        return np.flatnonzero(self._index[1, : len(self.b)])
+
+    @property
+    def infeasibility(self) -> float:
+        """The sum of the artificial variables."""
+        return float(self.values.sum(where=self._index[1, : len(self.b)] == 0))
+
+    def transform(self, column: Array) -> Array:
+        """``G @ column``, left in `entering`."""
+        self.entering[:] = column
+        kernel.transform(*self.state)
+        return np.asarray(self.entering)
+
+    def pivot(self, gain: Any, row: int | None = None) -> int | None:
+        """Bring in `entering`, whose reduced cost is ``-gain``. Returns its row; None for a ray."""
+        if row is None:
+            row = kernel.leaving_row(self._vectors, self.noise)
+        if row < 0:
+            return None
+        kernel.pivot(*self.state, row, np.array([gain], self.b.dtype), self.noise)
+        return row
+
+    def reward_columns(self, reward: float) -> None:
+        """Recompute the duals for a cost of ``-reward`` on each column of A."""
+        kernel.flush(self._stored, self._delayed, self._index)
+        costs = np.ones_like(self.b)
+        rows = self.real_rows
+        costs[rows] = -reward
+        self.duals[self._index[0, : len(rows)]] = self._stored[: len(rows)] @ costs
+
+    def refine(self, combine: Callable[[Array], Array]) -> float:
+        """Correct `values` for rounding, and return the drift that was found.
+
+        ``combine(weights)`` is the sum of the columns in `real_rows` with those weights.
+        """
+        rows = self.real_rows
+        residual = self.b - self.values.astype(np.longdouble)
+        residual[rows] = self.b[rows]
+        residual -= combine(self.values[rows])
+        correction = self.transform(residual)
+        self.values[:] = np.maximum(self.values + correction, 0)
+        return float(np.abs(correction).max())
+
+    def refactorise(self, column_in: Callable[[int], Array], budget: Budget) -> Array | None:
+        """Rebuild G by elimination with partial pivoting, given the column that each row holds.
+
+        Returns the old row of each new row. After None, which means that the basis is singular or
+        that time ran out, the tableau is of no further use.
+        """
+        rows = self.real_rows
+        origin = np.arange(len(self.b))
+        vacant = np.isin(origin, rows)
+        self._reset()
+        for old_row in rows:
+            sizes = np.abs(self.transform(column_in(old_row))) * vacant
+            row = int(sizes.argmax())
+            if not sizes[row] > self.noise or budget.seconds_left <= 0:
+                return None
+            self.pivot(0, row)
+            origin[row], vacant[row] = old_row, False
+        self.values[:] = np.maximum(self.transform(self.b), 0)
+        self._shadow[:] = self._rng.uniform(1, 2, len(self.b))
+        self.reward_columns(0)
+        return origin
+
+    def _reset(self) -> None:
+        self._index[:] = 0
+        self.values[:] = self.b
+        self._shadow[:] = self._rng.uniform(1, 2, len(self.b))
+        self.duals[:] = 1

@@ -1,0 +1,148 @@
+import dataclasses
+import itertools
+import json
+import pickle
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra import numpy as arrays
+from scipy.optimize import linprog
+
+from hullcert import Status, solve_nonnegative
+from hullcert.core import Budget
+from hullcert.simplex import Tableau
+
+THESIS_A = np.array(
+    [[1, 1, 1, 1, -1, -1, -1, -1], [-1, -1, 1, 1, -1, -1, 1, 1], [1, -1] * 4, [1] * 8]
+)
+THESIS_B = [Fraction(3, 20), Fraction(3, 10), Fraction(1, 5), 1]
+METHODS = pytest.mark.parametrize("method", ["truncated", "full"])
+PRECISIONS = pytest.mark.parametrize("precision", ["double", "longdouble", "exact"])
+
+
+@METHODS
+@PRECISIONS
+def test_the_thesis_example(method, precision):
+    result = solve_nonnegative(THESIS_A, THESIS_B, method=method, precision=precision)
+    assert result.x.astype(float) == pytest.approx([0.2625, 0, 0, 0.3125, 0, 0.0875, 0.3375, 0])
+    assert (result.status, result.method) == (Status.SOLVED, method)
+    assert result.verify().error <= (0 if precision == "exact" else 1e-15)
+
+
+@METHODS
+@pytest.mark.parametrize("precision", ["auto", "longdouble", "exact"])
+def test_feasibility_agrees_with_highs(method, precision):
+    outcomes = set()
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        A, b = rng.normal(size=(8, 16)), rng.normal(size=8)
+        result = solve_nonnegative(A, b, method=method, precision=precision)
+        feasible = linprog(np.zeros(16), A_eq=A, b_eq=b).success
+        assert result.status is (Status.SOLVED if feasible else Status.INFEASIBLE)
+        assert result.verify()
+        outcomes.add(feasible)
+    assert outcomes == {True, False}
+
+
+@METHODS
+def test_large_systems_get_a_certificate_in_floats(method):
+    rng = np.random.default_rng(0)
+    result = solve_nonnegative(rng.normal(size=(150, 220)), rng.normal(size=150), method=method)
+    assert (result.status, result.precision) == (Status.INFEASIBLE, "double")
+    assert result.verify()
+
+
+def test_free_variables_need_an_exact_certificate():
+    rng = np.random.default_rng(1)
+    half = rng.normal(size=(6, 4))
+    result = solve_nonnegative(np.hstack([half, -half]), rng.normal(size=6))
+    assert (result.status, result.precision) == (Status.INFEASIBLE, "exact")
+    assert result.verify()
+
+
+@METHODS
+@PRECISIONS
+def test_degenerate_and_redundant_rows(method, precision):
+    signs = np.array([(1, *s) for s in itertools.product([1, -1], repeat=5)])
+    pairs = [signs[:, k] * signs[:, l] for k, l in itertools.combinations(range(6), 2)]
+    A = np.array([*pairs, *pairs, np.ones(32)])
+    result = solve_nonnegative(A, np.eye(31)[-1], method=method, precision=precision)
+    assert result.status is Status.SOLVED
+    assert result.verify()
+
+
+def cube_corner(y):
+    corner = (*(1 if entry > 0 else -1 for entry in y[:-1]), 1)
+    return corner, corner
+
+
+@PRECISIONS
+@pytest.mark.parametrize(("reach", "status"), [(0.9, Status.SOLVED), (1.1, Status.INFEASIBLE)])
+def test_an_oracle_over_the_corners_of_a_cube(precision, reach, status):
+    b = np.append(np.linspace(-0.5, reach, 30), 1)
+    result = solve_nonnegative(cube_corner, b, precision=precision)
+    assert result.status is status
+    assert pickle.loads(pickle.dumps(result)).verify()
+    if status is Status.SOLVED:
+        assert result.x.astype(float) @ np.array(result.keys) == pytest.approx(b)
+        assert not dataclasses.replace(result, keys=("other", *result.keys[1:])).verify()
+
+
+@pytest.mark.parametrize(
+    ("answer", "words"),
+    [([1, 2], "must return"), (("a", [1]), "1 entries"), (("a", [np.nan, 1]), "finite")],
+)
+def test_a_faulty_oracle_is_named(answer, words):
+    with pytest.raises((TypeError, ValueError), match=words):
+        solve_nonnegative(lambda y: answer, [1, 2])
+
+
+def test_tampering_is_caught():
+    solved = solve_nonnegative(THESIS_A, THESIS_B)
+    infeasible = solve_nonnegative(THESIS_A, [2, 0, 0, 1])
+    stopped = solve_nonnegative(THESIS_A, THESIS_B, max_iter=1)
+    assert stopped.status is Status.LIMIT_REACHED
+    assert stopped.verify()
+    assert json.dumps(infeasible.to_dict())
+    for result, change in [
+        (solved, {"x": solved.x * 1.001}),
+        (
+            solved,
+            {"x": np.linalg.pinv(THESIS_A) @ np.array(THESIS_B, float) + THESIS_A[0] * THESIS_A[1]},
+        ),
+        (solved, {"status": Status.INFEASIBLE}),
+        (solved, {"status": Status.INFEASIBLE, "certificate": infeasible.certificate}),
+        (infeasible, {"certificate": np.array([1.0, 0, 0, 0])}),
+        (stopped, {"status": Status.SOLVED}),
+        (stopped, {"error": 0.0}),
+    ]:
+        assert not dataclasses.replace(result, **change).verify()
+
+
+@settings(derandomize=True, deadline=None, max_examples=200)
+@given(st.data(), st.integers(1, 4), st.integers(0, 6), st.sampled_from(["truncated", "full"]))
+def test_any_small_system_is_decided_and_proved(data, m, n, method):
+    entries = st.integers(-2, 2).map(float) | st.floats(allow_nan=False, allow_infinity=False)
+    A = data.draw(arrays.arrays(float, (n, m), elements=entries)).T
+    b = data.draw(arrays.arrays(float, 2 * m, elements=entries))[::2]
+    result = solve_nonnegative(A, b, method=method)
+    assert result.status in (Status.SOLVED, Status.INFEASIBLE)
+    assert result.verify()
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.longdouble])
+def test_row_operations_invert_the_basis(dtype):
+    rng = np.random.default_rng(0)
+    tableau, basis = Tableau(np.ones(70, dtype), rng), np.eye(70, dtype=dtype)
+    for _ in range(130):
+        column = rng.random(70).astype(dtype)
+        tableau.transform(column)
+        basis[tableau.pivot(0)] = column
+    probe = rng.random(70).astype(dtype)
+    assert np.abs(tableau.transform(probe) @ basis - probe).max() < 1e4 * tableau.noise
+    basis = basis[tableau.refactorise(basis.__getitem__, Budget())]
+    assert np.abs(tableau.transform(probe) @ basis - probe).max() < 1e2 * tableau.noise
+    assert np.abs(tableau.values @ basis - 1).max() < 1e2 * tableau.noise
