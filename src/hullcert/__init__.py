@@ -1,7 +1,57 @@
 """Solvers for convex problems too large to write down, with answers proved in exact arithmetic."""
 
+from hullcert import oracles
+from hullcert.calibration import (
+    CalibrationResult,
+    JointDistribution,
+    Marginal,
+    MixtureResult,
+    calibrate,
+    correlation_bounds,
+    extreme_mixture,
+)
 from hullcert.core import Result, Status, Verification
+from hullcert.cutting import CuttingResult, find_point, maximize, minimize_convex
+from hullcert.enclosing import (
+    DesignResult,
+    Ellipsoid,
+    EnclosingResult,
+    d_optimal_design,
+    enclosing_ellipsoid,
+)
+from hullcert.linalg import IndependentSet, independent_rows
+from hullcert.simplex import NonnegativeResult, solve_nonnegative
+from hullcert.theta import CapacityResult, ThetaResult, lovasz_theta, shannon_capacity_bounds
 
 __version__ = "0.1.0"
 
-__all__ = ["Result", "Status", "Verification"]
+__all__ = [
+    "CalibrationResult",
+    "CapacityResult",
+    "CuttingResult",
+    "DesignResult",
+    "Ellipsoid",
+    "EnclosingResult",
+    "IndependentSet",
+    "JointDistribution",
+    "Marginal",
+    "MixtureResult",
+    "NonnegativeResult",
+    "Result",
+    "Status",
+    "ThetaResult",
+    "Verification",
+    "calibrate",
+    "correlation_bounds",
+    "d_optimal_design",
+    "enclosing_ellipsoid",
+    "extreme_mixture",
+    "find_point",
+    "independent_rows",
+    "lovasz_theta",
+    "maximize",
+    "minimize_convex",
+    "oracles",
+    "shannon_capacity_bounds",
+    "solve_nonnegative",
+]

@@ -1,0 +1,89 @@
+# Local search for signs s that lower the gameboard sum, s @ board @ s / 2. The board is d x d,
+# symmetric, with a zero diagonal. `field` holds board @ s, so flipping k changes the sum by
+# -2 s[k] field[k], and costs O(d).
+
+from numeric cimport axpy, dot, real
+
+cdef enum:
+    MAX_WIDTH = 8
+
+
+cdef inline real start_search(int d, const real* board, const real* s, real* field) noexcept nogil:
+    cdef int k
+    for k in range(d):
+        field[k] = dot(d, board + <Py_ssize_t>k * d, s)
+    return dot(d, s, field) / 2
+
+
+cdef inline real flip(int d, const real* board, real* s, real* field, int k) noexcept nogil:
+    s[k] = -s[k]
+    axpy(d, 2 * s[k], board + <Py_ssize_t>k * d, field)
+    return 2 * s[k] * field[k]
+
+
+cdef inline real descend(
+    int d, const real* board, real* s, real* field, int max_flips
+) noexcept nogil:
+    # Flips the best single sign until none helps, and returns the change in the sum.
+    cdef int k, best, _flips
+    cdef real change = 0, most
+    for _flips in range(max_flips):
+        best, most = -1, 0
+        for k in range(d):
+            if s[k] * field[k] > most:
+                best, most = k, s[k] * field[k]
+        if best < 0:
+            break
+        change += flip(d, board, s, field, best)
+    return change
+
+
+cdef inline real flip_several(
+    int d, const real* board, real* s, real* field, int width, real worthwhile
+) noexcept nogil:
+    # Makes the best `width` simultaneous flips if they lower the sum by over `worthwhile`.
+    cdef int chosen[MAX_WIDTH]
+    cdef int best[MAX_WIDTH]
+    cdef int depth = 0, k = 0, i
+    cdef real change = 0, least = -worthwhile
+    cdef bint found = False
+    while True:
+        if k > d - (width - depth):
+            if depth == 0:
+                break
+            depth -= 1
+            k = chosen[depth]
+            change += flip(d, board, s, field, k)
+        elif depth < width - 1:
+            chosen[depth] = k
+            depth += 1
+            change += flip(d, board, s, field, k)
+        elif change - 2 * s[k] * field[k] < least:
+            chosen[depth] = k
+            least, found = change - 2 * s[k] * field[k], True
+            for i in range(width):
+                best[i] = chosen[i]
+        k += 1
+    change = 0
+    for i in range(width if found else 0):
+        change += flip(d, board, s, field, best[i])
+    return change
+
+
+cdef inline real advance(
+    int d, const real* board, real* s, real* field, real total, real goal, int max_width
+) noexcept nogil:
+    # The advanced search: widens to 2, 3, ... flips while the sum is not below `goal`.
+    cdef int width = 2, k, _moves
+    cdef real change, size = 0
+    total += descend(d, board, s, field, 4 * d)
+    for k in range(d):
+        size -= s[k] * field[k]
+    for _moves in range(4 * d + MAX_WIDTH):
+        if total < goal or width > min(max_width, d // 2, MAX_WIDTH):
+            break
+        change = flip_several(d, board, s, field, width, 1e-12 * size)
+        if change < 0:
+            total += change + descend(d, board, s, field, 4 * d)
+        width = 2 if change < 0 else width + 1
+    return total

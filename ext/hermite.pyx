@@ -1,0 +1,86 @@
+"""Correlations under a Gaussian copula, as power series in the latent correlation r.
+
+Pair i has the series sum over n >= 1 of c[first[i], n - 1] * c[second[i], n - 1] * r**n. Each row
+of c has length at most 1, so the terms past n sum to less than |r|**n.
+"""
+
+import numpy as np
+
+from libc.math cimport NAN, fabs, log
+
+cdef double LOG_ACCURACY = -35
+
+
+def reach(Py_ssize_t n_terms):
+    """The largest |r| at which `n_terms` give full accuracy."""
+    return np.exp(LOG_ACCURACY / n_terms)
+
+
+def evaluate(
+    const double[:, ::1] c, const Py_ssize_t[::1] first, const Py_ssize_t[::1] second,
+    const double[::1] latent,
+):
+    """Each pair's correlation, or NaN where r is out of reach."""
+    cdef Py_ssize_t i, n = c.shape[1]
+    cdef double slope, limit = reach(n)
+    cdef double[::1] out = np.full(latent.shape[0], NAN)
+    with nogil:
+        for i in range(latent.shape[0]):
+            if fabs(latent[i]) <= limit:
+                out[i] = series(n, &c[first[i], 0], &c[second[i], 0], latent[i], &slope)
+    return np.asarray(out)
+
+
+def invert(
+    const double[:, ::1] c, const Py_ssize_t[::1] first, const Py_ssize_t[::1] second,
+    const double[::1] targets,
+):
+    """Each pair's r, or NaN where it is out of reach."""
+    cdef Py_ssize_t i, n = c.shape[1]
+    cdef double limit = reach(n)
+    cdef double[::1] out = np.empty(targets.shape[0])
+    with nogil:
+        for i in range(targets.shape[0]):
+            out[i] = root(n, &c[first[i], 0], &c[second[i], 0], targets[i], limit)
+    return np.asarray(out)
+
+
+cdef double series(
+    Py_ssize_t n, const double* a, const double* b, double r, double* slope
+) noexcept nogil:
+    cdef Py_ssize_t i, used = 1
+    cdef double value = 0, change = 0
+    if r != 0:
+        used = <Py_ssize_t>min(<double>n, LOG_ACCURACY / log(fabs(r)) + 1)
+    for i in range(used - 1, -1, -1):
+        change = change * r + value
+        value = value * r + a[i] * b[i]
+    slope[0] = value + r * change
+    return r * value
+
+
+cdef double root(
+    Py_ssize_t n, const double* a, const double* b, double target, double limit
+) noexcept nogil:
+    # Newton's method inside a bracket. The series rises, and |r| is at least |target|.
+    cdef double low = -limit, high = limit, r = target, excess, slope
+    cdef bint end_tried = False
+    cdef int _step
+    if fabs(target) > limit:
+        return NAN
+    for _step in range(100):
+        excess = series(n, a, b, r, &slope) - target
+        if fabs(excess) <= 4e-15:
+            break
+        if fabs(r) == limit and excess * r < 0:
+            return NAN
+        if excess > 0:
+            high = r
+        else:
+            low = r
+        r -= excess / slope
+        if not low < r < high:
+            r = (low + high) / 2
+            if not end_tried and (high == limit if target > 0 else low == -limit):
+                r, end_tried = (limit if target > 0 else -limit), True
+    return r

@@ -1,0 +1,153 @@
+"""The whole pivot loop of the truncated tableau, for columns that are extreme measures.
+
+Row r of the system is a pair (k, l), in row-major order. Its entry in the column of signs s is
+ends[0, r] if s[k] == s[l] and ends[1, r] if not. The last row holds ones.
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int8_t, uint64_t
+
+from flips cimport advance, descend, start_search
+from numeric cimport dot, real
+from random_bits cimport next_bits, next_index
+from row_operations cimport (
+    DUALS, ENTERING, IS_REAL, VALUES, exchange, ratio_test, transform_entering,
+)
+
+cdef enum:
+    FLIP, ROUNDED, ADVANCED, RANDOM
+
+cdef enum:  # the rows of `work`
+    BEST, TRIAL, FIELD
+
+PRICING_RULES = ("flip", "rounded", "advanced", "random")
+
+
+def run(
+    real[:, ::1] stored, real[:, :, ::1] delayed, real[:, ::1] vectors, int[:, ::1] index,
+    const real[:, ::1] ends,
+    int8_t[:, ::1] basis,  # in and out: the signs that each row holds
+    int rule, int max_width, double goal, double noise, Py_ssize_t max_pivots, uint64_t seed,
+):
+    """Pivot until the artificial variables sum to `goal`, or no column is found.
+
+    Returns the number of pivots, which is `max_pivots` unless one of those happened.
+    """
+    cdef int m = stored.shape[1], d = basis.shape[1], row, k
+    cdef real[:, ::1] board = np.zeros((d, d), dtype=np.asarray(ends).dtype)
+    cdef real[:, ::1] work = np.zeros((3, d), dtype=np.asarray(ends).dtype)
+    cdef real gain, left
+    cdef Py_ssize_t pivots = 0
+    with nogil:
+        while pivots < max_pivots:
+            left = 0
+            for row in range(m):
+                left += 0 if index[IS_REAL, row] else vectors[VALUES, row]
+            if left <= goal:
+                break
+            gain = price(vectors, ends, basis, board, work, rule, max_width, noise, &seed)
+            if gain <= 0:
+                break
+            transform_entering(stored, delayed, vectors, index)
+            row = ratio_test(vectors, noise)
+            if row < 0:
+                break
+            exchange(stored, delayed, vectors, index, row, gain, noise)
+            for k in range(d):
+                basis[row, k] = 1 if work[BEST, k] == work[BEST, 0] else -1
+            pivots += 1
+    return pivots
+
+
+cdef real price(
+    real[:, ::1] vectors, const real[:, ::1] ends, const int8_t[:, ::1] basis,
+    real[:, ::1] board, real[:, ::1] work, int rule, int max_width, double noise, uint64_t* seed,
+) noexcept nogil:
+    # Leaves an improving column in vectors[ENTERING] and returns its gain, or returns 0.
+    cdef int m = vectors.shape[1], d = board.shape[0], k, r, _attempt
+    cdef real* best = &work[BEST, 0]
+    cdef real* field = &work[FIELD, 0]
+    cdef real least_gain = 0, gain, offset, total
+    for r in range(m):
+        least_gain += 100 * noise * max(vectors[DUALS, r], -vectors[DUALS, r])
+
+    # A column's reduced cost is its gameboard sum less `offset`.
+    offset = fill_board(vectors, ends, board, rule == ROUNDED)
+    if rule == RANDOM:
+        for _attempt in range(m):
+            for k in range(d):
+                best[k] = 1 if next_bits(seed) & 1 else -1
+            if start_search(d, &board[0, 0], best, field) < offset - least_gain:
+                break
+    else:
+        for k in range(d):
+            best[k] = -1 if board[0, k] > 0 else 1
+        total = start_search(d, &board[0, 0], best, field)
+        total += descend(d, &board[0, 0], best, field, 4 * d)
+        if rule == ADVANCED:
+            advance(d, &board[0, 0], best, field, total, -INFINITY, 2)
+    gain = fill_column(vectors, ends, d, best)
+    if gain > least_gain:
+        return gain
+
+    offset = fill_board(vectors, ends, board, False)
+    total = start_search(d, &board[0, 0], best, field)
+    for _attempt in range(16):
+        total = restart(basis, board, work, total, d, seed)
+        if total < offset - least_gain:
+            break
+    total = start_search(d, &board[0, 0], best, field)
+    advance(d, &board[0, 0], best, field, total, offset - least_gain, max_width)
+    gain = fill_column(vectors, ends, d, best)
+    return gain if gain > least_gain else 0
+
+
+cdef real restart(
+    const int8_t[:, ::1] basis, const real[:, ::1] board, real[:, ::1] work, real least,
+    int attempts, uint64_t* seed,
+) noexcept nogil:
+    # Basic columns have a reduced cost of zero, so any descent from one of them pays.
+    cdef int d = board.shape[0], k, _attempt
+    cdef Py_ssize_t row
+    cdef real total
+    for _attempt in range(attempts):
+        row = next_index(seed, basis.shape[0])
+        for k in range(d):
+            work[TRIAL, k] = -basis[row, k] if next_index(seed, d) < 2 else basis[row, k]
+        total = start_search(d, &board[0, 0], &work[TRIAL, 0], &work[FIELD, 0])
+        total += descend(d, &board[0, 0], &work[TRIAL, 0], &work[FIELD, 0], 4 * d)
+        if total < least:
+            least = total
+            for k in range(d):
+                work[BEST, k] = work[TRIAL, k]
+    return least
+
+
+cdef real fill_board(
+    const real[:, ::1] vectors, const real[:, ::1] ends, real[:, ::1] board, bint rounded
+) noexcept nogil:
+    cdef int d = board.shape[0], k, l, r = 0
+    cdef real offset = vectors[DUALS, vectors.shape[1] - 1], half_range
+    for k in range(d):
+        for l in range(k + 1, d):
+            half_range = (ends[0, r] - ends[1, r]) / 2
+            if rounded:
+                half_range = 1 if half_range > 0 else -1
+            board[k, l] = board[l, k] = -vectors[DUALS, r] * half_range
+            offset += vectors[DUALS, r] * (ends[0, r] + ends[1, r]) / 2
+            r += 1
+    return offset
+
+
+cdef real fill_column(
+    real[:, ::1] vectors, const real[:, ::1] ends, int d, const real* s
+) noexcept nogil:
+    cdef int k, l, r = 0
+    for k in range(d):
+        for l in range(k + 1, d):
+            vectors[ENTERING, r] = ends[<int>(s[k] != s[l]), r]
+            r += 1
+    vectors[ENTERING, r] = 1
+    return dot(r + 1, &vectors[DUALS, 0], &vectors[ENTERING, 0])

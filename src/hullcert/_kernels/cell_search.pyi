@@ -1,0 +1,12 @@
+from hullcert.core import Array
+
+class CellSearch:
+    def __init__(
+        self, scores: Array, starts: Array, rarities: Array, metric: Array, conflicts: Array
+    ) -> None: ...
+    def price(
+        self, coupling: Array, potentials: Array, cells: Array, kicks: int, sweeps: int, seed: int
+    ) -> Array: ...
+    def gibbs(
+        self, coupling: Array, potentials: Array, cells: Array, moves: int, seed: int
+    ) -> None: ...

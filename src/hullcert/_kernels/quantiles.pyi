@@ -1,0 +1,6 @@
+from hullcert.core import Array
+
+def extreme_correlations(
+    masses: Array, scores: Array, starts: Array, k: int, low: Array, high: Array
+) -> None: ...
+def look_up(edges: Array, values: Array, starts: Array, points: Array, draws: Array) -> None: ...

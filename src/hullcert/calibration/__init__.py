@@ -1,0 +1,20 @@
+"""Joint distributions with given discrete marginals and a given correlation matrix."""
+
+from hullcert.calibration.bounds import correlation_bounds
+from hullcert.calibration.certificate import Certificate
+from hullcert.calibration.distribution import JointDistribution
+from hullcert.calibration.extreme.mixture import extreme_mixture
+from hullcert.calibration.marginal import Marginal
+from hullcert.calibration.result import CalibrationResult, MixtureResult
+from hullcert.calibration.solve import calibrate
+
+__all__ = [
+    "CalibrationResult",
+    "Certificate",
+    "JointDistribution",
+    "Marginal",
+    "MixtureResult",
+    "calibrate",
+    "correlation_bounds",
+    "extreme_mixture",
+]

@@ -1,0 +1,1 @@
+"""Mixtures of cells, which reach every attainable correlation matrix."""

@@ -1,0 +1,85 @@
+"""A mixture of cells as a joint distribution."""
+
+import dataclasses
+import functools
+from typing import Any, Self
+
+import numpy as np
+
+from hullcert.calibration.bounds import coupling_table, quantile_coupling
+from hullcert.calibration.distribution import JointDistribution, as_weights, draw_components
+from hullcert.calibration.marginal import Marginal
+from hullcert.calibration.search.products import matmul
+from hullcert.core import Array, as_real_array, read_only
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class CellDistribution(JointDistribution):
+    """Draws a row of `cells` by `weights`. The row names a bin of each variable.
+
+    A variable's bins lie in order along [0, 1], each as long as the weight of the cells that name
+    it. The variable takes the quantile at an independent uniform point of its bin.
+    """
+
+    family = "cells"
+    cells: Array
+    weights: Array
+
+    @classmethod
+    def _from_untrusted(cls, marginals: tuple[Marginal, ...], cells: Any, weights: Any) -> Self:
+        cells = as_real_array("cells", cells, 2)
+        sizes = [len(marginal.values) for marginal in marginals]
+        if cells.shape[1] != len(sizes) or np.any(
+            (cells < 0) | (cells >= sizes) | (cells % 1 != 0)
+        ):
+            raise ValueError("cells must hold a bin number for each variable")
+        return cls(marginals, read_only(cells.astype(np.intc)), as_weights(weights, len(cells)))
+
+    @functools.cached_property
+    def _bin_masses(self) -> list[Array]:
+        weights, masses = self.weights.astype(np.longdouble), []
+        weights /= weights.sum()
+        for bins in self.cells.T:
+            masses.append(np.zeros(bins.max() + 1, np.longdouble))
+            np.add.at(masses[-1], bins, weights)
+        return masses
+
+    @functools.cached_property
+    def _boxes(self) -> tuple[Array, Array, Array]:
+        """The cumulative weights, and each cell's lower corner and sides."""
+        corners, sides = np.empty((2, *self.cells.shape))
+        for k, masses in enumerate(self._bin_masses):
+            corners[:, k] = (masses.cumsum() - masses)[self.cells[:, k]]
+            sides[:, k] = masses[self.cells[:, k]]
+        return np.cumsum(self.weights), corners, sides
+
+    def _draw_points(self, n: int, rng: np.random.Generator) -> Array:
+        cumulative, corners, sides = self._boxes
+        chosen = draw_components(cumulative, n, rng)
+        points = rng.random((n, len(self.marginals)))
+        points *= sides.take(chosen, axis=0)
+        points += corners.take(chosen, axis=0)
+        return points
+
+    def _correlation(self) -> Array:
+        means = np.empty(self.cells.shape)
+        for k, (masses, scores) in enumerate(self._variables):
+            bins, levels, overlaps = quantile_coupling(self._bin_masses[k], masses)
+            sums = np.zeros_like(self._bin_masses[k])
+            np.add.at(sums, bins, overlaps * scores[levels])
+            means[:, k] = (sums / np.maximum(self._bin_masses[k], 1e-300))[self.cells[:, k]]
+        weighted = means * (self.weights / self.weights.sum())[:, None]
+        # Short sums keep the rounding error independent of the number of cells.
+        total = np.zeros((len(self.marginals),) * 2, np.longdouble)
+        for first in range(0, len(means), 256):
+            total += matmul(weighted[first : first + 256].T, means[first : first + 256])
+        return total
+
+    def _pairwise_pmf(self, k: int, l: int) -> Array:
+        joint = np.zeros((len(self._bin_masses[k]), len(self._bin_masses[l])))
+        np.add.at(joint, (self.cells[:, k], self.cells[:, l]), self.weights)
+        return np.asarray(self._levels_given_bin(k).T @ joint @ self._levels_given_bin(l))
+
+    def _levels_given_bin(self, k: int) -> Array:
+        table = coupling_table(self._bin_masses[k], self._variables[k][0])
+        return np.asarray(table / np.maximum(table.sum(axis=1, keepdims=True), 1e-300))

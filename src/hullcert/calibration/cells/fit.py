@@ -1,0 +1,164 @@
+"""Finds a mixture of cells, or an inequality over a few variables' levels."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from hullcert.calibration.cells.binning import Binning, choose_bins
+from hullcert.calibration.cells.distribution import CellDistribution
+from hullcert.calibration.certificate import Certificate
+from hullcert.calibration.distribution import JointDistribution
+from hullcert.calibration.problem import Problem
+from hullcert.calibration.search.cell_space import CellSpace
+from hullcert.calibration.search.drive import Closest, drive
+from hullcert.calibration.search.enumeration import is_enumerable, level_maxima, tight_subsets
+from hullcert.calibration.search.least_squares import LeastSquares
+from hullcert.calibration.search.population import pool_size, tilted_pools
+from hullcert.core import Array, Budget, read_only
+
+_SHARES = (2e-2, 1e-4, 1e-8, 1e-13)  # of each variance that may be lost within bins
+_LEVEL_WEIGHT = 0.2
+_PATIENCE = 40
+_COARSE_PATIENCE = 8  # while finer bins are still to come
+
+
+class CellsSearch:
+    """Holds the closest mixture of cells found, and the certificate once there is one."""
+
+    def __init__(
+        self, problem: Problem, tol: float, budget: Budget, rng: np.random.Generator
+    ) -> None:
+        self._problem, self._tol, self._budget, self._rng = problem, tol, budget, rng
+        self.certificate: Certificate | None = None
+        independent = self._distribution(np.zeros((1, problem.d), np.intc), np.ones(1))
+        self.closest = Closest[JointDistribution](independent, problem.error(independent), tol)
+
+    def run(self) -> None:
+        """Spread-out weights if the target allows them, and otherwise least squares."""
+        self._spread()
+        coupling = None if self._finished else self.narrow()
+        if coupling is None or self._finished:
+            return
+        sizes = [len(masses) for masses, _ in self._problem.variables]
+        for variables in tight_subsets(coupling, sizes):
+            if not self._finished:
+                self.certificate = refute_subset(
+                    self._problem, variables, self._tol, self._budget, self._rng
+                )
+
+    def narrow(self) -> Array | None:
+        """Least squares on ever finer bins. Returns the coupling of the last dual."""
+        coupling = None
+        for binning, last in self._binnings():
+            space = self._space(binning, _LEVEL_WEIGHT)
+            search = LeastSquares(space, self._rng)
+            refute = functools.partial(self._refute, space)
+            self.certificate = drive(
+                search,
+                functools.partial(self._offer, space),
+                functools.partial(refute, self._tol),
+                _PATIENCE if last else _COARSE_PATIENCE,
+                self._budget,
+            )
+            if not self._finished:
+                self.certificate = refute(0 if last else self._tol, search.dual)
+            if self._finished:
+                break
+            coupling = space.split(search.dual)[0]
+        return coupling
+
+    def approach(self) -> None:
+        """Find a near mixture quickly, for a target that is known to be out of reach."""
+        problem = self._problem
+        binning = choose_bins(problem.variables, np.eye(problem.d), 1e-3)
+        if binning.n_rows <= 400:
+            space = CellSpace(binning.variables, problem.clipped, level_weight=3, whiten=False)
+            search = LeastSquares(space, self._rng, dilate=False)
+            drive(search, functools.partial(self._offer, space), lambda _: None, 6, self._budget)
+
+    @property
+    def _finished(self) -> bool:
+        return self.closest.solved or self.certificate is not None or self._budget.exhausted
+
+    def _spread(self) -> None:
+        problem = self._problem
+        least_mass = 10 / pool_size(problem.d * (problem.d + 9) // 2)  # enough cells in each bin
+        binning = choose_bins(problem.variables, problem.clipped, _SHARES[0], least_mass)
+        if self._finished or not binning.admits(problem.clipped, self._tol / 10):
+            return
+        space = self._space(binning, level_weight=1)
+        for cells, weights in tilted_pools(space, self._tol / 2, self._budget, self._rng):
+            self._offer(space, cells, weights)
+
+    def _binnings(self) -> Iterator[tuple[Binning, bool]]:
+        problem = self._problem
+        finest = choose_bins(problem.variables, problem.clipped, max(self._tol / 100, _SHARES[-1]))
+        tried = 0
+        for share in _SHARES[:-1]:
+            binning = choose_bins(problem.variables, problem.clipped, share)
+            # Coarse bins may fail, and are worth a try only if they are much cheaper.
+            if 1.2 * tried < binning.n_rows < finest.n_rows / 1.2:
+                tried = binning.n_rows
+                yield binning, False
+        yield finest, True
+
+    def _space(self, binning: Binning, level_weight: float) -> CellSpace:
+        target = np.clip(self._problem.clipped, binning.low, binning.high)
+        conflicts = binning.conflicts(target, min(self._tol, 1e-9) / 10)
+        return CellSpace(binning.variables, target, level_weight, conflicts)
+
+    def _distribution(self, bins: Array, weights: Array) -> CellDistribution:
+        used = weights > 1e-100
+        shares = weights[used] / weights.sum()
+        return CellDistribution(self._problem.marginals, read_only(bins[used]), read_only(shares))
+
+    def _offer(self, space: CellSpace, cells: Array, weights: Array) -> bool:
+        found = self._distribution((cells - space.starts[:-1]).astype(np.intc), weights)
+        self.closest.offer(found, self._problem.error(found))
+        return self.closest.solved
+
+    def _refute(self, space: CellSpace, slack: float, dual: Array) -> Certificate | None:
+        """Extend a dual from the bins to all levels, one variable at a time, and test it."""
+        problem = self._problem
+        coupling, potentials = space.split(dual)
+        squares = coupling.diagonal().repeat(np.diff(space.starts)) * space.scores**2 / 2
+        coupling = coupling - np.diag(coupling.diagonal())
+        size = np.abs(coupling).max()
+        if size == 0 or not is_enumerable([len(masses) for masses, _ in problem.variables]):
+            return None
+        coupling /= size
+        scores, lifts = (
+            space.by_variable(space.scores),
+            space.by_variable((potentials + squares) / size),
+        )
+        for k, (_, levels) in enumerate(problem.variables):
+            scores[k], lifts[k] = levels.astype(np.float64), np.zeros(len(levels))
+            lifts[k] = -level_maxima(coupling, scores, lifts, k)
+        # Now no cell has positive energy. The margin covers the rounding of any check of that.
+        reach = np.abs(coupling).sum(axis=1)
+        ceilings = [
+            1e-13 * (np.abs(lifts[k]) + reach[k] * scores[k] ** 2) - lifts[k]
+            for k in range(problem.d)
+        ]
+        bound = sum(masses @ ceilings[k] for k, (masses, _) in enumerate(problem.variables))
+        bound += 1e-13 * (abs(bound) + reach.sum())
+        fault = "break an inequality that every combination of their levels meets"
+        return problem.suspect(slack).accuse(
+            "enumeration", range(problem.d), coupling, bound, fault, tuple(ceilings)
+        )
+
+
+def refute_subset(
+    problem: Problem, variables: Array, tol: float, budget: Budget, rng: np.random.Generator
+) -> Certificate | None:
+    """A proof that these few variables alone are impossible, if there is one."""
+    part = problem.subset(variables)
+    if not is_enumerable([len(marginal.values) for marginal in part.marginals]):
+        return None
+    search = CellsSearch(part, max(tol, 1e-10), budget, rng)
+    search.narrow()
+    if search.certificate is None:
+        return None
+    return dataclasses.replace(search.certificate, variables=tuple(map(int, variables)))

@@ -1,0 +1,1 @@
+"""Mixtures of extreme measures, in which every variable follows one uniform."""

@@ -1,0 +1,193 @@
+"""Chooses and chains the methods that find a mixture of extreme measures."""
+
+import contextlib
+import dataclasses
+from fractions import Fraction
+
+import numpy as np
+
+from hullcert.calibration.certificate import Certificate
+from hullcert.calibration.extreme.faces import signs_in_range, tie_variables
+from hullcert.calibration.extreme.pool import (
+    OutOfTimeError,
+    SignPool,
+    gaussian_signs,
+    latent_factor,
+)
+from hullcert.calibration.extreme.problem import SignProblem, on_grid
+from hullcert.calibration.extreme.tableau import Offer, SignTableau, run_exactly
+from hullcert.calibration.search.cell_space import CellSpace
+from hullcert.calibration.search.drive import Closest, drive
+from hullcert.calibration.search.entropy import tilt
+from hullcert.calibration.search.enumeration import tight_subsets
+from hullcert.calibration.search.least_squares import LeastSquares
+from hullcert.calibration.search.population import tilted_pools
+from hullcert.core import DTYPES, Array, Budget, require_memory
+from hullcert.core.memory import usable_memory
+
+_POOL_PER_PAIR = 4
+_MAX_DIVERGENCE = 1.5  # nats, past which the Gaussian pool is too thin for the target
+_FEW_VARIABLES = 12  # least squares is then quicker than renewing a pool
+_PATIENCE = 40
+
+
+@dataclasses.dataclass(frozen=True)
+class Mixture:
+    """Signs and weights, and what found them."""
+
+    signs: Array
+    weights: Array
+    method: str
+    precision: str
+
+
+class MixtureSearch:
+    """Holds the closest mixture found, and the certificate once there is one."""
+
+    def __init__(
+        self, problem: SignProblem, tol: float, budget: Budget, rng: np.random.Generator
+    ) -> None:
+        self._problem, self._tol, self._budget, self._rng = problem, tol, budget, rng
+        self._stage = ("entropy", "double")
+        self._coupling: Array | None = None  # the dual of the last search that failed
+        self.certificate: Certificate | None = None
+        nothing = Mixture(np.zeros((0, problem.d), np.int8), np.zeros(0), *self._stage)
+        self.closest = Closest(nothing, np.inf, tol)
+
+    def run(self, method: str, pricing: str, precisions: tuple[str, ...]) -> None:
+        """Search until the target is met or refuted, or nothing is left to try."""
+        problem = self._problem
+        methods = ("entropy", "tableau") if method == "auto" else (method,)
+        if precisions == ("exact",):
+            methods = ("tableau",)
+        self._stage = (methods[0], precisions[0])
+        self._offer(np.where(problem.products[:1] < 0, -1, 1).astype(np.int8), np.ones(1))
+        if not (self.closest.solved or latent_factor(problem.products)[1]):
+            self.certificate = problem.screen(self._tol, self._budget)
+        if self.certificate:
+            self.approach()
+        for precision in precisions:
+            for name in methods:
+                # Only a search that rounding stopped can gain from more digits.
+                hopeless = precision != precisions[0] and self.closest.error > 1e-8
+                too_large = name != methods[0] and 32 * problem.d**4 > usable_memory()
+                if not (self._finished or hopeless or too_large):
+                    self._stage = (name, precision)
+                    self._tableau(pricing) if name == "tableau" else self._entropy()
+                    self._refute()
+
+    def approach(self) -> None:
+        """Find a near mixture quickly, for a target that is known to be out of reach."""
+        problem, stage = self._problem, self._stage
+        products = np.clip(problem.products, -1, 1).astype(np.float64)
+        self._stage = ("entropy", "double")
+        self._offer(*gaussian_signs(latent_factor(products)[0], 4096, self._budget, self._rng))
+        if problem.d <= 2 * _FEW_VARIABLES:
+            search = LeastSquares(_sign_space(products, whiten=False), self._rng, dilate=False)
+            drive(search, _as_cells(self._offer), lambda _: None, 3, self._budget)
+        self._stage = stage
+
+    @property
+    def _finished(self) -> bool:
+        return self.closest.solved or self.certificate is not None or self._budget.exhausted
+
+    def _offer(self, signs: Array, weights: Array) -> bool:
+        if self._stage[1] != "exact":
+            signs, weights = on_grid(signs, weights.astype(DTYPES[self._stage[1]]))
+        elif weights.dtype != object:
+            weights = np.array([Fraction(weight) for weight in weights])
+        error = self._problem.error(signs, weights)
+        self.closest.offer(Mixture(signs, weights, *self._stage), error)
+        return self.closest.solved
+
+    def _tableau(self, pricing: str) -> None:
+        if self._stage[1] == "exact":
+            self._coupling = run_exactly(self._problem, self._offer, self._budget, self._rng)
+            return
+        tableau = SignTableau(self._problem, DTYPES[self._stage[1]], self._rng)
+        tableau.run(pricing, self._tol, self._offer, self._budget)
+        self._coupling = tableau.coupling
+
+    def _entropy(self) -> None:
+        problem, budget, rng = self._problem, self._budget, self._rng
+        dtype, tol = DTYPES[self._stage[1]], min(self._tol, 1e-9)
+        leaders, place, flips = tie_variables(problem.products, tol / 8 / problem.half_range)
+        if len(leaders) == 1:
+            return
+        part = problem.subset(leaders)
+        products = np.clip(part.products, -1, 1)
+
+        def offer(signs: Array, weights: Array) -> bool:
+            return self._offer(signs if part.d == problem.d else signs[:, place] * flips, weights)
+
+        def tilt_pool(signs: Array, base: Array) -> bool:
+            with contextlib.suppress(OutOfTimeError):
+                half_range = np.full(products.shape, problem.half_range.max()).astype(dtype)
+                pool = SignPool(signs, products.astype(dtype), half_range, budget)
+                base = tilt(
+                    pool, base.astype(dtype), self._tol / 2, _MAX_DIVERGENCE, budget
+                ).weights
+            if budget.seconds_left <= 0 and signs.size > 2**26:  # checking it would take too long
+                signs, base = signs[:: signs.size >> 24], base[:: signs.size >> 24]
+            return offer(signs, base)
+
+        known = signs_in_range(products.astype(np.float64), 2000)
+        if known is None:
+            n = _POOL_PER_PAIR * part.d * (part.d - 1) // 2 + 500
+            require_memory(5 * n * problem.d, f"a pool of {n} sign vectors", "use fewer variables")
+            if tilt_pool(*gaussian_signs(latent_factor(products)[0], n, budget, rng)):
+                return
+        space = _sign_space(products)
+        if known is None and part.d > _FEW_VARIABLES:
+            goal = self._tol / 2 / float(problem.half_range.max())
+            if any(_as_cells(offer)(*pool) for pool in tilted_pools(space, goal, budget, rng)):
+                return
+
+        def coupling(dual: Array) -> Array:
+            full = np.zeros((problem.d, problem.d))
+            full[np.ix_(leaders, leaders)] = space.split(dual)[0]
+            return full
+
+        search = LeastSquares(space, rng)
+        if known is not None and not budget.exhausted:
+            search.advance(budget, (space.starts[:-1] + (known > 0)).astype(np.intc))
+        self.certificate = drive(
+            search,
+            _as_cells(offer),
+            lambda dual: problem.refute(coupling(dual), self._tol),
+            _PATIENCE,
+            budget,
+        )
+        self._coupling = coupling(search.dual)
+        if not self._finished and self.closest.error < 1e-8:  # more digits, on the same columns
+            tilt_pool(_signs_of(search.cells), search.weights / search.weights.sum())
+
+    def _refute(self) -> None:
+        """After a failed search: its own dual, then the screens, then the variables it blames."""
+        problem = self._problem
+        if self._finished or self._coupling is None:
+            return
+        self.certificate = problem.refute(self._coupling, 0) or problem.screen(0, self._budget)
+        for variables in tight_subsets(self._coupling, [2] * problem.d):
+            if self._finished:
+                break
+            part = problem.subset(variables)
+            space = _sign_space(np.clip(part.products, -1, 1))
+            search = LeastSquares(space, self._rng)
+            drive(search, lambda *_: search.distance < 1e-9, lambda _: None, 10, self._budget)  # noqa: B023
+            coupling = np.zeros_like(self._coupling)
+            coupling[np.ix_(variables, variables)] = space.split(search.dual)[0]
+            self.certificate = problem.refute(coupling, self._tol)
+
+
+def _sign_space(products: Array, whiten: bool = True) -> CellSpace:
+    variables = [(np.full(2, 0.5), np.array([-1.0, 1.0]))] * len(products)
+    return CellSpace(variables, products, level_weight=0, whiten=whiten)
+
+
+def _signs_of(cells: Array) -> Array:
+    return np.asarray(2 * (cells & 1) - 1, np.int8)
+
+
+def _as_cells(offer: Offer) -> Offer:
+    return lambda cells, weights: offer(_signs_of(cells), weights)

@@ -1,0 +1,156 @@
+"""The truncated tableau, with extreme measures for its columns."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hullcert._kernels import gameboard, sign_tableau
+from hullcert.calibration.extreme.pool import sign_moments
+from hullcert.calibration.extreme.problem import SignProblem
+from hullcert.calibration.search.enumeration import is_enumerable
+from hullcert.core import Array, Budget
+from hullcert.exact import RationalArray, round_up
+from hullcert.simplex import ExactTableau, Tableau
+
+PRICING_RULES = sign_tableau.PRICING_RULES
+_PATIENCE = 150  # pivots a row, in which the infeasibility must halve
+_ADVANCED_WORK = 3e7  # the most operations that one width of the advanced search may take
+_EXACT_ENUMERATION = 14
+
+Offer = Callable[[Array, Array], bool]
+
+
+class SignTableau:
+    """One row for each pair of variables, and one that makes the weights sum to 1."""
+
+    def __init__(
+        self, problem: SignProblem, dtype: type[np.floating[Any]], rng: np.random.Generator
+    ) -> None:
+        self._d, self._rng = problem.d, rng
+        self._pairs = np.triu_indices(problem.d, 1)
+        high, low, target = (
+            matrix[self._pairs].astype(dtype)
+            for matrix in (problem.high, problem.low, problem.target)
+        )
+        target = np.clip(target, low, high)
+        self._size = max(np.abs(high).max(), np.abs(low).max())
+        flips = np.where(target < 0, -1, 1) / self._size
+        self._ends = np.array([high * flips, low * flips], dtype)
+        self._tableau = Tableau(np.append(target * flips, 1).astype(dtype), rng)
+        self._basis = np.ones((len(target) + 1, problem.d), np.int8)
+
+    @property
+    def coupling(self) -> Array:
+        """The duals as the coefficients of an inequality on the products of signs."""
+        upper = np.zeros((self._d, self._d))
+        upper[self._pairs] = self._tableau.duals[:-1] * (self._ends[0] - self._ends[1]) / 2
+        return upper + upper.T
+
+    def run(self, pricing: str, tol: float, offer: Offer, budget: Budget) -> None:
+        """Pivot until solved, out of columns, or stuck. It offers mixtures on the way."""
+        tableau, m, d = self._tableau, len(self._basis), self._d
+        goal = float(min(tol / 8 / max(self._size, 1), tableau.noise * m))
+        width = max(w for w in range(1, 9) if math.comb(d, min(w - 1, d // 2)) * d < _ADVANCED_WORK)
+        options: Any = (
+            self._ends,
+            self._basis,
+            PRICING_RULES.index(pricing),
+            width,
+            goal,
+            tableau.noise,
+        )
+        least, halved_at, refined_at = np.inf, budget.iterations, budget.iterations
+        budget.restart_chunks(max(1, 4_000_000 // m**2))
+        stopped = False
+        while not stopped:
+            wanted = min(budget.chunk(), m)
+            seed = int(self._rng.integers(2**63))
+            pivots = sign_tableau.run(*tableau.state, *options, wanted, seed)
+            budget.spend(pivots, tableau.infeasibility)
+            stuck = pivots < wanted and not (
+                tableau.infeasibility > goal and self._enter_best(budget)
+            )
+            if tableau.infeasibility < least / 2:
+                least, halved_at = tableau.infeasibility, budget.iterations
+            stopped = stuck or budget.exhausted or budget.iterations - halved_at > _PATIENCE * m
+            if (stopped or budget.iterations - refined_at >= m) and len(tableau.real_rows):
+                refined_at, drift = budget.iterations, tableau.refine(self._combine)
+                rows = tableau.real_rows
+                if tableau.values[rows].any() and offer(self._basis[rows], tableau.values[rows]):
+                    return
+                if not stopped and drift > 1000 * tableau.noise and not self._refactorise(budget):
+                    return
+                tableau.reward_columns(0)
+
+    def _column(self, signs: Array) -> Array:
+        differ = signs[self._pairs[0]] != signs[self._pairs[1]]
+        return np.append(np.where(differ, self._ends[1], self._ends[0]), 1)
+
+    def _combine(self, weights: Array) -> Array:
+        weights = weights.astype(np.longdouble)
+        moments = sign_moments(self._basis[self._tableau.real_rows], weights)[self._pairs]
+        high, low = self._ends.astype(np.longdouble)
+        total = weights.sum()
+        return np.append((high + low) / 2 * total + (high - low) / 2 * moments, total)
+
+    def _enter_best(self, budget: Budget) -> bool:
+        """When local search finds no column, try them all."""
+        tableau = self._tableau
+        if budget.exhausted or not is_enumerable([2] * self._d):
+            return False
+        signs = gameboard.least_signs(-self.coupling)
+        gain = tableau.duals @ self._column(signs)
+        if gain <= 10 * tableau.noise * np.abs(tableau.duals).sum():
+            return False
+        tableau.transform(self._column(signs))
+        row = tableau.pivot(gain)
+        if row is not None:
+            self._basis[row] = signs
+            budget.spend(1, tableau.infeasibility)
+        return row is not None
+
+    def _refactorise(self, budget: Budget) -> bool:
+        origin = self._tableau.refactorise(lambda row: self._column(self._basis[row]), budget)
+        if origin is not None:
+            self._basis[:] = self._basis[origin]
+        return origin is not None
+
+
+def run_exactly(
+    problem: SignProblem, offer: Offer, budget: Budget, rng: np.random.Generator
+) -> Array:
+    """The tableau on rationals. Offers `Fraction` weights, and returns the last coupling."""
+    d, pairs = problem.d, np.triu_indices(problem.d, 1)
+    high, low, target = (
+        RationalArray.of(matrix[pairs]).to_fractions()
+        for matrix in (problem.high, problem.low, problem.target)
+    )
+    # In terms of products of signs the columns are small integers.
+    products = np.clip((2 * target - high - low) / (high - low), -1, 1)
+    tableau, coupling = ExactTableau(RationalArray.of(np.append(products, 1))), np.zeros((d, d))
+
+    def columns(signs: Array) -> Array:
+        return np.column_stack([signs[:, pairs[0]] * signs[:, pairs[1]], signs[:, 0] ** 2])
+
+    while tableau.infeasibility > 0 and not budget.exhausted:
+        duals = RationalArray.of(tableau.duals)
+        coupling[pairs] = coupling[pairs[::-1]] = duals.to_floats()[:-1]
+        signs = rng.choice(np.array([-1, 1], np.int8), (8 * d, d))
+        gameboard.search(-coupling, signs, 4 * d, 2)
+        gains = columns(signs).astype(object) @ duals.numerators
+        if gains.max() <= 0 and d <= _EXACT_ENUMERATION:
+            signs = (1 - 2 * (2 * np.arange(2 ** (d - 1))[:, None] >> np.arange(d) & 1)).astype(
+                np.int8
+            )
+            gains = columns(signs).astype(object) @ duals.numerators
+        if gains.max() <= 0:
+            break
+        best = signs[gains.argmax()]
+        tableau.enter(tuple(best), RationalArray.of(columns(best[None])[0]))
+        budget.spend(1, round_up(tableau.infeasibility))
+    if solution := tableau.solution:
+        weights = np.array(list(solution.values()), dtype=object)
+        offer(np.array(list(solution), np.int8), weights / weights.sum())
+    return coupling

@@ -1,0 +1,82 @@
+"""Finds the latent matrix of a Gaussian copula, or shows that there is none."""
+
+import dataclasses
+
+import numpy as np
+
+from hullcert.calibration.certificate import Certificate
+from hullcert.calibration.distribution import JointDistribution
+from hullcert.calibration.extreme.faces import tie_variables
+from hullcert.calibration.gaussian.distribution import GaussianDistribution
+from hullcert.calibration.gaussian.integrals import NEARLY_ONE, PairIntegrals
+from hullcert.calibration.inequalities import Suspect, negative_direction
+from hullcert.calibration.problem import Problem
+from hullcert.calibration.search.drive import Closest
+from hullcert.core import Array, Budget, read_only
+
+
+class GaussianSearch:
+    """Each pair fixes its own latent correlation. A copula exists if they are semidefinite."""
+
+    def __init__(self, problem: Problem, tol: float, budget: Budget) -> None:
+        self._problem, self._tol, self._budget = problem, tol, budget
+        self._integrals = PairIntegrals(problem.variables)
+        self.latent = np.eye(problem.d)  # pair by pair, semidefinite or not
+        independent = GaussianDistribution(problem.marginals, read_only(np.eye(problem.d)))
+        self.closest = Closest[JointDistribution](independent, problem.error(independent), tol)
+
+    def run(self) -> None:
+        problem, (low, high) = self._problem, self._problem.ranges
+        # Next to a bound, many latent values are within tol. The mildest is the likeliest to fit.
+        margin = np.minimum(self._tol / 2, np.minimum(high, -low))
+        inward = np.clip(problem.target, low + margin, high - margin)
+        np.fill_diagonal(inward, 1)
+        for target in [problem.target] + [inward] * bool(np.any(inward != problem.target)):
+            if self.closest.solved or self._budget.exhausted:
+                return
+            latent = self._integrals.latents(target, self._budget)
+            if np.isnan(latent).any():
+                return
+            self.latent = latent
+            found = GaussianDistribution(problem.marginals, read_only(_made_definite(latent)))
+            self.closest.offer(found, problem.error(found))
+            self._budget.spend(1, self.closest.error)
+
+    def refute(self) -> Certificate | None:
+        """A negative direction that survives moving each correlation by more than tol."""
+        problem, d = self._problem, self._problem.d
+        suspect = Suspect(self.latent, np.full((d, d), 1e-13), "gaussian", problem.labels)
+        found = negative_direction(suspect)
+        if found is None:
+            return None
+        variables, (b,) = np.array(found.variables), found.witness
+        part, helpful = problem.subset(variables), np.where(np.outer(b, b) > 0, 1, -1)
+        integrals = PairIntegrals(part.variables)
+        limits = integrals.latents(part.target + helpful * max(self._tol, 1e-11), self._budget)
+        if np.isnan(limits).any():
+            return None
+        unsafe = helpful * (integrals.correlations(limits) - part.target) < 1e-12
+        limits[unsafe] = helpful[unsafe]
+        if b @ limits @ b > -1e-13 * d:
+            return None
+        return dataclasses.replace(found, witness=(b, limits))
+
+
+def _made_definite(latent: Array) -> Array:
+    """A near matrix that is provably definite, once variables at exactly 1 or -1 are merged."""
+    leaders, place, flips = tie_variables(latent, 0)
+    tied = latent[np.ix_(leaders, leaders)][np.ix_(place, place)] * np.outer(flips, flips)
+    if np.abs(tied - latent).max() > 1e-6:  # the ties contradict the other pairs
+        leaders = place = np.arange(len(latent))
+        flips = np.ones_like(flips)
+    core = latent[np.ix_(leaders, leaders)]
+    values = np.linalg.eigvalsh(core)
+    floor = 2e-14 * np.sqrt(len(core)) * values[-1]
+    if values[0] < floor:
+        values, vectors = np.linalg.eigh(core)
+        factor = vectors * np.sqrt(np.maximum(values, 0))
+        factor /= np.linalg.norm(factor, axis=1, keepdims=True)
+        core = np.triu(factor @ factor.T, 1)
+        shrink = min(1 - 2 * floor, NEARLY_ONE / max(np.abs(core).max(), 0.5))
+        core = np.clip(shrink * (core + core.T), -NEARLY_ONE, NEARLY_ONE) + np.eye(len(core))
+    return np.asarray(core[np.ix_(place, place)] * np.outer(flips, flips))

@@ -1,0 +1,176 @@
+"""The correlation of two discrete variables under a Gaussian copula, and its inverse.
+
+A variable is a step function of a standard normal. Its Hermite coefficients turn every pair's
+correlation into a power series in the latent correlation (Mehler's formula). That converges too
+slowly next to 1 and -1, where Owen's T function takes over.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from scipy import special
+
+from hullcert._kernels import hermite
+from hullcert.calibration.bounds import coupling_table, run_starts, score_ranges
+from hullcert.core import Array, Budget
+
+# A latent correlation is 1 in size, or at most this, beyond which it could not be verified.
+NEARLY_ONE = 1 - 2.0**-34
+_TERMS = (128, 1024, 8192)
+
+
+def thresholds(masses: Array) -> Array:
+    """The normal quantiles between the levels, each taken from its nearer tail."""
+    below, above = masses.cumsum()[:-1], masses[::-1].cumsum()[::-1][1:]
+    nearer = special.ndtri(np.minimum(below, above).astype(np.float64))
+    return np.maximum.accumulate(np.where(below < above, nearer, -nearer))
+
+
+class PairIntegrals:
+    """Maps latent correlations to correlations and back, for variables as (masses, scores)."""
+
+    def __init__(self, variables: Sequence[tuple[Array, Array]]) -> None:
+        self._thresholds = [thresholds(masses) for masses, _ in variables]
+        self._jumps = [np.diff(scores).astype(np.float64) for _, scores in variables]
+        self._low, self._high = score_ranges(variables)
+        kinds: dict[bytes, int] = {}
+        self._first_alike = np.array(
+            [
+                kinds.setdefault(cuts.tobytes() + jumps.tobytes(), k)
+                for k, (cuts, jumps) in enumerate(zip(self._thresholds, self._jumps, strict=True))
+            ]
+        )
+
+    def correlations(self, latent: Array) -> Array:
+        """The correlation matrix that a latent matrix gives."""
+        known = np.where(latent == 1, self._high, np.where(latent == -1, self._low, np.nan))
+        known[latent == 0] = 0
+        return self._map(latent, known, hermite.evaluate, self._near_one, Budget())
+
+    def latents(self, target: Array, budget: Budget) -> Array:
+        """Each pair's latent correlation; 1 or -1 out of range, and NaN if time ran out."""
+        known = np.where(target >= self._high - 1e-14, 1.0, np.nan)
+        known[target <= self._low + 1e-14] = -1
+        known[target == 0] = 0
+        return self._map(target, known, hermite.invert, self._invert_near_one, budget)
+
+    def _map(
+        self,
+        given: Array,
+        known: Array,
+        by_series: Callable[[Array, Array, Array, Array], Array],
+        by_pair: Callable[[int, int, float], float],
+        budget: Budget,
+    ) -> Array:
+        np.fill_diagonal(known, 1)
+        rows, columns = np.nonzero(np.triu(np.isnan(known)))
+        first, second = self._first_alike[rows], self._first_alike[columns]
+        values, found = given[rows, columns], np.full(len(rows), np.nan)
+        for n_terms in _TERMS:
+            todo = np.flatnonzero(np.isnan(found) & (np.abs(values) <= hermite.reach(n_terms)))
+            used = np.union1d(first[todo], second[todo])
+            series = self._coefficients(used, n_terms, budget) if len(todo) else None
+            if series is None:
+                continue
+            for block in np.array_split(todo, 1 + len(todo) * n_terms // 2**23):
+                if budget.seconds_left > 0:
+                    places = (
+                        np.searchsorted(used, first[block]),
+                        np.searchsorted(used, second[block]),
+                    )
+                    found[block] = by_series(series, *places, values[block])
+        solved: dict[tuple[int, int, float], float] = {}
+        for i in np.flatnonzero(np.isnan(found)):
+            if budget.seconds_left <= 0:
+                break
+            key = (first[i], second[i], values[i])
+            if key not in solved:
+                solved[key] = by_pair(rows[i], columns[i], values[i])
+            found[i] = solved[key]
+        known[rows, columns] = known[columns, rows] = found
+        return known
+
+    def _coefficients(self, used: Array, n_terms: int, budget: Budget) -> Array | None:
+        cuts, jumps = (
+            np.concatenate([part[k] for k in used]) for part in (self._thresholds, self._jumps)
+        )
+        starts = run_starts([len(self._jumps[k]) for k in used])[:-1]
+        series = np.empty((len(used), n_terms))
+        for n, terms in enumerate(itertools.islice(_step_coefficients(cuts), n_terms)):
+            series[:, n] = np.add.reduceat(jumps * terms, starts)
+            if budget.seconds_left <= 0:
+                return None
+        return series
+
+    def _near_one(self, k: int, l: int, latent: float) -> float:
+        sign = 1 if latent > 0 else -1
+        total = 0.0
+        cuts, jumps = sign * self._thresholds[l][::sign], self._jumps[l][::sign]
+        for i, j, deficits in _deficits(self._thresholds[k], cuts, abs(latent)):
+            total += (self._jumps[k][i] * jumps[j] * deficits).sum()
+        return float((self._high if sign > 0 else self._low)[k, l] - sign * total)
+
+    def _invert_near_one(self, k: int, l: int, target: float) -> float:
+        from scipy.optimize import brentq
+
+        sign = 1 if target > 0 else -1
+
+        def excess(angle: float) -> float:
+            return sign * (self._near_one(k, l, sign * np.cos(angle)) - target)
+
+        least = narrow = np.arccos(NEARLY_ONE)
+        if (miss := excess(least)) <= 0:
+            end = (self._high if sign > 0 else self._low)[k, l]
+            return sign * (NEARLY_ONE if -miss < abs(end - target) else 1.0)
+        # Narrow angles are the cheap ones, since few pairs of thresholds matter.
+        while excess(wide := min(4 * narrow, 1.5)) > 0 and wide < 1.5:
+            narrow = wide
+        angle = brentq(excess, narrow, wide, xtol=1e-16, rtol=1e-14, disp=False)
+        return float(sign * min(np.cos(angle), NEARLY_ONE))
+
+
+def copula_table(first: Array, second: Array, latent: float) -> Array:
+    """The joint masses of two variables with these marginal masses."""
+    if latent < 0:
+        return copula_table(first, second[::-1], -latent)[:, ::-1]
+    cuts = thresholds(first), thresholds(second)
+    for n_terms in _TERMS[:2]:
+        if latent <= hermite.reach(n_terms):
+            left, right = (
+                np.diff(list(itertools.islice(_step_coefficients(c), n_terms)), prepend=0, append=0)
+                for c in cuts
+            )
+            dependence = (left.T * latent ** np.arange(1, n_terms + 1)) @ right
+            return np.asarray(np.outer(first.astype(float), second.astype(float)) + dependence)
+    shortfall = np.zeros((len(first) + 1, len(second) + 1))
+    for i, j, deficits in _deficits(*cuts, latent) if latent < 1 else ():
+        shortfall[i + 1, j + 1] = deficits
+    return np.asarray(coupling_table(first, second) - np.diff(np.diff(shortfall, axis=0), axis=1))
+
+
+def _step_coefficients(cuts: Array) -> Iterator[Array]:
+    """For n = 1, 2, ...: each unit step's n-th orthonormal Hermite coefficient."""
+    previous, current = np.zeros_like(cuts), np.exp(-(cuts**2) / 2) / np.sqrt(2 * np.pi)
+    for n in itertools.count(1):
+        yield current / n**0.5
+        previous, current = current, (cuts * current - (n - 1) ** 0.5 * previous) / n**0.5
+
+
+def _deficits(first: Array, second: Array, latent: float) -> Iterator[tuple[Array, Array, Array]]:
+    """Blocks of (i, j, how far P(X <= first[i], Y <= second[j]) is below its value at latent 1).
+
+    Pairs too far apart to matter are left out.
+    """
+    band, sine = 10 * np.sqrt(2 * (1 - latent)), np.sqrt((1 - latent) * (1 + latent))
+    lowest = np.searchsorted(second, first - band)
+    counts = np.searchsorted(second, first + band) - lowest
+    for rows in np.array_split(np.arange(len(first)), 1 + counts.sum() // 2**17):
+        i = rows.repeat(counts[rows])
+        j = lowest[i] + np.arange(len(i)) - np.searchsorted(i, i)
+        h, k = (np.where(cut == 0, 1e-150, cut) for cut in (first[i], second[j]))
+        wedges = sum(
+            special.owens_t(a, (b - a + (1 - latent) * a) / (a * sine)) for a, b in ((h, k), (k, h))
+        )
+        tail_h, tail_k = special.ndtr(-np.abs(h)), special.ndtr(-np.abs(k))
+        yield i, j, wedges + np.where(h * k > 0, -np.abs(tail_h - tail_k), tail_h + tail_k) / 2

@@ -1,0 +1,99 @@
+"""What `calibrate` and `extreme_mixture` return."""
+
+import dataclasses
+
+from hullcert.calibration.certificate import Certificate
+from hullcert.calibration.distribution import JointDistribution
+from hullcert.calibration.marginal import Marginal
+from hullcert.calibration.verify import check_calibration, check_mixture
+from hullcert.core import Array, Budget, Result, Seed, Status, Verification
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CalibrationResult(Result):
+    """A joint distribution for the marginals and the target, or the proof that there is none.
+
+    Attributes
+    ----------
+    family : {"gaussian", "cells", "extreme"}
+        The family of `distribution`.
+    error : float
+        The largest entry of ``|achieved - target|``, rounded up to what `verify` can prove.
+    distribution : JointDistribution
+        When not ``SOLVED``, the closest that was found. Its marginals are exact in every case.
+    certificate : Certificate or None
+        When ``INFEASIBLE``, an inequality that the target breaks.
+    marginals : tuple of Marginal
+    target : ndarray
+        The problem, as it was checked and tabulated.
+    """
+
+    family: str
+    error: float
+    distribution: JointDistribution
+    certificate: Certificate | None
+    marginals: tuple[Marginal, ...]
+    target: Array
+
+    _headline = ("family", "error")
+
+    def sample(self, n: int, rng: Seed = None) -> Array:
+        """n draws, one a row. Raises `ValueError` unless the status is ``SOLVED``."""
+        if self.status is not Status.SOLVED:
+            raise ValueError(
+                f"the calibration is not solved. {self.message} "
+                "To draw from the closest distribution found, use .distribution.sample()."
+            )
+        return self.distribution.sample(n, rng)
+
+    def _check(self) -> Verification:
+        return check_calibration(self)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class MixtureResult(Result):
+    """A convex combination of extreme measures; when not ``SOLVED``, the closest found.
+
+    Attributes
+    ----------
+    signs : ndarray
+        One vector of 1 and -1 a row, each beginning with 1.
+    weights : ndarray
+        Positive, with a sum of exactly 1. They are `Fraction` objects when the precision is exact.
+    error : float
+        At least the largest entry of ``|achieved - target|``.
+    certificate : Certificate or None
+        When ``INFEASIBLE``, an inequality that the target breaks.
+    """
+
+    signs: Array
+    weights: Array
+    error: float
+    certificate: Certificate | None
+    _input: tuple[Array, Array, Array]
+
+    _headline = ("signs", "error")
+
+    def _check(self) -> Verification:
+        return check_mixture(self, *self._input)
+
+
+_VERDICTS = {
+    "all": "No distribution at all has these marginals and correlations",
+    "extreme": "No mixture of extreme measures reaches the target, though another family may",
+    "gaussian": "No Gaussian copula reaches the target, though another family may",
+}
+
+
+def conclude(
+    error: float, tol: float, certificate: Certificate | None, budget: Budget
+) -> tuple[Status, str]:
+    """The status and the message of a search that has ended."""
+    if certificate:
+        return Status.INFEASIBLE, f"{_VERDICTS[certificate.scope]}: {certificate.reason}."
+    if error <= tol:
+        return Status.SOLVED, f"Every correlation is within {error:.1e} of its target."
+    closest = f"the closest found is off by {error:.2g}"
+    if budget.exhausted:
+        return Status.LIMIT_REACHED, f"Stopped at {budget.limit}; {closest}."
+    return Status.STALLED, f"Found neither a solution nor a proof that none exists; {closest}."

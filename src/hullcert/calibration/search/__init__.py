@@ -1,0 +1,1 @@
+"""Column generation over cells, which the extreme and the cells family share."""

@@ -1,0 +1,127 @@
+"""The linear system whose columns are cells."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from hullcert._kernels.cell_search import CellSearch
+from hullcert.calibration.bounds import run_starts
+from hullcert.calibration.search.products import inner, matmul
+from hullcert.core import Array
+
+_LEAST_EIGENVALUE = 1e-3
+
+
+def whitening_metric(second_moments: Array) -> Array:
+    """The inverse, with a floor under the eigenvalues so that a singular target has one."""
+    values, vectors = linalg.eigh(second_moments)
+    return matmul(vectors / (np.maximum(values, 0) + _LEAST_EIGENVALUE), vectors.T)
+
+
+class CellSpace:
+    """A cell is one level of each variable. Its column holds ``z z^T / 2``, for its scores z, and
+    then an indicator of each level. Duals and residuals are flat vectors in that order.
+
+    Parameters
+    ----------
+    variables : sequence of (masses, scores)
+    target : ndarray
+        The wanted ``E[z_k z_l]``; its diagonal is ignored.
+    level_weight : float
+        The weight of the levels' rows against the products'. Zero is for signs, whose marginals
+        hold by symmetry.
+    conflicts : ndarray, optional
+        Which two levels no cell may hold together.
+    whiten : bool
+        Measure residuals in units of the target's own spread, which converges far faster. Without
+        it, least squares approaches the nearest matrix in the Frobenius norm.
+    """
+
+    def __init__(
+        self,
+        variables: Sequence[tuple[Array, Array]],
+        target: Array,
+        level_weight: float,
+        conflicts: Array | None = None,
+        whiten: bool = True,
+    ) -> None:
+        self.d = len(variables)
+        self.masses, self.scores = (
+            np.concatenate(part).astype(np.float64) for part in zip(*variables, strict=True)
+        )
+        self.starts = run_starts([len(masses) for masses, _ in variables])
+        self.symmetric = level_weight == 0
+        self.n_rows = self.d * (self.d - 1) // 2 + (1 if self.symmetric else len(self.masses))
+        moments = np.array(target, np.float64)
+        np.fill_diagonal(moments, np.add.reduceat(self.masses * self.scores**2, self.starts[:-1]))
+        self.target = np.concatenate([moments.ravel() / 2, self.masses])
+        self.metric = whitening_metric(moments) if whiten else np.eye(self.d)
+        self.rarities = level_weight**2 / np.maximum(self.masses, 1e-100)
+        if conflicts is None:
+            conflicts = np.zeros((0, 0), np.uint8)
+        self.search = CellSearch(self.scores, self.starts, self.rarities, self.metric, conflicts)
+
+    def split(self, vector: Array) -> tuple[Array, Array]:
+        """The d x d part and the levels' part."""
+        return vector[: self.d**2].reshape(self.d, self.d), vector[self.d**2 :]
+
+    def by_variable(self, per_level: Array) -> list[Array]:
+        return np.split(per_level, self.starts[1:-1])
+
+    def independent_cells(self, n: int, rng: np.random.Generator) -> Array:
+        """Cells drawn with no dependence, stratified so that each level has its share."""
+        cells = np.empty((n, self.d), np.intc)
+        for k, masses in enumerate(self.by_variable(self.masses)):
+            points = (rng.permutation(n) + rng.random()) / n
+            cells[:, k] = self.starts[k] + np.searchsorted(masses[:-1].cumsum(), points)
+        return cells
+
+    def precondition(self, residual: Array) -> Array:
+        """The dual that the metric pairs with `residual`."""
+        products, levels = self.split(residual)
+        coupling = matmul(self.metric, matmul(products, self.metric))
+        return np.concatenate([(coupling + coupling.T).ravel(), self.rarities * levels])
+
+    def gram(self, first: Array, second: Array) -> Array:
+        """The inner products of two sets of cells' columns, without forming the columns."""
+        gram = matmul(matmul(self.scores[first], self.metric), self.scores[second].T)
+        gram *= gram / 2
+        if not self.symmetric:
+            left, right = (np.zeros((len(cells), len(self.masses))) for cells in (first, second))
+            np.put_along_axis(left, first, self.rarities[first], axis=1)
+            np.put_along_axis(right, second, 1, axis=1)
+            gram += matmul(left, right.T)
+        return gram
+
+
+class CellPool:
+    """The columns of some cells, as `entropy.Pool` wants them."""
+
+    def __init__(self, space: CellSpace, cells: Array) -> None:
+        self._space, self._cells, self._z = space, cells, space.scores[cells]
+        self.precondition = space.precondition
+
+    def energies(self, dual: Array) -> Array:
+        coupling, potentials = self._space.split(dual)
+        energies: Array = np.einsum("jk,jk->j", matmul(self._z, coupling), self._z) / 2
+        if not self._space.symmetric:
+            energies += potentials.take(self._cells).sum(axis=1)
+        return energies
+
+    def surplus(self, dual: Array) -> Array:
+        return np.asarray(self.energies(dual) - inner(dual, self._space.target))
+
+    def residual(self, weights: Array) -> Array:
+        space = self._space
+        moments = matmul(self._z.T, self._z * weights[:, None])
+        masses: Array = space.masses
+        if not space.symmetric:
+            masses = np.bincount(self._cells.ravel(), weights.repeat(space.d), len(masses))
+        return np.asarray(space.target - np.concatenate([moments.ravel() / 2, masses]))
+
+    def error(self, residual: Array) -> float:
+        products, levels = self._space.split(np.abs(residual))
+        # Mass that a level lacks goes to a neighbour, and takes some correlation along.
+        spilled = np.add.reduceat(levels * (1 + self._space.scores**2), self._space.starts[:-1])
+        return float(2 * products.max() + 2 * spilled.max())

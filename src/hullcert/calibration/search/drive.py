@@ -1,0 +1,53 @@
+"""When a least-squares search ends, and what it keeps."""
+
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from hullcert.calibration.certificate import Certificate
+from hullcert.calibration.search.least_squares import LeastSquares
+from hullcert.core import Array, Budget
+
+Answer = TypeVar("Answer")
+
+
+class Closest(Generic[Answer]):
+    """The best answer so far."""
+
+    def __init__(self, answer: Answer, error: float, tol: float) -> None:
+        self.answer, self.error, self.tol = answer, error, tol
+
+    @property
+    def solved(self) -> bool:
+        return self.error <= self.tol
+
+    def offer(self, answer: Answer, error: float) -> None:
+        if error < self.error:
+            self.answer, self.error = answer, error
+
+
+def drive(
+    search: LeastSquares,
+    offer: Callable[[Array, Array], bool],
+    refute: Callable[[Array], Certificate | None],
+    patience: int,
+    budget: Budget,
+) -> Certificate | None:
+    """Run rounds until `offer` accepts the cells and weights, or `refute` the dual.
+
+    It gives up when the distance has not fallen by a third in `patience` rounds.
+    """
+    least = [np.inf]
+    while not budget.exhausted:
+        moved = search.advance(budget)
+        budget.spend(1, search.distance)
+        if len(search.cells) and offer(search.cells, search.weights):
+            break
+        least.append(min(least[-1], search.distance))
+        if not moved or (len(least) > patience and least[-1] > least[-1 - patience] * 2 / 3):
+            break
+        crawling = len(least) % 8 == 0 and least[-1] > least[-4] * 0.9
+        if crawling and (certificate := refute(search.dual)):
+            return certificate
+    return None

@@ -1,0 +1,120 @@
+"""The weights of greatest entropy on a pool of columns that match a target."""
+
+import dataclasses
+from collections import deque
+from typing import Any, Protocol
+
+import numpy as np
+
+from hullcert.calibration.search.products import inner
+from hullcert.core import Array, Budget
+
+_MEMORY = 12
+_PATIENCE = 30  # steps in which the error must halve
+
+
+class Pool(Protocol):
+    """Columns a_j and a target b, reached only through products."""
+
+    def surplus(self, dual: Array) -> Array:
+        """``dual @ (a_j - b)`` for each column."""
+
+    def residual(self, weights: Array) -> Array:
+        """``b - sum(weights[j] * a_j)``."""
+
+    def precondition(self, residual: Array) -> Array:
+        """Roughly the inverse of the columns' covariance, times `residual`."""
+
+    def error(self, residual: Array) -> float:
+        """The residual's size in the measure of ``tol``."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Tilt:
+    """Weights proportional to ``base * exp(dual @ a_j)``."""
+
+    weights: Array
+    dual: Array
+    error: float
+    distance: float  # the preconditioned size of the residual at the base weights
+
+
+def tilt(pool: Pool, base: Array, goal: float, max_divergence: float, budget: Budget) -> Tilt:
+    """Minimise ``log(sum(base * exp(pool.surplus(dual))))`` by L-BFGS.
+
+    It gives up when the weights diverge from `base` by `max_divergence` nats, which is how a pool
+    shows that the target is out of its reach, or when progress is slow.
+    """
+    weights, energies = base, np.zeros_like(base)
+    residual = pool.residual(weights)
+    dual = np.zeros_like(residual)
+    distance = float(inner(residual, pool.precondition(residual)))
+    history: deque[tuple[Array, Array, Any]] = deque(maxlen=_MEMORY)
+    errors, least, scale = [pool.error(residual)], [np.inf], 1.0
+    while errors[-1] > goal and not budget.exhausted:
+        least.append(min(errors))
+        if len(least) > _PATIENCE and least[-1] > least[-_PATIENCE] / 2:
+            break
+        direction = _direction(pool, residual, history, scale)
+        surplus = pool.surplus(direction)
+        step = _line_search(weights, surplus)
+        for _ in range(20):
+            trial = energies + step * surplus
+            trial -= trial.max()
+            tilted = base * np.exp(trial)
+            total = tilted.sum()
+            tilted /= total
+            divergence = inner(tilted, trial) - np.log(total)
+            if divergence < 1.2 * max_divergence:
+                break
+            step *= 0.7
+        weights, energies, previous = tilted, trial, residual
+        dual += step * direction
+        residual = pool.residual(weights)
+        errors.append(pool.error(residual))
+        budget.spend(1, errors[-1])
+        change = previous - residual
+        curvature = step * inner(direction, change)
+        if divergence > max_divergence or not curvature > 0:
+            break
+        history.append((step * direction, change, curvature))
+        scale = curvature / inner(change, pool.precondition(change))
+    return Tilt(weights, dual, errors[-1], distance)
+
+
+def _direction(
+    pool: Pool, residual: Array, history: deque[tuple[Array, Array, Any]], scale: float
+) -> Array:
+    """Nocedal's two-loop recursion."""
+    rest, amounts = residual.copy(), []
+    for move, change, curvature in reversed(history):
+        amounts.append(inner(move, rest) / curvature)
+        rest -= amounts[-1] * change
+    direction = scale * pool.precondition(rest)
+    for move, change, curvature in history:
+        direction += (amounts.pop() - inner(change, direction) / curvature) * move
+    return direction
+
+
+def _line_search(weights: Array, surplus: Array) -> Any:
+    """Bracketed Newton steps on the slope, which cost no product with the pool."""
+    shifted = surplus - surplus.max()
+    spread = -shifted.min()
+    if not spread > 0:
+        return 0.0
+    step, low, high = 0.0, 0.0, 60 / spread
+    tilted, first = weights, inner(weights, surplus)
+    slope = first
+    for _ in range(12):
+        curvature = inner(tilted, (surplus - slope) ** 2)
+        newton = step - slope / curvature if curvature > 0 else high
+        step = newton if low < newton < high else (low + high) / 2
+        if step * spread < 0.1:  # the quadratic model is good
+            break
+        tilted = weights * np.exp(step * shifted)
+        tilted /= tilted.sum()
+        slope = inner(tilted, surplus)
+        if abs(slope) < 0.02 * abs(first):
+            break
+        low, high = (step, high) if slope < 0 else (low, step)
+    return step

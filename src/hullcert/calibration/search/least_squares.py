@@ -1,0 +1,126 @@
+"""Least squares with column generation, for targets on or near the boundary."""
+
+import numpy as np
+
+from hullcert.calibration.search.cell_space import CellPool, CellSpace
+from hullcert.calibration.search.master import reweigh
+from hullcert.calibration.search.products import inner, matmul
+from hullcert.core import Array, Budget
+
+MAX_COLUMNS = 4000  # factoring more would keep Ctrl-C waiting
+_LEAST_RIDGE = 1e-11
+_DILATION = 4.0
+_MAX_DILATIONS = 80
+_SLOW_ROUND = 0.85
+
+
+class LeastSquares:
+    """Each round adds cells that point along the residual, and solves for all weights again.
+
+    Near a thin face the residual keeps to a few directions, and progress crawls. So a slow round
+    stretches the metric along its residual, as Shor's space dilation does.
+
+    Attributes
+    ----------
+    cells, weights : ndarray
+    dual : ndarray
+        The residual in the current metric. If no cell has positive energy under it, it separates
+        the target from them all.
+    distance : float
+        The length of the residual in the space's own metric.
+    """
+
+    def __init__(self, space: CellSpace, rng: np.random.Generator, dilate: bool = True) -> None:
+        self._space, self._rng, self._dilate = space, rng, dilate
+        self._hashes = rng.integers(2**63, size=len(space.masses), dtype=np.uint64)
+        self.cells, self.weights = np.zeros((0, space.d), np.intc), np.zeros(0)
+        self._gram = np.zeros((0, 0))
+        self._stretches: list[Array] = []  # the metric has the outer product of each added
+        self._along = np.zeros((0, 0))  # each cell's energy under each stretch
+        self._ridge = _LEAST_RIDGE
+        self._measure()
+
+    def advance(self, budget: Budget, offered: Array | None = None) -> bool:
+        """One round, on the `offered` cells or on those it finds. False if there is no progress."""
+        new = self._price(budget) if offered is None else offered
+        new = new[: MAX_COLUMNS - len(self.cells)]
+        before, n_old = self._length, len(self.cells)
+        if before == 0 or len(new) + n_old == 0:
+            return False
+        cells, weights = np.vstack([self.cells, new]), np.append(self.weights, np.zeros(len(new)))
+        along = np.vstack([self._along, self._energies_along(new)])
+        border = self._space.gram(new, cells) + matmul(along[n_old:], along.T)
+        gram = np.block([[self._gram, border[:, :n_old].T], [border]])
+        pool = CellPool(self._space, cells)
+        slopes = pool.energies(self.dual)
+        while True:
+            better = reweigh(gram, weights, slopes, self._ridge, 1e-8 * before, budget)
+            if better is not None and self._dual_of(pool.residual(better))[1] < before:
+                break
+            if self._ridge > 1e-4 or budget.seconds_left <= 0:
+                return False
+            self._ridge *= 100
+        self._ridge = max(self._ridge / 10, _LEAST_RIDGE)
+        kept = np.flatnonzero(better)
+        self.cells, self.weights, self._along = cells[kept], better[kept], along[kept]
+        self._gram = gram[np.ix_(kept, kept)]
+        self._measure()
+        moved = self._length < before * (1 - 1e-6)
+        if self._dilate and len(new) and self._length > _SLOW_ROUND * before:
+            self._stretch()
+        return moved
+
+    def _dual_of(self, residual: Array) -> tuple[Array, float]:
+        dual = self._space.precondition(residual)
+        for stretch in self._stretches:
+            dual += inner(stretch, residual) * stretch
+        return dual, float(np.sqrt(abs(inner(dual, residual))))
+
+    def _measure(self) -> None:
+        residual = CellPool(self._space, self.cells).residual(self.weights)
+        self.dual, self._length = self._dual_of(residual)
+        self.distance = float(np.sqrt(abs(inner(self._space.precondition(residual), residual))))
+
+    def _energies_along(self, cells: Array) -> Array:
+        pool = CellPool(self._space, cells)
+        energies = [pool.energies(stretch) for stretch in self._stretches]
+        return np.reshape(energies, (len(energies), len(cells))).T
+
+    def _stretch(self) -> None:
+        if len(self._stretches) == _MAX_DILATIONS or self._length > 1e3 * self.distance:
+            self._stretches, self._along = [], self._along[:, :0]
+            self._gram = self._space.gram(self.cells, self.cells)
+        else:
+            self._stretches.append(self.dual * np.sqrt(_DILATION) / self._length)
+            energies = CellPool(self._space, self.cells).energies(self._stretches[-1])
+            self._along = np.column_stack([self._along, energies])
+            self._gram += np.outer(energies, energies)
+        self._measure()
+
+    def _price(self, budget: Budget) -> Array:
+        """Distinct new cells with positive energy. Those in use have zero, so start near them."""
+        space, rng = self._space, self._rng
+        wanted = max(150, len(self.cells) // 5)
+        known = self._fingerprints(self.cells)
+        found = [self.cells[:0]]
+        for kicks, sweeps in [(0, 30), (1, 1), (2, 30), *[(space.d // 3 + 1, 30)] * 5]:
+            starts = space.independent_cells(wanted // 3, rng)
+            if len(self.cells):
+                parents = rng.permutation(len(self.cells))[: 2 * wanted]
+                starts = np.vstack([starts, self.cells[np.resize(parents, 2 * wanted)]])
+            seed = int(rng.integers(2**63))
+            ratios = space.search.price(*space.split(self.dual), starts, kicks, sweeps, seed)
+            prints, first = np.unique(self._fingerprints(starts), return_index=True)
+            fresh = (ratios[first] > 1e-9 * self._length) & ~np.isin(prints, known)
+            found.append(starts[first[fresh]])
+            known = np.append(known, prints[fresh])
+            count = len(known) - len(self.cells)
+            if count >= wanted or (count and kicks > 1) or budget.seconds_left <= 0:
+                break
+        # A random choice is more varied than the best, and more of it stays in use.
+        return rng.permutation(np.vstack(found))[:wanted]
+
+    def _fingerprints(self, cells: Array) -> Array:
+        if self._space.symmetric:
+            cells = cells ^ (cells[:, :1] & 1)  # s and -s have one column
+        return np.asarray(self._hashes[cells].sum(axis=1))

@@ -1,0 +1,34 @@
+"""Non-negative least squares on the columns found so far."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from hullcert._kernels.active_set import ActiveSet
+from hullcert.core import Array, Budget
+
+
+def reweigh(
+    gram: Array, weights: Array, slopes: Array, ridge: float, accuracy: float, budget: Budget
+) -> Array | None:
+    """The w >= 0 that minimises ``|A w - b|^2 + ridge * |w - weights|^2``, for unit columns.
+
+    `gram` is ``A.T @ A``, and `slopes` is ``A.T @ (b - A @ weights)``. Most weights stay positive,
+    so this solves the dual, whose few positive variables are the weights that end at zero.
+    Returns None if the ridge is too small or time runs out.
+    """
+    lengths = np.sqrt(gram.diagonal())
+    system = gram / lengths
+    system /= lengths[:, None]
+    system[np.diag_indices_from(system)] += ridge
+    factor, failed = lapack.dpotrf(system.T, overwrite_a=True)
+    if failed or budget.seconds_left <= 0:
+        return None
+    free = weights * lengths + lapack.dpotrs(factor, slopes / lengths)[0]
+    inverse = lapack.dpotri(factor, overwrite_c=True)[0].T
+    inverse += np.tril(inverse, -1).T
+    dual, steps = ActiveSet(inverse, free, accuracy), 0
+    while (entered := dual.run()) and steps < 20 * len(free):
+        steps += entered
+        if budget.seconds_left <= 0:
+            return None
+    return np.asarray(np.maximum(dual.dual_solution(), 0) / lengths)

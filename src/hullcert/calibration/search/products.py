@@ -1,0 +1,27 @@
+"""Products that stay on SciPy's BLAS.
+
+NumPy and SciPy each bundle a BLAS whose idle threads spin. The searches need SciPy's LAPACK, and
+a loop that alternated between the two would lose much of its speed.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import blas
+
+from hullcert.core import Array
+
+
+def matmul(left: Array, right: Array) -> Array:
+    """``left @ right`` for matrices, in C order."""
+    if left.size == 0 or right.size == 0 or left.dtype == np.longdouble:
+        return np.asarray(left @ right)
+    gemm: Any = blas.sgemm if left.dtype == np.float32 else blas.dgemm
+    flip_a, flip_b = not right.flags.c_contiguous, not left.flags.c_contiguous
+    a, b = (right if flip_a else right.T), (left if flip_b else left.T)
+    return np.asarray(gemm(1.0, a, b, trans_a=flip_a, trans_b=flip_b).T)
+
+
+def inner(first: Array, second: Array) -> Any:
+    """``first @ second`` for a vector `second`, without BLAS."""
+    return np.einsum("...i,i->...", first, second)

@@ -1,0 +1,52 @@
+"""The file that holds a distribution: JSON, with a format version and a checksum."""
+
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from hullcert.core import atomic_write, require_memory
+
+_FORMAT = "hullcert.JointDistribution"
+_VERSION = 1
+
+
+def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
+    document = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "sha256": _checksum(content),
+        "distribution": content,
+    }
+    with atomic_write(path) as stream:
+        stream.write(json.dumps(document, allow_nan=False, separators=(",", ":")).encode() + b"\n")
+
+
+def read(path: str | os.PathLike[str]) -> Any:
+    """The content that was written, or a `ValueError` that says what became of the file."""
+    name = os.fspath(path)
+    require_memory(20 * os.path.getsize(path), f"reading {name}", "check that it is the right file")
+    try:
+        document = json.loads(Path(path).read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{name} is cut off, or is not a saved distribution: {error}") from None
+    if not isinstance(document, dict) or document.get("format") != _FORMAT:
+        raise ValueError(f"{name} is not a saved distribution: it lacks the format mark")
+    version = document.get("version")
+    if type(version) is not int or version < 1:
+        raise ValueError(f"{name} was altered: its format version is {version!r}")
+    if version > _VERSION:
+        raise ValueError(
+            f"{name} has format version {version}, which is newer than this hullcert reads "
+            f"({_VERSION}); upgrade hullcert"
+        )
+    if _checksum(document.get("distribution")) != document.get("sha256"):
+        raise ValueError(f"{name} was altered after it was saved: its checksum does not match")
+    return document.get("distribution")
+
+
+def _checksum(content: Any) -> str:
+    """Of the values, so that line endings, indentation and key order do not matter."""
+    canonical = json.dumps(content, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(canonical.encode()).hexdigest()

@@ -1,0 +1,125 @@
+"""For the checker: correlations in integer arithmetic.
+
+Covariances are exact. Dividing by a standard deviation needs a square root, so a correlation is
+known only to within `SLACK`.
+"""
+
+import bisect
+import itertools
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from hullcert.core import Array, require
+from hullcert.exact import RationalArray, sqrt_bounds
+
+_BITS = 96
+SLACK = Fraction(1, 2**90)
+
+
+class ExactMarginal:
+    """Level i has the probability ``counts[i] / total`` and the score ``deviations[i] * unit``."""
+
+    def __init__(self, values: Array, probabilities: Array) -> None:
+        integers = RationalArray.of(values).numerators.tolist()
+        self.counts: list[int] = RationalArray.of(probabilities).numerators.tolist()
+        require(min(self.counts) > 0, "a probability is not positive")
+        require(all(a < b for a, b in itertools.pairwise(integers)), "values are not ascending")
+        self.total = sum(self.counts)
+        mean = sum(count * value for count, value in zip(self.counts, integers, strict=True))
+        self.deviations: list[int] = [value * self.total - mean for value in integers]
+        self.key = (*self.counts, *self.deviations)
+        moments = [n * x for n, x in zip(self.counts, self.deviations, strict=True)]
+        squares = sum(moment * x for moment, x in zip(moments, self.deviations, strict=True))
+        root = sqrt_bounds(Fraction(self.total, squares))[0]
+        shift = max(0, 130 + root.denominator.bit_length() - root.numerator.bit_length())
+        self.unit = Fraction((root.numerator << shift) // root.denominator, 1 << shift)
+        self.cumulative = [0, *itertools.accumulate(self.counts)]
+        self._partial: list[int] = [0, *itertools.accumulate(moments)]
+
+    def scores(self) -> Array:
+        """The nearest doubles."""
+        return np.array([x * self.unit.numerator / self.unit.denominator for x in self.deviations])
+
+    def integral(self, reached: int, whole: int) -> int:
+        """``whole * total`` times the integral of the deviations up to reached / whole."""
+        scaled = reached * self.total
+        level = min(bisect.bisect_right(self.cumulative, scaled // whole), len(self.counts)) - 1
+        overshoot = scaled - self.cumulative[level] * whole
+        return self._partial[level] * whole + overshoot * self.deviations[level]
+
+
+def pair_range(first: ExactMarginal, second: ExactMarginal) -> tuple[int, int]:
+    """The least and greatest correlation, times 2**96, by summation by parts."""
+    if len(first.counts) < len(second.counts):
+        first, second = second, first
+    low = high = 0
+    steps = itertools.pairwise(second.deviations)
+    for reached, (below, above) in zip(second.cumulative[1:-1], steps, strict=True):
+        high -= (above - below) * first.integral(reached, second.total)
+        low += (above - below) * first.integral(second.total - reached, second.total)
+    top = first.unit.numerator * second.unit.numerator << _BITS
+    bottom = first.unit.denominator * second.unit.denominator * first.total * second.total
+    return low * top // bottom, high * top // bottom
+
+
+def exact_ranges(marginals: Sequence[ExactMarginal]) -> tuple[RationalArray, RationalArray]:
+    """The matrices of least and greatest correlations."""
+    d = len(marginals)
+    ends = np.full((2, d, d), 1 << _BITS, dtype=object)
+    kinds: dict[tuple[int, ...], int] = {}
+    alike = [kinds.setdefault(marginal.key, k) for k, marginal in enumerate(marginals)]
+    known: dict[tuple[int, int], tuple[int, int]] = {}
+    for k, l in itertools.combinations(range(d), 2):
+        if (alike[k], alike[l]) not in known:
+            known[alike[k], alike[l]] = pair_range(marginals[k], marginals[l])
+        ends[:, k, l] = ends[:, l, k] = known[alike[k], alike[l]]
+    return RationalArray(ends[0], 1 << _BITS), RationalArray(ends[1], 1 << _BITS)
+
+
+def mixture_correlations(
+    signs: Array, weights: Array, low: RationalArray, high: RationalArray
+) -> RationalArray:
+    """The correlations of a mixture of extreme measures."""
+    signs, shares = np.asarray(signs), RationalArray.of(weights)
+    require(signs.shape == (*shares.shape, len(low)), "signs and weights do not fit the problem")
+    require(np.all(np.abs(signs) == 1), "a sign is not 1 or -1")
+    require(shares.min() >= 0, "a weight is negative")
+    require(shares.sum().item() == 1, "the weights do not sum to 1")
+    products = RationalArray(np.zeros(low.shape, dtype=object))
+    for first in range(0, len(signs), 4096):
+        block, part = signs[first : first + 4096].astype(np.float64), shares[first : first + 4096]
+        if shares.denominator <= 2**53:
+            # Every partial sum is an integer that a double holds, so BLAS makes no error.
+            sums = (block.T * part.numerators.astype(np.float64)) @ block
+            products += RationalArray(sums.astype(np.int64), shares.denominator)
+        else:
+            products += (part * block.T) @ block
+    return low + (high - low) * (products + 1) / 2
+
+
+def cell_correlations(
+    marginals: Sequence[ExactMarginal], cells: Array, weights: Array
+) -> RationalArray:
+    """The correlations of a mixture of cells, which depend only on the mean of each bin."""
+    cells, shares = np.asarray(cells), RationalArray.of(weights)
+    require(cells.shape == (*shares.shape, len(marginals)), "cells and weights do not fit")
+    require(shares.min() > 0, "a weight is not positive")
+    require(abs(shares.sum().item() - 1) < 1e-12, "the weights do not sum to 1")
+    whole = shares.numerators.sum()
+    means = np.empty(cells.shape, dtype=object)
+    for k, marginal in enumerate(marginals):
+        bins, bin_of = np.unique(cells[:, k], return_inverse=True)
+        masses = np.zeros(len(bins), dtype=object)
+        np.add.at(masses, bin_of, shares.numerators)
+        integrals = [marginal.integral(reached, whole) for reached in [0, *masses.cumsum()]]
+        top, bottom = marginal.unit.numerator << _BITS, marginal.unit.denominator * marginal.total
+        means[:, k] = (np.diff(np.array(integrals, dtype=object)) * top // (masses * bottom))[
+            bin_of
+        ]
+    total = RationalArray(np.zeros((len(marginals),) * 2, dtype=object))
+    for first in range(0, len(cells), 4096):
+        block = RationalArray(means[first : first + 4096], 1 << _BITS)
+        total += (block.T * RationalArray(shares.numerators[first : first + 4096], whole)) @ block
+    return total
