@@ -4,7 +4,7 @@
 # factored form: it multiplies D by ratios of sums of positive terms, so A stays definite.
 # The columns of U are stored in blocks of four, each padded with zeros to its block's length.
 
-from cutting_arrays cimport HC_QUADS, products, root
+from cutting_arrays cimport HC_QUADS, products, root, spacing
 from numeric cimport axpy, dot, real
 
 
@@ -83,7 +83,8 @@ cdef inline void shrink(Shape* shape, real width, real near, real far) noexcept 
     cdef real squeeze, growth, total
     if shape.n == 1:
         (<real*>shape.center)[0] -= middle * shape.radius * (weights[0] / length)
-        diagonal[0] *= half * half
+        # An interval does not bulge, so without a cushion rounding could cut its end off for good.
+        diagonal[0] *= half * half * (1 + spacing(<real>1024))
         return
     # In the unit ball, with t along the cut, |u|^2 - 1 + (squeeze - 1)(t - near)(t - far) <= 0
     # holds on the part kept. This root of a quadratic gives it the least volume.

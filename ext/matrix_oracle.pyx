@@ -2,8 +2,8 @@
 
 from cutting_arrays cimport add_rows, borrow, claim, norm, products, spacing
 from libc.math cimport INFINITY, NAN
-from libc.string cimport memset
-from numeric cimport magnitude, real
+from libc.string cimport memcpy, memset
+from numeric cimport dot, magnitude, real
 from separator cimport CUT, INSIDE, Separator, publish
 from symmetric_elimination cimport elimination_work, negative_direction
 
@@ -18,7 +18,7 @@ cdef class MatrixSeparator:
 
     cdef Separator separator
     cdef list owned
-    cdef Py_ssize_t m, n, size
+    cdef Py_ssize_t m, n, size, n_cuts
     cdef bint strict, dense
     cdef const Py_ssize_t* starts
     cdef const Py_ssize_t* places
@@ -29,6 +29,7 @@ cdef class MatrixSeparator:
     cdef void* packed
     cdef void* matrix
     cdef void* work
+    cdef void* trial
 
     def __init__(self, values, starts, places, rounding, bint strict):
         cdef Py_ssize_t m = len(rounding), n = rounding.shape[1] - 1, item = values.itemsize
@@ -44,6 +45,7 @@ cdef class MatrixSeparator:
         self.rounding = borrow(owned, rounding, m * (n + 1), item)
         self.weights, self.packed = claim(owned, n + 1, item), claim(owned, self.size, item)
         self.matrix, self.work = claim(owned, m * m, item), claim(owned, elimination_work(m), item)
+        self.trial = claim(owned, m, item)
         self.order = <Py_ssize_t*>claim(owned, m, sizeof(Py_ssize_t))
         self.separator = Separator(_in_double, <void*>self, item, n, m, False)
         if item != sizeof(double):
@@ -69,6 +71,9 @@ cdef int _separate(MatrixSeparator self, const real* x, real* cut) noexcept nogi
         return CUT
     if not negative_direction(self.m, <real*>self.matrix, vector, <real*>self.work, self.order):
         return INSIDE
+    if self.n_cuts % 16 == 0 or not self.strict:
+        _deepen(self, vector)
+    self.n_cuts += 1
     _write_cut(self, vector, cut)
     return CUT
 
@@ -104,6 +109,25 @@ cdef bint _assemble(MatrixSeparator self, const real* x) noexcept nogil:
         matrix[i * m + i] += spacing(-errors[i] if self.strict else errors[i])
         packed += i + 1
     return True
+
+
+cdef void _deepen(MatrixSeparator self, real* vector) noexcept nogil:
+    # The first negative pivot may be tiny in a matrix that is far from semidefinite, and such cuts
+    # alone cannot show that a set is empty. Raise the diagonal while elimination still fails.
+    cdef Py_ssize_t i, m = self.m
+    cdef real* matrix = <real*>self.matrix
+    cdef real* trial = <real*>self.trial
+    cdef real step, raised = 0
+    for _ in range(24):
+        products(m, m, m, matrix, vector, trial)
+        step = 8 * (raised + magnitude(dot(m, vector, trial)) / dot(m, vector, vector))
+        raised += step
+        for i in range(m):
+            matrix[i * m + i] += step
+        if not (0 < step < INFINITY
+                and negative_direction(m, matrix, trial, <real*>self.work, self.order)):
+            return
+        memcpy(vector, trial, m * sizeof(real))
 
 
 cdef void _write_cut(MatrixSeparator self, real* vector, real* cut) noexcept nogil:

@@ -17,27 +17,32 @@ cdef inline bint negative_direction(Py_ssize_t m, const real* matrix, real* vect
     # each diagonal entry by m (m + 2) epsilon times itself.
     cdef real* diagonal = work + m * m  # of the part not yet eliminated
     cdef real* row
-    cdef real scale
+    cdef real scale, entry, pivot
+    cdef bint negative
     cdef Py_ssize_t i, j, k, largest, least
     for i in range(m):
         diagonal[i], order[i], vector[i] = matrix[i * m + i], i, 0
     for k in range(m):
         largest = least = k
+        pivot, negative = 0, False
         for i in range(k, m):
-            if diagonal[order[i]] > diagonal[order[largest]]:
-                largest = i
-            if not diagonal[order[i]] >= diagonal[order[least]]:
-                least = i
-        if not diagonal[order[least]] >= 0:
+            entry = diagonal[order[i]]
+            negative |= not entry >= 0
+            largest = i if entry > pivot else largest
+            pivot = max(entry, pivot)
+        if negative:
+            for i in range(k, m):
+                if not diagonal[order[i]] >= diagonal[order[least]]:
+                    least = i
             vector[order[least]] = 1
             _undo_elimination(m, k, work, order, vector)
             return True
-        if diagonal[order[largest]] == 0:
+        if pivot == 0:
             break
         order[k], order[largest] = order[largest], order[k]
         row = _remaining_row(m, k, matrix, work, order, order[k])
-        row[order[k]] = diagonal[order[k]]
-        scale = 1 / root(diagonal[order[k]])
+        row[order[k]] = pivot
+        scale = 1 / root(pivot)
         for i in range(m):
             row[i] *= scale
             diagonal[i] -= row[i] * row[i]

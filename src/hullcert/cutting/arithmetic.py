@@ -6,10 +6,18 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from hullcert.core import Array
+from hullcert.core import Array, as_real_array
 from hullcert.exact import RationalArray, as_fraction, round_up, sqrt_bounds
 
 Number: TypeAlias = Any  # a float, a long double or a Fraction
+
+
+def unrounded(name: str, value: object, ndim: int) -> Array:
+    """Input as it was given, for the proof, and within the range of doubles, for the search."""
+    array = as_real_array(name, value, ndim, None)
+    if array.dtype == object:
+        as_real_array(name, array, ndim)
+    return array
 
 
 class Floating:
@@ -46,8 +54,10 @@ class Floating:
 
     def round_up(self, value: Fraction) -> Number:
         """The least number of this type that is at least `value`."""
-        if self.name == "double" or not 1e-280 < abs(value) < 1e280:
+        if self.name == "double":
             return round_up(value)
+        if not 1e-280 < abs(value) < 1e280:
+            return np.longdouble(round_up(value))
         number = self.array(np.array([value]))[0]
         return number if as_fraction(number) >= value else np.nextafter(number, math.inf)
 

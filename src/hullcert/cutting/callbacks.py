@@ -11,13 +11,13 @@ from hullcert.cutting.arithmetic import Floating, Rational
 from hullcert.cutting.oracle import Oracle, OracleLike
 from hullcert.exact import RationalArray
 
-_ROUNDING = Fraction(1, 10**9)  # by which a cut worked out in floats may miss x
+_ROUNDING = 10**9  # a cut worked out in floats may miss x by one part in so many
 
 
 class PythonOracle(Oracle):
     """A user's ``oracle(x)``. In exact arithmetic its cuts may miss x by `delta`."""
 
-    delta = Fraction(0)
+    delta: Fraction | int = 0
 
     def __init__(self, callback: OracleLike, dimension: int) -> None:
         self.callback, self.dimension = callback, dimension
@@ -42,7 +42,7 @@ class PythonOracle(Oracle):
             if level < b:
                 size = abs(a).sum()
                 rounded = x.dtype != object or any(map(_has_floats, answer))
-                allowed = _ROUNDING * (size * abs(x).max() + abs(b)) if rounded else 0
+                allowed = (size * abs(x).max() + abs(b)) / _ROUNDING if rounded else 0
                 if b - level > allowed + self.delta * size:
                     raise ValueError(
                         f"the oracle returned a cut that x does not break: a @ x = "

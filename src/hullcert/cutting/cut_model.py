@@ -17,8 +17,9 @@ _TIE_BREAK = 512  # in units of epsilon
 class CutModel:
     """Maximises over the cuts of `table` and the ball, with room for `spare` more cuts.
 
-    A function adds a last variable t, with -f = `level` + slope * t, which its tangents bound. The
-    slope is so steep that t takes next to nothing of the ball's radius.
+    `best` is the best z so far, with its level: the value to maximise. A function adds a last
+    variable t, with -f = level + slope * t, which its tangents bound. The slope is so steep that t
+    takes next to nothing of the ball's radius.
     """
 
     def __init__(
@@ -26,12 +27,13 @@ class CutModel:
         standing: Standing,
         space: Subspace,
         table: Array,
-        level: Number,
+        best: tuple[Array, Number] | None,
         rng: np.random.Generator,
         spare: int = 0,
     ) -> None:
         problem, arithmetic = standing.problem, space.arithmetic
-        self._standing, self._space, self._level = standing, space, level
+        self._standing, self._space = standing, space
+        self._best, self._level = best or (None, 0)
         self._n, self._d, self._source = problem.n, len(space.center), problem.source_column
         self._tables, self.count = [table], len(table)
         tangents = table[table[:, self._source] == TANGENT, : self._n]
@@ -90,8 +92,11 @@ class CutModel:
             lengths[is_tangent] += self._slope
             offsets = np.where(is_tangent, offsets - self._level, offsets)
             self._normals[place, d][is_tangent] = self._slope / lengths[is_tangent]
-        lengths[lengths == 0] = 1
+        if not lengths.all():
+            lengths = np.where(lengths == 0, np.where(offsets == 0, 1, abs(offsets)), lengths)
         with np.errstate(over="ignore", invalid="ignore"):
+            if self._best is not None:  # an oracle may accept a point a little beyond its own cuts
+                offsets = np.maximum(offsets, cuts[:, :d] @ self._best)
             self._normals[place, :d] = cuts[:, :d] / lengths[:, None]
             self._offsets[place], self._lengths[place] = offsets / lengths, lengths
 

@@ -1,12 +1,13 @@
 """The algorithm of Grötschel, Lovász and Schrijver, in fixed-point integers."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from hullcert.core import Array, require_memory
+from hullcert.core import Array
 from hullcert.cutting.arithmetic import Number, Rational
 from hullcert.cutting.callbacks import PythonOracle
 from hullcert.cutting.cut_model import CutModel
@@ -16,6 +17,7 @@ from hullcert.cutting.subspace import Subspace
 from hullcert.exact import RationalArray
 
 _CUTS_PER_VARIABLE = 30
+_MOST_PLACES = 150_000  # beyond which a run takes days, and one division a second
 
 
 class Schedule(NamedTuple):
@@ -29,13 +31,15 @@ class Schedule(NamedTuple):
 def schedule(n: int, radius: float, inner_radius: float, slope: float, tol: float) -> Schedule:
     """N = 5 n^2 ceil(ln(2 R^2 |c| / (r eps))), delta = R^2 4^-N / (300 n) and p = 5 N."""
     log = math.log
-    # The paper takes R, |c| >= 1 for granted. Without that, the volume ratio needs R / r steps.
+    # With a small R or |c|, or a large eps, that is too few steps and places to find the set.
     ratio = log(2) + 2 * log(radius) + log(slope) - log(inner_radius) - log(tol)
-    least = log(2) + log(radius) - log(inner_radius)
+    least = log(2) + log(max(radius, 1)) - log(inner_radius)
     steps = 5 * n * n * math.ceil(max(ratio, least))
-    require_memory(
-        steps * n * (n + _CUTS_PER_VARIABLE * n), "precision='exact'", "use precision='auto'"
-    )
+    if 5 * steps > _MOST_PLACES:
+        raise ValueError(
+            f"precision='exact' would take {steps} steps at {5 * steps} binary places, which is "
+            "out of reach; it suits about 5 variables. Use precision='auto'"
+        )
     return Schedule(steps, Fraction(radius) ** 2 / (300 * n << 2 * steps), 5 * steps)
 
 
@@ -60,8 +64,11 @@ class FixedPointEllipsoid:
         self._matrix = self._matrix << places - self.places
         self.places = places
 
-    def keep_half(self, direction: Array) -> bool:
-        """Keep the half towards the integer vector `direction`. False if it has no width there."""
+    def keep_half(self, direction: Array, late: Callable[[], bool] = bool) -> bool:
+        """Keep the half towards the integer vector `direction`.
+
+        Returns False, and is of no further use, if it has no width there or time ran out.
+        """
         n, p = len(direction), self.places
         image = self._matrix @ direction
         square = direction @ image
@@ -74,6 +81,8 @@ class FixedPointEllipsoid:
         # For n = 1 the paper's 2 / (n + 1) would leave a point; 3 / 4 leaves half the interval.
         top, bottom = (2, n + 1) if n > 1 else (3, 4)
         for i in range(n):
+            if late():
+                return False
             row = (bottom * self._matrix[i, i:] << p + 2 * guard) - top * step[i] * step[i:]
             row = _nearest((2 * n * n + 3) * row, 2 * n * n * bottom, p + 2 * guard)
             self._matrix[i, i:] = self._matrix[i:, i] = row
@@ -92,12 +101,11 @@ class ExactSearch:
         problem = standing.problem
         self._standing, self._problem, self._space = standing, problem, space
         self._inner_radius, self._slope = inner_radius, 0.0
-        self._c = RationalArray.of(problem.c)
+        self._c = problem.exact_c
         self._basis = None if space.basis is None else RationalArray.of(space.basis)
         self._origin = None if space.basis is None else RationalArray.of(space.origin)
         self._cuts: dict[tuple[Number, ...], None] = {}  # in the order of their last use
         self._best: tuple[RationalArray, Fraction] | None = None
-        self._ellipsoid = FixedPointEllipsoid(space.center, space.radius, 0)
         self._plan(self._c if problem.c.any() else RationalArray.of([1]))
         self._ellipsoid = FixedPointEllipsoid(space.center, space.radius, self.schedule.places)
 
@@ -110,7 +118,6 @@ class ExactSearch:
         self.schedule = schedule(
             d, self._problem.radius, self._inner_radius, slope, self._standing.tol
         )
-        self._ellipsoid.extend(self.schedule.places)
         for oracle in self._problem.oracles:
             if isinstance(oracle, PythonOracle):
                 oracle.delta = self.schedule.delta
@@ -120,17 +127,22 @@ class ExactSearch:
         while moving and budget.iterations < self.schedule.steps and not budget.exhausted:
             direction = self._direction(self._ellipsoid.center)
             reduced = direction if self._basis is None else self._basis @ direction
-            moving = self._ellipsoid.keep_half(reduced.numerators)
+            moving = self._ellipsoid.keep_half(reduced.numerators, lambda: budget.seconds_left < 0)
             budget.spend(1, 1 - budget.iterations / self.schedule.steps)
         standing.remark = f"N = {self.schedule.steps} steps at p = {self.schedule.places} places."
+        anchor = None
         if self._best is not None:
             # Thousands of places are of no use in an answer, so try the point with fewer.
             best, self._best = self._best, None
             short = [arithmetic.shortened(entry) for entry in best[0].to_fractions()]
-            self._direction(RationalArray.of(short))
+            if not budget.exhausted:
+                self._direction(RationalArray.of(short))
             z, level = self._best or best
             standing.offer_point(self._lift(z).to_fractions(), level)
-        model = CutModel(standing, self._space, self._table(), standing.value, rng)
+            anchor = z.to_fractions(), level
+        if standing.finished:
+            return
+        model = CutModel(standing, self._space, self._table(), anchor, rng)
         model.solve(100 * (len(self._space.center) + 4))
         model.prove(self._problem.center)
 
@@ -155,6 +167,7 @@ class ExactSearch:
             self._keep(row, TANGENT)
             direction, level = -RationalArray.of(row[:n]), -row[-1]
             self._plan(direction)
+            self._ellipsoid.extend(self.schedule.places)
         if self._best is None or level > self._best[1]:
             self._best = z, level
         return direction

@@ -41,9 +41,12 @@ class FloatingSearch:
             ellipsoid = Ellipsoid(space.center, space.radius)
         else:
             ellipsoid = stalled._search.ellipsoid.inflated(_RECOVERY, dtype)
+        oracles = problem.oracles
+        if space.basis is not None:
+            oracles = tuple(oracle._within(space.origin, space.basis) for oracle in oracles)
         self._search: Search = Search(
             ellipsoid,
-            [oracle._kernel(arithmetic, strict=True) for oracle in problem.oracles],
+            [oracle._kernel(arithmetic, strict=True) for oracle in oracles],
             problem.function and problem.function._kernel(arithmetic, strict=True),
             arithmetic.array(problem.c),
             arithmetic.array(problem.center),
@@ -72,7 +75,9 @@ class FloatingSearch:
                     return
                 pause *= 4
                 continue
-            self._prove(self._model(_PIVOTS_PER_VARIABLE * (d + 4)))
+            self._keep_point()
+            if not standing.finished:
+                self._prove(self._model(_PIVOTS_PER_VARIABLE * (d + 4)))
             if standing.finished or budget.exhausted or event == Event.STUCK:
                 return
             # The kept cuts prove less than the ellipsoid shows, so go on and gather more.
@@ -97,18 +102,20 @@ class FloatingSearch:
     def _model(self, max_pivots: int, spare: int = 0) -> CutModel:
         search = self._search
         table = self._table[: search.count].copy()
-        model = CutModel(self._standing, self._space, table, search.value, self._rng, spare)
+        best = (search.z.copy(), search.value) if search.found else None
+        model = CutModel(self._standing, self._space, table, best, self._rng, spare)
         model.solve(max_pivots, self._reserved)
         model.solve(max_pivots)
         return model
 
     def _probe(self, steps: int) -> None:
-        """Ask about points just inside the optimum of the kept cuts, for as long as `steps` took.
+        """Ask about points just inside the optimum of the kept cuts.
 
-        Each refusal adds a cut. On a polyhedron this soon finds the optimal vertex.
+        Each refusal adds a cut. On a polyhedron this soon finds the optimal vertex. Elsewhere it
+        seldom helps, so it gets only a share of the work that the last `steps` steps took.
         """
         search, budget = self._search, self._standing.budget
-        max_pivots = min(steps // 4, _PIVOTS_PER_VARIABLE * (self._d + 4))
+        max_pivots = min(steps // 2, 10 * (self._d + 4) + steps // 256)
         spare = min(max_pivots, len(self._table))
         model = self._model(max_pivots, spare)
         asked, closed = 0, False
@@ -129,12 +136,12 @@ class FloatingSearch:
             if (model.pivots, search.value) == before:
                 break
         if closed:
+            self._keep_point()
             self._prove(model)
         else:
             self._reserve(model)
 
     def _prove(self, model: CutModel) -> None:
-        self._keep_point()
         self._reserve(model)
         center: Array = self._search.ellipsoid.center
         if self._space.basis is not None:

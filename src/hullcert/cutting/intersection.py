@@ -1,6 +1,7 @@
 """The oracle of several sets at once."""
 
-from hullcert.core import Array
+import numpy as np
+
 from hullcert.cutting.oracle import Cut, Oracle, OracleLike
 
 
@@ -36,9 +37,9 @@ class Intersection:
         if len(sizes) > 1:
             raise ValueError(f"the oracles differ in their numbers of variables: {sizes}")
 
-    def __call__(self, x: Array) -> Cut | None:
+    def __call__(self, x: object) -> Cut | None:
         """None if `x` is in every set, and otherwise the first cut ``(a, b)`` found."""
-        answers = (oracle(x) for oracle in self.oracles)
+        answers = (oracle(np.array(x)) for oracle in self.oracles)
         return next((answer for answer in answers if answer is not None), None)
 
     def __repr__(self) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hullcert._kernels.matrix_oracle import MatrixSeparator
 from hullcert.core import Array, as_symmetric_matrix, read_only, require_memory
-from hullcert.cutting.arithmetic import Floating
+from hullcert.cutting.arithmetic import Floating, unrounded
 from hullcert.cutting.oracle import Oracle
 from hullcert.exact import RationalArray
 from hullcert.linalg import IndependentSet
@@ -59,6 +59,7 @@ class LinearMatrixInequality(Oracle):
         self.entries = Entries(
             *(read_only(np.concatenate(part)) for part in zip(*found, strict=True))
         )
+        unrounded("F", self.entries.values, 1)
         require_memory(
             80 * self.size**2, f"A matrix inequality of {self.size} rows", "split it into blocks"
         )

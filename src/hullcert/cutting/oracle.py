@@ -58,6 +58,10 @@ class Oracle(abc.ABC):
     def __getstate__(self) -> dict[str, Any]:
         return {name: item for name, item in vars(self).items() if name != "_lenient_kernels"}
 
+    def _within(self, origin: Array, basis: Array) -> "Oracle":
+        """The oracle to ask about the points ``origin + z @ basis``."""
+        return self
+
     @abc.abstractmethod
     def _kernel(self, arithmetic: Floating, strict: bool) -> object:
         """A new object that implements ext/separator.pxd.

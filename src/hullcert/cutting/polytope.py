@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from hullcert._kernels.polytope_oracle import PolytopeSeparator
-from hullcert.core import Array, as_real_array
-from hullcert.cutting.arithmetic import Floating
+from hullcert.core import Array
+from hullcert.cutting.arithmetic import Floating, unrounded
 from hullcert.cutting.oracle import Oracle
 from hullcert.exact import RationalArray
+
+_IMPLIED = 1e-14
 
 
 class Polytope(Oracle):
@@ -34,14 +36,27 @@ class Polytope(Oracle):
     _witness_size = 1  # the index of the row
 
     def __init__(self, A: object, b: object) -> None:
-        self.A = as_real_array("A", A, 2, None)
-        self.b = as_real_array("b", b, 1, None)
+        self.A = unrounded("A", A, 2)
+        self.b = unrounded("b", b, 1)
         if len(self.A) != len(self.b):
             raise ValueError(f"A has {len(self.A)} rows, but b has length {len(self.b)}")
         self.dimension = self.A.shape[1]
 
     def __repr__(self) -> str:
         return f"<Polytope: {len(self.A)} inequalities in {self.dimension} variables>"
+
+    def _within(self, origin: Array, basis: Array) -> Oracle:
+        """Rows that the equalities make tight everywhere would leave no point safely inside."""
+        double = Floating(np.float64)
+        A, b, origin, basis = map(double.array, (self.A, self.b, origin, basis))
+        lengths = double.norms(A)
+        sizes = lengths * double.norm(origin) + abs(b)
+        tight = (double.norms(A @ basis.T) <= _IMPLIED * lengths) & (
+            abs(A @ origin - b) <= _IMPLIED * sizes
+        )
+        if not tight.any():
+            return self
+        return Polytope(np.where(tight[:, None], 0, self.A), np.where(tight, 0, self.b))
 
     def _kernel(self, arithmetic: Floating, strict: bool) -> object:
         A, b = arithmetic.array(self.A), arithmetic.array(self.b)

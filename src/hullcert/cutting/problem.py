@@ -1,14 +1,17 @@
 """The checked input of one solve."""
 
 import dataclasses
+import functools
 from typing import Any, Literal
 
 import numpy as np
 
 from hullcert.core import Array, as_real_array, check_positive, read_only, require_memory
+from hullcert.cutting.arithmetic import unrounded
 from hullcert.cutting.callbacks import PythonFunction, PythonOracle
 from hullcert.cutting.intersection import Intersection
 from hullcert.cutting.oracle import Oracle
+from hullcert.exact import RationalArray
 
 TANGENT = -1  # the source of a cut that is a tangent of the function
 
@@ -32,11 +35,15 @@ class Problem:
     def n(self) -> int:
         return len(self.c)
 
-    @property
+    @functools.cached_property
     def source_column(self) -> int:
         """In a table of cuts, the column after the normal, the offset and the witness."""
         parts = (*self.oracles, self.function)
         return self.n + 1 + max((part._witness_size for part in parts if part), default=0)
+
+    @functools.cached_property
+    def exact_c(self) -> RationalArray:
+        return RationalArray.of(self.c)
 
     def source(self, index: int) -> Oracle:
         return self.function if index == TANGENT and self.function else self.oracles[index]
@@ -57,7 +64,7 @@ def state_problem(
         raise TypeError(f"{missing} is needed: the search starts from a ball around the set")
     middle = as_real_array("center", own_center if center is None else center, 1)
     n = len(middle)
-    objective = np.zeros(n) if c is None else as_real_array("c", c, 1, None)
+    objective = np.zeros(n) if c is None else unrounded("c", c, 1)
     if known and known[0].dimension != n:
         raise ValueError(
             f"center has length {n}, but the oracle has {known[0].dimension} variables"
@@ -100,8 +107,8 @@ def state_problem(
 def _checked_equalities(equalities: Any, n: int) -> tuple[Array, Array]:
     if not isinstance(equalities, tuple | list) or len(equalities) != 2:
         raise TypeError("equalities must be a pair (E, f), for E @ x = f")
-    E = as_real_array("equalities: E", equalities[0], 2, None)
-    f = as_real_array("equalities: f", equalities[1], 1, None)
+    E = unrounded("equalities: E", equalities[0], 2)
+    f = unrounded("equalities: f", equalities[1], 1)
     if E.shape != (len(f), n):
         raise ValueError(
             f"equalities: E has shape {E.shape}, but f has length {len(f)} and there are "

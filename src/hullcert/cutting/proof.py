@@ -21,11 +21,11 @@ _MOST_REFINEMENTS = 24
 class Proof:
     """A bound on ``c @ x`` over the set, or on minus the function.
 
-    With c = 0 and no tangents, a negative bound shows that the set is empty.
+    Without the objective, a negative bound shows that the set is empty.
     """
 
     problem: Problem
-    c: Array
+    bounds_objective: bool  # otherwise c counts as zero
     table: Array  # the cuts, as the search keeps them
     multipliers: Array
     equality_multipliers: Array
@@ -39,7 +39,7 @@ class Proof:
         """What is left of c, and the offset, after the combination is taken away."""
         problem, n = self.problem, self.problem.n
         weights = RationalArray.of(self.multipliers)
-        total = RationalArray.of(np.append(-self.c, 0))
+        total = RationalArray(np.zeros(n + 1, object))
         for index in set(self.sources.tolist()):
             chosen = self.sources == index
             cuts = self.table[chosen]
@@ -48,7 +48,9 @@ class Proof:
         if len(problem.E):
             rows = np.column_stack([problem.E, problem.f])
             total += RationalArray.of(self.equality_multipliers) @ rows
-        return -total[:n], total[n].item()
+        return (problem.exact_c - total[:n] if self.bounds_objective else -total[:n]), total[
+            n
+        ].item()
 
     @functools.cached_property
     def _scale(self) -> Fraction:
@@ -112,7 +114,9 @@ class Proof:
         kept = weights[:k] > 0
         if (self.sources == TANGENT).any() and not (self.sources[kept] == TANGENT).any():
             return None
-        return Proof(self.problem, self.c, self.table[kept], weights[:k][kept], weights[k:])
+        return Proof(
+            self.problem, self.bounds_objective, self.table[kept], weights[:k][kept], weights[k:]
+        )
 
     def combination(self) -> CutCombination:
         n = self.problem.n

@@ -224,13 +224,14 @@ def _climb(
             search = FloatingSearch(standing, space, arithmetic, deep, rng, stalled)
             try:
                 search.run(probing)
-            except TypeError as error:
+            except (TypeError, ValueError) as error:
                 # Much of NumPy and SciPy refuses long double, which the user did not ask for.
                 own = problem.function or any(isinstance(o, PythonOracle) for o in problem.oracles)
                 if stalled is None or not own:
                     raise
-                standing.arithmetic = before
-                standing.remark = f"Your code did not take a long double x: {error}."
+                if standing.x is None or standing.x.dtype == before.dtype:
+                    standing.arithmetic = before
+                standing.remark = f"Your code failed on a long double x with {error!r}."
         if standing.finished or standing.budget.exhausted:
             return
 

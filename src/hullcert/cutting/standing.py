@@ -13,7 +13,7 @@ from hullcert.cutting.proof import Proof
 from hullcert.cutting.result import CuttingResult
 from hullcert.cutting.subspace import Subspace
 from hullcert.cutting.verify import EQUALITY_TOLERANCE, Statement
-from hullcert.exact import RationalArray, as_fraction
+from hullcert.exact import as_fraction
 
 
 class Standing:
@@ -27,24 +27,22 @@ class Standing:
         self.x: Array | None = None
         self.value = Fraction(0)
         self.bound: Fraction | None = None
+        self.solved = False
         self._dual: Proof | None = None
         self._emptiness: Proof | None = None
-        self._contradictory = False
+        self._contradictory = self._off_equalities = False
 
     @property
     def target(self) -> Fraction:
         """The gap that `tol` allows."""
         return Fraction(self.tol) * max(Fraction(1), abs(self.value))
 
-    @property
-    def solved(self) -> bool:
-        if self.x is None or self.bound is None:
-            return False
-        value, bound = self._rounded()
-        if bound == math.inf:
-            return False
-        value, bound = as_fraction(value), as_fraction(bound)
-        return bool(bound - value <= Fraction(self.tol) * max(Fraction(1), abs(value)))
+    def _compare(self) -> None:
+        if self.x is not None and self.bound is not None:
+            value, bound = self._rounded()
+            if bound < math.inf:
+                value, bound = as_fraction(value), as_fraction(bound)
+                self.solved = bound - value <= Fraction(self.tol) * max(Fraction(1), abs(value))
 
     @property
     def finished(self) -> bool:
@@ -52,10 +50,15 @@ class Standing:
 
     def offer_point(self, x: Array, level: Number) -> None:
         """Take a point of the set. `level` is minus the function there, if there is one."""
-        problem, point = self.problem, RationalArray.of(x)
-        value = as_fraction(level) if problem.function else (point @ problem.c).item()
-        if (self.x is None or value > self.value) and self._meets_equalities(x):
+        problem = self.problem
+        value = as_fraction(level) if problem.function else (problem.exact_c @ x).item()
+        if not self._meets_equalities(x):
+            self._off_equalities = True
+        elif self.x is None or value > self.value:
             self.x, self.value = x.copy(), value
+            if not (problem.function or problem.c.any()):
+                self._bound_by_ball()
+            self._compare()
 
     def _meets_equalities(self, x: Array) -> bool:
         if x.dtype == object or not len(self.problem.E):
@@ -71,21 +74,28 @@ class Standing:
         problem = self.problem
         if problem.function and not (table[:, problem.source_column] == TANGENT).any():
             return
-        proof = self._proof(space, problem.c, table, weights)
+        proof = self._proof(space, True, table, weights)
         if not on_ball and not self.budget.exhausted:
             proof = proof.refined(self.target / 16)
         bound = proof.bound + proof.allowance(problem.center if self.x is None else self.x)
         if self.bound is None or bound < self.bound:
             self.bound, self._dual = bound, proof
+            self._compare()
+
+    def _bound_by_ball(self) -> None:
+        problem = self.problem
+        table, none = np.zeros((0, problem.source_column + 1)), np.zeros(0)
+        self._dual = Proof(problem, True, table, none, np.zeros(len(problem.E)))
+        self.bound = self._dual.bound
 
     def offer_emptiness(self, space: Subspace, table: Array, weights: Array, near: Array) -> None:
         """Take cuts, made around the point `near`, that seem to leave nothing of the ball."""
-        self._try_emptiness(self._proof(space, np.zeros(self.problem.n), table, weights), near)
+        self._try_emptiness(self._proof(space, False, table, weights), near)
 
     def offer_contradiction(self, multipliers: Array) -> None:
         problem, self._contradictory = self.problem, True
         table = np.zeros((0, problem.source_column + 1), multipliers.dtype)
-        proof = Proof(problem, np.zeros(problem.n), table, multipliers[:0], multipliers)
+        proof = Proof(problem, False, table, multipliers[:0], multipliers)
         self._try_emptiness(proof, problem.center)
 
     def _try_emptiness(self, proof: Proof, near: Array) -> None:
@@ -94,12 +104,15 @@ class Standing:
         if self.x is None and proof.bound + proof.allowance(near) < 0:
             self._emptiness = proof
 
-    def _proof(self, space: Subspace, c: Array, table: Array, weights: Array) -> Proof:
+    def _proof(self, space: Subspace, bounding: bool, table: Array, weights: Array) -> Proof:
         equality_multipliers = weights[:0]
         if space.basis is not None:
-            rest = space.arithmetic.array(c) - weights @ table[:, : len(c)]
+            rest = (
+                bounding * space.arithmetic.array(self.problem.c)
+                - weights @ table[:, : self.problem.n]
+            )
             equality_multipliers = space.multipliers(rest)
-        return Proof(self.problem, c, table, weights, equality_multipliers)
+        return Proof(self.problem, bounding, table, weights, equality_multipliers)
 
     def _rounded(self) -> tuple[Number, Number]:
         """The value and the bound as they are reported, each rounded to the safe side."""
@@ -115,14 +128,15 @@ class Standing:
 
     def result(self) -> CuttingResult:
         problem = self.problem
-        if self.bound is None and not problem.function:  # the ball alone gives one
-            table, none = np.zeros((0, problem.source_column + 1)), np.zeros(0)
-            self._dual = Proof(problem, problem.c, table, none, np.zeros(len(problem.E)))
-            self.bound = self._dual.bound
+        if self.bound is None and not problem.function:
+            self._bound_by_ball()
+            self._compare()
         value, bound = self._rounded()
+        status, message = self._verdict(
+            "" if self.x is None else f"a gap of {float(bound - value):.1e}"
+        )
         if problem.function:
             value, bound = 0 - value, 0 - bound
-        status, message = self._verdict()
         proof = self._emptiness or self._dual
         combination = None if proof is None else proof.combination()
         x = None if self.x is None else read_only(self.arithmetic.array(self.x))
@@ -153,16 +167,12 @@ class Standing:
             _statement=statement,
         )
 
-    def _verdict(self) -> tuple[Status, str]:
+    def _verdict(self, gap: str) -> tuple[Status, str]:
         if self._emptiness is not None:
             what = "meets the equalities" if self._contradictory else "is in the set"
             return Status.INFEASIBLE, f"No point of the ball {what}."
         if self.solved and self.problem.goal == "find":
             return Status.SOLVED, "Found a point of the set."
-        gap = ""
-        if self.x is not None:
-            value, bound = self._rounded()
-            gap = f"a gap of {float(bound - value):.1e}"
         if self.solved:
             limited = " The ball limits the answer: a larger radius may improve it."
             return Status.SOLVED, f"Solved with {gap}.{limited if self._ball_limits() else ''}"
@@ -172,6 +182,8 @@ class Standing:
             return Status.STALLED, f"Stalled with {gap}, the least this precision could prove."
         if self._contradictory:
             reason = "the equalities are too nearly inconsistent, or too nearly miss the ball"
+        elif self._off_equalities:
+            reason = "rounding leaves too large a residual in the equalities"
         else:
             reason = "it seems to have no interior; if it is flat, pass its equalities"
         return Status.STALLED, f"Found neither a point nor a proof that the set is empty: {reason}."

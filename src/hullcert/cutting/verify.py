@@ -38,7 +38,7 @@ class Statement:
 
 def check(result: "CuttingResult", statement: Statement) -> Verification:
     """Check x and its value, then the bound or the emptiness, then the status."""
-    checkers = [checker_for(part) for part in statement.sets]
+    checkers = [checker_for(part, statement.E) for part in statement.sets]
     sign = -1 if statement.goal == "minimize" else 1
     value, bound = sign * result.value, sign * result.bound
     proved: dict[str, Fraction] = {}
@@ -90,8 +90,7 @@ def _check_point(
     tolerance = min(EQUALITY_TOLERANCE, result.tol if statement.goal == "find" else 1)
     excess = residuals - (abs(E).sum(axis=1) * x.max_abs() + abs(f)) * tolerance
     require(not (excess.numerators > 0).any(), "x breaks an equality by more than rounding")
-    for checker in filter(None, checkers):
-        checker.check_point(x, Fraction(tolerance))
+    others = [checker.check_point(x, Fraction(tolerance)) for checker in filter(None, checkers)]
 
     value = (x @ statement.c).item()
     if None in checkers or statement.goal == "minimize":
@@ -99,7 +98,7 @@ def _check_point(
         same = accepted is not None and (x - accepted).max_abs() == 0
         require(same, "x is not the point that your code was asked about")
         value = level if statement.goal == "minimize" else value
-    return {"value": value, "residual": residuals.max_abs()}
+    return {"value": value, "residual": max([residuals.max_abs(), *others])}
 
 
 def _support(
@@ -109,7 +108,7 @@ def _support(
     checkers: list[SetChecker | None],
 ) -> tuple[Fraction, Fraction]:
     """A bound on ``c @ x - weight * f(x)`` over the set within the ball, and that weight."""
-    if not all(hasattr(proof, name) for name in ("A", "multipliers")) or proof is None:
+    if proof is None or not hasattr(proof, "equality_multipliers"):
         raise TypeError("a proof is not a CutCombination")
     weights, sources = RationalArray.of(proof.multipliers), np.asarray(proof.sources)
     A, b, witnesses = np.asarray(proof.A), np.asarray(proof.b), np.asarray(proof.witnesses)

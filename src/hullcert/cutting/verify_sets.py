@@ -15,8 +15,8 @@ from hullcert.exact import RationalArray, is_semidefinite, least_eigenvalue_boun
 class SetChecker(Protocol):
     """Reads only the data that defines the set."""
 
-    def check_point(self, x: RationalArray, tolerance: Fraction) -> None:
-        """Require x to be in the set; its equalities may be off by the relative `tolerance`."""
+    def check_point(self, x: RationalArray, tolerance: Fraction) -> Fraction:
+        """Require x to be in the set, with equalities to a relative `tolerance`; their residual."""
 
     def combine(
         self, A: Array, b: Array, witnesses: Array, weights: RationalArray
@@ -24,14 +24,14 @@ class SetChecker(Protocol):
         """The weighted sum of the cuts, as a normal and an offset that hold on the set."""
 
 
-def checker_for(oracle: object) -> SetChecker | None:
+def checker_for(oracle: object, E: Array) -> SetChecker | None:
     """None for an oracle whose answers must be trusted."""
     if isinstance(oracle, Polytope):
-        return _Inequalities(oracle.A, oracle.b)
+        return _Inequalities(oracle.A, oracle.b, E)
     if isinstance(oracle, LinearMatrixInequality):
         return _Semidefinite(oracle.size, oracle.dimension, *oracle.entries)
     if isinstance(oracle, SpanningTree):
-        return _Trees(oracle.n_vertices, oracle.ends)
+        return _Trees(oracle.n_vertices, oracle.ends, oracle.equalities)
     return None
 
 
@@ -41,13 +41,25 @@ def _require_rounding_of(listed: Array, exact: Array, size: Any) -> None:
 
 
 class _Inequalities:
-    def __init__(self, A: Array, b: Array) -> None:
-        self.A, self.b = A, b
+    def __init__(self, A: Array, b: Array, E: Array) -> None:
+        self.A, self.b, self.E = A, b, E
 
-    def check_point(self, x: RationalArray, tolerance: Fraction) -> None:
+    def check_point(self, x: RationalArray, tolerance: Fraction) -> Fraction:
         excess = RationalArray.of(self.A) @ x - self.b
-        for row in np.flatnonzero(excess.numerators > 0)[:1]:
-            require(False, f"x breaks row {row} of the polytope")
+        residual = Fraction(0)
+        for row in np.flatnonzero(excess.numerators > 0):
+            # A row that the equalities make tight is one of them, and may share their residual.
+            size = abs(RationalArray.of(self.A[row])).sum() * x.max_abs() + abs(self.b[row])
+            close = excess[row].item() <= tolerance * size.item()
+            require(close and self._is_spanned(row), f"x breaks row {row} of the polytope")
+            residual = max(residual, excess[row].item())
+        return residual
+
+    def _is_spanned(self, row: Any) -> bool:
+        rows = np.vstack([self.E, self.A[row]]).astype(np.float64)
+        rows /= np.maximum(abs(rows).max(axis=1, keepdims=True), 1e-300)
+        rest = rows[-1] - np.linalg.lstsq(rows[:-1].T, rows[-1], rcond=None)[0] @ rows[:-1]
+        return bool(abs(rest).max() <= 1e-9)
 
     def combine(
         self, A: Array, b: Array, witnesses: Array, weights: RationalArray
@@ -66,7 +78,7 @@ class _Semidefinite:
         self.row, self.column = np.append(row, column[mirrored]), np.append(column, row[mirrored])
         self.value = RationalArray.of(np.append(value, value[mirrored]))
 
-    def check_point(self, x: RationalArray, tolerance: Fraction) -> None:
+    def check_point(self, x: RationalArray, tolerance: Fraction) -> Fraction:
         # Positive factors do not change semidefiniteness, so the denominators can go.
         factors = np.append(x.numerators, x.denominator)[self.matrix]
         total = np.zeros((self.m, self.m), object)
@@ -78,6 +90,7 @@ class _Semidefinite:
         balanced = RationalArray(total << shifts << shifts[:, None])
         holds = least_eigenvalue_bound(balanced) >= 0 or is_semidefinite(RationalArray(total))
         require(holds, "the matrix is not positive semidefinite at x")
+        return Fraction(0)
 
     def combine(
         self, A: Array, b: Array, witnesses: Array, weights: RationalArray
@@ -98,26 +111,37 @@ class _Semidefinite:
 
 
 class _Trees:
-    def __init__(self, n_vertices: int, ends: Array) -> None:
-        self.n_vertices, self.ends = n_vertices, [tuple(pair) for pair in ends.tolist()]
+    """The polytope is the product of those of the graph's blocks, each with one equality."""
 
-    def check_point(self, x: RationalArray, tolerance: Fraction) -> None:
-        """The polytope is the product of those of the blocks, each with one equality."""
+    def __init__(self, n_vertices: int, ends: Array, equalities: Any) -> None:
         import networkx as nx
 
-        one, slack = x.denominator, 2 * tolerance * len(x) * x.denominator
-        graph: Any = nx.empty_graph(self.n_vertices)
-        for (u, v), amount in zip(self.ends, x.numerators, strict=True):
-            if u == v:
-                require(abs(amount) <= slack, "x is not zero on a loop")
-                continue
-            require(amount >= 0, "x has a negative entry")
-            graph.add_edge(u, v, x=amount + graph.get_edge_data(u, v, {"x": 0})["x"])
-        require(nx.is_connected(graph), "the graph has no spanning tree")
-        for vertices in nx.biconnected_components(graph):
-            block: Any = nx.Graph(graph.subgraph(vertices))
-            total = sum(amount for *_, amount in block.edges(data="x"))
-            require(abs(total - (len(block) - 1) * one) <= slack, "x has the wrong sum on a block")
+        self.ends = [tuple(pair) for pair in ends.tolist()]
+        graph: Any = nx.empty_graph(n_vertices, nx.MultiGraph)
+        graph.add_edges_from((u, v, edge) for edge, (u, v) in enumerate(self.ends) if u != v)
+        self.connected = nx.is_connected(graph)
+        self.blocks = [graph.subgraph(block) for block in nx.biconnected_components(graph)]
+        self.totals = {(edge,): 0 for edge, (u, v) in enumerate(self.ends) if u == v}
+        for block in self.blocks:
+            self.totals[tuple(sorted(edge for *_, edge in block.edges))] = len(block) - 1
+        for row, total in zip(*equalities, strict=True):
+            known = self.totals.get(tuple(np.flatnonzero(row))) == total and set(row) <= {0, 1}
+            require(known or not self.connected, "a spanning tree breaks the oracle's equalities")
+
+    def check_point(self, x: RationalArray, tolerance: Fraction) -> Fraction:
+        import networkx as nx
+
+        require(self.connected, "the graph has no spanning tree")
+        residual = max(abs(x[list(edges)].sum().item() - t) for edges, t in self.totals.items())
+        require(residual <= 2 * len(x) * tolerance, "x has the wrong sum on a block or a loop")
+        one = x.denominator
+        for multigraph in self.blocks:
+            block: Any = nx.Graph()
+            for u, v, edge in multigraph.edges:
+                require(x.numerators[edge] >= 0, "x has a negative entry")
+                block.add_edge(
+                    u, v, x=x.numerators[edge] + block.get_edge_data(u, v, {"x": 0})["x"]
+                )
             # A proper subset has a first vertex, and if that is the block's first, lacks another.
             order = list(block)
             choices = [(order[0], [lacking]) for lacking in order[1:]]
@@ -125,6 +149,7 @@ class _Trees:
             for root, removed in choices:
                 least = _least_slack(block.subgraph(set(order) - set(removed)), root, one)
                 require(least >= one, "x has too much weight within some set of vertices")
+        return residual
 
     def combine(
         self, A: Array, b: Array, witnesses: Array, weights: RationalArray
