@@ -1,10 +1,11 @@
 """The steps of the first-order method: its residual, and an eigendecomposition in stages.
 
-LAPACK has no long double, so these are in double alone. Matrices are Fortran-ordered.
+LAPACK has no long double, so neither do these. Matrices are Fortran-ordered.
 """
 
+from cython cimport floating
 from numeric cimport cloned
-from scipy.linalg.cython_lapack cimport dormtr, dstedc, dsytrd
+from scipy.linalg.cython_lapack cimport dormtr, dstedc, dsytrd, sormtr, sstedc, ssytrd
 
 
 cdef cloned fill_residual(
@@ -30,32 +31,48 @@ def assemble_residual(
         )
 
 
-def tridiagonalize(double[::1, :] matrix, double[:, ::1] bands, double[::1] work):
+def tridiagonalize(floating[::1, :] matrix, floating[:, ::1] bands, floating[::1] work):
     """Reduce the lower triangle, leaving reflectors in it.
 
     The rows of `bands` get the diagonal, the subdiagonal and the reflectors' scales.
     """
     cdef int n = matrix.shape[0], size = work.shape[0], info
     with nogil:
-        dsytrd("L", &n, &matrix[0, 0], &n, &bands[0, 0], &bands[1, 0], &bands[2, 0],
-               &work[0], &size, &info)
+        if floating is double:
+            dsytrd("L", &n, &matrix[0, 0], &n, &bands[0, 0], &bands[1, 0], &bands[2, 0],
+                   &work[0], &size, &info)
+        else:
+            ssytrd("L", &n, &matrix[0, 0], &n, &bands[0, 0], &bands[1, 0], &bands[2, 0],
+                   &work[0], &size, &info)
 
 
-def diagonalize(double[:, ::1] bands, double[::1, :] vectors, double[::1] work, int[::1] indices):
+def diagonalize(
+    floating[:, ::1] bands, floating[::1, :] vectors, floating[::1] work, int[::1] indices
+):
     """Put ascending eigenvalues in bands[0], and the tridiagonal matrix's vectors in `vectors`.
 
     `work` needs n^2 + 4n + 1 entries and `indices` 5n + 3. Returns whether LAPACK converged.
     """
     cdef int n = vectors.shape[0], size = work.shape[0], n_indices = indices.shape[0], info
     with nogil:
-        dstedc("I", &n, &bands[0, 0], &bands[1, 0], &vectors[0, 0], &n, &work[0], &size,
-               &indices[0], &n_indices, &info)
+        if floating is double:
+            dstedc("I", &n, &bands[0, 0], &bands[1, 0], &vectors[0, 0], &n, &work[0], &size,
+                   &indices[0], &n_indices, &info)
+        else:
+            sstedc("I", &n, &bands[0, 0], &bands[1, 0], &vectors[0, 0], &n, &work[0], &size,
+                   &indices[0], &n_indices, &info)
     return info == 0
 
 
-def reflect(double[::1, :] matrix, double[:, ::1] bands, double[::1, :] vectors, double[::1] work):
+def reflect(
+    floating[::1, :] matrix, floating[:, ::1] bands, floating[::1, :] vectors, floating[::1] work
+):
     """Turn eigenvectors of the tridiagonal matrix into those of the one that was reduced."""
     cdef int n = vectors.shape[0], count = vectors.shape[1], size = work.shape[0], info
     with nogil:
-        dormtr("L", "L", "N", &n, &count, &matrix[0, 0], &n, &bands[2, 0], &vectors[0, 0], &n,
-               &work[0], &size, &info)
+        if floating is double:
+            dormtr("L", "L", "N", &n, &count, &matrix[0, 0], &n, &bands[2, 0], &vectors[0, 0], &n,
+                   &work[0], &size, &info)
+        else:
+            sormtr("L", "L", "N", &n, &count, &matrix[0, 0], &n, &bands[2, 0], &vectors[0, 0], &n,
+                   &work[0], &size, &info)

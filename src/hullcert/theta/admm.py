@@ -23,6 +23,8 @@ _MODEL_STEP_WORK = 0.2
 
 _MODEL_RESIDUAL = 0.03  # above this, eigenvalues change sign too often for the model
 _MOST_MODEL_STEPS = 30
+_ROUGH_RESIDUAL = 1e-3  # above this, single precision is accurate enough
+_WARM_GAP = 0.01  # below this, the matrices at hand are the place to start
 _IMBALANCE = 1.5
 _ROUNDING_RESIDUAL = 4e-15
 
@@ -31,7 +33,7 @@ def run_admm(bounds: Bounds, target: float, budget: Budget, allowance: float = m
     """Improve `bounds` until their gap is `target`, or would take more than `allowance` to be."""
     search = _Search(bounds, budget)
     forecast = _Forecast(target, min(allowance, _MOST_WORK))
-    next_reading, gap_per_residual = 2.0, 0.0
+    next_reading, gap_per_residual = 6.0, 0.0
     while bounds.gap > target:
         # Bounds cost half a step to read, so the residual says when they may have closed.
         closing_residual = target / gap_per_residual if gap_per_residual else 0.0
@@ -74,15 +76,19 @@ class _Search:
         self.work = 0.0
         self._next_balance = 3.0
         self._next_model, self._model_pause = 0.0, 2.0
-        self._accept(Projection(self._starting_point(), budget))
+        self._accept(Projection(self._starting_point(), budget, rough=bounds.gap > _ROUGH_RESIDUAL))
 
     def _starting_point(self) -> Array:
         bounds, n = self._bounds, len(self._bounds)
         bounds.offer_balanced_dual()
-        primal = bounds.primal if bounds.gap < 0.01 else np.eye(n) / n
+        if bounds.gap < _WARM_GAP:
+            primal, primal_norm = bounds.primal, math.sqrt(inner(bounds.primal, bounds.primal))
+        else:
+            # The solution's rank is far below n, and so its norm is above this one's.
+            primal, primal_norm = np.eye(n) / n, min(1, 4 / math.sqrt(n))
         slack = bounds.upper * np.eye(n) - bounds.dual
         slack_norm = max(math.sqrt(inner(slack, slack)), bounds.upper)
-        self._penalty = math.sqrt(2 * inner(primal, primal)) / slack_norm
+        self._penalty = primal_norm / slack_norm
         return pack(primal + self._penalty * bounds.dual)
 
     def advance(self, enough: float) -> None:
@@ -91,10 +97,11 @@ class _Search:
         self._balance()
         before, residual, error = self._projection, self._residual, self.error
         point = self._anderson.advance(before.point, residual)
+        rough = error > _ROUGH_RESIDUAL
         modelled = error < _MODEL_RESIDUAL and self.work >= self._next_model
         if modelled:
             point = self._follow_model(point, max(enough, error / 10))
-        self._accept(Projection(point, self._budget))
+        self._accept(Projection(point, self._budget, rough=rough))
         if modelled:
             gained = self.error < 0.8 * error
             self._model_pause = max(2.0, self._model_pause / 2) if gained else 2 * self._model_pause
@@ -102,7 +109,7 @@ class _Search:
         if not self.error <= 4 * error:
             # The plain step never makes the residual grow.
             self._anderson.forget()
-            self._accept(Projection(before.point + residual, self._budget))
+            self._accept(Projection(before.point + residual, self._budget, rough=rough))
         self._budget.spend(1, self._bounds.gap)
 
     def read_bounds(self) -> float:
@@ -146,7 +153,7 @@ class _Search:
         if self.work < self._next_balance:
             return
         projection = self._projection
-        ratio = projection.primal_norm / max(projection.slack_norm, 0.1 * projection.primal_norm)
+        ratio = projection.primal_norm / max(projection.slack_norm, projection.primal_norm / 3)
         if not 1 / _IMBALANCE < ratio < _IMBALANCE:
             self._next_balance = 1.3 * self.work + 1
             self._penalty *= ratio

@@ -3,10 +3,10 @@
 Everything goes through SciPy's BLAS: a loop that also used NumPy's would fight its idle threads.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
-from scipy.linalg import eigvalsh
+from scipy.linalg import blas, eigvalsh
 
 from hullcert._kernels import theta_dense
 from hullcert.core import Array, Budget
@@ -25,10 +25,15 @@ def check_budget(budget: Budget) -> None:
         raise OutOfBudgetError
 
 
-def slices(matrix: Array, count: int, flops_each: float, budget: Budget) -> Iterator[slice]:
+def slices(matrix: Array, count: int, flops_each: float, budget: Budget) -> Iterable[slice]:
     """Cut ``range(count)`` into slices of work on `matrix`, checking the budget between them."""
-    slowdown = 1 if matrix.dtype == np.float64 else _LONG_DOUBLE_SLOWDOWN
-    width = max(1, int(_SLICE_FLOPS / (flops_each * slowdown)))
+    if count * flops_each * _LONG_DOUBLE_SLOWDOWN < _SLICE_FLOPS / 100:
+        return (slice(0, count),)  # too short to be worth a look at the clock
+    slowdown = _LONG_DOUBLE_SLOWDOWN if matrix.itemsize > 8 else 1
+    return _checked_slices(count, max(1, int(_SLICE_FLOPS / (flops_each * slowdown))), budget)
+
+
+def _checked_slices(count: int, width: int, budget: Budget) -> Iterator[slice]:
     for start in range(0, count, width):
         check_budget(budget)
         yield slice(start, min(start + width, count))
@@ -77,7 +82,9 @@ def symmetric_part(matrix: Array) -> Array:
 
 def inner(left: Array, right: Array) -> float:
     """The sum of the products of corresponding entries."""
-    return float(np.einsum("i,i", left.ravel(), right.ravel()))
+    if left.dtype == right.dtype == np.float64 and left.size:
+        return float(blas.ddot(left.ravel(), right.ravel()))
+    return float((left * right).sum())
 
 
 def diagonal(matrix: Array) -> Array:

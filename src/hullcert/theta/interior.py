@@ -61,6 +61,7 @@ class InteriorPoint:
         self._damping = 0.0
         poor_steps = 0
         while self._bounds.gap > target and poor_steps < _PATIENCE:
+            dense.check_budget(self._budget)
             before = dense.inner(self._constrained, self._spanned)
             if not self._step():
                 break

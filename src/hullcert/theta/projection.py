@@ -38,28 +38,31 @@ def unpack_symmetric(packed: Array) -> Array:
 def _eigendecomposition(point: Array, budget: Budget) -> tuple[Array, Array]:
     matrix = unpack(point)
     n = len(matrix)
-    bands, vectors = np.empty((3, n)), np.empty((n, n), order="F")
-    work = np.empty(n * n + 64 * n + 8192)
+    bands, vectors = np.empty((3, n), point.dtype), np.empty((n, n), point.dtype, order="F")
+    work = np.empty(n * n + 64 * n + 8192, point.dtype)
     theta_admm.tridiagonalize(matrix, bands, work)
     check_budget(budget)
     if not theta_admm.diagonalize(bands, vectors, work, np.empty(5 * n + 3, np.intc)):
         raise np.linalg.LinAlgError("the eigenvalues did not converge")
     for columns in slices(matrix, n, 2 * n * n, budget):
         theta_admm.reflect(matrix, bands, vectors[:, columns], work)
-    return bands[0], vectors
+    return bands[0].astype(np.float64), vectors
 
 
 class Projection:
     """`primal` is `point` with its eigenvalues shifted alike and cut at zero, to have trace 1."""
 
-    def __init__(self, point: Array, budget: Budget) -> None:
-        values, vectors = _eigendecomposition(point, budget)
+    def __init__(self, point: Array, budget: Budget, *, rough: bool = False) -> None:
+        """A `rough` projection is made in single precision."""
+        values, vectors = _eigendecomposition(point.astype(np.float32) if rough else point, budget)
         shift = ((np.cumsum(values[::-1]) - 1) / np.arange(1, len(values) + 1)).max()
         self._values, self._vectors = values - shift, vectors
         self._split = min(int(np.searchsorted(self._values, 0, side="right")), len(values) - 1)
         dropped, kept = self._values[: self._split], self._values[self._split :]
         self.point = point
-        self.primal = pack(blas.dsyrk(1.0, vectors[:, self._split :] * np.sqrt(kept), lower=1))
+        root = vectors[:, self._split :] * np.sqrt(kept, dtype=vectors.dtype)
+        square = (blas.ssyrk if rough else blas.dsyrk)(1.0, root, lower=1)
+        self.primal = pack(square).astype(np.float64, copy=False)
         self.primal_norm = math.sqrt(inner(kept, kept))
         self.slack_norm = math.sqrt(inner(dropped, dropped))
         self.rank = len(kept)
@@ -92,4 +95,4 @@ class Projection:
         dropped, kept = self._values[: self._split], self._values[self._split :]
         weights = np.full((len(self._values), self.rank), 0.5, np.float32, order="F")
         weights[: self._split] = kept / (kept - dropped[:, None])
-        return self._vectors.astype(np.float32), weights
+        return self._vectors.astype(np.float32, copy=False), weights
