@@ -13,7 +13,7 @@ from hullcert import Status
 from hullcert.core import memory, precision_ladder
 from hullcert.theta import dense, lovasz_theta, schedule
 
-METHODS = ["auto", "interior", "admm"]
+METHODS = ["auto", "interior", "admm", "ellipsoid"]
 GRAPH = nx.gnp_random_graph(12, 0.4, seed=7)
 GRAPH.add_edges_from(nx.cycle_graph(range(12, 17)).edges)
 
@@ -82,7 +82,7 @@ def test_a_system_too_large_is_refused_or_avoided(monkeypatch):
     assert lovasz_theta(graph).status is Status.SOLVED
 
 
-@pytest.mark.parametrize("method", ["interior", "admm"])
+@pytest.mark.parametrize("method", ["interior", "admm", "ellipsoid"])
 def test_work_cut_into_thin_slices_gives_the_same_answer(monkeypatch, method):
     whole = lovasz_theta(GRAPH, method=method)
     monkeypatch.setattr(dense, "_SLICE_FLOPS", 2000)

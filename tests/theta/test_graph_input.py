@@ -77,7 +77,7 @@ def test_ways_to_give_weights(weights):
     assert len(weights) == entries
 
 
-@pytest.mark.parametrize("method", ["auto", "interior", "admm"])
+@pytest.mark.parametrize("method", ["auto", "interior", "admm", "ellipsoid"])
 @pytest.mark.parametrize(
     ("weights", "theta"),
     [

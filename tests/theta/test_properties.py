@@ -82,7 +82,7 @@ def test_the_methods_agree(graph, seed, weighted):
     weights = random_weights(graph, seed) if weighted else None
     results = [
         solved(graph, weights=weights, method=method, tol=1e-6)
-        for method in ("auto", "interior", "admm")
+        for method in ("auto", "interior", "admm", "ellipsoid")
     ]
     assert max(result.lower for result in results) <= min(result.upper for result in results)
 

@@ -14,12 +14,13 @@ from hullcert._kernels import theta_admm
 from hullcert.core import Array, Budget
 from hullcert.theta.anderson import Anderson
 from hullcert.theta.bounds import Bounds
-from hullcert.theta.dense import check_budget, eigenvalue_range, inner
+from hullcert.theta.dense import check_budget, inner
 from hullcert.theta.projection import Projection, pack, unpack_symmetric
 
 # Work is counted in eigendecompositions.
 _MOST_WORK = 20_000
 _MODEL_STEP_WORK = 0.2
+_READING_WORK = 0.6
 
 _MODEL_RESIDUAL = 0.03  # above this, eigenvalues change sign too often for the model
 _MOST_MODEL_STEPS = 30
@@ -38,13 +39,17 @@ def run_admm(bounds: Bounds, target: float, budget: Budget, allowance: float = m
         # Bounds cost half a step to read, so the residual says when they may have closed.
         closing_residual = target / gap_per_residual if gap_per_residual else 0.0
         search.advance(0.7 * closing_residual)
-        at_rounding = search.error <= _ROUNDING_RESIDUAL
-        may_end = at_rounding or search.error <= closing_residual or budget.exhausted
-        if budget.seconds_left > 0 and (may_end or search.work >= next_reading):
+        stalled = search.at_rounding
+        if stalled or search.error <= closing_residual or search.work >= next_reading:
+            check_budget(budget)
             gap_per_residual = search.read_bounds() / max(search.error, _ROUNDING_RESIDUAL)
             next_reading = search.work + min(search.work, 12)
-            if at_rounding or forecast.is_hopeless(search.work, bounds.gap):
-                return
+            stalled = stalled or forecast.is_hopeless(search.work, bounds.gap)
+        budget.spend(1, bounds.gap)
+        if stalled:
+            return
+        if budget.exhausted and budget.seconds_left > 0:
+            search.read_bounds()  # max_iter leaves time for a last look
 
 
 class _Forecast:
@@ -91,6 +96,11 @@ class _Search:
         self._penalty = primal_norm / slack_norm
         return pack(primal + self._penalty * bounds.dual)
 
+    @property
+    def at_rounding(self) -> bool:
+        """Whether the residual is all rounding error."""
+        return self.error <= _ROUNDING_RESIDUAL and not self._projection.rough
+
     def advance(self, enough: float) -> None:
         """Move on by one eigendecomposition, after model steps down to a residual of `enough`."""
         check_budget(self._budget)
@@ -110,19 +120,13 @@ class _Search:
             # The plain step never makes the residual grow.
             self._anderson.forget()
             self._accept(Projection(before.point + residual, self._budget, rough=rough))
-        self._budget.spend(1, self._bounds.gap)
 
     def read_bounds(self) -> float:
         """Offer the current matrices, and return the gap between these two alone."""
-        bounds, projection = self._bounds, self._projection
-        self.work += 0.6
-        primal = unpack_symmetric(projection.primal) * ~bounds.adjacency
-        lower = bounds.offer_primal(primal, eigenvalue_range(primal)[0])
-        dual = unpack_symmetric(projection.point - projection.primal) / self._penalty
-        dual = np.where(bounds.adjacency, dual, bounds.objective)
-        upper = eigenvalue_range(dual)[1]
-        bounds.offer_dual(dual, upper)
-        return (upper - lower) / upper
+        point, primal = self._projection.point, self._projection.primal
+        self.work += _READING_WORK
+        dual = unpack_symmetric((point - primal) / self._penalty)
+        return self._bounds.offer_nearest(unpack_symmetric(primal), dual)
 
     def _accept(self, projection: Projection) -> None:
         self._projection = projection

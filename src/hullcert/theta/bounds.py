@@ -48,6 +48,15 @@ class Bounds:
             self.dual = np.where(self.adjacency, matrix.astype(np.float64), self.objective)
             self.upper = greatest_eigenvalue
 
+    def offer_nearest(self, primal: Array, dual: Array) -> float:
+        """Offer the feasible matrices nearest to these two, and return the gap between them."""
+        primal = primal * ~self.adjacency
+        lower = self.offer_primal(primal, eigenvalue_range(primal)[0])
+        dual = np.where(self.adjacency, dual, self.objective)
+        upper = eigenvalue_range(dual)[1]
+        self.offer_dual(dual, upper)
+        return (upper - lower) / upper
+
     def offer_balanced_dual(self) -> tuple[Array, float, float]:
         """A start: the dual whose entries sum to about zero, and its extreme eigenvalues."""
         on_edges = self.objective * self.adjacency

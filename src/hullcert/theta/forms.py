@@ -65,6 +65,10 @@ class Form(abc.ABC):
         """(constrained, spanned) from (primal, slack), or the other way round."""
 
     @abc.abstractmethod
+    def radius(self) -> float:
+        """A bound on the optimal coefficients' norm, from a primal I / n or a slack -objective."""
+
+    @abc.abstractmethod
     def _expand_diagonal(self, coefficients: Array) -> Array: ...
 
     @abc.abstractmethod
@@ -85,6 +89,9 @@ class EdgeForm(Form):
 
     def arrange(self, first: Array, second: Array) -> tuple[Array, Array]:
         return first, second
+
+    def radius(self) -> float:
+        return (len(self.bounds) + 2) * self.bounds.upper
 
     def _expand_diagonal(self, coefficients: Array) -> Array:
         return coefficients
@@ -108,6 +115,9 @@ class NonEdgeForm(Form):
 
     def arrange(self, first: Array, second: Array) -> tuple[Array, Array]:
         return second, first
+
+    def radius(self) -> float:
+        return 2.0
 
     def _expand_diagonal(self, coefficients: Array) -> Array:
         return np.append(coefficients, -coefficients.sum())

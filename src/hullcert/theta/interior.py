@@ -40,39 +40,41 @@ class InteriorPoint:
 
     def __init__(self, bounds: Bounds, budget: Budget) -> None:
         self._bounds, self._budget = bounds, budget
-        self._form = smaller_form(bounds)
-        # Correcting again saves steps, which pays where the system is most of their cost.
-        self._extra_correctors = min(3, self._form.size // (6 * len(bounds) + 100))
-        dual, least, greatest = bounds.offer_balanced_dual()
-        identity = np.eye(len(bounds))
-        slack = (greatest + 0.1 * max(greatest - least, greatest)) * identity - dual
-        self._restart = self._form.arrange(identity / len(bounds), slack)
+        self._last_good: tuple[Array, Array] | None = None
 
     def run(self, target: float, precision: str) -> None:
         """Step until the gap is at most `target`, or stops shrinking."""
+        bounds, dtype = self._bounds, DTYPES[precision]
         require_memory(
-            system_bytes(self._bounds, precision),
-            f"the interior-point system of {self._form.size} variables",
-            'use method="admm" or "auto"',
+            system_bytes(bounds, precision),
+            f"the interior-point system of {fewest_variables(bounds.adjacency)} variables",
+            'use method="admm"',
         )
-        dtype = DTYPES[precision]
-        self._constrained, self._spanned = (matrix.astype(dtype) for matrix in self._restart)
-        self._system = np.zeros((self._form.size, self._form.size), dtype)
+        self._form = form = smaller_form(bounds)
+        start = self._last_good or self._start()
+        self._constrained, self._spanned = (matrix.astype(dtype) for matrix in start)
+        self._system = np.zeros((form.size, form.size), dtype)
         self._damping = 0.0
         poor_steps = 0
-        while self._bounds.gap > target and poor_steps < _PATIENCE:
+        while bounds.gap > target and poor_steps < _PATIENCE:
             dense.check_budget(self._budget)
-            before = dense.inner(self._constrained, self._spanned)
-            if not self._step():
+            gap = dense.inner(self._constrained, self._spanned)
+            if not (gap > 0 and self._step(gap)):
                 break
-            self._form.offer(self._constrained, self._spanned)
-            self._budget.spend(1, self._bounds.gap)
-            shrinkage = dense.inner(self._constrained, self._spanned) / before
+            form.offer(self._constrained, self._spanned)
+            self._budget.spend(1, bounds.gap)
+            shrinkage = dense.inner(self._constrained, self._spanned) / gap
             if 0 < shrinkage < 0.5 and not poor_steps:
-                self._restart = (self._constrained, self._spanned)
+                self._last_good = self._constrained, self._spanned
             poor_steps = 0 if 0 < shrinkage < 0.8 else poor_steps + 1
 
-    def _step(self) -> bool:
+    def _start(self) -> tuple[Array, Array]:
+        dual, least, greatest = self._bounds.offer_balanced_dual()
+        identity = np.eye(len(dual))
+        slack = (greatest + 0.1 * max(greatest - least, greatest)) * identity - dual
+        return self._form.arrange(identity / len(dual), slack)
+
+    def _step(self, gap: float) -> bool:
         p, s, budget = self._constrained, self._spanned, self._budget
         cholesky = s.copy()
         if not dense.factor(cholesky, budget):
@@ -80,14 +82,14 @@ class InteriorPoint:
         self._inverse = dense.inverse(cholesky, budget)
         if not self._factor_system():
             return False
-        gap = dense.inner(p, s)
         move = self._move(-p)
         a, b = min(move.p_length, 1), min(move.s_length, 1)
         reachable = dense.inner(p + a * move.dp, s + b * move.ds) / gap
         centring = min(max(reachable, 0.0), 1.0) ** max(1, 3 * min(a, b) ** 2)
         aim = centring * gap / len(p) * self._inverse - p
         move = self._move(aim - self._scaled(move.dp, move.ds))
-        for _ in range(self._extra_correctors):
+        # Correcting again saves steps, which pays where the system is most of their cost.
+        for _ in range(min(3, self._form.size // (6 * len(p) + 100))):
             again = self._move(aim - self._scaled(move.dp, move.ds))
             if again.p_length + again.s_length < move.p_length + move.s_length:
                 break

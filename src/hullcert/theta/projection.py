@@ -59,7 +59,7 @@ class Projection:
         self._values, self._vectors = values - shift, vectors
         self._split = min(int(np.searchsorted(self._values, 0, side="right")), len(values) - 1)
         dropped, kept = self._values[: self._split], self._values[self._split :]
-        self.point = point
+        self.point, self.rough = point, rough
         root = vectors[:, self._split :] * np.sqrt(kept, dtype=vectors.dtype)
         square = (blas.ssyrk if rough else blas.dsyrk)(1.0, root, lower=1)
         self.primal = pack(square).astype(np.float64, copy=False)

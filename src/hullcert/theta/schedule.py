@@ -2,21 +2,28 @@
 
 import contextlib
 import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TypeAlias
 
 from hullcert.core import Budget, precision_ladder
 from hullcert.core.memory import usable_memory
 from hullcert.theta.admm import run_admm
 from hullcert.theta.bounds import Bounds
 from hullcert.theta.dense import OutOfBudgetError, check_budget
+from hullcert.theta.ellipsoid import run_ellipsoid
 from hullcert.theta.forms import fewest_variables
 from hullcert.theta.interior import InteriorPoint, system_bytes
+
+# A method, its precision, and the call, which returns the precision if it chooses its own.
+_Stage: TypeAlias = tuple[str, str, Callable[[], str | None]]
 
 _USUAL_ADMM_WORK = 130  # eigendecompositions, on a graph that suits it
 _LAST_RESORT_WORK = 1000
 _MOST_LONG_DOUBLE_VARIABLES = 3000  # beyond this a step takes many seconds
 
 
-def interior_work(bounds: Bounds) -> float:
+def _interior_work(bounds: Bounds) -> float:
     """The cost of an interior-point solve, in eigendecompositions of the same order.
 
     It is a model, not a clock, so that a call repeats exactly.
@@ -28,55 +35,57 @@ def interior_work(bounds: Bounds) -> float:
 
 
 class Schedule:
-    """Solves pieces, and remembers how the largest one was finished."""
+    """Solves pieces, and remembers the method and precision that last gained on the largest."""
 
     def __init__(self, method: str, precision: str, target: float, budget: Budget) -> None:
-        self._asked, self._target, self._budget = method, target, budget
+        self._asked_method, self._asked_precision = method, precision
         self._ladder = precision_ladder(precision)
+        self._target, self._budget = target, budget
         self._largest = 0
         self.method = "splitting" if method == "auto" else method
         self.precision = "double"
 
     def solve(self, bounds: Bounds) -> None:
         """Improve `bounds` until they meet the target, a limit is reached, or all methods stall."""
-        with contextlib.suppress(OutOfBudgetError):
-            if self._asked == "auto":
-                self._choose(bounds)
-            elif self._asked == "admm":
-                self._run_admm(bounds)
-            else:
-                self._run_interior(bounds, self._ladder)
+        first = True
+        for method, precision, run in self._stages(bounds):
+            gap = bounds.gap
+            if gap <= self._target:
+                return
+            with contextlib.suppress(OutOfBudgetError):
+                check_budget(self._budget)
+                precision = run() or precision
+            if len(bounds) >= self._largest and (first or bounds.gap < gap):
+                self._largest, self.method, self.precision = len(bounds), method, precision
+            first = False
 
-    def _choose(self, bounds: Bounds) -> None:
-        if self._ladder[0] != "double":
-            self._run_interior(bounds, self._ladder)
-        elif system_bytes(bounds, "double") > usable_memory() / 2:
-            self._run_admm(bounds)
+    def _stages(self, bounds: Bounds) -> Iterator[_Stage]:
+        arguments = bounds, self._target, self._budget
+
+        def admm(allowance: float = math.inf) -> _Stage:
+            return "admm", "double", partial(run_admm, *arguments, allowance)
+
+        if self._asked_method == "ellipsoid":
+            run = partial(run_ellipsoid, *arguments, self._asked_precision)
+            yield "ellipsoid", self._ladder[0], run
+        elif self._asked_method == "interior" or self._ladder[0] != "double":
+            yield from self._interior_stages(bounds)
+        elif self._asked_method == "admm" or not _fits(bounds, "double"):
+            yield admm()
         else:
-            work = interior_work(bounds)
+            work = _interior_work(bounds)
             if work > _USUAL_ADMM_WORK:
-                self._run_admm(bounds, allowance=work)
-            self._run_interior(bounds, self._ladder)
-            self._run_admm(bounds, allowance=max(work, _LAST_RESORT_WORK))
+                yield admm(allowance=work)
+            yield from self._interior_stages(bounds)
+            yield admm(allowance=max(work, _LAST_RESORT_WORK))
 
-    def _run_admm(self, bounds: Bounds, allowance: float = math.inf) -> None:
-        if self._begin(bounds, "admm", "double"):
-            run_admm(bounds, self._target, self._budget, allowance)
+    def _interior_stages(self, bounds: Bounds) -> Iterator[_Stage]:
+        search = InteriorPoint(bounds, self._budget)
+        for rung, precision in enumerate(self._ladder):
+            small = fewest_variables(bounds.adjacency) <= _MOST_LONG_DOUBLE_VARIABLES
+            if rung == 0 or (small and _fits(bounds, precision)):
+                yield "interior", precision, partial(search.run, self._target, precision)
 
-    def _run_interior(self, bounds: Bounds, ladder: tuple[str, ...]) -> None:
-        if fewest_variables(bounds.adjacency) > _MOST_LONG_DOUBLE_VARIABLES:
-            ladder = ladder[:1]
-        search = None
-        for precision in ladder:
-            if self._begin(bounds, "interior", precision):
-                search = search or InteriorPoint(bounds, self._budget)
-                search.run(self._target, precision)
 
-    def _begin(self, bounds: Bounds, method: str, precision: str) -> bool:
-        """Whether there is work left for this method, which is then put on record."""
-        if bounds.gap <= self._target:
-            return False
-        if len(bounds) >= self._largest:
-            self._largest, self.method, self.precision = len(bounds), method, precision
-        check_budget(self._budget)
-        return True
+def _fits(bounds: Bounds, precision: str) -> bool:
+    return system_bytes(bounds, precision) <= usable_memory() / 2

@@ -94,7 +94,7 @@ def lovasz_theta(
 
 def check_methods(method: str, precision: str) -> None:
     """Refuse a method or a precision that theta does not have."""
-    check_choice("method", method, ("auto", "interior", "admm"))
+    check_choice("method", method, ("auto", "interior", "admm", "ellipsoid"))
     check_choice("precision", precision, ("auto", "double", "longdouble"))
     if (method, precision) == ("admm", "longdouble"):
         raise ValueError('method="admm" runs only in double; use "interior" for long double')
