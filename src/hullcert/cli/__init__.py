@@ -1,0 +1,5 @@
+"""The ``hullcert`` command."""
+
+from hullcert.cli.program import main
+
+__all__ = ["main"]

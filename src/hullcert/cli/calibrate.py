@@ -1,0 +1,128 @@
+"""hullcert calibrate"""
+
+import argparse
+import sys
+
+from hullcert.calibration import calibrate
+from hullcert.cli import report, sample
+from hullcert.cli.options import (
+    STANDARD_STREAM,
+    add_solver_options,
+    add_table_options,
+    check_outputs,
+    count,
+    solver_settings,
+)
+from hullcert.cli.pictures import prepare_plot, save_plot
+from hullcert.cli.targets import read_problem
+from hullcert.core import require_memory
+from hullcert.io.text import counted, listed
+
+SUMMARY = "find a joint distribution with given marginals and correlations"
+EXAMPLES = """\
+  hullcert calibrate counts.csv --samples 1000 --output draws.csv
+  hullcert calibrate survey.csv --columns A1,...,O5 --save fit.json
+  hullcert calibrate --marginals "poisson(3)" "nbinom(2,0.4)" --correlation matrix.csv
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "table",
+        nargs="?",
+        metavar="TABLE",
+        help="data whose frequencies and correlations are the target; - is standard input",
+    )
+    parser.add_argument(
+        "--marginals",
+        nargs="+",
+        action="extend",
+        metavar="SPEC",
+        help='in place of a table: discrete scipy.stats distributions, as "[name=]poisson(3)"',
+    )
+    parser.add_argument(
+        "--correlation",
+        metavar="MATRIX",
+        help="a file with the target matrix, whole or one triangle; it overrides the table's",
+    )
+    parser.add_argument(
+        "--family",
+        choices=["auto", "extreme", "gaussian", "cells"],
+        default="auto",
+        help="the kind of distribution (default: auto)",
+    )
+    parser.add_argument("--samples", type=count, metavar="N", help="draw this many rows")
+    parser.add_argument("--output", metavar="FILE", help=sample.OUTPUT_HELP)
+    parser.add_argument("--save", metavar="FIT", help="save the distribution for hullcert sample")
+    add_solver_options(
+        parser,
+        tol="the largest error in a correlation (default: 1e-9)",
+        plot="target against achieved correlations",
+    )
+    add_table_options(parser)
+
+
+def run(options: argparse.Namespace) -> int:
+    _check_combination(options)
+    outputs = {"--output": options.output, "--save": options.save, "--plot": options.plot}
+    check_outputs([options.table, options.correlation], outputs)
+    sample.check_draws_format(options.output)
+    prepare_plot(options.plot)
+    marginals, target, origin = read_problem(options)
+    report.tell_notes(target.notes)
+    if options.samples:
+        n_bytes = 8 * options.samples * len(marginals)
+        require_memory(n_bytes, "this many draws", "--save the fit and sample it in parts")
+    fit = calibrate(
+        marginals,
+        target,
+        family=options.family,
+        progress=sys.stderr.isatty(),
+        **solver_settings(options),
+    )
+    verification = fit.verify()
+    status = report.exit_status(fit, verification)
+    facts = {
+        "variables": f"{len(marginals)}{origin}: {listed(target.columns, most=8)}",
+        "family": fit.family,
+        "error": f"at most {report.at_most(fit.error, 2)} in any correlation",
+    }
+    if status == report.SOLVED:
+        if options.save:
+            fit.distribution.save(options.save)
+            facts["saved"] = options.save
+        if options.samples is not None:
+            sample.write_draws(fit.distribution, options.samples, options.seed, options.output)
+            place = options.output if sample.is_file(options.output) else "standard output"
+            facts["draws"] = f"{counted(options.samples, 'row')} in {place}"
+    if options.json:
+        report.print_json(fit, verification, target.notes, columns=target.columns)
+    else:
+        stream = sys.stderr if _prints_draws(options) else sys.stdout
+        report.print_summary(fit, verification, facts, stream)
+    if status != report.SOLVED and (options.save or options.samples is not None):
+        report.tell("no draws or fit were written, as the target was not met")
+    if options.plot:
+        from hullcert import plot
+
+        save_plot(plot.correlations(fit), options.plot)
+    return status
+
+
+def _prints_draws(options: argparse.Namespace) -> bool:
+    return options.samples is not None and not sample.is_file(options.output)
+
+
+def _check_combination(options: argparse.Namespace) -> None:
+    if (options.table is None) == (options.marginals is None):
+        raise ValueError("give either a TABLE, or --marginals with --correlation")
+    if options.marginals and options.correlation is None:
+        raise ValueError("--marginals needs --correlation, a file with the target matrix")
+    if options.marginals and (options.columns or options.missing or options.header is not None):
+        raise ValueError("--columns, --header and --missing are for a TABLE, not for --marginals")
+    if options.table == options.correlation == STANDARD_STREAM:
+        raise ValueError("the table and the matrix cannot both be standard input")
+    if options.output is not None and options.samples is None:
+        raise ValueError("--output needs --samples, the number of rows to draw")
+    if options.json and _prints_draws(options):
+        raise ValueError("--json and the draws cannot share standard output; give --output FILE")

@@ -1,0 +1,73 @@
+"""Parses --marginals, such as "visits=nbinom(2, 0.4)". Nothing in it is ever evaluated."""
+
+import ast
+import difflib
+import math
+import re
+import warnings
+from typing import Any
+
+from hullcert.io.text import shorten
+
+_FORM = re.compile(r"(?:([^=()]+)= ?)?(?:(?:scipy\.)?stats\.)?(\w+) ?(\(.*\))")
+_MOST_CHARACTERS = 100_000
+
+
+def parse_marginal(text: str) -> tuple[str | None, Any]:
+    """The name, if `text` gives one, and the frozen SciPy distribution."""
+    from scipy import stats
+
+    place = f"--marginals {shorten(text)}"
+    found = _FORM.fullmatch(" ".join(text.split())) if len(text) <= _MOST_CHARACTERS else None
+    if not found:
+        raise ValueError(f'{place} is not of the form "poisson(3)" or "name=nbinom(2, 0.4)"')
+    name, kind, arguments = found.groups()
+    known = {key: item for key, item in vars(stats).items() if isinstance(item, stats.rv_discrete)}
+    if kind.lower() not in known:
+        close = difflib.get_close_matches(kind.lower(), known, n=1)
+        hint = f"did you mean {close[0]}?" if close else f"they are {', '.join(sorted(known))}"
+        raise ValueError(f"{place}: {kind} is not a discrete distribution of scipy.stats; {hint}")
+    family: Any = known[kind.lower()]
+    signature = f"{kind.lower()}({family.shapes})"
+    try:
+        positional, named = _arguments(arguments)
+    except (SyntaxError, ValueError, ArithmeticError, RecursionError, MemoryError):
+        raise ValueError(f"{place}: the arguments of {signature} must be plain numbers") from None
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            distribution = family(*positional, **named)
+            is_valid = not math.isnan(distribution.support()[0])
+    except (TypeError, ValueError, ArithmeticError, IndexError):
+        raise ValueError(f"{place}: the arguments do not fit {signature}") from None
+    if not is_valid:
+        raise ValueError(f"{place}: an argument of {signature} is out of its range")
+    if len(positional) > family.numargs:
+        # SciPy would take it as a shift, but "poisson(1,5)" more likely has a decimal comma.
+        raise ValueError(f"{place}: too many arguments for {signature}; write a shift as loc=")
+    return name and name.strip(), distribution
+
+
+def _arguments(text: str) -> tuple[list[Any], dict[str, Any]]:
+    with warnings.catch_warnings(action="ignore"):
+        call = ast.parse(f"f{text}", mode="eval").body
+    if not isinstance(call, ast.Call) or not isinstance(call.func, ast.Name):
+        raise ValueError
+    named = {str(keyword.arg): _value(keyword.value) for keyword in call.keywords}
+    if len(named) < len(call.keywords):
+        raise ValueError
+    return [_value(node) for node in call.args], named
+
+
+def _value(node: ast.expr) -> float | list[float]:
+    return [_number(item) for item in node.elts] if isinstance(node, ast.List) else _number(node)
+
+
+def _number(node: ast.expr) -> float:
+    match node:
+        case ast.Constant(value=int() | float() as number) if math.isfinite(number):
+            return number
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+            return -_number(operand) if isinstance(sign, ast.USub) else _number(operand)
+        case ast.BinOp(op=ast.Div(), left=left, right=right):
+            return _number(left) / _number(right)
+    raise ValueError

@@ -1,0 +1,153 @@
+"""Options that the subcommands share, and the checks that come before any work."""
+
+import argparse
+import csv
+import decimal
+import math
+import os
+import sys
+from typing import Any, NoReturn
+
+from hullcert.io import Table, read_table
+from hullcert.io.text import Source
+
+STANDARD_STREAM = "-"
+
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+class Parser(argparse.ArgumentParser):
+    """Takes no abbreviated flag, as a later flag could break it, and errs in one line."""
+
+    def __init__(self, **settings: Any) -> None:
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(allow_abbrev=False, formatter_class=formatter, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message}; see {self.prog} --help")
+
+
+def add_solver_options(parser: argparse.ArgumentParser, tol: str, plot: str) -> None:
+    """Add what every solving command takes. `tol` and `plot` are the help of those flags."""
+    group = parser.add_argument_group("solving and reporting")
+    group.add_argument("--tol", type=_tolerance, metavar="T", help=tol)
+    group.add_argument(
+        "--time-limit",
+        type=_seconds,
+        metavar="SECONDS",
+        help="end the search then, with the best valid answer so far",
+    )
+    group.add_argument("--seed", type=count, metavar="N", help="seed all that is random")
+    group.add_argument("--json", action="store_true", help="print the whole result as JSON")
+    group.add_argument("--plot", metavar="FILE", help=f"draw {plot} (.png, .svg or .pdf)")
+
+
+def add_table_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `read_table`."""
+    group = parser.add_argument_group("reading the table (by default, as its content shows)")
+    group.add_argument(
+        "--columns",
+        type=_names,
+        metavar="A,B",
+        help="names, or positions from 1; A,...,E is a range (default: all but text and ids)",
+    )
+    group.add_argument(
+        "--header", action=argparse.BooleanOptionalAction, help="whether there is a row of names"
+    )
+    group.add_argument(
+        "--delimiter",
+        type=lambda text: _DELIMITER_NAMES.get(text, text),
+        metavar="CHAR",
+        help="one character, or tab or space",
+    )
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+    group.add_argument(
+        "--missing",
+        type=_finite,
+        action="append",
+        default=[],
+        metavar="CODE",
+        help="a number, such as -99, that stands for a missing value; may be repeated",
+    )
+    group.add_argument("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
+
+
+def load_table(path: str, options: argparse.Namespace) -> Table:
+    """The table at `path`, read as the options of `add_table_options` say."""
+    return read_table(
+        source(path),
+        options.columns,
+        header=options.header,
+        delimiter=options.delimiter,
+        decimal=options.decimal,
+        missing=options.missing,
+        encoding=options.encoding,
+    )
+
+
+def solver_settings(options: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments for a solver, which keeps its own default `tol`."""
+    tolerance = {} if options.tol is None else {"tol": options.tol}
+    return {"time_limit": options.time_limit, "rng": options.seed, **tolerance}
+
+
+def source(path: str) -> Source:
+    """`path`, or standard input for a dash."""
+    return sys.stdin.buffer if path == STANDARD_STREAM else path
+
+
+def check_outputs(inputs: list[str | None], outputs: dict[str, str | None]) -> None:
+    """Refuse, before a long solve, an output that cannot be written or would destroy a file."""
+    taken = {os.path.realpath(path): "an input" for path in inputs if path is not None}
+    for flag, path in outputs.items():
+        if path is None or (path == STANDARD_STREAM and flag == "--output"):
+            continue
+        if path in ("", STANDARD_STREAM) or os.path.isdir(path) or path.endswith(os.sep):
+            raise ValueError(f"{flag} needs the name of a file, not {path!r}")
+        if os.path.exists(path) and not os.path.isfile(path):
+            continue  # a pipe or a device
+        real = os.path.realpath(path)
+        if real in taken:
+            raise ValueError(f"{flag} {path} would overwrite {taken[real]}")
+        taken[real] = f"the file of {flag}"
+        folder = os.path.dirname(real)
+        if not os.path.isdir(folder):
+            raise ValueError(f"{flag} {path}: there is no folder {folder}")
+        if not all(os.access(place, os.W_OK) for place in (folder, real) if os.path.exists(place)):
+            raise ValueError(f"{flag} {path}: permission denied")
+
+
+def count(text: str) -> int:
+    """A whole number that is not negative, which may be written as 1e6."""
+    try:
+        number = decimal.Decimal(text)
+        if 0 <= number < 10**100 and number == int(number):
+            return int(number)
+    except ArithmeticError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 0 or more")
+
+
+def _finite(text: str) -> float:
+    try:
+        if math.isfinite(number := float(text)):
+            return number
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a finite number")
+
+
+def _tolerance(text: str) -> float:
+    if (number := _finite(text)) <= 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not above 0")
+    return number
+
+
+def _seconds(text: str) -> float:
+    if (number := _finite(text)) < 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is negative")
+    return number
+
+
+def _names(text: str) -> list[str]:
+    return next(csv.reader([" ".join(text.split())], skipinitialspace=True), [])

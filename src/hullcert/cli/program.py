@@ -1,0 +1,98 @@
+"""Runs a subcommand, and turns whatever goes wrong into a short message and an exit status."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+import hullcert
+from hullcert.cli import calibrate, enclose, sample, theta
+from hullcert.cli.options import Parser
+from hullcert.cli.report import BAD_INPUT, UNFINISHED, tell
+
+# As a shell reports a process that a signal ended.
+_INTERRUPTED = 130
+_PIPE_CLOSED = 141
+
+_EPILOG = """\
+examples:
+  hullcert calibrate counts.csv --samples 1000 --output draws.csv --save fit.json
+  hullcert sample fit.json --samples 1000000 --output more.csv
+  hullcert enclose points.csv --plot ellipse.png
+  hullcert theta graph.col
+
+exit status: 0 solved and verified, 1 infeasible or unfinished, 2 bad input
+"""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command on `arguments`, by default those of the process. Return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may be in any script
+    try:
+        status = _run(sys.argv[1:] if arguments is None else arguments)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        tell("interrupted")
+        return _INTERRUPTED
+    except BrokenPipeError:
+        _abandon_output()
+        return _PIPE_CLOSED
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        tell(f"error: {place}{error.strerror or error}")
+        if error.filename is None:
+            _abandon_output()
+        return BAD_INPUT
+    except (ValueError, TypeError, MemoryError, ImportError) as error:
+        tell(f"error: {str(error) or 'out of memory'}")
+        return BAD_INPUT
+    except Exception as error:
+        if sys.flags.dev_mode:
+            raise
+        tell(f"internal error: {error!r}; python -X dev -m hullcert shows where")
+        return UNFINISHED
+    return status
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser of the whole command."""
+    parser = Parser(
+        prog="hullcert",
+        description="Solve a convex problem, and prove the answer in exact arithmetic.",
+        epilog=_EPILOG,
+    )
+    parser.add_argument("--version", action="version", version=f"hullcert {hullcert.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (calibrate, sample, enclose, theta):
+        summary = module.SUMMARY
+        command = commands.add_parser(
+            module.__name__.rpartition(".")[2],
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            epilog=f"examples:\n{module.EXAMPLES}",
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def _run(arguments: Sequence[str]) -> int:
+    parser = build_parser()
+    if not arguments:
+        parser.print_help(sys.stderr)
+        return BAD_INPUT
+    try:
+        options = parser.parse_args(arguments)
+    except SystemExit as done:  # after --help or --version
+        return int(done.code or 0)
+    return int(options.run(options))
+
+
+def _abandon_output() -> None:
+    """Keep Python from failing once more when it flushes a dead standard output at exit."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

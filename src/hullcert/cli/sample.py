@@ -1,0 +1,89 @@
+"""hullcert sample"""
+
+import argparse
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from hullcert.calibration import JointDistribution
+from hullcert.cli import report
+from hullcert.cli.options import STANDARD_STREAM, check_outputs, count, source
+from hullcert.core import atomic_write
+from hullcert.io.tables import fill_names
+from hullcert.io.text import counted, read_bytes
+from hullcert.io.writing import write_delimited
+
+SUMMARY = "draw from a distribution that calibrate saved"
+EXAMPLES = """\
+  hullcert sample fit.json --samples 1e6 --output draws.csv
+  hullcert sample fit.json --samples 5 --seed 1
+"""
+OUTPUT_HELP = "where the draws go: CSV, or .tsv or .npy by its name (default: standard output)"
+
+_FOREIGN_SUFFIXES = (".xlsx", ".xls", ".parquet", ".json", ".npz", ".gz", ".bz2", ".xz", ".zip")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", metavar="FIT", help="from calibrate --save; - is standard input")
+    parser.add_argument("--samples", type=count, required=True, metavar="N", help="how many rows")
+    parser.add_argument("--output", metavar="FILE", help=OUTPUT_HELP)
+    parser.add_argument("--seed", type=count, metavar="N", help="make the draws repeat")
+
+
+def run(options: argparse.Namespace) -> int:
+    check_outputs([options.fit], {"--output": options.output})
+    check_draws_format(options.output)
+    distribution = _load(options.fit)
+    write_draws(distribution, options.samples, options.seed, options.output)
+    if is_file(options.output):
+        print(f"wrote {counted(options.samples, 'draw')} to {options.output}")
+    return report.SOLVED
+
+
+def is_file(output: str | None) -> bool:
+    """Whether --output names a file, and so leaves standard output free."""
+    return output not in (None, STANDARD_STREAM, "/dev/stdout")
+
+
+def check_draws_format(output: str | None) -> None:
+    """Refuse a name that promises a format that the draws will not have."""
+    if output and output.lower().endswith(_FOREIGN_SUFFIXES):
+        raise ValueError(f"--output {output}: draws are written as .csv, .tsv or .npy")
+
+
+def variable_names(distribution: JointDistribution) -> list[str]:
+    """The marginals' names, with V1, V2, ... for those that have none."""
+    marginals = distribution.marginals
+    return fill_names([marginal.name or "" for marginal in marginals], len(marginals))
+
+
+def write_draws(
+    distribution: JointDistribution, n_draws: int, seed: int | None, output: str | None
+) -> None:
+    """Write ``distribution.sample(n_draws, rng=seed)`` to `output`."""
+    draws = distribution.sample(n_draws, rng=seed)
+    names = variable_names(distribution)
+    if output is None or not is_file(output):
+        write_delimited(sys.stdout.buffer, draws, names, ",")
+        return
+    suffix = os.path.splitext(output)[1].lower()
+    with atomic_write(output) as stream:
+        if suffix == ".npy":
+            np.save(stream, draws)
+        else:
+            write_delimited(stream, draws, names, "\t" if suffix == ".tsv" else ",")
+
+
+def _load(path: str) -> JointDistribution:
+    if path != STANDARD_STREAM:
+        return JointDistribution.load(path)
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "stdin")
+        copy.write_bytes(read_bytes(source(path)))
+        try:
+            return JointDistribution.load(copy)
+        except ValueError as error:
+            raise ValueError(str(error).replace(str(copy), "<stdin>")) from None

@@ -1,0 +1,99 @@
+"""The marginals and the target matrix that the options of hullcert calibrate describe."""
+
+import argparse
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from hullcert.calibration import Marginal
+from hullcert.cli import report
+from hullcert.cli.marginals import parse_marginal
+from hullcert.cli.options import load_table, source
+from hullcert.core import Array, require_memory
+from hullcert.io import Table, read_correlation
+from hullcert.io.tables import fill_names
+from hullcert.io.text import counted, listed
+
+
+def read_problem(options: argparse.Namespace) -> tuple[list[Any], Table, str]:
+    """The marginals; the target, under their names and with all the notes; where they are from."""
+    if options.marginals:
+        given, marginals = zip(*map(parse_marginal, options.marginals), strict=True)
+        if any(given) and not all(given):
+            raise ValueError("--marginals must name every variable, or none")
+        return list(marginals), _read_target(options, len(given), list(filter(None, given))), ""
+    table = load_table(options.table, options)
+    try:
+        _check_variation(table)
+        if options.correlation:
+            target = _read_target(options, len(table.columns), list(table.columns))
+            target = dataclasses.replace(target, notes=table.notes + target.notes)
+        else:
+            target = dataclasses.replace(table, values=_pearson(table.values))
+    except ValueError:
+        report.tell_notes(table.notes)  # what was dropped may be the cause
+        raise
+    frequencies = list(map(Marginal.from_data, table.values.T, table.columns))
+    return frequencies, target, f", from {counted(len(table.values), 'row')}"
+
+
+def _check_variation(table: Table) -> None:
+    if len(table.values) == 1:
+        raise ValueError("the table has one complete row, and a correlation needs at least two")
+    for k in np.flatnonzero((table.values == table.values[0]).all(axis=0))[:1]:
+        raise ValueError(
+            f"column {table.columns[k]} is {table.values[0, k]:g} in every row, so it has no "
+            "correlation; leave it out with --columns"
+        )
+
+
+def _pearson(values: Array) -> Array:
+    d = values.shape[1]
+    require_memory(32 * d**2, f"a matrix of {d} by {d} correlations", "choose fewer --columns")
+    # Scaling by powers of two is exact, and keeps the squares within range.
+    scaled = np.ldexp(values, -np.frexp(np.abs(values).max(axis=0))[1])
+    upper = np.triu(np.atleast_2d(np.corrcoef(scaled - scaled[0], rowvar=False)), 1)
+    return np.asarray(upper + upper.T + np.eye(d))
+
+
+def _read_target(options: argparse.Namespace, n_variables: int, names: list[str]) -> Table:
+    """The --correlation matrix, for variables that are matched by name where both have names."""
+    matrix = read_correlation(
+        source(options.correlation),
+        delimiter=options.delimiter,
+        decimal=options.decimal,
+        encoding=options.encoding,
+    )
+    labels, notes = list(matrix.columns), list(matrix.notes)
+    if names and _are_names(names) and _are_names(labels):
+        for name in names:
+            if labels.count(name) != 1 or names.count(name) != 1:
+                raise ValueError(
+                    f"{name!r} must name one variable and one row of {options.correlation}, "
+                    f"whose labels are {listed(labels)}"
+                )
+        order = [labels.index(name) for name in names]
+        if unused := [label for label in labels if label not in names]:
+            notes.append(f"left out {listed(unused)}")
+    elif len(labels) != n_variables:
+        raise ValueError(
+            f"{options.correlation} is a {len(labels)} by {len(labels)} matrix, "
+            f"for {counted(n_variables, 'variable')}"
+        )
+    else:
+        order = list(range(n_variables))
+        if names and names != labels:
+            notes.append(f"its rows were taken in the order {listed(names)}")
+    return Table(
+        matrix.values[np.ix_(order, order)],
+        tuple(names or labels),
+        matrix.lines[order],
+        tuple(f"{options.correlation}: {note}" for note in notes),
+    )
+
+
+def _are_names(names: list[str]) -> bool:
+    """Whether `names` say more than positions do."""
+    positions = [[str(k + first) for k in range(len(names))] for first in (0, 1)]
+    return names not in (fill_names(None, len(names)), *positions)

@@ -1,0 +1,152 @@
+"""hullcert calibrate and hullcert sample."""
+
+import io
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hullcert.calibration import JointDistribution
+from hullcert.cli.marginals import parse_marginal
+
+
+def assert_resembles(draws, table):
+    assert list(draws) == list(table)
+    margin = 5 / len(draws) ** 0.5
+    np.testing.assert_allclose(draws.corr(), table.corr(), atol=1.5 * margin)
+    for name in table:
+        drawn, seen = (frame[name].value_counts(normalize=True) for frame in (draws, table))
+        assert set(drawn.index) <= set(seen.index)
+        assert drawn.sub(seen, fill_value=0).abs().max() < margin / 2
+
+
+def test_draws_have_the_tables_marginals_and_correlations(command):
+    status, out, err = command("calibrate counts.csv --samples 5e4 --output draws.csv --seed 1")
+    assert (status, err) == (0, "")
+    assert "solved" in out
+    assert "verified     yes" in out
+    draws = pd.read_csv("draws.csv")
+    assert (len(draws), set(draws.dtypes)) == (50_000, {np.dtype(np.int64)})
+    assert_resembles(draws, pd.read_csv("counts.csv"))
+
+
+def test_a_range_of_survey_items(command, public_data):
+    path = public_data / "counts" / "bfi.csv"
+    status, out, err = command(
+        "calibrate --columns A1,...,O5 --family extreme --samples 100000 --output draws.csv",
+        *("--json", "--seed", 0, path),
+    )
+    fit = json.loads(out)
+    assert (status, fit["status"], fit["verified"], fit["family"]) == (0, "solved", True, "extreme")
+    assert fit["error"] <= 1e-9
+    assert "dropped 364 of 2,800 rows" in err
+    assert_resembles(pd.read_csv("draws.csv"), pd.read_csv(path).loc[:, "A1":"O5"].dropna())
+
+
+def test_a_saved_fit_gives_the_same_draws_in_every_form(command):
+    status, printed, summary = command("calibrate counts.csv --save fit.json --samples 50 --seed 3")
+    assert (status, "solved" in summary) == (0, True)
+    expected = JointDistribution.load("fit.json").sample(50, rng=3)
+    assert pd.read_csv(io.StringIO(printed)).to_numpy().tolist() == expected.tolist()
+    assert command("sample fit.json --samples 50 --seed 3").out == printed
+    assert (
+        command("sample - --samples 50 --seed 3", stdin=Path("fit.json").read_text()).out == printed
+    )
+    command("sample fit.json --samples 50 --seed 3 --output d.tsv")
+    assert Path("d.tsv").read_text() == printed.replace(",", "\t")
+    command("sample fit.json --samples 50 --seed 3 --output d.npy")
+    assert np.array_equal(np.load("d.npy"), expected)
+    assert (
+        command("sample fit.json --samples 50").out != command("sample fit.json --samples 50").out
+    )
+    assert command("sample fit.json --samples 0").out == printed.partition("\n")[0] + "\n"
+
+
+def test_names_stay_text_in_a_spreadsheet(command):
+    table = "=SUM(A1),-b,@c,d\n0,1,0,1.5\n1,1,2,0.5\n1,0,2,0.5\n0,0,0,1.5\n1,1,0,1.5\n0,0,2,0.5\n"
+    out = command("calibrate - --samples 3", stdin=table).out
+    assert out.startswith("'=SUM(A1),'-b,'@c,d\n")
+
+
+@pytest.mark.parametrize(
+    ("marginals", "columns", "means"),
+    [
+        ("poisson(3) nbinom(2,0.5)", ["claims", "calls"], [3, 2]),
+        ("calls=poisson(3) claims=binom(n=4,p=1/4)", ["calls", "claims"], [3, 1]),
+    ],
+)
+def test_marginals_with_a_matrix(command, marginals, columns, means):
+    status, out, _ = command(
+        f"calibrate --marginals {marginals} --correlation matrix.csv --samples 2e4 --seed 0"
+    )
+    draws = pd.read_csv(io.StringIO(out))
+    assert (status, list(draws)) == (0, columns)
+    np.testing.assert_allclose([*draws.mean(), draws.corr().iloc[0, 1]], [*means, 0.4], atol=0.06)
+
+
+def test_a_matrix_is_matched_to_a_tables_columns_by_name(command):
+    matrix = ",calls,spare,logins,claims\ncalls,1\nspare,0,1\nlogins,.1,0,1\nclaims,.2,0,.3,1\n"
+    status, out, err = command(
+        "calibrate counts.csv --columns claims,...,logins --correlation - --json", stdin=matrix
+    )
+    assert (status, json.loads(out)["target"]) == (0, [[1, 0.2, 0.3], [0.2, 1, 0.1], [0.3, 0.1, 1]])
+    assert "left out spare" in err
+
+
+def test_an_infeasible_target_writes_only_its_picture(command):
+    status, out, err = command(
+        "calibrate --marginals rare=bernoulli(.1) common=bernoulli(.6) --correlation - "
+        "--samples 5 --output d.csv --save fit.json --plot p.png",
+        stdin="1\n.5 1\n",
+    )
+    assert (status, "infeasible" in out, "rare" in out, "no draws" in err) == (1, True, True, True)
+    assert [Path(name).exists() for name in ("d.csv", "fit.json", "p.png")] == [False, False, True]
+
+
+def test_values_of_any_scale(command):
+    out = command("calibrate - --json", stdin="a,b\n1e200,1e-200\n2e200,3e-200\n3e200,2e-200\n").out
+    assert json.loads(out)["target"][0][1] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("text", "mean"),
+    [
+        ("poisson(3)", 3),
+        (" visits = stats.nbinom( 2, p=0.4 ) ", 3),
+        ("randint(-2, +3)", 0),
+        ("Poisson(1e1, loc=1)", 11),
+        ("poisson_binom([1/2, .25])", 0.75),
+    ],
+)
+def test_marginal_forms(text, mean):
+    name, distribution = parse_marginal(text)
+    assert (name, distribution.mean()) == (
+        "visits" if "visits" in text else None,
+        pytest.approx(mean),
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("poisson", "not of the form"),
+        ("poison(3)", "did you mean poisson"),
+        ("norm(0, 1)", "not a discrete distribution"),
+        ("poisson(-1)", r"poisson\(mu\) is out of its range"),
+        ("nbinom(2)", r"do not fit nbinom\(n, p\)"),
+        ("poisson(1,5)", "too many arguments"),
+        ("poisson(1/0)", "plain numbers"),
+        ("poisson(2**3)", "plain numbers"),
+        ("poisson(3).mean()", "plain numbers"),
+        ("poisson(open('ran', 'w').write('x'))", "plain numbers"),
+        ("poisson(" + "-" * 50_000 + "1)", "plain numbers"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_marginals_are_parsed_and_never_run(text, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ValueError, match=message):
+        parse_marginal(text)
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,85 @@
+"""hullcert enclose and hullcert theta."""
+
+import json
+import math
+from fractions import Fraction
+from pathlib import Path
+
+import pytest
+
+from hullcert.cli import report
+
+SQUARE = "name,x,y\nin,0.5,0\na,1,1\nb,1,-1\n\nlost,,3\nc,-1,1\nd,-1,-1\n"
+
+
+def test_enclose_names_the_core_set_by_its_lines(command):
+    status, out, err = command("enclose - --json --tol 1e-9", stdin=SQUARE)
+    fit = json.loads(out)
+    assert (status, fit["tol"], fit["columns"], fit["support_lines"]) == (
+        0,
+        1e-9,
+        ["x", "y"],
+        [3, 4, 7, 8],
+    )
+    assert fit["ellipsoid"]["radii"] == pytest.approx([math.sqrt(2)] * 2)
+    assert err.splitlines() == [f"hullcert: note: {note}" for note in fit["notes"]]
+    assert len(fit["notes"]) == 2
+    assert "radii        1.4142136, 1.4142136\n" in command("enclose -", stdin=SQUARE).out
+
+
+def test_enclose_flat_and_centered(command):
+    assert "2 in 1 dimension" in command("enclose -", stdin="x,y\n1,5\n3,5\n").out
+    fit = json.loads(command("enclose - --centered --json", stdin="1\n3\n").out)
+    assert fit["ellipsoid"]["radii"] == pytest.approx([3])
+
+
+def test_table_options_reach_the_reader(command):
+    options = "--no-header --delimiter : --decimal , --missing -99 --columns 2 --encoding ascii"
+    fit = json.loads(command(f"enclose - --json {options}", stdin="0:1\n0:-99\n0:1.001\n").out)
+    assert fit["ellipsoid"]["center"] == pytest.approx([501])
+
+
+@pytest.mark.parametrize(("flags", "theta"), [("", 4), ("--complement", 2.5)])
+def test_theta_of_petersen(command, flags, theta):
+    status, out, _ = command(f"theta petersen.col --json {flags}")
+    result = json.loads(out)
+    assert (status, result["status"], result["verified"]) == (0, "solved", True)
+    assert result["lower"] <= theta <= result["upper"] < theta + 1e-6
+
+
+def test_vertex_weights_are_used_only_when_asked_for(command):
+    graph = "p edge 3 1\nn 1 5\nn 2 2\ne 1 2\n"
+    for flags, theta in (("", 2), ("--weighted", 6), ("--weighted --complement", 7)):
+        _, out, err = command(f"theta - --json {flags}", stdin=graph)
+        assert json.loads(out)["value"] == pytest.approx(theta)
+        assert ("ignored" in err) == (not flags)
+
+
+def test_printed_bounds_are_still_bounds(command):
+    out = command("theta -", stdin="1 2\n2 3\n3 4\n4 5\n5 1\n").out
+    lower, upper = out.split("bounds       ")[1].splitlines()[0].split(" <= theta <= ")
+    assert Fraction(lower) ** 2 <= 5 <= Fraction(upper) ** 2
+    assert (report.at_least(2 / 3, 3), report.at_most(1 / 3, 3)) == ("0.666", "0.334")
+
+
+@pytest.mark.parametrize("line", ["theta petersen.col", "enclose points.csv"])
+def test_a_time_limit_gives_status_1_and_a_verified_answer(command, line):
+    status, out, _ = command(f"{line} --time-limit 0 --json")
+    assert (status, json.loads(out)["status"], json.loads(out)["verified"]) == (
+        1,
+        "limit_reached",
+        True,
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "name", "start"),
+    [
+        ("theta petersen.col", "p.pdf", b"%PDF"),
+        ("enclose points.csv", "p.PNG", b"\x89PNG"),
+        ("calibrate counts.csv", "p.svg", b"<?xml"),
+    ],
+)
+def test_plot(command, line, name, start):
+    assert command(f"{line} --plot {name}").status == 0
+    assert Path(name).read_bytes().startswith(start)

@@ -1,0 +1,109 @@
+"""The pictures show the numbers of the result."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from scipy import stats
+
+from hullcert import plot
+from hullcert.calibration import Marginal, calibrate
+from hullcert.enclosing import enclosing_ellipsoid
+
+pyplot.switch_backend("agg")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    pyplot.close("all")
+
+
+def drawn(axes, label):
+    (line,) = [line for line in axes.lines if line.get_label() == label]
+    return np.transpose(line.get_data_3d()) if axes.name == "3d" else line.get_xydata()
+
+
+def cloud(n, d):
+    rng = np.random.default_rng(0)
+    return rng.standard_normal((n, d)) @ rng.standard_normal((d, d)) + 5
+
+
+def test_the_ellipse_and_the_core_set():
+    points = pd.DataFrame(cloud(100, 2), columns=["$x_$", "y"])
+    fit = enclosing_ellipsoid(points)
+    axes = plot.ellipsoid(fit, points)
+    np.testing.assert_allclose(fit.ellipsoid.distance(drawn(axes, "enclosing")), 1)
+    np.testing.assert_allclose(fit.inner.distance(drawn(axes, "inner")), 1)
+    assert np.array_equal(drawn(axes, "core set"), points.iloc[fit.support])
+    assert np.array_equal(drawn(axes, "points"), points)
+    assert axes.get_xlabel() == "$x_$"
+    axes.figure.savefig(io.BytesIO())  # a name is not a formula
+
+
+def test_a_shadow_is_the_projection():
+    points = cloud(100, 5)
+    fit = enclosing_ellipsoid(points)
+    shadow = np.linalg.inv(np.linalg.inv(fit.ellipsoid.matrix)[np.ix_([4, 1], [4, 1])])
+    outline = drawn(plot.ellipsoid(fit, points, coordinates=[4, 1]), "enclosing")
+    offsets = outline - fit.ellipsoid.center[[4, 1]]
+    np.testing.assert_allclose(((offsets @ shadow) * offsets).sum(axis=1), 1)
+
+
+@pytest.mark.parametrize(
+    "points", [cloud(9, 1), cloud(9, 3), cloud(2, 2), cloud(1, 2), cloud(1, 3), cloud(3, 3)]
+)
+def test_other_dimensions_and_flat_sets(points):
+    fit = enclosing_ellipsoid(points)
+    axes = plot.ellipsoid(fit, points)
+    assert np.array_equal(drawn(axes, "core set")[:, : points.shape[1]], points[fit.support])
+    axes.figure.savefig(io.BytesIO(), dpi=20)
+
+
+def test_many_points_are_thinned_and_the_legend_says_so():
+    points = cloud(50_000, 2)
+    assert len(drawn(plot.ellipsoid(enclosing_ellipsoid(points), points), "1 point in 3")) == 16_667
+
+
+def test_a_target_outside_its_range():
+    coins = [Marginal([0, 1], [0.9, 0.1], "rare"), Marginal([0, 1], [0.4, 0.6], "common")]
+    fit = calibrate(coins, [[1, 0.5], [0.5, 1]])
+    axes = plot.correlations(fit)
+    (bar,) = axes.patches
+    assert bar.get_bbox().intervalx == pytest.approx([-0.4082483, 0.2721655])
+    assert drawn(axes, "target")[0, 0] == 0.5
+    assert drawn(axes, "achieved")[0, 0] == fit.distribution.correlation[0, 1]
+    assert axes.get_yticklabels()[0].get_text() == "rare, common"
+
+
+@pytest.mark.parametrize("d", [1, 10])
+def test_no_pairs_and_many(d):
+    target = 0.5 ** np.abs(np.subtract.outer(range(d), range(d)))
+    _, given = pyplot.subplots()
+    assert plot.correlations(calibrate([stats.poisson(3)] * d, target), ax=given) is given
+    expected = np.sort(target[np.triu_indices(d, 1)])
+    np.testing.assert_allclose(drawn(given, "achieved")[:, 0], expected, atol=1e-8)
+
+
+def test_the_gap_over_time():
+    history = plot.History()
+    enclosing_ellipsoid(cloud(500, 4), progress=history)
+    assert drawn(plot.convergence(history), "gap")[-1, 0] == history[-1][2]
+    axes = plot.convergence([(1, np.inf, 0.1), (2, 0.5, 0.2), (3, 0, 0.3)], tol=0.01)
+    assert drawn(axes, "gap").tolist() == [[0.2, 0.5], [0.3, 0.001]]
+    assert len(drawn(plot.convergence([]), "gap")) == 0
+
+
+def test_bad_arguments():
+    points = cloud(9, 3)
+    fit = enclosing_ellipsoid(points)
+    with pytest.raises(ValueError, match="not what fit encloses"):
+        plot.ellipsoid(fit, points[:, :2])
+    with pytest.raises(ValueError, match="positions below 3"):
+        plot.ellipsoid(fit, points, coordinates=[0, 3])
+    with pytest.raises(ValueError, match='projection="3d"'):
+        plot.ellipsoid(fit, points, ax=pyplot.subplots()[1])
+    with pytest.raises(TypeError, match="CalibrationResult, not EnclosingResult"):
+        plot.correlations(fit)
