@@ -80,6 +80,7 @@ def ellipsoid(
             *surface, rstride=4, cstride=4, color=_BLUE, alpha=0.35, lw=0.6, label="enclosing"
         )
         axes.set_box_aspect(None, zoom=0.9)
+        axes.locator_params(nbins=4)
     else:
         axes.plot(*_outline(fit.ellipsoid, shown), color=_BLUE, label="enclosing")
         axes.plot(*_outline(fit.inner, shown), "--", color=_BLUE, lw=1, label="inner")
@@ -125,6 +126,7 @@ def correlations(fit: CalibrationResult, *, ax: Axes | None = None) -> Axes:
         names = [marginal.name or str(k) for k, marginal in enumerate(fit.marginals)]
         pairs = [f"{names[k]}, {names[l]}" for k, l in zip(first, second, strict=True)]
         axes.set_yticks(places, pairs, parse_math=False)
+        axes.set_ylim(-0.8, len(order) - 0.2)
     else:
         axes.fill_betweenx(
             places, low, high, step="mid", color=_PALE, lw=0, label=label, rasterized=True

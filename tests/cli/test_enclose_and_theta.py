@@ -60,6 +60,10 @@ def test_printed_bounds_are_still_bounds(command):
     lower, upper = out.split("bounds       ")[1].splitlines()[0].split(" <= theta <= ")
     assert Fraction(lower) ** 2 <= 5 <= Fraction(upper) ** 2
     assert (report.at_least(2 / 3, 3), report.at_most(1 / 3, 3)) == ("0.666", "0.334")
+    assert (report.simplest_between(3.9999, 4.01), report.simplest_between(2.23, 2.25)) == (
+        "4",
+        "2.24",
+    )
 
 
 @pytest.mark.parametrize("line", ["theta petersen.col", "enclose points.csv"])

@@ -16,7 +16,7 @@ from hullcert.cli.program import build_parser
 from hullcert.core import Result, Verification
 
 SOLVING = ["calibrate counts.csv", "enclose points.csv", "theta petersen.col"]
-SHARED_KEYS = "status message iterations method precision tol verified notes"
+SHARED_KEYS = "status message iterations method precision tol verified verification_note notes"
 MARGINALS = "calibrate --marginals poisson(1) poisson(2)"
 
 
@@ -172,3 +172,9 @@ def test_names_in_any_script_on_an_ascii_terminal():
     with start("enclose -", PYTHONIOENCODING="ascii") as process:
         out, _ = process.communicate("größe\n1\n2\n".encode("utf-16"))
     assert (process.returncode, rb"gr\xf6\xdfe" in out) == (0, True)
+
+
+def test_the_examples_in_the_manual_run(command):
+    manual = Path(__file__).resolve().parents[2] / "docs" / "command.md"
+    lines = re.findall(r"^hullcert (.+)", manual.read_text(encoding="utf-8"), re.MULTILINE)
+    assert [command("", *shlex.split(line)).status for line in lines] == [0] * 6

@@ -71,6 +71,10 @@ NOTED = {
     "repeating the header": CLEAN.replace("\n4", "\ndepth,größe,count\n4"),
     "line 5: 'Source": CLEAN + "Source: a survey\n",
     "line 5: 'Total": "site," + CLEAN.replace("\n", "\nx,")[:-2] + "Total,4.75,15580.75,1703\n",
+    "2 lines below the data": "site,"
+    + CLEAN.replace("\n", "\nMax,")[:-4]
+    + "Mean,1,2,3\nSD,1,2,3\n",
+    "line 2 may be a total": "site," + CLEAN.replace("\n", "\nx,")[:-2].replace("x", "Total", 1),
     "column of identifiers: the row names": pd.DataFrame(VALUES, columns=NAMES).to_csv(),
     "identifiers: the row names": 'depth größe count\n"1" -1.5 1200.25 3\n"2" 2.25 13400.5 0\n'
     '"3" 4 980 1700\n',
@@ -116,6 +120,7 @@ def test_same_with_a_note(note):
         ("a;b\n1.234;2\n5;6\n", "'1.234'.*decimals or thousands"),
         ("x\n1,5\n2,25\n", "two columns or one with a decimal comma"),
         ("0,1,2\n3,1,4\n1,5,9\n", "data or a header"),
+        ("x,y\n1,5,2,25\n3,5,4,75\n", "line 1 has 2 names, but line 2 has 4 columns"),
         ('a,b,c\n1,2,"x\n3,4,y\n5,6,z"\n7,8,w\n', "line 2 has a quotation mark"),
         ('a,b,c\n1,2,x\n3,4,"y\n', "line 3 has a quotation mark"),
         ("a,b\n1,NA\nNA,2\n", "no row is complete"),

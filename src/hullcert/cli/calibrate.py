@@ -85,7 +85,6 @@ def run(options: argparse.Namespace) -> int:
     facts = {
         "variables": f"{len(marginals)}{origin}: {listed(target.columns, most=8)}",
         "family": fit.family,
-        "error": f"at most {report.at_most(fit.error, 2)} in any correlation",
     }
     if status == report.SOLVED:
         if options.save:
@@ -95,6 +94,8 @@ def run(options: argparse.Namespace) -> int:
             sample.write_draws(fit.distribution, options.samples, options.seed, options.output)
             place = options.output if sample.is_file(options.output) else "standard output"
             facts["draws"] = f"{counted(options.samples, 'row')} in {place}"
+    else:
+        facts["closest"] = f"off by at most {report.at_most(fit.error, 2)} in any correlation"
     if options.json:
         report.print_json(fit, verification, target.notes, columns=target.columns)
     else:

@@ -93,7 +93,11 @@ def solver_settings(options: argparse.Namespace) -> dict[str, Any]:
 
 def source(path: str) -> Source:
     """`path`, or standard input for a dash."""
-    return sys.stdin.buffer if path == STANDARD_STREAM else path
+    if path != STANDARD_STREAM:
+        return path
+    if sys.stdin is None:
+        raise ValueError("standard input is closed")
+    return sys.stdin.buffer
 
 
 def check_outputs(inputs: list[str | None], outputs: dict[str, str | None]) -> None:

@@ -4,10 +4,12 @@ import decimal
 import json
 import re
 import sys
+import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any, TextIO
 
 from hullcert.core import Result, Status, Verification
+from hullcert.io.text import counted
 
 SOLVED, UNFINISHED, BAD_INPUT = 0, 1, 2
 
@@ -38,24 +40,27 @@ def print_summary(
     stream: TextIO | None = None,
 ) -> None:
     """Print the status, the `facts` of one solver, and what the checker found."""
-    verified = "yes, in exact arithmetic" if verification.ok else f"NO: {verification.reason}"
+    verified = f"yes; {verification.note}" if verification.note else "yes, in exact arithmetic"
+    steps = counted(result.iterations, "iteration")
     lines = {
         "status": f"{result.status.value.replace('_', ' ')}. {result.message}",
         **facts,
-        "method": f"{result.method} in {result.precision}, {result.iterations:,} iterations",
-        "verified": verified + (f". {verification.note}" if verification.note else ""),
+        "method": f"{result.method} in {result.precision}, {steps}",
+        "verified": verified if verification.ok else f"NO: {verification.reason}",
     }
     for name, text in lines.items():
-        print(f"{name:<12} {_printable(text)}", file=stream)
+        pieces = textwrap.wrap(_printable(text), 87, break_long_words=False, break_on_hyphens=False)
+        print(f"{name:<12}", f"\n{'':13}".join(pieces), file=stream)
 
 
 def print_json(
     result: Result, verification: Verification, notes: Iterable[str], **extra: Any
 ) -> None:
-    """Print the result's ``to_dict()``, with ``verified``, ``notes`` and `extra`, on one line."""
+    """Print the result's ``to_dict()``, with the verdict, `notes` and `extra`, on one line."""
     if not verification.ok:
         tell(f"the answer failed verification: {verification.reason}")
-    fields = {**result.to_dict(), **extra, "verified": verification.ok, "notes": list(notes)}
+    checked = {"verified": verification.ok, "verification_note": verification.note}
+    fields = {**result.to_dict(), **extra, **checked, "notes": list(notes)}
     print(json.dumps(fields, allow_nan=False))
 
 
@@ -67,6 +72,13 @@ def at_most(bound: float, digits: int = 10) -> str:
 def at_least(bound: float, digits: int = 10) -> str:
     """A lower bound in a few digits, rounded so that it is still one."""
     return _rounded(bound, digits, decimal.ROUND_FLOOR)
+
+
+def simplest_between(lower: float, upper: float) -> str:
+    """The midpoint of two bounds, in as few digits as keep it between them."""
+    roundings = (float(f"{(lower + upper) / 2:.{digits}g}") for digits in range(1, 18))
+    shortest = next((number for number in roundings if lower <= number <= upper), upper)
+    return repr(shortest).removesuffix(".0")
 
 
 def _rounded(number: float, digits: int, rounding: str) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 from hullcert.cli import report
 from hullcert.cli.options import add_solver_options, check_outputs, solver_settings, source
 from hullcert.cli.pictures import prepare_plot, save_plot
-from hullcert.core import Budget
+from hullcert.core import Budget, Status
 from hullcert.io import limits, read_graph
 from hullcert.io.graphs import GRAPH_FORMATS
 from hullcert.io.text import counted
@@ -73,9 +73,11 @@ def run(options: argparse.Namespace) -> int:
         size = f"{vertices}, {counted(graph.number_of_edges(), 'edge')}"
         facts = {
             "complement" if options.complement else "graph": size,
-            "theta": f"{result.value:.{digits}g}",
+            "theta": report.simplest_between(result.lower, result.upper),
             "bounds": f"{lower} <= theta <= {upper}",
         }
+        if result.status is not Status.SOLVED:
+            del facts["theta"]  # only the bounds mean anything
         report.print_summary(result, verification, facts)
     if options.plot:
         from hullcert import plot

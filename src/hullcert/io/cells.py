@@ -48,6 +48,7 @@ _NUMBER = re.compile(
     re.ASCII,
 )
 _DECIMAL_OR_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_TOTAL = re.compile(r"(?i)\s*((grand |sub)?totals?|sum|summe|gesamt|mean|average|all):?\s*")
 _MARK_KINDS = {".": Kind.POINT, ",": Kind.COMMA}
 
 
@@ -92,6 +93,11 @@ def is_number(cell: str) -> bool:
 def is_text(cell: str) -> bool:
     """Whether `cell` holds neither a number nor a sign for a missing one."""
     return parse_cell(cell)[1] == Kind.TEXT
+
+
+def is_total(cell: str) -> bool:
+    """Whether `cell` labels a row that sums up others."""
+    return bool(_TOTAL.fullmatch(cell))
 
 
 def clean_name(cell: str) -> str:

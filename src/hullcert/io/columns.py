@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hullcert.core import Array
-from hullcert.io.cells import Kind, parse_cell
+from hullcert.io.cells import Kind, is_total, parse_cell
 from hullcert.io.text import shorten
 
 _PLAIN_CHARACTERS = re.compile(r"[0-9eE+\-.,\n ]*")
@@ -20,13 +20,15 @@ _MARKS = {
 class Column:
     """A column's values, gathered a block of rows at a time.
 
-    `examples` holds the line and the text of the first cell of each kind.
+    `examples` holds the line and the text of the first cell of each kind, and `total_line` the
+    first line with a label such as Total.
     """
 
     def __init__(self, label: str) -> None:
         self.label = label
         self.examples: dict[Kind, tuple[int, str]] = {}
         self.n_texts = 0
+        self.total_line: int | None = None
         self._values: list[Array] = []
         self._doubtful: list[tuple[Kind, Array, Array]] = []  # the kind, a block, and a mask on it
 
@@ -43,6 +45,10 @@ class Column:
             self.examples.setdefault(kind, (lines[first], cells[first].strip()))
             if kind in (Kind.POINT_OR_THOUSANDS, Kind.COMMA_OR_THOUSANDS):
                 self._doubtful.append((kind, values, mask))
+        if self.total_line is None and any(map(is_total, parsed)):
+            self.total_line = next(
+                n for n, cell in zip(lines, cells, strict=True) if is_total(cell)
+            )
         self.n_texts += int((kinds == Kind.TEXT).sum())
         self._values.append(values)
 

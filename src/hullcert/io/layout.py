@@ -6,11 +6,15 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 
-from hullcert.io.cells import Kind, clean_name, is_number, is_text, parse_cell
-from hullcert.io.rows import Row, is_comment, is_filler, usual_width
+from hullcert.io.cells import Kind, clean_name, is_number, is_text, is_total, parse_cell
+from hullcert.io.rows import WHITESPACE, Row, is_comment, is_filler, usual_width
 from hullcert.io.text import counted, shorten
 
-_SUMMARY = re.compile(r"(grand )?totals?|sum|summe|gesamt|mean|average|all", re.IGNORECASE)
+# These label a row of statistics only after a total: alone, Max or N may well label data.
+_STATISTIC = re.compile(
+    r"(?i)(s\.?d\.?|s\.?e\.?|std\.?|st\.? ?dev\.?|standard \w+|var|variance|median|mode"
+    r"|min|minimum|max|maximum|range|count|n|\d+%):?"
+)
 _UNIT = re.compile(r"[(\[<].*[)\]>]|")
 _FOOTER_ROWS = 20
 
@@ -25,7 +29,9 @@ class Layout:
     numeric: list[int]  # the columns whose first rows are mostly numbers
 
 
-def find_layout(rows: Sequence[Row], header: bool | None, notes: list[str]) -> Layout:
+def find_layout(
+    rows: Sequence[Row], header: bool | None, delimiter: str, notes: list[str]
+) -> Layout:
     """The layout that the first `rows` show. `header` says whether there is one, if known."""
     width = usual_width(rows)
     if width == 0:
@@ -50,6 +56,8 @@ def find_layout(rows: Sequence[Row], header: bool | None, notes: list[str]) -> L
     elif heading is None and (header or _is_numeric_header(body, numeric)):
         heading = body.pop(0)
     if heading is None and header is None:
+        if above and delimiter != WHITESPACE:
+            _refuse_misfit_header(above[-1], body[0])
         notes.append(f"there is no header: line {body[0].line} was read as data")
     elif heading and header is None and any(map(is_number, heading.cells)):
         notes.append(f"line {heading.line}, {quote(heading)}, was read as the header")
@@ -78,15 +86,14 @@ def data_rows(rows: Iterator[Row], layout: Layout, notes: list[str]) -> Iterator
             held.append(row)
             if len(held) > _FOOTER_ROWS:
                 yield _fitted(held.popleft(), width)
-    footer: list[Row] = []
-    while len(held) > 1 and _is_footer(held[-1], held[-2], layout):
-        footer.insert(0, held.pop())
-    yield from (_fitted(row, width) for row in held)
+    last = list(held)
+    end = _footer_start(last, width)
+    yield from (_fitted(row, width) for row in last[:end])
     if n_empty:
         notes.append(f"skipped {counted(n_empty, 'row')} of empty cells")
     note_skipped(comments, "of comment", notes)
     note_skipped(headers, "repeating the header", notes)
-    note_skipped(footer, "below the data", notes)
+    note_skipped(last[end:], "below the data", notes)
 
 
 def note_skipped(rows: Sequence[Row], why: str, notes: list[str]) -> None:
@@ -126,6 +133,18 @@ def _is_data(row: Row, width: int, numeric: list[int]) -> bool:
         is_title = len([cell for cell in row.cells if cell.strip()]) == 1 and is_text(row.cells[0])
         return not is_title
     return sum(map(is_number, cells)) > n_texts
+
+
+def _refuse_misfit_header(row: Row, below: Row) -> None:
+    """Too few names are the one sign of decimal commas that were split as delimiters."""
+    names = [cell for cell in row.cells if cell.strip()]
+    is_adjacent = below.line == row.line + 1 and not is_comment(row)
+    if is_adjacent and len(names) > 1 and all(map(is_text, names)):
+        raise ValueError(
+            f"line {row.line} has {len(names)} names, but line {below.line} has "
+            f"{counted(len(below.cells), 'column')}; "
+            "if the first is a title, say so with the header option"
+        )
 
 
 def _heading(above: list[Row], body: list[Row], width: int, numeric: list[int]) -> Row | None:
@@ -209,14 +228,29 @@ def _repeats_header(row: Row, layout: Layout) -> bool:
     return _names(row, layout.width) == names and any(map(is_text, names))
 
 
-def _is_footer(row: Row, before: Row, layout: Layout) -> bool:
-    filled = [cell.strip() for cell in row.cells if cell.strip()]
-    if _SUMMARY.fullmatch(filled[0].rstrip(":")) and filled[0] != before.cells[0].strip():
-        return True
-    if len(row.cells) == layout.width and len(filled) == layout.width:
-        return False  # even if it is all text: that is an error in the data
-    is_prose = is_text(filled[0]) and not filled[0][0].isdigit()
-    return is_prose and 2 * sum(map(is_number, filled)) < len(filled)
+def _footer_start(rows: list[Row], width: int) -> int:
+    """Where the closing `rows` of totals and of prose begin."""
+    start = len(rows)
+    for k in range(len(rows) - 1, 0, -1):
+        filled = [cell.strip() for cell in rows[k].cells if cell.strip()]
+        label = filled[0]
+        if is_total(label) and all(label != row.cells[0].strip() for row in rows[:k]):
+            start = k
+        elif _STATISTIC.fullmatch(label):
+            continue
+        # A row with no empty cell is data, even if it is all text: that is then an error.
+        elif (
+            start == k + 1 and not len(rows[k].cells) == len(filled) == width and _is_prose(filled)
+        ):
+            start = k
+        else:
+            break
+    return start
+
+
+def _is_prose(cells: list[str]) -> bool:
+    opens_with_word = is_text(cells[0]) and not cells[0][0].isdigit()
+    return opens_with_word and 2 * sum(map(is_number, cells)) < len(cells)
 
 
 def _fitted(row: Row, width: int) -> Row:

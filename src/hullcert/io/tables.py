@@ -135,7 +135,7 @@ def _from_text(
     sample = sample_rows(text, delimiter)
     if delimiter == "," and given_delimiter is None and _is_one_column(sample, decimal, header):
         delimiter, sample = ONE_COLUMN, sample_rows(text, ONE_COLUMN)
-    layout = find_layout(sample, header, notes)
+    layout = find_layout(sample, header, delimiter, notes)
     names = fill_names(layout.names, layout.width)
     chosen = range(layout.width) if wanted is None else select_columns(names, wanted)
     n_cells = min(text.count("\n") * len(chosen), len(text))
@@ -192,6 +192,8 @@ def _measurements(columns: dict[int, Column], layout: Layout, notes: list[str]) 
                 left_out["with no values"].append(column.label)
         elif column.n_texts > np.count_nonzero(~np.isnan(values)):
             left_out["of text"].append(column.label)
+            if k == margin and column.total_line:
+                notes.append(f"line {column.total_line} may be a total, but was read as data")
         elif layout.names and is_identifier(names[margin:], k - margin, values):
             left_out["of identifiers"].append(column.label if names[k] else "the row names")
         else:
