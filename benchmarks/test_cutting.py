@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 from hullcert import Status
 from hullcert._kernels.cut_relaxation import Outcome, Relaxation
-from hullcert._kernels.ellipsoid_search import Ellipsoid
+from hullcert._kernels.factored_ellipsoid import Ellipsoid
 from hullcert.core import DTYPES
 from hullcert.cutting import maximize
 from hullcert.oracles import LinearMatrixInequality, Polytope, SpanningTree

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from cpython.pycapsule cimport PyCapsule_GetPointer
 from cpython.time cimport perf_counter
 from cut_pool cimport Pool, keep
 from cutting_arrays cimport add_rows, borrow, claim, norm, products, spacing
-from ellipsoid_update cimport Shape, column_start, half_width, shrink
+from ellipsoid_update cimport Shape, half_width, shrink
 from libc.math cimport INFINITY, sin
 from libc.string cimport memcpy, memset
 from numeric cimport dot, magnitude, real
@@ -22,83 +23,6 @@ cdef enum:
     TANGENT = -1  # the source of a row that came from the function
 
 
-cdef class Ellipsoid:
-    """An ellipsoid in the precision of `center`, which starts as a ball."""
-
-    cdef Shape shape
-    cdef list owned
-    cdef Py_ssize_t itemsize
-    cdef object padded, columns, diagonal
-
-    def __init__(self, center, double radius):
-        cdef Py_ssize_t j, n = len(center), size = (n + 3) // 4 * 4, item = center.itemsize
-        cdef Shape* shape = &self.shape
-        self.owned, self.itemsize = [], item
-        shape.n, shape.size, shape.radius = n, size, radius
-        self.padded, self.diagonal = np.zeros((2, size), center.dtype)
-        self.padded[:n], self.diagonal[:n] = center, 1
-        spare = np.zeros(column_start(size) + 8, center.dtype)
-        j = (64 - <size_t>borrow([], spare, len(spare), item) % 64) % 64 // item
-        self.columns = spare[j:j + column_start(size)]
-        shape.center = borrow(self.owned, self.padded, size, item)
-        shape.diagonal = borrow(self.owned, self.diagonal, size, item)
-        shape.columns = borrow(self.owned, self.columns, column_start(size), item)
-        shape.image, shape.weights = claim(self.owned, size, item), claim(self.owned, size, item)
-        shape.sums, shape.axis = claim(self.owned, size + 1, item), claim(self.owned, size, item)
-        for j in range(n):
-            if item == sizeof(double):
-                (<double*>shape.columns)[column_start(j) + j] = 1
-            else:
-                (<long double*>shape.columns)[column_start(j) + j] = 1
-
-    @property
-    def center(self):
-        return self.padded[:self.shape.n]
-
-    def factors(self):
-        """U and D, with the shape matrix ``U @ diag(D) @ U.T``."""
-        n = self.shape.n
-        upper = np.zeros((n, n), self.columns.dtype)
-        for j in range(n):
-            upper[:j + 1, j] = self.columns[column_start(j):][:j + 1]
-        return upper, self.diagonal[:n] * self.shape.radius * self.shape.radius
-
-    def inflated(self, double factor, dtype):
-        """A copy in `dtype` that is `factor` times as wide."""
-        cdef Ellipsoid copy = Ellipsoid(self.center.astype(dtype), self.shape.radius)
-        copy.columns[:], copy.diagonal[:] = self.columns, self.diagonal
-        copy.diagonal *= factor * factor
-        return copy
-
-    def cut(self, normals, double near=0, double far=1):
-        """For each row, keep the part from `near` to `far` half-widths behind the centre.
-
-        Returns how many cuts were made before the ellipsoid left the range of the numbers.
-        """
-        if not -1 <= near < far <= 1:
-            raise ValueError("a cut needs -1 <= near < far <= 1")
-        cdef Py_ssize_t count = len(normals)
-        cdef void* rows = borrow([], normals, count * self.shape.n, self.itemsize)
-        cdef list owned = []
-        cdef void* normal = claim(owned, self.shape.size, self.itemsize)
-        if self.itemsize == sizeof(double):
-            return _cut_rows(&self.shape, count, <double*>rows, <double*>normal, near, far)
-        return _cut_rows(&self.shape, count, <long double*>rows, <long double*>normal, near, far)
-
-
-cdef Py_ssize_t _cut_rows(Shape* shape, Py_ssize_t count, const real* rows, real* normal,
-                          double near, double far) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef real width
-    for i in range(count):
-        memcpy(normal, rows + i * shape.n, shape.n * sizeof(real))
-        width = half_width(shape, normal)
-        if not 1e-140 < width / shape.radius < 1e140:
-            return i
-        shrink(shape, width, <real>near, <real>far)
-    return count
-
-
 cdef class Search:
     """Maximises ``c @ x``, or minimises `function`, over x = origin + z @ basis in a ball.
 
@@ -106,7 +30,7 @@ cdef class Search:
     gave it (-1 for the function) and, where there is a basis, its normal and offset in z.
     """
 
-    cdef public Ellipsoid ellipsoid
+    cdef readonly object ellipsoid
     cdef public double goal  # the gap, relative to max(1, |value|), at which `run` stops
     cdef readonly object x, z  # the best point
     cdef object levels  # holds `best` in the search's precision
@@ -114,12 +38,13 @@ cdef class Search:
     cdef readonly bint found
     cdef long double best, upper  # of c @ x, or of -function(x)
     cdef list owned
+    cdef Shape* shape
     cdef Pool pool
     cdef Separator** oracles
     cdef Separator* function
     cdef Py_ssize_t n, d, n_oracles, source_column, itemsize, steps
     cdef bint deep, needs_gil, reduced
-    cdef double radius, inner_radius, origin_norm, floor
+    cdef double radius, radius_reduced, origin_norm, floor
     cdef void* c
     cdef void* c_reduced
     cdef void* center
@@ -134,12 +59,13 @@ cdef class Search:
     cdef void* row
     cdef void* opposite
 
-    def __init__(self, Ellipsoid ellipsoid not None, oracles, function, c, center, double radius,
+    def __init__(self, ellipsoid, oracles, function, c, center, double radius,
                  subspace, table, Py_ssize_t reserved, bint deep, double floor):
-        cdef Py_ssize_t i, n = len(c), d = ellipsoid.shape.n, item = ellipsoid.itemsize
+        cdef Py_ssize_t i, n = len(c), d = len(ellipsoid.center), item = ellipsoid.center.itemsize
         cdef list owned = [oracles, function]
         self.ellipsoid, self.owned, self.n, self.d, self.itemsize = ellipsoid, owned, n, d, item
-        self.radius, self.inner_radius = radius, subspace.radius
+        self.shape = <Shape*>PyCapsule_GetPointer(ellipsoid.capsule, b"hullcert.Shape")
+        self.radius, self.radius_reduced = radius, subspace.radius
         self.deep, self.floor, self.best, self.upper = deep, floor, -INFINITY, INFINITY
         self.c = self.c_reduced = borrow(owned, c, n, item)
         self.center = borrow(owned, center, n, item)
@@ -228,9 +154,9 @@ cdef class Search:
         for i in range(steps):
             self.steps += 1
             if self.itemsize == sizeof(double):
-                event = _step(self, &self.ellipsoid.shape, <double*>self.normal)
+                event = _step(self, self.shape, <double*>self.normal)
             else:
-                event = _step(self, &self.ellipsoid.shape, <long double*>self.normal)
+                event = _step(self, self.shape, <long double*>self.normal)
             if event != RUNNING:
                 break
             if (self.needs_gil or i < 64 or i % 16 == 0) and perf_counter() > deadline:
@@ -275,7 +201,7 @@ cdef int _step(Search self, Shape* shape, real* normal) except -1 nogil:
             return STUCK
         for i in range(d):
             normal[i] /= length
-        depth, behind, length = length - self.inner_radius, length + self.inner_radius, 1
+        depth, behind, length = length - self.radius_reduced, length + self.radius_reduced, 1
     else:
         if self.function == NULL:
             value = dot(n, <real*>self.c, x)
@@ -338,8 +264,8 @@ cdef void _trim(Search self, Shape* shape, real* normal) noexcept nogil:
             normal[j] = 1
             width = half_width(shape, normal)
             offset = (<real*>shape.center)[j] - (<real*>self.center_reduced)[j]
-            near = max((offset - self.inner_radius) / width, -1)
-            far = min((offset + self.inner_radius) / width, 1)
+            near = max((offset - self.radius_reduced) / width, -1)
+            far = min((offset + self.radius_reduced) / width, 1)
             if near < far:
                 shrink(shape, width, near, far)
             return

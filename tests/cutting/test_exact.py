@@ -11,7 +11,7 @@ from hullcert import Status
 from hullcert.cutting import find_point, maximize, minimize_convex
 from hullcert.cutting.fixed_point import FixedPointEllipsoid, schedule
 from hullcert.cutting.matrix_inequality import _negative_direction
-from hullcert.exact import RationalArray, is_semidefinite
+from hullcert.exact import RationalArray, is_semidefinite, sqrt_bounds
 from hullcert.oracles import LinearMatrixInequality, Polytope, SpanningTree
 
 EXACT = {"precision": "exact", "inner_radius": 0.1}
@@ -31,6 +31,17 @@ def test_one_cut_of_the_unit_disc_with_its_blow_up():
     half_a_place = Fraction(1, 2**101)
     assert (disc.center - [Fraction(1, 3), 0]).max_abs() <= half_a_place
     assert (disc.matrix - Fraction(11, 8) * np.diag([Fraction(1, 3), 1])).max_abs() <= half_a_place
+
+
+def test_each_step_is_the_papers_formula_to_the_last_place():
+    ellipsoid = FixedPointEllipsoid(np.zeros(3, object), Fraction(900), 80)
+    for direction in np.random.default_rng(0).integers(-9, 10, (30, 3)).astype(object):
+        x, A = ellipsoid.center.to_fractions(), ellipsoid.matrix.to_fractions()
+        b = A @ direction / sqrt_bounds(direction @ A @ direction)[0]
+        ellipsoid.keep_half(direction)
+        allowed = Fraction(501, 1000 << 80)
+        assert (ellipsoid.center - (x + b / 4)).max_abs() <= allowed
+        assert (ellipsoid.matrix - Fraction(21, 18) * (A - np.outer(b, b) / 2)).max_abs() <= allowed
 
 
 def test_the_schedule():

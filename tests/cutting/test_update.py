@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hullcert._kernels.ellipsoid_search import Ellipsoid
+from hullcert._kernels.factored_ellipsoid import Ellipsoid
 
 pytestmark = pytest.mark.parametrize("dtype", [np.float64, np.longdouble])
 

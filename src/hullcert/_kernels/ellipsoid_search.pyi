@@ -2,8 +2,7 @@ import enum
 from collections.abc import Sequence
 from typing import Any
 
-from numpy.typing import DTypeLike
-
+from hullcert._kernels.factored_ellipsoid import Ellipsoid
 from hullcert.core import Array
 
 class Event(enum.IntEnum):
@@ -11,14 +10,6 @@ class Event(enum.IntEnum):
     NARROW = 1
     EXCLUDED = 2
     STUCK = 3
-
-class Ellipsoid:
-    def __init__(self, center: Array, radius: float) -> None: ...
-    @property
-    def center(self) -> Array: ...
-    def factors(self) -> tuple[Array, Array]: ...
-    def inflated(self, factor: float, dtype: DTypeLike) -> Ellipsoid: ...
-    def cut(self, normals: Array, near: float = 0, far: float = 1) -> int: ...
 
 class Search:
     ellipsoid: Ellipsoid

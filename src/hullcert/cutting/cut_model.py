@@ -33,7 +33,8 @@ class CutModel:
     ) -> None:
         problem, arithmetic = standing.problem, space.arithmetic
         self._standing, self._space = standing, space
-        self._best, self._level = best or (None, 0)
+        self._best: Array | None = best[0] if best else None
+        self._level: Number = best[1] if best else 0
         self._n, self._d, self._source = problem.n, len(space.center), problem.source_column
         self._tables, self.count = [table], len(table)
         tangents = table[table[:, self._source] == TANGENT, : self._n]

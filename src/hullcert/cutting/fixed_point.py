@@ -74,9 +74,10 @@ class FixedPointEllipsoid:
         square = direction @ image
         if square <= 0:
             return False
-        # With these guard bits, the error of the root is far below the last place.
-        guard = 32 + max(0, max(self._matrix.diagonal()).bit_length() - p) + p // 5
-        step = (image << p + 2 * guard) // math.isqrt(square << p + 2 * guard)
+        # b = A a / sqrt(a A a), with guard bits that put its error far below the last place.
+        guard = 32 + max(0, max(self._matrix.diagonal()).bit_length() - p)
+        extra = max(abs(image)).bit_length()
+        step = image * math.isqrt((1 << p + 2 * (guard + extra)) // square) >> extra
         self._center = self._center + _nearest(step, n + 1, guard)
         # For n = 1 the paper's 2 / (n + 1) would leave a point; 3 / 4 leaves half the interval.
         top, bottom = (2, n + 1) if n > 1 else (3, 4)

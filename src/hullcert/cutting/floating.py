@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from hullcert._kernels.cut_relaxation import Outcome
-from hullcert._kernels.ellipsoid_search import Ellipsoid, Event, Search
+from hullcert._kernels.ellipsoid_search import Event, Search
+from hullcert._kernels.factored_ellipsoid import Ellipsoid
 from hullcert.core import Array
 from hullcert.cutting.arithmetic import Floating
 from hullcert.cutting.cut_model import CutModel
@@ -31,7 +32,7 @@ class FloatingSearch:
         stalled: "FloatingSearch | None" = None,
     ) -> None:
         problem, dtype = standing.problem, arithmetic.dtype
-        self._standing, self._space, self._rng, self._dtype = standing, space, rng, dtype
+        self._standing, self._space, self._rng = standing, space, rng
         self._d = d = len(space.center)
         width = problem.source_column + 1 + (0 if space.basis is None else d + 1)
         self._reserved = d + 2  # for the cuts of the last proof
@@ -40,7 +41,8 @@ class FloatingSearch:
         if stalled is None:
             ellipsoid = Ellipsoid(space.center, space.radius)
         else:
-            ellipsoid = stalled._search.ellipsoid.inflated(_RECOVERY, dtype)
+            ellipsoid = stalled._search.ellipsoid.astype(dtype)
+            ellipsoid.inflate(_RECOVERY)
         oracles = problem.oracles
         if space.basis is not None:
             oracles = tuple(oracle._within(space.origin, space.basis) for oracle in oracles)
@@ -63,7 +65,7 @@ class FloatingSearch:
     def run(self, probing: bool) -> None:
         """Search until the standing is finished, the budget is spent, or nothing more is gained."""
         standing, search, budget, d = self._standing, self._search, self._standing.budget, self._d
-        pause = 16 * d + 32 if probing else math.inf
+        pause = 6 * d + 32 if probing else math.inf
         failures = 0
         budget.restart_chunks(64)
         while failures < _MOST_FAILED_PROOFS:
@@ -85,7 +87,7 @@ class FloatingSearch:
             search.goal /= 8
             search.forget_gap()
             if event == Event.EXCLUDED:
-                search.ellipsoid = search.ellipsoid.inflated(4, self._dtype)
+                search.ellipsoid.inflate(4)
 
     def _keep_point(self) -> None:
         if self._search.found:
@@ -115,8 +117,8 @@ class FloatingSearch:
         seldom helps, so it gets only a share of the work that the last `steps` steps took.
         """
         search, budget = self._search, self._standing.budget
-        max_pivots = min(steps // 2, 10 * (self._d + 4) + steps // 256)
-        spare = min(max_pivots, len(self._table))
+        max_pivots = 10 * (self._d + 4) + steps // 256
+        spare = min(2 * self._d + 8 + steps // 256, len(self._table))
         model = self._model(max_pivots, spare)
         asked, closed = 0, False
         while model.outcome == Outcome.OPTIMAL and not budget.exhausted:

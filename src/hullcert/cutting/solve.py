@@ -83,8 +83,8 @@ def maximize(
 
     References
     ----------
-    M. Grötschel, L. Lovász and A. Schrijver, "The ellipsoid method and its consequences in
-    combinatorial optimization", Combinatorica 1 (1981).
+    "Het ellipsoïdealgoritme en een toepassing daarvan op de Lovász theta functie", bachelor's
+    thesis, Delft University of Technology, chapters 3 to 5, after Grötschel, Lovász and Schrijver.
 
     Examples
     --------

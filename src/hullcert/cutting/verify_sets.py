@@ -45,15 +45,24 @@ class _Inequalities:
         self.A, self.b, self.E = A, b, E
 
     def check_point(self, x: RationalArray, tolerance: Fraction) -> Fraction:
-        excess = RationalArray.of(self.A) @ x - self.b
-        residual = Fraction(0)
-        for row in np.flatnonzero(excess.numerators > 0):
+        rows, residual = self._doubtful_rows(x.to_floats()), Fraction(0)
+        excesses = RationalArray.of(self.A[rows]) @ x - self.b[rows]
+        for k in np.flatnonzero(excesses.numerators > 0):
+            row, excess = rows[k], excesses[k].item()
             # A row that the equalities make tight is one of them, and may share their residual.
             size = abs(RationalArray.of(self.A[row])).sum() * x.max_abs() + abs(self.b[row])
-            close = excess[row].item() <= tolerance * size.item()
+            close = excess <= tolerance * size.item()
             require(close and self._is_spanned(row), f"x breaks row {row} of the polytope")
-            residual = max(residual, excess[row].item())
+            residual = max(residual, excess)
         return residual
+
+    def _doubtful_rows(self, x: Array) -> Array:
+        """All but those that hold by more than any rounding or underflow in doubles."""
+        A, b = self.A.astype(np.float64), self.b.astype(np.float64)
+        with np.errstate(all="ignore"):
+            excess = A @ x - b
+            size = (abs(A) + 1e-290) @ (abs(x) + 1e-290) + abs(b) + 1e-290
+            return np.flatnonzero(~(excess < -(len(x) + 4) * 2.0**-52 * size))
 
     def _is_spanned(self, row: Any) -> bool:
         rows = np.vstack([self.E, self.A[row]]).astype(np.float64)
@@ -121,7 +130,9 @@ class _Trees:
         graph.add_edges_from((u, v, edge) for edge, (u, v) in enumerate(self.ends) if u != v)
         self.connected = nx.is_connected(graph)
         self.blocks = [graph.subgraph(block) for block in nx.biconnected_components(graph)]
-        self.totals = {(edge,): 0 for edge, (u, v) in enumerate(self.ends) if u == v}
+        self.totals: dict[Any, int] = {
+            (edge,): 0 for edge, (u, v) in enumerate(self.ends) if u == v
+        }
         for block in self.blocks:
             self.totals[tuple(sorted(edge for *_, edge in block.edges))] = len(block) - 1
         for row, total in zip(*equalities, strict=True):
