@@ -131,6 +131,8 @@ def test_the_format_settles_a_doubtful_first_line():
         ("source,target\n", "no edge"),
         ("0 1 0 0\n1 0 1\n0 1 0 1\n0 0 1 0\n", "line 2 has 3 entries"),
         ("\n".join(nx.generate_gml(nx.path_graph(3))), "GML"),
+        ("0 1 0\n1 0 1\n0 1 0\n1 0 1\n", "the adjacency matrix has 4 rows"),
+        ("id,source,target\n1,a,b\n2,b\n", "line 3 lacks a vertex"),
         ("graph G {\n a -- b\n}\n", "DOT"),
         ("p edge 1000000000 0\n", "1,000,000,000 vertices; the limit is 100,000"),
         ("p edge 10 1000000000000\n", "edges; the limit is 10,000,000"),

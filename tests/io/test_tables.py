@@ -55,12 +55,12 @@ SAME = {
     "narrow spaces": CLEAN.replace("13400", "13\u202f400"),
     "exponents": CLEAN.replace("980", "9.8D+02").replace("1700", "+1.7E3"),
     "percent and currency": CLEAN.replace("2.25", "225%").replace("980", "$980"),
-    "savetxt": "# " + CLEAN.replace(",", " "),
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
 }
 NOTED = {
+    "was read as the header": "# " + CLEAN.replace(",", " "),
     "Windows-1252": CLEAN.encode("cp1252"),
     "line 1: 'Survey 2020'": "Survey, 2020\n\n" + CLEAN,
     "line 1: 'Survey'": "Survey,,\n,,\n" + CLEAN,
@@ -76,7 +76,7 @@ NOTED = {
     + "Mean,1,2,3\nSD,1,2,3\n",
     "line 2 may be a total": "site," + CLEAN.replace("\n", "\nx,")[:-2].replace("x", "Total", 1),
     "column of identifiers: the row names": pd.DataFrame(VALUES, columns=NAMES).to_csv(),
-    "identifiers: the row names": 'depth größe count\n"1" -1.5 1200.25 3\n"2" 2.25 13400.5 0\n'
+    "identifiers: the row names": 'depth größe count\n"9" -1.5 1200.25 3\n"2" 2.25 13400.5 0\n'
     '"3" 4 980 1700\n',
     "identifiers: subject_id": each_line("{},7").replace("count,7", "count,subject_id"),
     "text: note": each_line('{},"a, b\nc"').replace('"a, b\nc"', "note", 1),

@@ -24,12 +24,14 @@ def looks_like_matrix(text: str) -> bool:
     size = len(entries[-1]) if entries else 0
     if size > 3:
         return len(rows) <= size + _SPARE_ROWS and any(0 in row for row in entries)
+    if size == 3 and len(entries) > 2 and all(value in (0, 1) for row in entries for value in row):
+        return True  # even if it is not square: as edges, these would join only 0 and 1
     if size == 0 or [len(row) for row in entries] != [size] * size:
         return False
     # Two or three edges have this shape too.
     square = np.array(entries)
     is_symmetric = (square == square.T).all() and not square.diagonal().any()
-    return bool(is_symmetric or np.isin(square, (0, 1)).all())
+    return bool(is_symmetric or not square.any())
 
 
 def parse_matrix(text: str, notes: list[str]) -> Listing:

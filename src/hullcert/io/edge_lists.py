@@ -48,7 +48,8 @@ def parse_edge_list(text: str, notes: list[str], *, may_state_size: bool = False
                 f"{width}: {quote(row)}"
             )
         ends = [row.cells[k] for k in (left, right) if k < len(row.cells)]
-        if not ends or not all(end.strip() and end.strip() != "NA" for end in ends):
+        is_whole = len(ends) == 2 or len(ends) == len(row.cells) == 1
+        if not is_whole or not all(end.strip() and end.strip() != "NA" for end in ends):
             raise ValueError(f"line {row.line} lacks a vertex: {quote(row)}")
         for end in ends:
             if end not in labels:

@@ -59,7 +59,7 @@ def find_layout(
         if above and delimiter != WHITESPACE:
             _refuse_misfit_header(above[-1], body[0])
         notes.append(f"there is no header: line {body[0].line} was read as data")
-    elif heading and header is None and any(map(is_number, heading.cells)):
+    elif heading and header is None and (is_comment(heading) or any(map(is_number, heading.cells))):
         notes.append(f"line {heading.line}, {quote(heading)}, was read as the header")
     note_skipped([row for row in above if row is not heading], "above the data", notes)
     names = None if heading is None else _names(heading, width)
@@ -169,7 +169,9 @@ def _fits(row: Row, body: list[Row], width: int) -> bool:
         return width <= 1 or sum(bool(cell.strip()) for cell in cells) > 1 or not cells[0].strip()
     # R leaves the corner out of a header above row names.
     labels = [row.cells[0].strip() for row in body]
-    are_names = all(map(is_text, labels)) or _ascend([parse_cell(cell)[0] for cell in labels])
+    numbers = [parse_cell(cell)[0] for cell in labels]
+    # Two words are as likely a title, so they need row numbers that are still in order.
+    are_names = all(map(is_text, labels)) or _ascend(sorted(numbers) if width > 3 else numbers)
     return len(cells) == width - 1 > 1 and len(set(labels)) == len(labels) > 1 and are_names
 
 
