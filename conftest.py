@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+os.environ.setdefault("MPLBACKEND", "agg")
+
 
 @pytest.fixture(scope="session")
 def public_data():

@@ -24,15 +24,16 @@ cdef inline real flip(int d, const real* board, real* s, real* field, int k) noe
 cdef inline real descend(
     int d, const real* board, real* s, real* field, int max_flips
 ) noexcept nogil:
-    # Flips the best single sign until none helps, and returns the change in the sum.
+    # Flips the best single sign until none helps, and returns the change in the sum. The thesis
+    # never flips the first sign; here it is the last resort.
     cdef int k, best, _flips
     cdef real change = 0, most
     for _flips in range(max_flips):
-        best, most = -1, 0
-        for k in range(d):
+        best, most = 0, 0
+        for k in range(1, d):
             if s[k] * field[k] > most:
                 best, most = k, s[k] * field[k]
-        if best < 0:
+        if best == 0 and not s[0] * field[0] > 0:
             break
         change += flip(d, board, s, field, best)
     return change

@@ -9,6 +9,9 @@ ctypedef fused value:
     int64_t
     double
 
+cdef enum:
+    LANES = 32
+
 
 def extreme_correlations(
     const long double[::1] masses, const long double[::1] scores, const Py_ssize_t[::1] starts,
@@ -51,13 +54,20 @@ def look_up(
     const double[:, ::1] points,
     value[:, ::1] draws,  # out: the level that holds each point
 ):
-    cdef Py_ssize_t i, k, level, count, half
+    # A binary search with no branch to mispredict, on several rows at once to hide its latency.
+    cdef Py_ssize_t first, rows, i, k, count, half
+    cdef Py_ssize_t level[LANES]
     with nogil:
-        for k in range(points.shape[1]):
-            for i in range(points.shape[0]):
-                level, count = starts[k], starts[k + 1] - starts[k]
-                while count > 1:  # a binary search with no branch to mispredict
+        for first in range(0, points.shape[0], LANES):
+            rows = min(<Py_ssize_t>LANES, points.shape[0] - first)
+            for k in range(points.shape[1]):
+                for i in range(rows):
+                    level[i] = starts[k]
+                count = starts[k + 1] - starts[k]
+                while count > 1:
                     half = count >> 1
-                    level += half * (edges[level + half - 1] <= points[i, k])
+                    for i in range(rows):
+                        level[i] += half * (edges[level[i] + half - 1] <= points[first + i, k])
                     count -= half
-                draws[i, k] = values[level]
+                for i in range(rows):
+                    draws[first + i, k] = values[level[i]]

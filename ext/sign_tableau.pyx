@@ -28,6 +28,7 @@ PRICING_RULES = ("flip", "rounded", "advanced", "random")
 def run(
     real[:, ::1] stored, real[:, :, ::1] delayed, real[:, ::1] vectors, int[:, ::1] index,
     const real[:, ::1] ends,
+    const double[:, ::1] metric,  # s @ metric @ s estimates the length of a column's edge
     int8_t[:, ::1] basis,  # in and out: the signs that each row holds
     int rule, int max_width, double goal, double noise, Py_ssize_t max_pivots, uint64_t seed,
 ):
@@ -47,7 +48,7 @@ def run(
                 left += 0 if index[IS_REAL, row] else vectors[VALUES, row]
             if left <= goal:
                 break
-            gain = price(vectors, ends, basis, board, work, rule, max_width, noise, &seed)
+            gain = price(vectors, ends, metric, basis, board, work, rule, max_width, noise, &seed)
             if gain <= 0:
                 break
             transform_entering(stored, delayed, vectors, index)
@@ -62,8 +63,9 @@ def run(
 
 
 cdef real price(
-    real[:, ::1] vectors, const real[:, ::1] ends, const int8_t[:, ::1] basis,
-    real[:, ::1] board, real[:, ::1] work, int rule, int max_width, double noise, uint64_t* seed,
+    real[:, ::1] vectors, const real[:, ::1] ends, const double[:, ::1] metric,
+    const int8_t[:, ::1] basis, real[:, ::1] board, real[:, ::1] work, int rule, int max_width,
+    double noise, uint64_t* seed,
 ) noexcept nogil:
     # Leaves an improving column in vectors[ENTERING] and returns its gain, or returns 0.
     cdef int m = vectors.shape[1], d = board.shape[0], k, r, _attempt
@@ -86,7 +88,10 @@ cdef real price(
             best[k] = -1 if board[0, k] > 0 else 1
         total = start_search(d, &board[0, 0], best, field)
         total += descend(d, &board[0, 0], best, field, 4 * d)
+        if rule != ROUNDED:
+            steepen(metric, basis, board, work, offset, total, seed)
         if rule == ADVANCED:
+            total = start_search(d, &board[0, 0], best, field)
             advance(d, &board[0, 0], best, field, total, -INFINITY, 2)
     gain = fill_column(vectors, ends, d, best)
     if gain > least_gain:
@@ -102,6 +107,35 @@ cdef real price(
     advance(d, &board[0, 0], best, field, total, offset - least_gain, max_width)
     gain = fill_column(vectors, ends, d, best)
     return gain if gain > least_gain else 0
+
+
+cdef void steepen(
+    const double[:, ::1] metric, const int8_t[:, ::1] basis, real[:, ::1] board,
+    real[:, ::1] work, real offset, real total, uint64_t* seed,
+) noexcept nogil:
+    # Far from the centre, the greatest gain belongs to columns so unlike the target that only
+    # a tiny step is possible. Dinkelbach's iteration raises gain / length instead, by charging
+    # the board for length at the best rate so far.
+    cdef int d = board.shape[0], k, l, _round
+    cdef real* best = &work[BEST, 0]
+    cdef real* field = &work[FIELD, 0]
+    cdef real length, extra
+    for _round in range(4):
+        if total >= offset:
+            return
+        length = 0
+        for k in range(d):
+            for l in range(d):
+                length += best[k] * metric[k, l] * best[l]
+        extra = (offset - total) / length
+        for k in range(d):
+            offset -= extra * metric[k, k]
+            for l in range(d):
+                board[k, l] += 2 * extra * metric[k, l]
+            board[k, k] = 0
+        total = start_search(d, &board[0, 0], best, field)
+        total += descend(d, &board[0, 0], best, field, 4 * d)
+        total = restart(basis, board, work, total, 2, seed)
 
 
 cdef real restart(

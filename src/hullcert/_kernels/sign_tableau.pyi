@@ -8,6 +8,7 @@ def run(
     vectors: Array,
     index: Array,
     ends: Array,
+    metric: Array,
     basis: Array,
     rule: int,
     max_width: int,

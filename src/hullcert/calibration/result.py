@@ -92,7 +92,7 @@ def conclude(
     if certificate:
         return Status.INFEASIBLE, f"{_VERDICTS[certificate.scope]}: {certificate.reason}."
     if error <= tol:
-        return Status.SOLVED, f"Every correlation is within {error:.1e} of its target."
+        return Status.SOLVED, f"Every correlation is within {tol:g} of its target."
     closest = f"the closest found is off by {error:.2g}"
     if budget.exhausted:
         return Status.LIMIT_REACHED, f"Stopped at {budget.limit}; {closest}."

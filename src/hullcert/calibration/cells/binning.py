@@ -70,12 +70,12 @@ class Binning:
     def n_rows(self) -> int:
         return len(self.cuts) * (len(self.cuts) - 1) // 2 + sum(map(len, self.cuts))
 
-    def admits(self, target: Array, slack: float) -> bool:
-        """False if a pair's range or an eigenvalue shows that the bins are too coarse."""
+    def has_room(self, target: Array, slack: float) -> bool:
+        """False if a pair is out of the bins' range, or the target needs a singular matrix."""
         moments = target.copy()
         np.fill_diagonal(moments, [masses @ scores**2 for masses, scores in self.variables])
         inside = np.all((self.low - slack <= target) & (target <= self.high + slack))
-        return bool(inside and np.linalg.eigvalsh(moments)[0] >= -slack * len(target))
+        return bool(inside and np.linalg.eigvalsh(moments)[0] > 1e-6)
 
     def conflicts(self, target: Array, slack: float) -> Array | None:
         """A pair on its bound is coupled by quantiles, which rules out most pairs of bins."""

@@ -53,10 +53,16 @@ class CellDistribution(JointDistribution):
             sides[:, k] = masses[self.cells[:, k]]
         return np.cumsum(self.weights), corners, sides
 
+    def heaviest_points(self, count: int, rng: np.random.Generator) -> Array:
+        """A point of the unit cube from each of the `count` heaviest cells."""
+        return self._points_in(np.argsort(-self.weights)[:count], rng)
+
     def _draw_points(self, n: int, rng: np.random.Generator) -> Array:
-        cumulative, corners, sides = self._boxes
-        chosen = draw_components(cumulative, n, rng)
-        points = rng.random((n, len(self.marginals)))
+        return self._points_in(draw_components(self._boxes[0], n, rng), rng)
+
+    def _points_in(self, chosen: Array, rng: np.random.Generator) -> Array:
+        _, corners, sides = self._boxes
+        points = rng.random((len(chosen), len(self.marginals)))
         points *= sides.take(chosen, axis=0)
         points += corners.take(chosen, axis=0)
         return points

@@ -21,7 +21,7 @@ from hullcert.core import Array, Budget, read_only
 _SHARES = (2e-2, 1e-4, 1e-8, 1e-13)  # of each variance that may be lost within bins
 _LEVEL_WEIGHT = 0.2
 _PATIENCE = 40
-_COARSE_PATIENCE = 8  # while finer bins are still to come
+_COARSE_PATIENCE = 12  # while finer bins are still to come
 
 
 class CellsSearch:
@@ -32,7 +32,9 @@ class CellsSearch:
     ) -> None:
         self._problem, self._tol, self._budget, self._rng = problem, tol, budget, rng
         self.certificate: Certificate | None = None
-        independent = self._distribution(np.zeros((1, problem.d), np.intc), np.ones(1))
+        self._latest = independent = self._distribution(
+            np.zeros((1, problem.d), np.intc), np.ones(1)
+        )
         self.closest = Closest[JointDistribution](independent, problem.error(independent), tol)
 
     def run(self) -> None:
@@ -54,6 +56,8 @@ class CellsSearch:
         for binning, last in self._binnings():
             space = self._space(binning, _LEVEL_WEIGHT)
             search = LeastSquares(space, self._rng)
+            points = self._latest.heaviest_points(min(space.n_rows, 2500), self._rng)
+            search.advance(self._budget, space.cells_at(points))
             refute = functools.partial(self._refute, space)
             self.certificate = drive(
                 search,
@@ -86,7 +90,7 @@ class CellsSearch:
         problem = self._problem
         least_mass = 10 / pool_size(problem.d * (problem.d + 9) // 2)  # enough cells in each bin
         binning = choose_bins(problem.variables, problem.clipped, _SHARES[0], least_mass)
-        if self._finished or not binning.admits(problem.clipped, self._tol / 10):
+        if self._finished or not binning.has_room(problem.clipped, self._tol / 10):
             return
         space = self._space(binning, level_weight=1)
         for cells, weights in tilted_pools(space, self._tol / 2, self._budget, self._rng):
@@ -110,12 +114,17 @@ class CellsSearch:
         return CellSpace(binning.variables, target, level_weight, conflicts)
 
     def _distribution(self, bins: Array, weights: Array) -> CellDistribution:
-        used = weights > 1e-100
-        shares = weights[used] / weights.sum()
-        return CellDistribution(self._problem.marginals, read_only(bins[used]), read_only(shares))
+        keys = np.ascontiguousarray(bins).view(f"V{bins.shape[1] * bins.itemsize}").ravel()
+        _, distinct, copies = np.unique(keys, return_index=True, return_inverse=True)
+        shares = np.bincount(copies, weights) / weights.sum()
+        used = shares > 1e-100
+        cells, shares = bins[distinct[used]], np.minimum(shares[used], 1)
+        return CellDistribution(self._problem.marginals, read_only(cells), read_only(shares))
 
     def _offer(self, space: CellSpace, cells: Array, weights: Array) -> bool:
-        found = self._distribution((cells - space.starts[:-1]).astype(np.intc), weights)
+        self._latest = found = self._distribution(
+            (cells - space.starts[:-1]).astype(np.intc), weights
+        )
         self.closest.offer(found, self._problem.error(found))
         return self.closest.solved
 

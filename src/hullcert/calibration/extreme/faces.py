@@ -3,9 +3,11 @@
 import numpy as np
 from scipy import linalg
 
+from hullcert.calibration.search.products import matmul
 from hullcert.core import Array
 
-_MAX_RANK = 22
+_MAX_RANK = 42
+_MAX_MATCHES = 2**18
 
 
 def tie_variables(products: Array, slack: Array | float) -> tuple[Array, Array, Array]:
@@ -26,25 +28,36 @@ def tie_variables(products: Array, slack: Array | float) -> tuple[Array, Array, 
 def signs_in_range(products: Array, most: int) -> Array | None:
     """Every sign vector in the range of a matrix of low rank, if there are at most `most`.
 
-    A mixture can use no others. With rank r, r of the signs fix the rest.
+    A mixture can use no others. With rank r, r of the signs fix the rest. That one more sign must
+    come out as 1 is a subset-sum problem, solved by meeting in the middle.
     """
     values, vectors = linalg.eigh(products)
-    span = vectors[:, values > 1e-8 * values[-1]]
-    d, rank = span.shape
+    kept = values > 1e-8 * values[-1]
+    d, rank, span = len(values), int(kept.sum()), vectors[:, kept]
     if rank == d or rank > _MAX_RANK:
         return None
+    noise = min(1e-4, 100 * max(np.abs(values[~kept]).max(), 1e-15) / values[kept][0])
     free = linalg.qr(span.T, mode="r", pivoting=True)[1][:rank]
-    expansion = np.linalg.solve(span[free].T, span.T)
-    codes = np.arange(2 ** (rank - 1))
-    for k in sorted(set(range(d)) - set(free)):
-        sums = expansion[:1, k]
-        for entry in expansion[1:, k]:
-            sums = np.concatenate([sums + entry, sums - entry])
-        codes = codes[np.abs(np.abs(sums[codes]) - 1) < 1e-4]
-        if len(codes) < 64:  # few enough to test on all signs at once
-            break
-    if len(codes) > most:
+    expansion = linalg.solve(span[free].T, span.T)
+    entries = expansion[:, np.count_nonzero(np.abs(expansion) > 1e-6, axis=0).argmax()]
+    first, second = _signed_sums(entries[: rank // 2]), _signed_sums(entries[rank // 2 :])
+    order = np.argsort(second)
+    lowest, highest = np.searchsorted(second[order], [1 - first - noise, 1 - first + noise])
+    if not 0 < (highest - lowest).sum() <= _MAX_MATCHES:
         return None
-    full = (1 - 2 * (2 * codes[:, None] >> np.arange(rank) & 1)) @ expansion
-    signs = np.sign(full[np.all(np.abs(np.abs(full) - 1) < 1e-4, axis=1)]).astype(np.int8)
-    return signs if len(signs) else None
+    i = np.arange(len(first)).repeat(highest - lowest)
+    j = order[lowest[i] + np.arange(len(i)) - np.searchsorted(i, i)]
+    found = []
+    for codes in np.array_split(i + (j << rank // 2), 1 + len(i) // 2048):
+        full = matmul(1.0 - 2 * (codes[:, None] >> np.arange(rank) & 1), expansion)
+        found.append(np.sign(full[np.abs(np.abs(full) - 1).max(axis=1) < 1e-3]).astype(np.int8))
+    signs = np.vstack(found)
+    return signs if 0 < len(signs) <= most else None
+
+
+def _signed_sums(entries: Array) -> Array:
+    """Entry `code` subtracts the entries whose bit is set in it, and adds the others."""
+    sums = np.zeros(1)
+    for entry in entries:
+        sums = np.concatenate([sums + entry, sums - entry])
+    return sums

@@ -1,6 +1,5 @@
 """Chooses and chains the methods that find a mixture of extreme measures."""
 
-import contextlib
 import dataclasses
 from fractions import Fraction
 
@@ -21,7 +20,7 @@ from hullcert.calibration.search.drive import Closest, drive
 from hullcert.calibration.search.entropy import tilt
 from hullcert.calibration.search.enumeration import tight_subsets
 from hullcert.calibration.search.least_squares import LeastSquares
-from hullcert.calibration.search.population import tilted_pools
+from hullcert.calibration.search.population import thinned, tilted_pools
 from hullcert.core import DTYPES, Array, Budget, require_memory
 from hullcert.core.memory import usable_memory
 
@@ -121,22 +120,27 @@ class MixtureSearch:
             return self._offer(signs if part.d == problem.d else signs[:, place] * flips, weights)
 
         def tilt_pool(signs: Array, base: Array) -> bool:
-            with contextlib.suppress(OutOfTimeError):
-                half_range = np.full(products.shape, problem.half_range.max()).astype(dtype)
-                pool = SignPool(signs, products.astype(dtype), half_range, budget)
-                base = tilt(
-                    pool, base.astype(dtype), self._tol / 2, _MAX_DIVERGENCE, budget
-                ).weights
-            if budget.seconds_left <= 0 and signs.size > 2**26:  # checking it would take too long
-                signs, base = signs[:: signs.size >> 24], base[:: signs.size >> 24]
-            return offer(signs, base)
+            pool = SignPool(signs, products.astype(dtype), float(problem.half_range.max()), budget)
+            try:
+                found = tilt(pool, base.astype(dtype), self._tol / 2, _MAX_DIVERGENCE, budget)
+            except OutOfTimeError:
+                return offer(*thinned(signs, base))
+            if found.error > max(self._tol, 1e-6):
+                return offer(*thinned(signs, found.weights))
+            return offer(signs, found.weights)
 
         known = signs_in_range(products.astype(np.float64), 2000)
         if known is None:
             n = _POOL_PER_PAIR * part.d * (part.d - 1) // 2 + 500
             require_memory(5 * n * problem.d, f"a pool of {n} sign vectors", "use fewer variables")
-            if tilt_pool(*gaussian_signs(latent_factor(products)[0], n, budget, rng)):
-                return
+            factor = latent_factor(products)[0]
+            for draws in (n, 8 * n, 64 * n):
+                signs, base = gaussian_signs(factor, draws, budget, rng)
+                if tilt_pool(signs, base) or budget.exhausted:
+                    return
+                # Strong correlations repeat a few vectors, and more draws then reach the rest.
+                if len(signs) > 0.9 * n or part.d <= _FEW_VARIABLES:
+                    break
         space = _sign_space(products)
         if known is None and part.d > _FEW_VARIABLES:
             goal = self._tol / 2 / float(problem.half_range.max())

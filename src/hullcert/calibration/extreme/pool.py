@@ -68,10 +68,10 @@ class SignTable:
 class SignPool:
     """The columns of some sign vectors, one row a pair, as `entropy.Pool` wants them."""
 
-    def __init__(self, signs: Array, products: Array, half_range: Array, budget: Budget) -> None:
+    def __init__(self, signs: Array, products: Array, half_range: float, budget: Budget) -> None:
         self._table = SignTable(signs, budget)
         self._pairs = np.triu(np.ones(products.shape, bool), 1)
-        self._target, self._scale = products[self._pairs], half_range[self._pairs]
+        self._target, self._scale = products[self._pairs], half_range
         self._metric = whitening_metric(products.astype(np.float64))
 
     def surplus(self, dual: Array) -> Array:
@@ -86,7 +86,7 @@ class SignPool:
         return np.asarray(coupling[self._pairs], residual.dtype)
 
     def error(self, residual: Array) -> float:
-        return float(np.abs(residual * self._scale).max())
+        return float(np.abs(residual).max()) * self._scale
 
     def _upper(self, vector: Array) -> Array:
         matrix = np.zeros(self._pairs.shape, vector.dtype)

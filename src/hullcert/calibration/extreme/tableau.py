@@ -9,13 +9,14 @@ import numpy as np
 from hullcert._kernels import gameboard, sign_tableau
 from hullcert.calibration.extreme.pool import sign_moments
 from hullcert.calibration.extreme.problem import SignProblem
+from hullcert.calibration.search.cell_space import whitening_metric
 from hullcert.calibration.search.enumeration import is_enumerable
 from hullcert.core import Array, Budget
 from hullcert.exact import RationalArray, round_up
 from hullcert.simplex import ExactTableau, Tableau
 
 PRICING_RULES = sign_tableau.PRICING_RULES
-_PATIENCE = 150  # pivots a row, in which the infeasibility must halve
+_PATIENCE = 30  # pivots a row, in which the infeasibility must halve
 _ADVANCED_WORK = 3e7  # the most operations that one width of the advanced search may take
 _EXACT_ENUMERATION = 14
 
@@ -39,6 +40,7 @@ class SignTableau:
         flips = np.where(target < 0, -1, 1) / self._size
         self._ends = np.array([high * flips, low * flips], dtype)
         self._tableau = Tableau(np.append(target * flips, 1).astype(dtype), rng)
+        self._metric = whitening_metric(np.clip(problem.products, -1, 1).astype(np.float64))
         self._basis = np.ones((len(target) + 1, problem.d), np.int8)
 
     @property
@@ -53,21 +55,16 @@ class SignTableau:
         tableau, m, d = self._tableau, len(self._basis), self._d
         goal = float(min(tol / 8 / max(self._size, 1), tableau.noise * m))
         width = max(w for w in range(1, 9) if math.comb(d, min(w - 1, d // 2)) * d < _ADVANCED_WORK)
-        options: Any = (
-            self._ends,
-            self._basis,
-            PRICING_RULES.index(pricing),
-            width,
-            goal,
-            tableau.noise,
-        )
+        arrays, rule = (self._ends, self._metric, self._basis), PRICING_RULES.index(pricing)
         least, halved_at, refined_at = np.inf, budget.iterations, budget.iterations
         budget.restart_chunks(max(1, 4_000_000 // m**2))
         stopped = False
         while not stopped:
             wanted = min(budget.chunk(), m)
             seed = int(self._rng.integers(2**63))
-            pivots = sign_tableau.run(*tableau.state, *options, wanted, seed)
+            pivots = sign_tableau.run(
+                *tableau.state, *arrays, rule, width, goal, tableau.noise, wanted, seed
+            )
             budget.spend(pivots, tableau.infeasibility)
             stuck = pivots < wanted and not (
                 tableau.infeasibility > goal and self._enter_best(budget)

@@ -1,9 +1,10 @@
 """The linear system whose columns are cells."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from hullcert._kernels.cell_search import CellSearch
 from hullcert.calibration.bounds import run_starts
@@ -71,11 +72,20 @@ class CellSpace:
 
     def independent_cells(self, n: int, rng: np.random.Generator) -> Array:
         """Cells drawn with no dependence, stratified so that each level has its share."""
-        cells = np.empty((n, self.d), np.intc)
+        strata = rng.permuted(np.tile(np.arange(n), (self.d, 1)), axis=1)
+        return self.cells_at((strata.T + rng.random(self.d)) / n)
+
+    def cells_at(self, points: Array) -> Array:
+        """The cells that hold these points of the unit cube."""
+        cells = np.empty(points.shape, np.intc)
         for k, masses in enumerate(self.by_variable(self.masses)):
-            points = (rng.permutation(n) + rng.random()) / n
-            cells[:, k] = self.starts[k] + np.searchsorted(masses[:-1].cumsum(), points)
+            cells[:, k] = self.starts[k] + np.searchsorted(masses[:-1].cumsum(), points[:, k])
         return cells
+
+    def indicators(self, cells: Array) -> Any:
+        """A sparse matrix with one row a cell, holding 1 at each of its levels."""
+        entries = np.ones(cells.size), cells.ravel(), np.arange(0, cells.size + 1, self.d)
+        return sparse.csr_array(entries, shape=(len(cells), len(self.masses)))
 
     def precondition(self, residual: Array) -> Array:
         """The dual that the metric pairs with `residual`."""
@@ -88,10 +98,9 @@ class CellSpace:
         gram = matmul(matmul(self.scores[first], self.metric), self.scores[second].T)
         gram *= gram / 2
         if not self.symmetric:
-            left, right = (np.zeros((len(cells), len(self.masses))) for cells in (first, second))
-            np.put_along_axis(left, first, self.rarities[first], axis=1)
-            np.put_along_axis(right, second, 1, axis=1)
-            gram += matmul(left, right.T)
+            gram += (
+                self.indicators(second) @ (self.indicators(first).toarray() * self.rarities).T
+            ).T
         return gram
 
 
@@ -99,14 +108,24 @@ class CellPool:
     """The columns of some cells, as `entropy.Pool` wants them."""
 
     def __init__(self, space: CellSpace, cells: Array) -> None:
-        self._space, self._cells, self._z = space, cells, space.scores[cells]
-        self.precondition = space.precondition
+        self._space, self._z = space, space.scores[cells]
+        self._levels = space.indicators(cells)
+
+    def precondition(self, residual: Array) -> Array:
+        space = self._space
+        dual = space.precondition(residual)
+        if not space.symmetric:
+            # The metric takes the levels' rows as uncorrelated, but the means move together.
+            means = np.add.reduceat(space.scores * space.split(residual)[1], space.starts[:-1])
+            slopes = inner(space.metric, means) - means
+            dual[space.d**2 :] += space.scores * slopes.repeat(np.diff(space.starts))
+        return dual
 
     def energies(self, dual: Array) -> Array:
         coupling, potentials = self._space.split(dual)
         energies: Array = np.einsum("jk,jk->j", matmul(self._z, coupling), self._z) / 2
         if not self._space.symmetric:
-            energies += potentials.take(self._cells).sum(axis=1)
+            energies += self._levels @ potentials
         return energies
 
     def surplus(self, dual: Array) -> Array:
@@ -115,9 +134,7 @@ class CellPool:
     def residual(self, weights: Array) -> Array:
         space = self._space
         moments = matmul(self._z.T, self._z * weights[:, None])
-        masses: Array = space.masses
-        if not space.symmetric:
-            masses = np.bincount(self._cells.ravel(), weights.repeat(space.d), len(masses))
+        masses = space.masses if space.symmetric else self._levels.T @ weights
         return np.asarray(space.target - np.concatenate([moments.ravel() / 2, masses]))
 
     def error(self, residual: Array) -> float:

@@ -38,15 +38,17 @@ def drive(
 
     It gives up when the distance has not fallen by a third in `patience` rounds.
     """
-    least = [np.inf]
-    while not budget.exhausted:
+    least, offered_at, stopped = [np.inf], np.inf, budget.exhausted
+    while not stopped:
         moved = search.advance(budget)
         budget.spend(1, search.distance)
-        if len(search.cells) and offer(search.cells, search.weights):
-            break
         least.append(min(least[-1], search.distance))
-        if not moved or (len(least) > patience and least[-1] > least[-1 - patience] * 2 / 3):
-            break
+        stuck = len(least) > patience and least[-1] > least[-1 - patience] * 2 / 3
+        stopped = stuck or not moved or budget.exhausted
+        if len(search.cells) and (stopped or search.distance < 0.8 * offered_at):
+            offered_at = search.distance
+            if offer(search.cells, search.weights):
+                break
         crawling = len(least) % 8 == 0 and least[-1] > least[-4] * 0.9
         if crawling and (certificate := refute(search.dual)):
             return certificate

@@ -45,7 +45,8 @@ def tilt(pool: Pool, base: Array, goal: float, max_divergence: float, budget: Bu
     It gives up when the weights diverge from `base` by `max_divergence` nats, which is how a pool
     shows that the target is out of its reach, or when progress is slow.
     """
-    weights, energies = base, np.zeros_like(base)
+    log_base = np.log(np.maximum(base, 1e-300))
+    weights, energies = base, log_base
     residual = pool.residual(weights)
     dual = np.zeros_like(residual)
     distance = float(inner(residual, pool.precondition(residual)))
@@ -61,10 +62,10 @@ def tilt(pool: Pool, base: Array, goal: float, max_divergence: float, budget: Bu
         for _ in range(20):
             trial = energies + step * surplus
             trial -= trial.max()
-            tilted = base * np.exp(trial)
+            tilted = np.exp(trial)
             total = tilted.sum()
             tilted /= total
-            divergence = inner(tilted, trial) - np.log(total)
+            divergence = inner(tilted, trial - log_base) - np.log(total)
             if divergence < 1.2 * max_divergence:
                 break
             step *= 0.7

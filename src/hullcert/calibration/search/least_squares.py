@@ -42,7 +42,7 @@ class LeastSquares:
 
     def advance(self, budget: Budget, offered: Array | None = None) -> bool:
         """One round, on the `offered` cells or on those it finds. False if there is no progress."""
-        new = self._price(budget) if offered is None else offered
+        new = self._price(budget) if offered is None else self._usable(offered)
         new = new[: MAX_COLUMNS - len(self.cells)]
         before, n_old = self._length, len(self.cells)
         if before == 0 or len(new) + n_old == 0:
@@ -119,6 +119,11 @@ class LeastSquares:
                 break
         # A random choice is more varied than the best, and more of it stays in use.
         return rng.permutation(np.vstack(found))[:wanted]
+
+    def _usable(self, cells: Array) -> Array:
+        ratios = self._space.search.price(*self._space.split(self.dual), cells, 0, 0, 0)
+        cells = cells[np.isfinite(ratios)]
+        return np.asarray(cells[np.unique(self._fingerprints(cells), return_index=True)[1]])
 
     def _fingerprints(self, cells: Array) -> Array:
         if self._space.symmetric:

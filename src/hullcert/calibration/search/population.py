@@ -10,12 +10,19 @@ from hullcert.core import Array, Budget
 from hullcert.core.memory import usable_memory
 
 _MAX_DIVERGENCE = 0.8  # nats in one round
+_FEW_STEPS = 3
 _MAX_ROUNDS = 60
-_PATIENCE = 5  # rounds that may bring the pool no closer
+_PATIENCE = 4  # rounds in which the pool must come a third closer
 
 
 def pool_size(n_rows: int) -> int:
     return 8 * n_rows + 2000
+
+
+def thinned(columns: Array, weights: Array) -> tuple[Array, Array]:
+    """Part of a pool that missed its target, if checking all of it would take long."""
+    stride = 1 + columns.size // 2**21
+    return columns[::stride], weights[::stride] + 1e-300
 
 
 def tilted_pools(
@@ -30,19 +37,29 @@ def tilted_pools(
     n = pool_size(space.n_rows)
     if 48 * n * space.d > usable_memory():
         return
-    cells, uniform = space.independent_cells(n, rng), np.full(n, 1 / n)
+    cells, uniform = np.empty((n, space.d), np.intc), np.full(n, 1 / n)
     dual = np.concatenate([np.zeros(space.d**2), np.log(space.masses)])
     distances: list[float] = []
-    for _ in range(_MAX_ROUNDS):
+    for done in range(_MAX_ROUNDS):
         for block in np.array_split(cells, 1 + n * len(space.masses) // 2_000_000):
-            space.search.gibbs(*space.split(dual), block, 2 * space.d, int(rng.integers(2**63)))
+            if done == 0:
+                block[:] = space.independent_cells(len(block), rng)
+            space.search.gibbs(*space.split(dual), block, space.d, int(rng.integers(2**63)))
             if budget.exhausted:
                 return
-        found = tilt(CellPool(space, cells), uniform, goal, _MAX_DIVERGENCE, budget)
-        yield cells, found.weights
+        pool, before = CellPool(space, cells), budget.iterations
+        found = best = tilt(pool, uniform, goal, _MAX_DIVERGENCE, budget)
+        near = budget.iterations - before > _FEW_STEPS
+        if near and found.error > goal:
+            best = tilt(pool, found.weights, goal, _MAX_DIVERGENCE, budget)
+        yield (cells, best.weights) if best.error <= goal else thinned(cells, best.weights)
         distances.append(found.distance)
-        if found.error <= goal or len(distances) - np.argmin(distances) > _PATIENCE:
+        earlier = min(distances[:-_PATIENCE], default=np.inf)
+        if best.error <= goal or min(distances[-_PATIENCE:]) > earlier * 2 / 3:
             return
-        dual += found.dual
-        points = (np.arange(n) + rng.random()) / n
-        cells = cells[np.searchsorted(found.weights[:-1].cumsum(), points)]
+        # A long fit follows this pool's noise as well, so only part of it carries over.
+        trust = 0.5 if near else 1.0
+        dual += trust * found.dual
+        cumulative = np.cumsum(found.weights**trust)
+        points = (np.arange(n) + rng.random()) / n * cumulative[-1]
+        cells = cells[np.searchsorted(cumulative[:-1], points)]

@@ -1,0 +1,78 @@
+"""Problems that the calibration tests and benchmarks share."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from hullcert import Marginal, correlation_bounds
+
+TABLE_COLUMNS = {
+    "bfi": slice(1, 26),
+    "ability": slice(None),
+    "blot": slice(None),
+    "NMES1988": [0, 1, 2, 3, 4, 5, 7],
+    "Seatbelts": [3, 4, 5, 6, 9],
+    "mite": slice(1, None),
+    "dune": slice(1, None),
+}
+
+
+def table_problem(folder, name):
+    """The marginals and the correlation of a public table's complete rows."""
+    table = pd.read_csv(folder / "counts" / f"{name}.csv").iloc[:, TABLE_COLUMNS[name]].dropna()
+    return [Marginal.from_data(table[column]) for column in table], np.corrcoef(table.T)
+
+
+def symmetric(upper):
+    return np.triu(upper, 1) + np.triu(upper, 1).T + np.eye(len(upper))
+
+
+def all_pairs(d, value):
+    return symmetric(np.full((d, d), float(value)))
+
+
+def decaying(d, rate):
+    return rate ** np.abs(np.subtract.outer(np.arange(d), np.arange(d)))
+
+
+def mixed_products(d, n_columns, rng):
+    """The mean of s s^T over random signs, with uniform random weights."""
+    signs, weights = rng.choice([-1.0, 1.0], (n_columns, d)), rng.random(n_columns)
+    return symmetric(signs.T * (weights / weights.sum()) @ signs)
+
+
+def between(low, high, products):
+    return symmetric((high + low) / 2 + (high - low) / 2 * products)
+
+
+def thesis_problem(d, seed=0, products=None):
+    """MacDonald's test problems as (low, high, target), or her ranges around other products."""
+    rng = np.random.default_rng(seed)
+    high, low = (symmetric(sign * rng.uniform(0.9, 1, (d, d))) for sign in (1, -1))
+    return (
+        low,
+        high,
+        between(low, high, mixed_products(d, d * d, rng) if products is None else products),
+    )
+
+
+def hidden_triangle(d, corners):
+    """Products that are mild, but for three whose sum is below -1."""
+    products = 0.5 * mixed_products(d, d * d, np.random.default_rng(0)) + 0.5 * np.eye(d)
+    products[np.ix_(corners, corners)] = all_pairs(3, -0.36)
+    return products
+
+
+def mixed_counts(d, n_columns, strength, seed=0):
+    """Bernoulli, Poisson and negative binomial marginals, and a target that mixes a few extreme
+    measures with independence. So it is attainable, and when strong has no Gaussian copula.
+    """
+    rng = np.random.default_rng(seed)
+    makers = (
+        lambda: stats.bernoulli(rng.uniform(0.1, 0.9)),
+        lambda: stats.poisson(rng.uniform(0.5, 8)),
+        lambda: stats.nbinom(rng.integers(1, 6), rng.uniform(0.3, 0.7)),
+    )
+    marginals = [makers[k % 3]() for k in range(d)]
+    extreme = between(*correlation_bounds(marginals), mixed_products(d, n_columns, rng))
+    return marginals, symmetric(strength * extreme)

@@ -1,0 +1,86 @@
+import itertools
+
+import numpy as np
+import pytest
+from calibration_problems import symmetric
+from scipy.optimize import nnls
+
+from hullcert._kernels import gameboard
+from hullcert.calibration.extreme.pool import SignTable
+from hullcert.calibration.search.cell_space import CellPool, CellSpace
+from hullcert.calibration.search.master import reweigh
+from hullcert.core import Budget
+
+DTYPES = pytest.mark.parametrize("dtype", [np.float64, np.longdouble])
+
+
+@DTYPES
+def test_the_thesis_gameboard(dtype):
+    board = np.zeros((6, 6), dtype)
+    board[np.triu_indices(6, 1)] = 8, 6, 10, 5, 10, 2, -11, 1, 4, 7, -13, 4, 4, 1, 6
+    board += board.T
+    signs = np.ones((1, 6), np.int8)
+    assert gameboard.search(board, signs, 100) == [-60]
+    assert signs[0].tolist() == gameboard.least_signs(board).tolist() == [1, -1, 1, -1, 1, -1]
+
+
+@DTYPES
+@pytest.mark.parametrize("width", [1, 2, 3, 5])
+def test_no_move_of_the_width_improves_a_search(dtype, width):
+    rng = np.random.default_rng(width)
+    board = (symmetric(rng.normal(size=(10, 10))) - np.eye(10)).astype(dtype)
+    every = np.array(list(itertools.product([1, -1], repeat=10)))
+    sums = ((every @ board) * every).sum(axis=1) / 2
+    signs = rng.choice(np.array([1, -1], np.int8), (40, 10))
+    for found, total in zip(signs, gameboard.search(board, signs, 100, width), strict=True):
+        assert total == pytest.approx(sums[(every != found).sum(axis=1) <= width].min())
+    best = gameboard.least_signs(board)
+    assert best @ board @ best / 2 == pytest.approx(sums.min())
+
+
+@DTYPES
+@pytest.mark.parametrize(("n", "d"), [(1, 1), (3, 2), (700, 23), (70_000, 180)])
+def test_table_products_agree_with_numpy(dtype, n, d):
+    rng = np.random.default_rng(n)
+    signs = rng.choice(np.array([1, -1], np.int8), (n, d))
+    upper, weights = np.triu(rng.normal(size=(d, d)), 1), rng.random(n) / n
+    table = SignTable(signs)
+    assert np.allclose(table.energies(upper.astype(dtype)), ((signs @ upper) * signs).sum(axis=1))
+    assert np.allclose(
+        np.triu(table.moments(weights.astype(dtype))), np.triu(signs.T * weights @ signs)
+    )
+
+
+@pytest.mark.parametrize("columns", [10, 45])
+def test_the_master_agrees_with_scipy(columns):
+    rng = np.random.default_rng(columns)
+    A, b = rng.normal(size=(30, columns)), rng.normal(size=30)
+    weights = reweigh(A.T @ A, np.zeros(columns), A.T @ b, 1e-8, 1e-12, Budget())
+    assert weights == pytest.approx(nnls(A, b)[0], abs=1e-4)
+
+
+@pytest.fixture
+def small_space():
+    rng = np.random.default_rng(0)
+    variables = [(rng.dirichlet(np.ones(n)), np.sort(rng.normal(size=n))) for n in (2, 3, 4)]
+    space = CellSpace(variables, np.eye(3), level_weight=1)
+    cells = np.array(list(itertools.product(range(2), range(2, 5), range(5, 9))), np.intc)
+    dual = np.concatenate([symmetric(rng.normal(size=(3, 3))).ravel(), rng.normal(size=9)]) / 2
+    return space, cells, dual, CellPool(space, cells).energies(dual)
+
+
+def test_gibbs_moves_reach_the_right_law(small_space):
+    space, cells, dual, energies = small_space
+    chains = np.tile(cells[0], (40_000, 1))
+    space.search.gibbs(*space.split(dual), chains, 40, 1)
+    frequencies = (chains[:, None] == cells).all(axis=2).mean(axis=0)
+    assert frequencies == pytest.approx(np.exp(energies) / np.exp(energies).sum(), abs=0.008)
+
+
+def test_pricing_ends_at_local_maxima(small_space):
+    space, cells, dual, energies = small_space
+    ratios, moved = energies / np.sqrt(space.gram(cells, cells).diagonal()), cells.copy()
+    for cell, ratio in zip(
+        moved, space.search.price(*space.split(dual), moved, 1, 30, 0), strict=True
+    ):
+        assert ratio == pytest.approx(ratios[(cells != cell).sum(axis=1) <= 1].max())

@@ -1,0 +1,121 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from scipy.optimize import linprog
+
+from hullcert import Marginal, calibrate, correlation_bounds
+
+COIN = Marginal([0, 1], [0.5, 0.5])
+
+
+def tabulated(law):
+    return calibrate([law], [[1]]).marginals[0]
+
+
+def test_values_are_sorted_merged_and_typed():
+    marginal = Marginal([2.0, 0.0, 2.0, 7.0], [0.25, 0.5, 0.25, 0])
+    assert marginal == Marginal([0, 2], [0.5, 0.5])
+    assert (marginal.values.dtype, marginal.mean, marginal.std) == (np.int64, 1, 1)
+    assert Marginal([0.5, 1], [0.5, 0.5]).values.dtype == np.float64
+    assert Marginal.from_data([2**60, 2**60 + 1]).values.tolist() == [2**60, 2**60 + 1]
+    assert Marginal.from_data(pd.Series([True, False], name="flag")).name == "flag"
+
+
+@pytest.mark.parametrize(
+    ("values", "probabilities", "words"),
+    [
+        ([0, 1], [0.5], "2 values but 1"),
+        ([0, 1, 2], [0.6, -0.1, 0.5], r"probabilities\[1\] is -0.1"),
+        ([0, 1], [0.5, 0.4], "sum to 0.9"),
+        ([0, np.nan], [0.5, 0.5], r"values\[1\] is nan"),
+        ([], [], "sum to 0"),
+    ],
+)
+def test_bad_tables_are_named(values, probabilities, words):
+    with pytest.raises(ValueError, match=words):
+        Marginal(values, probabilities)
+
+
+@pytest.mark.parametrize(
+    ("law", "error", "words"),
+    [
+        (Marginal([3], [1], "flat"), ValueError, r"\(flat\) is constant.*zero variance"),
+        (stats.bernoulli(0), ValueError, "zero variance"),
+        (stats.poisson(0), ValueError, "zero variance"),
+        (stats.zipf(2.5), ValueError, "infinite variance"),
+        (stats.zipf(3.2), ValueError, "levels"),
+        (stats.poisson(-1), ValueError, "invalid parameters"),
+        (stats.poisson([1, 2]), ValueError, "array parameters"),
+        (stats.poisson, TypeError, "lacks its parameters"),
+        (stats.norm(), TypeError, "discrete"),
+        (stats.Normal(), TypeError, "discrete"),
+        ([0.5, 0.5], TypeError, "not list"),
+    ],
+)
+def test_unusable_marginals_are_named(law, error, words):
+    with pytest.raises(error, match=rf"marginals\[1\].*{words}"):
+        correlation_bounds([COIN, law])
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        stats.poisson(1e-4),
+        stats.poisson(1e5),
+        stats.poisson(3, loc=0.5),
+        stats.nbinom(0.2, 0.01),
+        stats.binom(10**6, 0.3),
+        stats.skellam(2, 5),
+        stats.dlaplace(0.1),
+        stats.zipf(6),
+        stats.randint(-500, 500),
+        stats.rv_discrete(values=([0.1, 2, 7], [0.2, 0.3, 0.5])),
+        stats.rv_discrete(values=([1, 2], [0.5, 0.5]))(loc=3),
+    ],
+)
+def test_tables_keep_the_law(law):
+    marginal = tabulated(law)
+    assert marginal.probabilities == pytest.approx(law.pmf(marginal.values), rel=1e-9)
+    assert marginal.mean == pytest.approx(law.mean(), rel=1e-9, abs=1e-12)
+    assert marginal.std == pytest.approx(law.std(), rel=1e-9)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs SciPy 1.16")
+def test_new_style_distributions():
+    assert tabulated(stats.Binomial(n=9, p=0.3)).probabilities == pytest.approx(
+        stats.binom(9, 0.3).pmf(range(10))
+    )
+    assert tabulated(stats.make_distribution(stats.poisson)(mu=4.0)).std == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "expected"),
+    [
+        (stats.poisson(1), stats.poisson(3), (-0.8462237, 0.9318635)),
+        (stats.bernoulli(0.1), stats.bernoulli(0.6), (-0.4082483, 0.2721655)),
+    ],
+)
+def test_known_ranges(first, second, expected):
+    low, high = correlation_bounds([first, second])
+    assert (low[0, 1], high[1, 0]) == pytest.approx(expected, abs=1e-7)
+
+
+def test_ranges_keep_their_digits_in_either_tail():
+    rare, rarer = Marginal([0, 1], [1, 1e-30]), Marginal([0, 1], [1, 1e-32])
+    mirrored = Marginal([-1, 0], [1e-32, 1])
+    low, high = correlation_bounds([rare, rarer, mirrored])
+    assert (high[0, 1], low[0, 2]) == pytest.approx((0.1, -0.1), rel=1e-14)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_ranges_solve_the_transport_problem(seed):
+    rng = np.random.default_rng(seed)
+    a, b = (Marginal(rng.normal(size=n), rng.dirichlet(np.ones(n))) for n in (4, 6))
+    gains = np.outer(a.values - a.mean, b.values - b.mean).ravel() / (a.std * b.std)
+    sums = np.vstack([np.kron(np.eye(4), np.ones(6)), np.kron(np.ones(4), np.eye(6))])
+    masses = np.concatenate([a.probabilities, b.probabilities])
+    for sign, bound in zip((1, -1), correlation_bounds([a, b]), strict=True):
+        assert bound[0, 1] == pytest.approx(
+            sign * linprog(sign * gains, A_eq=sums, b_eq=masses).fun
+        )
