@@ -1,6 +1,6 @@
 """Solvers for convex problems too large to write down, with answers proved in exact arithmetic."""
 
-from hullcert import oracles
+from hullcert import io, oracles
 from hullcert.calibration import (
     CalibrationResult,
     JointDistribution,
@@ -48,6 +48,7 @@ __all__ = [
     "extreme_mixture",
     "find_point",
     "independent_rows",
+    "io",
     "lovasz_theta",
     "maximize",
     "minimize_convex",
