@@ -184,8 +184,9 @@ def test_row_operations_kernel(benchmark, figure, dtype):
 
 
 @DTYPES
-def test_flip_search_kernel(benchmark, figure, dtype, d=52, searches=2000):
+def test_flip_search_kernel(benchmark, figure, dtype):
     """A search is one d x d product, then for each flip a scan and an update of d entries."""
+    d, searches = 52, 2000
     rng = np.random.default_rng(0)
     upper = np.triu(rng.normal(size=(d, d)), 1).astype(dtype)
     starts = rng.choice(np.array([-1, 1], np.int8), (searches, d))

@@ -55,10 +55,11 @@ def look_up(
     value[:, ::1] draws,  # out: the level that holds each point
 ):
     # A binary search with no branch to mispredict, on several rows at once to hide its latency.
-    cdef Py_ssize_t first, rows, i, k, count, half
+    cdef Py_ssize_t batch, first, rows, i, k, count, half
     cdef Py_ssize_t level[LANES]
     with nogil:
-        for first in range(0, points.shape[0], LANES):
+        for batch in range((points.shape[0] + LANES - 1) // LANES):
+            first = batch * LANES
             rows = min(<Py_ssize_t>LANES, points.shape[0] - first)
             for k in range(points.shape[1]):
                 for i in range(rows):
