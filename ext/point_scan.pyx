@@ -4,59 +4,8 @@ from cpython.mem cimport PyMem_Free
 from libc.math cimport INFINITY
 
 from dense cimport allocate, root
-from numeric cimport cloned, magnitude, real
-
-# A product of HEIGHT matrix rows and WIDTH points fills the registers of AVX2.
-cdef enum:
-    HEIGHT = 4
-    WIDTH = 12
-
-cdef extern from *:
-    """
-    #define HC_EACH_POINT _Pragma("omp simd") for (p = 0; p < 12; p++)
-    HC_CLONES static void hc_multiply_tile(
-            Py_ssize_t d, const double *panel, const double *tile, double *out) {
-        double a[12] = {0}, b[12] = {0}, c[12] = {0}, e[12] = {0};
-        int p;
-        for (; d > 0; d--, panel += 4, tile += 12) {
-            HC_EACH_POINT {
-                a[p] += panel[0] * tile[p];
-                b[p] += panel[1] * tile[p];
-                c[p] += panel[2] * tile[p];
-                e[p] += panel[3] * tile[p];
-            }
-        }
-        HC_EACH_POINT {
-            out[p] = a[p];
-            out[12 + p] = b[p];
-            out[24 + p] = c[p];
-            out[36 + p] = e[p];
-        }
-    }
-    """
-    void hc_multiply_tile(
-        Py_ssize_t d, const double* panel, const double* tile, double* out
-    ) noexcept nogil
-
-
-cdef inline void multiply_tile(
-    Py_ssize_t d, const real* panel, const real* tile, real* out
-) noexcept nogil:
-    # out = panel.T @ tile, for a d x HEIGHT panel and a d x WIDTH tile
-    cdef Py_ssize_t j, p
-    cdef real a, b, c, e, x
-    if real is double:
-        hc_multiply_tile(d, panel, tile, out)
-    else:
-        for p in range(WIDTH):
-            a = b = c = e = 0
-            for j in range(d):
-                x = tile[j * WIDTH + p]
-                a += panel[j * HEIGHT] * x
-                b += panel[j * HEIGHT + 1] * x
-                c += panel[j * HEIGHT + 2] * x
-                e += panel[j * HEIGHT + 3] * x
-            out[p], out[WIDTH + p], out[2 * WIDTH + p], out[3 * WIDTH + p] = a, b, c, e
+from numeric cimport magnitude, real
+from tiles cimport HEIGHT, WIDTH, load_tile, multiply_tile
 
 
 cdef real* pack(const real[:, :] matrix, Py_ssize_t padding) except NULL:
@@ -73,41 +22,6 @@ cdef real* pack(const real[:, :] matrix, Py_ssize_t padding) except NULL:
     return memory
 
 
-cdef cloned load_tile(
-    Py_ssize_t count,
-    Py_ssize_t d,
-    const char* first,
-    Py_ssize_t row_bytes,
-    Py_ssize_t column_bytes,
-    const real* origin,
-    real* tile,
-) noexcept nogil:
-    # tile[:, :count] = (points[:count] - origin).T
-    cdef Py_ssize_t j, p
-    cdef real shift
-    for j in range(d):
-        shift = origin[j]
-        if count < WIDTH:
-            for p in range(count):
-                tile[p] = (<const real*>(first + p * row_bytes))[0] - shift
-        else:
-            for p in range(WIDTH):
-                tile[p] = (<const real*>(first + p * row_bytes))[0] - shift
-        first += column_bytes
-        tile += WIDTH
-
-
-cdef cloned add_squares(const real* product, real* sums) noexcept nogil:
-    cdef Py_ssize_t p
-    for p in range(WIDTH):
-        sums[p] += (
-            product[p] * product[p]
-            + product[WIDTH + p] * product[WIDTH + p]
-            + product[2 * WIDTH + p] * product[2 * WIDTH + p]
-            + product[3 * WIDTH + p] * product[3 * WIDTH + p]
-        )
-
-
 def squared_norms(
     const real[:, :] points,
     const real[::1] origin,
@@ -120,7 +34,6 @@ def squared_norms(
     """
     cdef Py_ssize_t n = points.shape[0], d = points.shape[1], k = lower.shape[0]
     cdef Py_ssize_t padding = (HEIGHT - k % HEIGHT) % HEIGHT, start = 0, count, i, p
-    cdef real product[HEIGHT * WIDTH]
     cdef real sums[WIDTH]
     cdef real* tile = pack(lower, padding)
     cdef real* panels = tile + (WIDTH + 1) * d
@@ -134,8 +47,7 @@ def squared_norms(
             for p in range(WIDTH):
                 sums[p] = 0
             for i in range(0, padding + k, 4):
-                multiply_tile(i + HEIGHT - padding + d - k, panels + i * d, tile, product)
-                add_squares(product, sums)
+                multiply_tile(i + HEIGHT - padding + d - k, panels + i * d, tile, sums, True)
             for p in range(count):
                 out[start + p] = sums[p] if sums[p] < INFINITY else INFINITY
             start += count
@@ -176,7 +88,7 @@ def transform(
                 &origin[0], tile,
             )
             for i in range(0, padding + k, 4):
-                multiply_tile(d, panels + i * d, tile, product)
+                multiply_tile(d, panels + i * d, tile, product, False)
                 for j in range(max(i, padding), i + HEIGHT):
                     for p in range(count):
                         out[j - padding, start + p] = product[(j - i) * WIDTH + p]

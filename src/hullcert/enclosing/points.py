@@ -1,6 +1,7 @@
 """The input points, read in blocks from memory, a memory map or a Dask array."""
 
 import itertools
+import math
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +15,7 @@ T = TypeVar("T")
 
 LARGEST_ENTRY = 2.0**1000  # leaves room for differences, sums and radii
 _COPIED_BYTES = 2**20
-_BLOCK_ENTRIES = 2**20
+_THREAD_WORTHY_ENTRIES = 2**20
 _MOST_THREADS = 8
 _FAN_IN = 8
 
@@ -147,9 +148,13 @@ def as_doubles(rows: Array) -> Array:
 
 def _block_starts(array: Array) -> range:
     count, dimension = array.shape
-    # Wide rows cost more for each entry, and a block must not hold up Ctrl-C.
-    blocks = -(-count * dimension * (1 + dimension // 500) // _BLOCK_ENTRIES)
-    return range(0, count, -(-count // blocks))
+    if count * dimension <= _THREAD_WORTHY_ENTRIES:
+        return range(0, count, count)
+    # Large blocks are fastest, but a block may need converting, and must not hold up Ctrl-C.
+    entries = 2**22 if array.dtype == np.float64 and dimension < 500 else 2**20
+    rows = min(1 + entries // dimension, 2**18)
+    blocks = 2 * math.ceil(count / (2 * rows))
+    return range(0, count, math.ceil(count / blocks))
 
 
 def _visit_chunk(

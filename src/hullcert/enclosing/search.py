@@ -18,6 +18,7 @@ from hullcert.enclosing.weights import Design
 
 _FAR = 1e4  # a squared length beyond which a frame no longer conditions the points
 _RETRIES = 2
+_ROUGH_GAP = 3e-3
 
 
 class Screen(NamedTuple):
@@ -116,7 +117,10 @@ class Search:
         if self.plain:
             design = weights.khachiyan(columns, design, 0.999 * self.tol, self.budget)
         else:
-            design = weights.maximize(columns, design, self.tol / 4, self.budget)
+            # The first shortlist is a guess, and a point that it lacks would undo fine work.
+            rough = self.screen is not None and self.weights is None
+            goal = max(self.tol / 2, _ROUGH_GAP * rough)
+            design = weights.maximize(columns, design, goal, self.budget)
         self.weights = design.weights
 
         origin, _, _, basis = self.frame

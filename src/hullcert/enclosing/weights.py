@@ -78,20 +78,24 @@ def maximize(points: Array, design: Design, goal: float, budget: Budget) -> Desi
     size, dtype = len(points), points.dtype.type
     goal = max(goal, 2 * MACHINE_EPS[dtype])
     small = points.size <= _SMALL_STEP
-    least_gap, idle_rounds, slow = design.gap, 0, False
+    least_gap, idle_rounds, steps_per_digit = design.gap, 0, 0.0
     while design.gap > goal and idle_rounds < _PATIENCE and not budget.exhausted:
         active = slice(None) if small else _active_set(design)
         local = np.ascontiguousarray(points[:, active])
         start = design._replace(weights=design.weights[active], excess=design.excess[active])
         held = int(np.count_nonzero(start.weights))
         affordable = held**3 < 100 * _ROUND_OPERATIONS[dtype]
-        if slow and affordable and design.gap < 0.1:
+        steps_left = steps_per_digit * math.log10(design.gap / goal)
+        newton_cost = held + held**3 / (6 * local.size)  # in steps
+        if affordable and design.gap < 0.02 and steps_left > 4 * newton_cost:
             moved = _newton(local, start, goal, budget)
         else:
             aim = 0.9 * goal if small else max(0.9 * goal, min(design.gap / 30, 0.1))
             steps = min(_ROUND_OPERATIONS[dtype] / local.size, 6 * (held + size) + 400 * small)
+            before = budget.iterations
             moved, gap = _ascend(local, start, aim, steps, budget, away=True)
-            slow = (gap > aim and gap > design.gap / 8) or (small and gap > aim)
+            digits = math.log10(design.gap / max(gap, aim))
+            steps_per_digit = (budget.iterations - before) / max(digits, 1e-3)
         weights = np.zeros_like(design.weights)
         weights[active] = moved / moved.sum()
         better = evaluate(points, weights)
