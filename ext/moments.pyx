@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, log
 from scipy.linalg.cython_blas cimport dsyrk
 
 from dense cimport add_rows, allocate, cholesky, root
-from numeric cimport axpy, dot, magnitude, real
+from numeric cimport axpy, cloned, dot, magnitude, real
 
 cdef enum:
     BATCH = 256
@@ -27,19 +27,29 @@ cdef void add_outer_products(
             upper[i * size + j] += dot(count, batch + i * BATCH, batch + j * BATCH)
 
 
+cdef cloned add_squares(Py_ssize_t n, real* values, real* sums) noexcept nogil:
+    # sums += values**2; values = 0
+    cdef Py_ssize_t i
+    for i in range(n):
+        sums[i] += values[i] * values[i]
+        values[i] = 0
+
+
 def factor(
     const real[:, ::1] points,
     const real[::1] weights,
     real[:, ::1] upper,  # out
     real[:, ::1] whitener,  # out
+    real[::1] excess,  # out
 ):
-    """Find the triangular U with ``U.T @ U = M``, and the whitener ``inv(U.T)``.
+    """Find the triangular U with ``U.T @ U = M``, the whitener ``inv(U.T)``, and each excess.
 
-    Returns log det M, or minus infinity when M is singular to working precision.
+    Only the first ``len(excess)`` points are measured. Returns log det M, the largest excess over
+    D less 1, and the size of the support. The first two are -inf and inf if M is singular.
     """
-    cdef Py_ssize_t size = points.shape[0], n = points.shape[1], count = 0, i, j
+    cdef Py_ssize_t size = points.shape[0], n = points.shape[1], count = 0, held = 0, i, j
     cdef real* batch = <real*>allocate(size * BATCH * sizeof(real))
-    cdef real scale
+    cdef real scale, largest = INFINITY
     cdef double log_det = -INFINITY
     with nogil:
         for i in range(size):
@@ -51,19 +61,54 @@ def factor(
                 for i in range(size):
                     batch[i * BATCH + count] = scale * points[i, j]
                 count += 1
+                held += 1
             if count == BATCH or j == n - 1:
                 add_outer_products(size, count, batch, &upper[0, 0])
                 count = 0
         if cholesky(size, &upper[0, 0], size, batch):
-            log_det = 0
+            log_det = largest = 0
             for i in range(size):
                 whitener[i, i] = scale = 1 / upper[i, i]
                 for j in range(i):
                     batch[j] = -upper[j, i] * scale
                 add_rows(i, i, batch, &whitener[0, 0], size, &whitener[i, 0])
                 log_det += 2 * log(<double>upper[i, i])
+            for j in range(BATCH):
+                batch[j] = 0
+            for j in range(excess.shape[0]):
+                excess[j] = 0
+            for j in range(0, excess.shape[0], 256):
+                count = min(<Py_ssize_t>BATCH, excess.shape[0] - j)
+                for i in range(size):
+                    add_rows(count, i + 1, &whitener[i, 0], &points[0, j], n, batch)
+                    add_squares(count, batch, &excess[j])
+            for j in range(excess.shape[0]):
+                if not excess[j] <= largest:
+                    largest = excess[j] if excess[j] > largest else INFINITY
     PyMem_Free(batch)
-    return log_det
+    return log_det, <double>(largest / size - 1), held
+
+
+def roundness(const real[:, ::1] points, const real[:, ::1] whitener, bint lifted):
+    """Three lengths that say how far k coordinates are from having mean 0 and covariance I / k.
+
+    They are ``norm(whitener[lifted:, lifted:] - sqrt(k) * eye(k))``, the Mahalanobis distance of
+    the mean from 0, and ``norm(points[lifted:], axis=0).max()``.
+    """
+    cdef Py_ssize_t size = points.shape[0], i, j
+    cdef real deviation = 0, offset = 0, reach = 0, entry, scale = root(<real>(size - lifted))
+    with nogil:
+        for i in range(lifted, size):
+            offset += lifted * whitener[i, 0] * whitener[i, 0]
+            for j in range(lifted, i + 1):
+                entry = whitener[i, j] - (i == j) * scale
+                deviation += entry * entry
+        for j in range(points.shape[1]):
+            entry = 0
+            for i in range(lifted, size):
+                entry += points[i, j] * points[i, j]
+            reach = max(reach, entry)
+    return <double>root(deviation), <double>root(offset), <double>root(reach)
 
 
 def standardize(
@@ -110,7 +155,7 @@ def core_set(
     cdef real* chord = projector + d * d
     cdef real* normal = chord + d
     cdef real* heights = normal + d
-    cdef real length, share = <real>0.5 / d
+    cdef real length, top, bottom, share = <real>0.5 / d
     with nogil:
         for i in range(d * d):
             projector[i] = i % (d + 1) == 0
@@ -124,13 +169,14 @@ def core_set(
             for j in range(n):
                 heights[j] = 0
             add_rows(n, d, projector + axis * d, &points[lifted, 0], n, heights)
+            top = bottom = heights[0]
             for j in range(n):
-                if heights[j] > heights[high]:
-                    high = j
-                elif heights[j] < heights[low]:
-                    low = j
+                if heights[j] > top:
+                    top, high = heights[j], j
+                elif heights[j] < bottom:
+                    bottom, low = heights[j], j
             if not lifted:
-                high = low = high if heights[high] >= -heights[low] else low
+                high = low = high if top >= -bottom else low
             weights[high] += share
             weights[low] += share
             for i in range(d):

@@ -102,3 +102,13 @@ def transform(
             start += count
     PyMem_Free(tile)
     return <double>largest
+
+
+def first_beyond(const double[:, :] points, double limit):
+    """The row and column of the first entry that is NaN or larger than `limit`, or -1 and -1."""
+    cdef Py_ssize_t i, j
+    for i in range(points.shape[0]):
+        for j in range(points.shape[1]):
+            if not -limit <= points[i, j] <= limit:
+                return i, j
+    return -1, -1

@@ -10,7 +10,7 @@ from fractions import Fraction
 import numpy as np
 
 from hullcert.core import Array, Budget, require_memory
-from hullcert.enclosing.frame import Frame, principal_axes
+from hullcert.enclosing.frame import LEAST_RADIUS, Frame, principal_axes
 from hullcert.enclosing.guarantee import Answer, Shape, ellipsoids, single_point, too_thin
 from hullcert.enclosing.points import Points, as_doubles
 from hullcert.exact import RationalArray, round_up
@@ -136,7 +136,7 @@ def _answer(
     )
     order = np.argsort(-radii, kind="stable")
     axes[:rank], radii, along = axes[order], radii[order], along[:, order]
-    if not radii[-1] > 2.0**-1020 or epsilon == math.inf:
+    if not radii[-1] > LEAST_RADIUS or epsilon == math.inf:
         raise too_thin(points.name)
     unit = along * (1 / radii)
     reach = float(np.hypot.reduce(unit.to_floats(), axis=1, initial=0).max())

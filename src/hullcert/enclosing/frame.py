@@ -13,6 +13,7 @@ from hullcert.exact import RationalArray
 
 EPS = 2.0**-52
 MACHINE_EPS = {dtype: float(np.finfo(dtype).eps) for dtype in (np.float64, np.longdouble)}
+LEAST_RADIUS = 2.0**-1020
 _BLAS_DIMENSION = 100  # from here on, BLAS and its threads beat the kernel
 
 
@@ -35,7 +36,8 @@ class Frame(NamedTuple):
 
     @property
     def matrix(self) -> Array:
-        return np.asarray(self.axes / self.radii[:, None])
+        matrix: Array = self.axes / self.radii[:, None]
+        return matrix
 
     def coordinates(
         self,
@@ -110,10 +112,11 @@ def principal_axes(factor: Array) -> tuple[Array, Array]:
     """
     count, dimension = factor.shape
     sizes = np.abs(factor).max(axis=0, initial=0).tolist()
-    if min(sizes) == 0:
-        varying = np.flatnonzero(sizes)
+    if min(sizes) < LEAST_RADIUS:  # one subnormal column costs LAPACK all the small values
+        constant = np.less(sizes, LEAST_RADIUS)
+        varying = np.flatnonzero(~constant)
         axes = np.zeros((dimension, dimension))
-        axes[np.arange(len(varying), dimension), np.flatnonzero(np.equal(sizes, 0))] = 1
+        axes[np.arange(len(varying), dimension), np.flatnonzero(constant)] = 1
         values = np.zeros(min(count, dimension))
         if len(varying):
             axes[: len(varying), varying], values[: len(varying)] = principal_axes(

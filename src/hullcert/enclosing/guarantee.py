@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hullcert._kernels import moments
 from hullcert.core import Array
 from hullcert.enclosing.ellipsoid import Ellipsoid
-from hullcert.enclosing.frame import EPS, MACHINE_EPS, Frame
-from hullcert.enclosing.weights import Design
+from hullcert.enclosing.frame import EPS, LEAST_RADIUS, MACHINE_EPS, Frame
+from hullcert.enclosing.moments import Moments
 
 
 class Shape(NamedTuple):
@@ -22,25 +23,20 @@ class Shape(NamedTuple):
     offset: float  # at least the Mahalanobis distance from the mean to the origin
     slack: float  # at least the relative error of these and of any excess
 
-    @staticmethod
-    def of(design: Design, lifted: bool, error: float) -> "Shape":
-        """The shape of a design on coordinates that are each within `error`."""
-        size = len(design.upper)
-        rank = size - lifted
-        deviation = design.whitener[lifted:, lifted:].astype(np.float64)
-        deviation.flat[:: rank + 1] -= math.sqrt(rank)
-        stretch = math.sqrt(rank) + math.sqrt(np.vdot(deviation, deviation))
-        offset = math.hypot(*design.whitener[1:, 0].tolist()) if lifted else 0.0
-        rounding = MACHINE_EPS[design.upper.dtype.type] * (
-            np.count_nonzero(design.weights) + 8 * size
-        )
-        condition = (stretch + offset) ** 2 / rank
-        slack = float(rounding * condition + 4 * stretch * error)
-        return Shape(design.log_det + rank * math.log(rank), stretch, offset, slack)
-
     def largest_distance(self, length: float) -> float:
         """Bounds the Mahalanobis distance of any point within `length` of the origin."""
         return self.stretch * length + self.offset
+
+
+def measure(columns: Array, design: Moments, lifted: bool, error: float) -> tuple[Shape, float]:
+    """The shape of `design`, and the greatest length of `columns`, each known within `error`."""
+    size = len(columns)
+    rank = size - lifted
+    deviation, offset, reach = moments.roundness(columns, design.whitener, lifted)
+    stretch = math.sqrt(rank) + deviation
+    rounding = MACHINE_EPS[columns.dtype.type] * (design.held + 8 * size)
+    slack = rounding * (stretch + offset) ** 2 / rank + 4 * stretch * error
+    return Shape(design.log_det + rank * math.log(rank), stretch, offset, slack), reach + 2 * error
 
 
 class Answer(NamedTuple):
@@ -74,18 +70,19 @@ def ellipsoids(
     # Along any direction, a variable with unit variance that is at least -R reaches 1 / R; a
     # symmetric one reaches 1.
     held = 1 / math.sqrt((1 + epsilon) * (rank + 1) - 1) if lifted else 1.0
-    inner = (
-        max(held - shape.offset - slack, 0) / shape.stretch * (1 - 4 * slack) if slack < 0.25 else 0
-    )
+    margin = 4 * slack + 8 * rank * EPS * shape.stretch**2
+    inner = max(held - shape.offset - slack, 0) / shape.stretch * max(1 - margin, 0)
 
-    radii = np.zeros((2, len(axes)))
-    radii[0, :rank], radii[1, :rank] = outer * frame.radii, inner * frame.radii
-    if radii[1, rank - 1] < 2.0**-1022:
-        radii[1] = 0  # subnormal radii are rounded too coarsely
-    log_scale = 2 * sum(map(math.log, frame.radii.tolist())) - rank * math.log(rank)
+    sizes = frame.radii.tolist()
+    if inner * sizes[-1] < LEAST_RADIUS:
+        inner = 0  # subnormal radii are rounded too coarsely
+    if outer * sizes[0] == math.inf:
+        raise ValueError("the ellipsoid is too large for floating point; rescale the points")
+    radii = frame.radii if rank == len(axes) else np.pad(frame.radii, (0, len(axes) - rank))
+    log_scale = 2 * sum(map(math.log, sizes)) - rank * math.log(rank)
     return (
-        Ellipsoid._unchecked(frame.origin, axes, radii[0]),
-        Ellipsoid._unchecked(frame.origin, axes, radii[1]),
+        Ellipsoid._unchecked(frame.origin, axes, outer * radii),
+        Ellipsoid._unchecked(frame.origin, axes, inner * radii),
         volume_ratio,
         shape.log_det + log_scale,
     )
@@ -99,6 +96,6 @@ def single_point(center: Array, precision: str) -> Answer:
 
 def too_thin(name: str) -> ValueError:
     return ValueError(
-        f"{name} varies on scales too far apart for an ellipsoid in floating point; "
-        "rescale its columns to similar sizes"
+        f"{name} varies too little in some direction for an ellipsoid in floating point; "
+        "rescale its columns to similar, moderate sizes"
     )

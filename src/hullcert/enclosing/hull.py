@@ -1,15 +1,16 @@
 """The affine hull of the points, to within rounding, and a frame that whitens them in it."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from hullcert._kernels import moments
 from hullcert.core import Array
 from hullcert.enclosing.frame import EPS, Frame, principal_axes
+from hullcert.enclosing.moments import evaluate
 from hullcert.enclosing.points import as_doubles
 from hullcert.enclosing.scan import Shortlist, quota_for, scan
-from hullcert.enclosing.weights import factor
 
 # A direction is flat when the points vary along it by no more than the rounding of their
 # coordinates, or this share of their spread. Axes in double could not describe a thinner one.
@@ -27,9 +28,9 @@ def whitening_frame(shortlist: Shortlist, lifted: bool) -> Frame:
         frame, normals = _whiten(as_doubles(shortlist.rows), lifted)
         if normals is None or shortlist.complete:
             return frame
-        dimension = len(frame.origin)
-        level = 4.0 * dimension
-        found = scan(shortlist.points, frame.origin, normals, quota_for(dimension), level)
+        points = shortlist.points
+        level = 4.0 * points.dimension
+        found = scan(points, frame.origin, normals, quota_for(points), level)
         if found.scores.max() <= level or not shortlist.extend(found):
             return frame
 
@@ -40,14 +41,16 @@ def _whiten(rows: Array, lifted: bool) -> tuple[Frame, Array | None]:
     origin, spread = np.empty(dimension), np.empty(dimension)
     standard = np.empty((dimension, count))
     moments.standardize(rows, lifted, origin, spread, standard)
-    noise = EPS * np.abs(origin) + FLAT_SHARE * spread + _LEAST_NOISE
     if count >= dimension + lifted:
-        log_det, upper, whitener = factor(standard, np.full(count, dimension / count))
-        if log_det > -math.inf:
-            gain = np.abs(whitener).max() * dimension
-            if gain < _CHOLESKY_CONDITION and (spread > 16 * gain * dimension * noise).all():
+        weights = np.full(count, dimension / count)
+        _, upper, whitener, _, log_det, _, _ = evaluate(standard, weights, with_excess=False)
+        gain = math.sqrt(dimension * np.vdot(whitener, whitener))
+        if log_det > -math.inf and gain < _CHOLESKY_CONDITION:
+            columns = zip(origin.tolist(), spread.tolist(), strict=True)
+            if all(width > 16 * gain * dimension * _noise(at, width) for at, width in columns):
                 return Frame(origin, whitener / spread, np.ones(dimension), upper * spread), None
 
+    noise = _noise(origin, spread)
     varying = spread > 0
     frame, normals = _truncated(origin, standard, spread, noise)
     while 0 < len(frame.radii) < varying.sum():
@@ -59,6 +62,10 @@ def _whiten(rows: Array, lifted: bool) -> tuple[Frame, Array | None]:
         if len(frame.radii) >= rank:
             break
     return frame, normals if len(normals) else None
+
+
+def _noise(origin: Any, spread: Any) -> Any:
+    return EPS * abs(origin) + FLAT_SHARE * spread + _LEAST_NOISE
 
 
 def _truncated(origin: Array, standard: Array, spread: Array, noise: Array) -> tuple[Frame, Array]:

@@ -9,13 +9,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from hullcert._kernels import point_scan
 from hullcert.core import Array, as_real_array, column_names
 
 T = TypeVar("T")
 
 LARGEST_ENTRY = 2.0**1000  # leaves room for differences, sums and radii
 _COPIED_BYTES = 2**20
-_THREAD_WORTHY_ENTRIES = 2**20
+_THREAD_WORTHY_ENTRIES = 2**19
 _MOST_THREADS = 8
 _FAN_IN = 8
 
@@ -46,9 +47,8 @@ class Points:
 
     def check(self, indices: Array | range, rows: Array) -> None:
         """Refuse `rows` if an entry is not finite, or so large that a radius could overflow."""
-        sizes = np.abs(as_doubles(rows))
-        if not sizes.max(initial=0) <= LARGEST_ENTRY:
-            row, column = np.argwhere(~(sizes <= LARGEST_ENTRY))[0]
+        row, column = point_scan.first_beyond(as_doubles(rows), LARGEST_ENTRY)
+        if row >= 0:
             label = "" if self.names is None else f" ({self.column(column)})"
             raise ValueError(
                 f"{self.name}[{indices[row]}, {column}]{label} is {rows[row, column]}; "
@@ -75,9 +75,13 @@ class Points:
             if np.ma.isMaskedArray(value) or hasattr(value, "toarray"):
                 value = self._dense(value)
             try:
-                value = np.asarray(value)
+                value, given = np.asarray(value), value
             except ValueError:
                 return as_real_array(self.name, value, 2)  # says that it is ragged
+            if value.dtype == np.float64 and _may_have_rounded(given, value):
+                value = np.array(
+                    given.astype(object) if hasattr(given, "astype") else given, object
+                )
         if value.dtype.kind == "O" and value.ndim == 2:
             for name, column in zip(self.names or (), value.T, strict=False):
                 as_real_array(f"{self.name}[{name!r}]", column, 1, None)
@@ -144,6 +148,16 @@ def as_doubles(rows: Array) -> Array:
             return rows.astype(np.float64)
         except OverflowError:  # a Python int or Fraction beyond the range
             return np.where(np.abs(rows) > LARGEST_ENTRY, np.inf, rows).astype(np.float64)
+
+
+def _may_have_rounded(given: Any, doubles: Array) -> bool:
+    """NumPy rounds the large integers of a list or a frame that also has floats."""
+    mixed = isinstance(given, list | tuple) or any(
+        getattr(dtype, "kind", "") in ("i", "u") for dtype in getattr(given, "dtypes", ())
+    )
+    if not mixed or doubles.ndim != 2 or not np.isfinite(doubles).all():
+        return False
+    return bool(np.abs(doubles).max(initial=0) >= 2**53)
 
 
 def _block_starts(array: Array) -> range:

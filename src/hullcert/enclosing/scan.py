@@ -23,19 +23,21 @@ class Candidates(NamedTuple):
 class Shortlist:
     """The points that the solver holds. It only grows, which is why the search ends."""
 
-    def __init__(self, points: Points, indices: Array) -> None:
+    def __init__(self, points: Points, sample: Array | None) -> None:
+        """Start from the points at the ascending indices `sample`, or from all of them."""
         self.points = points
-        self.indices = indices
-        self.rows = points.take(indices)
-        points.check(indices, self.rows)
+        self.indices = np.arange(points.count) if sample is None else sample
+        self.rows = np.asarray(points.array) if sample is None else points.take(sample)
+        points.check(self.indices, self.rows)
 
     @property
     def complete(self) -> bool:
         return len(self.indices) == self.points.count
 
-    def extend(self, found: Candidates) -> int:
-        """Append the candidates that are new, and return their number."""
-        new = ~np.isin(found.indices, self.indices, assume_unique=True, kind="sort")
+    def extend(self, found: Candidates, least: float = -math.inf) -> int:
+        """Append the new candidates that score at least `least`, and return their number."""
+        new = np.flatnonzero(found.scores >= least)
+        new = new[~np.isin(found.indices[new], self.indices, assume_unique=True, kind="sort")]
         indices, rows = found.indices[new], found.rows[new]
         self.points.check(indices, rows)
         self.indices = np.concatenate([self.indices, indices])
@@ -102,9 +104,11 @@ def merge(quota: int, level: float, parts: list[Candidates]) -> Candidates:
     )
 
 
-def quota_for(dimension: int) -> int:
-    """How many candidates a scan returns: a few times the size of a typical core set."""
-    return max(512, min(4 * dimension**2, math.ceil(16 * dimension**1.5), 20 * dimension + 4000))
+def quota_for(points: Points) -> int:
+    """How many candidates a scan returns: several core sets, and more where a scan is dear."""
+    dimension = points.dimension
+    share = min(max((points.count / 1e6) ** 0.3, 0.35), 2.0)
+    return int(max(512, share * min(max(16 * dimension**1.5, 1000), 40 * dimension + 4000)))
 
 
 def _scan_block(

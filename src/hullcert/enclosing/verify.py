@@ -13,13 +13,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from hullcert.core import Array, Status, Verification, require
+from hullcert.enclosing.ellipsoid import Ellipsoid
 from hullcert.enclosing.points import Points
 from hullcert.exact import RationalArray, as_fraction, least_eigenvalue_bound, sqrt_bounds
+from hullcert.exact.covariance import CovarianceBounds, bound_covariance
 from hullcert.exact.square_sums import SquareSum
 
 if TYPE_CHECKING:
     from hullcert.enclosing.design import DesignResult
-    from hullcert.enclosing.ellipsoid import Ellipsoid
     from hullcert.enclosing.fit import EnclosingResult
 
 _EXACT_ELIMINATION_SIZE = 6
@@ -29,23 +30,12 @@ _LOG_DET_WITHIN = 1e-8  # for each dimension
 
 
 class _Spread(NamedTuple):
-    """The weighted mean and covariance S of the support, in z scaled by powers of two.
-
-    ``diag(low) <= reducer @ S @ reducer.T <= diag(high)``, for a triangular `reducer`.
-    """
+    """The weighted mean and covariance S of the support, in z scaled by powers of two."""
 
     axes: RationalArray  # with the scaling
     radii: list[Fraction]  # with the scaling, so that each is near 1
     mean: RationalArray
-    covariance: RationalArray
-    reducer: RationalArray
-    low: list[Fraction]
-    high: list[Fraction]
-
-    def determinant(self, diagonal: list[Fraction]) -> Fraction:
-        """A bound on det S, from `low` or `high`."""
-        scale = math.prod(self.reducer.diagonal().to_fractions(), start=Fraction(1))
-        return math.prod(diagonal, start=Fraction(1)) / scale**2
+    covariance: CovarianceBounds
 
 
 def verify_enclosing(fit: "EnclosingResult") -> Verification:
@@ -77,7 +67,9 @@ def verify_enclosing(fit: "EnclosingResult") -> Verification:
     epsilon = _check_epsilon(fit, farthest, rank, lifted)
 
     # No enclosing ellipsoid is smaller than the one with shape matrix rank * S.
-    squared = math.prod(spread.radii) ** 2 / (rank**rank * spread.determinant(spread.low))
+    squared = math.prod(spread.radii) ** 2 / (
+        rank**rank * spread.covariance.determinant(spread.covariance.low)
+    )
     require(
         fit.volume_ratio == math.inf
         or (fit.volume_ratio > 0 and as_fraction(fit.volume_ratio) ** 2 >= squared),
@@ -105,8 +97,8 @@ def verify_design(design: "DesignResult") -> Verification:
     efficiency = 1 / (1 + epsilon)
     require(as_fraction(design.efficiency) <= efficiency, "efficiency is more than is proved")
     scaling = math.prod(_power_of_two(as_fraction(radius)) for radius in outer.radii) ** 2
-    for diagonal in (spread.low, spread.high):
-        determinant = spread.determinant(diagonal) * scaling
+    for diagonal in (spread.covariance.low, spread.covariance.high):
+        determinant = spread.covariance.determinant(diagonal) * scaling
         logarithm = math.log(determinant.numerator) - math.log(determinant.denominator)
         require(
             abs(logarithm - design.log_det) <= size * _LOG_DET_WITHIN,
@@ -119,8 +111,9 @@ def verify_design(design: "DesignResult") -> Verification:
     )
 
 
-def _check_form(ellipsoid: "Ellipsoid", size: int, name: str) -> int:
+def _check_form(ellipsoid: Ellipsoid, size: int, name: str) -> int:
     """The number of positive radii, once the three arrays are known to describe an ellipsoid."""
+    require(isinstance(ellipsoid, Ellipsoid), f"{name} is not an Ellipsoid")
     center, axes, radii = arrays = ellipsoid.center, ellipsoid.axes, ellipsoid.radii
     require(
         (center.shape, axes.shape, radii.shape) == ((size,), (size, size), (size,))
@@ -138,7 +131,7 @@ def _check_form(ellipsoid: "Ellipsoid", size: int, name: str) -> int:
     return int(np.count_nonzero(radii))
 
 
-def _spread(result: Any, points: Points, outer: "Ellipsoid", lifted: bool) -> _Spread:
+def _spread(result: Any, points: Points, outer: Ellipsoid, lifted: bool) -> _Spread:
     support, weights = np.asarray(result.support), RationalArray.of(result.weights)
     require(
         support.dtype.kind in "iu" and support.ndim == 1 and support.shape == weights.shape,
@@ -156,59 +149,24 @@ def _spread(result: Any, points: Points, outer: "Ellipsoid", lifted: bool) -> _S
     axes = (RationalArray.of(outer.axes[: len(radii)]).T * scaling).T
     coordinates = (RationalArray.of(points.take(support[order])) - outer.center) @ axes.T
     mean = weights @ coordinates * int(lifted)
-    covariance = (coordinates.T * weights) @ coordinates - mean[:, None] * mean
     radii = [radius * scale for radius, scale in zip(radii, scaling, strict=True)]
+    # The exact path claims its epsilon with no margin, so nothing may be rounded in checking it.
     exactly = result.precision == "exact" or len(radii) <= _EXACT_ELIMINATION_SIZE
-    reducer = _eliminate(covariance) if exactly else _nearly_eliminate(covariance)
-
-    reduced = reducer @ covariance @ reducer.T
-    diagonal = reduced.diagonal()
-    discs = abs(reduced).sum(axis=1) - abs(diagonal)  # Gershgorin's
-    low, high = list((diagonal - discs).to_fractions()), list((diagonal + discs).to_fractions())
-    if not exactly:  # short numbers keep the sums over points fast
-        low = [Fraction(math.floor(entry * 2**100), 2**100) for entry in low]
-    require(all(entry > 0 for entry in low), "the support does not span the ellipsoid")
-    return _Spread(axes, radii, mean, covariance, reducer, low, high)
+    covariance = bound_covariance(coordinates - mean, weights, exactly)
+    require(all(entry > 0 for entry in covariance.low), "the support does not span the ellipsoid")
+    return _Spread(axes, radii, mean, covariance)
 
 
-def _eliminate(matrix: RationalArray) -> RationalArray:
-    """The lower triangular T that makes T S T^T diagonal, scaled to bring that near 1."""
-    size = len(matrix)
-    rows = np.hstack([matrix.numerators, np.eye(size, dtype=int).astype(object)])
-    previous, scales = 1, []
-    for k in range(size):
-        pivot = rows[k, k]
-        require(pivot > 0, "the support does not span the ellipsoid")
-        rows[k + 1 :] = (pivot * rows[k + 1 :] - np.outer(rows[k + 1 :, k], rows[k])) // previous
-        bits = (pivot * previous).bit_length() - matrix.denominator.bit_length()
-        scales.append(Fraction(2) ** -(bits // 2))
-        previous = pivot
-    return (RationalArray(rows[:, size:]).T * scales).T
-
-
-def _nearly_eliminate(matrix: RationalArray) -> RationalArray:
-    """A lower triangular T with T S T^T near I. Floating point only suggests it."""
-    try:
-        guess = np.linalg.inv(np.linalg.cholesky(matrix.to_floats()))
-    except np.linalg.LinAlgError:
-        return _eliminate(matrix)
-    first = _fixed_point(np.tril(guess), 60)
-    error = (first @ matrix @ first.T - np.eye(len(matrix), dtype=int)).to_floats()
-    # One Newton step squares the error.
-    return first - _fixed_point(
-        (np.tril(error) - np.diag(error.diagonal()) / 2) @ np.tril(guess), 110
-    )
-
-
-def _fixed_point(matrix: Array, bits: int) -> RationalArray:
-    return RationalArray.of(np.ldexp(np.rint(np.ldexp(matrix, bits)), -bits))
-
-
-def _mahalanobis(result: Any, outer: "Ellipsoid", spread: _Spread, lifted: bool) -> SquareSum:
+def _mahalanobis(result: Any, outer: Ellipsoid, spread: _Spread, lifted: bool) -> SquareSum:
     """An upper bound on (z - mean)^T S^-1 (z - mean), which is the excess less 1 if lifted."""
-    limit = (1 + as_fraction(result.epsilon)) * (len(spread.low) + lifted) - lifted
-    matrix, shift = spread.reducer @ spread.axes, -(spread.reducer @ spread.mean)
-    return SquareSum(outer.center, matrix, shift, [1 / entry for entry in spread.low], limit)
+    limit = (1 + as_fraction(result.epsilon)) * (len(spread.covariance.low) + lifted) - lifted
+    matrix, shift = (
+        spread.covariance.reducer @ spread.axes,
+        -(spread.covariance.reducer @ spread.mean),
+    )
+    return SquareSum(
+        outer.center, matrix, shift, [1 / entry for entry in spread.covariance.low], limit
+    )
 
 
 def _largest(points: Points, sums: tuple[SquareSum, ...]) -> list[Fraction]:
@@ -234,9 +192,7 @@ def _check_epsilon(result: Any, farthest: Fraction, rank: int, lifted: bool) -> 
     return epsilon
 
 
-def _check_inner(
-    inner: "Ellipsoid", outer: "Ellipsoid", spread: _Spread, farthest: Fraction
-) -> None:
+def _check_inner(inner: Ellipsoid, outer: Ellipsoid, spread: _Spread, farthest: Fraction) -> None:
     """The hull holds every point within Mahalanobis distance 1 / sqrt(`farthest`) of the mean.
 
     Along any direction the support has mean 0 and variance 1, and is at least -sqrt(farthest); so
@@ -256,10 +212,10 @@ def _check_inner(
     ]
     # Rounding 1 / radius down proves the claim for a slightly larger ellipsoid.
     inverse = RationalArray.of([Fraction(math.floor(2**80 / share), 2**80) for share in shares])
-    least = least_eigenvalue_bound(spread.covariance * inverse * inverse[:, None])
+    least = least_eigenvalue_bound(spread.covariance.below * inverse * inverse[:, None])
     require(least > 0, "inner is not inside the convex hull")
-    shift = (spread.reducer @ spread.mean).to_fractions()
-    offset = _root_above((shift * shift / np.array(spread.low)).sum())
+    shift = (spread.covariance.reducer @ spread.mean).to_fractions()
+    offset = _root_above((shift * shift / np.array(spread.covariance.low)).sum())
     extent = _root_above(1 / least) + offset
     require(extent**2 * farthest <= 1, "inner is not inside the convex hull")
 

@@ -1,0 +1,43 @@
+"""Weights on a few well-conditioned points, held as columns, and their moment matrix M."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hullcert._kernels import moments
+from hullcert.core import Array
+
+
+class Moments(NamedTuple):
+    """Weights, with M = upper.T @ upper, whitener = inv(upper.T), and each point's excess."""
+
+    weights: Array
+    upper: Array
+    whitener: Array
+    excess: Array
+    log_det: float  # -inf if M is singular
+    gap: float  # the largest excess over D, less 1
+    held: int  # the size of the support
+
+
+def evaluate(points: Array, weights: Array, *, with_excess: bool = True) -> Moments:
+    """Everything about `weights`, computed afresh so that no rounding carries over."""
+    (size, count), dtype = points.shape, points.dtype
+    upper, whitener = np.empty((size, size), dtype), np.empty((size, size), dtype)
+    excess = np.empty(count * with_excess, dtype)
+    summary = moments.factor(points, weights, upper, whitener, excess)
+    return Moments(weights, upper, whitener, excess, *summary)
+
+
+def uniform(points: Array) -> Moments:
+    """Khachiyan's start."""
+    count = points.shape[1]
+    return evaluate(points, np.ones(count, points.dtype) / count)
+
+
+def core_set(points: Array, lifted: bool) -> Moments:
+    """Kumar and Yildirim's start, unless it is too ill conditioned to update."""
+    weights = np.empty(points.shape[1], points.dtype)
+    moments.core_set(points, lifted, weights)
+    start = evaluate(points, weights)
+    return start if start.gap < 1e8 else uniform(points)
