@@ -86,6 +86,14 @@ def test_published_values(public_data, name, complement, printed, tol):
     assert len(graph) > 200 or result.verify().ok
 
 
+def test_admm_copes_with_weights_of_very_different_sizes():
+    weights = 10 ** np.random.default_rng(0).uniform(-3, 0, 70)
+    graph = nx.gnp_random_graph(70, 0.5, seed=0)
+    result = lovasz_theta(graph, weights=weights, method="admm", max_iter=400)
+    assert result.status is Status.SOLVED
+    assert result.verify().ok
+
+
 def test_the_matrices_are_the_textbook_ones():
     graph = nx.gnp_random_graph(14, 0.4, seed=3)
     weights = np.arange(1.0, 15.0)

@@ -26,6 +26,8 @@ _MODEL_RESIDUAL = 0.03  # above this, eigenvalues change sign too often for the 
 _MOST_MODEL_STEPS = 30
 _ROUGH_RESIDUAL = 1e-3  # above this, single precision is accurate enough
 _WARM_GAP = 0.01  # below this, the matrices at hand are the place to start
+_NORM_BALANCE_WORK = 50
+_STRETCH_WORK = 10
 _IMBALANCE = 1.5
 _ROUNDING_RESIDUAL = 4e-15
 
@@ -80,6 +82,7 @@ class _Search:
         self._anderson = Anderson(len(self._objective))
         self.work = 0.0
         self._next_balance = 3.0
+        self._imbalances: list[tuple[float, float]] = []
         self._next_model, self._model_pause = 0.0, 2.0
         self._accept(Projection(self._starting_point(), budget, rough=bounds.gap > _ROUGH_RESIDUAL))
 
@@ -153,14 +156,30 @@ class _Search:
         return point
 
     def _balance(self) -> None:
-        """Choose the penalty that gives the primal matrix and the scaled slack equal norms."""
-        if self.work < self._next_balance:
-            return
-        projection = self._projection
-        ratio = projection.primal_norm / max(projection.slack_norm, projection.primal_norm / 3)
+        """Adjust the penalty: first to the norms of the matrices, later to their residuals."""
+        early = self.work < _NORM_BALANCE_WORK
+        ratio = self._norm_ratio() if early else self._residual_ratio()
         if not 1 / _IMBALANCE < ratio < _IMBALANCE:
+            ratio = min(max(ratio, 0.1), 3)
             self._next_balance = 1.3 * self.work + 1
             self._penalty *= ratio
+            projection = self._projection
             projection.rescale_slack(ratio)
             self._residual, self.error = self._measure(projection.point, projection.primal)
             self._anderson.forget()
+
+    def _norm_ratio(self) -> float:
+        if self.work < self._next_balance:
+            return 1.0
+        return self._projection.primal_norm / max(self._projection.slack_norm, _ROUNDING_RESIDUAL)
+
+    def _residual_ratio(self) -> float:
+        """The root of the dual residual over the primal one, averaged over a stretch of work."""
+        on_edges = self._residual * self._on_edges
+        squares = [inner(part, part) + 1e-300 for part in (self._residual - on_edges, on_edges)]
+        self._imbalances.append((self.work, (math.log(squares[0]) - math.log(squares[1])) / 4))
+        if self.work < self._imbalances[0][0] + _STRETCH_WORK:
+            return 1.0
+        mean = sum(imbalance for _, imbalance in self._imbalances) / len(self._imbalances)
+        self._imbalances.clear()
+        return max(math.exp(mean), 1 / 3)

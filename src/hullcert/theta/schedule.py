@@ -30,7 +30,7 @@ def _interior_work(bounds: Bounds) -> float:
     """
     n, m = len(bounds), fewest_variables(bounds.adjacency)
     step = m**3 / 3 + 60 * m**2 + 30 * n**3 + 1000 * n**2 + 1e7
-    eigendecomposition = 11 * n**3 + 2500 * n**2 + 4e6
+    eigendecomposition = 10 * n**3 + 4000 * n**2 + 2e7
     return 12 * step / eigendecomposition
 
 
@@ -75,7 +75,8 @@ class Schedule:
         else:
             work = _interior_work(bounds)
             if work > _USUAL_ADMM_WORK:
-                yield admm(allowance=work)
+                # Its rate tends to fall, so its own forecast is too hopeful.
+                yield admm(allowance=max(work / 2, _USUAL_ADMM_WORK))
             yield from self._interior_stages(bounds)
             yield admm(allowance=max(work, _LAST_RESORT_WORK))
 
