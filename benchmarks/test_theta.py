@@ -151,6 +151,12 @@ def test_matrix_kernels(benchmark, dtype, operation):
     benchmark(getattr(dense, operation), *operands, Budget())
 
 
+@both_precisions
+def test_step_length_kernel(benchmark, dtype):
+    matrix = np.eye(200, dtype=dtype) + 0.5
+    benchmark(dense.longest_step, matrix, -matrix, np.linspace(0, 1.1, 32), Budget())
+
+
 @pytest.mark.parametrize("rough", [False, True], ids=["double", "single"])
 def test_projection_kernel(benchmark, rough):
     point = pack(random_adjacency(300, 0.5) / 1000)

@@ -51,6 +51,28 @@ def factor_columns(real[:, ::1] matrix, int start, int stop):
     return definite
 
 
+def bisect_lengths(
+    const real[:, ::1] matrix, const real[:, ::1] change, const double[::1] lengths,
+    real[:, ::1] work, Py_ssize_t low, Py_ssize_t high, int rounds,
+):
+    """Halve low:high, keeping matrix + lengths[low] * change definite. Returns the new pair."""
+    cdef int n = matrix.shape[0], _
+    cdef Py_ssize_t i, j, middle
+    cdef real length
+    with nogil:
+        for _ in range(rounds):
+            middle = (low + high) // 2
+            length = lengths[middle]
+            for i in range(n):
+                for j in range(i + 1):
+                    work[i, j] = matrix[i, j] + length * change[i, j]
+            if factor_block(&work[0, 0], n, 0, n):
+                low = middle
+            else:
+                high = middle
+    return low, high
+
+
 def solve_factored(const real[:, ::1] factor, real[:, ::1] rows):
     """Overwrite each row b with the x that has L L^T x = b."""
     cdef int n = factor.shape[0], count = rows.shape[0], step = 1

@@ -46,6 +46,14 @@ def test_factor_refuses_what_is_not_definite(dtype, entry):
 
 
 @both_precisions
+@pytest.mark.parametrize("edge", [0.5, 7.5, 30.5, 99])
+def test_the_longest_step_stops_short_of_the_cone_s_edge(dtype, edge):
+    matrix = definite(6, dtype)
+    length = dense.longest_step(matrix, -matrix / edge, np.arange(32.0), Budget())
+    assert length == min(int(edge), 31)
+
+
+@both_precisions
 @pytest.mark.parametrize("kind", [EdgeForm, NonEdgeForm])
 def test_the_newton_system_is_its_definition(dtype, kind):
     form = kind(Bounds(nx.to_numpy_array(nx.gnp_random_graph(7, 0.5, seed=1)) > 0, np.ones(7)))

@@ -48,6 +48,16 @@ def factor(matrix: Array, budget: Budget) -> bool:
     return True
 
 
+def longest_step(matrix: Array, change: Array, lengths: Array, budget: Budget) -> float:
+    """The last of `lengths`, rising from 0, that keeps ``matrix + length * change`` definite."""
+    low, high, work = 0, len(lengths), np.empty_like(matrix)
+    for rounds in slices(matrix, (high - 1).bit_length(), len(matrix) ** 3 / 3, budget):
+        low, high = theta_dense.bisect_lengths(
+            matrix, change, lengths, work, low, high, rounds.stop - rounds.start
+        )
+    return float(lengths[low])
+
+
 def solve(cholesky: Array, vector: Array) -> Array:
     """The solution of the system whose factor is `cholesky`."""
     solution = vector.copy()

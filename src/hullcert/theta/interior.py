@@ -4,7 +4,6 @@ It takes the direction of Helmberg, Rendl, Vanderbei and Wolkowicz, with Mehrotr
 Step lengths come from trial Cholesky factors, so that nothing needs eigenvalues in long double.
 """
 
-import bisect
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +13,13 @@ from hullcert.theta import dense
 from hullcert.theta.bounds import Bounds
 from hullcert.theta.forms import fewest_variables, smaller_form
 
-_LENGTHS = (
-    *(0.0, 0.001, 0.003, 0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5),
-    *(0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.84, 0.88, 0.91, 0.94, 0.96, 0.98, 0.99, 1.0, 1.05, 1.12),
+# The step lengths to try, closest together near a full step.
+_LENGTHS = np.concatenate(
+    [
+        (0.0, 0.001, 0.003, 0.01, 0.02, 0.04, 0.07),
+        np.linspace(0.1, 0.8, 15),
+        (0.84, 0.88, 0.91, 0.94, 0.96, 0.98, 0.99, 1.0, 1.05, 1.12),
+    ]
 )
 _PATIENCE = 4  # poor steps in a row
 
@@ -121,12 +124,5 @@ class InteriorPoint:
         ds = form.expand(dense.solve(self._system, form.measure(aim)))
         dp = aim - self._scaled(p, ds)
         form.remove_span(dp)  # only rounding errors lie there
-        return _Move(dp, ds, self._longest(p, dp), self._longest(s, ds))
-
-    def _longest(self, matrix: Array, change: Array) -> float:
-        """The longest of the trial steps that keeps `matrix` definite."""
-
-        def leaves_cone(length: float) -> bool:
-            return not dense.factor(matrix + length * change, self._budget)
-
-        return _LENGTHS[bisect.bisect_left(_LENGTHS, True, lo=1, key=leaves_cone) - 1]
+        p_length = dense.longest_step(p, dp, _LENGTHS, self._budget)
+        return _Move(dp, ds, p_length, dense.longest_step(s, ds, _LENGTHS, self._budget))
