@@ -67,6 +67,10 @@ def test_auto_leaves_admm_when_it_is_slow(monkeypatch):
     assert result.iterations > lovasz_theta(graph, method="interior").iterations
 
 
+def test_auto_stays_with_admm_through_its_slow_start():
+    assert lovasz_theta(nx.gnp_random_graph(200, 0.12, seed=0)).method == "admm"
+
+
 def test_auto_leaves_the_interior_method_when_it_stalls(monkeypatch):
     monkeypatch.setattr(schedule.InteriorPoint, "_factor_system", lambda _: False)
     result = lovasz_theta(nx.dodecahedral_graph())

@@ -19,6 +19,7 @@ from hullcert.theta.projection import Projection, pack, unpack_symmetric
 
 # Work is counted in eigendecompositions.
 _MOST_WORK = 20_000
+_WARM_UP_WORK = 45  # the rate before this is slower than what follows
 _MODEL_STEP_WORK = 0.2
 _READING_WORK = 0.6
 
@@ -63,7 +64,7 @@ class _Forecast:
 
     def is_hopeless(self, work: float, gap: float) -> bool:
         self._history.append((work, gap))
-        if work < max(24, 0.1 * self._allowance) or gap <= self._target:
+        if work < max(_WARM_UP_WORK, 0.1 * self._allowance) or gap <= self._target:
             return False
         halfway = max(0, bisect.bisect(self._history, (work / 2,)) - 1)
         earlier_work, earlier_gap = self._history[halfway]
