@@ -42,18 +42,19 @@ def exact_search(points: Points, lifted: bool, tol: float, method: str, budget: 
     size, goal, away = len(core), Fraction(tol), method != "khachiyan"
     core = core if away else everything
     counts: Array = np.array([2**10 * size * math.ceil(1 / goal)] * len(core), dtype=object)
+    epsilon = Fraction(1)
     while True:
-        adjoint, determinant = _ascend(vectors[core], counts, goal, away, budget)
+        # Fine work is wasted while the core set still lacks points.
+        aim = max(goal, min(epsilon, Fraction(1)) / 8) if away else goal
+        adjoint, determinant = _ascend(vectors[core], counts, aim, away, budget)
         forms = ((vectors @ adjoint) * vectors).sum(axis=1)
         epsilon = Fraction(forms.max() * counts.sum(), determinant * size) - 1
         if epsilon <= goal or budget.exhausted:
             break
         new = np.setdiff1d(np.argsort(forms)[-4 * size :], core)
         core = np.concatenate([core, new])
-        # With no new point, it is the integer weights that were too coarse.
-        counts = np.concatenate(
-            [counts << (0 if len(new) else 16), np.zeros(len(new), dtype=object)]
-        )
+        coarse = not len(new) and epsilon > aim  # the integer weights allowed no step
+        counts = np.concatenate([counts << 16 * coarse, np.zeros(len(new), dtype=object)])
 
     held = np.flatnonzero(counts)
     held = held[np.argsort(core[held])]
@@ -89,7 +90,7 @@ def _ascend(
         over = total * forms[index] - level
         if over * goal.denominator <= goal.numerator * level:
             break
-        if away:
+        if away and size > 1:
             held = np.flatnonzero(counts)
             lowest = int(held[forms[held].argmin()])
             index = lowest if level - total * forms[lowest] > over else index
@@ -104,7 +105,6 @@ def _ascend(
             change = change if slope > 0 else -min(change, counts[index])
         if change == 0:
             break
-        index = int(forms.argmax()) if size == 1 else index
         adjoint, determinant, forms = rank_one_update(
             adjoint, determinant, forms, vectors, index, change
         )
