@@ -64,6 +64,29 @@ cdef class CellSearch:
                         out[j] = -INFINITY
         return ratios
 
+    def nudge(self, coupling, potentials, int[:, ::1] cells, int moves, uint64_t seed):
+        """In each cell, move `moves` variables to a random level of higher energy, if there is one.
+
+        Local maxima are few and alike. These cells are many, and cover all the levels.
+        """
+        cdef Py_ssize_t j
+        cdef int k, level, chosen, better, _move
+        cdef int* cell
+        self.coupling, self.potentials = coupling, potentials
+        with nogil:
+            for j in range(cells.shape[0]):
+                cell = &cells[j, 0]
+                self.begin(cell)
+                for _move in range(moves):
+                    k, better = next_index(&seed, self.d), 0
+                    chosen = cell[k]
+                    for level in range(self.starts[k], self.starts[k + 1]):
+                        if self.energy_at(cell, k, level) > self.energy and not self.clashes[level]:
+                            better += 1
+                            if next_index(&seed, better) == 0:
+                                chosen = level
+                    self.move(cell, k, chosen)
+
     def gibbs(self, coupling, potentials, int[:, ::1] cells, int moves, uint64_t seed):
         """In each cell, redraw `moves` variables with odds exp(energy), avoiding conflicts."""
         cdef Py_ssize_t j

@@ -3,6 +3,7 @@
 from hullcert import io, oracles
 from hullcert.calibration import (
     CalibrationResult,
+    Certificate,
     JointDistribution,
     Marginal,
     MixtureResult,
@@ -11,7 +12,7 @@ from hullcert.calibration import (
     extreme_mixture,
 )
 from hullcert.core import Result, Status, Verification
-from hullcert.cutting import CuttingResult, find_point, maximize, minimize_convex
+from hullcert.cutting import CutCombination, CuttingResult, find_point, maximize, minimize_convex
 from hullcert.enclosing import (
     DesignResult,
     Ellipsoid,
@@ -28,6 +29,8 @@ __version__ = "0.1.0"
 __all__ = [
     "CalibrationResult",
     "CapacityResult",
+    "Certificate",
+    "CutCombination",
     "CuttingResult",
     "DesignResult",
     "Ellipsoid",

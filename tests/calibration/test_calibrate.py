@@ -194,6 +194,17 @@ def test_a_table_on_a_thin_face(public_data):
     solved(*table_problem(public_data, "mite"))
 
 
+@pytest.mark.parametrize(("rows", "d"), [(5, 9), (14, 12), (40, 8), (600, 4)])
+def test_a_tables_own_correlations_are_attainable(rows, d):
+    """Few rows put the target on the boundary, and heavy tails give hundreds of levels."""
+    rng = np.random.default_rng(rows)
+    factors = rng.standard_t(4, (rows, 3)) @ rng.normal(size=(3, d))
+    table = rng.poisson(np.exp(np.clip(factors + 2, -5, 8))) * (
+        factors > np.median(factors, axis=0)
+    )
+    solved([Marginal.from_data(column) for column in table.T], np.corrcoef(table.T))
+
+
 def test_cells_spread_their_weight_when_there_is_room():
     fit = solved(*mixed_counts(15, 4, 0.7))
     assert fit.family == "cells"

@@ -77,6 +77,22 @@ def test_gibbs_moves_reach_the_right_law(small_space):
     assert frequencies == pytest.approx(np.exp(energies) / np.exp(energies).sum(), abs=0.008)
 
 
+def test_nudges_never_lose_energy(small_space):
+    space, cells, dual, energies = small_space
+    moved = cells.copy()
+    space.search.nudge(*space.split(dual), moved, 2, 0)
+    gains = CellPool(space, moved).energies(dual) - energies
+    assert gains.min() >= 0 < gains.mean()
+
+
+def test_a_tiling_can_carry_the_marginals(small_space):
+    rng = np.random.default_rng(0)
+    space = small_space[0]
+    cells = space.tiling(rng.random((2, 3)), rng.random(2))
+    assert len(cells) <= 2 + 9
+    assert nnls(space.indicators(cells).toarray().T, space.masses)[1] < 1e-12
+
+
 def test_pricing_ends_at_local_maxima(small_space):
     space, cells, dual, energies = small_space
     ratios, moved = energies / np.sqrt(space.gram(cells, cells).diagonal()), cells.copy()

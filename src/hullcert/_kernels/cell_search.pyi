@@ -7,6 +7,9 @@ class CellSearch:
     def price(
         self, coupling: Array, potentials: Array, cells: Array, kicks: int, sweeps: int, seed: int
     ) -> Array: ...
+    def nudge(
+        self, coupling: Array, potentials: Array, cells: Array, moves: int, seed: int
+    ) -> None: ...
     def gibbs(
         self, coupling: Array, potentials: Array, cells: Array, moves: int, seed: int
     ) -> None: ...

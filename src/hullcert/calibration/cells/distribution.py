@@ -53,9 +53,10 @@ class CellDistribution(JointDistribution):
             sides[:, k] = masses[self.cells[:, k]]
         return np.cumsum(self.weights), corners, sides
 
-    def heaviest_points(self, count: int, rng: np.random.Generator) -> Array:
-        """A point of the unit cube from each of the `count` heaviest cells."""
-        return self._points_in(np.argsort(-self.weights)[:count], rng)
+    def heaviest_points(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """A point of the unit cube from each of the `count` heaviest cells, and their weights."""
+        chosen = np.argsort(-self.weights)[:count]
+        return self._points_in(chosen, rng), self.weights[chosen]
 
     def _draw_points(self, n: int, rng: np.random.Generator) -> Array:
         return self._points_in(draw_components(self._boxes[0], n, rng), rng)

@@ -18,7 +18,15 @@ from hullcert.calibration.search.least_squares import LeastSquares
 from hullcert.calibration.search.population import pool_size, tilted_pools
 from hullcert.core import Array, Budget, read_only
 
-_SHARES = (2e-2, 1e-4, 1e-8, 1e-13)  # of each variance that may be lost within bins
+_SHARES = (
+    2e-2,
+    1e-3,
+    1e-4,
+    1e-5,
+    1e-6,
+    1e-8,
+    1e-13,
+)  # of each variance that may be lost within bins
 _LEVEL_WEIGHT = 0.2
 _PATIENCE = 40
 _COARSE_PATIENCE = 12  # while finer bins are still to come
@@ -54,10 +62,12 @@ class CellsSearch:
         """Least squares on ever finer bins. Returns the coupling of the last dual."""
         coupling = None
         for binning, last in self._binnings():
-            space = self._space(binning, _LEVEL_WEIGHT)
+            # A variable with many bins must not drown out the products.
+            sizes = np.array([len(cuts) for cuts in binning.cuts])
+            space = self._space(binning, _LEVEL_WEIGHT * np.minimum(1, 16 / sizes))
             search = LeastSquares(space, self._rng)
-            points = self._latest.heaviest_points(min(space.n_rows, 2500), self._rng)
-            search.advance(self._budget, space.cells_at(points))
+            start = self._latest.heaviest_points(min(space.n_rows, 2500), self._rng)
+            search.advance(self._budget, space.tiling(*start))
             refute = functools.partial(self._refute, space)
             self.certificate = drive(
                 search,
@@ -103,12 +113,12 @@ class CellsSearch:
         for share in _SHARES[:-1]:
             binning = choose_bins(problem.variables, problem.clipped, share)
             # Coarse bins may fail, and are worth a try only if they are much cheaper.
-            if 1.2 * tried < binning.n_rows < finest.n_rows / 1.2:
+            if 1.3 * tried < binning.n_rows < finest.n_rows / 1.2:
                 tried = binning.n_rows
                 yield binning, False
         yield finest, True
 
-    def _space(self, binning: Binning, level_weight: float) -> CellSpace:
+    def _space(self, binning: Binning, level_weight: float | Array) -> CellSpace:
         target = np.clip(self._problem.clipped, binning.low, binning.high)
         conflicts = binning.conflicts(target, min(self._tol, 1e-9) / 10)
         return CellSpace(binning.variables, target, level_weight, conflicts)

@@ -29,7 +29,7 @@ class CellSpace:
     variables : sequence of (masses, scores)
     target : ndarray
         The wanted ``E[z_k z_l]``; its diagonal is ignored.
-    level_weight : float
+    level_weight : float, or one for each variable
         The weight of the levels' rows against the products'. Zero is for signs, whose marginals
         hold by symmetry.
     conflicts : ndarray, optional
@@ -43,7 +43,7 @@ class CellSpace:
         self,
         variables: Sequence[tuple[Array, Array]],
         target: Array,
-        level_weight: float,
+        level_weight: float | Array,
         conflicts: Array | None = None,
         whiten: bool = True,
     ) -> None:
@@ -52,13 +52,14 @@ class CellSpace:
             np.concatenate(part).astype(np.float64) for part in zip(*variables, strict=True)
         )
         self.starts = run_starts([len(masses) for masses, _ in variables])
-        self.symmetric = level_weight == 0
+        self.symmetric = not np.any(level_weight)
         self.n_rows = self.d * (self.d - 1) // 2 + (1 if self.symmetric else len(self.masses))
         moments = np.array(target, np.float64)
         np.fill_diagonal(moments, np.add.reduceat(self.masses * self.scores**2, self.starts[:-1]))
         self.target = np.concatenate([moments.ravel() / 2, self.masses])
         self.metric = whitening_metric(moments) if whiten else np.eye(self.d)
-        self.rarities = level_weight**2 / np.maximum(self.masses, 1e-100)
+        weights = np.broadcast_to(level_weight, self.d).repeat(np.diff(self.starts))
+        self.rarities = weights**2 / np.maximum(self.masses, 1e-100)
         if conflicts is None:
             conflicts = np.zeros((0, 0), np.uint8)
         self.search = CellSearch(self.scores, self.starts, self.rarities, self.metric, conflicts)
@@ -86,6 +87,26 @@ class CellSpace:
         """A sparse matrix with one row a cell, holding 1 at each of its levels."""
         entries = np.ones(cells.size), cells.ravel(), np.arange(0, cells.size + 1, self.d)
         return sparse.csr_array(entries, shape=(len(cells), len(self.masses)))
+
+    def tiling(self, points: Array, weights: Array) -> Array:
+        """Cells that can carry the marginals exactly, and lie near these weighted points.
+
+        Each variable gives every point an interval as long as its weight, in the points' order.
+        A point whose intervals cross the ends of levels is cut there, so there are no more cells
+        than points and levels together.
+        """
+        weights, order = weights / weights.sum(), np.argsort(points, axis=0)
+        lowest = np.empty(points.shape)
+        np.put_along_axis(lowest, order, weights[order].cumsum(axis=0) - weights[order], axis=0)
+        cuts = [np.arange(len(points) + 1.0)]  # the point's number, plus how far along it
+        for k, masses in enumerate(self.by_variable(self.masses)):
+            ends = masses[:-1].cumsum()
+            owners = order[np.searchsorted(lowest[order[:, k], k], ends, side="right") - 1, k]
+            cuts.append(owners + np.minimum((ends - lowest[owners, k]) / weights[owners], 1))
+        edges = np.unique(np.concatenate(cuts))
+        owners = edges[:-1].astype(np.intp)
+        along = (edges[:-1] + edges[1:]) / 2 - owners
+        return self.cells_at(lowest[owners] + (along * weights[owners])[:, None])
 
     def precondition(self, residual: Array) -> Array:
         """The dual that the metric pairs with `residual`."""

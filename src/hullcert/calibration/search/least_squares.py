@@ -103,12 +103,15 @@ class LeastSquares:
         wanted = max(150, len(self.cells) // 5)
         known = self._fingerprints(self.cells)
         found = [self.cells[:0]]
-        for kicks, sweeps in [(0, 30), (1, 1), (2, 30), *[(space.d // 3 + 1, 30)] * 5]:
+        # Climbs, then nudges, then ever harder kicks while nothing turns up.
+        for kicks, sweeps in [(0, 30), (0, 0), (2, 30), *[(space.d // 3 + 1, 30)] * 5]:
             starts = space.independent_cells(wanted // 3, rng)
             if len(self.cells):
                 parents = rng.permutation(len(self.cells))[: 2 * wanted]
                 starts = np.vstack([starts, self.cells[np.resize(parents, 2 * wanted)]])
             seed = int(rng.integers(2**63))
+            if sweeps == 0:
+                space.search.nudge(*space.split(self.dual), starts, max(2, space.d // 2), seed)
             ratios = space.search.price(*space.split(self.dual), starts, kicks, sweeps, seed)
             prints, first = np.unique(self._fingerprints(starts), return_index=True)
             fresh = (ratios[first] > 1e-9 * self._length) & ~np.isin(prints, known)
