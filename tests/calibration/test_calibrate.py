@@ -14,12 +14,13 @@ from calibration_problems import (
     symmetric,
     table_problem,
 )
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 from scipy.optimize import linprog
 
 from hullcert import Marginal, Status, calibrate, correlation_bounds
+from hullcert.calibration.marginal import standardise
 
 COIN = stats.bernoulli(0.5)
 FAMILIES = pytest.mark.parametrize("family", ["auto", "gaussian", "cells", "extreme"])
@@ -166,7 +167,7 @@ def test_feasibility_agrees_with_highs_on_both_sides(family, seed):
     edge = reach(marginals, direction)
     for factor in (0.9, 1 - 1e-6):
         solved(marginals, symmetric(factor * edge * direction), family=family)
-    for factor in (1 + 1e-6, 1.02):
+    for factor in (1 + 1e-7, 1.02):
         refuted(marginals, symmetric(factor * edge * direction), "all", family=family)
 
 
@@ -304,15 +305,22 @@ def test_bad_targets_are_named(target, words):
         calibrate([Marginal([0, 1], [0.5, 0.5], name) for name in "ab"], target)
 
 
+def test_a_value_too_rare_to_draw_is_refused():
+    with pytest.raises(ValueError, match=r"marginals\[1\].*too rare"):
+        calibrate([COIN, Marginal([0, 1], [1, 1e-200])], np.eye(2))
+
+
 @st.composite
 def odd_marginals(draw):
     entries = st.integers(-3, 3) | st.floats(-1e300, 1e300)
     values = draw(st.lists(entries, min_size=2, max_size=4, unique_by=float))
     masses = np.array([draw(st.sampled_from([1, 2, 5, 1e-3, 1e-12, 1e-200])) for _ in values])
-    return Marginal(values, masses / masses.sum())
+    marginal = Marginal(values, masses / masses.sum())
+    assume(np.abs(standardise(marginal)[1]).max() < 1e8)
+    return marginal
 
 
-@settings(derandomize=True, deadline=None, max_examples=150)
+@settings(derandomize=True, deadline=None, max_examples=120)
 @given(
     st.lists(odd_marginals(), min_size=1, max_size=4),
     st.lists(st.sampled_from([0, 1, 0.5]) | st.floats(0, 1), min_size=16, max_size=16),

@@ -17,6 +17,7 @@ from hullcert.core import Array, as_symmetric_matrix, column_names, read_only
 
 # How far a distribution's own correlation matrix may be from what `verify` can prove of it.
 _ALLOWANCE = {"gaussian": 5e-13, "cells": 5e-14, "extreme": 2e-15}
+_FARTHEST_SCORE = 1e8  # its probability is at most 1e-16, the step of a uniform draw
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,7 +46,14 @@ class Problem:
         for k, l in np.argwhere(np.abs(target) > 1 + 1e-6)[:1]:
             raise ValueError(f"correlation[{k}, {l}] is {target[k, l]}, outside [-1, 1]")
         np.fill_diagonal(target, 1)
-        return Problem(checked, read_only(target), labels)
+        problem = Problem(checked, read_only(target), labels)
+        for k, (_, scores) in enumerate(problem.variables):
+            if np.abs(scores).max() > _FARTHEST_SCORE:
+                raise ValueError(
+                    f"marginals[{k}] has a value over {_FARTHEST_SCORE:g} standard deviations from "
+                    "its mean, which is too rare ever to be drawn; leave that value out"
+                )
+        return problem
 
     @property
     def d(self) -> int:

@@ -76,11 +76,13 @@ class CellsSearch:
                 _PATIENCE if last else _COARSE_PATIENCE,
                 self._budget,
             )
-            if not self._finished:
-                self.certificate = refute(0 if last else self._tol, search.dual)
             if self._finished:
                 break
-            coupling = space.split(search.dual)[0]
+            dual = search.separator()
+            self.certificate = refute(0 if last else self._tol, dual)
+            if self.certificate:
+                break
+            coupling = space.split(dual)[0]
         return coupling
 
     def approach(self) -> None:

@@ -162,7 +162,8 @@ class MixtureSearch:
             _PATIENCE,
             budget,
         )
-        self._coupling = coupling(search.dual)
+        if not self._finished:
+            self._coupling = coupling(search.separator())
         if not self._finished and self.closest.error < 1e-8:  # more digits, on the same columns
             tilt_pool(_signs_of(search.cells), search.weights / search.weights.sum())
 
@@ -180,7 +181,7 @@ class MixtureSearch:
             search = LeastSquares(space, self._rng)
             drive(search, lambda *_: search.distance < 1e-9, lambda _: None, 10, self._budget)  # noqa: B023
             coupling = np.zeros_like(self._coupling)
-            coupling[np.ix_(variables, variables)] = space.split(search.dual)[0]
+            coupling[np.ix_(variables, variables)] = space.split(search.separator())[0]
             self.certificate = problem.refute(coupling, self._tol)
 
 

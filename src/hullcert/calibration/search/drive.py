@@ -50,6 +50,6 @@ def drive(
             if offer(search.cells, search.weights):
                 break
         crawling = len(least) % 8 == 0 and least[-1] > least[-4] * 0.9
-        if crawling and (certificate := refute(search.dual)):
+        if crawling and (certificate := refute(search.separator())):
             return certificate
     return None

@@ -1,6 +1,7 @@
 """Least squares with column generation, for targets on or near the boundary."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from hullcert.calibration.search.cell_space import CellPool, CellSpace
 from hullcert.calibration.search.master import reweigh
@@ -23,9 +24,6 @@ class LeastSquares:
     Attributes
     ----------
     cells, weights : ndarray
-    dual : ndarray
-        The residual in the current metric. If no cell has positive energy under it, it separates
-        the target from them all.
     distance : float
         The length of the residual in the space's own metric.
     """
@@ -52,7 +50,7 @@ class LeastSquares:
         border = self._space.gram(new, cells) + matmul(along[n_old:], along.T)
         gram = np.block([[self._gram, border[:, :n_old].T], [border]])
         pool = CellPool(self._space, cells)
-        slopes = pool.energies(self.dual)
+        slopes = pool.energies(self._dual)
         while True:
             better = reweigh(gram, weights, slopes, self._ridge, 1e-8 * before, budget)
             if better is not None and self._dual_of(pool.residual(better))[1] < before:
@@ -70,6 +68,20 @@ class LeastSquares:
             self._stretch()
         return moved
 
+    def separator(self) -> Array:
+        """The dual, corrected so that the cells in use have zero energy to full precision.
+
+        If no cell has positive energy under it, it separates the target from them all. A short
+        residual alone has too few correct digits to show that.
+        """
+        dual = self._dual / (self._length or 1)
+        factor, failed = lapack.dpotrf(self._gram + np.diag(1e-10 * self._gram.diagonal()))
+        pool = CellPool(self._space, self.cells)
+        for _ in range(0 if failed or not len(self.cells) else 3):
+            excess = lapack.dpotrs(factor, pool.energies(dual))[0]
+            dual -= self._dual_of(self._space.target - pool.residual(excess))[0]
+        return dual
+
     def _dual_of(self, residual: Array) -> tuple[Array, float]:
         dual = self._space.precondition(residual)
         for stretch in self._stretches:
@@ -78,7 +90,7 @@ class LeastSquares:
 
     def _measure(self) -> None:
         residual = CellPool(self._space, self.cells).residual(self.weights)
-        self.dual, self._length = self._dual_of(residual)
+        self._dual, self._length = self._dual_of(residual)
         self.distance = float(np.sqrt(abs(inner(self._space.precondition(residual), residual))))
 
     def _energies_along(self, cells: Array) -> Array:
@@ -91,7 +103,7 @@ class LeastSquares:
             self._stretches, self._along = [], self._along[:, :0]
             self._gram = self._space.gram(self.cells, self.cells)
         else:
-            self._stretches.append(self.dual * np.sqrt(_DILATION) / self._length)
+            self._stretches.append(self._dual * np.sqrt(_DILATION) / self._length)
             energies = CellPool(self._space, self.cells).energies(self._stretches[-1])
             self._along = np.column_stack([self._along, energies])
             self._gram += np.outer(energies, energies)
@@ -111,8 +123,8 @@ class LeastSquares:
                 starts = np.vstack([starts, self.cells[np.resize(parents, 2 * wanted)]])
             seed = int(rng.integers(2**63))
             if sweeps == 0:
-                space.search.nudge(*space.split(self.dual), starts, max(2, space.d // 2), seed)
-            ratios = space.search.price(*space.split(self.dual), starts, kicks, sweeps, seed)
+                space.search.nudge(*space.split(self._dual), starts, max(2, space.d // 2), seed)
+            ratios = space.search.price(*space.split(self._dual), starts, kicks, sweeps, seed)
             prints, first = np.unique(self._fingerprints(starts), return_index=True)
             fresh = (ratios[first] > 1e-9 * self._length) & ~np.isin(prints, known)
             found.append(starts[first[fresh]])
@@ -124,7 +136,7 @@ class LeastSquares:
         return rng.permutation(np.vstack(found))[:wanted]
 
     def _usable(self, cells: Array) -> Array:
-        ratios = self._space.search.price(*self._space.split(self.dual), cells, 0, 0, 0)
+        ratios = self._space.search.price(*self._space.split(self._dual), cells, 0, 0, 0)
         cells = cells[np.isfinite(ratios)]
         return np.asarray(cells[np.unique(self._fingerprints(cells), return_index=True)[1]])
 
