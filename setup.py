@@ -12,6 +12,8 @@ from setuptools import Extension, setup
 
 CHECKED = os.environ.get("HULLCERT_CHECKED") == "1"
 BUILD_DIR = "build/checked" if CHECKED else "build/release"
+# Cython's support for memoryviews is compiled once, not into every kernel.
+SHARED_MODULE = "hullcert._kernels._cython_support"
 
 if sys.platform == "win32":
     compile_args, link_args = ["/O2"], []
@@ -21,14 +23,11 @@ elif CHECKED:
 else:
     compile_args, link_args = ["-O3", "-g0", "-fopenmp-simd", "-fno-math-errno"], []
 
+sources = {f"hullcert._kernels.{path.stem}": path for path in sorted(Path("ext").glob("*.pyx"))}
+sources[SHARED_MODULE] = Path("ext/_cython_support.c")  # cythonize writes it
 extensions = [
-    Extension(
-        f"hullcert._kernels.{source.stem}",
-        [source.as_posix()],
-        extra_compile_args=compile_args,
-        extra_link_args=link_args,
-    )
-    for source in sorted(Path("ext").glob("*.pyx"))
+    Extension(name, [path.as_posix()], extra_compile_args=compile_args, extra_link_args=link_args)
+    for name, path in sources.items()
 ]
 
 setup(
@@ -36,13 +35,15 @@ setup(
         extensions,
         build_dir=BUILD_DIR,
         include_path=["ext"],
+        shared_utility_qualified_name=SHARED_MODULE,
         compiler_directives={
             "language_level": 3,
             "boundscheck": CHECKED,
             "initializedcheck": CHECKED,
             "wraparound": False,
             "cdivision": True,
+            "show_performance_hints": not CHECKED,
         },
     ),
-    options={"build": {"build_base": BUILD_DIR}, "build_ext": {"parallel": os.cpu_count()}},
+    options={"build": {"build_base": BUILD_DIR, "parallel": os.cpu_count()}},
 )

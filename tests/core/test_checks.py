@@ -34,7 +34,7 @@ def test_the_callers_array_is_left_alone():
 
 @pytest.mark.parametrize("entry", [Fraction(1, 3), 2**60 + 1, 10**400, 0.1])
 def test_lossless_conversion(entry):
-    assert core.as_real_array("b", [entry], 1, dtype=None).tolist() == [entry]
+    assert core.as_real_array("b", [entry, 0.5], 1, dtype=None).tolist() == [entry, 0.5]
 
 
 def test_symmetry_allows_rounding_only():

@@ -33,6 +33,9 @@ def as_real_array(
         array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
     except ValueError:
         raise ValueError(f"{name} is ragged: its rows must have equal lengths") from None
+    from_floats = array.dtype.kind == "f" and isinstance(value, list | tuple)
+    if dtype is None and from_floats and np.any(np.abs(array) >= 2.0**53):
+        array = np.asarray(value, dtype=object)  # NumPy rounds large ints that stand beside floats
     if array.dtype.kind not in "biufO":
         raise TypeError(f"{name} must hold real numbers, not {array.dtype.name}")
     if array.dtype.kind == "O":
