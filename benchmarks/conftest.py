@@ -1,15 +1,18 @@
 """Reports each speed goal as a ratio to a yardstick that is timed in the same run."""
 
 import pytest
+from measuring import dgemm_rate, memory_bandwidth
 
 _FIGURES = pytest.StashKey[list]()
+_PEAKS = {"GB/s": ("memory", memory_bandwidth), "GFLOP/s": ("dgemm", dgemm_rate)}
 
 
 @pytest.fixture
 def figure(request, benchmark):
     """``figure(what, value, at_most=...)`` records a measurement beside its goal.
 
-    A miss is printed and saved, not asserted, because timings are noisy.
+    A miss is printed and saved, not asserted, because timings are noisy. A rate in GB/s or GFLOP/s
+    is also recorded as a share of the machine's.
     """
 
     def record(what, value, *, at_most=None, at_least=None):
@@ -21,6 +24,9 @@ def figure(request, benchmark):
         benchmark.extra_info[what] = float(value)
         line = f"{request.node.name:<52} {what:<30} {value:>10.4g}  {verdict}"
         request.config.stash.setdefault(_FIGURES, []).append(line)
+        if what in _PEAKS:
+            name, peak = _PEAKS[what]
+            record(f"share of {name} ({peak():.1f})", value / peak())
 
     return record
 

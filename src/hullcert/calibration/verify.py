@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hullcert.calibration import verify_certificate as certificates
+from hullcert.calibration.verify_certificate import check_extreme, check_for_marginals, well_formed
 from hullcert.calibration.verify_moments import (
     SLACK,
     ExactMarginal,
@@ -28,9 +28,9 @@ def check_mixture(result: "MixtureResult", low: Array, high: Array, target: Arra
     achieved = mixture_correlations(result.signs, result.weights, *ends)
     proved = {"error": _check_error(result, _largest_gap(achieved, wanted))}
     if result.status is Status.INFEASIBLE:
-        certificate = certificates.well_formed(result.certificate, len(target))
+        certificate = well_formed(result.certificate, len(target))
         require(certificate.scope == "extreme", "the certificate is not about extreme measures")
-        proved["violation"] = certificates.check_extreme(certificate, wanted, *ends, Fraction(0))
+        proved["violation"] = check_extreme(certificate, wanted, *ends, Fraction(0))
     return Verification(ok=True, proved=proved)
 
 
@@ -61,11 +61,11 @@ def check_calibration(result: "CalibrationResult") -> Verification:
     proved = {"error": _check_error(result, _largest_gap(achieved, wanted) + slack * (d > 1))}
 
     if result.status is Status.INFEASIBLE:
-        certificate = certificates.well_formed(result.certificate, d)
+        certificate = well_formed(result.certificate, d)
         require(
             certificate.scope in ("all", result.family), "the certificate is for another family"
         )
-        proved["violation"] = certificates.check_for_marginals(certificate, wanted, marginals)
+        proved["violation"] = check_for_marginals(certificate, wanted, marginals)
     return Verification(ok=True, proved=proved, note=note)
 
 

@@ -1,23 +1,28 @@
 """For the checker: that a certificate's inequality holds, and that the target breaks it."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hullcert.calibration.certificate import Certificate
 from hullcert.calibration.verify_moments import SLACK, ExactMarginal, exact_ranges
 from hullcert.calibration.verify_normal import QUADRATURE_ERROR, copula_correlations
 from hullcert.core import Array, require
 from hullcert.exact import RationalArray, as_fraction
 
+if TYPE_CHECKING:
+    from hullcert.calibration.certificate import Certificate
+
 _MAX_CELLS = 2**27
 
 
-def well_formed(certificate: Certificate | None, d: int) -> Certificate:
-    require(isinstance(certificate, Certificate), "an infeasible result has no certificate")
-    assert certificate is not None
+def well_formed(given: Any, d: int) -> Certificate:
+    require(hasattr(given, "coefficients"), "an infeasible result has no certificate")
+    certificate: Certificate = given
     variables, coefficients = certificate.variables, certificate.coefficients
     require(
         len(set(variables)) == len(variables) > 1

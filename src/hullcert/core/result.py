@@ -102,7 +102,7 @@ class Result(abc.ABC):
             return self._check()
         except RefutedError as refuted:
             return Verification(ok=False, reason=str(refuted))
-        except (ValueError, TypeError, IndexError, ArithmeticError) as error:
+        except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError) as error:
             # A field that holds NaN or has the wrong shape proves nothing.
             return Verification(ok=False, reason=f"the result is malformed: {error}")
 

@@ -1,0 +1,68 @@
+"""The rules of docs/architecture.md."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import hullcert
+
+PACKAGE = Path(hullcert.__file__).parent
+LAYERS = [
+    {"core"},
+    {"exact", "_kernels"},
+    {"linalg"},
+    {"cutting", "simplex"},
+    {"enclosing", "calibration", "theta", "oracles"},
+    {"io", "plot"},
+    {"cli"},
+]
+# A checker may name the types that hold its input.
+INPUT_TYPES = {"points", "ellipsoid", "polytope", "matrix_inequality", "spanning_tree"}
+LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
+
+
+def runtime_imports(path):
+    """The modules of the package that a file imports, other than for type checking."""
+    pending = [ast.parse(path.read_text(encoding="utf-8"))]
+    while pending:
+        node = pending.pop()
+        if isinstance(node, ast.If) and "TYPE_CHECKING" in ast.unparse(node.test):
+            continue
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("hullcert."):
+            yield from (f"{node.module}.{alias.name}".split(".")[1:] for alias in node.names)
+        pending.extend(ast.iter_child_nodes(node))
+
+
+def test_imports_point_one_way():
+    for path in PACKAGE.rglob("*.py"):
+        own = Path(path.relative_to(PACKAGE).parts[0]).stem
+        for other, *_ in runtime_imports(path) if own in LEVEL else ():
+            assert other == own or LEVEL[other] < LEVEL[own], f"{path} imports {other}"
+
+
+@pytest.mark.parametrize(
+    "path", sorted(PACKAGE.glob("*/verify*.py")), ids=lambda p: f"{p.parent.name}/{p.name}"
+)
+def test_checkers_import_no_search(path):
+    for package, module, *_ in runtime_imports(path):
+        allowed = package in ("core", "exact") or module.startswith("verify")
+        assert allowed or module in INPUT_TYPES, f"{package}.{module}"
+
+
+def test_every_kernel_has_a_stub():
+    built = {
+        path.name.split(".")[0]
+        for path in (PACKAGE / "_kernels").glob("[!_]*")
+        if path.suffix in (".so", ".pyd")
+    }
+    assert built == {path.stem for path in (PACKAGE / "_kernels").glob("[!_]*.pyi")}
+    assert (PACKAGE / "py.typed").exists()
+
+
+def test_importing_loads_nothing_heavy():
+    listing = "import hullcert, sys; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", listing], text=True).split()
+    assert not {"scipy.stats", "networkx", "matplotlib", "dask", "pandas", "tqdm"} & set(loaded)
