@@ -248,6 +248,8 @@ def test_a_tampered_distribution_is_caught(family):
         {"distribution": other},
         {"distribution": elsewhere},
         {"target": decaying(3, 0.41)},
+        {"target": other.correlation, "distribution": other},
+        {"distribution": None},
         {"error": 0.0},
         {"tol": 1e-20},
         {"family": "cells" if family == "extreme" else "extreme"},

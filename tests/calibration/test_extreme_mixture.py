@@ -60,6 +60,7 @@ def test_feasibility_agrees_with_highs_on_both_sides(method, d):
             mix = extreme_mixture(*problem, method=method)
             assert mix.status is (Status.SOLVED if factor < 1 else Status.INFEASIBLE)
             assert mix.verify()
+            assert method in ("auto", mix.method)
 
 
 @pytest.mark.parametrize(
@@ -146,6 +147,13 @@ def test_exact_precision_has_no_error():
     assert (mix.signs.T * mix.weights @ mix.signs == target).all()
 
 
+@pytest.mark.parametrize("value", [-0.1, -0.22, -0.5])
+def test_exact_precision_decides_both_ways(value):
+    mix = extreme_mixture(*thesis_problem(5, 0, all_pairs(5, value)), precision="exact")
+    assert mix.status is (Status.SOLVED if value > -0.2 else Status.INFEASIBLE)
+    assert mix.verify()
+
+
 @pytest.mark.skipif(np.finfo(np.longdouble).nmant <= 52, reason="long double is double here")
 @METHODS
 def test_auto_precision_moves_up_when_double_stalls(method):
@@ -191,6 +199,7 @@ def test_tampering_is_caught():
         (mix, {"weights": mix.weights * 1.000001}),
         (mix, {"signs": mix.signs * 2}),
         (mix, {"signs": mix.signs[:, ::-1]}),
+        (mix, {"signs": -mix.signs}),
         (mix, {"error": 0.0}),
         (mix, {"status": Status.INFEASIBLE}),
         (mix, {"status": Status.INFEASIBLE, "certificate": proof}),

@@ -40,6 +40,8 @@ def test_lossless_conversion(entry):
 def test_symmetry_allows_rounding_only():
     matrix = core.as_symmetric_matrix("C", [[1, 0.3], [0.1 + 0.2, 1]])
     assert matrix[1, 0] == 0.3
+    single = pd.DataFrame([[1, 0.3], [0.3000001, 1]], dtype=np.float32)
+    assert core.as_symmetric_matrix("C", single)[1, 0] == np.float32(0.3)
     with pytest.raises(ValueError, match=r"C\[0, 1\] is 0.3 but C\[1, 0\] is 0.4"):
         core.as_symmetric_matrix("C", [[1, 0.3], [0.4, 1]])
 

@@ -55,10 +55,11 @@ def test_large_systems_get_a_certificate_in_floats(method):
     assert result.verify()
 
 
-def test_free_variables_need_an_exact_certificate():
+@pytest.mark.parametrize("shape", [(6, 4), (120, 8)])
+def test_free_variables_need_an_exact_certificate(shape):
     rng = np.random.default_rng(1)
-    half = rng.normal(size=(6, 4))
-    result = solve_nonnegative(np.hstack([half, -half]), rng.normal(size=6))
+    half = rng.normal(size=shape)
+    result = solve_nonnegative(np.hstack([half, -half]), rng.normal(size=len(half)))
     assert (result.status, result.precision) == (Status.INFEASIBLE, "exact")
     assert result.verify()
 
@@ -83,12 +84,14 @@ def cube_corner(y):
 @pytest.mark.parametrize(("reach", "status"), [(0.9, Status.SOLVED), (1.1, Status.INFEASIBLE)])
 def test_an_oracle_over_the_corners_of_a_cube(precision, reach, status):
     b = np.append(np.linspace(-0.5, reach, 30), 1)
-    result = solve_nonnegative(cube_corner, b, precision=precision)
+    result = solve_nonnegative(lambda y: cube_corner(y), b, precision=precision)
     assert result.status is status
     assert pickle.loads(pickle.dumps(result)).verify()
     if status is Status.SOLVED:
         assert result.x.astype(float) @ np.array(result.keys) == pytest.approx(b)
         assert not dataclasses.replace(result, keys=("other", *result.keys[1:])).verify()
+    else:
+        assert not dataclasses.replace(result, certificate=np.eye(31)[29]).verify()
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from hullcert._kernels.quantiles import look_up
 from hullcert.calibration import storage
 from hullcert.calibration.bounds import run_starts
 from hullcert.calibration.marginal import Marginal, as_marginals, standardise
-from hullcert.core import Array, Seed, check_count, plain, read_only, require_memory
+from hullcert.core import Array, Seed, check_count, plain, read_only, require_memory, solver_rng
 
 _BLOCK_ENTRIES = 2**15  # part of what a seed means: changing it changes the draws
 
@@ -52,7 +52,7 @@ class JointDistribution(abc.ABC):
         """n independent draws, one a row: int64 if every support is whole numbers, else float64."""
         n, d = check_count("n", n), len(self.marginals)
         require_memory(8 * n * d, f"{n} draws of {d} variables", "draw them in batches")
-        generator = np.random.default_rng(rng)
+        generator = np.random.default_rng() if rng is None else solver_rng(rng)
         values = np.concatenate([marginal.values for marginal in self.marginals])
         starts = run_starts([len(marginal.values) for marginal in self.marginals])
         draws, rows = np.empty((n, d), values.dtype), max(64, _BLOCK_ENTRIES // d)

@@ -34,6 +34,7 @@ class CalibrationResult(Result):
     certificate: Certificate | None
     marginals: tuple[Marginal, ...]
     target: Array
+    _input: tuple[tuple[Marginal, ...], Array]
 
     _headline = ("family", "error")
 
@@ -47,7 +48,7 @@ class CalibrationResult(Result):
         return self.distribution.sample(n, rng)
 
     def _check(self) -> Verification:
-        return check_calibration(self)
+        return check_calibration(self, *self._input)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -96,4 +97,6 @@ def conclude(
     closest = f"the closest found is off by {error:.2g}"
     if budget.exhausted:
         return Status.LIMIT_REACHED, f"Stopped at {budget.limit}; {closest}."
+    if error < 1e-11:
+        return Status.STALLED, f"Rounding keeps tol={tol:g} from being proved; {closest}."
     return Status.STALLED, f"Found neither a solution nor a proof that none exists; {closest}."

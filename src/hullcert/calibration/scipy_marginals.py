@@ -36,7 +36,7 @@ def tabulate(law: Any, place: str, tol: float) -> tuple[Array, Array]:
         if high - low < _WHOLE_SUPPORT:
             values = low + np.arange(round(high - low) + 1)
             return values, _probabilities(law, values, place, complete=True)
-        return _cut_tails(law, place, float(low), float(high), min(tol, 1e-9))
+        return _cut_tails(law, place, float(low), float(high), tol)
 
 
 def _cut_tails(law: Any, place: str, low: float, high: float, tol: float) -> tuple[Array, Array]:
@@ -49,6 +49,7 @@ def _cut_tails(law: Any, place: str, low: float, high: float, tol: float) -> tup
     anchor = next(end for end in (low, high, None) if end is None or np.isfinite(end))
     anchor = float(law.median()) if anchor is None else anchor
     centre = anchor + round(mean - anchor)
+    fine = min(max(tol, 1e-15), 1e-9) ** 2
     reach = int(24 * np.sqrt(variance)) + 64
     while min(centre + reach, high) - max(centre - reach, low) <= _MOST_LEVELS:
         values = np.arange(max(centre - reach, low), min(centre + reach, high) + 0.5)
@@ -57,7 +58,7 @@ def _cut_tails(law: Any, place: str, low: float, high: float, tol: float) -> tup
         whole = values[0] == low and values[-1] == high
         # The outer half of the window stands for all that lies beyond it.
         beyond = 0 if whole else shares[np.abs(values - centre) > reach / 2].sum()
-        cut = max(tol, 1e-15) ** 2 if reach < _EASY_LEVELS or beyond < tol**2 else tol / 10
+        cut = fine if reach < _EASY_LEVELS or beyond < fine else tol / 10
         if beyond <= cut and abs(masses.sum() - 1) < 1e-4:
             kept = (shares.cumsum() > cut / 2) & (shares[::-1].cumsum()[::-1] > cut / 2)
             kept[masses.argmax()] = True
@@ -65,7 +66,7 @@ def _cut_tails(law: Any, place: str, low: float, high: float, tol: float) -> tup
         reach *= 2
     raise ValueError(
         f"{place} needs over {_MOST_LEVELS} levels to hold its variance to {tol:g}; "
-        "pass a Marginal with its tail cut or its values grouped"
+        "loosen tol, or pass a Marginal with its tail cut or its values grouped"
     )
 
 

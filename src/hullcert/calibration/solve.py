@@ -106,6 +106,7 @@ def calibrate(
         certificate=search.certificate,
         marginals=problem.marginals,
         target=problem.target,
+        _input=(problem.marginals, problem.target),
     )
 
 

@@ -26,6 +26,7 @@ def check_mixture(result: "MixtureResult", low: Array, high: Array, target: Arra
     ends = RationalArray.of(low), RationalArray.of(high)
     wanted = RationalArray.of(target)
     achieved = mixture_correlations(result.signs, result.weights, *ends)
+    require(np.all(np.asarray(result.signs)[:, 0] == 1), "a row of signs does not begin with 1")
     proved = {"error": _check_error(result, _largest_gap(achieved, wanted))}
     if result.status is Status.INFEASIBLE:
         certificate = well_formed(result.certificate, len(target))
@@ -34,17 +35,20 @@ def check_mixture(result: "MixtureResult", low: Array, high: Array, target: Arra
     return Verification(ok=True, proved=proved)
 
 
-def check_calibration(result: "CalibrationResult") -> Verification:
+def check_calibration(
+    result: "CalibrationResult", given: tuple[object, ...], target: Array
+) -> Verification:
     """Prove the distribution's error, and the certificate if the status claims one.
 
     Every family is a copula, so a well-formed distribution has its marginals exactly.
     """
     distribution: Any = result.distribution
+    require(result.marginals == given, "marginals are not those that were given")
+    require(np.array_equal(result.target, target), "target is not the one that was given")
     require(result.family == distribution.family, "family is not the distribution's")
     require(distribution.marginals == result.marginals, "the distribution has other marginals")
     marginals = [ExactMarginal(m.values, m.probabilities) for m in result.marginals]
     d, wanted = len(marginals), RationalArray.of(result.target)
-    require(wanted.shape == (d, d), "the target does not have one row for each marginal")
 
     slack, note = SLACK, None
     if result.family == "extreme":

@@ -133,6 +133,7 @@ def _latent_limits(
     return RationalArray.of(limits)
 
 
+@np.errstate(over="raise", invalid="raise")
 def _most_energy(coupling: Array, scores: Sequence[Array], lifts: Sequence[Array]) -> Fraction:
     """An upper bound, over all cells, on ``z @ coupling @ z / 2 + sum(lifts)``.
 

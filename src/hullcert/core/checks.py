@@ -68,7 +68,7 @@ def as_symmetric_matrix(name: str, value: object, dtype: DTypeLike | None = np.f
     matrix = as_real_array(name, value, 2, dtype)
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"{name} must be square, but its shape is {matrix.shape}")
-    given_as_single = getattr(value, "dtype", None) == np.float32
+    given_as_single = np.asarray(value).dtype == np.float32
     halves = matrix / 2  # their differences cannot overflow
     allowed = Fraction(1e-6 if given_as_single else 1e-12) * np.abs(halves).max(initial=0)
     for k, l in np.argwhere(np.abs(halves - halves.T) > allowed)[:1]:

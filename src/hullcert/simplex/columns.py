@@ -1,6 +1,7 @@
 """Where columns come from: a matrix, or a user's oracle."""
 
-from collections.abc import Callable, Hashable
+import dataclasses
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +12,15 @@ from hullcert.core import Array, as_real_array
 ColumnOracle: TypeAlias = Callable[[Array], tuple[Hashable, ArrayLike] | None]
 
 
+@dataclasses.dataclass(frozen=True)
+class OracleRecord:
+    """What a result keeps of an oracle, which may not pickle: some columns, and its last word."""
+
+    columns: dict[Hashable, Array]
+    last_duals: Array | None
+    last_column: Array | None
+
+
 class OracleColumns:
     """Checks a user's oracle, and remembers each column that it gave."""
 
@@ -18,6 +28,10 @@ class OracleColumns:
         self._oracle = oracle
         self._n_rows = n_rows
         self._seen: dict[Hashable, Array] = {}
+        self._last: tuple[Array | None, Array | None] = None, None
+
+    def record(self, keys: Iterable[Hashable]) -> OracleRecord:
+        return OracleRecord({key: self._seen[key] for key in keys}, *self._last)
 
     def __getitem__(self, key: Any) -> Array:
         return self._seen[key]
@@ -25,6 +39,7 @@ class OracleColumns:
     def best(self, duals: Array) -> Hashable | None:
         """The key of the column that the oracle offers for these duals."""
         answer = self._oracle(duals.copy())
+        self._last = duals, None
         if answer is None:
             return None
         if not isinstance(answer, tuple) or len(answer) != 2:
@@ -39,6 +54,7 @@ class OracleColumns:
             )
         if not np.array_equal(self._seen.setdefault(key, column), column):
             raise ValueError(f"the oracle gave two different columns for the key {key!r}")
+        self._last = duals, column
         return key
 
 

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Hashable
 
 from hullcert.core import Array, Result, Verification
-from hullcert.simplex.columns import OracleColumns
+from hullcert.simplex.columns import OracleRecord
 from hullcert.simplex.verify import check_solution
 
 
@@ -29,7 +29,7 @@ class NonnegativeResult(Result):
     keys: tuple[Hashable, ...] | None
     error: float
     certificate: Array | None
-    _columns: Array | OracleColumns
+    _columns: Array | OracleRecord
     _b: Array
 
     _headline = ("error",)

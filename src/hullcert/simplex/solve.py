@@ -27,7 +27,7 @@ from hullcert.simplex.exact_tableau import ExactTableau
 from hullcert.simplex.phase_one import FullPhaseOne, MatrixPhaseOne, OraclePhaseOne, PhaseOne
 from hullcert.simplex.result import NonnegativeResult
 
-_EXACT_FALLBACK_ROWS = 100  # beyond this, exact pivots take minutes
+_EXACT_FALLBACK_WORK = 100**2  # rows times columns in use; beyond this, exact pivots take minutes
 
 _Columns = Array | OracleColumns
 _Outcome = tuple[dict[Hashable, Any], Array | None]  # x by key, and a Farkas vector
@@ -60,7 +60,7 @@ def solve_nonnegative(
     tol : float
         The largest entry of ``A x - b`` allowed, relative to the largest of b.
     precision : {"auto", "double", "longdouble", "exact"}
-        On up to 100 rows, "auto" ends in exact arithmetic when floats settle nothing.
+        On small systems, "auto" ends in exact arithmetic when floats settle nothing.
     max_iter, time_limit, rng, progress
         As for every solver. An iteration is a pivot.
 
@@ -81,12 +81,17 @@ def solve_nonnegative(
     target = as_real_array("b", b, 1, dtype=None)
     columns = _check_columns(A, len(target), full)
     ladder = precision_ladder(precision)
-    if precision == "auto" and len(target) <= _EXACT_FALLBACK_ROWS:
+    if precision == "auto":
         ladder += ("exact",)
     generator = solver_rng(rng)
 
     with Budget(max_iter, time_limit, progress) as budget:
-        for used in ladder:
+        solution: dict[Hashable, Any] = {}
+        for step in ladder:
+            work = len(target) * (len(solution) or len(target))
+            if step == "exact" and precision == "auto" and work > _EXACT_FALLBACK_WORK:
+                break
+            used = step
             if used == "exact":
                 goal = 0 if precision == "exact" else tol
                 solution, farkas = _solve_exactly(columns, target, full, goal, budget)
@@ -125,7 +130,7 @@ def solve_nonnegative(
         keys=keys,
         error=error,
         certificate=None if farkas is None else read_only(farkas),
-        _columns=columns,
+        _columns=columns.record(solution) if isinstance(columns, OracleColumns) else columns,
         _b=target,
     )
 

@@ -9,29 +9,23 @@ from hullcert.core import Array, Status, Verification, require
 from hullcert.exact import RationalArray, as_fraction
 
 if TYPE_CHECKING:
-    from hullcert.simplex.columns import OracleColumns
+    from hullcert.simplex.columns import OracleRecord
     from hullcert.simplex.result import NonnegativeResult
 
 
 def check_solution(
-    result: "NonnegativeResult", columns: "Array | OracleColumns", b: Array
+    result: "NonnegativeResult", columns: "Array | OracleRecord", b: Array
 ) -> Verification:
     """Prove the residual of x, and the Farkas vector if the status claims one."""
     x, target = RationalArray.of(result.x), RationalArray.of(b)
     require(all(x.numerators >= 0), "x has a negative entry")
     if isinstance(columns, np.ndarray):
-        require(x.shape == columns.shape[1:], "x does not have one entry for each column")
-        keys, lookup = list(range(len(x))), columns.T
+        listed = list(columns.T)
     else:
-        keys, lookup = list(result.keys or ()), columns  # type: ignore[arg-type,assignment]
-        require(x.shape == (len(keys),), "x does not have one entry for each key")
-
-    residual = -target
-    for place in np.flatnonzero(x.numerators):
-        try:
-            residual += x[place] * RationalArray.of(lookup[keys[place]])
-        except KeyError:
-            require(False, f"the oracle gave no column with the key {keys[place]!r}")
+        require(set(result.keys or ()) <= set(columns.columns), "a key is not one of the oracle's")
+        listed = [columns.columns[key] for key in result.keys or ()]
+    require(x.shape == (len(listed),), "x does not have one entry for each column")
+    residual = sum((x[j] * listed[j] for j in np.flatnonzero(x.numerators)), -target)
     error = residual.max_abs() / (target.max_abs() or 1)
     require(error <= as_fraction(result.error), "the residual is larger than error says")
     if result.status is Status.SOLVED:
@@ -47,8 +41,9 @@ def check_solution(
     if isinstance(columns, np.ndarray):
         gains = (y @ columns).numerators
     else:
-        key = columns.best(np.asarray(result.certificate))
-        gains = np.zeros(0) if key is None else (y @ columns[key]).numerators
+        asked, offered = columns.last_duals, columns.last_column
+        require(asked is not None and (y - asked).max_abs() == 0, "the oracle saw other duals")
+        gains = np.zeros(0) if offered is None else (y @ offered).numerators
         note = "the oracle is trusted to offer the best column"
     require(np.all(gains <= 0), "a column is on the wrong side of the certificate")
     return Verification(ok=True, proved={"error": error, "violation": violation}, note=note)

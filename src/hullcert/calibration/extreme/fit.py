@@ -64,7 +64,7 @@ class MixtureSearch:
         if not (self.closest.solved or latent_factor(problem.products)[1]):
             self.certificate = problem.screen(self._tol, self._budget)
         if self.certificate:
-            self.approach()
+            self._approach()
         for precision in precisions:
             for name in methods:
                 # Only a search that rounding stopped can gain from more digits.
@@ -75,25 +75,23 @@ class MixtureSearch:
                     self._tableau(pricing) if name == "tableau" else self._entropy()
                     self._refute()
 
-    def approach(self) -> None:
+    def _approach(self) -> None:
         """Find a near mixture quickly, for a target that is known to be out of reach."""
-        problem, stage = self._problem, self._stage
+        problem = self._problem
         products = np.clip(problem.products, -1, 1).astype(np.float64)
-        self._stage = ("entropy", "double")
-        self._offer(*gaussian_signs(latent_factor(products)[0], 4096, self._budget, self._rng))
-        if problem.d <= 2 * _FEW_VARIABLES:
+        self._offer(*gaussian_signs(latent_factor(products)[0], 2048, self._budget, self._rng))
+        if self._stage[0] == "entropy" and problem.d <= 2 * _FEW_VARIABLES:
             search = LeastSquares(_sign_space(products, whiten=False), self._rng, dilate=False)
             drive(search, _as_cells(self._offer), lambda _: None, 3, self._budget)
-        self._stage = stage
 
     @property
     def _finished(self) -> bool:
         return self.closest.solved or self.certificate is not None or self._budget.exhausted
 
     def _offer(self, signs: Array, weights: Array) -> bool:
-        if self._stage[1] != "exact":
-            signs, weights = on_grid(signs, weights.astype(DTYPES[self._stage[1]]))
-        elif weights.dtype != object:
+        if weights.dtype != object:
+            signs, weights = on_grid(signs, weights.astype(DTYPES.get(self._stage[1], np.float64)))
+        if self._stage[1] == "exact":
             weights = np.array([Fraction(weight) for weight in weights])
         error = self._problem.error(signs, weights)
         self.closest.offer(Mixture(signs, weights, *self._stage), error)

@@ -149,5 +149,6 @@ def run_exactly(
         budget.spend(1, round_up(tableau.infeasibility))
     if solution := tableau.solution:
         weights = np.array(list(solution.values()), dtype=object)
-        offer(np.array(list(solution), np.int8), weights / weights.sum())
+        signs = np.array(list(solution), np.int8)
+        offer(signs * signs[:, :1], weights / weights.sum())
     return coupling
