@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from cutting_arrays cimport borrow, norm
+from dense cimport norm
 from libc.math cimport INFINITY
 from libc.string cimport memcpy
 from numeric cimport dot, magnitude, real
 from separator cimport CUT, INSIDE, Separator, publish
+from storage cimport borrow
 
 
 cdef object ndarray = np.ndarray

@@ -9,10 +9,11 @@ So the multipliers prove a bound whenever the method is stopped.
 import numpy as np
 
 from cpython.time cimport perf_counter
-from cutting_arrays cimport add_rows, borrow, claim, norm, products, root, spacing
+from dense cimport add_rows, norm, products, root, spacing
 from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
 from numeric cimport axpy, cloned, dot, real
+from storage cimport borrow, claim
 
 
 cpdef enum Outcome:

@@ -1,17 +1,17 @@
-# Small dense operations for the enclosing-ellipsoid kernels. At these sizes BLAS gains nothing,
-# and its threads would keep spinning on the cores that the scan needs.
+# Small dense operations. At these sizes BLAS gains nothing, and its threads would keep spinning
+# on cores that other work needs. Long double, which BLAS lacks, uses them at every size.
 
-from cpython.mem cimport PyMem_Malloc
+from libc.float cimport DBL_EPSILON, LDBL_EPSILON
 from libc.math cimport sqrt, sqrtl
 from scipy.linalg.cython_lapack cimport dpotrf
 
-from numeric cimport real
+from numeric cimport axpy, dot, magnitude, real
 
 cdef extern from *:
     """
     CYTHON_UNUSED HC_CLONES static void hc_add_rows(
-            Py_ssize_t n, Py_ssize_t count, const double *scales,
-            const double *rows, Py_ssize_t stride, double *target) {
+            Py_ssize_t count, Py_ssize_t n, Py_ssize_t stride,
+            const double *scales, const double *rows, double *target) {
         Py_ssize_t i, k = 0;
         for (; k + 8 <= count; k += 8) {
             const double *r = rows + k * stride;
@@ -35,36 +35,86 @@ cdef extern from *:
             for (i = 0; i < n; i++) target[i] += a * r[i];
         }
     }
+
+    #ifdef __GNUC__
+    #define HC_QUADS 1
+    typedef double hc_quad __attribute__((vector_size(32), aligned(8), may_alias));
+    #define HC_QUAD(p) (*(hc_quad *)(p))
+
+    CYTHON_UNUSED HC_CLONES static void hc_products(
+            Py_ssize_t count, Py_ssize_t n, Py_ssize_t stride,
+            const double *rows, const double *x, double *out) {
+        for (; count; count -= 4, rows += 4 * stride, out += 4) {
+            const double *p = rows, *q = p + stride, *r = q + stride, *s = r + stride;
+            hc_quad a = {0}, b = {0}, c = {0}, d = {0};
+            Py_ssize_t i;
+            for (i = 0; i + 4 <= n; i += 4) {
+                hc_quad v = HC_QUAD(x + i);
+                a += v * HC_QUAD(p + i);
+                b += v * HC_QUAD(q + i);
+                c += v * HC_QUAD(r + i);
+                d += v * HC_QUAD(s + i);
+            }
+            a = (hc_quad){a[0], b[0], a[2], b[2]} + (hc_quad){a[1], b[1], a[3], b[3]};
+            c = (hc_quad){c[0], d[0], c[2], d[2]} + (hc_quad){c[1], d[1], c[3], d[3]};
+            a = (hc_quad){a[0], a[1], c[0], c[1]} + (hc_quad){a[2], a[3], c[2], c[3]};
+            for (; i < n; i++) a += x[i] * (hc_quad){p[i], q[i], r[i], s[i]};
+            HC_QUAD(out) = a;
+        }
+    }
+    #else
+    #define HC_QUADS 0
+    #define hc_products(...)
+    #endif
     """
-    void hc_add_rows(
-        Py_ssize_t n,
-        Py_ssize_t count,
-        const double* scales,
-        const double* rows,
-        Py_ssize_t stride,
-        double* target,
-    ) noexcept nogil
+    # These loops take several rows at a time, which beats one call for each short row by far.
+    const bint HC_QUADS  # whether the compiler has vector types
+    void hc_products(Py_ssize_t count, Py_ssize_t n, Py_ssize_t stride,
+                     const double* rows, const double* x, double* out) noexcept nogil
+    void hc_add_rows(Py_ssize_t count, Py_ssize_t n, Py_ssize_t stride,
+                     const double* scales, const double* rows, double* target) noexcept nogil
 
 
-cdef inline void add_rows(
-    Py_ssize_t n,
-    Py_ssize_t count,
-    const real* scales,
-    const real* rows,
-    Py_ssize_t stride,
-    real* target,
-) noexcept nogil:
+cdef inline void products(Py_ssize_t count, Py_ssize_t n, Py_ssize_t stride,
+                          const real* rows, const real* x, real* out) noexcept nogil:
+    # out = rows[:count, :n] @ x
+    cdef Py_ssize_t i, j, done = count - count % 4
+    cdef real a, b, c, d
+    cdef const real* row
+    if real is double and HC_QUADS:
+        hc_products(done, n, stride, <const double*>rows, <const double*>x, <double*>out)
+    else:
+        for i in range(0, done, 4):
+            a = b = c = d = 0
+            row = rows + i * stride
+            for j in range(n):
+                a += row[j] * x[j]
+                b += row[j + stride] * x[j]
+                c += row[j + 2 * stride] * x[j]
+                d += row[j + 3 * stride] * x[j]
+            out[i], out[i + 1], out[i + 2], out[i + 3] = a, b, c, d
+    for i in range(done, count):
+        out[i] = dot(n, rows + i * stride, x)
+
+
+cdef inline void add_rows(Py_ssize_t count, Py_ssize_t n, Py_ssize_t stride,
+                          const real* scales, const real* rows, real* target) noexcept nogil:
     # target[:n] += scales[:count] @ rows[:count, :n]
     cdef Py_ssize_t i, k
-    cdef real total
+    cdef real a, b, c, d
+    cdef const real* x
     if real is double:
-        hc_add_rows(n, count, scales, rows, stride, target)
+        hc_add_rows(count, n, stride, scales, rows, target)
     else:
-        for i in range(n):
-            total = target[i]
-            for k in range(count):
-                total += scales[k] * rows[k * stride + i]
-            target[i] = total
+        for k in range(0, count - 3, 4):  # four rows a pass, since storing a long double is slow
+            a, b, c, d = scales[k], scales[k + 1], scales[k + 2], scales[k + 3]
+            x = rows + k * stride
+            for i in range(n):
+                target[i] += (
+                    (a * x[i] + b * x[stride + i]) + (c * x[2 * stride + i] + d * x[3 * stride + i])
+                )
+        for k in range(count - count % 4, count):
+            axpy(n, scales[k], rows + k * stride, target)
 
 
 cdef inline real root(real x) noexcept nogil:
@@ -72,6 +122,30 @@ cdef inline real root(real x) noexcept nogil:
         return sqrt(x)
     else:
         return sqrtl(x)
+
+
+cdef inline real spacing(real x) noexcept nogil:
+    # x times the machine epsilon of its type
+    if real is double:
+        return x * DBL_EPSILON
+    else:
+        return x * LDBL_EPSILON
+
+
+cdef inline real norm(Py_ssize_t n, const real* x) noexcept nogil:
+    # np.linalg.norm(x), at any scale
+    cdef Py_ssize_t i
+    cdef real largest = 0, total = dot(n, x, x)
+    if 1e-280 < total < 1e280 or total != total:
+        return root(total)
+    for i in range(n):
+        largest = max(largest, magnitude(x[i]))
+    if largest == 0:
+        return 0
+    total = 0
+    for i in range(n):
+        total += (x[i] / largest) * (x[i] / largest)
+    return largest * root(total)
 
 
 cdef inline bint cholesky(
@@ -90,18 +164,10 @@ cdef inline bint cholesky(
         row = upper + i * stride
         for k in range(i):
             scratch[k] = -upper[k * stride + i]
-        add_rows(n - i, i, scratch, upper + i, stride, row + i)
+        add_rows(i, n - i, stride, scratch, upper + i, row + i)
         if not row[i] > 0:
             return False
         scale = 1 / root(row[i])
         for k in range(i, n):
             row[k] *= scale
     return True
-
-
-cdef inline void* allocate(size_t n_bytes) except NULL:
-    # The caller frees it with PyMem_Free.
-    cdef void* memory = PyMem_Malloc(n_bytes)
-    if memory == NULL:
-        raise MemoryError(f"could not allocate {n_bytes} bytes")
-    return memory

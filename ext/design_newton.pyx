@@ -7,8 +7,9 @@ Cholesky factor of H as each weight is freed or reaches zero.
 
 from cpython.mem cimport PyMem_Free
 
-from dense cimport add_rows, allocate, cholesky, root
+from dense cimport add_rows, cholesky, root
 from numeric cimport axpy, cloned, dot, real
+from storage cimport allocate
 
 
 cdef void hessian_row(
@@ -25,7 +26,7 @@ cdef void hessian_row(
         scratch[i] = points[i * n + j]
     for i in range(n):
         row[i] = 0
-    add_rows(n, size, scratch, points, n, row)
+    add_rows(size, n, n, scratch, points, row)
     for i in range(n):
         row[i] *= row[i]
     row[j] += ridge  # H is singular when the optimal weights are not unique
@@ -138,7 +139,7 @@ def newton_step(
                 slope[j] = excess[j] - size
             for i in range(n_rows):
                 scratch[i] = start[owner[i]] - weights[owner[i]]
-            add_rows(n, n_rows, scratch, &hessian[0, 0], n, slope)
+            add_rows(n_rows, n, n, scratch, &hessian[0, 0], slope)
             decrement = 0
             for i in range(n_rows):
                 decrement += scratch[i] * (slope[owner[i]] - (excess[owner[i]] - size))

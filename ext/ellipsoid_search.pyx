@@ -5,12 +5,13 @@ import numpy as np
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from cpython.time cimport perf_counter
 from cut_pool cimport Pool, keep
-from cutting_arrays cimport add_rows, borrow, claim, norm, products, spacing
+from dense cimport add_rows, norm, products, spacing
 from ellipsoid_update cimport Shape, half_width, shrink
 from libc.math cimport INFINITY, sin
 from libc.string cimport memcpy, memset
 from numeric cimport dot, magnitude, real
 from separator cimport INSIDE, SLAB, Separator, separator_of
+from storage cimport borrow, claim
 
 
 cpdef enum Event:

@@ -4,7 +4,7 @@
 # factored form: it multiplies D by ratios of sums of positive terms, so A stays definite.
 # The columns of U are stored in blocks of four, each padded with zeros to its block's length.
 
-from cutting_arrays cimport HC_QUADS, products, root, spacing
+from dense cimport HC_QUADS, products, root, spacing
 from numeric cimport axpy, dot, real
 
 

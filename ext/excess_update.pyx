@@ -7,8 +7,9 @@ M = sum(w_i q_i q_i^T), and an O(n D) update of every excess q_i^T M^-1 q_i.
 from cpython.mem cimport PyMem_Free
 from libc.math cimport INFINITY
 
-from dense cimport add_rows, allocate
+from dense cimport add_rows
 from numeric cimport cloned, dot, real
+from storage cimport allocate
 
 cdef enum:
     BATCH = 512  # points whose products stay in the first-level cache
@@ -112,7 +113,7 @@ def ascend(
             for j in range(size):
                 point[j] = whitener[j, i]
                 inverse[i * size + j] = 0
-            add_rows(size, size - i, point + i, &whitener[i, 0], size, inverse + i * size)
+            add_rows(size - i, size, size, point + i, &whitener[i, 0], inverse + i * size)
             solved[i] = 0
         for i in range(BATCH):
             products[i] = 0
@@ -121,7 +122,7 @@ def ascend(
             start = high_start = low_start = 0
             while start < n:
                 count = min(<Py_ssize_t>BATCH, n - start)
-                add_rows(count, size, solved, &points[0, start], n, products)
+                add_rows(size, count, n, solved, &points[0, start], products)
                 shift_excess(
                     count, keep, grow, shrink, products, &excess[start], &weights[start], extremes
                 )
@@ -142,7 +143,7 @@ def ascend(
 
             for i in range(size):
                 point[i], solved[i] = points[i, j], 0
-            add_rows(size, size, point, inverse, size, solved)
+            add_rows(size, size, size, point, inverse, solved)
             value = dot(size, point, solved)
             # The bound of one half binds only when D is 1, where a full step would erase M.
             step = min((value - size) / (size * (value - 1)), <real>0.5) if value > 1 else -INFINITY

@@ -3,10 +3,10 @@
 import numpy as np
 
 from cpython.pycapsule cimport PyCapsule_New
-from cutting_arrays cimport borrow, claim
 from ellipsoid_update cimport Shape, column_start, half_width, shrink
 from libc.string cimport memcpy
 from numeric cimport real
+from storage cimport borrow, claim
 
 
 cdef class Ellipsoid:

@@ -1,10 +1,11 @@
 """Separation for F0 + sum x_i F[i] positive semidefinite: v F(y) v >= 0 for a v that x fails."""
 
-from cutting_arrays cimport add_rows, borrow, claim, norm, products, spacing
+from dense cimport add_rows, norm, products, spacing
 from libc.math cimport INFINITY, NAN
 from libc.string cimport memcpy, memset
 from numeric cimport dot, magnitude, real
 from separator cimport CUT, INSIDE, Separator, publish
+from storage cimport borrow, claim
 from symmetric_elimination cimport elimination_work, negative_direction
 
 

@@ -4,8 +4,9 @@ from cpython.mem cimport PyMem_Free
 from libc.math cimport INFINITY, log
 from scipy.linalg.cython_blas cimport dsyrk
 
-from dense cimport add_rows, allocate, cholesky, root
+from dense cimport add_rows, cholesky, root
 from numeric cimport axpy, cloned, dot, magnitude, real
+from storage cimport allocate
 
 cdef enum:
     BATCH = 256
@@ -71,7 +72,7 @@ def factor(
                 whitener[i, i] = scale = 1 / upper[i, i]
                 for j in range(i):
                     batch[j] = -upper[j, i] * scale
-                add_rows(i, i, batch, &whitener[0, 0], size, &whitener[i, 0])
+                add_rows(i, i, size, batch, &whitener[0, 0], &whitener[i, 0])
                 log_det += 2 * log(<double>upper[i, i])
             for j in range(BATCH):
                 batch[j] = 0
@@ -80,7 +81,7 @@ def factor(
             for j in range(0, excess.shape[0], 256):
                 count = min(<Py_ssize_t>BATCH, excess.shape[0] - j)
                 for i in range(size):
-                    add_rows(count, i + 1, &whitener[i, 0], &points[0, j], n, batch)
+                    add_rows(i + 1, count, n, &whitener[i, 0], &points[0, j], batch)
                     add_squares(count, batch, &excess[j])
             for j in range(excess.shape[0]):
                 if not excess[j] <= largest:
@@ -168,7 +169,7 @@ def core_set(
                     axis = i
             for j in range(n):
                 heights[j] = 0
-            add_rows(n, d, projector + axis * d, &points[lifted, 0], n, heights)
+            add_rows(d, n, n, projector + axis * d, &points[lifted, 0], heights)
             top = bottom = heights[0]
             for j in range(n):
                 if heights[j] > top:
@@ -182,7 +183,7 @@ def core_set(
             for i in range(d):
                 chord[i] = points[lifted + i, high] - lifted * points[lifted + i, low]
                 normal[i] = 0
-            add_rows(d, d, chord, projector, d, normal)
+            add_rows(d, d, d, chord, projector, normal)
             length = dot(d, normal, normal)
             for i in range(d if length > 0 else 0):
                 axpy(d, -normal[i] / length, normal, projector + i * d)

@@ -3,8 +3,9 @@
 from cpython.mem cimport PyMem_Free
 from libc.math cimport INFINITY
 
-from dense cimport allocate, root
+from dense cimport root
 from numeric cimport magnitude, real
+from storage cimport allocate
 from tiles cimport HEIGHT, WIDTH, load_tile, multiply_tile
 
 

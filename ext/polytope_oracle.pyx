@@ -1,11 +1,12 @@
 """Separation for A x <= b: the row that x is farthest beyond."""
 
-from cutting_arrays cimport borrow, claim, norm, products, spacing
+from dense cimport norm, products, spacing
 from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY
 from libc.string cimport memcpy
 from numeric cimport magnitude, real
 from separator cimport CUT, INSIDE, SLAB, Separator, publish
+from storage cimport borrow, claim
 
 
 cdef class PolytopeSeparator:

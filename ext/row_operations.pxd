@@ -7,6 +7,7 @@
 
 from scipy.linalg.cython_blas cimport dgemm, dgemv
 
+from dense cimport add_rows
 from numeric cimport axpy, dot, real
 
 cdef enum:  # the rows of `vectors`
@@ -19,27 +20,11 @@ cdef enum:  # the entries of index[COUNTS]
     N_STORED, N_DELAYED
 
 
-cdef inline void add_rows(
-    Py_ssize_t n, Py_ssize_t m, const real* scales, Py_ssize_t step, const real* rows, real* total
-) noexcept nogil:
-    # total += scales[::step] @ rows, four rows a pass, since storing a long double is slow
-    cdef Py_ssize_t i, t
-    cdef real a, b, c, d
-    cdef const real* x
-    for t in range(0, n - 3, 4):
-        a, b = scales[t * step], scales[(t + 1) * step]
-        c, d = scales[(t + 2) * step], scales[(t + 3) * step]
-        x = rows + t * m
-        for i in range(m):
-            total[i] += (a * x[i] + b * x[m + i]) + (c * x[2 * m + i] + d * x[3 * m + i])
-    for t in range(n - n % 4, n):
-        axpy(m, scales[t * step], rows + t * m, total)
-
-
 cdef inline void flush_updates(
     real[:, ::1] stored, real[:, :, ::1] delayed, int[:, ::1] index
 ) noexcept nogil:
-    cdef int m = stored.shape[1], c
+    cdef int m = stored.shape[1], c, t, k, count
+    cdef real[4] scales
     cdef int n_stored = index[COUNTS, N_STORED], n_delayed = index[COUNTS, N_DELAYED]
     cdef double one = 1
     if n_delayed == 0:
@@ -50,7 +35,11 @@ cdef inline void flush_updates(
               &delayed[1, 0, 0], &m, &one, &stored[0, 0], &m)
     else:
         for c in range(n_stored):
-            add_rows(n_delayed, m, &delayed[1, 0, c], m, &delayed[0, 0, 0], &stored[c, 0])
+            for t in range(0, n_delayed, 4):
+                count = min(4, n_delayed - t)
+                for k in range(count):
+                    scales[k] = delayed[1, t + k, c]
+                add_rows(count, m, m, &scales[0], &delayed[0, t, 0], &stored[c, 0])
     index[COUNTS, N_DELAYED] = 0
 
 
@@ -70,7 +59,7 @@ cdef inline void transform_entering(
     if real is double:
         dgemv("N", &m, &n_stored, &one, &stored[0, 0], &m, gathered, &step, &one, column, &step)
     else:
-        add_rows(n_stored, m, gathered, 1, &stored[0, 0], column)
+        add_rows(n_stored, m, m, gathered, &stored[0, 0], column)
     for t in range(index[COUNTS, N_DELAYED]):
         axpy(m, dot(n_stored, &delayed[1, t, 0], gathered), &delayed[0, t, 0], column)
 

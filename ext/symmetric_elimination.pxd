@@ -1,6 +1,6 @@
 # Decides whether a symmetric matrix is positive semidefinite, by elimination with pivoting.
 
-from cutting_arrays cimport add_rows, root
+from dense cimport add_rows, root
 from libc.string cimport memcpy
 from numeric cimport dot, real
 

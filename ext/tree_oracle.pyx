@@ -6,11 +6,11 @@ flow, and when load is left over, the vertices it can reach are a minimum cut an
 root in turn starts from the last flow. Flows are integers, so rounding x is the only error.
 """
 
-from cutting_arrays cimport borrow, claim
 from libc.stdint cimport INT64_MAX, int64_t
 from libc.string cimport memset
 from numeric cimport real
 from separator cimport CUT, INSIDE, SLAB, Separator, publish
+from storage cimport borrow, claim
 
 
 cdef class TreeSeparator:
