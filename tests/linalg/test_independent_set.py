@@ -184,3 +184,12 @@ def test_refusals():
         IndependentSet(10**15)
     with pytest.raises(OverflowError, match="exact"):
         filled([[1e-200]]).expand([1e200])
+
+
+@pytest.mark.parametrize("convert", [list, lambda row: np.array(row, object)])
+def test_long_double_takes_fractions_and_large_ints_to_its_full_accuracy(convert):
+    row = [Fraction(1, 3), 2**60 + 1, 0.5]
+    held = filled([convert(row)], precision="longdouble")
+    allowed = Fraction(float(np.finfo(np.longdouble).eps))
+    for stored, wanted in zip(held.vectors[0], map(Fraction, row), strict=True):
+        assert abs(Fraction(*stored.as_integer_ratio()) - wanted) <= allowed * wanted

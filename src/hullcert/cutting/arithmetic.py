@@ -8,6 +8,7 @@ import numpy as np
 
 from hullcert.core import Array, as_real_array
 from hullcert.exact import RationalArray, as_fraction, round_up, sqrt_bounds
+from hullcert.exact.rounding import rounded
 
 Number: TypeAlias = Any  # a float, a long double or a Fraction
 
@@ -32,9 +33,7 @@ class Floating:
         """`values`, which may be Fractions, to the full accuracy of this type."""
         if values.dtype != object or self.name == "double":
             return np.ascontiguousarray(values, self.dtype)
-        high = values.astype(np.float64)
-        low = (RationalArray.of(values) - high).to_floats()
-        return np.asarray(high.astype(self.dtype) + low)
+        return rounded(RationalArray.of(values), self.dtype)
 
     def norms(self, rows: Array) -> Array:
         """The length of each row, at any scale."""

@@ -10,6 +10,7 @@ from hullcert._kernels import point_scan
 from hullcert.core import Array
 from hullcert.enclosing.points import as_doubles
 from hullcert.exact import RationalArray
+from hullcert.exact.rounding import rounded
 
 EPS = 2.0**-52
 MACHINE_EPS = {dtype: float(np.finfo(dtype).eps) for dtype in (np.float64, np.longdouble)}
@@ -62,10 +63,7 @@ class Frame(NamedTuple):
                 if error <= accuracy:
                     return columns, error
         exact = (RationalArray.of(rows) - self.origin) @ RationalArray.of(self.axes).T
-        exact = (exact * (1 / self.radii.astype(dtype))).T
-        columns[lifted:] = leading = exact.to_floats()
-        if dtype is not np.float64:
-            columns[lifted:] += (exact - leading).to_floats()
+        columns[lifted:] = rounded(exact * (1 / self.radii.astype(dtype)), dtype).T
         return columns, 2 * MACHINE_EPS[dtype] * float(np.hypot.reduce(columns).max())
 
     def scan_error(self, dtype: np.dtype[Any]) -> float:

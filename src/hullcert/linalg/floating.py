@@ -6,6 +6,8 @@ import numpy as np
 
 from hullcert._kernels import elimination
 from hullcert.core import Array, as_real_array, require_memory
+from hullcert.exact import RationalArray
+from hullcert.exact.rounding import rounded
 
 _FIRST_ENTRIES = 2**17
 _ALWAYS_ACCEPT = -1.0
@@ -31,7 +33,12 @@ class FloatEchelon:
             vector = value.copy()
             if elimination.is_finite(vector):
                 return vector
-        return as_real_array(name, value, ndim, self.dtype)
+        checked = as_real_array(name, value, ndim, self.dtype)
+        if self.dtype != np.float64 and np.abs(checked).max(initial=0) < np.finfo(np.float64).max:
+            given = as_real_array(name, value, ndim, None)
+            if given.dtype == object:
+                return rounded(RationalArray.of(given), self.dtype)
+        return checked
 
     def is_independent(self, vector: Array) -> bool:
         return self._reduce(vector, self._tol, keep=False)

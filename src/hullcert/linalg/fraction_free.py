@@ -24,11 +24,7 @@ class IntegerEchelon:
 
     def coerce(self, name: str, value: object, ndim: int) -> Array:
         """A checked copy of `value`, as `Fraction` objects."""
-        checked = as_real_array(name, value, ndim, None)
-        # NumPy rounds the large ints in a list that also has floats.
-        return RationalArray.of(
-            value if isinstance(value, list | tuple) else checked
-        ).to_fractions()
+        return RationalArray.of(as_real_array(name, value, ndim, None)).to_fractions()
 
     def is_independent(self, vector: Array) -> bool:
         return any(self._reduce(vector)[0][: len(vector)])
