@@ -93,6 +93,17 @@ def test_weaker_claims_pass(fit):
     assert not replace(weaker, status=Status.SOLVED).verify().ok
 
 
+@pytest.mark.parametrize(("center", "length"), [(0, 1e13), (1e16, 2e16)])
+def test_a_long_segment_does_not_make_a_solid_set_flat(center, length):
+    fit = enclosing_ellipsoid([(3, 3), (-3, -3), (1, -1), (-1, 1)])
+    axes = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+    segment = Ellipsoid([center, center], axes, [length, 0])
+    assert segment.contains([(1, -1), (-1, 1)]).all()
+    core_set = {"support": np.arange(2), "weights": np.full(2, 0.5), "volume_ratio": np.inf}
+    forged = replace(fit, ellipsoid=segment, inner=scaled(segment, 0), **core_set)
+    assert "to be flat" in forged.verify().reason
+
+
 @pytest.mark.parametrize("copies", [1, 2000])
 def test_one_unit_in_the_last_place_decides(copies):
     fit = enclosing_ellipsoid(np.tile([[-3.0], [3.0]], (copies, 1)))

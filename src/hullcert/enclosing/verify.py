@@ -15,7 +15,7 @@ import numpy as np
 from hullcert.core import Array, Status, Verification, require
 from hullcert.enclosing.ellipsoid import Ellipsoid
 from hullcert.enclosing.points import Points
-from hullcert.exact import RationalArray, as_fraction, least_eigenvalue_bound, sqrt_bounds
+from hullcert.exact import RationalArray, as_fraction, least_eigenvalue_bound, round_up, sqrt_bounds
 from hullcert.exact.covariance import CovarianceBounds, bound_covariance
 from hullcert.exact.square_sums import SquareSum
 
@@ -27,6 +27,7 @@ _EXACT_ELIMINATION_SIZE = 6
 _WEIGHT_SUM_WITHIN = Fraction(1, 10**9)
 _ORTHONORMAL_WITHIN = 1e-11
 _LOG_DET_WITHIN = 1e-8  # for each dimension
+_THICKNESS_WITHIN = 16  # a factor
 
 
 class _Spread(NamedTuple):
@@ -65,6 +66,11 @@ def verify_enclosing(fit: "EnclosingResult") -> Verification:
     require(reach <= 1, "a point lies outside the ellipsoid")
     require(astray <= flat, "a point lies off the hull of the flat ellipsoid")
     epsilon = _check_epsilon(fit, farthest, rank, lifted)
+    hull_distance = _root_above(astray) * _power_of_two(thickness)
+    if rank and hull_distance:
+        _check_flatness(
+            outer, spread, points.take(np.asarray(fit.support)[:1])[0], farthest, hull_distance
+        )
 
     # No enclosing ellipsoid is smaller than the one with shape matrix rank * S.
     squared = math.prod(spread.radii) ** 2 / (
@@ -80,7 +86,7 @@ def verify_enclosing(fit: "EnclosingResult") -> Verification:
         "distance": min(_root_above(reach), Fraction(1)),
         "epsilon": epsilon,
         "volume_ratio": _root_above(Fraction(squared)),
-        "hull_distance": _root_above(astray) * _power_of_two(thickness),
+        "hull_distance": hull_distance,
     }
     return Verification(ok=True, proved=proved)
 
@@ -190,6 +196,23 @@ def _check_epsilon(result: Any, farthest: Fraction, rank: int, lifted: bool) -> 
         "the status is SOLVED, but epsilon is above tol",
     )
     return epsilon
+
+
+def _check_flatness(
+    outer: Ellipsoid, spread: _Spread, point: Array, farthest: Fraction, hull_distance: Fraction
+) -> None:
+    """`thickness` grows with the ellipsoid, so any set would be flat in one that is long enough.
+
+    The points must also be about that flat at their own size and place.
+    """
+    scaled_extent = _root_above(farthest * abs(spread.covariance.below[0, 0].item()))
+    extent = scaled_extent / spread.radii[0] * as_fraction(outer.radii[0])
+    radii = np.where(outer.radii > 0, round_up(min(extent, as_fraction(outer.radii[0]))), 0)
+    snug = Ellipsoid(point, outer.axes, radii)
+    require(
+        hull_distance <= _THICKNESS_WITHIN * as_fraction(snug.thickness),
+        "the points lie too far off the hull, for their size, to be flat",
+    )
 
 
 def _check_inner(inner: Ellipsoid, outer: Ellipsoid, spread: _Spread, farthest: Fraction) -> None:
