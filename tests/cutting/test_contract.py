@@ -44,7 +44,6 @@ seeded = settings(derandomize=True, deadline=None, max_examples=60, database=Non
         ({"cuts": "shallow"}, ValueError, "cuts must be one of"),
         ({"method": "simplex"}, ValueError, "method must be one of"),
         ({"precision": "single"}, ValueError, "precision must be one of"),
-        ({"precision": "exact"}, ValueError, "needs inner_radius"),
         ({"precision": "exact", "method": "hybrid"}, ValueError, "alone"),
         ({"inner_radius": 4}, ValueError, "more than the radius"),
         ({"equalities": np.eye(2)}, TypeError, "a pair"),
@@ -259,3 +258,16 @@ def test_any_finite_data_gives_a_result_that_verifies(data, n, m):
     assert maximize(c, oracle, **options).verify()
     assert find_point(oracle, **options).verify()
     assert minimize_convex(lambda x: (abs(x - c).sum(), np.sign(x - c)), oracle, **options).verify()
+
+
+def test_the_message_says_when_x_beats_the_bound():
+    def too_deep(x):
+        return None if x[0] <= 1 else ([1, 0], -5)
+
+    def concave(x):
+        return x[0] - x @ x, [1, 0] - 2 * x
+
+    box, ball = Polytope([[1, 0], [0, 1], [-1, 0], [0, -1]], [1] * 4), {**BALL, "radius": 10}
+    assert "its cuts exclude" in maximize([1, 1], too_deep, **ball).message
+    assert "not convex" in minimize_convex(concave, box, **ball).message
+    assert "beats" not in maximize([1, 1], lambda x: box(x), **ball).message

@@ -64,6 +64,22 @@ def test_three_variables_agree_with_linprog(program):
     assert result.value - 1e-12 <= maximum <= result.bound + 1e-12
 
 
+def test_the_inner_radius_may_be_left_out():
+    result = maximize([1, 1], TRIANGLE, center=[1, 1], radius=3, tol=1e-3, precision="exact")
+    assert_encloses(result, Fraction(2, 3))
+
+
+def test_a_set_thinner_than_the_inner_radius_stalls_and_says_what_to_do():
+    third = Fraction(1, 3)
+    sliver = Polytope([[1], [-1]], [third + Fraction(1, 10**60), -third])
+    options = {"center": [0], "radius": 1, "tol": 0.1, "precision": "exact"}
+    result = find_point(sliver, **options)
+    assert result.status is Status.STALLED
+    assert "inner_radius below 0.001" in result.message
+    assert result.verify()
+    assert_encloses(find_point(sliver, **options, inner_radius=1e-61), 0)
+
+
 def test_one_variable():
     assert_encloses(
         maximize([1], Polytope([[3]], [1]), center=[0], radius=2, **EXACT), Fraction(1, 3)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from fractions import Fraction
 
 import networkx as nx
 import numpy as np
@@ -138,3 +139,11 @@ def test_an_unfinished_result_cannot_be_promoted():
     assert result.status is Status.LIMIT_REACHED
     assert result.verify()
     assert "gap" in reason(result, status=Status.SOLVED)
+
+
+def test_an_exact_answer_may_leave_no_residual():
+    result = find_point(KITE, **BALL, equalities=([[1, -3]], [0.1]), precision="exact", tol=1e-3)
+    assert result.verify().residual == 0
+    moved = result.x + Fraction(1, 10**20)
+    assert "equality" in reason(result, x=moved)
+    assert replace(result, x=moved, precision="double").verify().residual > 0

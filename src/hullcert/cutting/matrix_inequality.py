@@ -158,9 +158,8 @@ def _lower_entries(index: int, matrix: Array) -> Entries:
 def _negative_direction(matrix: Array) -> Array | None:
     """Integers v with ``v @ matrix @ v < 0``, if there are any, by fraction-free elimination."""
     rest, previous = matrix, 1
-    vectors = np.eye(
-        len(matrix), dtype=object
-    )  # rest is a multiple of vectors @ matrix @ vectors.T
+    # `rest` stays a multiple of vectors @ matrix @ vectors.T.
+    vectors = np.eye(len(matrix), dtype=object)
     while len(rest):
         pivot, row = rest[0, 0], rest[0, 1:]
         if pivot < 0:

@@ -48,9 +48,8 @@ class Proof:
         if len(problem.E):
             rows = np.column_stack([problem.E, problem.f])
             total += RationalArray.of(self.equality_multipliers) @ rows
-        return (problem.exact_c - total[:n] if self.bounds_objective else -total[:n]), total[
-            n
-        ].item()
+        rest = problem.exact_c - total[:n] if self.bounds_objective else -total[:n]
+        return rest, total[n].item()
 
     @functools.cached_property
     def _scale(self) -> Fraction:

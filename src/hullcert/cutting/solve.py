@@ -28,6 +28,8 @@ from hullcert.cutting.result import CuttingResult
 from hullcert.cutting.standing import Standing
 from hullcert.cutting.subspace import Subspace
 
+_ASSUMED_INNER_SHARE = 1e-3  # of the radius; it sets the number of steps, and no proof rests on it
+
 
 def maximize(
     c: object,
@@ -69,7 +71,8 @@ def maximize(
     precision : {"auto", "double", "longdouble", "exact"}
         Also the type of the x that the oracle gets; ``"exact"`` passes Fractions.
     inner_radius : float, optional
-        For ``precision="exact"``, the radius of some ball inside the set.
+        For ``precision="exact"``, the radius of some ball inside the set, which sets the number
+        of steps. The default is ``radius / 1000``. Too large a value can only cause ``STALLED``.
     max_iter, time_limit : optional
         On reaching one, the best point and bound so far are returned.
     rng : seed or Generator, optional
@@ -201,12 +204,9 @@ def _solve(
             _climb(standing, ladder, deep, probing, generator)
         elif method == "hybrid":
             raise ValueError("precision='exact' runs method='ellipsoid' alone, not 'hybrid'")
-        elif inner_radius is None:
-            raise ValueError(
-                "precision='exact' needs inner_radius, the radius of some ball inside the set"
-            )
         else:
-            _solve_exactly(standing, float(inner_radius), generator)
+            inner_radius = float(inner_radius or _ASSUMED_INNER_SHARE * problem.radius)
+            _solve_exactly(standing, inner_radius, generator)
     return standing.result()
 
 
@@ -246,3 +246,5 @@ def _solve_exactly(standing: Standing, inner_radius: float, rng: np.random.Gener
         standing.offer_contradiction(space.contradiction)
     else:
         ExactSearch(standing, space, inner_radius).run(arithmetic, rng)
+        if not standing.finished and not standing.budget.exhausted:
+            standing.remark += f" An inner_radius below {inner_radius:.3g} may get further."

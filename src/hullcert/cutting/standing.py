@@ -13,7 +13,7 @@ from hullcert.cutting.proof import Proof
 from hullcert.cutting.result import CuttingResult
 from hullcert.cutting.subspace import Subspace
 from hullcert.cutting.verify import EQUALITY_TOLERANCE, Statement
-from hullcert.exact import as_fraction
+from hullcert.exact import as_fraction, round_up
 
 
 class Standing:
@@ -135,6 +135,7 @@ class Standing:
         status, message = self._verdict(
             "" if self.x is None else f"a gap of {float(bound - value):.1e}"
         )
+        message = " ".join(filter(None, (message, self.remark, self._inconsistency())))
         if problem.function:
             value, bound = 0 - value, 0 - bound
         proof = self._emptiness or self._dual
@@ -154,7 +155,7 @@ class Standing:
         )
         return CuttingResult(
             status=status,
-            message=f"{message} {self.remark}".strip(),
+            message=message,
             iterations=self.budget.iterations,
             method=self.method,
             precision=self.arithmetic.name,
@@ -187,6 +188,19 @@ class Standing:
         else:
             reason = "it seems to have no interior; if it is flat, pass its equalities"
         return Status.STALLED, f"Found neither a point nor a proof that the set is empty: {reason}."
+
+    def _inconsistency(self) -> str:
+        """Warns when x beats the bound, which valid cuts and tangents would not allow.
+
+        It is no error, since an oracle may accept points within a tolerance of its own.
+        """
+        if self.x is None or self.bound is None or self.value - self.bound <= self.target:
+            return ""
+        causes = ["f is not convex, or a subgradient is wrong"] if self.problem.function else []
+        if any(isinstance(oracle, PythonOracle) for oracle in self.problem.oracles):
+            causes.append("your oracle accepted a point that its cuts exclude")
+        excess = round_up(self.value - self.bound)
+        return f"But x beats the bound by {excess:.1e}: {', or '.join(causes)}." if causes else ""
 
     def _ball_limits(self) -> bool:
         if self.x is None or self._dual is None or self._dual.ball_share <= 2 * self.target:

@@ -53,9 +53,9 @@ def check(result: "CuttingResult", statement: Statement) -> Verification:
         require(close, "value is not the objective at x")
 
     if result.status is Status.INFEASIBLE:
-        require(result.x is None, "the status is INFEASIBLE, but there is an x")
         require(result.certificate is not None, "the status is INFEASIBLE without a certificate")
     if result.certificate is not None:
+        require(result.x is None, "the set is said to be empty, but there is an x")
         top, tangents = _support(result.certificate, 0 * statement.c, statement, checkers)
         require(tangents == 0, "the certificate uses the function")
         require(top < 0, "the certificate does not exclude the whole ball")
@@ -88,6 +88,8 @@ def _check_point(
     E, f = RationalArray.of(statement.E), RationalArray.of(statement.f)
     residuals = abs(E @ x - f)
     tolerance = min(EQUALITY_TOLERANCE, result.tol if statement.goal == "find" else 1)
+    if result.precision == "exact":
+        tolerance = 0
     excess = residuals - (abs(E).sum(axis=1) * x.max_abs() + abs(f)) * tolerance
     require(not (excess.numerators > 0).any(), "x breaks an equality by more than rounding")
     others = [checker.check_point(x, Fraction(tolerance)) for checker in filter(None, checkers)]
