@@ -206,6 +206,12 @@ def test_a_tables_own_correlations_are_attainable(rows, d):
     solved([Marginal.from_data(column) for column in table.T], np.corrcoef(table.T))
 
 
+def test_a_target_that_only_its_own_rows_reach():
+    """With more columns than rows, local search rarely lands on the one hyperplane allowed."""
+    table = np.random.default_rng(0).integers(0, 1000, (7, 7))
+    solved([Marginal.from_data(column) for column in table.T], np.corrcoef(table.T))
+
+
 def test_cells_spread_their_weight_when_there_is_room():
     fit = solved(*mixed_counts(15, 4, 0.7))
     assert fit.family == "cells"

@@ -75,6 +75,13 @@ def test_degenerate_and_redundant_rows(method, precision):
     assert result.verify()
 
 
+def test_a_sparse_network_takes_few_pivots():
+    A = np.vstack([np.repeat(np.eye(50), 50, axis=1), np.tile(np.eye(50), 50)])
+    result = solve_nonnegative(A, A @ np.random.default_rng(0).random(2500))
+    assert (result.status, result.iterations < 4 * len(A)) == (Status.SOLVED, True)
+    assert result.verify()
+
+
 def cube_corner(y):
     corner = (*(1 if entry > 0 else -1 for entry in y[:-1]), 1)
     return corner, corner

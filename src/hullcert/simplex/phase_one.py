@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from hullcert.core import Array, Budget
 from hullcert.simplex.columns import OracleColumns, power_of_two_scale
@@ -66,7 +67,7 @@ class PhaseOne:
         """The key of the most promising column, and that column with its rows scaled."""
         raise NotImplementedError
 
-    def _transform(self, key: Any, column: Array) -> None:
+    def _transform(self, column: Array) -> None:
         self.tableau.transform(column)
 
     def _pivoted(self, row: int, gain: Any) -> None:
@@ -74,6 +75,9 @@ class PhaseOne:
 
     def _reprice(self) -> None:
         self.tableau.reward_columns(self._reward)
+
+    def _least_gain(self) -> Any:
+        return max(self._reward / 2, self.tableau.noise * np.abs(self.tableau.duals).sum())
 
     def _step(self) -> bool:
         tableau, offer = self.tableau, self._price()
@@ -83,9 +87,9 @@ class PhaseOne:
         scale = power_of_two_scale(np.abs(column).max())
         column = column * scale
         gain = tableau.duals @ column + self._reward
-        if gain <= max(self._reward / 2, tableau.noise * np.abs(tableau.duals).sum()):
+        if gain <= self._least_gain():
             return False
-        self._transform(key, column)
+        self._transform(column)
         row = tableau.pivot(gain)
         if row is None:
             return False
@@ -120,7 +124,7 @@ class OraclePhaseOne(PhaseOne):
 
 
 class MatrixPhaseOne(PhaseOne):
-    """The truncated tableau over a matrix, priced by Dantzig's rule on scaled columns."""
+    """The truncated tableau over a matrix, priced by Harris's Devex rule on scaled columns."""
 
     def __init__(self, matrix: Array, b: Array, rng: np.random.Generator) -> None:
         row_sizes = np.abs(matrix).max(axis=1, initial=0)
@@ -128,15 +132,36 @@ class MatrixPhaseOne(PhaseOne):
         self._keys = np.flatnonzero(matrix.any(axis=0))
         self._columns = np.ascontiguousarray(matrix.T[self._keys] * self._row_scale)
         self._scales = power_of_two_scale(np.abs(self._columns).max(axis=1))
+        self._rng = rng
+        thin = matrix.size > 100_000 and np.count_nonzero(matrix) < matrix.size / 8
+        self._priced: Any = sparse.csr_array(self._columns) if thin else self._columns
 
     def _gains(self) -> Array:
-        return np.asarray(self._columns @ self.tableau.duals * self._scales)
+        return np.asarray(self._priced @ self.tableau.duals * self._scales + self._reward)
+
+    def _reprice(self) -> None:
+        super()._reprice()
+        self._gain_row, self._lengths = self._gains(), np.ones_like(self._scales)
+        if len(self.tableau.real_rows):
+            # Ties go to the first column at the start. To keep on so is slow on networks.
+            self._lengths += self._rng.uniform(0, 0.01, len(self._keys))
+
+    def _pivoted(self, row: int, gain: Any) -> None:
+        pivot_row = self._update_gains(row, gain)
+        # Each length estimates how far the basic variables move for a unit of that column.
+        np.maximum(self._lengths, np.abs(pivot_row) * self._lengths[self._best], out=self._lengths)
+
+    def _update_gains(self, row: int, gain: Any) -> Array:
+        """Returns the new pivot row, which the change in the gains reveals."""
+        before, self._gain_row = self._gain_row, self._gains()
+        return np.asarray((before - self._gain_row) / gain)
 
     def _price(self) -> tuple[Hashable, Array] | None:
         if len(self._keys) == 0:
             return None
-        best = self._gains().argmax()
-        return int(self._keys[best]), self._columns[best]
+        worthwhile = self._gain_row > self._least_gain()
+        self._best = (self._gain_row * worthwhile / self._lengths).argmax()
+        return int(self._keys[self._best]), self._columns[self._best]
 
 
 class FullPhaseOne(MatrixPhaseOne):
@@ -146,22 +171,16 @@ class FullPhaseOne(MatrixPhaseOne):
         super().__init__(matrix, b, rng)
         self._body = self._columns * self._scales[:, None]
 
-    def _gains(self) -> Array:
-        return self._gain_row
+    def _transform(self, column: Array) -> None:
+        self.tableau.entering[:] = self._body[self._best]
 
-    def _transform(self, key: Any, column: Array) -> None:
-        self.tableau.entering[:] = self._body[np.searchsorted(self._keys, key)]
-
-    def _pivoted(self, row: int, gain: Any) -> None:
+    def _update_gains(self, row: int, gain: Any) -> Array:
         entering = self.tableau.entering
         pivot_row = self._body[:, row] / entering[row]
         self._body -= np.outer(pivot_row, entering)
         self._body[:, row] = pivot_row
         self._gain_row -= gain * pivot_row
-
-    def _reprice(self) -> None:
-        super()._reprice()
-        self._gain_row: Array = super()._gains()
+        return np.asarray(pivot_row)
 
     def _refactorise(self, budget: Budget) -> bool:
         if not super()._refactorise(budget):

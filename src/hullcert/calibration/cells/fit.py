@@ -75,6 +75,7 @@ class CellsSearch:
                 functools.partial(refute, self._tol),
                 _PATIENCE if last else _COARSE_PATIENCE,
                 self._budget,
+                thorough=last,
             )
             if self._finished:
                 break

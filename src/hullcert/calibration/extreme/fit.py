@@ -159,6 +159,7 @@ class MixtureSearch:
             lambda dual: problem.refute(coupling(dual), self._tol),
             _PATIENCE,
             budget,
+            thorough=True,
         )
         if not self._finished:
             self._coupling = coupling(search.separator())

@@ -33,10 +33,12 @@ def drive(
     refute: Callable[[Array], Certificate | None],
     patience: int,
     budget: Budget,
+    thorough: bool = False,
 ) -> Certificate | None:
     """Run rounds until `offer` accepts the cells and weights, or `refute` the dual.
 
-    It gives up when the distance has not fallen by a third in `patience` rounds.
+    It gives up when the distance has not fallen by a third in `patience` rounds. If `thorough`,
+    it then tries again with exact pricing, where the cells are few enough.
     """
     least, offered_at, stopped = [np.inf], np.inf, budget.exhausted
     while not stopped:
@@ -49,6 +51,8 @@ def drive(
             offered_at = search.distance
             if offer(search.cells, search.weights):
                 break
+        if stopped and thorough and not budget.exhausted and search.price_exhaustively():
+            return refute(search.separator()) or drive(search, offer, refute, 2 * patience, budget)
         crawling = len(least) % 8 == 0 and least[-1] > least[-4] * 0.9
         if crawling and (certificate := refute(search.separator())):
             return certificate

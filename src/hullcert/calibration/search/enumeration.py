@@ -1,4 +1,4 @@
-"""Makes a dual into a valid inequality by visiting every cell."""
+"""Visits every cell, to price exactly or to make a dual into a valid inequality."""
 
 import math
 from collections.abc import Sequence
@@ -19,22 +19,35 @@ def is_enumerable(sizes: Sequence[int]) -> bool:
 def level_maxima(
     coupling: Array, scores: Sequence[Array], potentials: Sequence[Array], k: int
 ) -> Array:
-    """For each level of variable k, the most that a cell with that level has of the energy
-    ``z @ coupling @ z / 2 + sum(potentials)``. The coupling's diagonal must be zero.
+    """For each level of variable k, the most energy that a cell with that level has."""
+    energies, _ = best_completions(coupling, scores, potentials, k)
+    return np.asarray(energies.reshape(len(scores[k]), -1).max(axis=1))
+
+
+def best_completions(
+    coupling: Array, scores: Sequence[Array], potentials: Sequence[Array], k: int
+) -> tuple[Array, Array]:
+    """Complete each cell of about half the variables, k first, with the best levels of the rest.
+
+    Returns the energies, ``z @ coupling @ z / 2 + sum(potentials)``, and each variable's level.
     """
     halves: tuple[list[int], list[int]] = ([k], [])
     for l in sorted(set(range(len(scores))) - {k}, key=lambda l: -len(scores[l])):
         min(halves, key=lambda half: math.prod(len(scores[i]) for i in half)).append(l)
-    z, energies = [], []
+    z, energies, levels = [], [], []
     for half in halves:
-        levels = np.indices([len(scores[l]) for l in half]).reshape(len(half), -1)
-        z.append(np.column_stack([scores[l][levels[i]] for i, l in enumerate(half)]))
+        levels.append(np.indices([len(scores[l]) for l in half]).reshape(len(half), -1))
+        z.append(np.column_stack([scores[l][levels[-1][i]] for i, l in enumerate(half)]))
         own = (matmul(z[-1], coupling[np.ix_(half, half)]) * z[-1]).sum(axis=1) / 2
-        energies.append(own + sum(potentials[l][levels[i]] for i, l in enumerate(half)))
-    fields = matmul(z[0], coupling[np.ix_(*halves)])
-    blocks = np.array_split(fields, min(len(fields), 1 + len(fields) * len(z[1]) // _BLOCK_CELLS))
-    best = np.concatenate([(matmul(block, z[1].T) + energies[1]).max(axis=1) for block in blocks])
-    return np.asarray((best + energies[0]).reshape(len(scores[k]), -1).max(axis=1))
+        energies.append(own + sum(potentials[l][levels[-1][i]] for i, l in enumerate(half)))
+    # A last column of ones lets the product add the second half's own energy.
+    fields = np.column_stack([matmul(z[0], coupling[np.ix_(*halves)]), np.ones(len(z[0]))])
+    second = np.column_stack([z[1], energies[1]])
+    blocks = np.array_split(fields, min(len(fields), 1 + len(fields) * len(second) // _BLOCK_CELLS))
+    best = np.concatenate([matmul(block, second.T).argmax(axis=1) for block in blocks])
+    cells = np.empty((len(fields), len(scores)), np.intc)
+    cells[:, halves[0]], cells[:, halves[1]] = levels[0].T, levels[1].T[best]
+    return energies[0] + (fields * second[best]).sum(axis=1), cells
 
 
 def tight_subsets(coupling: Array, sizes: Sequence[int]) -> list[Array]:

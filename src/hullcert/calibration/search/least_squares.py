@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from hullcert.calibration.search.cell_space import CellPool, CellSpace
+from hullcert.calibration.search.enumeration import best_completions, is_enumerable
 from hullcert.calibration.search.master import reweigh
 from hullcert.calibration.search.products import inner, matmul
 from hullcert.core import Array, Budget
@@ -36,11 +37,21 @@ class LeastSquares:
         self._stretches: list[Array] = []  # the metric has the outer product of each added
         self._along = np.zeros((0, 0))  # each cell's energy under each stretch
         self._ridge = _LEAST_RIDGE
+        self._exhaustive = False
         self._measure()
+
+    def price_exhaustively(self) -> bool:
+        """From now on look at every cell too. False if there are too many, or it already does."""
+        if self._exhaustive or not is_enumerable(np.diff(self._space.starts).tolist()):
+            return False
+        self._exhaustive = True
+        return True
 
     def advance(self, budget: Budget, offered: Array | None = None) -> bool:
         """One round, on the `offered` cells or on those it finds. False if there is no progress."""
         new = self._price(budget) if offered is None else self._usable(offered)
+        if self._exhaustive:
+            new = np.vstack([self._usable(self._best_of_all()), new])
         new = new[: MAX_COLUMNS - len(self.cells)]
         before, n_old = self._length, len(self.cells)
         if before == 0 or len(new) + n_old == 0:
@@ -134,6 +145,16 @@ class LeastSquares:
                 break
         # A random choice is more varied than the best, and more of it stays in use.
         return rng.permutation(np.vstack(found))[:wanted]
+
+    def _best_of_all(self) -> Array:
+        space = self._space
+        coupling, potentials = space.split(self._dual)
+        scores, lifts = space.by_variable(space.scores), space.by_variable(potentials)
+        energies, levels = best_completions(coupling, scores, lifts, 0)
+        cells = levels[np.argsort(-energies)[:300]] + space.starts[:-1].astype(np.intc)
+        return np.asarray(
+            cells[~np.isin(self._fingerprints(cells), self._fingerprints(self.cells))]
+        )
 
     def _usable(self, cells: Array) -> Array:
         ratios = self._space.search.price(*self._space.split(self._dual), cells, 0, 0, 0)
