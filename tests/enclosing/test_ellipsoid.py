@@ -62,3 +62,12 @@ def test_samples_are_uniform(ellipsoid):
 def test_bad_input_is_named(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+def test_one_point_is_read_as_carefully_as_many():
+    far = Ellipsoid([2**60, 0], np.eye(2), [4, 4])
+    assert far.distance([2**60 + 8, 0.0]) == far.distance([[2**60 + 8, 0.0]])[0] == 2
+    with pytest.raises(ValueError, match="masked"):
+        far.contains(np.ma.masked_array([0.0, 0.0], [True, False]))
+    with pytest.raises(ValueError, match="ragged"):
+        far.contains([[0, 0], [0]])

@@ -112,14 +112,17 @@ class Ellipsoid:
         It is infinite off the hull of a flat ellipsoid. One point gives a float, and a matrix with
         one point a row gives an array.
         """
-        shape = np.shape(points)
+        try:
+            shape = np.shape(points)
+        except ValueError:
+            raise ValueError("points is ragged: its rows must have equal lengths") from None
         if len(shape) not in (1, 2) or shape[-1] != len(self.center):
             raise ValueError(
                 f"points must have shape ({len(self.center)},) or (n, {len(self.center)}), "
                 f"not {shape}"
             )
         if len(shape) == 1:
-            return float(self.distance(np.asarray(points)[None])[0])
+            return float(self.distance(as_real_array("points", points, 1, None)[None])[0])
         if shape[0] == 0:
             return np.empty(0)
         source = as_points("points", points)
