@@ -11,6 +11,7 @@ import pytest
 
 from hullcert import Status
 from hullcert.core import memory, precision_ladder
+from hullcert.io import read_graph
 from hullcert.theta import dense, lovasz_theta, schedule
 
 METHODS = ["auto", "interior", "admm", "ellipsoid"]
@@ -65,6 +66,13 @@ def test_auto_leaves_admm_when_it_is_slow(monkeypatch):
     result = lovasz_theta(graph)
     assert (result.status, result.method) == (Status.SOLVED, "interior")
     assert result.iterations > lovasz_theta(graph, method="interior").iterations
+
+
+def test_auto_stays_with_admm_while_a_weighted_gap_rests(public_data):
+    graph = read_graph(public_data / "graphs" / "DSJC125.5.col")
+    weights = np.random.default_rng(0).integers(1, 100, len(graph))
+    result = lovasz_theta(graph, weights=weights)
+    assert (result.status, result.method) == (Status.SOLVED, "admm")
 
 
 def test_auto_stays_with_admm_through_its_slow_start():

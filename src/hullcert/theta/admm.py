@@ -36,7 +36,9 @@ _ROUNDING_RESIDUAL = 4e-15
 def run_admm(bounds: Bounds, target: float, budget: Budget, allowance: float = math.inf) -> None:
     """Improve `bounds` until their gap is `target`, or would take more than `allowance` to be."""
     search = _Search(bounds, budget)
-    forecast = _Forecast(target, min(allowance, _MOST_WORK))
+    # With unequal weights the gap tends to rest and then fall fast, so its rate foretells little.
+    unjudged = 1.0 if np.ptp(bounds.roots) > 0 else 0.1
+    forecast = _Forecast(target, min(allowance, _MOST_WORK), unjudged)
     next_reading, gap_per_residual = 6.0, 0.0
     while bounds.gap > target:
         # Bounds cost half a step to read, so the residual says when they may have closed.
@@ -58,13 +60,15 @@ def run_admm(bounds: Bounds, target: float, budget: Budget, allowance: float = m
 class _Forecast:
     """Judges, from the rate over the later half of the run, whether to go on."""
 
-    def __init__(self, target: float, allowance: float) -> None:
+    def __init__(self, target: float, allowance: float, unjudged: float) -> None:
+        """It passes no judgement until the share `unjudged` of the allowance is spent."""
         self._target, self._allowance = target, allowance
+        self._patience = max(_WARM_UP_WORK, unjudged * allowance)
         self._history: list[tuple[float, float]] = []
 
     def is_hopeless(self, work: float, gap: float) -> bool:
         self._history.append((work, gap))
-        if work < max(_WARM_UP_WORK, 0.1 * self._allowance) or gap <= self._target:
+        if work < self._patience or gap <= self._target:
             return False
         halfway = max(0, bisect.bisect(self._history, (work / 2,)) - 1)
         earlier_work, earlier_gap = self._history[halfway]
