@@ -69,6 +69,8 @@ def test_a_frame_keeps_its_labels():
 )
 def test_ways_to_give_weights(weights):
     graph = nx.path_graph("abc")
+    with pytest.raises(ValueError, match="attribute 'cost', which vertex 'a' lacks"):
+        lovasz_theta(graph, weights="cost")
     nx.set_node_attributes(graph, {"a": 1, "b": 7, "c": 2}, "cost")
     entries = len(weights)
     result = lovasz_theta(graph, weights=weights)

@@ -29,7 +29,7 @@ def as_weighted_graph(graph: Any, weights: Any = None) -> WeightedGraph:
     if networkx is not None and isinstance(graph, networkx.Graph):
         nodes, adjacency = _from_networkx(graph)
         if isinstance(weights, str):
-            weights = {node: data[weights] for node, data in graph.nodes.items() if weights in data}
+            weights = _attribute(graph, weights)
     else:
         nodes, adjacency = _from_matrix(graph)
     for vertex in np.flatnonzero(adjacency.diagonal())[:1]:
@@ -57,6 +57,13 @@ def _from_networkx(graph: Any) -> tuple[tuple[Hashable, ...], Array]:
     for node, neighbours in graph.adjacency():
         adjacency[position[node], [position[other] for other in neighbours]] = True
     return tuple(position), adjacency
+
+
+def _attribute(graph: Any, name: str) -> list[Any]:
+    for node, data in graph.nodes.items():
+        if name not in data:
+            raise ValueError(f"weights names the attribute {name!r}, which vertex {node!r} lacks")
+    return [data[name] for data in graph.nodes.values()]
 
 
 def _from_matrix(graph: Any) -> tuple[tuple[Hashable, ...], Array]:
