@@ -15,6 +15,9 @@ _COMMENT = re.compile(r"^[ \t]*(?:#|%|//).*|[ \t]#[ \t].*", re.MULTILINE)
 _TIGHT_COMMENT = re.compile(r"^[ \t]*[#%]\w.*", re.MULTILINE)  # may as well be a label
 _ATTRIBUTES = re.compile(r"[ \t,;]\{(?:\}|'[^'\n]*':).*")  # as NetworkX writes them
 _INTEGER = re.compile(r"([+-]?[0-9]{1,18})(?:\.0*)?|[0-9]\.[0-9]+e\+(?:0[0-9]|1[0-4])")
+_PADDED = re.compile(r"\s*0[0-9]+\s*")
+_CONNECTORS = ("-", "--", "->", "-->", "<->")
+_NOT_A_LABEL = re.compile(r"\s*(?:\([^)]*|\[[^\]]*|.*:\s*)")  # of '(0, 1)' or of '0: 1 2'
 _END_NAMES = (
     ("source", "target"),
     ("from", "to"),
@@ -32,11 +35,15 @@ def parse_edge_list(text: str, notes: list[str], *, may_state_size: bool = False
         notes.append(
             f"skipped {counted(len(tight), 'line')} of comment, such as {shorten(tight[0])}"
         )
-    rows, (left, right), has_header = _below_header(graph_rows(text), notes)
+    rows, (left, right), has_header = _below_header(_without_connectors(graph_rows(text)), notes)
     vertices: dict[Hashable, None] = {}
-    if may_state_size and not has_header and (stated := _stated_vertices(rows)):
-        notes.append(f"line {rows[0].line} was read as the numbers of vertices and edges")
-        vertices, rows = dict.fromkeys(stated), rows[1:]
+    # CSDP's graph files give each of the two numbers a line of its own.
+    n_sizes = 2 if [len(row.cells) for row in rows[:2]] == [1, 1] else 1
+    top, rest = rows[:n_sizes], rows[n_sizes:]
+    if may_state_size and not has_header and (stated := _stated_vertices(top, rest)):
+        lines = " and ".join(f"line {row.line}" for row in top)
+        notes.append(f"read {lines} as the numbers of vertices and edges")
+        vertices, rows = dict.fromkeys(stated), rest
     widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
     width = widths.most_common(1)[0][0] if widths else 2
     labels: dict[str, Hashable] = {}
@@ -60,6 +67,7 @@ def parse_edge_list(text: str, notes: list[str], *, may_state_size: bool = False
     if not edges:
         where = f"; line {rows[0].line} is {quote(rows[0])}" if rows else ""
         raise ValueError(f"no edge was found, and the format is not a known one{where}")
+    _refuse_misread_labels(rows, left, labels)
     _check_labels(rows, labels, width, has_header, notes)
     numbers = [vertex for vertex in vertices if isinstance(vertex, int)]
     if len(numbers) == len(vertices) and (gaps := max(numbers) - min(numbers) + 1 - len(numbers)):
@@ -88,6 +96,13 @@ def graph_rows(text: str) -> list[Row]:
     return filled_rows(text, delimiter)
 
 
+def _without_connectors(rows: list[Row]) -> list[Row]:
+    """The rows, with 'a b' for 'a -- b' if every edge is written so."""
+    if all(len(row.cells) == 1 or row.cells[1] in _CONNECTORS for row in rows):
+        return [Row(line, [cells[0], *cells[2:]] if cells[2:] else cells) for line, cells in rows]
+    return rows
+
+
 def _below_header(rows: list[Row], notes: list[str]) -> tuple[list[Row], tuple[int, int], bool]:
     """The rows of edges, the two columns of their ends, and whether a header names them."""
     for k, row in enumerate(rows[:20]):
@@ -109,25 +124,43 @@ def _below_header(rows: list[Row], notes: list[str]) -> tuple[list[Row], tuple[i
     return rows, (0, 1), False
 
 
-def _stated_vertices(rows: list[Row]) -> range | None:
-    """The vertices, if the first line is the 'n m' that many collections put before the edges."""
-    first = [vertex_label(cell) for cell in rows[0].cells] if rows else []
-    if len(first) != 2 or first[1] != len(rows) - 1 or not isinstance(first[0], int):
+def _stated_vertices(top: list[Row], edges: list[Row]) -> range | None:
+    """The vertices, if `top` is the 'n m' that many collections put before the edges."""
+    sizes = [vertex_label(cell) for row in top for cell in row.cells]
+    if len(sizes) != 2 or sizes[1] != len(edges) or not isinstance(sizes[0], int):
         return None
-    n_vertices, n_edges = first[0], len(rows) - 1
-    ends = {vertex_label(cell) for cell in {cell for row in rows[1:] for cell in row.cells[:2]}}
+    n_vertices = sizes[0]
+    ends = {vertex_label(cell) for cell in {cell for row in edges for cell in row.cells[:2]}}
     low = int(0 not in ends)
     if not ends or not all(isinstance(end, int) and low <= end < low + n_vertices for end in ends):
         return None
     limits.check_limit(
-        n_vertices, limits.MAX_VERTICES, "vertices", f"the graph of line {rows[0].line}"
+        n_vertices, limits.MAX_VERTICES, "vertices", f"the graph of line {top[0].line}"
     )
-    if n_edges < n_vertices and len(rows[1].cells) == 2:
+    if len(edges) < n_vertices and len(top[0].cells) == len(edges[0].cells) == 2:
         raise ValueError(
-            f"line {rows[0].line}, {quote(rows[0])}, may be an edge or the numbers of vertices and "
+            f"line {top[0].line}, {quote(top[0])}, may be an edge or the numbers of vertices and "
             "edges; set the format option to edgelist, or write the graph as DIMACS"
         )
     return range(low, low + n_vertices)
+
+
+def _refuse_misread_labels(rows: list[Row], left: int, labels: dict[str, Hashable]) -> None:
+    """Refuse spellings that would make two vertices of one, or one of two."""
+    firsts = [row for row in rows if len(row.cells) > max(left, 1)]
+    if all(_NOT_A_LABEL.fullmatch(row.cells[left]) for row in firsts):
+        raise ValueError(
+            f"line {firsts[0].line} begins an edge with {shorten(firsts[0].cells[left])}; "
+            "write one edge a line, as two labels without brackets or a colon"
+        )
+    spellings: dict[Hashable, str] = {}
+    for cell, label in labels.items():
+        other = spellings.setdefault(label, cell)
+        if other.strip() != cell.strip() and any(map(_PADDED.fullmatch, (cell, other))):
+            raise ValueError(
+                f"{shorten(other)} and {shorten(cell)} may be one vertex or two; "
+                "write numbers alike, or begin each label with a letter"
+            )
 
 
 def _check_labels(

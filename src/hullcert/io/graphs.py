@@ -96,7 +96,7 @@ def _detect(text: str) -> _Parser:
         return parse_matrix_market
     if has(r"<graphml\b"):
         return parse_graphml
-    if has(r"^p[ \t]+[a-z]+[ \t]+\S+[ \t]+\S") or has(r"^e[ \t]+\d+[ \t]+\d+\ne[ \t]+\d+[ \t]+\d"):
+    if has(r"^p[ \t]+[a-z]+[ \t]+[^\s{]+[ \t]+\S|^e[ \t]+\d+[ \t]+\d+\ne[ \t]+\d+[ \t]+\d"):
         return parse_dimacs
     for name, pattern in _UNSUPPORTED.items():
         if has(pattern):
