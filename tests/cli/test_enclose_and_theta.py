@@ -87,3 +87,9 @@ def test_a_time_limit_gives_status_1_and_a_verified_answer(command, line):
 def test_plot(command, line, name, start):
     assert command(f"{line} --plot {name}").status == 0
     assert Path(name).read_bytes().startswith(start)
+
+
+def test_a_repeated_columns_flag_adds_to_the_first(command):
+    table = "a,b,c\n1,2,3\n4,5,9\n2,8,1\n"
+    outcome = command("enclose - --json --columns c --columns a", stdin=table)
+    assert json.loads(outcome.out)["columns"] == ["c", "a"]

@@ -48,6 +48,7 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--columns",
         type=_names,
+        action="extend",
         metavar="A,B",
         help="names, or positions from 1; A,...,E is a range (default: all but text and ids)",
     )
