@@ -10,6 +10,7 @@ from hullcert.io import read_correlation
 
 MATRIX = [[1, 0.3, -0.25], [0.3, 1, 0.125], [-0.25, 0.125, 1]]
 ABC, UNNAMED = ("a", "b", "c"), ("V1", "V2", "V3")
+ITEMS = ("item 1", "item 2", "item 3")
 FRAME = pd.DataFrame(MATRIX, index=ABC, columns=ABC)
 
 
@@ -25,9 +26,15 @@ FRAME = pd.DataFrame(MATRIX, index=ABC, columns=ABC)
         (FRAME.to_csv(sep=";", decimal=",", float_format="%.3f"), ABC),
         (FRAME.to_csv(sep=";", float_format="%.3f"), ABC),
         (FRAME.to_csv(sep="\t"), ABC),
+        (pd.DataFrame(MATRIX, index=ITEMS, columns=ITEMS).to_csv(sep="\t"), ITEMS),
+        ("a 1\nb .3\t1\nc -.25\t.125\t1\n", ABC),
         (FRAME.to_string(), ABC),
         (FRAME.iloc[[2, 0, 1]].to_csv(), ABC),
         ("Table 2\n\n" + FRAME.to_csv() + "Note: N = 120\n", ABC),
+        (FRAME.reset_index(drop=True).to_csv(), ABC),
+        (FRAME.reset_index(drop=True).to_string(), ABC),
+        (FRAME.set_axis([1, 2, 3]).to_csv(index_label=False), ABC),
+        ('"","V1","V2","V3"\n"1",1,,\n"2",.3,1,\n"3",-.25,.125,1\n', UNNAMED),
         (pd.DataFrame(MATRIX).to_csv(), ("0", "1", "2")),
         (pd.DataFrame(MATRIX).to_csv(index=False), ("0", "1", "2")),
         (pd.DataFrame(MATRIX).to_string(), ("0", "1", "2")),

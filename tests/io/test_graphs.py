@@ -54,6 +54,9 @@ def edges(graph):
         ("1 2 0.5\n2 3 1.5\n3 4 2\n", "other columns were ignored"),
         ("A path\nu v\n1 2\n2 3\n3 4\n", "skipped 2 lines above the edges"),
         ("4 3\n1 2 1\n2 3 1\n3 4 -1\n", "numbers of vertices and edges"),
+        ("4\n3\n1 2\n2 3\n3 4\n", "line 1 and line 2 as the numbers of vertices and edges"),
+        ("1 -- 2\n2 -- 3\n3 -> 4\n", None),
+        ("01 02\n02 03\n03 04\n", None),
         ("0 1 0 0\n1 0 1 0\n0 1 0 1\n0 0 1 0\n", None),
         (",0,1,0,0\n,1,0,1,0\n,0,1,0,1\n,0,0,1,0\n", None),
         (",1,2,3,4\n1,0,1,0,0\n2,1,0,1,0\n3,0,1,0,1\n4,0,0,1,0\n", None),
@@ -84,6 +87,16 @@ def test_text_labels():
     assert graph.has_edge("Ann Lee", "Zoë")
     assert "read as an edge, not a header" in graph.graph["notes"][0]
     assert edges(read("e 1\ne 2\np 1\n")) == edges(nx.Graph([("e", 1), ("e", 2), ("p", 1)]))
+
+
+def test_an_edge_at_a_vertex_named_p_is_no_dimacs_header():
+    graph = nx.Graph([("p", "q", {"weight": 1}), ("q", "r", {"weight": 2})])
+    assert edges(read("\n".join(nx.generate_edgelist(graph)))) == edges(graph)
+
+
+def test_a_matrix_with_named_columns_and_numbered_rows():
+    graph = read('"","a","b","c"\n"1",0,1,0\n"2",1,0,1\n"3",0,1,0\n')
+    assert edges(graph) == edges(nx.path_graph("abc"))
 
 
 def test_graphml_with_directions_weights_and_a_code_page():
@@ -129,6 +142,9 @@ def test_the_format_settles_a_doubtful_first_line():
         ("1,2\n,3\n3,4\n", "line 2 lacks a vertex"),
         ("a b c\nb c d\n", "not two vertices and a weight"),
         ("source,target\n", "no edge"),
+        ("(0, 1)\n(1, 2)\n(2, 0)\n", r"line 1 begins an edge with '\(0'"),
+        ("1: 2 3\n2: 1 3\n3: 1 2\n", "line 1 begins an edge with '1:'"),
+        ("011 101\n101 11\n", "'011' and '11' may be one vertex or two"),
         ("0 1 0 0\n1 0 1\n0 1 0 1\n0 0 1 0\n", "line 2 has 3 entries"),
         ("\n".join(nx.generate_gml(nx.path_graph(3))), "GML"),
         ("0 1 0\n1 0 1\n0 1 0\n1 0 1\n", "the adjacency matrix has 4 rows"),

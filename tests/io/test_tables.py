@@ -108,6 +108,7 @@ def test_same_with_a_note(note):
         ("", "empty"),
         ("a,b\n", "no row of numbers"),
         (CLEAN.replace("980", "98O"), r"'98O' \(line 4, column größe\) is not a number"),
+        ("x,y\n1O,3\n1,2\n3,4\n5,1\n", r"'1O' \(line 2, column x\) is not a number"),
         (CLEAN.replace("980", "9_80"), "'9_80'"),
         (CLEAN.replace("980", "10²"), "'10²'"),
         (CLEAN.replace("980", "1e999"), "line 4, column größe is infinite"),

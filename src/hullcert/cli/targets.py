@@ -12,6 +12,7 @@ from hullcert.cli.marginals import parse_marginal
 from hullcert.cli.options import load_table, source
 from hullcert.core import Array, require_memory
 from hullcert.io import Table, read_correlation
+from hullcert.io.squares import are_positions
 from hullcert.io.tables import fill_names
 from hullcert.io.text import counted, listed
 
@@ -95,5 +96,4 @@ def _read_target(options: argparse.Namespace, n_variables: int, names: list[str]
 
 def _are_names(names: list[str]) -> bool:
     """Whether `names` say more than positions do."""
-    positions = [[str(k + first) for k in range(len(names))] for first in (0, 1)]
-    return names not in (fill_names(None, len(names)), *positions)
+    return names != fill_names(None, len(names)) and not are_positions(names, len(names))

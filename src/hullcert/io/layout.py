@@ -46,6 +46,8 @@ def find_layout(
     start = next(
         k for k, row in enumerate(rows) if _is_data(row, width, numeric) or row is full[-1]
     )
+    if start > 1 and _is_damaged_data(rows[start - 1], rows[start - 2], width, numeric):
+        start -= 1
     above, body = list(rows[:start]), [row for row in rows[start:] if not is_comment(row)]
     heading = _heading(above, body, width, numeric)
     if header is False:
@@ -133,6 +135,15 @@ def _is_data(row: Row, width: int, numeric: list[int]) -> bool:
         is_title = len([cell for cell in row.cells if cell.strip()]) == 1 and is_text(row.cells[0])
         return not is_title
     return sum(map(is_number, cells)) > n_texts
+
+
+def _is_damaged_data(row: Row, before: Row, width: int, numeric: list[int]) -> bool:
+    """Whether `row` mixes numbers with text below a whole row of names, and so is no header."""
+    if any(is_comment(one) or len(one.cells) < width for one in (row, before)):
+        return False
+    names = {before.cells[k] for k in numeric}
+    is_header = len(names) == len(numeric) and all(map(is_text, names))
+    return is_header and any(is_number(row.cells[k]) for k in numeric)
 
 
 def _refuse_misfit_header(row: Row, below: Row) -> None:

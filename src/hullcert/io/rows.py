@@ -133,7 +133,19 @@ def choose_delimiter(text: str, given: str | None, *, ragged: bool = False) -> t
         return next((mark for mark in "\t;," if mark in text), WHITESPACE), text
     contenders = [mark for mark, (_, digits) in scores.items() if 2 * digits >= most_digits]
     best = max(contenders, key=scores.__getitem__)
+    if ragged and best == WHITESPACE and "\t" in contenders and _has_spaces_only_in_labels(text):
+        return "\t", text
     return WHITESPACE if best == "\t" and not ragged and _is_aligned_by_tabs(text) else best, text
+
+
+def _has_spaces_only_in_labels(text: str) -> bool:
+    """Whether cells between tabs are single words, or labels such as 'item 1'."""
+    cells = (cell.split() for row in sample_rows(text, "\t") for cell in row.cells)
+    return all(
+        is_text(words[0]) and all(word.isdecimal() or not is_number(word) for word in words)
+        for words in cells
+        if len(words) > 1
+    )
 
 
 def _is_aligned_by_tabs(text: str) -> bool:

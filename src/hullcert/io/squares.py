@@ -24,7 +24,9 @@ def labelled_rows(
             [row.cells[0] for row in rows[start:end]] == rows[start - 1].cells[start - end :]
         )
     else:
-        is_labelled = all(is_text(row.cells[0]) for row in rows[start:end])
+        is_labelled = all(is_text(row.cells[0]) for row in rows[start:end]) or (
+            start > 0 and _are_numbered(rows[start:end], rows[start - 1])
+        )
     # A triangle without its diagonal has a first or a last row with no number.
     if start > 0 and _is_bare_row(rows[start - 1], rows[: start - 1], is_labelled, 0):
         start -= 1
@@ -69,9 +71,20 @@ def _is_numeric_header(row: Row, below: list[Row]) -> bool:
     corner, names = cells[: -len(below)], cells[-len(below) :]
     if len(below) < 2 or len(corner) > 1 or any(map(is_number, corner)):
         return False
-    runs = [[str(k + first) for k in range(len(below))] for first in (0, 1)]
     are_labels = len(set(names)) == len(names) and names == [row.cells[0].strip() for row in below]
-    return names in runs or are_labels
+    return are_positions(names, len(below)) or are_labels
+
+
+def _are_numbered(rows: list[Row], header: Row) -> bool:
+    """Whether row numbers stand left of named columns, as R and pandas write them by default."""
+    size, n_names = len(rows), sum(bool(cell.strip()) for cell in header.cells)
+    is_wider = n_names == size == max(len(row.cells) for row in rows) - 1
+    return is_wider and are_positions([row.cells[0].strip() for row in rows], size)
+
+
+def are_positions(labels: list[str], count: int) -> bool:
+    """Whether `labels` count that many things from 0 or from 1."""
+    return any(labels == [str(k + first) for k in range(count)] for first in (0, 1))
 
 
 def _is_bare_row(row: Row, above: list[Row], is_labelled: bool, position: int) -> bool:
