@@ -6,7 +6,7 @@ of c has length at most 1, so the terms past n sum to less than |r|**n.
 
 import numpy as np
 
-from libc.math cimport NAN, fabs, log
+from libc.math cimport M_PI, NAN, exp, fabs, log, sqrt
 
 cdef double LOG_ACCURACY = -35
 
@@ -14,6 +14,21 @@ cdef double LOG_ACCURACY = -35
 def reach(Py_ssize_t n_terms):
     """The largest |r| at which `n_terms` give full accuracy."""
     return np.exp(LOG_ACCURACY / n_terms)
+
+
+def step_coefficients(const double[::1] cuts, Py_ssize_t n_terms):
+    """Row n - 1 holds, for a unit step at each cut, its n-th orthonormal Hermite coefficient."""
+    cdef double[:, ::1] c = np.empty((n_terms, cuts.shape[0]))
+    cdef Py_ssize_t n, i
+    cdef double rise, fall
+    with nogil:
+        for i in range(cuts.shape[0]):
+            c[0, i] = exp(-cuts[i] * cuts[i] / 2) / sqrt(2 * M_PI)
+        for n in range(1, n_terms):
+            rise, fall = 1 / sqrt(n + 1.0), (n - 1) / sqrt(n * (n + 1.0))
+            for i in range(cuts.shape[0]):
+                c[n, i] = rise * cuts[i] * c[n - 1, i] - fall * c[max(n - 2, 0), i]
+    return np.asarray(c)
 
 
 def evaluate(

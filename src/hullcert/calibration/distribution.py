@@ -68,7 +68,11 @@ class JointDistribution(abc.ABC):
             if check_count(name, index, -d) >= d:
                 raise ValueError(f"{name} is {index}, but there are {d} variables")
         rows, columns = (len(self.marginals[index].values) for index in (k, l))
-        require_memory(32 * rows * columns, f"a table of {rows} by {columns}", "group the values")
+        require_memory(
+            32 * rows * columns + 2**14 * (rows + columns),
+            f"a table of {rows} by {columns}",
+            "group the values",
+        )
         if k % d == l % d:
             return np.diag(self.marginals[k].probabilities)
         return np.maximum(self._pairwise_pmf(k % d, l % d), 0)

@@ -47,6 +47,8 @@ class GaussianDistribution(JointDistribution):
         return np.asarray(rng.standard_normal((n, len(self._factor))) @ self._factor)
 
     def _correlation(self) -> Array:
+        if np.count_nonzero(self.latent) == len(self.latent):
+            return self.latent
         return PairIntegrals(self._variables).correlations(self.latent)
 
     def _pairwise_pmf(self, k: int, l: int) -> Array:

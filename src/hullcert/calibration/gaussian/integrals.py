@@ -5,14 +5,13 @@ correlation into a power series in the latent correlation (Mehler's formula). Th
 slowly next to 1 and -1, where Owen's T function takes over.
 """
 
-import itertools
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from scipy import special
 
 from hullcert._kernels import hermite
-from hullcert.calibration.bounds import coupling_table, run_starts, score_ranges
+from hullcert.calibration.bounds import coupling_table, score_ranges
 from hullcert.core import Array, Budget
 
 # A latent correlation is 1 in size, or at most this, beyond which it could not be verified.
@@ -69,12 +68,12 @@ class PairIntegrals:
         values, found = given[rows, columns], np.full(len(rows), np.nan)
         for n_terms in _TERMS:
             todo = np.flatnonzero(np.isnan(found) & (np.abs(values) <= hermite.reach(n_terms)))
-            used = np.union1d(first[todo], second[todo])
-            series = self._coefficients(used, n_terms, budget) if len(todo) else None
-            if series is None:
+            if len(todo) == 0:
                 continue
+            used = np.union1d(first[todo], second[todo])
+            series = self._coefficients(used, n_terms, budget)
             for block in np.array_split(todo, 1 + len(todo) * n_terms // 2**23):
-                if budget.seconds_left > 0:
+                if series is not None and budget.seconds_left > 0:
                     places = (
                         np.searchsorted(used, first[block]),
                         np.searchsorted(used, second[block]),
@@ -92,15 +91,15 @@ class PairIntegrals:
         return known
 
     def _coefficients(self, used: Array, n_terms: int, budget: Budget) -> Array | None:
-        cuts, jumps = (
-            np.concatenate([part[k] for k in used]) for part in (self._thresholds, self._jumps)
-        )
-        starts = run_starts([len(self._jumps[k]) for k in used])[:-1]
-        series = np.empty((len(used), n_terms))
-        for n, terms in enumerate(itertools.islice(_step_coefficients(cuts), n_terms)):
-            series[:, n] = np.add.reduceat(jumps * terms, starts)
-            if budget.seconds_left <= 0:
-                return None
+        series, width = np.zeros((len(used), n_terms)), 2**21 // n_terms
+        for row, k in zip(series, used, strict=True):
+            for first in range(0, len(self._jumps[k]), width):
+                steps = hermite.step_coefficients(
+                    self._thresholds[k][first : first + width], n_terms
+                )
+                row += steps @ self._jumps[k][first : first + width]
+                if budget.seconds_left <= 0:
+                    return None
         return series
 
     def _near_one(self, k: int, l: int, latent: float) -> float:
@@ -138,8 +137,7 @@ def copula_table(first: Array, second: Array, latent: float) -> Array:
     for n_terms in _TERMS[:2]:
         if latent <= hermite.reach(n_terms):
             left, right = (
-                np.diff(list(itertools.islice(_step_coefficients(c), n_terms)), prepend=0, append=0)
-                for c in cuts
+                np.diff(hermite.step_coefficients(c, n_terms), prepend=0, append=0) for c in cuts
             )
             dependence = (left.T * latent ** np.arange(1, n_terms + 1)) @ right
             return np.asarray(np.outer(first.astype(float), second.astype(float)) + dependence)
@@ -147,14 +145,6 @@ def copula_table(first: Array, second: Array, latent: float) -> Array:
     for i, j, deficits in _deficits(*cuts, latent) if latent < 1 else ():
         shortfall[i + 1, j + 1] = deficits
     return np.asarray(coupling_table(first, second) - np.diff(np.diff(shortfall, axis=0), axis=1))
-
-
-def _step_coefficients(cuts: Array) -> Iterator[Array]:
-    """For n = 1, 2, ...: each unit step's n-th orthonormal Hermite coefficient."""
-    previous, current = np.zeros_like(cuts), np.exp(-(cuts**2) / 2) / np.sqrt(2 * np.pi)
-    for n in itertools.count(1):
-        yield current / n**0.5
-        previous, current = current, (cuts * current - (n - 1) ** 0.5 * previous) / n**0.5
 
 
 def _deficits(first: Array, second: Array, latent: float) -> Iterator[tuple[Array, Array, Array]]:

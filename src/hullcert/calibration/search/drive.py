@@ -40,6 +40,8 @@ def drive(
     It gives up when the distance has not fallen by a third in `patience` rounds. If `thorough`,
     it then tries again with exact pricing, where the cells are few enough.
     """
+    if not search.has_room:
+        patience = min(patience, 4)
     least, offered_at, stopped = [np.inf], np.inf, budget.exhausted
     while not stopped:
         moved = search.advance(budget)

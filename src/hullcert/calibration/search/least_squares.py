@@ -9,7 +9,7 @@ from hullcert.calibration.search.master import reweigh
 from hullcert.calibration.search.products import inner, matmul
 from hullcert.core import Array, Budget
 
-MAX_COLUMNS = 4000  # factoring more would keep Ctrl-C waiting
+_MAX_COLUMNS = 4000  # factoring more would keep Ctrl-C waiting
 _LEAST_RIDGE = 1e-11
 _DILATION = 4.0
 _MAX_DILATIONS = 80
@@ -40,6 +40,11 @@ class LeastSquares:
         self._exhaustive = False
         self._measure()
 
+    @property
+    def has_room(self) -> bool:
+        """Whether it holds about a column a row. If not, only sparse solutions are in reach."""
+        return self._space.n_rows <= 1.5 * _MAX_COLUMNS
+
     def price_exhaustively(self) -> bool:
         """From now on look at every cell too. False if there are too many, or it already does."""
         if self._exhaustive or not is_enumerable(np.diff(self._space.starts).tolist()):
@@ -52,7 +57,7 @@ class LeastSquares:
         new = self._price(budget) if offered is None else self._usable(offered)
         if self._exhaustive:
             new = np.vstack([self._usable(self._best_of_all()), new])
-        new = new[: MAX_COLUMNS - len(self.cells)]
+        new = new[: _MAX_COLUMNS - len(self.cells)]
         before, n_old = self._length, len(self.cells)
         if before == 0 or len(new) + n_old == 0:
             return False
