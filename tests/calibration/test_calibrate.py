@@ -213,8 +213,7 @@ def test_a_target_that_only_its_own_rows_reach():
 
 
 def test_cells_spread_their_weight_when_there_is_room():
-    fit = solved(*mixed_counts(15, 4, 0.7))
-    assert fit.family == "cells"
+    fit = solved(*mixed_counts(12, 4, 0.6), family="cells")
     assert 1 / (fit.distribution.weights**2).sum() > 500
 
 

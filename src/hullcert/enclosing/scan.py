@@ -114,6 +114,8 @@ def quota_for(points: Points) -> int:
 def _scan_block(
     origin: Array, lower: Array, quota: int, level: float, block: Array, start: int
 ) -> Candidates:
+    # Arrays that were sent to a Dask worker can arrive at any address.
+    origin, lower = (np.require(array, requirements="A") for array in (origin, lower))
     scores = squared_norms(as_doubles(block), origin, lower)
     chosen, rest = choose(scores, quota, level)
     return Candidates(start + chosen, block[chosen], scores[chosen], rest)

@@ -107,16 +107,17 @@ class CellsSearch:
             return
         space = self._space(binning, level_weight=1)
         for cells, weights in tilted_pools(space, self._tol / 2, self._budget, self._rng):
-            self._offer(space, cells, weights)
+            if self._offer(space, cells, weights):
+                return
 
     def _binnings(self) -> Iterator[tuple[Binning, bool]]:
         problem = self._problem
         finest = choose_bins(problem.variables, problem.clipped, max(self._tol / 100, _SHARES[-1]))
-        tried = 0
-        for share in _SHARES[:-1]:
+        # Coarse bins may fail, and are worth a try only if they are much cheaper.
+        tried, worthwhile = 0, finest.n_rows / 1.2
+        for share in _SHARES[:-1] if problem.d**2 / 2 < worthwhile else ():
             binning = choose_bins(problem.variables, problem.clipped, share)
-            # Coarse bins may fail, and are worth a try only if they are much cheaper.
-            if 1.3 * tried < binning.n_rows < finest.n_rows / 1.2:
+            if 1.3 * tried < binning.n_rows < worthwhile:
                 tried = binning.n_rows
                 yield binning, False
         yield finest, True

@@ -10,6 +10,7 @@ from hullcert.core import Array, Budget
 from hullcert.core.memory import usable_memory
 
 _MAX_DIVERGENCE = 0.8  # nats in one round
+_CHEAP_ENTRIES = 120_000
 _FEW_STEPS = 3
 _MAX_ROUNDS = 60
 _PATIENCE = 4  # rounds in which the pool must come a third closer
@@ -32,11 +33,19 @@ def tilted_pools(
 
     That law has odds ``exp(dual @ column)``. Each round tilts the pool toward the target as far as
     it can be trusted, resamples it, and spreads the copies apart by Gibbs moves under the dual
-    so far. A pool that is close enough reaches the target itself.
+    so far. A pool that is close enough reaches the target itself, and the caller should then stop.
     """
     n = pool_size(space.n_rows)
-    if 48 * n * space.d > usable_memory():
-        return
+    if 48 * n * space.d < usable_memory():
+        yield from _rounds(space, n, goal, budget, rng)
+    # A larger pool is less noisy. Try one if that is cheap and there are cells to fill it.
+    if n * space.d < _CHEAP_ENTRIES and np.log(np.diff(space.starts)).sum() > np.log(n):
+        yield from _rounds(space, 5 * n, goal, budget, rng)
+
+
+def _rounds(
+    space: CellSpace, n: int, goal: float, budget: Budget, rng: np.random.Generator
+) -> Iterator[tuple[Array, Array]]:
     cells, uniform = np.empty((n, space.d), np.intc), np.full(n, 1 / n)
     dual = np.concatenate([np.zeros(space.d**2), np.log(space.masses)])
     distances: list[float] = []
