@@ -6,20 +6,11 @@ with `reduced` upper triangular and `expansion` unit lower triangular.
 
 from libc.math cimport frexp, frexpl, ldexp, ldexpl
 
-from numeric cimport axpy, cloned, magnitude, real
+from dense cimport add_rows
+from numeric cimport axpy, magnitude, real
 
-
-cdef cloned add_four_rows(
-    Py_ssize_t n, const real* scales, const real* rows, Py_ssize_t stride, real* target
-) noexcept nogil:
-    # target += scales[:4] @ rows[:4], with a quarter of the stores of four axpys
-    cdef Py_ssize_t i
-    cdef real a = scales[0], b = scales[1], c = scales[2], d = scales[3]
-    for i in range(n):
-        target[i] += (
-            (a * rows[i] + b * rows[stride + i])
-            + (c * rows[2 * stride + i] + d * rows[3 * stride + i])
-        )
+cdef enum:
+    BLOCK = 8  # rows that are added in one pass
 
 
 cdef inline real times_power_of_two(real x, int exponent) noexcept nogil:
@@ -53,14 +44,18 @@ cdef void eliminate(
     Py_ssize_t d, Py_ssize_t count, const real* reduced, real* rest
 ) noexcept nogil:
     # Subtracts K @ reduced, and leaves -K in the first `count` places, which that would clear.
-    cdef Py_ssize_t start = 0, stop, k
+    cdef Py_ssize_t start = 0, stop, k, i
     while start < count:
-        stop = start + 4 if start + 4 <= count else d
+        stop = start + BLOCK if start + BLOCK <= count else d
         for k in range(start, min(stop, count)):
             rest[k] /= -reduced[k * d + k]
-            axpy(stop - k - 1, rest[k], reduced + k * d + k + 1, rest + k + 1)
+            if stop - k > BLOCK:
+                axpy(stop - k - 1, rest[k], reduced + k * d + k + 1, rest + k + 1)
+            else:
+                for i in range(k + 1, stop):
+                    rest[i] += rest[k] * reduced[k * d + i]
         if stop < d:
-            add_four_rows(d - stop, rest + start, reduced + start * d + stop, d, rest + stop)
+            add_rows(BLOCK, d - stop, d, rest + start, reduced + start * d + stop, rest + stop)
         start = stop
 
 
@@ -68,13 +63,13 @@ cdef void combine(
     Py_ssize_t count, const real* scales, const real* lower, Py_ssize_t stride, real* target
 ) noexcept nogil:
     # target = scales @ lower, for a matrix that holds zeros above its diagonal
-    cdef Py_ssize_t k, whole = count - count % 4
+    cdef Py_ssize_t k, block, rows
     for k in range(count):
         target[k] = 0
-    for k in range(0, whole, 4):
-        add_four_rows(k + 4, scales + k, lower + k * stride, stride, target)
-    for k in range(whole, count):
-        axpy(k + 1, scales[k], lower + k * stride, target)
+    for block in range((count + BLOCK - 1) // BLOCK):
+        k = block * BLOCK
+        rows = min(<Py_ssize_t>BLOCK, count - k)
+        add_rows(rows, k + rows, stride, scales + k, lower + k * stride, target)
 
 
 def reduce(

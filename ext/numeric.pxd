@@ -1,5 +1,7 @@
 # What every kernel shares: the fused number type, CPU dispatch, and two vectorised loops.
 
+from libc.math cimport fabs, fabsl
+
 ctypedef fused real:
     double
     long double
@@ -72,4 +74,7 @@ cdef inline void axpy(Py_ssize_t n, real scale, const real* x, real* y) noexcept
 
 
 cdef inline real magnitude(real x) noexcept nogil:
-    return -x if x < 0 else x
+    if real is double:
+        return fabs(x)
+    else:
+        return fabsl(x)
