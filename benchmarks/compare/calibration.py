@@ -168,7 +168,7 @@ CONTESTS = (
         (
             _system("dense, 20 by 100", partial(dense_system, 20, 100), quick=True),
             _system("dense, 200 by 2,000", partial(dense_system, 200, 2000)),
-            _system("transport, 160 by 6,400", partial(transport_system, 80)),
+            _system("transport, 300 by 22,500", partial(transport_system, 150)),
         ),
     ),
 )
