@@ -1,14 +1,14 @@
 # The row-operations matrix G of a truncated tableau, for the kernels that pivot on it.
 #
 # Column i of G is a unit vector for as long as row i holds its artificial variable, so only the
-# other columns are kept: row c of `stored` is column order[c] of G. The latest rank-one updates
+# other columns are kept: column c of `stored` is column order[c] of G. The latest rank-one updates
 # wait in `delayed`, and go in as one matrix product:
-#     G[:, order[c]] = stored[c] + sum over t of delayed[1, t, c] * delayed[0, t]
+#     G[:, order[c]] = stored[:, c] + sum over t of delayed[1, t, c] * delayed[0, t]
 
 from scipy.linalg.cython_blas cimport dgemm, dgemv
 
 from dense cimport add_rows
-from numeric cimport axpy, dot, real
+from numeric cimport axpy, dot, magnitude, real
 
 cdef enum:  # the rows of `vectors`
     VALUES, SHADOW, DUALS, ENTERING, SCRATCH
@@ -23,23 +23,23 @@ cdef enum:  # the entries of index[COUNTS]
 cdef inline void flush_updates(
     real[:, ::1] stored, real[:, :, ::1] delayed, int[:, ::1] index
 ) noexcept nogil:
-    cdef int m = stored.shape[1], c, t, k, count
+    cdef int m = stored.shape[1], i, t, k, count
     cdef real[4] scales
     cdef int n_stored = index[COUNTS, N_STORED], n_delayed = index[COUNTS, N_DELAYED]
     cdef double one = 1
     if n_delayed == 0:
         return
-    # stored += delayed[1].T @ delayed[0]
+    # stored += delayed[0].T @ delayed[1]
     if real is double:
-        dgemm("N", "T", &m, &n_stored, &n_delayed, &one, &delayed[0, 0, 0], &m,
-              &delayed[1, 0, 0], &m, &one, &stored[0, 0], &m)
+        dgemm("N", "T", &n_stored, &m, &n_delayed, &one, &delayed[1, 0, 0], &m,
+              &delayed[0, 0, 0], &m, &one, &stored[0, 0], &m)
     else:
-        for c in range(n_stored):
+        for i in range(m):
             for t in range(0, n_delayed, 4):
                 count = min(4, n_delayed - t)
                 for k in range(count):
-                    scales[k] = delayed[1, t + k, c]
-                add_rows(count, m, m, &scales[0], &delayed[0, t, 0], &stored[c, 0])
+                    scales[k] = delayed[0, t + k, i]
+                add_rows(count, n_stored, m, &scales[0], &delayed[1, t, 0], &stored[i, 0])
     index[COUNTS, N_DELAYED] = 0
 
 
@@ -47,7 +47,7 @@ cdef inline void transform_entering(
     real[:, ::1] stored, real[:, :, ::1] delayed, real[:, ::1] vectors, int[:, ::1] index
 ) noexcept nogil:
     # vectors[ENTERING] = G @ vectors[ENTERING]
-    cdef int m = stored.shape[1], n_stored = index[COUNTS, N_STORED], c, t, step = 1
+    cdef int m = stored.shape[1], n_stored = index[COUNTS, N_STORED], c, i, t, step = 1
     cdef real* column = &vectors[ENTERING, 0]
     cdef real* gathered = &vectors[SCRATCH, 0]
     cdef double one = 1
@@ -57,9 +57,10 @@ cdef inline void transform_entering(
         gathered[c] = column[index[ORDER, c]]
         column[index[ORDER, c]] = 0
     if real is double:
-        dgemv("N", &m, &n_stored, &one, &stored[0, 0], &m, gathered, &step, &one, column, &step)
+        dgemv("T", &n_stored, &m, &one, &stored[0, 0], &m, gathered, &step, &one, column, &step)
     else:
-        add_rows(n_stored, m, m, gathered, &stored[0, 0], column)
+        for i in range(m):
+            column[i] += dot(n_stored, &stored[i, 0], gathered)
     for t in range(index[COUNTS, N_DELAYED]):
         axpy(m, dot(n_stored, &delayed[1, t, 0], gathered), &delayed[0, t, 0], column)
 
@@ -70,21 +71,20 @@ cdef inline int ratio_test(real[:, ::1] vectors, double noise) noexcept nogil:
     # no degenerate pivot and so cannot cycle.
     cdef int m = vectors.shape[1], i, row = -1
     cdef real* entering = &vectors[ENTERING, 0]
-    cdef real least_pivot = 0, longest = -1, largest = 0, best = 0, ratio
+    cdef real least_pivot = 0, longest = 1e100, largest = 0, best = 0, ratio
     for i in range(m):
-        least_pivot = max(least_pivot, entering[i], -entering[i])
+        least_pivot = max(least_pivot, magnitude(entering[i]))
     least_pivot *= 1000 * noise
     for i in range(m):
-        if entering[i] > least_pivot:
-            ratio = (vectors[VALUES, i] + noise) / entering[i]
-            if longest < 0 or ratio < longest:
-                longest = ratio
+        # The rare condition comes first here and below, so that the branch is predictable.
+        if vectors[VALUES, i] + noise < longest * entering[i] and entering[i] > least_pivot:
+            longest = (vectors[VALUES, i] + noise) / entering[i]
     for i in range(m):
-        if entering[i] > max(largest, least_pivot) and vectors[VALUES, i] <= longest * entering[i]:
+        if vectors[VALUES, i] <= longest * entering[i] and entering[i] > max(largest, least_pivot):
             largest = entering[i]
     least_pivot = max(least_pivot, largest * 1e-5)
     for i in range(m):
-        if entering[i] > least_pivot and vectors[VALUES, i] <= longest * entering[i]:
+        if vectors[VALUES, i] <= longest * entering[i] and entering[i] > least_pivot:
             ratio = vectors[SHADOW, i] / entering[i]
             if row < 0 or ratio < best:
                 row, best = i, ratio
@@ -103,7 +103,7 @@ cdef inline void exchange(
     cdef real* pivot_row = &delayed[1, n_delayed, 0]
     if not index[IS_REAL, row]:
         for i in range(m):
-            stored[n_stored, i] = i == row
+            stored[i, n_stored] = i == row
         for t in range(n_delayed):
             delayed[1, t, n_stored] = 0
         index[IS_REAL, row] = True
@@ -112,7 +112,7 @@ cdef inline void exchange(
         index[COUNTS, N_STORED] = n_stored
 
     for c in range(n_stored):
-        pivot_row[c] = stored[c, row]
+        pivot_row[c] = stored[row, c]
     for t in range(n_delayed):
         axpy(n_stored, delayed[0, t, row], &delayed[1, t, 0], pivot_row)
     for c in range(n_stored):

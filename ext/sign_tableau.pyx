@@ -10,7 +10,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int8_t, uint64_t
 
 from flips cimport advance, descend, start_search
-from numeric cimport dot, real
+from numeric cimport axpy, dot, magnitude, real
 from random_bits cimport next_bits, next_index
 from row_operations cimport (
     DUALS, ENTERING, IS_REAL, VALUES, exchange, ratio_test, transform_entering,
@@ -28,7 +28,7 @@ PRICING_RULES = ("flip", "rounded", "advanced", "random")
 def run(
     real[:, ::1] stored, real[:, :, ::1] delayed, real[:, ::1] vectors, int[:, ::1] index,
     const real[:, ::1] ends,
-    const double[:, ::1] metric,  # s @ metric @ s estimates the length of a column's edge
+    const real[:, ::1] metric,  # s @ metric @ s estimates the length of a column's edge
     int8_t[:, ::1] basis,  # in and out: the signs that each row holds
     int rule, int max_width, double goal, double noise, Py_ssize_t max_pivots, uint64_t seed,
 ):
@@ -63,7 +63,7 @@ def run(
 
 
 cdef real price(
-    real[:, ::1] vectors, const real[:, ::1] ends, const double[:, ::1] metric,
+    real[:, ::1] vectors, const real[:, ::1] ends, const real[:, ::1] metric,
     const int8_t[:, ::1] basis, real[:, ::1] board, real[:, ::1] work, int rule, int max_width,
     double noise, uint64_t* seed,
 ) noexcept nogil:
@@ -73,7 +73,7 @@ cdef real price(
     cdef real* field = &work[FIELD, 0]
     cdef real least_gain = 0, gain, offset, total
     for r in range(m):
-        least_gain += 100 * noise * max(vectors[DUALS, r], -vectors[DUALS, r])
+        least_gain += 100 * noise * magnitude(vectors[DUALS, r])
 
     # A column's reduced cost is its gameboard sum less `offset`.
     offset = fill_board(vectors, ends, board, rule == ROUNDED)
@@ -110,28 +110,26 @@ cdef real price(
 
 
 cdef void steepen(
-    const double[:, ::1] metric, const int8_t[:, ::1] basis, real[:, ::1] board,
+    const real[:, ::1] metric, const int8_t[:, ::1] basis, real[:, ::1] board,
     real[:, ::1] work, real offset, real total, uint64_t* seed,
 ) noexcept nogil:
     # Far from the centre, the greatest gain belongs to columns so unlike the target that only
     # a tiny step is possible. Dinkelbach's iteration raises gain / length instead, by charging
     # the board for length at the best rate so far.
-    cdef int d = board.shape[0], k, l, _round
+    cdef int d = board.shape[0], k, _round
     cdef real* best = &work[BEST, 0]
     cdef real* field = &work[FIELD, 0]
     cdef real length, extra
-    for _round in range(4):
+    for _round in range(3):
         if total >= offset:
             return
         length = 0
         for k in range(d):
-            for l in range(d):
-                length += best[k] * metric[k, l] * best[l]
+            length += best[k] * dot(d, &metric[k, 0], best)
         extra = (offset - total) / length
         for k in range(d):
             offset -= extra * metric[k, k]
-            for l in range(d):
-                board[k, l] += 2 * extra * metric[k, l]
+            axpy(d, 2 * extra, &metric[k, 0], &board[k, 0])
             board[k, k] = 0
         total = start_search(d, &board[0, 0], best, field)
         total += descend(d, &board[0, 0], best, field, 4 * d)

@@ -6,6 +6,7 @@ from calibration_problems import symmetric
 from scipy.optimize import nnls
 
 from hullcert._kernels import gameboard
+from hullcert.calibration.extreme.design import DesignPool, design_degree
 from hullcert.calibration.extreme.pool import SignTable
 from hullcert.calibration.search.cell_space import CellPool, CellSpace
 from hullcert.calibration.search.master import reweigh
@@ -49,6 +50,18 @@ def test_table_products_agree_with_numpy(dtype, n, d):
     assert np.allclose(
         np.triu(table.moments(weights.astype(dtype))), np.triu(signs.T * weights @ signs)
     )
+
+
+@pytest.mark.parametrize("d", [13, 26, 52, 100, 200, 285, 500])
+def test_a_design_has_orthogonal_products(d):
+    degree = design_degree(np.eye(d))
+    pool = DesignPool(degree, np.eye(d), 1)
+    dual = np.random.default_rng(d).normal(size=d * (d - 1) // 2)
+    energies = pool.surplus(dual)
+    assert np.allclose(pool.residual(energies / 4**degree), -dual)
+    if d <= 52:
+        signs, (k, l) = pool.signs(), np.triu_indices(d, 1)
+        assert np.allclose((signs[:, k] * signs[:, l]) @ dual, energies)
 
 
 @pytest.mark.parametrize("columns", [10, 45])

@@ -69,7 +69,7 @@ class Tableau:
         costs = np.ones_like(self.b)
         rows = self.real_rows
         costs[rows] = -reward
-        self.duals[self._index[0, : len(rows)]] = self._stored[: len(rows)] @ costs
+        self.duals[self._index[0, : len(rows)]] = costs @ self._stored[:, : len(rows)]
 
     def refine(self, combine: Callable[[Array], Array]) -> float:
         """Correct `values` for rounding, and return the drift that was found.

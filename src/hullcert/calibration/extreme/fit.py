@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from hullcert.calibration.certificate import Certificate
+from hullcert.calibration.extreme.design import DesignPool, design_degree
 from hullcert.calibration.extreme.faces import signs_in_range, tie_variables
 from hullcert.calibration.extreme.pool import (
     OutOfTimeError,
@@ -17,7 +18,7 @@ from hullcert.calibration.extreme.problem import SignProblem, on_grid
 from hullcert.calibration.extreme.tableau import Offer, SignTableau, run_exactly
 from hullcert.calibration.search.cell_space import CellSpace
 from hullcert.calibration.search.drive import Closest, drive
-from hullcert.calibration.search.entropy import tilt
+from hullcert.calibration.search.entropy import Pool, tilt
 from hullcert.calibration.search.enumeration import tight_subsets
 from hullcert.calibration.search.least_squares import LeastSquares
 from hullcert.calibration.search.population import thinned, tilted_pools
@@ -112,13 +113,13 @@ class MixtureSearch:
         if len(leaders) == 1:
             return
         part = problem.subset(leaders)
-        products = np.clip(part.products, -1, 1)
+        products, half_range = np.clip(part.products, -1, 1), float(problem.half_range.max())
 
         def offer(signs: Array, weights: Array) -> bool:
             return self._offer(signs if part.d == problem.d else signs[:, place] * flips, weights)
 
-        def tilt_pool(signs: Array, base: Array) -> bool:
-            pool = SignPool(signs, products.astype(dtype), float(problem.half_range.max()), budget)
+        def tilt_pool(signs: Array, base: Array, pool: Pool | None = None) -> bool:
+            pool = pool or SignPool(signs, products.astype(dtype), half_range, budget)
             try:
                 found = tilt(pool, base.astype(dtype), self._tol / 2, _MAX_DIVERGENCE, budget)
             except OutOfTimeError:
@@ -127,6 +128,11 @@ class MixtureSearch:
                 return offer(*thinned(signs, found.weights))
             return offer(signs, found.weights)
 
+        degree = design_degree(products) if dtype is np.float64 else None
+        if degree and part.d > _FEW_VARIABLES and 5 * 4**degree * problem.d < usable_memory():
+            design = DesignPool(degree, products, half_range)
+            if tilt_pool(design.signs(), np.full(4**degree, 4.0**-degree), design):
+                return
         known = signs_in_range(products.astype(np.float64), 2000)
         if known is None:
             n = _POOL_PER_PAIR * part.d * (part.d - 1) // 2 + 500
@@ -141,7 +147,7 @@ class MixtureSearch:
                     break
         space = _sign_space(products)
         if known is None and part.d > _FEW_VARIABLES:
-            goal = self._tol / 2 / float(problem.half_range.max())
+            goal = self._tol / 2 / half_range
             if any(_as_cells(offer)(*pool) for pool in tilted_pools(space, goal, budget, rng)):
                 return
 

@@ -40,7 +40,8 @@ class SignTableau:
         flips = np.where(target < 0, -1, 1) / self._size
         self._ends = np.array([high * flips, low * flips], dtype)
         self._tableau = Tableau(np.append(target * flips, 1).astype(dtype), rng)
-        self._metric = whitening_metric(np.clip(problem.products, -1, 1).astype(np.float64))
+        products = np.clip(problem.products, -1, 1).astype(np.float64)
+        self._metric = whitening_metric(products).astype(dtype)
         self._basis = np.ones((len(target) + 1, problem.d), np.int8)
 
     @property

@@ -23,5 +23,7 @@ def matmul(left: Array, right: Array) -> Array:
 
 
 def inner(first: Array, second: Array) -> Any:
-    """``first @ second`` for a vector `second`, without BLAS."""
+    """``first @ second`` for a vector `second`."""
+    if first.ndim == 1 and first.dtype == second.dtype == np.float64 and 0 < len(first) < 10_000:
+        return np.float64(blas.ddot(first, second))  # a longer one would wake the threads
     return np.einsum("...i,i->...", first, second)
