@@ -129,6 +129,7 @@ def test_500_poisson_variables(seconds, figure):
     target = loadings @ loadings.T
     np.fill_diagonal(target, 1)
     figure("seconds", seconds(lambda: calibrate(marginals, target), rounds=1), at_most=5)
+    figure("seconds to verify", best_seconds(calibrate(marginals, target).verify, rounds=1))
 
 
 @pytest.mark.parametrize("strength", [0.7, 0.9])

@@ -14,7 +14,6 @@ import networkx as nx
 import numpy as np
 import pytest
 from measuring import best_seconds
-from scipy.linalg import blas
 
 from hullcert import Status
 from hullcert._kernels import theta_admm, theta_splitting
@@ -36,13 +35,6 @@ BESIDE_CSDP = {
 }  # whether to take the complement
 
 both_precisions = pytest.mark.parametrize("dtype", DTYPES.values(), ids=DTYPES)
-
-
-@functools.cache
-def machine_speed():
-    """The rate of dgemm over 57 GFLOP/s, for which the goals in seconds are set."""
-    matrix = np.ones((1500, 1500), order="F")
-    return 2 * 1500**3 / best_seconds(lambda: blas.dgemm(1.0, matrix, matrix)) / 57e9
 
 
 def solve(graph, **options):
@@ -93,7 +85,7 @@ def test_beside_csdp(benchmark, figure, public_data, tmp_path):
 )
 def test_ellipsoid_method(benchmark, figure, graph, seconds):
     benchmark.pedantic(solve, (graph,), {"method": "ellipsoid", "tol": 1e-8}, rounds=3)
-    figure("seconds", benchmark.stats["min"], at_most=seconds / machine_speed())
+    figure("seconds", benchmark.stats["min"], at_most=seconds)
 
 
 def seconds_and_gigabytes(graph, tol):
@@ -116,14 +108,14 @@ def test_large_graphs(benchmark, figure, make_graph, tol, goal):
         seconds, gigabytes = benchmark.pedantic(
             lambda: pool.submit(seconds_and_gigabytes, graph, tol).result(), rounds=1
         )
-    figure("seconds", seconds, at_most=goal / machine_speed())
+    figure("seconds", seconds, at_most=goal)
     figure("peak GB", gigabytes, at_most=1)
 
 
 def test_verify_at_300_vertices(benchmark, figure):
     result = solve(random_adjacency(300, 0.5))
     assert benchmark.pedantic(result.verify, rounds=2).ok
-    figure("seconds", benchmark.stats["min"], at_most=10 / machine_speed())
+    figure("seconds", benchmark.stats["min"], at_most=10)
 
 
 def test_smallest_call(benchmark):

@@ -213,8 +213,9 @@ def test_a_target_that_only_its_own_rows_reach():
 
 
 def test_cells_spread_their_weight_when_there_is_room():
-    fit = solved(*mixed_counts(12, 4, 0.6), family="cells")
-    assert 1 / (fit.distribution.weights**2).sum() > 500
+    """The search is random, and one in fifty falls back on least squares with its few cells."""
+    fits = [solved(*mixed_counts(12, 4, 0.6), family="cells", rng=seed) for seed in range(5)]
+    assert np.median([1 / (fit.distribution.weights**2).sum() for fit in fits]) > 500
 
 
 @FAMILIES

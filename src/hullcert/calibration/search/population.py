@@ -13,6 +13,8 @@ _MAX_DIVERGENCE = 0.8  # nats in one round
 _CHEAP_ENTRIES = 120_000
 _FEW_STEPS = 3
 _MAX_ROUNDS = 60
+_RUNAWAY = 2  # growth of the distance in one round, past which the round is undone
+_LEAST_TRUST = 0.05
 _PATIENCE = 4  # rounds in which the pool must come a third closer
 
 
@@ -49,6 +51,7 @@ def _rounds(
     cells, uniform = np.empty((n, space.d), np.intc), np.full(n, 1 / n)
     dual = np.concatenate([np.zeros(space.d**2), np.log(space.masses)])
     distances: list[float] = []
+    trust = 1.0  # the share of the last good tilt that carries over
     for done in range(_MAX_ROUNDS):
         for block in np.array_split(cells, 1 + n * len(space.masses) // 2_000_000):
             if done == 0:
@@ -62,13 +65,21 @@ def _rounds(
         if near and found.error > goal:
             best = tilt(pool, found.weights, goal, _MAX_DIVERGENCE, budget)
         yield (cells, best.weights) if best.error <= goal else thinned(cells, best.weights)
-        distances.append(found.distance)
-        earlier = min(distances[:-_PATIENCE], default=np.inf)
-        if best.error <= goal or min(distances[-_PATIENCE:]) > earlier * 2 / 3:
+        if best.error <= goal:
             return
-        # A long fit follows this pool's noise as well, so only part of it carries over.
-        trust = 0.5 if near else 1.0
-        dual += trust * found.dual
-        cumulative = np.cumsum(found.weights**trust)
+        if distances and found.distance > _RUNAWAY * distances[-1]:
+            # The moves found rare cells that the last dual favours too much. Step back.
+            trust /= 2
+            if trust < _LEAST_TRUST:
+                return
+        else:
+            distances.append(found.distance)
+            earlier = min(distances[:-_PATIENCE], default=np.inf)
+            if min(distances[-_PATIENCE:]) > earlier * 2 / 3:
+                return
+            # A long fit follows this pool's noise as well, so it is trusted less.
+            parents, origin, step, trust = cells, dual, found, 0.5 if near else 1.0
+        dual = origin + trust * step.dual
+        cumulative = np.cumsum(step.weights**trust)
         points = (np.arange(n) + rng.random()) / n * cumulative[-1]
-        cells = cells[np.searchsorted(cumulative[:-1], points)]
+        cells = parents[np.searchsorted(cumulative[:-1], points)]
