@@ -20,7 +20,7 @@ def long_job(name):
     rng = np.random.default_rng(0)
     match name:
         case "entropy":
-            return hullcert.extreme_mixture, thesis_problem(285), {}
+            return hullcert.extreme_mixture, thesis_problem(200, 0, decaying(200, 0.9)), {}
         case "tableau":
             return hullcert.extreme_mixture, thesis_problem(100), {"method": "tableau"}
         case "boundary_signs":

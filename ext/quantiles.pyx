@@ -5,12 +5,14 @@ Variable k has the entries starts[k] to starts[k + 1].
 
 from libc.stdint cimport int64_t
 
+import numpy as np
+
 ctypedef fused value:
     int64_t
     double
 
 cdef enum:
-    LANES = 32
+    BUCKETS = 512
 
 
 def extreme_correlations(
@@ -48,27 +50,50 @@ cdef inline long double half_merge(
             end_b += masses[b]
 
 
-def look_up(
+cdef inline Py_ssize_t bucket(double point, double low, double scale) noexcept nogil:
+    # It never falls as the point rises, which is all that the search relies on.
+    return <Py_ssize_t>min(<double>(BUCKETS - 1), max(0.0, (point - low) * scale))
+
+
+def build_guide(
     const double[::1] edges,  # the upper end of each level
-    const value[::1] values, const Py_ssize_t[::1] starts,
-    const double[:, ::1] points,
-    value[:, ::1] draws,  # out: the level that holds each point
+    const Py_ssize_t[::1] starts,
+    double low,
+    double high,
 ):
-    # A binary search with no branch to mispredict, on several rows at once to hide its latency.
-    cdef Py_ssize_t batch, first, rows, i, k, count, half
-    cdef Py_ssize_t level[LANES]
+    """For each variable, the first level that reaches each equal part of [`low`, `high`]."""
+    table = np.empty((starts.shape[0] - 1, BUCKETS + 1), np.intc)
+    cdef int[:, ::1] guide = table
+    cdef Py_ssize_t k, part, level
+    cdef double scale = BUCKETS / (high - low)
+    for k in range(guide.shape[0]):
+        level = starts[k]
+        for part in range(BUCKETS + 1):
+            while level < starts[k + 1] - 1 and bucket(edges[level], low, scale) < part:
+                level += 1
+            guide[k, part] = <int>(level - starts[k])
+    return table
+
+
+def look_up(
+    const double[::1] edges, const Py_ssize_t[::1] starts, double low, double high,
+    const int[:, ::1] guide,
+    const value[::1] values,
+    const double[:, ::1] points,
+    value[:, ::1] draws,  # out: the value of the level that holds each point
+):
+    # Most buckets lie within one level, and then there is nothing to search.
+    cdef Py_ssize_t i, k, part, first, last, middle
+    cdef double scale = BUCKETS / (high - low)
     with nogil:
-        for batch in range((points.shape[0] + LANES - 1) // LANES):
-            first = batch * LANES
-            rows = min(<Py_ssize_t>LANES, points.shape[0] - first)
+        for i in range(points.shape[0]):
             for k in range(points.shape[1]):
-                for i in range(rows):
-                    level[i] = starts[k]
-                count = starts[k + 1] - starts[k]
-                while count > 1:
-                    half = count >> 1
-                    for i in range(rows):
-                        level[i] += half * (edges[level[i] + half - 1] <= points[first + i, k])
-                    count -= half
-                for i in range(rows):
-                    draws[first + i, k] = values[level[i]]
+                part = bucket(points[i, k], low, scale)
+                first, last = starts[k] + guide[k, part], starts[k] + guide[k, part + 1]
+                while first < last:
+                    middle = (first + last) >> 1
+                    if edges[middle] <= points[i, k]:
+                        first = middle + 1
+                    else:
+                        last = middle
+                draws[i, k] = values[first]

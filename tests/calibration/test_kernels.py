@@ -5,7 +5,7 @@ import pytest
 from calibration_problems import symmetric
 from scipy.optimize import nnls
 
-from hullcert._kernels import gameboard
+from hullcert._kernels import gameboard, quantiles
 from hullcert.calibration.extreme.design import DesignPool, design_degree
 from hullcert.calibration.extreme.pool import SignTable
 from hullcert.calibration.search.cell_space import CellPool, CellSpace
@@ -113,3 +113,16 @@ def test_pricing_ends_at_local_maxima(small_space):
         moved, space.search.price(*space.split(dual), moved, 1, 30, 0), strict=True
     ):
         assert ratio == pytest.approx(ratios[(cells != cell).sum(axis=1) <= 1].max())
+
+
+@pytest.mark.parametrize("span", [(0.0, 1.0), (-3.0, 3.0)])
+def test_the_guided_look_up_is_a_sorted_search(span):
+    rng = np.random.default_rng(0)
+    ends = [[np.inf], [0.5, 0.5, 1], np.arange(1, 1025) / 1024, np.sort(rng.normal(size=5000) * 2)]
+    edges, starts = np.concatenate(ends), np.cumsum([0, *map(len, ends)])
+    column = np.concatenate([edges, np.nextafter(edges, -np.inf), rng.normal(size=999), [-np.inf]])
+    points = np.repeat(column[:, None], len(ends), axis=1)
+    guide, draws = quantiles.build_guide(edges, starts, *span), np.empty(points.shape, np.int64)
+    quantiles.look_up(edges, starts, *span, guide, np.arange(len(edges)), points, draws)
+    for k, own in enumerate(ends):
+        assert np.array_equal(draws[:, k], starts[k] + np.searchsorted(own[:-1], column, "right"))

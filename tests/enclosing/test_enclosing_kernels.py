@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 
-from hullcert._kernels import design_newton, excess_update, point_scan
+from hullcert._kernels import design_newton, excess_update, point_scan, small_set
 from hullcert.enclosing import moments, scan
 from hullcert.exact.adjugate import adjugate, rank_one_update
 
@@ -127,3 +127,39 @@ def test_the_fraction_free_update_stays_right_step_after_step():
         assert determinant == leibniz(matrix)
         assert np.array_equal(adjoint @ matrix, determinant * np.eye(4, dtype=object))
         assert np.array_equal(forms, (vectors @ adjoint * vectors).sum(axis=1))
+
+
+def solve_small(rows, lifted=True, max_steps=1000):
+    weights, frame = np.empty(len(rows)), np.empty((2 + rows.shape[1], rows.shape[1]))
+    return small_set.solve(rows, lifted, 1e-10, max_steps, weights, frame), weights, frame
+
+
+@pytest.mark.parametrize("lifted", [False, True])
+@pytest.mark.parametrize("shape", [(2, 1), (9, 1), (4, 3), (100, 3), (300, 9)])
+def test_a_small_set_gets_optimal_weights_and_their_ellipsoid(shape, lifted):
+    d = shape[1]
+    rows = np.random.default_rng(0).normal(1, np.arange(1, d + 1), shape)
+    _, weights, frame = solve_small(rows, lifted)
+    columns = np.vstack([np.ones((int(lifted), len(rows))), rows.T])
+    assert excesses(columns, weights).max() == pytest.approx(d + lifted, rel=1e-9)
+    center, scaled = weights @ rows * lifted, frame[2:] * frame[1][:, None]
+    assert frame[0] == pytest.approx(center)
+    assert scaled.T @ scaled == pytest.approx(d * (rows - center).T * weights @ (rows - center))
+    assert frame[2:] @ frame[2:].T == pytest.approx(np.eye(d))
+
+
+@pytest.mark.parametrize(
+    ("matrix", "shift"),
+    [([[1, 1], [0, 1e-5]], 0), ([[1, 0], [0, 0]], 0), ([[1, 0], [0, 1e6]], 0), (np.eye(2), 1e9)],
+    ids=["thin", "flat", "scaled", "shifted"],
+)
+def test_an_ill_conditioned_small_set_is_declined(matrix, shift):
+    assert solve_small(np.random.default_rng(0).normal(size=(50, 2)) @ matrix + shift)[0] is None
+
+
+@pytest.mark.parametrize("max_steps", [0, 1, 20])
+def test_a_small_set_keeps_to_its_steps(max_steps):
+    rows = np.random.default_rng(0).normal(size=(100, 3))
+    (steps, gap), weights, _ = solve_small(rows, max_steps=max_steps)
+    assert steps == max_steps
+    assert gap == pytest.approx(excesses(np.vstack([np.ones(100), rows.T]), weights).max() / 4 - 1)

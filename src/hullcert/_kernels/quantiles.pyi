@@ -3,4 +3,14 @@ from hullcert.core import Array
 def extreme_correlations(
     masses: Array, scores: Array, starts: Array, k: int, low: Array, high: Array
 ) -> None: ...
-def look_up(edges: Array, values: Array, starts: Array, points: Array, draws: Array) -> None: ...
+def build_guide(edges: Array, starts: Array, low: float, high: float) -> Array: ...
+def look_up(
+    edges: Array,
+    starts: Array,
+    low: float,
+    high: float,
+    guide: Array,
+    values: Array,
+    points: Array,
+    draws: Array,
+) -> None: ...

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from hullcert._kernels.quantiles import look_up
+from hullcert._kernels.quantiles import build_guide, look_up
 from hullcert.calibration import storage
 from hullcert.calibration.bounds import run_starts
 from hullcert.calibration.marginal import Marginal, as_marginals, standardise
@@ -40,6 +40,7 @@ class JointDistribution(abc.ABC):
     """
 
     family: ClassVar[str]
+    _span: ClassVar[tuple[float, float]] = (0.0, 1.0)  # holds nearly all of `_draw_points`
     marginals: tuple[Marginal, ...]
 
     @functools.cached_property
@@ -54,11 +55,10 @@ class JointDistribution(abc.ABC):
         require_memory(8 * n * d, f"{n} draws of {d} variables", "draw them in batches")
         generator = np.random.default_rng() if rng is None else solver_rng(rng)
         values = np.concatenate([marginal.values for marginal in self.marginals])
-        starts = run_starts([len(marginal.values) for marginal in self.marginals])
         draws, rows = np.empty((n, d), values.dtype), max(64, _BLOCK_ENTRIES // d)
         for first in range(0, n, rows):
             block = draws[first : first + rows]
-            look_up(self._edges, values, starts, self._draw_points(len(block), generator), block)
+            look_up(*self._guided_edges, values, self._draw_points(len(block), generator), block)
         return draws
 
     def pairwise_pmf(self, k: int, l: int) -> Array:
@@ -115,6 +115,11 @@ class JointDistribution(abc.ABC):
     def _edges(self) -> Array:
         """Where each level ends, on the scale of `_draw_points`."""
         return np.concatenate([masses.cumsum() for masses, _ in self._variables]).astype(np.float64)
+
+    @functools.cached_property
+    def _guided_edges(self) -> tuple[Array, Array, float, float, Array]:
+        starts = run_starts([len(marginal.values) for marginal in self.marginals])
+        return self._edges, starts, *self._span, build_guide(self._edges, starts, *self._span)
 
     @abc.abstractmethod
     def _draw_points(self, n: int, rng: np.random.Generator) -> Array:

@@ -122,7 +122,7 @@ def solver_rng(rng: Seed) -> np.random.Generator:
 
 def read_only(array: Array) -> Array:
     """Lock an array of our own before it goes into a frozen result."""
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
 
 

@@ -51,7 +51,11 @@ def exact_search(points: Points, lifted: bool, tol: float, method: str, budget: 
         epsilon = Fraction(forms.max() * counts.sum(), determinant * size) - 1
         if epsilon <= goal or budget.exhausted:
             break
-        new = np.setdiff1d(np.argsort(forms)[-4 * size :], core)
+        farthest = np.argsort(forms)[-4 * size :]
+        if away:  # a step costs as much for an idle point as for any other
+            kept = (counts != 0) | np.isin(core, farthest)
+            core, counts = core[kept], counts[kept]
+        new = np.setdiff1d(farthest, core)
         core = np.concatenate([core, new])
         coarse = not len(new) and epsilon > aim  # the integer weights allowed no step
         counts = np.concatenate([counts << 16 * coarse, np.zeros(len(new), dtype=object)])

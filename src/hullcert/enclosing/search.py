@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hullcert._kernels import small_set
 from hullcert.core import DTYPES, Array, Budget, Seed, require_memory, solver_rng
 from hullcert.enclosing import guarantee, interior, moments, scan, weights
 from hullcert.enclosing.close_look import CloseLook, Sighting
@@ -13,12 +14,13 @@ from hullcert.enclosing.frame import EPS, LEAST_RADIUS, Frame, principal_axes
 from hullcert.enclosing.guarantee import Answer, Shape, too_thin
 from hullcert.enclosing.hull import whitening_frame
 from hullcert.enclosing.moments import Moments
-from hullcert.enclosing.points import Points
+from hullcert.enclosing.points import Points, as_doubles
 
 _FAR = 1e4  # a squared length beyond which a frame no longer conditions the points
 _WELL_INSIDE = 0.8  # a squared length that the last small changes will not bring to 1
 _ROUGH_GAP = 5e-3
 _RETRIES = 2
+_SMALL_COUNT, _SMALL_ENTRIES = 512, 4000
 
 
 class Screen(NamedTuple):
@@ -65,12 +67,14 @@ class Search:
             edges = np.linspace(0, points.count, 1 + self.quota * 2 // 3).astype(np.intp)
             sample = solver_rng(rng).integers(edges[:-1], edges[1:])
         self.shortlist = scan.Shortlist(points, sample)
-        self.frame = whitening_frame(self.shortlist, lifted)
+        self.frame: Frame
         self.screen: Screen | None = None  # None if the shortlist began with every point
         self.weights: Array | None = None
         self.axes: Array | None = None  # the ellipsoid's, once the frame is that of `weights`
 
     def run(self, ladder: tuple[str, ...]) -> Answer:
+        if ladder[0] != "double" or not self._solve_small():
+            self.frame = whitening_frame(self.shortlist, self.lifted)
         if not len(self.frame.radii):
             return guarantee.single_point(self.frame.origin, ladder[0])
         if not self.shortlist.complete:
@@ -80,6 +84,25 @@ class Search:
             if answer.epsilon <= self.tol or self.budget.exhausted:
                 break
         return answer
+
+    def _solve_small(self) -> bool:
+        """Find the first weights and their frame in one compiled call, if the points suit it."""
+        count, dimension = self.shortlist.rows.shape
+        if self.plain or not self.shortlist.complete or count * dimension > _SMALL_ENTRIES:
+            return False
+        if not dimension < count <= _SMALL_COUNT or self.budget.exhausted:
+            return False
+        rows = as_doubles(self.shortlist.rows)
+        found, frame = np.empty(count), np.empty((2 + dimension, dimension))
+        self.budget.restart_chunks(10**6)
+        goal = max(self.tol / 4, 1e-12)
+        spent = small_set.solve(rows, self.lifted, goal, self.budget.chunk(), found, frame)
+        if spent is None:
+            return False
+        self.budget.spend(*spent)
+        self.weights, self.axes = found, frame[2:]
+        self.frame = Frame.of_ellipsoid(frame[0], self.axes, frame[1])
+        return True
 
     def _run_in(self, precision: str) -> Answer:
         retries = restarts = solved_count = 0

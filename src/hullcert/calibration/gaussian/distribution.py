@@ -20,6 +20,7 @@ class GaussianDistribution(JointDistribution):
     """
 
     family = "gaussian"
+    _span = (-3.0, 3.0)
     latent: Array
 
     @classmethod
