@@ -3,6 +3,7 @@
 HULLCERT_CHECKED=1 turns on bounds checks, AddressSanitizer and UBSan.
 """
 
+import multiprocessing
 import os
 import sys
 from pathlib import Path
@@ -14,6 +15,7 @@ CHECKED = os.environ.get("HULLCERT_CHECKED") == "1"
 BUILD_DIR = "build/checked" if CHECKED else "build/release"
 # Cython's support for memoryviews is compiled once, not into every kernel.
 SHARED_MODULE = "hullcert._kernels._cython_support"
+CAN_FORK = multiprocessing.get_start_method() == "fork"  # other workers would rerun this file
 
 if sys.platform == "win32":
     compile_args, link_args = ["/O2"], []
@@ -34,6 +36,7 @@ setup(
     ext_modules=cythonize(
         extensions,
         build_dir=BUILD_DIR,
+        nthreads=os.cpu_count() if CAN_FORK else 0,
         include_path=["ext"],
         shared_utility_qualified_name=SHARED_MODULE,
         compiler_directives={

@@ -34,7 +34,7 @@ def edges(graph):
     [
         (DIMACS, None),
         (DIMACS.replace("\n", "\r\n").encode("utf-16"), None),
-        (gzip.compress(DIMACS.encode()), None),
+        (gzip.compress(DIMACS.encode(), mtime=0), None),
         (DIMACS.replace("p edge 4 3", "p  col\t4  3\t"), None),
         (DIMACS.replace("4 3", "4 6") + "e 2 1\ne 3 2\ne 4 3\n", None),
         (DIMACS.replace("4 3", "4 6"), "twice the 3 edges"),

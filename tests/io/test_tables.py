@@ -127,7 +127,7 @@ def test_same_with_a_note(note):
         ("a,b\n1,NA\nNA,2\n", "no row is complete"),
         (b"PK\x03\x04 and so on", "spreadsheet workbook"),
         (b"a,b\n1,2\n\x01\x02", "line 3 has the control byte"),
-        (gzip.compress(CLEAN.encode())[:-9], "compressed data is damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "compressed data is damaged"),
     ],
 )
 def test_refused_with_the_cause(content, message):
