@@ -36,6 +36,10 @@ def rounded_sphere(count, dimension):
     return sphere(count, dimension).round(6)
 
 
+def float32_sphere(count, dimension):
+    return sphere(count, dimension).astype(np.float32)
+
+
 def numpy_scan(points):
     matrix, out = gaussian(points.shape[1], points.shape[1] + 1), np.empty(len(points))
     for start in range(0, len(points), 8192):
@@ -65,10 +69,11 @@ def test_other_laws(benchmark, figure, law, size):
     figure("Gaussian times", solve_seconds(benchmark, law(*size), 3) / yardstick, at_most=20)
 
 
-def test_the_hardest_kind(benchmark, figure):
+@pytest.mark.parametrize("law", [rounded_sphere, float32_sphere])
+def test_the_hardest_kind(benchmark, figure, law):
     usual = gaussian(10**5, 20)
     yardstick = best_seconds(lambda: enclosing_ellipsoid(usual))
-    figure("Gaussian times", solve_seconds(benchmark, rounded_sphere(10**5, 20), 1) / yardstick)
+    figure("Gaussian times", solve_seconds(benchmark, law(10**5, 20), 2) / yardstick, at_most=20)
 
 
 def test_small_call(benchmark, figure):
