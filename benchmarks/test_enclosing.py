@@ -62,18 +62,11 @@ def test_gaussian(benchmark, figure, size):
 
 
 @pytest.mark.parametrize("size", SIZES, ids=str)
-@pytest.mark.parametrize("law", [sphere, cube, cauchy])
+@pytest.mark.parametrize("law", [sphere, cube, cauchy, rounded_sphere, float32_sphere])
 def test_other_laws(benchmark, figure, law, size):
     usual = gaussian(*size)
     yardstick = best_seconds(lambda: enclosing_ellipsoid(usual))
     figure("Gaussian times", solve_seconds(benchmark, law(*size), 3) / yardstick, at_most=20)
-
-
-@pytest.mark.parametrize("law", [rounded_sphere, float32_sphere])
-def test_the_hardest_kind(benchmark, figure, law):
-    usual = gaussian(10**5, 20)
-    yardstick = best_seconds(lambda: enclosing_ellipsoid(usual))
-    figure("Gaussian times", solve_seconds(benchmark, law(10**5, 20), 2) / yardstick, at_most=20)
 
 
 def test_small_call(benchmark, figure):
