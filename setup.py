@@ -1,4 +1,4 @@
-"""Builds each ext/NAME.pyx into hullcert._kernels.NAME.
+"""Builds each NAME.pyx under ext/ into hullcert._kernels.NAME.
 
 HULLCERT_CHECKED=1 turns on bounds checks, AddressSanitizer and UBSan.
 """
@@ -25,7 +25,7 @@ elif CHECKED:
 else:
     compile_args, link_args = ["-O3", "-g0", "-fopenmp-simd", "-fno-math-errno"], []
 
-sources = {f"hullcert._kernels.{path.stem}": path for path in sorted(Path("ext").glob("*.pyx"))}
+sources = {f"hullcert._kernels.{path.stem}": path for path in sorted(Path("ext").rglob("*.pyx"))}
 sources[SHARED_MODULE] = Path("ext/_cython_support.c")  # cythonize writes it
 extensions = [
     Extension(name, [path.as_posix()], extra_compile_args=compile_args, extra_link_args=link_args)
@@ -37,7 +37,7 @@ setup(
         extensions,
         build_dir=BUILD_DIR,
         nthreads=os.cpu_count() if CAN_FORK else 0,
-        include_path=["ext"],
+        include_path=sorted({path.parent.as_posix() for path in Path("ext").rglob("*.pxd")}),
         shared_utility_qualified_name=SHARED_MODULE,
         compiler_directives={
             "language_level": 3,

@@ -21,6 +21,7 @@ LAYERS = [
 ]
 # A checker may name the types that hold its input.
 INPUT_TYPES = {"points", "ellipsoid", "polytope", "matrix_inequality", "spanning_tree"}
+CHECKERS = sorted([*PACKAGE.glob("*/verify*.py"), *PACKAGE.glob("*/verify/*.py")])
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
 
 
@@ -43,9 +44,12 @@ def test_imports_point_one_way():
             assert other == own or LEVEL[other] < LEVEL[own], f"{path} imports {other}"
 
 
-@pytest.mark.parametrize(
-    "path", sorted(PACKAGE.glob("*/verify*.py")), ids=lambda p: f"{p.parent.name}/{p.name}"
-)
+def test_every_solver_has_a_checker():
+    checked = {path.relative_to(PACKAGE).parts[0] for path in CHECKERS}
+    assert checked == {"calibration", "cutting", "enclosing", "simplex", "theta"}
+
+
+@pytest.mark.parametrize("path", CHECKERS, ids=lambda path: path.relative_to(PACKAGE).as_posix())
 def test_checkers_import_no_search(path):
     for package, module, *_ in runtime_imports(path):
         allowed = package in ("core", "exact") or module.startswith("verify")

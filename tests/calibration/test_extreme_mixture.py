@@ -18,8 +18,8 @@ from calibration_problems import (
 from scipy.optimize import linprog
 
 from hullcert import Status, extreme_mixture
-from hullcert.calibration.extreme.problem import SignProblem
-from hullcert.calibration.extreme.tableau import SignTableau
+from hullcert.calibration.families.extreme.problem import SignProblem
+from hullcert.calibration.families.extreme.tableau import SignTableau
 from hullcert.core import Budget
 from hullcert.simplex import Tableau
 

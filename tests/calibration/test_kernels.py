@@ -6,10 +6,10 @@ from calibration_problems import symmetric
 from scipy.optimize import nnls
 
 from hullcert._kernels import gameboard, quantiles
-from hullcert.calibration.extreme.design import DesignPool, design_degree
-from hullcert.calibration.extreme.pool import SignTable
-from hullcert.calibration.search.cell_space import CellPool, CellSpace
-from hullcert.calibration.search.master import reweigh
+from hullcert.calibration.algorithms.cell_space import CellPool, CellSpace
+from hullcert.calibration.algorithms.master import reweigh
+from hullcert.calibration.families.extreme.design import DesignPool, design_degree
+from hullcert.calibration.families.extreme.pool import SignTable
 from hullcert.core import Budget
 
 DTYPES = pytest.mark.parametrize("dtype", [np.float64, np.longdouble])

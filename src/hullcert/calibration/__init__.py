@@ -3,8 +3,8 @@
 from hullcert.calibration.bounds import correlation_bounds
 from hullcert.calibration.certificate import Certificate
 from hullcert.calibration.distribution import JointDistribution
-from hullcert.calibration.extreme.mixture import extreme_mixture
-from hullcert.calibration.marginal import Marginal
+from hullcert.calibration.families.extreme.mixture import extreme_mixture
+from hullcert.calibration.marginals import Marginal
 from hullcert.calibration.result import CalibrationResult, MixtureResult
 from hullcert.calibration.solve import calibrate
 

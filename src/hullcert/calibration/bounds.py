@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hullcert._kernels.quantiles import extreme_correlations
-from hullcert.calibration.marginal import as_marginals, standardise
+from hullcert.calibration.marginals import as_marginals, standardise
 from hullcert.core import Array, require_memory
 
 

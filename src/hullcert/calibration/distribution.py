@@ -11,7 +11,7 @@ import numpy as np
 from hullcert._kernels.quantiles import build_guide, look_up
 from hullcert.calibration import storage
 from hullcert.calibration.bounds import run_starts
-from hullcert.calibration.marginal import Marginal, as_marginals, standardise
+from hullcert.calibration.marginals import Marginal, as_marginals, standardise
 from hullcert.core import Array, Seed, check_count, plain, read_only, require_memory, solver_rng
 
 _BLOCK_ENTRIES = 2**15  # part of what a seed means: changing it changes the draws

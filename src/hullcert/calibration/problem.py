@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from hullcert.calibration.bounds import score_ranges
 from hullcert.calibration.certificate import ROUNDING_SLACK, Certificate
 from hullcert.calibration.distribution import JointDistribution
-from hullcert.calibration.extreme.problem import SignProblem
+from hullcert.calibration.families.extreme.problem import SignProblem
 from hullcert.calibration.inequalities import Suspect, broken_pair
-from hullcert.calibration.marginal import Marginal, as_marginals, standardise
+from hullcert.calibration.marginals import Marginal, as_marginals, standardise
 from hullcert.core import Array, as_symmetric_matrix, column_names, read_only
 
 # How far a distribution's own correlation matrix may be from what `verify` can prove of it.

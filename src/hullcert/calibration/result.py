@@ -4,8 +4,8 @@ import dataclasses
 
 from hullcert.calibration.certificate import Certificate
 from hullcert.calibration.distribution import JointDistribution
-from hullcert.calibration.marginal import Marginal
-from hullcert.calibration.verify import check_calibration, check_mixture
+from hullcert.calibration.marginals import Marginal
+from hullcert.calibration.verify.claims import check_calibration, check_mixture
 from hullcert.core import Array, Budget, Result, Seed, Status, Verification
 
 

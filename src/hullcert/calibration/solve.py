@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hullcert.calibration.cells.fit import CellsSearch, refute_subset
+from hullcert.calibration.algorithms.drive import Closest
 from hullcert.calibration.certificate import Certificate
 from hullcert.calibration.distribution import JointDistribution
-from hullcert.calibration.extreme.distribution import ExtremeDistribution
-from hullcert.calibration.extreme.fit import MixtureSearch
-from hullcert.calibration.extreme.problem import on_grid
-from hullcert.calibration.extreme.tableau import PRICING_RULES
-from hullcert.calibration.gaussian.fit import GaussianSearch
+from hullcert.calibration.families.cells.fit import CellsSearch, refute_subset
+from hullcert.calibration.families.extreme.distribution import ExtremeDistribution
+from hullcert.calibration.families.extreme.fit import MixtureSearch
+from hullcert.calibration.families.extreme.problem import on_grid
+from hullcert.calibration.families.extreme.tableau import PRICING_RULES
+from hullcert.calibration.families.gaussian.fit import GaussianSearch
 from hullcert.calibration.inequalities import name_list, negative_direction, triangle_vectors
 from hullcert.calibration.problem import Problem
 from hullcert.calibration.result import CalibrationResult, conclude
-from hullcert.calibration.search.drive import Closest
 from hullcert.core import (
     Budget,
     Progress,

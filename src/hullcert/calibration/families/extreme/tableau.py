@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from hullcert._kernels import gameboard, sign_tableau
-from hullcert.calibration.extreme.pool import sign_moments
-from hullcert.calibration.extreme.problem import SignProblem
-from hullcert.calibration.search.cell_space import whitening_metric
-from hullcert.calibration.search.enumeration import is_enumerable
+from hullcert.calibration.algorithms.cell_space import whitening_metric
+from hullcert.calibration.algorithms.enumeration import is_enumerable
+from hullcert.calibration.families.extreme.pool import sign_moments
+from hullcert.calibration.families.extreme.problem import SignProblem
 from hullcert.core import Array, Budget
 from hullcert.exact import RationalArray, round_up
 from hullcert.simplex import ExactTableau, Tableau

@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hullcert.calibration.verify_certificate import check_extreme, check_for_marginals, well_formed
-from hullcert.calibration.verify_moments import (
+from hullcert.calibration.verify.certificate import check_extreme, check_for_marginals, well_formed
+from hullcert.calibration.verify.moments import (
     SLACK,
     ExactMarginal,
     cell_correlations,
     exact_ranges,
     mixture_correlations,
 )
-from hullcert.calibration.verify_normal import NOTE, QUADRATURE_ERROR, copula_correlations
+from hullcert.calibration.verify.normal import NOTE, QUADRATURE_ERROR, copula_correlations
 from hullcert.core import Array, Status, Verification, require
 from hullcert.exact import RationalArray, as_fraction, least_eigenvalue_bound
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from hullcert._kernels.cell_search import CellSearch
+from hullcert.calibration.algorithms.products import inner, matmul
 from hullcert.calibration.bounds import run_starts
-from hullcert.calibration.search.products import inner, matmul
 from hullcert.core import Array
 
 _LEAST_EIGENVALUE = 1e-3

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from hullcert.calibration.distribution import JointDistribution
-from hullcert.calibration.extreme.faces import tie_variables
-from hullcert.calibration.gaussian.integrals import PairIntegrals, copula_table, thresholds
-from hullcert.calibration.marginal import Marginal
+from hullcert.calibration.families.extreme.faces import tie_variables
+from hullcert.calibration.families.gaussian.integrals import PairIntegrals, copula_table, thresholds
+from hullcert.calibration.marginals import Marginal
 from hullcert.core import Array, as_symmetric_matrix
 
 

@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from hullcert.calibration.algorithms.products import matmul
 from hullcert.calibration.bounds import coupling_table, quantile_coupling
 from hullcert.calibration.distribution import JointDistribution, as_weights, draw_components
-from hullcert.calibration.marginal import Marginal
-from hullcert.calibration.search.products import matmul
+from hullcert.calibration.marginals import Marginal
 from hullcert.core import Array, as_real_array, read_only
 
 

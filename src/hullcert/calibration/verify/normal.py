@@ -13,7 +13,7 @@ from fractions import Fraction
 import numpy as np
 from scipy import special
 
-from hullcert.calibration.verify_moments import ExactMarginal, pair_range
+from hullcert.calibration.verify.moments import ExactMarginal, pair_range
 from hullcert.core import Array, require
 
 # Nearly all of this is for rounding, with SciPy's normal functions trusted to 1e-14 relative.

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hullcert.calibration.extreme.fit import MixtureSearch
-from hullcert.calibration.extreme.problem import SignProblem
-from hullcert.calibration.extreme.tableau import PRICING_RULES
+from hullcert.calibration.families.extreme.fit import MixtureSearch
+from hullcert.calibration.families.extreme.problem import SignProblem
+from hullcert.calibration.families.extreme.tableau import PRICING_RULES
 from hullcert.calibration.result import MixtureResult, conclude
 from hullcert.core import (
     Budget,

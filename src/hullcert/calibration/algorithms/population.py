@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hullcert.calibration.search.cell_space import CellPool, CellSpace
-from hullcert.calibration.search.entropy import tilt
+from hullcert.calibration.algorithms.cell_space import CellPool, CellSpace
+from hullcert.calibration.algorithms.entropy import tilt
 from hullcert.core import Array, Budget
 from hullcert.core.memory import usable_memory
 

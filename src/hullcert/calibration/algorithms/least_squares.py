@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from hullcert.calibration.search.cell_space import CellPool, CellSpace
-from hullcert.calibration.search.enumeration import best_completions, is_enumerable
-from hullcert.calibration.search.master import reweigh
-from hullcert.calibration.search.products import inner, matmul
+from hullcert.calibration.algorithms.cell_space import CellPool, CellSpace
+from hullcert.calibration.algorithms.enumeration import best_completions, is_enumerable
+from hullcert.calibration.algorithms.master import reweigh
+from hullcert.calibration.algorithms.products import inner, matmul
 from hullcert.core import Array, Budget
 
 _MAX_COLUMNS = 4000  # factoring more would keep Ctrl-C waiting

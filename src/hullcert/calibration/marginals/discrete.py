@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hullcert.calibration.scipy_marginals import tabulate
+from hullcert.calibration.marginals.from_scipy import tabulate
 from hullcert.core import Array, as_real_array, read_only
 
 

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hullcert.calibration.algorithms.enumeration import is_enumerable, level_maxima
 from hullcert.calibration.certificate import ROUNDING_SLACK, Certificate
-from hullcert.calibration.extreme.pool import sign_moments
+from hullcert.calibration.families.extreme.pool import sign_moments
 from hullcert.calibration.inequalities import (
     Suspect,
     broken_pair,
@@ -16,7 +17,6 @@ from hullcert.calibration.inequalities import (
     odd_vectors,
     triangle_vectors,
 )
-from hullcert.calibration.search.enumeration import is_enumerable, level_maxima
 from hullcert.core import Array, Budget
 from hullcert.exact import RationalArray, round_up
 

@@ -5,8 +5,8 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from hullcert.calibration.algorithms.least_squares import LeastSquares
 from hullcert.calibration.certificate import Certificate
-from hullcert.calibration.search.least_squares import LeastSquares
 from hullcert.core import Array, Budget
 
 Answer = TypeVar("Answer")

@@ -6,16 +6,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hullcert.calibration.cells.binning import Binning, choose_bins
-from hullcert.calibration.cells.distribution import CellDistribution
+from hullcert.calibration.algorithms.cell_space import CellSpace
+from hullcert.calibration.algorithms.drive import Closest, drive
+from hullcert.calibration.algorithms.enumeration import is_enumerable, level_maxima, tight_subsets
+from hullcert.calibration.algorithms.least_squares import LeastSquares
+from hullcert.calibration.algorithms.population import pool_size, tilted_pools
 from hullcert.calibration.certificate import Certificate
 from hullcert.calibration.distribution import JointDistribution
+from hullcert.calibration.families.cells.binning import Binning, choose_bins
+from hullcert.calibration.families.cells.distribution import CellDistribution
 from hullcert.calibration.problem import Problem
-from hullcert.calibration.search.cell_space import CellSpace
-from hullcert.calibration.search.drive import Closest, drive
-from hullcert.calibration.search.enumeration import is_enumerable, level_maxima, tight_subsets
-from hullcert.calibration.search.least_squares import LeastSquares
-from hullcert.calibration.search.population import pool_size, tilted_pools
 from hullcert.core import Array, Budget, read_only
 
 _SHARES = (

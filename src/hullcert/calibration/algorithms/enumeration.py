@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hullcert.calibration.search.products import matmul
+from hullcert.calibration.algorithms.products import matmul
 from hullcert.core import Array
 
 MAX_CELLS = 2**25

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from hullcert.calibration.search.products import inner
+from hullcert.calibration.algorithms.products import inner
 from hullcert.core import Array, Budget
 
 _MEMORY = 12

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hullcert.calibration.verify_moments import SLACK, ExactMarginal, exact_ranges
-from hullcert.calibration.verify_normal import QUADRATURE_ERROR, copula_correlations
+from hullcert.calibration.verify.moments import SLACK, ExactMarginal, exact_ranges
+from hullcert.calibration.verify.normal import QUADRATURE_ERROR, copula_correlations
 from hullcert.core import Array, require
 from hullcert.exact import RationalArray, as_fraction
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from hullcert.calibration.search.products import matmul
+from hullcert.calibration.algorithms.products import matmul
 from hullcert.core import Array
 
 _MAX_RANK = 42

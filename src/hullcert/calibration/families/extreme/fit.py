@@ -5,23 +5,23 @@ from fractions import Fraction
 
 import numpy as np
 
+from hullcert.calibration.algorithms.cell_space import CellSpace
+from hullcert.calibration.algorithms.drive import Closest, drive
+from hullcert.calibration.algorithms.entropy import Pool, tilt
+from hullcert.calibration.algorithms.enumeration import tight_subsets
+from hullcert.calibration.algorithms.least_squares import LeastSquares
+from hullcert.calibration.algorithms.population import thinned, tilted_pools
 from hullcert.calibration.certificate import Certificate
-from hullcert.calibration.extreme.design import DesignPool, design_degree
-from hullcert.calibration.extreme.faces import signs_in_range, tie_variables
-from hullcert.calibration.extreme.pool import (
+from hullcert.calibration.families.extreme.design import DesignPool, design_degree
+from hullcert.calibration.families.extreme.faces import signs_in_range, tie_variables
+from hullcert.calibration.families.extreme.pool import (
     OutOfTimeError,
     SignPool,
     gaussian_signs,
     latent_factor,
 )
-from hullcert.calibration.extreme.problem import SignProblem, on_grid
-from hullcert.calibration.extreme.tableau import Offer, SignTableau, run_exactly
-from hullcert.calibration.search.cell_space import CellSpace
-from hullcert.calibration.search.drive import Closest, drive
-from hullcert.calibration.search.entropy import Pool, tilt
-from hullcert.calibration.search.enumeration import tight_subsets
-from hullcert.calibration.search.least_squares import LeastSquares
-from hullcert.calibration.search.population import thinned, tilted_pools
+from hullcert.calibration.families.extreme.problem import SignProblem, on_grid
+from hullcert.calibration.families.extreme.tableau import Offer, SignTableau, run_exactly
 from hullcert.core import DTYPES, Array, Budget, require_memory
 from hullcert.core.memory import usable_memory
 

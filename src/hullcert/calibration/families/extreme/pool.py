@@ -7,8 +7,8 @@ import numpy as np
 from scipy import linalg
 
 from hullcert._kernels import sign_products
-from hullcert.calibration.search.cell_space import whitening_metric
-from hullcert.calibration.search.products import inner, matmul
+from hullcert.calibration.algorithms.cell_space import whitening_metric
+from hullcert.calibration.algorithms.products import inner, matmul
 from hullcert.core import Array, Budget
 
 _CALL_LOOKUPS = 2e7  # the work of one kernel call, and the least that is worth a second thread

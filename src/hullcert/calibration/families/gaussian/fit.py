@@ -4,14 +4,14 @@ import dataclasses
 
 import numpy as np
 
+from hullcert.calibration.algorithms.drive import Closest
 from hullcert.calibration.certificate import Certificate
 from hullcert.calibration.distribution import JointDistribution
-from hullcert.calibration.extreme.faces import tie_variables
-from hullcert.calibration.gaussian.distribution import GaussianDistribution
-from hullcert.calibration.gaussian.integrals import NEARLY_ONE, PairIntegrals
+from hullcert.calibration.families.extreme.faces import tie_variables
+from hullcert.calibration.families.gaussian.distribution import GaussianDistribution
+from hullcert.calibration.families.gaussian.integrals import NEARLY_ONE, PairIntegrals
 from hullcert.calibration.inequalities import Suspect, negative_direction
 from hullcert.calibration.problem import Problem
-from hullcert.calibration.search.drive import Closest
 from hullcert.core import Array, Budget, read_only
 
 

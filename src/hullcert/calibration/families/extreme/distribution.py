@@ -8,8 +8,8 @@ import numpy as np
 
 from hullcert.calibration.bounds import coupling_table, score_ranges
 from hullcert.calibration.distribution import JointDistribution, as_weights, draw_components
-from hullcert.calibration.extreme.pool import sign_moments
-from hullcert.calibration.marginal import Marginal
+from hullcert.calibration.families.extreme.pool import sign_moments
+from hullcert.calibration.marginals import Marginal
 from hullcert.core import Array, as_real_array, read_only
 
 

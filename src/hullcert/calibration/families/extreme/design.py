@@ -8,7 +8,7 @@ differ, so the products s_k s_l are distinct Walsh functions of u, and exactly u
 import numpy as np
 from scipy import linalg
 
-from hullcert.calibration.search.products import inner, matmul
+from hullcert.calibration.algorithms.products import inner, matmul
 from hullcert.core import Array
 
 # An irreducible polynomial over GF(2) of each degree, as bits.

@@ -1,0 +1,1 @@
+"""Searches over cells and couplings, which know no family."""

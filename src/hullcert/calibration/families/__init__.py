@@ -1,0 +1,1 @@
+"""The kinds of joint distribution, each with its fit."""

@@ -1,1 +1,0 @@
-"""Column generation over cells, which the extreme and the cells family share."""
