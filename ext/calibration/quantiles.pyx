@@ -50,6 +50,39 @@ cdef inline long double half_merge(
             end_b += masses[b]
 
 
+def add_by_bin(
+    const int[:, ::1] cells, const long double[::1] weights, const Py_ssize_t[::1] starts,
+    long double[::1] totals,  # in and out: gains the weight of each cell, for each of its bins
+):
+    cdef Py_ssize_t i, k
+    with nogil:
+        for i in range(cells.shape[0]):
+            for k in range(cells.shape[1]):
+                totals[starts[k] + cells[i, k]] += weights[i]
+
+
+def integrate_half(
+    const long double[:] masses, const long double[:] scores, const long double[:] bins,
+    long double[:] sums,  # in and out: gains the integral of the scores over each bin
+):
+    """Lay levels and bins of these masses along [0, 1], and integrate up to 1/2."""
+    cdef Py_ssize_t a = 0, b = 0
+    cdef long double end_a = masses[0], end_b = bins[0], done = 0, reach
+    with nogil:
+        while True:
+            reach = min(end_a, end_b, 0.5)
+            sums[b] += (reach - done) * scores[a]
+            done = reach
+            if reach >= 0.5:
+                break
+            if end_a <= end_b:
+                a += 1
+                end_a += masses[a]
+            else:
+                b += 1
+                end_b += bins[b]
+
+
 cdef inline Py_ssize_t bucket(double point, double low, double scale) noexcept nogil:
     # It never falls as the point rises, which is all that the search relies on.
     return <Py_ssize_t>min(<double>(BUCKETS - 1), max(0.0, (point - low) * scale))

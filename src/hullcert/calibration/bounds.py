@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hullcert._kernels.quantiles import extreme_correlations
+from hullcert._kernels.quantiles import add_by_bin, extreme_correlations, integrate_half
 from hullcert.calibration.marginals import as_marginals, standardise
 from hullcert.core import Array, require_memory
 
@@ -39,29 +39,33 @@ def score_ranges(variables: Sequence[tuple[Array, Array]]) -> tuple[Array, Array
     return least.astype(np.float64), most.astype(np.float64)
 
 
-def run_starts(lengths: Sequence[int]) -> Array:
+def run_starts(lengths: Sequence[int] | Array) -> Array:
     """Where each run begins when runs of these lengths are laid end to end, and the last ends."""
     return np.cumsum([0, *lengths], dtype=np.intp)
 
 
-def quantile_coupling(first: Array, second: Array) -> tuple[Array, Array, Array]:
-    """Lay two distributions along [0, 1]: which of their levels overlap, and by how much.
+def bin_masses(cells: Array, weights: Array) -> list[Array]:
+    """For each variable, the share of the weight that each of its bins has, in long double."""
+    starts, shares = run_starts(cells.max(axis=0) + 1), weights.astype(np.longdouble)
+    totals = np.zeros(starts[-1], np.longdouble)
+    add_by_bin(np.ascontiguousarray(cells, np.intc), shares / shares.sum(), starts, totals)
+    return np.split(totals, starts[1:-1])
 
-    Each half of the interval is measured from its own end, so that tiny tails keep their digits.
-    """
-    halves = []
+
+def bin_means(masses: Array, scores: Array, bins: Array) -> Array:
+    """The mean score in each bin, when bins of these masses lie in order along the quantiles."""
+    sums = np.zeros(len(bins), np.longdouble)
+    for step in (1, -1):  # each half from its own end, so that tiny tails keep their digits
+        integrate_half(masses[::step], scores[::step], bins[::step], sums[::step])
+    return np.asarray(sums / np.maximum(bins, 1e-300))
+
+
+def coupling_table(first: Array, second: Array) -> Array:
+    """Lay two distributions along [0, 1]: by how much each two of their levels overlap."""
+    table = np.zeros((len(first), len(second)))
     for step in (1, -1):
         ends = [np.cumsum(masses[::step]) for masses in (first, second)]
         cuts = np.unique(np.minimum(np.concatenate(ends), 0.5))
         i, j = (np.arange(len(end))[::step][np.searchsorted(end, cuts)] for end in ends)
-        halves.append((i, j, np.diff(cuts, prepend=0)))
-    rows, columns, masses = (np.concatenate(part) for part in zip(*halves, strict=True))
-    return rows, columns, masses
-
-
-def coupling_table(first: Array, second: Array) -> Array:
-    """`quantile_coupling` as a dense table."""
-    rows, columns, masses = quantile_coupling(first, second)
-    table = np.zeros((len(first), len(second)))
-    np.add.at(table, (rows, columns), masses.astype(np.float64))
+        np.add.at(table, (i, j), np.diff(cuts, prepend=0).astype(np.float64))
     return table

@@ -34,12 +34,8 @@ class Suspect:
         witness: tuple[Array, ...] = (),
     ) -> Certificate | None:
         """The certificate, if the inequality is broken. `fault` follows "variables 1 and 2"."""
-        block = np.ix_(np.array(variables), np.array(variables))
         coefficients = coefficients - np.diag(coefficients.diagonal())
-        least = coefficients * self.matrix[block] - np.abs(coefficients) * self.slack[block]
-        if not least.sum() / 2 > bound:
-            return None
-        return Certificate(
+        found = Certificate(
             scope=self.scope,
             kind=kind,
             variables=tuple(map(int, variables)),
@@ -48,6 +44,13 @@ class Suspect:
             witness=witness,
             reason=f"variables {name_list([self.labels[k] for k in variables])} {fault}",
         )
+        return found if self.breaks(found) else None
+
+    def breaks(self, certificate: Certificate) -> bool:
+        variables, coefficients = np.array(certificate.variables), certificate.coefficients
+        block = np.ix_(variables, variables)
+        least = coefficients * self.matrix[block] - np.abs(coefficients) * self.slack[block]
+        return bool(least.sum() / 2 > certificate.bound)
 
 
 def name_list(names: Sequence[str]) -> str:
@@ -71,12 +74,12 @@ def broken_pair(
     return suspect.accuse("pair", pair, np.full((2, 2), float(sign)), end + 1e-14, fault)
 
 
-def negative_direction(suspect: Suspect) -> Certificate | None:
-    """A vector b with ``b @ M @ b < 0``, on as few variables as a quick look finds."""
+def negative_direction(suspect: Suspect, fewest: bool = True) -> Certificate | None:
+    """A vector b with ``b @ M @ b < 0``; if `fewest`, on as few variables as a quick look finds."""
     values, vectors = np.linalg.eigh(suspect.matrix)
     if values[0] >= 0:
         return None
-    order, size = np.argsort(-np.abs(vectors[:, 0])), 3
+    order, size = np.argsort(-np.abs(vectors[:, 0])), 3 if fewest else len(values)
     while True:
         variables = np.sort(order[:size])
         values, vectors = np.linalg.eigh(suspect.matrix[np.ix_(variables, variables)])

@@ -90,8 +90,16 @@ class Problem:
         return miss + _ALLOWANCE[distribution.family] if self.d > 1 else 0.0
 
     def suspect(self, slack: float) -> Suspect:
-        slacks = np.full(self.target.shape, max(slack, ROUNDING_SLACK))
+        slacks = np.full(self.target.shape, slack + ROUNDING_SLACK)
         return Suspect(self.target, slacks, "all", self.labels)
 
     def pair_out_of_range(self, slack: float) -> Certificate | None:
         return broken_pair(self.suspect(slack), *self.ranges, (*self.ranges, self.target))
+
+    def least_error(self, certificate: Certificate | None) -> float:
+        """An error that no distribution can be below, given a certificate of scope "all"."""
+        if certificate is None:
+            return 0.0
+        variables, coefficients = np.array(certificate.variables), certificate.coefficients
+        reached = (coefficients * self.target[np.ix_(variables, variables)]).sum()
+        return float((reached - 2 * certificate.bound) / np.abs(coefficients).sum())

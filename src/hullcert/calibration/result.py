@@ -1,6 +1,7 @@
 """What `calibrate` and `extreme_mixture` return."""
 
 import dataclasses
+import decimal
 
 from hullcert.calibration.certificate import Certificate
 from hullcert.calibration.distribution import JointDistribution
@@ -87,16 +88,31 @@ _VERDICTS = {
 
 
 def conclude(
-    error: float, tol: float, certificate: Certificate | None, budget: Budget
+    error: float,
+    tol: float,
+    certificate: Certificate | None,
+    budget: Budget,
+    proof: Certificate | None = None,
 ) -> tuple[Status, str]:
-    """The status and the message of a search that has ended."""
+    """The status and the message of a search that has ended.
+
+    `proof` refutes the exact target, but not all that lies within `tol` of it.
+    """
     if certificate:
         return Status.INFEASIBLE, f"{_VERDICTS[certificate.scope]}: {certificate.reason}."
     if error <= tol:
         return Status.SOLVED, f"Every correlation is within {tol:g} of its target."
-    closest = f"the closest found is off by {error:.2g}"
+    enough = float(
+        decimal.Context(2, decimal.ROUND_CEILING).create_decimal_from_float(error * 1.02)
+    )
+    closest = f"the closest found is off by {error:.2g}, so it meets tol={enough:g}"
     if budget.exhausted:
         return Status.LIMIT_REACHED, f"Stopped at {budget.limit}; {closest}."
     if error < 1e-11:
         return Status.STALLED, f"Rounding keeps tol={tol:g} from being proved; {closest}."
+    if proof:
+        return Status.STALLED, (
+            f"The exact target is out of reach, as {proof.reason}. Found neither a distribution "
+            f"within tol nor a proof that none exists; {closest}."
+        )
     return Status.STALLED, f"Found neither a solution nor a proof that none exists; {closest}."

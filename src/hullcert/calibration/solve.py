@@ -8,20 +8,23 @@ from numpy.typing import ArrayLike
 
 from hullcert.calibration.algorithms.drive import Closest
 from hullcert.calibration.certificate import Certificate
+from hullcert.calibration.diagnosis import obstacle
 from hullcert.calibration.distribution import JointDistribution
-from hullcert.calibration.families.cells.fit import CellsSearch, refute_subset
+from hullcert.calibration.families.cells.fit import CellsSearch
 from hullcert.calibration.families.extreme.distribution import ExtremeDistribution
 from hullcert.calibration.families.extreme.fit import MixtureSearch
 from hullcert.calibration.families.extreme.problem import on_grid
 from hullcert.calibration.families.extreme.tableau import PRICING_RULES
 from hullcert.calibration.families.gaussian.fit import GaussianSearch
-from hullcert.calibration.inequalities import name_list, negative_direction, triangle_vectors
+from hullcert.calibration.inequalities import name_list
 from hullcert.calibration.problem import Problem
 from hullcert.calibration.result import CalibrationResult, conclude
+from hullcert.calibration.screens import Screens
 from hullcert.core import (
     Budget,
     Progress,
     Seed,
+    Status,
     check_choice,
     check_positive,
     precision_ladder,
@@ -29,8 +32,11 @@ from hullcert.core import (
     solver_rng,
 )
 
-_METHODS = {"gaussian": ("hermite",), "cells": ("entropy",), "extreme": ("entropy", "tableau")}
-_TRIPLES_TRIED = 3
+_METHODS = {
+    "gaussian": ("hermite",),
+    "cells": ("swaps", "entropy"),
+    "extreme": ("entropy", "tableau"),
+}
 
 
 def calibrate(
@@ -60,10 +66,12 @@ def calibrate(
         attainable target. In "extreme" all variables follow one uniform, so their tails move
         together. "auto" tries them in that order.
     tol : float
-        The largest error allowed in any correlation.
-    method : {"auto", "hermite", "entropy", "tableau"}
+        The largest error allowed in any correlation. The search may use all of it, so give a
+        rounded target a `tol` above its rounding.
+    method : {"auto", "hermite", "swaps", "entropy", "tableau"}
         Runs that method alone, on the families that have it: "hermite" for the Gaussian copula,
-        "entropy" for cells and extreme measures, and "tableau" for extreme measures.
+        "swaps" for cells, "entropy" for cells and extreme measures, and "tableau" for extreme
+        measures.
     pricing, precision
         For the extreme family, as in `extreme_mixture`. The others run in double.
     max_iter, time_limit, rng, progress
@@ -77,7 +85,7 @@ def calibrate(
     ('gaussian', True, (1000, 2))
     """
     check_choice("family", family, ("auto", *_METHODS))
-    check_choice("method", method, ("auto", "hermite", "entropy", "tableau"))
+    check_choice("method", method, ("auto", "hermite", "swaps", "entropy", "tableau"))
     check_choice("pricing", pricing, PRICING_RULES)
     families = [
         name
@@ -92,7 +100,9 @@ def calibrate(
         search = _Search(problem, tol, budget, solver_rng(rng))
         search.run(families, method, pricing, precisions)
     distribution, method_used, precision_used = search.closest.answer
-    status, message = conclude(search.closest.error, tol, search.certificate, budget)
+    status, message = conclude(search.closest.error, tol, search.certificate, budget, search.proof)
+    if status in (Status.STALLED, Status.LIMIT_REACHED) and search.proof is None:
+        message += obstacle(problem, distribution.correlation, tol)
     return CalibrationResult(
         status=status,
         message=message,
@@ -119,32 +129,47 @@ class _Search:
         self, problem: Problem, tol: float, budget: Budget, rng: np.random.Generator
     ) -> None:
         self._problem, self._tol, self._budget, self._rng = problem, tol, budget, rng
-        self.certificate: Certificate | None = None
+        self._screens = Screens(problem, tol, budget, rng)
+        self._own: Certificate | None = None  # for the one family that was asked for
 
     def run(
         self, families: list[str], method: str, pricing: str, precisions: tuple[str, ...]
     ) -> None:
-        problem, alone = self._problem, len(families) == 1
-        self.certificate = problem.pair_out_of_range(self._tol)
+        alone = len(families) == 1
+        gaussian = GaussianSearch(self._problem, self._tol, self._budget)
         if "gaussian" in families:
-            gaussian = GaussianSearch(problem, self._tol, self._budget)
-            gaussian.run()
+            gaussian.run(thorough=alone)
             self._keep(gaussian.closest.answer, "hermite")
-            if not self._settled:
-                self.certificate = self._impossible() or (gaussian.refute() if alone else None)
-        if "cells" in families and (families[0] == "cells" or not self.closest.solved):
-            self._cells(screened="gaussian" in families)
-        if "extreme" in families and (alone or not (self._settled or self._budget.exhausted)):
-            self._extreme(method, pricing, precisions, alone)
-        if not (self._settled or self._budget.exhausted):
-            # Within tol of the boundary, a search can fail where the screens saw nothing.
-            self.certificate = problem.pair_out_of_range(0) or negative_direction(
-                problem.suspect(0)
+            if self.closest.solved:
+                return
+        if families != ["extreme"]:
+            self._screens.run()
+        if families == ["gaussian"]:
+            self._screens.try_triples()
+            self._own = None if self.certificate else gaussian.refute()
+        if "cells" in families:
+            cells = CellsSearch(
+                self._problem, self._screens, method, self._tol, self._budget, self._rng
             )
+            cells.run()
+            self._keep(cells.closest.answer, cells.closest.method)
+        if gaussian.gave_up and not (self._settled or self.proof or self.closest.error < 1e-6):
+            gaussian.run(thorough=True)
+            self._keep(gaussian.closest.answer, "hermite")
+        if "extreme" in families and (alone or not (self._settled or self.proof)):
+            self._extreme(method, pricing, precisions, alone)
+
+    @property
+    def certificate(self) -> Certificate | None:
+        return self._own or self._screens.certificate
+
+    @property
+    def proof(self) -> Certificate | None:
+        return self._screens.proof
 
     @property
     def _settled(self) -> bool:
-        return self.certificate is not None or self.closest.solved
+        return self.certificate is not None or self.closest.solved or self._budget.exhausted
 
     def _keep(
         self, distribution: JointDistribution, method: str, precision: str = "double"
@@ -155,34 +180,10 @@ class _Search:
         else:
             self.closest = Closest(answer, error, self._tol)
 
-    def _impossible(self) -> Certificate | None:
-        """A quick proof for every family: three variables alone, or a negative direction."""
-        problem, budget = self._problem, self._budget
-        direction = negative_direction(problem.suspect(self._tol))
-        if direction and len(direction.variables) == 3:
-            return direction
-        # Three variables that break no triangle are a mixture of extreme measures.
-        products = np.clip(problem.signs.products, -1, 1).astype(np.float64)
-        triples = [np.flatnonzero(b) for b in triangle_vectors(products, budget)]
-        triples.sort(key=lambda triple: np.linalg.det(problem.target[np.ix_(triple, triple)]))
-        for triple in triples[:_TRIPLES_TRIED]:
-            if found := refute_subset(problem, triple, self._tol, budget, self._rng):
-                return found
-        return direction
-
-    def _cells(self, screened: bool) -> None:
-        search = CellsSearch(self._problem, self._tol, self._budget, self._rng)
-        if not (screened or self.certificate or search.closest.solved):
-            self.certificate = self._impossible()
-        if self.certificate:
-            search.approach()
-        else:
-            search.run()
-            self.certificate = search.certificate
-        self._keep(search.closest.answer, "entropy")
-
     def _extreme(self, method: str, pricing: str, precisions: tuple[str, ...], alone: bool) -> None:
         problem = self._problem
+        if not alone and problem.signs.screen(self._tol, self._budget):
+            return
         # The margin leaves room for the rounding of the ranges.
         search = MixtureSearch(
             problem.signs, max(self._tol - 4e-15, 1e-16), self._budget, self._rng
@@ -192,10 +193,21 @@ class _Search:
         signs, weights = on_grid(mixture.signs, mixture.weights.astype(np.float64))
         distribution = ExtremeDistribution(problem.marginals, read_only(signs), read_only(weights))
         self._keep(distribution, mixture.method, mixture.precision)
-        if alone and search.certificate and not self.certificate:
-            own, general = search.certificate, self._impossible()
-            self.certificate = general or own
-            if general and len(own.variables) == 3 and own.variables != general.variables:
-                names = name_list([problem.labels[k] for k in own.variables])
-                reason = f"{general.reason}; also, variables {names} have no extreme mixture"
-                self.certificate = dataclasses.replace(general, reason=reason)
+        if not alone or self.closest.solved:
+            return
+        self._screens.run()
+        own = search.certificate
+        if own is None or not problem.signs.suspect(self._tol).breaks(own):
+            return
+        self._screens.try_triples()
+        general = self._screens.certificate
+        self._own = general or own
+        if (
+            general
+            and general.kind != "pair"
+            and len(own.variables) == 3
+            and own.variables != general.variables
+        ):
+            names = name_list([problem.labels[k] for k in own.variables])
+            reason = f"{general.reason}; also, variables {names} have no extreme mixture"
+            self._own = dataclasses.replace(general, reason=reason)

@@ -70,6 +70,13 @@ def check_calibration(
             certificate.scope in ("all", result.family), "the certificate is for another family"
         )
         proved["violation"] = check_for_marginals(certificate, wanted, marginals)
+        if certificate.scope == "all":
+            total = abs(RationalArray.of(certificate.coefficients)).sum().item()
+            proved["distance"] = 2 * proved["violation"] / total
+            require(
+                proved["distance"] > as_fraction(result.tol),
+                "the certificate leaves room for a distribution within tol",
+            )
     return Verification(ok=True, proved=proved, note=note)
 
 

@@ -70,12 +70,22 @@ class Binning:
     def n_rows(self) -> int:
         return len(self.cuts) * (len(self.cuts) - 1) // 2 + sum(map(len, self.cuts))
 
-    def has_room(self, target: Array, slack: float) -> bool:
-        """False if a pair is out of the bins' range, or the target needs a singular matrix."""
+    def shortfall(self, target: Array) -> tuple[float, float]:
+        """How far a pair is out of the bins' range, and the least variance of a combination."""
         moments = target.copy()
         np.fill_diagonal(moments, [masses @ scores**2 for masses, scores in self.variables])
-        inside = np.all((self.low - slack <= target) & (target <= self.high + slack))
-        return bool(inside and np.linalg.eigvalsh(moments)[0] > 1e-6)
+        outside = np.maximum(self.low - target, target - self.high).max()
+        return float(outside), float(np.linalg.eigvalsh(moments)[0])
+
+    def reaches(self, target: Array, error: float) -> bool:
+        """False if no mixture of these bins can come well within `error` of the target."""
+        outside, variance = self.shortfall(target)
+        return max(outside, -variance) < error / 10
+
+    def has_room(self, target: Array, slack: float) -> bool:
+        """False if a pair is out of the bins' range, or the target needs a singular matrix."""
+        outside, variance = self.shortfall(target)
+        return outside <= slack and variance > 1e-6
 
     def conflicts(self, target: Array, slack: float) -> Array | None:
         """A pair on its bound is coupled by quantiles, which rules out most pairs of bins."""

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from hullcert.calibration.algorithms.products import matmul
-from hullcert.calibration.bounds import coupling_table, quantile_coupling
+from hullcert.calibration.bounds import bin_masses, bin_means, coupling_table, run_starts
 from hullcert.calibration.distribution import JointDistribution, as_weights, draw_components
 from hullcert.calibration.marginals import Marginal
 from hullcert.core import Array, as_real_array, read_only
@@ -37,12 +37,7 @@ class CellDistribution(JointDistribution):
 
     @functools.cached_property
     def _bin_masses(self) -> list[Array]:
-        weights, masses = self.weights.astype(np.longdouble), []
-        weights /= weights.sum()
-        for bins in self.cells.T:
-            masses.append(np.zeros(bins.max() + 1, np.longdouble))
-            np.add.at(masses[-1], bins, weights)
-        return masses
+        return bin_masses(self.cells, self.weights)
 
     @functools.cached_property
     def _boxes(self) -> tuple[Array, Array, Array]:
@@ -69,17 +64,17 @@ class CellDistribution(JointDistribution):
         return points
 
     def _correlation(self) -> Array:
-        means = np.empty(self.cells.shape)
-        for k, (masses, scores) in enumerate(self._variables):
-            bins, levels, overlaps = quantile_coupling(self._bin_masses[k], masses)
-            sums = np.zeros_like(self._bin_masses[k])
-            np.add.at(sums, bins, overlaps * scores[levels])
-            means[:, k] = (sums / np.maximum(self._bin_masses[k], 1e-300))[self.cells[:, k]]
-        weighted = means * (self.weights / self.weights.sum())[:, None]
+        parts = [
+            bin_means(*variable, bins)
+            for variable, bins in zip(self._variables, self._bin_masses, strict=True)
+        ]
+        means, starts = np.concatenate(parts).astype(np.float64), run_starts(list(map(len, parts)))
+        shares = self.weights / self.weights.sum()
         # Short sums keep the rounding error independent of the number of cells.
         total = np.zeros((len(self.marginals),) * 2, np.longdouble)
-        for first in range(0, len(means), 256):
-            total += matmul(weighted[first : first + 256].T, means[first : first + 256])
+        for first in range(0, len(shares), 256):
+            block = means[self.cells[first : first + 256] + starts[:-1]]
+            total += matmul(block.T * shares[first : first + 256], block)
         return total
 
     def _pairwise_pmf(self, k: int, l: int) -> Array:

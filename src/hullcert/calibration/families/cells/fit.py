@@ -1,187 +1,147 @@
-"""Finds a mixture of cells, or an inequality over a few variables' levels."""
+"""Finds a mixture of cells: swaps first, and the cell search for what they leave."""
 
-import dataclasses
-import functools
-from collections.abc import Iterator
+import math
 
 import numpy as np
 
-from hullcert.calibration.algorithms.cell_space import CellSpace
-from hullcert.calibration.algorithms.drive import Closest, drive
-from hullcert.calibration.algorithms.enumeration import is_enumerable, level_maxima, tight_subsets
-from hullcert.calibration.algorithms.least_squares import LeastSquares
-from hullcert.calibration.algorithms.population import pool_size, tilted_pools
-from hullcert.calibration.certificate import Certificate
-from hullcert.calibration.distribution import JointDistribution
-from hullcert.calibration.families.cells.binning import Binning, choose_bins
-from hullcert.calibration.families.cells.distribution import CellDistribution
+from hullcert.calibration.algorithms.coupling_search import CouplingSearch
+from hullcert.calibration.algorithms.semidefinite import nearest_semidefinite
+from hullcert.calibration.algorithms.structure import Structure
+from hullcert.calibration.families.cells.closest import NEAR_ENOUGH, has_few_cells, solve_closest
+from hullcert.calibration.families.cells.columns import ColumnSearch
+from hullcert.calibration.families.cells.incumbent import Incumbent
 from hullcert.calibration.problem import Problem
-from hullcert.core import Array, Budget, read_only
+from hullcert.calibration.screens import Screens
+from hullcert.core import Array, Budget
 
-_SHARES = (
-    2e-2,
-    1e-3,
-    1e-4,
-    1e-5,
-    1e-6,
-    1e-8,
-    1e-13,
-)  # of each variance that may be lost within bins
-_LEVEL_WEIGHT = 0.2
-_PATIENCE = 40
-_COARSE_PATIENCE = 12  # while finer bins are still to come
+_PATIENCE = 3  # cycles in which the error must halve; twice that under a time limit
+_MOST_WORK = 3e7  # proposed swaps, after which only fast progress counts: 5 to 20 s on most tables
+_APPROACH_WORK = 6e6
+_FAR = 1e-3  # an error that says the target may be out of reach, or the metric wrong for it
+_SMALL_SYSTEM = 500  # rows of the cell search, which then takes about a second
+_LARGE_SYSTEM = 4000
+_SECONDS_PER_LEVEL = 2e-5  # to choose bins, which cannot be interrupted
 
 
 class CellsSearch:
-    """Holds the closest mixture of cells found, and the certificate once there is one."""
+    """Holds the closest mixture of cells found. Its proofs go to `screens`."""
 
     def __init__(
-        self, problem: Problem, tol: float, budget: Budget, rng: np.random.Generator
+        self,
+        problem: Problem,
+        screens: Screens,
+        method: str,
+        tol: float,
+        budget: Budget,
+        rng: np.random.Generator,
     ) -> None:
-        self._problem, self._tol, self._budget, self._rng = problem, tol, budget, rng
-        self.certificate: Certificate | None = None
-        self._latest = independent = self._distribution(
-            np.zeros((1, problem.d), np.intc), np.ones(1)
-        )
-        self.closest = Closest[JointDistribution](independent, problem.error(independent), tol)
+        self._problem, self._screens, self._method = problem, screens, method
+        self._budget, self._rng = budget, rng
+        # Swaps have their own stream, so a run with a wider tol retraces this one.
+        self._swap_seed = int(rng.integers(2**63))
+        self.closest = Incumbent(problem, tol, "entropy" if method == "entropy" else "swaps")
+        self._columns = ColumnSearch(problem, self.closest, budget, rng)
+        self._columns_tried = method == "swaps"
+        self._offered = np.inf
 
     def run(self) -> None:
-        """Spread-out weights if the target allows them, and otherwise least squares."""
-        self._spread()
-        coupling = None if self._finished else self.narrow()
-        if coupling is None or self._finished:
-            return
-        sizes = [len(masses) for masses, _ in self._problem.variables]
-        for variables in tight_subsets(coupling, sizes):
-            if not self._finished:
-                self.certificate = refute_subset(
-                    self._problem, variables, self._tol, self._budget, self._rng
-                )
-
-    def narrow(self) -> Array | None:
-        """Least squares on ever finer bins. Returns the coupling of the last dual."""
-        coupling = None
-        for binning, last in self._binnings():
-            # A variable with many bins must not drown out the products.
-            sizes = np.array([len(cuts) for cuts in binning.cuts])
-            space = self._space(binning, _LEVEL_WEIGHT * np.minimum(1, 16 / sizes))
-            search = LeastSquares(space, self._rng)
-            start = self._latest.heaviest_points(min(space.n_rows, 2500), self._rng)
-            search.advance(self._budget, space.tiling(*start))
-            refute = functools.partial(self._refute, space)
-            self.certificate = drive(
-                search,
-                functools.partial(self._offer, space),
-                functools.partial(refute, self._tol),
-                _PATIENCE if last else _COARSE_PATIENCE,
-                self._budget,
-                thorough=last,
-            )
-            if self._finished:
-                break
-            dual = search.separator()
-            self.certificate = refute(0 if last else self._tol, dual)
-            if self.certificate:
-                break
-            coupling = space.split(dual)[0]
-        return coupling
-
-    def approach(self) -> None:
-        """Find a near mixture quickly, for a target that is known to be out of reach."""
-        problem = self._problem
-        binning = choose_bins(problem.variables, np.eye(problem.d), 1e-3)
-        if binning.n_rows <= 400:
-            space = CellSpace(binning.variables, problem.clipped, level_weight=3, whiten=False)
-            search = LeastSquares(space, self._rng, dilate=False)
-            drive(search, functools.partial(self._offer, space), lambda _: None, 6, self._budget)
+        couplings = None
+        if self._open and self._method == "entropy":
+            self._screens.try_triples()
+            if self._open:
+                self._columns.spread()
+            self._search_columns(math.inf)
+        elif self._open:
+            couplings = self._couplings(self._problem.clipped)
+            self._cycle(couplings)
+            self._search_columns(_LARGE_SYSTEM)
+        if not self._ended and self.closest.error > 1e-11:
+            self._approach(couplings)
 
     @property
-    def _finished(self) -> bool:
-        return self.closest.solved or self.certificate is not None or self._budget.exhausted
+    def _ended(self) -> bool:
+        return self.closest.solved or self._budget.exhausted
 
-    def _spread(self) -> None:
+    @property
+    def _open(self) -> bool:
+        """Whether the exact target may still be met."""
+        return not self._ended and self._screens.proof is None
+
+    def _couplings(self, aim: Array) -> CouplingSearch:
+        problem, rng = self._problem, np.random.default_rng(self._swap_seed)
+        structure, goal = Structure(aim, *problem.ranges), max(self.closest.tol - 1e-13, 2e-14)
+        return CouplingSearch(problem.variables, structure, problem.target, goal, self._budget, rng)
+
+    def _cycle(self, couplings: CouplingSearch) -> None:
+        """Run cycles until progress dies, with the other searches where they may be quicker."""
+        exact = self._screens.proof is None
+        if exact and not couplings.has_room():
+            self._search_columns(_SMALL_SYSTEM)
+        patient = 1 + (self._budget.seconds_left < math.inf)
+        mark, idle, cycles, approached = np.inf, 0, 0, 0.0
+        while not (self._ended or couplings.done or (exact and self._screens.proof)):
+            before = couplings.error
+            couplings.cycle(change=idle % 2 == 0 and idle > 0)
+            self._offer(couplings)
+            cycles += 1
+            mark, idle = (couplings.error, 0) if couplings.error < mark / 2 else (mark, idle + 1)
+            if exact and self._open and couplings.error > _FAR:
+                self._screens.try_triples()
+            # The cell search keeps few cells, which would not spread as a long table does.
+            if exact and (couplings.length or 0) <= 2 * _SMALL_SYSTEM:
+                self._search_columns(min(_SMALL_SYSTEM, 60 * cycles**2))
+            far = idle > 1 and couplings.error > 5 * _FAR and couplings.work > 3 * approached
+            if couplings.nearly_out_of_time or (far and self._open):
+                couplings.approach(0, couplings.work)
+                self._offer(couplings)
+                approached = couplings.work
+            tired = couplings.work > _MOST_WORK * patient**3 and couplings.error > before / 3
+            if idle >= _PATIENCE * patient or tired:
+                break
+
+    def _search_columns(self, most_rows: float) -> None:
         problem = self._problem
-        least_mass = 10 / pool_size(problem.d * (problem.d + 9) // 2)  # enough cells in each bin
-        binning = choose_bins(problem.variables, problem.clipped, _SHARES[0], least_mass)
-        if self._finished or not binning.has_room(problem.clipped, self._tol / 10):
+        levels = sum(len(masses) for masses, _ in problem.variables)
+        if self._columns_tried or not self._open or math.comb(problem.d, 2) > most_rows:
             return
-        space = self._space(binning, level_weight=1)
-        for cells, weights in tilted_pools(space, self._tol / 2, self._budget, self._rng):
-            if self._offer(space, cells, weights):
+        if levels * _SECONDS_PER_LEVEL > self._budget.seconds_left + 0.5:
+            return
+        if most_rows < math.inf:
+            if most_rows < _SMALL_SYSTEM and levels > 4 * most_rows:
                 return
+            finest = self._columns.finest
+            if finest.n_rows > most_rows or not finest.reaches(problem.clipped, self.closest.error):
+                return
+        self._columns_tried = True
+        self._columns.run()
+        self._screens.add(self._columns.certificate)
 
-    def _binnings(self) -> Iterator[tuple[Binning, bool]]:
-        problem = self._problem
-        finest = choose_bins(problem.variables, problem.clipped, max(self._tol / 100, _SHARES[-1]))
-        # Coarse bins may fail, and are worth a try only if they are much cheaper.
-        tried, worthwhile = 0, finest.n_rows / 1.2
-        for share in _SHARES[:-1] if problem.d**2 / 2 < worthwhile else ():
-            binning = choose_bins(problem.variables, problem.clipped, share)
-            if 1.3 * tried < binning.n_rows < worthwhile:
-                tried = binning.n_rows
-                yield binning, False
-        yield finest, True
+    def _approach(self, couplings: CouplingSearch | None) -> None:
+        """Come as close as possible, which may yet be within tol."""
+        problem, screens, tol = self._problem, self._screens, self.closest.tol
+        if screens.proof and self._method != "entropy":
+            aim = nearest_semidefinite(problem.target, *problem.ranges, self._budget)
+            # What tol leaves is spent on a step toward independence, where there is room.
+            room = min(max(tol - np.abs(aim - problem.target).max(), 0) / 2, 1)
+            couplings = self._couplings((1 - room) * aim + room * np.eye(problem.d))
+            self._offered = np.inf
+            if screens.certificate is None and not self._ended:
+                couplings.cycle()
+        few = self._method != "swaps" and has_few_cells(problem)
+        if couplings and not self._ended:
+            work = 6e4 * problem.d if few else _APPROACH_WORK
+            couplings.approach(NEAR_ENOUGH * problem.least_error(screens.proof), work)
+            self._offer(couplings)
+        if self._ended or self.closest.error < NEAR_ENOUGH * problem.least_error(
+            screens.certificate
+        ):
+            return
+        if few:
+            screens.add(solve_closest(problem, self.closest, self._budget, self._rng))
+        if couplings and screens.proof and screens.certificate is None:
+            self._cycle(couplings)
 
-    def _space(self, binning: Binning, level_weight: float | Array) -> CellSpace:
-        target = np.clip(self._problem.clipped, binning.low, binning.high)
-        conflicts = binning.conflicts(target, min(self._tol, 1e-9) / 10)
-        return CellSpace(binning.variables, target, level_weight, conflicts)
-
-    def _distribution(self, bins: Array, weights: Array) -> CellDistribution:
-        keys = np.ascontiguousarray(bins).view(f"V{bins.shape[1] * bins.itemsize}").ravel()
-        _, distinct, copies = np.unique(keys, return_index=True, return_inverse=True)
-        shares = np.bincount(copies, weights) / weights.sum()
-        used = shares > 1e-100
-        cells, shares = bins[distinct[used]], np.minimum(shares[used], 1)
-        return CellDistribution(self._problem.marginals, read_only(cells), read_only(shares))
-
-    def _offer(self, space: CellSpace, cells: Array, weights: Array) -> bool:
-        self._latest = found = self._distribution(
-            (cells - space.starts[:-1]).astype(np.intc), weights
-        )
-        self.closest.offer(found, self._problem.error(found))
-        return self.closest.solved
-
-    def _refute(self, space: CellSpace, slack: float, dual: Array) -> Certificate | None:
-        """Extend a dual from the bins to all levels, one variable at a time, and test it."""
-        problem = self._problem
-        coupling, potentials = space.split(dual)
-        squares = coupling.diagonal().repeat(np.diff(space.starts)) * space.scores**2 / 2
-        coupling = coupling - np.diag(coupling.diagonal())
-        size = np.abs(coupling).max()
-        if size == 0 or not is_enumerable([len(masses) for masses, _ in problem.variables]):
-            return None
-        coupling /= size
-        scores, lifts = (
-            space.by_variable(space.scores),
-            space.by_variable((potentials + squares) / size),
-        )
-        for k, (_, levels) in enumerate(problem.variables):
-            scores[k], lifts[k] = levels.astype(np.float64), np.zeros(len(levels))
-            lifts[k] = -level_maxima(coupling, scores, lifts, k)
-        # Now no cell has positive energy. The margin covers the rounding of any check of that.
-        reach = np.abs(coupling).sum(axis=1)
-        ceilings = [
-            1e-13 * (np.abs(lifts[k]) + reach[k] * scores[k] ** 2) - lifts[k]
-            for k in range(problem.d)
-        ]
-        bound = sum(masses @ ceilings[k] for k, (masses, _) in enumerate(problem.variables))
-        bound += 1e-13 * (abs(bound) + reach.sum())
-        fault = "break an inequality that every combination of their levels meets"
-        return problem.suspect(slack).accuse(
-            "enumeration", range(problem.d), coupling, bound, fault, tuple(ceilings)
-        )
-
-
-def refute_subset(
-    problem: Problem, variables: Array, tol: float, budget: Budget, rng: np.random.Generator
-) -> Certificate | None:
-    """A proof that these few variables alone are impossible, if there is one."""
-    part = problem.subset(variables)
-    if not is_enumerable([len(marginal.values) for marginal in part.marginals]):
-        return None
-    search = CellsSearch(part, max(tol, 1e-10), budget, rng)
-    search.narrow()
-    if search.certificate is None:
-        return None
-    return dataclasses.replace(search.certificate, variables=tuple(map(int, variables)))
+    def _offer(self, couplings: CouplingSearch) -> None:
+        if couplings.error < min(self._offered, self.closest.error) and (best := couplings.best):
+            self._offered = couplings.error
+            self.closest.offer_cells(best.bins, best.weights, "swaps")

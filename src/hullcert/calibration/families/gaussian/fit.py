@@ -9,10 +9,13 @@ from hullcert.calibration.certificate import Certificate
 from hullcert.calibration.distribution import JointDistribution
 from hullcert.calibration.families.extreme.faces import tie_variables
 from hullcert.calibration.families.gaussian.distribution import GaussianDistribution
-from hullcert.calibration.families.gaussian.integrals import NEARLY_ONE, PairIntegrals
+from hullcert.calibration.families.gaussian.integrals import NEARLY_ONE, Allowance, PairIntegrals
 from hullcert.calibration.inequalities import Suspect, negative_direction
 from hullcert.calibration.problem import Problem
 from hullcert.core import Array, Budget, read_only
+
+_QUICK_SECONDS = 0.7  # about what swaps take on a long table
+_SECONDS_PER_PAIR = 2e-4
 
 
 class GaussianSearch:
@@ -20,13 +23,17 @@ class GaussianSearch:
 
     def __init__(self, problem: Problem, tol: float, budget: Budget) -> None:
         self._problem, self._tol, self._budget = problem, tol, budget
-        self._integrals = PairIntegrals(problem.variables)
+        self._integrals = PairIntegrals(problem.variables, problem.ranges)
+        self.gave_up = False  # on a target that it may yet reach
         self.latent = np.eye(problem.d)  # pair by pair, semidefinite or not
         independent = GaussianDistribution(problem.marginals, read_only(np.eye(problem.d)))
         self.closest = Closest[JointDistribution](independent, problem.error(independent), tol)
 
-    def run(self) -> None:
+    def run(self, thorough: bool) -> None:
+        """Unless `thorough`, leave to the other families what would take long."""
         problem, (low, high) = self._problem, self._problem.ranges
+        patience = np.inf if thorough else _QUICK_SECONDS + _SECONDS_PER_PAIR * problem.d**2 / 2
+        allowance = Allowance(self._budget, patience)
         # Next to a bound, many latent values are within tol. The mildest is the likeliest to fit.
         margin = np.minimum(self._tol / 2, np.minimum(high, -low))
         inward = np.clip(problem.target, low + margin, high - margin)
@@ -34,11 +41,16 @@ class GaussianSearch:
         for target in [problem.target] + [inward] * bool(np.any(inward != problem.target)):
             if self.closest.solved or self._budget.exhausted:
                 return
-            latent = self._integrals.latents(target, self._budget)
+            latent = self._integrals.latents(target, allowance)
             if np.isnan(latent).any():
+                self.gave_up = bool(np.linalg.eigvalsh(problem.target)[0] > 1e-10)
                 return
             self.latent = latent
             found = GaussianDistribution(problem.marginals, read_only(_made_definite(latent)))
+            if self._integrals.seconds(found.latent) > min(
+                patience, self._budget.seconds_left + 0.3
+            ):
+                return
             self.closest.offer(found, problem.error(found))
             self._budget.spend(1, self.closest.error)
 
@@ -52,7 +64,9 @@ class GaussianSearch:
         variables, (b,) = np.array(found.variables), found.witness
         part, helpful = problem.subset(variables), np.where(np.outer(b, b) > 0, 1, -1)
         integrals = PairIntegrals(part.variables)
-        limits = integrals.latents(part.target + helpful * max(self._tol, 1e-11), self._budget)
+        limits = integrals.latents(
+            part.target + helpful * max(self._tol, 1e-11), Allowance(self._budget)
+        )
         if np.isnan(limits).any():
             return None
         unsafe = helpful * (integrals.correlations(limits) - part.target) < 1e-12

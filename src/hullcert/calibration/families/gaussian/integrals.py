@@ -5,6 +5,7 @@ correlation into a power series in the latent correlation (Mehler's formula). Th
 slowly next to 1 and -1, where Owen's T function takes over.
 """
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -17,6 +18,8 @@ from hullcert.core import Array, Budget
 # A latent correlation is 1 in size, or at most this, beyond which it could not be verified.
 NEARLY_ONE = 1 - 2.0**-34
 _TERMS = (128, 1024, 8192)
+# For one term of one level, and for Owen's T on one pair of thresholds, on a 2 GHz core.
+_SERIES_SECONDS, _WEDGE_SECONDS = 2e-9, 5e-7
 
 
 def thresholds(masses: Array) -> Array:
@@ -26,13 +29,27 @@ def thresholds(masses: Array) -> Array:
     return np.maximum.accumulate(np.where(below < above, nearer, -nearer))
 
 
+class Allowance:
+    """A budget, and a number of seconds that is spent by counting steps, so that a call repeats."""
+
+    def __init__(self, budget: Budget, seconds: float = np.inf) -> None:
+        self._budget, self.seconds = budget, seconds
+
+    def covers(self, seconds: float) -> bool:
+        """Charge for the next steps, and say whether to take them."""
+        self.seconds -= seconds
+        return self.seconds >= 0 and self._budget.seconds_left > 0
+
+
 class PairIntegrals:
     """Maps latent correlations to correlations and back, for variables as (masses, scores)."""
 
-    def __init__(self, variables: Sequence[tuple[Array, Array]]) -> None:
+    def __init__(
+        self, variables: Sequence[tuple[Array, Array]], ranges: tuple[Array, Array] | None = None
+    ) -> None:
+        self._variables, self._given_ranges = variables, ranges
         self._thresholds = [thresholds(masses) for masses, _ in variables]
         self._jumps = [np.diff(scores).astype(np.float64) for _, scores in variables]
-        self._low, self._high = score_ranges(variables)
         kinds: dict[bytes, int] = {}
         self._first_alike = np.array(
             [
@@ -41,26 +58,48 @@ class PairIntegrals:
             ]
         )
 
+    @functools.cached_property
+    def _ranges(self) -> tuple[Array, Array]:
+        return self._given_ranges or score_ranges(self._variables)
+
     def correlations(self, latent: Array) -> Array:
         """The correlation matrix that a latent matrix gives."""
-        known = np.where(latent == 1, self._high, np.where(latent == -1, self._low, np.nan))
-        known[latent == 0] = 0
-        return self._map(latent, known, hermite.evaluate, self._near_one, Budget())
+        known = np.where(latent == 0, 0, np.nan)
+        if np.count_nonzero(np.abs(latent) == 1) > len(latent):
+            low, high = self._ranges
+            known = np.where(latent == 1, high, np.where(latent == -1, low, known))
+        return self._map(latent, known, hermite.evaluate, self._near_one, Allowance(Budget()))
 
-    def latents(self, target: Array, budget: Budget) -> Array:
+    def seconds(self, latent: Array) -> float:
+        """Roughly the time that `correlations` spends on the levels, from a count of its steps."""
+        sizes = np.where(np.abs(latent) < 1, np.abs(latent), 0)
+        reaches = [hermite.reach(n_terms) for n_terms in _TERMS]
+        tiers = np.searchsorted(reaches, np.where(sizes <= reaches[-1], sizes, 0).max(axis=1))
+        steps = sum(_TERMS[tiers[k]] * len(self._jumps[k]) for k in np.unique(self._first_alike))
+        rows, columns = np.nonzero(np.triu(sizes > reaches[-1]))
+        alike, wedges = self._first_alike, 0
+        for k, l, value in set(
+            zip(alike[rows], alike[columns], latent[rows, columns], strict=True)
+        ):
+            cuts = np.sort(np.sign(value) * self._thresholds[l])
+            wedges += _neighbours(self._thresholds[k], cuts, abs(value))[1].sum()
+        return float(_SERIES_SECONDS * steps + _WEDGE_SECONDS * wedges)
+
+    def latents(self, target: Array, allowance: Allowance) -> Array:
         """Each pair's latent correlation; 1 or -1 out of range, and NaN if time ran out."""
-        known = np.where(target >= self._high - 1e-14, 1.0, np.nan)
-        known[target <= self._low + 1e-14] = -1
+        low, high = self._ranges
+        known = np.where(target >= high - 1e-14, 1.0, np.nan)
+        known[target <= low + 1e-14] = -1
         known[target == 0] = 0
-        return self._map(target, known, hermite.invert, self._invert_near_one, budget)
+        return self._map(target, known, hermite.invert, self._invert_near_one, allowance)
 
     def _map(
         self,
         given: Array,
         known: Array,
         by_series: Callable[[Array, Array, Array, Array], Array],
-        by_pair: Callable[[int, int, float], float],
-        budget: Budget,
+        by_pair: Callable[[int, int, float, Allowance], float],
+        allowance: Allowance,
     ) -> Array:
         np.fill_diagonal(known, 1)
         rows, columns = np.nonzero(np.triu(np.isnan(known)))
@@ -71,9 +110,9 @@ class PairIntegrals:
             if len(todo) == 0:
                 continue
             used = np.union1d(first[todo], second[todo])
-            series = self._coefficients(used, n_terms, budget)
+            series = self._coefficients(used, n_terms, allowance)
             for block in np.array_split(todo, 1 + len(todo) * n_terms // 2**23):
-                if series is not None and budget.seconds_left > 0:
+                if series is not None and allowance.covers(0):
                     places = (
                         np.searchsorted(used, first[block]),
                         np.searchsorted(used, second[block]),
@@ -81,16 +120,18 @@ class PairIntegrals:
                     found[block] = by_series(series, *places, values[block])
         solved: dict[tuple[int, int, float], float] = {}
         for i in np.flatnonzero(np.isnan(found)):
-            if budget.seconds_left <= 0:
+            if not allowance.covers(0):
                 break
             key = (first[i], second[i], values[i])
             if key not in solved:
-                solved[key] = by_pair(rows[i], columns[i], values[i])
-            found[i] = solved[key]
+                solved[key] = by_pair(rows[i], columns[i], values[i], allowance)
+            found[i] = solved[key] if allowance.covers(0) else np.nan
         known[rows, columns] = known[columns, rows] = found
         return known
 
-    def _coefficients(self, used: Array, n_terms: int, budget: Budget) -> Array | None:
+    def _coefficients(self, used: Array, n_terms: int, allowance: Allowance) -> Array | None:
+        if not allowance.covers(_SERIES_SECONDS * n_terms * sum(len(self._jumps[k]) for k in used)):
+            return None
         series, width = np.zeros((len(used), n_terms)), 2**21 // n_terms
         for row, k in zip(series, used, strict=True):
             for first in range(0, len(self._jumps[k]), width):
@@ -98,29 +139,32 @@ class PairIntegrals:
                     self._thresholds[k][first : first + width], n_terms
                 )
                 row += steps @ self._jumps[k][first : first + width]
-                if budget.seconds_left <= 0:
+                if not allowance.covers(0):
                     return None
         return series
 
-    def _near_one(self, k: int, l: int, latent: float) -> float:
+    def _near_one(self, k: int, l: int, latent: float, allowance: Allowance) -> float:
         sign = 1 if latent > 0 else -1
         total = 0.0
         cuts, jumps = sign * self._thresholds[l][::sign], self._jumps[l][::sign]
         for i, j, deficits in _deficits(self._thresholds[k], cuts, abs(latent)):
             total += (self._jumps[k][i] * jumps[j] * deficits).sum()
-        return float((self._high if sign > 0 else self._low)[k, l] - sign * total)
+            if not allowance.covers(_WEDGE_SECONDS * len(i)):
+                return np.nan
+        return float(self._ranges[sign > 0][k, l] - sign * total)
 
-    def _invert_near_one(self, k: int, l: int, target: float) -> float:
+    def _invert_near_one(self, k: int, l: int, target: float, allowance: Allowance) -> float:
         from scipy.optimize import brentq
 
         sign = 1 if target > 0 else -1
 
         def excess(angle: float) -> float:
-            return sign * (self._near_one(k, l, sign * np.cos(angle)) - target)
+            reached = self._near_one(k, l, sign * np.cos(angle), allowance)
+            return 0.0 if np.isnan(reached) else sign * (reached - target)  # 0 ends the search
 
         least = narrow = np.arccos(NEARLY_ONE)
         if (miss := excess(least)) <= 0:
-            end = (self._high if sign > 0 else self._low)[k, l]
+            end = self._ranges[sign > 0][k, l]
             return sign * (NEARLY_ONE if -miss < abs(end - target) else 1.0)
         # Narrow angles are the cheap ones, since few pairs of thresholds matter.
         while excess(wide := min(4 * narrow, 1.5)) > 0 and wide < 1.5:
@@ -147,14 +191,20 @@ def copula_table(first: Array, second: Array, latent: float) -> Array:
     return np.asarray(coupling_table(first, second) - np.diff(np.diff(shortfall, axis=0), axis=1))
 
 
+def _neighbours(first: Array, second: Array, latent: float) -> tuple[Array, Array]:
+    """For each of `first`, the lowest of `second` near enough to matter, and how many are."""
+    band = 10 * np.sqrt(2 * (1 - latent))
+    lowest = np.searchsorted(second, first - band)
+    return lowest, np.searchsorted(second, first + band) - lowest
+
+
 def _deficits(first: Array, second: Array, latent: float) -> Iterator[tuple[Array, Array, Array]]:
     """Blocks of (i, j, how far P(X <= first[i], Y <= second[j]) is below its value at latent 1).
 
     Pairs too far apart to matter are left out.
     """
-    band, sine = 10 * np.sqrt(2 * (1 - latent)), np.sqrt((1 - latent) * (1 + latent))
-    lowest = np.searchsorted(second, first - band)
-    counts = np.searchsorted(second, first + band) - lowest
+    sine = np.sqrt((1 - latent) * (1 + latent))
+    lowest, counts = _neighbours(first, second, latent)
     for rows in np.array_split(np.arange(len(first)), 1 + counts.sum() // 2**17):
         i = rows.repeat(counts[rows])
         j = lowest[i] + np.arange(len(i)) - np.searchsorted(i, i)

@@ -1,0 +1,85 @@
+"""The linear program over listed cells, for HiGHS."""
+
+import dataclasses
+
+import numpy as np
+from scipy import sparse
+
+from hullcert.calibration.algorithms.coupling import Variables
+from hullcert.calibration.bounds import run_starts
+from hullcert.core import Array, Budget
+
+_SCALE = 1e3  # HiGHS's tolerances are absolute, so the total weight is this
+
+
+@dataclasses.dataclass(frozen=True)
+class Optimum:
+    """Weights, their largest error in a correlation, and the dual as `CellSpace` has it."""
+
+    weights: Array
+    error: float
+    coupling: Array
+    potentials: Array
+
+
+def nearest_mixture(
+    variables: Variables,
+    target: Array,
+    cells: Array,
+    budget: Budget,
+    held: Array | None = None,
+) -> Optimum | None:
+    """The weights with the right marginals and the least largest error in a correlation.
+
+    If that leaves a choice, they keep as much as they can of the weights `held`.
+    None if these cells cannot carry the marginals, or time runs out.
+    """
+    from scipy.optimize import linprog  # slow to import, and most calls do without
+
+    if budget.seconds_left <= 0:
+        return None
+    n, d = cells.shape
+    masses, scores = (
+        np.concatenate(part).astype(np.float64) for part in zip(*variables, strict=True)
+    )
+    levels = cells + run_starts([len(part) for part, _ in variables])[:-1]
+    entries = np.ones(cells.size), levels.ravel(), np.arange(0, cells.size + 1, d)
+    marginals = sparse.csc_array(entries, shape=(len(masses), n))
+    # Measured from each variable's commonest level, most products are zero.
+    origins = np.array([own[part.argmax()] for part, own in variables], np.float64)
+    z, (k, l) = scores[levels] - origins, np.triu_indices(d, 1)
+    products = sparse.csc_array((z[:, k] * z[:, l]).T)
+    wanted = _SCALE * (target[k, l] + origins[k] * origins[l])
+
+    # A held cell has a second column, which is free of charge up to the weight that it holds.
+    columns, costs, limits = np.arange(n), np.zeros(n), np.full(n, np.inf)
+    if held is not None:
+        kept = np.flatnonzero(held)
+        columns = np.append(columns, kept)
+        costs = np.append(np.full(n, 1e-4), np.zeros(len(kept)))
+        limits = np.append(limits, _SCALE * held[kept])
+    slack, products = np.full((len(k), 1), -1.0), products[:, columns]
+    found = linprog(
+        np.append(costs, 1 if held is None else 1e5) * _SCALE,
+        A_ub=sparse.block_array([[products, slack], [-products, slack]]),
+        b_ub=np.append(wanted, -wanted),
+        A_eq=sparse.hstack([marginals[:, columns], np.zeros((len(masses), 1))]),
+        b_eq=_SCALE * masses,
+        bounds=np.column_stack([np.zeros(len(columns) + 1), np.append(limits, np.inf)]),
+        options={
+            "time_limit": min(budget.seconds_left, 1e6),
+            "maxiter": 10_000,
+        },
+    )
+    if found.status != 0:
+        return None
+    coupling, (above, below) = np.zeros((d, d)), np.split(found.ineqlin.marginals / _SCALE, 2)
+    coupling[k, l] = coupling[l, k] = above - below
+    # Back from the shifted scores: the linear and constant terms go to the levels.
+    slopes = coupling @ origins
+    sizes = [len(part) for part, _ in variables]
+    potentials = found.eqlin.marginals / _SCALE - slopes.repeat(sizes) * (
+        scores - origins.repeat(sizes) / 2
+    )
+    weights = np.bincount(columns, np.maximum(found.x[:-1], 0)) / _SCALE
+    return Optimum(weights, float(found.x[-1] / _SCALE), coupling, potentials)

@@ -1,0 +1,108 @@
+"""Couplings: weighted rows that carry the marginals, however their columns are ordered."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from hullcert.calibration.algorithms.products import matmul
+from hullcert.calibration.bounds import bin_means
+from hullcert.core import Array
+
+Variables = Sequence[tuple[Array, Array]]  # each as long double (masses, ascending scores)
+
+_LONGEST_TABLE = 2**22
+
+
+@dataclasses.dataclass(frozen=True)
+class Coupling:
+    """Each row names a bin of each variable, and `scores` holds the mean score of each bin.
+
+    The first rows are whole, with weight 1, and any others are pieces of rows.
+    """
+
+    bins: Array
+    weights: Array
+    scores: list[Array]
+
+    @property
+    def size(self) -> int:
+        """The total weight."""
+        return round(self.weights.sum())
+
+    def z(self, rows: Array | slice = slice(None)) -> Array:
+        """The scores of these rows."""
+        starts = np.cumsum([0, *map(len, self.scores[:-1])], dtype=np.intc)
+        return np.asarray(np.concatenate(self.scores).take(self.bins[rows] + starts))
+
+    def moments(self) -> Array:
+        """The mean of ``z z^T``. Off the diagonal, these are the correlations."""
+        z = self.z()
+        z *= np.sqrt(self.weights / self.size)[:, None]
+        return matmul(z.T, z)
+
+    def resampled(self, size: int, rng: np.random.Generator) -> Array:
+        """The scores of `size` rows that stand for these, by systematic sampling."""
+        ends = self.weights.cumsum()
+        points = (np.arange(size) + rng.random()) * (ends[-1] / size)
+        return self.z(np.searchsorted(ends[:-1], points))
+
+
+class Strata:
+    """Cuts each variable's quantiles into `size` parts of equal probability, one for each row.
+
+    A bin ends at the part nearest to the end of a level. So there are no more bins than levels or
+    rows, and if every probability is a multiple of ``1 / size``, the bins are the levels.
+
+    Attributes
+    ----------
+    edges : list of ndarray
+        For each variable, the rank at which each bin begins, and then `size`.
+    variables : list of (masses, scores)
+        The bins, with their mean scores.
+    exact : ndarray
+        For each variable, whether its bins are its levels.
+    """
+
+    def __init__(self, variables: Variables, size: int) -> None:
+        self.size, self.edges, self.variables = size, [], []
+        self.exact = np.zeros(len(variables), bool)
+        for k, (masses, scores) in enumerate(variables):
+            ends = (masses.cumsum()[:-1] * size).astype(np.float64)
+            # Even a very rare level gets a row, or its variable could seem constant.
+            cuts = np.clip(np.rint(ends), 1, size - 1)
+            self.exact[k] = np.abs(cuts - ends).max() < 1e-13 * size and np.diff(cuts).all()
+            self.edges.append(np.concatenate([[0], np.unique(cuts), [size]]).astype(np.intc))
+            bins = np.diff(self.edges[-1]) / np.longdouble(size)
+            self.variables.append(
+                (bins, scores if self.exact[k] else bin_means(masses, scores, bins))
+            )
+
+    def by_rank(self, per_bin: Sequence[Array]) -> Array:
+        """A value of each bin, repeated for each of its ranks; one row a variable."""
+        return np.array(
+            [np.repeat(x, np.diff(e)) for x, e in zip(per_bin, self.edges, strict=True)]
+        )
+
+    def coupling(self, order: Array) -> Coupling:
+        """The whole rows in which ``order[k]`` lists variable k from low to high."""
+        bins = np.empty(order.shape, np.intc)
+        for k, edges in enumerate(self.edges):
+            bins[k, order[k]] = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
+        scores = [means.astype(np.float64) for _, means in self.variables]
+        return Coupling(np.ascontiguousarray(bins.T), np.ones(self.size), scores)
+
+
+def common_length(variables: Variables) -> int | None:
+    """The least n such that every probability is a multiple of 1 / n, as in a table of n rows."""
+    masses, n = np.concatenate([part for part, _ in variables]).astype(np.float64), 1
+    while True:
+        misses = np.abs(masses * n - np.maximum(np.rint(masses * n), 1)) > 1e-14 * n * masses
+        if not misses.any():
+            return n
+        nearest = Fraction(masses[misses].min()).limit_denominator(_LONGEST_TABLE)
+        previous, n = n, math.lcm(n, nearest.denominator)
+        if n == previous or n > _LONGEST_TABLE:
+            return None

@@ -1,0 +1,94 @@
+"""What the swaps descend on: two augmented Lagrangians, one for each kind of answer."""
+
+import dataclasses
+
+import numpy as np
+
+from hullcert.calibration.algorithms.structure import NO_ROOM
+from hullcert.calibration.algorithms.swaps import Swaps
+from hullcert.core import Array, Budget
+
+_STEP = 0.3  # of the residual that a multiplier gains; a sweep is only a partial minimisation
+_GROWTH = 1.3  # in each sweep, of a force that has not yet had its effect
+_LEAST_PUSH, _MOST_PUSH = 30.0, 1e7  # on a tie; the least outweighs a typical swap's curvature
+_LOCK = 1e9
+_MOST_GAIN = 1e3
+_NORMALS = 4
+_LEVEL = 0.9  # of the least error so far, at which the minimax search aims
+
+
+@dataclasses.dataclass
+class _Normal:
+    direction: Array
+    dual: Array  # its product with `direction` is 1
+    gain: float = _STEP
+    last: float = 0.0
+    multiplier: float = 0.0
+
+
+class ExactLagrangian:
+    """For a residual of zero.
+
+    Near a face of the attainable set, the multiplier must grow large along the face's normal,
+    though the residual there is small. So it has a gain of its own along each normal that it is
+    told of, which grows while the residual keeps its sign. Ties are pushed likewise.
+
+    `lock` is the normal of the faces that already hold exactly, and that no swap may leave.
+    """
+
+    def __init__(self, swaps: Swaps, ties: Array, lock: Array) -> None:
+        self.swaps, self.lock = swaps, lock
+        self._ties = ties * np.sqrt(np.outer(swaps.metric.diagonal(), swaps.metric.diagonal()))
+        self._multiplier, self._push = np.zeros(ties.shape), np.full(ties.shape, _LEAST_PUSH)
+        self._normals: list[_Normal] = []
+        self._usual = np.inf
+
+    def sweep(self, budget: Budget) -> None:
+        swaps = self.swaps
+        shift = self._multiplier + sum(n.multiplier * n.direction for n in self._normals)
+        gradient = swaps.gradient(swaps.residual + shift)
+        swaps.sweep(gradient + self._push * self._ties + _LOCK * self.lock, budget)
+        self._multiplier += _STEP * swaps.residual
+        length = swaps.length(swaps.residual)
+        # Forces that have doubled the residual are doing more harm than good.
+        if not self._normals or length < self._usual / 2:
+            self._usual = length
+        self._usual *= 1.002 if length > self._usual else 0.97
+        calm = length < 2 * self._usual
+        for normal in self._normals:
+            along = float((normal.dual * swaps.residual).sum())
+            factor = _GROWTH if calm and along * normal.last > 0 else 0.3
+            normal.gain, normal.last = min(max(normal.gain * factor, 0.01), _MOST_GAIN), along
+            normal.multiplier = (normal.multiplier + normal.gain * along) * (1 if calm else 0.9)
+        self._push *= np.where(np.abs(swaps.residual) > NO_ROOM, _GROWTH, 0.9)
+        np.clip(self._push, _LEAST_PUSH, _MOST_PUSH, out=self._push)
+
+    def add_normal(self, residual: Array) -> None:
+        """Note a residual that no mixture of single swaps could remove."""
+        dual = self.swaps.gradient(residual)
+        if (size := (dual * residual).sum()) > 0:
+            self._normals.insert(0, _Normal(residual, dual / size))
+        if len(self._normals) > _NORMALS:
+            oldest = self._normals.pop()
+            self._multiplier += oldest.multiplier * oldest.direction
+
+
+class MinimaxLagrangian:
+    """For the least largest error: entries count only by their excess over a level.
+
+    The level stays a little below the best error so far. The swaps' metric must be the identity.
+    """
+
+    def __init__(self, swaps: Swaps) -> None:
+        self.swaps, self.error = swaps, float(np.abs(swaps.residual).max())
+        self._multiplier = np.zeros_like(swaps.residual)
+
+    def sweep(self, budget: Budget) -> None:
+        swaps = self.swaps
+        swaps.sweep(swaps.gradient(self._excess()), budget)
+        self.error = min(self.error, float(np.abs(swaps.residual).max()))
+        self._multiplier += 0.5 * (self._excess() - self._multiplier)
+
+    def _excess(self) -> Array:
+        shifted, level = self.swaps.residual + self._multiplier, _LEVEL * self.error
+        return np.asarray(shifted - np.clip(shifted, -level, level))

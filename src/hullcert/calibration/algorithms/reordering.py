@@ -1,0 +1,78 @@
+"""Orders whole columns at once, by the Douglas-Rachford iteration.
+
+It reflects between two sets of matrices: those whose columns hold the right scores, which sorting
+projects on, and those with the target's second moments, which a polar factor projects on.
+"""
+
+import os
+
+import numpy as np
+from scipy import linalg
+
+from hullcert.calibration.algorithms.coupling import Coupling, Strata
+from hullcert.calibration.algorithms.products import matmul
+from hullcert.calibration.algorithms.structure import Structure
+from hullcert.core import Array
+
+
+def P(k, v):
+    return type(v)(os.environ.get(k, v))
+
+
+_REFLECTION = 0.97  # at 1 the iterates drift where the sets do not meet; at 0 they stick early
+
+
+class Reordering:
+    """The iteration, from a Gaussian sample. `step` below 1 damps it."""
+
+    def __init__(
+        self, strata: Strata, structure: Structure, rng: np.random.Generator, step: float = 1
+    ) -> None:
+        self.strata, self._rng, self._step = strata, rng, step
+        self._sorted = strata.by_rank([scores.astype(np.float64) for _, scores in strata.variables])
+        rank = min(np.count_nonzero(structure.values > 1e-12), strata.size - 1)
+        self._factor = structure.vectors[:, -rank:] * np.sqrt(structure.values[-rank:])
+        self.latent = matmul(self._factor, rng.standard_normal((rank, strata.size)))
+        self.order = np.zeros((0, 0), np.intp)
+
+    def advance(self) -> Array:
+        """Set `order`, move on, and return the correlations under that order."""
+        size, latent = self.strata.size, self.latent
+        self.order, z = np.argsort(latent, axis=1), np.empty(latent.shape)
+        for row, order, scores in zip(z, self.order, self._sorted, strict=True):
+            row[order] = scores
+        correlations = matmul(z, z.T) / size
+        np.fill_diagonal(correlations, 1)
+
+        surplus = _REFLECTION * (latent - z)
+        components = matmul(self._factor.T, z - surplus)
+        components -= components.mean(axis=1, keepdims=True)
+        values, vectors = linalg.eigh(matmul(components, components.T) / size, check_finite=False)
+        whiten = matmul(vectors / np.sqrt(np.maximum(values, 1e-14)), vectors.T)
+        surplus += matmul(matmul(self._factor, whiten), components)
+        surplus += 1e-9 * self._rng.random(size)  # parts equal rows, which would stay equal
+        self.latent = surplus if self._step == 1 else latent + self._step * (surplus - latent)
+        return correlations
+
+    def coupling(self) -> Coupling:
+        return self.strata.coupling(self.order)
+
+
+def order_like(latent: Array, strata: Strata, ties: Array) -> Array:
+    """The order of each row of `latent`, except where a tie to a finer variable dictates it."""
+    tied = ties.any(axis=1)
+    order = np.empty(latent.shape, np.intc)
+    for k in np.flatnonzero(~tied):
+        order[k] = np.argsort(latent[k])
+    sizes = np.array([len(edges) for edges in strata.edges])
+    middles: dict[int, Array] = {}  # twice the middle rank of each row's bin
+    for k in sorted(np.flatnonzero(tied), key=lambda k: -sizes[k]):
+        partners = np.flatnonzero(ties[k])
+        twins = [l for l in partners if sizes[l] == sizes[k] > 3]  # such as x and log x
+        wish = latent[k] + sum(ties[k, l] * latent[l] for l in twins)
+        key = wish / (3 * np.abs(wish).max() + 1e-300)
+        key += sum(ties[k, l] * middles[l] for l in partners if l in middles)
+        order[k], edges = np.argsort(key), strata.edges[k]
+        middles[k] = np.empty(strata.size, np.intc)
+        middles[k][order[k]] = np.repeat(edges[:-1] + edges[1:], np.diff(edges))
+    return order

@@ -1,0 +1,91 @@
+"""What a target on the boundary says about every distribution that has it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import linalg
+
+from hullcert._kernels.swaps import Link
+from hullcert.calibration.algorithms.coupling import Strata
+from hullcert.calibration.algorithms.products import matmul
+from hullcert.core import Array
+
+NO_ROOM = 1e-11  # a pair this near its bound is on it
+NO_VARIANCE = 1e-10  # a combination with this little variance is constant, as in float32 data
+_FEW_LEVELS = 12  # a pair with more can break its tie at almost no cost, so it is never allowed to
+_LARGEST_RELATION = 24  # variables; a longer one comes from a table with few rows
+
+
+class Structure:
+    """The ties and the linear relations of a target.
+
+    Attributes
+    ----------
+    ties : ndarray
+        1 for a pair on its upper bound, which can only rise together; -1 on its lower bound.
+    null : ndarray
+        Orthonormal columns v, for which ``v @ z`` is always zero.
+    relations : list of ndarray
+        The variables in each of a basis of such relations.
+    """
+
+    def __init__(self, target: Array, low: Array, high: Array) -> None:
+        self.target = target
+        self.ties = ((high - target < NO_ROOM) * 1 - (target - low < NO_ROOM)).astype(np.int8)
+        np.fill_diagonal(self.ties, 0)
+        self.values, self.vectors = linalg.eigh(target)
+        semidefinite = self.values[0] > -NO_VARIANCE
+        self.null = self.vectors[:, (self.values < NO_VARIANCE) & semidefinite]
+        self._basis = echelon_basis(self.null)
+        self.relations = [np.flatnonzero(np.abs(v) > 1e-5) for v in self._basis]
+
+    def links(self, strata: Strata) -> Array:
+        """What a swap of one variable must do about each other one."""
+        links, edges = self.ties.copy(), strata.edges
+        for relation in self.relations:
+            if len(relation) <= min(_LARGEST_RELATION, len(links) - 1):
+                links[np.ix_(relation, relation)] = Link.RELATED
+        np.fill_diagonal(links, 0)
+        fine = np.array([len(cuts) - 1 > _FEW_LEVELS for cuts in edges])
+        for k, l in np.argwhere(self.ties * fine[:, None]):
+            turned = edges[l] if self.ties[k, l] > 0 else strata.size - edges[l]
+            if np.isin(turned, edges[k]).all():
+                links[k, l] = links[l, k] = Link.FUNCTION * self.ties[k, l]
+        return links
+
+    def blocks(self, few_levels: Array) -> Iterator[Array]:
+        """The sets of variables that relations join, or ties among those with `few_levels`."""
+        joined = (self.ties != 0) & np.outer(few_levels, few_levels)
+        for relation in self.relations:
+            joined[np.ix_(relation, relation)] = True
+        left = joined.any(axis=1)
+        while left.any():
+            block, count = np.arange(len(left)) == left.argmax(), 0
+            while block.sum() > count:
+                count, block = block.sum(), block | joined[block].any(axis=0)
+            left &= ~block
+            yield np.flatnonzero(block)
+
+    def normal(self, residual: Array) -> Array:
+        """The normal of the faces that a coupling with this residual is already on."""
+        basis = self._basis / np.linalg.norm(self._basis, axis=1, keepdims=True)
+        kept = basis[np.abs((matmul(basis, residual) * basis).sum(axis=1)) < NO_ROOM]
+        return np.asarray(self.ties * (np.abs(residual) < NO_ROOM) - matmul(kept.T, kept))
+
+    def projector(self, block: Array) -> Array:
+        """The projector on the relations within a block."""
+        inside = np.zeros_like(self.null)
+        inside[block] = self.null[block]
+        return matmul(inside, inside.T)
+
+
+def echelon_basis(vectors: Array) -> Array:
+    """Rows that span these columns, each with an entry 1 where the others have 0.
+
+    Relations that share no variable come out apart.
+    """
+    count = vectors.shape[1]
+    if count == 0:
+        return vectors.T
+    pivots = linalg.qr(vectors.T, mode="r", pivoting=True)[1][:count]
+    return np.asarray(linalg.solve(vectors[pivots].T, vectors.T))

@@ -1,0 +1,167 @@
+"""The cell search, which has a row for each bin, and can show that a target is impossible."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from hullcert.calibration.algorithms.cell_space import CellSpace
+from hullcert.calibration.algorithms.drive import drive
+from hullcert.calibration.algorithms.enumeration import is_enumerable, level_maxima, tight_subsets
+from hullcert.calibration.algorithms.least_squares import LeastSquares
+from hullcert.calibration.algorithms.population import pool_size, tilted_pools
+from hullcert.calibration.certificate import Certificate
+from hullcert.calibration.families.cells.binning import Binning, choose_bins
+from hullcert.calibration.families.cells.incumbent import Incumbent
+from hullcert.calibration.problem import Problem
+from hullcert.core import Array, Budget
+
+_SHARES = (2e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8, 1e-13)  # of each variance, lost within bins
+_LEVEL_WEIGHT = 0.2
+_PATIENCE = 40
+_COARSE_PATIENCE = 12  # while finer bins are still to come
+
+
+class ColumnSearch:
+    """Offers its mixtures to `incumbent`, and holds the certificate once there is one.
+
+    Attributes
+    ----------
+    certificate : Certificate or None
+        An inequality that the target breaks, though perhaps by less than `tol`.
+    """
+
+    def __init__(
+        self, problem: Problem, incumbent: Incumbent, budget: Budget, rng: np.random.Generator
+    ) -> None:
+        self._problem, self._incumbent, self._budget, self._rng = problem, incumbent, budget, rng
+        self._tol, self._latest = incumbent.tol, incumbent.answer
+        self.certificate: Certificate | None = None
+
+    @functools.cached_property
+    def finest(self) -> Binning:
+        problem = self._problem
+        return choose_bins(problem.variables, problem.clipped, max(self._tol / 100, _SHARES[-1]))
+
+    def run(self) -> None:
+        """Least squares from the closest mixture so far, and then on the variables it blames."""
+        self._latest = self._incumbent.answer
+        coupling = None if self._finished else self.narrow()
+        if coupling is None or self._finished:
+            return
+        sizes = [len(masses) for masses, _ in self._problem.variables]
+        for variables in tight_subsets(coupling, sizes):
+            if not self._finished:
+                self.certificate = refute_subset(
+                    self._problem, variables, self._tol, self._budget, self._rng
+                )
+
+    def narrow(self) -> Array | None:
+        """Least squares on ever finer bins. Returns the coupling of the last dual."""
+        coupling = None
+        for binning, last in self._binnings():
+            # A variable with many bins must not drown out the products.
+            sizes = np.array([len(cuts) for cuts in binning.cuts])
+            space = self._space(binning, _LEVEL_WEIGHT * np.minimum(1, 16 / sizes))
+            search = LeastSquares(space, self._rng)
+            start = self._latest.heaviest_points(min(space.n_rows, 2500), self._rng)
+            search.advance(self._budget, space.tiling(*start))
+            refute = functools.partial(self._refute, space)
+            self.certificate = drive(
+                search,
+                functools.partial(self._offer, space),
+                functools.partial(refute, self._tol),
+                _PATIENCE if last else _COARSE_PATIENCE,
+                self._budget,
+                thorough=last,
+            )
+            if self._finished:
+                break
+            dual = search.separator()
+            self.certificate = refute(0 if last else self._tol, dual)
+            if self.certificate:
+                break
+            coupling = space.split(dual)[0]
+        return coupling
+
+    @property
+    def _finished(self) -> bool:
+        return self._incumbent.solved or self.certificate is not None or self._budget.exhausted
+
+    def spread(self) -> None:
+        """Approach the law of greatest entropy, if the target leaves room for it."""
+        problem = self._problem
+        least_mass = 10 / pool_size(problem.d * (problem.d + 9) // 2)  # enough cells in each bin
+        binning = choose_bins(problem.variables, problem.clipped, _SHARES[0], least_mass)
+        if self._finished or not binning.has_room(problem.clipped, self._tol / 10):
+            return
+        space = self._space(binning, level_weight=1)
+        for cells, weights in tilted_pools(space, self._tol / 2, self._budget, self._rng):
+            if self._offer(space, cells, weights):
+                return
+
+    def _binnings(self) -> Iterator[tuple[Binning, bool]]:
+        problem, finest = self._problem, self.finest
+        # Coarse bins may fail, and are worth a try only if they are much cheaper.
+        tried, worthwhile = 0, finest.n_rows / 1.2
+        for share in _SHARES[:-1] if problem.d**2 / 2 < worthwhile else ():
+            binning = choose_bins(problem.variables, problem.clipped, share)
+            if 1.3 * tried < binning.n_rows < worthwhile:
+                tried = binning.n_rows
+                yield binning, False
+        yield finest, True
+
+    def _space(self, binning: Binning, level_weight: float | Array) -> CellSpace:
+        target = np.clip(self._problem.clipped, binning.low, binning.high)
+        conflicts = binning.conflicts(target, min(self._tol, 1e-9) / 10)
+        return CellSpace(binning.variables, target, level_weight, conflicts)
+
+    def _offer(self, space: CellSpace, cells: Array, weights: Array) -> bool:
+        self._latest = self._incumbent.offer_cells(cells - space.starts[:-1], weights, "entropy")
+        return self._incumbent.solved
+
+    def _refute(self, space: CellSpace, slack: float, dual: Array) -> Certificate | None:
+        coupling, potentials = space.split(dual)
+        squares = coupling.diagonal().repeat(np.diff(space.starts)) * space.scores**2 / 2
+        lifts, coupling = potentials + squares, coupling - np.diag(coupling.diagonal())
+        scores = space.by_variable(space.scores)
+        return refute_by_dual(self._problem, coupling, scores, space.by_variable(lifts), slack)
+
+
+def refute_by_dual(
+    problem: Problem, coupling: Array, scores: list[Array], lifts: list[Array], slack: float
+) -> Certificate | None:
+    """Extend a dual from bins to all levels, one variable at a time, and test it."""
+    size = np.abs(coupling).max()
+    if size == 0 or not is_enumerable([len(masses) for masses, _ in problem.variables]):
+        return None
+    coupling, scores, lifts = coupling / size, list(scores), [lift / size for lift in lifts]
+    for k, (_, levels) in enumerate(problem.variables):
+        scores[k], lifts[k] = levels.astype(np.float64), np.zeros(len(levels))
+        lifts[k] = -level_maxima(coupling, scores, lifts, k)
+    # Now no cell has positive energy. The margin covers the rounding of any check of that.
+    reach = np.abs(coupling).sum(axis=1)
+    ceilings = [
+        1e-13 * (np.abs(lifts[k]) + reach[k] * scores[k] ** 2) - lifts[k] for k in range(problem.d)
+    ]
+    bound = sum(masses @ ceilings[k] for k, (masses, _) in enumerate(problem.variables))
+    bound += 1e-13 * (abs(bound) + reach.sum())
+    fault = "break an inequality that every combination of their levels meets"
+    return problem.suspect(slack).accuse(
+        "enumeration", range(problem.d), coupling, bound, fault, tuple(ceilings)
+    )
+
+
+def refute_subset(
+    problem: Problem, variables: Array, tol: float, budget: Budget, rng: np.random.Generator
+) -> Certificate | None:
+    """A proof that these few variables alone are impossible, if there is one."""
+    part = problem.subset(variables)
+    if not is_enumerable([len(marginal.values) for marginal in part.marginals]):
+        return None
+    search = ColumnSearch(part, Incumbent(part, max(tol, 1e-10)), budget, rng)
+    search.narrow()
+    if search.certificate is None:
+        return None
+    return dataclasses.replace(search.certificate, variables=tuple(map(int, variables)))

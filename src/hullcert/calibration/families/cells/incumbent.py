@@ -1,0 +1,32 @@
+"""The closest mixture of cells so far, which all the family's searches share."""
+
+import numpy as np
+
+from hullcert.calibration.algorithms.drive import Closest
+from hullcert.calibration.families.cells.distribution import CellDistribution
+from hullcert.calibration.problem import Problem
+from hullcert.core import Array, read_only
+
+
+class Incumbent(Closest[CellDistribution]):
+    """It starts from independence. `method` names what found the answer."""
+
+    def __init__(self, problem: Problem, tol: float, method: str = "entropy") -> None:
+        self._problem, self.method = problem, method
+        cell, weight = read_only(np.zeros((1, problem.d), np.intc)), read_only(np.ones(1))
+        independent = CellDistribution(problem.marginals, cell, weight)
+        super().__init__(independent, problem.error(independent), tol)
+
+    def offer_cells(self, bins: Array, weights: Array, method: str) -> CellDistribution:
+        """Merge equal cells, keep the mixture if it is the closest, and return it."""
+        bins = np.ascontiguousarray(bins, np.intc)
+        keys = bins.view(f"V{bins.shape[1] * bins.itemsize}").ravel()
+        _, distinct, copies = np.unique(keys, return_index=True, return_inverse=True)
+        shares = np.bincount(copies, weights) / weights.sum()
+        used = shares > 1e-100
+        cells, shares = bins[distinct[used]], np.minimum(shares[used], 1)
+        found = CellDistribution(self._problem.marginals, read_only(cells), read_only(shares))
+        self.offer(found, self._problem.error(found))
+        if self.answer is found:
+            self.method = method
+        return found

@@ -1,0 +1,72 @@
+"""The proofs that no distribution at all has the target, and the quick ways to find one."""
+
+import math
+
+import numpy as np
+
+from hullcert.calibration.certificate import ROUNDING_SLACK, Certificate
+from hullcert.calibration.families.cells.columns import refute_subset
+from hullcert.calibration.inequalities import negative_direction, triangle_vectors
+from hullcert.calibration.problem import Problem
+from hullcert.core import Array, Budget
+
+_TRIPLES_TRIED = 3
+_CHEAP_CELLS = 1000
+_CHEAP_CYCLE = 24  # variables; with fewer, swaps settle a possible target sooner than triples do
+
+
+class Screens:
+    """Keeps two proofs.
+
+    Attributes
+    ----------
+    certificate : Certificate or None
+        The first to show that nothing lies within `tol` of the target.
+    proof : Certificate or None
+        The one that shows the target furthest out of reach, though perhaps by less than `tol`.
+    """
+
+    def __init__(
+        self, problem: Problem, tol: float, budget: Budget, rng: np.random.Generator
+    ) -> None:
+        self._problem, self._tol, self._budget, self._rng = problem, tol, budget, rng
+        self.certificate: Certificate | None = None
+        self.proof: Certificate | None = None
+        self._triples: list[Array] | None = None
+
+    def add(self, found: Certificate | None) -> None:
+        distance = self._problem.least_error(found)
+        if distance > self._problem.least_error(self.proof):
+            self.proof = found
+        if self.certificate is None and distance > self._tol + ROUNDING_SLACK / 2:
+            self.certificate = found
+
+    def run(self) -> None:
+        """A pair out of range, three variables alone, or a negative direction, in that order."""
+        problem = self._problem
+        self.add(problem.pair_out_of_range(0))
+        direction = negative_direction(problem.suspect(self._tol))
+        if direction and len(direction.variables) > 3:
+            self.try_triples()
+        elif not direction and problem.d > _CHEAP_CYCLE:
+            self.try_triples(_CHEAP_CELLS)
+        self.add(direction)
+        self.add(negative_direction(problem.suspect(0), fewest=False))
+
+    def try_triples(self, most_cells: float = math.inf) -> None:
+        """Search the likeliest few triples on their own, each at most once."""
+        problem = self._problem
+        if self.certificate:
+            return
+        if self._triples is None:
+            # Three variables that break no triangle are a mixture of extreme measures.
+            products = np.clip(problem.signs.products, -1, 1).astype(np.float64)
+            triples = [np.flatnonzero(b) for b in triangle_vectors(products, self._budget)]
+            triples.sort(key=lambda triple: np.linalg.det(problem.target[np.ix_(triple, triple)]))
+            self._triples = triples[:_TRIPLES_TRIED]
+        waiting, self._triples = self._triples, []
+        for triple in waiting:
+            if math.prod(len(problem.marginals[k].values) for k in triple) > most_cells:
+                self._triples.append(triple)
+            elif not (self.certificate or self._budget.exhausted):
+                self.add(refute_subset(problem, triple, self._tol, self._budget, self._rng))
