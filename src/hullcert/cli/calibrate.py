@@ -1,9 +1,14 @@
 """hullcert calibrate"""
 
 import argparse
+import math
 import sys
+from collections.abc import Sequence
+from typing import Any
 
-from hullcert.calibration import calibrate
+import numpy as np
+
+from hullcert.calibration import CalibrationResult, calibrate
 from hullcert.cli import report, sample
 from hullcert.cli.options import (
     STANDARD_STREAM,
@@ -24,6 +29,8 @@ EXAMPLES = """\
   hullcert calibrate survey.csv --columns A1,...,O5 --save fit.json
   hullcert calibrate --marginals "poisson(3)" "nbinom(2,0.4)" --correlation matrix.csv
 """
+
+_MOVES_SHOWN = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,6 +61,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--samples", type=count, metavar="N", help="draw this many rows")
     parser.add_argument("--output", metavar="FILE", help=sample.OUTPUT_HELP)
     parser.add_argument("--save", metavar="FIT", help="save the distribution for hullcert sample")
+    parser.add_argument(
+        "--closest",
+        action="store_true",
+        help="if the target is not met, draw from and save the closest distribution found",
+    )
     add_solver_options(
         parser,
         tol="the largest error in a correlation (default: 1e-9)",
@@ -82,11 +94,17 @@ def run(options: argparse.Namespace) -> int:
     )
     verification = fit.verify()
     status = report.exit_status(fit, verification)
+    moved = _moved_most(fit, target.columns)
     facts = {
         "variables": f"{len(marginals)}{origin}: {listed(target.columns, most=8)}",
         "family": fit.family,
     }
-    if status == report.SOLVED:
+    if status != report.SOLVED:
+        facts["closest"] = f"off by at most {report.at_most(fit.error, 2)} in any correlation"
+        if moved:
+            facts["moved most"] = "; ".join(map(_describe_move, moved))
+    writes = status == report.SOLVED or (options.closest and verification.ok)
+    if writes:
         if options.save:
             fit.distribution.save(options.save)
             facts["saved"] = options.save
@@ -94,20 +112,41 @@ def run(options: argparse.Namespace) -> int:
             sample.write_draws(fit.distribution, options.samples, options.seed, options.output)
             place = options.output if sample.is_file(options.output) else "standard output"
             facts["draws"] = f"{counted(options.samples, 'row')} in {place}"
-    else:
-        facts["closest"] = f"off by at most {report.at_most(fit.error, 2)} in any correlation"
     if options.json:
-        report.print_json(fit, verification, target.notes, columns=target.columns)
+        report.print_json(fit, verification, target.notes, columns=target.columns, moved=moved)
     else:
         stream = sys.stderr if _prints_draws(options) else sys.stdout
         report.print_summary(fit, verification, facts, stream)
     if status != report.SOLVED and (options.save or options.samples is not None):
-        report.tell("no draws or fit were written, as the target was not met")
+        if writes:
+            report.tell("the target was not met; what was written is from the closest distribution")
+        else:
+            hint = "; --closest writes them from the closest distribution" * verification.ok
+            report.tell(f"no draws or fit were written, as the target was not met{hint}")
     if options.plot:
         from hullcert import plot
 
         save_plot(plot.correlations(fit), options.plot)
     return status
+
+
+def _moved_most(fit: CalibrationResult, names: Sequence[str]) -> list[dict[str, Any]]:
+    """The few correlations that are furthest from their targets, of those beyond tol."""
+    achieved = fit.distribution.correlation
+    rows, columns = np.triu_indices(len(achieved), 1)
+    misses = np.abs(achieved - fit.target)[rows, columns]
+    worst = np.argsort(-misses, kind="stable")[:_MOVES_SHOWN]
+    worst = worst[misses[worst] > max(fit.tol, misses.max(initial=0) / 100)]
+    return [
+        {"pair": [names[k], names[l]], "target": fit.target[k, l], "achieved": achieved[k, l]}
+        for k, l in zip(rows[worst], columns[worst], strict=True)
+    ]
+
+
+def _describe_move(move: dict[str, Any]) -> str:
+    digits = max(3, 1 - math.floor(math.log10(abs(move["achieved"] - move["target"]))))
+    names = " and ".join(move["pair"])
+    return f"{names} from {move['target']:.{digits}f} to {move['achieved']:.{digits}f}"
 
 
 def _prints_draws(options: argparse.Namespace) -> bool:
