@@ -12,7 +12,8 @@ from hullcert.core import Array, Budget
 
 _TRIPLES_TRIED = 3
 _CHEAP_CELLS = 1000
-_CHEAP_CYCLE = 24  # variables; with fewer, swaps settle a possible target sooner than triples do
+# With fewer variables, swaps settle a possible target sooner. With more, the d^3 scan is slow.
+_EARLY_TRIPLES = range(25, 300)
 
 
 class Screens:
@@ -48,7 +49,7 @@ class Screens:
         direction = negative_direction(problem.suspect(self._tol))
         if direction and len(direction.variables) > 3:
             self.try_triples()
-        elif not direction and problem.d > _CHEAP_CYCLE:
+        elif not direction and problem.d in _EARLY_TRIPLES:
             self.try_triples(_CHEAP_CELLS)
         self.add(direction)
         self.add(negative_direction(problem.suspect(0), fewest=False))

@@ -151,9 +151,11 @@ class _Search:
             cells = CellsSearch(
                 self._problem, self._screens, method, self._tol, self._budget, self._rng
             )
-            cells.run()
+            cells.run(self.closest.error if "gaussian" in families else np.inf)
             self._keep(cells.closest.answer, cells.closest.method)
-        if gaussian.gave_up and not (self._settled or self.proof or self.closest.error < 1e-6):
+        # Only by a fluke does a Gaussian copula have a singular correlation matrix.
+        retry = gaussian.gave_up and not (self._settled or self.proof)
+        if retry and np.linalg.eigvalsh(self._problem.target)[0] > 1e-10:
             gaussian.run(thorough=True)
             self._keep(gaussian.closest.answer, "hermite")
         if "extreme" in families and (alone or not (self._settled or self.proof)):

@@ -97,12 +97,12 @@ class Strata:
 
 def common_length(variables: Variables) -> int | None:
     """The least n such that every probability is a multiple of 1 / n, as in a table of n rows."""
-    masses, n = np.concatenate([part for part, _ in variables]).astype(np.float64), 1
-    while True:
-        misses = np.abs(masses * n - np.maximum(np.rint(masses * n), 1)) > 1e-14 * n * masses
-        if not misses.any():
-            return n
-        nearest = Fraction(masses[misses].min()).limit_denominator(_LONGEST_TABLE)
-        previous, n = n, math.lcm(n, nearest.denominator)
-        if n == previous or n > _LONGEST_TABLE:
-            return None
+    n = 1
+    for part, _ in variables:
+        masses = part.astype(np.float64)
+        while (misses := np.abs(masses * n - np.rint(masses * n)) > 1e-14 * n * masses).any():
+            nearest = Fraction(masses[misses].min()).limit_denominator(_LONGEST_TABLE)
+            previous, n = n, math.lcm(n, nearest.denominator)
+            if n == previous or n > _LONGEST_TABLE:
+                return None
+    return n

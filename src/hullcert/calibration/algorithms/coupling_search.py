@@ -11,7 +11,7 @@ from hullcert.calibration.algorithms.fractional import FractionalSwaps
 from hullcert.calibration.algorithms.multipliers import ExactLagrangian, MinimaxLagrangian
 from hullcert.calibration.algorithms.products import matmul
 from hullcert.calibration.algorithms.reordering import Reordering, order_like
-from hullcert.calibration.algorithms.structure import Structure
+from hullcert.calibration.algorithms.structure import NO_ROOM, Structure
 from hullcert.calibration.algorithms.swaps import Swaps
 from hullcert.calibration.bounds import score_ranges
 from hullcert.core import Array, Budget
@@ -23,6 +23,7 @@ _MOST_ENTRIES = 2**24
 _BYTES_PER_ENTRY = 80  # at the peak, as measured at 400 variables
 _SECONDS_PER_ENTRY = 2e-7  # to lay out rows, which cannot be interrupted
 _FRACTIONAL_VARIABLES = 160  # with more, the swapped rows would be too many to keep
+_NEAR = 0.1  # a residual of this share of one row is left to fractional swaps
 _LEAST_EIGENVALUE = 0.15  # added under the metric; with less, relations freeze all other progress
 
 
@@ -83,8 +84,8 @@ class CouplingSearch:
         if self._strata.exact.all():
             return True
         low, high = score_ranges(self._strata.variables)
-        aim, ties = self._structure.target, self._structure.ties
-        return bool(np.all((low <= aim) & (aim <= high) | (ties != 0)))
+        aim = self._structure.target
+        return bool(np.all((low - NO_ROOM <= aim) & (aim <= high + NO_ROOM)))
 
     def cycle(self, change: bool = False) -> None:
         """Descend by whole swaps, and then try to finish by fractional ones.
@@ -96,7 +97,7 @@ class CouplingSearch:
             return
         before = self.work
         if self._descent is None:
-            self._descent = self._free = self._settle(self._load(self._start(30)))
+            self._descent = self._free = self._settle(self._load(self._start(min(3 * self._d, 30))))
             self._descent = self._repaired(self._free)
         else:
             self._descent = self._changed(self._descent) if change else self._refined(self._descent)
@@ -134,7 +135,7 @@ class CouplingSearch:
         """Lower the largest error until it is `enough`, for a target that may be out of reach."""
         self._approached_late |= self.nearly_out_of_time
         self._try_own_length()
-        coupling = self._best_whole() if self._descent and self._best_whole else self._start(30)
+        coupling = self._best_whole() if self._descent and self._best_whole else self._start(8)
         identity, links = np.eye(self._d), np.zeros((self._d, self._d), np.int8)
         strata, last_work = self._strata, self.work + most_work
         while coupling and not self.done and self.error > enough and self.work < last_work:
@@ -171,7 +172,7 @@ class CouplingSearch:
         reordering, errors = Reordering(strata, self._structure, self._rng), []
         while len(errors) < most_steps:
             errors.append(self._reorder(reordering))
-            wait = most_steps // 5
+            wait = max(most_steps // 5, 3)
             stuck = len(errors) > 1.5 * wait and min(errors[-wait:]) > 0.8 * min(errors[:-wait])
             if self.done or stuck or errors[-1] < 2 / strata.size:
                 break
@@ -244,8 +245,8 @@ class CouplingSearch:
             self._sweep(descent)
             lengths.append(swaps.length(swaps.residual))
             split = len(lengths) * 2 // 3
-            enough = len(lengths) >= min(6 + self._d // 2, 24)
-            if enough and min(lengths[split:]) > 0.75 * min(lengths[:split]):
+            enough = len(lengths) >= min(self._d + 1, 6 + self._d // 2, 24)
+            if enough and (lengths[-1] < _NEAR or min(lengths[split:]) > 0.75 * min(lengths[:split])):
                 break
         return descent
 

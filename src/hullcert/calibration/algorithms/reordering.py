@@ -20,6 +20,7 @@ def P(k, v):
 
 
 _REFLECTION = 0.97  # at 1 the iterates drift where the sets do not meet; at 0 they stick early
+_MOST_PARTNERS = 40  # more ties are the accidents of a sparse table, which sorting cannot keep
 
 
 class Reordering:
@@ -60,7 +61,8 @@ class Reordering:
 
 def order_like(latent: Array, strata: Strata, ties: Array) -> Array:
     """The order of each row of `latent`, except where a tie to a finer variable dictates it."""
-    tied = ties.any(axis=1)
+    counts = np.count_nonzero(ties, axis=1)
+    tied = (counts > 0) & (counts <= _MOST_PARTNERS)
     order = np.empty(latent.shape, np.intc)
     for k in np.flatnonzero(~tied):
         order[k] = np.argsort(latent[k])

@@ -103,6 +103,11 @@ class Marginal:
         masses = self.probabilities.astype(np.longdouble)
         return np.asarray(masses / masses.sum())
 
+    @functools.cached_property
+    def _scores(self) -> Array:
+        deviations, _ = self._deviations()
+        return np.asarray(deviations / np.sqrt(self._masses @ deviations**2))
+
     def _deviations(self) -> tuple[Array, Any]:
         """Values less their mean, over a scale that keeps their squares in range; that scale."""
         values = self.values.astype(np.longdouble)
@@ -113,8 +118,7 @@ class Marginal:
 
 def standardise(marginal: Marginal) -> tuple[Array, Array]:
     """The masses, and the scores (values at mean 0 and variance 1), in long double."""
-    deviations, _ = marginal._deviations()
-    return marginal._masses, deviations / np.sqrt(marginal._masses @ deviations**2)
+    return marginal._masses, marginal._scores
 
 
 def as_marginals(

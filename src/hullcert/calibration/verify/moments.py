@@ -6,15 +6,17 @@ known only to within `SLACK`.
 
 import bisect
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 import numpy as np
 
 from hullcert.core import Array, require
 from hullcert.exact import RationalArray, sqrt_bounds
+from hullcert.exact.products import split_limbs
 
 _BITS = 96
+_FEW_PAIRS_OF_BINS = 1500**2  # below this, summing by pairs of bins is quicker than by cells
 SLACK = Fraction(1, 2**90)
 
 
@@ -108,18 +110,42 @@ def cell_correlations(
     require(shares.min() > 0, "a weight is not positive")
     require(abs(shares.sum().item() - 1) < 1e-12, "the weights do not sum to 1")
     whole = shares.numerators.sum()
-    means = np.empty(cells.shape, dtype=object)
-    for k, marginal in enumerate(marginals):
-        bins, bin_of = np.unique(cells[:, k], return_inverse=True)
-        masses = np.zeros(len(bins), dtype=object)
-        np.add.at(masses, bin_of, shares.numerators)
-        integrals = [marginal.integral(reached, whole) for reached in [0, *masses.cumsum()]]
+    bins = np.array([np.unique(column, return_inverse=True)[1] for column in cells.T]).T
+    starts = np.append(0, np.cumsum(bins.max(axis=0) + 1))
+    bins += starts[:-1]  # all variables' bins, numbered in one run
+    limbs = split_limbs(shares.numerators)
+    masses = _join_limbs(np.bincount(bins.ravel(), limb.repeat(len(marginals))) for limb in limbs)
+    means = np.empty(len(masses), dtype=object)
+    for marginal, first, end in zip(marginals, starts, starts[1:], strict=False):
+        own = masses[first:end]
+        integrals = [marginal.integral(reached, whole) for reached in [0, *own.cumsum()]]
         top, bottom = marginal.unit.numerator << _BITS, marginal.unit.denominator * marginal.total
-        means[:, k] = (np.diff(np.array(integrals, dtype=object)) * top // (masses * bottom))[
-            bin_of
-        ]
+        means[first:end] = np.diff(np.array(integrals, dtype=object)) * top // (own * bottom)
+
+    if len(means) ** 2 < min(_FEW_PAIRS_OF_BINS, cells.size):
+        joint = _join_limbs(_joint_masses(bins, limb, len(means)) for limb in limbs)
+        sums = np.add.reduceat(joint * means, starts[:-1], axis=1) * means[:, None]
+        return RationalArray(np.add.reduceat(sums, starts[:-1]), whole << 2 * _BITS)
     total = RationalArray(np.zeros((len(marginals),) * 2, dtype=object))
     for first in range(0, len(cells), 4096):
-        block = RationalArray(means[first : first + 4096], 1 << _BITS)
+        block = RationalArray(means[bins[first : first + 4096]], 1 << _BITS)
         total += (block.T * RationalArray(shares.numerators[first : first + 4096], whole)) @ block
     return total
+
+
+def _joint_masses(bins: Array, limb: Array, count: int) -> Array:
+    """For each two bins, the sum of `limb` over the cells with both.
+
+    A limb is below 2**16, so every partial sum is an integer that a double holds.
+    """
+    joint = np.zeros((count, count))
+    for rows in np.array_split(np.flatnonzero(limb), 1 + len(limb) // 4096):
+        held = np.zeros((len(rows), count))
+        np.put_along_axis(held, bins[rows], 1, axis=1)
+        joint += (held.T * limb[rows]) @ held
+    return joint
+
+
+def _join_limbs(sums: Iterable[Array]) -> Array:
+    parts = (part.astype(np.int64).astype(object) << 16 * i for i, part in enumerate(sums))
+    return np.asarray(sum(parts))

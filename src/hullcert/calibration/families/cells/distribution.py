@@ -64,6 +64,8 @@ class CellDistribution(JointDistribution):
         return points
 
     def _correlation(self) -> Array:
+        if len(self.cells) == 1:
+            return np.eye(len(self.marginals))
         parts = [
             bin_means(*variable, bins)
             for variable, bins in zip(self._variables, self._bin_masses, strict=True)

@@ -44,7 +44,8 @@ class CellsSearch:
         self._columns_tried = method == "swaps"
         self._offered = np.inf
 
-    def run(self) -> None:
+    def run(self, known_error: float) -> None:
+        """Search, given the error that another family has reached."""
         couplings = None
         if self._open and self._method == "entropy":
             self._screens.try_triples()
@@ -55,7 +56,8 @@ class CellsSearch:
             couplings = self._couplings(self._problem.clipped)
             self._cycle(couplings)
             self._search_columns(_LARGE_SYSTEM)
-        if not self._ended and self.closest.error > 1e-11:
+        least = self._problem.least_error(self._screens.certificate)
+        if not self._ended and min(self.closest.error, known_error) > NEAR_ENOUGH * least + 1e-11:
             self._approach(couplings)
 
     @property
@@ -75,7 +77,9 @@ class CellsSearch:
     def _cycle(self, couplings: CouplingSearch) -> None:
         """Run cycles until progress dies, with the other searches where they may be quicker."""
         exact = self._screens.proof is None
-        if exact and not couplings.has_room():
+        # The cell search keeps few cells, which would not spread as a long table does.
+        short = exact and (couplings.length or 0) <= 2 * _SMALL_SYSTEM
+        if short and not couplings.has_room():
             self._search_columns(_SMALL_SYSTEM)
         patient = 1 + (self._budget.seconds_left < math.inf)
         mark, idle, cycles, approached = np.inf, 0, 0, 0.0
@@ -87,8 +91,7 @@ class CellsSearch:
             mark, idle = (couplings.error, 0) if couplings.error < mark / 2 else (mark, idle + 1)
             if exact and self._open and couplings.error > _FAR:
                 self._screens.try_triples()
-            # The cell search keeps few cells, which would not spread as a long table does.
-            if exact and (couplings.length or 0) <= 2 * _SMALL_SYSTEM:
+            if short:
                 self._search_columns(min(_SMALL_SYSTEM, 60 * cycles**2))
             far = idle > 1 and couplings.error > 5 * _FAR and couplings.work > 3 * approached
             if couplings.nearly_out_of_time or (far and self._open):
@@ -129,8 +132,8 @@ class CellsSearch:
                 couplings.cycle()
         few = self._method != "swaps" and has_few_cells(problem)
         if couplings and not self._ended:
-            work = 6e4 * problem.d if few else _APPROACH_WORK
-            couplings.approach(NEAR_ENOUGH * problem.least_error(screens.proof), work)
+            work, near = (6e4 * problem.d, NEAR_ENOUGH) if few else (_APPROACH_WORK, 1.08)
+            couplings.approach(near * problem.least_error(screens.proof), work)
             self._offer(couplings)
         if self._ended or self.closest.error < NEAR_ENOUGH * problem.least_error(
             screens.certificate

@@ -9,7 +9,12 @@ from hullcert.calibration.certificate import Certificate
 from hullcert.calibration.distribution import JointDistribution
 from hullcert.calibration.families.extreme.faces import tie_variables
 from hullcert.calibration.families.gaussian.distribution import GaussianDistribution
-from hullcert.calibration.families.gaussian.integrals import NEARLY_ONE, Allowance, PairIntegrals
+from hullcert.calibration.families.gaussian.integrals import (
+    NEARLY_ONE,
+    Allowance,
+    PairIntegrals,
+    least_seconds,
+)
 from hullcert.calibration.inequalities import Suspect, negative_direction
 from hullcert.calibration.problem import Problem
 from hullcert.core import Array, Budget, read_only
@@ -23,7 +28,6 @@ class GaussianSearch:
 
     def __init__(self, problem: Problem, tol: float, budget: Budget) -> None:
         self._problem, self._tol, self._budget = problem, tol, budget
-        self._integrals = PairIntegrals(problem.variables, problem.ranges)
         self.gave_up = False  # on a target that it may yet reach
         self.latent = np.eye(problem.d)  # pair by pair, semidefinite or not
         independent = GaussianDistribution(problem.marginals, read_only(np.eye(problem.d)))
@@ -32,8 +36,13 @@ class GaussianSearch:
     def run(self, thorough: bool) -> None:
         """Unless `thorough`, leave to the other families what would take long."""
         problem, (low, high) = self._problem, self._problem.ranges
-        patience = np.inf if thorough else _QUICK_SECONDS + _SECONDS_PER_PAIR * problem.d**2 / 2
+        quick = min(_QUICK_SECONDS, self._budget.seconds_left / 4)
+        patience = np.inf if thorough else quick + _SECONDS_PER_PAIR * problem.d**2 / 2
         allowance = Allowance(self._budget, patience)
+        self.gave_up = least_seconds(problem.variables) > patience
+        if self.gave_up:
+            return
+        integrals = PairIntegrals(problem.variables, problem.ranges)
         # Next to a bound, many latent values are within tol. The mildest is the likeliest to fit.
         margin = np.minimum(self._tol / 2, np.minimum(high, -low))
         inward = np.clip(problem.target, low + margin, high - margin)
@@ -41,13 +50,13 @@ class GaussianSearch:
         for target in [problem.target] + [inward] * bool(np.any(inward != problem.target)):
             if self.closest.solved or self._budget.exhausted:
                 return
-            latent = self._integrals.latents(target, allowance)
+            latent = integrals.latents(target, allowance)
             if np.isnan(latent).any():
-                self.gave_up = bool(np.linalg.eigvalsh(problem.target)[0] > 1e-10)
+                self.gave_up = True
                 return
             self.latent = latent
             found = GaussianDistribution(problem.marginals, read_only(_made_definite(latent)))
-            if self._integrals.seconds(found.latent) > min(
+            if integrals.seconds(found.latent) > min(
                 patience, self._budget.seconds_left + 0.3
             ):
                 return

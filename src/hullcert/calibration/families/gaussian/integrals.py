@@ -29,6 +29,12 @@ def thresholds(masses: Array) -> Array:
     return np.maximum.accumulate(np.where(below < above, nearer, -nearer))
 
 
+def least_seconds(variables: Sequence[tuple[Array, Array]]) -> float:
+    """Roughly the time for the shortest series of each distinct variable."""
+    levels = sum({id(scores): len(scores) for _, scores in variables}.values())
+    return _SERIES_SECONDS * _TERMS[0] * levels
+
+
 class Allowance:
     """A budget, and a number of seconds that is spent by counting steps, so that a call repeats."""
 
