@@ -126,7 +126,7 @@ cdef class SwapSearch:
     """Proposes swaps, and makes them, lists them, or makes a share of each.
 
     rows[i] holds z and then M z. All d-vectors and the rows of all d x d matrices are padded to a
-    multiple of 8. For variable k, order[k] lists the rows by rank, and ranks[:, k] is its inverse.
+    multiple of 8. For variable k, order[k] lists the rows by rank, and ranks[k] is its inverse.
     Rank p lies in bin bins[k, p], which has the ranks from edges[starts[k] + bin] to the next edge.
 
     The objective is <M E M, E> / 2, where E is a target less the sum of z z^T. Its gradient M E M
@@ -145,7 +145,7 @@ cdef class SwapSearch:
     cdef int[::1] members
     cdef uint8_t[::1] moves
     cdef int[BATCH + AHEAD] firsts, seconds
-    cdef int n, d, width, depth, i, j, size, variable, place
+    cdef int n, d, width, depth, focus, i, j, size, variable, place
     cdef double chain_share, loose_share
     cdef Cut cut
     cdef uint64_t seed
@@ -163,9 +163,13 @@ cdef class SwapSearch:
         counts, listed = np.count_nonzero(links, axis=1), np.argsort(links == 0, 1, kind="stable")
         self.partners = np.column_stack([counts, listed]).astype(np.intc)
 
-    def set_moves(self, double chain_share, double loose_share):
-        """The shares of the proposals that look for variables to take along, and that are loose."""
-        self.chain_share, self.loose_share = chain_share, loose_share
+    def set_moves(self, double chain_share, double loose_share, int focus):
+        """The shares of the proposals that look for variables to take along, and that are loose.
+
+        A row that is to rise comes from the top of its bin, and one that is to fall from the
+        bottom: from a share of it that is log-uniform between 1 and 2**-focus.
+        """
+        self.chain_share, self.loose_share, self.focus = chain_share, loose_share, focus
 
     def descend(
         self, double[:, ::1] gradient, const int[::1] variables, Py_ssize_t proposals,
@@ -317,14 +321,16 @@ cdef class SwapSearch:
             up = (first == 0) | (<int>(bits & 1) & (first < count - 1))
             second = edges[first + up] + up - 1 + (2 * up - 1) * reach
             self.seconds[t] = second if <uint32_t>second < <uint32_t>n else below(more >> 32, n)
-            self.firsts[t] = edges[first] + below(<uint32_t>more, edges[first + 1] - edges[first])
         for t in range(BATCH):
-            self.firsts[t], self.seconds[t] = order[self.firsts[t]], bins[self.seconds[t]]
-        for t in range(BATCH):
-            second, bits = self.seconds[t], next_bits(&seed)
-            self.seconds[t] = order[
-                edges[second] + below(bits >> 32, edges[second + 1] - edges[second])]
+            first, second = self.firsts[t], bins[self.seconds[t]]
+            self.firsts[t] = order[self.rank_in(edges + first, first < second, next_bits(&seed))]
+            self.seconds[t] = order[self.rank_in(edges + second, second < first, next_bits(&seed))]
         self.seed, self.place = seed, 0
+
+    cdef inline int rank_in(self, const int* edges, bint top, uint64_t bits) noexcept nogil:
+        cdef int offset = below(bits >> 32, edges[1] - edges[0])
+        offset >>= below(<uint32_t>bits, self.focus + 1)
+        return edges[1] - 1 - offset if top else edges[0] + offset
 
     cdef inline void keep_members(self, int size) noexcept nogil:
         while self.size > size:
@@ -438,8 +444,8 @@ cdef class SwapSearch:
         for place in range(self.size):
             l = self.members[place]
             self.rows[i, 0, l], self.rows[j, 0, l] = self.rows[j, 0, l], self.rows[i, 0, l]
-            self.ranks[i, l], self.ranks[j, l] = self.ranks[j, l], self.ranks[i, l]
-            self.order[l, self.ranks[i, l]], self.order[l, self.ranks[j, l]] = i, j
+            self.ranks[l, i], self.ranks[l, j] = self.ranks[l, j], self.ranks[l, i]
+            self.order[l, self.ranks[l, i]], self.order[l, self.ranks[l, j]] = i, j
         add(self.width, 1, &self.moved_pull[0], &self.rows[i, 1, 0])
         add(self.width, -1, &self.moved_pull[0], &self.rows[j, 1, 0])
 

@@ -38,7 +38,7 @@ class Budget:
         self._progress = progress
         self._bar: Any = None
         self._started = self._chunk_started = time.perf_counter()
-        self._chunk = 1
+        self._chunk, self._reserved = 1, 0.0
         self.iterations = 0
 
     def __enter__(self) -> Self:
@@ -60,7 +60,7 @@ class Budget:
     @property
     def seconds_left(self) -> float:
         """Infinite when there is no time limit."""
-        return self._time_limit - self.elapsed
+        return self._time_limit - self._reserved - self.elapsed
 
     @property
     def exhausted(self) -> bool:
@@ -73,6 +73,10 @@ class Budget:
         if self.iterations >= self._max_iter:
             return f"max_iter={self._max_iter}"
         return f"time_limit={self._time_limit:g}"
+
+    def reserve(self, seconds: float) -> None:
+        """Stop this long before the time limit, to leave time for putting the answer together."""
+        self._reserved = max(self._reserved, seconds)
 
     def restart_chunks(self, size: int = 1) -> None:
         """Set the size of the next chunk, for a stage whose steps have a new cost."""

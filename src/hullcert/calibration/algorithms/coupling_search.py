@@ -19,8 +19,8 @@ from hullcert.core.memory import usable_memory
 
 _LEAST_ROWS = 2048
 _MOST_ROWS = 2**16  # or a table's own length
-_MOST_ENTRIES = 2**24
-_BYTES_PER_ENTRY = 80  # at the peak, as measured at 400 variables
+_FIRST_ENTRIES, _MOST_ENTRIES = 2**22, 3 * 2**23
+_BYTES_PER_ENTRY = 64  # at the peak, as measured at 400 variables
 _SECONDS_PER_ENTRY = 2e-7  # to lay out rows, which cannot be interrupted
 _FRACTIONAL_VARIABLES = 160  # with more, the swapped rows would be too many to keep
 _NEAR = 0.1  # a residual of this share of one row is left to fractional swaps
@@ -53,9 +53,10 @@ class CouplingSearch:
         self._variables, self._structure, self._target = variables, structure, target
         self._goal, self._budget, self._rng = goal, budget, rng
         self._d, self.length = len(variables), common_length(variables)
+        self._wide = self._d > _FRACTIONAL_VARIABLES
         self._strata = Strata(variables, self._first_size())
         self._repair = BlockRepair(variables, structure, budget, rng)
-        values = np.maximum(structure.values, 0) + _LEAST_EIGENVALUE
+        values = np.maximum(structure.values, 0) + _LEAST_EIGENVALUE * max(1, self._d / 50)
         metric = matmul(structure.vectors / values, structure.vectors.T)
         self._metric = (metric + metric.T) / 2
         self._descent: ExactLagrangian | None = None
@@ -77,7 +78,7 @@ class CouplingSearch:
     def nearly_out_of_time(self) -> bool:
         """Whether what is left should go to `approach`, as the goal is still far."""
         late = self._budget.seconds_left < self._budget.elapsed / 9
-        return late and self.error > 3e-5 and not self._approached_late
+        return late and self.error > 3e-5 and not (self._approached_late or self._wide)
 
     def has_room(self) -> bool:
         """False if the rows are too coarse for some pair, as they are for very rare values."""
@@ -97,14 +98,17 @@ class CouplingSearch:
             return
         before = self.work
         if self._descent is None:
-            self._descent = self._free = self._settle(self._load(self._start(min(3 * self._d, 30))))
+            start = self._start(min(3 * self._d, 24 if self._wide else 30))
+            if start is None:
+                return
+            self._descent = self._free = self._settle(self._load(start))
             self._descent = self._repaired(self._free)
         else:
             self._descent = self._changed(self._descent) if change else self._refined(self._descent)
             while not self.done and self.work < before + self._effort:
                 self._sweep(self._descent)
         descended = self.work
-        if self._d <= _FRACTIONAL_VARIABLES:
+        if not self._wide:
             self._finish(self._descent)
         self._effort = max(1.5 * (descended - before), self.work - descended, 1.5 * self._effort)
 
@@ -116,55 +120,55 @@ class CouplingSearch:
             return repaired
         if (refined := self._refined(descent)) is not descent:
             return refined
-        if self.error > 1e-4:  # rare values that began in the wrong rows tend to stay there
-            self._free = self._load(
-                self._start(30 + int(self._effort / self._strata.size / self._d))
-            )
+        # Rare values that began in the wrong rows tend to stay there.
+        steps = 30 + int(self._effort / self._strata.size / self._d)
+        if self.error > 1e-4 and not self._wide and (start := self._start(steps)):
+            self._free = self._load(start)
         return self._free or descent
 
     def _refined(self, descent: ExactLagrangian) -> ExactLagrangian:
         """The same on more rows, if they are what is lacking."""
-        coarse = self._d > _FRACTIONAL_VARIABLES or not self._strata.exact.all()
+        coarse = self._wide or not self._strata.exact.all()
         if not (coarse and (finer := self._more_rows(descent.swaps.coupling()))):
             return descent
-        self._descent = self._free = None
-        self._free = self._settle(self._load(finer))
-        return self._repaired(self._free)
+        self._free = self._load(finer)
+        self._free.force = descent.force
+        return self._repaired(self._settle(self._free))
 
-    def approach(self, enough: float, most_work: float) -> None:
-        """Lower the largest error until it is `enough`, for a target that may be out of reach."""
+    def approach(self, least: float, enough: float, most_work: float) -> None:
+        """Lower the largest error toward `least`, a bound on it, until it is `enough`."""
         self._approached_late |= self.nearly_out_of_time
         self._try_own_length()
-        coupling = self._best_whole() if self._descent and self._best_whole else self._start(8)
-        identity, links = np.eye(self._d), np.zeros((self._d, self._d), np.int8)
         strata, last_work = self._strata, self.work + most_work
-        while coupling and not self.done and self.error > enough and self.work < last_work:
-            descent = MinimaxLagrangian(Swaps(coupling, self._target, identity, links, self._rng))
-            errors = [descent.error]
-            while not self.done and self.error > enough and self.work < last_work:
+
+        def going() -> bool:
+            return not self.done and self.error > enough and self.work < last_work
+
+        if not going():
+            return
+        coupling = self._best_whole() if self._best_whole else self._start(8)
+        identity, links = np.eye(self._d), np.zeros((self._d, self._d), np.int8)
+        while coupling and going():
+            swaps = Swaps(coupling, self._target, identity, links, self._rng)
+            descent = MinimaxLagrangian(swaps, least)
+            while going() and not descent.stalled:
                 descent.sweep(self._budget)
-                self._record(descent.swaps)
-                errors.append(descent.error)
-                if len(errors) > 30 and errors[-1] > 0.99 * errors[len(errors) * 2 // 3]:
-                    break
-            # An error of hundreds of rows' worth is not for want of rows.
-            coarse = self.error * coupling.size < 300
-            coupling = (
-                self._more_rows(descent.swaps.coupling()) if coarse and not self.done else None
-            )
+                self._record(swaps)
+            coarse = (self.error - least) * swaps.size < 300  # a few swaps' worth
+            coupling = self._more_rows(swaps.coupling()) if coarse and going() else None
         self._strata = strata
 
     def _first_size(self) -> int:
         """A multiple of a table's length gives every level whole rows."""
         n, rows = self.length, max(_LEAST_ROWS, 24 * self._d)
-        rows = min(rows, max(2 * self._d, _MOST_ENTRIES // 4 // self._d))
+        rows = min(rows, max(2 * self._d, _FIRST_ENTRIES // self._d))
         if n is None:
-            return max(rows, min(2 * _LEAST_ROWS, _MOST_ENTRIES // 4 // self._d))
+            return max(rows, min(2 * _LEAST_ROWS, _FIRST_ENTRIES // self._d))
         if n <= 2**15 and n * self._d <= 2**21:
             return n * -(-rows // n)
-        return max(rows, min(4 * _LEAST_ROWS, _MOST_ENTRIES // 4 // self._d))
+        return max(rows, min(4 * _LEAST_ROWS, _FIRST_ENTRIES // self._d))
 
-    def _start(self, most_steps: int) -> Coupling:
+    def _start(self, most_steps: int) -> Coupling | None:
         """Reorder a few thousand rows, and spread them over as many as are wanted."""
         size = self._strata.size
         few = max(_LEAST_ROWS + 4 * self._d, min(2**18 // self._d, 4 * _LEAST_ROWS))
@@ -172,10 +176,12 @@ class CouplingSearch:
         reordering, errors = Reordering(strata, self._structure, self._rng), []
         while len(errors) < most_steps:
             errors.append(self._reorder(reordering))
-            wait = max(most_steps // 5, 3)
+            wait = max(most_steps // 5, 6)
             stuck = len(errors) > 1.5 * wait and min(errors[-wait:]) > 0.8 * min(errors[:-wait])
             if self.done or stuck or errors[-1] < 2 / strata.size:
                 break
+        if self.done:
+            return None
         if strata is not self._strata:
             return self._spread(reordering.coupling())
         return strata.coupling(order_like(reordering.latent, strata, self._structure.ties))
@@ -200,11 +206,16 @@ class CouplingSearch:
 
     def _more_rows(self, coupling: Coupling) -> Coupling | None:
         """The same on more rows, if memory and time allow."""
-        size, n = 2 * coupling.size, self.length or 0
+        size, n = (6 if self._wide else 2) * coupling.size, self.length or 0
         if coupling.size < n:
             size = n if 8 * coupling.size > n else 4 * coupling.size
-        entries = size * self._d
         most = min(_MOST_ENTRIES, usable_memory() // _BYTES_PER_ENTRY)
+        if self._wide:
+            size = (
+                max(min(size // coupling.size, most // (coupling.size * self._d)), 2)
+                * coupling.size
+            )
+        entries = size * self._d
         if size > max(_MOST_ROWS, n) or entries > most or self._budget.exhausted:
             return None
         if 4 * entries * _SECONDS_PER_ENTRY > self._budget.seconds_left:
@@ -219,9 +230,10 @@ class CouplingSearch:
             row += 1e-7 * self._rng.random(strata.size)
         return strata.coupling(order_like(latent, strata, self._structure.ties))
 
-    def _load(self, coupling: Coupling, lock: Array | None = None) -> ExactLagrangian:
+    def _load(self, coupling: Coupling, lock: Array | float = 0) -> ExactLagrangian:
         structure, strata = self._structure, self._strata
         aim = structure.target
+        self._budget.reserve(coupling.bins.size * _SECONDS_PER_ENTRY / 2)
         if not strata.exact.all():  # the multiplier must not chase what these bins cannot reach
             pairs = zip(self._variables, strata.variables, coupling.scores, strict=True)
             bins = [
@@ -231,11 +243,15 @@ class CouplingSearch:
             aim = np.clip(aim, *score_ranges(bins))
         swaps = Swaps(coupling, aim, self._metric, structure.links(strata), self._rng)
         self._note(self._miss(swaps, swaps.residual), lambda: coupling)
-        return ExactLagrangian(swaps, structure.ties, np.zeros_like(aim) if lock is None else lock)
+        return ExactLagrangian(swaps, structure.ties, lock)
 
     def _repaired(self, descent: ExactLagrangian) -> ExactLagrangian:
         residual = self._structure.target - descent.swaps.aim + descent.swaps.residual
-        found = None if self.done else self._repair.run(descent.swaps, residual, self._strata)
+        found = (
+            None
+            if self.done or self._wide
+            else self._repair.run(descent.swaps, residual, self._strata)
+        )
         return self._settle(self._load(*found)) if found else descent
 
     def _settle(self, descent: ExactLagrangian) -> ExactLagrangian:
@@ -245,14 +261,20 @@ class CouplingSearch:
             self._sweep(descent)
             lengths.append(swaps.length(swaps.residual))
             split = len(lengths) * 2 // 3
-            enough = len(lengths) >= min(self._d + 1, 6 + self._d // 2, 24)
-            if enough and (lengths[-1] < _NEAR or min(lengths[split:]) > 0.75 * min(lengths[:split])):
+            enough = len(lengths) >= min(self._d + 1, 6 + self._d // 2, 6 if self._wide else 24)
+            if enough and (
+                self._wide
+                or lengths[-1] < _NEAR
+                or min(lengths[split:]) > 0.75 * min(lengths[:split])
+            ):
                 break
         return descent
 
     def _sweep(self, descent: ExactLagrangian) -> None:
         descent.sweep(self._budget)
         self._record(descent.swaps)
+        if self._wide:  # these rows are the answer, so the multiplier must stop stirring them
+            descent.step = max(0.8 * descent.step, 0.03)
 
     def _finish(self, descent: ExactLagrangian) -> None:
         """Rounds of fractional swaps, while each takes about a tenth off the residual."""

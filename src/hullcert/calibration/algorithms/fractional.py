@@ -85,7 +85,7 @@ class FractionalSwaps:
         gradient = swaps.padded(gradient + _LOCK * np.abs(gradient).max() * self._lock)
         variables = np.arange(d, dtype=np.intc).repeat(each)
         pairs, moves = np.zeros((d * each, 2), np.intc), np.zeros((d * each, d), np.uint8)
-        swaps.kernel.set_moves(min(0.2, 200 / d**2), 0.5)
+        swaps.kernel.set_moves(min(0.2, 200 / d**2), 0.5, 0)
         for first in range(0, len(variables), 4096):
             if budget.seconds_left > 0:
                 part = slice(first, first + 4096)

@@ -14,7 +14,8 @@ _LEAST_PUSH, _MOST_PUSH = 30.0, 1e7  # on a tie; the least outweighs a typical s
 _LOCK = 1e9
 _MOST_GAIN = 1e3
 _NORMALS = 4
-_LEVEL = 0.9  # of the least error so far, at which the minimax search aims
+_LEVELS = (0.5, 0.75, 0.9, 0.96)  # shares of the least error so far
+_LEAST_SWEEPS = 12  # at each level
 
 
 @dataclasses.dataclass
@@ -36,8 +37,8 @@ class ExactLagrangian:
     `lock` is the normal of the faces that already hold exactly, and that no swap may leave.
     """
 
-    def __init__(self, swaps: Swaps, ties: Array, lock: Array) -> None:
-        self.swaps, self.lock = swaps, lock
+    def __init__(self, swaps: Swaps, ties: Array, lock: Array | float) -> None:
+        self.swaps, self._lock, self.step = swaps, lock, _STEP
         self._ties = ties * np.sqrt(np.outer(swaps.metric.diagonal(), swaps.metric.diagonal()))
         self._multiplier, self._push = np.zeros(ties.shape), np.full(ties.shape, _LEAST_PUSH)
         self._normals: list[_Normal] = []
@@ -47,8 +48,8 @@ class ExactLagrangian:
         swaps = self.swaps
         shift = self._multiplier + sum(n.multiplier * n.direction for n in self._normals)
         gradient = swaps.gradient(swaps.residual + shift)
-        swaps.sweep(gradient + self._push * self._ties + _LOCK * self.lock, budget)
-        self._multiplier += _STEP * swaps.residual
+        swaps.sweep(gradient, budget, self._push * self._ties + _LOCK * self._lock)
+        self._multiplier += self.step * swaps.residual
         length = swaps.length(swaps.residual)
         # Forces that have doubled the residual are doing more harm than good.
         if not self._normals or length < self._usual / 2:
@@ -63,6 +64,15 @@ class ExactLagrangian:
         self._push *= np.where(np.abs(swaps.residual) > NO_ROOM, _GROWTH, 0.9)
         np.clip(self._push, _LEAST_PUSH, _MOST_PUSH, out=self._push)
 
+    @property
+    def force(self) -> Array:
+        """The multiplier in units of one row, in which it carries over to other numbers of rows."""
+        return np.asarray(self._multiplier * self.swaps.size)
+
+    @force.setter
+    def force(self, value: Array) -> None:
+        self._multiplier = value / self.swaps.size
+
     def add_normal(self, residual: Array) -> None:
         """Note a residual that no mixture of single swaps could remove."""
         dual = self.swaps.gradient(residual)
@@ -76,19 +86,30 @@ class ExactLagrangian:
 class MinimaxLagrangian:
     """For the least largest error: entries count only by their excess over a level.
 
-    The level stays a little below the best error so far. The swaps' metric must be the identity.
+    A low level is quicker, and one just below the error ends closer, so it rises in steps as
+    progress dies. It is never below `least`. The swaps' metric must be the identity.
     """
 
-    def __init__(self, swaps: Swaps) -> None:
-        self.swaps, self.error = swaps, float(np.abs(swaps.residual).max())
+    def __init__(self, swaps: Swaps, least: float) -> None:
+        self.swaps, self._least = swaps, least
+        self._errors, self._levels = [float(np.abs(swaps.residual).max())], list(_LEVELS)
         self._multiplier = np.zeros_like(swaps.residual)
 
-    def sweep(self, budget: Budget) -> None:
-        swaps = self.swaps
-        swaps.sweep(swaps.gradient(self._excess()), budget)
-        self.error = min(self.error, float(np.abs(swaps.residual).max()))
-        self._multiplier += 0.5 * (self._excess() - self._multiplier)
+    @property
+    def stalled(self) -> bool:
+        return not self._levels
 
-    def _excess(self) -> Array:
-        shifted, level = self.swaps.residual + self._multiplier, _LEVEL * self.error
-        return np.asarray(shifted - np.clip(shifted, -level, level))
+    def sweep(self, budget: Budget) -> None:
+        swaps, errors = self.swaps, self._errors
+        level = max(self._levels[0] * errors[-1], self._least)
+        swaps.sweep(swaps.gradient(_excess(swaps.residual + self._multiplier, level)), budget)
+        self._multiplier += (
+            _excess(swaps.residual + self._multiplier, level) - self._multiplier
+        ) / 2
+        errors.append(min(errors[-1], float(np.abs(swaps.residual).max())))
+        if len(errors) > _LEAST_SWEEPS and errors[-1] > 0.98 * errors[len(errors) // 2]:
+            self._errors, self._levels = errors[-1:], self._levels[1:]
+
+
+def _excess(matrix: Array, level: float) -> Array:
+    return np.asarray(matrix - np.clip(matrix, -level, level))

@@ -11,8 +11,12 @@ from hullcert.calibration.bounds import run_starts
 from hullcert.core import Array, Budget
 
 _LANES = 8
-_TURNS = 4  # of each variable in a sweep
-_CALL_ENTRIES = 10**7  # proposals times variables in one kernel call: under 100 ms
+_TURNS = 4  # of each variable in a sweep, unless a turn's d^2 operations would count
+_WIDE = 128
+_AT_ONCE = 50  # variables in one kernel call
+_GUIDED = 24  # variables, from which sorting the bins pays for itself
+_FOCUS = 7
+_CHAIN_SHARE, _CHAIN_COST = 0.08, 40  # a chain takes d^2 operations, so wide problems have fewer
 _LOOSE_SHARE = 0.5
 
 
@@ -35,8 +39,9 @@ class Swaps:
         self._scores, self._rng = coupling.scores, rng
         n, self.d = coupling.bins.shape
         self._n_whole = np.count_nonzero(self.weights == 1)
-        self._per_turn = int(np.clip(self.size // 12, 1000, 2000)) // _TURNS
-        self.proposals = self._per_turn * _TURNS * self.d
+        self.proposals = self.d * int(
+            np.clip(self.size // 12, 1000, 2000 if self.d < _WIDE else 1400)
+        )
         order, ranks, self._sorted, dense = (np.empty((self.d, n), np.intc) for _ in range(4))
         edges = []
         for k, column in enumerate(np.ascontiguousarray(coupling.bins.T)):
@@ -45,7 +50,7 @@ class Swaps:
             ranks[k, order[k]], self._sorted[k] = np.arange(n), column[order[k]]
             dense[k] = (np.cumsum(counts > 0) - 1).repeat(counts)
             edges.append(run_starts(counts[counts > 0]))
-        self._ranks = np.ascontiguousarray(ranks.T)
+        self._order, self._ranks = order, ranks
         self._change = self.padded(np.zeros_like(metric))
         rows, moments = np.zeros((n, 2, self._change.shape[1])), np.zeros_like(metric)
         for first in range(0, n, 4096):
@@ -92,19 +97,40 @@ class Swaps:
         self._change[:] = 0
         return np.asarray(change / self.size)
 
-    def sweep(self, gradient: Array, budget: Budget) -> None:
-        """Try `proposals` swaps, and make those that descend."""
-        d, padded = self.d, self.padded(gradient)
-        turns = np.concatenate([self._rng.permutation(d) for _ in range(_TURNS)]).astype(np.intc)
+    def sweep(self, gradient: Array, budget: Budget, forces: Array | float = 0) -> None:
+        """Try `proposals` swaps, and make those that descend along ``gradient + forces``."""
+        d, padded, forces = self.d, self.padded(gradient + forces), forces + np.zeros_like(gradient)
         # Far from the aim, swaps that gain next to nothing would take most of the time.
         least_gain = min(self.length(self.residual) ** 2, (gradient**2).sum()) / self.proposals
-        self.kernel.set_moves(min(0.08, 40 / d**2), _LOOSE_SHARE)  # a chain costs d^2
-        for part in np.array_split(turns, 1 + self.proposals * d // _CALL_ENTRIES):
-            if budget.seconds_left > 0:
-                self.kernel.descend(
-                    padded, part, self._per_turn, self._n_whole, least_gain, self.seed()
-                )
+        turns = _TURNS if d < _WIDE else 1
+        proposals = self.proposals // (turns * d)
+        for part in np.array_split(self._rng.permutation(d).astype(np.intc), -(-d // _AT_ONCE)):
+            if budget.seconds_left <= 0:
+                break
+            focus = self._sort_bins(part, padded[part, :d] - forces[part])
+            self.kernel.set_moves(min(_CHAIN_SHARE, _CHAIN_COST / d**2), _LOOSE_SHARE, focus)
+            variables = np.tile(part, turns)
+            self.kernel.descend(
+                padded, variables, proposals, self._n_whole, least_gain, self.seed()
+            )
         self.residual = self.residual + self.collect()
+
+    def _sort_bins(self, variables: Array, gradient: Array) -> int:
+        """Order each bin's rows by what they would gain from rising. Returns how far to trust it.
+
+        One matrix product looks at every row, for the price of proposing about one in a hundred.
+        """
+        if self.d < _GUIDED:
+            return 0
+        n, places = len(self.z), np.arange(len(self.z), dtype=np.intc)
+        gradient[np.arange(len(variables)), variables] = 0
+        fields = np.hstack([matmul(gradient, self.z[i : i + 512].T) for i in range(0, n, 512)])
+        for k, field in zip(variables, fields, strict=True):
+            order = self._order[k].astype(np.intp)
+            keys = self._sorted[k] + field[order] / (3 * np.abs(field).max() + 1e-300)
+            self._order[k] = order = order[np.argsort(keys)]
+            self._ranks[k][order] = places
+        return _FOCUS
 
     def snapshot(self) -> Callable[[], Coupling]:
         """The present coupling, to be laid out only if it is wanted."""
@@ -112,7 +138,7 @@ class Swaps:
         weights, scores = self.weights, self._scores
 
         def lay_out() -> Coupling:
-            bins = [column.take(places) for column, places in zip(ascending, ranks.T, strict=True)]
+            bins = [column.take(places) for column, places in zip(ascending, ranks, strict=True)]
             return Coupling(np.ascontiguousarray(np.transpose(bins)), weights, scores)
 
         return lay_out

@@ -93,9 +93,9 @@ class CellsSearch:
                 self._screens.try_triples()
             if short:
                 self._search_columns(min(_SMALL_SYSTEM, 60 * cycles**2))
-            far = idle > 1 and couplings.error > 5 * _FAR and couplings.work > 3 * approached
+            far = idle and couplings.error > 5 * _FAR and couplings.work > 3 * approached
             if couplings.nearly_out_of_time or (far and self._open):
-                couplings.approach(0, couplings.work)
+                couplings.approach(0, 0, couplings.work)
                 self._offer(couplings)
                 approached = couplings.work
             tired = couplings.work > _MOST_WORK * patient**3 and couplings.error > before / 3
@@ -133,7 +133,8 @@ class CellsSearch:
         few = self._method != "swaps" and has_few_cells(problem)
         if couplings and not self._ended:
             work, near = (6e4 * problem.d, NEAR_ENOUGH) if few else (_APPROACH_WORK, 1.08)
-            couplings.approach(near * problem.least_error(screens.proof), work)
+            least = problem.least_error(screens.proof)
+            couplings.approach(least, near * least, work)
             self._offer(couplings)
         if self._ended or self.closest.error < NEAR_ENOUGH * problem.least_error(
             screens.certificate

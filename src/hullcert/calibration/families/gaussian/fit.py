@@ -56,9 +56,7 @@ class GaussianSearch:
                 return
             self.latent = latent
             found = GaussianDistribution(problem.marginals, read_only(_made_definite(latent)))
-            if integrals.seconds(found.latent) > min(
-                patience, self._budget.seconds_left + 0.3
-            ):
+            if integrals.seconds(found.latent) > min(patience, self._budget.seconds_left + 0.3):
                 return
             self.closest.offer(found, problem.error(found))
             self._budget.spend(1, self.closest.error)
