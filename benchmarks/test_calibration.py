@@ -119,7 +119,7 @@ TABLE_GOALS = {"bfi": 3, "ability": 3, "NMES1988": 3, "Seatbelts": 3, "blot": 10
 def test_table(seconds, figure, public_data, name, family):
     problem = table_problem(public_data, name)
     taken = seconds(lambda: calibrate(*problem, family=family), rounds=1)
-    figure("seconds", taken, at_most=TABLE_GOALS.get(name, 50))
+    figure("seconds", taken, at_most=TABLE_GOALS.get(name, 10))
 
 
 def test_500_poisson_variables(seconds, figure):

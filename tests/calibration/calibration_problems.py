@@ -20,7 +20,33 @@ TABLE_COLUMNS = {
 def table_problem(folder, name):
     """The marginals and the correlation of a public table's complete rows."""
     table = pd.read_csv(folder / "counts" / f"{name}.csv").iloc[:, TABLE_COLUMNS[name]].dropna()
-    return [Marginal.from_data(table[column]) for column in table], np.corrcoef(table.T)
+    return own_problem(table)
+
+
+def own_problem(table):
+    """The marginals and the correlation of the columns that vary."""
+    frame = pd.DataFrame(table)
+    frame = frame.loc[:, frame.nunique() > 1]
+    return [Marginal.from_data(frame[column]) for column in frame], np.corrcoef(frame.T)
+
+
+def sparse_counts(rows, d, seed=0):
+    """Counts that two factors drive, most of them zero."""
+    rng = np.random.default_rng(seed)
+    return rng.poisson(np.exp(rng.normal(size=(rows, 2)) @ rng.normal(size=(2, d)) * 0.7 - 0.7))
+
+
+def wide_binary(d, rows=2000):
+    """Answers that five factors drive, with 5% to 50% of ones."""
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(rows, 5)) @ rng.normal(size=(5, d)) * 0.45 + rng.normal(size=(rows, d))
+    return 1 * (z > np.quantile(z, rng.uniform(0.5, 0.95, d), axis=0).diagonal())
+
+
+def distinct_share(distribution, table, n=5000):
+    """The distinct rows in n draws, over those in n rows resampled from the table."""
+    resampled = np.asarray(table)[np.random.default_rng(0).integers(len(table), size=n)]
+    return len(np.unique(distribution.sample(n, rng=0), axis=0)) / len(np.unique(resampled, axis=0))
 
 
 def symmetric(upper):

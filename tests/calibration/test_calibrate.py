@@ -212,9 +212,12 @@ def test_a_target_that_only_its_own_rows_reach():
     solved([Marginal.from_data(column) for column in table.T], np.corrcoef(table.T))
 
 
-def test_cells_spread_their_weight_when_there_is_room():
-    """The search is random, and one in fifty falls back on least squares with its few cells."""
-    fits = [solved(*mixed_counts(12, 4, 0.6), family="cells", rng=seed) for seed in range(5)]
+@pytest.mark.parametrize("method", ["auto", "swaps", "entropy"])
+def test_cells_spread_their_weight_when_there_is_room(method):
+    """One entropy search in fifty falls back on least squares with its few cells."""
+    problem = mixed_counts(12, 4, 0.6)
+    fits = [solved(*problem, family="cells", method=method, rng=seed) for seed in range(5)]
+    assert {fit.method for fit in fits} == {"entropy" if method == "entropy" else "swaps"}
     assert np.median([1 / (fit.distribution.weights**2).sum() for fit in fits]) > 500
 
 

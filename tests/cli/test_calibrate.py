@@ -105,6 +105,28 @@ def test_an_infeasible_target_writes_only_its_picture(command):
     assert [Path(name).exists() for name in ("d.csv", "fit.json", "p.png")] == [False, False, True]
 
 
+IMPOSSIBLE = "calibrate --marginals rare=bernoulli(.1) common=bernoulli(.6) --correlation -"
+
+
+def test_the_entries_that_moved_are_printed(command):
+    status, out, err = command(f"{IMPOSSIBLE} --samples 5 --output d.csv", stdin="1\n.5 1\n")
+    assert (status, "--closest" in err) == (1, True)
+    assert "rare and common from 0.500 to 0.272" in out
+    (move,) = json.loads(command(f"{IMPOSSIBLE} --json", stdin="1\n.5 1\n").out)["moved"]
+    assert move == {"pair": ["rare", "common"], "target": 0.5, "achieved": pytest.approx(0.2721655)}
+    assert json.loads(command(f"{IMPOSSIBLE} --json", stdin="1\n.2 1\n").out)["moved"] == []
+
+
+def test_closest_writes_the_draws_and_the_fit_but_still_fails(command):
+    line = f"{IMPOSSIBLE} --closest --samples 2e4 --seed 1 --output d.npy --save fit.json"
+    status, _, err = command(line, stdin="1\n.5 1\n")
+    assert (status, "closest distribution" in err) == (1, True)
+    assert np.corrcoef(np.load("d.npy").T)[0, 1] == pytest.approx(0.2721655, abs=0.02)
+    assert np.array_equal(
+        JointDistribution.load("fit.json").sample(20_000, rng=1), np.load("d.npy")
+    )
+
+
 def test_values_of_any_scale(command):
     out = command("calibrate - --json", stdin="a,b\n1e200,1e-200\n2e200,3e-200\n3e200,2e-200\n").out
     assert json.loads(out)["target"][0][1] == pytest.approx(0.5)

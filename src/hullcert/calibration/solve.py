@@ -13,7 +13,7 @@ from hullcert.calibration.distribution import JointDistribution
 from hullcert.calibration.families.cells.fit import CellsSearch
 from hullcert.calibration.families.extreme.distribution import ExtremeDistribution
 from hullcert.calibration.families.extreme.fit import MixtureSearch
-from hullcert.calibration.families.extreme.problem import on_grid
+from hullcert.calibration.families.extreme.problem import SignProblem, on_grid
 from hullcert.calibration.families.extreme.tableau import PRICING_RULES
 from hullcert.calibration.families.gaussian.fit import GaussianSearch
 from hullcert.calibration.inequalities import name_list
@@ -186,30 +186,35 @@ class _Search:
         problem = self._problem
         if not alone and problem.signs.screen(self._tol, self._budget):
             return
-        # The margin leaves room for the rounding of the ranges.
-        search = MixtureSearch(
-            problem.signs, max(self._tol - 4e-15, 1e-16), self._budget, self._rng
-        )
-        search.run(method, pricing, precisions)
-        mixture = search.closest.answer
-        signs, weights = on_grid(mixture.signs, mixture.weights.astype(np.float64))
-        distribution = ExtremeDistribution(problem.marginals, read_only(signs), read_only(weights))
-        self._keep(distribution, mixture.method, mixture.precision)
+        search = self._mix(problem.signs, self._tol, method, pricing, precisions)
+        own = search.certificate
+        if own and not problem.signs.suspect(self._tol).breaks(own):
+            own, part = None, 0.9 * self._tol
+            self._mix(
+                problem.signs.toward_centre(part), self._tol - part, method, pricing, precisions
+            )
         if not alone or self.closest.solved:
             return
         self._screens.run()
-        own = search.certificate
-        if own is None or not problem.signs.suspect(self._tol).breaks(own):
+        if own is None:
             return
         self._screens.try_triples()
         general = self._screens.certificate
         self._own = general or own
-        if (
-            general
-            and general.kind != "pair"
-            and len(own.variables) == 3
-            and own.variables != general.variables
-        ):
+        named = general is None or general.kind == "pair" or own.variables == general.variables
+        if general and not named and len(own.variables) == 3:
             names = name_list([problem.labels[k] for k in own.variables])
             reason = f"{general.reason}; also, variables {names} have no extreme mixture"
             self._own = dataclasses.replace(general, reason=reason)
+
+    def _mix(
+        self, signs: SignProblem, tol: float, method: str, pricing: str, precisions: tuple[str, ...]
+    ) -> MixtureSearch:
+        # The margin leaves room for the rounding of the ranges.
+        search = MixtureSearch(signs, max(tol - 4e-15, 1e-16), self._budget, self._rng)
+        search.run(method, pricing, precisions)
+        mixture = search.closest.answer
+        vectors, weights = on_grid(mixture.signs, mixture.weights.astype(np.float64))
+        found = ExtremeDistribution(self._problem.marginals, read_only(vectors), read_only(weights))
+        self._keep(found, mixture.method, mixture.precision)
+        return search

@@ -46,10 +46,11 @@ class BlockRepair:
         )
         self._cells: dict[bytes, Array | None] = {}
 
-    def run(self, swaps: Swaps, residual: Array, strata: Strata) -> tuple[Coupling, Array] | None:
+    def run(self, swaps: Swaps, strata: Strata) -> tuple[Coupling, Array] | None:
         """The coupling with such laws, and the normal of the faces that it is then on."""
         structure, variables = self._structure, self._variables
         sizes = np.array([len(masses) for masses, _ in variables])
+        residual = structure.target - swaps.aim + swaps.residual
         coupling, laws, lock = None, [], np.zeros_like(residual)
         # Sorting keeps a tie between fine variables, unless their levels do not fit the rows.
         for block in structure.blocks(sizes <= np.where(strata.exact, 32, 300)):
@@ -61,7 +62,7 @@ class BlockRepair:
                 self._cells[key] = allowed_cells(variables, structure, block)
             if (cells := self._cells[key]) is None:
                 continue
-            coupling = coupling or swaps.coupling()
+            coupling = coupling or swaps.snapshot()()
             law = nearest_law(
                 variables, structure.target, block, cells, coupling, self._budget, self._rng
             )
@@ -83,13 +84,16 @@ def allowed_cells(variables: Variables, structure: Structure, block: Array) -> A
     scores = [variables[k][1].astype(np.float64) for k in order]
     ends = [np.append(0, variables[k][0].cumsum()).astype(np.float64) for k in order]
     target, ties = (matrix[np.ix_(order, order)] for matrix in (structure.target, structure.ties))
-    cells, free = np.zeros((0, 1), np.int16), []  # one column a cell
+    cells = np.zeros((0, 1), np.int16)  # one column a cell
+    free: list[int] = []
     for k, levels in enumerate(scores):
-        slopes = linalg.lstsq(target[np.ix_(free, free)], target[free, k])[0] if free else []
+        slopes = (
+            linalg.lstsq(target[np.ix_(free, free)], target[free, k])[0] if free else np.zeros(0)
+        )
         variance = 1 - np.dot(slopes, target[free, k])
         if abs(variance) < NO_VARIANCE * (1 + np.dot(slopes, slopes)):
             due = sum(slope * scores[l][cells[l]] for slope, l in zip(slopes, free, strict=True))
-            new = np.searchsorted((levels[1:] + levels[:-1]) / 2, due)
+            new: Array = np.searchsorted((levels[1:] + levels[:-1]) / 2, np.asarray(due))
             parents = np.flatnonzero(
                 np.abs(levels[new] - due) < 20 * np.sqrt(abs(variance) + 1e-14)
             )

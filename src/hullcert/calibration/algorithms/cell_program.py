@@ -1,6 +1,7 @@
 """The linear program over listed cells, for HiGHS."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -58,20 +59,21 @@ def nearest_mixture(
         columns = np.append(columns, kept)
         costs = np.append(np.full(n, 1e-4), np.zeros(len(kept)))
         limits = np.append(limits, _SCALE * held[kept])
-    slack, products = np.full((len(k), 1), -1.0), products[:, columns]
+    slack, products = sparse.csc_array(np.full((len(k), 1), -1.0)), products[:, columns]
+    errors: Any = sparse.block_array([[products, slack], [-products, slack]])
+    sums: Any = sparse.hstack([marginals[:, columns], sparse.csc_array((len(masses), 1))])
+    bounds: Any = np.column_stack([np.zeros(len(columns) + 1), np.append(limits, np.inf)])
+    options: Any = {"time_limit": np.clip(budget.seconds_left, 0, 1e6), "maxiter": 10_000}
     found = linprog(
         np.append(costs, 1 if held is None else 1e5) * _SCALE,
-        A_ub=sparse.block_array([[products, slack], [-products, slack]]),
+        A_ub=errors,
         b_ub=np.append(wanted, -wanted),
-        A_eq=sparse.hstack([marginals[:, columns], np.zeros((len(masses), 1))]),
+        A_eq=sums,
         b_eq=_SCALE * masses,
-        bounds=np.column_stack([np.zeros(len(columns) + 1), np.append(limits, np.inf)]),
-        options={
-            "time_limit": min(budget.seconds_left, 1e6),
-            "maxiter": 10_000,
-        },
+        bounds=bounds,
+        options=options,
     )
-    if found.status != 0:
+    if found.status != 0 or found.x is None:
         return None
     coupling, (above, below) = np.zeros((d, d)), np.split(found.ineqlin.marginals / _SCALE, 2)
     coupling[k, l] = coupling[l, k] = above - below

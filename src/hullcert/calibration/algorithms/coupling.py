@@ -7,8 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from hullcert.calibration.algorithms.products import matmul
-from hullcert.calibration.bounds import bin_means
+from hullcert.calibration.bounds import bin_masses, bin_means
 from hullcert.core import Array
 
 Variables = Sequence[tuple[Array, Array]]  # each as long double (masses, ascending scores)
@@ -30,18 +29,18 @@ class Coupling:
     @property
     def size(self) -> int:
         """The total weight."""
-        return round(self.weights.sum())
+        return round(float(self.weights.sum()))
 
     def z(self, rows: Array | slice = slice(None)) -> Array:
         """The scores of these rows."""
         starts = np.cumsum([0, *map(len, self.scores[:-1])], dtype=np.intc)
         return np.asarray(np.concatenate(self.scores).take(self.bins[rows] + starts))
 
-    def moments(self) -> Array:
-        """The mean of ``z z^T``. Off the diagonal, these are the correlations."""
-        z = self.z()
-        z *= np.sqrt(self.weights / self.size)[:, None]
-        return matmul(z.T, z)
+    def variables(self) -> Variables:
+        """The masses and mean scores of the bins."""
+        masses = bin_masses(self.bins, self.weights)
+        pairs = zip(masses, self.scores, strict=True)
+        return [(own, scores[: len(own)].astype(np.longdouble)) for own, scores in pairs]
 
     def resampled(self, size: int, rng: np.random.Generator) -> Array:
         """The scores of `size` rows that stand for these, by systematic sampling."""

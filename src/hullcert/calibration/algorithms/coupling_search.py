@@ -1,44 +1,34 @@
 """The search over couplings, whose size does not depend on the number of levels."""
 
-import functools
-from collections.abc import Callable
-
 import numpy as np
 
+from hullcert.calibration.algorithms import sizing
 from hullcert.calibration.algorithms.blocks import BlockRepair
 from hullcert.calibration.algorithms.coupling import Coupling, Strata, Variables, common_length
 from hullcert.calibration.algorithms.fractional import FractionalSwaps
 from hullcert.calibration.algorithms.multipliers import ExactLagrangian, MinimaxLagrangian
 from hullcert.calibration.algorithms.products import matmul
-from hullcert.calibration.algorithms.reordering import Reordering, order_like
+from hullcert.calibration.algorithms.record import Record
+from hullcert.calibration.algorithms.reordering import Reordering, order_like, spread_over
 from hullcert.calibration.algorithms.structure import NO_ROOM, Structure
 from hullcert.calibration.algorithms.swaps import Swaps
 from hullcert.calibration.bounds import score_ranges
 from hullcert.core import Array, Budget
-from hullcert.core.memory import usable_memory
 
-_LEAST_ROWS = 2048
-_MOST_ROWS = 2**16  # or a table's own length
-_FIRST_ENTRIES, _MOST_ENTRIES = 2**22, 3 * 2**23
-_BYTES_PER_ENTRY = 64  # at the peak, as measured at 400 variables
-_SECONDS_PER_ENTRY = 2e-7  # to lay out rows, which cannot be interrupted
 _FRACTIONAL_VARIABLES = 160  # with more, the swapped rows would be too many to keep
+_LEAST_EIGENVALUE = 0.08  # added under the metric; with less, relations freeze all other progress
+_REORDERINGS = 30
+_MOST_SWEEPS = 60  # before the first try at finishing, which also speeds up later sweeps
+_OWN_ROWS = 48  # the longest table whose rows reordering can hope to find
 _NEAR = 0.1  # a residual of this share of one row is left to fractional swaps
-_LEAST_EIGENVALUE = 0.15  # added under the metric; with less, relations freeze all other progress
+_FEW_SWAPS = 300  # rows' worth of error, below which more rows would lower it
+_WHOLE_ROWS_ERROR = 3e-5  # about the least that whole swaps reach
 
 
 class CouplingSearch:
-    """Steers for the target of `structure`, and keeps the coupling that is nearest to `target`.
+    """Steers for the target of `structure`, and records the couplings nearest to `target`.
 
-    Attributes
-    ----------
-    best : Coupling
-    error : float
-        Its largest error in a correlation.
-    length : int or None
-        The rows of the shortest table that has these marginals.
-    work : float
-        The effort so far, in proposed swaps. Choices rest on it and not on time, so a call repeats.
+    `length` is the rows of the shortest table that has these marginals, if there is one.
     """
 
     def __init__(
@@ -50,42 +40,36 @@ class CouplingSearch:
         budget: Budget,
         rng: np.random.Generator,
     ) -> None:
-        self._variables, self._structure, self._target = variables, structure, target
+        self._variables, self._structure = variables, structure
         self._goal, self._budget, self._rng = goal, budget, rng
         self._d, self.length = len(variables), common_length(variables)
         self._wide = self._d > _FRACTIONAL_VARIABLES
-        self._strata = Strata(variables, self._first_size())
+        self._strata = Strata(variables, sizing.first_size(self._d, self.length))
         self._repair = BlockRepair(variables, structure, budget, rng)
-        values = np.maximum(structure.values, 0) + _LEAST_EIGENVALUE * max(1, self._d / 50)
+        values = np.maximum(structure.values, 0) + _LEAST_EIGENVALUE * max(1, self._d / 27)
         metric = matmul(structure.vectors / values, structure.vectors.T)
         self._metric = (metric + metric.T) / 2
+        self.record = Record(target, budget)
         self._descent: ExactLagrangian | None = None
-        self._best: Callable[[], Coupling] | None = None
-        self._best_whole, self._whole_error = self._best, np.inf  # among those with no pieces
         self._free: ExactLagrangian | None = None  # the descent in which no block is locked
-        self._approached_late = False
-        self.error, self.work, self._effort = np.inf, 0.0, 0.0
-
-    @property
-    def best(self) -> Coupling | None:
-        return self._best() if self._best else None
+        self._effort = 0.0  # the work of the next cycle's sweeps
+        self._may_pause = not self._wide
 
     @property
     def done(self) -> bool:
-        return self.error <= self._goal or self._budget.exhausted or self.nearly_out_of_time
+        return self.record.error <= self._goal or self._budget.exhausted or self.paused
 
     @property
-    def nearly_out_of_time(self) -> bool:
-        """Whether what is left should go to `approach`, as the goal is still far."""
+    def paused(self) -> bool:
+        """Whether the last tenth of the time should go to `approach`, as the goal is still far."""
         late = self._budget.seconds_left < self._budget.elapsed / 9
-        return late and self.error > 3e-5 and not (self._approached_late or self._wide)
+        return self._may_pause and late and self.record.error > _WHOLE_ROWS_ERROR
 
     def has_room(self) -> bool:
         """False if the rows are too coarse for some pair, as they are for very rare values."""
         if self._strata.exact.all():
             return True
-        low, high = score_ranges(self._strata.variables)
-        aim = self._structure.target
+        (low, high), aim = score_ranges(self._strata.variables), self._structure.target
         return bool(np.all((low - NO_ROOM <= aim) & (aim <= high + NO_ROOM)))
 
     def cycle(self, change: bool = False) -> None:
@@ -94,102 +78,52 @@ class CouplingSearch:
         Each cycle is longer than the last. With `change`, it leaves a descent that has stuck.
         """
         self._try_own_length()
-        if self.done:
-            return
-        before = self.work
+        record, before = self.record, self.record.work
         if self._descent is None:
-            start = self._start(min(3 * self._d, 24 if self._wide else 30))
+            start = self._start(min(3 * self._d, _REORDERINGS))
             if start is None:
                 return
-            self._descent = self._free = self._settle(self._load(start))
+            self._free = self._settle(self._load(start))
             self._descent = self._repaired(self._free)
         else:
             self._descent = self._changed(self._descent) if change else self._refined(self._descent)
-            while not self.done and self.work < before + self._effort:
+            while not self.done and record.work < before + self._effort:
                 self._sweep(self._descent)
-        descended = self.work
+        swept = record.work - before
         if not self._wide:
             self._finish(self._descent)
-        self._effort = max(1.5 * (descended - before), self.work - descended, 1.5 * self._effort)
-
-    def _changed(self, descent: ExactLagrangian) -> ExactLagrangian:
-        """A block's law may not suit the other variables, so drop it, and later take a new one."""
-        if self._free and descent is not self._free:
-            return self._free
-        if (repaired := self._repaired(descent)) is not descent:
-            return repaired
-        if (refined := self._refined(descent)) is not descent:
-            return refined
-        # Rare values that began in the wrong rows tend to stay there.
-        steps = 30 + int(self._effort / self._strata.size / self._d)
-        if self.error > 1e-4 and not self._wide and (start := self._start(steps)):
-            self._free = self._load(start)
-        return self._free or descent
-
-    def _refined(self, descent: ExactLagrangian) -> ExactLagrangian:
-        """The same on more rows, if they are what is lacking."""
-        coarse = self._wide or not self._strata.exact.all()
-        if not (coarse and (finer := self._more_rows(descent.swaps.coupling()))):
-            return descent
-        self._free = self._load(finer)
-        self._free.force = descent.force
-        return self._repaired(self._settle(self._free))
+        self._effort = max(1.5 * self._effort, 1.5 * swept, record.work - before - swept)
 
     def approach(self, least: float, enough: float, most_work: float) -> None:
         """Lower the largest error toward `least`, a bound on it, until it is `enough`."""
-        self._approached_late |= self.nearly_out_of_time
+        record, strata = self.record, self._strata
+        may_pause, self._may_pause = self._may_pause and not self.paused, False
         self._try_own_length()
-        strata, last_work = self._strata, self.work + most_work
+        last_work = record.work + most_work
 
         def going() -> bool:
-            return not self.done and self.error > enough and self.work < last_work
+            return not self.done and record.error > enough and record.work < last_work
 
-        if not going():
-            return
-        coupling = self._best_whole() if self._best_whole else self._start(8)
+        coupling = None
+        if going():
+            coupling = record.best_whole() if record.best_whole else self._start(8)
         identity, links = np.eye(self._d), np.zeros((self._d, self._d), np.int8)
         while coupling and going():
-            swaps = Swaps(coupling, self._target, identity, links, self._rng)
+            swaps = self._swaps(coupling, record.target, identity, links)
             descent = MinimaxLagrangian(swaps, least)
             while going() and not descent.stalled:
                 descent.sweep(self._budget)
-                self._record(swaps)
-            coarse = (self.error - least) * swaps.size < 300  # a few swaps' worth
-            coupling = self._more_rows(swaps.coupling()) if coarse and going() else None
-        self._strata = strata
-
-    def _first_size(self) -> int:
-        """A multiple of a table's length gives every level whole rows."""
-        n, rows = self.length, max(_LEAST_ROWS, 24 * self._d)
-        rows = min(rows, max(2 * self._d, _FIRST_ENTRIES // self._d))
-        if n is None:
-            return max(rows, min(2 * _LEAST_ROWS, _FIRST_ENTRIES // self._d))
-        if n <= 2**15 and n * self._d <= 2**21:
-            return n * -(-rows // n)
-        return max(rows, min(4 * _LEAST_ROWS, _FIRST_ENTRIES // self._d))
-
-    def _start(self, most_steps: int) -> Coupling | None:
-        """Reorder a few thousand rows, and spread them over as many as are wanted."""
-        size = self._strata.size
-        few = max(_LEAST_ROWS + 4 * self._d, min(2**18 // self._d, 4 * _LEAST_ROWS))
-        strata = self._strata if size < 1.5 * few else Strata(self._variables, few)
-        reordering, errors = Reordering(strata, self._structure, self._rng), []
-        while len(errors) < most_steps:
-            errors.append(self._reorder(reordering))
-            wait = max(most_steps // 5, 6)
-            stuck = len(errors) > 1.5 * wait and min(errors[-wait:]) > 0.8 * min(errors[:-wait])
-            if self.done or stuck or errors[-1] < 2 / strata.size:
-                break
-        if self.done:
-            return None
-        if strata is not self._strata:
-            return self._spread(reordering.coupling())
-        return strata.coupling(order_like(reordering.latent, strata, self._structure.ties))
+                record.note_sweep(swaps)
+            coarse = (record.error - least) * swaps.size < _FEW_SWAPS
+            coupling = self._more_rows(swaps) if coarse and going() else None
+        self._strata, self._may_pause = strata, may_pause
 
     def _try_own_length(self) -> None:
         """With hardly more rows than variables, a table's own rows are all that can reach it."""
-        n = self.length
-        if n is None or not 3 <= n <= min(1.5 * self._d + 2, 48):
+        n, values = self.length, self._structure.values
+        if n is None or not 3 <= n <= min(1.5 * self._d + 2, _OWN_ROWS):
+            return
+        if values[max(self._d - n, 0)] > 0.05:  # n rows have a rank below n
             return
         strata = Strata(self._variables, n)
         for _ in range(1 + int(self._effort // 1e6)):
@@ -198,81 +132,96 @@ class CouplingSearch:
                 if not self.done:
                     self._reorder(reordering)
 
+    def _start(self, most_steps: int) -> Coupling | None:
+        """Reorder a few thousand rows, and spread them over as many as are wanted."""
+        size = sizing.reordered_size(self._d, self._strata.size)
+        strata = self._strata if size == self._strata.size else Strata(self._variables, size)
+        if self.done:
+            return None
+        self._budget.reserve(3 * size * self._d * sizing.SECONDS_PER_ENTRY)  # a step, too
+        reordering = Reordering(strata, self._structure, self._rng)
+        errors, wait = [self._reorder(reordering)], max(most_steps // 5, 6)
+        while not self.done and len(errors) < most_steps and errors[-1] > 2 / size:
+            if len(errors) > 1.5 * wait and min(errors[-wait:]) > 0.8 * min(errors[:-wait]):
+                break
+            errors.append(self._reorder(reordering))
+        if self.done:
+            return None
+        ties = self._structure.ties
+        if strata is self._strata:
+            return strata.coupling(order_like(reordering.latent, strata, ties))
+        return spread_over(reordering.snapshot()(), self._strata, ties, self._rng)
+
     def _reorder(self, reordering: Reordering) -> float:
-        error = float(np.abs(reordering.advance() - self._target).max())
-        self._note(error, functools.partial(reordering.strata.coupling, reordering.order))
-        self.work += reordering.order.size / 8 + 500
-        return error
+        work = reordering.latent.size / 8 + 500
+        return self.record.note(reordering.advance(), reordering.snapshot, work)
 
-    def _more_rows(self, coupling: Coupling) -> Coupling | None:
-        """The same on more rows, if memory and time allow."""
-        size, n = (6 if self._wide else 2) * coupling.size, self.length or 0
-        if coupling.size < n:
-            size = n if 8 * coupling.size > n else 4 * coupling.size
-        most = min(_MOST_ENTRIES, usable_memory() // _BYTES_PER_ENTRY)
-        if self._wide:
-            size = (
-                max(min(size // coupling.size, most // (coupling.size * self._d)), 2)
-                * coupling.size
-            )
-        entries = size * self._d
-        if size > max(_MOST_ROWS, n) or entries > most or self._budget.exhausted:
-            return None
-        if 4 * entries * _SECONDS_PER_ENTRY > self._budget.seconds_left:
-            return None
-        self._strata = Strata(self._variables, size)
-        return self._spread(coupling)
-
-    def _spread(self, coupling: Coupling) -> Coupling:
-        strata = self._strata
-        latent = np.ascontiguousarray(coupling.resampled(strata.size, self._rng).T)
-        for row in latent:
-            row += 1e-7 * self._rng.random(strata.size)
-        return strata.coupling(order_like(latent, strata, self._structure.ties))
-
-    def _load(self, coupling: Coupling, lock: Array | float = 0) -> ExactLagrangian:
-        structure, strata = self._structure, self._strata
-        aim = structure.target
-        self._budget.reserve(coupling.bins.size * _SECONDS_PER_ENTRY / 2)
-        if not strata.exact.all():  # the multiplier must not chase what these bins cannot reach
-            pairs = zip(self._variables, strata.variables, coupling.scores, strict=True)
-            bins = [
-                levels if np.array_equal(levels[1].astype(np.float64), scores) else means
-                for levels, means, scores in pairs
-            ]
-            aim = np.clip(aim, *score_ranges(bins))
-        swaps = Swaps(coupling, aim, self._metric, structure.links(strata), self._rng)
-        self._note(self._miss(swaps, swaps.residual), lambda: coupling)
-        return ExactLagrangian(swaps, structure.ties, lock)
+    def _changed(self, descent: ExactLagrangian) -> ExactLagrangian:
+        """A block's law may not suit the other variables, so drop it, and later take a new one."""
+        if self._free and descent is not self._free:
+            return self._free
+        for remedy in (self._repaired, self._refined):
+            if (other := remedy(descent)) is not descent:
+                return other
+        # Rare values that began in the wrong rows tend to stay there.
+        steps = _REORDERINGS + int(self._effort / self._strata.size / self._d)
+        if self.record.error > 1e-4 and not self._wide and (start := self._start(steps)):
+            self._free = self._load(start)
+        return self._free or descent
 
     def _repaired(self, descent: ExactLagrangian) -> ExactLagrangian:
-        residual = self._structure.target - descent.swaps.aim + descent.swaps.residual
-        found = (
-            None
-            if self.done or self._wide
-            else self._repair.run(descent.swaps, residual, self._strata)
-        )
+        if self.done or self._wide:
+            return descent
+        found = self._repair.run(descent.swaps, self._strata)
         return self._settle(self._load(*found)) if found else descent
+
+    def _refined(self, descent: ExactLagrangian) -> ExactLagrangian:
+        """The same on more rows, if they are what is lacking."""
+        coarse = self._wide or not self._strata.exact.all()
+        if self.done or not (coarse and (finer := self._more_rows(descent.swaps))):
+            return descent
+        self._free = self._load(finer)
+        self._free.force = descent.force
+        return self._repaired(self._settle(self._free))
+
+    def _more_rows(self, swaps: Swaps) -> Coupling | None:
+        growth, seconds = 6 if self._wide else 2, self._budget.seconds_left
+        size = sizing.next_size(self._d, self.length, swaps.size, growth, seconds)
+        if size is None:
+            return None
+        self._strata = Strata(self._variables, size)
+        return spread_over(swaps.snapshot()(), self._strata, self._structure.ties, self._rng)
+
+    def _swaps(self, coupling: Coupling, aim: Array, metric: Array, links: Array) -> Swaps:
+        self._budget.reserve(coupling.bins.size * sizing.SECONDS_PER_ENTRY)
+        swaps = Swaps(coupling, aim, metric, links, self._rng)
+        self.record.note(aim - swaps.residual, swaps.snapshot, 0)
+        return swaps
+
+    def _load(self, coupling: Coupling, lock: Array | float = 0) -> ExactLagrangian:
+        structure, aim = self._structure, self._structure.target
+        if not self._strata.exact.all():  # the multiplier must not chase what is out of range
+            aim = np.clip(aim, *score_ranges(coupling.variables()))
+        swaps = self._swaps(coupling, aim, self._metric, structure.links(self._strata))
+        return ExactLagrangian(swaps, structure.ties, lock)
 
     def _settle(self, descent: ExactLagrangian) -> ExactLagrangian:
         """Sweep until the last third of the sweeps gains little."""
-        swaps, lengths = descent.swaps, []
-        while not self.done:
+        least = 6 if self._wide else min(self._d + 1, 6 + self._d // 2, 24)
+        lengths: list[float] = []
+        while not self.done and len(lengths) < _MOST_SWEEPS:
             self._sweep(descent)
-            lengths.append(swaps.length(swaps.residual))
-            split = len(lengths) * 2 // 3
-            enough = len(lengths) >= min(self._d + 1, 6 + self._d // 2, 6 if self._wide else 24)
-            if enough and (
-                self._wide
-                or lengths[-1] < _NEAR
-                or min(lengths[split:]) > 0.75 * min(lengths[:split])
-            ):
-                break
+            lengths.append(descent.swaps.length(descent.swaps.residual))
+            if len(lengths) >= least:
+                split = len(lengths) * 2 // 3
+                slow = min(lengths[split:]) > 0.75 * min(lengths[:split])
+                if self._wide or slow or lengths[-1] < _NEAR:
+                    break
         return descent
 
     def _sweep(self, descent: ExactLagrangian) -> None:
         descent.sweep(self._budget)
-        self._record(descent.swaps)
+        self.record.note_sweep(descent.swaps)
         if self._wide:  # these rows are the answer, so the multiplier must stop stirring them
             descent.step = max(0.8 * descent.step, 0.03)
 
@@ -283,29 +232,10 @@ class CouplingSearch:
         lengths = [swaps.length(shares.residual)]
         while not self.done and np.abs(shares.residual).max() > 1e-15:
             shares.advance(self._goal / 2, self._budget)
-            error = self._miss(swaps, shares.residual)
-            self._note(error, shares.snapshot() if error < self.error else None)
+            self.record.note(swaps.aim - shares.residual, shares.snapshot, 0)
             lengths.append(swaps.length(shares.residual))
             back = min(len(lengths) - 1, 4)
             if back > 1 and not lengths[-1] < 0.9**back * lengths[-1 - back]:
                 break
-        self.work += shares.work
+        self.record.work += shares.work
         descent.add_normal(shares.residual)
-
-    def _record(self, swaps: Swaps) -> None:
-        error = self._miss(swaps, swaps.residual)
-        whole = swaps.size == len(swaps.weights) and error < self._whole_error
-        snapshot = swaps.snapshot() if whole or error < self.error else None
-        if whole:
-            self._best_whole, self._whole_error = snapshot, error
-        self._note(error, snapshot)
-        self.work += swaps.proposals
-
-    def _miss(self, swaps: Swaps, residual: Array) -> float:
-        return float(np.abs(self._target - swaps.aim + residual).max())
-
-    def _note(self, error: float, coupling: Callable[[], Coupling] | None) -> None:
-        if coupling and error < self.error:
-            self.error, self._best = error, coupling
-        if not self._budget.exhausted:
-            self._budget.spend(1, self.error)

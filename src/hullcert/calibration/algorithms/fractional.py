@@ -9,16 +9,15 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg
-from scipy.linalg import blas, lapack
 
 from hullcert.calibration.algorithms.coupling import Coupling
 from hullcert.calibration.algorithms.products import inner, matmul
+from hullcert.calibration.algorithms.proximal import MOST_STEPS, Columns, proximal_step
 from hullcert.calibration.algorithms.swaps import Swaps
 from hullcert.core import Array, Budget
 
 _NEWTON_VARIABLES = 56  # above this, factoring takes longer than coordinate descent
-_NEWTON_STEPS = 10
-_PASSES = 8  # of coordinate descent between two looks at its progress
+_LOOKS, _PASSES = 6, 8  # at the progress of coordinate descent in a round, and passes between them
 _OVERRELAXATION = 1.3
 _LOCK = 1e4  # times the gradient, so that no swap that breaks the structure is listed
 
@@ -40,15 +39,12 @@ class FractionalSwaps:
         """Add swaps that descend, solve for all shares again, and drop those that end at zero."""
         before = self._swaps.length(self.residual)
         self._price(budget)
-        self._relax(goal, 6, budget)
+        self._relax(goal, budget)
         relaxed, self._pause = self._swaps.length(self.residual), self._pause - 1
-        slow = 0.3 * before < relaxed < 0.97 * before
-        if (
-            slow
-            and self._pause <= 0
-            and self._swaps.d <= _NEWTON_VARIABLES
-            and np.abs(self.residual).max() > goal
-        ):
+        # Newton's method is for a pool that holds a solution but is ill-conditioned. Where the
+        # rows' weights are the limit it gains little, and is then tried ever more rarely.
+        slow = 0.3 * before < relaxed < 0.97 * before and np.abs(self.residual).max() > goal
+        if slow and self._pause <= 0 and self._swaps.d <= _NEWTON_VARIABLES:
             self._newton(budget)
             useful = self._swaps.length(self.residual) / relaxed < relaxed / before
             self._pause = self._last_pause = 1 if useful else 2 * self._last_pause + 1
@@ -100,15 +96,13 @@ class FractionalSwaps:
         self._keep(np.argsort(self._variables, kind="stable"))
         self.work += 2 * len(variables) * proposals
 
-    def _relax(self, goal: float, most_looks: int, budget: Budget) -> None:
+    def _relax(self, goal: float, budget: Budget) -> None:
         swaps, spare = self._swaps, self._spare()
         several = (self._moves.sum(axis=1) > 1).astype(np.uint8)
         pool = self._variables, self._pairs, self._moves, several
-        for _ in range(most_looks):
-            before, gradient = (
-                swaps.length(self.residual),
-                swaps.padded(swaps.gradient(self.residual)),
-            )
+        for _ in range(_LOOKS):
+            before = swaps.length(self.residual)
+            gradient = swaps.padded(swaps.gradient(self.residual))
             for _ in range(_PASSES):
                 if budget.seconds_left > 0:
                     swaps.kernel.relax(gradient, *pool, _OVERRELAXATION, self._shares, spare)
@@ -123,107 +117,20 @@ class FractionalSwaps:
         gaps = swaps.z[pairs[:, 1]] - swaps.z[pairs[:, 0]]
         moved, stayed = gaps * self._moves, gaps * (1 - self._moves)
         root = linalg.cholesky(swaps.metric, lower=True)
-        columns = _Columns(matmul(moved, root), matmul(stayed, root))
+        columns = Columns(matmul(moved, root), matmul(stayed, root))
         degrees = np.bincount(pairs.ravel(), minlength=len(swaps.weights))
         limits = self._shares + (self._spare()[pairs] / degrees[pairs]).min(axis=1)
         residual = columns.packed(swaps.size * matmul(root.T, matmul(self.residual, root)))
         start, limits = self._shares * columns.lengths, limits * columns.lengths
-        found, steps = _proximal_step(columns, residual, start, limits, self._ridge, budget)
+        found, steps = proximal_step(columns, residual, start, limits, self._ridge, budget)
         self.work += steps * (len(residual) ** 3 / 3e4 + 10 * len(start) + 1000)
         # The shares stay within their limits all along the line to `found`.
         change = columns.combine(found - start)
         along = np.clip(-inner(change, residual) / (inner(change, change) + 1e-300), 0, 1)
         shares = np.maximum(start + along * (found - start), 0) / columns.lengths
-        if steps < _NEWTON_STEPS:
-            shares = np.where(found > 0, shares, 0) if along > 0.9 else shares
+        if steps < MOST_STEPS and along > 0.9:  # leave no remnant of a swap that was dropped
+            shares[found == 0] = 0
         made = matmul(moved.T * (shares - self._shares), stayed)
         self.residual, self._shares = self.residual + (made + made.T) / swaps.size, shares
-        easy, hard = steps <= _NEWTON_STEPS // 2, steps == _NEWTON_STEPS
+        easy, hard = steps <= MOST_STEPS // 2, steps == MOST_STEPS
         self._ridge = min(max(self._ridge * (0.1 if easy else 3 if hard else 0.5), 1e-11), 0.1)
-
-
-class _Columns:
-    """The matrices ``a b^T + b a^T``, as unit vectors that hold their upper triangles."""
-
-    def __init__(self, a: Array, b: Array) -> None:
-        squares = (a * a).sum(axis=1) * (b * b).sum(axis=1) + (a * b).sum(axis=1) ** 2
-        self.lengths = np.sqrt(np.maximum(squares, 1e-200))
-        self._a, self._b = a / self.lengths[:, None], b
-        self._upper = np.triu_indices(a.shape[1])
-        self._scales = np.where(self._upper[0] == self._upper[1], np.sqrt(0.5), 1)
-
-    def packed(self, matrix: Array) -> Array:
-        return np.asarray(matrix[self._upper] * self._scales)
-
-    def slopes(self, vector: Array) -> Array:
-        half = np.zeros((self._a.shape[1],) * 2)
-        half[self._upper] = vector * self._scales
-        return np.asarray(np.einsum("sk,sk->s", matmul(self._a, half + half.T), self._b))
-
-    def combine(self, amounts: Array) -> Array:
-        half = matmul(self._a.T * amounts, self._b)
-        return self.packed(half + half.T)
-
-    def dense(self, chosen: Array) -> Array:
-        """One row for each entry, and one column for each chosen swap."""
-        a, b = np.ascontiguousarray(self._a[chosen].T), np.ascontiguousarray(self._b[chosen].T)
-        rows = np.vstack([a[k] * b[k:] + b[k] * a[k:] for k in range(len(a))])
-        rows[self._scales < 1] *= np.sqrt(0.5)
-        return rows
-
-
-def _proximal_step(
-    columns: _Columns, residual: Array, start: Array, limits: Array, ridge: float, budget: Budget
-) -> tuple[Array, int]:
-    """The t in [0, limits] that minimises ``|residual + D (t - start)|^2 + ridge |t - start|^2``.
-
-    Semismooth Newton steps on the dual, whose optimum y is the new residual. Also their number.
-    """
-    m = len(residual)
-    dual, unclipped, direction = np.zeros(m), start, residual
-    hessian, counted = np.zeros((m, m), order="F"), np.zeros(len(start), bool)
-    for steps in range(_NEWTON_STEPS + 1):
-        motion = -columns.slopes(direction) / ridge
-        offset, rate = inner(direction, dual - residual), inner(direction, direction)
-
-        def slope(step: float) -> float:
-            reached = np.clip(unclipped + step * motion, 0, limits)  # noqa: B023
-            return float(offset + step * rate + ridge * inner(motion, reached - start))  # noqa: B023
-
-        step = _root(slope)
-        dual, unclipped = dual + step * direction, unclipped + step * motion
-        found = np.clip(unclipped, 0, limits)
-        left = residual + columns.combine(found - start)
-        converged = inner(left - dual, left - dual) < 0.04 * inner(left, left)
-        if (steps and converged) or steps == _NEWTON_STEPS or budget.seconds_left <= 0:
-            break
-        free = (unclipped > 0) & (unclipped < limits)
-        for sign, changed in ((1, free & ~counted), (-1, counted & ~free)):
-            if changed.any():
-                dense = columns.dense(np.flatnonzero(changed)).T
-                hessian = blas.dsyrk(sign, dense, 1, hessian, trans=1, overwrite_c=True)
-        counted, system = free, hessian.copy(order="F")
-        system[np.diag_indices(m)] += ridge
-        factor, failed = lapack.dpotrf(system, clean=False, overwrite_a=True)
-        if failed:
-            return found, _NEWTON_STEPS
-        direction = ridge * lapack.dpotrs(factor, left - dual)[0]
-    return found, steps
-
-
-def _root(slope: Callable[[float], float]) -> float:
-    """Roughly where a rising, piecewise linear function crosses zero, or 1 if that is further."""
-    low, high, below, above = 0.0, 1.0, slope(0), slope(1)
-    if above <= 0 or below >= 0:
-        return float(above <= 0)
-    small, step = -0.05 * below, 1.0
-    for turn in range(30):
-        secant = low + (high - low) * below / (below - above)
-        step = float(np.sqrt(low * high)) if turn % 2 else secant
-        value = slope(step)
-        if abs(value) < small:
-            break
-        low, below, high, above = (
-            (step, value, high, above) if value < 0 else (low, below, step, value)
-        )
-    return step

@@ -13,6 +13,7 @@ _GROWTH = 1.3  # in each sweep, of a force that has not yet had its effect
 _LEAST_PUSH, _MOST_PUSH = 30.0, 1e7  # on a tie; the least outweighs a typical swap's curvature
 _LOCK = 1e9
 _MOST_GAIN = 1e3
+_UNREST = 4  # times the usual residual, at which the normals' forces do more harm than good
 _NORMALS = 4
 _LEVELS = (0.5, 0.75, 0.9, 0.96)  # shares of the least error so far
 _LEAST_SWEEPS = 12  # at each level
@@ -51,11 +52,10 @@ class ExactLagrangian:
         swaps.sweep(gradient, budget, self._push * self._ties + _LOCK * self._lock)
         self._multiplier += self.step * swaps.residual
         length = swaps.length(swaps.residual)
-        # Forces that have doubled the residual are doing more harm than good.
         if not self._normals or length < self._usual / 2:
             self._usual = length
         self._usual *= 1.002 if length > self._usual else 0.97
-        calm = length < 2 * self._usual
+        calm = length < _UNREST * self._usual
         for normal in self._normals:
             along = float((normal.dual * swaps.residual).sum())
             factor = _GROWTH if calm and along * normal.last > 0 else 0.3
@@ -103,9 +103,8 @@ class MinimaxLagrangian:
         swaps, errors = self.swaps, self._errors
         level = max(self._levels[0] * errors[-1], self._least)
         swaps.sweep(swaps.gradient(_excess(swaps.residual + self._multiplier, level)), budget)
-        self._multiplier += (
-            _excess(swaps.residual + self._multiplier, level) - self._multiplier
-        ) / 2
+        excess = _excess(swaps.residual + self._multiplier, level)
+        self._multiplier = (self._multiplier + excess) / 2
         errors.append(min(errors[-1], float(np.abs(swaps.residual).max())))
         if len(errors) > _LEAST_SWEEPS and errors[-1] > 0.98 * errors[len(errors) // 2]:
             self._errors, self._levels = errors[-1:], self._levels[1:]

@@ -4,7 +4,8 @@ It reflects between two sets of matrices: those whose columns hold the right sco
 projects on, and those with the target's second moments, which a polar factor projects on.
 """
 
-import os
+import functools
+from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg
@@ -13,11 +14,6 @@ from hullcert.calibration.algorithms.coupling import Coupling, Strata
 from hullcert.calibration.algorithms.products import matmul
 from hullcert.calibration.algorithms.structure import Structure
 from hullcert.core import Array
-
-
-def P(k, v):
-    return type(v)(os.environ.get(k, v))
-
 
 _REFLECTION = 0.97  # at 1 the iterates drift where the sets do not meet; at 0 they stick early
 _MOST_PARTNERS = 40  # more ties are the accidents of a sparse table, which sorting cannot keep
@@ -29,18 +25,18 @@ class Reordering:
     def __init__(
         self, strata: Strata, structure: Structure, rng: np.random.Generator, step: float = 1
     ) -> None:
-        self.strata, self._rng, self._step = strata, rng, step
+        self._strata, self._rng, self._step = strata, rng, step
         self._sorted = strata.by_rank([scores.astype(np.float64) for _, scores in strata.variables])
-        rank = min(np.count_nonzero(structure.values > 1e-12), strata.size - 1)
+        rank = min(int((structure.values > 1e-12).sum()), strata.size - 1)
         self._factor = structure.vectors[:, -rank:] * np.sqrt(structure.values[-rank:])
         self.latent = matmul(self._factor, rng.standard_normal((rank, strata.size)))
-        self.order = np.zeros((0, 0), np.intp)
+        self._order = np.zeros((0, 0), np.intp)
 
     def advance(self) -> Array:
-        """Set `order`, move on, and return the correlations under that order."""
-        size, latent = self.strata.size, self.latent
-        self.order, z = np.argsort(latent, axis=1), np.empty(latent.shape)
-        for row, order, scores in zip(z, self.order, self._sorted, strict=True):
+        """Order the columns like `latent`, move that on, and return their correlations."""
+        size, latent = self._strata.size, self.latent
+        self._order, z = np.argsort(latent, axis=1), np.empty(latent.shape)
+        for row, order, scores in zip(z, self._order, self._sorted, strict=True):
             row[order] = scores
         correlations = matmul(z, z.T) / size
         np.fill_diagonal(correlations, 1)
@@ -55,8 +51,19 @@ class Reordering:
         self.latent = surplus if self._step == 1 else latent + self._step * (surplus - latent)
         return correlations
 
-    def coupling(self) -> Coupling:
-        return self.strata.coupling(self.order)
+    def snapshot(self) -> Callable[[], Coupling]:
+        """The present coupling, to be laid out only if it is wanted."""
+        return functools.partial(self._strata.coupling, self._order)
+
+
+def spread_over(
+    coupling: Coupling, strata: Strata, ties: Array, rng: np.random.Generator
+) -> Coupling:
+    """About the same dependence, on the rows of `strata`."""
+    latent = np.ascontiguousarray(coupling.resampled(strata.size, rng).T)
+    for row in latent:
+        row += 1e-7 * rng.random(strata.size)
+    return strata.coupling(order_like(latent, strata, ties))
 
 
 def order_like(latent: Array, strata: Strata, ties: Array) -> Array:
@@ -64,12 +71,12 @@ def order_like(latent: Array, strata: Strata, ties: Array) -> Array:
     counts = np.count_nonzero(ties, axis=1)
     tied = (counts > 0) & (counts <= _MOST_PARTNERS)
     order = np.empty(latent.shape, np.intc)
-    for k in np.flatnonzero(~tied):
+    for k in map(int, np.flatnonzero(~tied)):
         order[k] = np.argsort(latent[k])
     sizes = np.array([len(edges) for edges in strata.edges])
     middles: dict[int, Array] = {}  # twice the middle rank of each row's bin
-    for k in sorted(np.flatnonzero(tied), key=lambda k: -sizes[k]):
-        partners = np.flatnonzero(ties[k])
+    for k in sorted(map(int, np.flatnonzero(tied)), key=lambda k: -sizes[k]):
+        partners = np.flatnonzero(ties[k]).tolist()
         twins = [l for l in partners if sizes[l] == sizes[k] > 3]  # such as x and log x
         wish = latent[k] + sum(ties[k, l] * latent[l] for l in twins)
         key = wish / (3 * np.abs(wish).max() + 1e-300)

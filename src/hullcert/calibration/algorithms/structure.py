@@ -12,6 +12,7 @@ from hullcert.core import Array
 
 NO_ROOM = 1e-11  # a pair this near its bound is on it
 NO_VARIANCE = 1e-10  # a combination with this little variance is constant, as in float32 data
+FLOAT32 = 1e-7  # how far rounding to it can move a correlation
 _FEW_LEVELS = 12  # a pair with more can break its tie at almost no cost, so it is never allowed to
 _LARGEST_RELATION = 24  # variables; a longer one comes from a table with few rows
 

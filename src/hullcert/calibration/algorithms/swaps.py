@@ -14,7 +14,7 @@ _LANES = 8
 _TURNS = 4  # of each variable in a sweep, unless a turn's d^2 operations would count
 _WIDE = 128
 _AT_ONCE = 50  # variables in one kernel call
-_GUIDED = 24  # variables, from which sorting the bins pays for itself
+_GUIDED = 12  # variables, from which sorting the bins pays for itself
 _FOCUS = 7
 _CHAIN_SHARE, _CHAIN_COST = 0.08, 40  # a chain takes d^2 operations, so wide problems have fewer
 _LOOSE_SHARE = 0.5
@@ -38,7 +38,7 @@ class Swaps:
         self.size, self.weights = coupling.size, coupling.weights
         self._scores, self._rng = coupling.scores, rng
         n, self.d = coupling.bins.shape
-        self._n_whole = np.count_nonzero(self.weights == 1)
+        self._n_whole = int((self.weights == 1).sum())
         self.proposals = self.d * int(
             np.clip(self.size // 12, 1000, 2000 if self.d < _WIDE else 1400)
         )
@@ -142,6 +142,3 @@ class Swaps:
             return Coupling(np.ascontiguousarray(np.transpose(bins)), weights, scores)
 
         return lay_out
-
-    def coupling(self) -> Coupling:
-        return self.snapshot()()

@@ -44,9 +44,9 @@ class ColumnSearch:
         problem = self._problem
         return choose_bins(problem.variables, problem.clipped, max(self._tol / 100, _SHARES[-1]))
 
-    def run(self) -> None:
-        """Least squares from the closest mixture so far, and then on the variables it blames."""
-        self._latest = self._incumbent.answer
+    def run(self, warm: bool) -> None:
+        """Least squares, from the closest mixture if `warm`; then on the variables it blames."""
+        self._latest = self._incumbent.answer if warm else self._incumbent.independent
         coupling = None if self._finished else self.narrow()
         if coupling is None or self._finished:
             return

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from hullcert.calibration.algorithms.coupling_search import CouplingSearch
+from hullcert.calibration.algorithms.record import Record, Snapshot
 from hullcert.calibration.algorithms.semidefinite import nearest_semidefinite
-from hullcert.calibration.algorithms.structure import Structure
+from hullcert.calibration.algorithms.structure import FLOAT32, Structure
 from hullcert.calibration.families.cells.closest import NEAR_ENOUGH, has_few_cells, solve_closest
 from hullcert.calibration.families.cells.columns import ColumnSearch
 from hullcert.calibration.families.cells.incumbent import Incumbent
@@ -18,6 +19,7 @@ _PATIENCE = 3  # cycles in which the error must halve; twice that under a time l
 _MOST_WORK = 3e7  # proposed swaps, after which only fast progress counts: 5 to 20 s on most tables
 _APPROACH_WORK = 6e6
 _FAR = 1e-3  # an error that says the target may be out of reach, or the metric wrong for it
+_ROUNDING = 1e-11
 _SMALL_SYSTEM = 500  # rows of the cell search, which then takes about a second
 _LARGE_SYSTEM = 4000
 _SECONDS_PER_LEVEL = 2e-5  # to choose bins, which cannot be interrupted
@@ -42,7 +44,8 @@ class CellsSearch:
         self.closest = Incumbent(problem, tol, "entropy" if method == "entropy" else "swaps")
         self._columns = ColumnSearch(problem, self.closest, budget, rng)
         self._columns_tried = method == "swaps"
-        self._offered = np.inf
+        self._ran_cold = False
+        self._offered: Snapshot | None = None
 
     def run(self, known_error: float) -> None:
         """Search, given the error that another family has reached."""
@@ -56,8 +59,7 @@ class CellsSearch:
             couplings = self._couplings(self._problem.clipped)
             self._cycle(couplings)
             self._search_columns(_LARGE_SYSTEM)
-        least = self._problem.least_error(self._screens.certificate)
-        if not self._ended and min(self.closest.error, known_error) > NEAR_ENOUGH * least + 1e-11:
+        if self._may_come_closer(min(self.closest.error, known_error)):
             self._approach(couplings)
 
     @property
@@ -76,29 +78,29 @@ class CellsSearch:
 
     def _cycle(self, couplings: CouplingSearch) -> None:
         """Run cycles until progress dies, with the other searches where they may be quicker."""
-        exact = self._screens.proof is None
+        record, exact = couplings.record, self._screens.proof is None
         # The cell search keeps few cells, which would not spread as a long table does.
-        short = exact and (couplings.length or 0) <= 2 * _SMALL_SYSTEM
-        if short and not couplings.has_room():
+        short = (couplings.length or 0) <= 2 * _SMALL_SYSTEM
+        if short and self._open and not couplings.has_room():
             self._search_columns(_SMALL_SYSTEM)
         patient = 1 + (self._budget.seconds_left < math.inf)
         mark, idle, cycles, approached = np.inf, 0, 0, 0.0
         while not (self._ended or couplings.done or (exact and self._screens.proof)):
-            before = couplings.error
-            couplings.cycle(change=idle % 2 == 0 and idle > 0)
-            self._offer(couplings)
-            cycles += 1
-            mark, idle = (couplings.error, 0) if couplings.error < mark / 2 else (mark, idle + 1)
-            if exact and self._open and couplings.error > _FAR:
+            before, cycles = record.error, cycles + 1
+            couplings.cycle(change=idle > 0 and idle % 2 == 0)
+            self._offer(record)
+            mark, idle = (record.error, 0) if record.error < mark / 2 else (mark, idle + 1)
+            if self._open and record.error > _FAR and not couplings.paused:
                 self._screens.try_triples()
-            if short:
-                self._search_columns(min(_SMALL_SYSTEM, 60 * cycles**2))
-            far = idle and couplings.error > 5 * _FAR and couplings.work > 3 * approached
-            if couplings.nearly_out_of_time or (far and self._open):
-                couplings.approach(0, 0, couplings.work)
-                self._offer(couplings)
-                approached = couplings.work
-            tired = couplings.work > _MOST_WORK * patient**3 and couplings.error > before / 3
+            if short and not couplings.paused:
+                rows = _SMALL_SYSTEM if record.error < FLOAT32 else 60 * cycles**2
+                self._search_columns(min(rows, _SMALL_SYSTEM))
+            far = idle and record.error > 5 * _FAR and record.work > 3 * approached
+            if couplings.paused or (far and self._open):
+                couplings.approach(0, 0, record.work)
+                self._offer(record)
+                approached = record.work
+            tired = record.work > _MOST_WORK * patient**3 and record.error > before / 3
             if idle >= _PATIENCE * patient or tired:
                 break
 
@@ -115,37 +117,40 @@ class CellsSearch:
             finest = self._columns.finest
             if finest.n_rows > most_rows or not finest.reaches(problem.clipped, self.closest.error):
                 return
-        self._columns_tried = True
-        self._columns.run()
+        # Swaps cannot see the rounding between a column and its rescaled copy. The cell search
+        # can, by luck and from afar, so it gets a second chance.
+        self._columns_tried = self.closest.error > FLOAT32 or self._ran_cold
+        self._ran_cold = not self.closest.error > FLOAT32
+        self._columns.run(warm=not self._ran_cold)
         self._screens.add(self._columns.certificate)
 
     def _approach(self, couplings: CouplingSearch | None) -> None:
         """Come as close as possible, which may yet be within tol."""
-        problem, screens, tol = self._problem, self._screens, self.closest.tol
+        problem, screens = self._problem, self._screens
         if screens.proof and self._method != "entropy":
             aim = nearest_semidefinite(problem.target, *problem.ranges, self._budget)
             # What tol leaves is spent on a step toward independence, where there is room.
-            room = min(max(tol - np.abs(aim - problem.target).max(), 0) / 2, 1)
+            room = np.clip((self.closest.tol - np.abs(aim - problem.target).max()) / 2, 0, 1)
             couplings = self._couplings((1 - room) * aim + room * np.eye(problem.d))
-            self._offered = np.inf
-            if screens.certificate is None and not self._ended:
+            if screens.certificate is None:
                 couplings.cycle()
         few = self._method != "swaps" and has_few_cells(problem)
-        if couplings and not self._ended:
+        if couplings:
+            # Where the linear program follows, swaps only get a chance at a spread-out answer.
             work, near = (6e4 * problem.d, NEAR_ENOUGH) if few else (_APPROACH_WORK, 1.08)
             least = problem.least_error(screens.proof)
             couplings.approach(least, near * least, work)
-            self._offer(couplings)
-        if self._ended or self.closest.error < NEAR_ENOUGH * problem.least_error(
-            screens.certificate
-        ):
-            return
-        if few:
+            self._offer(couplings.record)
+        if few and self._may_come_closer(self.closest.error):
             screens.add(solve_closest(problem, self.closest, self._budget, self._rng))
         if couplings and screens.proof and screens.certificate is None:
             self._cycle(couplings)
 
-    def _offer(self, couplings: CouplingSearch) -> None:
-        if couplings.error < min(self._offered, self.closest.error) and (best := couplings.best):
-            self._offered = couplings.error
+    def _may_come_closer(self, error: float) -> bool:
+        least = self._problem.least_error(self._screens.certificate)
+        return not self._ended and error > NEAR_ENOUGH * least + _ROUNDING
+
+    def _offer(self, record: Record) -> None:
+        if record.best and record.best is not self._offered and record.error < self.closest.error:
+            self._offered, best = record.best, record.best()
             self.closest.offer_cells(best.bins, best.weights, "swaps")

@@ -14,8 +14,8 @@ class Incumbent(Closest[CellDistribution]):
     def __init__(self, problem: Problem, tol: float, method: str = "entropy") -> None:
         self._problem, self.method = problem, method
         cell, weight = read_only(np.zeros((1, problem.d), np.intc)), read_only(np.ones(1))
-        independent = CellDistribution(problem.marginals, cell, weight)
-        super().__init__(independent, problem.error(independent), tol)
+        self.independent = CellDistribution(problem.marginals, cell, weight)
+        super().__init__(self.independent, problem.error(self.independent), tol)
 
     def offer_cells(self, bins: Array, weights: Array, method: str) -> CellDistribution:
         """Merge equal cells, keep the mixture if it is the closest, and return it."""

@@ -53,6 +53,12 @@ class SignProblem:
         block, labels = np.ix_(variables, variables), [self.labels[k] for k in variables]
         return SignProblem(self.low[block], self.high[block], self.target[block], labels)
 
+    def toward_centre(self, distance: float) -> "SignProblem":
+        """The target on its way to the middle of the ranges, with no entry moved by more."""
+        offsets = self.target - (self.low + self.high) / 2
+        share = distance / max(np.abs(np.triu(offsets, 1)).max(), distance)
+        return dataclasses.replace(self, target=self.target - share * offsets)
+
     def error(self, signs: Array, weights: Array) -> float:
         """A bound on the error of weights that are `Fraction` objects or come from `on_grid`."""
         pairs = np.triu_indices(self.d, 1)

@@ -21,6 +21,8 @@ from hullcert.core import Array, Budget, read_only
 
 _QUICK_SECONDS = 0.7  # about what swaps take on a long table
 _SECONDS_PER_PAIR = 2e-4
+_WIDE = 100
+_ROOM = 1e-7  # a tol above this is worth a try of its own
 
 
 class GaussianSearch:
@@ -40,26 +42,40 @@ class GaussianSearch:
         patience = np.inf if thorough else quick + _SECONDS_PER_PAIR * problem.d**2 / 2
         allowance = Allowance(self._budget, patience)
         self.gave_up = least_seconds(problem.variables) > patience
-        if self.gave_up:
+        if self.gave_up or (not thorough and self._has_relations()):
             return
         integrals = PairIntegrals(problem.variables, problem.ranges)
         # Next to a bound, many latent values are within tol. The mildest is the likeliest to fit.
         margin = np.minimum(self._tol / 2, np.minimum(high, -low))
         inward = np.clip(problem.target, low + margin, high - margin)
         np.fill_diagonal(inward, 1)
-        for target in [problem.target] + [inward] * bool(np.any(inward != problem.target)):
+        targets = [problem.target] + [inward] * bool(np.any(inward != problem.target))
+        if self._tol > _ROOM:  # a rounded target may have a copula only nearer to independence
+            largest = np.abs(problem.target - np.eye(problem.d)).max()
+            share = 0.9 * self._tol / max(largest, self._tol)
+            targets.append(problem.target + share * (np.eye(problem.d) - problem.target))
+        for target in targets:
             if self.closest.solved or self._budget.exhausted:
                 return
             latent = integrals.latents(target, allowance)
             if np.isnan(latent).any():
                 self.gave_up = True
                 return
-            self.latent = latent
+            if target is targets[0]:
+                self.latent = latent
             found = GaussianDistribution(problem.marginals, read_only(_made_definite(latent)))
             if integrals.seconds(found.latent) > min(patience, self._budget.seconds_left + 0.3):
                 return
             self.closest.offer(found, problem.error(found))
             self._budget.spend(1, self.closest.error)
+
+    def _has_relations(self) -> bool:
+        """Whether a wide target is singular even without its copies, as a copula's hardly is."""
+        target = self._problem.target
+        if len(target) < _WIDE or self._tol > _ROOM:
+            return False
+        leaders = tie_variables(target, 1e-12)[0]
+        return bool(abs(np.linalg.eigvalsh(target[np.ix_(leaders, leaders)])[0]) < 1e-10)
 
     def refute(self) -> Certificate | None:
         """A negative direction that survives moving each correlation by more than tol."""

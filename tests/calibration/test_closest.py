@@ -1,0 +1,88 @@
+"""Targets that are out of reach, by rounding or by far."""
+
+import dataclasses
+import itertools
+
+import numpy as np
+import pytest
+from calibration_problems import all_pairs, own_problem, sparse_counts, symmetric, table_problem
+from scipy import stats
+from scipy.optimize import linprog
+
+from hullcert import Marginal, Status, calibrate
+
+
+def least_error(marginals, target):
+    """By HiGHS on all cells."""
+    levels = np.array(list(itertools.product(*(range(len(m.values)) for m in marginals)))).T
+    z = np.array([((m.values - m.mean) / m.std)[i] for m, i in zip(marginals, levels, strict=True)])
+    k, l = np.triu_indices(len(marginals), 1)
+    slack = np.full((len(k), 1), -1)
+    return linprog(
+        np.append(np.zeros(z.shape[1]), 1),
+        A_ub=np.block([[z[k] * z[l], slack], [-z[k] * z[l], slack]]),
+        b_ub=np.append(target[k, l], -target[k, l]),
+        A_eq=np.array([np.append(i == a, 0) for i in levels for a in range(i.max() + 1)], float),
+        b_eq=np.concatenate([m.probabilities for m in marginals]),
+    ).fun
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_closest_is_near_that_of_a_linear_program(seed):
+    rng = np.random.default_rng(seed)
+    sizes = rng.integers(2, 5, 4 + seed % 3)
+    marginals = [
+        Marginal(rng.choice(9, n, replace=False), rng.dirichlet(np.full(n, 2))) for n in sizes
+    ]
+    target = symmetric(rng.uniform(-0.9, -0.3, (len(sizes),) * 2))
+    least = least_error(marginals, target)
+    fit = calibrate(marginals, target)
+    assert fit.status is Status.INFEASIBLE
+    assert fit.verify().distance <= least + 1e-9 <= fit.error + 2e-9 < 1.05 * least
+    assert calibrate(marginals, target, tol=1.01 * least).status is Status.SOLVED
+    tight = calibrate(marginals, target, tol=0.99 * least)
+    assert (tight.status, tight.verify().ok) == (Status.INFEASIBLE, True)
+
+
+def test_the_closest_among_too_many_cells_to_list():
+    """The sum of d standard scores has no negative variance, so the pairs average -1 / (d - 1)."""
+    fit = calibrate([stats.poisson(20)] * 12, all_pairs(12, -0.3))
+    assert fit.status is Status.INFEASIBLE
+    assert 0.3 - 1 / 11 <= fit.error < 1.1 * (0.3 - 1 / 11)
+    assert len(np.unique(fit.distribution.sample(2000, rng=0), axis=0)) > 1000
+
+
+@pytest.mark.parametrize("places", [2, 4])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_rounded_target_is_solved_within_tol(seed, places):
+    marginals, exact = own_problem(sparse_counts(12, 16, seed))
+    rounded = symmetric(exact.round(places))
+    assert np.linalg.eigvalsh(rounded)[0] < 0
+    fit = calibrate(marginals, rounded, tol=0.01)
+    assert fit.status is Status.SOLVED
+    assert fit.verify()
+
+
+def test_a_rounded_public_table(public_data):
+    marginals, exact = table_problem(public_data, "dune")
+    assert calibrate(marginals, symmetric(exact.round(2)), tol=0.01).status is Status.SOLVED
+
+
+def test_a_rounded_set_of_dummies():
+    rng = np.random.default_rng(0)
+    group = rng.integers(5, size=500)
+    table = np.column_stack([group[:, None] == np.arange(5), rng.poisson(2 + group, (3, 500)).T])
+    marginals, exact = own_problem(table)
+    rounded = symmetric(exact.round(3))
+    assert calibrate(marginals, rounded).status is Status.INFEASIBLE
+    assert calibrate(marginals, rounded, tol=1e-3).status is Status.SOLVED
+
+
+@pytest.mark.parametrize("family", ["auto", "gaussian", "cells", "extreme"])
+def test_no_family_calls_a_target_within_tol_infeasible(family):
+    coins, target = [stats.bernoulli(0.5)] * 3, all_pairs(3, -0.34)
+    assert calibrate(coins, target, family=family, tol=0.01).status is Status.SOLVED
+    fit = calibrate(coins, target, family=family, tol=0.005)
+    assert fit.status is Status.INFEASIBLE
+    assert 0.005 < fit.verify().distance <= 0.34 - 1 / 3 + 1e-12
+    assert "within tol" in dataclasses.replace(fit, tol=0.01).verify().reason
