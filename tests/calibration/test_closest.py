@@ -78,6 +78,13 @@ def test_a_rounded_set_of_dummies():
     assert calibrate(marginals, rounded, tol=1e-3).status is Status.SOLVED
 
 
+def test_pairs_that_rounding_took_off_their_bounds():
+    rng = np.random.default_rng(0)
+    x, y = rng.lognormal(size=(2, 300))
+    marginals, exact = own_problem(np.column_stack([x, np.log(x), x > 1, y, y**2, x + y > 3]))
+    assert calibrate(marginals, symmetric(exact.round(4)), tol=1e-4).status is Status.SOLVED
+
+
 @pytest.mark.parametrize("family", ["auto", "gaussian", "cells", "extreme"])
 def test_no_family_calls_a_target_within_tol_infeasible(family):
     coins, target = [stats.bernoulli(0.5)] * 3, all_pairs(3, -0.34)

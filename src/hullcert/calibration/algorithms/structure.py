@@ -31,9 +31,7 @@ class Structure:
     """
 
     def __init__(self, target: Array, low: Array, high: Array) -> None:
-        self.target = target
-        self.ties = ((high - target < NO_ROOM) * 1 - (target - low < NO_ROOM)).astype(np.int8)
-        np.fill_diagonal(self.ties, 0)
+        self.target, self.ties = target, ties_of(target, low, high)
         self.values, self.vectors = linalg.eigh(target)
         semidefinite = self.values[0] > -NO_VARIANCE
         self.null = self.vectors[:, (self.values < NO_VARIANCE) & semidefinite]
@@ -78,6 +76,13 @@ class Structure:
         inside = np.zeros_like(self.null)
         inside[block] = self.null[block]
         return matmul(inside, inside.T)
+
+
+def ties_of(target: Array, low: Array, high: Array, room: float = NO_ROOM) -> Array:
+    """1 for the pairs within `room` of their upper bound, and -1 of their lower one."""
+    ties = ((high - target < room) * 1 - (target - low < room)).astype(np.int8)
+    np.fill_diagonal(ties, 0)
+    return np.asarray(ties)
 
 
 def echelon_basis(vectors: Array) -> Array:

@@ -80,7 +80,7 @@ class Binning:
     def reaches(self, target: Array, error: float) -> bool:
         """False if no mixture of these bins can come well within `error` of the target."""
         outside, variance = self.shortfall(target)
-        return max(outside, -variance) < error / 10
+        return max(outside, -variance) < error / 3
 
     def has_room(self, target: Array, slack: float) -> bool:
         """False if a pair is out of the bins' range, or the target needs a singular matrix."""

@@ -7,7 +7,7 @@ import numpy as np
 from hullcert.calibration.algorithms.coupling_search import CouplingSearch
 from hullcert.calibration.algorithms.record import Record, Snapshot
 from hullcert.calibration.algorithms.semidefinite import nearest_semidefinite
-from hullcert.calibration.algorithms.structure import FLOAT32, Structure
+from hullcert.calibration.algorithms.structure import FLOAT32, Structure, ties_of
 from hullcert.calibration.families.cells.closest import NEAR_ENOUGH, has_few_cells, solve_closest
 from hullcert.calibration.families.cells.columns import ColumnSearch
 from hullcert.calibration.families.cells.incumbent import Incumbent
@@ -50,7 +50,7 @@ class CellsSearch:
     def run(self, known_error: float) -> None:
         """Search, given the error that another family has reached."""
         couplings = None
-        if self._open and self._method == "entropy":
+        if self._method == "entropy":
             self._screens.try_triples()
             if self._open:
                 self._columns.spread()
@@ -58,7 +58,8 @@ class CellsSearch:
         elif self._open:
             couplings = self._couplings(self._problem.clipped)
             self._cycle(couplings)
-            self._search_columns(_LARGE_SYSTEM)
+            if self._open:
+                self._search_columns(_LARGE_SYSTEM)
         if self._may_come_closer(min(self.closest.error, known_error)):
             self._approach(couplings)
 
@@ -81,7 +82,7 @@ class CellsSearch:
         record, exact = couplings.record, self._screens.proof is None
         # The cell search keeps few cells, which would not spread as a long table does.
         short = (couplings.length or 0) <= 2 * _SMALL_SYSTEM
-        if short and self._open and not couplings.has_room():
+        if short and not (self._ended or couplings.has_room()):
             self._search_columns(_SMALL_SYSTEM)
         patient = 1 + (self._budget.seconds_left < math.inf)
         mark, idle, cycles, approached = np.inf, 0, 0, 0.0
@@ -107,7 +108,9 @@ class CellsSearch:
     def _search_columns(self, most_rows: float) -> None:
         problem = self._problem
         levels = sum(len(masses) for masses, _ in problem.variables)
-        if self._columns_tried or not self._open or math.comb(problem.d, 2) > most_rows:
+        if self._columns_tried or self._ended or self._screens.certificate:
+            return
+        if math.comb(problem.d, 2) > most_rows:
             return
         if levels * _SECONDS_PER_LEVEL > self._budget.seconds_left + 0.5:
             return
@@ -131,7 +134,11 @@ class CellsSearch:
             aim = nearest_semidefinite(problem.target, *problem.ranges, self._budget)
             # What tol leaves is spent on a step toward independence, where there is room.
             room = np.clip((self.closest.tol - np.abs(aim - problem.target).max()) / 2, 0, 1)
-            couplings = self._couplings((1 - room) * aim + room * np.eye(problem.d))
+            aim = (1 - room) * aim + room * np.eye(problem.d)
+            if screens.certificate is None:  # a pair that is nearly on its bound was on it
+                ties = ties_of(problem.target, *problem.ranges, min(self.closest.tol / 2, 5e-3))
+                aim = np.choose(ties + 1, [problem.ranges[0], aim, problem.ranges[1]])
+            couplings = self._couplings(aim)
             if screens.certificate is None:
                 couplings.cycle()
         few = self._method != "swaps" and has_few_cells(problem)

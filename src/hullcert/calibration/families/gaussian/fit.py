@@ -61,8 +61,7 @@ class GaussianSearch:
             if np.isnan(latent).any():
                 self.gave_up = True
                 return
-            if target is targets[0]:
-                self.latent = latent
+            self.latent = latent
             found = GaussianDistribution(problem.marginals, read_only(_made_definite(latent)))
             if integrals.seconds(found.latent) > min(patience, self._budget.seconds_left + 0.3):
                 return
