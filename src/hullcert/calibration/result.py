@@ -23,7 +23,7 @@ class CalibrationResult(Result):
     distribution : JointDistribution
         When not ``SOLVED``, the closest that was found. Its marginals are exact in every case.
     certificate : Certificate or None
-        When ``INFEASIBLE``, an inequality that the target breaks.
+        When ``INFEASIBLE``, an inequality that all within `tol` of the target breaks.
     marginals : tuple of Marginal
     target : ndarray
         The problem, as it was checked and tabulated.
