@@ -44,6 +44,8 @@ class CouplingSearch:
         self._goal, self._budget, self._rng = goal, budget, rng
         self._d, self.length = len(variables), common_length(variables)
         self._wide = self._d > _FRACTIONAL_VARIABLES
+        # With room all round, fractional swaps finish from a rough start.
+        self._roomy = self._d <= 25 and structure.values[0] > 0.05 and not structure.ties.any()
         self._strata = Strata(variables, sizing.first_size(self._d, self.length))
         self._repair = BlockRepair(variables, structure, budget, rng)
         values = np.maximum(structure.values, 0) + _LEAST_EIGENVALUE * max(1, self._d / 27)
@@ -80,7 +82,7 @@ class CouplingSearch:
         self._try_own_length()
         record, before = self.record, self.record.work
         if self._descent is None:
-            start = self._start(min(3 * self._d, _REORDERINGS))
+            start = self._start(min(3 * self._d, 6 if self._roomy else _REORDERINGS))
             if start is None:
                 return
             self._free = self._settle(self._load(start))
@@ -92,6 +94,10 @@ class CouplingSearch:
         swept = record.work - before
         if not self._wide:
             self._finish(self._descent)
+        if self._roomy and not self.done:  # it only seemed so
+            self._roomy, self._descent = False, None
+            self.cycle()
+            return
         self._effort = max(1.5 * self._effort, 1.5 * swept, record.work - before - swept)
 
     def approach(self, least: float, enough: float, most_work: float) -> None:
@@ -110,7 +116,7 @@ class CouplingSearch:
         identity, links = np.eye(self._d), np.zeros((self._d, self._d), np.int8)
         while coupling and going():
             swaps = self._swaps(coupling, record.target, identity, links)
-            descent = MinimaxLagrangian(swaps, least)
+            descent = MinimaxLagrangian(swaps)
             while going() and not descent.stalled:
                 descent.sweep(self._budget)
                 record.note_sweep(swaps)
@@ -208,6 +214,8 @@ class CouplingSearch:
     def _settle(self, descent: ExactLagrangian) -> ExactLagrangian:
         """Sweep until the last third of the sweeps gains little."""
         least = 6 if self._wide else min(self._d + 1, 6 + self._d // 2, 24)
+        if self._roomy:
+            least = 2 + self._d // 8
         lengths: list[float] = []
         while not self.done and len(lengths) < _MOST_SWEEPS:
             self._sweep(descent)
@@ -215,7 +223,7 @@ class CouplingSearch:
             if len(lengths) >= least:
                 split = len(lengths) * 2 // 3
                 slow = min(lengths[split:]) > 0.75 * min(lengths[:split])
-                if self._wide or slow or lengths[-1] < _NEAR:
+                if self._wide or self._roomy or slow or lengths[-1] < _NEAR:
                     break
         return descent
 

@@ -87,11 +87,11 @@ class MinimaxLagrangian:
     """For the least largest error: entries count only by their excess over a level.
 
     A low level is quicker, and one just below the error ends closer, so it rises in steps as
-    progress dies. It is never below `least`. The swaps' metric must be the identity.
+    progress dies. The swaps' metric must be the identity.
     """
 
-    def __init__(self, swaps: Swaps, least: float) -> None:
-        self.swaps, self._least = swaps, least
+    def __init__(self, swaps: Swaps) -> None:
+        self.swaps = swaps
         self._errors, self._levels = [float(np.abs(swaps.residual).max())], list(_LEVELS)
         self._multiplier = np.zeros_like(swaps.residual)
 
@@ -101,7 +101,7 @@ class MinimaxLagrangian:
 
     def sweep(self, budget: Budget) -> None:
         swaps, errors = self.swaps, self._errors
-        level = max(self._levels[0] * errors[-1], self._least)
+        level = self._levels[0] * errors[-1]
         swaps.sweep(swaps.gradient(_excess(swaps.residual + self._multiplier, level)), budget)
         excess = _excess(swaps.residual + self._multiplier, level)
         self._multiplier = (self._multiplier + excess) / 2

@@ -144,7 +144,7 @@ class CellsSearch:
         few = self._method != "swaps" and has_few_cells(problem)
         if couplings:
             # Where the linear program follows, swaps only get a chance at a spread-out answer.
-            work, near = (6e4 * problem.d, NEAR_ENOUGH) if few else (_APPROACH_WORK, 1.08)
+            work, near = (6e4 * problem.d, NEAR_ENOUGH) if few else (_APPROACH_WORK, 1.1)
             least = problem.least_error(screens.proof)
             couplings.approach(least, near * least, work)
             self._offer(couplings.record)
