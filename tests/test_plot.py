@@ -8,6 +8,7 @@ import pytest
 from matplotlib import pyplot
 from scipy import stats
 
+import hullcert
 from hullcert import plot
 from hullcert.calibration import Marginal, calibrate
 from hullcert.enclosing import enclosing_ellipsoid
@@ -107,3 +108,31 @@ def test_bad_arguments():
         plot.ellipsoid(fit, points, ax=pyplot.subplots()[1])
     with pytest.raises(TypeError, match="CalibrationResult, not EnclosingResult"):
         plot.correlations(fit)
+
+
+def test_draws_stand_beside_the_table():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"x": rng.normal(size=80), "smoker": rng.choice(["no", "yes"], 80)})
+    table["y"] = table["x"] ** 2
+    fit = hullcert.calibrate(table)
+    grid = plot.draws(fit, table.iloc[:, ::-1], variables=["x", 2], rng=3)
+    assert np.array_equal(grid[0, 1].lines[0].get_xydata(), table[["y", "x"]])
+    assert np.array_equal(grid[1, 0].lines[0].get_xydata(), fit.sample(80, rng=3)[:, [0, 2]])
+    ticks = plot.draws(fit.distribution)[-1, 1].get_xticklabels()
+    assert [tick.get_text() for tick in ticks] == ["no", "yes"]
+    with pytest.raises(ValueError, match="no column y"):
+        plot.draws(fit, table[["x", "smoker"]])
+    with pytest.raises(ValueError, match="'z'"):
+        plot.draws(fit, variables=["z"])
+
+
+def test_draws_stand_beside_the_laws():
+    laws = [stats.cauchy(), stats.poisson(400)]
+    fit = hullcert.calibrate(laws, [[1, 0.5], [0.5, 1]], measure="spearman")
+    grid = plot.draws(fit, matched=True)
+    assert grid[0, 1].texts[0].get_text() == "target 0.50\ndrawn 0.50"
+    for k, law in enumerate(laws):
+        drawn, due = (patch.get_data() for patch in grid[k, k].patches)
+        assert due.values == pytest.approx(np.diff(law.cdf(due.edges)), abs=1e-4)
+        assert drawn.values == pytest.approx(due.values, abs=2e-3)
+    assert plot.correlations(fit).get_xlabel() == "rank correlation"

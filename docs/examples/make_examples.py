@@ -1,4 +1,4 @@
-"""Writes the sample files of this folder, and the README's picture. All the data is synthetic.
+"""Writes the sample files of this folder, and the manual's pictures. All the data is synthetic.
 
 Run it from anywhere: python docs/examples/make_examples.py
 """
@@ -31,6 +31,21 @@ def write_points(rng):
     write_table("points.csv", dict(zip("xy", np.vstack([wide, tight]).T, strict=True)), "%.2f")
 
 
+def write_customers(rng):
+    """600 customers, in the mix of types that a real table has."""
+    age = rng.integers(19, 80, 600)
+    income = np.exp(rng.normal(10.2 + 0.45 * np.sin((age - 19) / 22), 0.4))
+    comfort = np.log(income) + rng.normal(0, 0.35, 600)
+    columns = {
+        "age": age,
+        "income": income.round(-1).astype(int),
+        "cover": np.array(["basic", "plus", "full"])[np.digitize(comfort, [10.35, 10.9])],
+        "owner": rng.random(600) < 1 / (1 + np.exp(-(age - 42) / 12 - (comfort - 10.5))),
+        "claims": rng.poisson(rng.gamma(2, 0.9 * np.exp(-(age - 19) / 35))),
+    }
+    write_table("customers.csv", {name: x.astype(str) for name, x in columns.items()}, "%s")
+
+
 def write_table(name, columns, style):
     rows = np.column_stack(list(columns.values()))
     np.savetxt(HERE / name, rows, fmt=style, delimiter=",", header=",".join(columns), comments="")
@@ -47,26 +62,30 @@ def write_graph():
     (HERE / "petersen.col").write_text("\n".join(lines) + "\n")
 
 
-def draw_picture():
+def draw_pictures():
     from matplotlib import pyplot
 
     from hullcert import plot
-    from hullcert.calibration import Marginal, calibrate
+    from hullcert.calibration import calibrate
     from hullcert.enclosing import enclosing_ellipsoid
     from hullcert.io import read_table
 
     counts, points = read_table(HERE / "counts.csv"), read_table(HERE / "points.csv")
-    marginals = list(map(Marginal.from_data, counts.values.T, counts.columns))
     figure, (left, right) = pyplot.subplots(1, 2, figsize=(9.6, 3.6), layout="constrained")
-    plot.correlations(calibrate(marginals, np.corrcoef(counts.values.T)), ax=left)
+    plot.correlations(calibrate(counts), ax=left)
     plot.ellipsoid(enclosing_ellipsoid(points), points, ax=right)
     figure.savefig(HERE.parent / "images" / "overview.png", dpi=100)
+    order = {"cover": ["basic", "plus", "full"]}
+    customers = read_table(HERE / "customers.csv", order=order)
+    grid = plot.draws(calibrate(customers), customers)
+    grid[0, 0].figure.savefig(HERE.parent / "images" / "draws.png", dpi=80)
 
 
 if __name__ == "__main__":
     generator = np.random.default_rng(1)
     write_counts(generator)
     write_points(generator)
+    write_customers(generator)
     write_matrix()
     write_graph()
-    draw_picture()
+    draw_pictures()

@@ -1,12 +1,18 @@
 """Correlations under a Gaussian copula, as power series in the latent correlation r.
 
 Pair i has the series sum over n >= 1 of c[first[i], n - 1] * c[second[i], n - 1] * r**n. Each row
-of c has length at most 1, so the terms past n sum to less than |r|**n.
+of c has length at most 1, so the terms past n sum to less than |r|**n. Smooth variables do
+better, so each pair has its own limit on |r|.
 """
 
 import numpy as np
 
 from libc.math cimport M_PI, NAN, exp, fabs, log, sqrt
+
+from numeric cimport cloned
+
+cdef enum:
+    LANES = 16  # separate sums, which the compiler can keep in vector registers
 
 cdef double LOG_ACCURACY = -35
 
@@ -31,32 +37,68 @@ def step_coefficients(const double[::1] cuts, Py_ssize_t n_terms):
     return np.asarray(c)
 
 
+def step_series(const double[::1] cuts, const double[::1] jumps, Py_ssize_t n_terms):
+    """``step_coefficients(cuts, n_terms) @ jumps``, without the matrix."""
+    cdef double[:, ::1] terms = np.zeros((2, cuts.shape[0] + 1))
+    cdef double[::1] out = np.zeros(n_terms)
+    cdef double* last = &terms[0, 0]
+    cdef double* before = &terms[1, 0]
+    cdef Py_ssize_t n, i
+    with nogil:
+        for i in range(cuts.shape[0]):
+            last[i] = jumps[i] * exp(-cuts[i] * cuts[i] / 2) / sqrt(2 * M_PI)
+        for n in range(1, n_terms + 1 if cuts.shape[0] else 0):
+            advance(cuts.shape[0], n, &cuts[0], last, before, &out[n - 1])
+            last, before = before, last
+    return np.asarray(out)
+
+
+cdef cloned advance(
+    Py_ssize_t count, Py_ssize_t n, const double* cuts, const double* last, double* before,
+    double* total,
+) noexcept nogil:
+    # Sums the n-th terms, and writes the next ones over those before.
+    cdef double rise = 1 / sqrt(n + 1.0), fall = (n - 1) / sqrt(n * (n + 1.0))
+    cdef double sums[LANES]
+    cdef Py_ssize_t i, lane
+    for i in range(count):
+        before[i] = rise * cuts[i] * last[i] - fall * before[i]
+    for lane in range(LANES):
+        sums[lane] = 0
+    for i in range(count // LANES):
+        for lane in range(LANES):
+            sums[lane] += last[i * LANES + lane]
+    for i in range(count - count % LANES, count):
+        sums[i % LANES] += last[i]
+    for lane in range(LANES):
+        total[0] += sums[lane]
+
+
 def evaluate(
     const double[:, ::1] c, const Py_ssize_t[::1] first, const Py_ssize_t[::1] second,
-    const double[::1] latent,
+    const double[::1] latent, const double[::1] limits,
 ):
-    """Each pair's correlation, or NaN where r is out of reach."""
+    """Each pair's correlation, or NaN where r is beyond its limit."""
     cdef Py_ssize_t i, n = c.shape[1]
-    cdef double slope, limit = reach(n)
+    cdef double slope
     cdef double[::1] out = np.full(latent.shape[0], NAN)
     with nogil:
         for i in range(latent.shape[0]):
-            if fabs(latent[i]) <= limit:
+            if fabs(latent[i]) <= limits[i]:
                 out[i] = series(n, &c[first[i], 0], &c[second[i], 0], latent[i], &slope)
     return np.asarray(out)
 
 
 def invert(
     const double[:, ::1] c, const Py_ssize_t[::1] first, const Py_ssize_t[::1] second,
-    const double[::1] targets,
+    const double[::1] targets, const double[::1] limits,
 ):
-    """Each pair's r, or NaN where it is out of reach."""
+    """Each pair's r, or NaN where it is beyond its limit, which is below 1."""
     cdef Py_ssize_t i, n = c.shape[1]
-    cdef double limit = reach(n)
     cdef double[::1] out = np.empty(targets.shape[0])
     with nogil:
         for i in range(targets.shape[0]):
-            out[i] = root(n, &c[first[i], 0], &c[second[i], 0], targets[i], limit)
+            out[i] = root(n, &c[first[i], 0], &c[second[i], 0], targets[i], limits[i])
     return np.asarray(out)
 
 

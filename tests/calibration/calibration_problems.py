@@ -1,10 +1,12 @@
 """Problems that the calibration tests and benchmarks share."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from hullcert import Marginal, correlation_bounds
+from hullcert import Marginal, calibrate, correlation_bounds
 
 TABLE_COLUMNS = {
     "bfi": slice(1, 26),
@@ -102,3 +104,41 @@ def mixed_counts(d, n_columns, strength, seed=0):
     marginals = [makers[k % 3]() for k in range(d)]
     extreme = between(*correlation_bounds(marginals), mixed_products(d, n_columns, rng))
     return marginals, symmetric(strength * extreme)
+
+
+def scipy_examples():
+    """Each continuous family's name, with the parameters at which SciPy shows it."""
+    from scipy.stats._distr_params import distcont
+
+    return [(name, tuple(parameters)) for name, parameters in distcont]
+
+
+def imitate_law(name, parameters):
+    """Calibrates it beside a normal, by ranks if it has no variance, and tests 10^5 draws.
+
+    Returns the measure, the table, and a p-value that is at most Kolmogorov and Smirnov's.
+    """
+    law, measure = getattr(stats, name)(*parameters), "pearson"
+    try:
+        fit = calibrate([law, stats.norm()], all_pairs(2, 0.1))
+    except ValueError as error:
+        if "Spearman" not in str(error):
+            raise
+        measure = "spearman"
+        fit = calibrate([law, stats.norm()], all_pairs(2, 0.1), measure=measure)
+    assert fit.verify().ok
+    draws = np.sort(fit.sample(10**5, rng=1)[:, 0])
+    # Some distribution functions take 10 ms a point. Between points, both functions only rise.
+    ranks = np.append(np.arange(0, len(draws), 100), len(draws) - 1)
+    with warnings.catch_warnings(action="ignore"):
+        due = law.cdf(draws[ranks])
+    gaps = np.maximum(due[1:] - ranks[:-1] / len(draws), (ranks[1:] + 1) / len(draws) - due[:-1])
+    return measure, fit.marginals[0], stats.kstwo.sf(gaps.max(), len(draws))
+
+
+def ten_mixed(seed):
+    """Seven continuous laws and three counts, and a random target."""
+    laws = [stats.norm(), stats.lognorm(0.7), stats.gamma(2), stats.beta(2, 5), stats.uniform()]
+    laws += [stats.weibull_min(1.5), stats.t(5)]
+    laws += [stats.poisson(4), stats.binom(10, 0.3), stats.nbinom(3, 0.3)]
+    return laws, np.corrcoef(np.random.default_rng(seed).normal(size=(10, 40)))

@@ -48,8 +48,8 @@ def test_bad_tables_are_named(values, probabilities, words):
         (stats.poisson(-1), ValueError, "invalid parameters"),
         (stats.poisson([1, 2]), ValueError, "array parameters"),
         (stats.poisson, TypeError, "lacks its parameters"),
-        (stats.norm(), TypeError, "discrete"),
-        (stats.Normal(), TypeError, "discrete"),
+        (stats.gamma, TypeError, "lacks its parameters"),
+        (stats.Normal, TypeError, "lacks its parameters"),
         ([0.5, 0.5], TypeError, "not list"),
     ],
 )

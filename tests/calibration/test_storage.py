@@ -15,7 +15,7 @@ FAMILIES = pytest.mark.parametrize("family", ["gaussian", "cells", "extreme"])
 
 @FAMILIES
 def test_a_loaded_distribution_gives_the_same_draws(tmp_path, family):
-    marginals = [stats.poisson(2), Marginal([0.1, 2.5], [0.3, 0.7], "größe"), stats.geom(0.4)]
+    marginals = [stats.poisson(2), Marginal([0.1, 2.5], [0.3, 0.7], "größe"), stats.gamma(0.4)]
     made = calibrate(marginals, decaying(3, 0.3), family=family).distribution
     made.save(tmp_path / "fit.json")
     loaded = JointDistribution.load(str(tmp_path / "fit.json"))
@@ -35,6 +35,28 @@ def test_files_of_format_version_1_open(family):
     assert loaded.sample(8, rng=1).tolist() == draws
 
 
+@FAMILIES
+def test_files_of_format_version_2_open(family):
+    """These too. They also pin the matched draws and the events that a seed gives."""
+    loaded = JointDistribution.load(SAVED / f"{family}-version-2.json")
+    expected = json.loads((SAVED / "draws-of-version-2.json").read_text())[family]
+    assert loaded.measure == expected["measure"]
+    assert loaded.correlation == pytest.approx(np.array(expected["correlation"]), abs=1e-9)
+    for kind, n in (("independent", 8), ("matched", 12)):
+        draws = loaded.sample(n, rng=1, matched=kind == "matched")
+        assert draws == pytest.approx(np.array(expected[kind]), rel=1e-12)
+    frame = loaded.sample_frame(3, rng=1)
+    assert list(frame) == ["loss", "wait", "grade", 2020]
+    assert frame["grade"].cat.categories.tolist() == ["low", "middle", "high"]
+    assert frame[2020].dtype == bool
+
+
+def test_a_saved_file_gives_the_same_events():
+    expected = json.loads((SAVED / "draws-of-version-2.json").read_text())["events"]
+    paths = JointDistribution.load(SAVED / "counts-version-2.json").sample_events(2, 1, periods=2)
+    assert paths.to_frame()["time"].tolist() == pytest.approx(expected, rel=1e-12)
+
+
 def test_layout_does_not_matter(tmp_path):
     document = json.loads((SAVED / "cells-version-1.json").read_text())
     text = json.dumps(document, indent=4, sort_keys=True).replace("\n", "\r\n")
@@ -52,7 +74,7 @@ def test_layout_does_not_matter(tmp_path):
         (lambda data: b"[" * 100_000, "not a saved distribution"),
         (lambda data: b"[1]", "format mark"),
         (lambda data: data.replace(b"storm", b"flood"), "altered"),
-        (lambda data: data.replace(b'"version":1', b'"version":2'), "newer.*upgrade"),
+        (lambda data: data.replace(b'"version":1', b'"version":3'), "newer.*upgrade"),
     ],
 )
 def test_a_damaged_file_gets_a_clear_error(tmp_path, damage, words):
@@ -71,6 +93,12 @@ def test_a_damaged_file_gets_a_clear_error(tmp_path, damage, words):
         ("cells", {"weights": [1]}),
         ("extreme", {"signs": [[1, 1]], "weights": [1]}),
         ("extreme", {"marginals": []}),
+        ("extreme", {"measure": "kendall"}),
+        ("extreme", {"keys": [1]}),
+        ("extreme", {"marginals": [{"controls": [0, 1], "masses": [1]}] * 3}),
+        ("cells", {"leaders": [0, 0, 2], "signs": [1, 1, 1]}),
+        ("cells", {"leaders": [0, 1, 7], "signs": [1, 1, 1]}),
+        ("cells", {"signs": [1, 1, 1]}),
     ],
 )
 def test_a_good_checksum_does_not_excuse_bad_content(tmp_path, family, change):

@@ -27,7 +27,7 @@ def random_start(table, copies, rng):
     strata = Strata(problem.variables, copies * len(table))
     order = order_like(rng.normal(size=(problem.d, strata.size)), strata, structure.ties)
     metric = np.linalg.inv(problem.target + 0.1 * np.eye(problem.d))
-    metric, links = (metric + metric.T) / 2, structure.links(strata)
+    metric, links = (metric + metric.T) / 2, structure.links(strata.edges)
     return problem, structure, Swaps(strata.coupling(order), problem.target, metric, links, rng)
 
 
@@ -128,5 +128,5 @@ def test_other_marginals_have_no_length():
 def test_bin_means_agree_with_repeated_scores():
     counts, scores, bins = np.array([3, 1, 6, 2]), np.array([-2.0, 0, 1, 5]), np.array([2, 7, 1, 2])
     expected = [part.mean() for part in np.split(scores.repeat(counts), bins.cumsum()[:-1])]
-    wide = (x.astype(np.longdouble) for x in (counts / 12, scores, bins / 12))
-    assert bin_means(*wide).astype(float) == pytest.approx(expected)
+    wide = [x.astype(np.longdouble) for x in (counts / 12, scores, bins / 12)]
+    assert bin_means(wide[:2], wide[2]).astype(float) == pytest.approx(expected)

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -155,7 +156,9 @@ def test_marginal_forms(text, mean):
     [
         ("poisson", "not of the form"),
         ("poison(3)", "did you mean poisson"),
-        ("norm(0, 1)", "not a discrete distribution"),
+        ("normal(0, 1)", "not a distribution.*did you mean norm"),
+        ("gamma(2, 3)", "shift or a scale"),
+        ("norm(0, -1)", "out of its range"),
         ("poisson(-1)", r"poisson\(mu\) is out of its range"),
         ("nbinom(2)", r"do not fit nbinom\(n, p\)"),
         ("poisson(1,5)", "too many arguments"),
@@ -172,3 +175,51 @@ def test_marginals_are_parsed_and_never_run(text, message, tmp_path, monkeypatch
     with pytest.raises(ValueError, match=message):
         parse_marginal(text)
     assert not list(tmp_path.iterdir())
+
+
+def test_continuous_marginals_ranks_and_matched_draws(command):
+    laws = ("--marginals", "claims=cauchy(0,2)", "calls=gamma(2, scale=3)")
+    line = "calibrate --correlation matrix.csv --samples 200 --matched --seed 1 --save fit.json"
+    refused = command(line, *laws)
+    assert (refused.status, "--measure spearman" in refused.err) == (2, True)
+    outcome = command(f"{line} --measure spearman", *laws)
+    draws = pd.read_csv(io.StringIO(outcome.out))
+    assert (outcome.status, "table of each continuous law" in outcome.err) == (0, True)
+    assert draws.corr("spearman").iloc[0, 1] == pytest.approx(0.4, abs=2e-4)
+    assert draws["calls"].mean() == pytest.approx(6, abs=0.1)
+    assert command("sample fit.json --samples 200 --matched --seed 1").out == outcome.out
+
+
+def test_labels_go_in_and_come_out(command):
+    line = "calibrate customers.csv --samples 600 --matched --plot-draws draws.png"
+    outcome = command(line, "--order", "cover=basic,plus,full")
+    draws, table = pd.read_csv(io.StringIO(outcome.out)), pd.read_csv("customers.csv")
+    assert (outcome.status, list(draws)) == (0, list(table))
+    assert draws["cover"].value_counts().equals(table["cover"].value_counts())
+    assert Path("draws.png").read_bytes().startswith(b"\x89PNG")
+    text = 'smoker,mood,n\nyes,"so, so",1\nno,g\u00fct,3\nno,"so, so",2\n'
+    text += "NA,g\u00fct,2\nyes,g\u00fct,5\n"
+    outcome = command("calibrate - --columns smoker,mood,n --samples 4 --matched", stdin=text)
+    draws = pd.read_csv(io.StringIO(outcome.out))
+    assert sorted(draws["mood"]) == ["g\u00fct"] * 2 + ["so, so"] * 2
+    assert "'yes' as 1 and 'no' as 0 in smoker" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--columns age,cover", "column cover.*--order"),
+        ("--order cover=basic,plus", "'full' .line .*not among"),
+        ("--order cover=basic,basic", "each once"),
+        ("--order cover", "not of the form"),
+        ("--order covers=a,b", "did you mean 'cover'"),
+        ("--order cover=a,b --order cover=b,a", "twice"),
+        ("--order cover=a,b --columns age,income", "not among the chosen"),
+        ("--matched", "needs --samples"),
+        ("--plot-draws draws.gif", "--plot-draws draws.gif"),
+    ],
+)
+def test_bad_labels_and_flags_are_named(command, options, words):
+    outcome = command(f"calibrate customers.csv {options}")
+    assert outcome.status == 2
+    assert re.search(words, outcome.err)

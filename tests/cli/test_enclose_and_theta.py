@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from hullcert.cli import report
+from hullcert.core import at_least, at_most
 
 SQUARE = "name,x,y\nin,0.5,0\na,1,1\nb,1,-1\n\nlost,,3\nc,-1,1\nd,-1,-1\n"
 
@@ -59,7 +60,7 @@ def test_printed_bounds_are_still_bounds(command):
     out = command("theta -", stdin="1 2\n2 3\n3 4\n4 5\n5 1\n").out
     lower, upper = out.split("bounds       ")[1].splitlines()[0].split(" <= theta <= ")
     assert Fraction(lower) ** 2 <= 5 <= Fraction(upper) ** 2
-    assert (report.at_least(2 / 3, 3), report.at_most(1 / 3, 3)) == ("0.666", "0.334")
+    assert (at_least(2 / 3, 3), at_most(1 / 3, 3)) == ("0.666", "0.334")
     assert (report.simplest_between(3.9999, 4.01), report.simplest_between(2.23, 2.25)) == (
         "4",
         "2.24",

@@ -31,7 +31,9 @@ class Certificate:
     bound : float
     witness : tuple of ndarray
         What the proof needs: b, and for "gaussian" also a limit on each latent correlation; or,
-        for an enumeration of scope "all", one number for each level of each variable.
+        for an enumeration of scope "all", a ceiling for each level of each variable. A continuous
+        variable has two rows there: the probability between each of some knots and the one before,
+        and the ceilings at those knots.
     reason : str
         The same in words.
     """

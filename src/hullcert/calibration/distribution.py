@@ -4,22 +4,47 @@ import abc
 import dataclasses
 import functools
 import os
-from typing import Any, ClassVar
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from hullcert._kernels.quantiles import build_guide, look_up
 from hullcert.calibration import storage
-from hullcert.calibration.bounds import run_starts
-from hullcert.calibration.marginals import Marginal, as_marginals, standardise
-from hullcert.core import Array, Seed, check_count, plain, read_only, require_memory, solver_rng
+from hullcert.calibration.bounds import score_ranges
+from hullcert.calibration.marginals import (
+    AnyMarginal,
+    Marginal,
+    Variable,
+    as_marginals,
+    marginal_from_dict,
+    standardise,
+)
+from hullcert.calibration.marginals.discrete import level_scores
+from hullcert.calibration.sampling.events import EventPaths, place_events, require_counts
+from hullcert.calibration.sampling.frames import as_frame, import_pandas
+from hullcert.calibration.sampling.matched import matched_points
+from hullcert.calibration.sampling.quantiles import Quantiles, column_values
+from hullcert.core import (
+    Array,
+    Seed,
+    check_count,
+    check_positive,
+    plain,
+    read_only,
+    require_memory,
+    solver_rng,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _BLOCK_ENTRIES = 2**15  # part of what a seed means: changing it changes the draws
+_MATCHED_BYTES = 160  # for each entry, at the peak
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class JointDistribution(abc.ABC):
-    """A joint distribution of discrete variables, from `calibrate` or `load`.
+    """A joint distribution, from `calibrate` or `load`.
 
     Each family is a copula: it draws one uniform for each variable, and takes that quantile of
     the marginal. So the marginals are exact whatever its parameters are.
@@ -27,11 +52,13 @@ class JointDistribution(abc.ABC):
     Attributes
     ----------
     family : {"gaussian", "cells", "extreme"}
-    marginals : tuple of Marginal
+    marginals : tuple of Marginal or ContinuousMarginal
+    measure : {"pearson", "spearman"}
+        What `correlation` is.
 
     Examples
     --------
-    >>> from hullcert import calibrate
+    >>> from hullcert import Marginal, calibrate
     >>> coin = Marginal([0, 1], [0.5, 0.5])
     >>> distribution = calibrate([coin, coin], [[1, 0.6], [0.6, 1]]).distribution
     >>> distribution.pairwise_pmf(0, 1).round(9)
@@ -40,26 +67,60 @@ class JointDistribution(abc.ABC):
     """
 
     family: ClassVar[str]
-    _span: ClassVar[tuple[float, float]] = (0.0, 1.0)  # holds nearly all of `_draw_points`
-    marginals: tuple[Marginal, ...]
+    marginals: tuple[AnyMarginal, ...]
+    measure: str = dataclasses.field(default="pearson", kw_only=True)
+    # A frame's column names, where some were not text.
+    _keys: tuple[Hashable, ...] | None = dataclasses.field(default=None, kw_only=True)
 
     @functools.cached_property
     def correlation(self) -> Array:
-        """The correlation matrix that this distribution has."""
+        """The correlation matrix that this distribution has, in its `measure`."""
         upper = np.triu(np.clip(self._correlation(), -1, 1), 1).astype(np.float64)
         return read_only(upper + upper.T + np.eye(len(upper)))
 
-    def sample(self, n: int, rng: Seed = None) -> Array:
-        """n independent draws, one a row: int64 if every support is whole numbers, else float64."""
-        n, d = check_count("n", n), len(self.marginals)
-        require_memory(8 * n * d, f"{n} draws of {d} variables", "draw them in batches")
-        generator = np.random.default_rng() if rng is None else solver_rng(rng)
-        values = np.concatenate([marginal.values for marginal in self.marginals])
-        draws, rows = np.empty((n, d), values.dtype), max(64, _BLOCK_ENTRIES // d)
-        for first in range(0, n, rows):
-            block = draws[first : first + rows]
-            look_up(*self._guided_edges, values, self._draw_points(len(block), generator), block)
-        return draws
+    def sample(self, n: int, rng: Seed = None, *, matched: bool = False) -> Array:
+        """n draws, one a row: int64 if every support is whole numbers, and otherwise float64.
+
+        Parameters
+        ----------
+        n : int
+        rng : seed or numpy.random.Generator, optional
+        matched : bool
+            Stratify each column, and bring the sample's own correlation as near to `correlation`
+            as n rows allow. The rows are then no longer independent.
+        """
+        return self._draw(n, rng, matched, levels=False)
+
+    def sample_frame(self, n: int, rng: Seed = None, *, matched: bool = False) -> "pd.DataFrame":
+        """The draws of `sample` as a pandas frame, with the marginals' names, labels and dtypes."""
+        import_pandas()
+        draws = self._draw(n, rng, matched, levels=True)
+        return as_frame(self.marginals, self._columns, map(column_values, self.marginals, draws.T))
+
+    def sample_events(
+        self, n: int, rng: Seed = None, *, horizon: float = 1.0, periods: int = 1
+    ) -> EventPaths:
+        """n paths of counting processes, whose counts in a period have this distribution.
+
+        Poisson marginals give Poisson processes, and negative binomial ones give mixed Poisson
+        processes. Every marginal must be a count.
+
+        Parameters
+        ----------
+        n : int
+        rng : seed or numpy.random.Generator, optional
+        horizon : float
+            The length of a period.
+        periods : int
+            How many independent periods follow one another on each path.
+        """
+        n, periods = check_count("n", n), check_count("periods", periods, 1)
+        horizon = check_positive("horizon", horizon)
+        require_counts(self.marginals)
+        generator = _generator(rng)
+        counts = self.sample(n * periods, generator).reshape(n, periods, len(self.marginals))
+        check_positive("horizon times periods", horizon * periods)
+        return place_events(counts, horizon, self._columns, generator)
 
     def pairwise_pmf(self, k: int, l: int) -> Array:
         """``P(X_k = a, X_l = b)``, over ``marginals[k].values`` by ``marginals[l].values``."""
@@ -67,22 +128,29 @@ class JointDistribution(abc.ABC):
         for name, index in (("k", k), ("l", l)):
             if check_count(name, index, -d) >= d:
                 raise ValueError(f"{name} is {index}, but there are {d} variables")
-        rows, columns = (len(self.marginals[index].values) for index in (k, l))
+        first, second = self.marginals[k], self.marginals[l]
+        if not (isinstance(first, Marginal) and isinstance(second, Marginal)):
+            index = l if isinstance(first, Marginal) else k
+            raise ValueError(
+                f"variable {self._columns[index]} is continuous, so it has no pmf; "
+                "take a histogram of sample() instead"
+            )
+        rows, columns = len(first.values), len(second.values)
         require_memory(
             32 * rows * columns + 2**14 * (rows + columns),
             f"a table of {rows} by {columns}",
             "group the values",
         )
         if k % d == l % d:
-            return np.diag(self.marginals[k].probabilities)
-        return np.maximum(self._pairwise_pmf(k % d, l % d), 0)
+            return np.diag(first.probabilities)
+        masses = (level_scores(marginal, self.measure)[0] for marginal in (first, second))
+        return np.maximum(self._pairwise_pmf(k % d, l % d, *masses), 0)
 
     def to_dict(self) -> dict[str, Any]:
-        """The family, the marginals and the parameters, ready for ``json.dumps``."""
-        fields = {
-            field.name: plain(getattr(self, field.name)) for field in dataclasses.fields(self)
-        }
-        return {"family": self.family, **fields}
+        """The family, the marginals, the measure and the parameters, ready for ``json.dumps``."""
+        fields = {f.name.lstrip("_"): getattr(self, f.name) for f in dataclasses.fields(self)}
+        held = {name: plain(value) for name, value in fields.items() if value is not None}
+        return {"family": self.family, **held}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a JSON file, whole or not at all."""
@@ -98,28 +166,56 @@ class JointDistribution(abc.ABC):
         try:
             fields = dict(content)
             kind = families[fields.pop("family")]
-            marginals = as_marginals([Marginal(**item) for item in fields.pop("marginals")], 0)
-            distribution: JointDistribution = kind._from_untrusted(marginals, **fields)
-        except (KeyError, TypeError, ValueError) as error:
+            measure, keys = fields.pop("measure"), fields.pop("keys", None)
+            tables = [marginal_from_dict(item) for item in fields.pop("marginals")]
+            marginals = as_marginals(tables, 0, measure)
+            distribution: JointDistribution = dataclasses.replace(
+                kind._from_untrusted(marginals, **fields),
+                measure=measure,
+                _keys=None if keys is None else _as_keys(keys, len(marginals)),
+            )
+        except (KeyError, TypeError, ValueError, OverflowError) as error:
             raise ValueError(f"{os.fspath(path)} holds no valid distribution: {error}") from None
         return distribution
 
     def __repr__(self) -> str:
         return f"JointDistribution(family={self.family!r}, {len(self.marginals)} variables)"
 
-    @functools.cached_property
-    def _variables(self) -> list[tuple[Array, Array]]:
-        return [standardise(marginal) for marginal in self.marginals]
+    @property
+    def _columns(self) -> tuple[Hashable, ...]:
+        """Each variable's name, or else its position."""
+        return self._keys or tuple(m.name or k for k, m in enumerate(self.marginals))
 
     @functools.cached_property
-    def _edges(self) -> Array:
-        """Where each level ends, on the scale of `_draw_points`."""
-        return np.concatenate([masses.cumsum() for masses, _ in self._variables]).astype(np.float64)
+    def _variables(self) -> list[Variable]:
+        return [standardise(marginal, self.measure) for marginal in self.marginals]
 
     @functools.cached_property
-    def _guided_edges(self) -> tuple[Array, Array, float, float, Array]:
-        starts = run_starts([len(marginal.values) for marginal in self.marginals])
-        return self._edges, starts, *self._span, build_guide(self._edges, starts, *self._span)
+    def _ranges(self) -> tuple[Array, Array]:
+        return score_ranges(self._variables)
+
+    @functools.cached_property
+    def _quantiles(self) -> Quantiles:
+        """On the scale of `_draw_points`."""
+        return Quantiles(self.marginals)
+
+    def _draw(self, n: int, rng: Seed, matched: bool, levels: bool) -> Array:
+        n, d = check_count("n", n), len(self.marginals)
+        if not isinstance(matched, bool | np.bool_):
+            raise TypeError(f"matched must be True or False, not {matched!r}")
+        n_bytes = n * (_MATCHED_BYTES * max(d, 4) if matched else 8 * d)
+        require_memory(n_bytes, f"{n} draws of {d} variables", "draw them in batches")
+        generator, draws = _generator(rng), self._quantiles.empty(n, levels)
+        if matched and n:
+            uniform, start = Quantiles(self.marginals), self._draw_points(n, generator)
+            aim = self.correlation, *self._ranges
+            points = matched_points(uniform, self.measure, start, *aim, generator)
+            uniform.fill(points, draws, levels)
+            return draws
+        rows = max(64, _BLOCK_ENTRIES // d)
+        blocks = (self._draw_points(min(rows, n - first), generator) for first in range(0, n, rows))
+        self._quantiles.fill_blocks(blocks, draws, levels)
+        return draws
 
     @abc.abstractmethod
     def _draw_points(self, n: int, rng: np.random.Generator) -> Array:
@@ -130,7 +226,20 @@ class JointDistribution(abc.ABC):
         """Only the part above the diagonal is read."""
 
     @abc.abstractmethod
-    def _pairwise_pmf(self, k: int, l: int) -> Array: ...
+    def _pairwise_pmf(self, k: int, l: int, first: Array, second: Array) -> Array:
+        """For variables k and l, whose levels have these masses."""
+
+
+def _generator(rng: Seed) -> np.random.Generator:
+    return np.random.default_rng() if rng is None else solver_rng(rng)
+
+
+def _as_keys(keys: Any, count: int) -> tuple[Hashable, ...]:
+    """JSON makes lists of the tuples that name the columns of a frame with several levels."""
+    checked = tuple(tuple(key) if isinstance(key, list) else key for key in keys)
+    if not 0 < len(set(checked)) <= len(checked) == count:
+        raise ValueError(f"there must be {count} keys")
+    return checked
 
 
 def as_weights(weights: Any, count: int) -> Array:

@@ -57,7 +57,7 @@ def name_list(names: Sequence[str]) -> str:
     """'a, b and c', cut short when there are many."""
     if len(names) > 12:
         names = [*names[:8], f"{len(names) - 8} others"]
-    return f"{', '.join(names[:-1])} and {names[-1]}"
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
 
 
 def broken_pair(

@@ -1,13 +1,17 @@
 """What `calibrate` and `extreme_mixture` return."""
 
 import dataclasses
-import decimal
+from typing import TYPE_CHECKING
 
 from hullcert.calibration.certificate import Certificate
 from hullcert.calibration.distribution import JointDistribution
-from hullcert.calibration.marginals import Marginal
+from hullcert.calibration.marginals import AnyMarginal
+from hullcert.calibration.sampling.events import EventPaths
 from hullcert.calibration.verify.claims import check_calibration, check_mixture
-from hullcert.core import Array, Budget, Result, Seed, Status, Verification
+from hullcert.core import Array, Budget, Result, Seed, Status, Verification, at_most
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -24,8 +28,9 @@ class CalibrationResult(Result):
         When not ``SOLVED``, the closest that was found. Its marginals are exact in every case.
     certificate : Certificate or None
         When ``INFEASIBLE``, an inequality that all within `tol` of the target breaks.
-    marginals : tuple of Marginal
+    marginals : tuple of Marginal or ContinuousMarginal
     target : ndarray
+    measure : {"pearson", "spearman"}
         The problem, as it was checked and tabulated.
     """
 
@@ -33,20 +38,35 @@ class CalibrationResult(Result):
     error: float
     distribution: JointDistribution
     certificate: Certificate | None
-    marginals: tuple[Marginal, ...]
+    marginals: tuple[AnyMarginal, ...]
     target: Array
-    _input: tuple[tuple[Marginal, ...], Array]
+    measure: str
+    _input: tuple[tuple[AnyMarginal, ...], Array, str]
 
     _headline = ("family", "error")
 
-    def sample(self, n: int, rng: Seed = None) -> Array:
-        """n draws, one a row. Raises `ValueError` unless the status is ``SOLVED``."""
+    def sample(self, n: int, rng: Seed = None, *, matched: bool = False) -> Array:
+        """`JointDistribution.sample`. Raises `ValueError` unless ``SOLVED``."""
+        return self._solution("sample").sample(n, rng, matched=matched)
+
+    def sample_frame(self, n: int, rng: Seed = None, *, matched: bool = False) -> "pd.DataFrame":
+        """`JointDistribution.sample_frame`. Raises `ValueError` unless ``SOLVED``."""
+        return self._solution("sample_frame").sample_frame(n, rng, matched=matched)
+
+    def sample_events(
+        self, n: int, rng: Seed = None, *, horizon: float = 1.0, periods: int = 1
+    ) -> EventPaths:
+        """`JointDistribution.sample_events`. Raises `ValueError` unless ``SOLVED``."""
+        solution = self._solution("sample_events")
+        return solution.sample_events(n, rng, horizon=horizon, periods=periods)
+
+    def _solution(self, method: str) -> JointDistribution:
         if self.status is not Status.SOLVED:
             raise ValueError(
                 f"the calibration is not solved. {self.message} "
-                "To draw from the closest distribution found, use .distribution.sample()."
+                f"To draw from the closest distribution found, use .distribution.{method}()."
             )
-        return self.distribution.sample(n, rng)
+        return self.distribution
 
     def _check(self) -> Verification:
         return check_calibration(self, *self._input)
@@ -102,10 +122,8 @@ def conclude(
         return Status.INFEASIBLE, f"{_VERDICTS[certificate.scope]}: {certificate.reason}."
     if error <= tol:
         return Status.SOLVED, f"Every correlation is within {tol:g} of its target."
-    enough = float(
-        decimal.Context(2, decimal.ROUND_CEILING).create_decimal_from_float(error * 1.02)
-    )
-    closest = f"the closest found is off by {error:.2g}, so it meets tol={enough:g}"
+    enough = at_most(error * 1.02, 2)
+    closest = f"the closest found is off by {error:.2g}, so it meets tol={enough}"
     if budget.exhausted:
         return Status.LIMIT_REACHED, f"Stopped at {budget.limit}; {closest}."
     if error < 1e-11:

@@ -1,5 +1,6 @@
 """The proofs that no distribution at all has the target, and the quick ways to find one."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -52,6 +53,9 @@ class Screens:
         elif not direction and problem.d in _EARLY_TRIPLES:
             self.try_triples(_CHEAP_CELLS)
         self.add(direction)
+        if direction and self.certificate and self.certificate.kind == "enumeration":
+            reason = f"{direction.reason}; also, {self.certificate.reason}"
+            self.certificate = dataclasses.replace(self.certificate, reason=reason)
         self.add(negative_direction(problem.suspect(0), fewest=False))
 
     def try_triples(self, most_cells: float = math.inf) -> None:
@@ -67,7 +71,7 @@ class Screens:
             self._triples = triples[:_TRIPLES_TRIED]
         waiting, self._triples = self._triples, []
         for triple in waiting:
-            if math.prod(len(problem.marginals[k].values) for k in triple) > most_cells:
+            if math.prod(problem.least_sizes[k] for k in triple) > most_cells:
                 self._triples.append(triple)
             elif not (self.certificate or self._budget.exhausted):
                 self.add(refute_subset(problem, triple, self._tol, self._budget, self._rng))

@@ -41,8 +41,9 @@ _METHODS = {
 
 def calibrate(
     marginals: Any,
-    correlation: ArrayLike,
+    correlation: ArrayLike | None = None,
     *,
+    measure: str = "pearson",
     family: str = "auto",
     tol: float = 1e-9,
     method: str = "auto",
@@ -53,14 +54,19 @@ def calibrate(
     rng: Seed = None,
     progress: Progress = False,
 ) -> CalibrationResult:
-    """Find a joint distribution with these marginals and this Pearson correlation matrix.
+    """Find a joint distribution with these marginals and this correlation matrix.
 
     Parameters
     ----------
-    marginals : sequence
-        A `Marginal` or a SciPy discrete distribution for each variable.
-    correlation : (d, d) array_like
-        The column names of a pandas frame name the variables.
+    marginals : sequence, mapping or table
+        A `Marginal` or a SciPy distribution, discrete or continuous, for each variable. Or a table
+        of data, whose columns' frequencies are the marginals: a pandas, polars or Arrow table, a
+        `hullcert.io.Table` or a 2-D array.
+    correlation : (d, d) array_like, optional
+        By default, the table's own. If it has column names, a mapping, a Series or a table is
+        matched to them by name, and the result follows the order of `marginals`.
+    measure : {"pearson", "spearman"}
+        Spearman's correlation is Pearson's of the mid-ranks, and needs no variance.
     family : {"auto", "gaussian", "cells", "extreme"}
         "gaussian" is a Gaussian copula. "cells" mixes combinations of levels, and can reach every
         attainable target. In "extreme" all variables follow one uniform, so their tails move
@@ -96,7 +102,7 @@ def calibrate(
         raise ValueError(f"family={family!r} has no method {method!r}; it has {_METHODS[family]}")
     tol, precisions = check_positive("tol", tol), precision_ladder(precision)
     with Budget(max_iter, time_limit, progress) as budget:
-        problem = Problem.check(marginals, correlation, tol)
+        problem = Problem.check(marginals, correlation, tol, measure)
         search = _Search(problem, tol, budget, solver_rng(rng))
         search.run(families, method, pricing, precisions)
     distribution, method_used, precision_used = search.closest.answer
@@ -111,12 +117,13 @@ def calibrate(
         precision=precision_used,
         tol=tol,
         family=distribution.family,
+        measure=measure,
         error=search.closest.error,
         distribution=distribution,
         certificate=search.certificate,
         marginals=problem.marginals,
         target=problem.target,
-        _input=(problem.marginals, problem.target),
+        _input=(problem.marginals, problem.target, measure),
     )
 
 
@@ -211,10 +218,13 @@ class _Search:
         self, signs: SignProblem, tol: float, method: str, pricing: str, precisions: tuple[str, ...]
     ) -> MixtureSearch:
         # The margin leaves room for the rounding of the ranges.
-        search = MixtureSearch(signs, max(tol - 4e-15, 1e-16), self._budget, self._rng)
+        margin = 4e-15 + self._problem.allowance
+        search = MixtureSearch(signs, max(tol - margin, 1e-16), self._budget, self._rng)
         search.run(method, pricing, precisions)
         mixture = search.closest.answer
         vectors, weights = on_grid(mixture.signs, mixture.weights.astype(np.float64))
-        found = ExtremeDistribution(self._problem.marginals, read_only(vectors), read_only(weights))
+        found = self._problem.distribution(
+            ExtremeDistribution, read_only(vectors), read_only(weights)
+        )
         self._keep(found, mixture.method, mixture.precision)
         return search

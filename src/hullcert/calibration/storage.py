@@ -9,7 +9,7 @@ from typing import Any
 from hullcert.core import atomic_write, require_memory
 
 _FORMAT = "hullcert.JointDistribution"
-_VERSION = 1
+_VERSION = 2
 
 
 def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
@@ -43,7 +43,10 @@ def read(path: str | os.PathLike[str]) -> Any:
         )
     if _checksum(document.get("distribution")) != document.get("sha256"):
         raise ValueError(f"{name} was altered after it was saved: its checksum does not match")
-    return document.get("distribution")
+    content = document.get("distribution")
+    if version == 1 and isinstance(content, dict):  # all else that version 2 adds is optional
+        content = {"measure": "pearson"} | content
+    return content
 
 
 def _checksum(content: Any) -> str:

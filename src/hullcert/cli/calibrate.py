@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hullcert.calibration import CalibrationResult, calibrate
+from hullcert.calibration.marginals import MEASURES
 from hullcert.cli import report, sample
 from hullcert.cli.options import (
     STANDARD_STREAM,
@@ -16,18 +17,21 @@ from hullcert.cli.options import (
     add_table_options,
     check_outputs,
     count,
+    ordered_labels,
     solver_settings,
 )
 from hullcert.cli.pictures import prepare_plot, save_plot
-from hullcert.cli.targets import read_problem
-from hullcert.core import require_memory
+from hullcert.cli.targets import read_request
+from hullcert.core import at_most, require_memory
+from hullcert.io import Table
 from hullcert.io.text import counted, listed
 
 SUMMARY = "find a joint distribution with given marginals and correlations"
 EXAMPLES = """\
   hullcert calibrate counts.csv --samples 1000 --output draws.csv
   hullcert calibrate survey.csv --columns A1,...,O5 --save fit.json
-  hullcert calibrate --marginals "poisson(3)" "nbinom(2,0.4)" --correlation matrix.csv
+  hullcert calibrate survey.csv --order "agree=Disagree,Neutral,Agree" --measure spearman
+  hullcert calibrate --marginals "poisson(3)" "lognorm(0.5)" --correlation matrix.csv
 """
 
 _MOVES_SHOWN = 5
@@ -45,12 +49,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="SPEC",
-        help='in place of a table: discrete scipy.stats distributions, as "[name=]poisson(3)"',
+        help='in place of a table: scipy.stats distributions, as "[name=]gamma(2,scale=3)"',
     )
     parser.add_argument(
         "--correlation",
         metavar="MATRIX",
         help="a file with the target matrix, whole or one triangle; it overrides the table's",
+    )
+    parser.add_argument(
+        "--measure",
+        choices=MEASURES,
+        default="pearson",
+        help="the kind of correlation (default: pearson)",
+    )
+    parser.add_argument(
+        "--order",
+        type=ordered_labels,
+        action="append",
+        default=[],
+        metavar="COLUMN=A,B,C",
+        help="the labels of a column of text, from low to high; may be repeated",
     )
     parser.add_argument(
         "--family",
@@ -60,6 +78,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--samples", type=count, metavar="N", help="draw this many rows")
     parser.add_argument("--output", metavar="FILE", help=sample.OUTPUT_HELP)
+    parser.add_argument("--matched", action="store_true", help=sample.MATCHED_HELP)
+    parser.add_argument(
+        "--plot-draws",
+        metavar="FILE",
+        help="picture draws beside the table or the laws (.png, .svg or .pdf)",
+    )
     parser.add_argument("--save", metavar="FIT", help="save the distribution for hullcert sample")
     parser.add_argument(
         "--closest",
@@ -77,30 +101,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     _check_combination(options)
     outputs = {"--output": options.output, "--save": options.save, "--plot": options.plot}
-    check_outputs([options.table, options.correlation], outputs)
+    check_outputs(
+        [options.table, options.correlation], outputs | {"--plot-draws": options.plot_draws}
+    )
     sample.check_draws_format(options.output)
     prepare_plot(options.plot)
-    marginals, target, origin = read_problem(options)
-    report.tell_notes(target.notes)
+    prepare_plot(options.plot_draws, "--plot-draws")
+    request = read_request(options)
+    names, table = request.names, request.table
+    report.tell_notes(request.notes)
     if options.samples:
-        n_bytes = 8 * options.samples * len(marginals)
+        n_bytes = 8 * options.samples * len(names)
         require_memory(n_bytes, "this many draws", "--save the fit and sample it in parts")
     fit = calibrate(
-        marginals,
-        target,
+        request.marginals,
+        request.target,
+        measure=options.measure,
         family=options.family,
         progress=sys.stderr.isatty(),
         **solver_settings(options),
     )
     verification = fit.verify()
     status = report.exit_status(fit, verification)
-    moved = _moved_most(fit, target.columns)
+    moved = _moved_most(fit, names)
+    origin = f", from {counted(len(table.values), 'row')}" if table else ""
     facts = {
-        "variables": f"{len(marginals)}{origin}: {listed(target.columns, most=8)}",
+        "variables": f"{len(names)}{origin}: {listed(names, most=8)}",
         "family": fit.family,
     }
+    if fit.measure != "pearson":
+        facts["measure"] = fit.measure
     if status != report.SOLVED:
-        facts["closest"] = f"off by at most {report.at_most(fit.error, 2)} in any correlation"
+        facts["closest"] = f"off by at most {at_most(fit.error, 2)} in any correlation"
         if moved:
             facts["moved most"] = "; ".join(map(_describe_move, moved))
     writes = status == report.SOLVED or (options.closest and verification.ok)
@@ -109,11 +141,11 @@ def run(options: argparse.Namespace) -> int:
             fit.distribution.save(options.save)
             facts["saved"] = options.save
         if options.samples is not None:
-            sample.write_draws(fit.distribution, options.samples, options.seed, options.output)
+            sample.write_draws(fit.distribution, options)
             place = options.output if sample.is_file(options.output) else "standard output"
             facts["draws"] = f"{counted(options.samples, 'row')} in {place}"
     if options.json:
-        report.print_json(fit, verification, target.notes, columns=target.columns, moved=moved)
+        report.print_json(fit, verification, request.notes, columns=names, moved=moved)
     else:
         stream = sys.stderr if _prints_draws(options) else sys.stdout
         report.print_summary(fit, verification, facts, stream)
@@ -123,11 +155,21 @@ def run(options: argparse.Namespace) -> int:
         else:
             hint = "; --closest writes them from the closest distribution" * verification.ok
             report.tell(f"no draws or fit were written, as the target was not met{hint}")
-    if options.plot:
-        from hullcert import plot
-
-        save_plot(plot.correlations(fit), options.plot)
+    if options.plot or options.plot_draws:
+        _draw_pictures(fit, table, options)
     return status
+
+
+def _draw_pictures(
+    fit: CalibrationResult, table: Table | None, options: argparse.Namespace
+) -> None:
+    from hullcert import plot
+
+    if options.plot:
+        save_plot(plot.correlations(fit), options.plot)
+    if options.plot_draws:
+        grid = plot.draws(fit, table, matched=options.matched, rng=options.seed or 0)
+        save_plot(grid[0, 0], options.plot_draws)
 
 
 def _moved_most(fit: CalibrationResult, names: Sequence[str]) -> list[dict[str, Any]]:
@@ -160,6 +202,10 @@ def _check_combination(options: argparse.Namespace) -> None:
         raise ValueError("--marginals needs --correlation, a file with the target matrix")
     if options.marginals and (options.columns or options.missing or options.header is not None):
         raise ValueError("--columns, --header and --missing are for a TABLE, not for --marginals")
+    if options.marginals and options.order:
+        raise ValueError("--order is for a TABLE's columns of text, not for --marginals")
+    if options.matched and options.samples is None:
+        raise ValueError("--matched needs --samples, the number of rows to draw")
     if options.table == options.correlation == STANDARD_STREAM:
         raise ValueError("the table and the matrix cannot both be standard input")
     if options.output is not None and options.samples is None:

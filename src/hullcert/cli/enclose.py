@@ -13,7 +13,7 @@ from hullcert.cli.options import (
     solver_settings,
 )
 from hullcert.cli.pictures import prepare_plot, save_plot
-from hullcert.core import Array
+from hullcert.core import Array, at_most
 from hullcert.enclosing import Ellipsoid, enclosing_ellipsoid
 from hullcert.io.text import counted, listed
 
@@ -53,7 +53,7 @@ def run(options: argparse.Namespace) -> int:
             fit, verification, table.notes, columns=table.columns, support_lines=lines
         )
     else:
-        ratio = report.at_most(fit.volume_ratio)
+        ratio = at_most(fit.volume_ratio)
         facts = {
             "points": f"{len(table.values):,} in {listed(table.columns, most=8)}",
             "center": _numbers(fit.ellipsoid.center),

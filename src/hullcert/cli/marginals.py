@@ -22,13 +22,20 @@ def parse_marginal(text: str) -> tuple[str | None, Any]:
     if not found:
         raise ValueError(f'{place} is not of the form "poisson(3)" or "name=nbinom(2, 0.4)"')
     name, kind, arguments = found.groups()
-    known = {key: item for key, item in vars(stats).items() if isinstance(item, stats.rv_discrete)}
+    kinds = stats.rv_discrete, stats.rv_continuous
+    known = {key: item for key, item in vars(stats).items() if isinstance(item, kinds)}
     if kind.lower() not in known:
         close = difflib.get_close_matches(kind.lower(), known, n=1)
-        hint = f"did you mean {close[0]}?" if close else f"they are {', '.join(sorted(known))}"
-        raise ValueError(f"{place}: {kind} is not a discrete distribution of scipy.stats; {hint}")
+        hint = (
+            f"did you mean {close[0]}?"
+            if close
+            else "some are poisson, binom, norm, lognorm and gamma"
+        )
+        raise ValueError(f"{place}: {kind} is not a distribution of scipy.stats; {hint}")
     family: Any = known[kind.lower()]
-    signature = f"{kind.lower()}({family.shapes})"
+    continuous = isinstance(family, stats.rv_continuous)
+    parameters = filter(None, [family.shapes, "loc=0, scale=1" * continuous])
+    signature = f"{kind.lower()}({', '.join(parameters)})"
     try:
         positional, named = _arguments(arguments)
     except (SyntaxError, ValueError, ArithmeticError, RecursionError, MemoryError):
@@ -41,7 +48,12 @@ def parse_marginal(text: str) -> tuple[str | None, Any]:
         raise ValueError(f"{place}: the arguments do not fit {signature}") from None
     if not is_valid:
         raise ValueError(f"{place}: an argument of {signature} is out of its range")
-    if len(positional) > family.numargs:
+    if continuous and len(positional) == family.numargs + 1 and "scale" not in named:
+        # SciPy would take it as a shift, but "expon(2)" and "gamma(2,3)" more likely mean a scale.
+        raise ValueError(
+            f"{place}: the last argument may be a shift or a scale; write loc= or scale="
+        )
+    if not continuous and len(positional) > family.numargs:
         # SciPy would take it as a shift, but "poisson(1,5)" more likely has a decimal comma.
         raise ValueError(f"{place}: too many arguments for {signature}; write a shift as loc=")
     return name and name.strip(), distribution

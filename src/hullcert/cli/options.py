@@ -73,7 +73,9 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
 
 
-def load_table(path: str, options: argparse.Namespace) -> Table:
+def load_table(
+    path: str, options: argparse.Namespace, order: dict[str, list[str]] | None = None
+) -> Table:
     """The table at `path`, read as the options of `add_table_options` say."""
     return read_table(
         source(path),
@@ -83,6 +85,7 @@ def load_table(path: str, options: argparse.Namespace) -> Table:
         decimal=options.decimal,
         missing=options.missing,
         encoding=options.encoding,
+        order=order,
     )
 
 
@@ -131,6 +134,14 @@ def count(text: str) -> int:
     except ArithmeticError:
         pass
     raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 0 or more")
+
+
+def ordered_labels(text: str) -> tuple[str, list[str]]:
+    """The column and the labels of ``agree=Disagree,Neutral,Agree``."""
+    name, _, labels = text.partition("=")
+    if not (name.strip() and labels.strip()):
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form COLUMN=LOW,MIDDLE,HIGH")
+    return name.strip(), _names(labels)
 
 
 def _finite(text: str) -> float:

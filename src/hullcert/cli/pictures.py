@@ -9,12 +9,12 @@ from hullcert.core import atomic_write
 _FORMATS = ("png", "svg", "pdf")
 
 
-def prepare_plot(path: str | None) -> None:
+def prepare_plot(path: str | None, flag: str = "--plot") -> None:
     """Refuse, before the solve, a picture that could not be drawn after it."""
     if path is None:
         return
     if _format(path) not in _FORMATS:
-        raise ValueError(f"--plot {path}: the name must end in .png, .svg or .pdf")
+        raise ValueError(f"{flag} {path}: the name must end in .png, .svg or .pdf")
     importlib.import_module("hullcert.plot")
     importlib.import_module("matplotlib").use("agg")  # there may be no display
 

@@ -1,6 +1,5 @@
 """What the command prints: notes, a summary or JSON, and the exit status that goes with them."""
 
-import decimal
 import json
 import re
 import sys
@@ -13,12 +12,13 @@ from hullcert.io.text import counted
 
 SOLVED, UNFINISHED, BAD_INPUT = 0, 1, 2
 
-_OPTION = re.compile(r"\bthe (decimal|encoding|format|header) option\b")
+_OPTION = re.compile(r"\bthe (decimal|encoding|format|header|order) option\b")
 
 
 def tell(message: str) -> None:
     """Print one line on standard error, with a reader's options named as flags."""
     line = _OPTION.sub(r"--\1", message).replace("with --header", "with --header or --no-header")
+    line = line.replace('measure="spearman"', "--measure spearman")
     print(f"hullcert: {_printable(line)}", file=sys.stderr)
 
 
@@ -64,26 +64,11 @@ def print_json(
     print(json.dumps(fields, allow_nan=False))
 
 
-def at_most(bound: float, digits: int = 10) -> str:
-    """An upper bound in a few digits, rounded so that it is still one."""
-    return _rounded(bound, digits, decimal.ROUND_CEILING)
-
-
-def at_least(bound: float, digits: int = 10) -> str:
-    """A lower bound in a few digits, rounded so that it is still one."""
-    return _rounded(bound, digits, decimal.ROUND_FLOOR)
-
-
 def simplest_between(lower: float, upper: float) -> str:
     """The midpoint of two bounds, in as few digits as keep it between them."""
     roundings = (float(f"{(lower + upper) / 2:.{digits}g}") for digits in range(1, 18))
     shortest = next((number for number in roundings if lower <= number <= upper), upper)
     return repr(shortest).removesuffix(".0")
-
-
-def _rounded(number: float, digits: int, rounding: str) -> str:
-    short = decimal.Context(digits, rounding).create_decimal_from_float(float(number))
-    return f"{float(short):.{digits}g}"
 
 
 def _printable(text: str) -> str:

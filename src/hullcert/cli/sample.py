@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hullcert.calibration import JointDistribution
+from hullcert.calibration import JointDistribution, Marginal
+from hullcert.calibration.marginals.columns import label_scores
 from hullcert.cli import report
 from hullcert.cli.options import STANDARD_STREAM, check_outputs, count, source
 from hullcert.core import atomic_write
@@ -22,6 +23,7 @@ EXAMPLES = """\
   hullcert sample fit.json --samples 5 --seed 1
 """
 OUTPUT_HELP = "where the draws go: CSV, or .tsv or .npy by its name (default: standard output)"
+MATCHED_HELP = "stratify each column, and give the draws themselves the correlation"
 
 _FOREIGN_SUFFIXES = (".xlsx", ".xls", ".parquet", ".json", ".npz", ".gz", ".bz2", ".xz", ".zip")
 
@@ -30,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fit", metavar="FIT", help="from calibrate --save; - is standard input")
     parser.add_argument("--samples", type=count, required=True, metavar="N", help="how many rows")
     parser.add_argument("--output", metavar="FILE", help=OUTPUT_HELP)
+    parser.add_argument("--matched", action="store_true", help=MATCHED_HELP)
     parser.add_argument("--seed", type=count, metavar="N", help="make the draws repeat")
 
 
@@ -37,7 +40,7 @@ def run(options: argparse.Namespace) -> int:
     check_outputs([options.fit], {"--output": options.output})
     check_draws_format(options.output)
     distribution = _load(options.fit)
-    write_draws(distribution, options.samples, options.seed, options.output)
+    write_draws(distribution, options)
     if is_file(options.output):
         print(f"wrote {counted(options.samples, 'draw')} to {options.output}")
     return report.SOLVED
@@ -60,21 +63,24 @@ def variable_names(distribution: JointDistribution) -> list[str]:
     return fill_names([marginal.name or "" for marginal in marginals], len(marginals))
 
 
-def write_draws(
-    distribution: JointDistribution, n_draws: int, seed: int | None, output: str | None
-) -> None:
-    """Write ``distribution.sample(n_draws, rng=seed)`` to `output`."""
-    draws = distribution.sample(n_draws, rng=seed)
-    names = variable_names(distribution)
-    if output is None or not is_file(output):
-        write_delimited(sys.stdout.buffer, draws, names, ",")
+def write_draws(distribution: JointDistribution, options: argparse.Namespace) -> None:
+    """Write the draws that --samples, --seed and --matched ask for to --output."""
+    draws = distribution.sample(options.samples, rng=options.seed, matched=options.matched)
+    names, output = variable_names(distribution), options.output
+    words = {
+        k: dict(zip(label_scores(marginal.labels).tolist(), map(str, marginal.labels), strict=True))
+        for k, marginal in enumerate(distribution.marginals)
+        if isinstance(marginal, Marginal) and marginal.labels
+    }
+    if not is_file(output):
+        write_delimited(sys.stdout.buffer, draws, names, ",", words)
         return
     suffix = os.path.splitext(output)[1].lower()
     with atomic_write(output) as stream:
         if suffix == ".npy":
             np.save(stream, draws)
         else:
-            write_delimited(stream, draws, names, "\t" if suffix == ".tsv" else ",")
+            write_delimited(stream, draws, names, "\t" if suffix == ".tsv" else ",", words)
 
 
 def _load(path: str) -> JointDistribution:

@@ -6,56 +6,60 @@ from typing import Any
 
 import numpy as np
 
-from hullcert.calibration import Marginal
 from hullcert.cli import report
 from hullcert.cli.marginals import parse_marginal
 from hullcert.cli.options import load_table, source
-from hullcert.core import Array, require_memory
 from hullcert.io import Table, read_correlation
 from hullcert.io.squares import are_positions
 from hullcert.io.tables import fill_names
 from hullcert.io.text import counted, listed
 
 
-def read_problem(options: argparse.Namespace) -> tuple[list[Any], Table, str]:
-    """The marginals; the target, under their names and with all the notes; where they are from."""
+@dataclasses.dataclass(frozen=True)
+class Request:
+    """The first two arguments of `calibrate`, the variables' names, and the readers' notes."""
+
+    marginals: Table | list[Any]
+    target: Table | None
+    names: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def table(self) -> Table | None:
+        return self.marginals if isinstance(self.marginals, Table) else None
+
+
+def read_request(options: argparse.Namespace) -> Request:
     if options.marginals:
         given, marginals = zip(*map(parse_marginal, options.marginals), strict=True)
         if any(given) and not all(given):
             raise ValueError("--marginals must name every variable, or none")
-        return list(marginals), _read_target(options, len(given), list(filter(None, given))), ""
-    table = load_table(options.table, options)
+        target = _read_target(options, len(given), list(filter(None, given)))
+        return Request(list(marginals), target, target.columns, target.notes)
+    if len(order := dict(options.order)) < len(options.order):
+        raise ValueError("--order names a column twice")
+    table = load_table(options.table, options, order)
     try:
         _check_variation(table)
-        if options.correlation:
-            target = _read_target(options, len(table.columns), list(table.columns))
-            target = dataclasses.replace(target, notes=table.notes + target.notes)
-        else:
-            target = dataclasses.replace(table, values=_pearson(table.values))
+        if not options.correlation:
+            return Request(table, None, table.columns, table.notes)
+        target = _read_target(options, len(table.columns), list(table.columns))
     except ValueError:
         report.tell_notes(table.notes)  # what was dropped may be the cause
         raise
-    frequencies = list(map(Marginal.from_data, table.values.T, table.columns))
-    return frequencies, target, f", from {counted(len(table.values), 'row')}"
+    return Request(table, target, table.columns, table.notes + target.notes)
 
 
 def _check_variation(table: Table) -> None:
     if len(table.values) == 1:
         raise ValueError("the table has one complete row, and a correlation needs at least two")
     for k in np.flatnonzero((table.values == table.values[0]).all(axis=0))[:1]:
+        name, value = table.columns[k], table.values[0, k]
+        shown = table.labels[name][int(value)] if name in table.labels else f"{value:g}"
         raise ValueError(
-            f"column {table.columns[k]} is {table.values[0, k]:g} in every row, so it has no "
+            f"column {name} is {shown} in every row, so it has no "
             "correlation; leave it out with --columns"
         )
-
-
-def _pearson(values: Array) -> Array:
-    d = values.shape[1]
-    require_memory(32 * d**2, f"a matrix of {d} by {d} correlations", "choose fewer --columns")
-    # Scaling by powers of two is exact, and keeps the squares within range.
-    scaled = np.ldexp(values, -np.frexp(np.abs(values).max(axis=0))[1])
-    upper = np.triu(np.atleast_2d(np.corrcoef(scaled - scaled[0], rowvar=False)), 1)
-    return np.asarray(upper + upper.T + np.eye(d))
 
 
 def _read_target(options: argparse.Namespace, n_variables: int, names: list[str]) -> Table:

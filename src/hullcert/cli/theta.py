@@ -9,7 +9,7 @@ from typing import Any
 from hullcert.cli import report
 from hullcert.cli.options import add_solver_options, check_outputs, solver_settings, source
 from hullcert.cli.pictures import prepare_plot, save_plot
-from hullcert.core import Budget, Status
+from hullcert.core import Budget, Status, at_least, at_most
 from hullcert.io import limits, read_graph
 from hullcert.io.graphs import GRAPH_FORMATS
 from hullcert.io.text import counted
@@ -69,7 +69,7 @@ def run(options: argparse.Namespace) -> int:
     else:
         vertices = counted(len(graph), "vertex", "vertices")
         digits = min(15, max(10, 2 - math.floor(math.log10(result.tol))))
-        lower, upper = report.at_least(result.lower, digits), report.at_most(result.upper, digits)
+        lower, upper = at_least(result.lower, digits), at_most(result.upper, digits)
         size = f"{vertices}, {counted(graph.number_of_edges(), 'edge')}"
         facts = {
             "complement" if options.complement else "graph": size,

@@ -9,10 +9,12 @@ from hullcert.core.checks import (
     check_choice,
     check_count,
     check_positive,
+    column_keys,
     column_names,
     read_only,
     solver_rng,
 )
+from hullcert.core.digits import at_least, at_most
 from hullcert.core.files import atomic_write
 from hullcert.core.memory import require_memory
 from hullcert.core.precision import DTYPES, precision_ladder
@@ -29,10 +31,13 @@ __all__ = [
     "Verification",
     "as_real_array",
     "as_symmetric_matrix",
+    "at_least",
+    "at_most",
     "atomic_write",
     "check_choice",
     "check_count",
     "check_positive",
+    "column_keys",
     "column_names",
     "plain",
     "precision_ladder",

@@ -3,7 +3,7 @@
 import decimal
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -79,10 +79,18 @@ def as_symmetric_matrix(name: str, value: object, dtype: DTypeLike | None = np.f
     return read_only(np.where(np.tri(len(matrix), dtype=bool), matrix.T, matrix))
 
 
+def column_keys(value: object) -> tuple[Hashable, ...] | None:
+    """The column labels of a pandas, polars or Arrow table, unless they are only positions."""
+    keys = list(
+        getattr(value, "column_names" if hasattr(type(value), "column_names") else "columns", ())
+    )
+    return None if keys == list(range(len(keys))) else tuple(keys)
+
+
 def column_names(value: object) -> tuple[str, ...] | None:
-    """The column labels of a pandas frame, unless they are only positions."""
-    columns = list(getattr(value, "columns", ()))
-    return None if columns == list(range(len(columns))) else tuple(map(str, columns))
+    """The same as text."""
+    keys = column_keys(value)
+    return None if keys is None else tuple(map(str, keys))
 
 
 def check_choice(name: str, value: object, choices: Sequence[str]) -> str:

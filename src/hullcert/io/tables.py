@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from hullcert.core import Array, as_real_array, check_choice, read_only, require
 from hullcert.io.arrays import as_matrix, read_array_or_bytes
 from hullcert.io.cells import Kind, is_text
 from hullcert.io.columns import Column, settle_decimal_mark
+from hullcert.io.labels import label_columns
 from hullcert.io.layout import Layout, data_rows, find_layout
 from hullcert.io.rows import ONE_COLUMN, Row, choose_delimiter, sample_rows, split_rows
 from hullcert.io.selection import counts_rows, is_identifier, select_columns
-from hullcert.io.text import Source, counted, decode, listed, naming
+from hullcert.io.text import Source, counted, decode, listed, naming, shorten
 
 _BLOCK_CELLS = 10_000
 
@@ -32,12 +33,15 @@ class Table:
         The line of the file that each row came from, or its row in a .npy file, counted from 1.
     notes : tuple of str
         Everything that was left out or assumed.
+    labels : dict of str to tuple of str
+        For each column that was text, what its values 0, 1, 2, ... stand for.
     """
 
     values: Array
     columns: tuple[str, ...]
     lines: Array
     notes: tuple[str, ...]
+    labels: Mapping[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
 
     def __array__(
         self, dtype: "np.typing.DTypeLike | None" = None, copy: bool | None = None
@@ -57,6 +61,7 @@ def read_table(
     decimal: str | None = None,
     missing: Sequence[float] = (),
     encoding: str | None = None,
+    order: Mapping[str, Sequence[str]] | None = None,
 ) -> Table:
     """Read the complete rows of a table of numbers: delimited text or a .npy file.
 
@@ -76,6 +81,9 @@ def read_table(
         Codes such as -99 that stand for a missing value, as an empty cell and NA always do.
     encoding : str, optional
         Like `header`, `delimiter` and `decimal`, it is found from the content by default.
+    order : dict of str to list of str, optional
+        The labels of columns of text, from low to high. They are read as 0, 1, 2, ... With any
+        `order`, even an empty one, so is a column of two labels that `columns` names.
 
     Returns
     -------
@@ -101,6 +109,8 @@ def read_table(
         check_choice("decimal", decimal, (".", ","))
     if header is not None and not isinstance(header, bool):
         raise TypeError(f"header must be True, False or None, not {header!r}")
+    if order is not None and not isinstance(order, Mapping):
+        raise TypeError(f"order must map names of columns to lists of labels, not {order!r}")
     codes = as_real_array("missing", missing, 1)
     notes: list[str] = []
     with naming(path):
@@ -108,14 +118,17 @@ def read_table(
         if isinstance(content, bytes):
             text = decode(content, encoding, notes)
             del content
-            values, names, lines = _from_text(text, columns, header, delimiter, decimal, notes)
-            return _complete_rows(values, names, lines, "line", codes, notes)
+            table = _from_text(text, columns, header, delimiter, decimal, order, notes)
+            return _complete_rows(table, "line", codes, notes)
+        if order:
+            raise ValueError("an array holds no text, so its columns take no order")
         values, given = as_matrix(content)
         names = fill_names(given, values.shape[1])
         if columns is not None:
             chosen = select_columns(names, columns)
             values, names = values[:, chosen], [names[k] for k in chosen]
-        return _complete_rows(values, names, np.arange(1, len(values) + 1), "row", codes, notes)
+        table = Table(values, tuple(names), np.arange(1, len(values) + 1), ())
+        return _complete_rows(table, "row", codes, notes)
 
 
 def fill_names(names: Sequence[str] | None, width: int) -> list[str]:
@@ -129,8 +142,10 @@ def _from_text(
     header: bool | None,
     given_delimiter: str | None,
     decimal: str | None,
+    order: Mapping[str, Sequence[str]] | None,
     notes: list[str],
-) -> tuple[Array, list[str], Array]:
+) -> Table:
+    """With NaN for missing values."""
     delimiter, text = choose_delimiter(text, given_delimiter)
     sample = sample_rows(text, delimiter)
     if delimiter == "," and given_delimiter is None and _is_one_column(sample, decimal, header):
@@ -140,7 +155,8 @@ def _from_text(
     chosen = range(layout.width) if wanted is None else select_columns(names, wanted)
     n_cells = min(text.count("\n") * len(chosen), len(text))
     require_memory(len(text) + 32 * n_cells, "this table", "choose fewer columns or rows")
-    columns = {k: Column(names[k]) for k in chosen}
+    texts = {} if order is None else label_columns(names, None if wanted is None else chosen, order)
+    columns = {k: Column(names[k]) for k in chosen if k not in texts or not texts[k].is_ordered}
     rows = data_rows(split_rows(text, delimiter), layout, notes)
     lines = []
     while block := list(itertools.islice(rows, max(100, _BLOCK_CELLS // layout.width))):
@@ -149,17 +165,30 @@ def _from_text(
         for k, cells in enumerate(zip(*block_cells, strict=True)):
             if k in columns:
                 columns[k].extend(cells, block_lines)
+            if k in texts:
+                texts[k].extend(cells, block_lines)
     if not lines:
         raise ValueError("there is a header, but no row below it")
-    used = _measurements(columns, layout, notes) if wanted is None else list(columns.values())
-    for column in used:
+    labelled = {k: found for k, column in texts.items() if (found := column.read())}
+    used = {k: column for k, column in columns.items() if k not in labelled}
+    if wanted is None:
+        used = _measurements(used, layout, bool(labelled), notes)
+    for column in used.values():
         if Kind.TEXT in column.examples:
-            raise ValueError(f"{column.describe(Kind.TEXT)} is not a number")
-    settle_decimal_mark(used, decimal, delimiter, notes)
-    if logical := [column.label for column in used if Kind.LOGICAL in column.examples]:
+            hint = "; if it is a label, list the labels in the order option" * (order is not None)
+            raise ValueError(f"{column.describe(Kind.TEXT)} is not a number{hint}")
+    settle_decimal_mark(list(used.values()), decimal, delimiter, notes)
+    if logical := [column.label for column in used.values() if Kind.LOGICAL in column.examples]:
         notes.append(f"read true as 1 and false as 0 in {listed(logical)}")
-    values = np.column_stack([column.values() for column in used])
-    return values, [column.label for column in used], np.concatenate(lines)
+    for k, (_, labels) in labelled.items():
+        if not texts[k].is_ordered:
+            notes.append(
+                f"read {shorten(labels[1])} as 1 and {shorten(labels[0])} as 0 in {names[k]}"
+            )
+    kept = [k for k in chosen if k in used or k in labelled]
+    values = np.column_stack([used[k].values() if k in used else labelled[k][0] for k in kept])
+    by_name = {names[k]: labels for k, (_, labels) in labelled.items()}
+    return Table(values, tuple(names[k] for k in kept), np.concatenate(lines), (), by_name)
 
 
 def _is_one_column(rows: list[Row], decimal: str | None, header: bool | None) -> bool:
@@ -178,9 +207,11 @@ def _is_one_column(rows: list[Row], decimal: str | None, header: bool | None) ->
     return decimal == ","
 
 
-def _measurements(columns: dict[int, Column], layout: Layout, notes: list[str]) -> list[Column]:
+def _measurements(
+    columns: dict[int, Column], layout: Layout, has_labels: bool, notes: list[str]
+) -> dict[int, Column]:
     """The columns that hold data, where the caller chose none."""
-    used = []
+    used = {}
     left_out: dict[str, list[str]] = {"of identifiers": [], "of text": [], "with no values": []}
     blank = {k for k, column in columns.items() if set(column.examples) == {Kind.MISSING}}
     names = layout.names or [""] * layout.width
@@ -197,7 +228,7 @@ def _measurements(columns: dict[int, Column], layout: Layout, notes: list[str]) 
         elif layout.names and is_identifier(names[margin:], k - margin, values):
             left_out["of identifiers"].append(column.label if names[k] else "the row names")
         else:
-            used.append(column)
+            used[k] = column
             if k == margin and len(values) >= 5 and counts_rows(values):
                 notes.append(f"column {column.label} counts the rows, but was kept as data")
     reports = [
@@ -205,18 +236,19 @@ def _measurements(columns: dict[int, Column], layout: Layout, notes: list[str]) 
         for why, labels in left_out.items()
         if labels
     ]
-    if not used:
+    if not (used or has_labels):
         raise ValueError("; ".join(["no column of numbers was found", *reports]))
     notes.extend(reports)
     return used
 
 
-def _complete_rows(
-    values: Array, names: list[str], lines: Array, unit: str, codes: Array, notes: list[str]
-) -> Table:
+def _complete_rows(table: Table, unit: str, codes: Array, notes: list[str]) -> Table:
+    values, names, lines = table.values, table.columns, table.lines
     for row, k in np.argwhere(np.isinf(values))[:1]:
         raise ValueError(f"{unit} {lines[row]}, column {names[k]} is infinite or too large")
-    absent = np.isnan(values) | np.isin(values, codes)
+    absent = np.isnan(values) | (
+        np.isin(values, codes) & [name not in table.labels for name in names]
+    )
     dropped = absent.any(axis=1)
     if dropped.all():
         worst = absent.sum(axis=0).argmax()
@@ -232,4 +264,4 @@ def _complete_rows(
         )
         values, lines = values[~dropped], lines[~dropped]
     values = np.ascontiguousarray(values)
-    return Table(read_only(values), tuple(names), read_only(lines), tuple(notes))
+    return Table(read_only(values), names, read_only(lines), tuple(notes), table.labels)

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import IO
 
 import numpy as np
@@ -12,26 +12,38 @@ from hullcert.core import Array
 _BLOCK_CELLS = 2**19
 
 
-def write_delimited(stream: IO[bytes], values: Array, names: Sequence[str], delimiter: str) -> None:
-    """Write `names`, then the rows of `values`, as UTF-8."""
-    header = io.StringIO()
-    csv.writer(header, delimiter=delimiter, lineterminator="\n").writerow(map(_as_text, names))
+def write_delimited(
+    stream: IO[bytes],
+    values: Array,
+    names: Sequence[str],
+    delimiter: str,
+    labels: Mapping[int, Mapping[float, str]] | None = None,
+) -> None:
+    """Write `names`, then the rows of `values`, as UTF-8. `labels` spell some columns' values."""
+    header = delimiter.join(_as_text(name, delimiter) for name in names) + "\n"
+    words = [
+        {value: _as_text(label, delimiter) for value, label in (labels or {}).get(k, {}).items()}
+        for k in range(len(names))
+    ]
+    is_ascii = header.isascii() and all(word.isascii() for own in words for word in own.values())
     # Excel takes a file without a byte-order mark to be in a legacy code page.
-    stream.write(header.getvalue().encode("utf-8" if header.getvalue().isascii() else "utf-8-sig"))
+    stream.write(header.encode("utf-8" if is_ascii else "utf-8-sig"))
     ends = [delimiter] * (len(names) - 1) + ["\n"]
     n_rows = max(1000, _BLOCK_CELLS // len(names))
     for start in range(0, len(values), n_rows):
         columns = np.ascontiguousarray(values[start : start + n_rows].T)
-        padded = np.hstack([_spelled(*pair) for pair in zip(columns, ends, strict=True)])
+        padded = np.hstack([_spelled(*each) for each in zip(columns, words, ends, strict=True)])
         stream.write(padded.tobytes().translate(None, b"\0"))
 
 
-def _as_text(name: str) -> str:
+def _as_text(text: str, delimiter: str) -> str:
     """A spreadsheet would run a cell that begins like a formula, unless an apostrophe leads."""
-    return "'" + name if name.lstrip().startswith(("=", "+", "-", "@")) else name
+    cell, guard = io.StringIO(), "'" * text.lstrip().startswith(("=", "+", "-", "@"))
+    csv.writer(cell, delimiter=delimiter).writerow([guard + text])
+    return cell.getvalue().removesuffix("\r\n")
 
 
-def _spelled(column: Array, end: str) -> Array:
+def _spelled(column: Array, labels: Mapping[float, str], end: str) -> Array:
     """The bytes of each value and `end`, a row each, padded with zeros."""
     low, high = column.min().item(), column.max().item()
     if column.dtype.kind == "i" and high - low < len(column):
@@ -39,5 +51,6 @@ def _spelled(column: Array, end: str) -> Array:
     else:
         unique, codes = np.unique(column, return_inverse=True)
         distinct = unique.tolist()
-    words = np.array([(str(value).removesuffix(".0") + end).encode() for value in distinct])
+    texts = (labels.get(value) or str(value).removesuffix(".0") for value in distinct)
+    words = np.array([(text + end).encode() for text in texts])
     return np.reshape(words.take(codes).view(np.uint8), (len(column), -1))

@@ -5,6 +5,7 @@ their relation leaves their joint law as it is. But few cells keep the structure
 """
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import linalg
@@ -13,6 +14,7 @@ from hullcert.calibration.algorithms.cell_program import nearest_mixture
 from hullcert.calibration.algorithms.coupling import Coupling, Strata, Variables
 from hullcert.calibration.algorithms.structure import NO_ROOM, NO_VARIANCE, Structure, echelon_basis
 from hullcert.calibration.algorithms.swaps import Swaps
+from hullcert.calibration.marginals import Curve, Variable
 from hullcert.core import Array, Budget
 
 _MOST_ENTRIES = 2**24  # in the list of partial cells
@@ -36,14 +38,15 @@ class BlockRepair:
     """Finds the blocks that need a law, and lists each one's cells once."""
 
     def __init__(
-        self, variables: Variables, structure: Structure, budget: Budget, rng: np.random.Generator
+        self,
+        variables: Sequence[Variable],
+        structure: Structure,
+        budget: Budget,
+        rng: np.random.Generator,
     ) -> None:
-        self._variables, self._structure, self._budget, self._rng = (
-            variables,
-            structure,
-            budget,
-            rng,
-        )
+        self._structure, self._budget, self._rng = structure, budget, rng
+        # A continuous variable has no levels to list.
+        self._variables = [(np.empty(0),) * 2 if isinstance(v, Curve) else v for v in variables]
         self._cells: dict[bytes, Array | None] = {}
 
     def run(self, swaps: Swaps, strata: Strata) -> tuple[Coupling, Array] | None:
@@ -53,10 +56,12 @@ class BlockRepair:
         residual = structure.target - swaps.aim + swaps.residual
         coupling, laws, lock = None, [], np.zeros_like(residual)
         # Sorting keeps a tie between fine variables, unless their levels do not fit the rows.
-        for block in structure.blocks(sizes <= np.where(strata.exact, 32, 300)):
+        for block in structure.blocks((sizes > 0) & (sizes <= np.where(strata.exact, 32, 300))):
             inside, projector = np.ix_(block, block), structure.projector(block)
             broken = np.abs(residual * structure.ties)[inside].max() > NO_ROOM
             if not (broken or projector.trace() > 0.5) or self._budget.exhausted:
+                continue
+            if not sizes[block].all():
                 continue
             if (key := block.tobytes()) not in self._cells:
                 self._cells[key] = allowed_cells(variables, structure, block)

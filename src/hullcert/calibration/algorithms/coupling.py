@@ -7,10 +7,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from hullcert.calibration.bounds import bin_masses, bin_means
+from hullcert.calibration.bounds import bin_masses, bin_means, run_starts
+from hullcert.calibration.marginals import Curve, Levels, Variable
 from hullcert.core import Array
 
-Variables = Sequence[tuple[Array, Array]]  # each as long double (masses, ascending scores)
+Variables = Sequence[Levels]
 
 _LONGEST_TABLE = 2**22
 
@@ -33,7 +34,7 @@ class Coupling:
 
     def z(self, rows: Array | slice = slice(None)) -> Array:
         """The scores of these rows."""
-        starts = np.cumsum([0, *map(len, self.scores[:-1])], dtype=np.intc)
+        starts = run_starts(list(map(len, self.scores)))[:-1].astype(np.intc)
         return np.asarray(np.concatenate(self.scores).take(self.bins[rows] + starts))
 
     def variables(self) -> Variables:
@@ -53,7 +54,8 @@ class Strata:
     """Cuts each variable's quantiles into `size` parts of equal probability, one for each row.
 
     A bin ends at the part nearest to the end of a level. So there are no more bins than levels or
-    rows, and if every probability is a multiple of ``1 / size``, the bins are the levels.
+    rows, and if every probability is a multiple of ``1 / size``, the bins are the levels. For a
+    continuous variable each part is a bin.
 
     Attributes
     ----------
@@ -65,19 +67,22 @@ class Strata:
         For each variable, whether its bins are its levels.
     """
 
-    def __init__(self, variables: Variables, size: int) -> None:
+    def __init__(self, variables: Sequence[Variable], size: int) -> None:
         self.size, self.edges, self.variables = size, [], []
         self.exact = np.zeros(len(variables), bool)
-        for k, (masses, scores) in enumerate(variables):
-            ends = (masses.cumsum()[:-1] * size).astype(np.float64)
-            # Even a very rare level gets a row, or its variable could seem constant.
-            cuts = np.clip(np.rint(ends), 1, size - 1)
-            self.exact[k] = np.abs(cuts - ends).max() < 1e-13 * size and np.diff(cuts).all()
+        for k, variable in enumerate(variables):
+            cuts = np.arange(1.0, size)
+            if not isinstance(variable, Curve):
+                ends = (variable[0].cumsum()[:-1] * size).astype(np.float64)
+                # Even a very rare level gets a row, or its variable could seem constant.
+                cuts = np.clip(np.rint(ends), 1, size - 1)
+                self.exact[k] = np.abs(cuts - ends).max() < 1e-13 * size and np.diff(cuts).all()
             self.edges.append(np.concatenate([[0], np.unique(cuts), [size]]).astype(np.intc))
             bins = np.diff(self.edges[-1]) / np.longdouble(size)
-            self.variables.append(
-                (bins, scores if self.exact[k] else bin_means(masses, scores, bins))
-            )
+            if isinstance(variable, Curve) or not self.exact[k]:
+                self.variables.append((bins, bin_means(variable, bins)))
+            else:
+                self.variables.append((bins, variable[1]))
 
     def by_rank(self, per_bin: Sequence[Array]) -> Array:
         """A value of each bin, repeated for each of its ranks; one row a variable."""
@@ -94,14 +99,16 @@ class Strata:
         return Coupling(np.ascontiguousarray(bins.T), np.ones(self.size), scores)
 
 
-def common_length(variables: Variables) -> int | None:
-    """The least n such that every probability is a multiple of 1 / n, as in a table of n rows."""
+def common_length(variables: Sequence[Variable]) -> int | None:
+    """The least n such that every probability is a multiple of 1 / n, as in a table of n rows.
+
+    Continuous variables suit any n, and if all are such there is none.
+    """
     n = 1
-    for part, _ in variables:
-        masses = part.astype(np.float64)
+    for masses in (v[0].astype(np.float64) for v in variables if not isinstance(v, Curve)):
         while (misses := np.abs(masses * n - np.rint(masses * n)) > 1e-14 * n * masses).any():
             nearest = Fraction(masses[misses].min()).limit_denominator(_LONGEST_TABLE)
             previous, n = n, math.lcm(n, nearest.denominator)
             if n == previous or n > _LONGEST_TABLE:
                 return None
-    return n
+    return n if n > 1 else None

@@ -1,22 +1,24 @@
 """The search over couplings, whose size does not depend on the number of levels."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from hullcert._kernels.swaps import Link
 from hullcert.calibration.algorithms import sizing
 from hullcert.calibration.algorithms.blocks import BlockRepair
-from hullcert.calibration.algorithms.coupling import Coupling, Strata, Variables, common_length
+from hullcert.calibration.algorithms.coupling import Coupling, Strata, common_length
 from hullcert.calibration.algorithms.fractional import FractionalSwaps
 from hullcert.calibration.algorithms.multipliers import ExactLagrangian, MinimaxLagrangian
-from hullcert.calibration.algorithms.products import matmul
 from hullcert.calibration.algorithms.record import Record
 from hullcert.calibration.algorithms.reordering import Reordering, order_like, spread_over
 from hullcert.calibration.algorithms.structure import NO_ROOM, Structure
 from hullcert.calibration.algorithms.swaps import Swaps
 from hullcert.calibration.bounds import score_ranges
+from hullcert.calibration.marginals import Curve, Variable
 from hullcert.core import Array, Budget
 
 _FRACTIONAL_VARIABLES = 160  # with more, the swapped rows would be too many to keep
-_LEAST_EIGENVALUE = 0.08  # added under the metric; with less, relations freeze all other progress
 _REORDERINGS = 30
 _MOST_SWEEPS = 60  # before the first try at finishing, which also speeds up later sweeps
 _OWN_ROWS = 48  # the longest table whose rows reordering can hope to find
@@ -33,7 +35,7 @@ class CouplingSearch:
 
     def __init__(
         self,
-        variables: Variables,
+        variables: Sequence[Variable],
         structure: Structure,
         target: Array,
         goal: float,
@@ -48,10 +50,10 @@ class CouplingSearch:
         self._roomy = self._d <= 25 and structure.values[0] > 0.05 and not structure.ties.any()
         self._strata = Strata(variables, sizing.first_size(self._d, self.length))
         self._repair = BlockRepair(variables, structure, budget, rng)
-        values = np.maximum(structure.values, 0) + _LEAST_EIGENVALUE * max(1, self._d / 27)
-        metric = matmul(structure.vectors / values, structure.vectors.T)
-        self._metric = (metric + metric.T) / 2
-        self.record = Record(target, budget)
+        self._metric = structure.metric()
+        continuous = np.array([isinstance(variable, Curve) for variable in variables])
+        self._shared = structure.ties * np.outer(continuous, continuous)
+        self.record = Record(target, budget, self._shared, structure.target)
         self._descent: ExactLagrangian | None = None
         self._free: ExactLagrangian | None = None  # the descent in which no block is locked
         self._effort = 0.0  # the work of the next cycle's sweeps
@@ -72,7 +74,8 @@ class CouplingSearch:
         if self._strata.exact.all():
             return True
         (low, high), aim = score_ranges(self._strata.variables), self._structure.target
-        return bool(np.all((low - NO_ROOM <= aim) & (aim <= high + NO_ROOM)))
+        inside = (low - NO_ROOM <= aim) & (aim <= high + NO_ROOM)
+        return bool(np.all(inside | (self._shared != 0)))
 
     def cycle(self, change: bool = False) -> None:
         """Descend by whole swaps, and then try to finish by fractional ones.
@@ -113,7 +116,7 @@ class CouplingSearch:
         coupling = None
         if going():
             coupling = record.best_whole() if record.best_whole else self._start(8)
-        identity, links = np.eye(self._d), np.zeros((self._d, self._d), np.int8)
+        identity, links = np.eye(self._d), (Link.FUNCTION * self._shared).astype(np.int8)
         while coupling and going():
             swaps = self._swaps(coupling, record.target, identity, links)
             descent = MinimaxLagrangian(swaps)
@@ -208,7 +211,7 @@ class CouplingSearch:
         structure, aim = self._structure, self._structure.target
         if not self._strata.exact.all():  # the multiplier must not chase what is out of range
             aim = np.clip(aim, *score_ranges(coupling.variables()))
-        swaps = self._swaps(coupling, aim, self._metric, structure.links(self._strata))
+        swaps = self._swaps(coupling, aim, self._metric, structure.links(self._strata.edges))
         return ExactLagrangian(swaps, structure.ties, lock)
 
     def _settle(self, descent: ExactLagrangian) -> ExactLagrangian:

@@ -1,18 +1,18 @@
 """What a target on the boundary says about every distribution that has it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import linalg
 
 from hullcert._kernels.swaps import Link
-from hullcert.calibration.algorithms.coupling import Strata
 from hullcert.calibration.algorithms.products import matmul
 from hullcert.core import Array
 
 NO_ROOM = 1e-11  # a pair this near its bound is on it
 NO_VARIANCE = 1e-10  # a combination with this little variance is constant, as in float32 data
 FLOAT32 = 1e-7  # how far rounding to it can move a correlation
+_LEAST_EIGENVALUE = 0.08  # added under the metric; with less, relations freeze all other progress
 _FEW_LEVELS = 12  # a pair with more can break its tie at almost no cost, so it is never allowed to
 _LARGEST_RELATION = 24  # variables; a longer one comes from a table with few rows
 
@@ -38,16 +38,22 @@ class Structure:
         self._basis = echelon_basis(self.null)
         self.relations = [np.flatnonzero(np.abs(v) > 1e-5) for v in self._basis]
 
-    def links(self, strata: Strata) -> Array:
-        """What a swap of one variable must do about each other one."""
-        links, edges = self.ties.copy(), strata.edges
+    def metric(self) -> Array:
+        """What whitens a residual, for the swaps."""
+        values = np.maximum(self.values, 0) + _LEAST_EIGENVALUE * max(1, len(self.values) / 27)
+        metric = matmul(self.vectors / values, self.vectors.T)
+        return np.asarray((metric + metric.T) / 2)
+
+    def links(self, edges: Sequence[Array]) -> Array:
+        """What a swap of one variable must do about each other one, given the bins' first ranks."""
+        links = self.ties.copy()
         for relation in self.relations:
             if len(relation) <= min(_LARGEST_RELATION, len(links) - 1):
                 links[np.ix_(relation, relation)] = Link.RELATED
         np.fill_diagonal(links, 0)
         fine = np.array([len(cuts) - 1 > _FEW_LEVELS for cuts in edges])
         for k, l in np.argwhere(self.ties * fine[:, None]):
-            turned = edges[l] if self.ties[k, l] > 0 else strata.size - edges[l]
+            turned = edges[l] if self.ties[k, l] > 0 else edges[l][-1] - edges[l]
             if np.isin(turned, edges[k]).all():
                 links[k, l] = links[l, k] = Link.FUNCTION * self.ties[k, l]
         return links
@@ -83,6 +89,21 @@ def ties_of(target: Array, low: Array, high: Array, room: float = NO_ROOM) -> Ar
     ties = ((high - target < room) * 1 - (target - low < room)).astype(np.int8)
     np.fill_diagonal(ties, 0)
     return np.asarray(ties)
+
+
+def tie_variables(products: Array, slack: Array | float) -> tuple[Array, Array, Array]:
+    """Merge the variables whose product is within `slack` of 1 or -1.
+
+    Returns the leading variables, and for every variable its leader's place and its sign to it.
+    """
+    tied = (np.abs(products) >= 1 - slack) | np.eye(len(products), dtype=bool)
+    leader = np.arange(len(products))
+    for k in range(len(products)):
+        if leader[k] == k:
+            leader[tied[k] & (leader > k) & (leader == np.arange(len(leader)))] = k
+    leaders, place = np.unique(leader, return_inverse=True)
+    flips = np.where(products[np.arange(len(leader)), leader] < 0, -1, 1).astype(np.int8)
+    return leaders, place, flips
 
 
 def echelon_basis(vectors: Array) -> Array:

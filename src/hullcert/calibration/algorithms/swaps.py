@@ -29,6 +29,8 @@ class Swaps:
         The aim less the coupling's correlations, with a zero diagonal.
     proposals : int
         The swaps that a sweep tries.
+    movable : ndarray
+        The variables that are swapped. The others move only with those that they are linked to.
     """
 
     def __init__(
@@ -42,6 +44,7 @@ class Swaps:
         self.proposals = self.d * int(
             np.clip(self.size // 12, 1000, 2000 if self.d < _WIDE else 1400)
         )
+        self.movable = np.arange(self.d, dtype=np.intc)
         order, ranks, self._sorted, dense = (np.empty((self.d, n), np.intc) for _ in range(4))
         edges = []
         for k, column in enumerate(np.ascontiguousarray(coupling.bins.T)):
@@ -104,11 +107,14 @@ class Swaps:
         least_gain = min(self.length(self.residual) ** 2, (gradient**2).sum()) / self.proposals
         turns = _TURNS if d < _WIDE else 1
         proposals = self.proposals // (turns * d)
-        for part in np.array_split(self._rng.permutation(d).astype(np.intc), -(-d // _AT_ONCE)):
+        # A chain takes any variable along.
+        chains = min(_CHAIN_SHARE, _CHAIN_COST / d**2) * (len(self.movable) == d)
+        shuffled = self._rng.permutation(self.movable)
+        for part in np.array_split(shuffled, -(-len(shuffled) // _AT_ONCE)):
             if budget.seconds_left <= 0:
                 break
             focus = self._sort_bins(part, padded[part, :d] - forces[part])
-            self.kernel.set_moves(min(_CHAIN_SHARE, _CHAIN_COST / d**2), _LOOSE_SHARE, focus)
+            self.kernel.set_moves(chains, _LOOSE_SHARE, focus)
             variables = np.tile(part, turns)
             self.kernel.descend(
                 padded, variables, proposals, self._n_whole, least_gain, self.seed()

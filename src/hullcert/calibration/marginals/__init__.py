@@ -1,5 +1,27 @@
 """The distributions of single variables."""
 
-from hullcert.calibration.marginals.discrete import Marginal, as_marginals, standardise
+from hullcert.calibration.marginals.continuous import ContinuousMarginal
+from hullcert.calibration.marginals.curve import Curve
+from hullcert.calibration.marginals.discrete import Marginal
+from hullcert.calibration.marginals.given import Given, as_marginals, marginal_from_dict
+from hullcert.calibration.marginals.scores import (
+    MEASURES,
+    AnyMarginal,
+    Levels,
+    Variable,
+    standardise,
+)
 
-__all__ = ["Marginal", "as_marginals", "standardise"]
+__all__ = [
+    "MEASURES",
+    "AnyMarginal",
+    "ContinuousMarginal",
+    "Curve",
+    "Given",
+    "Levels",
+    "Marginal",
+    "Variable",
+    "as_marginals",
+    "marginal_from_dict",
+    "standardise",
+]

@@ -2,14 +2,18 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hullcert.calibration.marginals.from_scipy import tabulate
-from hullcert.core import Array, as_real_array, read_only
+from hullcert.calibration.marginals.columns import Column, label_scores, read_column
+from hullcert.core import Array, as_real_array, plain, read_only
+
+TRY_SPEARMAN = (
+    'so no sample would show a Pearson correlation; use Spearman\'s, with measure="spearman"'
+)
 
 
 @dataclasses.dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -20,9 +24,15 @@ class Marginal:
     ----------
     values, probabilities : array_like
         The probabilities must sum to 1 within 1e-6, and are taken relative to their sum. Values
-        are sorted, repeats are merged, and those of probability zero are dropped.
+        are sorted, repeats are merged, and those of probability zero are dropped. Text values
+        are labels: they keep their order, and are scored 0, 1, 2, ...
     name : str, optional
         What messages and files call the variable.
+    labels : sequence, optional
+        What the values 0, 1, 2, ... stand for. Numbers in ascending order stand for themselves.
+    dtype : str, optional
+        The pandas dtype of the variable in `sample_frame`. Labels make an ordered category by
+        default.
 
     Examples
     --------
@@ -31,16 +41,32 @@ class Marginal:
     3.5
     >>> Marginal.from_data([0, 2, 2, 5]).probabilities
     array([0.25, 0.5 , 0.25])
+    >>> Marginal(["low", "middle", "high"], [0.2, 0.5, 0.3]).values
+    array([0, 1, 2])
     """
 
     values: Array
     probabilities: Array
     name: str | None
+    labels: tuple[Any, ...] | None
+    dtype: str | None
 
     def __init__(
-        self, values: ArrayLike, probabilities: ArrayLike, name: str | None = None
+        self,
+        values: ArrayLike,
+        probabilities: ArrayLike,
+        name: str | None = None,
+        *,
+        labels: Sequence[Any] | None = None,
+        dtype: str | None = None,
     ) -> None:
+        if labels is None and (labels := _as_text(values)):
+            values = np.arange(len(labels))
         support = _as_support("values", values)
+        if dtype is None and np.asarray(values).dtype == bool:
+            dtype = "bool"
+        if dtype is not None and not isinstance(dtype, str):
+            raise TypeError(f"dtype must be the name of a pandas dtype, not {dtype!r}")
         masses = as_real_array("probabilities", probabilities, 1)
         if len(support) != len(masses):
             raise ValueError(f"there are {len(support)} values but {len(masses)} probabilities")
@@ -58,16 +84,16 @@ class Marginal:
             self, "probabilities", read_only(np.bincount(level_of, masses[masses > 0]))
         )
         object.__setattr__(self, "name", None if name is None else str(name))
+        object.__setattr__(self, "labels", None if labels is None else _as_labels(labels, levels))
+        object.__setattr__(self, "dtype", None if dtype == self.values.dtype.name else dtype)
 
     @classmethod
     def from_data(cls, column: ArrayLike, name: str | None = None) -> "Marginal":
-        """The frequencies of the values in `column`. A pandas Series lends its name."""
+        """The frequencies of the values in `column`. A Series lends its name and its dtype."""
         if name is None and isinstance(own_name := getattr(column, "name", None), str):
-            name = own_name
-        values, counts = np.unique(_as_support(name or "column", column), return_counts=True)
-        if len(values) == 0:
-            raise ValueError(f"{name or 'column'} is empty")
-        return cls(values, counts / counts.sum(), name)
+            name = own_name or None
+        place = name or "column"
+        return frequencies(read_column(column, place), name, place)[0]
 
     @property
     def mean(self) -> float:
@@ -81,7 +107,9 @@ class Marginal:
     def to_dict(self) -> dict[str, Any]:
         """The arguments that build this marginal, ready for ``json.dumps``."""
         values, probabilities = self.values.tolist(), self.probabilities.tolist()
-        return {"values": values, "probabilities": probabilities, "name": self.name}
+        fields = {"values": values, "probabilities": probabilities, "name": self.name}
+        extra = {"labels": plain(self.labels), "dtype": self.dtype}
+        return fields | {key: value for key, value in extra.items() if value is not None}
 
     def __eq__(self, other: object) -> bool:
         """Whether the distributions are the same, whatever their names."""
@@ -89,6 +117,7 @@ class Marginal:
             isinstance(other, Marginal)
             and self.values.tolist() == other.values.tolist()
             and np.array_equal(self.probabilities, other.probabilities)
+            and plain(self.labels) == plain(other.labels)
         )
 
     def __hash__(self) -> int:
@@ -96,7 +125,11 @@ class Marginal:
 
     def __repr__(self) -> str:
         name = "" if self.name is None else f"{self.name!r}, "
-        return f"Marginal({name}{len(self.values)} values, {self.values[0]} to {self.values[-1]})"
+        first, last = self.values[[0, -1]]
+        if self.labels:
+            codes = np.searchsorted(label_scores(self.labels), [first, last])
+            first, last = (self.labels[code] for code in codes)
+        return f"Marginal({name}{len(self.values)} values, {first} to {last})"
 
     @functools.cached_property
     def _masses(self) -> Array:
@@ -108,6 +141,13 @@ class Marginal:
         deviations, _ = self._deviations()
         return np.asarray(deviations / np.sqrt(self._masses @ deviations**2))
 
+    @functools.cached_property
+    def _rank_scores(self) -> Array:
+        """A mid-rank less its mean is half the probability below less that above."""
+        masses = self._masses
+        below, above = (np.append(0, masses[::step].cumsum()[:-1])[::step] for step in (1, -1))
+        return np.asarray((below - above) / np.sqrt(masses @ (below - above) ** 2))
+
     def _deviations(self) -> tuple[Array, Any]:
         """Values less their mean, over a scale that keeps their squares in range; that scale."""
         values = self.values.astype(np.longdouble)
@@ -116,34 +156,38 @@ class Marginal:
         return values / size - self._masses @ (values / size), 2 * size
 
 
-def standardise(marginal: Marginal) -> tuple[Array, Array]:
-    """The masses, and the scores (values at mean 0 and variance 1), in long double."""
-    return marginal._masses, marginal._scores
+def level_scores(marginal: Marginal, measure: str) -> tuple[Array, Array]:
+    """The masses, and the values or the mid-ranks at mean 0 and variance 1, in long double."""
+    return marginal._masses, marginal._rank_scores if measure == "spearman" else marginal._scores
 
 
-def as_marginals(
-    marginals: Any, tol: float, names: Sequence[str] | None = None
-) -> tuple[Marginal, ...]:
-    """Check a user's marginals, and tabulate those from SciPy finely enough for `tol`."""
-    if isinstance(marginals, str | bytes | dict) or not isinstance(marginals, Iterable):
-        raise TypeError("marginals must be a sequence, with one distribution for each variable")
-    given = list(marginals)
-    if not given:
-        raise ValueError("marginals is empty")
-    tables: dict[int, Marginal] = {}  # [poisson(3)] * 500 is tabulated once
-    checked = []
-    for k, item in enumerate(given):
-        own_name = item.name if isinstance(item, Marginal) else None
-        name = own_name or (names[k] if names and len(names) == len(given) else None)
-        place = f"marginals[{k}]" + (f" ({name})" if name else "")
-        if id(item) not in tables:
-            known = isinstance(item, Marginal)
-            tables[id(item)] = item if known else Marginal(*tabulate(item, place, tol))
-        marginal = tables[id(item)]
-        if len(marginal.values) == 1:
-            raise ValueError(f"{place} is constant: with zero variance it has no correlation")
-        checked.append(marginal if name == own_name else dataclasses.replace(marginal, name=name))
-    return tuple(checked)
+def frequencies(column: Column, name: str | None, place: str) -> tuple[Marginal, Array]:
+    """The column's marginal, and the level of each of its entries."""
+    values, levels = np.unique(_as_support(place, column.values), return_inverse=True)
+    if len(values) == 0:
+        raise ValueError(f"{place} is empty")
+    shares = np.bincount(levels) / len(levels)
+    return Marginal(values, shares, name, labels=column.labels, dtype=column.dtype), levels
+
+
+def _as_text(values: Any) -> list[str] | None:
+    """The values, if they are all text."""
+    if isinstance(values, str) or not hasattr(values, "__len__") or getattr(values, "ndim", 1) != 1:
+        return None
+    all_text = len(values) > 0 and all(isinstance(value, str) for value in values)
+    return list(map(str, values)) if all_text else None
+
+
+def _as_labels(given: Sequence[Any], levels: Array) -> tuple[Any, ...]:
+    if isinstance(given, str):
+        raise TypeError(f"labels must be a sequence of labels, not {given!r}")
+    labels = tuple(x.item() if isinstance(x, np.generic) else x for x in given)
+    if len(set(labels)) < len(labels):
+        repeated = next(x for k, x in enumerate(labels) if x in labels[:k])
+        raise ValueError(f"the label {repeated!r} is repeated, so the labels have no order")
+    if not (known := np.isin(levels, label_scores(labels))).all():
+        raise ValueError(f"the value {levels[known.argmin()]} has no label")
+    return labels
 
 
 def _as_support(name: str, values: ArrayLike) -> Array:

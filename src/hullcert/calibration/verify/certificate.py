@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hullcert.calibration.verify.moments import SLACK, ExactMarginal, exact_ranges
-from hullcert.calibration.verify.normal import QUADRATURE_ERROR, copula_correlations
+from hullcert.calibration.verify.moments import SLACK, Exact, ExactMarginal, exact_ranges
+from hullcert.calibration.verify.normal import copula_correlations
 from hullcert.core import Array, require
 from hullcert.exact import RationalArray, as_fraction
 
@@ -66,7 +66,7 @@ def check_extreme(
 
 
 def check_for_marginals(
-    certificate: Certificate, target: RationalArray, marginals: Sequence[ExactMarginal]
+    certificate: Certificate, target: RationalArray, marginals: Sequence[Exact]
 ) -> Fraction:
     """The violation of a certificate of any scope."""
     variables, coefficients = certificate.variables, certificate.coefficients
@@ -90,11 +90,7 @@ def check_for_marginals(
         most = (extremes + abs(RationalArray.of(coefficients)) * SLACK).sum().item() / 2
     else:
         require(certificate.kind == "enumeration", "that kind of certificate has a narrower scope")
-        # In every cell the products are at most the sum of the levels' ceilings, plus an excess.
-        ceilings = [np.asarray(ceiling, np.float64) for ceiling in certificate.witness]
-        most = _most_energy(coefficients, [m.scores() for m in chosen], [-c for c in ceilings])
-        for marginal, ceiling in zip(chosen, ceilings, strict=True):
-            most += (RationalArray.of(ceiling) @ marginal.counts).item() / marginal.total
+        most = _most_by_enumeration(certificate, chosen)
     return _violation(certificate, most, (matrix * coefficients).sum().item() / 2)
 
 
@@ -103,6 +99,28 @@ def _violation(certificate: Certificate, most: Fraction, reached: Fraction) -> F
     require(most <= bound, "the certificate's inequality is not valid")
     require(reached > bound, "the target meets the certificate's inequality")
     return reached - bound
+
+
+def _most_by_enumeration(certificate: Certificate, marginals: Sequence[Exact]) -> Fraction:
+    """In every cell the products are at most the sum of the levels' ceilings, plus an excess.
+
+    The products are linear in each score. So what holds at a continuous variable's knots holds
+    between them too, with its ceilings joined by straight lines.
+    """
+    scores, ceilings, mean = [], [], Fraction(0)
+    for marginal, given in zip(marginals, certificate.witness, strict=True):
+        witness = np.asarray(given, np.float64)
+        if isinstance(marginal, ExactMarginal):
+            require(witness.shape == (len(marginal.counts),), "the witness does not fit the levels")
+            own = marginal.scores()
+            mean += (RationalArray.of(witness) @ marginal.counts).item() / marginal.total
+        else:
+            require(witness.ndim == 2 and len(witness) == 2, "the witness does not fit the levels")
+            (own, joined), witness = marginal.join(witness[0, 1:], witness[1]), witness[1]
+            mean += joined + SLACK * abs(RationalArray.of(certificate.coefficients)).sum().item()
+        scores.append(own)
+        ceilings.append(-witness)
+    return mean + _most_energy(certificate.coefficients, scores, ceilings)
 
 
 def _most_by_direction(certificate: Certificate, parity: bool) -> Fraction:
@@ -119,15 +137,16 @@ def _most_by_direction(certificate: Certificate, parity: bool) -> Fraction:
 
 
 def _latent_limits(
-    certificate: Certificate, target: RationalArray, marginals: Sequence[ExactMarginal]
+    certificate: Certificate, target: RationalArray, marginals: Sequence[Exact]
 ) -> RationalArray:
     """Latent values that flatter the target: correlation rises with its latent value."""
     limits, sides = certificate.witness[1], -np.sign(certificate.coefficients)
     require(np.array_equal(limits, limits.T), "the latent limits are not symmetric")
-    beyond = (RationalArray.of(copula_correlations(marginals, limits)) - target) * sides
+    reached, error = copula_correlations(marginals, limits)
+    beyond = (RationalArray.of(reached) - target) * sides
     needed = (sides != 0) & (limits != sides)
     require(
-        np.all((beyond - QUADRATURE_ERROR).numerators[needed] > 0),
+        np.all((beyond - error).numerators[needed] > 0),
         "a latent correlation could lie beyond its limit",
     )
     return RationalArray.of(limits)
@@ -141,7 +160,6 @@ def _most_energy(coupling: Array, scores: Sequence[Array], lifts: Sequence[Array
     included, and ``|z_k z_l| <= (z_k^2 + z_l^2) / 2`` charges that error to the levels beforehand.
     """
     d, sizes = len(scores), [len(levels) for levels in scores]
-    require([len(lift) for lift in lifts] == sizes, "the witness does not fit the levels")
     require(math.prod(sizes) <= _MAX_CELLS, "the certificate has too many cells to check")
     coupling, rounding = np.asarray(coupling, np.float64), (4 * d + 20) * 2.0**-53
     reach = np.abs(coupling).sum(axis=1)

@@ -1,5 +1,6 @@
 """The checker for `calibrate` and `extreme_mixture`."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -8,14 +9,15 @@ import numpy as np
 from hullcert.calibration.verify.certificate import check_extreme, check_for_marginals, well_formed
 from hullcert.calibration.verify.moments import (
     SLACK,
-    ExactMarginal,
     cell_correlations,
+    exact_marginals,
     exact_ranges,
+    follower_correlations,
     mixture_correlations,
 )
-from hullcert.calibration.verify.normal import NOTE, QUADRATURE_ERROR, copula_correlations
-from hullcert.core import Array, Status, Verification, require
-from hullcert.exact import RationalArray, as_fraction, least_eigenvalue_bound
+from hullcert.calibration.verify.normal import copula_correlations
+from hullcert.core import Array, Status, Verification, at_most, require
+from hullcert.exact import RationalArray, as_fraction, least_eigenvalue_bound, round_down
 
 if TYPE_CHECKING:
     from hullcert.calibration.result import CalibrationResult, MixtureResult
@@ -36,7 +38,7 @@ def check_mixture(result: "MixtureResult", low: Array, high: Array, target: Arra
 
 
 def check_calibration(
-    result: "CalibrationResult", given: tuple[object, ...], target: Array
+    result: "CalibrationResult", given: tuple[object, ...], target: Array, measure: str
 ) -> Verification:
     """Prove the distribution's error, and the certificate if the status claims one.
 
@@ -47,21 +49,32 @@ def check_calibration(
     require(np.array_equal(result.target, target), "target is not the one that was given")
     require(result.family == distribution.family, "family is not the distribution's")
     require(distribution.marginals == result.marginals, "the distribution has other marginals")
-    marginals = [ExactMarginal(m.values, m.probabilities) for m in result.marginals]
+    require(result.measure == distribution.measure == measure, "measure is not the one given")
+    marginals = exact_marginals(result.marginals, measure)
     d, wanted = len(marginals), RationalArray.of(result.target)
 
-    slack, note = SLACK, None
+    slack, notes = SLACK, _table_notes(result.marginals, measure)
     if result.family == "extreme":
         ends = exact_ranges(marginals)
         achieved = mixture_correlations(distribution.signs, distribution.weights, *ends)
     elif result.family == "cells":
-        achieved = cell_correlations(marginals, distribution.cells, distribution.weights)
+        mixture, followers = (distribution.cells, distribution.weights), distribution.leaders
+        if followers is None:
+            achieved = cell_correlations(marginals, *mixture)
+        else:
+            achieved = follower_correlations(marginals, *mixture, followers, distribution.signs)
     else:
         _check_latent(np.asarray(distribution.latent), d)
-        achieved = RationalArray.of(copula_correlations(marginals, distribution.latent))
-        slack, note = QUADRATURE_ERROR, NOTE
+        integrals, slack = copula_correlations(marginals, distribution.latent)
+        achieved = RationalArray.of(integrals)
+        notes.append(
+            "normal integrals cannot be exact: they were recomputed by an independent quadrature, "
+            f"with an error bound of {at_most(round_down(slack), 1)} that trusts SciPy's normal "
+            "distribution function"
+        )
     stated = RationalArray.of(distribution.correlation)
-    require(_largest_gap(achieved, stated) <= 1e-12, "the distribution misstates its correlation")
+    misstated = _largest_gap(achieved, stated) > max(Fraction(1, 10**12), 2 * slack)
+    require(not misstated, "the distribution misstates its correlation")
     proved = {"error": _check_error(result, _largest_gap(achieved, wanted) + slack * (d > 1))}
 
     if result.status is Status.INFEASIBLE:
@@ -77,7 +90,23 @@ def check_calibration(
                 proved["distance"] > as_fraction(result.tol),
                 "the certificate leaves room for a distribution within tol",
             )
-    return Verification(ok=True, proved=proved, note=note)
+    return Verification(ok=True, proved=proved, note="; ".join(notes) or None)
+
+
+def _table_notes(marginals: Sequence[Any], measure: str) -> list[str]:
+    """What stands between the proof and the continuous laws that were given."""
+    tables = [marginal for marginal in marginals if not hasattr(marginal, "values")]
+    if not tables:
+        return []
+    nearness = f"in probability, by at most {at_most(max(t.cdf_error for t in tables), 1)}"
+    if measure == "pearson":
+        moments = at_most(max(table.moment_error for table in tables), 1)
+        nearness += f", and in mean and standard deviation by at most {moments} of the latter"
+    return [
+        "the proof is about a table of each continuous law's quantile function, from which the "
+        f"draws come; as measured when it was made, and not proved, it differs from the law "
+        f"{nearness}"
+    ]
 
 
 def _largest_gap(first: RationalArray, second: RationalArray) -> Fraction:

@@ -8,9 +8,12 @@ import bisect
 import itertools
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import special
 
+from hullcert.calibration.verify.curves import RANKS, ExactCurve, check_table, curve_ranges
 from hullcert.core import Array, require
 from hullcert.exact import RationalArray, sqrt_bounds
 from hullcert.exact.products import split_limbs
@@ -23,12 +26,16 @@ SLACK = Fraction(1, 2**90)
 class ExactMarginal:
     """Level i has the probability ``counts[i] / total`` and the score ``deviations[i] * unit``."""
 
-    def __init__(self, values: Array, probabilities: Array) -> None:
+    def __init__(self, values: Array, probabilities: Array, ranked: bool = False) -> None:
+        """If `ranked`, mid-ranks take the place of the values."""
         integers = RationalArray.of(values).numerators.tolist()
         self.counts: list[int] = RationalArray.of(probabilities).numerators.tolist()
         require(min(self.counts) > 0, "a probability is not positive")
         require(all(a < b for a, b in itertools.pairwise(integers)), "values are not ascending")
         self.total = sum(self.counts)
+        self.cumulative = [0, *itertools.accumulate(self.counts)]
+        if ranked:
+            integers = [below + through for below, through in itertools.pairwise(self.cumulative)]
         mean = sum(count * value for count, value in zip(self.counts, integers, strict=True))
         self.deviations: list[int] = [value * self.total - mean for value in integers]
         self.key = (*self.counts, *self.deviations)
@@ -37,12 +44,17 @@ class ExactMarginal:
         root = sqrt_bounds(Fraction(self.total, squares))[0]
         shift = max(0, 130 + root.denominator.bit_length() - root.numerator.bit_length())
         self.unit = Fraction((root.numerator << shift) // root.denominator, 1 << shift)
-        self.cumulative = [0, *itertools.accumulate(self.counts)]
         self._partial: list[int] = [0, *itertools.accumulate(moments)]
 
     def scores(self) -> Array:
         """The nearest doubles."""
         return np.array([x * self.unit.numerator / self.unit.denominator for x in self.deviations])
+
+    def thresholds(self) -> Array:
+        """The normal quantiles between the levels."""
+        total, inner = self.total, self.cumulative[1:-1]
+        nearer = special.ndtri([min(reached, total - reached) / total for reached in inner])
+        return np.sort(np.where([2 * reached < total for reached in inner], nearer, -nearer))
 
     def integral(self, reached: int, whole: int) -> int:
         """``whole * total`` times the integral of the deviations up to reached / whole."""
@@ -52,10 +64,34 @@ class ExactMarginal:
         return self._partial[level] * whole + overshoot * self.deviations[level]
 
 
-def pair_range(first: ExactMarginal, second: ExactMarginal) -> tuple[int, int]:
+Exact: TypeAlias = ExactMarginal | ExactCurve
+
+
+def exact_marginals(marginals: Sequence[Any], measure: str) -> list[Exact]:
+    """What `measure` correlates. Equal marginals give one object."""
+    require(measure in ("pearson", "spearman"), "the measure is neither Pearson's nor Spearman's")
+    ranked, known = measure == "spearman", {}
+    for marginal in dict.fromkeys(marginals):
+        if hasattr(marginal, "values"):
+            exact: Exact = ExactMarginal(marginal.values, marginal.probabilities, ranked)
+        elif ranked:
+            check_table(marginal.masses, marginal.controls)
+            exact = RANKS
+        else:
+            exact = ExactCurve(marginal.masses, marginal.controls)
+        known[marginal] = exact
+    return [known[marginal] for marginal in marginals]
+
+
+def pair_range(first: Exact, second: Exact) -> tuple[int, int]:
     """The least and greatest correlation, times 2**96, by summation by parts."""
-    if len(first.counts) < len(second.counts):
-        first, second = second, first
+    if isinstance(first, ExactMarginal) and (
+        isinstance(second, ExactCurve) or len(first.counts) < len(second.counts)
+    ):
+        return pair_range(second, first)
+    if isinstance(second, ExactCurve):
+        least, most = exact_ranges([first, second])
+        return least.numerators[0, 1], most.numerators[0, 1]
     low = high = 0
     steps = itertools.pairwise(second.deviations)
     for reached, (below, above) in zip(second.cumulative[1:-1], steps, strict=True):
@@ -66,18 +102,29 @@ def pair_range(first: ExactMarginal, second: ExactMarginal) -> tuple[int, int]:
     return low * top // bottom, high * top // bottom
 
 
-def exact_ranges(marginals: Sequence[ExactMarginal]) -> tuple[RationalArray, RationalArray]:
+def exact_ranges(marginals: Sequence[Exact]) -> tuple[RationalArray, RationalArray]:
     """The matrices of least and greatest correlations."""
     d = len(marginals)
     ends = np.full((2, d, d), 1 << _BITS, dtype=object)
-    kinds: dict[tuple[int, ...], int] = {}
+    kinds: dict[tuple[object, ...], int] = {}
     alike = [kinds.setdefault(marginal.key, k) for k, marginal in enumerate(marginals)]
+    curves = {k: m for k in kinds.values() if isinstance(m := marginals[k], ExactCurve)}
     known: dict[tuple[int, int], tuple[int, int]] = {}
+    for group in itertools.combinations_with_replacement(_batches([*curves]), 2):
+        members = sorted({*group[0], *group[1]})
+        low, high = curve_ranges([curves[k] for k in members], _BITS)
+        pairs = itertools.product(members, members)
+        known.update(zip(pairs, zip(low.ravel(), high.ravel(), strict=True), strict=True))
     for k, l in itertools.combinations(range(d), 2):
         if (alike[k], alike[l]) not in known:
             known[alike[k], alike[l]] = pair_range(marginals[k], marginals[l])
         ends[:, k, l] = ends[:, l, k] = known[alike[k], alike[l]]
     return RationalArray(ends[0], 1 << _BITS), RationalArray(ends[1], 1 << _BITS)
+
+
+def _batches(items: list[int]) -> list[list[int]]:
+    """Few enough curves that their common grid stays small."""
+    return [items[first : first + 32] for first in range(0, len(items), 32)]
 
 
 def mixture_correlations(
@@ -101,9 +148,7 @@ def mixture_correlations(
     return low + (high - low) * (products + 1) / 2
 
 
-def cell_correlations(
-    marginals: Sequence[ExactMarginal], cells: Array, weights: Array
-) -> RationalArray:
+def cell_correlations(marginals: Sequence[Exact], cells: Array, weights: Array) -> RationalArray:
     """The correlations of a mixture of cells, which depend only on the mean of each bin."""
     cells, shares = np.asarray(cells), RationalArray.of(weights)
     require(cells.shape == (*shares.shape, len(marginals)), "cells and weights do not fit")
@@ -131,6 +176,29 @@ def cell_correlations(
         block = RationalArray(means[bins[first : first + 4096]], 1 << _BITS)
         total += (block.T * RationalArray(shares.numerators[first : first + 4096], whole)) @ block
     return total
+
+
+def follower_correlations(
+    marginals: Sequence[Exact], cells: Array, weights: Array, leaders: Array, signs: Array
+) -> RationalArray:
+    """The same when each variable takes its leader's point of [0, 1], or the mirrored one."""
+    cells, leaders, signs, d = *map(np.asarray, (cells, leaders, signs)), len(marginals)
+    require(
+        leaders.shape == signs.shape == (d,)
+        and leaders.dtype.kind == cells.dtype.kind == "i"
+        and np.all((leaders >= 0) & (leaders < d) & (np.abs(signs) == 1))
+        and np.all((leaders[leaders] == leaders) & (signs[leaders] == 1)),
+        "the leaders and their signs are malformed",
+    )
+    between = cell_correlations(marginals, cells[:, leaders] * signs.astype(np.int64), weights)
+    shift = np.zeros((d, d), dtype=object)
+    for leader in np.flatnonzero(np.bincount(leaders) > 1):
+        group = np.flatnonzero(leaders == leader)
+        low, high = exact_ranges([marginals[k] for k in group.tolist()])
+        agree, block = np.equal.outer(signs[group], signs[group]), np.ix_(group, group)
+        shift[block] = np.where(agree, high.to_fractions(), low.to_fractions())
+    apart = np.not_equal.outer(leaders, leaders).astype(np.int64)
+    return between * apart + RationalArray.of(shift)
 
 
 def _joint_masses(bins: Array, limb: Array, count: int) -> Array:

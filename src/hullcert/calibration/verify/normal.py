@@ -5,37 +5,54 @@ correlation is the integral over W of two conditional means. That integrand is e
 height y it grows by at most exp(c y^2 / 2), where c = (1 + r) / (1 - r). So the trapezoid rule
 with step h is off by at most 2 S / (exp(2 pi^2 / (c h^2)) - 1), where S is the product of the two
 ranges of scores. The step and the cut-offs are chosen to keep each such error below 1e-16.
+
+Pairs with a continuous variable go to `series`.
 """
 
+import functools
 from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
 from scipy import special
 
-from hullcert.calibration.verify.moments import ExactMarginal, pair_range
+from hullcert.calibration.verify.moments import Exact, ExactMarginal, pair_range
+from hullcert.calibration.verify.series import series_correlations
 from hullcert.core import Array, require
+from hullcert.exact import as_fraction
 
 # Nearly all of this is for rounding, with SciPy's normal functions trusted to 1e-14 relative.
 QUADRATURE_ERROR = Fraction(2, 10**13)
-NOTE = (
-    "normal integrals cannot be exact: they were recomputed by an independent quadrature, with "
-    "an error bound of 2e-13 that trusts SciPy's normal distribution function"
-)
 _BLOCK = 2**21
 
 
-def copula_correlations(marginals: Sequence[ExactMarginal], latent: Array) -> Array:
-    """Each pair's correlation, to within `QUADRATURE_ERROR`."""
-    correlations = np.eye(len(marginals))
+def copula_correlations(marginals: Sequence[Exact], latent: Array) -> tuple[Array, Fraction]:
+    """Each pair's correlation, and a bound on their errors."""
+    correlations, error = np.eye(len(marginals)), QUADRATURE_ERROR
     require(np.all(np.abs(latent) <= 1), "a latent correlation is outside [-1, 1]")
+    ranges = functools.cache(pair_range)
     for k, l in np.argwhere(np.triu(np.abs(latent) == 1, 1)):
-        correlations[k, l] = pair_range(marginals[k], marginals[l])[int(latent[k, l] > 0)] / 2**96
+        correlations[k, l] = ranges(marginals[k], marginals[l])[int(latent[k, l] > 0)] / 2**96
 
-    rows, columns = np.nonzero(np.triu((latent != 0) & (np.abs(latent) < 1), 1))
+    inside = np.triu((latent != 0) & (np.abs(latent) < 1), 1)
+    discrete = {k: m for k, m in enumerate(marginals) if isinstance(m, ExactMarginal)}
+    block = np.ix_([*discrete], [*discrete])
+    if discrete:
+        correlations[block] += _by_quadrature([*discrete.values()], latent[block], inside[block])
+        inside[block] = False
+    if inside.any():
+        rows, columns = np.nonzero(inside)
+        correlations[inside], bound = series_correlations(marginals, rows, columns, latent[inside])
+        error = max(error, as_fraction(bound))
+    return np.triu(correlations, 1).T + correlations, error
+
+
+def _by_quadrature(marginals: Sequence[ExactMarginal], latent: Array, wanted: Array) -> Array:
+    """The correlations of the `wanted` pairs, and zeros elsewhere."""
+    correlations, (rows, columns) = np.zeros(latent.shape), np.nonzero(wanted)
     sizes = np.abs(latent[rows, columns])
     require(np.all(sizes <= 1 - 2.0**-35), "a latent correlation is too near 1 to integrate")
-    cuts, scores = [_thresholds(m) for m in marginals], [m.scores() for m in marginals]
+    cuts, scores = [m.thresholds() for m in marginals], [m.scores() for m in marginals]
     exponent = 39 + 2 * np.log(max(map(np.ptp, scores)))
     reach = np.sqrt(2 * exponent)
     # Pairs whose c is within a factor of 2 share their nodes.
@@ -57,13 +74,7 @@ def copula_correlations(marginals: Sequence[ExactMarginal], latent: Array) -> Ar
             negative = latent[rows[block], columns[block]] < 0
             means[1, negative] = means[1, negative, ::-1]
             correlations[rows[block], columns[block]] = (means[0] * means[1] * weights).sum(axis=1)
-    return np.triu(correlations, 1).T + correlations
-
-
-def _thresholds(marginal: ExactMarginal) -> Array:
-    total, inner = marginal.total, marginal.cumulative[1:-1]
-    nearer = special.ndtri([min(reached, total - reached) / total for reached in inner])
-    return np.sort(np.where([2 * reached < total for reached in inner], nearer, -nearer))
+    return correlations
 
 
 def _conditional_means(

@@ -21,7 +21,9 @@ _NEW_CELLS = 200  # in a round
 
 
 def has_few_cells(problem: Problem) -> bool:
-    sizes = [len(masses) for masses, _ in problem.variables]
+    if problem.continuous.any():
+        return False
+    sizes = [len(masses) for masses, _ in problem.levels]
     return math.prod(sizes) <= _MOST_CELLS and sum(sizes) + math.comb(problem.d, 2) <= _MOST_ROWS
 
 
@@ -29,7 +31,7 @@ def solve_closest(
     problem: Problem, incumbent: Incumbent, budget: Budget, rng: np.random.Generator
 ) -> Certificate | None:
     """Minimise the largest error by column generation. The dual bounds it from below."""
-    space = CellSpace(problem.variables, problem.clipped, level_weight=1, whiten=False)
+    space = CellSpace(problem.levels, problem.clipped, level_weight=1, whiten=False)
     scores, found = space.by_variable(space.scores), None
     cells = space.tiling(*incumbent.answer.heaviest_points(1000, rng)) - space.starts[:-1]
     for _ in range(_MOST_ROUNDS):
@@ -37,7 +39,7 @@ def solve_closest(
         optimum = (
             None
             if budget.exhausted
-            else nearest_mixture(problem.variables, problem.target, cells, budget)
+            else nearest_mixture(problem.levels, problem.target, cells, budget)
         )
         if optimum is None:
             break

@@ -42,7 +42,7 @@ class ColumnSearch:
     @functools.cached_property
     def finest(self) -> Binning:
         problem = self._problem
-        return choose_bins(problem.variables, problem.clipped, max(self._tol / 100, _SHARES[-1]))
+        return choose_bins(problem.levels, problem.clipped, max(self._tol / 100, _SHARES[-1]))
 
     def run(self, warm: bool) -> None:
         """Least squares, from the closest mixture if `warm`; then on the variables it blames."""
@@ -50,8 +50,7 @@ class ColumnSearch:
         coupling = None if self._finished else self.narrow()
         if coupling is None or self._finished:
             return
-        sizes = [len(masses) for masses, _ in self._problem.variables]
-        for variables in tight_subsets(coupling, sizes):
+        for variables in tight_subsets(coupling, self._problem.least_sizes):
             if not self._finished:
                 self.certificate = refute_subset(
                     self._problem, variables, self._tol, self._budget, self._rng
@@ -93,7 +92,7 @@ class ColumnSearch:
         """Approach the law of greatest entropy, if the target leaves room for it."""
         problem = self._problem
         least_mass = 10 / pool_size(problem.d * (problem.d + 9) // 2)  # enough cells in each bin
-        binning = choose_bins(problem.variables, problem.clipped, _SHARES[0], least_mass)
+        binning = choose_bins(problem.levels, problem.clipped, _SHARES[0], least_mass)
         if self._finished or not binning.has_room(problem.clipped, self._tol / 10):
             return
         space = self._space(binning, level_weight=1)
@@ -106,7 +105,7 @@ class ColumnSearch:
         # Coarse bins may fail, and are worth a try only if they are much cheaper.
         tried, worthwhile = 0, finest.n_rows / 1.2
         for share in _SHARES[:-1] if problem.d**2 / 2 < worthwhile else ():
-            binning = choose_bins(problem.variables, problem.clipped, share)
+            binning = choose_bins(problem.levels, problem.clipped, share)
             if 1.3 * tried < binning.n_rows < worthwhile:
                 tried = binning.n_rows
                 yield binning, False
@@ -134,10 +133,11 @@ def refute_by_dual(
 ) -> Certificate | None:
     """Extend a dual from bins to all levels, one variable at a time, and test it."""
     size = np.abs(coupling).max()
-    if size == 0 or not is_enumerable([len(masses) for masses, _ in problem.variables]):
+    if size == 0 or not is_enumerable(problem.sizes):
         return None
+    variables, bins = zip(*problem.corners, strict=True)
     coupling, scores, lifts = coupling / size, list(scores), [lift / size for lift in lifts]
-    for k, (_, levels) in enumerate(problem.variables):
+    for k, (_, levels) in enumerate(variables):
         scores[k], lifts[k] = levels.astype(np.float64), np.zeros(len(levels))
         lifts[k] = -level_maxima(coupling, scores, lifts, k)
     # Now no cell has positive energy. The margin covers the rounding of any check of that.
@@ -145,11 +145,15 @@ def refute_by_dual(
     ceilings = [
         1e-13 * (np.abs(lifts[k]) + reach[k] * scores[k] ** 2) - lifts[k] for k in range(problem.d)
     ]
-    bound = sum(masses @ ceilings[k] for k, (masses, _) in enumerate(problem.variables))
-    bound += 1e-13 * (abs(bound) + reach.sum())
+    bound = sum(masses @ ceilings[k] for k, (masses, _) in enumerate(variables))
+    bound += (1e-13 + problem.allowance) * (abs(bound) + reach.sum())
     fault = "break an inequality that every combination of their levels meets"
+    witness = tuple(
+        own if masses is None else np.array([np.append(0, masses), own])
+        for own, masses in zip(ceilings, bins, strict=True)
+    )
     return problem.suspect(slack).accuse(
-        "enumeration", range(problem.d), coupling, bound, fault, tuple(ceilings)
+        "enumeration", range(problem.d), coupling, bound, fault, witness
     )
 
 
@@ -158,7 +162,7 @@ def refute_subset(
 ) -> Certificate | None:
     """A proof that these few variables alone are impossible, if there is one."""
     part = problem.subset(variables)
-    if not is_enumerable([len(marginal.values) for marginal in part.marginals]):
+    if not is_enumerable(part.sizes):
         return None
     search = ColumnSearch(part, Incumbent(part, max(tol, 1e-10)), budget, rng)
     search.narrow()

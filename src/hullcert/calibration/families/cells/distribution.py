@@ -9,8 +9,10 @@ import numpy as np
 from hullcert.calibration.algorithms.products import matmul
 from hullcert.calibration.bounds import bin_masses, bin_means, coupling_table, run_starts
 from hullcert.calibration.distribution import JointDistribution, as_weights, draw_components
-from hullcert.calibration.marginals import Marginal
+from hullcert.calibration.marginals import AnyMarginal, Marginal
 from hullcert.core import Array, as_real_array, read_only
+
+_MOST_BINS = 2**13  # of a continuous variable, unless there are more cells than that
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -19,33 +21,57 @@ class CellDistribution(JointDistribution):
 
     A variable's bins lie in order along [0, 1], each as long as the weight of the cells that name
     it. The variable takes the quantile at an independent uniform point of its bin.
+
+    With `leaders`, variable k takes the point U of variable ``leaders[k]`` in place of its own, or
+    1 - U where ``signs[k]`` is -1. That puts a pair of continuous variables on its bound.
     """
 
     family = "cells"
     cells: Array
     weights: Array
+    leaders: Array | None = None
+    signs: Array | None = None
 
     @classmethod
-    def _from_untrusted(cls, marginals: tuple[Marginal, ...], cells: Any, weights: Any) -> Self:
+    def _from_untrusted(
+        cls,
+        marginals: tuple[AnyMarginal, ...],
+        cells: Any,
+        weights: Any,
+        leaders: Any = None,
+        signs: Any = None,
+    ) -> Self:
         cells = as_real_array("cells", cells, 2)
-        sizes = [len(marginal.values) for marginal in marginals]
+        most = max(len(cells), _MOST_BINS)
+        sizes = [len(m.values) if isinstance(m, Marginal) else most for m in marginals]
         if cells.shape[1] != len(sizes) or np.any(
             (cells < 0) | (cells >= sizes) | (cells % 1 != 0)
         ):
             raise ValueError("cells must hold a bin number for each variable")
-        return cls(marginals, read_only(cells.astype(np.intc)), as_weights(weights, len(cells)))
+        if leaders is not None or signs is not None:
+            leaders, signs = _as_followers(marginals, leaders, signs)
+        weights = as_weights(weights, len(cells))
+        return cls(marginals, read_only(cells.astype(np.intc)), weights, leaders, signs)
+
+    @functools.cached_property
+    def _bins(self) -> Array:
+        """The cells, with each follower in its leader's bins."""
+        if self.leaders is None or self.signs is None:
+            return self.cells
+        bins = self.cells[:, self.leaders]
+        return np.where(self.signs > 0, bins, bins.max(axis=0) - bins)
 
     @functools.cached_property
     def _bin_masses(self) -> list[Array]:
-        return bin_masses(self.cells, self.weights)
+        return bin_masses(self._bins, self.weights)
 
     @functools.cached_property
     def _boxes(self) -> tuple[Array, Array, Array]:
         """The cumulative weights, and each cell's lower corner and sides."""
         corners, sides = np.empty((2, *self.cells.shape))
         for k, masses in enumerate(self._bin_masses):
-            corners[:, k] = (masses.cumsum() - masses)[self.cells[:, k]]
-            sides[:, k] = masses[self.cells[:, k]]
+            corners[:, k] = (masses.cumsum() - masses)[self._bins[:, k]]
+            sides[:, k] = masses[self._bins[:, k]]
         return np.cumsum(self.weights), corners, sides
 
     def heaviest_points(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -61,13 +87,23 @@ class CellDistribution(JointDistribution):
         points = rng.random((len(chosen), len(self.marginals)))
         points *= sides.take(chosen, axis=0)
         points += corners.take(chosen, axis=0)
-        return points
+        if self.leaders is None or self.signs is None:
+            return points
+        led = points.take(self.leaders, axis=1)
+        return np.where(self.signs > 0, led, 1 - led)
 
     def _correlation(self) -> Array:
+        between = self._between_bins()
+        if self.leaders is None or self.signs is None:
+            return between
+        ends = np.where(np.equal.outer(self.signs, self.signs), self._ranges[1], self._ranges[0])
+        return np.where(np.equal.outer(self.leaders, self.leaders), ends, between)
+
+    def _between_bins(self) -> Array:
         if len(self.cells) == 1:
             return np.eye(len(self.marginals))
         parts = [
-            bin_means(*variable, bins)
+            bin_means(variable, bins)
             for variable, bins in zip(self._variables, self._bin_masses, strict=True)
         ]
         means, starts = np.concatenate(parts).astype(np.float64), run_starts(list(map(len, parts)))
@@ -75,15 +111,30 @@ class CellDistribution(JointDistribution):
         # Short sums keep the rounding error independent of the number of cells.
         total = np.zeros((len(self.marginals),) * 2, np.longdouble)
         for first in range(0, len(shares), 256):
-            block = means[self.cells[first : first + 256] + starts[:-1]]
+            block = means[self._bins[first : first + 256] + starts[:-1]]
             total += matmul(block.T * shares[first : first + 256], block)
         return total
 
-    def _pairwise_pmf(self, k: int, l: int) -> Array:
+    def _pairwise_pmf(self, k: int, l: int, first: Array, second: Array) -> Array:
         joint = np.zeros((len(self._bin_masses[k]), len(self._bin_masses[l])))
         np.add.at(joint, (self.cells[:, k], self.cells[:, l]), self.weights)
-        return np.asarray(self._levels_given_bin(k).T @ joint @ self._levels_given_bin(l))
+        return np.asarray(self._given_bin(k, first).T @ joint @ self._given_bin(l, second))
 
-    def _levels_given_bin(self, k: int) -> Array:
-        table = coupling_table(self._bin_masses[k], self._variables[k][0])
+    def _given_bin(self, k: int, masses: Array) -> Array:
+        table = coupling_table(self._bin_masses[k], masses)
         return np.asarray(table / np.maximum(table.sum(axis=1, keepdims=True), 1e-300))
+
+
+def _as_followers(
+    marginals: tuple[AnyMarginal, ...], leaders: Any, signs: Any
+) -> tuple[Array, Array]:
+    own = np.arange(len(marginals))
+    leaders, signs = as_real_array("leaders", leaders, 1), as_real_array("signs", signs, 1)
+    if not (leaders.shape == signs.shape == own.shape and np.isin(leaders, own).all()):
+        raise ValueError("there must be a leader and a sign for each variable")
+    leaders = leaders.astype(np.intp)
+    if np.any((leaders[leaders] != leaders) | (signs[leaders] != 1) | (np.abs(signs) != 1)):
+        raise ValueError("a leader must lead itself with the sign 1, and signs must be 1 or -1")
+    if any(isinstance(marginals[k], Marginal) for k in own[np.bincount(leaders)[leaders] > 1]):
+        raise ValueError("only continuous variables lead or follow")
+    return read_only(leaders), read_only(signs.astype(np.int8))

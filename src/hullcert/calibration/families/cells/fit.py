@@ -74,7 +74,8 @@ class CellsSearch:
 
     def _couplings(self, aim: Array) -> CouplingSearch:
         problem, rng = self._problem, np.random.default_rng(self._swap_seed)
-        structure, goal = Structure(aim, *problem.ranges), max(self.closest.tol - 1e-13, 2e-14)
+        structure = Structure(aim, *problem.ranges)
+        goal = max(self.closest.tol - 1e-13 - problem.allowance, 2e-14)
         return CouplingSearch(problem.variables, structure, problem.target, goal, self._budget, rng)
 
     def _cycle(self, couplings: CouplingSearch) -> None:
@@ -107,11 +108,11 @@ class CellsSearch:
 
     def _search_columns(self, most_rows: float) -> None:
         problem = self._problem
-        levels = sum(len(masses) for masses, _ in problem.variables)
         if self._columns_tried or self._ended or self._screens.certificate:
             return
         if math.comb(problem.d, 2) > most_rows:
             return
+        levels = sum(len(masses) for masses, _ in problem.levels)
         if levels * _SECONDS_PER_LEVEL > self._budget.seconds_left + 0.5:
             return
         if most_rows < math.inf:
@@ -160,4 +161,4 @@ class CellsSearch:
     def _offer(self, record: Record) -> None:
         if record.best and record.best is not self._offered and record.error < self.closest.error:
             self._offered, best = record.best, record.best()
-            self.closest.offer_cells(best.bins, best.weights, "swaps")
+            self.closest.offer_cells(best.bins, best.weights, "swaps", record.followers)

@@ -14,18 +14,25 @@ class Incumbent(Closest[CellDistribution]):
     def __init__(self, problem: Problem, tol: float, method: str = "entropy") -> None:
         self._problem, self.method = problem, method
         cell, weight = read_only(np.zeros((1, problem.d), np.intc)), read_only(np.ones(1))
-        self.independent = CellDistribution(problem.marginals, cell, weight)
+        self.independent = problem.distribution(CellDistribution, cell, weight)
         super().__init__(self.independent, problem.error(self.independent), tol)
 
-    def offer_cells(self, bins: Array, weights: Array, method: str) -> CellDistribution:
-        """Merge equal cells, keep the mixture if it is the closest, and return it."""
+    def offer_cells(
+        self, bins: Array, weights: Array, method: str, followers: tuple[Array, ...] = ()
+    ) -> CellDistribution:
+        """Merge equal cells, keep the mixture if it is the closest, and return it.
+
+        `followers` is empty, or the mixture's `leaders` and `signs`.
+        """
         bins = np.ascontiguousarray(bins, np.intc)
         keys = bins.view(f"V{bins.shape[1] * bins.itemsize}").ravel()
         _, distinct, copies = np.unique(keys, return_index=True, return_inverse=True)
         shares = np.bincount(copies, weights) / weights.sum()
         used = shares > 1e-100
         cells, shares = bins[distinct[used]], np.minimum(shares[used], 1)
-        found = CellDistribution(self._problem.marginals, read_only(cells), read_only(shares))
+        found = self._problem.distribution(
+            CellDistribution, *map(read_only, (cells, shares, *followers))
+        )
         self.offer(found, self._problem.error(found))
         if self.answer is found:
             self.method = method

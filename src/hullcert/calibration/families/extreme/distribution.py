@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from hullcert.calibration.bounds import coupling_table, score_ranges
+from hullcert.calibration.bounds import coupling_table
 from hullcert.calibration.distribution import JointDistribution, as_weights, draw_components
 from hullcert.calibration.families.extreme.pool import sign_moments
-from hullcert.calibration.marginals import Marginal
+from hullcert.calibration.marginals import AnyMarginal
 from hullcert.core import Array, as_real_array, read_only
 
 
@@ -24,7 +24,7 @@ class ExtremeDistribution(JointDistribution):
     weights: Array
 
     @classmethod
-    def _from_untrusted(cls, marginals: tuple[Marginal, ...], signs: Any, weights: Any) -> Self:
+    def _from_untrusted(cls, marginals: tuple[AnyMarginal, ...], signs: Any, weights: Any) -> Self:
         signs = as_real_array("signs", signs, 2)
         if signs.shape[1] != len(marginals) or not np.all(np.abs(signs) == 1):
             raise ValueError("signs must hold 1 or -1 for each variable")
@@ -39,12 +39,11 @@ class ExtremeDistribution(JointDistribution):
         return np.ascontiguousarray(0.5 + signs * (rng.random((n, 1)) - 0.5))
 
     def _correlation(self) -> Array:
-        low, high = score_ranges(self._variables)
+        low, high = self._ranges
         agreement = (1 + sign_moments(self.signs, self.weights).astype(np.longdouble)) / 2
         return np.asarray(agreement * high + (1 - agreement) * low)
 
-    def _pairwise_pmf(self, k: int, l: int) -> Array:
-        first, second = self._variables[k][0], self._variables[l][0]
+    def _pairwise_pmf(self, k: int, l: int, first: Array, second: Array) -> Array:
         agree = self.signs[:, k] == self.signs[:, l]
         together = self.weights[agree].sum() * coupling_table(first, second)
         opposed = self.weights[~agree].sum() * coupling_table(first, second[::-1])[:, ::-1]

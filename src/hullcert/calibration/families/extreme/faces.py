@@ -10,21 +10,6 @@ _MAX_RANK = 42
 _MAX_MATCHES = 2**18
 
 
-def tie_variables(products: Array, slack: Array | float) -> tuple[Array, Array, Array]:
-    """Merge the variables whose product is within `slack` of 1 or -1.
-
-    Returns the leading variables, and for every variable its leader's place and its sign to it.
-    """
-    tied = (np.abs(products) >= 1 - slack) | np.eye(len(products), dtype=bool)
-    leader = np.arange(len(products))
-    for k in range(len(products)):
-        if leader[k] == k:
-            leader[tied[k] & (leader > k) & (leader == np.arange(len(leader)))] = k
-    leaders, place = np.unique(leader, return_inverse=True)
-    flips = np.where(products[np.arange(len(leader)), leader] < 0, -1, 1).astype(np.int8)
-    return leaders, place, flips
-
-
 def signs_in_range(products: Array, most: int) -> Array | None:
     """Every sign vector in the range of a matrix of low rank, if there are at most `most`.
 

@@ -11,9 +11,10 @@ from hullcert.calibration.algorithms.entropy import Pool, tilt
 from hullcert.calibration.algorithms.enumeration import tight_subsets
 from hullcert.calibration.algorithms.least_squares import LeastSquares
 from hullcert.calibration.algorithms.population import thinned, tilted_pools
+from hullcert.calibration.algorithms.structure import tie_variables
 from hullcert.calibration.certificate import Certificate
 from hullcert.calibration.families.extreme.design import DesignPool, design_degree
-from hullcert.calibration.families.extreme.faces import signs_in_range, tie_variables
+from hullcert.calibration.families.extreme.faces import signs_in_range
 from hullcert.calibration.families.extreme.pool import (
     OutOfTimeError,
     SignPool,

@@ -6,11 +6,14 @@ from typing import Any, Self
 
 import numpy as np
 
+from hullcert.calibration.algorithms.structure import tie_variables
 from hullcert.calibration.distribution import JointDistribution
-from hullcert.calibration.families.extreme.faces import tie_variables
 from hullcert.calibration.families.gaussian.integrals import PairIntegrals, copula_table, thresholds
-from hullcert.calibration.marginals import Marginal
+from hullcert.calibration.marginals import AnyMarginal
+from hullcert.calibration.sampling.quantiles import THREADED_VARIABLES, Quantiles
 from hullcert.core import Array, as_symmetric_matrix
+
+_SHORT_PRODUCT = 2**18  # multiplications
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -20,11 +23,10 @@ class GaussianDistribution(JointDistribution):
     """
 
     family = "gaussian"
-    _span = (-3.0, 3.0)
     latent: Array
 
     @classmethod
-    def _from_untrusted(cls, marginals: tuple[Marginal, ...], latent: Any) -> Self:
+    def _from_untrusted(cls, marginals: tuple[AnyMarginal, ...], latent: Any) -> Self:
         loaded = cls(marginals, as_symmetric_matrix("latent", latent))
         if len(loaded.latent) != len(marginals) or np.any(loaded.latent.diagonal() != 1):
             raise ValueError("latent must be a correlation matrix of the variables")
@@ -36,21 +38,40 @@ class GaussianDistribution(JointDistribution):
     def _factor(self) -> Array:
         """Cholesky's factor is unique, so a seed gives the same draws with any LAPACK."""
         leaders, place, flips = tie_variables(self.latent, 0)
-        return np.asarray(
+        return np.ascontiguousarray(
             np.linalg.cholesky(self.latent[np.ix_(leaders, leaders)]).T[:, place] * flips
         )
 
     @functools.cached_property
-    def _edges(self) -> Array:
-        return np.concatenate([[*thresholds(masses), np.inf] for masses, _ in self._variables])
+    def _quantiles(self) -> Quantiles:
+        return Quantiles(self.marginals, thresholds)
+
+    @functools.cached_property
+    def _integrated(self) -> tuple[Array, float]:
+        if np.count_nonzero(self.latent) == len(self.latent):
+            return self.latent, 0.0
+        integrals = PairIntegrals(self._variables)
+        return integrals.correlations(self.latent), integrals.remainder
 
     def _draw_points(self, n: int, rng: np.random.Generator) -> Array:
-        return np.asarray(rng.standard_normal((n, len(self._factor))) @ self._factor)
+        normals, points = (
+            rng.standard_normal((n, len(self._factor))),
+            np.empty((n, len(self.latent))),
+        )
+        # A short product wakes no thread of BLAS, which would spin beside the one that fills draws.
+        is_narrow = len(self.latent) <= THREADED_VARIABLES
+        rows = _SHORT_PRODUCT // self._factor.size if is_narrow else max(n, 1)
+        for first in range(0, n, rows):
+            np.matmul(normals[first : first + rows], self._factor, points[first : first + rows])
+        return points
 
     def _correlation(self) -> Array:
-        if np.count_nonzero(self.latent) == len(self.latent):
-            return self.latent
-        return PairIntegrals(self._variables).correlations(self.latent)
+        return self._integrated[0]
 
-    def _pairwise_pmf(self, k: int, l: int) -> Array:
-        return copula_table(self._variables[k][0], self._variables[l][0], self.latent[k, l])
+    def _pairwise_pmf(self, k: int, l: int, first: Array, second: Array) -> Array:
+        return copula_table(first, second, self.latent[k, l])
+
+
+def series_remainder(distribution: JointDistribution) -> float:
+    """A bound on what the series for pairs with a continuous variable left out of `correlation`."""
+    return distribution._integrated[1] if isinstance(distribution, GaussianDistribution) else 0.0

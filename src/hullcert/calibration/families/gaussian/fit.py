@@ -5,9 +5,9 @@ import dataclasses
 import numpy as np
 
 from hullcert.calibration.algorithms.drive import Closest
+from hullcert.calibration.algorithms.structure import tie_variables
 from hullcert.calibration.certificate import Certificate
 from hullcert.calibration.distribution import JointDistribution
-from hullcert.calibration.families.extreme.faces import tie_variables
 from hullcert.calibration.families.gaussian.distribution import GaussianDistribution
 from hullcert.calibration.families.gaussian.integrals import (
     NEARLY_ONE,
@@ -32,7 +32,7 @@ class GaussianSearch:
         self._problem, self._tol, self._budget = problem, tol, budget
         self.gave_up = False  # on a target that it may yet reach
         self.latent = np.eye(problem.d)  # pair by pair, semidefinite or not
-        independent = GaussianDistribution(problem.marginals, read_only(np.eye(problem.d)))
+        independent = problem.distribution(GaussianDistribution, read_only(np.eye(problem.d)))
         self.closest = Closest[JointDistribution](independent, problem.error(independent), tol)
 
     def run(self, thorough: bool) -> None:
@@ -62,7 +62,7 @@ class GaussianSearch:
                 self.gave_up = True
                 return
             self.latent = latent
-            found = GaussianDistribution(problem.marginals, read_only(_made_definite(latent)))
+            found = problem.distribution(GaussianDistribution, read_only(_made_definite(latent)))
             if integrals.seconds(found.latent) > min(patience, self._budget.seconds_left + 0.3):
                 return
             self.closest.offer(found, problem.error(found))
@@ -91,7 +91,8 @@ class GaussianSearch:
         )
         if np.isnan(limits).any():
             return None
-        unsafe = helpful * (integrals.correlations(limits) - part.target) < 1e-12
+        beyond = helpful * (integrals.correlations(limits) - part.target)
+        unsafe = beyond < 1e-12 + 2 * integrals.remainder + part.allowance
         limits[unsafe] = helpful[unsafe]
         if b @ limits @ b > -1e-13 * d:
             return None

@@ -1,8 +1,8 @@
-"""The correlation of two discrete variables under a Gaussian copula, and its inverse.
+"""The correlation of two variables under a Gaussian copula, and its inverse.
 
-A variable is a step function of a standard normal. Its Hermite coefficients turn every pair's
-correlation into a power series in the latent correlation (Mehler's formula). That converges too
-slowly next to 1 and -1, where Owen's T function takes over.
+A variable is a rising function of a standard normal. Its Hermite coefficients turn every pair's
+correlation into a power series in the latent correlation (Mehler's formula). For two discrete
+variables that converges too slowly next to 1 and -1, where Owen's T function takes over.
 """
 
 import functools
@@ -13,11 +13,14 @@ from scipy import special
 
 from hullcert._kernels import hermite
 from hullcert.calibration.bounds import coupling_table, score_ranges
+from hullcert.calibration.families.gaussian.curves import curve_series, remainder
+from hullcert.calibration.marginals import Curve, Variable
 from hullcert.core import Array, Budget
 
 # A latent correlation is 1 in size, or at most this, beyond which it could not be verified.
 NEARLY_ONE = 1 - 2.0**-34
 _TERMS = (128, 1024, 8192)
+_REMAINDER = 1e-13  # that a series may leave before a longer one is taken
 # For one term of one level, and for Owen's T on one pair of thresholds, on a 2 GHz core.
 _SERIES_SECONDS, _WEDGE_SECONDS = 2e-9, 5e-7
 
@@ -29,9 +32,9 @@ def thresholds(masses: Array) -> Array:
     return np.maximum.accumulate(np.where(below < above, nearer, -nearer))
 
 
-def least_seconds(variables: Sequence[tuple[Array, Array]]) -> float:
-    """Roughly the time for the shortest series of each distinct variable."""
-    levels = sum({id(scores): len(scores) for _, scores in variables}.values())
+def least_seconds(variables: Sequence[Variable]) -> float:
+    """Roughly the time for the shortest series of each distinct discrete variable."""
+    levels = sum({id(v[1]): len(v[1]) for v in variables if not isinstance(v, Curve)}.values())
     return _SERIES_SECONDS * _TERMS[0] * levels
 
 
@@ -48,21 +51,29 @@ class Allowance:
 
 
 class PairIntegrals:
-    """Maps latent correlations to correlations and back, for variables as (masses, scores)."""
+    """Maps latent correlations to correlations and back.
+
+    `remainder` bounds what the series have left out for pairs with a continuous variable.
+    """
 
     def __init__(
-        self, variables: Sequence[tuple[Array, Array]], ranges: tuple[Array, Array] | None = None
+        self, variables: Sequence[Variable], ranges: tuple[Array, Array] | None = None
     ) -> None:
         self._variables, self._given_ranges = variables, ranges
-        self._thresholds = [thresholds(masses) for masses, _ in variables]
-        self._jumps = [np.diff(scores).astype(np.float64) for _, scores in variables]
-        kinds: dict[bytes, int] = {}
-        self._first_alike = np.array(
-            [
-                kinds.setdefault(cuts.tobytes() + jumps.tobytes(), k)
-                for k, (cuts, jumps) in enumerate(zip(self._thresholds, self._jumps, strict=True))
-            ]
-        )
+        self._thresholds, self._jumps, self.remainder = [], [], 0.0
+        kinds: dict[bytes | Curve, int] = {}
+        alike = []
+        for k, variable in enumerate(variables):
+            if isinstance(variable, Curve):
+                cuts = jumps = np.empty(0)
+                alike.append(kinds.setdefault(variable, k))
+            else:
+                cuts, jumps = thresholds(variable[0]), np.diff(variable[1]).astype(np.float64)
+                alike.append(kinds.setdefault(cuts.tobytes() + jumps.tobytes(), k))
+            self._thresholds.append(cuts)
+            self._jumps.append(jumps)
+        self._first_alike = np.array(alike)
+        self._continuous = np.array([isinstance(variable, Curve) for variable in variables])
 
     @functools.cached_property
     def _ranges(self) -> tuple[Array, Array]:
@@ -82,7 +93,8 @@ class PairIntegrals:
         reaches = [hermite.reach(n_terms) for n_terms in _TERMS]
         tiers = np.searchsorted(reaches, np.where(sizes <= reaches[-1], sizes, 0).max(axis=1))
         steps = sum(_TERMS[tiers[k]] * len(self._jumps[k]) for k in np.unique(self._first_alike))
-        rows, columns = np.nonzero(np.triu(sizes > reaches[-1]))
+        discrete = np.outer(~self._continuous, ~self._continuous)
+        rows, columns = np.nonzero(np.triu((sizes > reaches[-1]) & discrete))
         alike, wedges = self._first_alike, 0
         for k, l, value in set(
             zip(alike[rows], alike[columns], latent[rows, columns], strict=True)
@@ -97,13 +109,15 @@ class PairIntegrals:
         known = np.where(target >= high - 1e-14, 1.0, np.nan)
         known[target <= low + 1e-14] = -1
         known[target == 0] = 0
-        return self._map(target, known, hermite.invert, self._invert_near_one, allowance)
+        found = self._map(target, known, hermite.invert, self._invert_near_one, allowance)
+        # Only a series for a continuous variable gets so near to 1.
+        return np.where(np.abs(found) > NEARLY_ONE, np.sign(found), found)
 
     def _map(
         self,
         given: Array,
         known: Array,
-        by_series: Callable[[Array, Array, Array, Array], Array],
+        by_series: Callable[[Array, Array, Array, Array, Array], Array],
         by_pair: Callable[[int, int, float, Allowance], float],
         allowance: Allowance,
     ) -> Array:
@@ -111,19 +125,29 @@ class PairIntegrals:
         rows, columns = np.nonzero(np.triu(np.isnan(known)))
         first, second = self._first_alike[rows], self._first_alike[columns]
         values, found = given[rows, columns], np.full(len(rows), np.nan)
+        smooth = self._continuous[rows] | self._continuous[columns]
         for n_terms in _TERMS:
-            todo = np.flatnonzero(np.isnan(found) & (np.abs(values) <= hermite.reach(n_terms)))
+            within = smooth | (np.abs(values) <= hermite.reach(n_terms))
+            todo = np.flatnonzero(np.isnan(found) & within)
             if len(todo) == 0:
                 continue
-            used = np.union1d(first[todo], second[todo])
-            series = self._coefficients(used, n_terms, allowance)
+            needed = np.zeros(len(known), bool)
+            needed[first[todo]] = needed[second[todo]] = True
+            expanded = self._coefficients(np.flatnonzero(needed), n_terms, allowance)
+            places = needed.cumsum() - 1
             for block in np.array_split(todo, 1 + len(todo) * n_terms // 2**23):
-                if series is not None and allowance.covers(0):
-                    places = (
-                        np.searchsorted(used, first[block]),
-                        np.searchsorted(used, second[block]),
-                    )
-                    found[block] = by_series(series, *places, values[block])
+                if expanded is None or not allowance.covers(0):
+                    break
+                (series, rests), i, j = expanded, places[first[block]], places[second[block]]
+                limits = _limits(rests[i] * rests[j], smooth[block], n_terms)
+                found[block] = by_series(series, i, j, values[block], limits)
+                if by_series is hermite.evaluate:
+                    left = rests[i] * rests[j] * (smooth[block] & ~np.isnan(found[block]))
+                    if n_terms == _TERMS[-1]:
+                        left *= np.abs(values[block]) ** n_terms
+                    else:
+                        left = np.minimum(left, _REMAINDER)
+                    self.remainder = float(left.max(initial=self.remainder))
         solved: dict[tuple[int, int, float], float] = {}
         for i in np.flatnonzero(np.isnan(found)):
             if not allowance.covers(0):
@@ -135,19 +159,27 @@ class PairIntegrals:
         known[rows, columns] = known[columns, rows] = found
         return known
 
-    def _coefficients(self, used: Array, n_terms: int, allowance: Allowance) -> Array | None:
+    def _coefficients(
+        self, used: Array, n_terms: int, allowance: Allowance
+    ) -> tuple[Array, Array] | None:
+        """One row a variable, and a bound on the length of the rest of each row."""
         if not allowance.covers(_SERIES_SECONDS * n_terms * sum(len(self._jumps[k]) for k in used)):
             return None
-        series, width = np.zeros((len(used), n_terms)), 2**21 // n_terms
-        for row, k in zip(series, used, strict=True):
-            for first in range(0, len(self._jumps[k]), width):
-                steps = hermite.step_coefficients(
-                    self._thresholds[k][first : first + width], n_terms
-                )
-                row += steps @ self._jumps[k][first : first + width]
-                if not allowance.covers(0):
-                    return None
-        return series
+        series, rests, width = np.zeros((len(used), n_terms)), np.zeros(len(used)), 2**21 // n_terms
+        for i, k in enumerate(used):
+            if isinstance(variable := self._variables[k], Curve):
+                series[i], rests[i] = curve_series(variable, n_terms)
+            else:
+                for first in range(0, len(self._jumps[k]), width):
+                    part = slice(first, first + width)
+                    cuts, jumps = self._thresholds[k][part], self._jumps[k][part]
+                    series[i] += hermite.step_series(cuts, jumps, n_terms)
+                    if not allowance.covers(0):
+                        return None
+                rests[i] = remainder(series[i])
+            if not allowance.covers(0):
+                return None
+        return series, rests
 
     def _near_one(self, k: int, l: int, latent: float, allowance: Allowance) -> float:
         sign = 1 if latent > 0 else -1
@@ -163,6 +195,8 @@ class PairIntegrals:
         from scipy.optimize import brentq
 
         sign = 1 if target > 0 else -1
+        if self._continuous[k] or self._continuous[l]:  # the series has gone as far as it can
+            return sign
 
         def excess(angle: float) -> float:
             reached = self._near_one(k, l, sign * np.cos(angle), allowance)
@@ -177,6 +211,15 @@ class PairIntegrals:
             narrow = wide
         angle = brentq(excess, narrow, wide, xtol=1e-16, rtol=1e-14, disp=False)
         return float(sign * min(np.cos(angle), NEARLY_ONE))
+
+
+def _limits(rests: Array, smooth: Array, n_terms: int) -> Array:
+    """The largest latent correlation for each pair's series. `smooth` pairs have no other way."""
+    if n_terms == _TERMS[-1]:
+        return np.where(smooth, 1 - 2.0**-53, hermite.reach(n_terms))
+    limits = np.full(len(rests), hermite.reach(n_terms))
+    limits[smooth] = np.minimum((_REMAINDER / rests[smooth]) ** (1 / n_terms), 1 - 2.0**-53)
+    return limits
 
 
 def copula_table(first: Array, second: Array, latent: float) -> Array:

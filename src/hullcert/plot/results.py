@@ -1,28 +1,18 @@
-"""Pictures of results. They need Matplotlib: ``pip install "hullcert[plot]"``.
-
-Each function draws on `ax`, or on a new pyplot figure, and returns the axes.
-"""
+"""Pictures of a solver's result, and of its progress."""
 
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from hullcert.calibration import CalibrationResult, correlation_bounds
 from hullcert.core import Array, as_real_array, check_count, check_positive, column_names
 from hullcert.enclosing import Ellipsoid, EnclosingResult
+from hullcert.plot.colours import BLUE, GREY, ORANGE, PALE
 
-try:
-    from matplotlib.axes import Axes
-    from matplotlib.ticker import MaxNLocator
-except ImportError as error:
-    raise ImportError('pictures need Matplotlib: pip install "hullcert[plot]"') from error
-
-__all__ = ["History", "convergence", "correlations", "ellipsoid"]
-
-# These stay apart for readers who are colour-blind.
-_BLUE, _ORANGE, _GREY, _PALE = "#0072b2", "#d55e00", "#777777", "#d9d9d9"
 _MOST_POINTS = 20_000
 _MOST_NAMED_PAIRS = 28
 
@@ -77,20 +67,20 @@ def ellipsoid(
     if len(shown) == 3:
         surface = _surface(fit.ellipsoid, shown)
         axes.plot_wireframe(
-            *surface, rstride=4, cstride=4, color=_BLUE, alpha=0.35, lw=0.6, label="enclosing"
+            *surface, rstride=4, cstride=4, color=BLUE, alpha=0.35, lw=0.6, label="enclosing"
         )
         axes.set_box_aspect(None, zoom=0.9)
         axes.locator_params(nbins=4)
     else:
-        axes.plot(*_outline(fit.ellipsoid, shown), color=_BLUE, label="enclosing")
-        axes.plot(*_outline(fit.inner, shown), "--", color=_BLUE, lw=1, label="inner")
+        axes.plot(*_outline(fit.ellipsoid, shown), color=BLUE, label="enclosing")
+        axes.plot(*_outline(fit.inner, shown), "--", color=BLUE, lw=1, label="inner")
     if len(shown) == 1:
         cloud, core = np.pad(cloud, ((0, 0), (0, 1))), np.pad(core, ((0, 0), (0, 1)))
         axes.set_yticks([])
     which = "points" if step == 1 else f"1 point in {step:,}"
     size = 4 if len(cloud) < 2000 else 1.5
-    axes.plot(*cloud.T, ".", color=_GREY, ms=size, alpha=0.7, mew=0, zorder=1, label=which)
-    axes.plot(*core.T, "o", color=_ORANGE, ms=5, label="core set")
+    axes.plot(*cloud.T, ".", color=GREY, ms=size, alpha=0.7, mew=0, zorder=1, label=which)
+    axes.plot(*core.T, "o", color=ORANGE, ms=5, label="core set")
     for axis, k in zip("xyz", shown, strict=False):
         getattr(axes, f"set_{axis}label")(names[k], parse_math=False)
     shape = {1: "interval", 2: "ellipse"}.get(d, "ellipsoid")
@@ -113,33 +103,32 @@ def correlations(fit: CalibrationResult, *, ax: Axes | None = None) -> Axes:
     first, second = np.triu_indices(len(fit.marginals), 1)
     order = np.argsort(fit.target[first, second], kind="stable")
     first, second = first[order], second[order]
+    ranges = correlation_bounds(fit.marginals, fit.measure)
     low, high, target, achieved = (
         np.asarray(matrix, dtype=float)[first, second]
-        for matrix in (*correlation_bounds(fit.marginals), fit.target, fit.distribution.correlation)
+        for matrix in (*ranges, fit.target, fit.distribution.correlation)
     )
     places = np.arange(len(order))
     is_few = len(order) <= _MOST_NAMED_PAIRS
     axes = _axes(ax, (5.6, max(2.2, 1.5 + 0.2 * len(order)) if is_few else 4.6))
     label = "attainable range"
     if is_few:
-        axes.barh(places, high - low, 0.6, low, color=_PALE, label=label)
+        axes.barh(places, high - low, 0.6, low, color=PALE, label=label)
         names = [marginal.name or str(k) for k, marginal in enumerate(fit.marginals)]
         pairs = [f"{names[k]}, {names[l]}" for k, l in zip(first, second, strict=True)]
         axes.set_yticks(places, pairs, parse_math=False)
         axes.set_ylim(-0.8, len(order) - 0.2)
     else:
         axes.fill_betweenx(
-            places, low, high, step="mid", color=_PALE, lw=0, label=label, rasterized=True
+            places, low, high, step="mid", color=PALE, lw=0, label=label, rasterized=True
         )
         axes.set_ylabel("pairs, in the order of their targets")
     style: dict[str, Any] = {"ls": "", "rasterized": not is_few}
     axes.plot(
-        target, places, "o", color=_BLUE, mfc="none", ms=8 if is_few else 6, label="target", **style
+        target, places, "o", color=BLUE, mfc="none", ms=8 if is_few else 6, label="target", **style
     )
-    axes.plot(
-        achieved, places, ".", color=_ORANGE, ms=7 if is_few else 3, label="achieved", **style
-    )
-    axes.set(xlim=(-1.05, 1.05), xlabel="correlation")
+    axes.plot(achieved, places, ".", color=ORANGE, ms=7 if is_few else 3, label="achieved", **style)
+    axes.set(xlim=(-1.05, 1.05), xlabel="rank " * (fit.measure == "spearman") + "correlation")
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[5, 10]))
     status = fit.status.value.replace("_", " ").capitalize()
     return _finish(axes, f"{status}: largest error {fit.error:.1e}")
@@ -173,9 +162,9 @@ def convergence(
     floor = min([*gaps[gaps > 0], *levels, 1.0]) / 10
     axes = _axes(ax, (5.6, 3.8))
     marker = "." if len(gaps) < 100 else ""
-    axes.plot(seconds, np.maximum(gaps, floor), marker=marker, color=_BLUE, label="gap")
+    axes.plot(seconds, np.maximum(gaps, floor), marker=marker, color=BLUE, label="gap")
     for level in levels:
-        axes.axhline(level, color=_ORANGE, ls="--", lw=1, label="tolerance")
+        axes.axhline(level, color=ORANGE, ls="--", lw=1, label="tolerance")
     if not len(gaps):
         axes.text(0.5, 0.5, "no step was reported", ha="center", transform=axes.transAxes)
         axes.set_ylim(floor, 1)

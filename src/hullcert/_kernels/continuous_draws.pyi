@@ -1,0 +1,3 @@
+from hullcert.core import Array
+
+def draw(pieces: Array, columns: Array, points: Array, normal: bool, draws: Array) -> None: ...

@@ -1,0 +1,3 @@
+from hullcert.core import Array
+
+def fill_times(counts: Array, periods: int, horizon: float, gaps: Array, times: Array) -> None: ...

@@ -1,0 +1,21 @@
+"""Scores: what is correlated under each measure, at mean 0 and variance 1."""
+
+from typing import TypeAlias
+
+from hullcert.calibration.marginals.continuous import ContinuousMarginal, score_curve
+from hullcert.calibration.marginals.curve import UNIFORM, Curve
+from hullcert.calibration.marginals.discrete import Marginal, level_scores
+from hullcert.core import Array
+
+MEASURES = ("pearson", "spearman")
+
+AnyMarginal: TypeAlias = Marginal | ContinuousMarginal
+Levels: TypeAlias = tuple[Array, Array]  # long double masses, and ascending scores
+Variable: TypeAlias = Levels | Curve
+
+
+def standardise(marginal: AnyMarginal, measure: str = "pearson") -> Variable:
+    """The scores of the values for Pearson's correlation, and of the mid-ranks for Spearman's."""
+    if isinstance(marginal, Marginal):
+        return level_scores(marginal, measure)
+    return UNIFORM if measure == "spearman" else score_curve(marginal)

@@ -1,0 +1,176 @@
+"""For the checker: a continuous marginal's table, in integer arithmetic.
+
+The mean and the variance are exact. Scores are then held in fixed point, as multiples of 2**-320.
+No piece is shorter than 2**-300, so no score is above 2**170, and all that the rounding does to a
+correlation is far below `SLACK`.
+"""
+
+import bisect
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from hullcert.core import Array, require
+from hullcert.exact import RationalArray
+
+_BITS = 320
+_DEGREE = 12
+_BINOMIALS = [math.comb(_DEGREE, i) for i in range(_DEGREE + 1)]
+# From Bernstein's basis to powers, and the integrals of the products of two of that basis.
+_TO_POWERS = np.array(
+    [
+        [(-1) ** abs(j - i) * _BINOMIALS[j] * math.comb(j, i) for j in range(_DEGREE + 1)]
+        for i in range(_DEGREE + 1)
+    ],
+    dtype=object,
+)
+_PRODUCTS = RationalArray.of(
+    np.array(
+        [
+            [
+                Fraction(a * b, (2 * _DEGREE + 1) * math.comb(2 * _DEGREE, i + j))
+                for j, b in enumerate(_BINOMIALS)
+            ]
+            for i, a in enumerate(_BINOMIALS)
+        ]
+    )
+)
+
+
+def check_table(masses: Array, controls: Array) -> None:
+    """That the polynomials make a quantile function, which is then that of the draws."""
+    shapes = masses.ndim == 1 and controls.shape == (_DEGREE * len(masses) + 1,)
+    require(shapes and np.all(masses >= 2.0**-300), "a table's pieces are malformed")
+    rising = np.all(controls[1:] >= controls[:-1]) and controls[0] < controls[-1]
+    require(rising, "a table's controls are not ascending")
+    shares = RationalArray.of(masses)
+    edges = (2 * shares.numerators.cumsum()).tolist()
+    halves = shares.denominator in edges and edges[-1] == 2 * shares.denominator
+    require(halves, "a table's masses do not make two halves of 1")
+
+
+class ExactCurve:
+    """Piece i lies from ``edges[i] / length`` to the next edge, and has the controls ``rows[i]``.
+
+    As for `ExactMarginal`, `unit` turns what it returns into scores.
+    """
+
+    total, unit = 1, Fraction(1, 1 << _BITS)
+
+    def __init__(self, masses: Array, controls: Array) -> None:
+        check_table(masses, controls)
+        self.key = (masses.tobytes(), controls.tobytes())
+        shares = RationalArray.of(masses)
+        widths, self.length = shares.numerators, shares.denominator
+        self.edges: list[int] = [0, *itertools.accumulate(widths.tolist())]
+        places = _DEGREE * np.arange(len(masses))[:, None] + np.arange(_DEGREE + 1)
+        values = RationalArray.of(controls).numerators[places]
+        deviations = values * ((_DEGREE + 1) * self.length) - values.sum(axis=1) @ widths
+        squares = (deviations @ _PRODUCTS.numerators * deviations).sum(axis=1) @ widths
+        # The root has twice the bits of the scores, and more than any deviation.
+        shift = 2 * _BITS + squares.bit_length()
+        root = math.isqrt((_PRODUCTS.denominator * self.length << 2 * shift) // squares)
+        self.rows: Array = deviations * root >> shift - _BITS
+
+    @functools.cached_property
+    def _powers(self) -> list[list[int]]:
+        return list((self.rows @ _TO_POWERS).tolist())
+
+    @functools.cached_property
+    def _antiderivatives(self) -> tuple[list[list[int]], list[int]]:
+        """Each piece's own, by powers; and `length` times the integral up to each edge."""
+        own = [[0, *(c // (i + 1) for i, c in enumerate(row))] for row in self._powers]
+        wholes = (
+            sum(row) * (b - a)
+            for row, (a, b) in zip(own, itertools.pairwise(self.edges), strict=True)
+        )
+        return own, [0, *itertools.accumulate(wholes)]
+
+    def value(self, reached: int, whole: int) -> int:
+        """The score at reached / whole."""
+        piece, along, width = self._locate(reached, whole)
+        return _horner(self._powers[piece], along, width)
+
+    def integral(self, reached: int, whole: int) -> int:
+        """`whole` times the integral of the scores up to reached / whole."""
+        (own, before), (piece, along, width) = self._antiderivatives, self._locate(reached, whole)
+        return (before[piece] * whole + _horner(own[piece], along, width) * width) // self.length
+
+    def join(self, bins: Array, heights: Array) -> tuple[Array, Fraction]:
+        """The scores at the ends of bins of these masses, as the nearest doubles; and a bound above
+        the mean of the function of the score that joins `heights` there by straight lines.
+
+        Across a bin whose ends are within 2**-160, the function keeps its first height.
+        """
+        counts = RationalArray.of(bins).numerators.tolist()
+        require(len(counts) > 0 and min(counts) > 0, "a bin of a witness has no probability")
+        ends, exact = [0, *itertools.accumulate(counts)], RationalArray.of(heights)
+        knots = [self.value(reached, ends[-1]) for reached in ends]
+        integrals = [self.integral(reached, ends[-1]) for reached in ends]
+        total, rounding = 0, ends[-1] << 12  # of an integral, with much to spare
+        for i, (low, high) in enumerate(itertools.pairwise(exact.numerators.tolist())):
+            above, gap = (
+                integrals[i + 1] - integrals[i] - counts[i] * knots[i],
+                knots[i + 1] - knots[i],
+            )
+            total += counts[i] * low << _BITS
+            if gap > 1 << _BITS // 2:
+                total += ((high - low) * above + abs(high - low) * rounding << _BITS) // gap + 1
+        scores = np.array([knot / (1 << _BITS) for knot in knots])
+        return scores, Fraction(total, ends[-1] * exact.denominator << _BITS)
+
+    def on_grid(self, grid: Sequence[int], whole: int) -> Array:
+        """The controls on each interval of a grid, over `whole`, that holds all the edges."""
+        rows = []
+        for start, end in itertools.pairwise(grid):
+            piece, along, width = self._locate(start, whole)
+            row, reach = self.rows[piece].tolist(), along + (end - start) * self.length
+            if reach < width:
+                row = _split(row, reach, width)[0]
+            rows.append(_split(row, along, reach)[1] if along else row)
+        return np.array(rows, dtype=object)
+
+    def _locate(self, reached: int, whole: int) -> tuple[int, int, int]:
+        """The piece, and the share of it that lies before the point, as a ratio."""
+        scaled = reached * self.length
+        piece = min(bisect.bisect_right(self.edges, scaled // whole), len(self.rows)) - 1
+        start, end = self.edges[piece : piece + 2]
+        return piece, scaled - start * whole, (end - start) * whole
+
+
+RANKS = ExactCurve(np.full(2, 0.5), np.arange(2.0 * _DEGREE + 1))  # of any continuous variable
+
+
+def curve_ranges(curves: Sequence[ExactCurve], bits: int) -> Array:
+    """The matrices of least and of greatest correlations, times 2**bits."""
+    whole = max(curve.length for curve in curves)
+    edges = {edge * (whole // curve.length) for curve in curves for edge in curve.edges}
+    grid = sorted(edges | {whole - edge for edge in edges})
+    widths = np.diff(np.array(grid, dtype=object))[:, None]
+    controls = np.array([curve.on_grid(grid, whole) for curve in curves])
+    left = RationalArray((controls @ _PRODUCTS.numerators * widths).reshape(len(curves), -1))
+    rising = controls.reshape(len(curves), -1)
+    scale = _PRODUCTS.denominator * whole << 2 * _BITS - bits
+    products = [left @ RationalArray(right.T) for right in (rising[:, ::-1], rising)]
+    return np.array([product.numerators // (product.denominator * scale) for product in products])
+
+
+def _horner(powers: list[int], along: int, width: int) -> int:
+    total = 0
+    for coefficient in reversed(powers):
+        total = total * along // width + coefficient
+    return total
+
+
+def _split(row: list[int], along: int, width: int) -> tuple[list[int], list[int]]:
+    """De Casteljau's algorithm: the controls before and after the point along / width."""
+    before, after = [], []
+    while row:
+        before.append(row[0])
+        after.append(row[-1])
+        row = [a + (b - a) * along // width for a, b in itertools.pairwise(row)]
+    return before, after[::-1]

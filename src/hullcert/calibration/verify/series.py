@@ -1,0 +1,112 @@
+"""For the checker: a Gaussian copula's correlations, for pairs with a continuous variable.
+
+By Mehler's formula each is the sum of a_n b_n r^n, over the variables' Hermite coefficients. The
+terms after the N-th sum to at most A B |r|^N, where A^2 is the sum of a_n^2 over n > N. That is
+known by Parseval's identity: all a_n^2 sum to 1, and all n a_n^2 to the slope's mean square.
+
+The coefficients come from the scores, where the solver takes them from the slopes. Each integrand
+is entire, and is given 32 Gauss nodes on panels over which the normal tail at most halves and
+the last Hermite function turns by at most 4 radians. In the Bernstein ellipse of parameter 4, a
+piece's polynomial is then below 8^12 times its largest control, and by Cramér's inequality a
+Hermite function grows less than 50-fold. So the rule's error has the factor 4^-62 against less than
+10^23, and only rounding counts.
+"""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from hullcert.calibration.verify.curves import ExactCurve
+from hullcert.calibration.verify.moments import Exact, ExactMarginal
+from hullcert.core import Array
+
+_LENGTHS = (128, 1024, 8192)
+_ENOUGH = 1e-13
+_SQUARES_ROUNDING = 3e-14  # relative, in a sum of squares of coefficients
+_ROUNDING = 3e-13  # in a correlation
+_NODES, _WEIGHTS = special.roots_legendre(32)
+
+
+def series_correlations(
+    marginals: Sequence[Exact], rows: Array, columns: Array, latent: Array
+) -> tuple[Array, float]:
+    """The correlations of these pairs at these latent values, and a bound on their errors."""
+    found, todo, worst = np.empty(len(rows)), np.arange(len(rows)), 0.0
+    for length in _LENGTHS:
+        expand = functools.cache(functools.partial(_expand, length=length))
+        series, rests = np.zeros((length, len(marginals))), np.zeros(len(marginals))
+        for k in np.union1d(rows[todo], columns[todo]):
+            series[:, k], rests[k] = expand(marginals[k])
+        left = rests[rows[todo]] * rests[columns[todo]] * np.abs(latent[todo]) ** length
+        settled = (left <= _ENOUGH) | (length == _LENGTHS[-1])
+        done, todo, worst = todo[settled], todo[~settled], left[settled].max(initial=worst)
+        for part in np.array_split(done, 1 + len(done) // 2**14) if len(done) else ():
+            total, first, second, r = np.zeros(len(part)), rows[part], columns[part], latent[part]
+            for terms in series[::-1]:
+                total = (total + terms[first] * terms[second]) * r
+            found[part] = total
+    return found, worst + _ROUNDING
+
+
+def _expand(marginal: Exact, length: int) -> tuple[Array, float]:
+    """The coefficients from the first on, and A."""
+    if isinstance(marginal, ExactMarginal):
+        # A step at z has the n-th coefficient h_(n-1)(z) phi(z) / sqrt(n).
+        cuts = marginal.thresholds()
+        sums = _project(cuts, np.diff(marginal.scores()) * _density(cuts), length)
+        series, energy = sums / np.sqrt(np.arange(1, length + 1)), np.inf
+    else:
+        lower, upper = (_sample_half(marginal, step, length) for step in (1, -1))
+        nodes, weighted = np.append(lower[0], -upper[0]), np.append(lower[1], upper[1])
+        series, energy = _project(nodes, weighted, length + 1)[1:], lower[2] + upper[2]
+    by_values = abs(1 - series @ series) + _SQUARES_ROUNDING
+    by_slopes = abs(energy - series**2 @ np.arange(1, length + 1)) + _SQUARES_ROUNDING * energy
+    return series, float(np.sqrt(min(by_values, by_slopes / length)))
+
+
+def _project(nodes: Array, weighted: Array, count: int) -> Array:
+    """The sums of `weighted` times each of the first orthonormal Hermite polynomials."""
+    sums, before, last = np.empty(count), np.zeros(len(nodes)), weighted
+    for n in range(count):
+        sums[n] = last.sum()
+        before, last = last, (nodes * last - np.sqrt(n) * before) / np.sqrt(n + 1)
+    return sums
+
+
+def _sample_half(curve: ExactCurve, step: int, length: int) -> tuple[Array, Array, float]:
+    """From one tail to the median: nodes below 0, weighted scores, and the slope's mean square."""
+    reached = curve.edges if step > 0 else [curve.length - edge for edge in curve.edges[::-1]]
+    edges = np.array([edge / curve.length for edge in reached if 2 * edge <= curve.length])
+    exact = curve.rows[::step, ::step][: len(edges) - 1]
+    controls, rises = (
+        (part / curve.unit.denominator).astype(np.float64) for part in (exact, np.diff(exact))
+    )
+    # What lies beyond has a root mean square below 2**-50.
+    rarest = min(2.0**-100 / max(1, controls[0, 0] ** 2), edges[1] * 2.0**-40)
+    octaves = special.ndtri(np.ldexp(0.5, -np.arange(int(-np.log2(rarest)) + 1)))
+    width, breaks = min(0.25, 4 / np.sqrt(length)), special.ndtri(edges[1:])
+    waves = -np.arange(0, min(0.7 / width + 1, -octaves[-1]), width)
+    ends = np.unique(np.concatenate([octaves, breaks, waves]))
+    pieces = np.searchsorted(breaks, ends[:-1], side="right")
+    radii = np.diff(ends)[:, None] / 2
+    nodes = ends[:-1, None] + radii * (1 + _NODES)
+    weights, widths = radii * _WEIGHTS * _density(nodes), np.diff(edges)[pieces, None]
+    places = np.clip((special.ndtr(nodes) - edges[pieces, None]) / widths, 0, 1)
+    slopes = rises.shape[1] * _bernstein(rises[pieces], places) * (_density(nodes) / widths)
+    energy = ((np.sqrt(weights) * slopes) ** 2).sum()
+    return nodes.ravel(), (weights * _bernstein(controls[pieces], places)).ravel(), float(energy)
+
+
+def _bernstein(controls: Array, places: Array) -> Array:
+    """Each row's polynomial at that row's places."""
+    degree, total, power = controls.shape[1] - 1, np.zeros(places.shape), np.ones(places.shape)
+    for i in range(degree + 1):
+        total = total * (1 - places) + special.comb(degree, i) * controls[:, i, None] * power
+        power *= places
+    return total
+
+
+def _density(z: Array) -> Array:
+    return np.asarray(np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi))

@@ -1,0 +1,83 @@
+import itertools
+
+import numpy as np
+import pytest
+from calibration_problems import all_pairs, decaying, ten_mixed
+from scipy import stats
+
+from hullcert import Marginal, calibrate
+
+COIN = stats.bernoulli(0.5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("family", ["gaussian", "cells", "extreme"])
+def test_two_coins_are_matched_exactly(family, seed):
+    draws = calibrate([COIN] * 2, all_pairs(2, 0.5), family=family).sample(1000, seed, matched=True)
+    assert draws.dtype == np.int64
+    assert (draws.T @ draws).tolist() == [[500, 375], [375, 500]]
+
+
+def test_each_level_has_its_share():
+    fit = calibrate([stats.bernoulli(0.3), stats.poisson(2)], all_pairs(2, 0.2))
+    samples = np.array([fit.sample(30, seed, matched=True) for seed in range(200)])
+    assert set(samples[:, :, 0].sum(axis=1)) == {9}
+    counts = (samples[:, :, 1, None] == np.arange(8)).sum(axis=1)
+    due = 30 * stats.poisson(2).pmf(range(8))
+    assert np.abs(counts - due).max() < 1
+    assert counts.mean(axis=0) == pytest.approx(due, abs=0.12)
+
+
+@pytest.mark.parametrize("measure", ["pearson", "spearman"])
+@pytest.mark.parametrize("seed", range(2))
+def test_ten_mixed_variables(measure, seed):
+    laws, target = ten_mixed(seed)
+    fit = calibrate(laws, target, measure=measure)
+    draws = fit.sample(10_000, seed, matched=True)
+    reached = np.corrcoef(draws.T) if measure == "pearson" else stats.spearmanr(draws)[0]
+    assert np.abs(reached - target).max() < 1e-5
+    strata = np.floor(10_000 * laws[1].cdf(np.sort(draws[:, 1])))
+    assert np.array_equal(strata, np.arange(10_000))
+    assert np.array_equal(draws, fit.sample(10_000, seed, matched=True))
+    assert not np.isin(draws[:, 0], fit.sample(10_000, seed + 1, matched=True)).any()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tiny_sample_is_among_the_nearest_orders(seed):
+    fit = calibrate([stats.gamma(2), stats.poisson(3)], all_pairs(2, 0.3))
+    x, y = fit.sample(7, seed, matched=True).T
+    orders = stats.zscore(y)[np.array(list(itertools.permutations(range(7))))]
+    errors = np.abs(orders @ stats.zscore(x) / 7 - 0.3)
+    assert abs(np.corrcoef(x, y)[0, 1] - 0.3) <= np.quantile(errors, 0.03)
+
+
+def test_the_kind_of_dependence_stays():
+    fit = calibrate([stats.norm()] * 3, decaying(3, 0.4), family="extreme")
+    sizes = np.abs(fit.sample(5000, rng=0, matched=True))
+    assert np.corrcoef(sizes.T).min() > 0.9
+
+
+def test_structure_stays():
+    rng = np.random.default_rng(0)
+    region, size = rng.integers(3, size=200), rng.lognormal(size=200)
+    table = np.column_stack([region == 0, region == 1, region == 2, size, np.log(size)])
+    draws = calibrate(table).sample(400, rng=0, matched=True)
+    assert np.all(draws[:, :3].sum(axis=1) == 1)
+    assert np.log(draws[:, 3]) == pytest.approx(draws[:, 4])
+    assert np.corrcoef(draws.T) == pytest.approx(np.corrcoef(table.T), abs=1e-3)
+    target = [[1, -1, 0.3], [-1, 1, -0.3], [0.3, -0.3, 1]]
+    x, y, _ = calibrate([stats.uniform()] * 3, target).sample(99, rng=0, matched=True).T
+    assert x + y == pytest.approx(1)
+
+
+@pytest.mark.parametrize("n", [0, 1, 2, 3, 9])
+def test_samples_too_small_to_have_every_correlation(n):
+    rare = Marginal([0, 1], [1 - 1e-6, 1e-6])
+    fit = calibrate([rare, COIN, stats.norm(), stats.poisson(2)], np.eye(4))
+    assert fit.sample(n, rng=0, matched=True).shape == (n, 4)
+    assert calibrate([COIN], [[1]]).sample_frame(n, matched=True).shape == (n, 1)
+
+
+def test_matched_is_a_flag():
+    with pytest.raises(TypeError, match="matched must be"):
+        calibrate([COIN], [[1]]).sample(5, matched="no")
