@@ -28,10 +28,11 @@ def solve_gammas(d):
     return fit.status, seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
 
 
-def test_500_gamma_variables(seconds, figure):
+def test_500_gamma_variables(benchmark, figure):
     problem = gammas(500)
-    figure("seconds", seconds(lambda: calibrate(*problem), rounds=3), at_most=2)
-    figure("seconds to verify", best_seconds(calibrate(*problem).verify, rounds=1))
+    fit = benchmark.pedantic(calibrate, problem, rounds=3)
+    figure("seconds", benchmark.stats.stats.median, at_most=2)
+    figure("seconds to verify", best_seconds(fit.verify, rounds=1))
 
 
 def test_2500_gamma_variables(benchmark, figure):
