@@ -66,7 +66,7 @@ cdef int _separate(CallbackSeparator self, const real* x, real* cut) except -1:
 
 
 cdef bint _take(CallbackSeparator self, answer, real* cut) except -1:
-    # Copies a finite vector and number from a pair, if they are of the plainest types.
+    # Copies a finite vector and number from a pair, if they are plain and lose no digits.
     cdef Py_ssize_t n = self.separator.dimension
     if type(answer) is not tuple or len(<tuple>answer) != 2:
         return False
@@ -75,11 +75,12 @@ cdef bint _take(CallbackSeparator self, answer, real* cut) except -1:
         vector, number = number, vector
     if type(vector) is not ndarray or vector.ndim != 1 or len(vector) != n:
         return False
-    if vector.dtype is not self.dtype and vector.dtype.kind not in "biuf":
+    cdef bint whole = vector.dtype is not self.dtype and vector.dtype.kind in "biu"
+    if not (vector.dtype is self.dtype or whole or vector.dtype.char in "efd"):
         return False
     if not (isinstance(number, float) or (type(number) is int and abs(number) < 2**53)):
         return False
     vector = np.ascontiguousarray(vector, self.dtype)
     memcpy(cut, borrow([], vector, n, sizeof(real)), n * sizeof(real))
     cut[n] = <double>number
-    return norm(n, cut) < INFINITY and magnitude(cut[n]) < INFINITY
+    return norm(n, cut) < (2.0**52 if whole else INFINITY) and magnitude(cut[n]) < INFINITY

@@ -15,6 +15,7 @@ cdef class MatrixSeparator:
     F[0], ..., F[n - 1], F0 are the rows of a matrix over the packed lower triangle: dense in
     `values` if `starts` is None, and otherwise in compressed sparse rows. Moving the diagonal by
     epsilon * rounding @ |(x, 1)| covers all rounding errors: down if `strict`, and otherwise up.
+    Rows and columns have been multiplied by `scales`, and the witness is for the matrices before.
     """
 
     cdef Separator separator
@@ -26,13 +27,14 @@ cdef class MatrixSeparator:
     cdef Py_ssize_t* order
     cdef void* values
     cdef void* rounding
+    cdef void* scales
     cdef void* weights
     cdef void* packed
     cdef void* matrix
     cdef void* work
     cdef void* trial
 
-    def __init__(self, values, starts, places, rounding, bint strict):
+    def __init__(self, values, starts, places, rounding, scales, bint strict):
         cdef Py_ssize_t m = len(rounding), n = rounding.shape[1] - 1, item = values.itemsize
         cdef list owned = []
         self.owned, self.m, self.n, self.size = owned, m, n, m * (m + 1) // 2
@@ -44,6 +46,7 @@ cdef class MatrixSeparator:
             self.places = <Py_ssize_t*>borrow(owned, places, starts[n + 1], sizeof(Py_ssize_t))
             self.values = borrow(owned, values, starts[n + 1], item)
         self.rounding = borrow(owned, rounding, m * (n + 1), item)
+        self.scales = borrow(owned, scales, m, item)
         self.weights, self.packed = claim(owned, n + 1, item), claim(owned, self.size, item)
         self.matrix, self.work = claim(owned, m * m, item), claim(owned, elimination_work(m), item)
         self.trial = claim(owned, m, item)
@@ -153,3 +156,5 @@ cdef void _write_cut(MatrixSeparator self, real* vector, real* cut) noexcept nog
                 total += values[j] * packed[self.places[j]]
             cut[i] = total
     cut[self.n] = -cut[self.n]
+    for i in range(self.m):
+        vector[i] *= (<real*>self.scales)[i]

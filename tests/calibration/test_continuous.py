@@ -228,6 +228,37 @@ def test_spearman_with_ties(family):
     assert a @ pmf @ b / np.sqrt(variances) == pytest.approx(0.3, abs=1e-9)
 
 
+class Insured(stats.rv_continuous):
+    """No loss with probability a, and the cap with probability b."""
+
+    def _argcheck(self, a, b):
+        return a + b < 1
+
+    def _ppf(self, q, a, b):
+        return np.clip((q - a) / (1 - a - b), 0, 1) ** 2
+
+    def _cdf(self, x, a, b):
+        return a + (1 - a - b) * np.sqrt(x)
+
+
+@FAMILIES
+@pytest.mark.parametrize(("a", "b"), [(0.4, 0), (0.7, 0.1), (0.5, 0.25), (0, 0.3)])
+def test_a_value_with_its_own_mass_is_a_tie(a, b, family):
+    laws = [Insured(a=0, b=1)(a, b), NORMAL]
+    high = correlation_bounds(laws, "spearman")[1][0, 1]
+    assert high == pytest.approx(math.sqrt(1 - a**3 - b**3), abs=1e-8)
+    fit = solved(laws, -0.7, measure="spearman", family=family)
+    assert stats.spearmanr(fit.sample(400_000, rng=0))[0] == pytest.approx(-0.7, abs=0.004)
+
+
+def test_a_target_on_the_boundary_is_left_to_the_extreme_family():
+    laws = [stats.lognorm(1), stats.poisson(3), stats.expon(), NORMAL]
+    low, high = correlation_bounds(laws)
+    parts = {0.4: [1, 1, 1, 1], 0.35: [1, 1, -1, 1], 0.25: [1, 1, 1, -1]}
+    target = sum(w * np.where(np.outer(s, s) > 0, high, low) for w, s in parts.items())
+    assert solved(laws, target, max_iter=2000).family == "extreme"
+
+
 def test_spearman_agrees_with_closed_forms():
     fit = solved([stats.cauchy(), stats.cauchy(3, 2)], 0.5, measure="spearman")
     assert fit.distribution.latent[0, 1] == pytest.approx(2 * math.sin(math.pi / 12), abs=1e-12)

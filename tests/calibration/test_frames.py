@@ -174,6 +174,34 @@ def test_a_table_takes_another_target_by_name(frame):
     assert calibrate(numbers, numbers.corr()).verify().error < 1e-9
 
 
+def test_numbers_are_names_when_both_sides_have_them(frame):
+    table = pd.DataFrame(scored(frame).to_numpy()[:, :3])
+    turned = table[[2, 0, 1]]
+    for given, target in ((turned, table), (table, turned)):
+        assert np.array_equal(
+            calibrate(given, target.corr()).target, target.corr().loc[given.columns, given.columns]
+        )
+    fit = calibrate(pd.Series(list(LAWS.values()), [5, 6, 7]), TARGET)
+    assert (fit.marginals[0].name, fit.target[0, 1]) == ("a", 0.1)
+
+
+@pytest.mark.parametrize("order", [None, [5, 2, 1], [1, 2, 5]])
+def test_one_column_of_numbered_categories_keeps_its_values(order):
+    column = pd.Series(pd.Categorical([5, 2, 1, 2], order, ordered=order is not None))
+    assert Marginal.from_data(column).mean == 2.5
+
+
+def test_arrow_inside_pandas_and_pandas_inside_arrow(frame):
+    assert list(
+        calibrate(pa.Table.from_pandas(frame[frame["flag"] | (frame["count"] > 0)])).sample_frame(1)
+    ) == list(frame)
+    table = pa.table(
+        {"grade": frame["grade"], "cost": pa.array(frame["whole"]).cast(pa.decimal128(5, 2))}
+    )
+    draws = calibrate(table.to_pandas(types_mapper=pd.ArrowDtype)).sample_frame(100, rng=0)
+    assert (set(draws["grade"]), draws["cost"].dtype) == (set(GRADES), float)
+
+
 def test_names_that_do_not_match_are_named():
     with pytest.raises(ValueError, match=r"no column for 'c'.*no marginal for 'z'.*by position"):
         calibrate(LAWS, TARGET.rename(columns={"c": "z"}, index={"c": "z"}))

@@ -84,7 +84,8 @@ def test_zero_pivots(dtype, matrix, semidefinite):
     # With no allowance for rounding, the elimination meets the zeros themselves.
     packed = np.array([matrix[np.tril_indices(m)]])
     row = ask(
-        MatrixSeparator(packed, None, None, np.zeros((m, 1), dtype), True), np.zeros(0, dtype)
+        MatrixSeparator(packed, None, None, np.zeros((m, 1), dtype), np.ones(m, dtype), True),
+        np.zeros(0, dtype),
     )
     assert row is None if semidefinite else row[1:] @ matrix @ row[1:] < 0
 

@@ -163,11 +163,10 @@ def test_a_flat_set_is_not_called_empty(level):
     def never_satisfied(x):
         return ([3, 4], level) if x @ [3, 4] >= level else ([-3, -4], -level)
 
-    for oracle in Polytope([[3, 4], [-3, -4]], [level, -level]), never_satisfied:
-        result = find_point(oracle, center=[0.3, 0.1], radius=5)
-        assert (result.status, result.certificate) == (Status.STALLED, None)
-        assert "interior" in result.message
-        assert result.verify()
+    result = find_point(never_satisfied, center=[0.3, 0.1], radius=5)
+    assert (result.status, result.certificate) == (Status.STALLED, None)
+    assert "interior" in result.message
+    assert result.verify()
 
 
 def test_a_flat_set_with_a_tolerant_oracle():

@@ -7,6 +7,7 @@ class MatrixSeparator:
         starts: Array | None,
         places: Array | None,
         rounding: Array,
+        scales: Array,
         strict: bool,
     ) -> None: ...
     @property

@@ -4,14 +4,14 @@ import dataclasses
 
 import numpy as np
 
-from hullcert.core import Array, read_only
+from hullcert.core import Array, Frozen, read_only
 
 # A target that breaks an inequality by less than this may be off only by its own rounding.
 ROUNDING_SLACK = 1e-13
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Certificate:
+class Certificate(Frozen):
     """An inequality that every distribution in `scope` meets, and that the target breaks.
 
     It reads ``sum(coefficients[k, l] * M[k, l] for k < l) <= bound``, over `variables`.
@@ -30,7 +30,8 @@ class Certificate:
         Symmetric, with one row for each of `variables`.
     bound : float
     witness : tuple of ndarray
-        What the proof needs: b, and for "gaussian" also a limit on each latent correlation; or,
+        What the proof needs: b, and for "gaussian", where b may have a row for each of several
+        directions, also a limit on each latent correlation; or,
         for an enumeration of scope "all", a ceiling for each level of each variable. A continuous
         variable has two rows there: the probability between each of some knots and the one before,
         and the ceilings at those knots.

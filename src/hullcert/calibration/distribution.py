@@ -26,6 +26,7 @@ from hullcert.calibration.sampling.matched import matched_points
 from hullcert.calibration.sampling.quantiles import Quantiles, column_values
 from hullcert.core import (
     Array,
+    Frozen,
     Seed,
     check_count,
     check_positive,
@@ -43,7 +44,7 @@ _MATCHED_BYTES = 160  # for each entry, at the peak
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class JointDistribution(abc.ABC):
+class JointDistribution(Frozen, abc.ABC):
     """A joint distribution, from `calibrate` or `load`.
 
     Each family is a copula: it draws one uniform for each variable, and takes that quantile of
@@ -81,6 +82,8 @@ class JointDistribution(abc.ABC):
     def sample(self, n: int, rng: Seed = None, *, matched: bool = False) -> Array:
         """n draws, one a row: int64 if every support is whole numbers, and otherwise float64.
 
+        Where doubles would blur a variable's large integers, the draws are long doubles.
+
         Parameters
         ----------
         n : int
@@ -89,7 +92,14 @@ class JointDistribution(abc.ABC):
             Stratify each column, and bring the sample's own correlation as near to `correlation`
             as n rows allow. The rows are then no longer independent.
         """
-        return self._draw(n, rng, matched, levels=False)
+        if self._quantiles.keeps_values:
+            return self._draw(n, rng, matched, levels=False)
+        if np.finfo(np.longdouble).nmant < 63:
+            raise ValueError(
+                "no array holds both these large integers and fractions; use sample_frame"
+            )
+        columns = map(column_values, self.marginals, self._draw(n, rng, matched, levels=True).T)
+        return np.column_stack([column.astype(np.longdouble) for column in columns])
 
     def sample_frame(self, n: int, rng: Seed = None, *, matched: bool = False) -> "pd.DataFrame":
         """The draws of `sample` as a pandas frame, with the marginals' names, labels and dtypes."""

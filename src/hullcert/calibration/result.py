@@ -8,7 +8,7 @@ from hullcert.calibration.distribution import JointDistribution
 from hullcert.calibration.marginals import AnyMarginal
 from hullcert.calibration.sampling.events import EventPaths
 from hullcert.calibration.verify.claims import check_calibration, check_mixture
-from hullcert.core import Array, Budget, Result, Seed, Status, Verification, at_most
+from hullcert.core import Array, Budget, Fields, Result, Seed, Status, Verification, at_most
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -69,7 +69,7 @@ class CalibrationResult(Result):
         return self.distribution
 
     def _check(self) -> Verification:
-        return check_calibration(self, *self._input)
+        return check_calibration(Fields(self), *self._input)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -97,7 +97,7 @@ class MixtureResult(Result):
     _headline = ("signs", "error")
 
     def _check(self) -> Verification:
-        return check_mixture(self, *self._input)
+        return check_mixture(Fields(self), *self._input)
 
 
 _VERDICTS = {

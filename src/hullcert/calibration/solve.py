@@ -1,6 +1,7 @@
 """Calibration: tries the families in turn."""
 
 import dataclasses
+import functools
 from typing import Any
 
 import numpy as np
@@ -138,6 +139,7 @@ class _Search:
         self._problem, self._tol, self._budget, self._rng = problem, tol, budget, rng
         self._screens = Screens(problem, tol, budget, rng)
         self._own: Certificate | None = None  # for the one family that was asked for
+        self._tried_extreme = False
 
     def run(
         self, families: list[str], method: str, pricing: str, precisions: tuple[str, ...]
@@ -154,11 +156,24 @@ class _Search:
         if families == ["gaussian"]:
             self._screens.try_triples()
             self._own = None if self.certificate else gaussian.refute()
+            if not self._settled:
+                gaussian.use_tolerance()
+                self._keep(gaussian.closest.answer, "hermite")
+            if not self._settled:
+                self._own = gaussian.refute_intervals()
         if "cells" in families:
             cells = CellsSearch(
                 self._problem, self._screens, method, self._tol, self._budget, self._rng
             )
-            cells.run(self.closest.error if "gaussian" in families else np.inf)
+            # No finite mixture of cells holds all of a continuous variable's variance, so they only
+            # creep toward a target on the boundary.
+            early = (
+                "extreme" in families and "gaussian" in families and self._problem.continuous.any()
+            )
+            rival = functools.partial(self._extreme, method, pricing, precisions, alone=False)
+            cells.run(
+                self.closest.error if "gaussian" in families else np.inf, rival if early else None
+            )
             self._keep(cells.closest.answer, cells.closest.method)
         # Only by a fluke does a Gaussian copula have a singular correlation matrix.
         retry = gaussian.gave_up and not (self._settled or self.proof)
@@ -189,7 +204,16 @@ class _Search:
         else:
             self.closest = Closest(answer, error, self._tol)
 
-    def _extreme(self, method: str, pricing: str, precisions: tuple[str, ...], alone: bool) -> None:
+    def _extreme(self, method: str, pricing: str, precisions: tuple[str, ...], alone: bool) -> bool:
+        """Search once. Returns whether the target is now met."""
+        if not self._tried_extreme:
+            self._tried_extreme = True
+            self._mix_or_refute(method, pricing, precisions, alone)
+        return self.closest.solved
+
+    def _mix_or_refute(
+        self, method: str, pricing: str, precisions: tuple[str, ...], alone: bool
+    ) -> None:
         problem = self._problem
         if not alone and problem.signs.screen(self._tol, self._budget):
             return

@@ -1,7 +1,7 @@
 """Reads the target, and pairs its rows with the marginals."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -10,18 +10,25 @@ from hullcert.calibration.marginals import MEASURES, AnyMarginal, Given
 from hullcert.calibration.marginals.columns import library_of
 from hullcert.core import Array, as_symmetric_matrix, check_choice, column_keys, read_only
 
+Keys: TypeAlias = Sequence[Hashable] | None
+
 
 def read_problem(
     marginals: Any, correlation: Any, tol: float, measure: str
 ) -> tuple[tuple[AnyMarginal, ...], Array, tuple[Hashable, ...] | None]:
     """The marginals; the target in their order; and their names as given, if some are not text."""
     check_choice("measure", measure, MEASURES)
-    if correlation is None and isinstance(marginals, list | tuple) and _are_rows(marginals):
+    if isinstance(marginals, list | tuple) and _are_rows(marginals):
+        if correlation is not None:  # then they could as well be probabilities
+            raise TypeError(
+                "marginals holds lists: make each a Marginal, or all a 2-D array of data"
+            )
         marginals = np.array(marginals, dtype=object)
     given = Given.read(marginals)
     keys, labels = given.keys, None
     if correlation is not None:
         target, columns = _read_matrix(correlation)
+        given, keys, columns = _settle_numbers(given, marginals, columns, correlation)
         labels = None if columns is None else list(map(str, columns))
         if labels and keys is not None:
             order = _order_by_name(list(map(str, keys)), labels)
@@ -36,10 +43,29 @@ def read_problem(
     elif given.table:
         target = given.table.correlation(measure)
     else:
-        raise TypeError("correlation is missing; only a table of data brings its own")
+        raise TypeError(
+            "correlation is missing; only a table of data, such as a pandas frame or "
+            "a 2-D array, brings its own"
+        )
     all_text = keys is None or all(isinstance(key, str) for key in keys)
     checked = given.tabulated(tol, measure, labels)
     return checked, read_only(target), None if all_text else tuple(keys or ())
+
+
+def _settle_numbers(
+    given: Given, marginals: Any, columns: Keys, correlation: Any
+) -> tuple[Given, Keys, Keys]:
+    """The labels 0, 1, 2, ... are names if the other side has them too, and otherwise positions."""
+    keys, positions = given.keys, range(len(given.items))
+    keyed = isinstance(marginals, Mapping) or library_of(marginals) == "pandas"
+    labelled = keyed and library_of(correlation) == "pandas" and (keys or columns)
+    if labelled and set(keys or positions) == set(columns or positions):
+        return given, keys or positions, columns or positions
+    # A Series may have kept its row numbers from a longer one.
+    is_series = library_of(marginals) == "pandas" and given.table is None
+    if is_series and columns and all(type(k) is int and k not in columns for k in keys or ()):
+        return Given(given.items, None), None, columns
+    return given, keys, columns
 
 
 def _are_rows(items: Sequence[Any]) -> bool:
@@ -48,10 +74,12 @@ def _are_rows(items: Sequence[Any]) -> bool:
 
 def _read_matrix(correlation: Any) -> tuple[Array, Sequence[Hashable] | None]:
     columns = column_keys(correlation)
-    if columns and library_of(correlation) == "pandas":
-        rows = correlation.index.tolist()
-        if rows != list(columns) and len(set(rows)) == len(rows) and set(rows) == set(columns):
-            correlation = correlation.loc[list(columns)]
+    if library_of(correlation) == "pandas" and hasattr(correlation, "columns"):
+        rows, own = correlation.index.tolist(), correlation.columns.tolist()
+        permuted = rows != own and len(set(rows)) == len(rows) and set(rows) == set(own)
+        # Rows that were only renumbered are still in the columns' order.
+        if permuted and not np.all(correlation.to_numpy().diagonal() == 1):
+            correlation = correlation.loc[own]
     target = np.array(as_symmetric_matrix("correlation", correlation))
     for k in np.flatnonzero(np.abs(target.diagonal() - 1) > 1e-6)[:1]:
         raise ValueError(

@@ -4,6 +4,7 @@ from hullcert.core.budget import Budget, Progress
 from hullcert.core.checks import (
     Array,
     Seed,
+    as_array,
     as_real_array,
     as_symmetric_matrix,
     check_choice,
@@ -15,20 +16,24 @@ from hullcert.core.checks import (
     solver_rng,
 )
 from hullcert.core.digits import at_least, at_most
+from hullcert.core.fields import Fields, require
 from hullcert.core.files import atomic_write
 from hullcert.core.memory import require_memory
 from hullcert.core.precision import DTYPES, precision_ladder
-from hullcert.core.result import Result, Status, Verification, plain, require
+from hullcert.core.result import Frozen, Result, Status, Verification, plain, read_outcome
 
 __all__ = [
     "DTYPES",
     "Array",
     "Budget",
+    "Fields",
+    "Frozen",
     "Progress",
     "Result",
     "Seed",
     "Status",
     "Verification",
+    "as_array",
     "as_real_array",
     "as_symmetric_matrix",
     "at_least",
@@ -42,6 +47,7 @@ __all__ = [
     "plain",
     "precision_ladder",
     "read_only",
+    "read_outcome",
     "require",
     "require_memory",
     "solver_rng",

@@ -1,6 +1,5 @@
 """Input checks. Each error names the argument and the place."""
 
-import decimal
 import math
 import numbers
 from collections.abc import Hashable, Sequence
@@ -9,6 +8,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
+
+from hullcert.core.numbers import as_fraction
 
 Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = (
@@ -19,6 +20,33 @@ Seed: TypeAlias = (
 _SHAPE_NAMES = {0: "a number", 1: "a vector", 2: "a matrix"}
 
 
+def as_array(name: str, value: Any, exactly: bool) -> Array:
+    """`numpy.asarray`, but it loses no mask, and if `exactly`, no digit of a large integer."""
+    if type(value) is np.ndarray:
+        return value
+    if hasattr(value, "__dask_graph__"):
+        value = value.compute()
+    is_list = isinstance(value, list | tuple)
+    parts = value if is_list and value and isinstance(value[0], np.ndarray) else [value]
+    if any(np.ma.isMaskedArray(part) and np.ma.is_masked(part) for part in parts):
+        raise ValueError(f"{name} has masked entries; fill or drop them first")
+    try:
+        array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+    except ValueError:
+        raise ValueError(f"{name} is ragged: its rows must have equal lengths") from None
+    # NumPy rounds the large integers of a list or a table that also has floats.
+    is_table = array.ndim == 2 and hasattr(type(value), "columns")
+    if not (exactly and array.dtype == np.float64 and (is_list or is_table)):
+        return array
+    if not (np.isfinite(array).all() and np.abs(array).max(initial=0) >= 2.0**53):
+        return array
+    if is_list:
+        return np.array([x.tolist() if isinstance(x, np.ndarray) else x for x in value], object)
+    if hasattr(value, "iloc"):
+        return np.array(value.astype(object), object)
+    return np.array([np.asarray(value[key]).tolist() for key in column_keys(value) or ()], object).T
+
+
 def as_real_array(
     name: str, value: object, ndim: int, dtype: DTypeLike | None = np.float64
 ) -> Array:
@@ -27,15 +55,7 @@ def as_real_array(
     With ``dtype=None`` nothing is rounded: the copy is float64 where that holds every entry, and
     otherwise long double, or an object array of `Fraction`.
     """
-    if np.ma.isMaskedArray(value) and np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries; fill or drop them first")
-    try:
-        array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
-    except ValueError:
-        raise ValueError(f"{name} is ragged: its rows must have equal lengths") from None
-    from_floats = array.dtype.kind == "f" and isinstance(value, list | tuple)
-    if dtype is None and from_floats and np.any(np.abs(array) >= 2.0**53):
-        array = np.asarray(value, dtype=object)  # NumPy rounds large ints that stand beside floats
+    array = as_array(name, value, exactly=dtype is None)
     if array.dtype.kind not in "biufO":
         raise TypeError(f"{name} must hold real numbers, not {array.dtype.name}")
     if array.dtype.kind == "O":
@@ -141,15 +161,14 @@ def _entry(name: str, place: tuple[int, ...]) -> str:
 def _as_fractions(name: str, array: Array) -> Array:
     fractions = np.empty(array.shape, dtype=object)
     for place, item in np.ndenumerate(array):
-        if isinstance(item, numbers.Integral | np.bool_):
-            fractions[place] = Fraction(int(item))
-        elif isinstance(item, Fraction | float | np.floating | decimal.Decimal):
-            try:
-                fractions[place] = Fraction(*item.as_integer_ratio())
-            except (ValueError, OverflowError):
-                raise ValueError(f"{_entry(name, place)} is {item}; it must be finite") from None
-        else:
-            raise TypeError(f"{_entry(name, place)} is {item!r}, which is not a real number")
+        try:
+            fractions[place] = as_fraction(item)
+        except (ValueError, OverflowError):
+            raise ValueError(f"{_entry(name, place)} is {item}; it must be finite") from None
+        except TypeError:
+            raise TypeError(
+                f"{_entry(name, place)} is {item!r}, which is not a real number"
+            ) from None
     return fractions
 
 

@@ -10,6 +10,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from hullcert.core.fields import Fields, RefutedError, require
+
 
 class Status(enum.Enum):
     """How a solver ended."""
@@ -60,18 +62,34 @@ class Verification:
         return f"Verification({', '.join(parts)})"
 
 
-class RefutedError(Exception):
-    """A claim of a result is false."""
+class Frozen:
+    """For an object whose arrays stay read-only when it is unpickled or copied."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        _lock(tuple(state.values()))
 
 
-def require(claim: object, reason: str) -> None:
-    """In a checker: end the verification with `reason` unless `claim` holds."""
-    if not claim:
-        raise RefutedError(reason)
+def _lock(value: Any) -> None:
+    if isinstance(value, np.ndarray):
+        value.setflags(write=False)
+    elif isinstance(value, tuple | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            _lock(item)
+
+
+def read_outcome(result: Fields) -> tuple[Status, Fraction]:
+    """Check the fields that every result has. Returns the status and `tol`."""
+    for name in ("message", "method"):
+        result.instance(name, str)
+    result.choice("precision", ("double", "longdouble", "exact"))
+    result.count("iterations")
+    require(result.number("tol") > 0, "tol is not positive")
+    return result.instance("status", Status), result.number("tol")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Result(abc.ABC):
+class Result(Frozen, abc.ABC):
     """The fields and methods that every solver's result has.
 
     Attributes
@@ -98,12 +116,12 @@ class Result(abc.ABC):
     def verify(self) -> Verification:
         """Recheck the public fields against the input, taking each float as the rational it is."""
         try:
-            require(isinstance(self.status, Status), "status is not a Status")
+            read_outcome(Fields(self))
             return self._check()
         except RefutedError as refuted:
             return Verification(ok=False, reason=str(refuted))
         except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError) as error:
-            # A field that holds NaN or has the wrong shape proves nothing.
+            # Fields that are each well formed may still not fit one another.
             return Verification(ok=False, reason=f"the result is malformed: {error}")
 
     @abc.abstractmethod
@@ -111,7 +129,7 @@ class Result(abc.ABC):
         """Run the package's checker, which states each claim through `require`."""
 
     def to_dict(self) -> dict[str, Any]:
-        """The public fields as plain values, ready for ``json.dumps``."""
+        """The public fields as plain values, ready for ``json.dumps``. Bounds stay bounds."""
         return _public_fields(self)
 
     def __repr__(self) -> str:

@@ -1,5 +1,7 @@
 """Python oracles and functions, with the checks on what they return."""
 
+import abc
+import functools
 from fractions import Fraction
 from typing import Any
 
@@ -7,20 +9,54 @@ import numpy as np
 
 from hullcert._kernels.callback_oracle import CallbackSeparator
 from hullcert.core import Array, as_real_array
-from hullcert.cutting.arithmetic import Floating, Rational
+from hullcert.cutting.arithmetic import Floating, Number, Rational, unrounded
 from hullcert.cutting.oracle import Oracle, OracleLike
 from hullcert.exact import RationalArray
 
 _ROUNDING = 10**9  # a cut worked out in floats may miss x by one part in so many
 
 
-class PythonOracle(Oracle):
+class UserCode(Oracle):
+    """A callback. The search rounds its answers, but proofs use them as they came."""
+
+    def __init__(self, callback: OracleLike, dimension: int) -> None:
+        self.callback, self.dimension = callback, dimension
+        self.unrounded: dict[tuple[Number, ...], Array] = {}  # the answers that lost digits
+
+    @abc.abstractmethod
+    def key(self, row: Array) -> tuple[Number, ...]:
+        """What finds the answer behind a row of the search's table."""
+
+    @abc.abstractmethod
+    def as_returned(self, row: Array) -> Array | None:
+        """The cut and the witness in rationals, if the row is only their rounding."""
+
+    def _as_row(
+        self, names: tuple[str, str], vector: Any, number: Any, x: Array
+    ) -> tuple[Array, Array | None]:
+        """The vector and the number in one array of x's type; and in rationals, if that differs."""
+        read = functools.partial(as_real_array, dtype=None) if x.dtype == object else unrounded
+        vector, number = read(names[0], vector, 1), read(names[1], number, 0).reshape(1)
+        if len(vector) != len(x):
+            raise ValueError(f"{names[0]} has length {len(vector)}, but x has length {len(x)}")
+        arithmetic = Rational(0) if x.dtype == object else Floating(x.dtype)
+        row = np.append(arithmetic.array(vector), arithmetic.array(number))
+        if all(part.dtype in (np.float64, x.dtype) for part in (vector, number)):
+            return row, None
+        exact = np.append(Rational(0).array(vector), Rational(0).array(number))
+        return row, None if np.array_equal(exact, Rational(0).array(row)) else exact
+
+
+class PythonOracle(UserCode):
     """A user's ``oracle(x)``. In exact arithmetic its cuts may miss x by `delta`."""
 
     delta: Fraction | int = 0
 
-    def __init__(self, callback: OracleLike, dimension: int) -> None:
-        self.callback, self.dimension = callback, dimension
+    def key(self, row: Array) -> tuple[Number, ...]:
+        return tuple(row[: self.dimension + 1].tolist())
+
+    def as_returned(self, row: Array) -> Array | None:
+        return self.unrounded.get(self.key(row))
 
     def _kernel(self, arithmetic: Floating, strict: bool) -> object:
         return CallbackSeparator(self.callback, self._read, self.dimension, arithmetic.dtype, False)
@@ -33,7 +69,9 @@ class PythonOracle(Oracle):
     def _read(self, answer: Any, x: Array) -> Array:
         if not _is_pair(answer):
             raise TypeError(f"the oracle must return None or a pair (a, b), not {answer!r}")
-        row = _as_row("the oracle's a", answer[0], "the oracle's b", answer[1], x)
+        row, exact = self._as_row(("the oracle's a", "the oracle's b"), answer[0], answer[1], x)
+        if exact is not None:
+            self.unrounded[self.key(row)] = exact
         a, b = row[:-1], row[-1]
         if not a.any() and b >= 0:
             raise ValueError(f"the oracle returned a = 0 and b = {float(b):g}, which cuts nothing")
@@ -51,31 +89,49 @@ class PythonOracle(Oracle):
         return row
 
 
-class PythonFunction(Oracle):
+class PythonFunction(UserCode):
     """A user's ``f(x) -> (value, subgradient)``. Its cuts are tangents, witnessed by x, f(x)."""
 
     def __init__(self, callback: OracleLike, dimension: int) -> None:
-        self.callback, self.dimension, self._witness_size = callback, dimension, dimension + 1
+        super().__init__(callback, dimension)
+        self._witness_size = dimension + 1
+
+    def key(self, row: Array) -> tuple[Number, ...]:
+        return tuple(row[self.dimension + 1 : 2 * self.dimension + 2].tolist())
+
+    def as_returned(self, row: Array) -> Array | None:
+        answer = self.unrounded.get(key := self.key(row))
+        return None if answer is None else _tangent(answer, RationalArray.of(key[:-1]))
+
+    def value_at(self, x: Array, rounded: Number) -> Number:
+        """What f returned at x, given its rounding."""
+        answer = self.unrounded.get((*x.tolist(), rounded))
+        return rounded if answer is None else answer[-1]
 
     def _kernel(self, arithmetic: Floating, strict: bool) -> object:
         return CallbackSeparator(self.callback, self._read, self.dimension, arithmetic.dtype, True)
 
     def _separate_exactly(self, x: RationalArray) -> Array:
         point = x.to_fractions()
-        row = self._read(self.callback(point.copy()), point)
-        slope, value = row[:-1], row[-1]
-        return np.array([*slope, (x @ slope).item() - value, *point, value], object)
+        return _tangent(self._read(self.callback(point.copy()), point), x)
 
     def _combine(self, cuts: Array, witnesses: Array, weights: RationalArray) -> RationalArray:
         slopes = RationalArray.of(cuts[:, :-1])
         offsets = (slopes * witnesses[:, :-1]).sum(axis=1) - witnesses[:, -1]
         return RationalArray.of([*(weights @ slopes).to_fractions(), (weights @ offsets).item()])
 
-    @staticmethod
-    def _read(answer: Any, x: Array) -> Array:
+    def _read(self, answer: Any, x: Array) -> Array:
         if not _is_pair(answer):
             raise TypeError(f"f must return a pair (value, subgradient), not {answer!r}")
-        return _as_row("f's subgradient", answer[1], "f's value", answer[0], x)
+        row, exact = self._as_row(("f's subgradient", "f's value"), answer[1], answer[0], x)
+        if exact is not None:
+            self.unrounded[*x.tolist(), row[-1]] = exact
+        return row
+
+
+def _tangent(answer: Array, x: RationalArray) -> Array:
+    slope, value = answer[:-1], answer[-1]
+    return np.array([*slope, (x @ slope).item() - value, *x.to_fractions(), value], object)
 
 
 def _is_pair(answer: Any) -> bool:
@@ -84,13 +140,3 @@ def _is_pair(answer: Any) -> bool:
 
 def _has_floats(value: Any) -> bool:
     return any(isinstance(item, float | np.floating) for item in np.ravel(value))
-
-
-def _as_row(name: str, vector: Any, number_name: str, number: Any, x: Array) -> Array:
-    """The vector and the number in one array of x's type."""
-    vector = as_real_array(name, vector, 1, None)
-    number = as_real_array(number_name, number, 0, None)
-    if len(vector) != len(x):
-        raise ValueError(f"{name} has length {len(vector)}, but x has length {len(x)}")
-    arithmetic = Rational(0) if x.dtype == object else Floating(x.dtype)
-    return np.append(arithmetic.array(vector), arithmetic.array(number.reshape(1)))

@@ -45,7 +45,10 @@ class FloatingSearch:
             ellipsoid.inflate(_RECOVERY)
         oracles = problem.oracles
         if space.basis is not None:
-            oracles = tuple(oracle._within(space.origin, space.basis) for oracle in oracles)
+            oracles = tuple(
+                oracle._within(problem.E, problem.f, space.origin, space.basis)
+                for oracle in oracles
+            )
         self._search: Search = Search(
             ellipsoid,
             [oracle._kernel(arithmetic, strict=True) for oracle in oracles],
@@ -99,6 +102,8 @@ class FloatingSearch:
             taken, event = self._search.run(int(min(steps, budget.chunk())))
             budget.spend(taken, self._search.gap)
             steps -= taken
+            best = (*self._search.x.tolist(), -self._search.value) if self._search.found else ()
+            self._standing.problem.forget_answers(self._table, best)
         return event
 
     def _model(self, max_pivots: int, spare: int = 0) -> CutModel:

@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hullcert._kernels.matrix_oracle import MatrixSeparator
-from hullcert.core import Array, as_symmetric_matrix, read_only, require_memory
+from hullcert.core import Array, Frozen, as_symmetric_matrix, read_only, require_memory
 from hullcert.cutting.arithmetic import Floating, unrounded
 from hullcert.cutting.oracle import Oracle
 from hullcert.exact import RationalArray
 from hullcert.linalg import IndependentSet
+
+_MOST_BITS = 500  # of a scale, so that the product of two is within range
 
 
 class Entries(NamedTuple):
@@ -23,7 +25,7 @@ class Entries(NamedTuple):
     values: Array
 
 
-class LinearMatrixInequality(Oracle):
+class LinearMatrixInequality(Frozen, Oracle):
     """The set of x for which ``F0 + sum(x[i] * F[i])`` is positive semidefinite.
 
     Symmetric elimination finds a vector v with ``v @ F(x) @ v < 0``, and the cut is
@@ -70,7 +72,9 @@ class LinearMatrixInequality(Oracle):
     def _kernel(self, arithmetic: Floating, strict: bool) -> object:
         m, n = self.size, self.dimension
         matrices, rows, columns, values = (part[self._essential] for part in self.entries)
-        values = arithmetic.array(values)
+        shifts = self._shifts
+        values = np.ldexp(arithmetic.array(values), shifts[rows] + shifts[columns])
+        scales = np.ldexp(np.ones(m, arithmetic.dtype), shifts)
         places = rows * (rows + 1) // 2 + columns
         # Forming an entry errs by its number of terms, and Gershgorin's discs move that to the
         # diagonal. The elimination adds its own share there.
@@ -83,9 +87,9 @@ class LinearMatrixInequality(Oracle):
         if 8 * len(values) > (n + 1) * packed_size:
             dense = np.zeros((n + 1, packed_size), arithmetic.dtype)
             dense[matrices, places] = values
-            return MatrixSeparator(dense, None, None, rounding, strict)
+            return MatrixSeparator(dense, None, None, rounding, scales, strict)
         starts = matrices.searchsorted(np.arange(n + 2))
-        return MatrixSeparator(values, starts, places, rounding, strict)
+        return MatrixSeparator(values, starts, places, rounding, scales, strict)
 
     def _separate_exactly(self, x: RationalArray) -> Array | None:
         weights = np.append(x.numerators, x.denominator)
@@ -117,6 +121,26 @@ class LinearMatrixInequality(Oracle):
         return RationalArray.of(self.entries.values)
 
     @functools.cached_property
+    def _shifts(self) -> Array:
+        """For each row and its column, the power of two that brings its diagonal near to 1.
+
+        That changes no sign of F(x), and makes the margins for rounding the same at any scale.
+        """
+        _, rows, columns, values = self.entries
+        exponents, diagonal = np.frexp(values.astype(np.float64))[1], rows == columns
+        largest = np.full(self.size, -np.inf)
+        np.maximum.at(largest, rows[diagonal], exponents[diagonal])
+        absent = np.isinf(largest)
+        shifts = np.where(absent, 0, -np.floor(largest / 2))
+        # A row with nothing on the diagonal goes by its other entries.
+        for own, other in ((rows, columns), (columns, rows)):
+            np.maximum.at(largest, own[absent[own]], (exponents + shifts[other])[absent[own]])
+        shifts = np.where(absent & np.isfinite(largest), -largest, shifts)
+        if (exponents + shifts[rows] + shifts[columns]).max(initial=0) > _MOST_BITS:
+            shifts[:] = 0
+        return np.clip(shifts, -_MOST_BITS, _MOST_BITS).astype(np.intc)
+
+    @functools.cached_property
     def _essential(self) -> Array:
         """Which entries the kernel needs.
 
@@ -125,7 +149,8 @@ class LinearMatrixInequality(Oracle):
         column for each such vector.
         """
         _, rows, columns, values = self.entries
-        values = values.astype(np.float64)
+        values = np.ldexp(values.astype(np.float64), self._shifts[rows] + self._shifts[columns])
+        scales = [Fraction(2) ** int(shift) for shift in self._shifts]
         weights = np.sin(np.arange(1, self.dimension + 2))
         generic = self._weighted_sum(weights, values / abs(values).max(initial=1))
         held, kept = IndependentSet(self.size), []
@@ -135,9 +160,9 @@ class LinearMatrixInequality(Oracle):
                 kept.append(i)
                 continue
             guess = np.zeros(self.size, object)
-            guess[kept] = [Fraction(x).limit_denominator(1000) for x in held.expand(generic[i])]
+            guess[kept] = [Fraction(x).limit_denominator(2**16) for x in held.expand(generic[i])]
             guess[i] = -1
-            needed[i] = not self._annihilates(RationalArray.of(guess).numerators)
+            needed[i] = not self._annihilates(RationalArray.of(guess * scales).numerators)
         return np.asarray(needed[rows] & needed[columns])
 
     def _annihilates(self, vector: Array) -> bool:

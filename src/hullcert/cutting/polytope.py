@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 
 from hullcert._kernels.polytope_oracle import PolytopeSeparator
-from hullcert.core import Array
+from hullcert.core import Array, Frozen
 from hullcert.cutting.arithmetic import Floating, unrounded
 from hullcert.cutting.oracle import Oracle
 from hullcert.exact import RationalArray
+from hullcert.exact.echelon import RowSpace
 
-_IMPLIED = 1e-14
+# A row is tight if each entry is this near, relatively, to that of a combination of the equalities.
+TIGHT_ROUNDING = 2.0**-50
+_IMPLIED = 1e-10  # rows nearer than this in floating point get the exact test
 
 
-class Polytope(Oracle):
+class Polytope(Frozen, Oracle):
     """The set of x with ``A @ x <= b``. It may be unbounded or empty.
 
     The cut is the row that x is farthest beyond. Two rows with opposite normals are used together,
@@ -45,7 +48,7 @@ class Polytope(Oracle):
     def __repr__(self) -> str:
         return f"<Polytope: {len(self.A)} inequalities in {self.dimension} variables>"
 
-    def _within(self, origin: Array, basis: Array) -> Oracle:
+    def _within(self, E: Array, f: Array, origin: Array, basis: Array) -> Oracle:
         """Rows that the equalities make tight everywhere would leave no point safely inside."""
         double = Floating(np.float64)
         A, b, origin, basis = map(double.array, (self.A, self.b, origin, basis))
@@ -54,6 +57,10 @@ class Polytope(Oracle):
         tight = (double.norms(A @ basis.T) <= _IMPLIED * lengths) & (
             abs(A @ origin - b) <= _IMPLIED * sizes
         )
+        if tight.any():
+            rows = np.column_stack([self.A[tight], self.b[tight]])
+            space = RowSpace(np.column_stack([E, f]), self.dimension)
+            tight[tight] = space.holds(rows, TIGHT_ROUNDING)
         if not tight.any():
             return self
         return Polytope(np.where(tight[:, None], 0, self.A), np.where(tight, 0, self.b))

@@ -7,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 
 from hullcert.core import Array, as_real_array, check_positive, read_only, require_memory
-from hullcert.cutting.arithmetic import unrounded
-from hullcert.cutting.callbacks import PythonFunction, PythonOracle
+from hullcert.cutting.arithmetic import Rational, unrounded
+from hullcert.cutting.callbacks import PythonFunction, PythonOracle, UserCode
 from hullcert.cutting.intersection import Intersection
 from hullcert.cutting.oracle import Oracle
 from hullcert.exact import RationalArray
@@ -47,6 +47,29 @@ class Problem:
 
     def source(self, index: int) -> Oracle:
         return self.function if index == TANGENT and self.function else self.oracles[index]
+
+    def as_returned(self, table: Array) -> Array:
+        """A table of cuts, in rationals if the search had to round one of the user's."""
+        exact = table
+        for i, row in enumerate(table):
+            source = self.source(int(row[self.source_column]))
+            cut = source.as_returned(row) if isinstance(source, UserCode) else None
+            if cut is not None:
+                exact = Rational(0).array(table) if exact is table else exact
+                exact[i, : len(cut)] = cut
+        return exact
+
+    def forget_answers(self, table: Array, best: tuple[Any, ...]) -> None:
+        """Keep only the unrounded answers behind `table`, and that for the `best` (x, f(x))."""
+        for index, source in (*enumerate(self.oracles), (TANGENT, self.function)):
+            if isinstance(source, UserCode) and len(source.unrounded) > 4 * len(table):
+                keys = {best, *map(source.key, table[table[:, self.source_column] == index])}
+                source.unrounded = {k: source.unrounded[k] for k in keys & source.unrounded.keys()}
+
+    @functools.cached_property
+    def constrained(self) -> Array:
+        """Which variables are in an equality."""
+        return np.asarray((self.E != 0).any(axis=0))
 
 
 def state_problem(

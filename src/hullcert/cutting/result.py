@@ -3,12 +3,13 @@
 import dataclasses
 from typing import Any
 
-from hullcert.core import Array, Result, Verification
+from hullcert.core import Array, Fields, Frozen, Result, Verification, plain
 from hullcert.cutting.verify import Statement, check
+from hullcert.exact import as_fraction, round_down, round_up
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class CutCombination:
+class CutCombination(Frozen):
     """Valid inequalities, and multipliers that add them up to a proof.
 
     For x in the set, ``multipliers @ (A @ x - b) + equality_multipliers @ (E @ x - f) <= 0``. What
@@ -17,11 +18,12 @@ class CutCombination:
     Attributes
     ----------
     A, b : arrays
-        The cuts ``A @ x <= b``, at most one more than there are variables.
+        The cuts ``A @ x <= b``, seldom more than there are variables. They are Fractions if your
+        code returned numbers that the working precision cannot hold.
     multipliers : array
         One for each cut, none negative.
     equality_multipliers : array
-        One for each equality: those passed in first, then the oracles' own.
+        One for each equality: those passed in first, then the oracles' own, then hidden ones.
     sources : array of int
         The oracle that gave each cut, counting built-in oracles first. With -1, the row is a
         tangent of the function: ``A[k] @ x - b[k] <= f(x)``.
@@ -62,6 +64,8 @@ class CuttingResult(Result):
         The proof of a finite `bound`.
     certificate : CutCombination or None
         When ``INFEASIBLE``, the proof that the set has no point within the ball.
+    hidden_equalities : CutCombination or None
+        Rows of a flat `Polytope` that add up to ``0 <= 0``, so that each is tight on the whole set.
     """
 
     x: Array | None
@@ -69,9 +73,19 @@ class CuttingResult(Result):
     bound: Any
     dual: CutCombination | None
     certificate: CutCombination | None
+    hidden_equalities: CutCombination | None = None
     _statement: Statement
 
     _headline = ("value", "bound")
 
+    def to_dict(self) -> dict[str, Any]:
+        """The public fields as plain values. `value` and `bound` are rounded apart."""
+        fields, outward = super().to_dict(), (round_down, round_up)
+        names = ("bound", "value") if self._statement.goal == "minimize" else ("value", "bound")
+        for name, rounded in zip(names, outward, strict=True):
+            if fields[name] is not None:
+                fields[name] = plain(rounded(as_fraction(getattr(self, name))))
+        return fields
+
     def _check(self) -> Verification:
-        return check(self, self._statement)
+        return check(Fields(self), self._statement)

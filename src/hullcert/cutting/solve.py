@@ -1,5 +1,6 @@
 """The three entry points of the ellipsoid method."""
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -18,7 +19,6 @@ from hullcert.core import (
     solver_rng,
 )
 from hullcert.cutting.arithmetic import Floating, Rational
-from hullcert.cutting.callbacks import PythonOracle
 from hullcert.cutting.fixed_point import ExactSearch
 from hullcert.cutting.floating import FloatingSearch
 from hullcert.cutting.intersection import Intersection
@@ -62,7 +62,8 @@ def maximize(
     tol : float
         ``SOLVED`` means ``bound - value <= tol * max(1, |value|)``.
     equalities : (E, f), optional
-        Restricts the search to ``E @ x = f``. Within them, the set must have an interior.
+        Restricts the search to ``E @ x = f``. Within them, the set must have an interior, unless it
+        is a `Polytope` that makes it flat.
     cuts : {"deep", "central"}
         Whether the ellipsoid is cut at ``a @ y = b`` or through its centre.
     method : {"auto", "ellipsoid", "hybrid"}
@@ -126,7 +127,7 @@ def find_point(
     """Find a point of a convex set within a ball, or prove that there is none.
 
     The arguments are those of `maximize`, but `tol` only limits the relative residual of the
-    equalities. A set with no interior may give ``STALLED``.
+    equalities. A set with no interior, other than a flat `Polytope`, may give ``STALLED``.
 
     Examples
     --------
@@ -213,27 +214,41 @@ def _solve(
 def _climb(
     standing: Standing, ladder: tuple[str, ...], deep: bool, probing: bool, rng: np.random.Generator
 ) -> None:
-    problem, search = standing.problem, None
-    for name in ladder:
-        stalled, before = search, standing.arithmetic
-        standing.arithmetic = arithmetic = Floating(DTYPES[name])
-        space = Subspace(problem, arithmetic)
-        if space.contradiction is not None:
-            standing.offer_contradiction(space.contradiction)
-        else:
-            search = FloatingSearch(standing, space, arithmetic, deep, rng, stalled)
-            try:
-                search.run(probing)
-            except (TypeError, ValueError) as error:
-                # Much of NumPy and SciPy refuses long double, which the user did not ask for.
-                own = problem.function or any(isinstance(o, PythonOracle) for o in problem.oracles)
-                if stalled is None or not own:
-                    raise
-                if standing.x is None or standing.x.dtype == before.dtype:
-                    standing.arithmetic = before
-                standing.remark = f"Your code failed on a long double x with {error!r}."
-        if standing.finished or standing.budget.exhausted:
+    stalled = _search(standing, ladder[0], deep, probing, rng, None)
+    if standing.is_open and standing.seek_hidden_equalities():
+        stalled = _search(standing, ladder[0], deep, probing, rng, None)
+    # Going on from the stalled ellipsoid is quick, but rounding may have cut the optimum out of it.
+    for name, start in itertools.product(ladder[1:], (stalled, None) if stalled else (None,)):
+        before = standing.arithmetic
+        try:
+            if standing.is_open:
+                _search(standing, name, deep, probing, rng, start)
+        except (TypeError, ValueError) as error:
+            # Much of NumPy and SciPy refuses long double, which the user did not ask for.
+            if not standing.has_user_code:
+                raise
+            if standing.x is None or standing.x.dtype == before.dtype:
+                standing.arithmetic = before
+            standing.remark = f"Your code failed on a long double x with {error!r}."
             return
+
+
+def _search(
+    standing: Standing,
+    precision: str,
+    deep: bool,
+    probing: bool,
+    rng: np.random.Generator,
+    start: FloatingSearch | None,
+) -> FloatingSearch | None:
+    standing.arithmetic = arithmetic = Floating(DTYPES[precision])
+    space = Subspace(standing.problem, arithmetic)
+    if space.contradiction is not None:
+        standing.offer_contradiction(space.contradiction)
+        return None
+    search = FloatingSearch(standing, space, arithmetic, deep, rng, start)
+    search.run(probing)
+    return search
 
 
 def _solve_exactly(standing: Standing, inner_radius: float, rng: np.random.Generator) -> None:
@@ -241,10 +256,13 @@ def _solve_exactly(standing: Standing, inner_radius: float, rng: np.random.Gener
     scales = (problem.radius, inner_radius, standing.tol, float(abs(problem.c).max()) or 1)
     bits = 64 + 2 * math.ceil(sum(abs(math.log2(scale)) for scale in scales))
     standing.arithmetic = arithmetic = Rational(bits)
-    space = Subspace(problem, arithmetic)
+    standing.seek_hidden_equalities()
+    if standing.finished:
+        return
+    space = Subspace(standing.problem, arithmetic)
     if space.contradiction is not None:
         standing.offer_contradiction(space.contradiction)
     else:
         ExactSearch(standing, space, inner_radius).run(arithmetic, rng)
-        if not standing.finished and not standing.budget.exhausted:
+        if standing.is_open:
             standing.remark += f" An inner_radius below {inner_radius:.3g} may get further."

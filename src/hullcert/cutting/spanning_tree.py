@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hullcert._kernels.tree_oracle import TreeSeparator
-from hullcert.core import Array, read_only, require_memory
+from hullcert.core import Array, Frozen, read_only, require_memory
 from hullcert.cutting.arithmetic import Floating
 from hullcert.cutting.oracle import Oracle
 from hullcert.exact import RationalArray
@@ -17,7 +17,7 @@ _LENIENCE = 1e-13
 _LARGEST_EXACT_BLOCK = 12
 
 
-class SpanningTree(Oracle):
+class SpanningTree(Frozen, Oracle):
     """The convex hull of a graph's spanning trees, with one variable for each of ``graph.edges``.
 
     It is the set of x >= 0 with x(E) = |V| - 1 and x(E(U)) <= |U| - 1 for each set U of vertices.

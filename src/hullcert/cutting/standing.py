@@ -1,5 +1,6 @@
 """The best point and the best proofs so far, and the result that they add up to."""
 
+import dataclasses
 import math
 from fractions import Fraction
 
@@ -7,13 +8,15 @@ import numpy as np
 
 from hullcert.core import Array, Budget, Status, read_only
 from hullcert.cutting.arithmetic import Arithmetic, Floating, Number
-from hullcert.cutting.callbacks import PythonOracle
+from hullcert.cutting.callbacks import PythonOracle, UserCode
+from hullcert.cutting.hidden_equalities import find_hidden_equalities, with_equalities
 from hullcert.cutting.problem import TANGENT, Problem
 from hullcert.cutting.proof import Proof
 from hullcert.cutting.result import CuttingResult
 from hullcert.cutting.subspace import Subspace
 from hullcert.cutting.verify import EQUALITY_TOLERANCE, Statement
 from hullcert.exact import as_fraction, round_up
+from hullcert.exact.echelon import RowSpace
 
 
 class Standing:
@@ -30,6 +33,8 @@ class Standing:
         self.solved = False
         self._dual: Proof | None = None
         self._emptiness: Proof | None = None
+        self._hidden: Proof | None = None
+        self._stated = problem  # without the hidden equalities
         self._contradictory = self._off_equalities = False
 
     @property
@@ -43,15 +48,29 @@ class Standing:
             if bound < math.inf:
                 value, bound = as_fraction(value), as_fraction(bound)
                 self.solved = bound - value <= Fraction(self.tol) * max(Fraction(1), abs(value))
+                # Where only the residual of the equalities lets x beat the bound, its value is off.
+                self.solved &= self.has_user_code or self.value - self.bound <= self.target / 2
+
+    @property
+    def has_user_code(self) -> bool:
+        problem = self.problem
+        return any(isinstance(part, UserCode) for part in (*problem.oracles, problem.function))
 
     @property
     def finished(self) -> bool:
         return self._emptiness is not None or self.solved
 
+    @property
+    def is_open(self) -> bool:
+        return not (self.finished or self.budget.exhausted)
+
     def offer_point(self, x: Array, level: Number) -> None:
         """Take a point of the set. `level` is minus the function there, if there is one."""
         problem = self.problem
-        value = as_fraction(level) if problem.function else (problem.exact_c @ x).item()
+        if problem.function:
+            value = -as_fraction(problem.function.value_at(x, -level))
+        else:
+            value = (problem.exact_c @ x).item()
         if not self._meets_equalities(x):
             self._off_equalities = True
         elif self.x is None or value > self.value:
@@ -66,7 +85,7 @@ class Standing:
         wide = Floating(np.longdouble)
         E, f = wide.array(self.problem.E), wide.array(self.problem.f)
         allowed = min(EQUALITY_TOLERANCE, self.tol if self.problem.goal == "find" else 1) / 2
-        sizes = abs(E).sum(axis=1) * abs(x).max() + abs(f)
+        sizes = abs(E).sum(axis=1) * abs(x[self.problem.constrained]).max(initial=0) + abs(f)
         return bool((abs(E @ x - f) <= (allowed - 4 * wide.epsilon) * sizes).all())
 
     def offer_bound(self, space: Subspace, table: Array, weights: Array, on_ball: bool) -> None:
@@ -98,6 +117,24 @@ class Standing:
         proof = Proof(problem, False, table, multipliers[:0], multipliers)
         self._try_emptiness(proof, problem.center)
 
+    def seek_hidden_equalities(self) -> bool:
+        """Add them to the problem. Returns whether there is now reason to search again."""
+        proof = find_hidden_equalities(self.problem, self.budget)
+        if proof is None:
+            return False
+        if proof.bound < 0:
+            self._try_emptiness(proof, self.problem.center)
+            return False
+        flat = with_equalities(self.problem, proof)
+        rows = np.column_stack([flat.E, flat.f])
+        if not RowSpace(rows, flat.n).holds(rows).all():
+            return False
+        self.problem, self._hidden = flat, proof
+        if self._dual is not None:
+            padded = np.append(self._dual.equality_multipliers, np.zeros(len(proof.table)))
+            self._dual = dataclasses.replace(self._dual, problem=flat, equality_multipliers=padded)
+        return True
+
     def _try_emptiness(self, proof: Proof, near: Array) -> None:
         if proof.bound >= 0 > proof.bound - proof.ball_share and not self.budget.exhausted:
             proof = proof.refined((proof.ball_share - proof.bound) / 2)
@@ -112,7 +149,9 @@ class Standing:
                 - weights @ table[:, : self.problem.n]
             )
             equality_multipliers = space.multipliers(rest)
-        return Proof(self.problem, bounding, table, weights, equality_multipliers)
+        return Proof(
+            self.problem, bounding, self.problem.as_returned(table), weights, equality_multipliers
+        )
 
     def _rounded(self) -> tuple[Number, Number]:
         """The value and the bound as they are reported, each rounded to the safe side."""
@@ -148,8 +187,8 @@ class Standing:
             sets=sets,
             center=problem.center,
             radius=problem.radius,
-            E=problem.E,
-            f=problem.f,
+            E=self._stated.E,
+            f=self._stated.f,
             accepted=None if x is None else (x.copy(), -self.value),
             answers=None if proof is None else proof.table[:, : problem.source_column + 1],
         )
@@ -165,6 +204,7 @@ class Standing:
             bound=bound,
             dual=None if self._emptiness else combination,
             certificate=combination if self._emptiness else None,
+            hidden_equalities=self._hidden.combination() if self._hidden else None,
             _statement=statement,
         )
 

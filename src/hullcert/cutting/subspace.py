@@ -80,6 +80,15 @@ class Subspace:
 
 def _split(rounded: Array, E: Array, arithmetic: Floating) -> tuple[Array, Array]:
     """A basis of the null space, and the map from a vector to its coefficients over the rows."""
+    # A variable that is in no equality keeps its own axis, so that its size rounds no other.
+    used, n = (E != 0).any(axis=0), E.shape[1]
+    if not used.all():
+        basis, inverse = arithmetic.array(np.eye(n)[~used]), np.zeros_like(E)
+        if used.any():
+            inner, inverse[:, used] = _split(rounded[:, used], E[:, used], arithmetic)
+            basis = np.vstack([basis, np.zeros((len(inner), n), basis.dtype)])
+            basis[len(basis) - len(inner) :, used] = inner
+        return basis, inverse
     kept = independent_rows(rounded)
     scales = abs(rounded[kept]).max(axis=1, keepdims=True)
     q, r = np.linalg.qr((rounded[kept] / scales).T, mode="complete")

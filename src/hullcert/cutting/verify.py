@@ -3,26 +3,24 @@
 import dataclasses
 import math
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hullcert.core import Array, Status, Verification, require
-from hullcert.cutting.verify_sets import SetChecker, checker_for
+from hullcert.core import Array, Fields, Frozen, Status, Verification, read_outcome, require
+from hullcert.cutting.verify_sets import Flat, Inequalities, SetChecker, checker_for
 from hullcert.exact import RationalArray, as_fraction, sqrt_bounds
+from hullcert.exact.echelon import RowSpace
 
-if TYPE_CHECKING:
-    from hullcert.cutting.result import CutCombination, CuttingResult
-
-EQUALITY_TOLERANCE = 1e-12  # of |E[i] @ x - f[i]|, relative to sum|E[i]| * max|x| + |f[i]|
+EQUALITY_TOLERANCE = 1e-12  # of |E[i] @ x - f[i]|, on the scale that `Flat` gives it
 ROOT_BITS = 128
 
-_ROUNDING = Fraction(1, 2**51)
+_ROUNDING, _TINY = Fraction(1, 2**51), Fraction(5e-324)
 _TRUSTED = "takes on trust what your code returned: the cuts, and its answer at x"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
-class Statement:
+class Statement(Frozen):
     """The input, with a record in place of the user's own code, which may not pickle."""
 
     goal: str
@@ -36,63 +34,120 @@ class Statement:
     answers: Array | None  # the cuts that the oracles returned: normal, offset, witness, source
 
 
-def check(result: "CuttingResult", statement: Statement) -> Verification:
-    """Check x and its value, then the bound or the emptiness, then the status."""
-    checkers = [checker_for(part, statement.E) for part in statement.sets]
-    sign = -1 if statement.goal == "minimize" else 1
-    value, bound = sign * result.value, sign * result.bound
+class _Cuts(NamedTuple):
+    """A `CutCombination`, once it is known to be well formed."""
+
+    A: Array
+    b: Array
+    multipliers: RationalArray
+    equality_multipliers: RationalArray
+    sources: Array
+    witnesses: Array
+
+
+def check(result: Fields, statement: Statement) -> Verification:
+    """Check the hidden equalities, x and its value, the bound or the emptiness, and the status."""
+    (status, tol), sign = read_outcome(result), -1 if statement.goal == "minimize" else 1
+    value, bound = sign * result.limit("value"), sign * result.limit("bound")
+    checkers = [checker_for(part) for part in statement.sets]
+    equalities = np.column_stack([statement.E, statement.f])
+    if not result.is_absent("hidden_equalities"):
+        equalities = _with_hidden(result, statement, checkers, equalities)
     proved: dict[str, Fraction] = {}
 
-    if result.x is None:
+    if result.is_absent("x"):
         require(value == -math.inf, "there is a value but no x")
     else:
-        proved |= _check_point(result, statement, checkers)
+        proved |= _check_point(result, statement, checkers, equalities)
         attained = sign * proved["value"]
-        require(as_fraction(value) <= attained, "value is better than the objective at x")
-        close = attained - as_fraction(value) <= _ROUNDING * abs(attained) + Fraction(5e-324)
+        require(value <= attained, "value is better than the objective at x")
+        close = value > -math.inf and attained - value <= _ROUNDING * abs(attained) + _TINY
         require(close, "value is not the objective at x")
 
-    if result.status is Status.INFEASIBLE:
-        require(result.certificate is not None, "the status is INFEASIBLE without a certificate")
-    if result.certificate is not None:
-        require(result.x is None, "the set is said to be empty, but there is an x")
-        top, tangents = _support(result.certificate, 0 * statement.c, statement, checkers)
+    is_empty = not result.is_absent("certificate")
+    require(
+        is_empty or status is not Status.INFEASIBLE,
+        "the status is INFEASIBLE without a certificate",
+    )
+    if is_empty:
+        require(result.is_absent("x"), "the set is said to be empty, but there is an x")
+        cuts = _read_cuts(result, "certificate", statement, equalities)
+        top, tangents = _support(cuts, 0 * statement.c, statement, checkers, equalities)
         require(tangents == 0, "the certificate uses the function")
         require(top < 0, "the certificate does not exclude the whole ball")
         proved["margin"] = -top
-    elif bound != math.inf:
-        require(result.dual is not None, "there is no dual to prove the bound")
-        top, tangents = _support(result.dual, statement.c, statement, checkers)
+    if result.is_absent("dual"):
+        require(is_empty or bound == math.inf, "there is no dual to prove the bound")
+    else:
+        cuts = _read_cuts(result, "dual", statement, equalities)
+        top, tangents = _support(cuts, statement.c, statement, checkers, equalities)
         require((tangents > 0) == (sign < 0), "the dual does not bound this objective")
         top /= tangents or 1
-        require(as_fraction(bound) >= top, "bound is tighter than the cuts prove")
+        require(bound >= top, "bound is tighter than the cuts prove")
         proved["bound"] = sign * top
 
-    if result.status is Status.SOLVED:
-        require(result.x is not None, "the status is SOLVED, but there is no x")
-        allowed = as_fraction(result.tol) * max(Fraction(1), abs(as_fraction(value)))
-        require(as_fraction(bound) - as_fraction(value) <= allowed, "the gap is wider than tol")
-    return Verification(
-        ok=True, proved=proved, note=_TRUSTED if None in checkers or sign < 0 else None
+    require(value <= bound, "value is better than bound allows")
+    trusts = None in checkers or sign < 0
+    if status is Status.SOLVED:
+        require("value" in proved, "the status is SOLVED, but there is no x")
+        allowed = tol * max(Fraction(1), abs(as_fraction(value)))
+        require(bound < math.inf and bound - value <= allowed, "the gap is wider than tol")
+        # The residual of the equalities must not be what gives x its value.
+        require(trusts or value - top <= allowed, "value is better than any point of the set has")
+    return Verification(ok=True, proved=proved, note=_TRUSTED if trusts else None)
+
+
+def _read_cuts(result: Fields, name: str, statement: Statement, equalities: Array) -> _Cuts:
+    proof = result.part(name, "CutCombination")
+    A = proof.reals("A", (None, len(statement.c)))
+    multipliers = RationalArray.of(proof.reals("multipliers", (len(A),)))
+    require(not (multipliers.numerators < 0).any(), "a multiplier is negative")
+    return _Cuts(
+        A,
+        proof.reals("b", (len(A),)),
+        multipliers,
+        RationalArray.of(proof.reals("equality_multipliers", (len(equalities),))),
+        proof.integers("sources", (len(A),), -(statement.goal == "minimize"), len(statement.sets)),
+        proof.reals("witnesses", (len(A), None)),
     )
 
 
+def _with_hidden(
+    result: Fields, statement: Statement, checkers: list[SetChecker | None], equalities: Array
+) -> Array:
+    """Inequalities that add up to 0 <= 0, each with a positive weight, are all tight."""
+    cuts = _read_cuts(result, "hidden_equalities", statement, equalities)
+    rows = np.column_stack([cuts.A, cuts.b])
+    for row, source, witness in zip(rows, cuts.sources, cuts.witnesses, strict=True):
+        checker = checkers[source] if source >= 0 else None
+        own = isinstance(checker, Inequalities) and checker.has(row, witness)
+        require(own, "a hidden equality is not a row of a polytope")
+    total = cuts.multipliers @ rows + cuts.equality_multipliers @ equalities
+    tight = total.max_abs() == 0 and (cuts.multipliers.numerators > 0).all()
+    require(tight, "the hidden equalities do not add up to 0 <= 0")
+    joined = np.vstack([equalities, rows])
+    consistent = RowSpace(joined, len(statement.c)).holds(joined).all()
+    require(consistent, "the hidden equalities have no solution")
+    return joined
+
+
 def _check_point(
-    result: "CuttingResult", statement: Statement, checkers: list[SetChecker | None]
+    result: Fields, statement: Statement, checkers: list[SetChecker | None], equalities: Array
 ) -> dict[str, Fraction]:
-    x = RationalArray.of(result.x)
-    require(x.shape == statement.c.shape, "x has the wrong shape")
+    x = RationalArray.of(result.reals("x", statement.c.shape))
     offset = x - statement.center
     require((offset @ offset).item() <= Fraction(statement.radius) ** 2, "x is outside the ball")
 
-    E, f = RationalArray.of(statement.E), RationalArray.of(statement.f)
-    residuals = abs(E @ x - f)
-    tolerance = min(EQUALITY_TOLERANCE, result.tol if statement.goal == "find" else 1)
-    if result.precision == "exact":
-        tolerance = 0
-    excess = residuals - (abs(E).sum(axis=1) * x.max_abs() + abs(f)) * tolerance
-    require(not (excess.numerators > 0).any(), "x breaks an equality by more than rounding")
-    others = [checker.check_point(x, Fraction(tolerance)) for checker in filter(None, checkers)]
+    tolerance = Fraction(EQUALITY_TOLERANCE)
+    if statement.goal == "find":
+        tolerance = min(tolerance, result.number("tol"))
+    if result.instance("precision", str) == "exact":
+        tolerance = Fraction(0)
+    flat = Flat(equalities, x, tolerance)
+    stated = equalities[: len(statement.f)]
+    residuals = abs(flat.excesses(stated))
+    require(flat.excuses(stated, residuals).all(), "x breaks an equality by more than rounding")
+    others = [checker.check_point(x, flat) for checker in filter(None, checkers)]
 
     value = (x @ statement.c).item()
     if None in checkers or statement.goal == "minimize":
@@ -104,32 +159,23 @@ def _check_point(
 
 
 def _support(
-    proof: "CutCombination | None",
+    cuts: _Cuts,
     c: Array,
     statement: Statement,
     checkers: list[SetChecker | None],
+    equalities: Array,
 ) -> tuple[Fraction, Fraction]:
     """A bound on ``c @ x - weight * f(x)`` over the set within the ball, and that weight."""
-    if proof is None or not hasattr(proof, "equality_multipliers"):
-        raise TypeError("a proof is not a CutCombination")
-    weights, sources = RationalArray.of(proof.multipliers), np.asarray(proof.sources)
-    A, b, witnesses = np.asarray(proof.A), np.asarray(proof.b), np.asarray(proof.witnesses)
-    shapes = {weights.shape, sources.shape, b.shape, witnesses.shape[:1]}
-    require(shapes == {(len(A),)} and A.shape[1:] == c.shape, "the cuts have the wrong shape")
-    require(not (weights.numerators < 0).any(), "a multiplier is negative")
-    free = RationalArray.of(proof.equality_multipliers)
-    require(free.shape == statement.f.shape, "the equality multipliers have the wrong shape")
-
-    rest, total = c - free @ statement.E, (free @ statement.f).item()
+    A, b, weights, free, sources, witnesses = cuts
+    rest, total = c - free @ equalities[:, :-1], (free @ equalities[:, -1]).item()
     tangents = Fraction(0)
     for source in set(sources.tolist()):
-        require(-1 <= source < len(checkers), "a cut has no source")
         rows = sources == source
         checker = None if source < 0 else checkers[source]
         if checker is not None:
             normal, offset = checker.combine(A[rows], b[rows], witnesses[rows], weights[rows])
         else:
-            _check_answers(np.column_stack([A, b, witnesses, sources])[rows], statement)
+            _check_answers((A[rows], b[rows], witnesses[rows], sources[rows]), statement)
             normal, offset = weights[rows] @ A[rows], (weights[rows] @ b[rows]).item()
         if source < 0:  # b is rounded, so take it from the point and the value
             points, levels = witnesses[rows, : len(c)], witnesses[rows, len(c)]
@@ -140,8 +186,10 @@ def _support(
     return total + (rest @ statement.center).item() + Fraction(statement.radius) * length, tangents
 
 
-def _check_answers(rows: Array, statement: Statement) -> None:
-    answers = statement.answers
-    for row in rows:
-        known = answers is not None and (answers == row).all(axis=1).any()
-        require(known, "a cut is not one that your code returned")
+def _check_answers(columns: tuple[Array, ...], statement: Statement) -> None:
+    rows, answers = np.column_stack(columns), statement.answers
+    require(answers is not None, "a cut is not one that your code returned")
+    if answers is not None and answers.dtype != rows.dtype:  # NumPy would compare them rounded
+        rows, answers = (RationalArray.of(table).to_fractions() for table in (rows, answers))
+    known = set(map(tuple, np.asarray(answers).tolist()))
+    require(known.issuperset(map(tuple, rows.tolist())), "a cut is not one that your code returned")

@@ -7,16 +7,38 @@ import numpy as np
 
 from hullcert.core import Array, require
 from hullcert.cutting.matrix_inequality import LinearMatrixInequality
-from hullcert.cutting.polytope import Polytope
+from hullcert.cutting.polytope import TIGHT_ROUNDING, Polytope
 from hullcert.cutting.spanning_tree import SpanningTree
 from hullcert.exact import RationalArray, is_semidefinite, least_eigenvalue_bound
+from hullcert.exact.echelon import RowSpace
+
+
+class Flat:
+    """The equalities as rows (E, f), and how far their rounding may take the point x from them."""
+
+    def __init__(self, equalities: Array, x: RationalArray, tolerance: Fraction) -> None:
+        self._equalities, self._x, self.tolerance = equalities, x, tolerance
+        self._size = x[(equalities[:, :-1] != 0).any(axis=0)].max_abs()
+
+    def excesses(self, rows: Array) -> RationalArray:
+        return RationalArray.of(rows[:, :-1]) @ self._x - rows[:, -1]
+
+    def excuses(self, rows: Array, excesses: RationalArray) -> Array:
+        """The scale is sum|E[i]| * max|x| + |f[i]|, for the part of x that is in any equality."""
+        sizes = abs(RationalArray.of(rows))
+        allowed = (sizes[:, :-1].sum(axis=1) * self._size + sizes[:, -1]) * self.tolerance
+        return np.asarray((excesses - allowed).numerators <= 0, bool)
+
+    def makes_tight(self, rows: Array) -> Array:
+        """Whether each row is a combination of the equalities, but for its own last digit."""
+        return RowSpace(self._equalities, len(self._x)).holds(rows, TIGHT_ROUNDING)
 
 
 class SetChecker(Protocol):
     """Reads only the data that defines the set."""
 
-    def check_point(self, x: RationalArray, tolerance: Fraction) -> Fraction:
-        """Require x to be in the set, with equalities to a relative `tolerance`; their residual."""
+    def check_point(self, x: RationalArray, flat: Flat) -> Fraction:
+        """Require x to be in the set, but for a residual in equalities, which is returned."""
 
     def combine(
         self, A: Array, b: Array, witnesses: Array, weights: RationalArray
@@ -24,10 +46,10 @@ class SetChecker(Protocol):
         """The weighted sum of the cuts, as a normal and an offset that hold on the set."""
 
 
-def checker_for(oracle: object, E: Array) -> SetChecker | None:
+def checker_for(oracle: object) -> SetChecker | None:
     """None for an oracle whose answers must be trusted."""
     if isinstance(oracle, Polytope):
-        return _Inequalities(oracle.A, oracle.b, E)
+        return Inequalities(oracle.A, oracle.b)
     if isinstance(oracle, LinearMatrixInequality):
         return _Semidefinite(oracle.size, oracle.dimension, *oracle.entries)
     if isinstance(oracle, SpanningTree):
@@ -35,26 +57,42 @@ def checker_for(oracle: object, E: Array) -> SetChecker | None:
     return None
 
 
-def _require_rounding_of(listed: Array, exact: Array, size: Any) -> None:
+def _require_rounding_of(listed: Array, exact: Array, allowed: Array) -> None:
     error = abs(listed.astype(np.float64) - exact.astype(np.float64))
-    require((error <= 1e-9 * size).all(), "a cut is not the one that its witness gives")
+    close = (error <= allowed) & np.isfinite(allowed)
+    require(close.all(), "a cut is not the one that its witness gives")
 
 
-class _Inequalities:
-    def __init__(self, A: Array, b: Array, E: Array) -> None:
-        self.A, self.b, self.E = A, b, E
+class Inequalities:
+    def __init__(self, A: Array, b: Array) -> None:
+        self.A, self.b = A, b
 
-    def check_point(self, x: RationalArray, tolerance: Fraction) -> Fraction:
-        rows, residual = self._doubtful_rows(x.to_floats()), Fraction(0)
-        excesses = RationalArray.of(self.A[rows]) @ x - self.b[rows]
-        for k in np.flatnonzero(excesses.numerators > 0):
-            row, excess = rows[k], excesses[k].item()
-            # A row that the equalities make tight is one of them, and may share their residual.
-            size = abs(RationalArray.of(self.A[row])).sum() * x.max_abs() + abs(self.b[row])
-            close = excess <= tolerance * size.item()
-            require(close and self._is_spanned(row), f"x breaks row {row} of the polytope")
-            residual = max(residual, excess)
-        return residual
+    def check_point(self, x: RationalArray, flat: Flat) -> Fraction:
+        doubtful = self._doubtful_rows(x.to_floats())
+        rows = np.column_stack([self.A[doubtful], self.b[doubtful]])
+        excesses = flat.excesses(rows)
+        broken = np.flatnonzero(excesses.numerators > 0)
+        # A row that the equalities make tight is one of them, and may share their residual.
+        excused = flat.excuses(rows[broken], excesses[broken])
+        if excused.any():
+            excused &= flat.makes_tight(rows[broken])
+        for row in doubtful[broken[~excused]]:
+            require(False, f"x breaks row {row} of the polytope")
+        return excesses[broken].max_abs()
+
+    def has(self, row: Array, witness: Array) -> bool:
+        """Whether a normal and an offset are exactly those that the witness names."""
+        (index,) = self._indices(witness[None])
+        own = RationalArray.of([*self.A[index], self.b[index]])
+        return (own - row).max_abs() == 0
+
+    def _indices(self, witnesses: Array) -> list[int]:
+        indices = [int(index) for index in witnesses[:, 0]]
+        named = np.all(witnesses[:, 0] == indices) and 0 <= min(indices) <= max(indices) < len(
+            self.b
+        )
+        require(named, "a witness is not a row of the polytope")
+        return indices
 
     def _doubtful_rows(self, x: Array) -> Array:
         """All but those that hold by more than any rounding or underflow in doubles."""
@@ -64,18 +102,16 @@ class _Inequalities:
             size = (abs(A) + 1e-290) @ (abs(x) + 1e-290) + abs(b) + 1e-290
             return np.flatnonzero(~(excess < -(len(x) + 4) * 2.0**-52 * size))
 
-    def _is_spanned(self, row: Any) -> bool:
-        rows = np.vstack([self.E, self.A[row]]).astype(np.float64)
-        rows /= np.maximum(abs(rows).max(axis=1, keepdims=True), 1e-300)
-        rest = rows[-1] - np.linalg.lstsq(rows[:-1].T, rows[-1], rcond=None)[0] @ rows[:-1]
-        return bool(abs(rest).max() <= 1e-9)
-
     def combine(
         self, A: Array, b: Array, witnesses: Array, weights: RationalArray
     ) -> tuple[RationalArray, Fraction]:
-        rows = [int(index) for index in witnesses[:, 0]]
+        rows = self._indices(witnesses)
         for listed, exact in (A, self.A[rows]), (b, self.b[rows]):
-            _require_rounding_of(listed, exact, abs(listed))
+            # Two roundings of a long double can end a step apart.
+            doubles = exact.astype(np.float64)
+            _require_rounding_of(
+                listed, doubles, np.spacing(abs(doubles)) * (exact.dtype != np.float64)
+            )
         return weights @ self.A[rows], (weights @ self.b[rows]).item()
 
 
@@ -87,7 +123,7 @@ class _Semidefinite:
         self.row, self.column = np.append(row, column[mirrored]), np.append(column, row[mirrored])
         self.value = RationalArray.of(np.append(value, value[mirrored]))
 
-    def check_point(self, x: RationalArray, tolerance: Fraction) -> Fraction:
+    def check_point(self, x: RationalArray, flat: Flat) -> Fraction:
         # Positive factors do not change semidefiniteness, so the denominators can go.
         factors = np.append(x.numerators, x.denominator)[self.matrix]
         total = np.zeros((self.m, self.m), object)
@@ -106,9 +142,12 @@ class _Semidefinite:
     ) -> tuple[RationalArray, Fraction]:
         values = self.value.to_floats()
         for normal, offset, v in zip(A, b, witnesses.astype(np.float64), strict=True):
-            terms = values * v[self.row] * v[self.column]
+            with np.errstate(over="ignore", invalid="ignore"):
+                terms = values * v[self.row] * v[self.column]
             forms, sizes = (np.bincount(self.matrix, t, self.n + 1) for t in (terms, abs(terms)))
-            _require_rounding_of(np.append(-normal, offset), forms, sizes + 1e-290)
+            _require_rounding_of(
+                np.append(-normal, offset), forms, (self.m**2 + 16) * 2.0**-51 * sizes + 1e-290
+            )
         # Z is a sum of squares, so its inner product with F(x) is not negative on the set.
         vectors = RationalArray.of(witnesses[:, : self.m])
         Z = vectors.T @ (vectors * weights[:, None])
@@ -125,6 +164,7 @@ class _Trees:
     def __init__(self, n_vertices: int, ends: Array, equalities: Any) -> None:
         import networkx as nx
 
+        self.n_vertices = n_vertices
         self.ends = [tuple(pair) for pair in ends.tolist()]
         graph: Any = nx.empty_graph(n_vertices, nx.MultiGraph)
         graph.add_edges_from((u, v, edge) for edge, (u, v) in enumerate(self.ends) if u != v)
@@ -139,12 +179,12 @@ class _Trees:
             known = self.totals.get(tuple(np.flatnonzero(row))) == total and set(row) <= {0, 1}
             require(known or not self.connected, "a spanning tree breaks the oracle's equalities")
 
-    def check_point(self, x: RationalArray, tolerance: Fraction) -> Fraction:
+    def check_point(self, x: RationalArray, flat: Flat) -> Fraction:
         import networkx as nx
 
         require(self.connected, "the graph has no spanning tree")
         residual = max(abs(x[list(edges)].sum().item() - t) for edges, t in self.totals.items())
-        require(residual <= 2 * len(x) * tolerance, "x has the wrong sum on a block or a loop")
+        require(residual <= 2 * len(x) * flat.tolerance, "x has the wrong sum on a block or a loop")
         one = x.denominator
         for multigraph in self.blocks:
             block: Any = nx.Graph()
@@ -165,16 +205,21 @@ class _Trees:
     def combine(
         self, A: Array, b: Array, witnesses: Array, weights: RationalArray
     ) -> tuple[RationalArray, Fraction]:
-        """The sum is valid if the heaviest spanning tree meets it."""
-        import networkx as nx
+        """A cut is valid if the heaviest spanning tree meets it."""
+        from networkx.utils import UnionFind
 
-        normal, offset = weights @ A, (weights @ b).item()
-        graph: Any = nx.MultiGraph()
-        for rank, edge in enumerate(np.argsort(-normal.numerators)):
-            graph.add_edge(*self.ends[edge], key=edge, weight=rank)
-        tree = [edge for _, _, edge in nx.minimum_spanning_edges(graph, keys=True, data=False)]
-        require(normal[tree].sum().item() <= offset, "a spanning tree breaks the cuts")
-        return normal, offset
+        normals, offsets = RationalArray.of(A), RationalArray.of(b)
+        for i, normal in enumerate(normals.numerators if self.connected else ()):
+            joined, tree = UnionFind(range(self.n_vertices)), []
+            for edge in sorted(range(len(normal)), key=normal.__getitem__, reverse=True):
+                u, v = self.ends[edge]
+                if joined[u] != joined[v]:
+                    joined.union(u, v)
+                    tree.append(edge)
+            require(
+                normals[i, tree].sum().item() <= offsets[i].item(), "a spanning tree breaks a cut"
+            )
+        return weights @ normals, (weights @ offsets).item()
 
 
 def _least_slack(graph: Any, root: int, one: int) -> Fraction:

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from hullcert.core import Array, Budget, Progress, Result, Seed, Verification
+from hullcert.core import Array, Budget, Fields, Progress, Result, Seed, Verification
 from hullcert.enclosing.fit import EnclosingResult, solve
 from hullcert.enclosing.hull import FLAT_SHARE
 from hullcert.enclosing.points import as_doubles, as_points
@@ -42,7 +42,7 @@ class DesignResult(Result):
     _headline = ("log_det", "efficiency")
 
     def _check(self) -> Verification:
-        return verify_design(self)
+        return verify_design(Fields(self), self._fit._points.array, Fields(self._fit))
 
 
 def d_optimal_design(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hullcert.core import Array, Seed, as_real_array, check_count, read_only, require_memory
+from hullcert.core import Array, Frozen, Seed, as_real_array, check_count, read_only, require_memory
 from hullcert.enclosing.frame import EPS, Frame
 from hullcert.enclosing.points import LARGEST_ENTRY, as_doubles, as_points
 
@@ -14,7 +14,7 @@ _ORTHONORMAL_WITHIN = 1e-9
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Ellipsoid:
+class Ellipsoid(Frozen):
     """The points x with ``sum((axes[k] @ (x - center) / radii[k]) ** 2) <= 1``.
 
     Zero radii make it flat. The sum then runs over the positive radii, and x must also lie within

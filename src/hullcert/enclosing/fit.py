@@ -8,6 +8,7 @@ import numpy as np
 from hullcert.core import (
     Array,
     Budget,
+    Fields,
     Progress,
     Result,
     Seed,
@@ -64,7 +65,7 @@ class EnclosingResult(Result):
     _headline = ("epsilon", "volume_ratio")
 
     def _check(self) -> Verification:
-        return verify_enclosing(self)
+        return verify_enclosing(Fields(self), self._points.array)
 
 
 def enclosing_ellipsoid(

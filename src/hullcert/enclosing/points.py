@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hullcert._kernels import point_scan
-from hullcert.core import Array, as_real_array, column_names
+from hullcert.core import Array, as_array, as_real_array, column_names
 
 T = TypeVar("T")
 
@@ -71,27 +71,12 @@ class Points:
             pool.shutdown(cancel_futures=True)
 
     def _as_matrix(self, value: Any) -> Any:
-        if type(value) is not np.ndarray:
-            if np.ma.isMaskedArray(value) or hasattr(value, "toarray"):
-                value = self._dense(value)
-            try:
-                value, given = np.asarray(value), value
-            except ValueError:
-                return as_real_array(self.name, value, 2)  # says that it is ragged
-            if value.dtype == np.float64 and _may_have_rounded(given, value):
-                value = np.array(
-                    given.astype(object) if hasattr(given, "astype") else given, object
-                )
+        value = as_array(self.name, value, exactly=True)
         if value.dtype.kind == "O" and value.ndim == 2:
             for name, column in zip(self.names or (), value.T, strict=False):
                 as_real_array(f"{self.name}[{name!r}]", column, 1, None)
             return as_real_array(self.name, value, 2, None)
         return value.copy() if value.nbytes <= _COPIED_BYTES else value
-
-    def _dense(self, value: Any) -> Any:
-        if np.ma.is_masked(value):
-            raise ValueError(f"{self.name} has masked entries; fill or drop them first")
-        return value.toarray() if hasattr(value, "toarray") else value.data
 
 
 class DaskPoints(Points):
@@ -106,7 +91,8 @@ class DaskPoints(Points):
             low, high = np.searchsorted(indices, [start, stop])
             if high > low:
                 parts.append(delayed(np.take)(chunk, indices[low:high] - start, axis=0))
-        return np.concatenate(compute(*parts))  # type: ignore[no-untyped-call]
+        rows = compute(*parts)  # type: ignore[no-untyped-call]
+        return np.concatenate([as_array(self.name, part, exactly=False) for part in rows])
 
     def reduce(self, visit: Callable[[Array, int], T], merge: Callable[[list[T]], T]) -> T:
         from dask.delayed import delayed
@@ -150,16 +136,6 @@ def as_doubles(rows: Array) -> Array:
             return np.where(np.abs(rows) > LARGEST_ENTRY, np.inf, rows).astype(np.float64)
 
 
-def _may_have_rounded(given: Any, doubles: Array) -> bool:
-    """NumPy rounds the large integers of a list or a frame that also has floats."""
-    mixed = isinstance(given, list | tuple) or any(
-        getattr(dtype, "kind", "") in ("i", "u") for dtype in getattr(given, "dtypes", ())
-    )
-    if not mixed or doubles.ndim != 2 or not np.isfinite(doubles).all():
-        return False
-    return bool(np.abs(doubles).max(initial=0) >= 2**53)
-
-
 def _block_starts(array: Array) -> range:
     count, dimension = array.shape
     if count * dimension <= _THREAD_WORTHY_ENTRIES:
@@ -175,7 +151,7 @@ def _visit_chunk(
     job: tuple[Callable[[Array, int], T], Callable[[list[T]], T]], chunk: Array, start: int
 ) -> T:
     visit, merge = job
-    rows = np.asarray(chunk)
+    rows = as_array("the Dask array", chunk, exactly=False)
     starts = _block_starts(rows)
     return merge([visit(rows[at : at + starts.step], start + at) for at in starts])
 

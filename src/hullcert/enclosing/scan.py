@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hullcert._kernels import point_scan
-from hullcert.core import Array
+from hullcert.core import Array, as_array
 from hullcert.enclosing.points import Points, as_doubles
 
 
@@ -27,7 +27,9 @@ class Shortlist:
         """Start from the points at the ascending indices `sample`, or from all of them."""
         self.points = points
         self.indices = np.arange(points.count) if sample is None else sample
-        self.rows = np.asarray(points.array) if sample is None else points.take(sample)
+        self.rows = (
+            as_array(points.name, points.array, False) if sample is None else points.take(sample)
+        )
         points.check(self.indices, self.rows)
 
     @property

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from hullcert.core import Array
+from hullcert.core.numbers import as_fraction
 from hullcert.exact.products import integer_product
-from hullcert.exact.scalars import as_fraction
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class RationalArray:
         if isinstance(values, RationalArray):
             return values
         # NumPy would round the large ints in a list that also has floats.
-        array = values if isinstance(values, np.ndarray) else np.asarray(values, dtype=object)
+        array = np.asarray(values, dtype=None if isinstance(values, np.ndarray) else object)
         if array.dtype.kind in "biu":
             integers = array.astype(np.int8) if array.dtype.kind == "b" else array
             return RationalArray(integers.astype(object))

@@ -1,21 +1,8 @@
 """Between floats and rationals, with the direction of each rounding known."""
 
 import math
-import numbers
 import sys
 from fractions import Fraction
-from typing import Any
-
-import numpy as np
-
-
-def as_fraction(number: Any) -> Fraction:
-    """The rational that an int, a float of any width or a `Fraction` is."""
-    if isinstance(number, numbers.Integral | np.bool_):
-        return Fraction(int(number))
-    if not hasattr(number, "as_integer_ratio"):
-        raise TypeError(f"{number!r} is not a real number")
-    return Fraction(*number.as_integer_ratio())
 
 
 def round_up(value: Fraction) -> float:

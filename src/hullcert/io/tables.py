@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from hullcert.core import Array, as_real_array, check_choice, read_only, require_memory
+from hullcert.core import Array, Frozen, as_real_array, check_choice, read_only, require_memory
 from hullcert.io.arrays import as_matrix, read_array_or_bytes
 from hullcert.io.cells import Kind, is_text
 from hullcert.io.columns import Column, settle_decimal_mark
@@ -20,7 +20,7 @@ _BLOCK_CELLS = 10_000
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Table:
+class Table(Frozen):
     """Numbers read from a file. A solver takes it as it takes an array, and keeps its names.
 
     Attributes

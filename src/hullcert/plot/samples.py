@@ -209,12 +209,8 @@ def _check_variables(variables: Sequence[int | str] | None, names: list[str]) ->
 def _rows_of(table: Any, marginals: Sequence[AnyMarginal], shown: list[int]) -> Array:
     if not is_table(table):
         raise TypeError(f"table must be a frame or a 2-D array, not {type(table).__name__}")
-    observed = Observations(table)
-    given, names = ([m.name for m in side] for side in (observed.marginals, marginals))
-    if given != names and all(given) and all(names):
-        if absent := [names[k] for k in shown if names[k] not in given]:
-            raise ValueError(f"table has no column {absent[0]}")
-        shown = [given.index(names[k]) for k in shown]
-    elif len(given) != len(names):
-        raise ValueError(f"table has {len(given)} columns, but the fit has {len(names)} variables")
+    names = [marginal.name for marginal in marginals if marginal.name]
+    observed = Observations(table, names if len(names) == len(marginals) else None)
+    if (count := len(observed.marginals)) != len(marginals):
+        raise ValueError(f"table has {count} columns, but the fit has {len(marginals)} variables")
     return np.column_stack([observed.column(k) for k in shown])

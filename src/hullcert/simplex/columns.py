@@ -7,13 +7,13 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hullcert.core import Array, as_real_array
+from hullcert.core import Array, Frozen, as_real_array
 
 ColumnOracle: TypeAlias = Callable[[Array], tuple[Hashable, ArrayLike] | None]
 
 
 @dataclasses.dataclass(frozen=True)
-class OracleRecord:
+class OracleRecord(Frozen):
     """What a result keeps of an oracle, which may not pickle: some columns, and its last word."""
 
     columns: dict[Hashable, Array]

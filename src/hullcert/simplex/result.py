@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Hashable
 
-from hullcert.core import Array, Result, Verification
+from hullcert.core import Array, Fields, Result, Verification
 from hullcert.simplex.columns import OracleRecord
 from hullcert.simplex.verify import check_solution
 
@@ -35,4 +35,4 @@ class NonnegativeResult(Result):
     _headline = ("error",)
 
     def _check(self) -> Verification:
-        return check_solution(self, self._columns, self._b)
+        return check_solution(Fields(self), self._columns, self._b)

@@ -5,36 +5,34 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hullcert.core import Array, Status, Verification, require
-from hullcert.exact import RationalArray, as_fraction
+from hullcert.core import Array, Fields, Status, Verification, read_outcome, require
+from hullcert.exact import RationalArray
 
 if TYPE_CHECKING:
     from hullcert.simplex.columns import OracleRecord
-    from hullcert.simplex.result import NonnegativeResult
 
 
-def check_solution(
-    result: "NonnegativeResult", columns: "Array | OracleRecord", b: Array
-) -> Verification:
-    """Prove the residual of x, and the Farkas vector if the status claims one."""
-    x, target = RationalArray.of(result.x), RationalArray.of(b)
-    require(all(x.numerators >= 0), "x has a negative entry")
+def check_solution(result: Fields, columns: "Array | OracleRecord", b: Array) -> Verification:
+    """Prove the residual of x, and the Farkas vector if there is one."""
+    (status, tol), target = read_outcome(result), RationalArray.of(b)
     if isinstance(columns, np.ndarray):
+        require(result.is_absent("keys"), "there are keys, but no oracle")
         listed = list(columns.T)
     else:
-        require(set(result.keys or ()) <= set(columns.columns), "a key is not one of the oracle's")
-        listed = [columns.columns[key] for key in result.keys or ()]
-    require(x.shape == (len(listed),), "x does not have one entry for each column")
+        keys = result.instance("keys", tuple)
+        require(set(keys) <= set(columns.columns), "a key is not one of the oracle's")
+        listed = [columns.columns[key] for key in keys]
+    x = RationalArray.of(result.reals("x", (len(listed),)))
+    require(all(x.numerators >= 0), "x has a negative entry")
     residual = sum((x[j] * listed[j] for j in np.flatnonzero(x.numerators)), -target)
     error = residual.max_abs() / (target.max_abs() or 1)
-    require(error <= as_fraction(result.error), "the residual is larger than error says")
-    if result.status is Status.SOLVED:
-        require(error <= as_fraction(result.tol), "the residual is larger than tol")
-    if result.status is not Status.INFEASIBLE:
+    require(error <= result.limit("error"), "the residual is larger than error says")
+    require(status is not Status.SOLVED or error <= tol, "the residual is larger than tol")
+    if result.is_absent("certificate"):
+        require(status is not Status.INFEASIBLE, "an infeasible result has no certificate")
         return Verification(ok=True, proved={"error": error})
 
-    require(result.certificate is not None, "an infeasible result has no certificate")
-    y = RationalArray.of(result.certificate)
+    y = RationalArray.of(result.reals("certificate", b.shape))
     violation: Fraction = (y @ target).item()
     require(violation > 0, "the certificate does not separate b")
     note = None
@@ -43,7 +41,8 @@ def check_solution(
     else:
         asked, offered = columns.last_duals, columns.last_column
         require(asked is not None and (y - asked).max_abs() == 0, "the oracle saw other duals")
-        gains = np.zeros(0) if offered is None else (y @ offered).numerators
+        known = [*columns.columns.values(), *([] if offered is None else [offered])]
+        gains = np.array([(y @ column).item() for column in known], object)
         note = "the oracle is trusted to offer the best column"
     require(np.all(gains <= 0), "a column is on the wrong side of the certificate")
     return Verification(ok=True, proved={"error": error, "violation": violation}, note=note)

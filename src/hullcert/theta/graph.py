@@ -8,14 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from hullcert.core import Array, as_real_array, as_symmetric_matrix, read_only, require_memory
+from hullcert.core import (
+    Array,
+    Frozen,
+    as_real_array,
+    as_symmetric_matrix,
+    read_only,
+    require_memory,
+)
 
 _BYTES_PER_ENTRY = 240  # the first-order method holds about thirty n x n matrices
 _WEIGHT_RANGE = (1e-280, 1e280)  # keeps the proof clear of overflow and underflow
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class WeightedGraph:
+class WeightedGraph(Frozen):
     """Labels, a symmetric Boolean matrix with an empty diagonal, and the weights as given."""
 
     nodes: tuple[Hashable, ...]

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Hashable
 from fractions import Fraction
 
-from hullcert.core import Array, Result, Status, Verification
+from hullcert.core import Array, Fields, Result, Status, Verification
 from hullcert.theta.graph import WeightedGraph
 from hullcert.theta.verify import check_capacity, check_theta
 
@@ -41,7 +41,7 @@ class ThetaResult(Result):
     _headline = ("value", "lower", "upper")
 
     def _check(self) -> Verification:
-        return check_theta(self, self._graph)
+        return check_theta(Fields(self), self._graph)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -71,7 +71,7 @@ class CapacityResult(Result):
     _headline = ("lower", "upper", "power")
 
     def _check(self) -> Verification:
-        return check_capacity(self, self._graph)
+        return check_capacity(Fields(self), self._graph)
 
 
 def conclude(lower: float, upper: float, tol: float, limit: str | None) -> tuple[Status, str]:

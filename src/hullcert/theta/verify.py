@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hullcert.core import Array, Status, Verification, require
+from hullcert.core import Array, Fields, Status, Verification, read_outcome, require
 from hullcert.exact import (
     RationalArray,
     as_fraction,
@@ -19,20 +19,22 @@ from hullcert.exact import (
 
 if TYPE_CHECKING:
     from hullcert.theta.graph import WeightedGraph
-    from hullcert.theta.result import CapacityResult, ThetaResult
 
 _ELIMINATION_ROWS = 40
 _ROOT_BITS = 80
 
 
-def check_theta(result: "ThetaResult", graph: "WeightedGraph") -> Verification:
+def check_theta(result: Fields, graph: "WeightedGraph") -> Verification:
     """Prove ``lower <= theta <= upper`` from the two matrices."""
-    require(tuple(result.nodes) == graph.nodes, "nodes are not the graph's vertices in order")
-    lower, upper = as_fraction(result.lower), as_fraction(result.upper)
-    require(lower <= as_fraction(result.value) <= upper, "value is not between lower and upper")
-    _check_status(result.status, lower, upper, as_fraction(result.tol))
-    primal = _symmetric("primal", result.primal, len(graph.nodes))
-    dual = _symmetric("dual", result.dual, len(graph.nodes))
+    require(
+        result.instance("nodes", tuple) == graph.nodes,
+        "nodes are not the graph's vertices in order",
+    )
+    lower, upper = result.number("lower"), result.number("upper")
+    require(lower <= result.number("value") <= upper, "value is not between lower and upper")
+    _check_status(result, lower, upper)
+    primal = _symmetric(result, "primal", len(graph.nodes))
+    dual = _symmetric(result, "dual", len(graph.nodes))
     # Theta grows with each weight, so roots rounded down serve below and roots rounded up above.
     roots_below, roots_above = _root_bounds(graph.weights)
     proved_lower = _primal_value(primal, graph.adjacency, roots_below)
@@ -41,20 +43,17 @@ def check_theta(result: "ThetaResult", graph: "WeightedGraph") -> Verification:
     return Verification(ok=True, proved={"lower": proved_lower, "upper": upper})
 
 
-def check_capacity(result: "CapacityResult", graph: "WeightedGraph") -> Verification:
+def check_capacity(result: Fields, graph: "WeightedGraph") -> Verification:
     """Prove ``lower <= capacity <= upper`` from the code and from theta."""
-    lower, upper = as_fraction(result.lower), as_fraction(result.upper)
-    _check_status(result.status, lower, upper, as_fraction(result.tol))
-    power = operator.index(result.power)
-    require(power >= 1, "power is not positive")
-    require(all(len(word) == power for word in result.code), "a word's length is not power")
-    _check_code(result.code, graph)
-    require(
-        lower <= 0 or (len(result.code) > 0 and lower**power <= len(result.code)),
-        "lower is above the rate of code",
-    )
-    require(hasattr(result.theta, "dual"), "theta is not a theta result")
-    theta = check_theta(result.theta, graph)
+    lower, upper = result.number("lower"), result.number("upper")
+    _check_status(result, lower, upper)
+    power, code = result.count("power", 1), result.instance("code", tuple)
+    fits = all(isinstance(word, tuple) and len(word) == power for word in code)
+    require(fits, "a word is not a tuple whose length is power")
+    _check_code(code, graph)
+    enough = lower <= 0 or (len(code) > 0 and lower**power <= len(code))
+    require(enough, "lower is above the rate of code")
+    theta = check_theta(result.part("theta", "ThetaResult"), graph)
     require(theta.upper <= upper, "upper is below the bound on theta")
     return Verification(ok=True, proved={"lower": lower, "upper": theta.upper})
 
@@ -78,15 +77,15 @@ def _as_bits(flags: Array) -> int:
     return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
 
 
-def _check_status(status: Status, lower: Fraction, upper: Fraction, tol: Fraction) -> None:
+def _check_status(result: Fields, lower: Fraction, upper: Fraction) -> None:
+    status, tol = read_outcome(result)
     require(status is not Status.INFEASIBLE, "status is INFEASIBLE, which no graph is")
     if status is Status.SOLVED:
         require(upper - lower <= tol * upper, "status is SOLVED, but the gap is wider than tol")
 
 
-def _symmetric(name: str, matrix: Array, n_vertices: int) -> RationalArray:
-    matrix = np.asarray(matrix)
-    require(matrix.shape == (n_vertices, n_vertices), f"{name} has not one row for each vertex")
+def _symmetric(result: Fields, name: str, n_vertices: int) -> RationalArray:
+    matrix = result.reals(name, (n_vertices, n_vertices), "one row for each vertex")
     exact = RationalArray.of(matrix)
     require(np.array_equal(matrix, matrix.T), f"{name} is not symmetric")
     return exact

@@ -41,10 +41,17 @@ def label_scores(labels: Sequence[Any]) -> Array:
     return np.arange(len(labels))
 
 
-def read_column(column: Any, place: str) -> Column:
-    """Numbers, booleans, ordered categories or two labels. Errors call the column `place`."""
+def read_column(column: Any, place: str, by_value: bool = False) -> Column:
+    """Numbers, booleans, ordered categories or two labels. Errors call the column `place`.
+
+    With `by_value`, categories that are numbers are taken as those, whatever their order.
+    """
     readers = {"pandas": _from_pandas, "polars": _from_polars, "pyarrow": _from_arrow}
     entries, categories, dtype = readers.get(library_of(column), _from_numpy)(column, place)
+    if by_value and categories and all(isinstance(x, numbers.Real) for x in categories):
+        if label_scores(categories).tolist() == categories:
+            return Column(np.array(categories)[entries], tuple(categories), dtype)
+        entries, categories, dtype = _from_numpy([categories[code] for code in entries], place)
     if categories is None and entries.dtype.kind in "OUST":
         entries, categories = _sort_out(entries, place)
     if categories is None:
@@ -78,6 +85,9 @@ _Read = tuple[Array, list[Any] | None, str]  # entries or their codes; the categ
 
 def _from_pandas(column: Any, place: str) -> _Read:
     _require_complete(np.asarray(column.isna()), place)
+    if hasattr(column.dtype, "pyarrow_dtype") and {"(", "<"} & set(str(column.dtype)):
+        # pandas cannot make a type with parameters from its name.
+        return _from_arrow(getattr(column, "array", column).__arrow_array__(), place)
     if column.dtype.name != "category":
         return np.asarray(column.to_numpy()), None, str(column.dtype)
     codes = getattr(column, "array", column).codes

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hullcert.calibration.marginals.curve import DEGREE, Curve
-from hullcert.core import Array, as_real_array, check_positive
+from hullcert.core import Array, Frozen, as_real_array, check_positive
 
 LARGEST_VALUE = 1e290  # so that a polynomial's terms cannot overflow
 _LEAST_MASS = 2.0**-300
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class ContinuousMarginal:
+class ContinuousMarginal(Frozen):
     """A continuous law, as a table of its quantile function. `calibrate` makes it from SciPy's.
 
     The function is a polynomial of degree 12 on each piece of [0, 1]. Draws, correlations and
@@ -108,6 +108,10 @@ class ContinuousMarginal:
     def _standardised(self) -> tuple[Curve, float, float]:
         return self._curve.standardised()
 
+    @functools.cached_property
+    def _ranked(self) -> Curve:
+        return self._curve.ranked()
+
 
 def amended(marginal: Any, **fields: Any) -> Any:
     """A copy of any marginal, which shares its table and all that has been computed from that."""
@@ -120,9 +124,9 @@ def quantile_curve(marginal: ContinuousMarginal) -> Curve:
     return marginal._curve
 
 
-def score_curve(marginal: ContinuousMarginal) -> Curve:
-    """The quantile function at mean 0 and variance 1."""
-    return marginal._standardised[0]
+def score_curve(marginal: ContinuousMarginal, measure: str = "pearson") -> Curve:
+    """The quantile function of the values or of the mid-ranks, at mean 0 and variance 1."""
+    return marginal._ranked if measure == "spearman" else marginal._standardised[0]
 
 
 def _check_table(masses: Array, controls: Array) -> None:

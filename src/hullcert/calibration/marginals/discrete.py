@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hullcert.calibration.marginals.columns import Column, label_scores, read_column
-from hullcert.core import Array, as_real_array, plain, read_only
+from hullcert.core import Array, Frozen, as_real_array, plain, read_only
+from hullcert.exact import RationalArray, as_fraction
 
 TRY_SPEARMAN = (
     'so no sample would show a Pearson correlation; use Spearman\'s, with measure="spearman"'
@@ -17,7 +18,7 @@ TRY_SPEARMAN = (
 
 
 @dataclasses.dataclass(frozen=True, init=False, eq=False, repr=False)
-class Marginal:
+class Marginal(Frozen):
     """A distribution on finitely many values.
 
     Parameters
@@ -73,6 +74,10 @@ class Marginal:
         for place in np.flatnonzero((masses < 0) | (masses > 1 + 1e-6))[:1]:
             fault = "negative" if masses[place] < 0 else "above 1"
             raise ValueError(f"probabilities[{place}] is {masses[place]}, which is {fault}")
+        if (
+            lost := (masses == 0) & (as_real_array("probabilities", probabilities, 1, None) != 0)
+        ).any():
+            raise ValueError(f"probabilities[{lost.argmax()}] is too small for a double; make it 0")
         total = masses.sum()
         if abs(total - 1) > 1e-6:
             raise ValueError(f"probabilities must sum to 1, but sum to {total:.9g}")
@@ -93,7 +98,7 @@ class Marginal:
         if name is None and isinstance(own_name := getattr(column, "name", None), str):
             name = own_name or None
         place = name or "column"
-        return frequencies(read_column(column, place), name, place)[0]
+        return frequencies(read_column(column, place, by_value=True), name, place)[0]
 
     @property
     def mean(self) -> float:
@@ -194,6 +199,23 @@ def _as_support(name: str, values: ArrayLike) -> Array:
     """int64 if every value is whole and fits, and otherwise float64."""
     exact = as_real_array(name, values, 1, dtype=None)
     rounded = as_real_array(name, exact, 1)
-    if np.all(np.abs(rounded) < 2.0**63) and np.all(exact % 1 == 0):
+    if len(exact) == 0 or (
+        np.all(exact % 1 == 0) and -(2**63) <= int(exact.min()) <= int(exact.max()) < 2**63
+    ):
         return exact.astype(np.int64)
+    if exact.dtype != np.float64 and not survives_rounding(np.unique(exact)):
+        raise ValueError(
+            f"{name} holds numbers that are too close, for their size, to be held as doubles or as "
+            "64-bit integers; subtract a constant from them"
+        )
     return rounded
+
+
+def survives_rounding(levels: Array) -> bool:
+    """Whether doubles keep these ascending values apart, and move none by 1e-9 of their range."""
+    rounded = levels.astype(np.float64)
+    errors = RationalArray.of(rounded) - levels
+    extent = as_fraction(levels[-1]) - as_fraction(levels[0])
+    return bool(
+        np.all(rounded[1:] > rounded[:-1]) and (errors.max() - errors.min()) * 10**9 <= extent
+    )

@@ -36,7 +36,11 @@ def tabulate(law: Any, place: str, tol: float, measure: str) -> Marginal | Conti
             raise ValueError(f"{place} has invalid parameters")
         if continuous:
             return tabulate_continuous(law, place, measure)
-        return Marginal(*tabulate_discrete(law, place, low, high, tol, measure))
+        values, masses = tabulate_discrete(law, place, low, high, tol, measure)
+    try:
+        return Marginal(values, masses)
+    except ValueError as error:
+        raise ValueError(f"{place}: {error}") from None
 
 
 def tabulate_families(laws: Iterable[Any]) -> dict[Hashable, ContinuousMarginal]:

@@ -30,10 +30,16 @@ class Observations:
     `keys` holds the columns' names as the table has them, or None if they are only positions.
     """
 
-    def __init__(self, table: Any) -> None:
+    def __init__(self, table: Any, only: Sequence[str] | None = None) -> None:
+        """A table that has names is read `only` in those columns, if they are given."""
         if hasattr(table, "collect") and library_of(table) == "polars":
             raise TypeError("the table is lazy; call its collect() first")
         self.keys, columns = _split(table)
+        if only and self.keys and list(map(str, self.keys)) != list(only):
+            places = {str(key): k for k, key in enumerate(self.keys)}
+            if absent := [name for name in only if name not in places]:
+                raise ValueError(f"the table has no column {absent[0]}")
+            self.keys, columns = only, [columns[places[name]] for name in only]
         if not columns:
             raise ValueError("the table has no columns")
         if (n := len(columns[0])) < 2:
@@ -75,8 +81,12 @@ def _split(table: Any) -> tuple[Sequence[Hashable] | None, list[Any]]:
     keys, library = column_keys(table), library_of(table)
     if library == "pandas":
         return keys, [column for _, column in table.items()]
+    if library == "polars":
+        return keys, table.get_columns()
     if library:
-        return keys, list(table.get_columns() if library == "polars" else table.columns)
+        index = (table.schema.pandas_metadata or {}).get("index_columns", ())  # of a pandas frame
+        kept = [k for k, name in enumerate(table.column_names) if name not in index]
+        return [table.column_names[k] for k in kept], [table.column(k) for k in kept]
     array = table if np.ma.isMaskedArray(table) else np.asarray(table)
     if array.dtype.names:
         return array.dtype.names, [array[name] for name in array.dtype.names]

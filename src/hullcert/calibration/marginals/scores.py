@@ -3,7 +3,7 @@
 from typing import TypeAlias
 
 from hullcert.calibration.marginals.continuous import ContinuousMarginal, score_curve
-from hullcert.calibration.marginals.curve import UNIFORM, Curve
+from hullcert.calibration.marginals.curve import Curve
 from hullcert.calibration.marginals.discrete import Marginal, level_scores
 from hullcert.core import Array
 
@@ -18,4 +18,4 @@ def standardise(marginal: AnyMarginal, measure: str = "pearson") -> Variable:
     """The scores of the values for Pearson's correlation, and of the mid-ranks for Spearman's."""
     if isinstance(marginal, Marginal):
         return level_scores(marginal, measure)
-    return UNIFORM if measure == "spearman" else score_curve(marginal)
+    return score_curve(marginal, measure)

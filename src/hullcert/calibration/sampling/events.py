@@ -12,14 +12,14 @@ import numpy as np
 from hullcert._kernels.order_statistics import fill_times
 from hullcert.calibration.marginals import AnyMarginal, Marginal
 from hullcert.calibration.sampling.frames import import_pandas
-from hullcert.core import Array, check_count, check_positive, read_only, require_memory
+from hullcert.core import Array, Frozen, check_count, check_positive, read_only, require_memory
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class EventPaths:
+class EventPaths(Frozen):
     """Independent paths of correlated counting processes, from `sample_events`.
 
     ``len(paths)`` is their number.

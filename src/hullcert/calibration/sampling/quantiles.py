@@ -1,5 +1,6 @@
 """Turns points of a copula into values of the marginals."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,7 +14,7 @@ from hullcert.calibration.bounds import run_starts
 from hullcert.calibration.marginals import AnyMarginal, Marginal
 from hullcert.calibration.marginals.continuous import quantile_curve
 from hullcert.calibration.marginals.curve import DEGREE, Half
-from hullcert.calibration.marginals.discrete import level_scores
+from hullcert.calibration.marginals.discrete import level_scores, survives_rounding
 from hullcert.core import Array
 
 THREADED_VARIABLES = 40  # with more, BLAS makes better use of a second core
@@ -56,6 +57,17 @@ class Quantiles:
         edges, starts = np.concatenate(ends).astype(np.float64), run_starts(list(map(len, masses)))
         span = (-3.0, 3.0) if thresholds else (0.0, 1.0)  # holds nearly all points
         self._guided_edges = edges, starts, *span, build_guide(edges, starts, *span)
+
+    @functools.cached_property
+    def keeps_values(self) -> bool:
+        """False if a variable's large integers would blur as doubles, which another needs."""
+        wholes = [
+            m.values
+            for m in self.marginals
+            if isinstance(m, Marginal) and m.values.dtype.kind == "i"
+        ]
+        large = (values for values in wholes if max(-int(values[0]), values[-1]) > 2**53)
+        return self._values.dtype.kind == "i" or all(map(survives_rounding, large))
 
     def empty(self, n: int, levels: bool = False) -> Array:
         """Room for n draws."""

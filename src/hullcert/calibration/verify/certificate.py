@@ -1,48 +1,66 @@
 """For the checker: that a certificate's inequality holds, and that the target breaks it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import NamedTuple
 
 import numpy as np
 
 from hullcert.calibration.verify.moments import SLACK, Exact, ExactMarginal, exact_ranges
 from hullcert.calibration.verify.normal import copula_correlations
-from hullcert.core import Array, require
+from hullcert.core import Array, Fields, Status, require
 from hullcert.exact import RationalArray, as_fraction
-
-if TYPE_CHECKING:
-    from hullcert.calibration.certificate import Certificate
 
 _MAX_CELLS = 2**27
 
 
-def well_formed(given: Any, d: int) -> Certificate:
-    require(hasattr(given, "coefficients"), "an infeasible result has no certificate")
-    certificate: Certificate = given
-    variables, coefficients = certificate.variables, certificate.coefficients
+class Inequality(NamedTuple):
+    """A `Certificate` that is well formed, but for its witness, which is read where it is used."""
+
+    scope: str
+    kind: str
+    variables: tuple[int, ...]
+    coefficients: Array
+    bound: Fraction
+    witness: Fields
+
+
+def read_certificate(result: Fields, d: int) -> Inequality | None:
+    if result.is_absent("certificate"):
+        claimed = result.instance("status", Status) is Status.INFEASIBLE
+        require(not claimed, "an infeasible result has no certificate")
+        return None
+    fields = result.part("certificate", "Certificate")
+    fields.instance("reason", str)
+    scope = fields.choice("scope", ("all", "extreme", "gaussian"))
+    kind = fields.choice("kind", ("pair", "direction", "parity", "enumeration"))
+    size = len(fields.instance("variables", tuple))
+    variables = tuple(fields.sequence("variables", size).count(k, 0, d) for k in range(size))
+    coefficients = fields.doubles("coefficients", (size, size))
     require(
-        len(set(variables)) == len(variables) > 1
-        and set(variables) <= set(range(d))
-        and coefficients.shape == (len(variables),) * 2
+        len(set(variables)) == size > 1
         and np.array_equal(coefficients, coefficients.T)
         and not coefficients.diagonal().any(),
         "the certificate is not an inequality on distinct variables",
     )
-    return certificate
+    parts = {"pair": 0, "direction": 1 + (scope == "gaussian"), "parity": 1}
+    witness = fields.sequence("witness", parts.get(kind, size * (scope == "all")))
+    return Inequality(scope, kind, variables, coefficients, fields.number("bound"), witness)
 
 
 def check_extreme(
-    certificate: Certificate,
+    certificate: Inequality,
     target: RationalArray,
     low: RationalArray,
     high: RationalArray,
     slack: Fraction,
+    tol: Fraction,
 ) -> Fraction:
-    """The violation of an inequality on products of signs; `low` and `high` are within `slack`."""
+    """The least violation, by anything within `tol` of the target, of an inequality on signs.
+
+    `low` and `high` are within `slack` of the truth.
+    """
     size = len(certificate.variables)
     if certificate.kind in ("pair", "enumeration"):
         signs = [np.array([-1.0, 1.0])] * size
@@ -57,7 +75,7 @@ def check_extreme(
         span = greatest[k, l] - least[k, l]
         require(span > 4 * slack, "a pair's range is too narrow to prove anything")
         product = (2 * wanted[k, l] - greatest[k, l] - least[k, l]) / span
-        doubt = 4 * slack * (1 + abs(product)) / span
+        doubt = (4 * slack * (1 + abs(product)) + 2 * tol) / (span - 2 * slack)
         coefficient = as_fraction(certificate.coefficients[k, l])
         # Rounding each term down keeps the denominator small.
         term = coefficient * product - abs(coefficient) * doubt
@@ -66,9 +84,9 @@ def check_extreme(
 
 
 def check_for_marginals(
-    certificate: Certificate, target: RationalArray, marginals: Sequence[Exact]
+    certificate: Inequality, target: RationalArray, marginals: Sequence[Exact], tol: Fraction
 ) -> Fraction:
-    """The violation of a certificate of any scope."""
+    """The violation by the target; for a family's own scope, by anything within `tol` of it."""
     variables, coefficients = certificate.variables, certificate.coefficients
     chosen, block = [marginals[k] for k in variables], np.ix_(variables, variables)
     if certificate.scope == "extreme":
@@ -76,12 +94,12 @@ def check_for_marginals(
         for end in exact_ranges(chosen):
             ends.append(RationalArray(np.zeros(target.shape, dtype=object), end.denominator))
             ends[-1].numerators[block] = end.numerators
-        return check_extreme(certificate, target, ends[0], ends[1], SLACK)
+        return check_extreme(certificate, target, ends[0], ends[1], SLACK, tol)
 
     matrix = target[block]
     if certificate.scope == "gaussian":
         require(certificate.kind == "direction", "only a direction refutes a Gaussian copula")
-        matrix = _latent_limits(certificate, matrix, chosen)
+        matrix = _latent_limits(certificate, matrix, chosen, tol)
     if certificate.kind == "direction":
         most = _most_by_direction(certificate, parity=False)
     elif certificate.kind == "pair":
@@ -94,59 +112,65 @@ def check_for_marginals(
     return _violation(certificate, most, (matrix * coefficients).sum().item() / 2)
 
 
-def _violation(certificate: Certificate, most: Fraction, reached: Fraction) -> Fraction:
-    bound = as_fraction(certificate.bound)
+def _violation(certificate: Inequality, most: Fraction, reached: Fraction) -> Fraction:
+    bound = certificate.bound
     require(most <= bound, "the certificate's inequality is not valid")
     require(reached > bound, "the target meets the certificate's inequality")
     return reached - bound
 
 
-def _most_by_enumeration(certificate: Certificate, marginals: Sequence[Exact]) -> Fraction:
+def _most_by_enumeration(certificate: Inequality, marginals: Sequence[Exact]) -> Fraction:
     """In every cell the products are at most the sum of the levels' ceilings, plus an excess.
 
     The products are linear in each score. So what holds at a continuous variable's knots holds
     between them too, with its ceilings joined by straight lines.
     """
     scores, ceilings, mean = [], [], Fraction(0)
-    for marginal, given in zip(marginals, certificate.witness, strict=True):
-        witness = np.asarray(given, np.float64)
+    for k, marginal in enumerate(marginals):
         if isinstance(marginal, ExactMarginal):
-            require(witness.shape == (len(marginal.counts),), "the witness does not fit the levels")
-            own = marginal.scores()
+            own, witness = (
+                marginal.scores(),
+                certificate.witness.doubles(k, (len(marginal.counts),)),
+            )
             mean += (RationalArray.of(witness) @ marginal.counts).item() / marginal.total
         else:
-            require(witness.ndim == 2 and len(witness) == 2, "the witness does not fit the levels")
-            (own, joined), witness = marginal.join(witness[0, 1:], witness[1]), witness[1]
+            bins, witness = certificate.witness.doubles(k, (2, None))
+            require(bins[0] == 0, "a witness has probability before its first knot")
+            own, joined = marginal.join(bins[1:], witness)
             mean += joined + SLACK * abs(RationalArray.of(certificate.coefficients)).sum().item()
         scores.append(own)
         ceilings.append(-witness)
     return mean + _most_energy(certificate.coefficients, scores, ceilings)
 
 
-def _most_by_direction(certificate: Certificate, parity: bool) -> Fraction:
-    """The bound that ``b @ M @ b >= 0``, or ``>= 1``, gives when M has a unit diagonal."""
-    b = RationalArray.of(certificate.witness[0])
-    apart = ~np.eye(len(b), dtype=bool)
+def _most_by_direction(certificate: Inequality, parity: bool) -> Fraction:
+    """The bound that ``b @ M @ b >= 0``, or ``>= 1``, gives when M has a unit diagonal.
+
+    For a Gaussian copula it may be the sum of the first over several directions b.
+    """
+    size, witness = len(certificate.variables), certificate.witness
+    several = certificate.scope == "gaussian" and witness.instance(0, np.ndarray).ndim == 2
+    b = RationalArray.of(witness.doubles(0, (None, size) if several else (size,)).reshape(-1, size))
     require(
-        (b[:, None] * b + certificate.coefficients)[apart].max_abs() == 0,
+        (b.T @ b + certificate.coefficients)[~np.eye(size, dtype=bool)].max_abs() == 0,
         "the coefficients are not those of the direction",
     )
     if parity:
         require(b.denominator == 1 and b.sum().item() % 2 == 1, "the direction's sum is not odd")
-    return ((b @ b).item() - parity) / 2
+    return ((b * b).sum().item() - parity) / 2
 
 
 def _latent_limits(
-    certificate: Certificate, target: RationalArray, marginals: Sequence[Exact]
+    certificate: Inequality, target: RationalArray, marginals: Sequence[Exact], tol: Fraction
 ) -> RationalArray:
-    """Latent values that flatter the target: correlation rises with its latent value."""
-    limits, sides = certificate.witness[1], -np.sign(certificate.coefficients)
+    """Latent values that flatter all within `tol`: correlation rises with its latent value."""
+    limits, sides = certificate.witness.doubles(1, target.shape), -np.sign(certificate.coefficients)
     require(np.array_equal(limits, limits.T), "the latent limits are not symmetric")
-    reached, error = copula_correlations(marginals, limits)
-    beyond = (RationalArray.of(reached) - target) * sides
     needed = (sides != 0) & (limits != sides)
+    reached, error = copula_correlations(marginals, limits * needed)
+    beyond = (RationalArray.of(reached) - target) * sides
     require(
-        np.all((beyond - error).numerators[needed] > 0),
+        np.all((beyond - error - tol).numerators[needed] > 0),
         "a latent correlation could lie beyond its limit",
     )
     return RationalArray.of(limits)

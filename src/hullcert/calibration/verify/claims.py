@@ -2,13 +2,18 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from hullcert.calibration.verify.certificate import check_extreme, check_for_marginals, well_formed
+from hullcert.calibration.verify.certificate import (
+    check_extreme,
+    check_for_marginals,
+    read_certificate,
+)
 from hullcert.calibration.verify.moments import (
     SLACK,
+    Exact,
     cell_correlations,
     exact_marginals,
     exact_ranges,
@@ -16,81 +21,115 @@ from hullcert.calibration.verify.moments import (
     mixture_correlations,
 )
 from hullcert.calibration.verify.normal import copula_correlations
-from hullcert.core import Array, Status, Verification, at_most, require
-from hullcert.exact import RationalArray, as_fraction, least_eigenvalue_bound, round_down
+from hullcert.core import Array, Fields, Status, Verification, at_most, read_outcome, require
+from hullcert.exact import RationalArray, least_eigenvalue_bound, round_down
 
-if TYPE_CHECKING:
-    from hullcert.calibration.result import CalibrationResult, MixtureResult
+_CLASSES = {
+    "gaussian": "GaussianDistribution",
+    "cells": "CellDistribution",
+    "extreme": "ExtremeDistribution",
+}
+_SPARE_BINS = 2**22  # numbers that no cell uses; more could not be drawn from
 
 
-def check_mixture(result: "MixtureResult", low: Array, high: Array, target: Array) -> Verification:
-    """Prove the mixture's error, and the certificate if the status claims one."""
-    ends = RationalArray.of(low), RationalArray.of(high)
-    wanted = RationalArray.of(target)
-    achieved = mixture_correlations(result.signs, result.weights, *ends)
-    require(np.all(np.asarray(result.signs)[:, 0] == 1), "a row of signs does not begin with 1")
+def check_mixture(result: Fields, low: Array, high: Array, target: Array) -> Verification:
+    """Prove the mixture's error, and the certificate if there is one."""
+    ends, wanted = (RationalArray.of(low), RationalArray.of(high)), RationalArray.of(target)
+    signs = result.signs("signs", (None, len(target)))
+    achieved = mixture_correlations(signs, result.reals("weights", signs.shape[:1]), *ends)
+    require(np.all(signs[:, 0] == 1), "a row of signs does not begin with 1")
     proved = {"error": _check_error(result, _largest_gap(achieved, wanted))}
-    if result.status is Status.INFEASIBLE:
-        certificate = well_formed(result.certificate, len(target))
+    if certificate := read_certificate(result, len(target)):
         require(certificate.scope == "extreme", "the certificate is not about extreme measures")
-        proved["violation"] = check_extreme(certificate, wanted, *ends, Fraction(0))
+        proved["violation"] = check_extreme(certificate, wanted, *ends, Fraction(0), Fraction(0))
     return Verification(ok=True, proved=proved)
 
 
 def check_calibration(
-    result: "CalibrationResult", given: tuple[object, ...], target: Array, measure: str
+    result: Fields, given: tuple[Any, ...], target: Array, measure: str
 ) -> Verification:
-    """Prove the distribution's error, and the certificate if the status claims one.
+    """Prove the distribution's error, and the certificate if there is one.
 
     Every family is a copula, so a well-formed distribution has its marginals exactly.
     """
-    distribution: Any = result.distribution
-    require(result.marginals == given, "marginals are not those that were given")
-    require(np.array_equal(result.target, target), "target is not the one that was given")
-    require(result.family == distribution.family, "family is not the distribution's")
-    require(distribution.marginals == result.marginals, "the distribution has other marginals")
-    require(result.measure == distribution.measure == measure, "measure is not the one given")
-    marginals = exact_marginals(result.marginals, measure)
-    d, wanted = len(marginals), RationalArray.of(result.target)
+    d, family = len(given), result.choice("family", list(_CLASSES))
+    distribution = result.part("distribution", "JointDistribution")
+    require(distribution.instance("family", str) == family, "family is not the distribution's")
+    result.instance("distribution", _CLASSES[family])
+    require(_has_marginals(result, given), "marginals are not those that were given")
+    require(_has_marginals(distribution, given), "the distribution has other marginals")
+    require(
+        np.array_equal(result.doubles("target", (d, d)), target),
+        "target is not the one that was given",
+    )
+    for holder in (result, distribution):
+        require(holder.instance("measure", str) == measure, "measure is not the one that was given")
+    marginals, wanted = exact_marginals(given, measure), RationalArray.of(target)
 
-    slack, notes = SLACK, _table_notes(result.marginals, measure)
-    if result.family == "extreme":
-        ends = exact_ranges(marginals)
-        achieved = mixture_correlations(distribution.signs, distribution.weights, *ends)
-    elif result.family == "cells":
-        mixture, followers = (distribution.cells, distribution.weights), distribution.leaders
-        if followers is None:
-            achieved = cell_correlations(marginals, *mixture)
-        else:
-            achieved = follower_correlations(marginals, *mixture, followers, distribution.signs)
-    else:
-        _check_latent(np.asarray(distribution.latent), d)
-        integrals, slack = copula_correlations(marginals, distribution.latent)
-        achieved = RationalArray.of(integrals)
+    achieved, slack = _correlations(distribution, family, marginals)
+    stated = RationalArray.of(distribution.doubles("correlation", (d, d)))
+    misstated = _largest_gap(achieved, stated) > max(Fraction(1, 10**12), 2 * slack)
+    require(not misstated, "the distribution misstates its correlation")
+    proved = {"error": _check_error(result, _largest_gap(achieved, wanted) + slack * (d > 1))}
+
+    if certificate := read_certificate(result, d):
+        tol = result.number("tol")
+        require(certificate.scope in ("all", family), "the certificate is for another family")
+        proved["violation"] = check_for_marginals(certificate, wanted, marginals, tol)
+        if certificate.scope == "all":
+            total = abs(RationalArray.of(certificate.coefficients)).sum().item()
+            proved["distance"] = 2 * proved["violation"] / total
+            require(
+                proved["distance"] > tol,
+                "the certificate leaves room for a distribution within tol",
+            )
+    notes = _table_notes(given, measure)
+    if family == "gaussian":
         notes.append(
             "normal integrals cannot be exact: they were recomputed by an independent quadrature, "
             f"with an error bound of {at_most(round_down(slack), 1)} that trusts SciPy's normal "
             "distribution function"
         )
-    stated = RationalArray.of(distribution.correlation)
-    misstated = _largest_gap(achieved, stated) > max(Fraction(1, 10**12), 2 * slack)
-    require(not misstated, "the distribution misstates its correlation")
-    proved = {"error": _check_error(result, _largest_gap(achieved, wanted) + slack * (d > 1))}
-
-    if result.status is Status.INFEASIBLE:
-        certificate = well_formed(result.certificate, d)
-        require(
-            certificate.scope in ("all", result.family), "the certificate is for another family"
-        )
-        proved["violation"] = check_for_marginals(certificate, wanted, marginals)
-        if certificate.scope == "all":
-            total = abs(RationalArray.of(certificate.coefficients)).sum().item()
-            proved["distance"] = 2 * proved["violation"] / total
-            require(
-                proved["distance"] > as_fraction(result.tol),
-                "the certificate leaves room for a distribution within tol",
-            )
     return Verification(ok=True, proved=proved, note="; ".join(notes) or None)
+
+
+def _has_marginals(holder: Fields, given: tuple[Any, ...]) -> bool:
+    items = holder.sequence("marginals", len(given))
+    for k, own in enumerate(given):
+        names = ("values", "probabilities") if hasattr(own, "values") else ("masses", "controls")
+        fields = items.part(k, type(own))
+        for name in names:
+            array, due = fields.instance(name, np.ndarray), getattr(own, name)
+            if (
+                type(array) is not np.ndarray
+                or array.dtype != due.dtype
+                or not np.array_equal(array, due)
+            ):
+                return False
+        if own != items.instance(k, type(own)):  # in its labels, or its errors
+            return False
+    return True
+
+
+def _correlations(
+    distribution: Fields, family: str, marginals: Sequence[Exact]
+) -> tuple[RationalArray, Fraction]:
+    """What the family's parameters give, and a bound on the error of that."""
+    d = len(marginals)
+    if family == "gaussian":
+        latent = distribution.doubles("latent", (d, d))
+        _check_latent(latent)
+        integrals, slack = copula_correlations(marginals, latent)
+        return RationalArray.of(integrals), slack
+    weights = distribution.doubles("weights", (None,))
+    if family == "extreme":
+        signs = distribution.signs("signs", (len(weights), d))
+        return mixture_correlations(signs, weights, *exact_ranges(marginals)), SLACK
+    cells = distribution.integers("cells", (len(weights), d), 0, len(weights) + _SPARE_BINS)
+    if distribution.is_absent("leaders") and distribution.is_absent("signs"):
+        return cell_correlations(marginals, cells, weights), SLACK
+    followers = distribution.integers("leaders", (d,), 0, d), distribution.signs("signs", (d,))
+    return follower_correlations(marginals, cells, weights, *followers), SLACK
 
 
 def _table_notes(marginals: Sequence[Any], measure: str) -> list[str]:
@@ -113,16 +152,17 @@ def _largest_gap(first: RationalArray, second: RationalArray) -> Fraction:
     return (first - second)[~np.eye(len(first), dtype=bool)].max_abs()
 
 
-def _check_error(result: "CalibrationResult | MixtureResult", error: Fraction) -> Fraction:
-    require(error <= as_fraction(result.error), "a correlation is further off than error says")
-    if result.status is Status.SOLVED:
-        require(error <= as_fraction(result.tol), "a correlation is further off than tol")
+def _check_error(result: Fields, error: Fraction) -> Fraction:
+    status, tol = read_outcome(result)
+    require(error <= result.number("error"), "a correlation is further off than error says")
+    require(status is not Status.SOLVED or error <= tol, "a correlation is further off than tol")
     return error
 
 
-def _check_latent(latent: Array, d: int) -> None:
+def _check_latent(latent: Array) -> None:
+    d, is_symmetric = len(latent), np.array_equal(latent, latent.T)
     require(
-        latent.shape == (d, d) and np.array_equal(latent, latent.T) and all(latent.diagonal() == 1),
+        is_symmetric and all(latent.diagonal() == 1),
         "the latent matrix is not a correlation matrix",
     )
     # A row that repeats an earlier one, or its negative, adds only a zero eigenvalue.

@@ -41,7 +41,7 @@ _PRODUCTS = RationalArray.of(
 )
 
 
-def check_table(masses: Array, controls: Array) -> None:
+def _check_table(masses: Array, controls: Array) -> None:
     """That the polynomials make a quantile function, which is then that of the draws."""
     shapes = masses.ndim == 1 and controls.shape == (_DEGREE * len(masses) + 1,)
     require(shapes and np.all(masses >= 2.0**-300), "a table's pieces are malformed")
@@ -61,20 +61,39 @@ class ExactCurve:
 
     total, unit = 1, Fraction(1, 1 << _BITS)
 
-    def __init__(self, masses: Array, controls: Array) -> None:
-        check_table(masses, controls)
-        self.key = (masses.tobytes(), controls.tobytes())
+    def __init__(self, masses: Array, controls: Array, ranked: bool = False) -> None:
+        """If `ranked`, mid-ranks take the place of the values."""
+        _check_table(masses, controls)
         shares = RationalArray.of(masses)
-        widths, self.length = shares.numerators, shares.denominator
-        self.edges: list[int] = [0, *itertools.accumulate(widths.tolist())]
-        places = _DEGREE * np.arange(len(masses))[:, None] + np.arange(_DEGREE + 1)
-        values = RationalArray.of(controls).numerators[places]
+        self.length = shares.denominator
+        self.edges: list[int] = [0, *itertools.accumulate(shares.numerators.tolist())]
+        if ranked:
+            values = self._rank(controls[:-1:_DEGREE] == controls[_DEGREE::_DEGREE])
+        else:
+            places = _DEGREE * np.arange(len(masses))[:, None] + np.arange(_DEGREE + 1)
+            values = RationalArray.of(controls).numerators[places]
+        self.key = (tuple(self.edges), tuple(values.flat))
+        self.is_continuous = bool(np.all(values[1:, 0] == values[:-1, -1]))
+        widths = np.diff(np.array(self.edges, dtype=object))
         deviations = values * ((_DEGREE + 1) * self.length) - values.sum(axis=1) @ widths
         squares = (deviations @ _PRODUCTS.numerators * deviations).sum(axis=1) @ widths
         # The root has twice the bits of the scores, and more than any deviation.
         shift = 2 * _BITS + squares.bit_length()
         root = math.isqrt((_PRODUCTS.denominator * self.length << 2 * shift) // squares)
         self.rows: Array = deviations * root >> shift - _BITS
+
+    def _rank(self, flat: Array) -> Array:
+        """Join the pieces into runs, and give their controls. A flat run is one value, so a tie."""
+        runs, rows, edges = [0, *(np.flatnonzero(np.diff(flat)) + 1), len(flat)], [], [0]
+        for first, end in itertools.pairwise(runs):
+            low, high, median = self.edges[first], self.edges[end], self.length // 2
+            for a, b in itertools.pairwise(sorted({low, high, min(max(median, low), high)})):
+                rising = [2 * (_DEGREE * a + i * (b - a)) for i in range(_DEGREE + 1)]
+                rows.append([_DEGREE * (low + high)] * (_DEGREE + 1) if flat[first] else rising)
+                edges.append(b)
+        common = math.gcd(*edges[:-1], self.length // 2)
+        self.edges, self.length = [edge // common for edge in edges], self.length // common
+        return np.asarray(np.array(rows, dtype=object) // common)
 
     @functools.cached_property
     def _powers(self) -> list[list[int]]:
@@ -140,9 +159,6 @@ class ExactCurve:
         piece = min(bisect.bisect_right(self.edges, scaled // whole), len(self.rows)) - 1
         start, end = self.edges[piece : piece + 2]
         return piece, scaled - start * whole, (end - start) * whole
-
-
-RANKS = ExactCurve(np.full(2, 0.5), np.arange(2.0 * _DEGREE + 1))  # of any continuous variable
 
 
 def curve_ranges(curves: Sequence[ExactCurve], bits: int) -> Array:

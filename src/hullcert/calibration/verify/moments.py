@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import special
 
-from hullcert.calibration.verify.curves import RANKS, ExactCurve, check_table, curve_ranges
+from hullcert.calibration.verify.curves import ExactCurve, curve_ranges
 from hullcert.core import Array, require
 from hullcert.exact import RationalArray, sqrt_bounds
 from hullcert.exact.products import split_limbs
@@ -38,7 +38,7 @@ class ExactMarginal:
             integers = [below + through for below, through in itertools.pairwise(self.cumulative)]
         mean = sum(count * value for count, value in zip(self.counts, integers, strict=True))
         self.deviations: list[int] = [value * self.total - mean for value in integers]
-        self.key = (*self.counts, *self.deviations)
+        self.key = (tuple(self.counts), tuple(self.deviations))
         moments = [n * x for n, x in zip(self.counts, self.deviations, strict=True)]
         squares = sum(moment * x for moment, x in zip(moments, self.deviations, strict=True))
         root = sqrt_bounds(Fraction(self.total, squares))[0]
@@ -70,16 +70,13 @@ Exact: TypeAlias = ExactMarginal | ExactCurve
 def exact_marginals(marginals: Sequence[Any], measure: str) -> list[Exact]:
     """What `measure` correlates. Equal marginals give one object."""
     require(measure in ("pearson", "spearman"), "the measure is neither Pearson's nor Spearman's")
-    ranked, known = measure == "spearman", {}
+    ranked, known, kinds = measure == "spearman", {}, dict[tuple[object, ...], Exact]()
     for marginal in dict.fromkeys(marginals):
         if hasattr(marginal, "values"):
             exact: Exact = ExactMarginal(marginal.values, marginal.probabilities, ranked)
-        elif ranked:
-            check_table(marginal.masses, marginal.controls)
-            exact = RANKS
         else:
-            exact = ExactCurve(marginal.masses, marginal.controls)
-        known[marginal] = exact
+            exact = ExactCurve(marginal.masses, marginal.controls, ranked)
+        known[marginal] = kinds.setdefault((type(exact), *exact.key), exact)
     return [known[marginal] for marginal in marginals]
 
 
@@ -107,7 +104,7 @@ def exact_ranges(marginals: Sequence[Exact]) -> tuple[RationalArray, RationalArr
     d = len(marginals)
     ends = np.full((2, d, d), 1 << _BITS, dtype=object)
     kinds: dict[tuple[object, ...], int] = {}
-    alike = [kinds.setdefault(marginal.key, k) for k, marginal in enumerate(marginals)]
+    alike = [kinds.setdefault((type(m), *m.key), k) for k, m in enumerate(marginals)]
     curves = {k: m for k in kinds.values() if isinstance(m := marginals[k], ExactCurve)}
     known: dict[tuple[int, int], tuple[int, int]] = {}
     for group in itertools.combinations_with_replacement(_batches([*curves]), 2):
@@ -131,10 +128,8 @@ def mixture_correlations(
     signs: Array, weights: Array, low: RationalArray, high: RationalArray
 ) -> RationalArray:
     """The correlations of a mixture of extreme measures."""
-    signs, shares = np.asarray(signs), RationalArray.of(weights)
-    require(signs.shape == (*shares.shape, len(low)), "signs and weights do not fit the problem")
-    require(np.all(np.abs(signs) == 1), "a sign is not 1 or -1")
-    require(shares.min() >= 0, "a weight is negative")
+    shares = RationalArray.of(weights)
+    require(np.all(shares.numerators > 0), "a weight is negative or zero")
     require(shares.sum().item() == 1, "the weights do not sum to 1")
     products = RationalArray(np.zeros(low.shape, dtype=object))
     for first in range(0, len(signs), 4096):
@@ -150,9 +145,8 @@ def mixture_correlations(
 
 def cell_correlations(marginals: Sequence[Exact], cells: Array, weights: Array) -> RationalArray:
     """The correlations of a mixture of cells, which depend only on the mean of each bin."""
-    cells, shares = np.asarray(cells), RationalArray.of(weights)
-    require(cells.shape == (*shares.shape, len(marginals)), "cells and weights do not fit")
-    require(shares.min() > 0, "a weight is not positive")
+    shares = RationalArray.of(weights)
+    require(np.all(shares.numerators > 0), "a weight is not positive")
     require(abs(shares.sum().item() - 1) < 1e-12, "the weights do not sum to 1")
     whole = shares.numerators.sum()
     bins = np.array([np.unique(column, return_inverse=True)[1] for column in cells.T]).T
@@ -182,19 +176,17 @@ def follower_correlations(
     marginals: Sequence[Exact], cells: Array, weights: Array, leaders: Array, signs: Array
 ) -> RationalArray:
     """The same when each variable takes its leader's point of [0, 1], or the mirrored one."""
-    cells, leaders, signs, d = *map(np.asarray, (cells, leaders, signs)), len(marginals)
-    require(
-        leaders.shape == signs.shape == (d,)
-        and leaders.dtype.kind == cells.dtype.kind == "i"
-        and np.all((leaders >= 0) & (leaders < d) & (np.abs(signs) == 1))
-        and np.all((leaders[leaders] == leaders) & (signs[leaders] == 1)),
-        "the leaders and their signs are malformed",
-    )
+    d, settled = len(marginals), (leaders[leaders] == leaders) & (signs[leaders] == 1)
+    require(settled.all(), "a leader does not lead itself with the sign 1")
     between = cell_correlations(marginals, cells[:, leaders] * signs.astype(np.int64), weights)
     shift = np.zeros((d, d), dtype=object)
     for leader in np.flatnonzero(np.bincount(leaders) > 1):
         group = np.flatnonzero(leaders == leader)
-        low, high = exact_ranges([marginals[k] for k in group.tolist()])
+        members = [marginals[k] for k in group.tolist()]
+        require(
+            all(isinstance(m, ExactCurve) for m in members), "a discrete variable leads or follows"
+        )
+        low, high = exact_ranges(members)
         agree, block = np.equal.outer(signs[group], signs[group]), np.ix_(group, group)
         shift[block] = np.where(agree, high.to_fractions(), low.to_fractions())
     apart = np.not_equal.outer(leaders, leaders).astype(np.int64)

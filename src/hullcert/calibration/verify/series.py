@@ -26,6 +26,7 @@ _LENGTHS = (128, 1024, 8192)
 _ENOUGH = 1e-13
 _SQUARES_ROUNDING = 3e-14  # relative, in a sum of squares of coefficients
 _ROUNDING = 3e-13  # in a correlation
+_RESOLVED = 2.0**-30
 _NODES, _WEIGHTS = special.roots_legendre(32)
 
 
@@ -95,7 +96,9 @@ def _sample_half(curve: ExactCurve, step: int, length: int) -> tuple[Array, Arra
     weights, widths = radii * _WEIGHTS * _density(nodes), np.diff(edges)[pieces, None]
     places = np.clip((special.ndtr(nodes) - edges[pieces, None]) / widths, 0, 1)
     slopes = rises.shape[1] * _bernstein(rises[pieces], places) * (_density(nodes) / widths)
-    energy = ((np.sqrt(weights) * slopes) ** 2).sum()
+    # The slope has no mean square at a jump, and none that nodes could find on a sliver.
+    resolved = curve.is_continuous and np.all(np.diff(edges) >= _RESOLVED * edges[1:])
+    energy = ((np.sqrt(weights) * slopes) ** 2).sum() if resolved else np.inf
     return nodes.ravel(), (weights * _bernstein(controls[pieces], places)).ravel(), float(energy)
 
 

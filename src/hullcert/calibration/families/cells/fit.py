@@ -1,6 +1,7 @@
 """Finds a mixture of cells: swaps first, and the cell search for what they leave."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from hullcert.calibration.screens import Screens
 from hullcert.core import Array, Budget
 
 _PATIENCE = 3  # cycles in which the error must halve; twice that under a time limit
+_CYCLES_ALONE = 2
 _MOST_WORK = 3e7  # proposed swaps, after which only fast progress counts: 5 to 20 s on most tables
 _APPROACH_WORK = 6e6
 _FAR = 1e-3  # an error that says the target may be out of reach, or the metric wrong for it
@@ -44,11 +46,16 @@ class CellsSearch:
         self.closest = Incumbent(problem, tol, "entropy" if method == "entropy" else "swaps")
         self._columns = ColumnSearch(problem, self.closest, budget, rng)
         self._columns_tried = method == "swaps"
-        self._ran_cold = False
+        self._ran_cold = self._beaten = False
+        self._rival: Callable[[], bool] | None = None
         self._offered: Snapshot | None = None
 
-    def run(self, known_error: float) -> None:
-        """Search, given the error that another family has reached."""
+    def run(self, known_error: float, rival: Callable[[], bool] | None = None) -> None:
+        """Search, given the error that another family has reached.
+
+        If the first cycles fail, `rival` gets a turn, and the search ends if that returns True.
+        """
+        self._rival = rival
         couplings = None
         if self._method == "entropy":
             self._screens.try_triples()
@@ -65,7 +72,7 @@ class CellsSearch:
 
     @property
     def _ended(self) -> bool:
-        return self.closest.solved or self._budget.exhausted
+        return self.closest.solved or self._beaten or self._budget.exhausted
 
     @property
     def _open(self) -> bool:
@@ -92,6 +99,8 @@ class CellsSearch:
             couplings.cycle(change=idle > 0 and idle % 2 == 0)
             self._offer(record)
             mark, idle = (record.error, 0) if record.error < mark / 2 else (mark, idle + 1)
+            if self._rival and self._open and cycles == _CYCLES_ALONE:
+                self._beaten, self._rival = self._rival(), None
             if self._open and record.error > _FAR and not couplings.paused:
                 self._screens.try_triples()
             if short and not couplings.paused:

@@ -1,7 +1,6 @@
 """Chooses and chains the methods that find a mixture of extreme measures."""
 
 import dataclasses
-from fractions import Fraction
 
 import numpy as np
 
@@ -23,8 +22,9 @@ from hullcert.calibration.families.extreme.pool import (
 )
 from hullcert.calibration.families.extreme.problem import SignProblem, on_grid
 from hullcert.calibration.families.extreme.tableau import Offer, SignTableau, run_exactly
-from hullcert.core import DTYPES, Array, Budget, require_memory
+from hullcert.core import DTYPES, Array, Budget, precision_ladder, require_memory
 from hullcert.core.memory import usable_memory
+from hullcert.exact import RationalArray
 
 _POOL_PER_PAIR = 4
 _MAX_DIVERGENCE = 1.5  # nats, past which the Gaussian pool is too thin for the target
@@ -50,6 +50,7 @@ class MixtureSearch:
     ) -> None:
         self._problem, self._tol, self._budget, self._rng = problem, tol, budget, rng
         self._stage = ("entropy", "double")
+        self._exact = False
         self._coupling: Array | None = None  # the dual of the last search that failed
         self.certificate: Certificate | None = None
         nothing = Mixture(np.zeros((0, problem.d), np.int8), np.zeros(0), *self._stage)
@@ -59,14 +60,20 @@ class MixtureSearch:
         """Search until the target is met or refuted, or nothing is left to try."""
         problem = self._problem
         methods = ("entropy", "tableau") if method == "auto" else (method,)
-        if precisions == ("exact",):
-            methods = ("tableau",)
-        self._stage = (methods[0], precisions[0])
+        self._exact = precisions == ("exact",)
+        self._stage = ("tableau" if self._exact else methods[0], precisions[0])
         self._offer(np.where(problem.products[:1] < 0, -1, 1).astype(np.int8), np.ones(1))
         if not (self.closest.solved or latent_factor(problem.products)[1]):
             self.certificate = problem.screen(self._tol, self._budget)
         if self.certificate:
             self._approach()
+        if self._exact and not self._finished:
+            self._coupling = run_exactly(problem, self._offer, self._budget, self._rng)
+            # Rounding can put a narrow range's product far outside, though the target is within
+            # tol. Floating point weighs the pairs by their ranges, and its weights are rationals.
+            if not (self._finished or self._coupling is None):
+                self.certificate = problem.refute(self._coupling, self._tol)
+            precisions = precision_ladder("auto")
         for precision in precisions:
             for name in methods:
                 # Only a search that rounding stopped can gain from more digits.
@@ -93,16 +100,14 @@ class MixtureSearch:
     def _offer(self, signs: Array, weights: Array) -> bool:
         if weights.dtype != object:
             signs, weights = on_grid(signs, weights.astype(DTYPES.get(self._stage[1], np.float64)))
-        if self._stage[1] == "exact":
-            weights = np.array([Fraction(weight) for weight in weights])
+        method, precision = self._stage
+        if self._exact:
+            weights, precision = RationalArray.of(weights).to_fractions(), "exact"
         error = self._problem.error(signs, weights)
-        self.closest.offer(Mixture(signs, weights, *self._stage), error)
+        self.closest.offer(Mixture(signs, weights, method, precision), error)
         return self.closest.solved
 
     def _tableau(self, pricing: str) -> None:
-        if self._stage[1] == "exact":
-            self._coupling = run_exactly(self._problem, self._offer, self._budget, self._rng)
-            return
         tableau = SignTableau(self._problem, DTYPES[self._stage[1]], self._rng)
         tableau.run(pricing, self._tol, self._offer, self._budget)
         self._coupling = tableau.coupling

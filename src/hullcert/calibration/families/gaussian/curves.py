@@ -12,6 +12,7 @@ from hullcert.core import Array
 
 _NODES = 16
 _ROUNDING = 6e-14  # of a sum of squares; above the checker's, so that it proves what is claimed
+_RESOLVED = 2.0**-30  # of its place; the checker does not integrate a narrower piece's slope
 # A fit asks for each curve's series several times.
 _KNOWN: weakref.WeakKeyDictionary[Curve, dict[int, tuple[Array, float]]] = (
     weakref.WeakKeyDictionary()
@@ -26,8 +27,12 @@ def curve_series(curve: Curve, n_terms: int) -> tuple[Array, float]:
     """
     known = _KNOWN.setdefault(curve, {})
     if n_terms not in known:
-        (cuts, jumps, one), (turned, falls, other) = (_steps(h, n_terms) for h in curve.halves)
-        series = hermite.step_series(np.append(cuts, -turned), np.append(jumps, -falls), n_terms)
+        places, breaks = _breaks(curve)
+        (cuts, jumps, one), (turned, falls, other) = (
+            _steps(h, n_terms, len(breaks) > 0) for h in curve.halves
+        )
+        steps = np.concatenate([cuts, -turned, places]), np.concatenate([jumps, -falls, breaks])
+        series = hermite.step_series(*steps, n_terms)
         left = (one + other) * (1 + _ROUNDING) - series**2 @ np.arange(1, n_terms + 1)
         known[n_terms] = series, min(remainder(series), 1.05 * np.sqrt(abs(left) / n_terms))
     return known[n_terms]
@@ -38,15 +43,31 @@ def remainder(series: Array) -> float:
     return float(1.05 * np.sqrt(abs(1 - series @ series) + _ROUNDING))
 
 
-def _steps(half: Half, n_terms: int) -> tuple[Array, Array, float]:
+def _breaks(curve: Curve) -> tuple[Array, Array]:
+    """Where on the normal scale the curve itself jumps, and by how much."""
+    rows = np.vstack([curve.lower.controls, curve.upper.controls[::-1, ::-1]])
+    sizes = rows[1:, 0] - rows[:-1, -1]
+    if not sizes.any():
+        return sizes[:0], sizes[:0]
+    places = np.append(
+        special.ndtri(curve.lower.edges[1:]), -special.ndtri(curve.upper.edges[-2:0:-1])
+    )
+    return places[sizes != 0], sizes[sizes != 0]
+
+
+def _steps(half: Half, n_terms: int, broken: bool) -> tuple[Array, Array, float]:
     """Normal quantiles, the jumps at them, and the mean square of the slope on the normal scale."""
     edges, tails, weights, cuts, bells, narrow = _panels(half.edges.tobytes(), n_terms)
     slopes = half.slopes(tails)
     jumps = (slopes * weights).reshape(-1, _NODES)
+    if broken:
+        return cuts, jumps.ravel(), np.inf
     # On a very narrow piece the nodes are rounded, so make its steps add up to its rise.
     if len(narrow):
         totals, rises = jumps[narrow].sum(axis=1), np.diff(half.values(edges))[narrow]
         jumps[narrow] *= np.divide(rises, totals, np.ones(len(rises)), where=totals != 0)[:, None]
+        if np.any(half.widths < _RESOLVED * half.edges[1:]):
+            return cuts, jumps.ravel(), np.inf
     return cuts, jumps.ravel(), float(weights @ (slopes * bells) ** 2)
 
 

@@ -15,6 +15,7 @@ from hullcert.calibration.families.gaussian.integrals import (
     PairIntegrals,
     least_seconds,
 )
+from hullcert.calibration.families.gaussian.intervals import most_definite, negative_directions
 from hullcert.calibration.inequalities import Suspect, negative_direction
 from hullcert.calibration.problem import Problem
 from hullcert.core import Array, Budget, read_only
@@ -62,11 +63,39 @@ class GaussianSearch:
                 self.gave_up = True
                 return
             self.latent = latent
-            found = problem.distribution(GaussianDistribution, read_only(_made_definite(latent)))
-            if integrals.seconds(found.latent) > min(patience, self._budget.seconds_left + 0.3):
+            if not self._offer(latent, integrals, patience):
                 return
-            self.closest.offer(found, problem.error(found))
-            self._budget.spend(1, self.closest.error)
+
+    def use_tolerance(self) -> None:
+        """Choose among all the latent values that are within tol, which is slower."""
+        problem = self._problem
+        if self.closest.solved or self._budget.exhausted:
+            return
+        integrals = PairIntegrals(problem.variables, problem.ranges)
+        room, allowance = max(0.99 * self._tol - 3e-12, 0), Allowance(self._budget)
+        low, high = (integrals.latents(problem.target + x, allowance) for x in (-room, room))
+        if np.isnan(low + high).any():
+            return
+        # Variables that can only be equal or opposite are one, within all their intervals.
+        leaders, place, flips = tie_variables(np.clip(0, low, high), 0)
+        ends = np.sort([low * np.outer(flips, flips), high * np.outer(flips, flips)], axis=0)
+        least, most = np.full((2, len(leaders), len(leaders)), [[[-NEARLY_ONE]], [[NEARLY_ONE]]])
+        np.maximum.at(least, (place[:, None], place), ends[0])
+        np.minimum.at(most, (place[:, None], place), ends[1])
+        np.fill_diagonal(most, 1)
+        start = self.latent[np.ix_(leaders, leaders)]
+        core = most_definite(least, np.maximum(least, most), start, self._budget)
+        self._offer(core[np.ix_(place, place)] * np.outer(flips, flips), integrals, np.inf)
+
+    def _offer(self, latent: Array, integrals: PairIntegrals, patience: float) -> bool:
+        """False if there is no time to evaluate it."""
+        problem = self._problem
+        found = problem.distribution(GaussianDistribution, read_only(_made_definite(latent)))
+        if integrals.seconds(found.latent) > min(patience, self._budget.seconds_left + 0.3):
+            return False
+        self.closest.offer(found, problem.error(found))
+        self._budget.spend(1, self.closest.error)
+        return True
 
     def _has_relations(self) -> bool:
         """Whether a wide target is singular even without its copies, as a copula's hardly is."""
@@ -84,19 +113,43 @@ class GaussianSearch:
         if found is None:
             return None
         variables, (b,) = np.array(found.variables), found.witness
-        part, helpful = problem.subset(variables), np.where(np.outer(b, b) > 0, 1, -1)
-        integrals = PairIntegrals(part.variables)
-        limits = integrals.latents(
-            part.target + helpful * max(self._tol, 1e-11), Allowance(self._budget)
-        )
-        if np.isnan(limits).any():
-            return None
-        beyond = helpful * (integrals.correlations(limits) - part.target)
-        unsafe = beyond < 1e-12 + 2 * integrals.remainder + part.allowance
-        limits[unsafe] = helpful[unsafe]
-        if b @ limits @ b > -1e-13 * d:
+        limits = self._limits(problem.subset(variables), np.where(np.outer(b, b) > 0, 1, -1))
+        if not b @ limits @ b < -1e-13 * d:
             return None
         return dataclasses.replace(found, witness=(b, limits))
+
+    def refute_intervals(self) -> Certificate | None:
+        """Several directions, for when no single one is negative for all the latent values."""
+        problem, ones = self._problem, np.ones_like(self.latent)
+        low, high = (self._limits(problem, side * ones) for side in (-1, 1))
+        if np.isnan(low + high).any():
+            return None
+        b = negative_directions(most_definite(low, high, self.latent, self._budget))
+        used = np.flatnonzero(b.any(axis=0))
+        b, block = b[:, used], np.ix_(used, used)
+        limits = np.where(b.T @ b > 0, high[block], low[block])
+        slacks = np.full(limits.shape, 1e-13)
+        fault = "have no latent correlations within tol that are positive semidefinite"
+        suspect = Suspect(limits, slacks, "gaussian", [problem.labels[k] for k in used])
+        if len(used) < 2:
+            return None
+        bound = (b * b).sum() / 2 * (1 + 1e-15)
+        found = suspect.accuse("direction", range(len(used)), -b.T @ b, bound, fault, (b, limits))
+        return found and dataclasses.replace(found, variables=tuple(used.tolist()))
+
+    def _limits(self, problem: Problem, sides: Array) -> Array:
+        """Latent values beyond all within tol: above where `sides` is 1, and otherwise below."""
+        integrals, beyond = PairIntegrals(problem.variables), self._tol + 1e-11
+        limits = integrals.latents(problem.target + sides * beyond, Allowance(self._budget))
+        if np.isnan(limits).any():
+            return limits
+        # A value that was rounded to 1 or -1 on the wrong side is still beyond the next one in.
+        limits = np.where(limits == -sides, -sides * NEARLY_ONE, limits)
+        np.fill_diagonal(limits, 1)
+        reached = sides * (integrals.correlations(limits) - problem.target)
+        unsafe = reached < self._tol + 1e-12 + 2 * integrals.remainder + problem.allowance
+        np.fill_diagonal(unsafe, False)
+        return np.where(unsafe, sides, limits)
 
 
 def _made_definite(latent: Array) -> Array:

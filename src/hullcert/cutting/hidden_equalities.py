@@ -1,0 +1,138 @@
+"""Finds the rows of polytopes that every point of the set meets with equality, and proves it.
+
+If y >= 0 adds rows and equalities up to 0 <= 0, each row with y > 0 is tight. A linear program
+suggests one such y at a time, and exact elimination confirms it.
+"""
+
+import dataclasses
+
+import numpy as np
+
+from hullcert.core import Array, Budget, read_only
+from hullcert.cutting.arithmetic import Floating
+from hullcert.cutting.polytope import Polytope
+from hullcert.cutting.problem import Problem
+from hullcert.cutting.proof import Proof
+from hullcert.exact import RationalArray
+from hullcert.exact.echelon import RowSpace
+
+_FLAT = 1e-7  # the relative width below which the linear program cannot tell a slab from a plane
+_UNUSED = 1e-10  # a multiplier below this is the program's rounding
+_MOST_MISSES = 20  # slabs that only seemed flat
+
+
+def find_hidden_equalities(problem: Problem, budget: Budget) -> Proof | None:
+    """A combination that is exactly 0 <= 0, or one that is 0 <= -1 for an empty set."""
+    polytopes = {k: o for k, o in enumerate(problem.oracles) if isinstance(o, Polytope)}
+    if not any(len(polytope.b) for polytope in polytopes.values()):
+        return None
+    blocks = [np.column_stack([polytope.A, polytope.b]) for polytope in polytopes.values()]
+    rows = np.vstack([*blocks, np.column_stack([problem.E, problem.f])])
+    count = len(rows) - len(problem.E)
+    search = _Search(rows, count)
+    while not (budget.exhausted or search.is_empty) and search.advance(budget):
+        pass
+    tight = np.flatnonzero(search.multipliers[:count])
+    if len(tight) == 0:
+        return None
+    table = np.zeros((count, problem.source_column + 1), rows.dtype)
+    table[:, : problem.n + 1] = rows[:count]
+    table[:, problem.n + 1] = np.concatenate([np.arange(len(block)) for block in blocks])
+    table[:, -1] = np.repeat([*polytopes], list(map(len, blocks)))
+    return Proof(
+        problem, False, table[tight], search.multipliers[tight], search.multipliers[count:]
+    )
+
+
+def with_equalities(problem: Problem, proof: Proof) -> Problem:
+    """The same problem, with the rows of `proof` as further equalities."""
+    E = np.vstack([problem.E, proof.table[:, : problem.n]])
+    f = np.append(problem.f, proof.table[:, problem.n])
+    return dataclasses.replace(problem, E=read_only(E), f=read_only(f))
+
+
+class _Search:
+    """The first `count` of `rows` are inequalities, and the rest equalities."""
+
+    def __init__(self, rows: Array, count: int) -> None:
+        self._rows, self._count, self._misses = rows, count, 0
+        rounded = rows.astype(np.float64)
+        lengths = Floating(np.float64).norms(rounded[:, :-1])
+        self._lengths = np.where(lengths > 0, lengths, 1)
+        with np.errstate(over="ignore"):
+            self._unit = np.clip(rounded / self._lengths[:, None], -1e300, 1e300)
+        self._free = np.arange(len(rows)) >= count  # known to be tight, so of either sign
+        self._open = ~self._free & (lengths > 0)
+        self.multipliers = RationalArray.of([0] * len(rows)).to_fractions()
+        self.is_empty = False
+
+    def advance(self, budget: Budget) -> bool:
+        """Try one more combination. False if there is no other."""
+        self._close_spanned()
+        suggested = self._suggest(budget)
+        if suggested is None:
+            return False
+        exact = self._confirm(suggested)
+        offset = 1 if exact is None else (RationalArray.of(exact) @ self._rows[:, -1]).item()
+        if exact is None or offset > 0:
+            self._open[np.where(self._open, suggested, 0).argmax()] = False
+            self._misses += 1
+            return self._misses < _MOST_MISSES
+        # Enough of the earlier combination makes its rows' multipliers positive again.
+        earlier = np.flatnonzero(self._free[: self._count])
+        factor = 1 + max([0, *(-exact[earlier] // self.multipliers[earlier] + 1)])
+        self.multipliers = exact + factor * self.multipliers
+        self._free |= exact != 0
+        self._open &= ~self._free
+        self.is_empty = offset < 0
+        return True
+
+    def _close_spanned(self) -> None:
+        """A row that is constant along the equalities has nothing to add to them."""
+        from scipy import linalg
+
+        if self._free.any():
+            directions = linalg.null_space(self._unit[self._free, :-1])
+            self._open &= np.abs(self._unit[:, :-1] @ directions).max(axis=1, initial=0) > 1e-13
+
+    def _suggest(self, budget: Budget) -> Array | None:
+        """Multipliers of the unit rows that cancel their normals, with the least offset."""
+        from scipy.optimize import linprog
+
+        used = np.flatnonzero(self._open | self._free)
+        if not self._open.any():
+            return None
+        normals, offsets = self._unit[used, :-1], self._unit[used, -1]
+        # The program is blind to offsets far below the largest, and fails on huge ones.
+        scale = np.median(np.abs(offsets[offsets != 0])) if offsets.any() else 1
+        found = linprog(
+            np.clip(offsets, -1e12 * scale, 1e12 * scale) / scale,
+            A_eq=np.vstack([normals.T, self._open[used]]),
+            b_eq=np.eye(1, normals.shape[1] + 1, normals.shape[1])[0],
+            bounds=[(None if free else 0, None) for free in self._free[used]],
+            options={"time_limit": float(np.clip(budget.seconds_left, 0, 1e6))},
+        )
+        if found.status != 0 or found.x is None:
+            return None
+        if offsets @ found.x > _FLAT * (np.abs(offsets) @ np.abs(found.x) + scale):
+            return None
+        suggested = np.zeros(len(self._rows))
+        suggested[used] = np.where(np.abs(found.x) > _UNUSED, found.x, 0)
+        return suggested
+
+    def _confirm(self, suggested: Array) -> Array | None:
+        """Exact multipliers near these that cancel the normals, if their signs are right."""
+        used = np.flatnonzero(suggested)
+        used = used[np.argsort(~self._free[used], kind="stable")]
+        normals = self._rows[used, :-1]
+        space = RowSpace(normals)
+        others = np.setdiff1d(np.arange(len(used)), space.basis)
+        if len(others) == 0:
+            return None
+        shares = suggested[used[others]] / self._lengths[used[others]]
+        chosen = RationalArray.of(shares) / abs(shares).max()
+        exact = RationalArray.of([0] * len(suggested)).to_fractions()
+        exact[used] = (-(chosen @ space.split(normals[others])[0])).to_fractions()
+        exact[used[others]] = chosen.to_fractions()
+        own = exact[~self._free]
+        return exact if own.min() >= 0 < own.max() else None
