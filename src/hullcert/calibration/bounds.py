@@ -117,9 +117,17 @@ def run_starts(lengths: Sequence[int] | Array) -> Array:
 
 def bin_masses(cells: Array, weights: Array) -> list[Array]:
     """For each variable, the share of the weight that each of its bins has, in long double."""
-    starts, shares = run_starts(cells.max(axis=0) + 1), weights.astype(np.longdouble)
+    cells, shares = np.ascontiguousarray(cells, np.intc), weights.astype(np.longdouble)
+    # The kernels trust these, and the cells of a distribution are a public field.
+    if (
+        shares.shape != cells.shape[:1]
+        or cells.min() < 0
+        or not shares.min() >= 0 < shares.sum() < np.inf
+    ):
+        raise ValueError("each cell needs bin numbers and a weight, none of them negative")
+    starts = run_starts(cells.max(axis=0).astype(np.intp) + 1)
     totals = np.zeros(starts[-1], np.longdouble)
-    add_by_bin(np.ascontiguousarray(cells, np.intc), shares / shares.sum(), starts, totals)
+    add_by_bin(cells, shares / shares.sum(), starts, totals)
     return np.split(totals, starts[1:-1])
 
 

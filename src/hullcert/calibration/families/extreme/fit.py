@@ -29,6 +29,7 @@ from hullcert.exact import RationalArray
 _POOL_PER_PAIR = 4
 _MAX_DIVERGENCE = 1.5  # nats, past which the Gaussian pool is too thin for the target
 _FEW_VARIABLES = 12  # least squares is then quicker than renewing a pool
+_NARROW = 1e-3  # of the widest range
 _PATIENCE = 40
 
 
@@ -83,6 +84,30 @@ class MixtureSearch:
                     self._stage = (name, precision)
                     self._tableau(pricing) if name == "tableau" else self._entropy()
                     self._refute()
+        if not self._finished and problem.d <= _FEW_VARIABLES:
+            self._stage = ("tableau", "double")
+            self._weigh_by_range()
+
+    def _weigh_by_range(self) -> None:
+        """Minimise the largest error over all sign vectors.
+
+        The searches give each pair's product the same weight, so a pair whose whole range is within
+        tol can pull them far from the rest.
+        """
+        from scipy.optimize import linprog
+
+        problem, (k, l) = self._problem, np.triu_indices(self._problem.d, 1)
+        half_range = problem.half_range[k, l].astype(np.float64)
+        if not half_range.min(initial=1) < _NARROW * half_range.max(initial=0):
+            return
+        bits = 2 * np.arange(2 ** (problem.d - 1))[:, None] >> np.arange(problem.d) & 1
+        signs = (1 - 2 * bits).astype(np.int8)
+        misses = (half_range * (signs[:, k] * signs[:, l] - problem.products[k, l])).T.astype(float)
+        rows = np.column_stack([np.vstack([misses, -misses]), np.full(2 * len(k), -1)])
+        error = np.eye(1, len(signs) + 1, len(signs))
+        found = linprog(error[0], rows, np.zeros(len(rows)), 1 - error, [1])
+        if found.status == 0 and found.x is not None:
+            self._offer(signs, np.maximum(found.x[:-1], 0))
 
     def _approach(self) -> None:
         """Find a near mixture quickly, for a target that is known to be out of reach."""

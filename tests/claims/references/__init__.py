@@ -1,0 +1,22 @@
+"""Small seeded problems for every solver, each with a judge that uses none of hullcert's code.
+
+``CASES[name](rng)`` solves one, and returns the result and the judge. A judge takes that result, or
+an altered one, and raises `AssertionError` if one of its claims is false.
+"""
+
+from references import calibration, cutting, enclosing, linear, theta
+
+CASES = {
+    "nonnegative": linear.nonnegative,
+    "independence": linear.independence,
+    "mixture": calibration.mixture,
+    "calibration": calibration.calibration,
+    "polytope": cutting.polytope,
+    "matrix": cutting.matrix_inequality,
+    "tree": cutting.spanning_tree,
+    "function": cutting.function,
+    "enclosing": enclosing.ellipsoid,
+    "design": enclosing.design,
+    "theta": theta.theta,
+    "capacity": theta.capacity,
+}
