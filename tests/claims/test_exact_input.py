@@ -1,5 +1,6 @@
 """No number is rounded, wrapped or dropped between the user and the proof."""
 
+import collections
 from decimal import Decimal
 from fractions import Fraction
 
@@ -16,7 +17,7 @@ import hullcert
 from hullcert import Marginal, Status, calibrate
 from hullcert.core import as_real_array
 from hullcert.exact import RationalArray, as_fraction
-from hullcert.oracles import Polytope
+from hullcert.oracles import LinearMatrixInequality, Polytope
 
 WIDE = np.finfo(np.longdouble).nmant > 52
 
@@ -118,6 +119,18 @@ def test_a_row_that_is_an_equality_but_for_its_last_digit_is_one():
     assert (result.status, result.verify().ok) == (Status.SOLVED, True)
 
 
+def test_any_sequence_keeps_its_digits():
+    numbers = [2**53 + 1, 0.5]
+    assert as_real_array("b", collections.deque(numbers), 1, None).tolist() == numbers
+
+
+def test_symmetry_is_judged_on_each_entrys_own_scale():
+    with pytest.raises(ValueError, match="not symmetric"):
+        LinearMatrixInequality(np.eye(3), [[[1e13, 0, 0], [0, 0, 0], [0, 5, 0]]])
+    third = np.array([[1, 1], [1 + 1e-14, 3]], np.longdouble) / 3
+    assert LinearMatrixInequality(third, [np.eye(2)])([0]) is None
+
+
 def test_large_levels_stay_apart():
     assert Marginal([2**63 - 2, 2**63 - 1], [0.5, 0.5]).values.tolist() == [2**63 - 2, 2**63 - 1]
     for values in ([0.5, 2**60, 2**60 + 1], np.array([0, 1, 2], np.uint64) + np.uint64(2**63)):
@@ -174,7 +187,7 @@ def test_a_mask_is_never_lost(rows):
         (hullcert.enclosing_ellipsoid, lazy),
         (hullcert.d_optimal_design, lazy),
         (hullcert.independent_rows, lazy),
-        (hullcert.enclosing_ellipsoid, list(points[:5])),
+        (hullcert.enclosing_ellipsoid, [[0.0, 0.0], *points[:5]]),
     ]:
         with pytest.raises(ValueError, match="masked"):
             call(given)

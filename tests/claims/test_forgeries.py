@@ -88,3 +88,14 @@ def test_a_row_that_the_search_skips_is_seen(monkeypatch):
     points[-1] = 50
     monkeypatch.setattr(Points, "reduce", lambda self, visit, merge: visit(self.array[:-1], 0))
     assert "outside" in hullcert.enclosing_ellipsoid(points).verify().reason
+
+
+def test_hidden_equalities_do_not_loosen_membership():
+    A, b = np.vstack([np.eye(2), -np.eye(2)]), np.array([0, 1e13, 0, -1e13])
+    result = hullcert.find_point(Polytope(A, b), center=[0, 1e13], radius=9)
+    rows = np.zeros(4, int), np.arange(4.0)[:, None]
+    hidden = hullcert.CutCombination(A, b, np.ones(4), np.zeros(0), *rows)
+    dual = replace(result.dual, equality_multipliers=np.zeros(4))
+    honest = replace(result, hidden_equalities=hidden, dual=dual)
+    assert honest.verify()
+    assert "not near" in replace(honest, x=np.array([9, 1e13])).verify().reason

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from references import CASES
 from scipy.optimize import linprog
 
 import hullcert
@@ -133,3 +134,45 @@ def test_gaussian_copulas_with_pairs_on_their_bounds_are_found_or_refuted():
     b, limits = several[0].certificate.witness
     forged = replace(several[0].certificate, witness=(b, 0.9 * limits))
     assert not replace(several[0], certificate=forged).verify()
+
+
+def test_refining_multipliers_ends_when_nothing_is_left():
+    result, judge = CASES["polytope"](np.random.default_rng(210496))
+    assert result.verify()
+    judge(result)
+
+
+def both_ways(E, f):
+    return Polytope(np.vstack([E, -np.array(E)]), np.append(f, -np.array(f)))
+
+
+@pytest.mark.parametrize("size", [3000, 10**6, 10**8])
+def test_nearly_dependent_whole_rows_are_not_redundant(size):
+    E, f = [[size, size + 1], [size + 1, size + 2]], [size, size + 1]
+    ball = {"center": [0, 0], "radius": 10}
+    hidden = maximize([0, 1], both_ways(E, f), **ball)
+    assert hidden.x.tolist() == [1, 0]
+    assert_solved(maximize([0, 1], both_ways(E, f), **ball, precision="exact"))
+    for result in (hidden, maximize([0, 1], Polytope([[1, 0]], [9]), equalities=(E, f), **ball)):
+        assert result.verify()
+        assert result.value <= 1e-8
+
+
+def test_equalities_that_are_taken_as_redundant_get_a_note():
+    equalities = [[1, 1], [1, 1 + 2**-48]], [1, 1]
+    result = maximize(
+        [0, 1], Polytope([[1, 0]], [9]), equalities=equalities, center=[0, 0], radius=9
+    )
+    assert "no exact solution" in result.verify().note
+
+
+@pytest.mark.parametrize(
+    ("A", "b"),
+    [
+        ([[1, 1], [1, 1], [-1, -1]], [1 - 2**-52, 1, -1]),
+        ([[1, 1], [-1, -1], [1, 1 + 2**-50], [0, -1]], [1, -1, 1, -1]),
+    ],
+)
+def test_a_hidden_equality_excuses_no_other_row(A, b):
+    result = find_point(Polytope(A, b), center=[0, 0], radius=10)
+    assert (result.x, result.verify().ok) == (None, True)

@@ -3,7 +3,6 @@
 import math
 import numbers
 from collections.abc import Hashable, Sequence
-from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -26,9 +25,12 @@ def as_array(name: str, value: Any, exactly: bool) -> Array:
         return value
     if hasattr(value, "__dask_graph__"):
         value = value.compute()
-    is_list = isinstance(value, list | tuple)
-    parts = value if is_list and value and isinstance(value[0], np.ndarray) else [value]
-    if any(np.ma.isMaskedArray(part) and np.ma.is_masked(part) for part in parts):
+    is_list = isinstance(value, Sequence) and not isinstance(value, str | bytes)
+    nested = is_list and any(issubclass(kind, np.ma.MaskedArray) for kind in set(map(type, value)))
+    if any(
+        np.ma.isMaskedArray(part) and np.ma.is_masked(part)
+        for part in (value if nested else [value])
+    ):
         raise ValueError(f"{name} has masked entries; fill or drop them first")
     try:
         array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
@@ -89,9 +91,7 @@ def as_symmetric_matrix(name: str, value: object, dtype: DTypeLike | None = np.f
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"{name} must be square, but its shape is {matrix.shape}")
     given_as_single = np.asarray(value).dtype == np.float32
-    halves = matrix / 2  # their differences cannot overflow
-    allowed = Fraction(1e-6 if given_as_single else 1e-12) * np.abs(halves).max(initial=0)
-    for k, l in np.argwhere(np.abs(halves - halves.T) > allowed)[:1]:
+    for k, l in _asymmetries(matrix, 1e-6 if given_as_single else 1e-12)[:1]:
         raise ValueError(
             f"{name} is not symmetric: {name}[{k}, {l}] is {matrix[k, l]} "
             f"but {name}[{l}, {k}] is {matrix[l, k]}"
@@ -152,6 +152,20 @@ def read_only(array: Array) -> Array:
     """Lock an array of our own before it goes into a frozen result."""
     array.setflags(write=False)
     return array
+
+
+def _asymmetries(matrix: Array, share: float) -> Array:
+    """The entries that differ from their mirror images by more than rounding.
+
+    That is `share` of the scale of their own row and column, and at least a thousandth of that
+    share of the largest entry.
+    """
+    if np.array_equal(matrix, matrix.T):
+        return np.zeros((0, 2), np.intp)
+    largest = np.abs(matrix).max()
+    unit = (matrix / largest).astype(np.float64)
+    scales = np.sqrt(np.maximum(np.abs(unit).max(axis=0), np.abs(unit).max(axis=1)))
+    return np.argwhere(np.abs(unit - unit.T) > share * np.maximum(np.outer(scales, scales), 1e-3))
 
 
 def _entry(name: str, place: tuple[int, ...]) -> str:

@@ -46,8 +46,7 @@ class FloatingSearch:
         oracles = problem.oracles
         if space.basis is not None:
             oracles = tuple(
-                oracle._within(problem.E, problem.f, space.origin, space.basis)
-                for oracle in oracles
+                oracle._within(problem.implies, space.origin, space.basis) for oracle in oracles
             )
         self._search: Search = Search(
             ellipsoid,

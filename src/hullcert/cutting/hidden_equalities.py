@@ -5,15 +5,16 @@ suggests one such y at a time, and exact elimination confirms it.
 """
 
 import dataclasses
+from fractions import Fraction
 
 import numpy as np
 
 from hullcert.core import Array, Budget, read_only
-from hullcert.cutting.arithmetic import Floating
+from hullcert.cutting.arithmetic import Arithmetic, Floating
 from hullcert.cutting.polytope import Polytope
 from hullcert.cutting.problem import Problem
 from hullcert.cutting.proof import Proof
-from hullcert.exact import RationalArray
+from hullcert.exact import RationalArray, as_fraction
 from hullcert.exact.echelon import RowSpace
 
 _FLAT = 1e-7  # the relative width below which the linear program cannot tell a slab from a plane
@@ -48,7 +49,26 @@ def with_equalities(problem: Problem, proof: Proof) -> Problem:
     """The same problem, with the rows of `proof` as further equalities."""
     E = np.vstack([problem.E, proof.table[:, : problem.n]])
     f = np.append(problem.f, proof.table[:, problem.n])
-    return dataclasses.replace(problem, E=read_only(E), f=read_only(f))
+    return dataclasses.replace(problem, E=read_only(E), f=read_only(f), is_flat=True)
+
+
+def on_exact_flat(
+    problem: Problem, x: Array, tol: Fraction, arithmetic: Arithmetic
+) -> Array | None:
+    """x if it is near an exact solution within the polytopes, or else that solution's rounding."""
+    exact = problem.row_space.solution_near(x)
+    polytopes = [oracle for oracle in problem.oracles if isinstance(oracle, Polytope)]
+    if problem.is_flat and any(p._separate_exactly(exact) is not None for p in polytopes):
+        return None
+    # Any other oracle has accepted only the point that it was asked about.
+    if problem.is_flat and len(polytopes) == len(problem.oracles) and not problem.function:
+        moved = arithmetic.array(exact.to_fractions())
+        offset = RationalArray.of(moved) - problem.center
+        x = moved if (offset @ offset).item() <= Fraction(problem.radius) ** 2 else x
+    moves, sizes = exact - x, RationalArray.of(np.maximum(abs(x), 1))
+    value, change = ((problem.exact_c @ y).item() for y in (x, moves))
+    near = ((abs(moves) - sizes * tol).numerators <= 0).all()
+    return x if near and abs(change) <= tol * max(abs(value), Fraction(1)) else None
 
 
 class _Search:
@@ -63,8 +83,24 @@ class _Search:
             self._unit = np.clip(rounded / self._lengths[:, None], -1e300, 1e300)
         self._free = np.arange(len(rows)) >= count  # known to be tight, so of either sign
         self._open = ~self._free & (lengths > 0)
-        self.multipliers = RationalArray.of([0] * len(rows)).to_fractions()
-        self.is_empty = False
+        self.multipliers, self.is_empty = self._zeros(), False
+        self._match_opposites()
+
+    def _zeros(self) -> Array:
+        return RationalArray.of([0] * len(self._rows)).to_fractions()
+
+    def _match_opposites(self) -> None:
+        """The commonest way to hide an equality needs no linear program, and no tolerance."""
+        tightest: dict[tuple[object, ...], int] = {}
+        offsets = self._rows[:, -1]
+        for i in sorted(np.flatnonzero(self._open).tolist(), key=offsets.__getitem__):
+            tightest.setdefault(tuple(self._rows[i, :-1].tolist()), i)
+        for i in tightest.values():
+            j = tightest.get(tuple((-self._rows[i, :-1]).tolist()))
+            if j is not None and offsets[i] <= -offsets[j]:
+                self.multipliers[i] += 1
+                self._free[i], self._open[i] = True, False
+                self.is_empty |= bool(offsets[i] < -offsets[j])
 
     def advance(self, budget: Budget) -> bool:
         """Try one more combination. False if there is no other."""
@@ -123,16 +159,11 @@ class _Search:
     def _confirm(self, suggested: Array) -> Array | None:
         """Exact multipliers near these that cancel the normals, if their signs are right."""
         used = np.flatnonzero(suggested)
-        used = used[np.argsort(~self._free[used], kind="stable")]
-        normals = self._rows[used, :-1]
-        space = RowSpace(normals)
-        others = np.setdiff1d(np.arange(len(used)), space.basis)
-        if len(others) == 0:
-            return None
-        shares = suggested[used[others]] / self._lengths[used[others]]
-        chosen = RationalArray.of(shares) / abs(shares).max()
-        exact = RationalArray.of([0] * len(suggested)).to_fractions()
-        exact[used] = (-(chosen @ space.split(normals[others])[0])).to_fractions()
-        exact[used[others]] = chosen.to_fractions()
+        shares = RationalArray.of(suggested[used]) * [
+            1 / as_fraction(x) for x in self._lengths[used]
+        ]
+        cancelling = RowSpace(self._rows[used, :-1].T, len(used)).solution_near(shares)
+        exact = self._zeros()
+        exact[used] = (cancelling / (cancelling.max_abs() or 1)).to_fractions()
         own = exact[~self._free]
         return exact if own.min() >= 0 < own.max() else None

@@ -58,8 +58,11 @@ class Oracle(abc.ABC):
     def __getstate__(self) -> dict[str, Any]:
         return {name: item for name, item in vars(self).items() if name != "_lenient_kernels"}
 
-    def _within(self, E: Array, f: Array, origin: Array, basis: Array) -> "Oracle":
-        """The oracle to ask about ``origin + z @ basis``, the solutions of ``E x = f``."""
+    def _within(self, implies: Callable[[Array], Array], origin: Array, basis: Array) -> "Oracle":
+        """The oracle to ask about the points ``origin + z @ basis``.
+
+        `implies` says which rows (a, b) hold at all of those.
+        """
         return self
 
     @abc.abstractmethod

@@ -1,6 +1,7 @@
 """The oracle of a list of inequalities."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,6 @@ from hullcert.core import Array, Frozen
 from hullcert.cutting.arithmetic import Floating, unrounded
 from hullcert.cutting.oracle import Oracle
 from hullcert.exact import RationalArray
-from hullcert.exact.echelon import RowSpace
 
 # A row is tight if each entry is this near, relatively, to that of a combination of the equalities.
 TIGHT_ROUNDING = 2.0**-50
@@ -48,7 +48,7 @@ class Polytope(Frozen, Oracle):
     def __repr__(self) -> str:
         return f"<Polytope: {len(self.A)} inequalities in {self.dimension} variables>"
 
-    def _within(self, E: Array, f: Array, origin: Array, basis: Array) -> Oracle:
+    def _within(self, implies: Callable[[Array], Array], origin: Array, basis: Array) -> Oracle:
         """Rows that the equalities make tight everywhere would leave no point safely inside."""
         double = Floating(np.float64)
         A, b, origin, basis = map(double.array, (self.A, self.b, origin, basis))
@@ -58,9 +58,7 @@ class Polytope(Frozen, Oracle):
             abs(A @ origin - b) <= _IMPLIED * sizes
         )
         if tight.any():
-            rows = np.column_stack([self.A[tight], self.b[tight]])
-            space = RowSpace(np.column_stack([E, f]), self.dimension)
-            tight[tight] = space.holds(rows, TIGHT_ROUNDING)
+            tight[tight] = implies(np.column_stack([self.A[tight], self.b[tight]]))
         if not tight.any():
             return self
         return Polytope(np.where(tight[:, None], 0, self.A), np.where(tight, 0, self.b))

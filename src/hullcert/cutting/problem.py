@@ -11,7 +11,9 @@ from hullcert.cutting.arithmetic import Rational, unrounded
 from hullcert.cutting.callbacks import PythonFunction, PythonOracle, UserCode
 from hullcert.cutting.intersection import Intersection
 from hullcert.cutting.oracle import Oracle
+from hullcert.cutting.polytope import TIGHT_ROUNDING
 from hullcert.exact import RationalArray
+from hullcert.exact.echelon import RowSpace
 
 TANGENT = -1  # the source of a cut that is a tangent of the function
 
@@ -30,6 +32,7 @@ class Problem:
     radius: float
     E: Array
     f: Array
+    is_flat: bool = False  # whether some of the equalities were hidden in a polytope
 
     @property
     def n(self) -> int:
@@ -65,6 +68,25 @@ class Problem:
             if isinstance(source, UserCode) and len(source.unrounded) > 4 * len(table):
                 keys = {best, *map(source.key, table[table[:, self.source_column] == index])}
                 source.unrounded = {k: source.unrounded[k] for k in keys & source.unrounded.keys()}
+
+    @functools.cached_property
+    def row_space(self) -> RowSpace:
+        return RowSpace(np.column_stack([self.E, self.f]), self.n)
+
+    def implies(self, rows: Array) -> Array:
+        """Which inequalities (a, b) the equalities make needless."""
+        return self.row_space.implies(rows, 0 if self.is_flat else TIGHT_ROUNDING)
+
+    @functools.cached_property
+    def has_exact_equalities(self) -> bool:
+        """Whether x must be near an exact solution, and not merely have a small residual.
+
+        Rows that are nearly dependent are otherwise taken as redundant ones that were rounded. That
+        cannot explain large whole numbers.
+        """
+        if self.is_flat or not 1e4 < abs(self.E).max(initial=0) < 2**53 or np.any(self.E % 1):
+            return self.is_flat
+        return self.row_space.is_consistent
 
     @functools.cached_property
     def constrained(self) -> Array:

@@ -102,10 +102,11 @@ class Proof:
 
     def _corrected(self) -> "Proof | None":
         rest, k = self._sum[0], len(self.table)
+        if (size := rest.max_abs()) == 0:
+            return None
         rows = np.vstack([self.table[:, : self.problem.n], self.problem.E]).astype(np.float64)
         lengths = Floating(np.float64).norms(rows)
         lengths[lengths < 1e-300] = 1
-        size = rest.max_abs()
         unit_rows = rows / lengths[:, None]
         change = np.linalg.lstsq(unit_rows.T, (rest / size).to_floats(), rcond=1e-14)[0] / lengths
         given = RationalArray.of([*self.multipliers, *self.equality_multipliers])

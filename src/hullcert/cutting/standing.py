@@ -9,14 +9,17 @@ import numpy as np
 from hullcert.core import Array, Budget, Status, read_only
 from hullcert.cutting.arithmetic import Arithmetic, Floating, Number
 from hullcert.cutting.callbacks import PythonOracle, UserCode
-from hullcert.cutting.hidden_equalities import find_hidden_equalities, with_equalities
+from hullcert.cutting.hidden_equalities import (
+    find_hidden_equalities,
+    on_exact_flat,
+    with_equalities,
+)
 from hullcert.cutting.problem import TANGENT, Problem
 from hullcert.cutting.proof import Proof
 from hullcert.cutting.result import CuttingResult
 from hullcert.cutting.subspace import Subspace
 from hullcert.cutting.verify import EQUALITY_TOLERANCE, Statement
 from hullcert.exact import as_fraction, round_up
-from hullcert.exact.echelon import RowSpace
 
 
 class Standing:
@@ -71,9 +74,17 @@ class Standing:
             value = -as_fraction(problem.function.value_at(x, -level))
         else:
             value = (problem.exact_c @ x).item()
-        if not self._meets_equalities(x):
+        self._take(x, value)
+
+    def _take(self, given: Array, value: Fraction) -> None:
+        problem = self.problem
+        exact = problem.has_exact_equalities
+        x = on_exact_flat(problem, given, Fraction(self.tol), self.arithmetic) if exact else given
+        if x is None or not self._meets_equalities(x):
             self._off_equalities = True
-        elif self.x is None or value > self.value:
+            return
+        value = value if x is given else (problem.exact_c @ x).item()
+        if self.x is None or value > self.value:
             self.x, self.value = x.copy(), value
             if not (problem.function or problem.c.any()):
                 self._bound_by_ball()
@@ -126,13 +137,15 @@ class Standing:
             self._try_emptiness(proof, self.problem.center)
             return False
         flat = with_equalities(self.problem, proof)
-        rows = np.column_stack([flat.E, flat.f])
-        if not RowSpace(rows, flat.n).holds(rows).all():
+        if not flat.row_space.is_consistent:
             return False
         self.problem, self._hidden = flat, proof
         if self._dual is not None:
             padded = np.append(self._dual.equality_multipliers, np.zeros(len(proof.table)))
             self._dual = dataclasses.replace(self._dual, problem=flat, equality_multipliers=padded)
+        x, value, self.x = self.x, self.value, None
+        if x is not None:
+            self._take(x, value)
         return True
 
     def _try_emptiness(self, proof: Proof, near: Array) -> None:

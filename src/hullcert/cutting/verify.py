@@ -1,6 +1,7 @@
 """Checks a result of the ellipsoid method in exact arithmetic, with none of the search's code."""
 
 import dataclasses
+import functools
 import math
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -10,13 +11,16 @@ import numpy as np
 from hullcert.core import Array, Fields, Frozen, Status, Verification, read_outcome, require
 from hullcert.cutting.verify_sets import Flat, Inequalities, SetChecker, checker_for
 from hullcert.exact import RationalArray, as_fraction, sqrt_bounds
-from hullcert.exact.echelon import RowSpace
 
 EQUALITY_TOLERANCE = 1e-12  # of |E[i] @ x - f[i]|, on the scale that `Flat` gives it
 ROOT_BITS = 128
 
 _ROUNDING, _TINY = Fraction(1, 2**51), Fraction(5e-324)
 _TRUSTED = "takes on trust what your code returned: the cuts, and its answer at x"
+_LOOSE = (
+    "takes nearly dependent equalities as redundant: x has a small residual, but no exact solution "
+    "is near it"
+)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -53,12 +57,12 @@ def check(result: Fields, statement: Statement) -> Verification:
     equalities = np.column_stack([statement.E, statement.f])
     if not result.is_absent("hidden_equalities"):
         equalities = _with_hidden(result, statement, checkers, equalities)
-    proved: dict[str, Fraction] = {}
+    proved, loose = dict[str, Fraction](), False
 
     if result.is_absent("x"):
         require(value == -math.inf, "there is a value but no x")
     else:
-        proved |= _check_point(result, statement, checkers, equalities)
+        proved, loose = _check_point(result, statement, checkers, equalities)
         attained = sign * proved["value"]
         require(value <= attained, "value is better than the objective at x")
         close = value > -math.inf and attained - value <= _ROUNDING * abs(attained) + _TINY
@@ -94,7 +98,8 @@ def check(result: Fields, statement: Statement) -> Verification:
         require(bound < math.inf and bound - value <= allowed, "the gap is wider than tol")
         # The residual of the equalities must not be what gives x its value.
         require(trusts or value - top <= allowed, "value is better than any point of the set has")
-    return Verification(ok=True, proved=proved, note=_TRUSTED if trusts else None)
+    notes = [_TRUSTED] * trusts + [_LOOSE] * loose
+    return Verification(ok=True, proved=proved, note="; ".join(notes) or None)
 
 
 def _read_cuts(result: Fields, name: str, statement: Statement, equalities: Array) -> _Cuts:
@@ -125,15 +130,13 @@ def _with_hidden(
     total = cuts.multipliers @ rows + cuts.equality_multipliers @ equalities
     tight = total.max_abs() == 0 and (cuts.multipliers.numerators > 0).all()
     require(tight, "the hidden equalities do not add up to 0 <= 0")
-    joined = np.vstack([equalities, rows])
-    consistent = RowSpace(joined, len(statement.c)).holds(joined).all()
-    require(consistent, "the hidden equalities have no solution")
-    return joined
+    return np.vstack([equalities, rows])
 
 
 def _check_point(
     result: Fields, statement: Statement, checkers: list[SetChecker | None], equalities: Array
-) -> dict[str, Fraction]:
+) -> tuple[dict[str, Fraction], bool]:
+    """The value and the residual; and whether x only seems to be near the equalities."""
     x = RationalArray.of(result.reals("x", statement.c.shape))
     offset = x - statement.center
     require((offset @ offset).item() <= Fraction(statement.radius) ** 2, "x is outside the ball")
@@ -143,10 +146,13 @@ def _check_point(
         tolerance = min(tolerance, result.number("tol"))
     if result.instance("precision", str) == "exact":
         tolerance = Fraction(0)
-    flat = Flat(equalities, x, tolerance)
+    flat = Flat(equalities, x, tolerance, len(equalities) > len(statement.f))
     stated = equalities[: len(statement.f)]
     residuals = abs(flat.excesses(stated))
     require(flat.excuses(stated, residuals).all(), "x breaks an equality by more than rounding")
+    near = functools.partial(flat.is_near_a_solution, statement.c, result.number("tol"))
+    require(flat.exact is None or near(), "x is not near a solution of the hidden equalities")
+    loose = residuals.max_abs() > 0 and not (flat.is_well_conditioned() or near())
     others = [checker.check_point(x, flat) for checker in filter(None, checkers)]
 
     value = (x @ statement.c).item()
@@ -155,7 +161,7 @@ def _check_point(
         same = accepted is not None and (x - accepted).max_abs() == 0
         require(same, "x is not the point that your code was asked about")
         value = level if statement.goal == "minimize" else value
-    return {"value": value, "residual": max([residuals.max_abs(), *others])}
+    return {"value": value, "residual": max([residuals.max_abs(), *others])}, loose
 
 
 def _support(

@@ -1,11 +1,13 @@
 """For the checker: membership of each built-in set, and the validity of its cuts."""
 
+import functools
 from fractions import Fraction
 from typing import Any, Protocol
 
 import numpy as np
 
 from hullcert.core import Array, require
+from hullcert.core.fields import RefutedError
 from hullcert.cutting.matrix_inequality import LinearMatrixInequality
 from hullcert.cutting.polytope import TIGHT_ROUNDING, Polytope
 from hullcert.cutting.spanning_tree import SpanningTree
@@ -14,11 +16,26 @@ from hullcert.exact.echelon import RowSpace
 
 
 class Flat:
-    """The equalities as rows (E, f), and how far their rounding may take the point x from them."""
+    """The equalities as rows (E, f), and how far their rounding may take the point x from them.
 
-    def __init__(self, equalities: Array, x: RationalArray, tolerance: Fraction) -> None:
+    Attributes
+    ----------
+    exact : RationalArray or None
+        If some equalities were hidden, the exact solution that x stands for. The user stated none
+        of those, so it must be in the polytopes with no excuse.
+    """
+
+    def __init__(
+        self, equalities: Array, x: RationalArray, tolerance: Fraction, hidden: bool
+    ) -> None:
         self._equalities, self._x, self.tolerance = equalities, x, tolerance
         self._size = x[(equalities[:, :-1] != 0).any(axis=0)].max_abs()
+        require(not hidden or self.space.is_consistent, "the hidden equalities have no solution")
+        self.exact = self.space.solution_near(x) if hidden else None
+
+    @functools.cached_property
+    def space(self) -> RowSpace:
+        return RowSpace(self._equalities, len(self._x))
 
     def excesses(self, rows: Array) -> RationalArray:
         return RationalArray.of(rows[:, :-1]) @ self._x - rows[:, -1]
@@ -29,9 +46,19 @@ class Flat:
         allowed = (sizes[:, :-1].sum(axis=1) * self._size + sizes[:, -1]) * self.tolerance
         return np.asarray((excesses - allowed).numerators <= 0, bool)
 
-    def makes_tight(self, rows: Array) -> Array:
-        """Whether each row is a combination of the equalities, but for its own last digit."""
-        return RowSpace(self._equalities, len(self._x)).holds(rows, TIGHT_ROUNDING)
+    def is_near_a_solution(self, c: Array, tol: Fraction) -> bool:
+        """In each entry and in the objective, to within `tol` times the larger of it and 1."""
+        exact = self.space.solution_near(self._x)
+        own, other = (np.array([*x.to_fractions(), (x @ c).item()]) for x in (self._x, exact))
+        near = np.all(abs(own - other) <= tol * np.maximum(abs(own), 1))
+        return self.space.is_consistent and bool(near)
+
+    def is_well_conditioned(self) -> bool:
+        """In floating point, since it decides only whether a note is needed."""
+        E = self._equalities[:, :-1].astype(np.float64)
+        E = E[E.any(axis=1)]
+        values = np.linalg.svd(E / abs(E).max(axis=1, keepdims=True), compute_uv=False)
+        return len(E) <= len(self._x) and bool(values.min(initial=1) > 1e-4)
 
 
 class SetChecker(Protocol):
@@ -68,16 +95,26 @@ class Inequalities:
         self.A, self.b = A, b
 
     def check_point(self, x: RationalArray, flat: Flat) -> Fraction:
+        if flat.exact is not None:
+            doubtful = self._doubtful_rows(flat.exact.to_floats())
+            beyond = (
+                RationalArray.of(self.A[doubtful]) @ flat.exact - self.b[doubtful]
+            ).numerators > 0
+            require(
+                not beyond.any(), "the solution of the equalities next to x is not in the polytope"
+            )
         doubtful = self._doubtful_rows(x.to_floats())
         rows = np.column_stack([self.A[doubtful], self.b[doubtful]])
         excesses = flat.excesses(rows)
         broken = np.flatnonzero(excesses.numerators > 0)
+        if flat.exact is not None:
+            return excesses[broken].max_abs()
         # A row that the equalities make tight is one of them, and may share their residual.
         excused = flat.excuses(rows[broken], excesses[broken])
         if excused.any():
-            excused &= flat.makes_tight(rows[broken])
-        for row in doubtful[broken[~excused]]:
-            require(False, f"x breaks row {row} of the polytope")
+            excused &= flat.space.implies(rows[broken], TIGHT_ROUNDING)
+        if not excused.all():
+            raise RefutedError(f"x breaks row {doubtful[broken[excused.argmin()]]} of the polytope")
         return excesses[broken].max_abs()
 
     def has(self, row: Array, witness: Array) -> bool:

@@ -1,4 +1,4 @@
-"""Which vectors are combinations of given rows, by fraction-free Gauss-Jordan elimination."""
+"""The span of some rows, by fraction-free Gauss-Jordan elimination."""
 
 import numpy as np
 
@@ -7,42 +7,53 @@ from hullcert.exact.rational_array import RationalArray
 
 
 class RowSpace:
-    """The span of some rows. Pivots lie in the first `width` columns, by default anywhere.
+    """The reduced row echelon form, with pivots in the first `width` columns.
+
+    For equalities, a row is (E, f) and `width` is the number of variables.
 
     Attributes
     ----------
-    basis : list of int
-        The rows that are independent of those before them, within those columns.
+    pivots : list of int
+    is_consistent : bool
+        False if a combination of the rows is zero within `width`, but not beyond it.
     """
 
-    def __init__(self, rows: Array, width: int | None = None) -> None:
-        self._rows = RationalArray.of(rows)
-        count, length = rows.shape
-        table = np.hstack([self._rows.numerators, np.eye(count, dtype=int).astype(object)])
-        self.basis, self._pivots, previous = list[int](), list[int](), 1
-        for i in range(count):
-            sizes = abs(table[i, : length if width is None else width])
-            if not sizes.any():
+    def __init__(self, rows: Array, width: int) -> None:
+        self.pivots, self.is_consistent, self._width = list[int](), True, width
+        # The echelon form is `table / determinant`, and each entry of `table` is a minor.
+        table, determinant = np.zeros((0, rows.shape[1]), object), 1
+        for given in RationalArray.of(rows).numerators:
+            used = np.flatnonzero(given[self.pivots])
+            row = determinant * given - given[self.pivots][used] @ table[used]
+            if not row[:width].any():
+                self.is_consistent &= not row.any()
                 continue
-            # The largest pivot keeps the coefficients small for a vector that is nearly spanned.
-            column = int(sizes.argmax())
-            row, pivot = table[i].copy(), table[i, column]
-            table = (pivot * table - np.outer(table[:, column], row)) // previous
-            table[i], previous = row, pivot
-            self.basis.append(i)
-            self._pivots.append(column)
-        sign = 1 if previous > 0 else -1
-        inverse = table[self.basis, length:] * (sign * self._rows.denominator)
-        self._inverse = RationalArray(inverse, abs(previous))
+            # The largest pivot keeps the entries of the echelon form small.
+            column = int(abs(row[:width]).argmax())
+            row = row if row[column] > 0 else -row
+            reduced = (row[column] * table - np.outer(table[:, column], row)) // determinant
+            table, determinant = np.vstack([reduced, row]), row[column]
+            self.pivots.append(column)
+        self._echelon = RationalArray(table, determinant)
 
-    def split(self, vectors: Array) -> tuple[RationalArray, RationalArray]:
-        """Each vector's coefficients over the rows, and what is left, which is 0 at the pivots."""
-        exact = RationalArray.of(vectors)
-        coefficients = exact[:, self._pivots] @ self._inverse
-        return coefficients, exact - coefficients @ self._rows
+    def implies(self, rows: Array, rounding: float = 0) -> Array:
+        """Whether each inequality (a, b) is constant on the solutions, and holds there.
 
-    def holds(self, vectors: Array, rounding: float = 0) -> Array:
-        """Whether each vector is a combination, if each entry may be off by a share `rounding`."""
-        coefficients, rest = self.split(vectors)
-        sizes = abs(coefficients) @ abs(self._rows) + abs(RationalArray.of(vectors))
-        return np.asarray(((abs(rest) - sizes * rounding).numerators <= 0).all(axis=1), bool)
+        Each entry may be off by the share `rounding` of the terms that make it.
+        """
+        exact = RationalArray.of(rows)
+        rest = exact - exact[:, self.pivots] @ self._echelon
+        sizes = (
+            abs(exact[:, self.pivots]) @ abs(self._echelon) + abs(exact) if rounding else 0 * exact
+        )
+        fits = (abs(rest) - sizes * rounding).numerators <= 0
+        fits[:, -1] |= rest.numerators[:, -1] > 0
+        return np.asarray(fits.all(axis=1))
+
+    def solution_near(self, x: Array | RationalArray) -> RationalArray:
+        """The solution that differs from x only at the pivots. With no f, the system is E x = 0."""
+        exact, echelon = RationalArray.of(x), self._echelon
+        excesses = echelon[:, : self._width] @ exact - echelon[:, self._width :].sum(axis=1)
+        moves = np.zeros(self._width, object)
+        moves[self.pivots] = excesses.numerators
+        return exact - RationalArray(moves, excesses.denominator)

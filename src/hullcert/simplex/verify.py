@@ -27,7 +27,9 @@ def check_solution(result: Fields, columns: "Array | OracleRecord", b: Array) ->
     residual = sum((x[j] * listed[j] for j in np.flatnonzero(x.numerators)), -target)
     error = residual.max_abs() / (target.max_abs() or 1)
     require(error <= result.limit("error"), "the residual is larger than error says")
-    require(status is not Status.SOLVED or error <= tol, "the residual is larger than tol")
+    if status is Status.SOLVED:
+        require(error <= tol, "the residual is larger than tol")
+        require(result.limit("error") <= tol, "the status is SOLVED, but error is above tol")
     if result.is_absent("certificate"):
         require(status is not Status.INFEASIBLE, "an infeasible result has no certificate")
         return Verification(ok=True, proved={"error": error})

@@ -41,7 +41,7 @@ def mixture(rng):
         assert np.all(abs(signs) == 1)
         error = abs(low + (high - low) * ((signs.T * weights) @ signs + 1) / 2 - target).max()
         assert error <= result.error
-        assert status != "SOLVED" or error <= result.tol
+        assert status != "SOLVED" or result.error <= result.tol
         if status == "INFEASIBLE" or result.certificate is not None:
             assert result.certificate.scope == "extreme"
             _judge_extreme_certificate(result.certificate, low, high, target)

@@ -18,7 +18,7 @@ def nonnegative(rng):
         error = abs(A @ x - b).max() / (abs(b).max() or 1)
         assert x.min() >= 0
         assert error <= result.error
-        assert status != "SOLVED" or error <= result.tol
+        assert status != "SOLVED" or result.error <= result.tol
         if status == "INFEASIBLE" or result.certificate is not None:
             y = exact(result.certificate)
             assert (y @ A).max() <= 0 < y @ b

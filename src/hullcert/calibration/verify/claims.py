@@ -155,7 +155,9 @@ def _largest_gap(first: RationalArray, second: RationalArray) -> Fraction:
 def _check_error(result: Fields, error: Fraction) -> Fraction:
     status, tol = read_outcome(result)
     require(error <= result.number("error"), "a correlation is further off than error says")
-    require(status is not Status.SOLVED or error <= tol, "a correlation is further off than tol")
+    if status is Status.SOLVED:
+        require(error <= tol, "a correlation is further off than tol")
+        require(result.number("error") <= tol, "the status is SOLVED, but error is above tol")
     return error
 
 
