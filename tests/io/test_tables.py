@@ -249,3 +249,21 @@ def test_limits(tmp_path, monkeypatch):
         read_table(tmp_path / "t.csv")
     with pytest.raises(ValueError, match="larger than the limit"):
         read(gzip.compress(b"1,2\n" * 1000))
+
+
+@pytest.mark.parametrize("mark", [",", ";", "\t"])
+def test_a_survey_with_no_numbers(mark):
+    rows = [
+        "Wave two",
+        "first one,second,note",
+        "so so,yes,",
+        "good,no,late",
+        "bad,no,",
+        "good,yes,",
+    ]
+    text = "\n".join(rows).replace(",", mark)
+    order = {"first one": ["bad", "so so", "good"]}
+    table = read_table(io.StringIO(text), ["first one", "second"], order=order)
+    assert table.values.tolist() == [[1, 1], [2, 0], [0, 0], [2, 1]]
+    assert table.labels == {"first one": ("bad", "so so", "good"), "second": ("no", "yes")}
+    assert read_table(io.StringIO(text), order=order).columns == ("first one",)

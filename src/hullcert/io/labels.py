@@ -1,11 +1,14 @@
 """Reads a column of text as a variable whose values are labels."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
 from hullcert.core import Array
 from hullcert.io.cells import Kind, clean_name, parse_cell
+from hullcert.io.layout import Layout, note_skipped
+from hullcert.io.rows import sample_rows
 from hullcert.io.selection import select_columns
 from hullcert.io.text import listed, shorten
 
@@ -27,6 +30,9 @@ class LabelColumn:
             if len(self._labels) > 2 and not self.is_ordered:
                 return
         self._blocks.append(np.array([self._codes[cell] for cell in cells]))
+
+    def has_label(self, cell: str) -> bool:
+        return self.is_ordered and clean_name(cell) in self._labels
 
     def read(self) -> tuple[Array, tuple[str, ...]] | None:
         """The codes, with NaN for missing values, and the labels. None if they have no order."""
@@ -50,6 +56,21 @@ class LabelColumn:
             )
         self._labels.append(label)
         return len(self._labels) - 1
+
+
+def layout_by_names(
+    text: str, delimiter: str | None, wanted: Collection[str], notes: list[str]
+) -> tuple[str, Layout] | None:
+    """A table with no numbers shows its delimiter and header by the names that are asked for."""
+    names = set(map(clean_name, wanted)) - {"..."}
+    for mark in delimiter or "\t;|,":
+        rows = sample_rows(text, mark)
+        for k, (row, below) in enumerate(itertools.pairwise(rows)):
+            cells = list(map(clean_name, row.cells))
+            if names and names <= set(cells) and len(below.cells) == len(cells) > 1:
+                note_skipped(rows[:k], "above the data", notes)
+                return mark, Layout(cells, len(cells), below.line, [])
+    return None
 
 
 def label_columns(

@@ -4,7 +4,7 @@ import collections
 import dataclasses
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from hullcert.io.cells import Kind, clean_name, is_number, is_text, is_total, parse_cell
 from hullcert.io.rows import WHITESPACE, Row, is_comment, is_filler, usual_width
@@ -68,8 +68,10 @@ def find_layout(
     return Layout(names, width, (body[0].line if body else rows[-1].line + 1), numeric)
 
 
-def data_rows(rows: Iterator[Row], layout: Layout, notes: list[str]) -> Iterator[Row]:
-    """The rows of data, each with exactly the layout's width."""
+def data_rows(
+    rows: Iterator[Row], layout: Layout, notes: list[str], is_data: Callable[[Row], bool]
+) -> Iterator[Row]:
+    """The rows of data, each with exactly the layout's width. None that `is_data` is a footer."""
     held: collections.deque[Row] = collections.deque()  # the last rows, which may be a footer
     comments, headers = [], []
     n_empty = 0
@@ -89,7 +91,7 @@ def data_rows(rows: Iterator[Row], layout: Layout, notes: list[str]) -> Iterator
             if len(held) > _FOOTER_ROWS:
                 yield _fitted(held.popleft(), width)
     last = list(held)
-    end = _footer_start(last, width)
+    end = max([_footer_start(last, width), *(k + 1 for k, row in enumerate(last) if is_data(row))])
     yield from (_fitted(row, width) for row in last[:end])
     if n_empty:
         notes.append(f"skipped {counted(n_empty, 'row')} of empty cells")

@@ -10,9 +10,9 @@ from hullcert.core import Array, Frozen, as_real_array, check_choice, read_only,
 from hullcert.io.arrays import as_matrix, read_array_or_bytes
 from hullcert.io.cells import Kind, is_text
 from hullcert.io.columns import Column, settle_decimal_mark
-from hullcert.io.labels import label_columns
+from hullcert.io.labels import label_columns, layout_by_names
 from hullcert.io.layout import Layout, data_rows, find_layout
-from hullcert.io.rows import ONE_COLUMN, Row, choose_delimiter, sample_rows, split_rows
+from hullcert.io.rows import ONE_COLUMN, Row, choose_delimiter, sample_rows, split_rows, usual_width
 from hullcert.io.selection import counts_rows, is_identifier, select_columns
 from hullcert.io.text import Source, counted, decode, listed, naming, shorten
 
@@ -150,14 +150,25 @@ def _from_text(
     sample = sample_rows(text, delimiter)
     if delimiter == "," and given_delimiter is None and _is_one_column(sample, decimal, header):
         delimiter, sample = ONE_COLUMN, sample_rows(text, ONE_COLUMN)
-    layout = find_layout(sample, header, delimiter, notes)
+    found = None
+    if order is not None and header is not False and usual_width(sample) == 0:
+        wanted = wanted if wanted is None or isinstance(wanted, str) else list(wanted)
+        mark = delimiter if given_delimiter else None
+        found = layout_by_names(text, mark, order or list(map(str, wanted or ())), notes)
+    delimiter, layout = found or (delimiter, find_layout(sample, header, delimiter, notes))
     names = fill_names(layout.names, layout.width)
     chosen = range(layout.width) if wanted is None else select_columns(names, wanted)
     n_cells = min(text.count("\n") * len(chosen), len(text))
     require_memory(len(text) + 32 * n_cells, "this table", "choose fewer columns or rows")
     texts = {} if order is None else label_columns(names, None if wanted is None else chosen, order)
     columns = {k: Column(names[k]) for k in chosen if k not in texts or not texts[k].is_ordered}
-    rows = data_rows(split_rows(text, delimiter), layout, notes)
+
+    def has_label(row: Row) -> bool:
+        return len(row.cells) == layout.width and any(
+            t.has_label(row.cells[k]) for k, t in texts.items()
+        )
+
+    rows = data_rows(split_rows(text, delimiter), layout, notes, has_label)
     lines = []
     while block := list(itertools.islice(rows, max(100, _BLOCK_CELLS // layout.width))):
         block_lines, block_cells = zip(*block, strict=True)
@@ -169,7 +180,7 @@ def _from_text(
                 texts[k].extend(cells, block_lines)
     if not lines:
         raise ValueError("there is a header, but no row below it")
-    labelled = {k: found for k, column in texts.items() if (found := column.read())}
+    labelled = {k: read for k, column in texts.items() if (read := column.read())}
     used = {k: column for k, column in columns.items() if k not in labelled}
     if wanted is None:
         used = _measurements(used, layout, bool(labelled), notes)
