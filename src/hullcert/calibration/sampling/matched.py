@@ -19,6 +19,7 @@ from hullcert.core import Array, Budget
 _NEAR_ENOUGH = 0.02  # of one row's weight in a correlation
 _ROUGH = 2.0  # the same, after which coarse and fine variables are finished apart
 _PATIENCE = 30  # sweeps in which the error must fall by a tenth
+_MANY_VARIABLES = 12
 _MOST_SWEEPS = 2000
 _MOST_WORK = 1e9  # proposed swaps times variables, in one descent: about five seconds
 
@@ -96,6 +97,8 @@ class _Matching:
             if stalled or least[-1] < goal:
                 break
             descent.sweep(budget)
+            if swaps.d > _MANY_VARIABLES:  # the multiplier would keep some pair stirred up
+                descent.step = max(0.93 * descent.step, 0.02)
             if (error := n * np.abs(swaps.residual).max()) < least[-1]:
                 best = swaps.snapshot()
             least.append(min(error, least[-1]))

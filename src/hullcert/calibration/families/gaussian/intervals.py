@@ -11,7 +11,8 @@ from hullcert.calibration.algorithms.products import matmul
 from hullcert.core import Array, Budget
 
 _FLOORS = (1e-3, 1e-6, 1e-9, 0.0)  # eigenvalues to aim for; a higher one is passed sooner
-_MOST_STEPS = 1500
+_LEAST_STEPS, _MOST_STEPS = 20, 1500
+_MOST_WORK = 2e9  # steps times rows cubed, for one floor: a few seconds
 _DEFINITE = 1e-12
 
 
@@ -35,7 +36,8 @@ def most_definite(low: Array, high: Array, start: Array, budget: Budget) -> Arra
         size = float(np.linalg.norm(lacks)) + 1e-300
         return size, 2 * matmul(vectors * (lacks / size), vectors.T)[pairs]
 
-    options = {"maxfun": _MOST_STEPS, "ftol": 1e-15, "gtol": 1e-12, "maxcor": 30}
+    steps = int(np.clip(_MOST_WORK / len(start) ** 3, _LEAST_STEPS, _MOST_STEPS))
+    options = {"maxfun": steps, "ftol": 1e-15, "gtol": 1e-12, "maxcor": 30}
     bounds = Bounds(low[pairs], high[pairs])
     try:
         for floor in _FLOORS if len(start) > 1 else ():
