@@ -91,13 +91,14 @@ class _Matching:
             swaps.movable = swaps.movable[movable]
             swaps.residual[np.ix_(~movable, ~movable)] = 0
         descent, budget = ExactLagrangian(swaps, structure.ties, 0), Budget()
+        damped = swaps.d > _MANY_VARIABLES and all(self._columns[k].step for k in variables)
         best, least = swaps.snapshot(), [n * np.abs(swaps.residual).max()]
         for _ in range(int(np.clip(_MOST_WORK / (swaps.proposals * swaps.d), 6, _MOST_SWEEPS))):
             stalled = len(least) > _PATIENCE and least[-1] > 0.9 * least[-_PATIENCE]
             if stalled or least[-1] < goal:
                 break
             descent.sweep(budget)
-            if swaps.d > _MANY_VARIABLES:  # the multiplier would keep some pair stirred up
+            if damped:  # the multiplier would keep some pair stirred up
                 descent.step = max(0.93 * descent.step, 0.02)
             if (error := n * np.abs(swaps.residual).max()) < least[-1]:
                 best = swaps.snapshot()
