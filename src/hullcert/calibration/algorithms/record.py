@@ -33,7 +33,7 @@ class Record:
         self.target, self._budget = target, budget
         self._shared = np.nonzero(shared)
         self._bound_error = np.abs(bounds - target)[self._shared]
-        leaders, place, signs = tie_variables(shared + np.eye(len(shared)), 0)
+        leaders, place, signs = tie_variables(shared, 0)
         self.followers: tuple[Array, ...] = (leaders[place], signs) if shared.any() else ()
         self.best: Snapshot | None = None
         self.best_whole: Snapshot | None = None

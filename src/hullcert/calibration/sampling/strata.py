@@ -70,7 +70,7 @@ def stratified_points(
     A discrete variable has one offset for all, so each level's count is its share, rounded up or
     down. Variables on their bound have the same points, or the mirrored ones.
     """
-    leaders, place, flips = tie_variables(ties + np.eye(len(ties)), 0)
+    leaders, place, flips = tie_variables(ties, 0)
     offsets = rng.uniform(_MARGIN, 1 - _MARGIN, (n, len(leaders)))
     discrete = np.bincount(place, [not isinstance(m, Marginal) for m in marginals]) == 0
     offsets[:, discrete] = offsets[0, discrete]
