@@ -73,7 +73,7 @@ NOTED = {
     "line 5: 'Total": "site," + CLEAN.replace("\n", "\nx,")[:-2] + "Total,4.75,15580.75,1703\n",
     "2 lines below the data": "site,"
     + CLEAN.replace("\n", "\nMax,")[:-4]
-    + "Mean,1,2,3\nSD,1,2,3\n",
+    + "Mean,1.6,5194,568\nSD,1,2,3\n",
     "line 2 may be a total": "site," + CLEAN.replace("\n", "\nx,")[:-2].replace("x", "Total", 1),
     "column of identifiers: the row names": pd.DataFrame(VALUES, columns=NAMES).to_csv(),
     "identifiers: the row names": 'depth größe count\n"9" -1.5 1200.25 3\n"2" 2.25 13400.5 0\n'

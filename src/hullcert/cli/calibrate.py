@@ -17,6 +17,7 @@ from hullcert.cli.options import (
     add_table_options,
     check_outputs,
     count,
+    is_standard_output,
     ordered_labels,
     solver_settings,
 )
@@ -56,6 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="MATRIX",
         help="a file with the target matrix, whole or one triangle; it overrides the table's",
     )
+    parser.add_argument("--correlation-sheet", metavar="NAME", help="the matrix's, in a workbook")
     parser.add_argument(
         "--measure",
         choices=MEASURES,
@@ -147,7 +149,9 @@ def run(options: argparse.Namespace) -> int:
     if options.json:
         report.print_json(fit, verification, request.notes, columns=names, moved=moved)
     else:
-        stream = sys.stderr if _prints_draws(options) else sys.stdout
+        stream = (
+            sys.stderr if _prints_draws(options) or is_standard_output(options.save) else sys.stdout
+        )
         report.print_summary(fit, verification, facts, stream)
     if status != report.SOLVED and (options.save or options.samples is not None):
         if writes:
@@ -204,6 +208,8 @@ def _check_combination(options: argparse.Namespace) -> None:
         raise ValueError("--columns, --header and --missing are for a TABLE, not for --marginals")
     if options.marginals and options.order:
         raise ValueError("--order is for a TABLE's columns of text, not for --marginals")
+    if options.correlation_sheet and options.correlation is None:
+        raise ValueError("--correlation-sheet needs --correlation, the workbook with the matrix")
     if options.matched and options.samples is None:
         raise ValueError("--matched needs --samples, the number of rows to draw")
     if options.table == options.correlation == STANDARD_STREAM:

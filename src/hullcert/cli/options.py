@@ -8,8 +8,9 @@ import os
 import sys
 from typing import Any, NoReturn
 
+from hullcert.core.files import descriptor_of
 from hullcert.io import Table, read_table
-from hullcert.io.text import Source
+from hullcert.io.sources import Source
 
 STANDARD_STREAM = "-"
 
@@ -71,6 +72,7 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
         help="a number, such as -99, that stands for a missing value; may be repeated",
     )
     group.add_argument("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
+    group.add_argument("--sheet", metavar="NAME", help="of a workbook with several")
 
 
 def load_table(
@@ -86,6 +88,7 @@ def load_table(
         missing=options.missing,
         encoding=options.encoding,
         order=order,
+        sheet=options.sheet,
     )
 
 
@@ -107,11 +110,22 @@ def source(path: str) -> Source:
 def check_outputs(inputs: list[str | None], outputs: dict[str, str | None]) -> None:
     """Refuse, before a long solve, an output that cannot be written or would destroy a file."""
     taken = {os.path.realpath(path): "an input" for path in inputs if path is not None}
+    # An open descriptor is added to, so only a flag that would replace its file is at fault.
+    shared = [path for path in outputs.values() if path and descriptor_of(path) is not None]
+    if clash := [
+        path for path in shared if os.path.isfile(path) and os.path.realpath(path) in taken
+    ]:
+        raise ValueError(f"{clash[0]} leads to an input, which would be written to")
+    taken |= {os.path.realpath(path): f"the file behind {path}" for path in shared}
     for flag, path in outputs.items():
         if path is None or (path == STANDARD_STREAM and flag == "--output"):
             continue
         if path in ("", STANDARD_STREAM) or os.path.isdir(path) or path.endswith(os.sep):
             raise ValueError(f"{flag} needs the name of a file, not {path!r}")
+        if path in shared:
+            if not os.path.exists(path):
+                raise ValueError(f"{flag} {path} is not open")
+            continue
         if os.path.exists(path) and not os.path.isfile(path):
             continue  # a pipe or a device
         real = os.path.realpath(path)
@@ -123,6 +137,11 @@ def check_outputs(inputs: list[str | None], outputs: dict[str, str | None]) -> N
             raise ValueError(f"{flag} {path}: there is no folder {folder}")
         if not all(os.access(place, os.W_OK) for place in (folder, real) if os.path.exists(place)):
             raise ValueError(f"{flag} {path}: permission denied")
+
+
+def is_standard_output(path: str | None) -> bool:
+    """Whether `path` is a dash, or one of the names of descriptor 1."""
+    return path == STANDARD_STREAM or (path is not None and descriptor_of(path) == 1)
 
 
 def count(text: str) -> int:

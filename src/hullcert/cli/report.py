@@ -12,12 +12,14 @@ from hullcert.io.text import counted
 
 SOLVED, UNFINISHED, BAD_INPUT = 0, 1, 2
 
-_OPTION = re.compile(r"\bthe (decimal|encoding|format|header|order) option\b")
+_OPTION = re.compile(r"\bthe (decimal|encoding|format|header|order|columns|sheet) option\b")
 
 
 def tell(message: str) -> None:
     """Print one line on standard error, with a reader's options named as flags."""
-    line = _OPTION.sub(r"--\1", message).replace("with --header", "with --header or --no-header")
+    line = _OPTION.sub(r"--\1", message)
+    line = line.replace("which with --header", "which with --header or --no-header")
+    line = line.replace("say so with --header", "say so with --header or --no-header")
     line = line.replace('measure="spearman"', "--measure spearman")
     print(f"hullcert: {_printable(line)}", file=sys.stderr)
 

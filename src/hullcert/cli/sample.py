@@ -11,10 +11,11 @@ import numpy as np
 from hullcert.calibration import JointDistribution, Marginal
 from hullcert.calibration.marginals.columns import label_scores
 from hullcert.cli import report
-from hullcert.cli.options import STANDARD_STREAM, check_outputs, count, source
+from hullcert.cli.options import STANDARD_STREAM, check_outputs, count, is_standard_output, source
 from hullcert.core import atomic_write
+from hullcert.io.sources import opened, read_all
 from hullcert.io.tables import fill_names
-from hullcert.io.text import counted, read_bytes
+from hullcert.io.text import counted
 from hullcert.io.writing import write_delimited
 
 SUMMARY = "draw from a distribution that calibrate saved"
@@ -48,7 +49,7 @@ def run(options: argparse.Namespace) -> int:
 
 def is_file(output: str | None) -> bool:
     """Whether --output names a file, and so leaves standard output free."""
-    return output not in (None, STANDARD_STREAM, "/dev/stdout")
+    return output is not None and not is_standard_output(output)
 
 
 def check_draws_format(output: str | None) -> None:
@@ -86,9 +87,11 @@ def write_draws(distribution: JointDistribution, options: argparse.Namespace) ->
 def _load(path: str) -> JointDistribution:
     if path != STANDARD_STREAM:
         return JointDistribution.load(path)
+    with opened(source(path)) as stream:
+        content = read_all(stream)
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "stdin")
-        copy.write_bytes(read_bytes(source(path)))
+        copy.write_bytes(content)
         try:
             return JointDistribution.load(copy)
         except ValueError as error:

@@ -64,12 +64,16 @@ def _check_variation(table: Table) -> None:
 
 def _read_target(options: argparse.Namespace, n_variables: int, names: list[str]) -> Table:
     """The --correlation matrix, for variables that are matched by name where both have names."""
-    matrix = read_correlation(
-        source(options.correlation),
-        delimiter=options.delimiter,
-        decimal=options.decimal,
-        encoding=options.encoding,
-    )
+    try:
+        matrix = read_correlation(
+            source(options.correlation),
+            delimiter=options.delimiter,
+            decimal=options.decimal,
+            encoding=options.encoding,
+            sheet=options.correlation_sheet or (options.sheet if options.marginals else None),
+        )
+    except ValueError as error:
+        raise ValueError(str(error).replace("the sheet option", "--correlation-sheet")) from None
     labels, notes = list(matrix.columns), list(matrix.notes)
     if names and _are_names(names) and _are_names(labels):
         for name in names:

@@ -1,26 +1,53 @@
 """Refuses a job that cannot fit, before it allocates."""
 
+import contextlib
 import functools
 import os
+import sys
 from pathlib import Path
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _ASSUMED_BYTES = 16 * 2**30  # where the platform does not say
+_GROUPS = Path("/proc/self/cgroup")
+_GROUP_ROOT = Path("/sys/fs/cgroup")
+
+
+def usable_memory() -> int:
+    """The bytes that one job may take: most of what the machine, container and ulimit allow."""
+    return min(_machine_memory(), _address_space()) * 4 // 5
 
 
 @functools.cache
-def usable_memory() -> int:
-    """The bytes that one job may take: most of the machine's memory, or of its container's."""
+def _machine_memory() -> int:
+    """A control group is bound by its own limit and by each of its ancestors'."""
     try:
         total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError, OSError):
         total = _ASSUMED_BYTES
-    for path in _CONTAINER_LIMITS:
-        try:
-            total = min(total, int(Path(path).read_text()))
-        except (OSError, ValueError):
-            continue
-    return total * 4 // 5
+    groups = [Path("/")]
+    with contextlib.suppress(OSError, ValueError):
+        for _, controllers, group in (s.split(":", 2) for s in _GROUPS.read_text().splitlines()):
+            if not controllers or "memory" in controllers.split(","):
+                groups += [Path(group), *Path(group).parents]
+    for folder in {group.as_posix().lstrip("/") for group in groups}:
+        for name in (Path(folder, "memory.max"), Path("memory", folder, "memory.limit_in_bytes")):
+            with contextlib.suppress(OSError, ValueError):
+                total = min(total, int((_GROUP_ROOT / name).read_text()))
+    return total
+
+
+def _address_space() -> int:
+    """What ``ulimit -v`` and ``-d`` leave. Libraries and threads have mapped much of it already."""
+    room = sys.maxsize
+    if sys.platform != "win32":
+        import resource
+
+        for kind, field in ((resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5)):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                with contextlib.suppress(OSError):
+                    pages = int(Path("/proc/self/statm").read_text().split()[field])
+                    limit -= pages * resource.getpagesize()
+                room = min(room, max(limit, 0))
+    return room
 
 
 def require_memory(n_bytes: float, job: str, way_out: str) -> None:

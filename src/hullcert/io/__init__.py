@@ -1,7 +1,6 @@
 """Reads tables and graphs as people really save them."""
 
-from hullcert.io.correlations import read_correlation
 from hullcert.io.graphs import read_graph
-from hullcert.io.tables import Table, read_table
+from hullcert.io.tables import Table, read_correlation, read_table
 
 __all__ = ["Table", "read_correlation", "read_graph", "read_table"]

@@ -4,29 +4,27 @@ import io
 import math
 import os
 import tokenize
+import warnings
 from typing import IO
 
 import numpy as np
 
 from hullcert.core import Array, require_memory
 from hullcert.io import limits
-from hullcert.io.text import Source, read_bytes
-
-_MAGIC = b"\x93NUMPY"
+from hullcert.io.sources import Stream, read_all
 
 
-def read_array_or_bytes(source: Source) -> Array | bytes:
-    """The array of a .npy file, or the bytes of any other."""
-    if isinstance(source, str | os.PathLike) and os.path.isfile(source):
-        with open(source, "rb") as stream:
-            if stream.read(len(_MAGIC)) == _MAGIC:
-                return _load(stream)  # straight from the disk, so that only memory limits its size
-    content = read_bytes(source)
-    return _load(io.BytesIO(content)) if content.startswith(_MAGIC) else content
+def read_array(stream: Stream) -> tuple[Array, list[str] | None] | None:
+    """The rows of doubles in a .npy file, and any names of its fields. None for other files."""
+    if not stream.peek(6).startswith(b"\x93NUMPY"):
+        return None
+    # Straight from the disk, only memory limits its size.
+    is_file = isinstance(stream, io.BufferedReader) and stream.seekable() and not stream.tell()
+    with warnings.catch_warnings(action="ignore"):  # of a header in an old style
+        return _as_matrix(_load(stream if is_file else io.BytesIO(read_all(stream))))
 
 
-def as_matrix(array: Array) -> tuple[Array, list[str] | None]:
-    """`array` as rows of doubles, and the names of its fields if it has any."""
+def _as_matrix(array: Array) -> tuple[Array, list[str] | None]:
     names = array.dtype.names
     fields = [array[name] for name in names] if names else [array]
     for field in fields:

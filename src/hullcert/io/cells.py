@@ -48,12 +48,21 @@ _NUMBER = re.compile(
     re.ASCII,
 )
 _DECIMAL_OR_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_TOTAL = re.compile(r"(?i)\s*((grand |sub)?totals?|sum|summe|gesamt|mean|average|all):?\s*")
+PLAIN_NUMBER = re.compile(r" *[+-]?(?:\d+([.,]\d+)?|([.,]\d+))(?:[eE][+-]?\d{1,3})? *", re.ASCII)
+BRACKETED = re.compile(rf"\s*{_CURRENCY}?\({_CURRENCY}?[.,]?\d[\d.,]*%?\)\s*")
+STATISTIC = re.compile(
+    r"(?i)(m|means?|s\.?[de]\.?|std\.?|(st|std)\.? ?dev\.?|standard \w+|var|variance|median|mode"
+    r"|min|minimum|max|maximum|range|count|n|\d+%|alpha|\N{GREEK SMALL LETTER ALPHA}):?"
+)
 _MARK_KINDS = {".": Kind.POINT, ",": Kind.COMMA}
 
 
 def parse_cell(cell: str) -> tuple[float, Kind]:
     """The value of `cell`, or NaN, and its kind. A doubtful mark is taken as a decimal mark."""
+    plain = PLAIN_NUMBER.fullmatch(cell)
+    if plain and not _DECIMAL_OR_THOUSANDS.fullmatch(cell.strip(" +-")):  # a short cut
+        value, mark = float(cell.replace(",", ".")), (plain[1] or plain[2] or " ")[0]
+        return value, _MARK_KINDS.get(mark, Kind.WHOLE) if math.isfinite(value) else Kind.INFINITE
     if not cell.isascii():
         # Superscripts and the like would turn into digits, so they stay as they are.
         cell = "".join(
@@ -93,11 +102,6 @@ def is_number(cell: str) -> bool:
 def is_text(cell: str) -> bool:
     """Whether `cell` holds neither a number nor a sign for a missing one."""
     return parse_cell(cell)[1] == Kind.TEXT
-
-
-def is_total(cell: str) -> bool:
-    """Whether `cell` labels a row that sums up others."""
-    return bool(_TOTAL.fullmatch(cell))
 
 
 def clean_name(cell: str) -> str:

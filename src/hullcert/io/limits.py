@@ -1,5 +1,7 @@
 """The stated limits on size. Each is checked before anything of that size is built."""
 
+from hullcert.core import require_memory
+
 MAX_TEXT_BYTES = 10**9  # after decompression
 MAX_COLUMNS = 100_000
 MAX_VERTICES = 100_000
@@ -11,3 +13,9 @@ def check_limit(count: int, limit: int, things: str, place: str = "the file") ->
     """Raise `ValueError` if `place` has more `things` than `limit`."""
     if count > limit:
         raise ValueError(f"{place} has {count:,} {things}; the limit is {limit:,}")
+
+
+def check_edges(count: int) -> None:
+    """Refuse more edges than the limit, or than memory holds as a NetworkX graph."""
+    check_limit(count, MAX_EDGES, "edges")
+    require_memory(400 * count, "this graph", "use a smaller one")

@@ -1,25 +1,21 @@
-"""Splits text into rows of cells, and finds the delimiter that does so."""
+"""Splits text into rows of cells."""
 
 import csv
-import io
 import itertools
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from hullcert.core import require_memory
 from hullcert.io import limits
-from hullcert.io.cells import is_number, is_text
+from hullcert.io.cells import is_number
+from hullcert.io.text import counted, shorten
 
 WHITESPACE = " "
-ONE_COLUMN = "\x1f"  # a control byte, which decoded text never has
 
-_DELIMITERS = ("\t", ";", "|", ",", WHITESPACE, ONE_COLUMN)  # on a tie, the earlier
-_DECLARATION = re.compile(r'\s*"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 
-_CHUNK_CHARACTERS = 2**20
+_CHUNK_CHARACTERS = 2**16
 _SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 20_000
 
@@ -31,24 +27,24 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def split_rows(text: str, delimiter: str) -> Iterator[Row]:
-    """The rows of `text`, without its blank lines."""
+def split_rows(lines: Iterable[str], delimiter: str, first: int = 1) -> Iterator[Row]:
+    """The rows of `lines`, without blank ones. No line is taken before a row needs it."""
     if delimiter == WHITESPACE:
-        for line, content in enumerate(_lines(text), start=1):
+        for line, content in enumerate(lines, start=first):
             if cells := _quoted_words(content) if '"' in content else content.split():
                 yield Row(line, cells)
         return
     # The last, empty line shows whether a quotation is still open at the end.
-    lines = itertools.chain(_lines(text), ["\n"])
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    line = 1
+    ended = (content + "\n" for content in itertools.chain(lines, [""]))
+    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
+    line = first
     try:
         for cells in reader:
-            if reader.line_num > line:
+            if first + reader.line_num > line + 1:
                 _check_quotation(line, cells, delimiter)
             if len(cells) > 1 or (cells and cells[0].strip()):
                 yield Row(line, cells)
-            line = reader.line_num + 1
+            line = first + reader.line_num
     except csv.Error:
         raise ValueError(
             f"line {line} has a quotation mark that is never closed, or a cell longer than "
@@ -56,11 +52,20 @@ def split_rows(text: str, delimiter: str) -> Iterator[Row]:
         ) from None
 
 
+def split_lines(text: str) -> Iterator[str]:
+    """The lines of `text`, without a copy of them all at once."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _CHUNK_CHARACTERS) + 1 or len(text)
+        yield from text[start:end].removesuffix("\n").split("\n")
+        start = end
+
+
 def sample_rows(text: str, delimiter: str) -> list[Row]:
     """Enough of the first rows to show the layout."""
     rows: list[Row] = []
     n_rows = n_cells = 0
-    for row in split_rows(text, delimiter):
+    for row in split_rows(split_lines(text), delimiter):
         limits.check_limit(len(row.cells), limits.MAX_COLUMNS, "columns", f"line {row.line}")
         if not is_filler(row):
             rows.append(row)
@@ -74,7 +79,7 @@ def sample_rows(text: str, delimiter: str) -> list[Row]:
 def filled_rows(text: str, delimiter: str) -> list[Row]:
     """All the rows, without the columns that are wholly empty or empty cells at their ends."""
     require_memory(10 * len(text), "this file", "check that it is the one you meant")
-    rows = [row for row in split_rows(text, delimiter) if not is_filler(row)]
+    rows = [row for row in split_rows(split_lines(text), delimiter) if not is_filler(row)]
     for _, cells in rows:
         while not cells[-1].strip():
             cells.pop()
@@ -98,85 +103,18 @@ def is_comment(row: Row) -> bool:
     return first == "#" or first.startswith(("# ", "##", "#\t"))
 
 
-def usual_width(rows: Sequence[Row]) -> int:
-    """How many cells most rows of numbers have. A header has the casting vote."""
-    votes: Counter[int] = Counter()
-    above = None
-    for row in rows:
-        if not is_comment(row) and any(map(is_number, row.cells)):
-            votes[len(row.cells)] += 5 if len(row.cells) == above else 2
-            above = None
-        else:
-            above = len(row.cells)
-    return votes.most_common(1)[0][0] if votes else 0
+def quote(row: Row) -> str:
+    """The start of `row`, for a message."""
+    return shorten(" ".join(" ".join(row.cells[:40]).split()))
 
 
-def choose_delimiter(text: str, given: str | None, *, ragged: bool = False) -> tuple[str, str]:
-    """The delimiter, and `text` without a ``sep=`` line. `ragged` allows rows of any length."""
-    if given is not None and (not isinstance(given, str) or len(given) != 1 or given in '"\r\n'):
-        raise ValueError(f"the delimiter must be one character, not {given!r}")
-    if (declared := _DECLARATION.match(text)) and declared[1] != '"':
-        return given or declared[1], "\n" * declared[0].count("\n") + text[declared.end() :]
-    if given is not None:
-        return given, text
-    scores, failure = {}, None
-    for delimiter in _DELIMITERS:
-        if delimiter in (WHITESPACE, ONE_COLUMN) or delimiter in text:
-            try:
-                scores[delimiter] = _score(sample_rows(text, delimiter), delimiter, ragged)
-            except ValueError as error:
-                failure = failure or error
-    most_digits = max((digits for _, digits in scores.values()), default=0)
-    if most_digits == 0:
-        if failure:
-            raise failure
-        return next((mark for mark in "\t;," if mark in text), WHITESPACE), text
-    contenders = [mark for mark, (_, digits) in scores.items() if 2 * digits >= most_digits]
-    best = max(contenders, key=scores.__getitem__)
-    if ragged and best == WHITESPACE and "\t" in contenders and _has_spaces_only_in_labels(text):
-        return "\t", text
-    return WHITESPACE if best == "\t" and not ragged and _is_aligned_by_tabs(text) else best, text
-
-
-def _has_spaces_only_in_labels(text: str) -> bool:
-    """Whether cells between tabs are single words, or labels such as 'item 1'."""
-    cells = (cell.split() for row in sample_rows(text, "\t") for cell in row.cells)
-    return all(
-        is_text(words[0]) and all(word.isdecimal() or not is_number(word) for word in words)
-        for words in cells
-        if len(words) > 1
-    )
-
-
-def _is_aligned_by_tabs(text: str) -> bool:
-    """Whether rows of one length differ only in how many tabs line up their columns."""
-    rows = [row.cells for row in sample_rows(text, "\t") if len(row.cells) > 1]
-    n_filled = {sum(bool(cell.strip()) for cell in cells) for cells in rows}
-    n_words = {len(" ".join(cells).split()) for cells in rows}
-    return len(set(map(len, rows))) > 1 and len(n_filled | n_words) == 1
-
-
-def _score(rows: list[Row], delimiter: str, ragged: bool) -> tuple[bool, int]:
-    """Whether a header fits the rows, and how many digits end up in numbers."""
-    width = usual_width(rows)
-    if width == 0 or (width == 1 and delimiter != ONE_COLUMN and not ragged):
-        return False, 0
-    has_header, digits = False, 0
-    for row in rows:
-        if ragged or len(row.cells) == width:
-            numbers = [] if is_comment(row) else [cell for cell in row.cells if is_number(cell)]
-            has_header |= not (digits or numbers or ragged) and any(map(is_text, row.cells))
-            digits += sum(max(1, sum(map(str.isdigit, cell))) for cell in numbers)
-    # Any title is a header for one column, and many are for words between spaces.
-    return has_header and delimiter not in (WHITESPACE, ONE_COLUMN), digits
-
-
-def _lines(text: str) -> Iterator[str]:
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start + _CHUNK_CHARACTERS) + 1 or len(text)
-        yield from io.StringIO(text[start:end].removesuffix("\n") + "\n")
-        start = end
+def note_skipped(rows: Sequence[Row], why: str, notes: list[str]) -> None:
+    """Tell of `rows` that were not read, if there are any."""
+    if rows:
+        which = "line" if len(rows) == 1 else "the first is line"
+        notes.append(
+            f"skipped {counted(len(rows), 'line')} {why} ({which} {rows[0].line}: {quote(rows[0])})"
+        )
 
 
 def _quoted_words(content: str) -> list[str]:

@@ -7,9 +7,10 @@ import numpy as np
 from hullcert.core import Array
 from hullcert.io import limits
 from hullcert.io.cells import is_number, parse_cell
-from hullcert.io.edge_lists import graph_rows, vertex_label
-from hullcert.io.numbered_graphs import Listing
-from hullcert.io.rows import choose_delimiter
+from hullcert.io.delimiters import choose_delimiter
+from hullcert.io.graphs.edge_lists import graph_rows, vertex_label
+from hullcert.io.graphs.listing import Listing
+from hullcert.io.rows import WHITESPACE, filled_rows
 from hullcert.io.squares import labelled_rows
 from hullcert.io.text import counted, shorten
 
@@ -22,6 +23,14 @@ def looks_like_matrix(text: str) -> bool:
     entries = [[parse_cell(cell)[0] for cell in row.cells if is_number(cell)] for row in rows[-20:]]
     entries = [row for row in entries if len(row) > 1]
     size = len(entries[-1]) if entries else 0
+    if size == 4 and [len(row) for row in entries] == [4] * 4:
+        square = np.array(entries)
+        is_plain = (square == square.T).all() or np.isin(square, (0, 1)).all()
+        if not is_plain and square.diagonal().any() and not square.all():
+            raise ValueError(
+                "this may be four edges with weights, or an adjacency matrix; "
+                "set the format option to edgelist or matrix"
+            )
     if size > 3:
         return len(rows) <= size + _SPARE_ROWS and any(0 in row for row in entries)
     if size == 3 and len(entries) > 2 and all(value in (0, 1) for row in entries for value in row):
@@ -37,7 +46,7 @@ def looks_like_matrix(text: str) -> bool:
 def parse_matrix(text: str, notes: list[str]) -> Listing:
     """A square matrix, perhaps with labels, in which an entry other than zero is an edge."""
     delimiter, text = choose_delimiter(text, None, ragged=True)
-    rows, names = labelled_rows(text, delimiter, notes)
+    rows, names = labelled_rows(filled_rows(text, delimiter), delimiter == WHITESPACE, notes)
     joined = []
     for line, cells in rows:
         if len(cells) != len(rows):
@@ -68,5 +77,5 @@ def matrix_listing(matrix: Array, names: list[str] | None, notes: list[str]) -> 
             f"the matrix is not symmetric at row {k + 1}, column {l + 1}; directions were dropped"
         )
     upper = np.triu(joined | joined.T)
-    limits.check_limit(int(upper.sum()), limits.MAX_EDGES, "edges")
+    limits.check_edges(int(upper.sum()))
     return Listing(vertices, [(vertices[k], vertices[l]) for k, l in np.argwhere(upper).tolist()])

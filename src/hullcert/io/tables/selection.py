@@ -1,25 +1,14 @@
-"""Which columns of a table are used: those asked for, or all that are not identifiers."""
+"""Finds the columns that are asked for, by name, position or range."""
 
 import difflib
-import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from hullcert.core import Array
 from hullcert.io.cells import clean_name
 from hullcert.io.text import listed
 
 _RANGE_MARKS = ("...", "\N{HORIZONTAL ELLIPSIS}")
-_ID_NAME = re.compile(
-    r"(?i:(.*[\W_])?id|id[\W_].*|date|timestamp|unnamed: 0(\.\d+)?|row[\W_]?names?)|.*[a-z]I[dD]"
-)
-_COUNTER_NAME = re.compile(
-    r"(#|index|idx|row|no\.?|nr\.?|number|obs|case|sample|site|subject|participant|respondent"
-    r"|patient|record|key|\.\.\.1)",
-    re.IGNORECASE,
-)
-_LEAST_UNNAMED_RUN = 20  # fewer ascending integers than this may well be measurements
 
 
 def select_columns(names: Sequence[str], wanted: Iterable[str]) -> list[int]:
@@ -47,28 +36,6 @@ def select_columns(names: Sequence[str], wanted: Iterable[str]) -> list[int]:
     if len(set(chosen)) < len(chosen):
         raise ValueError(f"column {names[int(np.bincount(chosen).argmax())]!r} was chosen twice")
     return chosen
-
-
-def is_identifier(names: Sequence[str], position: int, values: Array) -> bool:
-    """Whether a column labels the rows, by its name and its `values`, where text is NaN."""
-    name, others = names[position], [*names[:position], *names[position + 1 :]]
-    if position == 0 and not name:
-        return any(others)
-    known = values[np.isfinite(values)]
-    if not others or (known != np.round(known)).any():
-        return False
-    if _ID_NAME.fullmatch(name):
-        return True
-    if _COUNTER_NAME.fullmatch(name) and len(np.unique(known)) == len(known) > 2:
-        return position == 0 or counts_rows(values)
-    is_coordinate = name.lower() == "x" and "y" in map(str.lower, others)
-    ascends = len(values) >= _LEAST_UNNAMED_RUN and bool((np.diff(known) > 0).all())
-    return position == 0 and len(others) > 1 and ascends and not is_coordinate
-
-
-def counts_rows(values: Array) -> bool:
-    """Whether `values` are 0, 1, 2, ... or 1, 2, 3, ..."""
-    return len(values) > 2 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
 def _position(names: Sequence[str], item: str) -> int:

@@ -5,10 +5,9 @@ from collections import Counter
 from collections.abc import Hashable
 
 from hullcert.io import limits
-from hullcert.io.cells import clean_name, is_number
-from hullcert.io.layout import note_skipped, quote
-from hullcert.io.numbered_graphs import Listing
-from hullcert.io.rows import WHITESPACE, Row, filled_rows
+from hullcert.io.cells import clean_name, is_number, is_text
+from hullcert.io.graphs.listing import Listing
+from hullcert.io.rows import WHITESPACE, Row, filled_rows, note_skipped, quote
 from hullcert.io.text import counted, shorten
 
 _COMMENT = re.compile(r"^[ \t]*(?:#|%|//).*|[ \t]#[ \t].*", re.MULTILINE)
@@ -29,21 +28,29 @@ _END_NAMES = (
 )
 
 
-def parse_edge_list(text: str, notes: list[str], *, may_state_size: bool = False) -> Listing:
+def parse_edge_list(text: str, notes: list[str], *, is_guess: bool = False) -> Listing:
     """Two labels a line, and perhaps more columns; a lone label is a vertex with no edge."""
     if tight := _TIGHT_COMMENT.findall(text):
         notes.append(
             f"skipped {counted(len(tight), 'line')} of comment, such as {shorten(tight[0])}"
         )
-    rows, (left, right), has_header = _below_header(_without_connectors(graph_rows(text)), notes)
+    rows = _without_connectors(graph_rows(text))
+    if is_guess and _has_row_names(rows, is_quoted=text.lstrip()[:1] == '"'):
+        rows[0] = Row(rows[0].line, ["", *rows[0].cells])
+    rows, (left, right), has_header = _below_header(rows, notes)
     vertices: dict[Hashable, None] = {}
     # CSDP's graph files give each of the two numbers a line of its own.
     n_sizes = 2 if [len(row.cells) for row in rows[:2]] == [1, 1] else 1
     top, rest = rows[:n_sizes], rows[n_sizes:]
-    if may_state_size and not has_header and (stated := _stated_vertices(top, rest)):
+    if is_guess and not has_header and (stated := _stated_vertices(top, rest)):
         lines = " and ".join(f"line {row.line}" for row in top)
         notes.append(f"read {lines} as the numbers of vertices and edges")
         vertices, rows = dict.fromkeys(stated), rest
+    elif is_guess and not has_header and _may_be_sizes(top, rest):
+        notes.append(
+            f"line {top[0].line}, {quote(top[0])}, was read as an edge, but may be a header with "
+            "the numbers of vertices and edges"
+        )
     widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
     width = widths.most_common(1)[0][0] if widths else 2
     labels: dict[str, Hashable] = {}
@@ -52,7 +59,7 @@ def parse_edge_list(text: str, notes: list[str], *, may_state_size: bool = False
         if not has_header and len(row.cells) not in (1, width):
             raise ValueError(
                 f"line {row.line} has {counted(len(row.cells), 'column')}, but most edges have "
-                f"{width}: {quote(row)}"
+                f"{width}: {quote(row)}; for lists of neighbours, set the format option to adjlist"
             )
         ends = [row.cells[k] for k in (left, right) if k < len(row.cells)]
         is_whole = len(ends) == 2 or len(ends) == len(row.cells) == 1
@@ -103,6 +110,25 @@ def _without_connectors(rows: list[Row]) -> list[Row]:
     return rows
 
 
+def _has_row_names(rows: list[Row], is_quoted: bool) -> bool:
+    """Whether the header is short by one because R wrote row names, not for an unnamed weight."""
+    if len(rows) < 2 or len(rows[0].cells) < 2 or any(map(is_number, rows[0].cells)):
+        return False
+    if any(len(row.cells) != len(rows[0].cells) + 1 for row in rows[1:]):
+        return False
+    names, thirds = ([row.cells[k].strip() for row in rows[1:]] for k in (0, 2))
+    if len(set(names)) < len(names):
+        return False
+    if is_quoted or (all(map(str.isdecimal, names)) and any(map(is_text, thirds))):
+        return True
+    if names == list(map(str, range(1, len(rows)))) and all(map(str.isdecimal, thirds)):
+        raise ValueError(
+            f"line {rows[0].line} names one column too few, and the first may number the rows; "
+            "name it, or if it holds vertices, set the format option to edgelist"
+        )
+    return False
+
+
 def _below_header(rows: list[Row], notes: list[str]) -> tuple[list[Row], tuple[int, int], bool]:
     """The rows of edges, the two columns of their ends, and whether a header names them."""
     for k, row in enumerate(rows[:20]):
@@ -145,13 +171,23 @@ def _stated_vertices(top: list[Row], edges: list[Row]) -> range | None:
     return range(low, low + n_vertices)
 
 
+def _may_be_sizes(top: list[Row], edges: list[Row]) -> bool:
+    """Whether `top` would be 'n m' but for a wrong count of edges."""
+    sizes = [vertex_label(cell) for cell in top[0].cells] if len(top) == 1 else []
+    if len(sizes) != 2 or not (isinstance(sizes[0], int) and isinstance(sizes[1], int)):
+        return False
+    ends = map(vertex_label, {cell for row in edges for cell in row.cells[:2]})
+    return len(edges) > 1 and all(isinstance(end, int) and 0 <= end <= sizes[0] for end in ends)
+
+
 def _refuse_misread_labels(rows: list[Row], left: int, labels: dict[str, Hashable]) -> None:
     """Refuse spellings that would make two vertices of one, or one of two."""
     firsts = [row for row in rows if len(row.cells) > max(left, 1)]
     if all(_NOT_A_LABEL.fullmatch(row.cells[left]) for row in firsts):
         raise ValueError(
             f"line {firsts[0].line} begins an edge with {shorten(firsts[0].cells[left])}; "
-            "write one edge a line, as two labels without brackets or a colon"
+            "write one edge a line, as two labels without brackets or a colon, or for lists of "
+            "neighbours set the format option to adjlist"
         )
     spellings: dict[Hashable, str] = {}
     for cell, label in labels.items():

@@ -5,13 +5,17 @@ import itertools
 import numpy as np
 
 from hullcert.core import Array, check_choice, read_only, require_memory
-from hullcert.io.arrays import as_matrix, read_array_or_bytes
-from hullcert.io.cells import Kind
-from hullcert.io.columns import Column, settle_decimal_mark
-from hullcert.io.rows import Row, choose_delimiter
+from hullcert.io.arrays import read_array
+from hullcert.io.cells import BRACKETED, Kind
+from hullcert.io.delimiters import choose_delimiter
+from hullcert.io.rows import WHITESPACE, Row, filled_rows
+from hullcert.io.sources import Source, opened, text_blocks
 from hullcert.io.squares import labelled_rows
-from hullcert.io.tables import Table, fill_names
-from hullcert.io.text import Source, counted, decode, naming
+from hullcert.io.tables.columns import Column, decimal_mark
+from hullcert.io.tables.printed import coefficient_rows, without_marks
+from hullcert.io.tables.table import Table, fill_names
+from hullcert.io.text import counted
+from hullcert.io.workbooks import is_typed
 
 _ROUNDING = 1e-6  # enough for a matrix that was computed in single precision
 
@@ -22,21 +26,34 @@ def read_correlation(
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    sheet: str | None = None,
 ) -> Table:
-    """Read a correlation matrix from delimited text or a .npy file.
+    """Read a correlation matrix: plain, or as R, Stata, SPSS, SAS and journals print it.
 
     It may have labels above, at the left or both. One triangle may be absent, empty or all zeros,
     and the diagonal may be empty.
 
     Parameters
     ----------
-    path, delimiter, decimal, encoding
-        As in `read_table`.
+    path : path or open file
+        Text, which may be compressed, an Excel workbook, Parquet or a .npy file.
+    delimiter : str, optional
+        One character. A space stands for any run of white space.
+    decimal : {".", ","}, optional
+    encoding : str, optional
+        Like `delimiter` and `decimal`, it is found from the content by default.
+    sheet : str, optional
+        The name of a workbook's sheet, where more than one holds data.
 
     Returns
     -------
     Table
         Its ``values`` are symmetric, with ones on the diagonal.
+
+    Raises
+    ------
+    ValueError
+        If the file is malformed or ambiguous. The message names the line and the column.
 
     Examples
     --------
@@ -48,17 +65,17 @@ def read_correlation(
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
     notes: list[str] = []
-    with naming(path):
-        content = read_array_or_bytes(path)
-        if isinstance(content, bytes):
-            delimiter, text = choose_delimiter(
-                decode(content, encoding, notes), delimiter, ragged=True
-            )
-            rows, names = labelled_rows(text, delimiter, notes)
+    with opened(path) as stream:
+        if not (array := read_array(stream)):
+            delimiter, decimal = (",", ".") if is_typed(stream) else (delimiter, decimal)
+            text = without_marks("".join(text_blocks(stream, encoding, sheet, notes)), notes)
+            delimiter, text = choose_delimiter(text, delimiter, ragged=True)
+            rows = coefficient_rows(filled_rows(text, delimiter), notes)
+            rows, names = labelled_rows(rows, delimiter == WHITESPACE, notes)
             matrix = _grid(rows, fill_names(names, len(rows)), decimal, delimiter, notes)
             lines, unit = np.array([row.line for row in rows]), "line"
         else:
-            matrix, names = as_matrix(content)
+            matrix, names = array
             if matrix.shape[0] != matrix.shape[1]:
                 raise ValueError(f"the array must be square, but its shape is {matrix.shape}")
             lines, unit = np.arange(1, len(matrix) + 1), "row"
@@ -85,22 +102,33 @@ def _grid(
         )
     require_memory(64 * size**2, "this matrix", "use fewer variables")
     is_upper = all(a == b + 1 for a, b in itertools.pairwise(lengths))
+    if delimiter == WHITESPACE and not is_upper and min(lengths) < size:
+        # Without delimiters, only the shape of a triangle tells which entries are absent.
+        for k, row in enumerate(rows):
+            if lengths[k] not in (lengths[0] + k, size - 1 if k == size - 1 > 1 else None):
+                entries = counted(lengths[k], "entry", "entries")
+                raise ValueError(f"line {row.line} has {entries}, which fits no triangle")
     padded = [
         [""] * (size - len(cells)) + cells if is_upper else cells + [""] * (size - len(cells))
         for _, cells in rows
     ]
-    columns = [Column(name) for name in names]
+    if bracketed := [k for k, cells in enumerate(padded) if BRACKETED.fullmatch(cells[k])]:
+        notes.append("the diagonal has numbers in brackets, such as reliabilities; 1 was used")
+    for k in bracketed:
+        padded[k][k] = ""
+    columns, values = [Column(name) for name in names], []
     for column, cells in zip(columns, zip(*padded, strict=True), strict=True):
-        column.extend(cells, [row.line for row in rows])
+        values.append(column.parse(cells, [row.line for row in rows]))
         if Kind.TEXT in column.examples:
             raise ValueError(f"{column.describe(Kind.TEXT)} is not a number")
     # No correlation reaches a thousand, so the mark of 1,000 is a decimal one.
-    if decimal is None and any(Kind.COMMA_OR_THOUSANDS in column.examples for column in columns):
-        decimal = ","
-    elif decimal is None and not any(Kind.COMMA in column.examples for column in columns):
-        decimal = "."
-    settle_decimal_mark(columns, decimal, delimiter, notes)
-    return np.column_stack([column.values() for column in columns])
+    kinds = {kind for column in columns for kind in column.examples}
+    if Kind.COMMA_OR_THOUSANDS in kinds or Kind.COMMA not in kinds:
+        decimal = decimal or ("," if Kind.COMMA_OR_THOUSANDS in kinds else ".")
+    mark = decimal_mark(columns, decimal, delimiter, notes)
+    for column, own in zip(columns, values, strict=True):
+        column.apply_mark(mark, own)
+    return np.column_stack(values)
 
 
 def _completed(matrix: Array, rows: list[str], names: list[str], notes: list[str]) -> Array:

@@ -1,22 +1,17 @@
-"""Finds the header and the rows of data among a table's titles, comments and footers."""
+"""Finds the header and the first row of data, below a table's titles and comments."""
 
-import collections
 import dataclasses
 import itertools
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Collection, Sequence
 
-from hullcert.io.cells import Kind, clean_name, is_number, is_text, is_total, parse_cell
-from hullcert.io.rows import WHITESPACE, Row, is_comment, is_filler, usual_width
-from hullcert.io.text import counted, shorten
+from hullcert.io.cells import BRACKETED, Kind, clean_name, is_number, is_text, parse_cell
+from hullcert.io.delimiters import usual_width
+from hullcert.io.rows import WHITESPACE, Row, is_comment, note_skipped, quote
+from hullcert.io.squares import are_positions
+from hullcert.io.text import counted
 
-# These label a row of statistics only after a total: alone, Max or N may well label data.
-_STATISTIC = re.compile(
-    r"(?i)(s\.?d\.?|s\.?e\.?|std\.?|st\.? ?dev\.?|standard \w+|var|variance|median|mode"
-    r"|min|minimum|max|maximum|range|count|n|\d+%):?"
-)
-_UNIT = re.compile(r"[(\[<].*[)\]>]|")
-_FOOTER_ROWS = 20
+_UNIT = re.compile(r"[(\[<{].*[)\]>}]|")  # or a survey tool's JSON, or nothing
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,9 +25,12 @@ class Layout:
 
 
 def find_layout(
-    rows: Sequence[Row], header: bool | None, delimiter: str, notes: list[str]
+    rows: Sequence[Row], header: bool | None, delimiter: str, is_quoted: bool, notes: list[str]
 ) -> Layout:
-    """The layout that the first `rows` show. `header` says whether there is one, if known."""
+    """The layout that the first `rows` show. `header` says whether there is one, if known.
+
+    `is_quoted` says that lines begin with a quotation mark, as R's row names do.
+    """
     width = usual_width(rows)
     if width == 0:
         raise ValueError(
@@ -46,12 +44,13 @@ def find_layout(
     start = next(
         k for k, row in enumerate(rows) if _is_data(row, width, numeric) or row is full[-1]
     )
-    if start > 1 and _is_damaged_data(rows[start - 1], rows[start - 2], width, numeric):
-        start -= 1
+    start -= _count_damaged(rows[:start], width, numeric)
     above, body = list(rows[:start]), [row for row in rows[start:] if not is_comment(row)]
-    heading = _heading(above, body, width, numeric)
+    is_sure = is_quoted or delimiter != WHITESPACE or header is not None
+    fitting = [row for row in above if _fits(row, body, width, is_sure)]
+    heading = _heading(fitting, above, width, numeric, header)
     if header is False:
-        if heading is not None and not is_comment(heading):
+        if heading is not None and not is_comment(heading) and len(heading.cells) >= width:
             body = list(rows[rows.index(heading) :])
             above = above[: above.index(heading)]
         heading = None
@@ -68,50 +67,19 @@ def find_layout(
     return Layout(names, width, (body[0].line if body else rows[-1].line + 1), numeric)
 
 
-def data_rows(
-    rows: Iterator[Row], layout: Layout, notes: list[str], is_data: Callable[[Row], bool]
-) -> Iterator[Row]:
-    """The rows of data, each with exactly the layout's width. None that `is_data` is a footer."""
-    held: collections.deque[Row] = collections.deque()  # the last rows, which may be a footer
-    comments, headers = [], []
-    n_empty = 0
-    width, probe = layout.width, layout.numeric[0] if layout.numeric else 0
-    for row in itertools.dropwhile(lambda row: row.line < layout.first_line, rows):
-        cells = row.cells
-        # Most rows end their first number in a digit, and need no closer look.
-        is_usual = len(cells) == width and cells[probe][-1:].isdigit() and "#" not in cells[0]
-        if not is_usual and is_filler(row):
-            n_empty += not "".join(cells).strip()
-        elif not is_usual and (is_comment(row) or (len(cells) != width and cells[0][:1] == "#")):
-            comments.append(row)
-        elif _repeats_header(row, layout):
-            headers.append(row)
-        else:
-            held.append(row)
-            if len(held) > _FOOTER_ROWS:
-                yield _fitted(held.popleft(), width)
-    last = list(held)
-    end = max([_footer_start(last, width), *(k + 1 for k, row in enumerate(last) if is_data(row))])
-    yield from (_fitted(row, width) for row in last[:end])
-    if n_empty:
-        notes.append(f"skipped {counted(n_empty, 'row')} of empty cells")
-    note_skipped(comments, "of comment", notes)
-    note_skipped(headers, "repeating the header", notes)
-    note_skipped(last[end:], "below the data", notes)
-
-
-def note_skipped(rows: Sequence[Row], why: str, notes: list[str]) -> None:
-    """Tell of `rows` that were not read, if there are any."""
-    if rows:
-        which = "line" if len(rows) == 1 else "the first is line"
-        notes.append(
-            f"skipped {counted(len(rows), 'line')} {why} ({which} {rows[0].line}: {quote(rows[0])})"
-        )
-
-
-def quote(row: Row) -> str:
-    """The start of `row`, for a message."""
-    return shorten(" ".join(" ".join(row.cells[:40]).split()))
+def layout_of_labels(
+    rows: Sequence[Row], header: bool | None, wanted: Collection[str], notes: list[str]
+) -> Layout:
+    """A table with no numbers shows its header by the `wanted` names, or begins with it."""
+    width = len(rows[-1].cells)
+    full = [row for row in rows if len(row.cells) == width and not is_comment(row)] or rows
+    named = (row for row in full if set(map(clean_name, wanted)) & set(_names(row, width)))
+    filled = (row for row in full if all(_names(row, width)[1:]))
+    top = next(named, None) or next(filled, full[0])
+    note_skipped(rows[: rows.index(top)], "above the data", notes)
+    if header is False:
+        return Layout(None, width, top.line, [])
+    return Layout(_names(top, width), width, top.line + 1, [])
 
 
 def _numeric_columns(rows: Sequence[Row], width: int) -> list[int]:
@@ -136,16 +104,19 @@ def _is_data(row: Row, width: int, numeric: list[int]) -> bool:
     if n_texts == 0:  # a title leaves its other cells empty
         is_title = len([cell for cell in row.cells if cell.strip()]) == 1 and is_text(row.cells[0])
         return not is_title
-    return sum(map(is_number, cells)) > n_texts
+    n_amounts = sum(bool(BRACKETED.fullmatch(cell)) for cell in cells)
+    return sum(map(is_number, cells)) > n_texts - n_amounts
 
 
-def _is_damaged_data(row: Row, before: Row, width: int, numeric: list[int]) -> bool:
-    """Whether `row` mixes numbers with text below a whole row of names, and so is no header."""
-    if any(is_comment(one) or len(one.cells) < width for one in (row, before)):
-        return False
-    names = {before.cells[k] for k in numeric}
-    is_header = len(names) == len(numeric) and all(map(is_text, names))
-    return is_header and any(is_number(row.cells[k]) for k in numeric)
+def _count_damaged(above: Sequence[Row], width: int, numeric: list[int]) -> int:
+    """How many last rows mix numbers with text below a whole row of names, and so are data."""
+    for count, row in enumerate(reversed(above)):
+        if is_comment(row) or len(row.cells) < width:
+            break
+        cells = [row.cells[k] for k in numeric]
+        if not any(is_number(cell) or BRACKETED.fullmatch(cell) for cell in cells):
+            return count if len(set(cells)) == len(cells) and all(map(is_text, cells)) else 0
+    return 0
 
 
 def _refuse_misfit_header(row: Row, below: Row) -> None:
@@ -160,21 +131,38 @@ def _refuse_misfit_header(row: Row, below: Row) -> None:
         )
 
 
-def _heading(above: list[Row], body: list[Row], width: int, numeric: list[int]) -> Row | None:
-    """The row of names among those `above` the data."""
-    fitting = [row for row in above if _fits(row, body, width)]
+def _heading(
+    fitting: list[Row], above: list[Row], width: int, numeric: list[int], header: bool | None
+) -> Row | None:
+    """The row of names among the `fitting` ones of those `above` the data."""
+
+    def has_names(row: Row) -> bool:
+        names = _names(row, width)
+        own = [names[k] for k in numeric]
+        units = (name for name in own[1:] if not BRACKETED.fullmatch(name))
+        return len(set(own)) == len(own) and not any(map(_UNIT.fullmatch, units))
+
     # Comments come last: only where there is no other header, as numpy.savetxt writes it.
     fitting = [row for row in fitting if not is_comment(row)] or [
         row for row in fitting if row is above[-1]
     ]
-    for row in reversed(fitting):
-        names = [_names(row, width)[k] for k in numeric]
-        if len(set(names)) == len(names) and not any(map(_UNIT.fullmatch, names[1:])):
-            return row
-    return fitting[0] if fitting else None
+    named = list(filter(has_names, fitting)) or fitting[:1]
+    if len(named) < 2 or width < 2 or named[-1].line != named[-2].line + 1:
+        return named[-1] if named else None
+    upper, lower = (_names(row, width) for row in named[-2:])
+    # A survey's questions stand below its names, and repeat some, or have a row of codes below.
+    is_repeated = any(a == b != "" for a, b in zip(upper, lower, strict=True))
+    if is_repeated or above[-1].cells[-1].startswith("{"):
+        return named[-2]
+    if header is None and lower[0] and all(map(is_text, upper[1:])):
+        raise ValueError(
+            f"line {named[-1].line}, {quote(named[-1])}, may be data that are not numbers, or the "
+            "header below a title; correct it, or say that it is the header with the header option"
+        )
+    return named[-1]
 
 
-def _fits(row: Row, body: list[Row], width: int) -> bool:
+def _fits(row: Row, body: list[Row], width: int, is_sure: bool) -> bool:
     cells = _uncommented(row, width)
     if any(cell.strip() for cell in cells[width:]):
         return False
@@ -182,10 +170,21 @@ def _fits(row: Row, body: list[Row], width: int) -> bool:
         return width <= 1 or sum(bool(cell.strip()) for cell in cells) > 1 or not cells[0].strip()
     # R leaves the corner out of a header above row names.
     labels = [row.cells[0].strip() for row in body]
+    if not (len(cells) == width - 1 > 1 and len(set(labels)) == len(labels) > 1):
+        return False
+    if all(map(is_text, labels)):
+        return True
     numbers = [parse_cell(cell)[0] for cell in labels]
-    # Two words are as likely a title, so they need row numbers that are still in order.
-    are_names = all(map(is_text, labels)) or _ascend(sorted(numbers) if width > 3 else numbers)
-    return len(cells) == width - 1 > 1 and len(set(labels)) == len(labels) > 1 and are_names
+    ranked = sorted(numbers)
+    counts_rows = are_positions([f"{number:.0f}" for number in ranked], len(body))
+    if is_sure or counts_rows or width > 4 or not _ascend(ranked):
+        return _ascend(ranked)
+    if width == 4 or numbers == ranked:  # a few words are as likely a title
+        raise ValueError(
+            f"line {row.line}, {quote(row)}, may be a title, or a header above row numbers; "
+            "say which with the header option"
+        )
+    return False
 
 
 def _uncommented(row: Row, width: int) -> list[str]:
@@ -236,44 +235,9 @@ def _ascend(values: Sequence[float]) -> bool:
     return are_whole and all(a < b for a, b in itertools.pairwise(values))
 
 
-def _repeats_header(row: Row, layout: Layout) -> bool:
+def repeats_header(row: Row, layout: Layout) -> bool:
+    """Whether `row` is the header once more, as in files that were joined."""
     names = layout.names
     if not names or len(row.cells) < len(names) or row.cells[len(names) - 1].strip() != names[-1]:
         return False
     return _names(row, layout.width) == names and any(map(is_text, names))
-
-
-def _footer_start(rows: list[Row], width: int) -> int:
-    """Where the closing `rows` of totals and of prose begin."""
-    start = len(rows)
-    for k in range(len(rows) - 1, 0, -1):
-        filled = [cell.strip() for cell in rows[k].cells if cell.strip()]
-        label = filled[0]
-        if is_total(label) and all(label != row.cells[0].strip() for row in rows[:k]):
-            start = k
-        elif _STATISTIC.fullmatch(label):
-            continue
-        # A row with no empty cell is data, even if it is all text: that is then an error.
-        elif (
-            start == k + 1 and not len(rows[k].cells) == len(filled) == width and _is_prose(filled)
-        ):
-            start = k
-        else:
-            break
-    return start
-
-
-def _is_prose(cells: list[str]) -> bool:
-    opens_with_word = is_text(cells[0]) and not cells[0][0].isdigit()
-    return opens_with_word and 2 * sum(map(is_number, cells)) < len(cells)
-
-
-def _fitted(row: Row, width: int) -> Row:
-    if len(row.cells) == width:
-        return row
-    if len(row.cells) > width and not "".join(row.cells[width:]).strip():
-        return Row(row.line, row.cells[:width])
-    raise ValueError(
-        f"line {row.line} has {counted(len(row.cells), 'column')}, but the table has {width}: "
-        f"{quote(row)}"
-    )

@@ -1,0 +1,69 @@
+"""Graphs written as a line of neighbours for each vertex."""
+
+from collections.abc import Hashable
+
+from hullcert.io import limits
+from hullcert.io.graphs import listing
+from hullcert.io.graphs.edge_lists import graph_rows, vertex_label
+from hullcert.io.graphs.listing import Listing
+from hullcert.io.rows import split_lines
+from hullcert.io.text import counted
+
+
+def parse_adjacency_list(text: str, notes: list[str]) -> Listing:
+    """A vertex, perhaps with a colon, and then its neighbours."""
+    rows = [cells for _, cells in graph_rows(text.replace(":", " "))]
+    limits.check_edges(sum(len(cells) - 1 for cells in rows) // 2)
+    labelled = [[vertex_label(cell) for cell in cells if cell.strip()] for cells in rows]
+    vertices = dict.fromkeys([row[0] for row in labelled] + [v for row in labelled for v in row])
+    return Listing(list(vertices), [(row[0], end) for row in labelled for end in row[1:]])
+
+
+def parse_metis(text: str, notes: list[str]) -> Listing:
+    """``n m flags``, then on line k the neighbours of vertex k, after its weight if flagged."""
+    lines = enumerate(split_lines(text), start=1)
+    rows = ((line, content.split()) for line, content in lines if content[:1] != "%")
+    top, header = next((row for row in rows if row[1]), (1, []))
+    flags = "".join(header[2:3]).zfill(3)
+    if len(header) < 2 or header[3:] not in ([], ["1"]) or len(flags) > 3 or flags.strip("01"):
+        raise listing.unexpected(top, header, "the METIS header 'VERTICES EDGES'")
+    n_vertices, n_edges = listing.sizes(top, header[0], header[1])
+    has_size, has_weight, has_lengths = map(int, flags)
+    arcs: set[tuple[int, int]] = set()
+    weights: dict[Hashable, float] = {}
+    for vertex, (line, words) in enumerate(rows, start=1):
+        if words and has_weight:
+            weights[vertex] = listing.real(line, "".join(words[has_size : has_size + 1]))
+        for word in words[has_size + has_weight :: 1 + has_lengths]:
+            arcs.add((vertex, listing.vertex(line, word, n_vertices)))
+        if len(arcs) > 2 * n_edges:
+            break
+    if len(arcs) != 2 * n_edges or any((v, u) not in arcs for u, v in arcs):
+        raise ValueError(
+            f"line {top} calls for {counted(n_edges, 'edge')}, each listed from both ends as in "
+            "METIS, and the lines below do not agree; for another format, set the format option"
+        )
+    return Listing(range(1, n_vertices + 1), sorted(a for a in arcs if a[0] < a[1]), weights)
+
+
+def refuse_neighbours(text: str) -> None:
+    """Raise `ValueError` if what might be edges or a matrix also fits one of these formats."""
+    try:
+        if parse_metis(text, []).edges:
+            name, option = "METIS", "metis"
+        else:
+            return
+    except ValueError:
+        name, option = "an adjacency list", "adjlist"
+        lists: dict[str, list[str]] = {}
+        for words in map(str.split, split_lines(text.replace(",", " "))):
+            if words and (words[0] in lists or len(set(words)) < len(words)):
+                return
+            if words and words[0][0] not in "#%":
+                lists[words[0]] = words[1:]
+        arcs = {(u, v) for u, ends in lists.items() for v in ends}
+        if max(map(len, lists.values()), default=0) < 2 or any(v not in lists for _, v in arcs):
+            return
+        if all(lists.values()) and any((v, u) not in arcs for u, v in arcs):
+            return
+    raise ValueError(f"this may be {name}; set the format option to {option}, or to edgelist")

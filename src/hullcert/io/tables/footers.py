@@ -1,0 +1,84 @@
+"""Finds the rows that close a table: prose by its shape, and totals by their values."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from hullcert.core import Array
+from hullcert.io.cells import STATISTIC, clean_name, is_number, is_text
+from hullcert.io.rows import Row
+from hullcert.io.tables.layout import Layout
+
+FOOTER_ROWS = 20
+
+TOTAL = re.compile(r"(?i)((grand |sub)?totals?|sum|summe|gesamt|(?P<mean>mean|average)):?")
+_ROUNDING = 0.005  # a sum of rounded entries is not the rounded sum
+
+
+def count_prose(
+    rows: Sequence[Row], layout: Layout, ordered: dict[int, list[str]], has_more: bool
+) -> int:
+    """How many of the last `rows` do not fit the table. The first of all is data."""
+
+    def is_prose(row: Row) -> bool:
+        filled = [(k, cell.strip()) for k, cell in enumerate(row.cells) if cell.strip()]
+        place, label = filled[0]
+        if len(row.cells) >= layout.width > filled[-1][0]:
+            numeric = [row.cells[k] for k in layout.numeric]
+            above = (r.cells[place] for r in rows if r is not row and len(r.cells) > place)
+            is_level = clean_name(label) in [*map(clean_name, above), *ordered.get(place, ())]
+            has_values = any(map(is_number, numeric)) and not any(map(is_text, numeric))
+            if len(filled) == layout.width or has_values or is_level:
+                return False
+        elif _is_summary(label):
+            return True
+        n_numbers = sum(is_number(cell) for _, cell in filled)
+        return is_text(label) and not label[0].isdigit() and 2 * n_numbers < len(filled)
+
+    last = rows[::-1] if has_more else rows[:0:-1]
+    return next((k for k, row in enumerate(last) if not is_prose(row)), len(last))
+
+
+def count_totals(values: Array, rows: Sequence[Row]) -> int:
+    """How many of the last `rows` are the sums or means of `values`, and statistics after them."""
+    count = 0
+    for k, row in enumerate(reversed(rows[1:]), start=1):
+        with np.errstate(all="ignore"):
+            count = k if _sums_up(values[:-k], values[-k], row, rows[-k - 1]) else count
+        if not _is_summary(row_label(row)):
+            break
+    return count
+
+
+def row_label(row: Row) -> str:
+    """The first cell that is not empty."""
+    return next(filter(None, map(str.strip, row.cells)))
+
+
+def _is_summary(label: str) -> bool:
+    return bool(TOTAL.fullmatch(label) or STATISTIC.fullmatch(label))
+
+
+def _sums_up(above: Array, own: Array, row: Row, before: Row) -> bool:
+    """The less its label says, the more the values of a row must show."""
+    label, filled = row_label(row), np.isfinite(own)
+    total = TOTAL.fullmatch(label)
+    is_marked = label.lower() == "all" or bool(before.cells[0].strip() and not row.cells[0].strip())
+
+    def is_largest(rows: Array) -> bool:
+        largest = np.fmax(np.fmax.reduce(rows), -np.fmin.reduce(rows))
+        return len(rows) > 2 and int((np.abs(own) > largest).sum()) > 1
+
+    if not (total or is_marked or (is_largest(above[-FOOTER_ROWS:]) and is_largest(above))):
+        return False
+    known = np.isfinite(above)
+    sums = above.sum(axis=0, where=known)
+    is_sum = np.isclose(own, sums, _ROUNDING if total or is_marked else 1e-9, 0)
+    digits = [len(re.sub(r"^.*[.,](\d*).*|.*", r"\1", cell)) for cell in row.cells[: len(own)]]
+    printed = 0.5 * 0.1 ** np.array(digits) * bool(total and total["mean"])
+    is_mean = np.isclose(own, sums / known.sum(axis=0), _ROUNDING, printed)
+    if total:  # such a row may mix sums with rates
+        return bool(((is_sum | is_mean) & (own != 0)).any())
+    is_all_means = label.lower() == "all" and is_mean[filled].all()
+    return bool(len(above) > 1 and own[filled].any() and (is_sum[filled].all() or is_all_means))

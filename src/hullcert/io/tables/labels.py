@@ -1,0 +1,58 @@
+"""Reads a column of text as a variable whose values are labels."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from hullcert.core import Array
+from hullcert.io.cells import Kind, clean_name, parse_cell
+from hullcert.io.tables.columns import Column
+from hullcert.io.tables.selection import select_columns
+from hullcert.io.text import listed, shorten
+
+_LEVELS = ("none", "-", "--")  # gaps among numbers, but levels of a factor
+
+
+def ordered_labels(
+    names: Sequence[str], chosen: Sequence[int], order: Mapping[str, Sequence[str]]
+) -> dict[int, list[str]]:
+    """`order`, checked, and by the columns' positions."""
+    ordered = {}
+    for k, given in zip(select_columns(names, order) if order else (), order.values(), strict=True):
+        if isinstance(given, str) or not all(isinstance(label, str) for label in given):
+            raise TypeError(f"the order of column {names[k]} must be a list of strings")
+        ordered[k] = list(map(clean_name, given))
+        if len(set(ordered[k])) < max(len(given), 2):
+            raise ValueError(
+                f"the order of column {names[k]} needs two or more different labels, each once"
+            )
+        if k not in chosen:
+            raise ValueError(f"column {names[k]} has an order, but is not among the chosen columns")
+    return ordered
+
+
+def own_labels(column: Column, n_rows: int, is_factor: bool) -> list[str]:
+    """The labels of a column with no order: a factor's, or just two. Else none."""
+    found = list(column.labels)[: np.concatenate(column.codes)[:n_rows].max() + 1]
+    kinds = {label: parse_cell(label)[1] for label in found}
+    if is_factor:
+        kinds |= {label: Kind.TEXT for label in found if label.lower() in _LEVELS}
+    labels = [label for label in found if kinds[label] != Kind.MISSING]
+    n_words = sum(kinds[label] == Kind.TEXT for label in labels)
+    if not is_factor:
+        return sorted(labels) if n_words == len(labels) == 2 else []
+    is_logical = {kinds[label] for label in labels} == {Kind.LOGICAL}
+    return labels if is_logical or (column.n_texts and 2 * n_words >= len(labels)) else []
+
+
+def label_values(column: Column, labels: list[str], lines: Array) -> Array:
+    """Each row's place in `labels`, or NaN for a missing value."""
+    codes = np.concatenate(column.codes)[: len(lines)]
+    places = {label: float(k) for k, label in enumerate(labels)}
+    for label, code in column.labels.items():
+        if label not in places and parse_cell(label)[1] != Kind.MISSING and code in codes:
+            raise ValueError(
+                f"{shorten(label)} (line {lines[(codes == code).argmax()]}, column {column.name}) "
+                f"is not among its ordered labels {listed(labels)}"
+            )
+    return np.array([places.get(label, np.nan) for label in column.labels]).take(codes)

@@ -1,0 +1,52 @@
+"""Takes from a printed correlation matrix what its program adds: stars, rules and other rows."""
+
+import re
+
+from hullcert.io.cells import is_number
+from hullcert.io.panels import is_word
+from hullcert.io.rows import Row, note_skipped
+from hullcert.io.text import counted
+
+_STARS = re.compile(r"""([.,]\d+) ?[*\N{DAGGER}\N{DOUBLE DAGGER}\u2217\u204e+]+(?![^\s,;|"])""")
+_STATA_RULE = re.compile(r"^[ \t]*-+\+-+[ \t]*$", re.MULTILINE)
+_R_INDEX = re.compile(r"\[(?:,(\d+)|(\d+),)\]")
+_COEFFICIENT = re.compile(
+    r"Pearson[ -]Correlation\b(?! Coeff)|Correlation Coefficient\b|Pearson.s r\b|Spearman.s rho"
+    r"|Kendall.s tau.b|Pearson-Korrelation|Korrelation nach Pearson|Korrelationskoeffizient"
+    r"|^(\d+ )?CORR\b"
+)
+_SAS_P_VALUES = "Prob > |r|"
+
+
+def without_marks(text: str, notes: list[str]) -> str:
+    """`text` without significance stars and Stata's bar, and with V1 for R's [,1] and [1,]."""
+    text, n_stars = _STARS.subn(r"\1", text)
+    if n_stars:
+        notes.append(f"ignored the significance marks of {counted(n_stars, 'entry', 'entries')}")
+    return _R_INDEX.sub(r"V\1\2", text.replace("|", " ") if _STATA_RULE.search(text) else text)
+
+
+def coefficient_rows(rows: list[Row], notes: list[str]) -> list[Row]:
+    """`rows` without those of other statistics, where SPSS or SAS says which are correlations."""
+    joined = {line: " ".join(filter(None, cells[:50])) for line, cells in rows}
+    filled = {line for line, cells in rows if any(map(is_number, cells))}
+    kept = {line for line in filled if _COEFFICIENT.search(joined[line])}
+    if len(kept) > 1:
+        rows = [_unmarked(row) if row.line in kept else row for row in rows]
+    elif any(_SAS_P_VALUES in text for text in joined.values()):
+        # A variable's description stands beside its p-values, and in no header.
+        names = {cell for line, cells in rows if line not in filled for cell in cells}
+        kept = {
+            line for line, cells in rows if cells[0] in names and not any(map(is_word, cells[1:]))
+        }
+    else:
+        return rows
+    others = filled - kept
+    note_skipped([row for row in rows if row.line in others], "of other statistics", notes)
+    return [row for row in rows if row.line not in others]
+
+
+def _unmarked(row: Row) -> Row:
+    start = 1 + max((k for k, cell in enumerate(row.cells) if is_word(cell)), default=0)
+    label = _COEFFICIENT.sub("", " ".join(filter(None, row.cells[:start])))
+    return Row(row.line, [label.strip(), *row.cells[start:]])
