@@ -48,7 +48,6 @@ _NUMBER = re.compile(
     re.ASCII,
 )
 _DECIMAL_OR_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-PLAIN_NUMBER = re.compile(r" *[+-]?(?:\d+([.,]\d+)?|([.,]\d+))(?:[eE][+-]?\d{1,3})? *", re.ASCII)
 BRACKETED = re.compile(rf"\s*{_CURRENCY}?\({_CURRENCY}?[.,]?\d[\d.,]*%?\)\s*")
 STATISTIC = re.compile(
     r"(?i)(m|means?|s\.?[de]\.?|std\.?|(st|std)\.? ?dev\.?|standard \w+|var|variance|median|mode"
@@ -59,10 +58,6 @@ _MARK_KINDS = {".": Kind.POINT, ",": Kind.COMMA}
 
 def parse_cell(cell: str) -> tuple[float, Kind]:
     """The value of `cell`, or NaN, and its kind. A doubtful mark is taken as a decimal mark."""
-    plain = PLAIN_NUMBER.fullmatch(cell)
-    if plain and not _DECIMAL_OR_THOUSANDS.fullmatch(cell.strip(" +-")):  # a short cut
-        value, mark = float(cell.replace(",", ".")), (plain[1] or plain[2] or " ")[0]
-        return value, _MARK_KINDS.get(mark, Kind.WHOLE) if math.isfinite(value) else Kind.INFINITE
     if not cell.isascii():
         # Superscripts and the like would turn into digits, so they stay as they are.
         cell = "".join(

@@ -4,14 +4,15 @@ import itertools
 
 import numpy as np
 
+from hullcert._kernels.row_parser import RowParser
 from hullcert.core import Array, check_choice, read_only, require_memory
 from hullcert.io.arrays import read_array
-from hullcert.io.cells import BRACKETED, Kind
+from hullcert.io.cells import BRACKETED, Kind, parse_cell
 from hullcert.io.delimiters import choose_delimiter
 from hullcert.io.rows import WHITESPACE, Row, filled_rows
 from hullcert.io.sources import Source, opened, text_blocks
 from hullcert.io.squares import labelled_rows
-from hullcert.io.tables.columns import Column, decimal_mark
+from hullcert.io.tables.columns import Column, decimal_mark, parsed_values
 from hullcert.io.tables.printed import coefficient_rows, without_marks
 from hullcert.io.tables.table import Table, fill_names
 from hullcert.io.text import counted
@@ -116,19 +117,17 @@ def _grid(
         notes.append("the diagonal has numbers in brackets, such as reliabilities; 1 was used")
     for k in bracketed:
         padded[k][k] = ""
-    columns, values = [Column(name) for name in names], []
-    for column, cells in zip(columns, zip(*padded, strict=True), strict=True):
-        values.append(column.parse(cells, [row.line for row in rows]))
-        if Kind.TEXT in column.examples:
-            raise ValueError(f"{column.describe(Kind.TEXT)} is not a number")
+    parser = RowParser(parse_cell, [True] * size)
+    for row, cells in zip(rows, padded, strict=True):
+        parser.add(cells, row.line)
+    columns = list(map(Column, names, parser.examples))
+    if texts := [column for column in columns if Kind.TEXT in column.examples]:
+        raise ValueError(f"{texts[0].describe(Kind.TEXT)} is not a number")
     # No correlation reaches a thousand, so the mark of 1,000 is a decimal one.
     kinds = {kind for column in columns for kind in column.examples}
     if Kind.COMMA_OR_THOUSANDS in kinds or Kind.COMMA not in kinds:
         decimal = decimal or ("," if Kind.COMMA_OR_THOUSANDS in kinds else ".")
-    mark = decimal_mark(columns, decimal, delimiter, notes)
-    for column, own in zip(columns, values, strict=True):
-        column.apply_mark(mark, own)
-    return np.column_stack(values)
+    return parsed_values(parser, decimal_mark(columns, decimal, delimiter, notes))
 
 
 def _completed(matrix: Array, rows: list[str], names: list[str], notes: list[str]) -> Array:

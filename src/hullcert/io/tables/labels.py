@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from hullcert._kernels.row_parser import RowParser
 from hullcert.core import Array
 from hullcert.io.cells import Kind, clean_name, parse_cell
-from hullcert.io.tables.columns import Column
 from hullcert.io.tables.selection import select_columns
 from hullcert.io.text import listed, shorten
 
@@ -31,28 +31,29 @@ def ordered_labels(
     return ordered
 
 
-def own_labels(column: Column, n_rows: int, is_factor: bool) -> list[str]:
-    """The labels of a column with no order: a factor's, or just two. Else none."""
-    found = list(column.labels)[: np.concatenate(column.codes)[:n_rows].max() + 1]
-    kinds = {label: parse_cell(label)[1] for label in found}
+def own_labels(parser: RowParser, k: int, n_rows: int, is_factor: bool) -> list[str]:
+    """The labels of column `k`, which has no order: a factor's, or just two. Else none."""
+    cells = list(parser.labels[k])[: max(parser.codes[k][:n_rows]) + 1]
+    kinds = {label: parse_cell(label)[1] for label in map(clean_name, cells)}
+    has_text = Kind.TEXT in kinds.values()
     if is_factor:
-        kinds |= {label: Kind.TEXT for label in found if label.lower() in _LEVELS}
-    labels = [label for label in found if kinds[label] != Kind.MISSING]
+        kinds |= {label: Kind.TEXT for label in kinds if label.lower() in _LEVELS}
+    labels = [label for label, kind in kinds.items() if kind != Kind.MISSING]
     n_words = sum(kinds[label] == Kind.TEXT for label in labels)
     if not is_factor:
         return sorted(labels) if n_words == len(labels) == 2 else []
     is_logical = {kinds[label] for label in labels} == {Kind.LOGICAL}
-    return labels if is_logical or (column.n_texts and 2 * n_words >= len(labels)) else []
+    return labels if is_logical or (has_text and 2 * n_words >= len(labels)) else []
 
 
-def label_values(column: Column, labels: list[str], lines: Array) -> Array:
+def label_values(parser: RowParser, k: int, name: str, labels: list[str], lines: Array) -> Array:
     """Each row's place in `labels`, or NaN for a missing value."""
-    codes = np.concatenate(column.codes)[: len(lines)]
-    places = {label: float(k) for k, label in enumerate(labels)}
-    for label, code in column.labels.items():
+    codes, found = np.array(parser.codes[k][: len(lines)]), list(map(clean_name, parser.labels[k]))
+    places = {label: float(place) for place, label in enumerate(labels)}
+    for code, label in enumerate(found):
         if label not in places and parse_cell(label)[1] != Kind.MISSING and code in codes:
             raise ValueError(
-                f"{shorten(label)} (line {lines[(codes == code).argmax()]}, column {column.name}) "
+                f"{shorten(label)} (line {lines[(codes == code).argmax()]}, column {name}) "
                 f"is not among its ordered labels {listed(labels)}"
             )
-    return np.array([places.get(label, np.nan) for label in column.labels]).take(codes)
+    return np.array([places.get(label, np.nan) for label in found]).take(codes)

@@ -12,7 +12,7 @@ from hullcert.io.arrays import read_array
 from hullcert.io.cells import is_text
 from hullcert.io.delimiters import ONE_COLUMN, choose_delimiter, usual_width
 from hullcert.io.foreign import refuse_mesh
-from hullcert.io.rows import Row, sample_rows, split_lines
+from hullcert.io.rows import Row, sample_rows
 from hullcert.io.sources import Source, Stream, opened, text_blocks
 from hullcert.io.tables.body import Body
 from hullcert.io.tables.layout import find_layout, layout_of_labels
@@ -146,8 +146,7 @@ def _from_text(stream: Stream, request: Request, notes: list[str]) -> Table:
         layout = layout_of_labels(sample, request.header, wanted, notes)
     else:
         layout = find_layout(sample, request.header, delimiter, '\n"' in top, notes)
-    later = itertools.chain.from_iterable(block.split("\n")[:-1] for block in blocks)
-    body = Body(itertools.chain(split_lines(top), later), layout, delimiter, request.decimal)
+    body = Body(itertools.chain([top], blocks), layout, delimiter)
     return read_variables(body, request, notes)
 
 

@@ -3,16 +3,19 @@
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 
+import numpy as np
+
 from hullcert.core import Array
 from hullcert.io.cells import BRACKETED, Kind
 from hullcert.io.rows import note_skipped
 from hullcert.io.tables.body import Body
-from hullcert.io.tables.columns import Column, decimal_mark
+from hullcert.io.tables.columns import Column, decimal_mark, parsed_values, text_columns
 from hullcert.io.tables.footers import TOTAL, count_totals, row_label
 from hullcert.io.tables.identifiers import is_identifier
 from hullcert.io.tables.labels import label_values, ordered_labels, own_labels
+from hullcert.io.tables.layout import Layout
 from hullcert.io.tables.selection import select_columns
-from hullcert.io.tables.table import Table
+from hullcert.io.tables.table import Table, fill_names
 from hullcert.io.text import counted, listed, shorten
 
 
@@ -32,35 +35,32 @@ class Request:
 
 def read_variables(body: Body, request: Request, notes: list[str]) -> Table:
     """The columns that `request` asks for, with NaN for missing values."""
-    columns, names = body.columns, [column.name for column in body.columns]
+    parser, names = body.parser, fill_names(body.layout.names, body.layout.width)
     wanted = request.columns
     chosen = list(range(len(names))) if wanted is None else select_columns(names, wanted)
     labels = ordered_labels(names, chosen, request.order)
-    for k in chosen:
-        columns[k].keeps_labels = k in labels or wanted is not None or request.has_factors
-    values, lines = body.read(chosen, labels, notes)
+    parser.labelled[chosen if wanted is not None or request.has_factors else list(labels)] = True
+    body.read(labels, notes)
 
-    numbers = [columns[k] for k in chosen if k not in labels and not columns[k].is_text]
-    mark = decimal_mark(numbers, request.decimal, body.delimiter, notes)
-    for column, own in zip(columns, values.T, strict=True):
-        column.apply_mark(mark, own)
+    columns, is_text = list(map(Column, names, parser.examples)), text_columns(parser)
+    numbers = [columns[k] for k in chosen if k not in labels and not is_text[k]]
+    values = parsed_values(parser, decimal_mark(numbers, request.decimal, body.delimiter, notes))
     n_rows = len(values) - _skip_footer(body, values, notes)
-    values, lines = values[:n_rows], lines[:n_rows]
+    values, lines = values[:n_rows], np.frombuffer(parser.lines, np.int64)[:n_rows]
 
-    for k in chosen:
-        is_free = columns[k].keeps_labels and k not in labels
-        if is_free and (found := own_labels(columns[k], n_rows, request.has_factors)):
+    for k in [k for k in chosen if parser.labelled[k] and k not in labels]:
+        if found := own_labels(parser, k, n_rows, request.has_factors):
             labels[k] = found
             if not request.has_factors:
                 low, high = map(shorten, found)
                 notes.append(f"read {high} as 1 and {low} as 0 in {names[k]}")
     if wanted is None:
-        chosen = _data_columns(body, values, labels, notes)
+        chosen = _data_columns(body.layout, columns, is_text, values, labels, notes)
     for k in chosen:
         if k in labels:
-            values[:, k] = label_values(columns[k], labels[k], lines)
+            values[:, k] = label_values(parser, k, names[k], labels[k], lines)
         else:
-            _refuse_text(columns[k], lines[-1])
+            _refuse_text(columns[k], is_text[k], lines[-1])
     logical = [names[k] for k in chosen if Kind.LOGICAL in columns[k].examples and k not in labels]
     if logical:
         notes.append(f"read true as 1 and false as 0 in {listed(logical)}")
@@ -72,44 +72,52 @@ def read_variables(body: Body, request: Request, notes: list[str]) -> Table:
 
 def _skip_footer(body: Body, values: Array, notes: list[str]) -> int:
     """Tell of the rows below the data, and return how many of them are among `values`."""
-    last = list(body.last_rows)
+    last = body.last_rows()
     end = len(last) - count_totals(values, last)
     note_skipped(last[end:] + body.prose, "below the data", notes)
-    labelled = [column.examples[Kind.TEXT] for column in body.columns[:1] if column.is_text]
+    labelled = [body.parser.examples[0].get(Kind.TEXT, (0, ""))]
     labelled += [(row.line, row_label(row)) for row in last[:end]]
-    if line := next((line for line, label in labelled if TOTAL.fullmatch(label)), None):
+    doubtful = (n for n, label in labelled if TOTAL.fullmatch(label) and n <= last[end - 1].line)
+    if line := next(doubtful, None):
         notes.append(f"line {line} may be a total, but was read as data")
     return len(last) - end
 
 
-def _refuse_text(column: Column, last_line: int) -> None:
+def _refuse_text(column: Column, is_text: bool, last_line: int) -> None:
     line, cell = column.examples.get(Kind.TEXT, (last_line + 1, ""))
     if line <= last_line:
         remedy = "correct it, or choose other columns with the columns option"
         if BRACKETED.fullmatch(cell):
             remedy = f"if brackets mean a negative amount, write a minus sign; else {remedy}"
-        elif column.is_text:
+        elif is_text:
             remedy = "if it is a label, list the labels in the order option"
         raise ValueError(f"{column.describe(Kind.TEXT)} is not a number; {remedy}")
 
 
 def _data_columns(
-    body: Body, values: Array, labels: Mapping[int, list[str]], notes: list[str]
+    layout: Layout,
+    columns: list[Column],
+    is_text: Array,
+    values: Array,
+    labels: Mapping[int, list[str]],
+    notes: list[str],
 ) -> list[int]:
     """The columns that hold data, where the caller chose none."""
-    names = body.layout.names or [""] * body.layout.width
+    names = layout.names or [""] * layout.width
     left_out: dict[str, list[str]] = {"of identifiers": [], "of text": [], "with no values": []}
-    blank = {k for k, c in enumerate(body.columns) if not (c.n_numbers or c.n_texts or k in labels)}
+    blank = {
+        k for k, c in enumerate(columns) if set(c.examples) == {Kind.MISSING} and k not in labels
+    }
     margin = next((k for k in range(len(names)) if k not in blank or names[k]), 0)
     used, first = [], margin
     others = names[margin + 1 :]
-    for k, column in enumerate(body.columns):
+    for k, column in enumerate(columns):
         if margin < k == first:
             others = names[k + 1 :]
         if k in blank:
-            if names[k] or (k > margin and not body.layout.names):
+            if names[k] or (k > margin and not layout.names):
                 left_out["with no values"].append(column.name)
-        elif column.is_text and k not in labels:
+        elif is_text[k] and k not in labels:
             left_out["of text"].append(column.name)
         elif k == margin and not names[k] and any(others):  # an empty corner, as R and pandas write
             left_out["of identifiers"].append("the row names")

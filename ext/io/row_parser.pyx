@@ -1,0 +1,204 @@
+"""Parses the rows of a table. Whatever is not a plain numeral is left to Python."""
+
+import numpy as np
+
+cimport cython
+from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_GET_SIZE, PyByteArray_Resize
+from cpython.unicode cimport PyUnicode_DecodeUTF8
+from libc.math cimport NAN
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
+
+from numerals cimport MISSING, N_KINDS, TEXT, WIDE_POWER, parse_decimal
+
+cdef enum:
+    LONGEST_CELL = 100_000  # Python's csv module judges longer ones
+    MOST_CACHED = 65_536
+
+
+@cython.final
+cdef class RowParser:
+    """Gathers each cell's value and kind, and each column's counts, examples and labels.
+
+    `parse_cell` gives the value and kind of a word. `numeric` marks the columns that hold numbers.
+    A row with `name` in column `name_column` may be a header. A space as `delimiter` is any run of
+    white space. The caller may set `skipped` and `labelled` for columns at any time.
+    """
+
+    cdef readonly bytearray values, kinds, lines  # these grow without a copy
+    cdef readonly object counts, skipped, labelled
+    cdef readonly list examples, labels, codes
+    cdef int64_t[:, ::1] _counts
+    cdef Py_ssize_t[:, ::1] _spans
+    cdef double[::1] _row_values
+    cdef unsigned char[::1] _row_kinds, _skipped, _labelled, _numeric
+    cdef long double[WIDE_POWER + 1] _powers
+    cdef Py_ssize_t _width, _name_column
+    cdef unsigned char _delimiter
+    cdef object _parse_cell
+    cdef dict _cache
+    cdef str _name
+
+    def __init__(self, parse_cell, numeric, delimiter=0, name_column=-1, name=""):
+        self._numeric = np.array(numeric, np.uint8)
+        self._width = width = len(numeric)
+        if width == 0 or name_column >= width:
+            raise ValueError("a row needs a column, and the name must be in one")
+        self._parse_cell, self._delimiter, self._cache = parse_cell, delimiter, {}
+        self._name_column, self._name = name_column, name
+        self.values, self.kinds, self.lines = bytearray(), bytearray(), bytearray()
+        self._counts = self.counts = np.zeros((width, N_KINDS), np.int64)
+        self._skipped = self.skipped = np.zeros(width, np.uint8)
+        self._labelled = self.labelled = np.zeros(width, np.uint8)
+        self._spans = np.zeros((width, 2), np.intp)
+        self._row_values, self._row_kinds = np.zeros(width), np.zeros(width, np.uint8)
+        self.examples = [{} for _ in numeric]
+        self.labels = [{} for _ in numeric]
+        self.codes = [[] for _ in numeric]
+        cdef int k
+        for k in range(WIDE_POWER + 1):
+            self._powers[k] = 10 * self._powers[k - 1] if k else 1
+
+    def scan(self, const unsigned char[::1] text, Py_ssize_t start, int64_t line, bint keeps):
+        """Take the lines from `start` that are surely rows of data; return the next place and line.
+
+        Unless it `keeps` them, it only looks at one.
+        """
+        cdef Py_ssize_t end, size = text.shape[0]
+        if start < 0 or size == 0 or text[size - 1] != c'\n':  # which ends every loop below
+            raise ValueError("the text must end in a line feed")
+        while start < size:
+            if text[start] == c'\n' and keeps:
+                end = start
+            else:
+                end = self._split(text, start)
+                if end < 0 or not self._is_data(text):
+                    break
+                if not keeps:
+                    return end + 1, line + 1
+                self._keep(text, line)
+            start, line = end + 1, line + 1
+        return start, line
+
+    def add(self, cells, int64_t line):
+        """Take a row that Python has split."""
+        cdef Py_ssize_t k, at = 0
+        words = [cell.encode() for cell in cells]
+        cdef const unsigned char[::1] text = b"".join(words) + b"\n"
+        for k in range(self._width):
+            self._spans[k, 0] = at
+            at += len(words[k])
+            self._spans[k, 1] = at
+        self._parse(text)
+        self._keep(text, line)
+
+    cdef Py_ssize_t _split(self, const unsigned char[::1] text, Py_ssize_t at) noexcept:
+        """Find the cells of a line, and return its end, or -1 if it is not regular."""
+        cdef Py_ssize_t k = 0, start, end
+        cdef unsigned char delimiter = self._delimiter
+        cdef bint is_spaced = delimiter == c' '
+        while True:
+            while text[at] == c' ' or (is_spaced and text[at] == c'\t'):
+                at += 1
+            if is_spaced and text[at] == c'\n':
+                break
+            start = at
+            if text[at] == c'"':
+                at = start = at + 1
+                while text[at] != c'"' and text[at] != c'\n':
+                    at += 1
+                if text[at] == c'\n':
+                    return -1
+                end, at = at, at + 1
+            else:
+                if is_spaced:
+                    while c' ' < text[at] < 128:  # Python knows the spaces beyond ASCII
+                        at += 1
+                else:
+                    while text[at] != delimiter and text[at] != c'\n':
+                        at += 1
+                end = at
+            if end - start > LONGEST_CELL or (k >= self._width and end > start):
+                return -1
+            if k < self._width:
+                self._spans[k, 0], self._spans[k, 1] = start, end
+            k += 1
+            if text[at] == c'\n':
+                break
+            if text[at] != delimiter and not (is_spaced and text[at] == c'\t'):
+                return -1
+            at += 1
+        return at if k >= self._width else -1
+
+    cdef int _parse(self, const unsigned char[::1] text) except -1:
+        cdef Py_ssize_t k
+        cdef int kind
+        for k in range(self._width):
+            if self._skipped[k]:
+                self._row_values[k], self._row_kinds[k] = NAN, TEXT
+                continue
+            kind = parse_decimal(
+                text, self._spans[k, 0], self._spans[k, 1], self._powers, &self._row_values[k]
+            )
+            if kind == TEXT:
+                word = self._word(text, k)
+                if (parsed := self._cache.get(word)) is None:
+                    if len(self._cache) > MOST_CACHED:
+                        self._cache.clear()
+                    parsed = self._cache[word] = self._parse_cell(word)
+                self._row_values[k], kind = parsed
+                if not 0 <= kind < N_KINDS:
+                    raise ValueError(f"{kind} is no kind of cell")
+            self._row_kinds[k] = kind
+        return 0
+
+    cdef bint _is_data(self, const unsigned char[::1] text) except -1:
+        """Whether the split line can be no comment, rule, header or prose."""
+        cdef Py_ssize_t k
+        cdef bint has_number = False, has_text = False
+        cdef unsigned char first = text[self._spans[0, 0]]
+        if first == c'#' or first == c'`' or (first <= c' ' and self._is_filled(0)):
+            return False
+        self._parse(text)
+        k = self._name_column
+        if k >= 0 and self._row_kinds[k] == TEXT and self._word(text, k).strip() == self._name:
+            return False
+        for k in range(self._width):
+            has_number |= self._numeric[k] and self._row_kinds[k] < MISSING
+            has_text |= self._numeric[k] and self._row_kinds[k] == TEXT
+        if has_number and not has_text:
+            return True
+        for k in range(self._width):
+            if not self._is_filled(k) or text[self._spans[k, 0]] <= c' ':
+                return False
+        return first not in b"-=+|:_"
+
+    cdef int _keep(self, const unsigned char[::1] text, int64_t line) except -1:
+        cdef Py_ssize_t k
+        cdef int kind
+        for k in range(self._width):
+            kind = self._row_kinds[k]
+            self._counts[k, kind] += 1
+            if self._counts[k, kind] == 1:
+                self.examples[k][kind] = (line, self._word(text, k).strip())
+            if self._labelled[k]:
+                labels = <dict>self.labels[k]
+                (<list>self.codes[k]).append(labels.setdefault(self._word(text, k), len(labels)))
+        append(self.values, &self._row_values[0], self._width * sizeof(double))
+        append(self.kinds, &self._row_kinds[0], self._width)
+        return append(self.lines, &line, sizeof(line))
+
+    cdef inline bint _is_filled(self, Py_ssize_t k) noexcept:
+        return self._spans[k, 1] > self._spans[k, 0]
+
+    cdef str _word(self, const unsigned char[::1] text, Py_ssize_t k):
+        cdef Py_ssize_t start = self._spans[k, 0]
+        return PyUnicode_DecodeUTF8(<const char*>&text[start], self._spans[k, 1] - start, NULL)
+
+
+cdef inline int append(bytearray store, const void* data, Py_ssize_t size) except -1:
+    cdef Py_ssize_t end = PyByteArray_GET_SIZE(store)
+    if PyByteArray_Resize(store, end + size) < 0:
+        raise MemoryError
+    memcpy(PyByteArray_AS_STRING(store) + end, data, size)
+    return 0
