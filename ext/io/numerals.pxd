@@ -42,14 +42,14 @@ cdef inline bint round_once(
 
 
 cdef inline int parse_decimal(
-    const unsigned char[::1] text, Py_ssize_t start, Py_ssize_t end, const long double* powers,
+    const unsigned char* text, Py_ssize_t start, Py_ssize_t end, const long double* powers,
     double* value,
 ) except -1:
     """The kind of a finite numeral such as -1.5e3 or 1,5, or TEXT for anything else."""
     cdef char[LONGEST + 1] spelled
     cdef uint64_t digits = 0
     cdef Py_ssize_t at, first, mark, k
-    cdef int n_digits = 0, exponent = 0, stated = 0, sign = 1, kind = WHOLE
+    cdef int n_digits, exponent = 0, stated = 0, sign = 1, kind = WHOLE
     while end > start and text[end - 1] == c' ':
         end -= 1
     if end == start or end - start > LONGEST:
@@ -57,14 +57,12 @@ cdef inline int parse_decimal(
     at = first = start + (text[start] == c'-' or text[start] == c'+')
     while at < end and c'0' <= text[at] <= c'9':
         digits = 10 * digits + (text[at] - c'0')
-        n_digits += n_digits > 0 or digits > 0
         at += 1
     if at < end and (text[at] == c'.' or text[at] == c','):
         kind, mark = POINT if text[at] == c'.' else COMMA, at
         at += 1
         while at < end and c'0' <= text[at] <= c'9':
             digits = 10 * digits + (text[at] - c'0')
-            n_digits += n_digits > 0 or digits > 0
             at += 1
         exponent = mark + 1 - at
         if exponent == 0:
@@ -73,6 +71,10 @@ cdef inline int parse_decimal(
             kind += POINT_OR_THOUSANDS - POINT
     if at == first:
         return TEXT
+    n_digits = at - first - (kind != WHOLE)
+    while n_digits > MOST_DIGITS and text[first] <= c'0':
+        n_digits -= text[first] == c'0'  # leading zeros take no room
+        first += 1
     if at < end:
         if text[at] | 32 != c'e' or at + 1 == end:
             return TEXT

@@ -29,7 +29,7 @@ cdef class RowParser:
     cdef readonly object counts, skipped, labelled
     cdef readonly list examples, labels, codes
     cdef int64_t[:, ::1] _counts
-    cdef Py_ssize_t[:, ::1] _spans
+    cdef Py_ssize_t[::1] _starts, _ends
     cdef double[::1] _row_values
     cdef unsigned char[::1] _row_kinds, _skipped, _labelled, _numeric
     cdef long double[WIDE_POWER + 1] _powers
@@ -50,7 +50,7 @@ cdef class RowParser:
         self._counts = self.counts = np.zeros((width, N_KINDS), np.int64)
         self._skipped = self.skipped = np.zeros(width, np.uint8)
         self._labelled = self.labelled = np.zeros(width, np.uint8)
-        self._spans = np.zeros((width, 2), np.intp)
+        self._starts, self._ends = np.zeros((2, width), np.intp)
         self._row_values, self._row_kinds = np.zeros(width), np.zeros(width, np.uint8)
         self.examples = [{} for _ in numeric]
         self.labels = [{} for _ in numeric]
@@ -71,12 +71,12 @@ cdef class RowParser:
             if text[start] == c'\n' and keeps:
                 end = start
             else:
-                end = self._split(text, start)
-                if end < 0 or not self._is_data(text):
+                end = self._split(&text[0], start)
+                if end < 0 or not self._is_data(&text[0]):
                     break
                 if not keeps:
                     return end + 1, line + 1
-                self._keep(text, line)
+                self._keep(&text[0], line)
             start, line = end + 1, line + 1
         return start, line
 
@@ -86,13 +86,13 @@ cdef class RowParser:
         words = [cell.encode() for cell in cells]
         cdef const unsigned char[::1] text = b"".join(words) + b"\n"
         for k in range(self._width):
-            self._spans[k, 0] = at
+            self._starts[k] = at
             at += len(words[k])
-            self._spans[k, 1] = at
-        self._parse(text)
-        self._keep(text, line)
+            self._ends[k] = at
+        self._parse(&text[0])
+        self._keep(&text[0], line)
 
-    cdef Py_ssize_t _split(self, const unsigned char[::1] text, Py_ssize_t at) noexcept:
+    cdef Py_ssize_t _split(self, const unsigned char* text, Py_ssize_t at) noexcept:
         """Find the cells of a line, and return its end, or -1 if it is not regular."""
         cdef Py_ssize_t k = 0, start, end
         cdef unsigned char delimiter = self._delimiter
@@ -121,7 +121,7 @@ cdef class RowParser:
             if end - start > LONGEST_CELL or (k >= self._width and end > start):
                 return -1
             if k < self._width:
-                self._spans[k, 0], self._spans[k, 1] = start, end
+                self._starts[k], self._ends[k] = start, end
             k += 1
             if text[at] == c'\n':
                 break
@@ -130,7 +130,7 @@ cdef class RowParser:
             at += 1
         return at if k >= self._width else -1
 
-    cdef int _parse(self, const unsigned char[::1] text) except -1:
+    cdef int _parse(self, const unsigned char* text) except -1:
         cdef Py_ssize_t k
         cdef int kind
         for k in range(self._width):
@@ -138,7 +138,7 @@ cdef class RowParser:
                 self._row_values[k], self._row_kinds[k] = NAN, TEXT
                 continue
             kind = parse_decimal(
-                text, self._spans[k, 0], self._spans[k, 1], self._powers, &self._row_values[k]
+                text, self._starts[k], self._ends[k], self._powers, &self._row_values[k]
             )
             if kind == TEXT:
                 word = self._word(text, k)
@@ -152,11 +152,11 @@ cdef class RowParser:
             self._row_kinds[k] = kind
         return 0
 
-    cdef bint _is_data(self, const unsigned char[::1] text) except -1:
+    cdef bint _is_data(self, const unsigned char* text) except -1:
         """Whether the split line can be no comment, rule, header or prose."""
         cdef Py_ssize_t k
         cdef bint has_number = False, has_text = False
-        cdef unsigned char first = text[self._spans[0, 0]]
+        cdef unsigned char first = text[self._starts[0]]
         if first == c'#' or first == c'`' or (first <= c' ' and self._is_filled(0)):
             return False
         self._parse(text)
@@ -169,11 +169,11 @@ cdef class RowParser:
         if has_number and not has_text:
             return True
         for k in range(self._width):
-            if not self._is_filled(k) or text[self._spans[k, 0]] <= c' ':
+            if not self._is_filled(k) or text[self._starts[k]] <= c' ':
                 return False
         return first not in b"-=+|:_"
 
-    cdef int _keep(self, const unsigned char[::1] text, int64_t line) except -1:
+    cdef int _keep(self, const unsigned char* text, int64_t line) except -1:
         cdef Py_ssize_t k
         cdef int kind
         for k in range(self._width):
@@ -189,11 +189,11 @@ cdef class RowParser:
         return append(self.lines, &line, sizeof(line))
 
     cdef inline bint _is_filled(self, Py_ssize_t k) noexcept:
-        return self._spans[k, 1] > self._spans[k, 0]
+        return self._ends[k] > self._starts[k]
 
-    cdef str _word(self, const unsigned char[::1] text, Py_ssize_t k):
-        cdef Py_ssize_t start = self._spans[k, 0]
-        return PyUnicode_DecodeUTF8(<const char*>&text[start], self._spans[k, 1] - start, NULL)
+    cdef str _word(self, const unsigned char* text, Py_ssize_t k):
+        cdef Py_ssize_t start = self._starts[k]
+        return PyUnicode_DecodeUTF8(<const char*>&text[start], self._ends[k] - start, NULL)
 
 
 cdef inline int append(bytearray store, const void* data, Py_ssize_t size) except -1:

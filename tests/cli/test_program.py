@@ -178,3 +178,18 @@ def test_the_examples_in_the_manual_run(command):
     manual = Path(__file__).resolve().parents[2] / "docs" / "command.md"
     lines = re.findall(r"^hullcert (.+)", manual.read_text(encoding="utf-8"), re.MULTILINE)
     assert [command("", *shlex.split(line)).status for line in lines] == [0] * 7
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/stdout")
+@pytest.mark.parametrize(
+    ("flags", "added"),
+    [("--save /dev/stdout", '{"format"'), ("--samples 2 --output /dev/fd/1", "a,b\n")],
+)
+def test_a_log_on_standard_output_is_added_to(tmp_path, flags, added):
+    (tmp_path / "t.csv").write_text("a,b\n0,0\n0,1\n1,1\n1,1\n")
+    (tmp_path / "log").write_text("earlier\n")
+    command = [sys.executable, "-m", "hullcert", "calibrate", "t.csv", *flags.split()]
+    with (tmp_path / "log").open("a") as log:
+        done = subprocess.run(command, cwd=tmp_path, stdout=log, stderr=subprocess.PIPE, check=True)
+    assert (tmp_path / "log").read_text().startswith("earlier\n" + added)
+    assert b"verified" in done.stderr

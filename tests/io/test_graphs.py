@@ -2,10 +2,12 @@
 
 import gzip
 import io
+import itertools
 
 import networkx as nx
 import numpy as np
 import pytest
+import scipy.io
 
 from hullcert.io import limits, read_graph
 
@@ -168,4 +170,100 @@ def test_limit_on_edges_without_a_header(content, monkeypatch):
     assert read(content).number_of_edges() == 3
     monkeypatch.setattr(limits, "MAX_EDGES", 2)
     with pytest.raises(ValueError, match="3 edges; the limit is 2"):
+        read(content)
+
+
+@pytest.mark.parametrize("form", ["{}\n", "p edge 2 1\n{}\n"])
+def test_too_many_edges_are_refused_before_any_is_parsed(form, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_EDGES", 50)
+    edges = "\n".join(["e x y" if "p edge" in form else "x, y, z, w, v"] * 100)
+    with pytest.raises(ValueError, match=r"100 (lines of )?edges; the limit is 50"):
+        read(form.format(edges))
+
+
+def binary_dimacs(graph, preamble=""):
+    top = f"c made up\np edge {len(graph)} {graph.number_of_edges()}\n{preamble}".encode()
+    rows = np.tril(nx.to_numpy_array(graph, dtype=bool))
+    bits = b"".join(np.packbits(row[: k + 1]).tobytes() for k, row in enumerate(rows))
+    return b"%d\n%s%s" % (len(top), top, bits)
+
+
+def lifted_sdpa(graph):
+    n, m = len(graph), graph.number_of_edges()
+    lines = [f"{n + 1 + m}\n1\n{n + 1}\n" + "1.0 " * (n + 1 + m)]
+    lines += [f"0 1 {i} {i} 0.5\n0 1 {i} {n + 1} 0.25" for i in range(1, n + 1)]
+    lines += [f"{i} 1 {i} {i} 1" for i in range(1, n + 2)]
+    for k, (u, v) in enumerate(graph.edges, start=n + 2):
+        places = itertools.combinations_with_replacement((u + 1, v + 1, n + 1), 2)
+        lines += [f"{k} 1 {i} {j} 1" for i, j in places]
+    return "\n".join(lines)
+
+
+def market_array(graph, symmetry):
+    stream = io.BytesIO()
+    scipy.io.mmwrite(stream, nx.to_numpy_array(graph), symmetry=symmetry)
+    return stream.getvalue()
+
+
+def metis(graph):
+    lists = (" ".join(["7", *(f"{v + 1} 9" for v in graph[u])]) for u in graph)
+    return f"% made up\n{len(graph)} {graph.number_of_edges()} 11\n" + "\n".join(lists)
+
+
+@pytest.mark.parametrize(
+    ("write", "form"),
+    [
+        (binary_dimacs, "auto"),
+        (lifted_sdpa, "auto"),
+        (lambda graph: market_array(graph, "general"), "auto"),
+        (lambda graph: market_array(graph, "symmetric"), "auto"),
+        (metis, "metis"),
+        (lambda g: "\n".join(nx.generate_adjlist(nx.relabel_nodes(g, lambda v: v + 1))), "adjlist"),
+    ],
+)
+@pytest.mark.parametrize("size", [3, 8, 9, 26])
+def test_numbered_formats(write, form, size):
+    graph = nx.gnp_random_graph(size, 0.3, seed=size)
+    found = nx.relabel_nodes(read(write(graph), format=form), lambda vertex: vertex - 1)
+    assert (list(found), edges(found)) == (list(graph), edges(graph))
+
+
+def test_weights_and_damage_in_numbered_formats():
+    graph = nx.cycle_graph(9)
+    assert read(binary_dimacs(graph, "n 2 5\n")).nodes[2] == {"weight": 5}
+    assert read(metis(graph), format="metis").nodes[2] == {"weight": 7}
+    for content, form, message in [
+        (
+            binary_dimacs(graph)[:-1],
+            "auto",
+            "10 bytes of edges for 9 vertices, but this file has 9",
+        ),
+        (lifted_sdpa(graph).replace("0.25", "0.3", 1), "auto", "not a theta problem"),
+        (lifted_sdpa(graph)[:-1] + "2", "auto", "not a theta problem"),
+        (market_array(graph, "symmetric") + b"1\n", "auto", "calls for 45 entries"),
+        (metis(graph).replace("7 2 9", "7 3 9", 1), "metis", "each listed from both ends"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            read(content, format=form)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        '"from" "to"\n"1" 1 2\n"2" 2 3\n"3" 3 4\n',
+        '"V1" "V2"\n"9" 1 2\n"4" 2 3\n"7" 3 4\n',
+        '"from","to","weight"\n"1",1,2,5\n"2",2,3,5\n"3",3,4,5\n',
+        "from to\n1 2 0.5\n2 3 0.1\n3 4 0.2\n",
+    ],
+)
+def test_a_header_that_is_short_by_one(content):
+    assert edges(read(content)) == PATH
+
+
+@pytest.mark.parametrize(
+    ("content", "option"),
+    [("from to\n1 2 5\n2 3 7\n3 4 1\n", "edgelist"), ("0 1 2\n1\n2\n", "adjlist")],
+)
+def test_two_readings_are_refused(content, option):
+    with pytest.raises(ValueError, match=f"format option to {option}"):
         read(content)

@@ -12,6 +12,7 @@ GRAPHS = {
     "theta2.dat-s": (100, 497),
     "theta4.dat-s": (200, 1948),
     "theta6.dat-s": (300, 4374),
+    "thetaG11.dat-s": (800, 1600),
     "1et.64.txt": (64, 264),
     "1dc.128.txt": (128, 1471),
     "1dc.512.txt": (512, 9727),
@@ -34,7 +35,9 @@ def test_graph(public_data, name):
     graph = read_graph(path)
     assert (len(graph), graph.number_of_edges()) == GRAPHS[name]
     rows = [line.split() for line in path.read_text().splitlines()]
-    if name.endswith(".dat-s"):
+    if name == "thetaG11.dat-s":
+        listed = [row[2:4] for row in rows[4:] if int(row[0]) > 801 and row[3] != "801"]
+    elif name.endswith(".dat-s"):
         listed = [row[2:4] for row in rows[4:] if int(row[0]) >= 2]
     else:
         listed = [row[1:] for row in rows if row[:1] == ["e"]]

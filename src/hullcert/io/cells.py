@@ -1,6 +1,7 @@
 """What one cell of a table holds."""
 
 import enum
+import functools
 import math
 import re
 import unicodedata
@@ -56,6 +57,7 @@ STATISTIC = re.compile(
 _MARK_KINDS = {".": Kind.POINT, ",": Kind.COMMA}
 
 
+@functools.lru_cache(maxsize=2**12)  # the first rows are looked at many times
 def parse_cell(cell: str) -> tuple[float, Kind]:
     """The value of `cell`, or NaN, and its kind. A doubtful mark is taken as a decimal mark."""
     if not cell.isascii():

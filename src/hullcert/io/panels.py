@@ -7,7 +7,7 @@ import dataclasses
 import itertools
 import re
 
-from hullcert.io.cells import STATISTIC, clean_name, is_number, is_text, parse_cell
+from hullcert.io.cells import BRACKETED, STATISTIC, clean_name, is_number, is_text, parse_cell
 from hullcert.io.rows import Row, note_skipped, quote
 
 _DECIMAL = re.compile(r"\s*[(\[<]?[-+\N{MINUS SIGN}]?\d*[.,]\d")  # never a word of a label
@@ -27,8 +27,8 @@ class _Panel:
 
 
 def is_word(cell: str) -> bool:
-    """Whether `cell` is text, and not a decimal in brackets or with a mark after it."""
-    return is_text(cell) and not _DECIMAL.match(cell)
+    """Whether `cell` is text, and not a number in brackets or a decimal with a mark after it."""
+    return is_text(cell) and not (_DECIMAL.match(cell) or BRACKETED.fullmatch(cell))
 
 
 def split_label(row: Row, is_spaced: bool) -> tuple[str, Row]:

@@ -106,7 +106,8 @@ def _grid(
     if delimiter == WHITESPACE and not is_upper and min(lengths) < size:
         # Without delimiters, only the shape of a triangle tells which entries are absent.
         for k, row in enumerate(rows):
-            if lengths[k] not in (lengths[0] + k, size - 1 if k == size - 1 > 1 else None):
+            lacks_diagonal = k == size - 1 > 1 and abs(parse_cell("".join(row.cells[-1:]))[0]) < 1
+            if lengths[k] != lengths[0] + k and not (lacks_diagonal and lengths[k] == k):
                 entries = counted(lengths[k], "entry", "entries")
                 raise ValueError(f"line {row.line} has {entries}, which fits no triangle")
     padded = [

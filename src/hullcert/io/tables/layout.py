@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 
 from hullcert.io.cells import BRACKETED, Kind, clean_name, is_number, is_text, parse_cell
 from hullcert.io.delimiters import usual_width
+from hullcert.io.panels import is_word
 from hullcert.io.rows import WHITESPACE, Row, is_comment, note_skipped, quote
 from hullcert.io.squares import are_positions
 from hullcert.io.text import counted
@@ -210,7 +211,7 @@ def _is_numeric_header(body: list[Row], numeric: list[int]) -> bool:
     numbers = [parse_cell(first[k])[0] for k in numeric if first[k].strip().isdecimal()]
     are_labels = all(map(is_text, labels)) or _ascend([parse_cell(cell)[0] for cell in labels])
     # A corner is empty, or is text above row numbers.
-    has_corner = not first[0].strip() or (is_text(first[0]) and 0 in numeric)
+    has_corner = not first[0].strip() or (is_word(first[0]) and 0 in numeric)
     if has_corner and are_labels and len(rest) > 1 and len(numbers) == len(first) - 1:
         return _ascend(numbers)
     if len(numbers) < max(2, len(numeric) - 1) or not _ascend(numbers):

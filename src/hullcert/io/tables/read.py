@@ -194,7 +194,8 @@ def _complete_rows(
     if absent.any():
         if needs_all:
             raise ValueError(f"{first(absent)} has no value; fill it in, or remove that row")
-        kept: Array = ~np.logical_or.reduce(absent, axis=1)
+        kept = np.ones(len(values), bool)
+        kept[np.flatnonzero(absent) // len(names)] = False
         if not kept.any():
             worst = absent.sum(axis=0).argmax()
             raise ValueError(
@@ -205,6 +206,6 @@ def _complete_rows(
             f"dropped {len(kept) - kept.sum():,} of {len(kept):,} rows for missing values "
             f"(the first is {first(absent)})"
         )
-        values, lines = values[kept], lines[kept]
+        values, lines = values.compress(kept, axis=0), lines[kept]
     values = np.ascontiguousarray(values)
     return Table(read_only(values), names, read_only(lines), tuple(notes), table.labels)
