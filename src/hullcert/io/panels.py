@@ -10,7 +10,9 @@ import re
 from hullcert.io.cells import BRACKETED, STATISTIC, clean_name, is_number, is_text, parse_cell
 from hullcert.io.rows import Row, note_skipped, quote
 
-_DECIMAL = re.compile(r"\s*[(\[<]?[-+\N{MINUS SIGN}]?\d*[.,]\d")  # never a word of a label
+_DECIMAL = re.compile(
+    r"\s*[(\[<]?[-+\N{MINUS SIGN}]?\d*[.,]\d+(?!\d|[a-z]{2})"
+)  # no word of a label
 _ORDINAL = re.compile(r"\(?\d{1,4}(?:[.)] ?| )(?=\D)|\(?\d{1,4}[.)]?$")
 _ENOUGH_CELLS = 50  # to tell a row of entries from prose
 
@@ -58,12 +60,16 @@ def numbers_columns(row: Row) -> bool:
     cells = [cell.strip(" ().") for cell in row.cells if cell.strip() and not is_word(cell)]
     if len(cells) < 2 or not (cells[0].isdecimal() and _ORDINAL.fullmatch(cells[0])):
         return False
+    if cells[0] == "0" and is_word(row.cells[0]):  # a row of an adjacency matrix
+        return False
     return all(cell == str(k) for k, cell in enumerate(cells, start=int(cells[0])))
 
 
 def named_rows(rows: list[Row], is_spaced: bool, notes: list[str]) -> tuple[list[Row], list[str]]:
     """The rows of the matrix without their labels, in the header's order, and the labels."""
     panels, headers = _panels(rows, is_spaced)
+    if not panels:
+        raise ValueError("no row of numbers was found below the header")
     first = next((p for p in panels if len(panels) > 1 and p.is_in_range), panels[0])
     for panel in panels[panels.index(first) + 1 :]:
         if panel.header and set(panel.header).isdisjoint(first.header):
@@ -90,7 +96,7 @@ def _panels(rows: list[Row], is_spaced: bool) -> tuple[list[_Panel], set[int]]:
         is_header &= not label or not (panels or numbers_columns(above))
         # A triangle without its diagonal has a row with no number.
         is_bare = not any(is_text(cell) or is_number(cell) for cell in rest.cells) and (
-            rest.cells or label in names or _ORDINAL.match(label)
+            rest.cells or label in names or (_ORDINAL.match(label) and numbers_columns(above))
         )
         if label and not is_header and (is_bare or has_entries(row)):
             is_named = is_fresh and (label in names or numbers_columns(above))
@@ -108,9 +114,12 @@ def _panels(rows: list[Row], is_spaced: bool) -> tuple[list[_Panel], set[int]]:
 def _without_statistics(panel: _Panel, is_spaced: bool) -> _Panel:
     """Journals put means and the like beside or below the matrix."""
     extra = [bool(STATISTIC.fullmatch(name)) and name not in panel.labels for name in panel.header]
-    keys = [k for k, name in enumerate(panel.header) if name in panel.labels or name[:1].isdigit()]
-    keys = keys or [k for k, name in enumerate(panel.header) if _ORDINAL.fullmatch(name)]
-    n_before, n_after = (sum(extra[: keys[0]]), sum(extra[keys[-1] :])) if keys else (0, 0)
+    keys = [
+        k for k, name in enumerate(panel.header) if name in panel.labels or _ORDINAL.fullmatch(name)
+    ]
+    if len(keys) < 2:
+        return _Panel(list(filter(None, panel.header)), panel.labels, panel.rows)
+    n_before, n_after = sum(extra[: keys[0]]), sum(extra[keys[-1] :])
     rows: list[Row] = []
     for label, row in zip(panel.labels, panel.rows, strict=True):
         if STATISTIC.fullmatch(label) and label not in panel.header and _exceeds_one(row) and rows:

@@ -1,6 +1,6 @@
 """Finds the labels and the rows of a square matrix in text."""
 
-from hullcert.io.cells import clean_name, is_number, is_text
+from hullcert.io.cells import clean_name, is_number, is_text, parse_cell
 from hullcert.io.panels import has_entries, named_rows, numbers_columns, split_label
 from hullcert.io.rows import Row, is_comment, note_skipped
 
@@ -55,7 +55,11 @@ def _is_numeric_header(row: Row, below: list[Row]) -> bool:
     if len(below) < 2 or len(corner) > 1 or any(map(is_number, corner)):
         return False
     are_labels = len(set(names)) == len(names) and names == [row.cells[0].strip() for row in below]
-    return are_positions(names, len(below)) or are_labels
+    # Any symmetric matrix with an empty diagonal has that shape too.
+    has_diagonal = any(map(is_number, below[0].cells[1:2])) or not all(
+        abs(parse_cell(name)[0]) <= 1 for name in names
+    )
+    return are_positions(names, len(below)) or (are_labels and has_diagonal)
 
 
 def _are_numbered(rows: list[Row], header: Row) -> bool:

@@ -8,6 +8,7 @@ from hullcert.io import limits
 from hullcert.io.cells import clean_name, is_number, is_text
 from hullcert.io.graphs.listing import Listing
 from hullcert.io.rows import WHITESPACE, Row, filled_rows, note_skipped, quote
+from hullcert.io.squares import are_positions
 from hullcert.io.text import counted, shorten
 
 _COMMENT = re.compile(r"^[ \t]*(?:#|%|//).*|[ \t]#[ \t].*", re.MULTILINE)
@@ -121,7 +122,7 @@ def _has_row_names(rows: list[Row], is_quoted: bool) -> bool:
         return False
     if is_quoted or (all(map(str.isdecimal, names)) and any(map(is_text, thirds))):
         return True
-    if names == list(map(str, range(1, len(rows)))) and all(map(str.isdecimal, thirds)):
+    if len(rows) > 3 and are_positions(names, len(names)) and all(map(str.isdecimal, thirds)):
         raise ValueError(
             f"line {rows[0].line} names one column too few, and the first may number the rows; "
             "name it, or if it holds vertices, set the format option to edgelist"

@@ -68,7 +68,7 @@ def _sums_up(above: Array, own: Array, row: Row, before: Row) -> bool:
 
     def is_largest(rows: Array) -> bool:
         largest = np.fmax(np.fmax.reduce(rows), -np.fmin.reduce(rows))
-        return len(rows) > 2 and int((np.abs(own) > largest).sum()) > 1
+        return len(rows) > 2 and int(((np.abs(own) > largest) & (own != rows[-1] + 1)).sum()) > 1
 
     if not (total or is_marked or (is_largest(above[-FOOTER_ROWS:]) and is_largest(above))):
         return False

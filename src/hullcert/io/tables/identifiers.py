@@ -14,42 +14,49 @@ _COUNTER_NAME = re.compile(
     r"(?i:#|index|idx|row|no\.?|nr\.?|number|obs|case|sample|site|subject|participant|respondent"
     r"|patient|record|key|\.\.\.1)"
 )
-# Sorted measurements that so often step by 1 would also tie.
-_UNIT_STEPS = 19
-_UNIT_SHARE = 0.4
+_R_NAME = re.compile(r"X(\.\d+)?")  # for row numbers that R has read back
+_MANY_ROWS = 20  # fewer that count up, or never repeat, may well be measurements
+_UNIT_SHARE = 0.4  # sorted measurements that so often step by 1 would also tie
 
 
 def is_identifier(
-    name: str, values: Array, others: Sequence[str], is_first: bool, notes: list[str]
+    name: str, values: Array, others: Sequence[str], position: int | None, notes: list[str]
 ) -> bool:
-    """Whether a column labels the rows. `others` name the rest; `is_first` of those not dropped."""
+    """Whether a column labels the rows. It has a `position` if only identifiers come before it."""
     is_key, is_counter = _KEY_NAME.fullmatch(name), _COUNTER_NAME.fullmatch(name)
-    if not (others and (is_first or is_key or is_counter)):
+    if not (others and (position is not None or is_key or is_counter)):
         return False
     known = values[np.isfinite(values)]
     if (known != np.round(known)).any():
         return False
-    steps, ranked = np.diff(known), np.diff(np.sort(known))
+    steps = np.diff(known)
     counts_rows = len(known) > 2 and known[0] in (0, 1) and (steps == 1).all()
-    if is_key:
-        counts_groups = np.isin(ranked, (0, 1)).all() and (steps >= 0).all()
-        if ranked.all() or counts_groups:
-            return True
-    elif is_counter and (counts_rows or (is_first and len(known) > 2 and (ranked == 1).all())):
+    if (is_key and _is_key(known)) or (is_counter and counts_rows):
         return True
     folded = set(map(str.lower, others))
     is_coordinate = name.lower() == "x" and "y" in folded and "x" not in folded
-    if is_first and len(others) > 1 and not is_coordinate and (steps > 0).all():
-        is_long = (steps == 1).sum() >= max(_UNIT_STEPS, _UNIT_SHARE * len(steps))
-        if is_long or (counts_rows and name == "X"):  # R's name for row numbers that it read
+    if position is not None and len(others) > 1 and not is_coordinate and (steps > 0).all():
+        is_long = (steps == 1).sum() >= max(_MANY_ROWS - 1, _UNIT_SHARE * len(steps))
+        if (is_long and position == 0) or (counts_rows and _R_NAME.fullmatch(name)):
             return True
-    if is_key or (is_counter and is_first and len(steps) >= _UNIT_STEPS and ranked.all()):
+    gaps = np.diff(np.sort(known)) if is_counter and position == 0 else np.zeros(0)
+    is_distinct = len(gaps) > 1 and gaps.all()
+    if is_distinct and (gaps == 1).all():
+        return True
+    if is_key or (is_distinct and len(known) >= _MANY_ROWS):
         raise ValueError(
-            f"column {name} is named like an identifier, but does not count the rows; "
+            f"column {name} is named like an identifier, but its values may be data; "
             "list the columns to use with the columns option"
         )
-    if is_first and counts_rows and len(known) >= 5:
+    if position is not None and counts_rows and len(known) >= 5:
         notes.append(f"column {name} counts the rows, but was kept as data")
-    elif is_counter and is_first and len(known) > 2 and ranked.all():
+    elif is_distinct:
         notes.append(f"column {name} does not count the rows, so it was kept as data")
     return False
+
+
+def _is_key(values: Array) -> bool:
+    """Whether nearly every value stands in one run of rows, or all occur equally often."""
+    counts = np.unique(values, return_counts=True)[1]
+    n_runs = 1 + np.count_nonzero(np.diff(values))
+    return len(set(counts)) <= 1 or n_runs <= 1.1 * len(counts)

@@ -48,7 +48,7 @@ def find_layout(
     start -= _count_damaged(rows[:start], width, numeric)
     above, body = list(rows[:start]), [row for row in rows[start:] if not is_comment(row)]
     is_sure = is_quoted or delimiter != WHITESPACE or header is not None
-    fitting = [row for row in above if _fits(row, body, width, is_sure)]
+    fitting = [row for row in above if _fits(row, body, width, is_sure or row is not above[-1])]
     heading = _heading(fitting, above, width, numeric, header)
     if header is False:
         if heading is not None and not is_comment(heading) and len(heading.cells) >= width:

@@ -124,7 +124,9 @@ def _data_columns(
             first += 1
         elif k in labels or not names[k]:
             used.append(k)
-        elif is_identifier(names[k], values[:, k], others, k == first, notes):
+        elif is_identifier(
+            names[k], values[:, k], others, k - margin if k == first else None, notes
+        ):
             left_out["of identifiers"].append(column.name)
             first += k == first
         else:
