@@ -9,7 +9,7 @@ from hullcert.core import Array, Budget, Fields, Progress, Result, Seed, Verific
 from hullcert.enclosing.fit import EnclosingResult, solve
 from hullcert.enclosing.hull import FLAT_SHARE
 from hullcert.enclosing.points import as_doubles, as_points
-from hullcert.enclosing.verify import verify_design
+from hullcert.enclosing.verify.ellipsoid import verify_design
 from hullcert.exact import round_down
 from hullcert.linalg import independent_rows
 

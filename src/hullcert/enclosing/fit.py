@@ -25,7 +25,7 @@ from hullcert.enclosing.ellipsoid import Ellipsoid
 from hullcert.enclosing.exact_search import exact_search
 from hullcert.enclosing.points import Points, as_points
 from hullcert.enclosing.search import Search
-from hullcert.enclosing.verify import verify_enclosing
+from hullcert.enclosing.verify.ellipsoid import verify_enclosing
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -42,7 +42,7 @@ def central_path(points: Array, best: Moments, goal: float, budget: Budget) -> M
             change, slack_change = _predict_and_correct(points, current, slack)
         except np.linalg.LinAlgError:
             break
-        length = 0.99 * min(_room(weights, change), _room(slack, slack_change))
+        length = 0.99 * min(_max_step(weights, change), _max_step(slack, slack_change))
         weights, slack = weights + length * change, slack + length * slack_change
         current = evaluate(points, weights)
         if not current.gap < math.inf:
@@ -115,12 +115,12 @@ def _predict_and_correct(points: Array, current: Moments, slack: Array) -> tuple
         return change, (target - slack * change) / weights - slack
 
     change, slack_change = solve(np.zeros_like(weights))
-    length = min(_room(weights, change), _room(slack, slack_change))
+    length = min(_max_step(weights, change), _max_step(slack, slack_change))
     products = weights @ slack
     centring = ((weights + length * change) @ (slack + length * slack_change) / products) ** 3
     return solve(max(centring, 0.01) * products / len(weights) - length * change * slack_change)
 
 
-def _room(values: Array, change: Array) -> float:
+def _max_step(values: Array, change: Array) -> float:
     """The longest step, up to 1, that keeps `values` from going negative."""
     return 1 / max(1.0, float((-change / values).max()))

@@ -9,7 +9,7 @@ import numpy as np
 from hullcert._kernels import small_set
 from hullcert.core import DTYPES, Array, Budget, Seed, require_memory, solver_rng
 from hullcert.enclosing import guarantee, interior, moments, scan, weights
-from hullcert.enclosing.close_look import CloseLook, Sighting
+from hullcert.enclosing.accurate_scan import AccurateScan, ScanResult
 from hullcert.enclosing.frame import EPS, LEAST_RADIUS, Frame, principal_axes
 from hullcert.enclosing.guarantee import Answer, Shape, too_thin
 from hullcert.enclosing.hull import whitening_frame
@@ -196,7 +196,7 @@ class Search:
             beyond = (lifted + shape.largest_distance(farthest) ** 2) / len(columns) - 1 + 4 * EPS
             attainable = max(self.tol, 3 * shape.slack) - shape.slack
             if gap <= attainable < beyond and not self.budget.exhausted:
-                seen = self._look_closely(design, shape)
+                seen = self._scan_accurately(design, shape)
                 if seen.gap < math.inf:
                     beyond, farthest = seen.gap, seen.reach
                     shape, _ = guarantee.measure(columns, design, lifted, max(error, seen.error))
@@ -210,10 +210,10 @@ class Search:
         answer = Answer(outer, inner, epsilon, ratio, support, kept, log_det, precision)
         return answer, gap < 2 * shape.slack
 
-    def _look_closely(self, design: Moments, shape: Shape) -> Sighting:
+    def _scan_accurately(self, design: Moments, shape: Shape) -> ScanResult:
         # A point within this length of the centre has an excess of at most D.
         safe = min((math.sqrt(len(self.frame.radii)) - shape.offset) / shape.stretch, 1)
         safe = max(safe - self.frame.scan_error(self.points.array.dtype), 0)
         deadline = time.time() + self.budget.seconds_left
-        look = CloseLook(self.frame, design.whitener, safe, self.accuracy, self.quota, deadline)
+        look = AccurateScan(self.frame, design.whitener, safe, self.accuracy, self.quota, deadline)
         return self.points.reduce(look.visit, look.merge)

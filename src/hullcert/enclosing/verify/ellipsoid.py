@@ -13,7 +13,7 @@ import numpy as np
 
 from hullcert.core import Array, Fields, Status, Verification, read_outcome, require
 from hullcert.enclosing.ellipsoid import Ellipsoid
-from hullcert.enclosing.verify_rows import largest_over, rows_at
+from hullcert.enclosing.verify.rows import largest_over, rows_at
 from hullcert.exact import RationalArray, as_fraction, least_eigenvalue_bound, round_up, sqrt_bounds
 from hullcert.exact.covariance import CovarianceBounds, bound_covariance
 from hullcert.exact.square_sums import SquareSum

@@ -19,7 +19,7 @@ from hullcert.enclosing.points import as_doubles
 _BATCH_ENTRIES = 2**15
 
 
-class Sighting(NamedTuple):
+class ScanResult(NamedTuple):
     """The largest gap and length, the error of the coordinates, and the points of largest gap.
 
     The gap is infinite if the time ran out.
@@ -32,7 +32,7 @@ class Sighting(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class CloseLook:
+class AccurateScan:
     """Computes accurately the excess of each point whose length in `frame` is at least `safe`."""
 
     frame: Frame
@@ -42,7 +42,7 @@ class CloseLook:
     quota: int
     deadline: float  # by time.time, which Dask's workers share
 
-    def visit(self, block: Array, start: int) -> Sighting:
+    def visit(self, block: Array, start: int) -> ScanResult:
         frame, whitener = self.frame, self.whitener
         size, lifted = len(whitener), len(whitener) > len(frame.radii)
         lengths = scan.squared_norms(as_doubles(block), frame.origin, scan.triangular(frame.matrix))
@@ -61,9 +61,9 @@ class CloseLook:
             reach, error = max(reach, longest + 2 * bound), max(error, bound)
         chosen, rest = scan.choose(gaps, self.quota, 0.0)
         found = scan.Candidates(start + near[chosen], block[near[chosen]], gaps[chosen], rest)
-        return Sighting(found, float(gaps.max(initial=0)), reach, error)
+        return ScanResult(found, float(gaps.max(initial=0)), reach, error)
 
-    def merge(self, parts: list[Sighting]) -> Sighting:
+    def merge(self, parts: list[ScanResult]) -> ScanResult:
         candidates, gaps, reaches, errors = zip(*parts, strict=True)
         merged = scan.merge(self.quota, 0.0, list(candidates))
-        return Sighting(merged, max(gaps), max(reaches), max(errors))
+        return ScanResult(merged, max(gaps), max(reaches), max(errors))

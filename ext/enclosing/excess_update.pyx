@@ -1,6 +1,6 @@
-"""The steps of ascent.pxd, for Python."""
+"""The steps of excess_update.pxd, for Python."""
 
-from ascent cimport take_steps
+from excess_update cimport take_steps
 from numeric cimport real
 
 

@@ -1,7 +1,8 @@
-# Khachiyan's steps, and the away steps of Wolfe and Atwood, on the columns of a matrix.
+# The excess update, on the columns of a matrix, and the steps that are made of it.
 #
-# A step moves the weights to (1 - t) w + t e_j. It is a rank-one update of the inverse of
-# M = sum(w_i q_i q_i^T), and an O(n D) update of every excess q_i^T M^-1 q_i.
+# Changing one weight is a rank-one update of the inverse of M = sum(w_i q_i q_i^T), by Sherman and
+# Morrison's formula, and an O(n D) update of every excess q_i^T M^-1 q_i. Khachiyan's steps, and
+# the away steps of Wolfe and Atwood, move the weights to (1 - t) w + t e_j.
 
 from cpython.mem cimport PyMem_Free
 from libc.math cimport INFINITY
@@ -15,7 +16,7 @@ cdef enum:
 
 cdef extern from *:
     """
-    HC_CLONES static void hc_shift_excess(
+    CYTHON_UNUSED HC_CLONES static void hc_shift_excess(
             Py_ssize_t n, double keep, double grow, double shrink, double *products,
             double *excess, double *weights, double *extremes) {
         double high = -INFINITY, low = INFINITY;
@@ -84,6 +85,17 @@ cdef inline cloned update_inverse(
             inverse[i * size + j] = grow * inverse[i * size + j] - scale * solved[j]
 
 
+cdef inline void solve_point(
+    Py_ssize_t size, const real* inverse, const real* column, Py_ssize_t n, real* point,
+    real* solved,
+) noexcept nogil:
+    # point = column[::n]; solved = inverse @ point
+    cdef Py_ssize_t i
+    for i in range(size):
+        point[i], solved[i] = column[i * n], 0
+    add_rows(size, size, size, point, inverse, solved)
+
+
 cdef inline (Py_ssize_t, double) take_steps(
     const real[:, ::1] points,
     const real[:, ::1] whitener,
@@ -138,9 +150,7 @@ cdef inline (Py_ssize_t, double) take_steps(
             while j < n - 1 and not (excess[j] == value and (toward or weights[j] > 0)):
                 j += 1
 
-            for i in range(size):
-                point[i], solved[i] = points[i, j], 0
-            add_rows(size, size, size, point, inverse, solved)
+            solve_point(size, inverse, &points[0, j], n, point, solved)
             value = dot(size, point, solved)
             # The bound of one half binds only when D is 1, where a full step would erase M.
             step = min((value - size) / (size * (value - 1)), <real>0.5) if value > 1 else -INFINITY

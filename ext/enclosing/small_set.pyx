@@ -3,7 +3,7 @@
 from libc.math cimport fabs, sqrt
 from scipy.linalg.cython_lapack cimport dgesvd
 
-from ascent cimport take_steps
+from excess_update cimport take_steps
 from dense cimport add_rows
 from moment_matrix cimport choose_core_set, factor_moments, standardize_rows
 from newton cimport take_newton_step

@@ -1,0 +1,28 @@
+from hullcert.core import Array
+
+def best_gains(products: Array, run_excess: Array, out: Array) -> None: ...
+def tabu_search(
+    points: Array,
+    inverse: Array,
+    excess: Array,
+    cross: Array,
+    runs: Array,
+    best: Array,
+    room: Array,
+    barred: Array,
+    step: int,
+    last_step: int,
+    record: float,
+    point_tenure: int,
+    run_tenure: int,
+    seed: int,
+) -> tuple[int, float]: ...
+def transfer_weights(
+    points: Array,
+    inverse: Array,
+    excess: Array,
+    weights: Array,
+    most: Array,
+    spread: float,
+    max_steps: int,
+) -> int: ...

@@ -1,0 +1,1 @@
+"""D-optimal exact designs: a list of runs, found by exchange."""

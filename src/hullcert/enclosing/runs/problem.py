@@ -1,0 +1,194 @@
+"""The input of `d_optimal_runs`, checked, and coordinates in which it is well conditioned."""
+
+import math
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hullcert.core import (
+    Array,
+    as_array,
+    as_real_array,
+    check_count,
+    column_names,
+    read_only,
+    require_memory,
+)
+from hullcert.enclosing.frame import Frame
+from hullcert.enclosing.hull import FLAT_SHARE
+from hullcert.enclosing.points import as_doubles
+from hullcert.enclosing.runs.space import Space
+
+_BLOCK_ENTRIES = 2**16  # a block that needs exact arithmetic then takes under a second
+_COPIES = 5  # of the candidates: the input, its scaling, and coordinates for each stage
+# Existing runs inform a direction if they spread along it by this share of what a design does.
+# The square of its reciprocal multiplies the rounding error of an exchange.
+_LEAST_SPREAD = 1e-5
+_ROUGH_ACCURACY = 1e-7
+
+
+class Problem(NamedTuple):
+    """What the caller gave, with nothing rounded."""
+
+    candidates: Array
+    existing: Array
+    runs: int
+    replicates: bool
+    names: tuple[str, ...] | None
+
+
+def read_problem(
+    candidates: ArrayLike, runs: int, replicates: bool, existing: ArrayLike | None
+) -> Problem:
+    """Check the arguments, each by itself and against one another."""
+    runs = check_count("runs", runs, least=1)
+    if not isinstance(replicates, bool | np.bool_):
+        raise TypeError(f"replicates must be True or False, not {replicates!r}")
+    names, given = column_names(candidates), as_array("candidates", candidates, exactly=True)
+    if given.ndim != 2 or 0 in given.shape:
+        raise ValueError(
+            "candidates must be a matrix with one possible run a row and at least one entry, "
+            f"but its shape is {given.shape}"
+        )
+    count, size = given.shape
+    if not replicates and runs > count:
+        raise ValueError(
+            f"runs is {runs}, more than the {count} candidates, and replicates are not allowed"
+        )
+    require_memory(
+        8 * (_COPIES * given.size + 16 * count + 10 * size**2 + 3 * runs),
+        f"A design of {runs} runs from {count} candidates with {size} parameters",
+        "use a coarser grid of candidates, or d_optimal_design for the shares of very many runs",
+    )
+    rows = as_real_array("candidates", given, 2, None)
+    made = _read_existing(existing, size, names)
+    if runs + len(made) < size:
+        raise _too_few_runs(runs, size, len(made), len(made))
+    return Problem(rows, made, runs, bool(replicates), names)
+
+
+def _read_existing(existing: ArrayLike | None, size: int, names: tuple[str, ...] | None) -> Array:
+    given = as_array("existing", () if existing is None else existing, exactly=True)
+    if given.shape in ((0,), (0, size)):
+        return read_only(np.empty((0, size)))
+    if given.ndim != 2 or given.shape[1] != size:
+        raise ValueError(
+            f"existing must be a matrix with one run a row and the {size} columns of candidates, "
+            f"but its shape is {given.shape}"
+        )
+    rows, own = as_real_array("existing", given, 2, None), column_names(existing)
+    if names is None or own is None or own == names:
+        return rows
+    if sorted(own) != sorted(set(names)):
+        raise ValueError(f"existing has the columns {list(own)}, but candidates has {list(names)}")
+    return read_only(rows[:, [own.index(name) for name in names]])
+
+
+def _too_few_runs(runs: int, size: int, made: int, rank: int) -> ValueError:
+    if not made:
+        return ValueError(f"runs is {runs}, fewer than the {size} parameters to be estimated")
+    return ValueError(
+        f"runs is {runs}, fewer than the parameters that are left to estimate: the existing runs "
+        f"have rank at most {rank} of {size}, so at least {size - rank} more runs are needed"
+    )
+
+
+class Coordinates:
+    """The map ``z = lower @ (x / 2**exponents)``, which changes no ratio of two determinants.
+
+    At first it whitens the design that has the existing runs and spreads the others evenly.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        parts = {"candidates": problem.candidates, "existing": problem.existing}
+        sizes = np.maximum(*(_column_sizes(name, rows) for name, rows in parts.items()))
+        self._exponents = np.frexp(sizes)[1]
+        self._scaled = [_divided(rows, self._exponents) for rows in parts.values()]
+        self._lower = self._first_whitener()
+
+    @property
+    def log_det_offset(self) -> float:
+        """What to add to a design's log det M in these coordinates, to get that of the input."""
+        scaling = int(self._exponents.sum()) * math.log(2)
+        return 2 * (scaling - math.fsum(np.log(np.abs(self._lower.diagonal()))))
+
+    def whiten(self, whitener: Array) -> None:
+        """Follow the map by the lower triangular `whitener`."""
+        self._lower = np.tril(whitener.astype(np.float64) @ self._lower)
+
+    def space(
+        self, accuracy: float = _ROUGH_ACCURACY, dtype: type[np.floating[Any]] = np.float64
+    ) -> tuple[Space, float]:
+        """The problem in these coordinates, and the error of a point, for one of typical length.
+
+        That error is below `accuracy` if `dtype` can hold it so.
+        """
+        candidates, existing, runs, replicates, _ = self.problem
+        count, size = candidates.shape
+        # A power of two that gives a typical run coordinates of size 1, as a frame expects.
+        unit = 2.0 ** ((runs + len(existing)).bit_length() // 2)
+        axes, length = unit * self._lower, math.sqrt(size)
+        frame = Frame(np.zeros(size), axes, np.ones(size), _inverse(axes.T))
+        points, error = np.empty((size, count + len(existing)), dtype), 0.0
+        step = 1 + _BLOCK_ENTRIES // size
+        for rows, out in zip(self._scaled, np.split(points, [count], axis=1), strict=True):
+            for at in range(0, len(rows), step):
+                columns, bound = frame.coordinates(rows[at : at + step], accuracy * length, dtype)
+                out[:, at : at + step], error = columns / unit, max(error, bound / length)
+        return Space(points, np.full(count, runs if replicates else 1, np.int64), runs), error
+
+    def _first_whitener(self) -> Array:
+        """By Householder's QR, which unlike Cholesky's method does not square the condition."""
+        candidates, existing = map(as_doubles, self._scaled)
+        count, size = candidates.shape
+        share, step = math.sqrt(self.problem.runs / count), 4 * size + _BLOCK_ENTRIES // size
+        upper = np.linalg.qr(np.vstack([existing, np.zeros((size, size))]), mode="r")
+        made = upper
+        for at in range(0, count, step):
+            upper = np.linalg.qr(np.vstack([upper, share * candidates[at : at + step]]), mode="r")
+        self._require_full_rank(upper)
+        lower = _inverse(upper).T
+        rank = int((np.linalg.svd(made @ lower.T, compute_uv=False) > _LEAST_SPREAD).sum())
+        if self.problem.runs + rank < size:
+            raise _too_few_runs(self.problem.runs, size, len(existing), rank)
+        return lower
+
+    def _require_full_rank(self, upper: Array) -> None:
+        """Refuse the first column that is, to within rounding, a combination of those before it."""
+        unit = upper / np.maximum(np.linalg.norm(upper, axis=0), FLAT_SHARE)
+        dependent = np.abs(unit.diagonal()) < FLAT_SHARE
+        regular = int(dependent.argmax()) if dependent.any() else len(unit)
+        # A small difference of large columns hides from the diagonal, but not from the inverse.
+        with np.errstate(over="ignore", invalid="ignore"):
+            growth = np.abs(_inverse(unit[:regular, :regular])).max(axis=0, initial=0)
+        dependent[:regular] = ~(growth < 1 / FLAT_SHARE)
+        if dependent.any():
+            index, names = int(dependent.argmax()), self.problem.names
+            whose = "candidates and existing lack" if len(self._scaled[1]) else "candidates lacks"
+            raise ValueError(
+                f"{whose} full rank, so no design can estimate every parameter: column "
+                f"{index if names is None else repr(names[index])} is zero or, to within "
+                "rounding, a combination of the columns before it"
+            )
+
+
+def _column_sizes(name: str, rows: Array) -> Array:
+    sizes = as_doubles(np.maximum(rows.max(axis=0, initial=0), -rows.min(axis=0, initial=0)))
+    if not np.isfinite(sizes).all():
+        raise ValueError(f"{name} has an entry too large for floating point")
+    return sizes
+
+
+def _divided(rows: Array, exponents: Array) -> Array:
+    """``rows / 2**exponents``, in the type of `rows`."""
+    if rows.dtype == object:
+        return np.asarray(rows * np.array([Fraction(2) ** -power for power in exponents.tolist()]))
+    return np.asarray(np.ldexp(rows, -exponents))
+
+
+def _inverse(upper: Array) -> Array:
+    """Of an upper triangle, on which LU makes no row exchange and is back substitution."""
+    return np.triu(np.linalg.inv(upper))

@@ -1,0 +1,83 @@
+"""The design with fractions of runs, which bounds every list of runs and suggests good ones.
+
+It keeps the existing runs, and the limit of one run a candidate where there is one.
+"""
+
+import math
+
+import numpy as np
+
+from hullcert._kernels import exchange
+from hullcert.core import Array, Budget
+from hullcert.enclosing.moments import Moments
+from hullcert.enclosing.runs.space import Space, fill, largest
+from hullcert.enclosing.runs.starts import spanning_runs
+
+_GOAL = 1e-8  # the share of the efficiency that the bound may give away
+_TIME_SHARE = 1 / 3  # of a time limit
+# Multiplications. The first bound is about 0.2 s, and the second serves large problems.
+_LEAST_WORK, _WORK_IN_PASSES = 1.5e9, 100
+_ROUND_WORK = 5e8
+_STEP_OVERHEAD = 24  # the scalar loops of a step, as a number of parameters
+_ROUND_OVERHEAD = 1e6
+_LEAST_ACTIVE, _MOST_ACTIVE = 128, 1500  # points that give weight, and as many that take it
+
+
+def relax(space: Space, budget: Budget) -> tuple[Array, float]:
+    """Nearly optimal weights, and their bound on log det M. The bound is infinite if M is singular.
+
+    Each round measures every candidate, and moves weight among the most promising.
+    """
+    size, capacity = space.size, space.capacity.astype(np.float64)
+    pass_work = space.points.size * (size / 2 + _STEP_OVERHEAD) + _ROUND_OVERHEAD
+    work_left = max(_LEAST_WORK, _WORK_IN_PASSES * pass_work)
+    seconds = budget.elapsed + _TIME_SHARE * budget.seconds_left
+    weights = _first_weights(space)
+    best, least_bound = weights, math.inf
+    while (design := space.measure(weights)).gap < math.inf:
+        if (bound := space.log_det_bound(design)) < least_bound:
+            best, least_bound = weights, bound
+        gap = (least_bound - design.log_det) / size
+        if gap <= _GOAL or work_left <= 0 or budget.elapsed >= seconds:
+            break
+        budget.spend(0, gap)
+        weights, work = _transfer(space, design, capacity)
+        work_left -= work + pass_work
+        if not work:
+            break
+    return best, least_bound
+
+
+def _first_weights(space: Space) -> Array:
+    """Equal weights on runs that span, and what they cannot take on the longest candidates."""
+    counts = spanning_runs(space, np.arange(space.count), np.ones(space.count))
+    weights = np.minimum(counts * (space.runs // counts.sum()), space.capacity)
+    candidates = space.points[:, : space.count]
+    lengths = np.einsum("ij,ij->j", candidates, candidates)
+    return np.asarray(weights + fill(lengths, space.capacity - weights, space.runs - weights.sum()))
+
+
+def _transfer(space: Space, design: Moments, capacity: Array) -> tuple[Array, float]:
+    """Better weights, and the work that they took."""
+    weights, excess = design.weights[: space.count].copy(), design.excess[: space.count]
+    wanted = min(_LEAST_ACTIVE + design.held // 2, _MOST_ACTIVE)
+    givers, takers = np.flatnonzero(weights), np.flatnonzero(weights < capacity)
+    if not len(takers):
+        return weights, 0
+    spread = excess[takers].max() - excess[givers].min()
+    active = np.union1d(
+        givers[largest(-excess[givers], wanted)], takers[largest(excess[takers], wanted)]
+    )
+    step_work = (3 * len(active) + 5 * space.size) * (space.size + _STEP_OVERHEAD)
+    moved = weights[active]
+    steps = exchange.transfer_weights(
+        space.points.take(active, axis=1),
+        design.whitener.T @ design.whitener,
+        excess[active],
+        moved,
+        capacity[active],
+        spread / 8,
+        min(2 * len(active), math.ceil(_ROUND_WORK / step_work)),
+    )
+    weights[active] = moved
+    return weights, steps * step_work

@@ -1,0 +1,58 @@
+"""Designs to start a search from."""
+
+import math
+
+import numpy as np
+
+from hullcert.core import Array
+from hullcert.enclosing.runs.space import Space, largest
+
+# Makes M regular before the runs span. It is far below what existing runs must supply to count.
+_RIDGE = 1e-12
+
+
+def spanning_runs(space: Space, pool: Array, preference: Array) -> Array:
+    """Up to p runs from `pool` that make M regular, as a count for each of `pool`.
+
+    Each has the largest excess, times its `preference`, under those before it (Wynn; Galil and
+    Kiefer). The excesses are updated through a square root of M^-1, which survives the ridge.
+    """
+    existing, points = space.points[:, space.count :], space.points.take(pool, axis=1)
+    values, vectors = np.linalg.eigh(existing @ existing.T)
+    root = vectors.T / np.sqrt(np.maximum(values, _RIDGE))[:, None]
+    white = root @ points
+    excess = np.einsum("ij,ij->j", white, white)
+    counts, capacity = np.zeros(len(pool), np.int64), space.capacity[pool]
+    for _ in range(min(space.runs, space.size)):
+        chosen = np.where(counts < capacity, excess * preference, -np.inf).argmax()
+        counts[chosen] += 1
+        vector = root @ points[:, chosen]
+        solved, lift = vector @ root, 1 + vector @ vector
+        excess -= np.square(solved @ points) / lift
+        root -= np.outer(vector, solved / (lift + math.sqrt(lift)))
+    return counts
+
+
+def rounded(space: Space, weights: Array, rng: np.random.Generator) -> Array:
+    """Random counts with a regular M, which are otherwise as near to `weights` as they can be."""
+    pool = np.flatnonzero(weights)
+    held = spanning_runs(space, pool, rng.uniform(0.1, 1, len(pool)))
+    if left := space.runs - held.sum():
+        rest = np.maximum(weights[pool] - held, 0)
+        shares, whole = np.modf(rest * min(left / rest.sum(), 1))
+        held += whole.astype(np.int64)
+        # Rosén's Pareto sampling takes each candidate with about its share as the probability.
+        odds = shares / (1 - shares) * np.exp(rng.logistic(size=len(pool)))
+        held[largest(np.where(held < space.capacity[pool], odds, -1), space.runs - held.sum())] += 1
+    counts = np.zeros(space.count, np.int64)
+    counts[pool] = held
+    return counts
+
+
+def scattered(space: Space, weights: Array, rng: np.random.Generator) -> Array:
+    """Weights on random candidates, with a trace of `weights` to make sure that they span."""
+    chosen = rng.choice(space.count, min(space.count, 4 * space.runs), replace=False)
+    capacity = space.capacity[chosen]
+    mixed = weights / 100
+    mixed[chosen] += 0.99 * space.runs * capacity / capacity.sum()
+    return mixed

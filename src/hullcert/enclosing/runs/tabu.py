@@ -1,0 +1,200 @@
+"""Tabu search (Glover) over Fedorov's exchanges, from many starts.
+
+A round prices every candidate once, and then takes many steps on a shortlist of the best, which
+stays in the cache. Counted work ends the search, and not the clock, so that a call repeats.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hullcert._kernels import exchange
+from hullcert.core import Array, Budget
+from hullcert.enclosing.moments import Moments
+from hullcert.enclosing.runs import starts
+from hullcert.enclosing.runs.space import Space, largest
+
+_SAME = 1e-9  # two values of log det M that differ by less are taken for the same design
+# The search ends once this many starts have found its best design. A limit asks for more.
+_AGREEING_STARTS, _AGREEING_STARTS_WITH_LIMIT = 30, 1000
+_PATIENCE = 1000  # steps without a better design, after which a new start is the better bet
+_POINT_TENURES = 3, 16  # each start draws one in this range, as no one value suits every problem
+_LEAST_MOVABLE = 128  # runs in a round, which otherwise has two for each parameter
+_LEAST_SHORTLIST, _MOST_SHORTLIST = 384, 4096
+_ROUND_STEPS = 100
+_PRICED_ENTRIES = 2**16  # in a block of products, which then stays in the cache
+
+# Work is in nanoseconds, as measured on one core of an AMD EPYC with AVX2.
+_PRICING_WORK = 0.03  # for each multiplication in single precision
+_STEP_WORK = 0.2  # for each multiplication in a step
+_ROUND_WORK = 1.5e5
+_START_WORK = 2e4  # for each parameter
+# Without a limit, the search may take the work of so many rounds, within these two bounds.
+_ROUNDS, _LEAST_WORK, _MOST_WORK = 200, 7e8, 6e9
+
+
+class Incumbent(NamedTuple):
+    """The best design so far, as a count for each candidate."""
+
+    counts: Array
+    log_det: float
+
+
+class TabuSearch:
+    """One search. `weights` and `bound` are the relaxation's."""
+
+    def __init__(
+        self, space: Space, weights: Array, bound: float, budget: Budget, rng: np.random.Generator
+    ) -> None:
+        self.space, self.weights, self.bound = space, weights, bound
+        self.budget, self.rng = budget, rng
+        self.movable = min(space.runs, max(_LEAST_MOVABLE, 2 * space.size))
+        pricing = space.count * (space.size + 8) * (space.size + self.movable) * _PRICING_WORK
+        column = (self.movable + space.size + 8) * _STEP_WORK
+        # The steps of a round should cost about as much as its pricing.
+        balanced = int(pricing / (_ROUND_STEPS * column))
+        self.listed = min(max(balanced, _LEAST_SHORTLIST, 3 * self.movable), _MOST_SHORTLIST)
+        if space.count <= 2 * self.listed:
+            self.listed, pricing = space.count, 0
+        self.singles = space.points[:, : space.count].astype(np.float32)
+        self.step_work = (self.listed + 4 * space.size) * column
+        self.round_work = _ROUND_WORK + pricing + self.step_work * space.size / 2
+        self.patience = min(_PATIENCE, 10 + space.count * self.movable // 4)
+        self.work_left = math.inf
+        self.steps_left, self.seconds_kept = math.inf, 0.0
+        self.best = Incumbent(np.zeros(0, np.int64), -math.inf)
+
+    def run(self, tol: float, max_iter: int | None, seconds_kept: float) -> Incumbent:
+        """Search until the best design is unlikely to be beaten, or the work or a limit is used up.
+
+        It leaves `seconds_kept`, and a few of the `max_iter` steps, for the last descent.
+        """
+        self.seconds_kept, wanted = seconds_kept, _AGREEING_STARTS_WITH_LIMIT
+        if max_iter is not None:
+            self.steps_left = max_iter - min(max_iter // 10, self.movable)
+        elif self.budget.seconds_left == math.inf:
+            round_work = self.round_work + _ROUND_STEPS * self.step_work
+            self.work_left = min(max(_ROUNDS * round_work, _LEAST_WORK), _MOST_WORK)
+            wanted = _AGREEING_STARTS
+        agreeing = number = 0
+        while not number or not (self._at_limit() or self.work_left <= 0 or agreeing >= wanted):
+            found = self._search_from(self._start(number), tol)
+            number += 1
+            if found.log_det > self.best.log_det + _SAME:
+                self.best, agreeing = found, 0
+            agreeing += found.log_det >= self.best.log_det - _SAME
+            if self.best.log_det >= self.bound - max(tol, _SAME):
+                break
+        return self.best
+
+    def _at_limit(self) -> bool:
+        return self.steps_left <= 0 or self.budget.seconds_left <= self.seconds_kept
+
+    def _start(self, number: int) -> Array:
+        """Few runs are poorly described by the optimal weights, so some starts ignore those."""
+        self.work_left -= _START_WORK * self.space.size
+        weights = self.weights
+        if number % 2 and self.movable == self.space.runs:
+            weights = starts.scattered(self.space, weights, self.rng)
+        return starts.rounded(self.space, weights, self.rng)
+
+    def _search_from(self, counts: Array, tol: float) -> Incumbent:
+        """The best design on a walk from `counts`.
+
+        The last round starts from that design with nothing barred, so as a rule it is a local
+        optimum among all the candidates.
+        """
+        space, tenure = self.space, int(self.rng.integers(*_POINT_TENURES))
+        best = Incumbent(counts, space.measure(counts, with_excess=False).log_det)
+        barred, idle_steps, is_last = np.zeros(space.count, np.int64), 0, False
+        while best.log_det > -math.inf and not self._at_limit():
+            before = self.budget.iterations
+            counts, found = self._round(counts, best, barred, tenure)
+            steps = self.budget.iterations - before
+            if found.log_det > best.log_det:
+                best, idle_steps, is_last = found, 0, False
+                if best.log_det >= self.bound - max(tol, _SAME):
+                    break
+            elif is_last:
+                break
+            else:
+                idle_steps += steps
+                if idle_steps >= self.patience or self.work_left <= 0 or not steps:
+                    counts, barred, is_last = best.counts, np.zeros_like(barred), True
+        if best.log_det > self.best.log_det + _SAME:
+            self.bound = min(self.bound, space.log_det_bound(space.measure(best.counts)))
+        return best
+
+    def _round(
+        self, counts: Array, best: Incumbent, barred: Array, tenure: int
+    ) -> tuple[Array, Incumbent]:
+        """Where some steps from `counts` end, and the best design after them."""
+        space, step = self.space, self.budget.iterations
+        self.work_left -= self.round_work
+        design = space.measure(counts, with_excess=False)
+        if design.log_det == -math.inf:
+            return counts, best
+        movable = self._movable_runs(design, counts)
+        listed = self._shortlist(design, movable, counts)
+        points, runs = space.points.take(listed, axis=1), np.searchsorted(listed, movable)
+        white = design.whitener @ points
+        best_runs, barred_here = runs.copy(), barred[listed]
+        record = best.log_det - design.log_det
+        reached, new_record = exchange.tabu_search(
+            points,
+            design.whitener.T @ design.whitener,
+            np.einsum("ij,ij->j", white, white),
+            white[:, runs].T @ white,
+            runs,
+            best_runs,
+            space.capacity[listed] - counts[listed],
+            barred_here,
+            step,
+            step + int(min(self._round_steps(), self.steps_left)),
+            record,
+            tenure,
+            self.movable // 4,
+            int(self.rng.integers(2**63)),
+        )
+        barred[listed] = barred_here
+        kept = counts - np.bincount(movable, minlength=space.count)
+        if new_record > record:
+            found = kept + np.bincount(listed[best_runs], minlength=space.count)
+            log_det = space.measure(found, with_excess=False).log_det
+            best = Incumbent(found, log_det) if log_det > best.log_det else best
+        self.steps_left -= reached - step
+        self.work_left -= (reached - step) * self.step_work
+        shortfall = (max(best.log_det, self.best.log_det) - self.bound) / space.size
+        self.budget.spend(reached - step, max(-math.expm1(shortfall), 0))
+        return kept + np.bincount(listed[runs], minlength=space.count), best
+
+    def _round_steps(self) -> int:
+        """More where a round's own cost would otherwise be most of the work."""
+        return min(max(_ROUND_STEPS, int(self.round_work / self.step_work)), self.patience)
+
+    def _movable_runs(self, design: Moments, counts: Array) -> Array:
+        """The candidate of each run that may move: of all, or of those that matter least."""
+        held = np.flatnonzero(counts)
+        if self.movable == self.space.runs:
+            return np.repeat(held, counts[held])
+        if len(held) > self.movable:
+            white = design.whitener @ self.space.points.take(held, axis=1)
+            self.work_left -= white.size * self.space.size * _STEP_WORK
+            return np.asarray(held[largest(-np.einsum("ij,ij->j", white, white), self.movable)])
+        return np.repeat(held, np.minimum(counts[held], self.movable // len(held)))
+
+    def _shortlist(self, design: Moments, movable: Array, counts: Array) -> Array:
+        """The candidates of `movable`, and those that would best replace one, ascending."""
+        space, size = self.space, self.space.size
+        if self.listed == space.count:
+            return np.arange(space.count)
+        white = design.whitener @ space.points.take(np.unique(movable), axis=1)
+        run_excess = np.einsum("ij,ij->j", white, white).astype(np.float32)
+        forms = np.vstack([design.whitener, white.T @ design.whitener]).astype(np.float32)
+        gains, step = np.empty(space.count, np.float32), max(_PRICED_ENTRIES // len(forms), size)
+        for at in range(0, space.count, step):
+            products = forms @ self.singles[:, at : at + step]
+            exchange.best_gains(products, run_excess, gains[at : at + step])
+        gains[counts >= space.capacity] = -np.inf
+        return np.union1d(largest(gains, self.listed), movable)
