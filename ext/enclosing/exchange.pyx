@@ -27,23 +27,24 @@ cdef extern from *:
     HC_CLONES static double hc_update_and_price(
             Py_ssize_t n, double *cross, double a, const double *added, double b,
             const double *removed, double keep, const double *lift, const double *bar) {
-        /* Four maxima hide the latency of the comparisons. */
-        double w = -INFINITY, x = w, y = w, z = w;
-        Py_ssize_t i, part = n / 32 * 8;
+        /* Sixteen maxima hide the latency of the comparisons. */
+        double tops[16], top = -INFINITY;
+        Py_ssize_t i, k;
         #define HC_PRICE(top, j) { \\
             const double entry = cross[j] + a * added[j] + b * removed[j]; \\
             const double factor = entry * entry + (keep * lift[j] + bar[j]); \\
             cross[j] = entry; \\
             top = factor > top ? factor : top; }
-        #pragma omp simd reduction(max:w, x, y, z)
-        for (i = 0; i < part; i++) {
-            HC_PRICE(w, i) HC_PRICE(x, i + part) HC_PRICE(y, i + 2 * part) HC_PRICE(z, i + 3 * part)
+        for (k = 0; k < 16; k++) tops[k] = -INFINITY;
+        for (i = 0; i + 16 <= n; i += 16) {
+            #pragma omp simd
+            for (k = 0; k < 16; k++) HC_PRICE(tops[k], i + k)
         }
-        #pragma omp simd reduction(max:w)
-        for (i = 4 * part; i < n; i++) HC_PRICE(w, i)
-        w = x > w ? x : w;
-        y = z > y ? z : y;
-        return y > w ? y : w;
+        #pragma omp simd
+        for (k = 0; k < n - i; k++) HC_PRICE(tops[k], i + k)
+        #pragma omp simd reduction(max:top)
+        for (k = 0; k < 16; k++) top = tops[k] > top ? tops[k] : top;
+        return top;
     }
     """
     # cross += a * added + b * removed; returns max(cross**2 + keep * lift + bar)

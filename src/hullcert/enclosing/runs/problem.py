@@ -64,8 +64,8 @@ def read_problem(
     )
     rows = as_real_array("candidates", given, 2, None)
     made = _read_existing(existing, size, names)
-    if runs + len(made) < size:
-        raise _too_few_runs(runs, size, len(made), len(made))
+    if runs < size and not len(made):
+        raise ValueError(f"runs is {runs}, fewer than the {size} parameters to be estimated")
     return Problem(rows, made, runs, bool(replicates), names)
 
 
@@ -84,15 +84,6 @@ def _read_existing(existing: ArrayLike | None, size: int, names: tuple[str, ...]
     if sorted(own) != sorted(set(names)):
         raise ValueError(f"existing has the columns {list(own)}, but candidates has {list(names)}")
     return read_only(rows[:, [own.index(name) for name in names]])
-
-
-def _too_few_runs(runs: int, size: int, made: int, rank: int) -> ValueError:
-    if not made:
-        return ValueError(f"runs is {runs}, fewer than the {size} parameters to be estimated")
-    return ValueError(
-        f"runs is {runs}, fewer than the parameters that are left to estimate: the existing runs "
-        f"have rank at most {rank} of {size}, so at least {size - rank} more runs are needed"
-    )
 
 
 class Coordinates:
@@ -153,7 +144,10 @@ class Coordinates:
         lower = _inverse(upper).T
         rank = int((np.linalg.svd(made @ lower.T, compute_uv=False) > _LEAST_SPREAD).sum())
         if self.problem.runs + rank < size:
-            raise _too_few_runs(self.problem.runs, size, len(existing), rank)
+            raise ValueError(
+                f"runs is {self.problem.runs}, fewer than the {size - rank} parameters that are "
+                f"left to be estimated: the existing runs have numerical rank {rank} of {size}"
+            )
         return lower
 
     def _require_full_rank(self, upper: Array) -> None:

@@ -18,20 +18,24 @@ from hullcert.enclosing.runs.space import Space, largest
 _SAME = 1e-9  # two values of log det M that differ by less are taken for the same design
 # The search ends once this many starts have found its best design. A limit asks for more.
 _AGREEING_STARTS, _AGREEING_STARTS_WITH_LIMIT = 30, 1000
-_PATIENCE = 1000  # steps without a better design, after which a new start is the better bet
+# A start is given up after about runs^2 steps without a better design, and at least this many.
+# Large designs gain more from a long walk, in which they suddenly find a regular pattern.
+_LEAST_PATIENCE = 600
 _POINT_TENURES = 3, 16  # each start draws one in this range, as no one value suits every problem
 _LEAST_MOVABLE = 128  # runs in a round, which otherwise has two for each parameter
-_LEAST_SHORTLIST, _MOST_SHORTLIST = 384, 4096
+# A shortlist has 16 candidates a parameter. Shorter ones find worse designs, longer ones leave the
+# cache, and no bound is a power of two, whose rows would compete for the same lines of it.
+_LEAST_SHORTLIST, _MOST_SHORTLIST = 400, 1040
 _ROUND_STEPS = 100
 _PRICED_ENTRIES = 2**16  # in a block of products, which then stays in the cache
 
 # Work is in nanoseconds, as measured on one core of an AMD EPYC with AVX2.
-_PRICING_WORK = 0.03  # for each multiplication in single precision
-_STEP_WORK = 0.2  # for each multiplication in a step
-_ROUND_WORK = 1.5e5
-_START_WORK = 2e4  # for each parameter
+_SINGLE_PRODUCT, _DOUBLE_PRODUCT = 0.035, 0.125  # a multiplication in BLAS, and in the kernels
+_PRICED_PAIR = 0.4  # one run against one candidate
+_CANDIDATE_OVERHEAD, _COLUMN_OVERHEAD = 30, 4  # in each round, and in each step
+_ROUND_OVERHEAD, _START_OVERHEAD = 2e5, 4e4  # the second is for each parameter
 # Without a limit, the search may take the work of so many rounds, within these two bounds.
-_ROUNDS, _LEAST_WORK, _MOST_WORK = 200, 7e8, 6e9
+_ROUNDS, _LEAST_WORK, _MOST_WORK = 120, 6e8, 5e9
 
 
 class Incumbent(NamedTuple):
@@ -49,18 +53,20 @@ class TabuSearch:
     ) -> None:
         self.space, self.weights, self.bound = space, weights, bound
         self.budget, self.rng = budget, rng
-        self.movable = min(space.runs, max(_LEAST_MOVABLE, 2 * space.size))
-        pricing = space.count * (space.size + 8) * (space.size + self.movable) * _PRICING_WORK
-        column = (self.movable + space.size + 8) * _STEP_WORK
-        # The steps of a round should cost about as much as its pricing.
-        balanced = int(pricing / (_ROUND_STEPS * column))
-        self.listed = min(max(balanced, _LEAST_SHORTLIST, 3 * self.movable), _MOST_SHORTLIST)
-        if space.count <= 2 * self.listed:
-            self.listed, pricing = space.count, 0
-        self.singles = space.points[:, : space.count].astype(np.float32)
-        self.step_work = (self.listed + 4 * space.size) * column
-        self.round_work = _ROUND_WORK + pricing + self.step_work * space.size / 2
-        self.patience = min(_PATIENCE, 10 + space.count * self.movable // 4)
+        size, count = space.size, space.count
+        self.movable = movable = min(space.runs, max(_LEAST_MOVABLE, 2 * size))
+        listed = max(min(max(16 * size, _LEAST_SHORTLIST), _MOST_SHORTLIST), 3 * movable)
+        self.listed = listed = count if count <= 2 * listed else listed
+        self.singles = space.points[:, :count].astype(np.float32)
+        self.patience = min(max(movable**2, _LEAST_PATIENCE), 10 + count * movable // 4)
+
+        column = movable * _PRICED_PAIR + 2 * size * _DOUBLE_PRODUCT + _COLUMN_OVERHEAD
+        pricing = (size + movable) * (size * _SINGLE_PRODUCT + _PRICED_PAIR) + _CANDIDATE_OVERHEAD
+        self.step_work = (listed + 3 * size) * column
+        self.round_work = _ROUND_OVERHEAD + (listed + count * (listed < count)) * pricing
+        # More steps where a round's own cost would otherwise be most of the work.
+        balanced = int(self.round_work / self.step_work)
+        self.round_steps = min(max(_ROUND_STEPS, balanced), self.patience)
         self.work_left = math.inf
         self.steps_left, self.seconds_kept = math.inf, 0.0
         self.best = Incumbent(np.zeros(0, np.int64), -math.inf)
@@ -74,7 +80,7 @@ class TabuSearch:
         if max_iter is not None:
             self.steps_left = max_iter - min(max_iter // 10, self.movable)
         elif self.budget.seconds_left == math.inf:
-            round_work = self.round_work + _ROUND_STEPS * self.step_work
+            round_work = self.round_work + self.round_steps * self.step_work
             self.work_left = min(max(_ROUNDS * round_work, _LEAST_WORK), _MOST_WORK)
             wanted = _AGREEING_STARTS
         agreeing = number = 0
@@ -93,7 +99,7 @@ class TabuSearch:
 
     def _start(self, number: int) -> Array:
         """Few runs are poorly described by the optimal weights, so some starts ignore those."""
-        self.work_left -= _START_WORK * self.space.size
+        self.work_left -= _START_OVERHEAD * self.space.size
         weights = self.weights
         if number % 2 and self.movable == self.space.runs:
             weights = starts.scattered(self.space, weights, self.rng)
@@ -151,7 +157,7 @@ class TabuSearch:
             space.capacity[listed] - counts[listed],
             barred_here,
             step,
-            step + int(min(self._round_steps(), self.steps_left)),
+            step + int(min(self.round_steps, self.steps_left)),
             record,
             tenure,
             self.movable // 4,
@@ -169,10 +175,6 @@ class TabuSearch:
         self.budget.spend(reached - step, max(-math.expm1(shortfall), 0))
         return kept + np.bincount(listed[runs], minlength=space.count), best
 
-    def _round_steps(self) -> int:
-        """More where a round's own cost would otherwise be most of the work."""
-        return min(max(_ROUND_STEPS, int(self.round_work / self.step_work)), self.patience)
-
     def _movable_runs(self, design: Moments, counts: Array) -> Array:
         """The candidate of each run that may move: of all, or of those that matter least."""
         held = np.flatnonzero(counts)
@@ -180,7 +182,7 @@ class TabuSearch:
             return np.repeat(held, counts[held])
         if len(held) > self.movable:
             white = design.whitener @ self.space.points.take(held, axis=1)
-            self.work_left -= white.size * self.space.size * _STEP_WORK
+            self.work_left -= white.size * self.space.size * _DOUBLE_PRODUCT
             return np.asarray(held[largest(-np.einsum("ij,ij->j", white, white), self.movable)])
         return np.repeat(held, np.minimum(counts[held], self.movable // len(held)))
 
@@ -197,4 +199,5 @@ class TabuSearch:
             products = forms @ self.singles[:, at : at + step]
             exchange.best_gains(products, run_excess, gains[at : at + step])
         gains[counts >= space.capacity] = -np.inf
-        return np.union1d(largest(gains, self.listed), movable)
+        gains[movable] = np.inf
+        return np.sort(largest(gains, self.listed))
