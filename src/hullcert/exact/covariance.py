@@ -26,8 +26,10 @@ class CovarianceBounds(NamedTuple):
 
     def determinant(self, diagonal: list[Fraction]) -> Fraction:
         """A bound on det S, from `low` or from `high`."""
-        scale = math.prod(self.reducer.diagonal().to_fractions(), start=Fraction(1))
-        return Fraction(math.prod(diagonal, start=Fraction(1)) / scale**2)
+        top, bottom = self.reducer.denominator ** (2 * len(diagonal)), 1
+        for entry, scale in zip(diagonal, self.reducer.numerators.diagonal(), strict=True):
+            top, bottom = top * entry.numerator, bottom * entry.denominator * scale**2
+        return Fraction(top, bottom)
 
 
 def bound_covariance(
@@ -38,22 +40,21 @@ def bound_covariance(
     With `exactly` the bounds are equal. Otherwise the numbers are kept short, which is far faster
     for a large matrix and loosens the bounds by about 1e-22 if it is well conditioned.
     """
-    size, error = rows.shape[1], Fraction(0)
     if exactly:
         below = (rows.T * weights) @ rows
-        reducer = _eliminate(below)
-    else:
-        rows = _shortened(rows)
-        # Each of the three roundings moves an entry by at most this unit, times a coordinate.
-        error = size * _UNIT * (2 * rows.max_abs() + 2)
-        below = _shortened((rows.T * weights) @ rows) - RationalArray.of(np.eye(size)) * error
-        reducer = _nearly_eliminate(below)
+        reducer, diagonal = _eliminate(below)
+        return CovarianceBounds(below, reducer, diagonal, diagonal)
 
+    size, rows = rows.shape[1], _shortened(rows)
+    # Each of the three roundings moves an entry by at most this unit, times a coordinate.
+    error = size * _UNIT * (2 * rows.max_abs() + 2)
+    below = _shortened((rows.T * weights) @ rows) - RationalArray.of(np.eye(size)) * error
+    reducer = _nearly_eliminate(below)
     reduced = reducer @ below @ reducer.T
-    diagonal = reduced.diagonal()
-    discs = abs(reduced).sum(axis=1) - abs(diagonal)  # Gershgorin's
-    low = diagonal - discs if exactly else _shortened(diagonal - discs)
-    high = diagonal + discs + (reducer * reducer).sum() * (2 * error)
+    centres = reduced.diagonal()
+    discs = abs(reduced).sum(axis=1) - abs(centres)  # Gershgorin's
+    low = _shortened(centres - discs)
+    high = centres + discs + (reducer * reducer).sum() * (2 * error)
     return CovarianceBounds(below, reducer, list(low.to_fractions()), list(high.to_fractions()))
 
 
@@ -62,19 +63,27 @@ def _shortened(values: RationalArray) -> RationalArray:
     return RationalArray((values.numerators << _BITS) // values.denominator, 2**_BITS)
 
 
-def _eliminate(matrix: RationalArray) -> RationalArray:
-    """The T that makes T S T^T diagonal and near 1, as far as the pivots are positive."""
+def _eliminate(matrix: RationalArray) -> tuple[RationalArray, list[Fraction]]:
+    """The T that makes T S T^T diagonal and near 1, and that diagonal, by Bareiss's elimination.
+
+    Row k of the integer T has the minor before it on the diagonal and the next minor as its pivot,
+    so its form is their product. From the first pivot that is not positive, the diagonal is -1.
+    """
     size = len(matrix)
-    rows = np.hstack([matrix.numerators, np.eye(size, dtype=int).astype(object)])
-    previous, scales = 1, [Fraction(1)] * size
+    rows = np.hstack([matrix.numerators, np.eye(size, dtype=object)])
+    previous, scales, diagonal = 1, [Fraction(1)] * size, [Fraction(-1)] * size
     for k in range(size):
         pivot = rows[k, k]
         if pivot <= 0:
             break
-        rows[k + 1 :] = (pivot * rows[k + 1 :] - np.outer(rows[k + 1 :, k], rows[k])) // previous
-        bits = (pivot * previous).bit_length() - matrix.denominator.bit_length()
-        previous, scales[k] = pivot, Fraction(2) ** -(bits // 2)
-    return (RationalArray(rows[:, size:]).T * scales).T
+        rest = rows[k + 1 :, k + 1 :]
+        rest[:] = (pivot * rest - rows[k + 1 :, k, None] * rows[k, k + 1 :]) // previous
+        form = pivot * previous
+        bits = (form.bit_length() - matrix.denominator.bit_length()) // 2
+        up, down = 1 << max(-bits, 0), 1 << max(bits, 0)
+        previous, scales[k] = pivot, Fraction(up, down)
+        diagonal[k] = Fraction(form * up**2, matrix.denominator * down**2)
+    return (RationalArray(rows[:, size:]).T * scales).T, diagonal
 
 
 def _nearly_eliminate(matrix: RationalArray) -> RationalArray:
@@ -82,7 +91,7 @@ def _nearly_eliminate(matrix: RationalArray) -> RationalArray:
     try:
         guess = np.tril(np.linalg.inv(np.linalg.cholesky(matrix.to_floats())))
     except np.linalg.LinAlgError:
-        return _eliminate(matrix)
+        return _eliminate(matrix)[0]
     guess = np.ldexp(np.rint(np.ldexp(guess, 56)), -56)
     first = RationalArray.of(guess)
     error = (_shortened(first @ matrix) @ first.T - np.eye(len(matrix))).to_floats()

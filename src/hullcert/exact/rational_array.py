@@ -11,6 +11,8 @@ from hullcert.core import Array
 from hullcert.core.numbers import as_fraction
 from hullcert.exact.products import integer_product
 
+_FEW_ENTRIES = 48  # up to here, a loop in Python converts doubles faster than NumPy's calls
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class RationalArray:
@@ -29,7 +31,8 @@ class RationalArray:
     __array_ufunc__ = None  # makes NumPy defer to the reflected operators
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "numerators", np.asarray(self.numerators, dtype=object))
+        if type(self.numerators) is not np.ndarray or self.numerators.dtype.kind != "O":
+            object.__setattr__(self, "numerators", np.asarray(self.numerators, dtype=object))
 
     @staticmethod
     def of(values: Any) -> "RationalArray":
@@ -43,10 +46,8 @@ class RationalArray:
             return RationalArray(integers.astype(object))
         if array.dtype.kind == "f" and array.dtype.itemsize <= 8 and array.ndim > 0:
             return _from_doubles(array.astype(np.float64))
-        fractions = [as_fraction(item) for item in array.flat]
-        common = math.lcm(*{item.denominator for item in fractions})
-        scaled = [item.numerator * (common // item.denominator) for item in fractions]
-        return RationalArray(np.array(scaled, dtype=object).reshape(array.shape), common)
+        ratios = [as_fraction(item).as_integer_ratio() for item in array.flat]
+        return _from_ratios(ratios, array.shape)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -74,7 +75,9 @@ class RationalArray:
         return RationalArray(self._over(common) + other._over(common), common)
 
     def __sub__(self, other: Any) -> "RationalArray":
-        return self + -RationalArray.of(other)
+        other = RationalArray.of(other)
+        common = math.lcm(self.denominator, other.denominator)
+        return RationalArray(self._over(common) - other._over(common), common)
 
     def __rsub__(self, other: Any) -> "RationalArray":
         return RationalArray.of(other) - self
@@ -133,9 +136,19 @@ class RationalArray:
         return self.numerators if factor == 1 else np.asarray(self.numerators * factor, object)
 
 
+def _from_ratios(ratios: list[tuple[int, int]], shape: tuple[int, ...]) -> RationalArray:
+    common = math.lcm(*{bottom for _, bottom in ratios})
+    scaled = [top * (common // bottom) for top, bottom in ratios]
+    return RationalArray(np.array(scaled, dtype=object).reshape(shape), common)
+
+
 def _from_doubles(array: Array) -> RationalArray:
     if not np.isfinite(array).all():
         raise ValueError("a number is not finite")
+    if array.size <= _FEW_ENTRIES:
+        return _from_ratios(
+            [item.as_integer_ratio() for item in array.ravel().tolist()], array.shape
+        )
     significands, exponents = np.frexp(array)
     integers = np.ldexp(significands, 53).astype(np.int64)
     # Dropping trailing zero bits keeps the numerators of round numbers short.

@@ -14,7 +14,7 @@ import numpy as np
 from hullcert.core import Array, Fields, Status, Verification, read_outcome, require
 from hullcert.enclosing.ellipsoid import Ellipsoid
 from hullcert.enclosing.verify.rows import largest_over, rows_at
-from hullcert.exact import RationalArray, as_fraction, least_eigenvalue_bound, round_up, sqrt_bounds
+from hullcert.exact import RationalArray, as_fraction, least_eigenvalue_bound, round_up
 from hullcert.exact.covariance import CovarianceBounds, bound_covariance
 from hullcert.exact.square_sums import SquareSum
 
@@ -23,45 +23,42 @@ _WEIGHT_SUM_WITHIN = Fraction(1, 10**9)
 _ORTHONORMAL_WITHIN = 1e-11
 _LOG_DET_WITHIN = 1e-8  # for each dimension
 _THICKNESS_WITHIN = 16  # a factor
+_SHORT_BITS = 102
 
 
 class _Spread(NamedTuple):
     """The weighted mean and covariance S of the support, in z scaled by powers of two."""
 
+    units: list[Fraction]  # the powers of two
     axes: RationalArray  # with the scaling
     radii: list[Fraction]  # with the scaling, so that each is near 1
-    mean: RationalArray
     covariance: CovarianceBounds
+    shift: RationalArray  # minus the mean, after the covariance's reducer
+    scales: list[Fraction]  # with these, the reducer's forms bound the Mahalanobis distance
     point: Array  # one of the support
 
 
 def verify_enclosing(fit: Fields, points: Any) -> Verification:
     """Prove containment, epsilon, the volume ratio and the inner ellipsoid."""
-    outer, inner = (_read_ellipsoid(fit, name, points.shape[1]) for name in ("ellipsoid", "inner"))
+    outer = _read_ellipsoid(fit, points.shape[1])
     lifted, rank = not fit.flag("centered"), outer.dimension
     require(lifted or not np.any(outer.center), "the ellipsoid is not centred at the origin")
     spread = _spread(fit, points, outer, lifted)
-    no_shift = RationalArray.of([0] * rank)
-    gauge = SquareSum(
-        outer.center, spread.axes, no_shift, [radius**-2 for radius in spread.radii], Fraction(1)
-    )
-    # The largest radius or coordinate sets the scale, so that no square leaves the range of floats.
-    thickness = as_fraction(outer.thickness) or Fraction(1)
-    normals = RationalArray.of(outer.axes[rank:]) / _power_of_two(thickness)
-    flat = (thickness / _power_of_two(thickness)) ** 2
-    off_hull = SquareSum(
-        outer.center,
-        normals,
-        RationalArray.of([0] * len(normals)),
-        [Fraction(1)] * len(normals),
-        flat,
-    )
-    sums = (gauge, off_hull, _mahalanobis(fit, outer, spread, lifted))
-    reach, astray, farthest = largest_over(points, sums)
+    gauge = _gauge(outer.center, spread.axes, [radius**-2 for radius in spread.radii], Fraction(1))
+    sums = [gauge, _mahalanobis(fit, outer, spread, lifted)]
+    if is_flat := rank < len(outer.center):
+        # The thickness sets the scale, so that no square leaves the range of floats.
+        thickness = as_fraction(outer.thickness)
+        unit = _power_of_two(thickness)
+        normals, flat = RationalArray.of(outer.axes[rank:]) / unit, (thickness / unit) ** 2
+        sums.append(_gauge(outer.center, normals, [Fraction(1)] * len(normals), flat))
+    reach, farthest, *astray = largest_over(points, sums)
     require(reach <= 1, "a point lies outside the ellipsoid")
-    require(astray <= flat, "a point lies off the hull of the flat ellipsoid")
+    hull_distance = Fraction(0)
+    if is_flat:
+        require(astray[0] <= flat, "a point lies off the hull of the flat ellipsoid")
+        hull_distance = _root_above(astray[0]) * unit
     epsilon = _check_epsilon(fit, farthest, rank, lifted)
-    hull_distance = _root_above(astray) * _power_of_two(thickness)
     if rank and hull_distance:
         _check_flatness(outer, spread, points, lifted, hull_distance)
 
@@ -71,7 +68,7 @@ def verify_enclosing(fit: Fields, points: Any) -> Verification:
     )
     ratio = fit.limit("volume_ratio")
     require(ratio > 0 and ratio**2 >= squared, "volume_ratio is less than the weights prove")
-    is_inside = _check_inner(inner, outer, spread, farthest if lifted else Fraction(1))
+    is_inside = _check_inner(fit, outer, spread, farthest if lifted else Fraction(1))
     proved = {
         "distance": min(_root_above(reach), Fraction(1)),
         "epsilon": epsilon,
@@ -86,14 +83,14 @@ def verify_design(design: Fields, points: Any, guide: Fields) -> Verification:
     """Prove epsilon and the efficiency, and check log_det."""
     # The guide only suggests coordinates in which the information matrix is well conditioned.
     size = points.shape[1]
-    outer = _read_ellipsoid(guide, "ellipsoid", size)
+    outer = _read_ellipsoid(guide, size)
     require(outer.dimension == size and not outer.center.any(), "the candidates lack full rank")
     spread = _spread(design, points, outer, lifted=False)
     (largest,) = largest_over(points, (_mahalanobis(design, outer, spread, lifted=False),))
     epsilon = _check_epsilon(design, largest, size, lifted=False)
     efficiency = 1 / (1 + epsilon)
     require(design.number("efficiency") <= efficiency, "efficiency is more than is proved")
-    scaling = math.prod(_power_of_two(as_fraction(radius)) for radius in outer.radii) ** 2
+    scaling = math.prod(spread.units) ** 2
     for diagonal in (spread.covariance.low, spread.covariance.high):
         determinant = spread.covariance.determinant(diagonal) * scaling
         logarithm = math.log(determinant.numerator) - math.log(determinant.denominator)
@@ -108,21 +105,33 @@ def verify_design(design: Fields, points: Any, guide: Fields) -> Verification:
     )
 
 
-def _read_ellipsoid(result: Fields, name: str, size: int) -> Ellipsoid:
+def _read_ellipsoid(result: Fields, size: int) -> Ellipsoid:
+    center, axes, radii = _read_arrays(result, "ellipsoid", size)
+    require(
+        np.abs(axes).max() < 2
+        and np.abs(axes @ axes.T - np.eye(size)).max() + size * 2.0**-52 <= _ORTHONORMAL_WITHIN,
+        "the axes of ellipsoid are not orthonormal",
+    )
+    return Ellipsoid(center, axes, radii)
+
+
+def _read_arrays(result: Fields, name: str, size: int) -> tuple[Array, Array, Array]:
+    """The centre, axes and radii of an ellipsoid."""
     fields = result.part(name, Ellipsoid)
     center, radii = (
         fields.doubles(part, (size,), "the points' dimension") for part in ("center", "radii")
     )
-    axes = fields.doubles("axes", (size, size))
     require(
         radii[-1] >= 0 and (radii[1:] <= radii[:-1]).all(), f"the radii of {name} do not descend"
     )
-    require(
-        np.abs(axes).max() < 2
-        and np.abs(axes @ axes.T - np.eye(size)).max() + size * 2.0**-52 <= _ORTHONORMAL_WITHIN,
-        f"the axes of {name} are not orthonormal",
-    )
-    return Ellipsoid(center, axes, radii)
+    return center, fields.doubles("axes", (size, size)), radii
+
+
+def _gauge(
+    origin: Array, axes: RationalArray, scales: list[Fraction], limit: Fraction
+) -> SquareSum:
+    """``sum(scales * (axes @ (p - origin)) ** 2)``"""
+    return SquareSum(origin, axes, RationalArray(np.zeros(len(axes), object)), scales, limit)
 
 
 def _spread(result: Fields, points: Any, outer: Ellipsoid, lifted: bool) -> _Spread:
@@ -137,30 +146,27 @@ def _spread(result: Fields, points: Any, outer: Ellipsoid, lifted: bool) -> _Spr
         rows_at(points, support),
     )
 
-    radii = [as_fraction(radius) for radius in outer.radii if radius > 0]
-    scaling = [1 / _power_of_two(radius) for radius in radii]
+    parts = [math.frexp(radius) for radius in outer.radii.tolist() if radius > 0]
+    radii = [Fraction(2 * significand) for significand, _ in parts]
+    units = [_dyadic(1, exponent - 1) for _, exponent in parts]
+    scaling = [_dyadic(1, 1 - exponent) for _, exponent in parts]
     axes = (RationalArray.of(outer.axes[: len(radii)]).T * scaling).T
     coordinates = (RationalArray.of(rows) - outer.center) @ axes.T
-    mean = weights @ coordinates * int(lifted)
-    radii = [radius * scale for radius, scale in zip(radii, scaling, strict=True)]
+    mean = weights @ coordinates if lifted else RationalArray(np.zeros(len(radii), object))
     # The exact path claims its epsilon with no margin, so nothing may be rounded in checking it.
     exactly = result.instance("precision", str) == "exact" or len(radii) <= _EXACT_ELIMINATION_SIZE
     covariance = bound_covariance(coordinates - mean, weights, exactly)
     require(all(entry > 0 for entry in covariance.low), "the support does not span the ellipsoid")
     require(np.all(support[1:] > support[:-1]), "support does not ascend")
-    return _Spread(axes, radii, mean, covariance, rows[0])
+    shift, scales = -(covariance.reducer @ mean), [1 / entry for entry in covariance.low]
+    return _Spread(units, axes, radii, covariance, shift, scales, rows[0])
 
 
 def _mahalanobis(result: Fields, outer: Ellipsoid, spread: _Spread, lifted: bool) -> SquareSum:
     """An upper bound on (z - mean)^T S^-1 (z - mean), which is the excess less 1 if lifted."""
     limit = (1 + result.number("epsilon")) * (len(spread.covariance.low) + lifted) - lifted
-    matrix, shift = (
-        spread.covariance.reducer @ spread.axes,
-        -(spread.covariance.reducer @ spread.mean),
-    )
-    return SquareSum(
-        outer.center, matrix, shift, [1 / entry for entry in spread.covariance.low], limit
-    )
+    matrix = spread.covariance.reducer @ spread.axes
+    return SquareSum(outer.center, matrix, spread.shift, spread.scales, limit)
 
 
 def _check_epsilon(result: Fields, farthest: Fraction, rank: int, lifted: bool) -> Fraction:
@@ -183,9 +189,9 @@ def _check_flatness(
     """
     rank, point = outer.dimension, spread.point.astype(np.float64) * lifted
     unit = _power_of_two(as_fraction(outer.radii[0]))
-    axes, no_shift = RationalArray.of(outer.axes[:rank]) / unit, RationalArray.of([0] * rank)
+    axes = RationalArray.of(outer.axes[:rank]) / unit
     # No point is over two radii away, and the bound is no more than rounding above the distance.
-    distances = SquareSum(point, axes, no_shift, [Fraction(1)] * rank, Fraction(32))
+    distances = _gauge(point, axes, [Fraction(1)] * rank, Fraction(32))
     extent = _root_above((rank + 1) * largest_over(points, [distances])[0]) * unit
     radii = np.where(outer.radii > 0, round_up(min(extent, as_fraction(outer.radii[0]))), 0)
     snug = Ellipsoid(spread.point, outer.axes, radii)
@@ -195,7 +201,7 @@ def _check_flatness(
     )
 
 
-def _check_inner(inner: Ellipsoid, outer: Ellipsoid, spread: _Spread, farthest: Fraction) -> bool:
+def _check_inner(fit: Fields, outer: Ellipsoid, spread: _Spread, farthest: Fraction) -> bool:
     """The hull holds every point within Mahalanobis distance 1 / sqrt(`farthest`) of the mean.
 
     Along any direction the support has mean 0 and variance 1, and is at least -sqrt(farthest); so
@@ -203,36 +209,64 @@ def _check_inner(inner: Ellipsoid, outer: Ellipsoid, spread: _Spread, farthest: 
 
     Returns False if `inner` is a point, and even that is not proved to be inside.
     """
+    center, axes, radii = _read_arrays(fit, "inner", len(outer.center))
     require(
-        np.array_equal(inner.center, outer.center) and np.array_equal(inner.axes, outer.axes),
+        (center == outer.center).all() and (axes == outer.axes).all(),
         "inner does not share the ellipsoid's centre and axes",
     )
-    shift = (spread.covariance.reducer @ spread.mean).to_fractions()
-    offset = _root_above(Fraction((shift * shift / np.array(spread.covariance.low)).sum()))
-    if inner.dimension == 0:
+    shift, rank = spread.shift, np.count_nonzero(radii)
+    offset = _root_above(((shift * shift) @ [_short(scale) for scale in spread.scales]).item())
+    if rank == 0:
         return offset**2 * farthest <= 1
-    require(inner.dimension == len(spread.radii), "inner does not share the ellipsoid's dimension")
-    shares = [
-        as_fraction(small) / as_fraction(large) * scaled
-        for small, large, scaled in zip(inner.radii, outer.radii, spread.radii, strict=False)
-    ]
+    require(rank == len(spread.radii), "inner does not share the ellipsoid's dimension")
     # Rounding 1 / radius down proves the claim for a slightly larger ellipsoid.
-    inverse = RationalArray.of([Fraction(math.floor(2**80 / share), 2**80) for share in shares])
-    least = least_eigenvalue_bound(spread.covariance.below * inverse * inverse[:, None])
-    require(least > 0, "inner is not inside the convex hull")
-    extent = _root_above(1 / least) + offset
-    require(extent**2 * farthest <= 1, "inner is not inside the convex hull")
+    shares = zip(map(as_fraction, radii.tolist()), spread.units, strict=False)
+    inverse = RationalArray(np.array([unit * 2**80 // radius for radius, unit in shares], object))
+    stretched = spread.covariance.below * inverse * inverse[:, None] / 2**160
+
+    def is_inside(least_eigenvalue: Fraction) -> bool:
+        if least_eigenvalue <= 0:
+            return False
+        return (_root_above(1 / least_eigenvalue) + offset) ** 2 * farthest <= 1
+
+    # Along the solver's own axes the matrix is nearly diagonal, so Gershgorin's discs often do.
+    centres = stretched.diagonal()
+    require(
+        is_inside((centres + abs(centres) - abs(stretched).sum(axis=1)).min())
+        or is_inside(least_eigenvalue_bound(stretched)),
+        "inner is not inside the convex hull",
+    )
     return True
+
+
+def _exponent(value: Fraction) -> int:
+    return value.numerator.bit_length() - value.denominator.bit_length()
+
+
+def _dyadic(integer: int, exponent: int) -> Fraction:
+    return Fraction(integer << exponent) if exponent >= 0 else Fraction(integer, 1 << -exponent)
 
 
 def _power_of_two(value: Fraction) -> Fraction:
     """A power of two within a factor of two of `value`."""
-    return Fraction(2) ** (value.numerator.bit_length() - value.denominator.bit_length())
+    return _dyadic(1, _exponent(value))
+
+
+def _ceiling(value: Fraction, exponent: int) -> int:
+    """The least integer that is at least ``value / 2**exponent``."""
+    top, bottom = value.as_integer_ratio()
+    return -((-top << max(-exponent, 0)) // (bottom << max(exponent, 0)))
+
+
+def _short(value: Fraction) -> Fraction:
+    """A short rational that is at least `value`, and agrees with it to 100 bits."""
+    exponent = _exponent(value) - _SHORT_BITS
+    return _dyadic(_ceiling(value, exponent), exponent)
 
 
 def _root_above(value: Fraction) -> Fraction:
     """A short rational that is at least the square root, and agrees with it to 100 bits."""
-    if value == 0:
-        return value
-    grid = _power_of_two(value) / 2**110
-    return sqrt_bounds(math.ceil(value / grid) * grid, 100)[1]
+    exponent = _exponent(value) // 2 - _SHORT_BITS
+    square = _ceiling(value, 2 * exponent)
+    root = math.isqrt(square)
+    return _dyadic(root + (root * root < square), exponent)
