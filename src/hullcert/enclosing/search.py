@@ -8,7 +8,7 @@ import numpy as np
 
 from hullcert._kernels import small_set
 from hullcert.core import DTYPES, Array, Budget, Seed, require_memory, solver_rng
-from hullcert.enclosing import guarantee, interior, moments, scan, weights
+from hullcert.enclosing import guarantee, moments, scan, weights
 from hullcert.enclosing.accurate_scan import AccurateScan, ScanResult
 from hullcert.enclosing.frame import EPS, LEAST_RADIUS, Frame, principal_axes
 from hullcert.enclosing.guarantee import Answer, Shape, too_thin
@@ -67,6 +67,7 @@ class Search:
             edges = np.linspace(0, points.count, 1 + self.quota * 2 // 3).astype(np.intp)
             sample = solver_rng(rng).integers(edges[:-1], edges[1:])
         self.shortlist = scan.Shortlist(points, sample)
+        self.maximizer = weights.Maximizer(budget)
         self.frame: Frame
         self.screen: Screen | None = None  # None if the shortlist began with every point
         self.weights: Array | None = None
@@ -118,19 +119,17 @@ class Search:
                     raise too_thin(self.points.name)
             else:
                 answer, blurred = self._measure(columns, design, error, precision)
-                if answer.epsilon <= self.tol and not self.plain and interior.is_dense(design):
-                    thin = interior.thinned(columns, design, self.budget)
-                    shorter, _ = self._measure(columns, thin, error, precision)
-                    return shorter if shorter.epsilon <= self.tol else answer
                 if answer.epsilon <= self.tol or self.budget.exhausted:
                     return answer
                 if len(self.shortlist.rows) > len(rows) and not blurred:
                     continue
-                retries = retries + 1 if len(rows) == solved_count or blurred else 0
+                is_repeat = len(rows) == solved_count and not self.maximizer.has_paused
+                retries = retries + 1 if is_repeat or blurred else 0
                 if retries > _RETRIES:
                     return answer
+            may_pause = self.screen is not None and len(rows) > solved_count and not retries
             solved_count = len(rows)
-            self._improve(columns, design, self.tol * (0.25 if retries else 0.9))
+            self._improve(columns, design, self.tol * (0.25 if retries else 0.9), may_pause)
 
     def _design_on(self, columns: Array) -> Moments:
         """The current weights on the whole shortlist, or a fresh start."""
@@ -145,14 +144,14 @@ class Search:
         self.axes = None
         return moments.uniform(columns) if self.plain else moments.core_set(columns, self.lifted)
 
-    def _improve(self, columns: Array, design: Moments, goal: float) -> None:
+    def _improve(self, columns: Array, design: Moments, goal: float, may_pause: bool) -> None:
         """Solve on the shortlist, move to that ellipsoid's frame, and find what it leaves out."""
         if self.plain:
             design = weights.khachiyan(columns, design, 0.999 * self.tol, self.budget)
         else:
             # The first shortlist is a guess, and a point that it lacks would undo fine work.
             rough = self.screen is not None and self.weights is None
-            design = weights.maximize(columns, design, max(goal, _ROUGH_GAP * rough), self.budget)
+            design = self.maximizer.run(columns, design, max(goal, _ROUGH_GAP * rough), may_pause)
         self.weights = design.weights
 
         origin, _, _, basis = self.frame

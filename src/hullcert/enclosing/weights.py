@@ -7,13 +7,17 @@ import numpy as np
 from hullcert._kernels import design_newton, excess_update, point_scan
 from hullcert.core import Array, Budget
 from hullcert.enclosing.frame import MACHINE_EPS
-from hullcert.enclosing.interior import central_path, is_dense, suits_interior_method
+from hullcert.enclosing.proximal import is_degenerate, proximal_step
 from hullcert.enclosing.moments import Moments, evaluate
 
 _ROUND_OPERATIONS = {np.float64: 4e8, np.longdouble: 4e7}  # about 100 ms
 _SMALL_STEP = 3000  # operations in a step that costs less than a line of Python
 _NEWTON_GAP = 0.02
 _PATIENCE = 4
+# First-order steps crawl if a digit of the gap takes so many for each point of the support. On an
+# exact sphere it takes about one.
+_CRAWL = 6
+_MOST_FAILURES = 3
 
 
 def khachiyan(points: Array, design: Moments, goal: float, budget: Budget) -> Moments:
@@ -30,60 +34,96 @@ def khachiyan(points: Array, design: Moments, goal: float, budget: Budget) -> Mo
     return design
 
 
-def maximize(points: Array, design: Moments, goal: float, budget: Budget) -> Moments:
-    """Improve `design` until its gap is at most `goal`, or rounding or the budget stops it.
+class Maximizer:
+    """Improves weights in rounds, each by the kind of step that the rounds before show to be best.
 
-    Each round works on the support and the most promising other points. It takes toward and away
-    steps, or a second-order step once the rate of those shows that to be cheaper.
+    It outlives one shortlist, since points that made first-order steps crawl will do so again.
     """
-    size, dtype = len(points), points.dtype.type
-    goal = max(goal, 4 * size * MACHINE_EPS[dtype])
-    small = points.size <= _SMALL_STEP
-    least_gap, steps_per_digit = design.gap, 0.0
-    idle_rounds, setbacks, followed_path = 0, 0, False
-    while design.gap > goal and idle_rounds < _PATIENCE and not budget.exhausted:
-        held, local, start, active = design.held, points, design, None
-        if not small:
-            others = min(held * 2 ** min(setbacks, 3) // 2, 2000) + 4 * size + 16
+
+    def __init__(self, budget: Budget) -> None:
+        self.budget = budget
+        self.is_crawling = False
+        self.has_paused = False
+        self._failures = 0  # of proximal steps
+        self._steps_per_digit = 0.0  # of the gap, in the last first-order round
+        self._setbacks = 0  # Newton steps whose active set was too narrow
+
+    def run(self, points: Array, design: Moments, goal: float, may_pause: bool = False) -> Moments:
+        """Improve `design` until its gap is at most `goal`, or rounding or the budget stops it.
+
+        With `may_pause` it returns after a proximal step. That costs more than a scan for the
+        points that are missing, and without them the next step would be wasted.
+        """
+        size = len(points)
+        goal = max(goal, 4 * size * MACHINE_EPS[points.dtype.type])
+        self._steps_per_digit, self._setbacks, self.has_paused = 0.0, 0, False
+        least_gap, idle_rounds = design.gap, 0
+        while design.gap > goal and idle_rounds < _PATIENCE and not self.budget.exhausted:
+            better = self._proximal_round(points, design, goal)
+            self.has_paused = may_pause and better is not None
+            better = better or self._active_set_round(points, design, goal)
+            if better.gap == math.inf:
+                break
+            gained = better.log_det - design.log_det > 16 * size * MACHINE_EPS[np.float64]
+            idle_rounds = 0 if gained or better.gap < 0.9 * least_gap else idle_rounds + 1
+            design, least_gap = better, min(least_gap, better.gap)
+            if self.has_paused:
+                break
+        return design
+
+    def _proximal_round(self, points: Array, design: Moments, goal: float) -> Moments | None:
+        """The design after a proximal step, if one is called for and succeeds."""
+        if not (self.is_crawling and self._failures < _MOST_FAILURES and is_degenerate(design)):
+            return None
+        moved = proximal_step(points, design, goal, self.budget)
+        if moved is None:
+            self._failures, self.is_crawling = self._failures + 1, False
+            return None
+        return evaluate(points, moved / moved.sum())
+
+    def _active_set_round(self, points: Array, design: Moments, goal: float) -> Moments:
+        """Work on the support and the most promising other points, by either kind of step."""
+        size, held = len(points), design.held
+        local, start, active = points, design, None
+        if points.size > _SMALL_STEP:
+            others = min(held * 2 ** min(self._setbacks, 3) // 2, 2000) + 4 * size + 16
             active = _active_set(design, others)
             local = points.take(active, axis=1)
             start = design._replace(weights=design.weights[active], excess=design.excess[active])
 
-        steps_left = steps_per_digit * math.log10(design.gap / goal)
-        crawling = steps_left > 20 * size**2 or is_dense(design)
-        if crawling and not followed_path and suits_interior_method(design):
-            design = central_path(points, design, goal, budget)
-            followed_path, least_gap = True, design.gap
-            continue
+        steps_left = self._steps_per_digit * math.log10(design.gap / goal)
         newton_steps = held + held**3 / (6 * local.size)  # what one costs, in first-order steps
         newton = (
             design.gap < _NEWTON_GAP
-            and held**3 + 8 * held * local.size < 20 * _ROUND_OPERATIONS[dtype]
+            and held**3 + 8 * held * local.size < 20 * _ROUND_OPERATIONS[points.dtype.type]
             and steps_left > 3 * newton_steps
         )
         if newton:
-            moved = _newton(local, start, goal, budget)
+            moved = _newton(local, start, goal, self.budget)
         else:
-            aim = goal / 4 if small else max(goal / 2, min(design.gap / 10, 0.1))
-            steps = min(_ROUND_OPERATIONS[dtype] / local.size, 4 * (held + size) + 400 * small)
-            before = budget.iterations
-            moved, gap = _ascend(local, start, aim, steps, budget, away=True)
-            digits = math.log10(design.gap / max(gap, aim))
-            steps_per_digit = (budget.iterations - before) / max(digits, 1e-3)
-
+            moved = self._first_order(local, start, goal, active is None, is_degenerate(design))
         weights = moved / moved.sum()
         if active is not None:
             weights, moved = np.zeros_like(design.weights), weights
             weights[active] = moved
         better = evaluate(points, weights)
-        if better.gap == math.inf:
-            break
-        if newton and better.gap > design.gap / 2:
-            setbacks += 1  # the active set was too narrow
-        gained = better.log_det - design.log_det > 16 * size * MACHINE_EPS[np.float64]
-        idle_rounds = 0 if gained or better.gap < 0.9 * least_gap else idle_rounds + 1
-        design, least_gap = better, min(least_gap, better.gap)
-    return design
+        self._setbacks += newton and better.gap > design.gap / 2
+        return better
+
+    def _first_order(
+        self, points: Array, design: Moments, goal: float, small: bool, is_suspect: bool
+    ) -> Array:
+        """Toward and away steps, whose rate is noted. A round is short if it may crawl."""
+        moving = design.held + len(points)
+        aim = goal / 4 if small else max(goal / 2, min(design.gap / 10, 0.1))
+        steps = (2 if is_suspect else 4) * moving + 400 * small
+        steps = min(steps, _ROUND_OPERATIONS[points.dtype.type] / points.size)
+        before = self.budget.iterations
+        moved, gap = _ascend(points, design, aim, steps, self.budget, away=True)
+        digits = math.log10(design.gap / max(gap, aim))
+        self._steps_per_digit = (self.budget.iterations - before) / max(digits, 1e-3)
+        self.is_crawling = is_suspect and self._steps_per_digit > _CRAWL * moving
+        return moved
 
 
 def _active_set(design: Moments, wanted: int) -> Array:
