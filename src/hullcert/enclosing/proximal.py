@@ -21,11 +21,11 @@ _NEARLY_ACTIVE = 3e-4
 _MOST_UNKNOWNS = 2500  # keeps a factorisation well under a second
 _BLOCK_OPERATIONS = 2e9
 # mu is such that a violation of these shares of the gap, or of the goal, earns a typical weight.
-# A step then divides the gap by about 3. A smaller mu does more, in many more Newton iterations.
-_GAP_SHARE, _GOAL_SHARE = 0.3, 0.7
+# A step then divides the gap by about 4. A smaller mu does more, in many more Newton iterations.
+_GAP_SHARE, _GOAL_SHARE = 0.15, 0.7
 # With so many active points for each unknown, the Hessian is dear and nearly a multiple of I, so
 # the first iterations follow the gradient.
-_CROWDED, _GRADIENT_ITERATIONS = 2, 6
+_CROWDED, _GRADIENT_ITERATIONS = 2, 8
 _MOST_ITERATIONS = 60
 _LINE_ITERATIONS = 30
 

@@ -51,8 +51,8 @@ class Maximizer:
     def run(self, points: Array, design: Moments, goal: float, may_pause: bool = False) -> Moments:
         """Improve `design` until its gap is at most `goal`, or rounding or the budget stops it.
 
-        With `may_pause` it returns after a proximal step. That costs more than a scan for the
-        points that are missing, and without them the next step would be wasted.
+        With `may_pause` it returns when a proximal step is next. That costs more than a scan for
+        the points that are missing, and without them it would be wasted.
         """
         size = len(points)
         goal = max(goal, 4 * size * MACHINE_EPS[points.dtype.type])
@@ -60,8 +60,9 @@ class Maximizer:
         least_gap, idle_rounds = design.gap, 0
         while design.gap > goal and idle_rounds < _PATIENCE and not self.budget.exhausted:
             better = self._proximal_round(points, design, goal)
-            self.has_paused = may_pause and better is not None
-            better = better or self._active_set_round(points, design, goal)
+            if better is None:
+                better = self._active_set_round(points, design, goal)
+            self.has_paused = may_pause and self.is_crawling
             if better.gap == math.inf:
                 break
             gained = better.log_det - design.log_det > 16 * size * MACHINE_EPS[np.float64]
@@ -73,7 +74,8 @@ class Maximizer:
 
     def _proximal_round(self, points: Array, design: Moments, goal: float) -> Moments | None:
         """The design after a proximal step, if one is called for and succeeds."""
-        if not (self.is_crawling and self._failures < _MOST_FAILURES and is_degenerate(design)):
+        self.is_crawling &= self._failures < _MOST_FAILURES and is_degenerate(design)
+        if not self.is_crawling:
             return None
         moved = proximal_step(points, design, goal, self.budget)
         if moved is None:
