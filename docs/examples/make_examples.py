@@ -62,6 +62,16 @@ def write_graph():
     (HERE / "petersen.col").write_text("\n".join(lines) + "\n")
 
 
+def write_candidates():
+    """Settings for curing a coating. The hottest and longest would scorch it."""
+    lines = ["temperature,minutes,hardener"]
+    for temperature in (140, 150, 160, 170, 180):
+        for minutes in (10, 20, 30):
+            if temperature + minutes <= 195:
+                lines += [f"{temperature},{minutes},{name}" for name in ("amine", "amide", "thiol")]
+    (HERE / "candidates.csv").write_text("\n".join(lines) + "\n")
+
+
 def draw_pictures():
     from matplotlib import pyplot
 
@@ -88,4 +98,5 @@ if __name__ == "__main__":
     write_customers(generator)
     write_matrix()
     write_graph()
+    write_candidates()
     draw_pictures()

@@ -28,7 +28,7 @@ class Parser(argparse.ArgumentParser):
         raise ValueError(f"{message}; see {self.prog} --help")
 
 
-def add_solver_options(parser: argparse.ArgumentParser, tol: str, plot: str) -> None:
+def add_solver_options(parser: argparse.ArgumentParser, tol: str, plot: str | None = None) -> None:
     """Add what every solving command takes. `tol` and `plot` are the help of those flags."""
     group = parser.add_argument_group("solving and reporting")
     group.add_argument("--tol", type=_tolerance, metavar="T", help=tol)
@@ -40,7 +40,8 @@ def add_solver_options(parser: argparse.ArgumentParser, tol: str, plot: str) -> 
     )
     group.add_argument("--seed", type=count, metavar="N", help="seed all that is random")
     group.add_argument("--json", action="store_true", help="print the whole result as JSON")
-    group.add_argument("--plot", metavar="FILE", help=f"draw {plot} (.png, .svg or .pdf)")
+    if plot:
+        group.add_argument("--plot", metavar="FILE", help=f"draw {plot} (.png, .svg or .pdf)")
 
 
 def add_table_options(parser: argparse.ArgumentParser) -> None:

@@ -240,7 +240,7 @@ def _efficiency(space: Space, design: Moments, weights: Array) -> float:
 def _outcome(
     ending: Ending, efficiency: float, precision: str, budget: Budget
 ) -> tuple[Status, str]:
-    bound = f"the efficiency is at least {at_least(efficiency)}"
+    bound = f"the efficiency is at least {at_least(efficiency, 6)}"
     if ending is Ending.OPTIMAL:
         return Status.SOLVED, f"No exchange of one run improves the design, and {bound}."
     if ending is Ending.LIMIT:

@@ -1,0 +1,109 @@
+"""A table of candidates, read both as factors and as the cells that a plan copies."""
+
+import argparse
+import csv
+import io
+import os
+import sys
+from typing import NamedTuple
+
+from hullcert.cli.options import source
+from hullcert.cli.sample import is_file
+from hullcert.core import Array, atomic_write
+from hullcert.io import Table
+from hullcert.io.arrays import read_array
+from hullcert.io.cells import clean_name, is_number
+from hullcert.io.delimiters import choose_delimiter
+from hullcert.io.rows import Row, split_lines, split_rows
+from hullcert.io.sources import file_name, opened, read_all, stream_of, text_blocks
+from hullcert.io.tables import read_factors
+from hullcert.io.workbooks import is_typed
+
+
+class Plan(NamedTuple):
+    """Rows of cells, under a `header` unless that is empty."""
+
+    header: list[str]
+    rows: list[list[str]]
+    delimiter: str
+
+
+class Candidates:
+    """The file that the options name. It is kept, since a pipe cannot be read again."""
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        self._options, path = options, source(options.candidates)
+        with opened(path) as stream:
+            self._content = read_all(stream)
+        named = io.BytesIO(self._content)
+        named.name = file_name(path)
+        self.table = read_factors(
+            named,
+            options.columns,
+            header=options.header,
+            delimiter=options.delimiter,
+            decimal=options.decimal,
+            missing=options.missing,
+            encoding=options.encoding,
+            sheet=options.sheet,
+        )
+
+    def plan(self, chosen: Array) -> Plan:
+        """The `chosen` rows as the file spells them, with the columns that are no factors too."""
+        table, options, stream = self.table, self._options, stream_of(self._content)
+        if read_array(stream_of(self._content)):
+            rows = [
+                [str(x).removesuffix(".0") for x in row] for row in table.values[chosen].tolist()
+            ]
+            return Plan(list(table.columns), rows, ",")
+        given = "," if is_typed(stream) else options.delimiter
+        text = "".join(text_blocks(stream, options.encoding, options.sheet, []))
+        delimiter, text = choose_delimiter(text, given)
+        lines = table.lines[chosen].tolist()
+        first, wanted = int(table.lines[0]), set(lines)
+        kept = [
+            r
+            for r in split_rows(split_lines(text), delimiter)
+            if r.line < first or r.line in wanted
+        ]
+        cells = {row.line: [cell.strip() for cell in row.cells] for row in kept}
+        rows = [cells[line] for line in lines]
+        header = _header([row for row in kept if row.line < first], table, len(rows[0]))
+        return Plan(header, rows, ";" if delimiter == ";" else ",")
+
+
+def write_plan(plan: Plan, output: str | None) -> None:
+    """Write it as UTF-8 to the file `output`, or to standard output."""
+    is_tabbed = output is not None and os.path.splitext(output)[1].lower() == ".tsv"
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t" if is_tabbed else plan.delimiter, lineterminator="\n")
+    writer.writerows(map(_guarded, row) for row in (plan.header, *plan.rows) if row)
+    # Excel takes a file without a byte-order mark to be in a legacy code page.
+    content = text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+    if output is None or not is_file(output):
+        sys.stdout.buffer.write(content)
+        return
+    with atomic_write(output) as stream:
+        stream.write(content)
+
+
+def _header(above: list[Row], table: Table, width: int) -> list[str]:
+    """The row above the data that names the most factors, or none."""
+    rows, factors = [_names(row, table) for row in reversed(above)], set(table.columns)
+    names = max(rows, key=lambda row: len(factors.intersection(row)), default=[])
+    if factors.isdisjoint(names):
+        return []
+    names = names[1:] if len(names) > width and not names[0] else names[:width]
+    return [""] * (width - len(names)) + names  # R leaves its row names without a heading
+
+
+def _names(row: Row, table: Table) -> list[str]:
+    """The cells as names, without the mark of a header that is written as a comment."""
+    first, *rest = map(clean_name, row.cells)
+    return [first if first in table.columns else first.lstrip("# "), *rest]
+
+
+def _guarded(cell: str) -> str:
+    """A spreadsheet would run a cell that begins like a formula, unless an apostrophe leads."""
+    is_formula = cell.startswith(("=", "+", "-", "@")) and cell.strip("+-") and not is_number(cell)
+    return f"'{cell}" if is_formula else cell
