@@ -73,6 +73,11 @@ def test_small_call(benchmark, figure):
     figure("microseconds", 1e6 * solve_seconds(benchmark, gaussian(100, 3), 2000), at_most=300)
 
 
+def test_small_verify(benchmark, figure):
+    assert benchmark.pedantic(enclosing_ellipsoid(gaussian(100, 3)).verify, rounds=300).ok
+    figure("milliseconds", 1e3 * benchmark.stats["min"], at_most=3)
+
+
 def test_ten_million_points(benchmark, figure):
     points = gaussian(10**7, 10)
     tenth = best_seconds(lambda: enclosing_ellipsoid(points[: 10**6]), 5)

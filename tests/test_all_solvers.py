@@ -34,6 +34,7 @@ def jobs():
         "nonnegative": (hullcert.solve_nonnegative, (rows.T, np.ones(8)), {}),
         "enclosing": (hullcert.enclosing_ellipsoid, (points,), {}),
         "design": (hullcert.d_optimal_design, (points[:500],), {}),
+        "runs": (hullcert.d_optimal_runs, (points[:20], 7), {}),
         "maximize": (hullcert.maximize, (np.ones(8), polytope), ball),
         "find_point": (hullcert.find_point, (polytope,), ball),
         "minimize": (hullcert.minimize_convex, (squared_distance, polytope), ball),

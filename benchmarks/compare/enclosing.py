@@ -1,4 +1,4 @@
-"""The enclosing ellipsoid and D-optimal design, against CGAL and conic solvers."""
+"""The enclosing ellipsoid and D-optimal designs, against CGAL, conic solvers and PyDOE."""
 
 import itertools
 import os
@@ -89,12 +89,41 @@ def cvxpy_design(candidates, tol, solver):
     return Answer(*_centred_fit(candidates, tol, solver)[1:])
 
 
+def response_surface(factors, levels, runs, reference):
+    """The candidates, the number of runs, the factors' settings, and the D to reach."""
+    candidates = quadratic_model(factors, levels)
+    return candidates, runs, candidates[:, 1 : factors + 1], reference
+
+
+def our_runs(problem, tol):
+    from hullcert import d_optimal_runs
+
+    plan, seconds = timed(d_optimal_runs, *problem[:2])
+    return Answer(plan.rows.tolist(), seconds, plan)
+
+
+def pydoe_runs(problem, tol, method):
+    from pydoe.optimal import optimal_design
+
+    _, runs, settings, _ = problem
+    (design, _), seconds = timed(optimal_design, settings, runs, 2, method=method, replicates=True)
+    return Answer([int(np.abs(settings - run).sum(axis=1).argmin()) for run in design], seconds)
+
+
 _SLACKS = (1, 0.1, 0.01, 1e-3, 1e-4)
 _CLARABEL_FIRST = dict(reversed(CVXPY_SETTINGS.items()))
 # CGAL's time goes as 1 / tol, so it is first let off with more than its guarantee needs.
 _CGAL = Entrant("CGAL", cgal_ellipsoid, slacks=(2, 1.4, 1))
 _CVXPY = Entrant("CVXPY", cvxpy_ellipsoid, _CLARABEL_FIRST, _SLACKS)
 _CVXPY_DESIGN = Entrant("CVXPY", cvxpy_design, _CLARABEL_FIRST, _SLACKS)
+_PYDOE = Entrant(
+    "PyDOE", pydoe_runs, {name: {"method": name} for name in ("modified_fedorov", "fedorov")}
+)
+
+
+def _runs(name, *problem, quick=False):
+    make = partial(response_surface, *problem)
+    return Case(name, make, 1e-2, Entrant("hullcert", our_runs), (_PYDOE,), quick)
 
 
 def _ellipsoid(name, make, goal, *peers, quick=False):
@@ -130,6 +159,18 @@ CONTESTS = (
             _design("quadratic in 1 factor, 21 by 3", partial(quadratic_model, 1, 21), quick=True),
             _design("quadratic in 3 factors, 1,331 by 10", partial(quadratic_model, 3, 11)),
             _design("Gaussian, 2,000 by 15", partial(gaussian, 2000, 15)),
+        ),
+    ),
+    Contest(
+        "runs",
+        "A D-optimal list of runs: `d_optimal_runs`",
+        "the share by which det(X'X / N)^(1/p) falls short of the best that the R packages "
+        "AlgDesign and OptimalDesign found",
+        measures.runs_error,
+        (
+            _runs("quadratic on 3³, 14 runs", 3, 3, 14, 0.4630447, quick=True),
+            _runs("quadratic on 5³, 15 runs", 3, 5, 15, 3.6759188 / 8),  # theirs is on -2, ..., 2
+            _runs("quadratic on 3⁶, 40 runs", 6, 3, 40, 0.4932719),
         ),
     ),
 )

@@ -8,7 +8,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
-PYTHON_PACKAGES = ("numpy", "scipy", "cvxpy", "clarabel", "scs", "ellalgo")
+PYTHON_PACKAGES = ("numpy", "scipy", "cvxpy", "clarabel", "scs", "ellalgo", "pydoe")
 DEBIAN_PACKAGES = ("coinor-csdp", "libopenblas0-pthread", "libcgal-dev")
 
 

@@ -64,6 +64,15 @@ def design_error(candidates, weights):
     return _variances(candidates, _probabilities(weights)).max() / candidates.shape[1] - 1
 
 
+def runs_error(problem, rows):
+    candidates, runs, _, reference = problem
+    if len(rows) != runs:
+        return np.inf
+    chosen = candidates[rows]
+    criterion = np.linalg.det(chosen.T @ chosen / runs) ** (1 / candidates.shape[1])
+    return max(1 - criterion / reference, 0)
+
+
 def _improve_design(rows, weights, tol):
     """Frank-Wolfe steps with away steps, in place."""
     d = rows.shape[1]

@@ -20,6 +20,7 @@ INSTALL = {
     "CGAL": "apt-get install g++ libcgal-dev libeigen3-dev",
     "CVXPY": "pip install cvxpy",
     "ellalgo": "pip install ellalgo",
+    "PyDOE": "pip install pydoe",
 }
 HIGHS_SETTINGS = {
     "dual simplex": {"method": "highs-ds", "presolve": False},

@@ -159,6 +159,17 @@ def test_points_of_a_sphere(digits):
     assert len(fit.support) < 200
 
 
+@pytest.mark.parametrize(
+    ("digits", "options"),
+    [(6, {}), (4, {"centered": True}), (9, {"tol": 1e-12}), (6, {"precision": "longdouble"})],
+)
+def test_a_rounded_sphere_takes_few_steps_and_keeps_a_small_core_set(digits, options):
+    points = np.random.default_rng(0).normal(size=(20_000, 12))
+    fit = solved((points / np.linalg.norm(points, axis=1, keepdims=True)).round(digits), **options)
+    assert fit.iterations < 5000  # first-order steps alone take over ten times as many
+    assert len(fit.support) < 2 * 91  # an optimum needs at most 13 * 14 / 2 points
+
+
 def test_earthquakes(public_data):
     quakes = np.loadtxt(public_data / "points" / "quakes.csv", delimiter=",", skiprows=1)
     fit = solved(quakes)

@@ -8,7 +8,8 @@ import pytest
 import scipy.optimize
 
 from hullcert._kernels import design_newton, excess_update, point_scan, small_set
-from hullcert.enclosing import moments, scan
+from hullcert.core import Budget
+from hullcert.enclosing import moments, proximal, scan
 from hullcert.exact.adjugate import adjugate, rank_one_update
 
 both_precisions = pytest.mark.parametrize("dtype", [np.float64, np.longdouble])
@@ -163,3 +164,18 @@ def test_a_small_set_keeps_to_its_steps(max_steps):
     (steps, gap), weights, _ = solve_small(rows, max_steps=max_steps)
     assert steps == max_steps
     assert gap == pytest.approx(excesses(np.vstack([np.ones(100), rows.T]), weights).max() / 4 - 1)
+
+
+def test_proximal_steps_reach_the_optimum_of_a_degenerate_problem():
+    angles = np.pi * np.arange(60) / 60
+    lengths = 1 - 1e-6 * np.random.default_rng(0).random(60)
+    lengths[[0, 20, 40]] = 1  # these three hold up the unit circle
+    points = np.array([np.cos(angles), np.sin(angles)]) * lengths
+    design = moments.uniform(points)
+    assert proximal.is_degenerate(design)
+    assert proximal.proximal_step(points, design, 1e-12, Budget(max_iter=0)) is None
+    for _ in range(20):
+        if design.gap > 1e-12:
+            moved = proximal.proximal_step(points, design, 1e-12, Budget())
+            design = moments.evaluate(points, moved / moved.sum())
+    np.testing.assert_allclose(design.weights, np.isin(range(60), [0, 20, 40]) / 3, atol=1e-9)

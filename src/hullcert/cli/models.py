@@ -112,10 +112,10 @@ def _curved(table: Table, settings: Array, numeric: list[int], notes: list[str])
 
 
 def _mixtures(settings: Array, numeric: list[int]) -> list[list[int]]:
-    """The sets of factors that are shares of a constant total, to within the rounding of a table."""
+    """The sets of factors that are shares of a constant total, but for a table's rounding."""
     amounts = [k for k in numeric if 0 <= settings[:, k].min() <= settings[:, k].max() < 1e100]
     centred = settings[:, amounts] - settings[:, amounts].mean(axis=0)
-    upper = np.linalg.qr(centred, mode="r")
+    upper = np.asarray(np.linalg.qr(centred, mode="r"))
     found, free = [], list[int]()
     for place, last in enumerate(amounts):
         slopes = np.linalg.lstsq(upper[:, free], upper[:, place])[0]
@@ -141,7 +141,7 @@ def _require_independent(names: list[str], matrix: Array) -> None:
     upper = np.zeros((len(names), len(names)))
     for at in range(0, len(matrix), _BLOCK_ROWS):
         block = matrix[at : at + _BLOCK_ROWS] / np.where(sizes > 0, sizes, 1)
-        upper = np.linalg.qr(np.vstack([upper, block]), mode="r")
+        upper = np.asarray(np.linalg.qr(np.vstack([upper, block]), mode="r"))
     dependent = np.abs(upper.diagonal()) <= _LEAST_INDEPENDENCE * np.linalg.norm(upper, axis=0)
     if dependent.any():
         raise ValueError(

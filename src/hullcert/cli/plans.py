@@ -67,8 +67,11 @@ class Candidates:
             if r.line < first or r.line in wanted
         ]
         cells = {row.line: [cell.strip() for cell in row.cells] for row in kept}
-        rows = [cells[line] for line in lines]
-        header = _header([row for row in kept if row.line < first], table, len(rows[0]))
+        width = min(len(cells[line]) for line in wanted)
+        rows = [cells[line][:width] for line in lines]
+        header = _header([row for row in kept if row.line < first], table, width)
+        while not any(row[-1] for row in (header, *rows) if row):  # a delimiter ends each line
+            header, rows = header[:-1], [row[:-1] for row in rows]
         return Plan(header, rows, ";" if delimiter == ";" else ",")
 
 

@@ -2,13 +2,15 @@
 
 import dataclasses
 from fractions import Fraction
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hullcert.core import Array, Budget, Fields, Progress, Result, Seed, Verification
 from hullcert.enclosing.fit import EnclosingResult, solve
 from hullcert.enclosing.hull import FLAT_SHARE
-from hullcert.enclosing.points import as_doubles, as_points
+from hullcert.enclosing.points import Points, as_doubles, as_points
 from hullcert.enclosing.verify.ellipsoid import verify_design
 from hullcert.exact import round_down
 from hullcert.linalg import independent_rows
@@ -37,20 +39,21 @@ class DesignResult(Result):
     log_det: float
     epsilon: float
     efficiency: float
+    _candidates: Points
     _fit: EnclosingResult
 
     _headline = ("log_det", "efficiency")
 
     def _check(self) -> Verification:
-        return verify_design(Fields(self), self._fit._points.array, Fields(self._fit))
+        return verify_design(Fields(self), self._candidates.array, Fields(self._fit))
 
 
 def d_optimal_design(
-    candidates: object,
+    candidates: ArrayLike,
     *,
     tol: float = 1e-7,
-    method: str = "auto",
-    precision: str = "auto",
+    method: Literal["auto", "core_set", "khachiyan"] = "auto",
+    precision: Literal["auto", "double", "longdouble", "exact"] = "auto",
     max_iter: int | None = None,
     time_limit: float | None = None,
     rng: Seed = None,
@@ -65,8 +68,37 @@ def d_optimal_design(
     ----------
     candidates : (n, d) array_like
         One row of regressors for each possible run, of rank d. Include the intercept's column.
-    tol, method, precision, max_iter, time_limit, rng, progress
-        As for `enclosing_ellipsoid`.
+    tol : float
+        The epsilon to reach.
+    method : {"auto", "core_set", "khachiyan"}
+        ``"auto"`` is ``"core_set"``. ``"khachiyan"`` is the plain algorithm, which takes about
+        d / tol steps.
+    precision : {"auto", "double", "longdouble", "exact"}
+        The arithmetic of the search and of ``weights``.
+    max_iter, time_limit : optional
+        On reaching one, the weights so far are returned, with the efficiency that they have.
+    rng : seed or Generator, optional
+        Picks the first sample of a large input. The default is a fixed seed.
+    progress : bool or callable
+        True for a bar, or a function of the iteration, the gap and the elapsed seconds.
+
+    Returns
+    -------
+    DesignResult
+        With ``support``, ``weights``, ``log_det`` and ``efficiency``.
+
+    Raises
+    ------
+    ValueError
+        If an argument is malformed, or a column depends on the others.
+    TypeError
+        If an argument has the wrong type.
+    MemoryError
+        If the search would not fit in memory.
+
+    See Also
+    --------
+    d_optimal_runs : A list of a given number of runs.
 
     References
     ----------
@@ -80,9 +112,10 @@ def d_optimal_design(
     (array([-1.,  0.,  1.]), array([0.3333, 0.3333, 0.3333]))
     """
     budget = Budget(max_iter, time_limit, progress)
-    fit = solve(as_points("candidates", candidates), True, tol, method, precision, budget, rng)
-    if fit.ellipsoid.dimension < fit._points.dimension:
-        raise _rank_error(fit)
+    points = as_points("candidates", candidates)
+    fit, log_det = solve(points, True, tol, method, precision, budget, rng)
+    if fit.ellipsoid.dimension < points.dimension:
+        raise _rank_error(points, fit)
     return DesignResult(
         status=fit.status,
         message=fit.message.partition(" Rounding")[0],
@@ -92,15 +125,15 @@ def d_optimal_design(
         tol=fit.tol,
         support=fit.support,
         weights=fit.weights,
-        log_det=fit._log_det,
+        log_det=log_det,
         epsilon=fit.epsilon,
         efficiency=round_down(1 / (1 + Fraction(fit.epsilon))),
+        _candidates=points,
         _fit=fit,
     )
 
 
-def _rank_error(fit: EnclosingResult) -> ValueError:
-    points = fit._points
+def _rank_error(points: Points, fit: EnclosingResult) -> ValueError:
     columns = points.take(fit.support).T
     if fit.precision == "exact":
         kept = independent_rows(columns, precision="exact")

@@ -56,15 +56,6 @@ class Ellipsoid(Frozen):
         if np.abs(bounded @ bounded.T - np.eye(size)).max() > _ORTHONORMAL_WITHIN:
             raise ValueError("the rows of axes must be orthonormal")
 
-    @staticmethod
-    def _unchecked(center: Array, axes: Array, radii: Array) -> "Ellipsoid":
-        """For a solver's own arrays: the checks would be a fifth of a small call."""
-        ellipsoid = object.__new__(Ellipsoid)
-        vars(ellipsoid).update(
-            center=read_only(center), axes=read_only(axes), radii=read_only(radii)
-        )
-        return ellipsoid
-
     @property
     def dimension(self) -> int:
         """The number of positive radii."""
@@ -170,6 +161,13 @@ class Ellipsoid(Frozen):
                     lengths[unsure] = _row_norms(frame.coordinates(rows[unsure], 0.0)[0].T)
             lengths[_row_norms(along[:, rank:]) > self.thickness] = np.inf
         return lengths
+
+
+def unchecked_ellipsoid(center: Array, axes: Array, radii: Array) -> Ellipsoid:
+    """For a solver's own arrays: the checks would be a fifth of a small call."""
+    ellipsoid = object.__new__(Ellipsoid)
+    vars(ellipsoid).update(center=read_only(center), axes=read_only(axes), radii=read_only(radii))
+    return ellipsoid
 
 
 def _row_norms(rows: Array) -> Array:

@@ -2,8 +2,10 @@
 
 import dataclasses
 import math
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hullcert.core import (
     Array,
@@ -60,7 +62,6 @@ class EnclosingResult(Result):
     weights: Array
     centered: bool
     _points: Points
-    _log_det: float
 
     _headline = ("epsilon", "volume_ratio")
 
@@ -69,12 +70,12 @@ class EnclosingResult(Result):
 
 
 def enclosing_ellipsoid(
-    points: object,
+    points: ArrayLike,
     *,
     tol: float = 1e-7,
     centered: bool = False,
-    method: str = "auto",
-    precision: str = "auto",
+    method: Literal["auto", "core_set", "khachiyan"] = "auto",
+    precision: Literal["auto", "double", "longdouble", "exact"] = "auto",
     max_iter: int | None = None,
     time_limit: float | None = None,
     rng: Seed = None,
@@ -107,6 +108,21 @@ def enclosing_ellipsoid(
     progress : bool or callable
         True for a bar, or a function of the iteration, the gap and the elapsed seconds.
 
+    Returns
+    -------
+    EnclosingResult
+        With ``ellipsoid``, which contains every point whatever the status, and its bounds.
+
+    Raises
+    ------
+    ValueError
+        If an argument is malformed, an entry is not finite, or the points vary too little in some
+        direction for an ellipsoid in floating point.
+    TypeError
+        If an argument has the wrong type.
+    MemoryError
+        If the search would not fit in memory.
+
     References
     ----------
     .. [1] K. Fischer, "Approximate smallest enclosing ellipse: an implementation for CGAL".
@@ -122,7 +138,8 @@ def enclosing_ellipsoid(
     if not isinstance(centered, bool | np.bool_):
         raise TypeError(f"centered must be True or False, not {centered!r}")
     budget = Budget(max_iter, time_limit, progress)
-    return solve(as_points("points", points), bool(centered), tol, method, precision, budget, rng)
+    source = as_points("points", points)
+    return solve(source, bool(centered), tol, method, precision, budget, rng)[0]
 
 
 def solve(
@@ -133,8 +150,8 @@ def solve(
     precision: str,
     budget: Budget,
     rng: Seed,
-) -> EnclosingResult:
-    """Check the options, run the search and describe how it ended."""
+) -> tuple[EnclosingResult, float]:
+    """Check the options, run the search and describe how it ended. Also returns log det M."""
     tol = check_positive("tol", tol)
     if check_choice("method", method, ("auto", "core_set", "khachiyan")) == "auto":
         method = "core_set"
@@ -158,7 +175,7 @@ def solve(
         status, message = Status.LIMIT_REACHED, f"Stopped by {budget.limit} at {reached}."
     else:
         status, message = Status.STALLED, f"Stalled at {reached} in {answer.precision} precision."
-    return EnclosingResult(
+    fit = EnclosingResult(
         status=status,
         message=message + _remark(points, answer.ellipsoid, answer.volume_ratio, tol, status),
         iterations=budget.iterations,
@@ -173,8 +190,8 @@ def solve(
         weights=read_only(answer.weights),
         centered=centered,
         _points=points,
-        _log_det=answer.log_det,
     )
+    return fit, answer.log_det
 
 
 def _remark(points: Points, outer: Ellipsoid, ratio: float, tol: float, status: Status) -> str:

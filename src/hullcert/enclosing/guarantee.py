@@ -7,7 +7,7 @@ import numpy as np
 
 from hullcert._kernels import moments
 from hullcert.core import Array
-from hullcert.enclosing.ellipsoid import Ellipsoid
+from hullcert.enclosing.ellipsoid import Ellipsoid, unchecked_ellipsoid
 from hullcert.enclosing.frame import EPS, LEAST_RADIUS, MACHINE_EPS, Frame
 from hullcert.enclosing.moments import Moments
 
@@ -81,8 +81,8 @@ def ellipsoids(
     radii = frame.radii if rank == len(axes) else np.pad(frame.radii, (0, len(axes) - rank))
     log_scale = 2 * sum(map(math.log, sizes)) - rank * math.log(rank)
     return (
-        Ellipsoid._unchecked(frame.origin, axes, outer * radii),
-        Ellipsoid._unchecked(frame.origin, axes, inner * radii),
+        unchecked_ellipsoid(frame.origin, axes, outer * radii),
+        unchecked_ellipsoid(frame.origin, axes, inner * radii),
         volume_ratio,
         shape.log_det + log_scale,
     )
@@ -90,7 +90,7 @@ def ellipsoids(
 
 def single_point(center: Array, precision: str) -> Answer:
     """The answer when all the points are one."""
-    point = Ellipsoid._unchecked(center, np.eye(len(center)), np.zeros(len(center)))
+    point = unchecked_ellipsoid(center, np.eye(len(center)), np.zeros(len(center)))
     return Answer(point, point, 0.0, 1.0, np.zeros(1, np.intp), np.ones(1), 0.0, precision)
 
 

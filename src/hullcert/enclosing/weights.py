@@ -7,11 +7,12 @@ import numpy as np
 from hullcert._kernels import design_newton, excess_update, point_scan
 from hullcert.core import Array, Budget
 from hullcert.enclosing.frame import MACHINE_EPS
-from hullcert.enclosing.proximal import is_degenerate, proximal_step
 from hullcert.enclosing.moments import Moments, evaluate
+from hullcert.enclosing.proximal import is_degenerate, proximal_step
 
 _ROUND_OPERATIONS = {np.float64: 4e8, np.longdouble: 4e7}  # about 100 ms
 _SMALL_STEP = 3000  # operations in a step that costs less than a line of Python
+_SMALL_ROUND = 400  # such steps, which together cost about as much as a round's Python
 _NEWTON_GAP = 0.02
 _PATIENCE = 4
 # First-order steps crawl if a digit of the gap takes so many for each point of the support. On an
@@ -118,8 +119,8 @@ class Maximizer:
         """Toward and away steps, whose rate is noted. A round is short if it may crawl."""
         moving = design.held + len(points)
         aim = goal / 4 if small else max(goal / 2, min(design.gap / 10, 0.1))
-        steps = (2 if is_suspect else 4) * moving + 400 * small
-        steps = min(steps, _ROUND_OPERATIONS[points.dtype.type] / points.size)
+        wanted = (2 if is_suspect else 4) * moving + _SMALL_ROUND * small
+        steps = min(wanted, _ROUND_OPERATIONS[points.dtype.type] / points.size)
         before = self.budget.iterations
         moved, gap = _ascend(points, design, aim, steps, self.budget, away=True)
         digits = math.log10(design.gap / max(gap, aim))

@@ -1,6 +1,5 @@
 """Proved bounds on a weighted covariance matrix, in the form that bounds its inverse."""
 
-import math
 from fractions import Fraction
 from typing import NamedTuple
 

@@ -17,6 +17,7 @@ CASES = {
     "function": cutting.function,
     "enclosing": enclosing.ellipsoid,
     "design": enclosing.design,
+    "runs": enclosing.runs,
     "theta": theta.theta,
     "capacity": theta.capacity,
 }

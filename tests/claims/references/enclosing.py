@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 from scipy.optimize import linprog
 
@@ -90,3 +92,41 @@ def design(rng):
         assert result.efficiency <= min(np.exp((log_det - better) / d), 1) + 1e-12
 
     return hullcert.d_optimal_design(given, **_options(rng, d)), judge
+
+
+def runs(rng):
+    d, replicates = int(rng.integers(1, 4)), bool(rng.random() < 0.5)
+    count = int(rng.integers(d, d + 3))
+    whole = np.vstack([rng.integers(-3, 4, (4, d)), np.eye(d, dtype=int)])
+    made = rng.integers(-3, 4, (rng.integers(3), d))
+    given, existing = np.split(disguised(np.vstack([whole, made]), rng, 4), [len(whole)])
+    unit = exact(given[-1, -1]) ** (2 * d)
+
+    def determinants(plans):
+        """Whole numbers, and so small that rounding makes them exact."""
+        rows = whole[np.array(plans)]
+        return np.rint(np.linalg.det(rows.transpose(0, 2, 1) @ rows + made.T @ made))
+
+    choose = itertools.combinations_with_replacement if replicates else itertools.combinations
+    best = determinants(list(choose(range(len(whole)), count))).max()
+
+    def judge(result):
+        rows = result.rows.tolist()
+        assert len(rows) == count
+        assert rows == sorted(rows)
+        assert rows[0] >= 0
+        assert replicates or len(set(rows)) == count
+        (own,) = determinants([rows])
+        assert abs(result.log_det - np.log(own * float(unit))) < 1e-8
+        assert 0 <= exact(result.efficiency) ** d <= exact(own) / exact(best)
+        assert result.status.name != "INFEASIBLE"
+        if result.status.name == "SOLVED":
+            free = [y for y in range(len(whole)) if replicates or y not in rows]
+            near = [[*rows[:k], y, *rows[k + 1 :]] for k in range(count) for y in free]
+            assert exact(determinants([rows, *near]).max()) <= (1 + exact(result.tol)) * exact(own)
+
+    options = {"precision": pick(rng, "auto", "auto", "longdouble", "exact"), **limits(rng)}
+    plan = hullcert.d_optimal_runs(
+        given, count, replicates=replicates, existing=existing, **options
+    )
+    return plan, judge

@@ -111,7 +111,7 @@ def descend_exactly(problem: Problem, counts: Array, tol: float, budget: Budget)
             return Ending.OPTIMAL
         if budget.exhausted:
             return Ending.LIMIT
-        for index, change in ((others[factors.argmax()], 1), (old, -1)):
+        for index, change in ((int(others[factors.argmax()]), 1), (int(old), -1)):
             counts[index] += change
             adjoint, determinant, forms = rank_one_update(
                 adjoint, determinant, forms, vectors, index, change

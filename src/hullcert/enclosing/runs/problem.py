@@ -22,7 +22,7 @@ from hullcert.enclosing.points import as_doubles
 from hullcert.enclosing.runs.space import Space
 
 _BLOCK_ENTRIES = 2**16  # a block that needs exact arithmetic then takes under a second
-_COPIES = 5  # of the candidates: the input, its scaling, and coordinates for each stage
+_COPIES = 7  # of the candidates: the input, its scaling, coordinates, and the search's products
 # Existing runs inform a direction if they spread along it by this share of what a design does.
 # The square of its reciprocal multiplies the rounding error of an exchange.
 _LEAST_SPREAD = 1e-5
@@ -136,10 +136,9 @@ class Coordinates:
         candidates, existing = map(as_doubles, self._scaled)
         count, size = candidates.shape
         share, step = math.sqrt(self.problem.runs / count), 4 * size + _BLOCK_ENTRIES // size
-        upper = np.linalg.qr(np.vstack([existing, np.zeros((size, size))]), mode="r")
-        made = upper
+        made = upper = _extended(np.zeros((size, size)), existing)
         for at in range(0, count, step):
-            upper = np.linalg.qr(np.vstack([upper, share * candidates[at : at + step]]), mode="r")
+            upper = _extended(upper, share * candidates[at : at + step])
         self._require_full_rank(upper)
         lower = _inverse(upper).T
         rank = int((np.linalg.svd(made @ lower.T, compute_uv=False) > _LEAST_SPREAD).sum())
@@ -181,6 +180,11 @@ def _divided(rows: Array, exponents: Array) -> Array:
     if rows.dtype == object:
         return np.asarray(rows * np.array([Fraction(2) ** -power for power in exponents.tolist()]))
     return np.asarray(np.ldexp(rows, -exponents))
+
+
+def _extended(upper: Array, rows: Array) -> Array:
+    """The triangular factor of ``upper.T @ upper + rows.T @ rows``."""
+    return np.asarray(np.linalg.qr(np.vstack([upper, rows]), mode="r"))
 
 
 def _inverse(upper: Array) -> Array:

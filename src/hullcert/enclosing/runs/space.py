@@ -1,7 +1,7 @@
 """A design problem in well-conditioned coordinates, which is all that the searches see."""
 
+import dataclasses
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from hullcert.core import Array
 from hullcert.enclosing.moments import Moments, evaluate
 
 
-class Space(NamedTuple):
+@dataclasses.dataclass(frozen=True, eq=False)
+class Space:
     """The candidates and then the existing runs as columns, and the most runs for each candidate.
 
     A design is a weight for each candidate. The weights sum to `runs`.
@@ -67,7 +68,7 @@ class Space(NamedTuple):
         originals[order] = order[is_new][np.cumsum(is_new) - 1]
         kept, places = np.unique(originals, return_inverse=True)
         capacity = np.minimum(np.bincount(places, self.capacity), self.runs).astype(np.int64)
-        reduced = np.linalg.qr(existing.T, mode="r").T if existing.size else existing
+        reduced = np.asarray(np.linalg.qr(existing.T, mode="r")).T if existing.size else existing
         points = np.ascontiguousarray(np.hstack([candidates.take(kept, axis=1), reduced]))
         return Space(points, capacity, self.runs), places
 

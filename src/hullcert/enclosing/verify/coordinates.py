@@ -24,7 +24,7 @@ _SINGULAR = "the runs do not estimate every parameter"
 
 
 class Whitening(NamedTuple):
-    """The map ``G = lower @ diag(2**-exponents)``. The norm of G M G^T - I is within `deviation`."""
+    """``G = lower @ diag(2**-exponents)``, with the norm of G M G^T - I at most `deviation`."""
 
     lower: RationalArray
     exponents: Array
@@ -32,7 +32,7 @@ class Whitening(NamedTuple):
 
     def determinant_bounds(self) -> tuple[Fraction, Fraction]:
         """Below and above det M."""
-        scale = math.prod(self.lower.diagonal().to_fractions()) ** 2
+        scale = math.prod(self.lower.diagonal().to_fractions(), start=Fraction(1)) ** 2
         scale /= Fraction(4) ** int(self.exponents.sum())
         deviation = Fraction(math.ceil(self.deviation * 2**64), 2**64)
         size = len(self.lower)
@@ -61,7 +61,7 @@ def whiten(information: RationalArray, runs: Array, counts: Array, exponents: Ar
     size, scaling = len(information), _scaling(exponents)
     scaled = (information * scaling).T * scaling
     factor = _scaled_floats(runs, exponents, np.float64) * np.sqrt(counts)[:, None]
-    upper = np.linalg.qr(np.vstack([factor, np.zeros((size, size))]), mode="r")
+    upper = np.asarray(np.linalg.qr(np.vstack([factor, np.zeros((size, size))]), mode="r"))
     require(upper.diagonal().all(), _SINGULAR)
     lower = _short_inverse(upper)
     for _ in range(_REFINEMENTS):

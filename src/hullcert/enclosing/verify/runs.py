@@ -43,7 +43,7 @@ def verify_runs(
 ) -> Verification:
     """Prove `log_det`, `efficiency` and, for ``SOLVED``, that no exchange gains more than `tol`.
 
-    `relaxed` holds some candidates and their weights. They only suggest the bound on the efficiency.
+    `relaxed` holds some candidates and their weights. They only suggest the efficiency's bound.
     """
     status, tol = read_outcome(plan)
     require(status is not Status.INFEASIBLE, "this problem is never infeasible")
@@ -104,7 +104,7 @@ def _efficiency(
         trace = _sum_above(np.partition(squares, -runs)[-runs:])
     trace += _sum_above(_squared_lengths(lower, existing))
 
-    scale = math.prod(map(as_fraction, lower.diagonal())) ** 2
+    scale = math.prod(map(as_fraction, lower.diagonal()), start=Fraction(1)) ** 2
     logarithm = _log(scale) / size + _log((1 - whitening.deviation) * size / trace)
     bound = Fraction(_DECIMAL.exp(_as_decimal(logarithm))) - 4 * _DECIMAL_ERROR
     return as_fraction(max(round_down(bound), 0))
