@@ -193,3 +193,34 @@ def test_long_double_takes_fractions_and_large_ints_to_its_full_accuracy(convert
     allowed = Fraction(float(np.finfo(np.longdouble).eps))
     for stored, wanted in zip(held.vectors[0], map(Fraction, row), strict=True):
         assert abs(Fraction(*stored.as_integer_ratio()) - wanted) <= allowed * wanted
+
+
+def many_rows(kind, rng):
+    n, d = 330, 210
+    rows = rng.normal(size=(n, d))
+    if kind == "low rank":
+        return rng.normal(size=(n, 130)) @ rows[:130]
+    if kind == "graph":
+        ends = rng.integers(d, size=(2, n))
+        return np.eye(d)[ends[0]] - np.eye(d)[ends[1]]
+    if kind == "scaled":
+        rows[2::3] = rows[0::3] - 3 * rows[1::3]
+        return rows[rng.permutation(n)] * 10.0 ** rng.integers(-300, 300, (n, 1))
+    if kind == "nearly dependent":
+        rows[170:] = rng.normal(size=(160, 170)) @ rows[:170]
+        rows[175::20] += 1e-7 * rng.normal(size=(8, d))
+        return rows
+    rows[:100], rows[150:220] = 0, rows[230:300]
+    return rows
+
+
+@pytest.mark.parametrize("kind", ["low rank", "graph", "scaled", "nearly dependent", "repeated"])
+@pytest.mark.parametrize("tol", [None, 1e-11, 0])
+def test_panels_keep_the_rows_that_single_additions_keep(kind, tol):
+    rows = many_rows(kind, np.random.default_rng(0))
+    held = IndependentSet(rows.shape[1], tol=tol)
+    kept = [place for place, row in enumerate(rows) if held.add(row)]
+    assert independent_rows(rows, tol=tol).tolist() == kept
+    if tol is None and kind != "nearly dependent":
+        sizes = np.abs(rows).max(axis=1, keepdims=True)
+        assert len(kept) == np.linalg.matrix_rank(rows / np.where(sizes > 0, sizes, 1))

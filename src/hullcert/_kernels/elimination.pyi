@@ -11,4 +11,14 @@ def reduce(
     tol: float,
     keep: bool,
 ) -> bool: ...
+def add_panel(
+    vectors: Array,
+    reduced: Array,
+    expansion: Array,
+    order: Array,
+    sizes: Array,
+    exponents: Array,
+    first: int,
+    tol: float,
+) -> Array: ...
 def is_finite(vector: Array) -> bool: ...

@@ -67,7 +67,7 @@ class Oracle(abc.ABC):
 
     @abc.abstractmethod
     def _kernel(self, arithmetic: Floating, strict: bool) -> object:
-        """A new object that implements ext/separator.pxd.
+        """A new object that implements ext/cutting/separator.pxd.
 
         A point within rounding error of the boundary is outside if `strict`, and otherwise inside.
         """

@@ -11,6 +11,8 @@ from hullcert.exact.rounding import rounded
 
 _FIRST_ENTRIES = 2**17
 _ALWAYS_ACCEPT = -1.0
+_PANEL_ROWS = 96  # fewer leave BLAS short of its speed, and more leave too much to plain loops
+_PANEL_ENTRIES = 2**21  # keeps a panel of very long vectors small, and Ctrl-C prompt
 
 
 class FloatEchelon:
@@ -50,6 +52,19 @@ class FloatEchelon:
         self.count += added
         return added
 
+    def add_leading(self, rows: Array) -> tuple[int, list[int]]:
+        """`add` the first few rows. Returns how many were tried, and which of them were kept."""
+        dimension = len(self.order)
+        # Under a tolerance as small as rounding, the order of the operations would decide.
+        if self.dtype != np.float64 or self._tol < dimension * np.finfo(np.float64).eps:
+            return 1, [0] * self.add(rows[0])
+        panel = rows[: min(_PANEL_ROWS, 1 + _PANEL_ENTRIES // dimension)]
+        if len(self._reduced) <= min(self.count + len(panel), dimension):
+            self._grow(max(4 * len(self._reduced), self.count + len(panel) + 1))
+        kept = elimination.add_panel(panel, *self._arrays, self.count, self._tol)
+        self.count += len(kept)
+        return len(panel), kept.tolist()
+
     def expand(self, vector: Array) -> Array | None:
         if self.is_independent(vector):
             return None
@@ -70,9 +85,12 @@ class FloatEchelon:
         """The reduced vectors, with columns in `order`. Entries below the diagonal are scratch."""
         return self._reduced[: self.count]
 
+    @property
+    def _arrays(self) -> tuple[Array, Array, Array, Array, Array]:
+        return self._reduced, self._expansion, self.order, self._sizes, self._exponents
+
     def _reduce(self, vector: Array, tol: float, keep: bool) -> bool:
-        arrays = self._reduced, self._expansion, self.order, self._sizes, self._exponents
-        return len(vector) > 0 and elimination.reduce(vector, *arrays, self.count, tol, keep)
+        return len(vector) > 0 and elimination.reduce(vector, *self._arrays, self.count, tol, keep)
 
     def _grow(self, rows: int) -> None:
         dimension = len(self.order)

@@ -40,6 +40,10 @@ class IntegerEchelon:
         self._denominators.append(denominator)
         return True
 
+    def add_leading(self, rows: Array) -> tuple[int, list[int]]:
+        """`add` the first row. Returns how many were tried, and which of them were kept."""
+        return 1, [0] * self.add(rows[0])
+
     def expand(self, vector: Array) -> Array | None:
         row, denominator = self._reduce(vector)
         if any(row[: len(vector)]):

@@ -175,9 +175,9 @@ def independent_rows(
     rows = IndependentSet(0, precision=precision)._echelon.coerce("matrix", matrix, 2)
     echelon = IndependentSet(rows.shape[1], precision=precision, tol=tol)._echelon
     kept: list[int] = []
-    for index, row in enumerate(rows):
-        if len(kept) == rows.shape[1]:
-            break
-        if echelon.add(row):
-            kept.append(index)
+    start = 0
+    while start < len(rows) and len(kept) < rows.shape[1]:
+        tried, added = echelon.add_leading(rows[start:])
+        kept += [start + place for place in added]
+        start += tried
     return np.array(kept, dtype=np.intp)
