@@ -13,7 +13,7 @@ from flips cimport advance, descend, start_search
 from numeric cimport axpy, dot, magnitude, real
 from random_bits cimport next_bits, next_index
 from row_operations cimport (
-    DUALS, ENTERING, IS_REAL, VALUES, exchange, ratio_test, transform_entering,
+    DUALS, ENTERING, artificial_sum, exchange, ratio_test, transform_entering,
 )
 
 cdef enum:
@@ -36,18 +36,13 @@ def run(
 
     Returns the number of pivots, which is `max_pivots` unless one of those happened.
     """
-    cdef int m = stored.shape[1], d = basis.shape[1], row, k
+    cdef int d = basis.shape[1], row, k
     cdef real[:, ::1] board = np.zeros((d, d), dtype=np.asarray(ends).dtype)
     cdef real[:, ::1] work = np.zeros((3, d), dtype=np.asarray(ends).dtype)
-    cdef real gain, left
+    cdef real gain
     cdef Py_ssize_t pivots = 0
     with nogil:
-        while pivots < max_pivots:
-            left = 0
-            for row in range(m):
-                left += 0 if index[IS_REAL, row] else vectors[VALUES, row]
-            if left <= goal:
-                break
+        while pivots < max_pivots and artificial_sum(vectors, index) > goal:
             gain = price(vectors, ends, metric, basis, board, work, rule, max_width, noise, &seed)
             if gain <= 0:
                 break

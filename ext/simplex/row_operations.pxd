@@ -65,6 +65,14 @@ cdef inline void transform_entering(
         axpy(m, dot(n_stored, &delayed[1, t, 0], gathered), &delayed[0, t, 0], column)
 
 
+cdef inline real artificial_sum(real[:, ::1] vectors, int[:, ::1] index) noexcept nogil:
+    cdef int i
+    cdef real total = 0
+    for i in range(vectors.shape[1]):
+        total += 0 if index[IS_REAL, i] else vectors[VALUES, i]
+    return total
+
+
 cdef inline int ratio_test(real[:, ::1] vectors, double noise) noexcept nogil:
     # The leaving row, or -1 for a ray. SHADOW is G times a random positive vector. Breaking ties
     # on it solves the problem with an infinitesimal multiple of that vector added to b, which has

@@ -61,5 +61,5 @@ class OracleColumns:
 def power_of_two_scale(sizes: Array) -> Array:
     """Factors that bring `sizes` into (1/2, 1] and round nothing."""
     significands, exponents = np.frexp(sizes)
-    shifts = np.clip((significands == 0.5) - exponents, -1000, 1000)
-    return np.asarray(np.ldexp(np.ones_like(sizes), shifts))
+    shifts = np.minimum(np.maximum((significands == 0.5) - exponents, -1000), 1000)
+    return np.asarray(np.ldexp(sizes.dtype.type(1), shifts))

@@ -1,27 +1,37 @@
-"""The pivot loop in floating point, for a matrix or a user's oracle."""
+"""Phase one in floating point, for a matrix or a user's oracle."""
 
+import abc
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from hullcert._kernels import matrix_tableau
 from hullcert.core import Array, Budget
 from hullcert.simplex.columns import OracleColumns, power_of_two_scale
+from hullcert.simplex.matrix import Matrix, dense, kernel_arrays, largest_entries, rescale
 from hullcert.simplex.tableau import Tableau
 
 _PATIENCE = 200  # pivots a row that may pass without progress
+_LEAST_PERIOD = 50  # pivots between two refinements, which a small system would otherwise feel
+_FIRST_CHUNK_ENTRIES = 4_000_000  # that the first kernel call may read: a few milliseconds
 
 
-class PhaseOne:
-    """Runs a `Tableau` on columns that are scaled as they enter. Subclasses price them."""
+class PhaseOne(abc.ABC):
+    """Runs a `Tableau` on scaled columns, which subclasses price, and corrects its drift.
+
+    Attributes
+    ----------
+    solution : dict
+        The positive entries of x, by key, when `run` last returned.
+    """
 
     def __init__(self, b: Array, row_scale: Array, rng: np.random.Generator) -> None:
-        row_scale = np.where(b < 0, -row_scale, row_scale)
-        b_scale = power_of_two_scale(np.abs(b * row_scale).max())
-        self._row_scale, self._b_scale = row_scale, b_scale
-        self.tableau = Tableau(b * row_scale * b_scale, rng)
-        self._basis: list[tuple[Any, Array, Any] | None] = [None] * len(b)  # key, column, scale
+        self._row_scale = np.where(b < 0, -row_scale, row_scale)
+        scaled = b * self._row_scale
+        self._b_scale = power_of_two_scale(scaled.max())
+        self.tableau = Tableau(scaled * self._b_scale, rng)
+        self._basis = np.zeros(len(b), np.intp)  # the number of the column in each real row
         self._reward = 0.0
         self.solution: dict[Hashable, Any] = {}
 
@@ -38,153 +48,144 @@ class PhaseOne:
         """
         tableau, m = self.tableau, len(self._basis)
         self._reward = reward
-        self._reprice()
         least, progressed_at = np.inf, budget.iterations
         while True:
-            pivots, period = 0, max(m, 50)
-            while pivots < period and tableau.infeasibility > goal and not budget.exhausted:
-                if not self._step():
-                    break
-                pivots += 1
-                budget.spend(1, tableau.infeasibility)
+            tableau.reward_columns(reward)
+            pivots = self._pivot(max(m, _LEAST_PERIOD), goal, budget)
             drift = tableau.refine(self._combine)
-            self.solution = {
-                entry[0]: value * entry[2] / self._b_scale
-                for entry, value in zip(self._basis, tableau.values, strict=True)
-                if entry and value > 0
-            }
-            if tableau.infeasibility < least:
-                least, progressed_at = tableau.infeasibility, budget.iterations
-            if pivots == 0:
+            self._read_solution()
+            infeasibility, drifted = tableau.infeasibility, drift > 1000 * tableau.noise
+            if infeasibility < least:
+                least, progressed_at = infeasibility, budget.iterations
+            if pivots == 0 or (infeasibility <= goal and not drifted):
                 return not budget.exhausted
             if budget.iterations - progressed_at > _PATIENCE * m:
                 return False
-            if drift > 1000 * tableau.noise and not self._refactorise(budget):
+            if drifted and not self._refactorise(budget):
                 return False
-            self._reprice()
 
-    def _price(self) -> tuple[Hashable, Array] | None:
-        """The key of the most promising column, and that column with its rows scaled."""
-        raise NotImplementedError
+    @abc.abstractmethod
+    def _pivot(self, most: int, goal: float, budget: Budget) -> int:
+        """Make up to `most` pivots, and return how many."""
 
-    def _transform(self, column: Array) -> None:
-        self.tableau.transform(column)
+    @abc.abstractmethod
+    def _scaled_columns(self, numbers: Array) -> Matrix:
+        """These columns, as the tableau sees them."""
 
-    def _pivoted(self, row: int, gain: Any) -> None:
-        """Lets a subclass keep its own state in step."""
-
-    def _reprice(self) -> None:
-        self.tableau.reward_columns(self._reward)
-
-    def _least_gain(self) -> Any:
-        return max(self._reward / 2, self.tableau.noise * np.abs(self.tableau.duals).sum())
-
-    def _step(self) -> bool:
-        tableau, offer = self.tableau, self._price()
-        if offer is None:
-            return False
-        key, column = offer
-        scale = power_of_two_scale(np.abs(column).max())
-        column = column * scale
-        gain = tableau.duals @ column + self._reward
-        if gain <= self._least_gain():
-            return False
-        self._transform(column)
-        row = tableau.pivot(gain)
-        if row is None:
-            return False
-        self._basis[row] = key, column, scale
-        self._pivoted(row, gain)
-        return True
+    @abc.abstractmethod
+    def _keys_and_scales(self, numbers: Array) -> tuple[list[Any], Array]:
+        """The caller's names for these columns, and what they were multiplied by."""
 
     def _combine(self, weights: Array) -> Array:
-        columns = np.array([entry[1] for entry in self._basis if entry], dtype=np.longdouble)
-        return np.asarray(weights @ columns.reshape(-1, len(self._basis)))
+        columns = self._scaled_columns(self._basis[self.tableau.real_rows])
+        return np.asarray(columns @ weights.astype(np.longdouble))
+
+    def _read_solution(self) -> None:
+        tableau, rows = self.tableau, self.tableau.real_rows
+        rows = rows[tableau.values[rows] > 0]
+        keys, scales = self._keys_and_scales(self._basis[rows])
+        weights = tableau.values[rows] * scales / self._b_scale
+        if not np.isfinite(weights).all():
+            raise OverflowError("the tableau has left the range of floating point")
+        self.solution = dict(zip(keys, weights, strict=True))
 
     def _refactorise(self, budget: Budget) -> bool:
-        columns = {row: entry[1] for row, entry in enumerate(self._basis) if entry}
-        origin = self.tableau.refactorise(columns.__getitem__, budget)
+        columns = dense(self._scaled_columns(self._basis))
+        origin = self.tableau.refactorise(lambda row: columns[:, row], budget)
         if origin is not None:
-            self._basis = [self._basis[row] for row in origin]
+            self._basis = self._basis[origin]
         return origin is not None
 
 
 class OraclePhaseOne(PhaseOne):
-    """The truncated tableau over a user's oracle."""
+    """The truncated tableau over a user's oracle. A column is numbered by the row it entered."""
 
     def __init__(self, columns: OracleColumns, b: Array, rng: np.random.Generator) -> None:
         super().__init__(b, np.ones_like(b), rng)
-        self._columns = columns
+        self._oracle = columns
+        self._basis = np.arange(len(b))
+        self._keys: list[Hashable] = [None] * len(b)
+        self._columns, self._scales = np.zeros((len(b), len(b)), b.dtype), np.ones_like(b)
 
-    def _price(self) -> tuple[Hashable, Array] | None:
-        key = self._columns.best(self.duals)
+    def _pivot(self, most: int, goal: float, budget: Budget) -> int:
+        for pivots in range(most):
+            if self.tableau.infeasibility <= goal or budget.exhausted or not self._step():
+                return pivots
+            budget.spend(1, self.tableau.infeasibility)
+        return most
+
+    def _step(self) -> bool:
+        tableau, key = self.tableau, self._oracle.best(self.duals)
         if key is None:
-            return None
-        return key, self._columns[key].astype(self._row_scale.dtype) * self._row_scale
+            return False
+        column = self._oracle[key].astype(self._row_scale.dtype) * self._row_scale
+        scale = power_of_two_scale(np.abs(column).max())
+        column *= scale
+        gain = tableau.duals @ column + self._reward
+        if gain <= max(self._reward / 2, tableau.noise * np.abs(tableau.duals).sum()):
+            return False
+        tableau.transform(column)
+        row = tableau.pivot(gain)
+        if row is None:
+            return False
+        number = self._basis[row]
+        self._keys[number], self._columns[number], self._scales[number] = key, column, scale
+        return True
+
+    def _scaled_columns(self, numbers: Array) -> Matrix:
+        return np.asarray(self._columns[numbers].T)
+
+    def _keys_and_scales(self, numbers: Array) -> tuple[list[Any], Array]:
+        return [self._keys[number] for number in numbers], self._scales[numbers]
 
 
 class MatrixPhaseOne(PhaseOne):
-    """The truncated tableau over a matrix, priced by Harris's Devex rule on scaled columns."""
+    """The tableau over a matrix. If `full`, it keeps every column and reduced cost up to date."""
 
-    def __init__(self, matrix: Array, b: Array, rng: np.random.Generator) -> None:
-        row_sizes = np.abs(matrix).max(axis=1, initial=0)
+    def __init__(self, matrix: Matrix, b: Array, full: bool, rng: np.random.Generator) -> None:
+        self._matrix = matrix = matrix.astype(b.dtype)
+        row_sizes = largest_entries(matrix, axis=1)
         super().__init__(b, power_of_two_scale(np.where(row_sizes > 0, row_sizes, abs(b))), rng)
-        self._keys = np.flatnonzero(matrix.any(axis=0))
-        self._columns = np.ascontiguousarray(matrix.T[self._keys] * self._row_scale)
-        self._scales = power_of_two_scale(np.abs(self._columns).max(axis=1))
-        self._rng = rng
-        thin = matrix.size > 100_000 and np.count_nonzero(matrix) < matrix.size / 8
-        self._priced: Any = sparse.csr_array(self._columns) if thin else self._columns
+        rescale(matrix, self._row_scale, axis=1)
+        column_sizes = largest_entries(matrix, axis=0)
+        self._scales = power_of_two_scale(column_sizes)
+        rescale(matrix, self._scales, axis=0)
+        self._arrays, self._rng = kernel_arrays(matrix), rng
+        self._body = dense(matrix).copy() if full else np.zeros((0, 0), b.dtype)
+        self._prices = np.zeros((3, len(column_sizes)), b.dtype)
+        self._first_lengths = np.where(column_sizes > 0, 1, np.inf)
 
-    def _gains(self) -> Array:
-        return np.asarray(self._priced @ self.tableau.duals * self._scales + self._reward)
-
-    def _reprice(self) -> None:
-        super()._reprice()
-        self._gain_row, self._lengths = self._gains(), np.ones_like(self._scales)
-        if len(self.tableau.real_rows):
+    def _pivot(self, most: int, goal: float, budget: Budget) -> int:
+        tableau, lengths = self.tableau, self._prices[1]
+        if len(lengths) == 0:
+            return 0
+        lengths[:] = self._first_lengths
+        if len(tableau.real_rows):
             # Ties go to the first column at the start. To keep on so is slow on networks.
-            self._lengths += self._rng.uniform(0, 0.01, len(self._keys))
+            lengths += self._rng.uniform(0, 0.01, len(lengths))
+        work = len(self._basis) ** 2 + len(self._arrays[0]) + self._body.size + len(lengths)
+        budget.restart_chunks(_FIRST_CHUNK_ENTRIES // work)
+        arrays = *tableau.state, *self._arrays, self._body, self._prices, self._basis
+        pivots, stopped = 0, False
+        while not (stopped or budget.exhausted):
+            wanted = min(budget.chunk(), most - pivots)
+            made = matrix_tableau.run(
+                *arrays, pivots == 0, self._reward, goal, tableau.noise, wanted
+            )
+            budget.spend(made, tableau.infeasibility)
+            pivots += made
+            stopped = made < wanted or pivots == most
+        return pivots
 
-    def _pivoted(self, row: int, gain: Any) -> None:
-        pivot_row = self._update_gains(row, gain)
-        # Each length estimates how far the basic variables move for a unit of that column.
-        np.maximum(self._lengths, np.abs(pivot_row) * self._lengths[self._best], out=self._lengths)
+    def _scaled_columns(self, numbers: Array) -> Matrix:
+        return self._matrix[:, numbers]
 
-    def _update_gains(self, row: int, gain: Any) -> Array:
-        """Returns the new pivot row, which the change in the gains reveals."""
-        before, self._gain_row = self._gain_row, self._gains()
-        return np.asarray((before - self._gain_row) / gain)
-
-    def _price(self) -> tuple[Hashable, Array] | None:
-        if len(self._keys) == 0:
-            return None
-        worthwhile = self._gain_row > self._least_gain()
-        self._best = (self._gain_row * worthwhile / self._lengths).argmax()
-        return int(self._keys[self._best]), self._columns[self._best]
-
-
-class FullPhaseOne(MatrixPhaseOne):
-    """The full tableau, which keeps every column and reduced cost up to date."""
-
-    def __init__(self, matrix: Array, b: Array, rng: np.random.Generator) -> None:
-        super().__init__(matrix, b, rng)
-        self._body = self._columns * self._scales[:, None]
-
-    def _transform(self, column: Array) -> None:
-        self.tableau.entering[:] = self._body[self._best]
-
-    def _update_gains(self, row: int, gain: Any) -> Array:
-        entering = self.tableau.entering
-        pivot_row = self._body[:, row] / entering[row]
-        self._body -= np.outer(pivot_row, entering)
-        self._body[:, row] = pivot_row
-        self._gain_row -= gain * pivot_row
-        return np.asarray(pivot_row)
+    def _keys_and_scales(self, numbers: Array) -> tuple[list[Any], Array]:
+        return numbers.tolist(), self._scales[numbers]
 
     def _refactorise(self, budget: Budget) -> bool:
         if not super()._refactorise(budget):
             return False
-        for j, (column, scale) in enumerate(zip(self._columns, self._scales, strict=True)):
-            self._body[j] = self.tableau.transform(column * scale)
+        for j, column in enumerate(dense(self._matrix).T if self._body.size else ()):
+            self._body[:, j] = self.tableau.transform(column)
         return True

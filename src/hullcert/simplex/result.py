@@ -5,6 +5,7 @@ from collections.abc import Hashable
 
 from hullcert.core import Array, Fields, Result, Verification
 from hullcert.simplex.columns import OracleRecord
+from hullcert.simplex.matrix import Matrix
 from hullcert.simplex.verify import check_solution
 
 
@@ -29,7 +30,7 @@ class NonnegativeResult(Result):
     keys: tuple[Hashable, ...] | None
     error: float
     certificate: Array | None
-    _columns: Array | OracleRecord
+    _columns: "Matrix | OracleRecord"
     _b: Array
 
     _headline = ("error",)

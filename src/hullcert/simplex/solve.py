@@ -2,11 +2,13 @@
 
 from collections.abc import Hashable
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import sparray, spmatrix
 
+from hullcert._kernels.matrix_tableau import residual_bound
 from hullcert.core import (
     DTYPES,
     Array,
@@ -22,19 +24,21 @@ from hullcert.core import (
     solver_rng,
 )
 from hullcert.exact import RationalArray, round_up
+from hullcert.exact.sparse import exact_matrix
 from hullcert.simplex.columns import ColumnOracle, OracleColumns
 from hullcert.simplex.exact_tableau import ExactTableau
-from hullcert.simplex.phase_one import FullPhaseOne, MatrixPhaseOne, OraclePhaseOne, PhaseOne
+from hullcert.simplex.matrix import Matrix, dense, kernel_arrays, read_matrix
+from hullcert.simplex.phase_one import MatrixPhaseOne, OraclePhaseOne, PhaseOne
 from hullcert.simplex.result import NonnegativeResult
 
 _EXACT_FALLBACK_WORK = 100**2  # rows times columns in use; beyond this, exact pivots take minutes
 
-_Columns = Array | OracleColumns
+_Columns: TypeAlias = "Matrix | OracleColumns"
 _Outcome = tuple[dict[Hashable, Any], Array | None]  # x by key, and a Farkas vector
 
 
 def solve_nonnegative(
-    A: ArrayLike | ColumnOracle,
+    A: ArrayLike | sparray | spmatrix | ColumnOracle,
     b: ArrayLike,
     *,
     method: str = "truncated",
@@ -49,10 +53,11 @@ def solve_nonnegative(
 
     Parameters
     ----------
-    A : (m, n) array_like, or callable
+    A : (m, n) array_like, SciPy sparse matrix, or callable
         A matrix, or a column oracle. Given a vector y, the oracle returns ``(key, column)`` for
         the column with the greatest ``y @ column``, under any hashable key. It may return None
         when that is not positive. y holds `Fraction` objects when the arithmetic is exact.
+        A sparse matrix stays sparse, except in the full tableau.
     b : (m,) array_like
     method : {"truncated", "full", "auto"}
         The truncated tableau holds only the row operations, and is what "auto" means. The full
@@ -117,8 +122,8 @@ def solve_nonnegative(
     if isinstance(columns, OracleColumns):
         keys, x = tuple(solution), np.array(list(solution.values()), dtype)
     else:
-        zero = Fraction(0) if used == "exact" else 0
-        keys, x = None, np.array([solution.get(j, zero) for j in range(columns.shape[1])], dtype)
+        keys, x = None, np.full(columns.shape[1], Fraction(0) if used == "exact" else 0, dtype)
+        x[list(solution)] = list(solution.values())
     return NonnegativeResult(
         status=status,
         message=message,
@@ -135,16 +140,16 @@ def solve_nonnegative(
     )
 
 
-def _check_columns(A: ArrayLike | ColumnOracle, n_rows: int, full: bool) -> _Columns:
+def _check_columns(A: Any, n_rows: int, full: bool) -> _Columns:
     if n_rows == 0:
         raise ValueError("b is empty: the system needs at least one equation")
     if callable(A):
         if full:
             raise ValueError('method="full" needs A as a matrix, not an oracle')
         return OracleColumns(A, n_rows)
-    matrix = as_real_array("A", A, 2, dtype=None)
-    if len(matrix) != n_rows:
-        raise ValueError(f"A has {len(matrix)} rows, but b has {n_rows} entries")
+    matrix = read_matrix(A)
+    if matrix.shape[0] != n_rows:
+        raise ValueError(f"A has {matrix.shape[0]} rows, but b has {n_rows} entries")
     return matrix
 
 
@@ -165,8 +170,7 @@ def _solve_rounded(
             if isinstance(columns, OracleColumns):
                 search = OraclePhaseOne(columns, b.astype(dtype), rng)
             else:
-                kind = FullPhaseOne if full else MatrixPhaseOne
-                search = kind(columns.astype(dtype), b.astype(dtype), rng)
+                search = MatrixPhaseOne(columns, b.astype(dtype), full, rng)
             goal = min(tol / 4, search.tableau.noise * len(b))
             optimal = search.run(budget, goal)
             solution = search.solution
@@ -185,14 +189,18 @@ def _solve_exactly(
     columns: _Columns, b: Array, full: bool, goal: float, budget: Budget
 ) -> _Outcome:
     """A certificate is given only if the residual is above `goal`."""
-    matrix = None if isinstance(columns, OracleColumns) else RationalArray.of(columns)
-    tableau = ExactTableau(RationalArray.of(b), matrix if full else None)
+    body = transposed = None
+    if not isinstance(columns, OracleColumns):
+        body = RationalArray.of(dense(columns)) if full else None
+        transposed = None if full else exact_matrix(columns.T)
+    tableau = ExactTableau(RationalArray.of(b), body)
     while tableau.infeasibility > 0 and not budget.exhausted:
         duals, key = tableau.duals, None
         if isinstance(columns, OracleColumns):
             key = columns.best(duals)
-        elif columns.size:
-            gains = tableau.gains if full else (RationalArray.of(duals) @ matrix).numerators
+        elif columns.shape[1]:
+            y = RationalArray.of(duals)
+            gains = tableau.gains if transposed is None else (transposed @ y).numerators
             key = int(gains.argmax())
         column = None if key is None else _column(columns, key)
         if column is None or (column @ duals).item() <= 0:
@@ -204,18 +212,31 @@ def _solve_exactly(
 
 
 def _column(columns: _Columns, key: Any) -> RationalArray:
-    return RationalArray.of(columns[key] if isinstance(columns, OracleColumns) else columns[:, key])
+    if isinstance(columns, OracleColumns):
+        return RationalArray.of(columns[key])
+    return RationalArray.of(dense(columns[:, [key]])[:, 0])
 
 
 def _is_farkas(duals: Array, columns: _Columns, b: Array) -> bool:
+    if not np.isfinite(duals).all():
+        return False
     y = RationalArray.of(duals)
     if isinstance(columns, OracleColumns):
         key = columns.best(duals)
         columns = np.zeros((len(b), 0)) if key is None else columns[key][:, None]
-    return (y @ b).item() > 0 and bool(np.all((y @ columns).numerators <= 0))
+    return (y @ b).item() > 0 and bool(np.all((exact_matrix(columns.T) @ y).numerators <= 0))
 
 
 def _relative_residual(columns: _Columns, b: Array, solution: dict[Hashable, Any]) -> float:
+    """An upper bound, within rounding of the truth."""
+    if isinstance(columns, OracleColumns):
+        reached = sum(_column(columns, key) * weight for key, weight in solution.items())
+    else:
+        used, weights = columns[:, list(solution)], np.array(list(solution.values()))
+        if used.dtype == weights.dtype == b.dtype == np.float64:
+            bound = residual_bound(*kernel_arrays(used), weights, b)
+            if bound is not None:
+                return bound
+        reached = exact_matrix(used) @ RationalArray.of(weights)
     target = RationalArray.of(b)
-    residual = sum((_column(columns, key) * weight for key, weight in solution.items()), -target)
-    return round_up(residual.max_abs() / (target.max_abs() or 1))
+    return round_up((target - reached).max_abs() / (target.max_abs() or 1))

@@ -31,6 +31,7 @@ class Tableau:
         self._vectors = np.empty((5, m), b.dtype)
         self._index = np.empty((3, max(m, 2)), np.intc)
         self.values, self._shadow, self.duals, self.entering, _ = self._vectors
+        self._is_real = self._index[1, :m]
         self._reset()
 
     @property
@@ -41,12 +42,12 @@ class Tableau:
     @property
     def real_rows(self) -> Array:
         """The rows that hold a column of A."""
-        return np.flatnonzero(self._index[1, : len(self.b)])
+        return np.asarray(self._is_real.nonzero()[0])
 
     @property
     def infeasibility(self) -> float:
         """The sum of the artificial variables."""
-        return float(self.values.sum(where=self._index[1, : len(self.b)] == 0))
+        return float(np.add.reduce(self.values[self._is_real == 0]))
 
     def transform(self, column: Array) -> Array:
         """``G @ column``, left in `entering`."""
@@ -65,9 +66,11 @@ class Tableau:
 
     def reward_columns(self, reward: float) -> None:
         """Recompute the duals for a cost of ``-reward`` on each column of A."""
+        rows = self.real_rows
+        if len(rows) == 0:
+            return
         kernel.flush(self._stored, self._delayed, self._index)
         costs = np.ones_like(self.b)
-        rows = self.real_rows
         costs[rows] = -reward
         self.duals[self._index[0, : len(rows)]] = costs @ self._stored[:, : len(rows)]
 

@@ -4,27 +4,30 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import sparse
 
 from hullcert.core import Array, Fields, Status, Verification, read_outcome, require
 from hullcert.exact import RationalArray
+from hullcert.exact.sparse import exact_matrix
 
 if TYPE_CHECKING:
     from hullcert.simplex.columns import OracleRecord
+    from hullcert.simplex.matrix import Matrix
 
 
-def check_solution(result: Fields, columns: "Array | OracleRecord", b: Array) -> Verification:
+def check_solution(result: Fields, columns: "Matrix | OracleRecord", b: Array) -> Verification:
     """Prove the residual of x, and the Farkas vector if there is one."""
     (status, tol), target = read_outcome(result), RationalArray.of(b)
-    if isinstance(columns, np.ndarray):
+    if isinstance(columns, np.ndarray | sparse.csc_array):
         require(result.is_absent("keys"), "there are keys, but no oracle")
-        listed = list(columns.T)
+        x = _weights(result, columns.shape[1])
+        used = np.flatnonzero(x)
+        residual = exact_matrix(columns[:, used]) @ RationalArray.of(x[used]) - target
     else:
         keys = result.instance("keys", tuple)
         require(set(keys) <= set(columns.columns), "a key is not one of the oracle's")
-        listed = [columns.columns[key] for key in keys]
-    x = RationalArray.of(result.reals("x", (len(listed),)))
-    require(all(x.numerators >= 0), "x has a negative entry")
-    residual = sum((x[j] * listed[j] for j in np.flatnonzero(x.numerators)), -target)
+        weights = RationalArray.of(_weights(result, len(keys)))
+        residual = sum((weights[j] * columns.columns[key] for j, key in enumerate(keys)), -target)
     error = residual.max_abs() / (target.max_abs() or 1)
     require(error <= result.limit("error"), "the residual is larger than error says")
     if status is Status.SOLVED:
@@ -38,8 +41,8 @@ def check_solution(result: Fields, columns: "Array | OracleRecord", b: Array) ->
     violation: Fraction = (y @ target).item()
     require(violation > 0, "the certificate does not separate b")
     note = None
-    if isinstance(columns, np.ndarray):
-        gains = (y @ columns).numerators
+    if isinstance(columns, np.ndarray | sparse.csc_array):
+        gains = (exact_matrix(columns.T) @ y).numerators
     else:
         asked, offered = columns.last_duals, columns.last_column
         require(asked is not None and (y - asked).max_abs() == 0, "the oracle saw other duals")
@@ -48,3 +51,9 @@ def check_solution(result: Fields, columns: "Array | OracleRecord", b: Array) ->
         note = "the oracle is trusted to offer the best column"
     require(np.all(gains <= 0), "a column is on the wrong side of the certificate")
     return Verification(ok=True, proved={"error": error, "violation": violation}, note=note)
+
+
+def _weights(result: Fields, count: int) -> Array:
+    x = result.reals("x", (count,))
+    require(np.all(x >= 0), "x has a negative entry")
+    return x

@@ -1,0 +1,22 @@
+from hullcert.core import Array
+
+def run(
+    stored: Array,
+    delayed: Array,
+    vectors: Array,
+    index: Array,
+    entries: Array,
+    starts: Array,
+    rows: Array,
+    body: Array,
+    prices: Array,
+    basis: Array,
+    reprice: bool,
+    reward: float,
+    goal: float,
+    noise: float,
+    max_pivots: int,
+) -> int: ...
+def residual_bound(
+    entries: Array, starts: Array, rows: Array, x: Array, b: Array
+) -> float | None: ...
