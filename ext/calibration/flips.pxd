@@ -2,6 +2,7 @@
 # symmetric, with a zero diagonal. `field` holds board @ s, so flipping k changes the sum by
 # -2 s[k] field[k], and costs O(d).
 
+from dense cimport products
 from numeric cimport axpy, dot, real
 
 cdef enum:
@@ -9,9 +10,7 @@ cdef enum:
 
 
 cdef inline real start_search(int d, const real* board, const real* s, real* field) noexcept nogil:
-    cdef int k
-    for k in range(d):
-        field[k] = dot(d, board + <Py_ssize_t>k * d, s)
+    products(d, d, d, board, s, field)
     return dot(d, s, field) / 2
 
 
@@ -27,12 +26,13 @@ cdef inline real descend(
     # Flips the best single sign until none helps, and returns the change in the sum. The thesis
     # never flips the first sign; here it is the last resort.
     cdef int k, best, _flips
-    cdef real change = 0, most
+    cdef real change = 0, most, gain
     for _flips in range(max_flips):
         best, most = 0, 0
-        for k in range(1, d):
-            if s[k] * field[k] > most:
-                best, most = k, s[k] * field[k]
+        for k in range(1, d):  # without a branch, which could not be predicted
+            gain = s[k] * field[k]
+            best += (k - best) * (gain > most)
+            most = max(most, gain)
         if best == 0 and not s[0] * field[0] > 0:
             break
         change += flip(d, board, s, field, best)

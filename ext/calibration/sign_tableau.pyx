@@ -8,12 +8,13 @@ import numpy as np
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int8_t, uint64_t
+from libc.string cimport memcpy, memset
 
 from flips cimport advance, descend, start_search
 from numeric cimport axpy, dot, magnitude, real
 from random_bits cimport next_bits, next_index
 from row_operations cimport (
-    DUALS, ENTERING, artificial_sum, exchange, ratio_test, transform_entering,
+    DUALS, ENTERING, IS_REAL, artificial_sum, exchange, ratio_test, transform_entering,
 )
 
 cdef enum:
@@ -36,25 +37,76 @@ def run(
 
     Returns the number of pivots, which is `max_pivots` unless one of those happened.
     """
-    cdef int d = basis.shape[1], row, k
+    cdef int m = basis.shape[0], d = basis.shape[1], row, near, k
+    cdef uint64_t[:, ::1] packed = np.empty((m + 1, (d + 63) // 64), np.uint64)
     cdef real[:, ::1] board = np.zeros((d, d), dtype=np.asarray(ends).dtype)
     cdef real[:, ::1] work = np.zeros((3, d), dtype=np.asarray(ends).dtype)
+    cdef int8_t[::1] signs = np.empty(d, np.int8)
     cdef real gain
     cdef Py_ssize_t pivots = 0
     with nogil:
+        for row in range(m):
+            pack(d, &basis[row, 0], &packed[row, 0])
         while pivots < max_pivots and artificial_sum(vectors, index) > goal:
             gain = price(vectors, ends, metric, basis, board, work, rule, max_width, noise, &seed)
             if gain <= 0:
                 break
+            for k in range(d):
+                signs[k] = 1 if work[BEST, k] == work[BEST, 0] else -1
+            pack(d, &signs[0], &packed[m, 0])
+            near = nearest_row(packed, index, d)
+            if near >= 0:
+                subtract_column(vectors, ends, d, &basis[near, 0])
             transform_entering(stored, delayed, vectors, index)
+            if near >= 0:
+                vectors[ENTERING, near] += 1
             row = ratio_test(vectors, noise)
             if row < 0:
                 break
             exchange(stored, delayed, vectors, index, row, gain, noise)
-            for k in range(d):
-                basis[row, k] = 1 if work[BEST, k] == work[BEST, 0] else -1
+            memcpy(&basis[row, 0], &signs[0], d)
+            pack(d, &basis[row, 0], &packed[row, 0])
             pivots += 1
     return pivots
+
+
+cdef void pack(int d, const int8_t* s, uint64_t* words) noexcept nogil:
+    cdef int k
+    memset(words, 0, (d + 63) // 64 * sizeof(uint64_t))
+    for k in range(d):
+        words[k // 64] |= <uint64_t>(s[k] < 0) << (k % 64)
+
+
+cdef int nearest_row(const uint64_t[:, ::1] packed, const int[:, ::1] index, int d) noexcept nogil:
+    # The real row whose signs, or their negatives, differ least from the last of `packed`, or -1.
+    # G takes that row's column to a unit vector, so only the difference needs multiplying. With f
+    # signs unlike, that has f (d - f) entries: never much over half, and mostly far fewer.
+    cdef int m = packed.shape[0] - 1, row, word, unlike, near = -1, least = d
+    for row in range(m):
+        unlike = 0
+        for word in range(packed.shape[1]):
+            unlike += count_bits(packed[row, word] ^ packed[m, word])
+        unlike = min(unlike, d - unlike)
+        if unlike < least and index[IS_REAL, row]:
+            near, least = row, unlike
+    return near
+
+
+cdef inline int count_bits(uint64_t bits) noexcept nogil:
+    bits -= (bits >> 1) & 0x5555555555555555ULL
+    bits = (bits & 0x3333333333333333ULL) + ((bits >> 2) & 0x3333333333333333ULL)
+    return (((bits + (bits >> 4)) & 0x0F0F0F0F0F0F0F0FULL) * 0x0101010101010101ULL) >> 56
+
+
+cdef void subtract_column(
+    real[:, ::1] vectors, const real[:, ::1] ends, int d, const int8_t* s
+) noexcept nogil:
+    cdef int k, l, r = 0
+    for k in range(d):
+        for l in range(k + 1, d):
+            vectors[ENTERING, r] -= ends[<int>(s[k] != s[l]), r]
+            r += 1
+    vectors[ENTERING, r] = 0
 
 
 cdef real price(

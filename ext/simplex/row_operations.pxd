@@ -1,14 +1,14 @@
 # The row-operations matrix G of a truncated tableau, for the kernels that pivot on it.
 #
 # Column i of G is a unit vector for as long as row i holds its artificial variable, so only the
-# other columns are kept: column c of `stored` is column order[c] of G. The latest rank-one updates
+# other columns are kept: row c of `stored` is column order[c] of G. The latest rank-one updates
 # wait in `delayed`, and go in as one matrix product:
-#     G[:, order[c]] = stored[:, c] + sum over t of delayed[1, t, c] * delayed[0, t]
+#     G[:, order[c]] = stored[c] + sum over t of delayed[1, t, c] * delayed[0, t]
 
 from scipy.linalg.cython_blas cimport dgemm, dgemv
 
-from dense cimport add_rows
-from numeric cimport axpy, dot, magnitude, real
+from dense cimport add_rows, products
+from numeric cimport axpy, cloned, magnitude, real
 
 cdef enum:  # the rows of `vectors`
     VALUES, SHADOW, DUALS, ENTERING, SCRATCH
@@ -20,49 +20,79 @@ cdef enum:  # the entries of index[COUNTS]
     N_STORED, N_DELAYED
 
 
+cdef enum:
+    MOST_DELAYED = 48  # updates: fewer leave dgemm short of its speed, and each slows every pivot
+    PASS_ROWS = 8  # that `add_chosen_rows` reads side by side
+
+
 cdef inline void flush_updates(
     real[:, ::1] stored, real[:, :, ::1] delayed, int[:, ::1] index
 ) noexcept nogil:
-    cdef int m = stored.shape[1], i, t, k, count
+    # stored += delayed[1].T @ delayed[0]
+    cdef int m = stored.shape[1], c, t, k, count
     cdef real[4] scales
     cdef int n_stored = index[COUNTS, N_STORED], n_delayed = index[COUNTS, N_DELAYED]
     cdef double one = 1
     if n_delayed == 0:
         return
-    # stored += delayed[0].T @ delayed[1]
     if real is double:
-        dgemm("N", "T", &n_stored, &m, &n_delayed, &one, &delayed[1, 0, 0], &m,
-              &delayed[0, 0, 0], &m, &one, &stored[0, 0], &m)
+        dgemm("N", "T", &m, &n_stored, &n_delayed, &one, &delayed[0, 0, 0], &m,
+              &delayed[1, 0, 0], &m, &one, &stored[0, 0], &m)
     else:
-        for i in range(m):
+        for c in range(n_stored):
             for t in range(0, n_delayed, 4):
                 count = min(4, n_delayed - t)
                 for k in range(count):
-                    scales[k] = delayed[0, t + k, i]
-                add_rows(count, n_stored, m, &scales[0], &delayed[1, t, 0], &stored[i, 0])
+                    scales[k] = delayed[1, t + k, c]
+                add_rows(count, m, m, &scales[0], &delayed[0, t, 0], &stored[c, 0])
     index[COUNTS, N_DELAYED] = 0
+
+
+cdef inline cloned add_chosen_rows(
+    Py_ssize_t count, Py_ssize_t n, const real* scales, const real* matrix, real* target
+) noexcept nogil:
+    # target += scales @ matrix, reading only the rows whose scale is not zero
+    cdef const real* r[PASS_ROWS]
+    cdef real s[PASS_ROWS]
+    cdef Py_ssize_t c, i, k = 0
+    for c in range(count):
+        r[k], s[k] = matrix + c * n, scales[c]
+        k += scales[c] != 0
+        if k == PASS_ROWS:
+            for i in range(n):
+                target[i] += (
+                    (s[0] * r[0][i] + s[1] * r[1][i] + s[2] * r[2][i] + s[3] * r[3][i])
+                    + (s[4] * r[4][i] + s[5] * r[5][i] + s[6] * r[6][i] + s[7] * r[7][i])
+                )
+            k = 0
+    for c in range(k):
+        for i in range(n):
+            target[i] += s[c] * r[c][i]
 
 
 cdef inline void transform_entering(
     real[:, ::1] stored, real[:, :, ::1] delayed, real[:, ::1] vectors, int[:, ::1] index
 ) noexcept nogil:
-    # vectors[ENTERING] = G @ vectors[ENTERING]
-    cdef int m = stored.shape[1], n_stored = index[COUNTS, N_STORED], c, i, t, step = 1
+    # vectors[ENTERING] = G @ vectors[ENTERING], at a cost that follows its non-zero entries
+    cdef int m = stored.shape[1], n_stored = index[COUNTS, N_STORED], c, used = 0, step = 1
+    cdef int n_delayed = index[COUNTS, N_DELAYED]
     cdef real* column = &vectors[ENTERING, 0]
     cdef real* gathered = &vectors[SCRATCH, 0]
+    cdef real[MOST_DELAYED] scales
     cdef double one = 1
     if n_stored == 0:
         return
     for c in range(n_stored):
         gathered[c] = column[index[ORDER, c]]
         column[index[ORDER, c]] = 0
-    if real is double:
-        dgemv("T", &n_stored, &m, &one, &stored[0, 0], &m, gathered, &step, &one, column, &step)
+        used += gathered[c] != 0
+    if real is double and used == n_stored:
+        dgemv("N", &m, &n_stored, &one, <double*>&stored[0, 0], &m, <double*>gathered, &step,
+              &one, <double*>column, &step)
     else:
-        for i in range(m):
-            column[i] += dot(n_stored, &stored[i, 0], gathered)
-    for t in range(index[COUNTS, N_DELAYED]):
-        axpy(m, dot(n_stored, &delayed[1, t, 0], gathered), &delayed[0, t, 0], column)
+        add_chosen_rows(n_stored, m, gathered, &stored[0, 0], column)
+    products(n_delayed, n_stored, m, &delayed[1, 0, 0], gathered, &scales[0])
+    add_rows(n_delayed, m, m, &scales[0], &delayed[0, 0, 0], column)
 
 
 cdef inline real artificial_sum(real[:, ::1] vectors, int[:, ::1] index) noexcept nogil:
@@ -77,22 +107,23 @@ cdef inline int ratio_test(real[:, ::1] vectors, double noise) noexcept nogil:
     # The leaving row, or -1 for a ray. SHADOW is G times a random positive vector. Breaking ties
     # on it solves the problem with an infinitesimal multiple of that vector added to b, which has
     # no degenerate pivot and so cannot cycle.
-    cdef int m = vectors.shape[1], i, row = -1
-    cdef real* entering = &vectors[ENTERING, 0]
+    cdef int m = vectors.shape[1], i, row = -1, first = m, last = -1
+    cdef const real* entering = &vectors[ENTERING, 0]
+    cdef const real* values = &vectors[VALUES, 0]
     cdef real least_pivot = 0, longest = 1e100, largest = 0, best = 0, ratio
     for i in range(m):
         least_pivot = max(least_pivot, magnitude(entering[i]))
     least_pivot *= 1000 * noise
     for i in range(m):
         # The rare condition comes first here and below, so that the branch is predictable.
-        if vectors[VALUES, i] + noise < longest * entering[i] and entering[i] > least_pivot:
-            longest = (vectors[VALUES, i] + noise) / entering[i]
+        if values[i] + noise < longest * entering[i] and entering[i] > least_pivot:
+            longest = (values[i] + noise) / entering[i]
     for i in range(m):
-        if vectors[VALUES, i] <= longest * entering[i] and entering[i] > max(largest, least_pivot):
-            largest = entering[i]
+        if values[i] <= longest * entering[i] and entering[i] > least_pivot:
+            largest, first, last = max(largest, entering[i]), min(first, i), i
     least_pivot = max(least_pivot, largest * 1e-5)
-    for i in range(m):
-        if vectors[VALUES, i] <= longest * entering[i] and entering[i] > least_pivot:
+    for i in range(first, last + 1):
+        if values[i] <= longest * entering[i] and entering[i] > least_pivot:
             ratio = vectors[SHADOW, i] / entering[i]
             if row < 0 or ratio < best:
                 row, best = i, ratio
@@ -109,9 +140,10 @@ cdef inline void exchange(
     cdef real pivot = vectors[ENTERING, row]
     cdef real* change = &delayed[0, n_delayed, 0]
     cdef real* pivot_row = &delayed[1, n_delayed, 0]
+    cdef real[MOST_DELAYED] scales
     if not index[IS_REAL, row]:
         for i in range(m):
-            stored[i, n_stored] = i == row
+            stored[n_stored, i] = i == row
         for t in range(n_delayed):
             delayed[1, t, n_stored] = 0
         index[IS_REAL, row] = True
@@ -120,9 +152,10 @@ cdef inline void exchange(
         index[COUNTS, N_STORED] = n_stored
 
     for c in range(n_stored):
-        pivot_row[c] = stored[row, c]
+        pivot_row[c] = stored[c, row]
     for t in range(n_delayed):
-        axpy(n_stored, delayed[0, t, row], &delayed[1, t, 0], pivot_row)
+        scales[t] = delayed[0, t, row]
+    add_rows(n_delayed, n_stored, m, &scales[0], &delayed[1, 0, 0], pivot_row)
     for c in range(n_stored):
         vectors[DUALS, index[ORDER, c]] -= gain / pivot * pivot_row[c]
 
@@ -137,5 +170,5 @@ cdef inline void exchange(
                 vectors[SHADOW, i] *= -1
 
     index[COUNTS, N_DELAYED] = n_delayed + 1
-    if n_delayed + 1 == delayed.shape[1]:
+    if n_delayed + 1 == MOST_DELAYED:
         flush_updates(stored, delayed, index)

@@ -1,7 +1,9 @@
 """One simplex step at a time, for a pivot loop that runs in Python."""
 
 from numeric cimport real
-from row_operations cimport exchange, flush_updates, ratio_test, transform_entering
+from row_operations cimport MOST_DELAYED, exchange, flush_updates, ratio_test, transform_entering
+
+DELAYED_UPDATES = MOST_DELAYED
 
 
 def transform(

@@ -1,5 +1,7 @@
 from hullcert.core import Array
 
+DELAYED_UPDATES: int
+
 def transform(stored: Array, delayed: Array, vectors: Array, index: Array) -> None: ...
 def leaving_row(vectors: Array, noise: float) -> int: ...
 def pivot(

@@ -8,8 +8,6 @@ import numpy as np
 from hullcert._kernels import tableau as kernel
 from hullcert.core import Array, Budget, require_memory
 
-_DELAYED_UPDATES = 48
-
 
 class Tableau:
     """Phase one for ``A x = b`` with ``b >= 0``, holding the row operations G and no column of A.
@@ -27,7 +25,7 @@ class Tableau:
         self.noise = 100 * float(np.finfo(b.dtype).eps)
         self._rng = rng
         self._stored = np.empty((m, m), b.dtype)
-        self._delayed = np.empty((2, _DELAYED_UPDATES, m), b.dtype)
+        self._delayed = np.empty((2, kernel.DELAYED_UPDATES, m), b.dtype)
         self._vectors = np.empty((5, m), b.dtype)
         self._index = np.empty((3, max(m, 2)), np.intc)
         self.values, self._shadow, self.duals, self.entering, _ = self._vectors
@@ -72,7 +70,8 @@ class Tableau:
         kernel.flush(self._stored, self._delayed, self._index)
         costs = np.ones_like(self.b)
         costs[rows] = -reward
-        self.duals[self._index[0, : len(rows)]] = costs @ self._stored[:, : len(rows)]
+        stored = self._stored[: len(rows)]  # NumPy's BLAS would leave threads spinning
+        self.duals[self._index[0, : len(rows)]] = np.einsum("ci,i->c", stored, costs)
 
     def refine(self, combine: Callable[[Array], Array]) -> float:
         """Correct `values` for rounding, and return the drift that was found.
