@@ -2,7 +2,8 @@
 
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
-from numeric cimport dot, real
+from numeric cimport real
+from short_vectors cimport short_dot
 
 
 cdef struct Pool:
@@ -21,7 +22,7 @@ cdef struct Pool:
 cdef inline void keep(Pool* pool, const real* row) noexcept nogil:
     cdef real* rows = <real*>pool.rows
     cdef real* keys = <real*>pool.keys
-    cdef real key = dot(pool.n, <real*>pool.probe, row)
+    cdef real key = short_dot(pool.n, <real*>pool.probe, row)
     cdef double mixed = key + row[pool.n]
     cdef uint64_t code = 0
     memcpy(&code, &mixed, sizeof(double))

@@ -5,12 +5,13 @@ import numpy as np
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from cpython.time cimport perf_counter
 from cut_pool cimport Pool, keep
-from dense cimport add_rows, norm, products, spacing
+from dense cimport add_rows, products, spacing
 from ellipsoid_update cimport Shape, half_width, shrink
 from libc.math cimport INFINITY, sin
 from libc.string cimport memcpy, memset
-from numeric cimport dot, magnitude, real
+from numeric cimport cloned, magnitude, real
 from separator cimport INSIDE, SLAB, Separator, separator_of
+from short_vectors cimport short_dot, short_norm
 from storage cimport borrow, claim
 
 
@@ -45,7 +46,7 @@ cdef class Search:
     cdef Separator* function
     cdef Py_ssize_t n, d, n_oracles, source_column, itemsize, steps
     cdef bint deep, needs_gil, reduced
-    cdef double radius, radius_reduced, origin_norm, floor
+    cdef double radius, radius_reduced, origin_norm, center_norm, floor
     cdef void* c
     cdef void* c_reduced
     cdef void* center
@@ -71,6 +72,7 @@ cdef class Search:
         self.c = self.c_reduced = borrow(owned, c, n, item)
         self.center = borrow(owned, center, n, item)
         self.center_reduced = borrow(owned, subspace.center, d, item)
+        self.center_norm = abs(subspace.center).sum()
         self.reduced = subspace.basis is not None
         if self.reduced:
             self.origin = borrow(owned, subspace.origin, n, item)
@@ -191,21 +193,20 @@ cdef int _step(Search self, Shape* shape, real* normal) except -1 nogil:
     cdef const real* source = row + (self.source_column + 1 if self.reduced else 0)
     cdef Py_ssize_t i, n = self.n, d = self.d
     cdef real value = 0, depth, behind = INFINITY, length, width, resolution
+    cdef real distance = self.radius  # at least that from z to the centre of the ball
     cdef int verdict = INSIDE
     cdef bint on_objective = False
 
     if _outside_ball(self, x):
-        for i in range(d):
-            normal[i] = z[i] - (<real*>self.center_reduced)[i]
-        length = norm(d, normal)
+        _subtract(d, z, <real*>self.center_reduced, normal)
+        distance = length = short_norm(d, normal)
         if not length > 0:
             return STUCK
-        for i in range(d):
-            normal[i] /= length
+        _divide(d, normal, length, normal)
         depth, behind, length = length - self.radius_reduced, length + self.radius_reduced, 1
     else:
         if self.function == NULL:
-            value = dot(n, <real*>self.c, x)
+            value = short_dot(n, <real*>self.c, x)
         # A centre that is no better than the best point needs no question to the oracle.
         if self.function != NULL or not self.deep or value > self.best or not self.found:
             verdict = _ask(self, x)
@@ -215,18 +216,17 @@ cdef int _step(Search self, Shape* shape, real* normal) except -1 nogil:
         if on_objective:
             depth = self.best - value
         else:
-            depth = dot(n, row, x) - row[n]
+            depth = short_dot(n, row, x) - row[n]
             if verdict == SLAB:
                 behind = depth + row[n] + (<real*>self.opposite)[n]
         if on_objective and self.function == NULL:
             source = <real*>self.c_reduced
-            length = -norm(d, source)
+            length = -short_norm(d, source)
         else:
-            length = norm(d, source)
+            length = short_norm(d, source)
         if length == 0:
             return EXCLUDED if on_objective or depth > 0 else STUCK
-        for i in range(d):
-            normal[i] = source[i] / length
+        _divide(d, source, length, normal)
         length = magnitude(length)
 
     width = half_width(shape, normal)
@@ -238,7 +238,7 @@ cdef int _step(Search self, Shape* shape, real* normal) except -1 nogil:
     if depth >= 1 or behind < depth:
         return EXCLUDED
     resolution = self.origin_norm
-    if width < spacing(2 * (resolution + norm(d, z))):  # the cheap test spares the sharp one
+    if width < spacing(2 * (resolution + self.center_norm + distance)):  # spares the sharp test
         for i in range(d):
             resolution += magnitude(normal[i] * z[i])
     if not (width > max(spacing(2 * resolution), self.floor) and depth == depth
@@ -283,10 +283,20 @@ cdef inline const real* _lift(Search self, const real* z) noexcept nogil:
 cdef inline bint _outside_ball(Search self, const real* x) noexcept nogil:
     # True also where rounding leaves a doubt.
     cdef real* offset = <real*>self.opposite
+    _subtract(self.n, x, <real*>self.center, offset)
+    return not short_norm(self.n, offset) < self.radius * (1 - spacing(<real>(self.n + 4)))
+
+
+cdef cloned _subtract(Py_ssize_t n, const real* x, const real* y, real* out) noexcept nogil:
     cdef Py_ssize_t i
-    for i in range(self.n):
-        offset[i] = x[i] - (<real*>self.center)[i]
-    return not norm(self.n, offset) < self.radius * (1 - spacing(<real>(self.n + 4)))
+    for i in range(n):
+        out[i] = x[i] - y[i]
+
+
+cdef cloned _divide(Py_ssize_t n, const real* x, real divisor, real* out) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = x[i] / divisor
 
 
 cdef int _ask(Search self, const real* x) except -1 nogil:
@@ -306,7 +316,7 @@ cdef int _evaluate(Search self, const real* x, const real* z, real* result) exce
     # The value to maximise at a point of the set.
     cdef real value
     if self.function == NULL:
-        value = dot(self.n, <real*>self.c, x)
+        value = short_dot(self.n, <real*>self.c, x)
     else:
         self.function.separate(self.function.state, x, self.row, self.opposite)
         _record(self, <real*>self.row, TANGENT)
@@ -325,7 +335,7 @@ cdef inline void _record(Search self, real* row, Py_ssize_t source) noexcept nog
     row[self.source_column] = source
     if self.reduced:
         products(self.d, self.n, self.n, <real*>self.basis, row, reduced)
-        reduced[self.d] = row[self.n] - dot(self.n, row, <real*>self.origin)
+        reduced[self.d] = row[self.n] - short_dot(self.n, row, <real*>self.origin)
     keep(&self.pool, row)
 
 

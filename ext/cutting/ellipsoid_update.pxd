@@ -5,12 +5,43 @@
 # The columns of U are stored in blocks of four, each padded with zeros to its block's length.
 
 from dense cimport HC_QUADS, products, root, spacing
-from numeric cimport axpy, dot, real
+from numeric cimport cloned, real
 
 
 cdef extern from *:
     """
     #if HC_QUADS
+    CYTHON_UNUSED HC_CLONES static void hc_image(Py_ssize_t size, const double *u,
+            const double *normal, const double *diagonal, double *image, double *weights,
+            double *sums) {
+        double total = 0;
+        Py_ssize_t i, n;
+        /* Last block first: the sweep ended there, so the cache is likeliest to hold it. */
+        for (n = size, u += size * (size + 4) / 2; n > 0; n -= 4) {
+            hc_quad a = {0}, b = {0}, c = {0}, d = {0};
+            u -= 4 * n;
+            for (i = 0; i < n; i += 4) {
+                hc_quad v = HC_QUAD(normal + i);
+                a += v * HC_QUAD(u + i);
+                b += v * HC_QUAD(u + n + i);
+                c += v * HC_QUAD(u + 2 * n + i);
+                d += v * HC_QUAD(u + 3 * n + i);
+            }
+            a = (hc_quad){a[0], b[0], a[2], b[2]} + (hc_quad){a[1], b[1], a[3], b[3]};
+            c = (hc_quad){c[0], d[0], c[2], d[2]} + (hc_quad){c[1], d[1], c[3], d[3]};
+            a = (hc_quad){a[0], a[1], c[0], c[1]} + (hc_quad){a[2], a[3], c[2], c[3]};
+            HC_QUAD(image + n - 4) = a;
+            HC_QUAD(weights + n - 4) = a * HC_QUAD(diagonal + n - 4);
+        }
+        for (i = 0; i < size; i += 4) {
+            hc_quad a = HC_QUAD(image + i) * HC_QUAD(weights + i);
+            double pair = a[0] + a[1], all = pair + (a[2] + a[3]);
+            HC_QUAD(sums + i) = total + (hc_quad){0, a[0], pair, pair + a[2]};
+            total += all;
+        }
+        sums[size] = total;
+    }
+
     CYTHON_UNUSED HC_CLONES static void hc_sweep(
             Py_ssize_t size, double *u, const double *mix, const double *weights, double *axis) {
         Py_ssize_t i, n;
@@ -32,9 +63,12 @@ cdef extern from *:
         }
     }
     #else
+    #define hc_image(...)
     #define hc_sweep(...)
     #endif
     """
+    void hc_image(Py_ssize_t size, const double* u, const double* normal, const double* diagonal,
+                  double* image, double* weights, double* sums) noexcept nogil
     void hc_sweep(Py_ssize_t size, double* u, const double* mix, const double* weights,
                   double* axis) noexcept nogil
 
@@ -47,7 +81,7 @@ cdef struct Shape:
     void* diagonal  # D
     void* image  # U^T normal
     void* weights  # D U^T normal
-    void* sums
+    void* sums  # of weights * image, before each entry and after the last
     void* axis  # U D U^T normal
 
 
@@ -60,12 +94,18 @@ cdef inline real half_width(Shape* shape, const real* normal) noexcept nogil:
     cdef real* image = <real*>shape.image
     cdef real* weights = <real*>shape.weights
     cdef const real* diagonal = <real*>shape.diagonal
+    cdef real* sums = <real*>shape.sums
     cdef Py_ssize_t j
-    for j in range(0, shape.size, 4):
-        products(4, j + 4, j + 4, <real*>shape.columns + column_start(j), normal, image + j)
-    for j in range(shape.size):
-        weights[j] = diagonal[j] * image[j]
-    return shape.radius * root(dot(shape.size, weights, image))
+    if real is double and HC_QUADS:
+        hc_image(shape.size, <double*>shape.columns, <const double*>normal, <double*>diagonal,
+                 <double*>image, <double*>weights, <double*>sums)
+    else:
+        for j in range(0, shape.size, 4):
+            products(4, j + 4, j + 4, <real*>shape.columns + column_start(j), normal, image + j)
+        for j in range(shape.size):
+            weights[j] = diagonal[j] * image[j]
+            sums[j + 1] = sums[j] + weights[j] * image[j]
+    return shape.radius * root(sums[shape.size])
 
 
 cdef inline void shrink(Shape* shape, real width, real near, real far) noexcept nogil:
@@ -77,10 +117,9 @@ cdef inline void shrink(Shape* shape, real width, real near, real far) noexcept 
     cdef real* weights = <real*>shape.weights
     cdef real* sums = <real*>shape.sums
     cdef real* axis = <real*>shape.axis
-    cdef Py_ssize_t j
     cdef real n = shape.n, middle = (near + far) / 2, half = (far - near) / 2
     cdef real rest = 1 - half * half - middle * middle, length = width / shape.radius
-    cdef real squeeze, growth, total
+    cdef real squeeze, growth
     if shape.n == 1:
         (<real*>shape.center)[0] -= middle * shape.radius * (weights[0] / length)
         # An interval does not bulge, so without a cushion rounding could cut its end off for good.
@@ -88,25 +127,37 @@ cdef inline void shrink(Shape* shape, real width, real near, real far) noexcept 
         return
     # In the unit ball, with t along the cut, |u|^2 - 1 + (squeeze - 1)(t - near)(t - far) <= 0
     # holds on the part kept. This root of a quadratic gives it the least volume.
-    squeeze = rest + root(rest * rest + 4 * (n * n - 1) * (half * middle) * (half * middle))
-    squeeze /= 2 * (n - 1) * half * half
+    if far == 1:  # the discriminant is a square
+        squeeze = (n + 1) * middle / ((n - 1) * half)
+    else:
+        squeeze = rest + root(rest * rest + 4 * (n * n - 1) * (half * middle) * (half * middle))
+        squeeze /= 2 * (n - 1) * half * half
     if squeeze <= 1:
         return
     growth = rest + squeeze * half * half + middle * middle / squeeze
 
-    total = sums[0] = length * length / (squeeze - 1)
-    for j in range(shape.size):
-        total += weights[j] * mix[j]
-        sums[j + 1] = total
-    for j in range(shape.size):
-        mix[j] = -mix[j] / sums[j]
-    for j in range(shape.size):
-        diagonal[j] *= growth * (sums[j] / sums[j + 1])
-        axis[j] = 0
+    _rescale(shape.size, length * length / (squeeze - 1), growth, sums, mix, diagonal, axis)
     _sweep(shape.size, <real*>shape.columns, mix, weights, axis)
-    for j in range(shape.size):
-        axis[j] /= length
-    axpy(shape.size, (1 / squeeze - 1) * middle * shape.radius, axis, <real*>shape.center)
+    _move(shape.size, (1 / squeeze - 1) * middle * shape.radius, 1 / length, axis,
+          <real*>shape.center)
+
+
+cdef inline cloned _rescale(Py_ssize_t size, real start, real growth, const real* sums,
+                            real* mix, real* diagonal, real* axis) noexcept nogil:
+    # Updates D, and readies `mix` and `axis` for the sweep.
+    cdef Py_ssize_t j
+    for j in range(size):
+        mix[j] = -mix[j] / (start + sums[j])
+        diagonal[j] *= growth * ((start + sums[j]) / (start + sums[j + 1]))
+        axis[j] = 0
+
+
+cdef inline cloned _move(
+    Py_ssize_t size, real distance, real scale, const real* axis, real* center
+) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(size):
+        center[j] += distance * (scale * axis[j])
 
 
 cdef inline void _sweep(Py_ssize_t size, real* columns, const real* mix, const real* weights,

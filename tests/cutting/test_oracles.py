@@ -12,6 +12,7 @@ from hullcert import Status
 from hullcert._kernels.ellipsoid_search import ask
 from hullcert._kernels.matrix_oracle import MatrixSeparator
 from hullcert.cutting import find_point, maximize
+from hullcert.cutting.arithmetic import Floating
 from hullcert.oracles import Intersection, LinearMatrixInequality, Polytope, SpanningTree
 
 dtypes = pytest.mark.parametrize("dtype", [np.float64, np.longdouble])
@@ -212,3 +213,24 @@ def test_oracles_pickle_after_use():
         before = oracle([2, 2])
         after = pickle.loads(pickle.dumps(oracle))([2, 2])
         assert [*before[0], before[1]] == [*after[0], after[1]]
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.longdouble])
+@pytest.mark.parametrize(("m", "n"), [(3, 1), (400, 2), (90, 7), (200, 33)])
+def test_the_shortlist_of_a_polytope_changes_no_verdict(m, n, dtype):
+    """On a walk whose steps range far beyond what single precision holds."""
+    rng = np.random.default_rng(m)
+    A = rng.normal(size=(m, n)) * 10.0 ** rng.integers(-100, 100, (m, 1))
+    lengths = np.linalg.norm(A, axis=1)
+    polytope, x, verdicts = Polytope(A, lengths), np.zeros(n), set()
+    kernel = polytope._kernel(Floating(dtype), strict=True)
+    for _ in range(600):
+        x = 0.7 * x * (abs(x).max() < 9) + rng.normal(size=n) * rng.choice([1e-50, 0.1, 1, 1e60])
+        row, depths = ask(kernel, x.astype(dtype)), A @ x / lengths - 1
+        assert (row is None) == (depths.max() < 0)
+        if row is not None:
+            assert depths[int(row[-1])] > 0
+            assert np.array_equal(row[:n], A[int(row[-1])])
+            assert np.array_equal(polytope(x)[0], A[depths.argmax()]) or n == 1
+        verdicts.add(row is None)
+    assert verdicts == {True, False}

@@ -1,4 +1,4 @@
-"""Separation for A x <= b: the row that x is farthest beyond."""
+"""Separation for A x <= b: the row that x is farthest beyond, with the latest rows tried first."""
 
 from dense cimport norm, products, spacing
 from libc.float cimport DBL_MIN
@@ -6,6 +6,8 @@ from libc.math cimport INFINITY
 from libc.string cimport memcpy
 from numeric cimport magnitude, real
 from separator cimport CUT, INSIDE, SLAB, Separator, publish
+from short_vectors cimport short_dot, short_norm
+from shortlist cimport Shortlist, admit, anchor_at, note_cut, prepare, suggest
 from storage cimport borrow, claim
 
 
@@ -27,12 +29,7 @@ cdef class PolytopeSeparator:
     cdef void* b
     cdef void* scales
     cdef void* depths
-    # No point within `reach` of `anchor` breaks any but the `n_near` rows in `near`.
-    cdef Py_ssize_t n_near, age
-    cdef double reach
-    cdef Py_ssize_t* near
-    cdef void* near_rows
-    cdef void* anchor
+    cdef Shortlist shortlist
 
     def __init__(self, A, b, rounding, opposites, bint strict):
         cdef Py_ssize_t m = len(A), n = A.shape[1], item = A.itemsize
@@ -42,8 +39,7 @@ cdef class PolytopeSeparator:
         self.rounding = <double*>borrow(owned, rounding, m, sizeof(double))
         self.opposites = <Py_ssize_t*>borrow(owned, opposites, m, sizeof(Py_ssize_t))
         self.scales, self.depths = claim(owned, m, item), claim(owned, m, item)
-        self.near = <Py_ssize_t*>claim(owned, m, sizeof(Py_ssize_t))
-        self.near_rows, self.anchor = claim(owned, m // 2 * n, item), claim(owned, n, item)
+        prepare(&self.shortlist, owned, m, n, item)
         self.separator = Separator(_in_double, <void*>self, item, n, 1, False)
         if item == sizeof(double):
             _measure_rows(self, <double*>self.scales)
@@ -72,33 +68,10 @@ cdef void _measure_rows(PolytopeSeparator self, real* scales) noexcept nogil:
 
 
 cdef int _separate(PolytopeSeparator self, const real* x, real* cut, real* other) noexcept nogil:
-    cdef Py_ssize_t i, k, count, worst = -1, n = self.n
-    cdef const real* b = <real*>self.b
-    cdef const real* scales = <real*>self.scales
-    cdef real* depths = <real*>self.depths
-    cdef real deepest, moved, doubt = spacing(4 * (n + 4) * norm(n, x)) + DBL_MIN
-    for i in range(n):
-        cut[i] = x[i] - (<real*>self.anchor)[i]
-    moved = norm(n, cut)
-    self.age += 1
-    cdef bint screened = moved < self.reach and self.age < 16 * n
-    count = self.n_near if screened else self.m
-    products(count, n, n, <real*>(self.near_rows if screened else self.A), x, depths)
-    deepest = -doubt
-    for k in range(count):
-        i = self.near[k] if screened else k
-        depths[k] = (depths[k] - b[i]) * scales[i]
-        if not depths[k] <= deepest:
-            deepest, worst = depths[k], i
-    if worst >= 0 and not doubt < deepest < INFINITY:
-        worst = -1
-        for k in range(count):
-            i = self.near[k] if screened else k
-            if not depths[k] <= -doubt and _breaks(self, i, x):
-                worst = i
-                break
-    if not screened and (self.reach > 0 or self.age >= 16):
-        _screen(self, x, <real>(2 * moved), doubt)
+    cdef real doubt = spacing(4 * (self.n + 4) * short_norm(self.n, x)) + DBL_MIN
+    cdef Py_ssize_t worst = _try_shortlist(self, x, doubt)
+    if worst < 0:
+        worst = _try_all(self, x, doubt)
     if worst < 0:
         return INSIDE
     _write(self, worst, cut)
@@ -108,20 +81,42 @@ cdef int _separate(PolytopeSeparator self, const real* x, real* cut, real* other
     return SLAB
 
 
-cdef void _screen(PolytopeSeparator self, const real* x, real reach, real doubt) noexcept nogil:
-    # Late in a search x moves little, and most rows can be left out until it has moved further.
-    cdef Py_ssize_t i, count = 0, n = self.n
-    cdef const real* row
-    memcpy(self.anchor, x, n * sizeof(real))
-    self.age, self.reach = 0, 0
-    for i in range(self.m):
-        self.near[count] = i
-        count += not (<real*>self.depths)[i] < -1.01 * reach - doubt
-    if count <= self.m // 2:
-        self.n_near, self.reach = count, reach
-        for i in range(count):
-            row = <real*>self.A + self.near[i] * n
-            memcpy(<real*>self.near_rows + i * n, row, n * sizeof(real))
+cdef Py_ssize_t _try_shortlist(PolytopeSeparator self, const real* x, real doubt) noexcept nogil:
+    # A row that x is beyond for certain, or -1.
+    cdef Py_ssize_t i, n = self.n, place = suggest(&self.shortlist, x)
+    if place < 0:
+        return -1
+    i = self.shortlist.rows[place]
+    cdef real excess = short_dot(n, <real*>self.A + i * n, x) - (<real*>self.b)[i]
+    if not doubt < excess * (<real*>self.scales)[i] < INFINITY:
+        return -1
+    note_cut(&self.shortlist, place)
+    return i
+
+
+cdef Py_ssize_t _try_all(PolytopeSeparator self, const real* x, real doubt) noexcept nogil:
+    # The row that x is farthest beyond, or -1 if it is inside.
+    cdef Py_ssize_t i, worst = -1, m = self.m, n = self.n
+    cdef const real* b = <real*>self.b
+    cdef const real* scales = <real*>self.scales
+    cdef real* depths = <real*>self.depths
+    cdef real deepest = -doubt
+    products(m, n, n, <real*>self.A, x, depths)
+    for i in range(m):
+        depths[i] = (depths[i] - b[i]) * scales[i]
+        if not depths[i] <= deepest:
+            deepest, worst = depths[i], i
+    if worst >= 0 and not doubt < deepest < INFINITY:
+        worst = -1
+        for i in range(m):
+            if not depths[i] <= -doubt and _breaks(self, i, x):
+                worst = i
+                break
+    if self.strict:  # only a search is; a direct call must not depend on those before it
+        if worst >= 0:
+            admit(&self.shortlist, worst, <real*>self.A + worst * n, scales[worst])
+        anchor_at(&self.shortlist, x, depths)
+    return worst
 
 
 cdef bint _breaks(PolytopeSeparator self, Py_ssize_t i, const real* x) noexcept nogil:

@@ -1,4 +1,4 @@
-"""The dual active-set method of ext/cutting/cut_relaxation.pyx, in rationals for a few variables."""
+"""The dual active-set method of the kernel `cut_relaxation`, in rationals for a few variables."""
 
 import time
 from fractions import Fraction

@@ -101,8 +101,9 @@ class FloatingSearch:
             taken, event = self._search.run(int(min(steps, budget.chunk())))
             budget.spend(taken, self._search.gap)
             steps -= taken
-            best = (*self._search.x.tolist(), -self._search.value) if self._search.found else ()
-            self._standing.problem.forget_answers(self._table, best)
+            if self._standing.problem.has_user_code:
+                best = (*self._search.x.tolist(), -self._search.value) if self._search.found else ()
+                self._standing.problem.forget_answers(self._table, best)
         return event
 
     def _model(self, max_pivots: int, spare: int = 0) -> CutModel:

@@ -20,8 +20,8 @@ _IMPLIED = 1e-10  # rows nearer than this in floating point get the exact test
 class Polytope(Frozen, Oracle):
     """The set of x with ``A @ x <= b``. It may be unbounded or empty.
 
-    The cut is the row that x is farthest beyond. Two rows with opposite normals are used together,
-    as a parallel cut.
+    The cut is the row that x is farthest beyond; a search first tries the rows of its latest cuts.
+    Two rows with opposite normals are used together, as a parallel cut.
 
     Parameters
     ----------

@@ -48,12 +48,18 @@ class Problem:
     def exact_c(self) -> RationalArray:
         return RationalArray.of(self.c)
 
+    @functools.cached_property
+    def has_user_code(self) -> bool:
+        return any(isinstance(part, UserCode) for part in (*self.oracles, self.function))
+
     def source(self, index: int) -> Oracle:
         return self.function if index == TANGENT and self.function else self.oracles[index]
 
     def as_returned(self, table: Array) -> Array:
         """A table of cuts, in rationals if the search had to round one of the user's."""
         exact = table
+        if not self.has_user_code:
+            return table
         for i, row in enumerate(table):
             source = self.source(int(row[self.source_column]))
             cut = source.as_returned(row) if isinstance(source, UserCode) else None

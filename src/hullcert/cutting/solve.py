@@ -225,7 +225,7 @@ def _climb(
                 _search(standing, name, deep, probing, rng, start)
         except (TypeError, ValueError) as error:
             # Much of NumPy and SciPy refuses long double, which the user did not ask for.
-            if not standing.has_user_code:
+            if not standing.problem.has_user_code:
                 raise
             if standing.x is None or standing.x.dtype == before.dtype:
                 standing.arithmetic = before

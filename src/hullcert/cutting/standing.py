@@ -8,7 +8,7 @@ import numpy as np
 
 from hullcert.core import Array, Budget, Status, read_only
 from hullcert.cutting.arithmetic import Arithmetic, Floating, Number
-from hullcert.cutting.callbacks import PythonOracle, UserCode
+from hullcert.cutting.callbacks import PythonOracle
 from hullcert.cutting.hidden_equalities import (
     find_hidden_equalities,
     on_exact_flat,
@@ -27,6 +27,7 @@ class Standing:
 
     def __init__(self, problem: Problem, tol: float, budget: Budget) -> None:
         self.problem, self.tol, self.budget = problem, tol, budget
+        self._exact_tol = Fraction(tol)
         self.arithmetic: Arithmetic = Floating(np.float64)
         self.method = "ellipsoid"
         self.remark = ""  # a second sentence for the message
@@ -43,21 +44,20 @@ class Standing:
     @property
     def target(self) -> Fraction:
         """The gap that `tol` allows."""
-        return Fraction(self.tol) * max(Fraction(1), abs(self.value))
+        return self._allowed(self.value)
+
+    def _allowed(self, value: Fraction) -> Fraction:
+        return self._exact_tol if -1 <= value <= 1 else self._exact_tol * abs(value)
 
     def _compare(self) -> None:
         if self.x is not None and self.bound is not None:
             value, bound = self._rounded()
             if bound < math.inf:
                 value, bound = as_fraction(value), as_fraction(bound)
-                self.solved = bound - value <= Fraction(self.tol) * max(Fraction(1), abs(value))
+                self.solved = bound - value <= self._allowed(value)
                 # Where only the residual of the equalities lets x beat the bound, its value is off.
-                self.solved &= self.has_user_code or self.value - self.bound <= self.target / 2
-
-    @property
-    def has_user_code(self) -> bool:
-        problem = self.problem
-        return any(isinstance(part, UserCode) for part in (*problem.oracles, problem.function))
+                if self.value > self.bound and not self.problem.has_user_code:
+                    self.solved &= self.value - self.bound <= self.target / 2
 
     @property
     def finished(self) -> bool:
@@ -79,7 +79,7 @@ class Standing:
     def _take(self, given: Array, value: Fraction) -> None:
         problem = self.problem
         exact = problem.has_exact_equalities
-        x = on_exact_flat(problem, given, Fraction(self.tol), self.arithmetic) if exact else given
+        x = on_exact_flat(problem, given, self._exact_tol, self.arithmetic) if exact else given
         if x is None or not self._meets_equalities(x):
             self._off_equalities = True
             return
@@ -247,13 +247,15 @@ class Standing:
 
         It is no error, since an oracle may accept points within a tolerance of its own.
         """
-        if self.x is None or self.bound is None or self.value - self.bound <= self.target:
+        if self.x is None or self.bound is None or not self.problem.has_user_code:
+            return ""
+        if self.value - self.bound <= self.target:
             return ""
         causes = ["f is not convex, or a subgradient is wrong"] if self.problem.function else []
         if any(isinstance(oracle, PythonOracle) for oracle in self.problem.oracles):
             causes.append("your oracle accepted a point that its cuts exclude")
         excess = round_up(self.value - self.bound)
-        return f"But x beats the bound by {excess:.1e}: {', or '.join(causes)}." if causes else ""
+        return f"But x beats the bound by {excess:.1e}: {', or '.join(causes)}."
 
     def _ball_limits(self) -> bool:
         if self.x is None or self._dual is None or self._dual.ball_share <= 2 * self.target:
