@@ -38,7 +38,7 @@ def check_mixture(result: Fields, low: Array, high: Array, target: Array) -> Ver
     signs = result.signs("signs", (None, len(target)))
     achieved = mixture_correlations(signs, result.reals("weights", signs.shape[:1]), *ends)
     require(np.all(signs[:, 0] == 1), "a row of signs does not begin with 1")
-    proved = {"error": _check_error(result, _largest_gap(achieved, wanted))}
+    proved = {"error": _check_error(result, _largest_gap(achieved, target))}
     if certificate := read_certificate(result, len(target)):
         require(certificate.scope == "extreme", "the certificate is not about extreme measures")
         proved["violation"] = check_extreme(certificate, wanted, *ends, Fraction(0), Fraction(0))
@@ -64,16 +64,16 @@ def check_calibration(
     )
     for holder in (result, distribution):
         require(holder.instance("measure", str) == measure, "measure is not the one that was given")
-    marginals, wanted = exact_marginals(given, measure), RationalArray.of(target)
+    marginals = exact_marginals(given, measure)
 
     achieved, slack = _correlations(distribution, family, marginals)
-    stated = RationalArray.of(distribution.doubles("correlation", (d, d)))
+    stated = distribution.doubles("correlation", (d, d))
     misstated = _largest_gap(achieved, stated) > max(Fraction(1, 10**12), 2 * slack)
     require(not misstated, "the distribution misstates its correlation")
-    proved = {"error": _check_error(result, _largest_gap(achieved, wanted) + slack * (d > 1))}
+    proved = {"error": _check_error(result, _largest_gap(achieved, target) + slack * (d > 1))}
 
     if certificate := read_certificate(result, d):
-        tol = result.number("tol")
+        tol, wanted = result.number("tol"), RationalArray.of(target)
         require(certificate.scope in ("all", family), "the certificate is for another family")
         proved["violation"] = check_for_marginals(certificate, wanted, marginals, tol)
         if certificate.scope == "all":
@@ -113,14 +113,13 @@ def _has_marginals(holder: Fields, given: tuple[Any, ...]) -> bool:
 
 def _correlations(
     distribution: Fields, family: str, marginals: Sequence[Exact]
-) -> tuple[RationalArray, Fraction]:
+) -> tuple[RationalArray | Array, Fraction]:
     """What the family's parameters give, and a bound on the error of that."""
     d = len(marginals)
     if family == "gaussian":
         latent = distribution.doubles("latent", (d, d))
         _check_latent(latent)
-        integrals, slack = copula_correlations(marginals, latent)
-        return RationalArray.of(integrals), slack
+        return copula_correlations(marginals, latent)
     weights = distribution.doubles("weights", (None,))
     if family == "extreme":
         signs = distribution.signs("signs", (len(weights), d))
@@ -148,8 +147,12 @@ def _table_notes(marginals: Sequence[Any], measure: str) -> list[str]:
     ]
 
 
-def _largest_gap(first: RationalArray, second: RationalArray) -> Fraction:
-    return (first - second)[~np.eye(len(first), dtype=bool)].max_abs()
+def _largest_gap(first: RationalArray | Array, second: Array) -> Fraction:
+    chosen = ~np.eye(len(first), dtype=bool)
+    if isinstance(first, np.ndarray):  # rounding keeps the order of the differences, but for ties
+        gaps = np.abs(first - second)
+        chosen &= ~(gaps < gaps[chosen].max(initial=0))
+    return (RationalArray.of(first[chosen]) - second[chosen]).max_abs()
 
 
 def _check_error(result: Fields, error: Fraction) -> Fraction:

@@ -13,6 +13,7 @@ Hermite function grows less than 50-fold. So the rule's error has the factor 4^-
 """
 
 import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,7 +23,7 @@ from hullcert.calibration.verify.curves import ExactCurve
 from hullcert.calibration.verify.moments import Exact, ExactMarginal
 from hullcert.core import Array
 
-_LENGTHS = (128, 1024, 8192)
+_LENGTHS = (32, 128, 1024, 8192)
 _ENOUGH = 1e-13
 _SQUARES_ROUNDING = 3e-14  # relative, in a sum of squares of coefficients
 _ROUNDING = 3e-13  # in a correlation
@@ -105,8 +106,10 @@ def _sample_half(curve: ExactCurve, step: int, length: int) -> tuple[Array, Arra
 def _bernstein(controls: Array, places: Array) -> Array:
     """Each row's polynomial at that row's places."""
     degree, total, power = controls.shape[1] - 1, np.zeros(places.shape), np.ones(places.shape)
+    rest = 1 - places
     for i in range(degree + 1):
-        total = total * (1 - places) + special.comb(degree, i) * controls[:, i, None] * power
+        total *= rest
+        total += math.comb(degree, i) * controls[:, i, None] * power
         power *= places
     return total
 
