@@ -112,7 +112,9 @@ def _mixed_ranges(curves: Sequence[Curve], variables: Sequence[Levels]) -> Array
 
 def run_starts(lengths: Sequence[int] | Array) -> Array:
     """Where each run begins when runs of these lengths are laid end to end, and the last ends."""
-    return np.append(0, np.cumsum(lengths, dtype=np.intp))
+    starts = np.zeros(len(lengths) + 1, np.intp)
+    np.add.accumulate(lengths, dtype=np.intp, out=starts[1:])
+    return starts
 
 
 def bin_masses(cells: Array, weights: Array) -> list[Array]:
@@ -128,7 +130,7 @@ def bin_masses(cells: Array, weights: Array) -> list[Array]:
     starts = run_starts(cells.max(axis=0).astype(np.intp) + 1)
     totals = np.zeros(starts[-1], np.longdouble)
     add_by_bin(cells, shares / shares.sum(), starts, totals)
-    return np.split(totals, starts[1:-1])
+    return [totals[first:end] for first, end in itertools.pairwise(starts.tolist())]
 
 
 def bin_means(variable: Variable, bins: Array) -> Array:

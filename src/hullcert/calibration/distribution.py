@@ -76,8 +76,10 @@ class JointDistribution(Frozen, abc.ABC):
     @functools.cached_property
     def correlation(self) -> Array:
         """The correlation matrix that this distribution has, in its `measure`."""
-        upper = np.triu(np.clip(self._correlation(), -1, 1), 1).astype(np.float64)
-        return read_only(upper + upper.T + np.eye(len(upper)))
+        matrix, places = self._correlation().astype(np.float64), np.arange(len(self.marginals))
+        matrix = np.where(places[:, None] < places, matrix, matrix.T).clip(-1, 1) + 0.0  # not -0.0
+        matrix[places, places] = 1
+        return read_only(matrix)
 
     def sample(self, n: int, rng: Seed = None, *, matched: bool = False) -> Array:
         """n draws, one a row: int64 if every support is whole numbers, and otherwise float64.

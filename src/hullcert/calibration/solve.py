@@ -145,43 +145,52 @@ class _Search:
         self, families: list[str], method: str, pricing: str, precisions: tuple[str, ...]
     ) -> None:
         alone = len(families) == 1
-        gaussian = GaussianSearch(self._problem, self._tol, self._budget)
         if "gaussian" in families:
-            gaussian.run(thorough=alone)
-            self._keep(gaussian.closest.answer, "hermite")
+            self._gaussian.run(thorough=alone)
+            self._keep(self._gaussian.closest.answer, "hermite")
             if self.closest.solved:
                 return
-        if families != ["extreme"]:
-            self._screens.run()
         if families == ["gaussian"]:
-            self._screens.try_triples()
-            self._own = None if self.certificate else gaussian.refute()
-            if not self._settled:
-                gaussian.use_tolerance()
-                self._keep(gaussian.closest.answer, "hermite")
-            if not self._settled:
-                self._own = gaussian.refute_intervals()
+            self._settle_gaussian()
         if "cells" in families:
-            cells = CellsSearch(
-                self._problem, self._screens, method, self._tol, self._budget, self._rng
-            )
-            # No finite mixture of cells holds all of a continuous variable's variance, so they only
-            # creep toward a target on the boundary.
-            early = (
-                "extreme" in families and "gaussian" in families and self._problem.continuous.any()
-            )
-            rival = functools.partial(self._extreme, method, pricing, precisions, alone=False)
-            cells.run(
-                self.closest.error if "gaussian" in families else np.inf, rival if early else None
-            )
-            self._keep(cells.closest.answer, cells.closest.method)
+            self._cells(families, method, pricing, precisions)
+        retry = "gaussian" in families and self._gaussian.gave_up and not self._settled
         # Only by a fluke does a Gaussian copula have a singular correlation matrix.
-        retry = gaussian.gave_up and not (self._settled or self.proof)
-        if retry and np.linalg.eigvalsh(self._problem.target)[0] > 1e-10:
-            gaussian.run(thorough=True)
-            self._keep(gaussian.closest.answer, "hermite")
+        if retry and not self.proof and np.linalg.eigvalsh(self._problem.target)[0] > 1e-10:
+            self._gaussian.run(thorough=True)
+            self._keep(self._gaussian.closest.answer, "hermite")
         if "extreme" in families and (alone or not (self._settled or self.proof)):
             self._extreme(method, pricing, precisions, alone)
+
+    @functools.cached_property
+    def _gaussian(self) -> GaussianSearch:
+        return GaussianSearch(self._problem, self._tol, self._budget)
+
+    def _settle_gaussian(self) -> None:
+        """With no other family to turn to: refute the target, or reach it by using all of tol."""
+        gaussian = self._gaussian
+        self._screens.run()
+        self._screens.try_triples()
+        self._own = None if self.certificate else gaussian.refute()
+        if not self._settled:
+            gaussian.use_tolerance()
+            self._keep(gaussian.closest.answer, "hermite")
+        if not self._settled:
+            self._own = gaussian.refute_intervals()
+
+    def _cells(
+        self, families: list[str], method: str, pricing: str, precisions: tuple[str, ...]
+    ) -> None:
+        problem, after_gaussian = self._problem, "gaussian" in families
+        cells = CellsSearch(problem, self._screens, method, self._tol, self._budget, self._rng)
+        if not cells.weigh_every_cell():
+            self._screens.run()
+            # No finite mixture of cells holds all of a continuous variable's variance, so they only
+            # creep toward a target on the boundary.
+            early = "extreme" in families and after_gaussian and problem.continuous.any()
+            rival = functools.partial(self._extreme, method, pricing, precisions, alone=False)
+            cells.run(self.closest.error if after_gaussian else np.inf, rival if early else None)
+        self._keep(cells.closest.answer, cells.closest.method)
 
     @property
     def certificate(self) -> Certificate | None:

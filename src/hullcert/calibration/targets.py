@@ -81,12 +81,14 @@ def _read_matrix(correlation: Any) -> tuple[Array, Sequence[Hashable] | None]:
         if permuted and not np.all(correlation.to_numpy().diagonal() == 1):
             correlation = correlation.loc[own]
     target = np.array(as_symmetric_matrix("correlation", correlation))
-    for k in np.flatnonzero(np.abs(target.diagonal() - 1) > 1e-6)[:1]:
+    if (misplaced := np.abs(target.diagonal() - 1) > 1e-6).any():
+        k = misplaced.argmax()
         raise ValueError(
             f"correlation[{k}, {k}] is {target[k, k]}, but the diagonal must hold 1; "
             "is this a covariance matrix?"
         )
-    for k, l in np.argwhere(np.abs(target) > 1 + 1e-6)[:1]:
+    if (outside := np.abs(target) > 1 + 1e-6).any():
+        k, l = np.argwhere(outside)[0]
         raise ValueError(f"correlation[{k}, {l}] is {target[k, l]}, outside [-1, 1]")
     np.fill_diagonal(target, 1)
     return target, columns

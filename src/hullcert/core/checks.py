@@ -66,8 +66,7 @@ def as_real_array(
         wanted = _SHAPE_NAMES.get(ndim, f"an array with {ndim} dimensions")
         raise ValueError(f"{name} must be {wanted}, but its shape is {array.shape}")
     try:
-        with np.errstate(over="ignore"):
-            rounded = np.array(array, dtype=dtype or np.float64, order="C")
+        rounded = _converted(array, dtype or np.float64)
     except OverflowError:
         if dtype is None:
             return read_only(array)
@@ -90,8 +89,12 @@ def as_symmetric_matrix(name: str, value: object, dtype: DTypeLike | None = np.f
     matrix = as_real_array(name, value, 2, dtype)
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"{name} must be square, but its shape is {matrix.shape}")
+    if (matrix == matrix.T).all():
+        return matrix
     given_as_single = np.asarray(value).dtype == np.float32
-    for k, l in _asymmetries(matrix, 1e-6 if given_as_single else 1e-12)[:1]:
+    asymmetric = _asymmetries(matrix, 1e-6 if given_as_single else 1e-12)
+    if asymmetric.any():
+        k, l = np.argwhere(asymmetric)[0]
         raise ValueError(
             f"{name} is not symmetric: {name}[{k}, {l}] is {matrix[k, l]} "
             f"but {name}[{l}, {k}] is {matrix[l, k]}"
@@ -154,18 +157,23 @@ def read_only(array: Array) -> Array:
     return array
 
 
+def _converted(array: Array, dtype: DTypeLike) -> Array:
+    if array.dtype == dtype:  # on small input, the error state costs more than the copy
+        return array.copy()
+    with np.errstate(over="ignore"):
+        return np.array(array, dtype=dtype, order="C")
+
+
 def _asymmetries(matrix: Array, share: float) -> Array:
-    """The entries that differ from their mirror images by more than rounding.
+    """Which entries differ from their mirror images by more than rounding.
 
     That is `share` of the scale of their own row and column, and at least a thousandth of that
     share of the largest entry.
     """
-    if np.array_equal(matrix, matrix.T):
-        return np.zeros((0, 2), np.intp)
     largest = np.abs(matrix).max()
     unit = (matrix / largest).astype(np.float64)
     scales = np.sqrt(np.maximum(np.abs(unit).max(axis=0), np.abs(unit).max(axis=1)))
-    return np.argwhere(np.abs(unit - unit.T) > share * np.maximum(np.outer(scales, scales), 1e-3))
+    return np.asarray(np.abs(unit - unit.T) > share * np.maximum(np.outer(scales, scales), 1e-3))
 
 
 def _entry(name: str, place: tuple[int, ...]) -> str:

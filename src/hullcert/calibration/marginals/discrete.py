@@ -71,23 +71,9 @@ class Marginal(Frozen):
         masses = as_real_array("probabilities", probabilities, 1)
         if len(support) != len(masses):
             raise ValueError(f"there are {len(support)} values but {len(masses)} probabilities")
-        for place in np.flatnonzero((masses < 0) | (masses > 1 + 1e-6))[:1]:
-            fault = "negative" if masses[place] < 0 else "above 1"
-            raise ValueError(f"probabilities[{place}] is {masses[place]}, which is {fault}")
-        if (
-            lost := (masses == 0) & (as_real_array("probabilities", probabilities, 1, None) != 0)
-        ).any():
-            raise ValueError(f"probabilities[{lost.argmax()}] is too small for a double; make it 0")
-        total = masses.sum()
-        if abs(total - 1) > 1e-6:
-            raise ValueError(f"probabilities must sum to 1, but sum to {total:.9g}")
-        if abs(total - 1) > 1e-14:
-            masses = masses / total
-        levels, level_of = np.unique(support[masses > 0], return_inverse=True)
-        object.__setattr__(self, "values", read_only(_as_support("values", levels)))
-        object.__setattr__(
-            self, "probabilities", read_only(np.bincount(level_of, masses[masses > 0]))
-        )
+        levels, masses = _merged(support, _as_masses(masses, probabilities))
+        object.__setattr__(self, "values", read_only(levels))
+        object.__setattr__(self, "probabilities", read_only(masses))
         object.__setattr__(self, "name", None if name is None else str(name))
         object.__setattr__(self, "labels", None if labels is None else _as_labels(labels, levels))
         object.__setattr__(self, "dtype", None if dtype == self.values.dtype.name else dtype)
@@ -175,6 +161,32 @@ def frequencies(column: Column, name: str | None, place: str) -> tuple[Marginal,
     return Marginal(values, shares, name, labels=column.labels, dtype=column.dtype), levels
 
 
+def _as_masses(masses: Array, given: ArrayLike) -> Array:
+    """Check the doubles nearest to the `given` probabilities, and divide them by their sum."""
+    least = masses.min(initial=1)
+    if least < 0 or masses.max(initial=0) > 1 + 1e-6:
+        place = ((masses < 0) | (masses > 1 + 1e-6)).argmax()
+        fault = "negative" if masses[place] < 0 else "above 1"
+        raise ValueError(f"probabilities[{place}] is {masses[place]}, which is {fault}")
+    if least == 0:
+        lost = (masses == 0) & (as_real_array("probabilities", given, 1, None) != 0)
+        if lost.any():
+            raise ValueError(f"probabilities[{lost.argmax()}] is too small for a double; make it 0")
+    total = masses.sum()
+    if abs(total - 1) > 1e-6:
+        raise ValueError(f"probabilities must sum to 1, but sum to {total:.9g}")
+    return masses / total if abs(total - 1) > 1e-14 else masses
+
+
+def _merged(support: Array, masses: Array) -> tuple[Array, Array]:
+    """The distinct values that have any mass, ascending, and their masses."""
+    used = masses > 0
+    if used.all() and (support[1:] > support[:-1]).all():
+        return support, masses
+    levels, level_of = np.unique(support[used], return_inverse=True)
+    return _as_support("values", levels), np.bincount(level_of, masses[used])
+
+
 def _as_text(values: Any) -> list[str] | None:
     """The values, if they are all text."""
     if isinstance(values, str) or not hasattr(values, "__len__") or getattr(values, "ndim", 1) != 1:
@@ -198,9 +210,9 @@ def _as_labels(given: Sequence[Any], levels: Array) -> tuple[Any, ...]:
 def _as_support(name: str, values: ArrayLike) -> Array:
     """int64 if every value is whole and fits, and otherwise float64."""
     exact = as_real_array(name, values, 1, dtype=None)
-    rounded = as_real_array(name, exact, 1)
+    rounded = exact if exact.dtype == np.float64 else as_real_array(name, exact, 1)
     if len(exact) == 0 or (
-        np.all(exact % 1 == 0) and -(2**63) <= int(exact.min()) <= int(exact.max()) < 2**63
+        (exact % 1 == 0).all() and -(2**63) <= int(exact.min()) <= int(exact.max()) < 2**63
     ):
         return exact.astype(np.int64)
     if exact.dtype != np.float64 and not survives_rounding(np.unique(exact)):

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hullcert.calibration.algorithms.coupling_search import CouplingSearch
+from hullcert.calibration.algorithms.listed import cell_system, greatest_entropy, is_listable
 from hullcert.calibration.algorithms.record import Record, Snapshot
 from hullcert.calibration.algorithms.semidefinite import nearest_semidefinite
 from hullcert.calibration.algorithms.structure import FLOAT32, Structure, ties_of
@@ -49,6 +50,19 @@ class CellsSearch:
         self._ran_cold = self._beaten = False
         self._rival: Callable[[], bool] | None = None
         self._offered: Snapshot | None = None
+
+    def weigh_every_cell(self) -> bool:
+        """Offer the law of greatest entropy, if the cells are few. Returns whether it solves."""
+        problem, sizes = self._problem, self._problem.least_sizes
+        n_rows = math.comb(problem.d, 2) + sum(sizes) - problem.d
+        suits = self._method != "swaps" and is_listable(math.prod(sizes), n_rows)
+        if self._ended or not suits or problem.continuous.any():
+            return False
+        cells, surpluses, base = cell_system(problem.levels, problem.target)
+        weights = greatest_entropy(surpluses, base, self._budget)
+        if weights is not None:
+            self.closest.offer_distinct(cells, weights, "entropy")
+        return self.closest.solved
 
     def run(self, known_error: float, rival: Callable[[], bool] | None = None) -> None:
         """Search, given the error that another family has reached.

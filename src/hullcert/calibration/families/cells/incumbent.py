@@ -28,8 +28,14 @@ class Incumbent(Closest[CellDistribution]):
         keys = bins.view(f"V{bins.shape[1] * bins.itemsize}").ravel()
         _, distinct, copies = np.unique(keys, return_index=True, return_inverse=True)
         shares = np.bincount(copies, weights) / weights.sum()
+        return self.offer_distinct(bins[distinct], shares, method, followers)
+
+    def offer_distinct(
+        self, cells: Array, shares: Array, method: str, followers: tuple[Array, ...] = ()
+    ) -> CellDistribution:
+        """The same for cells that all differ, with shares that sum to 1."""
         used = shares > 1e-100
-        cells, shares = bins[distinct[used]], np.minimum(shares[used], 1)
+        cells, shares = np.ascontiguousarray(cells[used]), np.minimum(shares[used], 1)
         found = self._problem.distribution(
             CellDistribution, *map(read_only, (cells, shares, *followers))
         )

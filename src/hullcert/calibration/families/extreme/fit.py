@@ -1,6 +1,7 @@
 """Chooses and chains the methods that find a mixture of extreme measures."""
 
 import dataclasses
+import math
 
 import numpy as np
 
@@ -9,6 +10,11 @@ from hullcert.calibration.algorithms.drive import Closest, drive
 from hullcert.calibration.algorithms.entropy import Pool, tilt
 from hullcert.calibration.algorithms.enumeration import tight_subsets
 from hullcert.calibration.algorithms.least_squares import LeastSquares
+from hullcert.calibration.algorithms.listed import (
+    greatest_entropy,
+    is_listable,
+    pair_surpluses,
+)
 from hullcert.calibration.algorithms.population import thinned, tilted_pools
 from hullcert.calibration.algorithms.structure import tie_variables
 from hullcert.calibration.certificate import Certificate
@@ -17,6 +23,7 @@ from hullcert.calibration.families.extreme.faces import signs_in_range
 from hullcert.calibration.families.extreme.pool import (
     OutOfTimeError,
     SignPool,
+    every_sign_vector,
     gaussian_signs,
     latent_factor,
 )
@@ -64,6 +71,8 @@ class MixtureSearch:
         self._exact = precisions == ("exact",)
         self._stage = ("tableau" if self._exact else methods[0], precisions[0])
         self._offer(np.where(problem.products[:1] < 0, -1, 1).astype(np.int8), np.ones(1))
+        if self._stage == ("entropy", "double") and not self._finished:
+            self._weigh_every_vector()
         if not (self.closest.solved or latent_factor(problem.products)[1]):
             self.certificate = problem.screen(self._tol, self._budget)
         if self.certificate:
@@ -88,6 +97,18 @@ class MixtureSearch:
             self._stage = ("tableau", "double")
             self._weigh_by_range()
 
+    def _weigh_every_vector(self) -> None:
+        """The mixture of greatest entropy, if the sign vectors are few."""
+        d = self._problem.d
+        if not is_listable(2 ** (d - 1), math.comb(d, 2)):
+            return
+        signs = every_sign_vector(d)
+        products = np.clip(self._problem.products, -1, 1).astype(np.float64)
+        base = np.full(len(signs), 1 / len(signs))
+        weights = greatest_entropy(pair_surpluses(signs.T, products), base, self._budget)
+        if weights is not None:
+            self._offer(signs, weights)
+
     def _weigh_by_range(self) -> None:
         """Minimise the largest error over all sign vectors.
 
@@ -100,8 +121,7 @@ class MixtureSearch:
         half_range = problem.half_range[k, l].astype(np.float64)
         if not half_range.min(initial=1) < _NARROW * half_range.max(initial=0):
             return
-        bits = 2 * np.arange(2 ** (problem.d - 1))[:, None] >> np.arange(problem.d) & 1
-        signs = (1 - 2 * bits).astype(np.int8)
+        signs = every_sign_vector(problem.d)
         misses = (half_range * (signs[:, k] * signs[:, l] - problem.products[k, l])).T.astype(float)
         rows = np.column_stack([np.vstack([misses, -misses]), np.full(2 * len(k), -1)])
         error = np.eye(1, len(signs) + 1, len(signs))

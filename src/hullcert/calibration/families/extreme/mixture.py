@@ -106,11 +106,14 @@ def _check_problem(low: ArrayLike, high: ArrayLike, target: ArrayLike) -> SignPr
     for name, matrix in checked.items():
         if len(matrix) != d:
             raise ValueError(f"{name} has {len(matrix)} rows, but target has {d}")
-        for k, l in np.argwhere(np.abs(as_real_array(name, matrix, 2)) > 1e6)[:1]:
+        if (huge := np.abs(as_real_array(name, matrix, 2)) > 1e6).any():
+            k, l = np.argwhere(huge)[0]
             raise ValueError(f"{name}[{k}, {l}] is {matrix[k, l]}, which is no correlation")
     lowest, highest = checked["low"], checked["high"]
     narrow = highest.astype(np.float64) - lowest.astype(np.float64) < 1e-100
-    for k, l in np.argwhere(np.triu(narrow, 1))[:1]:
+    np.fill_diagonal(narrow, False)
+    if narrow.any():
+        k, l = np.argwhere(narrow)[0]
         raise ValueError(
             f"low[{k}, {l}] is {lowest[k, l]}, which is not below high[{k}, {l}], {highest[k, l]}"
         )

@@ -100,6 +100,12 @@ def sign_moments(signs: Array, weights: Array) -> Array:
     return np.asarray(upper + upper.T + np.eye(len(upper)))
 
 
+def every_sign_vector(d: int) -> Array:
+    """Those that begin with 1, one a row."""
+    bits = 2 * np.arange(2 ** (d - 1))[:, None] >> np.arange(d) & 1
+    return np.asarray(1 - 2 * bits, np.int8)
+
+
 def latent_factor(products: Array) -> tuple[Array, bool]:
     """F such that the signs of ``F @ normal`` have about these mean products; and whether exactly.
 

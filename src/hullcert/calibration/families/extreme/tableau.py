@@ -9,7 +9,7 @@ import numpy as np
 from hullcert._kernels import gameboard, sign_tableau
 from hullcert.calibration.algorithms.cell_space import whitening_metric
 from hullcert.calibration.algorithms.enumeration import is_enumerable
-from hullcert.calibration.families.extreme.pool import sign_moments
+from hullcert.calibration.families.extreme.pool import every_sign_vector, sign_moments
 from hullcert.calibration.families.extreme.problem import SignProblem
 from hullcert.core import Array, Budget
 from hullcert.exact import RationalArray, round_up
@@ -139,9 +139,7 @@ def run_exactly(
         gameboard.search(-coupling, signs, 4 * d, 2)
         gains = columns(signs).astype(object) @ duals.numerators
         if gains.max() <= 0 and d <= _EXACT_ENUMERATION:
-            signs = (1 - 2 * (2 * np.arange(2 ** (d - 1))[:, None] >> np.arange(d) & 1)).astype(
-                np.int8
-            )
+            signs = every_sign_vector(d)
             gains = columns(signs).astype(object) @ duals.numerators
         if gains.max() <= 0:
             break
