@@ -61,7 +61,7 @@ def _read_sparse(A: Any) -> "sparse.csc_array[Any]":
         place = f"{matrix.indices[k]}, {np.searchsorted(matrix.indptr, k, side='right') - 1}"
         raise ValueError(f"A[{place}] is {matrix.data[k]}; it must be a finite double")
     if as_real_array("A", matrix.data, 1, dtype=None).dtype == np.float64:
-        return matrix.astype(np.float64, copy=False)
+        matrix = matrix.astype(np.float64, copy=False)
     return matrix
 
 

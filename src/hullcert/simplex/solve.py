@@ -1,6 +1,5 @@
 """Non-negative solutions of linear systems."""
 
-from collections.abc import Hashable
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -34,7 +33,8 @@ from hullcert.simplex.result import NonnegativeResult
 _EXACT_FALLBACK_WORK = 100**2  # rows times columns in use; beyond this, exact pivots take minutes
 
 _Columns: TypeAlias = "Matrix | OracleColumns"
-_Outcome = tuple[dict[Hashable, Any], Array | None]  # x by key, and a Farkas vector
+_Solution = dict[Any, Any]  # the positive entries of x, by key
+_Outcome = tuple[_Solution, Array | None]  # with a Farkas vector
 
 
 def solve_nonnegative(
@@ -91,7 +91,7 @@ def solve_nonnegative(
     generator = solver_rng(rng)
 
     with Budget(max_iter, time_limit, progress) as budget:
-        solution: dict[Hashable, Any] = {}
+        solution: _Solution = {}
         for step in ladder:
             work = len(target) * (len(solution) or len(target))
             if step == "exact" and precision == "auto" and work > _EXACT_FALLBACK_WORK:
@@ -227,7 +227,7 @@ def _is_farkas(duals: Array, columns: _Columns, b: Array) -> bool:
     return (y @ b).item() > 0 and bool(np.all((exact_matrix(columns.T) @ y).numerators <= 0))
 
 
-def _relative_residual(columns: _Columns, b: Array, solution: dict[Hashable, Any]) -> float:
+def _relative_residual(columns: _Columns, b: Array, solution: _Solution) -> float:
     """An upper bound, within rounding of the truth."""
     if isinstance(columns, OracleColumns):
         reached = sum(_column(columns, key) * weight for key, weight in solution.items())

@@ -53,7 +53,9 @@ def interpolate(rows: Array, columns: Array, latent: Array, tables: Iterable[Arr
     rows, columns, places = rows[order], columns[order], places[order]
     negative, cells = (latent[order] < 0).astype(np.intp), np.floor(places)
     along, found = places - cells, np.zeros(len(order))
-    others = math.prod(along - offset for offset in _OFFSETS if offset)
+    others = np.ones(len(order))
+    for offset in filter(None, _OFFSETS):
+        others *= along - offset
     for node, table in _on_both_sides(tables):
         near = slice(*np.searchsorted(cells, [node - _OFFSETS[-1], node - _OFFSETS[0] + 1]))
         weights = _weights(along[near], others[near], node - cells[near])

@@ -72,8 +72,8 @@ def _between_discrete(
     shared = shared_latents(sizes[moderate].max(initial=0))
     # Either way, the work is one conditional mean for each variable and each r that it meets.
     if 2 * np.count_nonzero(moderate) > len(shared) * len(marginals):
-        tables = rule.all_pairs(shared)
-        correlations[moderate] = interpolate(*np.nonzero(moderate), latent[moderate], tables)
+        (rows, columns), tables = np.nonzero(moderate), rule.all_pairs(shared)
+        correlations[moderate] = interpolate(rows, columns, latent[moderate], tables)
         wanted, error = wanted & ~moderate, interpolation_error(error + _PRODUCT_ERROR)
     rows, columns = np.nonzero(wanted)
     correlations[wanted] = rule.pairs(rows, columns, latent[wanted])
@@ -144,6 +144,8 @@ def _conditional_means(
     sizes, repeats = np.unique(sizes, return_inverse=True)
     centres, spreads = np.outer(np.sqrt(sizes), nodes), np.sqrt(1 - sizes)[:, None, None]
     means, jumps = scores[np.searchsorted(cuts, centres)], np.diff(scores)
+    # A step at distance x counts for at most exp(-(x^2 + W^2) / 2), with the node's weight.
+    limits = np.sqrt(np.maximum(reach**2 - nodes**2, 0))
     width = max(256, len(nodes) // 400)
     for start in range(0, len(nodes), width):
         part = centres[:, start : start + width]
@@ -152,8 +154,9 @@ def _conditional_means(
         stride = max(1, _BLOCK // 16 // part.size)
         for near in (slice(i, min(i + stride, end)) for i in range(first, end, stride)):
             distances = (cuts[near] - part[:, :, None]) / spreads
-            blur, sizeable = np.zeros(distances.shape), np.abs(distances) < reach
-            blur[sizeable] = special.ndtr(-np.abs(distances[sizeable]))
-            np.negative(blur, out=blur, where=distances < 0)
-            means[:, start : start + width] += (blur * jumps[near]).sum(axis=2)
+            lengths, blur = np.abs(distances), np.zeros(distances.shape)
+            sizeable = lengths < limits[start : start + width, None]
+            blur[sizeable] = special.ndtr(-lengths[sizeable])
+            blur *= np.where(distances < 0, -jumps[near], jumps[near])
+            means[:, start : start + width] += blur.sum(axis=2)
     return np.asarray(means[repeats])

@@ -94,9 +94,10 @@ def _sample_half(curve: ExactCurve, step: int, length: int) -> tuple[Array, Arra
     pieces = np.searchsorted(breaks, ends[:-1], side="right")
     radii = np.diff(ends)[:, None] / 2
     nodes = ends[:-1, None] + radii * (1 + _NODES)
-    weights, widths = radii * _WEIGHTS * _density(nodes), np.diff(edges)[pieces, None]
+    density, widths = _density(nodes), np.diff(edges)[pieces, None]
+    weights = radii * _WEIGHTS * density
     places = np.clip((special.ndtr(nodes) - edges[pieces, None]) / widths, 0, 1)
-    slopes = rises.shape[1] * _bernstein(rises[pieces], places) * (_density(nodes) / widths)
+    slopes = rises.shape[1] * _bernstein(rises[pieces], places) * (density / widths)
     # The slope has no mean square at a jump, and none that nodes could find on a sliver.
     resolved = curve.is_continuous and np.all(np.diff(edges) >= _RESOLVED * edges[1:])
     energy = ((np.sqrt(weights) * slopes) ** 2).sum() if resolved else np.inf
