@@ -126,3 +126,12 @@ def test_the_residual_bound_at_the_ends_of_the_range():
     assert bound(3.0, 0.5, 1.5) == 0
     assert bound(1e-200, 1e-200, 0.0) is None
     assert bound(1e200, 1e200, 1.0) is None
+
+
+@pytest.mark.parametrize("precision", ["double", "longdouble"])
+def test_rounding_in_a_product_of_low_rank_does_not_spoil_the_solution(precision):
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        A = rng.normal(size=(50, 20)) @ rng.normal(size=(20, 120))
+        result = solve_nonnegative(A, A @ (rng.random(120) < 0.1), precision=precision)
+        assert result.status is Status.SOLVED

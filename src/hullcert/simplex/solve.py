@@ -1,5 +1,6 @@
 """Non-negative solutions of linear systems."""
 
+import functools
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -171,17 +172,27 @@ def _solve_rounded(
                 search = OraclePhaseOne(columns, b.astype(dtype), rng)
             else:
                 search = MatrixPhaseOne(columns, b.astype(dtype), full, rng)
-            goal = min(tol / 4, search.tableau.noise * len(b))
-            optimal = search.run(budget, goal)
-            solution = search.solution
-            if optimal and search.tableau.infeasibility > tol:
-                for reward in (0, search.tableau.noise**0.5, search.tableau.noise**0.75):
-                    if not search.run(budget, goal, reward):
-                        break
-                    if _is_farkas(search.duals, columns, b):
-                        return solution, search.duals
+            return _settle(search, columns, b, tol, budget)
     except (FloatingPointError, OverflowError):
         return {}, None
+
+
+def _settle(search: PhaseOne, columns: _Columns, b: Array, tol: float, budget: Budget) -> _Outcome:
+    """Pivot to within `tol` and then to rounding, or else look for a certificate."""
+    tableau, enough = search.tableau, tol / 4
+    goal = min(enough, tableau.noise * len(b))
+    optimal, solution = search.run(budget, enough), search.solution
+    if optimal and goal < tableau.infeasibility <= enough:
+        # More digits are cheap, but on a nearly singular system those pivots can lose them all.
+        search.run(budget, goal)
+        residual = functools.partial(_relative_residual, columns, b)
+        return min(solution, search.solution, key=residual), None
+    if optimal and tableau.infeasibility > tol:
+        for reward in (0, tableau.noise**0.5, tableau.noise**0.75):
+            if not search.run(budget, goal, reward):
+                break
+            if _is_farkas(search.duals, columns, b):
+                return solution, search.duals
     return solution, None
 
 
