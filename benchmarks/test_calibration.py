@@ -53,7 +53,7 @@ def seconds(benchmark):
     return measure
 
 
-@pytest.mark.parametrize(("method", "goal"), [("tableau", 1 / 3), ("auto", 1 / 50)])
+@pytest.mark.parametrize(("method", "goal"), [("tableau", 1 / 5), ("auto", 1 / 50)])
 def test_thesis_problem(seconds, figure, yardstick, method, goal):
     problem = thesis_problem(52)
     taken = seconds(lambda: extreme_mixture(*problem, method=method), rounds=5)
@@ -129,7 +129,7 @@ def test_500_poisson_variables(seconds, figure):
     target = loadings @ loadings.T
     np.fill_diagonal(target, 1)
     figure("seconds", seconds(lambda: calibrate(marginals, target), rounds=1), at_most=5)
-    figure("seconds to verify", best_seconds(calibrate(marginals, target).verify, rounds=1))
+    figure("seconds to verify", best_seconds(calibrate(marginals, target).verify), at_most=3)
 
 
 @pytest.mark.parametrize("strength", [0.7, 0.9])

@@ -74,7 +74,7 @@ def test_random_polytope(benchmark, figure, n, oracle, goal, method):
     result = benchmark.pedantic(solve, rounds=240 // n)
     assert result.status is Status.SOLVED
     assert result.verify()
-    ratio = ellalgo_seconds(n) / best_seconds(solve)
+    ratio = ellalgo_seconds(n) / benchmark.stats.stats.min
     figure("times as fast as ellalgo", ratio, at_least=goal)
 
 

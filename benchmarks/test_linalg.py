@@ -1,11 +1,12 @@
-"""Adding vectors one at a time, against updating a QR factorisation."""
+"""Picking independent vectors, one at a time and all at once, against QR factorisation."""
 
 import numpy as np
 import pytest
 import scipy.linalg
-from measuring import best_seconds
+from compare.independence import our_batch, qr_batch, with_dependent_rows
+from measuring import best_seconds, least_in_turn
 
-from hullcert.linalg import IndependentSet
+from hullcert.linalg import IndependentSet, independent_rows
 
 
 def add_all(vectors, precision="double"):
@@ -30,6 +31,15 @@ def test_against_qr_insert(benchmark, figure, size):
         for mode in ("economic", "full")
     )
     figure("qr_insert / ours", peer / benchmark.stats["min"], at_least=5)
+
+
+def test_independent_rows_against_pivoted_qr(benchmark, figure):
+    problem = vectors, _ = with_dependent_rows(2000, 2000)
+    kept = benchmark.pedantic(independent_rows, (vectors,))
+    assert kept.tolist() == [row for row in range(len(vectors)) if row % 5 != 4]
+    timings = [lambda solve=solve: solve(problem, 1e-10).seconds for solve in (our_batch, qr_batch)]
+    ours, peer = least_in_turn(timings, rounds=3)
+    figure("ours / pivoted QR", ours / peer, at_most=0.5)
 
 
 @pytest.mark.parametrize("precision", ["double", "longdouble"])
