@@ -16,7 +16,7 @@ import pytest
 from measuring import best_seconds
 
 from hullcert import Status
-from hullcert._kernels import theta_admm, theta_splitting
+from hullcert._kernels import boundary_point, graph_reduction
 from hullcert.core import DTYPES, Budget
 from hullcert.io import read_graph
 from hullcert.theta import dense, lovasz_theta, shannon_capacity_bounds
@@ -158,15 +158,15 @@ def test_projection_kernel(benchmark, rough):
 def test_residual_kernel(benchmark):
     on_edges = random_adjacency(300, 0.5).ravel().view(np.uint8)
     point, primal, objective, out = np.ones((4, len(on_edges)))
-    benchmark(theta_admm.assemble_residual, point, primal, objective, on_edges, 0.5, out)
+    benchmark(boundary_point.assemble_residual, point, primal, objective, on_edges, 0.5, out)
 
 
 def test_splitting_kernels(benchmark):
     adjacency, weights = random_adjacency(1000, 0.003).view(np.uint8), np.ones(1000)
     benchmark(
         lambda: (
-            theta_splitting.remove_dominated(adjacency, weights),
-            theta_splitting.label_components(adjacency, 1),
+            graph_reduction.remove_dominated(adjacency, weights),
+            graph_reduction.label_components(adjacency, 1),
         )
     )
 

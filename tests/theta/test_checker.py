@@ -10,12 +10,22 @@ import pytest
 
 from hullcert import Status
 from hullcert.theta import lovasz_theta
+from hullcert.theta.verify.matrices import Theta
 
 
-@pytest.fixture(scope="module", params=[(9, False), (9, True), (50, False)])
+@pytest.fixture(
+    scope="module",
+    params=[
+        (9, False, "auto"),
+        (9, True, "interior"),
+        (50, False, "interior"),
+        (51, True, "interior"),
+    ],
+)
 def result(request):
-    n, weighted = request.param
-    return lovasz_theta(nx.cycle_graph(n), weights=np.arange(1, n + 1) if weighted else None)
+    n, weighted, method = request.param
+    weights = np.arange(1, n + 1) if weighted else None
+    return lovasz_theta(nx.cycle_graph(n), weights=weights, method=method)
 
 
 def changed(matrix, k, l, change):
@@ -58,6 +68,23 @@ def test_proved_bounds_are_fractions_within_the_claimed_ones(result):
     verdict = result.verify()
     assert isinstance(verdict.lower, Fraction)
     assert result.lower <= verdict.lower <= verdict.upper <= result.upper
+
+
+@pytest.mark.parametrize(
+    "weights", [np.ones(30), np.arange(1, 31) / 7, [Fraction(k, 3) for k in range(1, 31)]]
+)
+def test_bounds_in_doubles_are_within_those_in_rationals(weights):
+    result = lovasz_theta(nx.gnp_random_graph(30, 0.3, seed=1), weights=weights, method="interior")
+    wide = {name: getattr(result, name).astype(object) for name in ("primal", "dual")}
+    exact = dataclasses.replace(result, **wide).verify()
+    assert 0 < exact.lower - result.verify().lower < 1e-12 * exact.lower
+    # Going down through the largest eigenvalue, doubles must give up no later than rationals.
+    theta = Theta(np.nonzero(result._graph.rounded().adjacency()), result._graph.weights)
+    top = np.linalg.eigvalsh(result.dual)[-1]
+    uppers = [Fraction(top * (1 + k * 2e-16)) for k in (2000, 300, 100, 30, 10, 3, 0, -10)]
+    proved = [upper for upper in uppers if theta._bounds_in_doubles(result.dual, upper)]
+    assert 0 < len(proved) < len(uppers)
+    assert theta._bounds_in_rationals(result.dual, min(proved))
 
 
 def test_an_unfinished_result_cannot_be_called_solved():

@@ -12,7 +12,7 @@ import pytest
 from hullcert import Status
 from hullcert.core import memory, precision_ladder
 from hullcert.io import read_graph
-from hullcert.theta import dense, lovasz_theta, schedule
+from hullcert.theta import dense, interior, lovasz_theta, schedule
 
 METHODS = ["auto", "interior", "admm", "ellipsoid"]
 GRAPH = nx.gnp_random_graph(12, 0.4, seed=7)
@@ -81,12 +81,12 @@ def test_auto_stays_with_admm_through_its_slow_start():
 
 def test_auto_leaves_the_interior_method_when_it_stalls(monkeypatch):
     monkeypatch.setattr(schedule.InteriorPoint, "_factor_system", lambda _: False)
-    result = lovasz_theta(nx.dodecahedral_graph())
+    result = lovasz_theta(nx.cycle_graph(41))
     assert (result.status, result.method) == (Status.SOLVED, "admm")
 
 
 def test_a_system_too_large_is_refused_or_avoided(monkeypatch):
-    graph = nx.paley_graph(101).to_undirected()
+    graph = nx.gnp_random_graph(101, 0.5, seed=0)
     for module in (memory, schedule):
         monkeypatch.setattr(module, "usable_memory", lambda: 10**7)
     with pytest.raises(MemoryError, match='method="admm"'):
@@ -96,6 +96,7 @@ def test_a_system_too_large_is_refused_or_avoided(monkeypatch):
 
 @pytest.mark.parametrize("method", ["interior", "admm", "ellipsoid"])
 def test_work_cut_into_thin_slices_gives_the_same_answer(monkeypatch, method):
+    monkeypatch.setattr(interior, "_MOST_SMALL_VERTICES", 0)
     whole = lovasz_theta(GRAPH, method=method)
     monkeypatch.setattr(dense, "_SLICE_FLOPS", 2000)
     sliced = lovasz_theta(GRAPH, method=method)

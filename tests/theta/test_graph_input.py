@@ -122,6 +122,32 @@ def test_bad_graphs(solver, graph, error, words):
 
 
 @pytest.mark.parametrize(
+    "matrix",
+    [
+        np.eye(2),
+        [[0, 1], [0, 0]],
+        [[0, 1], [2, 0]],
+        [[0, -1], [-1, 0]],
+        [[0, math.inf], [1, 0]],
+        [[0, 1]],
+    ],
+)
+def test_a_sparse_matrix_is_refused_in_the_words_for_a_dense_one(matrix):
+    messages = []
+    for kind in (np.array, scipy.sparse.coo_array, scipy.sparse.csr_matrix):
+        with pytest.raises(ValueError, match="graph") as caught:
+            lovasz_theta(kind(np.array(matrix, float)))
+        messages.append(str(caught.value))
+    assert len(set(messages)) == 1
+
+
+def test_stored_zeros_are_not_edges_and_the_input_is_not_tidied():
+    matrix = scipy.sparse.csr_array(([1.0, 0, -1, 0], [1, 0, 1, 0], [0, 3, 4]), (2, 2))
+    assert lovasz_theta(matrix).value == 2
+    assert matrix.indices.tolist() == [1, 0, 1, 0]
+
+
+@pytest.mark.parametrize(
     ("options", "error", "words"),
     [
         ({"weights": [1, 1]}, ValueError, "2 entries.*5 vertices"),

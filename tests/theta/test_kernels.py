@@ -4,12 +4,15 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from hullcert._kernels import theta_dense, theta_splitting
+from hullcert._kernels import panel_cholesky, graph_reduction
+from hullcert import Status
 from hullcert.core import Budget
-from hullcert.theta import dense
+from hullcert.theta import dense, interior, lovasz_theta
 from hullcert.theta.bounds import Bounds
 from hullcert.theta.forms import EdgeForm, NonEdgeForm
+from hullcert.theta.graph import as_weighted_graph
 from hullcert.theta.projection import Projection, pack, unpack_symmetric
+from hullcert.theta.symmetry import Symmetry
 
 both_precisions = pytest.mark.parametrize("dtype", [np.float64, np.longdouble])
 
@@ -31,9 +34,9 @@ def test_factor_in_panels_then_solve(dtype, n):
     matrix = definite(n, dtype)
     factor = matrix.copy()
     for start in range(0, n, 5):
-        assert theta_dense.factor_columns(factor, start, min(start + 5, n))
+        assert panel_cholesky.factor_columns(factor, start, min(start + 5, n))
     assert_close(np.tril(factor) @ np.tril(factor).T, matrix)
-    assert_close(dense.product(dense.inverse(factor, Budget()), matrix, Budget()), np.eye(n))
+    assert_close(dense.product(Symmetry(n).inverse(factor, Budget()), matrix, Budget()), np.eye(n))
     assert_close(matrix @ dense.solve(factor, np.ones(n, dtype)), np.ones(n))
 
 
@@ -81,19 +84,34 @@ def test_the_projection_and_its_linear_model():
     assert error < 1e-3 * np.abs(projection.primal - exact).max()
 
 
-@pytest.mark.parametrize("n", [1, 63, 64, 130])
-def test_components_and_dominated_vertices(n):
+@pytest.mark.parametrize("n", [1, 63, 64, 130, 400])
+@pytest.mark.parametrize("hubs", [0, 3])
+def test_components_and_dominated_vertices(n, hubs):
     graph = nx.gnp_random_graph(n, 2.5 / n, seed=n)
-    adjacency = nx.to_numpy_array(graph, dtype=np.uint8)
-    for linked, matrix in ((1, adjacency), (0, 1 - adjacency)):
-        labels = theta_splitting.label_components(matrix, linked)
-        groups = [set(np.flatnonzero(labels == label)) for label in range(labels.max() + 1)]
+    graph.add_edges_from((n + hub, v) for hub in range(hubs) for v in range(0, n + hub, hub + 1))
+    piece = as_weighted_graph(graph).rounded()
+    for complement, given in ((False, piece), (True, as_weighted_graph(nx.complement(graph)))):
+        count, labels = graph_reduction.label_components(given.starts, given.neighbours, complement)
+        groups = [set(np.flatnonzero(labels == label)) for label in range(count)]
         assert groups == list(nx.connected_components(graph))
 
     def dominates(u, v):
         return {u, *graph[u]} <= {v, *graph[v]}
 
-    for removed, dominator in theta_splitting.remove_dominated(adjacency, np.ones(n)):
+    for removed, dominator in piece.reduce(Budget(), peel=False)[0]:
         assert dominates(dominator, removed)
         graph.remove_node(removed)
     assert not any(dominates(u, v) or dominates(v, u) for u, v in graph.edges)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_compiled_solve_needs_no_help_and_agrees_with_the_general_one(seed, monkeypatch):
+    graph = nx.gnp_random_graph(5 + seed, 0.2 + seed % 4 / 5, seed=seed)
+    weights = np.random.default_rng(seed).uniform(0.1, 1, len(graph)) ** (seed % 3)
+    bounds = Bounds(nx.to_numpy_array(graph) > 0, np.sqrt(weights))
+    interior.run_small(bounds, 1e-7, Budget())
+    assert 0 < bounds.gap <= 1e-7
+    monkeypatch.setattr(interior, "_MOST_SMALL_VERTICES", 0)
+    general = lovasz_theta(graph, weights=weights, method="interior")
+    assert general.status is Status.SOLVED
+    assert max(bounds.lower, general.lower) <= min(bounds.upper, general.upper)

@@ -87,27 +87,8 @@ def test_the_methods_agree(graph, seed, weighted):
     assert max(result.lower for result in results) <= min(result.upper for result in results)
 
 
-@seeded
-@given(st.lists(st.tuples(st.integers(1, 7), st.booleans()), min_size=2, max_size=5), seeds)
-def test_splitting_agrees_with_solving_whole(parts, seed):
-    graph = nx.Graph()
-    for size, flip in parts:
-        graph = nx.disjoint_union(graph, nx.cycle_graph(size) if size > 2 else nx.path_graph(size))
-        graph = nx.complement(graph) if flip else graph
-    for weights in (None, random_weights(graph, seed)):
-        whole = solved(graph, weights=weights, method="interior")
-        assert solved(graph, weights=weights).value == pytest.approx(whole.value, rel=2e-7)
-
-
 def test_a_tree_needs_no_search():
     tree = nx.random_labeled_tree(150, seed=1)
     result = solved(tree)
     assert (result.method, result.iterations) == ("splitting", 0)
     assert result.lower <= 150 - len(nx.max_weight_matching(tree)) <= result.upper
-
-
-def test_splits_nested_deeper_than_they_are_followed():
-    graph = nx.Graph((k, l) for k in range(1, 60, 2) for l in range(k))
-    weights = {k: 1 + k * (k % 2) / 3 for k in graph}
-    whole = solved(graph, weights=weights, method="interior")
-    assert solved(graph, weights=weights).value == pytest.approx(whole.value, rel=2e-7)

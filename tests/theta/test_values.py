@@ -53,37 +53,39 @@ def test_closed_forms(name, method):
     assert result.verify().ok
 
 
-def test_paley_401_needs_no_interior_point_system():
+def test_paley_401_is_solved_within_its_symmetry():
     result = lovasz_theta(nx.paley_graph(401).to_undirected())
-    assert (result.status, result.method) == (Status.SOLVED, "admm")
+    assert (result.status, result.verify().ok) == (Status.SOLVED, True)
     assert Fraction(result.lower) ** 2 <= 401 <= Fraction(result.upper) ** 2
 
 
 @pytest.mark.parametrize(
-    ("name", "complement", "printed", "tol"),
+    ("name", "complement", "printed"),
     [
-        ("theta1.dat-s", False, "23.00000", 1e-7),
-        ("theta2.dat-s", False, "32.87917", 1e-7),
-        ("theta4.dat-s", False, "50.32122", 1e-7),
-        ("theta6.dat-s", False, "63.47709", 1e-7),
-        ("1et.64.txt", False, "18.8000", 1e-7),
-        ("1dc.128.txt", False, "16.841880", 1e-7),
-        ("1dc.512.txt", False, "53.0307", 1e-1),
-        ("keller4.clq", True, "14.012242", 1e-7),
-        ("brock200_1.clq", True, "27.456641", 1e-7),
-        ("hamming6-4.clq", True, "5.33333333", 1e-7),
-        ("MANN_a9.clq", True, "17.475", 1e-7),
-        ("c-fat200-1.clq", True, "12.0000000", 1e-7),
-        ("anna.col", False, "80.0000000", 1e-7),
+        ("theta1.dat-s", False, "23.00000"),
+        ("theta2.dat-s", False, "32.87917"),
+        ("theta4.dat-s", False, "50.32122"),
+        ("theta6.dat-s", False, "63.47709"),
+        ("1et.64.txt", False, "18.8000"),
+        ("1dc.128.txt", False, "16.841880"),
+        ("1dc.256.txt", False, "30.00000"),
+        ("G32.txt", False, "1000.0000"),
+        ("G51.txt", False, "349.0000"),
+        ("keller4.clq", True, "14.012242"),
+        ("brock200_1.clq", True, "27.456641"),
+        ("hamming6-4.clq", True, "5.33333333"),
+        ("MANN_a9.clq", True, "17.475"),
+        ("c-fat200-1.clq", True, "12.0000000"),
+        ("anna.col", False, "80.0000000"),
     ],
 )
-def test_published_values(public_data, name, complement, printed, tol):
+def test_published_values(public_data, name, complement, printed):
     graph = read_graph(public_data / "graphs" / name)
-    result = lovasz_theta(nx.complement(graph) if complement else graph, tol=tol)
+    result = lovasz_theta(nx.complement(graph) if complement else graph)
     half_digit = 0.5 * 10.0 ** -len(printed.split(".")[1])
     assert result.status is Status.SOLVED
     assert result.lower - half_digit <= float(printed) <= result.upper + half_digit
-    assert len(graph) > 200 or result.verify().ok
+    assert result.verify().ok
 
 
 def test_admm_copes_with_weights_of_very_different_sizes():

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from hullcert._kernels import theta_admm
+from hullcert._kernels import boundary_point
 from hullcert.core import Array, Budget
 from hullcert.theta.anderson import Anderson
 from hullcert.theta.bounds import Bounds
@@ -144,7 +144,7 @@ class _Search:
     def _measure(self, point: Array, primal: Array) -> tuple[Array, float]:
         """The residual, and its size beside that of the matrices."""
         residual = np.empty_like(point)
-        theta_admm.assemble_residual(
+        boundary_point.assemble_residual(
             point, primal, self._objective, self._on_edges, self._penalty, residual
         )
         return residual, math.sqrt(inner(residual, residual)) / self._projection.primal_norm

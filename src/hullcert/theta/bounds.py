@@ -4,6 +4,7 @@ import numpy as np
 
 from hullcert.core import Array
 from hullcert.theta.dense import diagonal, eigenvalue_range, inner
+from hullcert.theta.symmetry import Symmetry
 
 
 class Bounds:
@@ -15,9 +16,10 @@ class Bounds:
     def __init__(self, adjacency: Array, roots: Array) -> None:
         self.adjacency = adjacency
         self.roots = roots
-        self.objective = np.outer(roots, roots)
+        self.symmetry = Symmetry(len(roots))  # until more is found
+        self.objective = roots[:, None] * roots
         heaviest = roots.argmax()
-        self.primal = np.zeros_like(self.objective)
+        self.primal = np.zeros(self.objective.shape)
         self.primal[heaviest, heaviest] = 1
         self.lower = float(self.objective[heaviest, heaviest])
         self.dual = self.objective

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hullcert._kernels import theta_codes, theta_splitting
+from hullcert._kernels import code_search
 from hullcert.core import (
     Array,
     Budget,
@@ -19,11 +19,13 @@ from hullcert.core import (
     solver_rng,
 )
 from hullcert.theta.graph import as_weighted_graph
+from hullcert.theta.piece import kept_by
 from hullcert.theta.result import CapacityResult, conclude
 from hullcert.theta.solve import check_methods, solve_theta
 
 _MOST_WORDS = 2**25  # beyond this, one move can take longer than a time limit may be overrun
 _BYTES_PER_WORD = 44
+_BYTES_PER_PAIR = 4  # the search and the checker each hold dense Boolean matrices
 _CHUNK_WORK = 2_000_000  # words touched
 _IDLE_WORK = 100_000_000
 _IDLE_MOVES_PER_WORD = 1000
@@ -93,12 +95,15 @@ def shannon_capacity_bounds(
     generator = solver_rng(rng)
     with Budget(max_iter, time_limit, progress) as budget:
         checked = as_weighted_graph(graph)
-        # A dominated letter can be replaced by its dominator in any code.
-        removals = theta_splitting.remove_dominated(
-            checked.adjacency.view(np.uint8), checked.weights
+        whole = checked.rounded()
+        require_memory(
+            _BYTES_PER_PAIR * whole.size**2,
+            f"the search for codes on {whole.size} vertices",
+            "lovasz_theta alone gives the upper bound",
         )
-        letters = np.delete(np.arange(len(checked.nodes)), removals[:, 0])
-        adjacency = checked.adjacency[np.ix_(letters, letters)]
+        # A dominated letter can be replaced by its dominator in any code.
+        letters = kept_by(whole.reduce(budget, peel=False)[0], whole.size)
+        adjacency = next(whole.subgraphs([letters])).adjacency()
         max_power = max_power if adjacency.any() else 1
         _require_room(len(letters), max_power)
         share = _half_of(budget, max_iter)
@@ -188,7 +193,7 @@ class _Codes:
     def _search_power(self, power: int, generator: np.random.Generator) -> Array:
         budget, n_words = self._budget, self._n_letters**power
         seed = int(generator.integers(2**63))
-        search = theta_codes.CodeSearch(
+        search = code_search.CodeSearch(
             self._starts, self._letters, power, self._product_code(power), seed
         )
         enough = min(n_words, math.floor(Fraction(self._upper) ** power))

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy.linalg import blas, eigvalsh
 
-from hullcert._kernels import theta_dense
+from hullcert._kernels import panel_cholesky
 from hullcert.core import Array, Budget
 
 _SLICE_FLOPS = 1.2e10
@@ -43,7 +43,7 @@ def factor(matrix: Array, budget: Budget) -> bool:
     """Overwrite the lower triangle with its Cholesky factor. False if it is not definite."""
     n = len(matrix)
     for columns in slices(matrix, n, n * n / 2, budget):
-        if not theta_dense.factor_columns(matrix, columns.start, columns.stop):
+        if not panel_cholesky.factor_columns(matrix, columns.start, columns.stop):
             return False
     return True
 
@@ -52,7 +52,7 @@ def longest_step(matrix: Array, change: Array, lengths: Array, budget: Budget) -
     """The last of `lengths`, rising from 0, that keeps ``matrix + length * change`` definite."""
     low, high, work = 0, len(lengths), np.empty_like(matrix)
     for rounds in slices(matrix, (high - 1).bit_length(), len(matrix) ** 3 / 3, budget):
-        low, high = theta_dense.bisect_lengths(
+        low, high = panel_cholesky.bisect_lengths(
             matrix, change, lengths, work, low, high, rounds.stop - rounds.start
         )
     return float(lengths[low])
@@ -61,25 +61,21 @@ def longest_step(matrix: Array, change: Array, lengths: Array, budget: Budget) -
 def solve(cholesky: Array, vector: Array) -> Array:
     """The solution of the system whose factor is `cholesky`."""
     solution = vector.copy()
-    theta_dense.solve_factored(cholesky, solution[None])
+    panel_cholesky.solve_factored(cholesky, solution[None])
     return solution
 
 
-def inverse(cholesky: Array, budget: Budget) -> Array:
-    """The inverse of the matrix whose factor is `cholesky`."""
-    n = len(cholesky)
-    rows = np.eye(n, dtype=cholesky.dtype)
-    for part in slices(rows, n, 2 * n * n, budget):
-        theta_dense.solve_factored(cholesky, rows[part])
-    return symmetric_part(rows)
+def solve_rows(cholesky: Array, rows: Array, budget: Budget) -> None:
+    """Overwrite each of `rows` as `solve` would answer it."""
+    for part in slices(rows, len(rows), 2 * len(cholesky) ** 2, budget):
+        panel_cholesky.solve_factored(cholesky, rows[part])
 
 
-def product(left: Array, symmetric: Array, budget: Budget) -> Array:
-    """``left @ symmetric``."""
-    n = len(left)
+def product(left: Array, right: Array, budget: Budget) -> Array:
+    """``left @ right.T``, for a square `right`."""
     out = np.empty_like(left)
-    for part in slices(out, n, 2 * n * n, budget):
-        theta_dense.multiply_rows(left[part], symmetric, out[part])
+    for part in slices(out, len(left), 2 * len(right) ** 2, budget):
+        panel_cholesky.multiply_rows(left[part], right, out[part])
     return out
 
 

@@ -48,7 +48,7 @@ def run_ellipsoid(bounds: Bounds, target: float, budget: Budget, precision: str)
     if result.dual is not None:
         vectors = result.dual.witnesses[:, :n].astype(np.float64)
         constrained = (vectors.T * result.dual.multipliers.astype(np.float64)) @ vectors
-    primal, slack = form.arrange(symmetric_part(constrained), spanned)
+    primal, slack = form.arrange(bounds.symmetry.average(symmetric_part(constrained)), spanned)
     bounds.offer_nearest(primal, -slack)
     return result.precision
 

@@ -9,23 +9,24 @@ import abc
 
 import numpy as np
 
-from hullcert._kernels import theta_schur
+from hullcert._kernels import schur_assembly
 from hullcert.core import Array, Budget
 from hullcert.theta.bounds import Bounds
-from hullcert.theta.dense import diagonal, product, slices
+from hullcert.theta.dense import diagonal, slices
 
 _FLOPS_PER_ENTRY = 100  # what BLAS does in the time that one entry takes to assemble
 
 
 class Form(abc.ABC):
-    """A basis of symmetric matrices: one for each of some vertex pairs, then diagonal ones."""
+    """A basis of symmetric matrices: one for each class of some pairs, then diagonal ones."""
 
     def __init__(self, bounds: Bounds, pairs: Array, n_diagonals: int) -> None:
         self.bounds = bounds
-        rows, columns = np.nonzero(np.triu(pairs, 1))
+        rows, columns, self._starts = bounds.symmetry.group(pairs)
         self.first, self.second = rows.astype(np.intc), columns.astype(np.intc)
-        self.n_pairs = len(rows)
-        self.size = self.n_pairs + n_diagonals
+        self.n_classes = len(self._starts) - 1
+        self.size = self.n_classes + n_diagonals
+        self._class_sizes = np.diff(self._starts)
         self._off_pairs = ~pairs
         self._above = rows * len(bounds) + columns
         self._below = columns * len(bounds) + rows
@@ -34,14 +35,16 @@ class Form(abc.ABC):
         """The combination of the basis with these coefficients."""
         n = len(self.bounds)
         flat = np.zeros(n * n, dtype=coefficients.dtype)
-        flat[self._above] = flat[self._below] = coefficients[: self.n_pairs]
-        flat[:: n + 1] = self._expand_diagonal(coefficients[self.n_pairs :])
+        on_pairs = coefficients[: self.n_classes].repeat(self._class_sizes)
+        flat[self._above] = flat[self._below] = on_pairs
+        flat[:: n + 1] = self._expand_diagonal(coefficients[self.n_classes :])
         return flat.reshape(n, n)
 
     def measure(self, matrix: Array) -> Array:
         """The inner product of `matrix` with each matrix of the basis."""
         on_pairs = matrix.take(self._above) + matrix.take(self._below)
-        return np.concatenate([on_pairs, self._measure_diagonal(matrix.diagonal())])
+        on_classes = np.add.reduceat(on_pairs, self._starts[:-1])
+        return np.concatenate([on_classes, self._measure_diagonal(matrix.diagonal())])
 
     def remove_span(self, matrix: Array) -> None:
         """Make `matrix` orthogonal to the basis."""
@@ -50,9 +53,10 @@ class Form(abc.ABC):
 
     def assemble(self, p: Array, q: Array, out: Array, budget: Budget) -> None:
         """Fill the lower triangle of `out` with trace(A p B q), for A and B in the basis."""
-        for rows in slices(out, self.n_pairs, _FLOPS_PER_ENTRY * self.size, budget):
-            theta_schur.assemble_pairs(p, q, self.first, self.second, out, rows.start, rows.stop)
-        self._assemble_diagonal(p, q, out[self.n_pairs :], budget)
+        classes, work = (self.first, self.second, self._starts), np.empty(len(self.first), p.dtype)
+        for rows in slices(out, self.n_classes, _FLOPS_PER_ENTRY * (len(work) + 1), budget):
+            schur_assembly.assemble_classes(p, q, *classes, out, work, rows.start, rows.stop)
+        self._assemble_diagonal(p, q, out[self.n_classes :], budget)
 
     def offer(self, constrained: Array, spanned: Array) -> None:
         """Offer a pair of feasible, definite matrices to the bounds."""
@@ -82,7 +86,7 @@ class Form(abc.ABC):
 
 
 class EdgeForm(Form):
-    """Spans the slack: one variable for each edge, and one for the identity."""
+    """Spans the slack: one variable for each class of edges, and one for the identity."""
 
     def __init__(self, bounds: Bounds) -> None:
         super().__init__(bounds, bounds.adjacency, 1)
@@ -103,15 +107,19 @@ class EdgeForm(Form):
         entries -= entries.sum() / len(entries)
 
     def _assemble_diagonal(self, p: Array, q: Array, out: Array, budget: Budget) -> None:
-        out[0] = self.measure(product(p, q, budget))
+        out[0] = self.measure(self.bounds.symmetry.product((p, q), budget))
 
 
 class NonEdgeForm(Form):
-    """Spans the primal: one variable for each non-edge, and each diagonal entry but the last."""
+    """Spans the primal: one variable for each class of non-edges, and each fibre but the last."""
 
     def __init__(self, bounds: Bounds) -> None:
-        n = len(bounds)
-        super().__init__(bounds, ~(bounds.adjacency | np.eye(n, dtype=bool)), n - 1)
+        self._fibres = bounds.symmetry.fibres
+        sizes = np.bincount(self._fibres)
+        self._by_fibre = np.argsort(self._fibres, kind="stable")
+        self._fibre_starts = sizes.cumsum() - sizes
+        self._sizes = sizes
+        super().__init__(bounds, _non_edges(bounds), len(sizes) - 1)
 
     def arrange(self, first: Array, second: Array) -> tuple[Array, Array]:
         return second, first
@@ -120,31 +128,49 @@ class NonEdgeForm(Form):
         return 2.0
 
     def _expand_diagonal(self, coefficients: Array) -> Array:
-        return np.append(coefficients, -coefficients.sum())
+        last = -(coefficients * self._sizes[:-1]).sum() / self._sizes[-1]
+        return np.append(coefficients, last).take(self._fibres)
 
     def _measure_diagonal(self, entries: Array) -> Array:
-        return np.asarray(entries[:-1] - entries[-1])
+        sums = self._sum_fibres(entries)
+        last_mean = sums[-1] / self._sizes[-1]
+        return np.asarray(sums[:-1] - np.multiply.outer(self._sizes[:-1], last_mean))
+
+    def _sum_fibres(self, entries: Array) -> Array:
+        if len(self._sizes) == len(entries):
+            return entries
+        return np.add.reduceat(entries[self._by_fibre], self._fibre_starts)
 
     def _remove_diagonal(self, entries: Array) -> None:
         entries[:] = entries.sum() / len(entries)
 
     def _assemble_diagonal(self, p: Array, q: Array, out: Array, budget: Budget) -> None:
-        mixed = p[:, self.first] * q[:, self.second] + p[:, self.second] * q[:, self.first]
-        out[:, : self.n_pairs] = self._measure_diagonal(mixed)
-        out[:, self.n_pairs :] = self._measure_diagonal(self._measure_diagonal(p * q).T)
+        # A row of p or q at any vertex of a fibre gives the same sums over the classes.
+        leaders = self._by_fibre[self._fibre_starts]
+        left, right, first, second = p[leaders], q[leaders], self.first, self.second
+        mixed = left[:, first] * right[:, second] + left[:, second] * right[:, first]
+        on_classes = np.add.reduceat(mixed, self._starts[:-1], axis=1)
+        rows = np.hstack([on_classes, self._measure_diagonal((left * right).T).T])
+        out[:] = self._sizes[:-1, None] * (rows[:-1] - rows[-1])
 
 
-def _sizes(adjacency: Array) -> tuple[int, int]:
-    n, n_edges = len(adjacency), int(np.count_nonzero(adjacency)) // 2
-    return n_edges + 1, n * (n + 1) // 2 - n_edges - 1
+def _non_edges(bounds: Bounds) -> Array:
+    return ~(bounds.adjacency | np.eye(len(bounds), dtype=bool))
 
 
-def fewest_variables(adjacency: Array) -> int:
+def _sizes(bounds: Bounds) -> tuple[int, int]:
+    symmetry = bounds.symmetry
+    on_edges = symmetry.count_classes(bounds.adjacency) + 1
+    off_edges = symmetry.count_classes(_non_edges(bounds)) + symmetry.n_fibres - 1
+    return on_edges, off_edges or on_edges  # a form without variables leaves nothing to search
+
+
+def fewest_variables(bounds: Bounds) -> int:
     """The size of `smaller_form`, without building it."""
-    return min(_sizes(adjacency))
+    return min(_sizes(bounds))
 
 
 def smaller_form(bounds: Bounds) -> Form:
     """Whichever form has fewer variables."""
-    on_edges, off_edges = _sizes(bounds.adjacency)
+    on_edges, off_edges = _sizes(bounds)
     return EdgeForm(bounds) if on_edges <= off_edges else NonEdgeForm(bounds)

@@ -2,9 +2,10 @@
 
 import copy
 import dataclasses
+import itertools
 import sys
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -16,54 +17,72 @@ from hullcert.core import (
     read_only,
     require_memory,
 )
+from hullcert.theta.piece import Piece
 
-_BYTES_PER_ENTRY = 240  # the first-order method holds about thirty n x n matrices
+# The labels, and the rows and columns of the nonzero entries in ascending order.
+_Entries: TypeAlias = tuple[tuple[Hashable, ...], Array, Array]
+
+_BYTES_PER_ENTRY = 48  # of a dense matrix, while it is checked
+_BYTES_PER_VERTEX = 600  # most of it the checker's sets and lists
+_MOST_VERTICES = 5_000_000  # beyond this, single passes overrun a time limit by seconds
 _WEIGHT_RANGE = (1e-280, 1e280)  # keeps the proof clear of overflow and underflow
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class WeightedGraph(Frozen):
-    """Labels, a symmetric Boolean matrix with an empty diagonal, and the weights as given."""
+    """Labels, lists of neighbours as a `Piece` has them, and the weights as given."""
 
     nodes: tuple[Hashable, ...]
-    adjacency: Array
+    starts: Array
+    neighbours: Array
     weights: Array
+
+    def rounded(self) -> Piece:
+        """The whole graph, with its weights as doubles."""
+        return Piece(self.starts, self.neighbours, self.weights.astype(np.float64))
 
 
 def as_weighted_graph(graph: Any, weights: Any = None) -> WeightedGraph:
     """A checked copy of a NetworkX graph or an adjacency matrix."""
-    networkx = sys.modules.get("networkx")  # whoever holds one of its graphs has loaded it
+    # Whoever holds a graph of one of these libraries has loaded it.
+    networkx, sparse = sys.modules.get("networkx"), sys.modules.get("scipy.sparse")
     if networkx is not None and isinstance(graph, networkx.Graph):
-        nodes, adjacency = _from_networkx(graph)
+        nodes, first, second = _from_networkx(graph)
         if isinstance(weights, str):
             weights = _attribute(graph, weights)
+    elif sparse is not None and sparse.issparse(graph) and graph.ndim == 2:
+        nodes, first, second = _from_sparse(graph)
     else:
-        nodes, adjacency = _from_matrix(graph)
-    for vertex in np.flatnonzero(adjacency.diagonal())[:1]:
+        nodes, first, second = _from_matrix(graph)
+    if (loops := first == second).any():
         raise ValueError(
-            f"graph has a self-loop at vertex {nodes[vertex]!r}; remove self-loops first, "
+            f"graph has a self-loop at vertex {nodes[first[loops][0]]!r}; remove self-loops first, "
             "as theta is defined only without them"
         )
-    return WeightedGraph(nodes, read_only(adjacency), _as_weights(weights, nodes))
-
-
-def _require_room(n_vertices: int) -> None:
-    require_memory(
-        _BYTES_PER_ENTRY * n_vertices**2,
-        f"theta of a graph with {n_vertices} vertices",
-        "solve each connected component by itself, since theta adds over them",
+    starts = first.searchsorted(np.arange(len(nodes) + 1))
+    neighbours = second.astype(np.intc)
+    return WeightedGraph(
+        nodes, read_only(starts), read_only(neighbours), _as_weights(weights, nodes)
     )
 
 
-def _from_networkx(graph: Any) -> tuple[tuple[Hashable, ...], Array]:
+def _require_room(n_vertices: int, n_bytes: int) -> None:
+    job = f"theta of a graph with {n_vertices} vertices"
+    if n_vertices > _MOST_VERTICES:
+        raise MemoryError(f"{job} is beyond the limit of {_MOST_VERTICES} vertices")
+    require_memory(n_bytes, job, "give it as a sparse matrix, or one component at a time")
+
+
+def _from_networkx(graph: Any) -> _Entries:
     if graph.is_directed():
         raise ValueError("graph is directed, and theta needs it undirected: use to_undirected()")
-    _require_room(len(graph))
+    n = len(graph)
+    _require_room(n, _BYTES_PER_VERTEX * n)
     position = {node: index for index, node in enumerate(graph)}
-    adjacency = np.zeros((len(position), len(position)), dtype=bool)
-    for node, neighbours in graph.adjacency():
-        adjacency[position[node], [position[other] for other in neighbours]] = True
-    return tuple(position), adjacency
+    lists = dict(graph.adjacency())
+    rows = [sorted(map(position.__getitem__, lists[node])) for node in position]
+    first = np.arange(n).repeat([len(row) for row in rows]) if n else np.zeros(0, np.intp)
+    return tuple(position), first, np.fromiter(itertools.chain.from_iterable(rows), np.intc)
 
 
 def _attribute(graph: Any, name: str) -> list[Any]:
@@ -73,30 +92,64 @@ def _attribute(graph: Any, name: str) -> list[Any]:
     return [data[name] for data in graph.nodes.values()]
 
 
-def _from_matrix(graph: Any) -> tuple[tuple[Hashable, ...], Array]:
+def _from_sparse(graph: Any) -> _Entries:
+    """As `_from_matrix`, without ever making it dense."""
+    n = _order(graph.shape)
+    _require_room(n, _BYTES_PER_VERTEX * n)
+    if graph.dtype.kind not in "biuf":
+        raise TypeError(f"graph must hold real numbers, not {graph.dtype.name}")
+    matrix = graph.tocsr(copy=True).astype(np.float64)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    entries = matrix.tocoo()
+    first, second, values = entries.row, entries.col, entries.data
+
+    def refuse(faults: Array, complaint: str) -> None:
+        if faults.any():
+            k, l = first[faults][0], second[faults][0]
+            raise ValueError(complaint.format(k=k, l=l, entry=matrix[k, l], mirror=matrix[l, k]))
+
+    refuse(~np.isfinite(values), "graph[{k}, {l}] is {entry}; it must be a finite double")
+    mirrors = np.asarray(matrix[second, first]).ravel() if len(values) else values
+    unequal = "graph[{k}, {l}] is {entry} but graph[{l}, {k}] is"
+    refuse(mirrors == 0, f"graph is not symmetric, so it is directed: {unequal} 0")
+    refuse(values < 0, "graph[{k}, {l}] is {entry}; an adjacency cannot be negative")
+    rounding = (1e-6 if graph.dtype == np.float32 else 1e-12) * values.max(initial=0)
+    refuse(np.abs(values - mirrors) > rounding, f"graph is not symmetric: {unequal} {{mirror}}")
+    return tuple(range(n)), first, second
+
+
+def _order(shape: tuple[int, ...]) -> int:
+    if shape[0] != shape[1]:
+        raise ValueError(f"graph must be square, but its shape is {shape}")
+    return shape[0]
+
+
+def _from_matrix(graph: Any) -> _Entries:
     shape = getattr(graph, "shape", None)
     if shape is None and not isinstance(graph, list | tuple):
         raise TypeError(
             f"graph must be a NetworkX graph or an adjacency matrix, not {type(graph).__name__}"
         )
     if shape is not None and len(shape) == 2:
-        if shape[0] != shape[1]:
-            raise ValueError(f"graph must be square, but its shape is {shape}")
-        _require_room(shape[0])
+        _require_room(_order(shape), _BYTES_PER_ENTRY * shape[0] ** 2)
     if shape is None and not graph:
         graph = np.empty((0, 0))
     matrix = as_real_array("graph", graph, 2)
     adjacency = matrix != 0
-    if matrix.shape[0] == matrix.shape[1]:
-        for k, l in np.argwhere(adjacency & ~adjacency.T)[:1]:
+    if matrix.shape[0] != matrix.shape[1] or (matrix != matrix.T).any():
+        if matrix.shape[0] == matrix.shape[1] and (one_way := adjacency & ~adjacency.T).any():
+            k, l = np.argwhere(one_way)[0]
             raise ValueError(
                 f"graph is not symmetric, so it is directed: graph[{k}, {l}] is {matrix[k, l]} "
                 f"but graph[{l}, {k}] is 0"
             )
-    as_symmetric_matrix("graph", graph)
-    for k, l in np.argwhere(matrix < 0)[:1]:
+        as_symmetric_matrix("graph", graph)
+    if (matrix < 0).any():
+        k, l = np.argwhere(matrix < 0)[0]
         raise ValueError(f"graph[{k}, {l}] is {matrix[k, l]}; an adjacency cannot be negative")
-    return _labels(graph, len(matrix)), adjacency
+    first, second = adjacency.nonzero()
+    return _labels(graph, len(matrix)), first, second
 
 
 def _labels(matrix: Any, n_vertices: int) -> tuple[Hashable, ...]:
@@ -125,7 +178,8 @@ def _as_weights(weights: Any, nodes: tuple[Hashable, ...]) -> Array:
     values = as_real_array("weights", weights, 1, dtype=None)
     if len(values) != len(nodes):
         raise ValueError(f"weights has {len(values)} entries, but graph has {len(nodes)} vertices")
-    for vertex in np.flatnonzero(values < 0)[:1]:
+    if (values < 0).any():
+        vertex = np.argmax(values < 0)
         raise ValueError(
             f"weights must not be negative, but vertex {nodes[vertex]!r} has {values[vertex]}"
         )

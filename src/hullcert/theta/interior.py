@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hullcert._kernels import small_interior
 from hullcert.core import DTYPES, Array, Budget, require_memory
 from hullcert.theta import dense
 from hullcert.theta.bounds import Bounds
@@ -23,6 +24,11 @@ _LENGTHS = np.concatenate(
 )
 _PATIENCE = 4  # poor steps in a row
 
+# Up to here plain loops beat BLAS called from Python, even with more variables.
+_MOST_SMALL_VERTICES = 32
+_MOST_SMALL_EDGES = 180
+_MOST_SMALL_STEPS = 50
+
 
 class _Move(NamedTuple):
     """Changes of the constrained matrix p and the spanned matrix s, and their longest steps."""
@@ -35,7 +41,25 @@ class _Move(NamedTuple):
 
 def system_bytes(bounds: Bounds, precision: str) -> int:
     """The memory of the Newton system."""
-    return fewest_variables(bounds.adjacency) ** 2 * np.dtype(DTYPES[precision]).itemsize
+    return fewest_variables(bounds) ** 2 * np.dtype(DTYPES[precision]).itemsize
+
+
+def is_small(bounds: Bounds) -> bool:
+    """Whether `run_small` is the quicker way."""
+    n_edges = np.count_nonzero(bounds.adjacency) // 2
+    return len(bounds) <= _MOST_SMALL_VERTICES and bool(n_edges <= _MOST_SMALL_EDGES)
+
+
+def run_small(bounds: Bounds, target: float, budget: Budget) -> None:
+    """The same method in one compiled call, which takes some milliseconds at most."""
+    budget.restart_chunks(_MOST_SMALL_STEPS)
+    primal, slack, upper, gaps = small_interior.search(
+        bounds.adjacency.view(np.uint8), bounds.objective, _LENGTHS, target, budget.chunk()
+    )
+    bounds.offer_primal(primal)
+    bounds.offer_dual(-slack, upper)
+    for gap in gaps:
+        budget.spend(1, gap)
 
 
 class InteriorPoint:
@@ -50,7 +74,7 @@ class InteriorPoint:
         bounds, dtype = self._bounds, DTYPES[precision]
         require_memory(
             system_bytes(bounds, precision),
-            f"the interior-point system of {fewest_variables(bounds.adjacency)} variables",
+            f"the interior-point system of {fewest_variables(bounds)} variables",
             'use method="admm"',
         )
         self._form = form = smaller_form(bounds)
@@ -82,7 +106,7 @@ class InteriorPoint:
         cholesky = s.copy()
         if not dense.factor(cholesky, budget):
             return False
-        self._inverse = dense.inverse(cholesky, budget)
+        self._inverse = self._bounds.symmetry.inverse(cholesky, budget)
         if not self._factor_system():
             return False
         move = self._move(-p)
@@ -115,8 +139,7 @@ class InteriorPoint:
 
     def _scaled(self, left: Array, right: Array) -> Array:
         """The symmetric part of ``left @ right @ inverse(spanned)``."""
-        both = dense.product(left, right, self._budget)
-        return dense.symmetric_part(dense.product(both, self._inverse, self._budget))
+        return self._bounds.symmetry.product((left, right, self._inverse), self._budget)
 
     def _move(self, aim: Array) -> _Move:
         """Feasible changes with ``dp + scaled(p, ds) = aim``, and how far each can go."""

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from hullcert._kernels import theta_admm
+from hullcert._kernels import boundary_point
 from hullcert.core import Array, Budget
 from hullcert.theta.dense import check_budget, diagonal, inner, slices
 
@@ -40,12 +40,12 @@ def _eigendecomposition(point: Array, budget: Budget) -> tuple[Array, Array]:
     n = len(matrix)
     bands, vectors = np.empty((3, n), point.dtype), np.empty((n, n), point.dtype, order="F")
     work = np.empty(n * n + 64 * n + 8192, point.dtype)
-    theta_admm.tridiagonalize(matrix, bands, work)
+    boundary_point.tridiagonalize(matrix, bands, work)
     check_budget(budget)
-    if not theta_admm.diagonalize(bands, vectors, work, np.empty(5 * n + 3, np.intc)):
+    if not boundary_point.diagonalize(bands, vectors, work, np.empty(5 * n + 3, np.intc)):
         raise np.linalg.LinAlgError("the eigenvalues did not converge")
     for columns in slices(matrix, n, 2 * n * n, budget):
-        theta_admm.reflect(matrix, bands, vectors[:, columns], work)
+        boundary_point.reflect(matrix, bands, vectors[:, columns], work)
     return bands[0].astype(np.float64), vectors
 
 

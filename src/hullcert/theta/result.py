@@ -1,12 +1,50 @@
 """What the theta solvers return."""
 
 import dataclasses
-from collections.abc import Hashable
+import enum
+import types
+from collections.abc import Callable, Hashable
 from fractions import Fraction
+from typing import Any
 
-from hullcert.core import Array, Fields, Result, Status, Verification
+from hullcert.core import Array, Fields, Result, Status, Verification, plain
+from hullcert.core.memory import usable_memory
+from hullcert.theta.assembly import dense_dual, dense_primal
 from hullcert.theta.graph import WeightedGraph
+from hullcert.theta.piece import Piece
+from hullcert.theta.proof import Pieces
 from hullcert.theta.verify import check_capacity, check_theta
+
+_MATRICES = ("primal", "dual")
+_PLAIN_BYTES_PER_ENTRY = 240  # both matrices as arrays, as lists of floats, and as JSON text
+
+
+class Unbuilt(enum.Enum):
+    """Stands for a matrix of a split graph until someone reads it."""
+
+    MATRIX = enum.auto()
+
+
+class _OnDemand:
+    """A field that holds a dense matrix, or builds it from the pieces when first read."""
+
+    def __init__(self, build: Callable[[Piece, Pieces], Array]) -> None:
+        self._build = build
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, result: Any, owner: type | None = None) -> Array:
+        if result is None:
+            raise AttributeError(self._name)  # which tells dataclasses that there is no default
+        stored = vars(result)
+        if stored[self._name] is Unbuilt.MATRIX:
+            stored[self._name] = self._build(stored["_graph"].rounded(), stored["_pieces"])
+        matrix: Array = stored[self._name]
+        return matrix
+
+    def __set__(self, result: Any, matrix: Array | Unbuilt) -> None:
+        vars(result)[self._name] = matrix
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -14,12 +52,13 @@ class ThetaResult(Result):
     """Bounds on Lovász theta, and the matrices that prove them.
 
     Below, ``s`` holds the square roots of the weights, all 1 by default. ``verify()`` gives the
-    bounds that it proved as ``lower`` and ``upper``.
+    bounds that it proved as ``lower`` and ``upper``. A graph that came apart keeps its proof by
+    piece, and builds each dense matrix when it is first read.
 
     Attributes
     ----------
     value : float
-        The midpoint of the bounds.
+        The midpoint of the bounds, or the integer nearest to it if that lies between them.
     lower, upper : float
         ``lower <= theta <= upper``, whatever the status.
     primal : ndarray
@@ -33,15 +72,31 @@ class ThetaResult(Result):
     value: float
     lower: float
     upper: float
-    primal: Array
-    dual: Array
+    primal: _OnDemand = _OnDemand(dense_primal)
+    dual: _OnDemand = _OnDemand(dense_dual)
     nodes: tuple[Hashable, ...]
     _graph: WeightedGraph
+    _pieces: Pieces | None = None
 
     _headline = ("value", "lower", "upper")
 
     def _check(self) -> Verification:
-        return check_theta(Fields(self), self._graph)
+        return check_theta(self._as_stored(), self._graph)
+
+    def _unbuilt(self) -> tuple[str, ...]:
+        return tuple(name for name in _MATRICES if vars(self)[name] is Unbuilt.MATRIX)
+
+    def _as_stored(self) -> Fields:
+        """The fields, for a checker that must not set off the building of a matrix."""
+        stored = types.SimpleNamespace(**vars(self), pieces=self._pieces, unbuilt=self._unbuilt())
+        return Fields(stored)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The public fields as plain values. Matrices that would not fit in memory are None."""
+        fits = _PLAIN_BYTES_PER_ENTRY * len(self._graph.nodes) ** 2 <= usable_memory()
+        left_out = () if fits else self._unbuilt()
+        names = (field.name for field in dataclasses.fields(self) if field.name[0] != "_")
+        return {name: None if name in left_out else plain(getattr(self, name)) for name in names}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -71,7 +126,8 @@ class CapacityResult(Result):
     _headline = ("lower", "upper", "power")
 
     def _check(self) -> Verification:
-        return check_capacity(Fields(self), self._graph)
+        theta = Fields(self).instance("theta", ThetaResult)
+        return check_capacity(Fields(self), theta._as_stored(), self._graph)
 
 
 def conclude(lower: float, upper: float, tol: float, limit: str | None) -> tuple[Status, str]:

@@ -13,7 +13,8 @@ from hullcert.theta.bounds import Bounds
 from hullcert.theta.dense import OutOfBudgetError, check_budget
 from hullcert.theta.ellipsoid import run_ellipsoid
 from hullcert.theta.forms import fewest_variables
-from hullcert.theta.interior import InteriorPoint, system_bytes
+from hullcert.theta.interior import InteriorPoint, is_small, run_small, system_bytes
+from hullcert.theta.symmetry import find_symmetry
 
 # A method, its precision, and the call, which returns the precision if it chooses its own.
 _Stage: TypeAlias = tuple[str, str, Callable[[], str | None]]
@@ -28,7 +29,7 @@ def _interior_work(bounds: Bounds) -> float:
 
     It is a model, not a clock, so that a call repeats exactly.
     """
-    n, m = len(bounds), fewest_variables(bounds.adjacency)
+    n, m = len(bounds), fewest_variables(bounds)
     step = m**3 / 3 + 60 * m**2 + 30 * n**3 + 1000 * n**2 + 1e7
     eigendecomposition = 10 * n**3 + 4000 * n**2 + 2e7
     return 12 * step / eigendecomposition
@@ -37,26 +38,28 @@ def _interior_work(bounds: Bounds) -> float:
 class Schedule:
     """Solves pieces, and remembers the method and precision that last gained on the largest."""
 
-    def __init__(self, method: str, precision: str, target: float, budget: Budget) -> None:
+    def __init__(self, method: str, precision: str, budget: Budget) -> None:
         self._asked_method, self._asked_precision = method, precision
         self._ladder = precision_ladder(precision)
-        self._target, self._budget = target, budget
+        self._budget = budget
         self._largest = 0
         self.method = "splitting" if method == "auto" else method
         self.precision = "double"
 
-    def solve(self, bounds: Bounds) -> None:
-        """Improve `bounds` until they meet the target, a limit is reached, or all methods stall."""
-        first = True
+    def solve(self, bounds: Bounds, target: float) -> None:
+        """Improve `bounds` until they meet `target`, a limit is reached, or all methods stall."""
+        first, self._target = True, target
+        if bounds.gap <= target:
+            return
         for method, precision, run in self._stages(bounds):
             gap = bounds.gap
-            if gap <= self._target:
-                return
             with contextlib.suppress(OutOfBudgetError):
                 check_budget(self._budget)
                 precision = run() or precision
             if len(bounds) >= self._largest and (first or bounds.gap < gap):
                 self._largest, self.method, self.precision = len(bounds), method, precision
+            if bounds.gap <= target or self._budget.exhausted:
+                return
             first = False
 
     def _stages(self, bounds: Bounds) -> Iterator[_Stage]:
@@ -65,6 +68,14 @@ class Schedule:
         def admm(allowance: float = math.inf) -> _Stage:
             return "admm", "double", partial(run_admm, *arguments, allowance)
 
+        if (
+            self._asked_method in ("auto", "interior")
+            and self._ladder[0] == "double"
+            and is_small(bounds)
+        ):
+            yield "interior", "double", partial(run_small, *arguments)
+        with contextlib.suppress(OutOfBudgetError):
+            bounds.symmetry = find_symmetry(bounds.adjacency, bounds.roots, self._budget)
         if self._asked_method == "ellipsoid":
             run = partial(run_ellipsoid, *arguments, self._asked_precision)
             yield "ellipsoid", self._ladder[0], run
@@ -83,7 +94,7 @@ class Schedule:
     def _interior_stages(self, bounds: Bounds) -> Iterator[_Stage]:
         search = InteriorPoint(bounds, self._budget)
         for rung, precision in enumerate(self._ladder):
-            small = fewest_variables(bounds.adjacency) <= _MOST_LONG_DOUBLE_VARIABLES
+            small = fewest_variables(bounds) <= _MOST_LONG_DOUBLE_VARIABLES
             if rung == 0 or (small and _fits(bounds, precision)):
                 yield "interior", precision, partial(search.run, self._target, precision)
 

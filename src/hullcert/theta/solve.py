@@ -13,14 +13,20 @@ from hullcert.core import (
     check_choice,
     check_positive,
     read_only,
+    require_memory,
     solver_rng,
 )
+from hullcert.theta.assembly import assembly_margin
 from hullcert.theta.bounds import Bounds
 from hullcert.theta.graph import WeightedGraph, as_weighted_graph
-from hullcert.theta.result import ThetaResult, conclude
+from hullcert.theta.piece import Piece
+from hullcert.theta.proof import Bounded, Matrices, Pieces
+from hullcert.theta.result import ThetaResult, Unbuilt, conclude
 from hullcert.theta.rounding import proved_lower, proved_upper, search_target
 from hullcert.theta.schedule import Schedule
-from hullcert.theta.splitting import solve_in_pieces
+from hullcert.theta.splitting import Splitter, whole_units
+
+_BYTES_PER_ENTRY = 240  # the first-order method holds about thirty n x n matrices
 
 
 def lovasz_theta(
@@ -104,22 +110,12 @@ def solve_theta(
     graph: WeightedGraph, tol: float, method: str, precision: str, budget: Budget
 ) -> ThetaResult:
     """`lovasz_theta`, for input that has been checked."""
-    n = len(graph.nodes)
-    schedule = Schedule(method, precision, search_target(tol, n), budget)
-    weights = graph.weights.astype(np.float64)
-    lower = upper = 0.0
-    primal: Array = np.zeros((n, n))
-    dual = primal
-    if weights.any():
-        # A power of 4 scales the weights and their roots without rounding.
-        scale = 4.0 ** (math.frexp(weights.max())[1] // 2)
-        bounds = Bounds(graph.adjacency, np.sqrt(weights / scale))
-        if method == "auto":
-            solve_in_pieces(bounds, schedule.solve, budget)
-        else:
-            schedule.solve(bounds)
-        lower, primal = proved_lower(bounds)
-        lower, upper, dual = scale * lower, scale * proved_upper(bounds), scale * bounds.dual
+    whole, schedule = graph.rounded(), Schedule(method, precision, budget)
+    if method == "auto" or not whole.weights.any():
+        lower, upper, proof = _solve_in_pieces(whole, tol, schedule, budget)
+    else:
+        proof = _search(whole, tol, schedule)
+        lower, upper = proof.lower, proof.upper
     status, message = conclude(lower, upper, tol, budget.limit if budget.exhausted else None)
     return ThetaResult(
         status=status,
@@ -128,11 +124,65 @@ def solve_theta(
         method=schedule.method,
         precision=schedule.precision,
         tol=tol,
-        value=(lower + upper) / 2,
+        value=_value_between(lower, upper),
         lower=lower,
         upper=upper,
-        primal=read_only(primal),
-        dual=read_only(dual),
+        primal=proof.primal if isinstance(proof, Matrices) else Unbuilt.MATRIX,
+        dual=proof.dual if isinstance(proof, Matrices) else Unbuilt.MATRIX,
         nodes=graph.nodes,
         _graph=graph,
+        _pieces=proof if isinstance(proof, Pieces) else None,
     )
+
+
+def _solve_in_pieces(
+    whole: Piece, tol: float, schedule: Schedule, budget: Budget
+) -> tuple[float, float, Matrices | Pieces]:
+    """The bounds and their proof, which is two matrices if the graph does not come apart."""
+    exponent, units = whole_units(whole.weights)
+    counted = Piece(whole.starts, whole.neighbours, units)
+    excess = float((np.ldexp(units, exponent) - whole.weights).sum())
+    margin = assembly_margin(whole.size)
+    piece_tol = max(tol - 3 * margin, tol / 2)
+
+    def search(piece: Piece, independent: Array) -> Bounded:
+        # The whole graph needs no rounded weights, as its matrices are then the result's.
+        found = _search(whole if piece is counted else piece, piece_tol, schedule, independent)
+        shift = -exponent if piece is counted else 0
+        return Bounded(math.ldexp(found.lower, shift), math.ldexp(found.upper, shift), found)
+
+    lower, upper, root = Splitter(search, piece_tol, budget).solve(counted)
+    if isinstance(root, Matrices):
+        return root.lower, root.upper, root
+    lower = max(0.0, math.ldexp(lower, exponent) * (1 - margin) - excess)
+    upper = math.ldexp(upper, exponent) * (1 + margin)
+    return lower, upper, Pieces(exponent, units.astype(np.int64), root)
+
+
+def _search(
+    piece: Piece, tol: float, schedule: Schedule, independent: Array | None = None
+) -> Matrices:
+    """Bound a piece by two dense matrices. An `independent` set may beat an unfinished search."""
+    require_memory(
+        _BYTES_PER_ENTRY * piece.size**2,
+        f"theta of {piece.size} vertices in one piece",
+        'method="auto" takes a graph apart where it can, and each piece must fit',
+    )
+    # A power of 4 scales the weights and their roots without rounding.
+    scale = 4.0 ** (math.frexp(piece.weights.max())[1] // 2)
+    bounds = Bounds(piece.adjacency(), np.sqrt(piece.weights / scale))
+    schedule.solve(bounds, search_target(tol, piece.size))
+    if independent is not None and (bounds.roots[independent] ** 2).sum() > bounds.lower:
+        chosen = np.zeros(piece.size)
+        chosen[independent] = bounds.roots[independent]
+        bounds.offer_primal(np.outer(chosen, chosen))
+    lower, primal = proved_lower(bounds)
+    upper, dual = scale * proved_upper(bounds), scale * bounds.dual
+    return Matrices(scale * lower, upper, read_only(primal), read_only(dual))
+
+
+def _value_between(lower: float, upper: float) -> float:
+    """The midpoint, or an integer if one fits, so that rounding it down cannot lose a whole 1."""
+    middle = (lower + upper) / 2
+    whole = float(round(middle))
+    return whole if lower <= whole <= upper else middle

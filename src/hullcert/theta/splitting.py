@@ -1,102 +1,97 @@
-"""Solves a graph piece by piece, and builds its two matrices from those of the pieces.
+"""Takes a graph apart, so that time and memory follow its largest piece.
 
-Theta adds over components, is the largest over the parts of a join, and does not change when a
-weightless or a dominated vertex goes.
+Theta adds over components, is the largest over the parts of a join, does not change when a
+weightless or a dominated vertex goes, and falls by the weight of a simplicial vertex when that is
+taken off it and its neighbours. See Knuth, "The sandwich theorem" (1994).
 """
 
+import math
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
-from hullcert._kernels import theta_splitting
+from hullcert._kernels import graph_reduction
 from hullcert.core import Array, Budget
-from hullcert.theta.bounds import Bounds
-from hullcert.theta.dense import diagonal
+from hullcert.theta import covers
+from hullcert.theta.piece import Piece, groups_of, kept_by
+from hullcert.theta.proof import SIMPLICIAL, Bounded, Cover, Reduced, Split
 
-_DEEPEST = 24  # each level holds matrices of its own
-_WEIGHTLESS_ROOT = 1e-20  # of the largest, which is about 1
+_Search: TypeAlias = Callable[[Piece, Array], Bounded]  # gets an independent set to fall back on
 
-
-def solve_in_pieces(
-    bounds: Bounds, solve_piece: Callable[[Bounds], None], budget: Budget, depth: int = 0
-) -> None:
-    """Improve `bounds`, calling `solve_piece` on each piece that will not come apart."""
-
-    def solved(vertices: Array) -> Bounds:
-        part = Bounds(bounds.adjacency[vertices][:, vertices].copy(), bounds.roots[vertices])
-        solve_in_pieces(part, solve_piece, budget, depth + 1)
-        return part
-
-    if bounds.gap <= 0:
-        return
-    if depth >= _DEEPEST or budget.seconds_left <= 0:
-        solve_piece(bounds)
-        return
-    adjacency = bounds.adjacency.view(np.uint8)
-    if bounds.roots.min() < _WEIGHTLESS_ROOT:
-        _solve_join(bounds, [np.flatnonzero(bounds.roots >= _WEIGHTLESS_ROOT)], solved)
-    elif len(removals := theta_splitting.remove_dominated(adjacency, bounds.roots)):
-        _solve_dominated(bounds, removals, solved)
-    elif (labels := theta_splitting.label_components(adjacency, 1)).any():
-        _solve_union(bounds, _groups(labels), solved)
-    elif (labels := theta_splitting.label_components(adjacency, 0)).any():
-        _solve_join(bounds, _groups(labels), solved)
-    else:
-        solve_piece(bounds)
+_DEEPEST = 60  # each level costs a pass over the edges, and some frames of the stack
+_UNIT_BITS = 52  # the largest weight is below 2 ** this many units, so differences are exact
 
 
-def _groups(labels: Array) -> list[Array]:
-    """The vertices of each label, small groups first, so that a limit leaves few unsolved."""
-    return sorted((np.flatnonzero(labels == label) for label in range(labels.max() + 1)), key=len)
+def whole_units(weights: Array) -> tuple[int, Array]:
+    """An exponent, and the weights rounded up to whole multiples of its power of 2."""
+    exponent = math.frexp(weights.max(initial=0))[1] - _UNIT_BITS
+    return exponent, np.maximum(np.ceil(np.ldexp(weights, -exponent)), weights > 0)
 
 
-def _embed(bounds: Bounds, vertices: Array, block: Array) -> Array:
-    matrix = np.zeros_like(bounds.objective)
-    matrix[np.ix_(vertices, vertices)] = block
-    return matrix
+class Splitter:
+    """Bounds a graph whose weights are whole, and calls `search` on the pieces that need it."""
+
+    def __init__(self, search: _Search, target: float, budget: Budget) -> None:
+        self._search, self._target, self._budget = search, target, budget
+
+    def solve(self, piece: Piece, depth: int = 0) -> Bounded:
+        """Bounds whose gap is at most the target, unless a limit or a stall prevents it."""
+        steps, weights = piece.reduce(self._budget)
+        if not len(steps) and piece.size:
+            return self._solve_irreducible(piece, depth)
+        peeled = math.fsum(weights[steps[steps[:, 1] == SIMPLICIAL, 0]].tolist())
+        if len(steps) == piece.size:
+            return Bounded(peeled, peeled, Reduced(steps, None))
+        (rest,) = piece._replace(weights=weights).subgraphs([kept_by(steps, piece.size)])
+        lower, upper, node = self._solve_irreducible(rest, depth)
+        return Bounded(peeled + lower, peeled + upper, Reduced(steps, node))
+
+    def _solve_irreducible(self, piece: Piece, depth: int) -> Bounded:
+        if self._budget.seconds_left <= 0:
+            return covers.greedy_cover(piece)
+        for joined in (False, True):
+            count, labels = graph_reduction.label_components(piece.starts, piece.neighbours, joined)
+            if count > 1 and not joined:
+                return self._solve_union(piece, labels, depth + 1)
+            if count > 1 and depth < _DEEPEST:
+                return self._solve_join(piece, labels, depth + 1)
+        return self._solve_connected(piece)
+
+    def _solve_union(self, piece: Piece, labels: Array, depth: int) -> Bounded:
+        labels = _ranked(labels, np.bincount(labels))  # small first, so a limit leaves few unsolved
+        parts: list[Bounded] = []
+        for part in piece.subgraphs(groups_of(labels)):
+            if self._budget.seconds_left <= 0:
+                labels = np.minimum(labels, len(parts))
+                (rest,) = piece.subgraphs([np.flatnonzero(labels == len(parts))])
+                parts.append(covers.greedy_cover(rest))
+                break
+            parts.append(self.solve(part, depth))
+        lowers, uppers, nodes = zip(*parts, strict=True)
+        return Bounded(math.fsum(lowers), math.fsum(uppers), Split(False, labels, nodes))
+
+    def _solve_join(self, piece: Piece, labels: Array, depth: int) -> Bounded:
+        labels = _ranked(labels, -np.bincount(labels, piece.weights))  # the likely winner first
+        lower, upper, nodes = 0.0, 0.0, []
+        for part in piece.subgraphs(groups_of(labels)):
+            found = covers.greedy_cover(part)
+            if found.upper > max(lower, found.lower):
+                found = self.solve(part, depth)
+            lower, upper = max(lower, found.lower), max(upper, found.upper)
+            nodes.append(found.node)
+        return Bounded(lower, upper, Split(True, labels, tuple(nodes)))
+
+    def _solve_connected(self, piece: Piece) -> Bounded:
+        cover = covers.best_cover(piece, self._target, self._budget)
+        if cover.gap <= self._target or self._budget.exhausted:
+            return cover
+        assert isinstance(cover.node, Cover)
+        found = self._search(piece, cover.node.independent)
+        return found if found.gap < cover.gap else cover
 
 
-def _solve_union(bounds: Bounds, groups: list[Array], solved: Callable[[Array], Bounds]) -> None:
-    parts = [solved(vertices) for vertices in groups]
-    upper = sum(part.upper for part in parts)
-    # As Gram matrices, the parts' primals share one direction: that of their weighted sums.
-    shared = np.empty(len(bounds))
-    for vertices, part in zip(groups, parts, strict=True):
-        shared[vertices] = (part.primal * part.roots).sum(axis=1)
-    primal, dual = np.outer(shared, shared), bounds.objective.copy()
-    for vertices, part in zip(groups, parts, strict=True):
-        block = vertices[:, None], vertices
-        primal[block] = part.lower * part.primal
-        dual[block] += upper / part.upper * (part.dual - part.objective)
-    bounds.offer_primal(primal)
-    bounds.offer_dual(dual, upper)
-
-
-def _solve_join(bounds: Bounds, groups: list[Array], solved: Callable[[Array], Bounds]) -> None:
-    dual = np.zeros_like(bounds.objective)
-    upper = 0.0
-    for vertices in reversed(groups):
-        block = vertices[:, None], vertices
-        if bounds.objective[vertices, vertices].sum() <= bounds.lower:
-            # Even its whole weight would not make this part the largest.
-            dual[block] = bounds.objective[block]
-            continue
-        part = solved(vertices)
-        dual[block], upper = part.dual, max(upper, part.upper)
-        if part.lower > bounds.lower:
-            bounds.offer_primal(_embed(bounds, vertices, part.primal))
-    bounds.offer_dual(dual, max(upper, bounds.lower))
-
-
-def _solve_dominated(bounds: Bounds, removals: Array, solved: Callable[[Array], Bounds]) -> None:
-    kept = np.delete(np.arange(len(bounds)), removals[:, 0])
-    part = solved(kept)
-    bounds.offer_primal(_embed(bounds, kept, part.primal))
-    # In the Gram matrix upper * I - dual, a removed vertex takes the direction of its dominator.
-    dual = _embed(bounds, kept, part.dual)
-    diagonal(dual)[:] -= part.upper
-    for removed, dominator in removals[::-1]:
-        ratio = bounds.roots[removed] / bounds.roots[dominator]
-        dual[removed] = dual[:, removed] = ratio * dual[dominator]
-        dual[removed, removed] = bounds.objective[removed, removed] - part.upper
-    bounds.offer_dual(dual, part.upper)
+def _ranked(labels: Array, keys: Array) -> Array:
+    """The labels renumbered in order of their keys."""
+    ranks: Array = np.argsort(np.argsort(keys, kind="stable"))
+    return ranks.take(labels)

@@ -1,0 +1,13 @@
+from hullcert.core import Array
+
+def assemble_classes(
+    p: Array,
+    q: Array,
+    first: Array,
+    second: Array,
+    starts: Array,
+    out: Array,
+    work: Array,
+    start: int,
+    stop: int,
+) -> None: ...

@@ -1,5 +1,0 @@
-from hullcert.core import Array
-
-def assemble_pairs(
-    p: Array, q: Array, first: Array, second: Array, out: Array, start: int, stop: int
-) -> None: ...

@@ -1,0 +1,115 @@
+"""The coherent configuration, and that solving within it leaves theta unchanged."""
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from hullcert import Status
+from hullcert.core import Budget
+from hullcert.theta import dense, interior, lovasz_theta, schedule
+from hullcert.theta.bounds import Bounds
+from hullcert.theta.forms import EdgeForm, NonEdgeForm, fewest_variables
+from hullcert.theta.symmetry import Configuration, Symmetry, find_symmetry
+
+
+def bounds_of(graph, weights=None):
+    adjacency = nx.to_numpy_array(graph) > 0
+    bounds = Bounds(adjacency, np.ones(len(graph)) if weights is None else np.sqrt(weights))
+    bounds.symmetry = find_symmetry(adjacency, bounds.roots, Budget())
+    return bounds
+
+
+def lifted(base, fold, seed):
+    """A random graph on which a cyclic group of order `fold` acts, in shuffled order."""
+    rng = np.random.default_rng(seed)
+    links = np.argwhere(rng.random((base, base, fold)) < rng.uniform(0.1, 0.4)).tolist()
+    nodes = [(a, k) for a in range(base) for k in range(fold)]
+    graph = nx.empty_graph(nodes[k] for k in rng.permutation(len(nodes)))
+    graph.add_edges_from(((a, k), (b, (k + s) % fold)) for a, b, s in links for k in range(fold))
+    graph.remove_edges_from(list(nx.selfloop_edges(graph)))
+    return graph
+
+
+@pytest.mark.parametrize(
+    ("graph", "weights"),
+    [
+        (nx.petersen_graph(), None),
+        (nx.petersen_graph(), [2] + [1] * 9),
+        (nx.path_graph(8), None),
+        (nx.disjoint_union(nx.cycle_graph(3), nx.cycle_graph(4)), None),
+        (nx.wheel_graph(7), [1, 2, 3, 2, 3, 2, 3]),
+    ],
+)
+def test_the_classes_of_small_graphs_are_the_orbits(graph, weights):
+    own = np.ones(len(graph)) if weights is None else np.array(weights)
+    maps = nx.isomorphism.GraphMatcher(graph, graph).isomorphisms_iter()
+    moves = [np.array([images[v] for v in graph]) for images in maps]
+    numbers = np.arange(len(graph) ** 2).reshape(len(graph), -1)
+    numbers = np.minimum(numbers, numbers.T)
+    orbits = np.min([numbers[np.ix_(m, m)] for m in moves if (own[m] == own).all()], axis=0)
+    classes = bounds_of(graph, weights).symmetry.classes
+    assert len(set(zip(orbits.flat, classes.flat, strict=True))) == len(set(orbits.flat))
+    assert len(set(classes.flat)) == len(set(orbits.flat))
+
+
+@pytest.mark.parametrize(
+    "graph", [nx.gnp_random_graph(60, 0.2, seed=0), nx.random_regular_graph(4, 60, seed=0)]
+)
+def test_a_graph_without_symmetry_has_none(graph):
+    assert type(bounds_of(graph).symmetry) is Symmetry
+
+
+def test_a_strongly_regular_graph_has_one_variable():
+    assert fewest_variables(bounds_of(nx.paley_graph(101).to_undirected())) == 1
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.longdouble])
+@pytest.mark.parametrize("kind", [EdgeForm, NonEdgeForm])
+def test_products_and_the_newton_system_are_their_definitions(dtype, kind):
+    graph = lifted(3, 4, seed=2)
+    graph.add_edges_from(("hub", (0, k)) for k in range(4))  # a fibre of another size
+    bounds = bounds_of(graph)
+    symmetry, form, rng = bounds.symmetry, kind(bounds), np.random.default_rng(0)
+    assert isinstance(symmetry, Configuration)
+    p, q = (symmetry.average(a @ a.T).astype(dtype) for a in rng.normal(size=(2, 13, 13)))
+    close = {"rtol": 0, "atol": 1e6 * np.finfo(dtype).eps}
+    np.testing.assert_allclose(symmetry.product((p, q), Budget()), (p @ q + q @ p) / 2, **close)
+    factor = p.copy()
+    assert dense.factor(factor, Budget())
+    np.testing.assert_allclose(symmetry.inverse(factor, Budget()) @ p, np.eye(13), **close)
+    basis = [form.expand(row) for row in np.eye(form.size, dtype=dtype)]
+    system = np.zeros((form.size, form.size), dtype)
+    form.assemble(p, q, system, Budget())
+    expected = [[np.trace(a @ p @ b @ q) for b in basis] for a in basis]
+    np.testing.assert_allclose(np.tril(system), np.tril(expected), **close)
+    np.testing.assert_allclose(form.measure(p), [np.vdot(a, p) for a in basis], **close)
+
+
+@pytest.mark.parametrize("method", ["interior", "admm", "ellipsoid"])
+@settings(max_examples=15, derandomize=True, deadline=None)
+@given(st.integers(1, 3), st.integers(2, 7), st.integers(0, 10_000), st.booleans(), st.booleans())
+def test_symmetry_leaves_theta_unchanged(method, base, fold, seed, weighted, flip):
+    graph = lifted(base, fold, seed)
+    graph = nx.complement(graph) if flip else graph
+    weights = (
+        {(a, k): 1 + a / 3 + (k % 2) for a, k in graph} if weighted and fold % 2 == 0 else None
+    )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(interior, "_MOST_SMALL_VERTICES", 0)
+        reduced = lovasz_theta(graph, weights=weights, method=method, tol=1e-6)
+        patch.setattr(schedule, "find_symmetry", lambda adjacency, *_: Symmetry(len(adjacency)))
+        plain = lovasz_theta(graph, weights=weights, method="interior")
+    assert (reduced.status, plain.status, reduced.verify().ok) == (
+        Status.SOLVED,
+        Status.SOLVED,
+        True,
+    )
+    assert max(reduced.lower, plain.lower) <= min(reduced.upper, plain.upper)
+
+
+@pytest.mark.parametrize("method", ["auto", "interior", "admm", "ellipsoid"])
+def test_a_kneser_graph_by_every_method(method):
+    result = lovasz_theta(nx.kneser_graph(9, 3), method=method)
+    assert (result.status, result.value, result.verify().ok) == (Status.SOLVED, 28, True)
