@@ -4,8 +4,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from hullcert._kernels import panel_cholesky, graph_reduction
 from hullcert import Status
+from hullcert._kernels import graph_reduction, panel_cholesky
 from hullcert.core import Budget
 from hullcert.theta import dense, interior, lovasz_theta
 from hullcert.theta.bounds import Bounds

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Hashable
 from typing import Any
 
-from hullcert.cli import report
+from hullcert.cli import report, theta_all
 from hullcert.cli.options import add_solver_options, check_outputs, solver_settings, source
 from hullcert.cli.pictures import prepare_plot, save_plot
 from hullcert.core import Budget, Status, at_least, at_most
@@ -19,6 +19,7 @@ SUMMARY = "bound the Lovasz number of a graph from both sides"
 EXAMPLES = """\
   hullcert theta graph.col                 at least the independence number
   hullcert theta graph.clq --complement    at least the clique number
+  geng -c 8 | hullcert theta - --all       a line of CSV for each graph
   echo IheA@GUAo | hullcert theta - --json
 """
 
@@ -28,6 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "graph",
         metavar="GRAPH",
         help="DIMACS, graph6, GraphML, an edge list or a matrix; - is standard input",
+    )
+    parser.add_argument(
+        "--all", action="store_true", help="solve each line of graph6 or sparse6, and write CSV"
     )
     parser.add_argument("--complement", action="store_true", help="solve the graph's complement")
     parser.add_argument("--weighted", action="store_true", help="use the file's vertex weights")
@@ -47,6 +51,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    if options.all:
+        return theta_all.run(options)
     check_outputs([options.graph], {"--plot": options.plot})
     prepare_plot(options.plot)
     graph = read_graph(source(options.graph), format=options.format, encoding=options.encoding)

@@ -4,6 +4,7 @@ Where the two meet, as they can on every perfect graph, they settle a piece exac
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -82,9 +83,10 @@ def _fractional_cover(piece: Piece, target: float, budget: Budget) -> Bounded | 
     if cliques is None or budget.seconds_left <= 0:
         return None
     starts, members = cliques
-    incidence = csr_array((np.ones(len(members)), members, starts), (len(starts) - 1, piece.size))
+    shape = len(starts) - 1, piece.size
+    incidence: Any = csr_array((np.ones(len(members)), members, starts), shape)
     scale = piece.weights.max()
-    program = linprog(
+    program: Any = linprog(
         -piece.weights / scale,
         incidence,
         np.ones(len(starts) - 1),

@@ -152,7 +152,8 @@ def _is_constant(values: Array, colours: Array, count: int) -> bool:
 
 
 def _keys(colours: Array, integers: Array) -> Array:
-    return colours.astype(np.uint64) * _MIX + integers.astype(np.uint64)
+    keys: Array = colours.astype(np.uint64) * _MIX + integers.astype(np.uint64)
+    return keys
 
 
 def _renumber(keys: Array) -> tuple[Array, int]:
