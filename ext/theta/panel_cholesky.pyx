@@ -4,7 +4,9 @@ Matrices are square and C-ordered, and a factor L fills the lower triangle. LAPA
 columns, sees L as the upper triangle.
 """
 
-from libc.math cimport sqrtl
+import numpy as np
+
+from libc.math cimport INFINITY, sqrtl
 from numeric cimport axpy, dot, real
 from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrsm, dtrsv
 from scipy.linalg.cython_lapack cimport dpotrf
@@ -71,6 +73,26 @@ def bisect_lengths(
             else:
                 high = middle
     return low, high
+
+
+def least_shift(const double[:, ::1] matrix, double sign, double base, double shift):
+    """The first of shift, 4 shift, ... with a factor of sign * matrix + (base + shift) * I.
+
+    It is infinite if there is none.
+    """
+    cdef int n = matrix.shape[0]
+    cdef Py_ssize_t i, j
+    cdef double[:, ::1] work = np.empty((n, n))
+    with nogil:
+        while shift < INFINITY:
+            for i in range(n):
+                for j in range(i + 1):
+                    work[i, j] = sign * matrix[i, j]
+                work[i, i] = (work[i, i] + base) + shift
+            if factor_block(&work[0, 0], n, 0, n):
+                break
+            shift *= 4
+    return shift
 
 
 def solve_factored(const real[:, ::1] factor, real[:, ::1] rows):

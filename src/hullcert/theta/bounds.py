@@ -1,5 +1,7 @@
 """The best two matrices found so far for one graph, which every method improves."""
 
+import math
+
 import numpy as np
 
 from hullcert.core import Array
@@ -23,7 +25,7 @@ class Bounds:
         self.primal[heaviest, heaviest] = 1
         self.lower = float(self.objective[heaviest, heaviest])
         self.dual = self.objective
-        self.upper = float(self.objective.trace())
+        self.upper = inner(roots, roots)
 
     def __len__(self) -> int:
         return len(self.roots)
@@ -35,9 +37,11 @@ class Bounds:
 
     def offer_primal(self, matrix: Array, least_eigenvalue: float = 0.0) -> float:
         """The value of `matrix`, zero on edges, shifted to be semidefinite. The best is kept."""
-        primal = matrix.astype(np.float64)
-        diagonal(primal)[:] -= least_eigenvalue
-        trace = float(primal.trace())
+        primal = matrix.astype(np.float64, order="C")
+        entries = diagonal(primal)
+        if least_eigenvalue:
+            entries -= least_eigenvalue
+        trace = math.fsum(entries.tolist())
         value = inner(primal, self.objective)
         if trace > 0 and value > self.lower * trace:
             primal /= trace
@@ -47,7 +51,7 @@ class Bounds:
     def offer_dual(self, matrix: Array, greatest_eigenvalue: float) -> None:
         """Keep the entries of `matrix` on edges, if the eigenvalue that they give is better."""
         if greatest_eigenvalue < self.upper:
-            self.dual = np.where(self.adjacency, matrix.astype(np.float64), self.objective)
+            self.dual = np.where(self.adjacency, np.asarray(matrix, np.float64), self.objective)
             self.upper = greatest_eigenvalue
 
     def offer_nearest(self, primal: Array, dual: Array) -> float:

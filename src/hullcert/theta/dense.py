@@ -95,6 +95,8 @@ def inner(left: Array, right: Array) -> float:
 
 def diagonal(matrix: Array) -> Array:
     """A view of the diagonal that can be written to."""
+    if matrix.flags.c_contiguous and matrix.shape[0] == matrix.shape[1]:
+        return matrix.ravel()[:: len(matrix) + 1]  # much the quicker on a small matrix
     view: Array = np.einsum("ii->i", matrix)
     return view
 

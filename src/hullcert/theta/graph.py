@@ -54,7 +54,7 @@ def as_weighted_graph(graph: Any, weights: Any = None) -> WeightedGraph:
         nodes, first, second = _from_sparse(graph)
     else:
         nodes, first, second = _from_matrix(graph)
-    if (loops := first == second).any():
+    if np.count_nonzero(loops := first == second):
         raise ValueError(
             f"graph has a self-loop at vertex {nodes[first[loops][0]]!r}; remove self-loops first, "
             "as theta is defined only without them"
@@ -76,8 +76,7 @@ def _require_room(n_vertices: int, n_bytes: int) -> None:
 def _from_networkx(graph: Any) -> _Entries:
     if graph.is_directed():
         raise ValueError("graph is directed, and theta needs it undirected: use to_undirected()")
-    n = len(graph)
-    _require_room(n, _BYTES_PER_VERTEX * n)
+    n = len(graph)  # NetworkX itself needs more for a vertex than we do
     position = {node: index for index, node in enumerate(graph)}
     lists = dict(graph.adjacency())
     rows = [sorted(map(position.__getitem__, lists[node])) for node in position]

@@ -132,9 +132,10 @@ class CapacityResult(Result):
 
 def conclude(lower: float, upper: float, tol: float, limit: str | None) -> tuple[Status, str]:
     """The status that these bounds have earned, and a sentence on it, given any `limit` reached."""
-    gap = (Fraction(upper) - Fraction(lower)) / Fraction(upper or 1)
-    apart = f"a relative gap of {float(gap):.1e}"
-    if gap <= tol:
+    gap = (upper - lower) / (upper or 1)
+    apart = f"a relative gap of {gap:.1e}"
+    # Rationals decide where the rounding of the gap could.
+    if gap < 0.99 * tol or Fraction(upper) - Fraction(lower) <= Fraction(tol) * Fraction(upper):
         return Status.SOLVED, f"The bounds closed to {apart}."
     if limit:
         return Status.LIMIT_REACHED, f"Reached {limit} with {apart}; both bounds hold."

@@ -8,10 +8,12 @@ semidefinite, at far less cost than the exact checker.
 import math
 
 import numpy as np
+from scipy.linalg import blas
 
-from hullcert.core import Array, Budget
+from hullcert._kernels import panel_cholesky
+from hullcert.core import Array
 from hullcert.theta.bounds import Bounds
-from hullcert.theta.dense import diagonal, factor, inner
+from hullcert.theta.dense import diagonal, inner
 
 _EPS = float(np.finfo(np.float64).eps)
 
@@ -26,32 +28,28 @@ def proved_lower(bounds: Bounds) -> tuple[float, Array]:
     """A lower bound and its matrix, exactly semidefinite and of trace at most 1."""
     n = len(bounds)
     primal = bounds.primal.copy()
-    diagonal(primal)[:] += _safe_shift(primal)
-    primal *= (1 - 4 * _EPS) / math.fsum(primal.diagonal())
+    entries = diagonal(primal)
+    entries += _safe_shift(primal, 1, 0, trace=1, norm=math.sqrt(inner(primal, primal)))
+    primal *= (1 - 4 * _EPS) / math.fsum(entries.tolist())
     terms = primal * bounds.objective
-    value = math.fsum(terms.sum(axis=1))
-    return max(0.0, value - (n + 8) * _EPS * float(np.abs(terms).sum())), primal
+    value = math.fsum(terms.sum(axis=1).tolist())
+    return max(0.0, value - (n + 8) * _EPS * blas.dasum(terms.ravel())), primal
 
 
 def proved_upper(bounds: Bounds) -> float:
     """An upper bound on the eigenvalues of the dual matrix."""
-    slack = -bounds.dual
-    diagonal(slack)[:] += bounds.upper
+    n, upper = len(bounds), bounds.upper
+    norm = math.sqrt(inner(bounds.dual, bounds.dual)) + math.sqrt(n) * upper
+    shift = _safe_shift(bounds.dual, -1, upper, trace=n * upper, norm=norm)
     # The last term covers the rounding of the weights' roots and of their products.
-    return bounds.upper + _safe_shift(slack) + 8 * len(bounds) * _EPS * bounds.upper
+    return upper + shift + 8 * n * _EPS * upper
 
 
-def _safe_shift(matrix: Array) -> float:
-    """What to add to the diagonal to be definite, with room for the checker's own rounding."""
+def _safe_shift(matrix: Array, sign: int, base: float, *, trace: float, norm: float) -> float:
+    """What makes ``sign * matrix + base * I`` definite, with room for the checker's own rounding.
+
+    `trace` and `norm` bound those of that sum.
+    """
     n = len(matrix)
-    norm = math.sqrt(inner(matrix, matrix))
-    if norm == 0:
-        return 0.0
-    shift = 2 * _EPS * norm
-    while True:
-        shifted = matrix.copy()
-        diagonal(shifted)[:] += shift
-        trace = float(shifted.trace())
-        if factor(shifted, Budget()):
-            return shift + (n + 2) * _EPS * (trace + 8 * norm)
-        shift *= 4
+    shift = panel_cholesky.least_shift(matrix, sign, base, 2 * _EPS * norm)
+    return shift + (n + 2) * _EPS * (trace + n * shift + 4 * norm)

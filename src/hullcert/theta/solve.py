@@ -26,6 +26,7 @@ from hullcert.theta.rounding import proved_lower, proved_upper, search_target
 from hullcert.theta.schedule import Schedule
 from hullcert.theta.splitting import Splitter, whole_units
 
+_ALWAYS_FITS = 32  # vertices; to ask would be a large share of their time
 _BYTES_PER_ENTRY = 240  # the first-order method holds about thirty n x n matrices
 
 
@@ -163,16 +164,18 @@ def _search(
     piece: Piece, tol: float, schedule: Schedule, independent: Array | None = None
 ) -> Matrices:
     """Bound a piece by two dense matrices. An `independent` set may beat an unfinished search."""
-    require_memory(
-        _BYTES_PER_ENTRY * piece.size**2,
-        f"theta of {piece.size} vertices in one piece",
-        'method="auto" takes a graph apart where it can, and each piece must fit',
-    )
+    if piece.size > _ALWAYS_FITS:
+        require_memory(
+            _BYTES_PER_ENTRY * piece.size**2,
+            f"theta of {piece.size} vertices in one piece",
+            'method="auto" takes a graph apart where it can, and each piece must fit',
+        )
     # A power of 4 scales the weights and their roots without rounding.
     scale = 4.0 ** (math.frexp(piece.weights.max())[1] // 2)
     bounds = Bounds(piece.adjacency(), np.sqrt(piece.weights / scale))
-    schedule.solve(bounds, search_target(tol, piece.size))
-    if independent is not None and (bounds.roots[independent] ** 2).sum() > bounds.lower:
+    target = search_target(tol, piece.size)
+    schedule.solve(bounds, target)
+    if independent is not None and bounds.gap > target:
         chosen = np.zeros(piece.size)
         chosen[independent] = bounds.roots[independent]
         bounds.offer_primal(np.outer(chosen, chosen))

@@ -55,6 +55,7 @@ def check_capacity(result: Fields, theta: Fields, graph: "WeightedGraph") -> Ver
     _check_code(code, graph)
     enough = lower <= 0 or (len(code) > 0 and lower**power <= len(code))
     require(enough, "lower is above the rate of code")
+    read_outcome(theta)
     proved = check_theta(theta, graph)
     require(theta.number("upper") <= upper, "upper is below the bound on theta")
     return Verification(ok=True, proved={"lower": lower, "upper": proved.upper})
@@ -86,7 +87,7 @@ def _as_bits(flags: Array) -> int:
 
 
 def _check_status(result: Fields, lower: Fraction, upper: Fraction) -> None:
-    status, tol = read_outcome(result)
+    status, tol = result.instance("status", Status), result.number("tol")
     require(status is not Status.INFEASIBLE, "status is INFEASIBLE, which no graph is")
     if status is Status.SOLVED:
         require(upper - lower <= tol * upper, "status is SOLVED, but the gap is wider than tol")
