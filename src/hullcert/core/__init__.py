@@ -1,6 +1,6 @@
 """What every solver shares: results, precision, input checks, limits and progress."""
 
-from hullcert.core.budget import Budget, Progress
+from hullcert.core.budget import Budget, OutOfBudgetError, Progress
 from hullcert.core.checks import (
     Array,
     Seed,
@@ -19,7 +19,7 @@ from hullcert.core.digits import at_least, at_most
 from hullcert.core.fields import Fields, require
 from hullcert.core.files import atomic_write
 from hullcert.core.memory import require_memory
-from hullcert.core.precision import DTYPES, precision_ladder
+from hullcert.core.precision import DTYPES, Precision, precision_ladder
 from hullcert.core.result import Frozen, Result, Status, Verification, plain, read_outcome
 
 __all__ = [
@@ -28,6 +28,8 @@ __all__ = [
     "Budget",
     "Fields",
     "Frozen",
+    "OutOfBudgetError",
+    "Precision",
     "Progress",
     "Result",
     "Seed",

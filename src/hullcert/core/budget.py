@@ -12,6 +12,10 @@ Progress: TypeAlias = bool | Callable[[int, float, float], object]
 _CHUNK_SECONDS = 0.1
 
 
+class OutOfBudgetError(Exception):
+    """Leaves a search from deep inside, because a limit was reached. It never reaches the user."""
+
+
 class Budget:
     """Counts one solve's iterations and time, across all its stages.
 
@@ -73,6 +77,11 @@ class Budget:
         if self.iterations >= self._max_iter:
             return f"max_iter={self._max_iter}"
         return f"time_limit={self._time_limit:g}"
+
+    def check(self) -> None:
+        """Raise `OutOfBudgetError` if either limit has been reached."""
+        if self.exhausted:
+            raise OutOfBudgetError
 
     def reserve(self, seconds: float) -> None:
         """Stop this long before the time limit, to leave time for putting the answer together."""

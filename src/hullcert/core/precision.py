@@ -1,10 +1,12 @@
 """Which arithmetic a solver runs in."""
 
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
 from hullcert.core.checks import check_choice
+
+Precision: TypeAlias = Literal["auto", "double", "longdouble", "exact"]
 
 DTYPES: dict[str, type[np.floating[Any]]] = {"double": np.float64, "longdouble": np.longdouble}
 
@@ -14,7 +16,7 @@ LONG_DOUBLE_IS_WIDER = bool(np.finfo(np.longdouble).nmant > np.finfo(np.float64)
 
 def precision_ladder(precision: str) -> tuple[str, ...]:
     """The precisions to try in turn, each named for what it really is on this platform."""
-    check_choice("precision", precision, ("auto", "double", "longdouble", "exact"))
+    check_choice("precision", precision, get_args(Precision))
     if precision != "exact" and not LONG_DOUBLE_IS_WIDER:
         return ("double",)
     return ("double", "longdouble") if precision == "auto" else (precision,)

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import linalg, sparse
 
 from hullcert._kernels.cell_search import CellSearch
-from hullcert.calibration.algorithms.products import inner, matmul
 from hullcert.calibration.bounds import run_starts
 from hullcert.core import Array
+from hullcert.core.products import inner, matmul
 
 _LEAST_EIGENVALUE = 1e-3
 

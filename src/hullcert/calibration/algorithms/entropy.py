@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from hullcert.calibration.algorithms.products import inner
 from hullcert.core import Array, Budget
+from hullcert.core.products import inner
 
 _MEMORY = 12
 _PATIENCE = 30  # steps in which the error must halve

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hullcert.calibration.algorithms.products import matmul
 from hullcert.core import Array
+from hullcert.core.products import matmul
 
 MAX_CELLS = 2**25
 _BLOCK_CELLS = 2**18

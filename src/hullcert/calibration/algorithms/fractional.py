@@ -11,10 +11,10 @@ import numpy as np
 from scipy import linalg
 
 from hullcert.calibration.algorithms.coupling import Coupling
-from hullcert.calibration.algorithms.products import inner, matmul
 from hullcert.calibration.algorithms.proximal import MOST_STEPS, Columns, proximal_step
 from hullcert.calibration.algorithms.swaps import Swaps
 from hullcert.core import Array, Budget
+from hullcert.core.products import inner, matmul
 
 _NEWTON_VARIABLES = 56  # above this, factoring takes longer than coordinate descent
 _LOOKS, _PASSES = 6, 8  # at the progress of coordinate descent in a round, and passes between them

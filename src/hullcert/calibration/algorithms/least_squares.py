@@ -6,8 +6,8 @@ from scipy.linalg import lapack
 from hullcert.calibration.algorithms.cell_space import CellPool, CellSpace
 from hullcert.calibration.algorithms.enumeration import best_completions, is_enumerable
 from hullcert.calibration.algorithms.master import reweigh
-from hullcert.calibration.algorithms.products import inner, matmul
 from hullcert.core import Array, Budget
+from hullcert.core.products import inner, matmul
 
 _MAX_COLUMNS = 4000  # factoring more would keep Ctrl-C waiting
 _LEAST_RIDGE = 1e-11

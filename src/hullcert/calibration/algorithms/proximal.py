@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from hullcert.calibration.algorithms.products import inner, matmul
 from hullcert.core import Array, Budget
+from hullcert.core.products import inner, matmul
 
 MOST_STEPS = 10
 

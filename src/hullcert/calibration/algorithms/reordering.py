@@ -11,9 +11,9 @@ import numpy as np
 from scipy import linalg
 
 from hullcert.calibration.algorithms.coupling import Coupling, Strata
-from hullcert.calibration.algorithms.products import matmul
 from hullcert.calibration.algorithms.structure import Structure
 from hullcert.core import Array
+from hullcert.core.products import matmul
 
 _REFLECTION = 0.97  # at 1 the iterates drift where the sets do not meet; at 0 they stick early
 _MOST_PARTNERS = 40  # more ties are the accidents of a sparse table, which sorting cannot keep

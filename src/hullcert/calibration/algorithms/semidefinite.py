@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import linalg
 
-from hullcert.calibration.algorithms.products import matmul
 from hullcert.core import Array, Budget
+from hullcert.core.products import matmul
 
 
 def nearest_semidefinite(target: Array, low: Array, high: Array, budget: Budget) -> Array:

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import linalg
 
 from hullcert._kernels.swaps import Link
-from hullcert.calibration.algorithms.products import matmul
 from hullcert.core import Array
+from hullcert.core.products import matmul
 
 NO_ROOM = 1e-11  # a pair this near its bound is on it
 NO_VARIANCE = 1e-10  # a combination with this little variance is constant, as in float32 data

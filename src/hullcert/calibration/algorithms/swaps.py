@@ -6,9 +6,9 @@ import numpy as np
 
 from hullcert._kernels.swaps import SwapSearch
 from hullcert.calibration.algorithms.coupling import Coupling
-from hullcert.calibration.algorithms.products import matmul
 from hullcert.calibration.bounds import run_starts
 from hullcert.core import Array, Budget
+from hullcert.core.products import matmul
 
 _LANES = 8
 _TURNS = 4  # of each variable in a sweep, unless a turn's d^2 operations would count

@@ -8,13 +8,13 @@ import numpy as np
 
 from hullcert.calibration.algorithms.coupling import Coupling
 from hullcert.calibration.algorithms.multipliers import ExactLagrangian
-from hullcert.calibration.algorithms.products import matmul
 from hullcert.calibration.algorithms.structure import Structure, ties_of
 from hullcert.calibration.algorithms.swaps import Swaps
 from hullcert.calibration.bounds import run_starts
 from hullcert.calibration.sampling.quantiles import Quantiles, column_values
 from hullcert.calibration.sampling.strata import Tally, on_lattice, stratified_points
 from hullcert.core import Array, Budget
+from hullcert.core.products import matmul
 
 _NEAR_ENOUGH = 0.02  # of one row's weight in a correlation
 _ROUGH = 2.0  # the same, after which coarse and fine variables are finished apart

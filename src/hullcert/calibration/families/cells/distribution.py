@@ -6,11 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from hullcert.calibration.algorithms.products import matmul
 from hullcert.calibration.bounds import bin_masses, bin_means, coupling_table, run_starts
 from hullcert.calibration.distribution import JointDistribution, as_weights, draw_components
 from hullcert.calibration.marginals import AnyMarginal, Marginal
 from hullcert.core import Array, as_real_array, read_only
+from hullcert.core.products import matmul
 
 _MOST_BINS = 2**13  # of a continuous variable, unless there are more cells than that
 

@@ -8,8 +8,8 @@ differ, so the products s_k s_l are distinct Walsh functions of u, and exactly u
 import numpy as np
 from scipy import linalg
 
-from hullcert.calibration.algorithms.products import inner, matmul
 from hullcert.core import Array
+from hullcert.core.products import inner, matmul
 
 # An irreducible polynomial over GF(2) of each degree, as bits.
 _POLYNOMIALS = {4: 19, 5: 37, 6: 67, 7: 131, 8: 285, 9: 529, 10: 1033}

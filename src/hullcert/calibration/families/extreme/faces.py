@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import linalg
 
-from hullcert.calibration.algorithms.products import matmul
 from hullcert.core import Array
+from hullcert.core.products import matmul
 
 _MAX_RANK = 42
 _MAX_MATCHES = 2**18

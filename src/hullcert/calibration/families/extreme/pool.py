@@ -8,8 +8,8 @@ from scipy import linalg
 
 from hullcert._kernels import sign_products
 from hullcert.calibration.algorithms.cell_space import whitening_metric
-from hullcert.calibration.algorithms.products import inner, matmul
 from hullcert.core import Array, Budget
+from hullcert.core.products import inner, matmul
 
 _CALL_LOOKUPS = 2e7  # the work of one kernel call, and the least that is worth a second thread
 

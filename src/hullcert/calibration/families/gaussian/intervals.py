@@ -7,8 +7,8 @@ a wide interval. If no matrix fits, the negative part of the nearest one is the 
 import numpy as np
 from scipy import linalg
 
-from hullcert.calibration.algorithms.products import matmul
 from hullcert.core import Array, Budget
+from hullcert.core.products import matmul
 
 _FLOORS = (1e-3, 1e-6, 1e-9, 0.0)  # eigenvalues to aim for; a higher one is passed sooner
 _LEAST_STEPS, _MOST_STEPS = 20, 1500

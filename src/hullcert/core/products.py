@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import blas
 
-from hullcert.core import Array
+from hullcert.core.checks import Array
 
 
 def matmul(left: Array, right: Array) -> Array:
