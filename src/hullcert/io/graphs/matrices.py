@@ -56,7 +56,8 @@ def parse_matrix(text: str, notes: list[str]) -> Listing:
             )
         parsed = {cell: parse_cell(cell)[0] for cell in set(cells)}
         values = np.array([parsed[cell] for cell in cells])
-        for l in np.flatnonzero(~np.isfinite(values))[:1]:
+        if len(bad := np.flatnonzero(~np.isfinite(values))):
+            l = bad[0]
             raise ValueError(f"line {line}, column {l + 1}: {shorten(cells[l])} is not a number")
         joined.append(values != 0)
     return matrix_listing(np.array(joined), names, notes)
@@ -66,13 +67,15 @@ def matrix_listing(matrix: Array, names: list[str] | None, notes: list[str]) -> 
     """The graph of an adjacency matrix. Without `names`, the vertices are numbered from 1."""
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"an adjacency matrix must be square, but the shape is {matrix.shape}")
-    for k, l in np.argwhere(~np.isfinite(matrix))[:1]:
+    if len(bad := np.argwhere(~np.isfinite(matrix))):
+        k, l = bad[0]
         raise ValueError(f"row {k + 1}, column {l + 1} is {matrix[k, l]}")
     vertices = [vertex_label(name) for name in names] if names else range(1, len(matrix) + 1)
     if len(set(vertices)) < len(vertices):
         raise ValueError(f"two vertices are named {Counter(vertices).most_common(1)[0][0]!r}")
     joined = matrix != 0
-    for k, l in np.argwhere(joined & ~joined.T)[:1]:
+    if len(bad := np.argwhere(joined & ~joined.T)):
+        k, l = bad[0]
         notes.append(
             f"the matrix is not symmetric at row {k + 1}, column {l + 1}; directions were dropped"
         )

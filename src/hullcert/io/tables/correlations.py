@@ -136,9 +136,11 @@ def _completed(matrix: Array, rows: list[str], names: list[str], notes: list[str
         return f"{rows[k]}, column {names[l]}"
 
     diagonal = np.eye(len(matrix), dtype=bool)
-    for k, l in np.argwhere(diagonal & (np.abs(matrix - 1) > _ROUNDING))[:1]:
+    if len(bad := np.argwhere(diagonal & (np.abs(matrix - 1) > _ROUNDING))):
+        k, l = bad[0]
         raise ValueError(f"{entry(k, l)} is {matrix[k, l]}, but the diagonal must be 1")
-    for k, l in np.argwhere(np.abs(matrix) > 1 + _ROUNDING)[:1]:
+    if len(bad := np.argwhere(np.abs(matrix) > 1 + _ROUNDING)):
+        k, l = bad[0]
         raise ValueError(f"{entry(k, l)} is {matrix[k, l]}, but a correlation is from -1 to 1")
     matrix = np.where(diagonal, 1.0, matrix)
     lower = np.tri(len(matrix), k=-1, dtype=bool)
@@ -148,9 +150,11 @@ def _completed(matrix: Array, rows: list[str], names: list[str], notes: list[str
             matrix[half] = np.nan
             notes.append(f"the {side} triangle is all zeros, so it was taken as absent")
     matrix = np.where(np.isnan(matrix), matrix.T, matrix)
-    for k, l in np.argwhere(np.isnan(matrix))[:1]:
+    if len(bad := np.argwhere(np.isnan(matrix))):
+        k, l = bad[0]
         raise ValueError(f"{entry(k, l)} is missing, and so is {entry(l, k)}")
-    for k, l in np.argwhere(np.abs(matrix - matrix.T) > _ROUNDING)[:1]:
+    if len(bad := np.argwhere(np.abs(matrix - matrix.T) > _ROUNDING)):
+        k, l = bad[0]
         raise ValueError(
             f"the matrix is not symmetric: {entry(k, l)} is {matrix[k, l]}, "
             f"but {entry(l, k)} is {matrix[l, k]}"
