@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from libc.math cimport hypot, sqrt
+from libc.math cimport sqrt
 
+from cholesky cimport append_column, back_substitute, delete_column
 from numeric cimport axpy, dot
 
 cdef enum:
     OFFERS = 24  # variables tried for each evaluation of the whole gradient
+cdef double LEAST_PIVOT = 1e-14  # over Q[j, j]; a smaller one is rounding
 
 
 cdef class ActiveSet:
@@ -72,14 +74,9 @@ cdef class ActiveSet:
         slope = self.c[j] + dot(k, column, &self.x[0])
         if slope >= -self.slack * sqrt(self.Q[j, j]):
             return False
-        for i in range(k):
-            column[i] /= self.factor[i, i]
-            axpy(k - i - 1, -column[i], &self.factor[i, i] + 1, column + i + 1)
-        pivot = self.Q[j, j] - dot(k, column, column)
-        if not pivot > 1e-14 * self.Q[j, j]:
+        pivot = append_column(k, &self.factor[0, 0], self.c.shape[0], column, self.Q[j, j])
+        if not pivot > LEAST_PIVOT * self.Q[j, j]:
             return False
-        for i in range(k):
-            self.factor[i, k] = column[i]
         self.factor[k, k] = sqrt(pivot)
         self.forward[k] = -slope / self.factor[k, k]
         self.members[k], self.x[k] = j, 0
@@ -93,9 +90,8 @@ cdef class ActiveSet:
         cdef double step
         while True:
             k, blocking, step = self.size, -1, 1
+            back_substitute(k, &self.factor[0, 0], self.c.shape[0], &self.forward[0], trial)
             for i in range(k - 1, -1, -1):
-                trial[i] = self.forward[i] - dot(k - i - 1, &self.factor[i, i] + 1, trial + i + 1)
-                trial[i] /= self.factor[i, i]
                 if trial[i] < 0 and self.x[i] < step * (self.x[i] - trial[i]):
                     blocking, step = i, self.x[i] / (self.x[i] - trial[i])
             for i in range(k):
@@ -105,23 +101,8 @@ cdef class ActiveSet:
             self.remove(blocking)
 
     cdef void remove(self, Py_ssize_t gone) noexcept nogil:
-        cdef Py_ssize_t i, j, k = self.size - 1
-        cdef double radius, cosine, sine, upper, lower
-        cdef double* row
-        cdef double* below
-        for i in range(k + 1):
-            row = &self.factor[i, 0]
-            for j in range(max(gone, i - 1), k):
-                row[j] = row[j + 1]
-        for i in range(gone, k):
+        cdef Py_ssize_t i, n = self.c.shape[0]
+        delete_column(self.size, &self.factor[0, 0], n, gone, &self.forward[0], &self.trial[0])
+        self.size -= 1
+        for i in range(gone, self.size):
             self.members[i], self.x[i] = self.members[i + 1], self.x[i + 1]
-            row, below = &self.factor[i, 0], &self.factor[i + 1, 0]
-            radius = hypot(row[i], below[i])
-            cosine, sine = row[i] / radius, below[i] / radius
-            for j in range(i, k):
-                upper, lower = row[j], below[j]
-                row[j], below[j] = cosine * upper + sine * lower, cosine * lower - sine * upper
-            upper, lower = self.forward[i], self.forward[i + 1]
-            self.forward[i] = cosine * upper + sine * lower
-            self.forward[i + 1] = cosine * lower - sine * upper
-        self.size = k

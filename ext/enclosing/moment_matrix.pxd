@@ -2,9 +2,10 @@
 
 from cpython.mem cimport PyMem_Free
 from libc.math cimport INFINITY, log
-from scipy.linalg.cython_blas cimport dsyrk
+from hullcert._kernels.blas cimport dsyrk
 
-from dense cimport add_rows, cholesky, root
+from cholesky cimport cholesky
+from dense cimport add_rows, root
 from numeric cimport axpy, cloned, dot, magnitude, real
 from storage cimport allocate
 

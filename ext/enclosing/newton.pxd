@@ -6,8 +6,9 @@
 
 from cpython.mem cimport PyMem_Free
 
-from dense cimport add_rows, cholesky, root
-from numeric cimport axpy, cloned, dot, real
+from cholesky cimport append_column, back_substitute, cholesky, delete_column, forward_substitute
+from dense cimport add_rows, root
+from numeric cimport real
 from storage cimport allocate
 
 
@@ -29,48 +30,6 @@ cdef inline void hessian_row(
     for i in range(n):
         row[i] *= row[i]
     row[j] += ridge  # H is singular when the optimal weights are not unique
-
-
-cdef inline void solve_lower(
-    Py_ssize_t count, const real* upper, Py_ssize_t n, real* x
-) noexcept nogil:
-    # x = solve(upper.T, x)
-    cdef Py_ssize_t i
-    for i in range(count):
-        x[i] /= upper[i * n + i]
-        axpy(count - i - 1, -x[i], upper + i * n + i + 1, x + i + 1)
-
-
-cdef inline void solve_upper(
-    Py_ssize_t count, const real* upper, Py_ssize_t n, real* x
-) noexcept nogil:
-    # x = solve(upper, x)
-    cdef Py_ssize_t i
-    for i in range(count - 1, -1, -1):
-        x[i] = (x[i] - dot(count - i - 1, upper + i * n + i + 1, x + i + 1)) / upper[i * n + i]
-
-
-cdef inline cloned delete_column(
-    Py_ssize_t count, real* upper, Py_ssize_t n, Py_ssize_t place, real* half, real* carry
-) noexcept nogil:
-    # Restores the triangle by Givens rotations, which keep half = solve(upper.T, gradient) true.
-    cdef Py_ssize_t i, j
-    cdef real cosine, sine, length, carried = half[place]
-    cdef real* row
-    for i in range(place + 1):
-        for j in range(place, count - 1):
-            upper[i * n + j] = upper[i * n + j + 1]
-    for j in range(place, count - 1):
-        carry[j] = upper[place * n + j]
-    for i in range(place, count - 1):
-        row = upper + (i + 1) * n + 1
-        length = root(carry[i] * carry[i] + row[i] * row[i])
-        cosine, sine = carry[i] / length, row[i] / length
-        for j in range(i, count - 1):
-            upper[i * n + j] = cosine * carry[j] + sine * row[j]
-            carry[j] = cosine * row[j] - sine * carry[j]
-        half[i] = cosine * carried + sine * half[i + 1]
-        carried = cosine * half[i + 1] - sine * carried
 
 
 cdef inline (double, Py_ssize_t) take_newton_step(
@@ -113,12 +72,10 @@ cdef inline (double, Py_ssize_t) take_newton_step(
                 upper[i, j] = hessian[i, free[j]]
         definite = cholesky(count, &upper[0, 0], n, scratch)
         if definite:
-            solve_lower(count, &upper[0, 0], n, half)
+            forward_substitute(count, &upper[0, 0], n, half)
 
         while definite:
-            for i in range(count):
-                direction[i] = half[i]
-            solve_upper(count, &upper[0, 0], n, direction)
+            back_substitute(count, &upper[0, 0], n, half, direction)
             length, chosen = 1, -1
             for i in range(count):
                 if weights[free[i]] + length * direction[i] < 0:
@@ -161,10 +118,7 @@ cdef inline (double, Py_ssize_t) take_newton_step(
                 n_rows += 1
             for i in range(count):
                 scratch[i] = hessian[slot[chosen], free[i]]
-            solve_lower(count, &upper[0, 0], n, scratch)
-            length = hessian[slot[chosen], chosen] - dot(count, scratch, scratch)
-            for i in range(count):
-                upper[i, count] = scratch[i]
+            length = append_column(count, &upper[0, 0], n, scratch, hessian[slot[chosen], chosen])
             upper[count, count] = root(max(length, <real>ridge))
             half[count], free[count] = best / upper[count, count], chosen
             count += 1

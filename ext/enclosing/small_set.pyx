@@ -1,7 +1,7 @@
 """The whole search on a few well-conditioned points, where calls from Python would cost most."""
 
 from libc.math cimport fabs, sqrt
-from scipy.linalg.cython_lapack cimport dgesvd
+from hullcert._kernels.blas cimport dgesvd
 
 from excess_update cimport take_steps
 from dense cimport add_rows

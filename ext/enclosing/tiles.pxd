@@ -3,6 +3,7 @@
 # unaided, so doubles use vector types where the compiler has them.
 
 from numeric cimport real
+from vectors cimport HC_QUADS
 
 cdef enum:
     HEIGHT = 4
@@ -10,36 +11,34 @@ cdef enum:
 
 cdef extern from *:
     """
-    #ifdef __GNUC__
-    #define HC_HAS_VECTORS 1
-    typedef double hc_four __attribute__((vector_size(32), aligned(8), may_alias));
+    #if HC_QUADS
     #define HC_AT(row) (*(const double *)(first + (row) * row_bytes))
-    #define HC_FOUR_FROM(r) ((hc_four){HC_AT(r), HC_AT(r + 1), HC_AT(r + 2), HC_AT(r + 3)})
+    #define HC_QUAD_FROM(r) ((hc_quad){HC_AT(r), HC_AT(r + 1), HC_AT(r + 2), HC_AT(r + 3)})
 
     HC_CLONES static void hc_load_tile(
             Py_ssize_t d, const char *first, Py_ssize_t row_bytes, Py_ssize_t column_bytes,
             const double *origin, double *tile) {
-        hc_four *out = (hc_four *)tile;
+        hc_quad *out = (hc_quad *)tile;
         uintptr_t ahead = (uintptr_t)first + 48 * row_bytes;
         for (; d > 0; d--, first += column_bytes, origin++, out += 3) {
             __builtin_prefetch((const void *)ahead);
             __builtin_prefetch((const void *)(ahead + 64));
             ahead += column_bytes == 8 ? 96 : column_bytes;
             const double shift = *origin;
-            out[0] = HC_FOUR_FROM(0) - shift;
-            out[1] = HC_FOUR_FROM(4) - shift;
-            out[2] = HC_FOUR_FROM(8) - shift;
+            out[0] = HC_QUAD_FROM(0) - shift;
+            out[1] = HC_QUAD_FROM(4) - shift;
+            out[2] = HC_QUAD_FROM(8) - shift;
         }
     }
 
     HC_CLONES static void hc_multiply_tile(
             Py_ssize_t d, const double *panel, const double *tile, double *target, int square) {
-        const hc_four *x = (const hc_four *)tile;
-        hc_four *out = (hc_four *)target;
-        hc_four a0 = {0}, a1 = {0}, a2 = {0}, b0 = {0}, b1 = {0}, b2 = {0};
-        hc_four c0 = {0}, c1 = {0}, c2 = {0}, e0 = {0}, e1 = {0}, e2 = {0};
+        const hc_quad *x = (const hc_quad *)tile;
+        hc_quad *out = (hc_quad *)target;
+        hc_quad a0 = {0}, a1 = {0}, a2 = {0}, b0 = {0}, b1 = {0}, b2 = {0};
+        hc_quad c0 = {0}, c1 = {0}, c2 = {0}, e0 = {0}, e1 = {0}, e2 = {0};
         for (; d > 0; d--, panel += 4, x += 3) {
-            const hc_four x0 = x[0], x1 = x[1], x2 = x[2];
+            const hc_quad x0 = x[0], x1 = x[1], x2 = x[2];
             a0 += panel[0] * x0; a1 += panel[0] * x1; a2 += panel[0] * x2;
             b0 += panel[1] * x0; b1 += panel[1] * x1; b2 += panel[1] * x2;
             c0 += panel[2] * x0; c1 += panel[2] * x1; c2 += panel[2] * x2;
@@ -55,12 +54,10 @@ cdef extern from *:
         }
     }
     #else
-    #define HC_HAS_VECTORS 0
     #define hc_load_tile(...)
     #define hc_multiply_tile(...)
     #endif
     """
-    const bint HC_HAS_VECTORS
     void hc_load_tile(
         Py_ssize_t d,
         const char* first,
@@ -86,7 +83,7 @@ cdef inline void load_tile(
     # tile[:, :count] = (points[:count] - origin).T
     cdef Py_ssize_t j, p
     if real is double:
-        if HC_HAS_VECTORS and count == WIDTH:
+        if HC_QUADS and count == WIDTH:
             hc_load_tile(d, first, row_bytes, column_bytes, origin, tile)
             return
     for j in range(d):
@@ -103,7 +100,7 @@ cdef inline void multiply_tile(
     cdef Py_ssize_t j, p
     cdef real a, b, c, e, x
     if real is double:
-        if HC_HAS_VECTORS:
+        if HC_QUADS:
             hc_multiply_tile(d, panel, tile, out, square)
             return
     for p in range(WIDTH):

@@ -8,7 +8,7 @@ import numpy as np
 
 from libc.math cimport frexp, frexpl, ldexp, ldexpl
 from libc.string cimport memcpy
-from scipy.linalg.cython_blas cimport dgemm, dtrmm, dtrsm
+from hullcert._kernels.blas cimport dgemm, dtrmm, dtrsm
 
 from dense cimport add_rows
 from numeric cimport axpy, magnitude, real

@@ -5,7 +5,7 @@
 # wait in `delayed`, and go in as one matrix product:
 #     G[:, order[c]] = stored[c] + sum over t of delayed[1, t, c] * delayed[0, t]
 
-from scipy.linalg.cython_blas cimport dgemm, dgemv
+from hullcert._kernels.blas cimport dgemm, dgemv
 
 from dense cimport add_rows, products
 from numeric cimport axpy, cloned, magnitude, real

@@ -5,7 +5,7 @@ LAPACK has no long double, so neither do these. Matrices are Fortran-ordered.
 
 from cython cimport floating
 from numeric cimport cloned
-from scipy.linalg.cython_lapack cimport dormtr, dstedc, dsytrd, sormtr, sstedc, ssytrd
+from hullcert._kernels.blas cimport dormtr, dstedc, dsytrd, sormtr, sstedc, ssytrd
 
 
 cdef cloned fill_residual(

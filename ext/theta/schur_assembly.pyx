@@ -9,7 +9,7 @@ def assemble_classes(
     const Py_ssize_t[::1] starts, real[:, ::1] out, real[::1] work, Py_ssize_t start,
     Py_ssize_t stop,
 ):
-    """out[a, b] = trace(E_a p E_b q) for b <= a and a in start:stop.
+    """out[a, b] = trace(E_a p E_b q) for b >= a and a in start:stop.
 
     E_a is 1 at the pairs (first[k], second[k]) for k in starts[a]:starts[a + 1], and at their
     mirror images. `p` and `q` are symmetric, and constant on the classes of a coherent
@@ -23,13 +23,14 @@ def assemble_classes(
         for row in range(start, stop):
             i = first[starts[row]]
             j = second[starts[row]]
+            k = starts[row]
             assemble_row(
-                starts[row + 1], &first[0], &second[0], &p[i, 0], &p[j, 0], &q[i, 0], &q[j, 0],
-                &out[row, 0] if singletons else &work[0],
+                first.shape[0] - k, &first[k], &second[k], &p[i, 0], &p[j, 0], &q[i, 0], &q[j, 0],
+                &out[row, row] if singletons else &work[k],
             )
             if singletons:
                 continue
-            for column in range(row + 1):
+            for column in range(row, starts.shape[0] - 1):
                 total = 0
                 for k in range(starts[column], starts[column + 1]):
                     total += work[k]

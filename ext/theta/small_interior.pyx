@@ -5,7 +5,8 @@ The steps are those of theta/interior.py, with a variable for each edge and one 
 
 import numpy as np
 
-from dense cimport add_rows, cholesky
+from cholesky cimport cholesky, cholesky_solve
+from dense cimport add_rows
 from libc.math cimport pow
 from libc.string cimport memcpy, memset
 from numeric cimport axpy, dot
@@ -42,15 +43,6 @@ cdef void multiply(Py_ssize_t n, const double* a, const double* b, double* out) 
 
 cdef bint factor(Py_ssize_t n, double* matrix, double* work) noexcept nogil:
     return cholesky(n, matrix, n, work)
-
-
-cdef void solve(Py_ssize_t n, const double* upper, double* x) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(n):
-        x[i] /= upper[i * n + i]
-        axpy(n - i - 1, -x[i], upper + i * n + i + 1, x + i + 1)
-    for i in range(n - 1, -1, -1):
-        x[i] = (x[i] - dot(n - i - 1, upper + i * n + i + 1, x + i + 1)) / upper[i * n + i]
 
 
 cdef void symmetrise(Py_ssize_t n, double* a) noexcept nogil:
@@ -105,7 +97,7 @@ cdef bint factor_system(State* s) noexcept nogil:
     memset(s.inverse, 0, n * n * sizeof(double))
     for i in range(n):
         s.inverse[i * (n + 1)] = 1
-        solve(n, s.left, s.inverse + i * n)
+        cholesky_solve(n, s.left, n, s.inverse + i * n)
     symmetrise(n, s.inverse)
     multiply(n, s.primal, s.inverse, s.left)
     measure(s, s.left, s.system)
@@ -125,7 +117,7 @@ cdef void move(State* s) noexcept nogil:
     cdef Py_ssize_t n = s.n, i, j, k
     cdef double drift
     measure(s, s.aim, s.vector)
-    solve(s.n_edges + 1, s.system, s.vector)
+    cholesky_solve(s.n_edges + 1, s.system, s.n_edges + 1, s.vector)
     for k in range(s.n_edges):
         i, j = s.first[k], s.second[k]
         s.slack_change[i * n + j] = s.slack_change[j * n + i] = s.vector[k + 1]

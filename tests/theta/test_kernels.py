@@ -34,8 +34,8 @@ def test_factor_in_panels_then_solve(dtype, n):
     matrix = definite(n, dtype)
     factor = matrix.copy()
     for start in range(0, n, 5):
-        assert panel_cholesky.factor_columns(factor, start, min(start + 5, n))
-    assert_close(np.tril(factor) @ np.tril(factor).T, matrix)
+        assert panel_cholesky.factor_upper_rows(factor, start, min(start + 5, n))
+    assert_close(np.triu(factor).T @ np.triu(factor), matrix)
     assert_close(dense.product(Symmetry(n).inverse(factor, Budget()), matrix, Budget()), np.eye(n))
     assert_close(matrix @ dense.solve(factor, np.ones(n, dtype)), np.ones(n))
 
@@ -44,7 +44,7 @@ def test_factor_in_panels_then_solve(dtype, n):
 @pytest.mark.parametrize("entry", [100, np.nan])
 def test_factor_refuses_what_is_not_definite(dtype, entry):
     matrix = definite(6, dtype)
-    matrix[3, 1] = entry
+    matrix[1, 3] = entry
     assert not dense.factor(matrix, Budget())
 
 
@@ -65,7 +65,7 @@ def test_the_newton_system_is_its_definition(dtype, kind):
     system = np.zeros((form.size, form.size), dtype)
     form.assemble(p, q, system, Budget())
     assert_close(
-        np.tril(system), np.tril([[np.trace(a @ p @ b @ q) for b in basis] for a in basis])
+        np.triu(system), np.triu([[np.trace(a @ p @ b @ q) for b in basis] for a in basis])
     )
 
 

@@ -83,7 +83,7 @@ def test_products_and_the_newton_system_are_their_definitions(dtype, kind):
     system = np.zeros((form.size, form.size), dtype)
     form.assemble(p, q, system, Budget())
     expected = [[np.trace(a @ p @ b @ q) for b in basis] for a in basis]
-    np.testing.assert_allclose(np.tril(system), np.tril(expected), **close)
+    np.testing.assert_allclose(np.triu(system), np.triu(expected), **close)
     np.testing.assert_allclose(form.measure(p), [np.vdot(a, p) for a in basis], **close)
 
 

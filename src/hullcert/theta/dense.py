@@ -40,10 +40,10 @@ def _checked_slices(count: int, width: int, budget: Budget) -> Iterator[slice]:
 
 
 def factor(matrix: Array, budget: Budget) -> bool:
-    """Overwrite the lower triangle with its Cholesky factor. False if it is not definite."""
+    """Overwrite the upper triangle with its Cholesky factor. False if it is not definite."""
     n = len(matrix)
-    for columns in slices(matrix, n, n * n / 2, budget):
-        if not panel_cholesky.factor_columns(matrix, columns.start, columns.stop):
+    for rows in slices(matrix, n, n * n / 2, budget):
+        if not panel_cholesky.factor_upper_rows(matrix, rows.start, rows.stop):
             return False
     return True
 

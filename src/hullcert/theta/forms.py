@@ -52,11 +52,11 @@ class Form(abc.ABC):
         self._remove_diagonal(diagonal(matrix))
 
     def assemble(self, p: Array, q: Array, out: Array, budget: Budget) -> None:
-        """Fill the lower triangle of `out` with trace(A p B q), for A and B in the basis."""
+        """Fill the upper triangle of `out` with trace(A p B q), for A and B in the basis."""
         classes, work = (self.first, self.second, self._starts), np.empty(len(self.first), p.dtype)
         for rows in slices(out, self.n_classes, _FLOPS_PER_ENTRY * (len(work) + 1), budget):
             schur_assembly.assemble_classes(p, q, *classes, out, work, rows.start, rows.stop)
-        self._assemble_diagonal(p, q, out[self.n_classes :], budget)
+        self._assemble_diagonal(p, q, out.T[self.n_classes :], budget)
 
     def offer(self, constrained: Array, spanned: Array) -> None:
         """Offer a pair of feasible, definite matrices to the bounds."""

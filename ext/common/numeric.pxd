@@ -17,6 +17,12 @@ cdef extern from *:
     #define HC_CLONES
     #endif
     #define HC_CLONED_VOID HC_CLONES void
+    #ifdef HULLCERT_NARROW  /* the C library keeps its wide long double */
+    #define fabsl fabs
+    #define frexpl frexp
+    #define ldexpl ldexp
+    #define sqrtl sqrt
+    #endif
 
     CYTHON_UNUSED HC_CLONES static double hc_dot(
             Py_ssize_t n, const double *x, const double *y) {

@@ -3,9 +3,9 @@
 
 from libc.float cimport DBL_EPSILON, LDBL_EPSILON
 from libc.math cimport sqrt, sqrtl
-from scipy.linalg.cython_lapack cimport dpotrf
 
 from numeric cimport axpy, dot, magnitude, real
+from vectors cimport HC_QUADS
 
 cdef extern from *:
     """
@@ -36,11 +36,7 @@ cdef extern from *:
         }
     }
 
-    #ifdef __GNUC__
-    #define HC_QUADS 1
-    typedef double hc_quad __attribute__((vector_size(32), aligned(8), may_alias));
-    #define HC_QUAD(p) (*(hc_quad *)(p))
-
+    #if HC_QUADS
     CYTHON_UNUSED HC_CLONES static void hc_products(
             Py_ssize_t count, Py_ssize_t n, Py_ssize_t stride,
             const double *rows, const double *x, double *out) {
@@ -63,12 +59,10 @@ cdef extern from *:
         }
     }
     #else
-    #define HC_QUADS 0
     #define hc_products(...)
     #endif
     """
     # These loops take several rows at a time, which beats one call for each short row by far.
-    const bint HC_QUADS  # whether the compiler has vector types
     void hc_products(Py_ssize_t count, Py_ssize_t n, Py_ssize_t stride,
                      const double* rows, const double* x, double* out) noexcept nogil
     void hc_add_rows(Py_ssize_t count, Py_ssize_t n, Py_ssize_t stride,
@@ -146,28 +140,3 @@ cdef inline real norm(Py_ssize_t n, const real* x) noexcept nogil:
     for i in range(n):
         total += (x[i] / largest) * (x[i] / largest)
     return largest * root(total)
-
-
-cdef inline bint cholesky(
-    Py_ssize_t n, real* upper, Py_ssize_t stride, real* scratch
-) noexcept nogil:
-    # Replaces an upper triangle by U with U.T @ U equal to it. False unless positive definite.
-    cdef Py_ssize_t i, k
-    cdef real* row
-    cdef real scale
-    cdef int size = <int>n, lead = <int>stride, info = 0
-    if real is double:
-        if n > 500:
-            dpotrf("L", &size, upper, &lead, &info)
-            return info == 0
-    for i in range(n):
-        row = upper + i * stride
-        for k in range(i):
-            scratch[k] = -upper[k * stride + i]
-        add_rows(i, n - i, stride, scratch, upper + i, row + i)
-        if not row[i] > 0:
-            return False
-        scale = 1 / root(row[i])
-        for k in range(i, n):
-            row[k] *= scale
-    return True
