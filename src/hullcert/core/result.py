@@ -95,11 +95,15 @@ class Result(Frozen, abc.ABC):
     Attributes
     ----------
     status : Status
+        How the solver ended, and so which claims the other fields make.
     message : str
         One sentence on how the solver ended.
     iterations : int
-    method, precision : str
-        Those that were really used, never ``"auto"``.
+        The steps taken, as ``max_iter`` counts them.
+    method : str
+        The one that was really used, never ``"auto"``.
+    precision : {"double", "longdouble", "exact"}
+        The arithmetic that the search ended in.
     tol : float
         The accuracy that was asked for, which ``SOLVED`` claims.
     """
@@ -114,7 +118,22 @@ class Result(Frozen, abc.ABC):
     _headline: ClassVar[tuple[str, ...]] = ()  # the attributes that repr shows
 
     def verify(self) -> Verification:
-        """Recheck the public fields against the input, taking each float as the rational it is."""
+        """Recheck the public fields against the input, taking each float as the rational it is.
+
+        The check shares no code with the search. It tests what the result claims, so it also
+        passes on an honest result that is not ``SOLVED``.
+
+        Returns
+        -------
+        Verification
+            True if every claim holds. Otherwise its ``reason`` gives the first that does not.
+
+        Examples
+        --------
+        >>> import hullcert
+        >>> hullcert.solve_nonnegative([[2, 4]], [1]).verify()
+        Verification(ok=True, error=0)
+        """
         try:
             read_outcome(Fields(self))
             return self._check()
@@ -129,7 +148,14 @@ class Result(Frozen, abc.ABC):
         """Run the package's checker, which states each claim through `require`."""
 
     def to_dict(self) -> dict[str, Any]:
-        """The public fields as plain values, ready for ``json.dumps``. Bounds stay bounds."""
+        """The public fields as plain values, ready for ``json.dumps``.
+
+        Returns
+        -------
+        dict
+            Each number is the nearest double, or None if it is not finite. Bounds are rounded
+            outwards, so that they stay bounds.
+        """
         return _public_fields(self)
 
     def __repr__(self) -> str:

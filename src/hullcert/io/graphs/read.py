@@ -83,6 +83,12 @@ def read_graph(
     ------
     ValueError
         If the file is malformed, ambiguous or past a limit on size.
+    ImportError
+        For Excel or Parquet without the ``files`` extra.
+
+    See Also
+    --------
+    hullcert.lovasz_theta
 
     Examples
     --------

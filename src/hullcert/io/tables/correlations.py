@@ -1,6 +1,7 @@
 """Reads a correlation matrix: whole or one triangle, with or without labels."""
 
 import itertools
+from typing import Literal
 
 import numpy as np
 
@@ -25,7 +26,7 @@ def read_correlation(
     path: Source,
     *,
     delimiter: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Table:
@@ -41,6 +42,7 @@ def read_correlation(
     delimiter : str, optional
         One character. A space stands for any run of white space.
     decimal : {".", ","}, optional
+        The decimal mark.
     encoding : str, optional
         Like `delimiter` and `decimal`, it is found from the content by default.
     sheet : str, optional
@@ -55,6 +57,12 @@ def read_correlation(
     ------
     ValueError
         If the file is malformed or ambiguous. The message names the line and the column.
+    ImportError
+        For Excel or Parquet without the ``files`` extra.
+
+    See Also
+    --------
+    read_table, hullcert.calibrate
 
     Examples
     --------

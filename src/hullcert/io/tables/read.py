@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def read_table(
     *,
     header: bool | None = None,
     delimiter: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     missing: Sequence[float] = (),
     encoding: str | None = None,
     order: Mapping[str, Sequence[str]] | None = None,
@@ -51,6 +52,7 @@ def read_table(
     delimiter : str, optional
         One character. A space stands for any run of white space.
     decimal : {".", ","}, optional
+        The decimal mark.
     missing : list of float, optional
         Codes such as -99 that stand for a missing value, as an empty cell and NA always do.
     encoding : str, optional
@@ -72,6 +74,10 @@ def read_table(
         If the file is malformed or ambiguous. The message names the line and the column.
     ImportError
         For Excel or Parquet without the ``files`` extra.
+
+    See Also
+    --------
+    read_correlation, read_graph
 
     Examples
     --------
@@ -95,7 +101,7 @@ def read_factors(
     *,
     header: bool | None = None,
     delimiter: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     missing: Sequence[float] = (),
     encoding: str | None = None,
     sheet: str | None = None,
