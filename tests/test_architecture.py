@@ -70,3 +70,24 @@ def test_importing_loads_nothing_heavy():
     listing = "import hullcert, sys; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", listing], text=True).split()
     assert not {"scipy.stats", "networkx", "matplotlib", "dask", "pandas", "tqdm"} & set(loaded)
+
+
+def foreign_private_names(path):
+    """The private names that a file imports, or reads from an object, and does not define."""
+    nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+    own = {node.name for node in nodes if isinstance(node, ast.FunctionDef | ast.ClassDef)}
+    own |= {node.id for node in nodes if isinstance(node, ast.Name)}
+    imported, used = set(), set()
+    for node in nodes:
+        if isinstance(node, ast.ImportFrom):
+            imported |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.Attribute):
+            is_own = ast.unparse(node.value) in ("self", "cls", "super()")
+            (own if is_own else used).add(node.attr)
+    used.discard("_exit")  # os has it as a public name
+    return {name for name in imported | (used - own) if name[0] == "_" and name[-1] != "_"}
+
+
+def test_no_module_reaches_into_another_s_private_names():
+    found = {path.as_posix(): foreign_private_names(path) for path in PACKAGE.rglob("*.py")}
+    assert {path: names for path, names in found.items() if names} == {}
