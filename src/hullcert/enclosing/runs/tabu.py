@@ -58,6 +58,9 @@ class TabuSearch:
         listed = max(min(max(16 * size, _LEAST_SHORTLIST), _MOST_SHORTLIST), 3 * movable)
         self.listed = listed = count if count <= 2 * listed else listed
         self.singles = space.points[:, :count].astype(np.float32)
+        # On a fine grid the best exchanges are all tiny moves, so a small support is always listed.
+        support = np.flatnonzero(weights)
+        self.landmarks = support if len(support) <= listed // 2 else support[:0]
         self.patience = min(max(movable**2, _LEAST_PATIENCE), 10 + count * movable // 4)
 
         column = movable * _PRICED_PAIR + 2 * size * _DOUBLE_PRODUCT + _COLUMN_OVERHEAD
@@ -199,5 +202,5 @@ class TabuSearch:
             products = forms @ self.singles[:, at : at + step]
             exchange.best_gains(products, run_excess, gains[at : at + step])
         gains[counts >= space.capacity] = -np.inf
-        gains[movable] = np.inf
+        gains[movable] = gains[self.landmarks] = np.inf
         return np.sort(largest(gains, self.listed))
