@@ -9,6 +9,7 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from hullcert import d_optimal_runs
@@ -135,6 +136,39 @@ def test_rows_are_copied_whole_and_as_spelled(command, text, flags, expected):
     assert (status, sorted(out.splitlines())) == (0, sorted(expected.splitlines()))
 
 
+def test_sheets_of_one_workbook(command):
+    pytest.importorskip("openpyxl")
+    with pd.ExcelWriter("trial.xlsx") as book:
+        pd.DataFrame({"dose": [1.5, 2, 4]}).to_excel(book, sheet_name="possible", index=False)
+        pd.DataFrame({"dose": [4, 4]}).to_excel(book, sheet_name="done", index=False)
+    line = "design trial.xlsx --runs 2 --sheet possible --existing trial.xlsx"
+    assert "name one with --existing-sheet" in command(line).err
+    assert command(f"{line} --existing-sheet done").out.split() == ["dose", "1.5", "1.5"]
+
+
+def test_numbered_rows_of_a_grid_are_no_factor(command):
+    rows = zip(range(1, 7), (3, 1, 6, 2, 5, 4), (1, 2, 3) * 2, "uuuvvv", strict=True)
+    text = table("StdOrder,RunOrder,a,b", rows)
+    status, out, err = command("design - --runs 4", stdin=text)
+    assert (status, "numbered by StdOrder, RunOrder" in err) == (0, True)
+    assert sorted(out.split()) == ["1,3,1,u", "3,6,3,u", "4,2,1,v", "6,4,3,v", text.split()[0]]
+    named = command("design - --runs 4 --columns RunOrder,b --json", stdin=text)
+    assert json.loads(named.out)["terms"] == ["intercept", "RunOrder", "b=v"]
+
+
+def test_numbers_as_labels(command):
+    text = grid("machine,x", (1, 2, 3), (-1, 0, 1))
+    plan = command("design - --runs 6 --categorical machine", stdin=text).out
+    assert sorted(plan.split()) == sorted(grid("machine,x", (1, 2, 3), (-1, 1)).split())
+
+
+def test_existing_runs_may_be_in_a_block_of_their_own(command):
+    Path("done.csv").write_text("day,x\n1,-1\n1,1\n")
+    line = "design - --runs 2 --categorical day --existing done.csv --json"
+    answer = json.loads(command(line, stdin=grid("day,x", [2], (-1, 1))).out)
+    assert (answer["terms"], answer["rows"]) == (["intercept", "day=2", "x"], [0, 1])
+
+
 def test_an_array_of_candidates(command):
     np.save("levels.npy", [[1.0], [2.5], [4.0]])
     assert sorted(command("design levels.npy --runs 2").out.split()) == ["1", "4", "V1"]
@@ -196,6 +230,10 @@ def test_a_time_limit_leaves_a_plan(command):
         ("--runs 9 --existing done.csv", grid("a,b", (1, 2), "uv"), "'w' (line 2, column b)"),
         ("--runs 9 --existing done.csv", LINE, "done.csv: there is no column 'x'"),
         ("--runs 9 --existing done.csv --output done.csv", LINE, "would overwrite an input"),
+        ("--runs 9", "dose,site\n1,u\n2,v\n3,u\n4,v\n", "column dose may number the rows"),
+        ("--runs 9", "a,b\n1,2\n2,4\n3,1\n4,3\n", "column a may number the rows"),
+        ("--runs 9 --categorical y", LINE, "--categorical y: the factors are x"),
+        ("--runs 9 --existing-sheet done", LINE, "needs --existing"),
         ("--runs 9 --existing -", LINE, "only one of"),
         ("--runs 9 --output plan.xlsx", LINE, ".csv or .tsv"),
         ("--runs 9 --output - --json", LINE, "cannot both"),

@@ -48,8 +48,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="linear",
         help="main effects (the default), with the products of two factors, or also with squares",
     )
+    parser.add_argument(
+        "--categorical",
+        action="append",
+        default=[],
+        metavar="COLUMN",
+        help="a column whose numbers are only labels, such as a machine's; may be repeated",
+    )
     parser.add_argument("--no-replicates", action="store_true", help="use each row at most once")
     parser.add_argument("--existing", metavar="RUNS", help="a table of the runs already made")
+    parser.add_argument("--existing-sheet", metavar="NAME", help="as --sheet, for --existing")
     parser.add_argument(
         "--output", metavar="PLAN", help="a .csv or .tsv file (default: standard output)"
     )
@@ -66,7 +74,7 @@ def run(options: argparse.Namespace) -> int:
     report.tell_notes(table.notes)
     existing, notes = _read_existing(options, table)
     report.tell_notes(notes)
-    model = build_model(table, existing, options.model)
+    model = build_model(table, existing, options.model, options.categorical)
     report.tell_notes(model.notes)
     result = d_optimal_runs(
         model.candidates,
@@ -105,6 +113,8 @@ def _check_options(options: argparse.Namespace) -> None:
         raise ValueError("--runs must be at least 1")
     if options.candidates == options.existing == STANDARD_STREAM:
         raise ValueError("only one of CANDIDATES and --existing can be standard input")
+    if options.existing_sheet is not None and options.existing is None:
+        raise ValueError("--existing-sheet needs --existing, which names the workbook")
     if options.json and is_standard_output(options.output):
         raise ValueError("--json and the plan cannot both go to standard output")
     if os.path.splitext(options.output or "")[1].lower() in _FOREIGN_SUFFIXES.split():
@@ -113,18 +123,17 @@ def _check_options(options: argparse.Namespace) -> None:
 
 def _read_existing(options: argparse.Namespace, table: Table) -> tuple[Array, list[str]]:
     """The settings of the runs already made, coded as in `table`, and the notes on them."""
-    if options.existing is None:
-        return np.empty((0, len(table.columns))), []
-    # A factor with one label cannot be given an order, and is refused with the model.
     order = {name: list(labels) for name, labels in table.labels.items()}
-    if any(len(labels) < 2 for labels in order.values()):
+    # A factor with one label cannot be given an order, and is refused with the model.
+    if options.existing is None or any(len(labels) < 2 for labels in order.values()):
         return np.empty((0, len(table.columns))), []
-    own = argparse.Namespace(**vars(options) | {"columns": list(table.columns), "sheet": None})
+    changes = {"columns": list(table.columns), "sheet": options.existing_sheet}
+    own = argparse.Namespace(**vars(options) | changes)
     try:
         made = load_table(options.existing, own, order)
     except ValueError as error:
         message = str(error).replace("its ordered labels", "the candidates' labels")
-        raise ValueError(message.replace("the sheet option", "a file of their own")) from None
+        raise ValueError(message.replace("the sheet option", "--existing-sheet")) from None
     return made.values, [f"{options.existing}: {note}" for note in made.notes]
 
 

@@ -1,5 +1,6 @@
 """Builds the columns of a regression model from a table of factors."""
 
+import dataclasses
 import itertools
 from typing import NamedTuple
 
@@ -15,7 +16,9 @@ MODELS = ("linear", "interactions", "quadratic")
 # measurement could estimate it, and it may be nothing but the rounding of the table's digits.
 _LEAST_INDEPENDENCE = 1e-8
 _MIXTURE_ROUNDING = 0.025  # thirds written as 0.33 and 0.34 sum to within this share of 1
-_BLOCK_ROWS = 4096
+_MIXTURE_SLOPE = 0.1  # how near to -1 the slope of one share on another must be
+_LARGEST_AMOUNT = 1e100  # keeps the squares of a least-squares fit finite
+_BLOCK_ROWS = 4096  # for each QR, which then copies no large matrix
 
 
 class Term(NamedTuple):
@@ -34,13 +37,14 @@ class Model(NamedTuple):
     notes: list[str]
 
 
-def build_model(table: Table, existing: Array, kind: str) -> Model:
+def build_model(table: Table, existing: Array, kind: str, categorical: list[str]) -> Model:
     """The model of this `kind`, for the candidates in `table` and the settings of `existing` runs.
 
-    Numeric factors are centred. That changes neither the best runs nor det X'X, since each model
-    has every lower term of its terms.
+    The numbers in the `categorical` columns are labels. Other numeric factors are centred. That
+    changes neither the best runs nor det X'X, since each model has every lower term of its terms.
     """
-    settings, notes = np.vstack([table.values, existing]), list[str]()
+    table, settings = _labelled(table, np.vstack([table.values, existing]), categorical)
+    notes: list[str] = []
     factors = [_main_effects(table, k, column) for k, column in enumerate(settings.T)]
     numeric = [k for k, name in enumerate(table.columns) if name not in table.labels]
     squared = _curved(table, settings, numeric, notes) if kind == "quadratic" else []
@@ -71,6 +75,19 @@ def build_model(table: Table, existing: Array, kind: str) -> Model:
     return Model(names, matrix[: len(table.values)], matrix[len(table.values) :], notes)
 
 
+def _labelled(table: Table, settings: Array, names: list[str]) -> tuple[Table, Array]:
+    """With each number in the columns `names` as a label. An existing run may have its own."""
+    labels, settings = dict(table.labels), settings.copy()
+    for name in names:
+        if name not in table.columns:
+            raise ValueError(f"--categorical {name}: the factors are {listed(table.columns)}")
+        if name not in labels:
+            index = table.columns.index(name)
+            levels, settings[:, index] = np.unique(settings[:, index], return_inverse=True)
+            labels[name] = tuple(str(level).removesuffix(".0") for level in levels.tolist())
+    return dataclasses.replace(table, labels=labels), settings
+
+
 def _main_effects(table: Table, index: int, column: Array) -> list[Term]:
     """A centred number, or an indicator for each label but the first."""
     name = table.columns[index]
@@ -82,7 +99,8 @@ def _main_effects(table: Table, index: int, column: Array) -> list[Term]:
     if name not in table.labels:
         return [Term(name, column - (column.min() / 2 + column.max() / 2))]
     labels = table.labels[name]
-    if len(labels) == len(table.values) and len(table.columns) > 1:
+    is_key = len(labels) == _levels(table.values[:, index]) == len(table.values)
+    if is_key and len(table.columns) > 1:
         raise ValueError(
             f"column {name} has another label in every row, so it is no factor; choose the "
             "factors with --columns, and the plan will still show it"
@@ -113,13 +131,16 @@ def _curved(table: Table, settings: Array, numeric: list[int], notes: list[str])
 
 def _mixtures(settings: Array, numeric: list[int]) -> list[list[int]]:
     """The sets of factors that are shares of a constant total, but for a table's rounding."""
-    amounts = [k for k in numeric if 0 <= settings[:, k].min() <= settings[:, k].max() < 1e100]
+    amounts = [
+        k for k in numeric if 0 <= settings[:, k].min() <= settings[:, k].max() < _LARGEST_AMOUNT
+    ]
     centred = settings[:, amounts] - settings[:, amounts].mean(axis=0)
     upper = np.asarray(np.linalg.qr(centred, mode="r"))
     found, free = [], list[int]()
     for place, last in enumerate(amounts):
         slopes = np.linalg.lstsq(upper[:, free], upper[:, place])[0]
-        parts = [*(amounts[free[k]] for k in np.flatnonzero(np.abs(slopes + 1) < 0.1)), last]
+        partners = np.flatnonzero(np.abs(slopes + 1) < _MIXTURE_SLOPE)
+        parts = [*(amounts[free[k]] for k in partners), last]
         total, widest = settings[:, parts].sum(axis=1), np.ptp(settings[:, parts], axis=0).max()
         if len(parts) > 1 and np.ptp(total) <= _MIXTURE_ROUNDING * min(total.min(), 2 * widest):
             found.append(parts)

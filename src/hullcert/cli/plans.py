@@ -2,10 +2,13 @@
 
 import argparse
 import csv
+import dataclasses
 import io
 import os
 import sys
 from typing import NamedTuple
+
+import numpy as np
 
 from hullcert.cli.options import source
 from hullcert.cli.sample import is_file
@@ -17,7 +20,10 @@ from hullcert.io.delimiters import choose_delimiter
 from hullcert.io.rows import Row, split_lines, split_rows
 from hullcert.io.sources import file_name, opened, read_all, stream_of, text_blocks
 from hullcert.io.tables import read_factors
+from hullcert.io.text import listed
 from hullcert.io.workbooks import is_typed
+
+_LEAST_COUNTED_ROWS = 4  # 1, 2, 3 are more often the levels of a factor
 
 
 class Plan(NamedTuple):
@@ -34,12 +40,20 @@ class Candidates:
     def __init__(self, options: argparse.Namespace) -> None:
         self._options, path = options, source(options.candidates)
         with opened(path) as stream:
-            self._content = read_all(stream)
-        named = io.BytesIO(self._content)
-        named.name = file_name(path)
-        self.table = read_factors(
+            self._name, self._content = file_name(path), read_all(stream)
+        self.table = self._read(options.columns)
+        if options.columns is None and (counters := _row_counters(self.table)):
+            factors = [name for name in self.table.columns if name not in counters]
+            note = f"the factors are {listed(factors)}; the rows are numbered by {listed(counters)}"
+            table = self._read(factors)
+            self.table = dataclasses.replace(table, notes=(*table.notes, note))
+
+    def _read(self, columns: list[str] | None) -> Table:
+        options, named = self._options, io.BytesIO(self._content)
+        named.name = self._name
+        return read_factors(
             named,
-            options.columns,
+            columns,
             header=options.header,
             delimiter=options.delimiter,
             decimal=options.decimal,
@@ -88,6 +102,31 @@ def write_plan(plan: Plan, output: str | None) -> None:
         return
     with atomic_write(output) as stream:
         stream.write(content)
+
+
+def _row_counters(table: Table) -> list[str]:
+    """The columns that number the rows of a grid, in any order, such as a run order.
+
+    If the other columns are no grid, such a column may as well be a factor, so it is refused.
+    """
+    rows, names = len(table.values), table.columns
+    counters = [
+        k
+        for k, column in enumerate(table.values.T)
+        if names[k] not in table.labels
+        and column.min() in (0, 1)
+        and np.array_equal(np.sort(column) - column.min(), np.arange(rows))
+    ]
+    if not counters or len(names) == 1 or rows < _LEAST_COUNTED_ROWS:
+        return []
+    others = np.delete(table.values, counters, axis=1)
+    repeats_levels = others.size and all(len(np.unique(column)) < rows for column in others.T)
+    if not repeats_levels or len(np.unique(others, axis=0)) < rows:
+        raise ValueError(
+            f"column {names[counters[0]]} may number the rows, or be a factor; list the factors "
+            "with --columns, and the plan will still show every column"
+        )
+    return [names[k] for k in counters]
 
 
 def _header(above: list[Row], table: Table, width: int) -> list[str]:
