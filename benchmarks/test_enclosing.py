@@ -136,7 +136,7 @@ def test_excess_update_kernel(benchmark, figure, precision, count, steps):
             False,
         ), {}
 
-    assert benchmark.pedantic(excess_update.ascend, setup=state, rounds=3)[0] == steps
+    assert benchmark.pedantic(excess_update.excess_update, setup=state, rounds=3)[0] == steps
     # A pass reads the points, and reads and writes the excesses and the weights.
     rate = (steps + 1) * (points.nbytes + 4 * start.excess.nbytes) / benchmark.stats["min"]
     figure("GB/s", rate / 1e9)

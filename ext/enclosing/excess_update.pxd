@@ -1,8 +1,9 @@
 # The excess update, on the columns of a matrix, and the steps that are made of it.
 #
 # Changing one weight is a rank-one update of the inverse of M = sum(w_i q_i q_i^T), by Sherman and
-# Morrison's formula, and an O(n D) update of every excess q_i^T M^-1 q_i. Khachiyan's steps, and
-# the away steps of Wolfe and Atwood, move the weights to (1 - t) w + t e_j.
+# Morrison's formula, and an O(n D) update of every excess q_i^T M^-1 q_i. The steps of Khachiyan
+# (1996), and the away steps of Wolfe (1970) and Atwood (1973), move the weights to
+# (1 - t) w + t e_j.
 
 from cpython.mem cimport PyMem_Free
 from libc.math cimport INFINITY
@@ -96,6 +97,36 @@ cdef inline void solve_point(
     add_rows(size, size, size, point, inverse, solved)
 
 
+cdef inline (Py_ssize_t, Py_ssize_t) update_excesses(
+    Py_ssize_t size,
+    Py_ssize_t n,
+    const real* points,
+    const real* solved,
+    real keep,
+    real shrink,
+    real* excess,
+    real* weights,
+    real* products,  # scratch: STRIP zeros
+    real* extremes,  # out: excess.max(), excess[weights > 0].min()
+) noexcept nogil:
+    # excess = excess / keep - shrink * (solved @ points)**2; weights *= keep
+    # Returns where the strips begin that hold the two extremes.
+    cdef Py_ssize_t start = 0, high_start = 0, low_start = 0, count
+    cdef real grow = 1 / keep
+    cdef real found[2]
+    extremes[0], extremes[1] = -INFINITY, INFINITY
+    while start < n:
+        count = min(<Py_ssize_t>STRIP, n - start)
+        add_rows(size, count, n, solved, points + start, products)
+        shift_excess(count, keep, grow, shrink, products, excess + start, weights + start, found)
+        if found[0] > extremes[0]:
+            extremes[0], high_start = found[0], start
+        if found[1] < extremes[1]:
+            extremes[1], low_start = found[1], start
+        start += count
+    return high_start, low_start
+
+
 cdef inline (Py_ssize_t, double) take_steps(
     const real[:, ::1] points,
     const real[:, ::1] whitener,
@@ -109,13 +140,13 @@ cdef inline (Py_ssize_t, double) take_steps(
     # With `away`, also until none in the support is below (1 - `goal`) D. Returns the number of
     # steps and the relative gap that is left.
     cdef Py_ssize_t size = points.shape[0], n = points.shape[1], steps = 0
-    cdef Py_ssize_t i, j, start, count, high_start, low_start
+    cdef Py_ssize_t i, j, high_start, low_start
     cdef real* inverse = <real*>allocate((size + 2) * size * sizeof(real))
     cdef real* point = inverse + size * size
     cdef real* solved = point + size
     cdef real products[STRIP]
     cdef real extremes[2]
-    cdef real high, low, gap, value, step, grow = 1, shrink = 0, keep = 1
+    cdef real high, low, gap, value, step, grow, shrink = 0, keep = 1
     cdef bint toward, dropped
     with nogil:
         for i in range(size):
@@ -127,20 +158,11 @@ cdef inline (Py_ssize_t, double) take_steps(
         for i in range(STRIP):
             products[i] = 0
         while True:
-            high, low = -INFINITY, INFINITY
-            start = high_start = low_start = 0
-            while start < n:
-                count = min(<Py_ssize_t>STRIP, n - start)
-                add_rows(size, count, n, solved, &points[0, start], products)
-                shift_excess(
-                    count, keep, grow, shrink, products, &excess[start], &weights[start], extremes
-                )
-                if extremes[0] > high:
-                    high, high_start = extremes[0], start
-                if extremes[1] < low:
-                    low, low_start = extremes[1], start
-                start += count
-
+            high_start, low_start = update_excesses(
+                size, n, &points[0, 0], solved, keep, shrink, &excess[0], &weights[0], products,
+                extremes,
+            )
+            high, low = extremes[0], extremes[1]
             toward = not away or high - size >= size - low
             gap = (high - size if toward else size - low) / size
             if steps == max_steps or not gap > goal:

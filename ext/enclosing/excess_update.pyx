@@ -1,10 +1,10 @@
-"""The steps of excess_update.pxd, for Python."""
+"""The entry point of the excess update, in double and long double; see excess_update.pxd."""
 
 from excess_update cimport take_steps
 from numeric cimport real
 
 
-def ascend(
+def excess_update(
     const real[:, ::1] points,
     const real[:, ::1] whitener,
     real[::1] excess,  # in and out
@@ -13,4 +13,8 @@ def ascend(
     Py_ssize_t max_steps,
     bint away,
 ):
+    """Move one weight and update every excess, up to `max_steps` times or until the gap is `goal`.
+
+    Returns the number of steps, and the gap that is left.
+    """
     return take_steps(points, whitener, excess, weights, goal, max_steps, away)

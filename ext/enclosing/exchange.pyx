@@ -1,7 +1,7 @@
 """Exchanges of runs, or of fractions of runs, between the columns of a matrix.
 
 With e(x, y) = x^T M^-1 y and e(x) = e(x, x), moving a weight t from x to y multiplies det M by
-(1 - t e(x)) (1 + t e(y)) + t^2 e(x, y)^2 (Fedorov). It is two excess updates.
+(1 - t e(x)) (1 + t e(y)) + t^2 e(x, y)^2 (Fedorov, 1972). It is two excess updates.
 
 These only suggest designs, which the caller measures afresh, so none needs long double.
 """
@@ -133,7 +133,7 @@ def tabu_search(
     Py_ssize_t run_tenure,
     uint64_t seed,
 ):
-    """Take the best exchange that is not tabu, even if it loses, until `last_step` (Glover).
+    """Take the best exchange that is not tabu, even if it loses, up to `last_step` (Glover, 1989).
 
     `record` is the gain in log det M to beat. Returns the step reached, and the new record.
     """
@@ -214,7 +214,7 @@ def transfer_weights(
     double spread,
     Py_ssize_t max_steps,
 ):
-    """Raise log det M by vertex exchanges (Böhning), and return their number.
+    """Raise log det M by vertex exchanges (Böhning, 1986), and return their number.
 
     Each takes weight from the held point of least excess, and gives it to the point that gains most
     to second order. They end when no point with room is over `spread` above that least excess.

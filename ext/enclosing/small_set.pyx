@@ -14,9 +14,12 @@ import numpy as np
 cdef enum:
     MOST_GAIN = 100  # of the whitener, so that the points need no whitening
     MOST_SCALE_RATIO = 1024  # so that a plain SVD finds the short radii too
-    NEWTON_STEPS = 8
+    FIRST_ORDER_STEPS = 40  # for each dimension; slower problems are left to the general search
+    NEWTON_STEPS = 8  # they converge quadratically, so more would not help
 
-cdef double NEWTON_GAP = 0.02
+cdef double NEWTON_GAP = 0.02  # above it the support changes too much for a Newton step to pay
+cdef double LARGEST_GAP = 1e6  # beyond it, M is too near to singular for rank-one updates
+cdef double RIDGE = 4e-11  # the machine epsilon to the power 2/3
 
 
 def solve(
@@ -50,12 +53,11 @@ def solve(
     if not 0 < dot(size * size, &whitener[0, 0], &whitener[0, 0]) < MOST_GAIN * MOST_GAIN:
         return None
     choose_core_set(points, lifted, weights)
-    if not factor_moments(points, weights, upper, whitener, excess)[1] < 1e6:
+    if not factor_moments(points, weights, upper, whitener, excess)[1] < LARGEST_GAP:
         return None
 
-    steps = take_steps(
-        points, whitener, excess, weights, max(goal, NEWTON_GAP), min(max_steps, 40 * size), True
-    )[0]
+    steps = min(max_steps, FIRST_ORDER_STEPS * size)
+    steps = take_steps(points, whitener, excess, weights, max(goal, NEWTON_GAP), steps, True)[0]
     gap = factor_moments(points, weights, upper, whitener, excess)[1]
     max_steps = min(max_steps, steps + NEWTON_STEPS)
     while goal < gap < 2 * NEWTON_GAP and steps < max_steps:
@@ -63,7 +65,7 @@ def solve(
         for i in range(size):
             add_rows(i + 1, n, n, &whitener[i, 0], &points[0, 0], &white[i, 0])
         take_newton_step(
-            white, excess, weights, hessian, factor, indices, size * size * 4e-11,
+            white, excess, weights, hessian, factor, indices, size * size * RIDGE,
             size * max(goal / 4, gap * gap / 100), 4 * n,
         )
         total = 0
@@ -73,7 +75,7 @@ def solve(
             weights[j] /= total
         gap = factor_moments(points, weights, upper, whitener, excess)[1]
         steps += 1
-    if not gap < 1e6:
+    if not gap < LARGEST_GAP:
         return None
 
     for j in range(d):

@@ -67,7 +67,7 @@ def test_updated_excesses_match_fresh_ones(dtype, away, size, count):
     points = np.random.default_rng(0).normal(size=(size, count)).astype(dtype)
     start = moments.core_set(points, lifted=False) if count > 9 else moments.uniform(points)
     weights, excess = start.weights.copy(), start.excess.copy()
-    steps, _ = excess_update.ascend(points, start.whitener, excess, weights, 1e-9, 200, away)
+    steps, _ = excess_update.excess_update(points, start.whitener, excess, weights, 1e-9, 200, away)
     end = moments.evaluate(points, weights)
     assert steps > 0
     assert weights.min() >= 0

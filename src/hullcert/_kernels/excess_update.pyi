@@ -1,6 +1,6 @@
 from hullcert.core import Array
 
-def ascend(
+def excess_update(
     points: Array,
     whitener: Array,
     excess: Array,

@@ -16,7 +16,7 @@ from hullcert.enclosing import scan
 from hullcert.enclosing.frame import Frame
 from hullcert.enclosing.points import as_doubles
 
-_BATCH_ENTRIES = 2**15
+_BATCH_ENTRIES = 2**15  # a batch in exact arithmetic then takes well under a second
 
 
 class ScanResult(NamedTuple):

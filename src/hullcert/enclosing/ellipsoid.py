@@ -5,12 +5,17 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hullcert.core import Array, Frozen, Seed, as_real_array, check_count, read_only, require_memory
 from hullcert.enclosing.frame import EPS, Frame
 from hullcert.enclosing.points import LARGEST_ENTRY, as_doubles, as_points
 
-_ORTHONORMAL_WITHIN = 1e-9
+_ORTHONORMAL_WITHIN = 1e-9  # admits axes that were printed to ten digits
+# `thickness` is a few roundings of the centre, and a few times the share of the spread and the
+# absolute size below which the search takes a direction to be flat.
+_CENTER_SHARE, _RADIUS_SHARE, _LEAST_THICKNESS = 2.0**-49, 2.0**-39, 2.0**-1007
+_SQUARABLE = 1e150  # the squares of lengths from its reciprocal up to it are normal doubles
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -22,11 +27,22 @@ class Ellipsoid(Frozen):
 
     Attributes
     ----------
-    center : (d,) array
-    axes : (d, d) array
+    center : (d,) ndarray
+        The centre. It and the other two are the constructor's arguments, kept as read-only doubles.
+    axes : (d, d) ndarray
         Orthonormal directions, one a row.
-    radii : (d,) array
+    radii : (d,) ndarray
         The half-length along each axis, descending.
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not match, an entry is not finite, the axes are not orthonormal, or the
+        radii are negative or do not descend.
+
+    See Also
+    --------
+    enclosing_ellipsoid : The smallest one around a set of points.
 
     Examples
     --------
@@ -58,7 +74,7 @@ class Ellipsoid(Frozen):
 
     @property
     def dimension(self) -> int:
-        """The number of positive radii."""
+        """The number of positive radii, which is less than d if it is flat."""
         return int(np.count_nonzero(self.radii))
 
     @property
@@ -92,16 +108,33 @@ class Ellipsoid(Frozen):
         normals = self.axes[self.dimension :]
         if not len(normals):
             return 0.0
-        rounding = float(np.linalg.norm(normals, axis=0) @ (2.0**-49 * np.abs(self.center)))
+        rounding = float(np.linalg.norm(normals, axis=0) @ (_CENTER_SHARE * np.abs(self.center)))
         return math.sqrt(len(self.center)) * (
-            rounding + 2.0**-39 * float(self.radii[0]) + 2.0**-1007
+            rounding + _RADIUS_SHARE * float(self.radii[0]) + _LEAST_THICKNESS
         )
 
-    def distance(self, points: Any) -> Any:
-        """The factor by which the ellipsoid must grow to reach each point: 1 on the boundary.
+    def distance(self, points: ArrayLike) -> Any:
+        """The factor by which the ellipsoid must grow to reach each point.
 
-        It is infinite off the hull of a flat ellipsoid. One point gives a float, and a matrix with
-        one point a row gives an array.
+        Parameters
+        ----------
+        points : (d,) or (n, d) array_like
+            One point, or a matrix with one point a row.
+
+        Returns
+        -------
+        float or (n,) ndarray
+            0 at the centre, 1 on the boundary, and infinite off the hull of a flat ellipsoid.
+
+        Raises
+        ------
+        ValueError
+            If the shape does not match, or an entry is not finite.
+
+        Examples
+        --------
+        >>> Ellipsoid([0, 0], [[1, 0], [0, 1]], [4, 2]).distance([2, 0])
+        0.5
         """
         try:
             shape = np.shape(points)
@@ -124,12 +157,59 @@ class Ellipsoid(Frozen):
 
         return source.reduce(visit, np.concatenate)
 
-    def contains(self, points: Any) -> Any:
-        """Whether ``distance(points) <= 1``, for one point or for each row."""
+    def contains(self, points: ArrayLike) -> Any:
+        """Whether each point is inside or on the boundary: ``distance(points) <= 1``.
+
+        Parameters
+        ----------
+        points : (d,) or (n, d) array_like
+            One point, or a matrix with one point a row.
+
+        Returns
+        -------
+        bool or (n,) ndarray of bool
+            True for every point that the ellipsoid was fitted to.
+
+        Raises
+        ------
+        ValueError
+            If the shape does not match, or an entry is not finite.
+
+        Examples
+        --------
+        >>> Ellipsoid([0, 0], [[1, 0], [0, 1]], [4, 2]).contains([[4, 0], [0, 3]])
+        array([ True, False])
+        """
         return self.distance(points) <= 1
 
     def sample(self, n: int, rng: Seed = None) -> Array:
-        """`n` points drawn uniformly from it, one a row."""
+        """Points drawn uniformly from the inside.
+
+        Parameters
+        ----------
+        n : int
+            How many to draw.
+        rng : int or numpy.random.Generator, optional
+            Anything that ``numpy.random.default_rng`` takes. The default is fresh entropy.
+
+        Returns
+        -------
+        (n, d) ndarray
+            One point a row.
+
+        Raises
+        ------
+        ValueError
+            If `n` is negative.
+        MemoryError
+            If the points would not fit in memory.
+
+        Examples
+        --------
+        >>> ellipse = Ellipsoid([0, 0], [[1, 0], [0, 1]], [4, 2])
+        >>> bool(ellipse.contains(ellipse.sample(100, rng=0)).all())
+        True
+        """
         n, rank = check_count("n", n), self.dimension
         require_memory(32 * n * len(self.center), f"Drawing {n} points", "draw them in batches")
         # Dropping two coordinates of a point on a sphere leaves a uniform point of the ball.
@@ -173,6 +253,6 @@ def unchecked_ellipsoid(center: Array, axes: Array, radii: Array) -> Ellipsoid:
 def _row_norms(rows: Array) -> Array:
     norms: Array = np.sqrt(np.einsum("ij,ij->i", rows, rows))
     if rows.size:
-        extreme = np.flatnonzero(~((norms > 1e-150) & (norms < 1e150)))
+        extreme = np.flatnonzero(~((norms > 1 / _SQUARABLE) & (norms < _SQUARABLE)))
         norms[extreme] = np.hypot.reduce(rows[extreme], axis=1, initial=0)
     return norms

@@ -1,4 +1,4 @@
-"""The search in integers.
+"""The search in integers, after Fischer's report on the approximate ellipsoid in CGAL.
 
 Exact step lengths double the digits at every step. Here the weights are integers and a step
 changes one of them, so the numbers never grow.
@@ -14,14 +14,17 @@ from hullcert.enclosing.frame import LEAST_RADIUS, Frame, principal_axes
 from hullcert.enclosing.guarantee import Answer, Shape, ellipsoids, single_point, too_thin
 from hullcert.enclosing.points import Points, as_doubles
 from hullcert.exact import RationalArray, round_up
-from hullcert.exact.adjugate import adjugate, rank_one_update
+from hullcert.exact.adjugate import BYTES_PER_ENTRY, adjugate, rank_one_update
 from hullcert.linalg import IndependentSet, independent_rows
+
+_COUNT_RESOLUTION = 2**10  # units of weight in the smallest step that `tol` could call for
+_REFINEMENT_BITS = 16  # added to the counts if they still allow no step
 
 
 def exact_search(points: Points, lifted: bool, tol: float, method: str, budget: Budget) -> Answer:
-    """Solve on a core set, add the points of largest excess, and repeat."""
+    """Write the points as integer vectors in their own hull, solve, and round the ellipsoid."""
     require_memory(
-        400 * points.count * (points.dimension + 1),
+        BYTES_PER_ENTRY * points.count * (points.dimension + 1),
         f"Exact arithmetic on {points.count} points",
         'use precision="auto", whose answer verify() also proves exactly',
     )
@@ -38,10 +41,24 @@ def exact_search(points: Points, lifted: bool, tol: float, method: str, budget: 
             weights=np.array([Fraction(1)])
         )
     vectors = vectors[:, independent_rows(vectors[core].T, precision="exact")]
+    away = method != "khachiyan"
+    support, weights, epsilon = _solve(
+        vectors, core if away else everything, Fraction(tol), away, budget
+    )
+    return _answer(points, rows, support, weights, len(core) - lifted, round_up(epsilon), lifted)
 
-    size, goal, away = len(core), Fraction(tol), method != "khachiyan"
-    core = core if away else everything
-    counts: Array = np.array([2**10 * size * math.ceil(1 / goal)] * len(core), dtype=object)
+
+def _solve(
+    vectors: Array, core: Array, goal: Fraction, away: bool, budget: Budget
+) -> tuple[Array, RationalArray, Fraction]:
+    """Solve on `core`, add the points of largest excess, and repeat.
+
+    Returns the support, its weights and their epsilon.
+    """
+    size = vectors.shape[1]
+    counts: Array = np.array(
+        [_COUNT_RESOLUTION * size * math.ceil(1 / goal)] * len(core), dtype=object
+    )
     epsilon = Fraction(1)
     while True:
         # Fine work is wasted while the core set still lacks points.
@@ -58,12 +75,13 @@ def exact_search(points: Points, lifted: bool, tol: float, method: str, budget: 
         new = np.setdiff1d(farthest, core)
         core = np.concatenate([core, new])
         coarse = not len(new) and epsilon > aim  # the integer weights allowed no step
-        counts = np.concatenate([counts << 16 * coarse, np.zeros(len(new), dtype=object)])
+        counts = np.concatenate(
+            [counts << _REFINEMENT_BITS * coarse, np.zeros(len(new), dtype=object)]
+        )
 
     held = np.flatnonzero(counts)
     held = held[np.argsort(core[held])]
-    weights = RationalArray(counts[held], counts.sum())
-    return _answer(points, rows, core[held], weights, size - lifted, round_up(epsilon), lifted)
+    return core[held], RationalArray(counts[held], counts.sum()), epsilon
 
 
 def _spanning_rows(vectors: Array, rounded: Array) -> Array:

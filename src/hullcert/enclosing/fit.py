@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import Literal
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from hullcert.core import (
     Array,
     Budget,
     Fields,
+    Precision,
     Progress,
     Result,
     Seed,
@@ -29,6 +30,11 @@ from hullcert.enclosing.points import Points, as_points
 from hullcert.enclosing.search import Search
 from hullcert.enclosing.verify.ellipsoid import verify_enclosing
 
+Method: TypeAlias = Literal["auto", "core_set", "khachiyan"]
+
+_UNREMARKED_TOL = 1e-9  # the rounding of any ellipsoid may cost this much, and needs no remark
+_MOST_NAMED_COLUMNS = 3
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class EnclosingResult(Result):
@@ -36,6 +42,7 @@ class EnclosingResult(Result):
 
     ``verify()`` proves ``distance`` (the largest of any point), ``epsilon``, ``volume_ratio`` and
     ``hull_distance`` (how far the points lie off the hull of a flat ellipsoid), each from above.
+    The status is ``SOLVED`` if ``epsilon <= tol``, and is never ``INFEASIBLE``.
 
     Attributes
     ----------
@@ -43,15 +50,28 @@ class EnclosingResult(Result):
         Contains every point.
     inner : Ellipsoid
         Has the same centre and axes, and lies inside the convex hull of the points, or of the
-        points and their negatives if `centered`.
+        points and their negatives if `centered`. If all its radii are zero, it claims nothing.
     epsilon : float
-        No excess is above (1 + epsilon) times the lifted dimension.
+        The accuracy reached: no point's excess is above ``(1 + epsilon) * D``, where D is the
+        ellipsoid's dimension, plus 1 unless `centered`.
     volume_ratio : float
-        A bound on the volume over the least volume of any enclosing ellipsoid.
-    support, weights : array
-        The ascending indices of the core set, and its positive weights, which sum to 1.
+        An upper bound on the volume over the least volume of any enclosing ellipsoid.
+    support : ndarray of int
+        The ascending indices of the core set, the points that hold the ellipsoid up.
+    weights : ndarray
+        A positive weight for each point of `support`. They sum to 1, and prove the bounds.
     centered : bool
         Whether the centre was fixed at the origin.
+
+    See Also
+    --------
+    enclosing_ellipsoid : Makes it.
+
+    Examples
+    --------
+    >>> fit = enclosing_ellipsoid([(0, 0), (4, 0), (0, 3), (1, 1)])
+    >>> fit.support, fit.weights.round(4), fit.volume_ratio < 1.000001
+    (array([0, 1, 2]), array([0.3333, 0.3333, 0.3333]), True)
     """
 
     ellipsoid: Ellipsoid
@@ -74,8 +94,8 @@ def enclosing_ellipsoid(
     *,
     tol: float = 1e-7,
     centered: bool = False,
-    method: Literal["auto", "core_set", "khachiyan"] = "auto",
-    precision: Literal["auto", "double", "longdouble", "exact"] = "auto",
+    method: Method = "auto",
+    precision: Precision = "auto",
     max_iter: int | None = None,
     time_limit: float | None = None,
     rng: Seed = None,
@@ -83,30 +103,40 @@ def enclosing_ellipsoid(
 ) -> EnclosingResult:
     """The ellipsoid of least volume that contains `points`, to a proved accuracy.
 
-    It maximises log det M(w), M(w) = sum(w_i q_i q_i^T), over weights on the simplex, where q_i is
-    the point with a 1 appended and has length D. When no excess q_i^T M^-1 q_i is above
-    (1 + epsilon) D, the volume is within (1 + epsilon)^(D/2) of the least [1]_.
+    Each point, with a 1 appended, is a vector q of length D. The search finds weights w that
+    maximise the determinant of ``M = sum(w * outer(q, q))``. A point's excess is
+    ``q @ inv(M) @ q``. When none is above ``(1 + epsilon) * D``, the volume is within a factor
+    ``(1 + epsilon) ** (D / 2)`` of the least (Khachiyan, 1996).
 
     Parameters
     ----------
     points : (n, d) array_like
-        One point a row. A large array, a `numpy.memmap` or a Dask array is read in blocks and not
-        copied, so leave it unchanged until after ``verify()``.
+        One point a row. They may be flat, shifted or badly scaled. A large array, a
+        ``numpy.memmap`` or a Dask array is read in blocks and not copied, so leave it unchanged
+        until after ``verify()``.
     tol : float
-        The epsilon to reach.
+        The epsilon to reach. The volume then exceeds the least by a share of about
+        ``tol * D / 2`` at most.
     centered : bool
         Fix the centre at the origin. No 1 is then appended.
     method : {"auto", "core_set", "khachiyan"}
-        ``"auto"`` is ``"core_set"``. ``"khachiyan"`` is the plain algorithm, which holds all the
-        points and takes about D / tol steps.
+        ``"auto"`` is ``"core_set"``, which solves on a shortlist of far points and scans for
+        more. ``"khachiyan"`` is the plain algorithm, which holds all the points and takes about
+        ``D / tol`` steps.
     precision : {"auto", "double", "longdouble", "exact"}
-        The arithmetic of the search and of ``weights``. The ellipsoid is always in double.
-    max_iter, time_limit : optional
-        On reaching one, the ellipsoid is enlarged to contain every point and returned.
-    rng : seed or Generator, optional
-        Picks the first sample of a large input. The default is a fixed seed.
+        The arithmetic of the search and of ``weights``. ``"auto"`` is double, and then long double
+        if `tol` needs it, below about 1e-13. ``"exact"`` is for small problems.
+        The ellipsoid is always in double.
+    max_iter : int, optional
+        The most steps to take. A step changes one weight, or is one Newton iteration on many.
+    time_limit : float, optional
+        The most seconds to search. At either limit the ellipsoid so far is enlarged to contain
+        every point, and returned with ``LIMIT_REACHED``.
+    rng : int or numpy.random.Generator, optional
+        Picks the first sample of a large input. The default is a fixed seed, so a call repeats.
     progress : bool or callable
-        True for a bar, or a function of the iteration, the gap and the elapsed seconds.
+        True for a bar on standard error, or a function that is given the number of steps, the
+        current epsilon and the elapsed seconds.
 
     Returns
     -------
@@ -123,9 +153,18 @@ def enclosing_ellipsoid(
     MemoryError
         If the search would not fit in memory.
 
+    See Also
+    --------
+    Ellipsoid : Tests, measures and samples the answer.
+    d_optimal_design : The centred problem, for its weights.
+
     References
     ----------
-    .. [1] K. Fischer, "Approximate smallest enclosing ellipse: an implementation for CGAL".
+    - L. G. Khachiyan, "Rounding of polytopes in the real number model of computation",
+      Mathematics of Operations Research 21 (1996), 307-320.
+    - P. Kumar and E. A. Yildirim, "Minimum-volume enclosing ellipsoids and core sets", Journal of
+      Optimization Theory and Applications 126 (2005), 1-21.
+    - K. Fischer, "Approximate smallest enclosing ellipse: an implementation for CGAL".
 
     Examples
     --------
@@ -146,14 +185,14 @@ def solve(
     points: Points,
     centered: bool,
     tol: float,
-    method: str,
-    precision: str,
+    method: Method,
+    precision: Precision,
     budget: Budget,
     rng: Seed,
 ) -> tuple[EnclosingResult, float]:
     """Check the options, run the search and describe how it ended. Also returns log det M."""
     tol = check_positive("tol", tol)
-    if check_choice("method", method, ("auto", "core_set", "khachiyan")) == "auto":
+    if check_choice("method", method, get_args(Method)) == "auto":
         method = "core_set"
     ladder = precision_ladder(precision)
     rng = None if rng is None else solver_rng(rng)
@@ -166,7 +205,7 @@ def solve(
         if precision == "exact":
             answer = exact_search(points, not centered, tol, method, budget)
         else:
-            answer = Search(points, not centered, tol, method, budget, rng).run(ladder)
+            answer = Search(points, not centered, tol, method, ladder, budget, rng).run()
 
     reached = f"epsilon {answer.epsilon:.2g}"
     if answer.epsilon <= tol:
@@ -199,11 +238,12 @@ def _remark(points: Points, outer: Ellipsoid, ratio: float, tol: float, status: 
     if outer.radii[-1] == 0:
         rank = outer.dimension
         constant = [points.column(k) for k in np.flatnonzero(~outer.axes[:rank].any(axis=0))]
-        cause = (
-            f" (no variation in {', '.join(constant)})" if rank and 0 < len(constant) < 4 else ""
-        )
+        is_named = rank and 0 < len(constant) <= _MOST_NAMED_COLUMNS
+        cause = f" (no variation in {', '.join(constant)})" if is_named else ""
         remarks.append(f"the points span {rank} of {points.dimension} dimensions{cause}")
-    if status is Status.SOLVED and math.log(ratio) > (points.dimension + 1) * max(tol, 1e-9):
+    if status is Status.SOLVED and math.log(ratio) > (points.dimension + 1) * max(
+        tol, _UNREMARKED_TOL
+    ):
         remarks.append(f"rounding the ellipsoid to doubles raises the volume ratio to {ratio:.9g}")
     text = ", and ".join(remarks)
     return f" {text[0].upper()}{text[1:]}." if text else ""

@@ -14,7 +14,8 @@ from hullcert.exact.rounding import rounded
 
 EPS = 2.0**-52
 MACHINE_EPS = {dtype: float(np.finfo(dtype).eps) for dtype in (np.float64, np.longdouble)}
-LEAST_RADIUS = 2.0**-1020
+LEAST_RADIUS = 2.0**-1020  # just above the subnormal numbers
+_MOST_SCALE_RATIO = 2**10  # of two columns, up to which a plain SVD finds the small values too
 _BLAS_DIMENSION = 100  # from here on, BLAS and its threads beat the kernel
 
 
@@ -106,7 +107,8 @@ class Frame(NamedTuple):
 def principal_axes(factor: Array) -> tuple[Array, Array]:
     """All right singular vectors of a k x d `factor` as rows, and its min(k, d) singular values.
 
-    Small values keep their relative accuracy when the columns have very different scales.
+    Small values keep their relative accuracy when the columns have very different scales, by
+    the Jacobi method of Drmac and Veselic (2008).
     """
     count, dimension = factor.shape
     sizes = np.abs(factor).max(axis=0, initial=0).tolist()
@@ -121,7 +123,7 @@ def principal_axes(factor: Array) -> tuple[Array, Array]:
                 factor[:, varying]
             )
         return axes, values
-    if max(sizes) <= 2**10 * min(sizes):
+    if max(sizes) <= _MOST_SCALE_RATIO * min(sizes):
         _, values, axes, failed = lapack.dgesdd(factor, full_matrices=count < dimension)
         if not failed:
             return np.ascontiguousarray(axes), values

@@ -16,7 +16,7 @@ from hullcert.enclosing.scan import Shortlist, quota_for, scan
 # coordinates, or this share of their spread. Axes in double could not describe a thinner one.
 FLAT_SHARE = 2.0**-43
 _LEAST_NOISE = 2.0**-1010  # its reciprocal must not overflow
-_CHOLESKY_CONDITION = 1e5
+_CHOLESKY_CONDITION = 1e5  # Cholesky's method squares it, and must still leave six digits
 
 
 def whitening_frame(shortlist: Shortlist, lifted: bool) -> Frame:

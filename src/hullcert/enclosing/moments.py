@@ -7,6 +7,8 @@ import numpy as np
 from hullcert._kernels import moments
 from hullcert.core import Array
 
+_LARGEST_START_GAP = 1e8  # rank-one updates from a worse start would lose half their digits
+
 
 class Moments(NamedTuple):
     """Weights, with M = upper.T @ upper, whitener = inv(upper.T), and each point's excess."""
@@ -30,14 +32,14 @@ def evaluate(points: Array, weights: Array, *, with_excess: bool = True) -> Mome
 
 
 def uniform(points: Array) -> Moments:
-    """Khachiyan's start."""
+    """Equal weights, the start of Khachiyan (1996)."""
     count = points.shape[1]
     return evaluate(points, np.ones(count, points.dtype) / count)
 
 
 def core_set(points: Array, lifted: bool) -> Moments:
-    """Kumar and Yildirim's start, unless it is too ill conditioned to update."""
+    """The start of Kumar and Yildirim (2005), unless it is too ill conditioned to update."""
     weights = np.empty(points.shape[1], points.dtype)
     moments.core_set(points, lifted, weights)
     start = evaluate(points, weights)
-    return start if start.gap < 1e8 else uniform(points)
+    return start if start.gap < _LARGEST_START_GAP else uniform(points)

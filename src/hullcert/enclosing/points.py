@@ -15,10 +15,13 @@ from hullcert.core import Array, as_array, as_real_array, column_names
 T = TypeVar("T")
 
 LARGEST_ENTRY = 2.0**1000  # leaves room for differences, sums and radii
-_COPIED_BYTES = 2**20
-_THREAD_WORTHY_ENTRIES = 2**19
-_MOST_THREADS = 8
-_FAN_IN = 8
+_COPIED_BYTES = 2**20  # so small a copy costs nothing, and frees the caller to change the input
+_THREAD_WORTHY_ENTRIES = 2**19  # fewer are scanned in the time that threads take to start
+_MOST_THREADS = 8  # a scan is limited by memory bandwidth
+_FAN_IN = 8  # parts in one merge, which bounds the candidates held at once
+# Large blocks are fastest, but one that needs converting, or is wide, must not hold up Ctrl-C.
+_BLOCK_ENTRIES, _SLOW_BLOCK_ENTRIES, _WIDE_DIMENSION = 2**22, 2**20, 500
+_MOST_BLOCK_ROWS = 2**18  # their scores then stay in the cache
 
 
 class Points:
@@ -140,9 +143,9 @@ def _block_starts(array: Array) -> range:
     count, dimension = array.shape
     if count * dimension <= _THREAD_WORTHY_ENTRIES:
         return range(0, count, count)
-    # Large blocks are fastest, but a block may need converting, and must not hold up Ctrl-C.
-    entries = 2**22 if array.dtype == np.float64 and dimension < 500 else 2**20
-    rows = min(1 + entries // dimension, 2**18)
+    is_fast = array.dtype == np.float64 and dimension < _WIDE_DIMENSION
+    entries = _BLOCK_ENTRIES if is_fast else _SLOW_BLOCK_ENTRIES
+    rows = min(1 + entries // dimension, _MOST_BLOCK_ROWS)
     blocks = 2 * math.ceil(count / (2 * rows))
     return range(0, count, math.ceil(count / blocks))
 

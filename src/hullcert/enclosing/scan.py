@@ -10,6 +10,10 @@ from hullcert._kernels import point_scan
 from hullcert.core import Array, as_array
 from hullcert.enclosing.points import Points, as_doubles
 
+# A subsample has about this many scores for each quota, and its cutoff passes 1.5 quotas.
+_SAMPLED, _SAMPLED_ABOVE = 64, 96
+_LEAST_QUOTA = 512  # fewer candidates would save less than one more scan costs
+
 
 class Candidates(NamedTuple):
     """Some points with their scores, and the largest score of a point that was left out."""
@@ -77,8 +81,8 @@ def choose(scores: Array, quota: int, level: float) -> tuple[Array, float]:
     places = np.arange(0)
     if len(scores) > 8 * quota:
         # A subsample gives a cutoff, so that only the scores above it need partitioning.
-        sample = scores[:: max(quota // 64, 1)]
-        rank = max(len(sample) - 96, 0)
+        sample = scores[:: max(quota // _SAMPLED, 1)]
+        rank = max(len(sample) - _SAMPLED_ABOVE, 0)
         places = np.flatnonzero(scores >= np.partition(sample, rank)[rank])
     if len(places) <= quota:
         places = np.arange(len(scores))
@@ -109,8 +113,10 @@ def merge(quota: int, level: float, parts: list[Candidates]) -> Candidates:
 def quota_for(points: Points) -> int:
     """How many candidates a scan returns: several core sets, and more where a scan is dear."""
     dimension = points.dimension
+    # A core set grows about as d^1.5, until holding the points costs too much.
+    for_a_million = min(max(16 * dimension**1.5, 1000), 40 * dimension + 4000)
     share = min(max((points.count / 1e6) ** 0.3, 0.35), 2.0)
-    return int(max(512, share * min(max(16 * dimension**1.5, 1000), 40 * dimension + 4000)))
+    return int(max(_LEAST_QUOTA, share * for_a_million))
 
 
 def _scan_block(

@@ -18,9 +18,16 @@ from hullcert.enclosing.points import Points, as_doubles
 
 _FAR = 1e4  # a squared length beyond which a frame no longer conditions the points
 _WELL_INSIDE = 0.8  # a squared length that the last small changes will not bring to 1
-_ROUGH_GAP = 5e-3
-_RETRIES = 2
-_SMALL_COUNT, _SMALL_ENTRIES = 512, 4000
+_ROUGH_GAP = 5e-3  # the first shortlist is a guess, and a point that it lacks would undo fine work
+# The shares of `tol` to aim at: at first, on a retry, and in plain steps, where more is dear.
+_GOAL_SHARE, _RETRY_SHARE, _PLAIN_SHARE = 0.9, 0.25, 0.999
+_RETRIES = 2  # solves on one shortlist, after which rounding is taken to be the obstacle
+_SMALL_COUNT, _SMALL_ENTRIES = 512, 4000  # up to here, calls from Python would be most of the time
+_SMALL_LEAST_GOAL = 1e-12  # the compiled call does not whiten, so it cannot get closer
+# A bound carries over to another frame if their rounding is so small that this margin covers it.
+_CARRY_ERROR, _CARRY_MARGIN = 1e-6, 1.001
+_COORDINATE_TOL, _COORDINATE_SHARE = 1e-7, 1 / 64  # coordinates may cost this share of such a tol
+_LONG_SHORTLIST = 2.5  # quotas; it means many points nearly on the boundary, so scans take more
 
 
 class Screen(NamedTuple):
@@ -35,11 +42,11 @@ class Screen(NamedTuple):
         # Two frames of a flat set can differ in how they treat what is off its hull.
         if len(old.radii) < len(old.origin):
             return math.inf
-        if not frame.scan_error(dtype) + old.scan_error(dtype) < 1e-6:
+        if not frame.scan_error(dtype) + old.scan_error(dtype) < _CARRY_ERROR:
             return math.inf
         stretch = np.linalg.norm(matrix @ old.basis.T, 2)
         shift = np.linalg.norm(matrix @ (old.origin - frame.origin))
-        return 1.001 * float(stretch * self.length + shift)
+        return _CARRY_MARGIN * float(stretch * self.length + shift)
 
 
 class Search:
@@ -50,12 +57,19 @@ class Search:
     """
 
     def __init__(
-        self, points: Points, lifted: bool, tol: float, method: str, budget: Budget, rng: Seed
+        self,
+        points: Points,
+        lifted: bool,
+        tol: float,
+        method: str,
+        ladder: tuple[str, ...],
+        budget: Budget,
+        rng: Seed,
     ) -> None:
         self.points, self.lifted, self.tol, self.budget = points, lifted, tol, budget
-        self.plain = method == "khachiyan"
+        self.plain, self.ladder = method == "khachiyan", ladder
         self.quota = scan.quota_for(points)
-        self.accuracy = min(tol, 1e-7) / (64 * math.sqrt(points.dimension))
+        self.accuracy = _COORDINATE_SHARE * min(tol, _COORDINATE_TOL) / math.sqrt(points.dimension)
         held = points.count if self.plain else min(points.count, 3 * self.quota)
         require_memory(
             48 * held * (points.dimension + 2),
@@ -68,44 +82,44 @@ class Search:
             sample = solver_rng(rng).integers(edges[:-1], edges[1:])
         self.shortlist = scan.Shortlist(points, sample)
         self.maximizer = weights.Maximizer(budget)
-        self.frame: Frame
         self.screen: Screen | None = None  # None if the shortlist began with every point
         self.weights: Array | None = None
         self.axes: Array | None = None  # the ellipsoid's, once the frame is that of `weights`
+        self.frame = self._solve_small() or whitening_frame(self.shortlist, lifted)
 
-    def run(self, ladder: tuple[str, ...]) -> Answer:
-        if ladder[0] != "double" or not self._solve_small():
-            self.frame = whitening_frame(self.shortlist, self.lifted)
+    def run(self) -> Answer:
+        """The answer in the first precision that reaches `tol`, or else in the last."""
         if not len(self.frame.radii):
-            return guarantee.single_point(self.frame.origin, ladder[0])
+            return guarantee.single_point(self.frame.origin, self.ladder[0])
         if not self.shortlist.complete:
             self._scan(level=math.inf, least=0.0)
-        for precision in ladder:
+        for precision in self.ladder:
             answer = self._run_in(precision)
             if answer.epsilon <= self.tol or self.budget.exhausted:
                 break
         return answer
 
-    def _solve_small(self) -> bool:
+    def _solve_small(self) -> Frame | None:
         """Find the first weights and their frame in one compiled call, if the points suit it."""
         count, dimension = self.shortlist.rows.shape
-        if self.plain or not self.shortlist.complete or count * dimension > _SMALL_ENTRIES:
-            return False
-        if not dimension < count <= _SMALL_COUNT or self.budget.exhausted:
-            return False
+        if self.plain or self.ladder[0] != "double" or self.budget.exhausted:
+            return None
+        is_small = dimension < count <= _SMALL_COUNT and count * dimension <= _SMALL_ENTRIES
+        if not (is_small and self.shortlist.complete):
+            return None
         rows = as_doubles(self.shortlist.rows)
         found, frame = np.empty(count), np.empty((2 + dimension, dimension))
         self.budget.restart_chunks(10**6)
-        goal = max(self.tol / 4, 1e-12)
+        goal = max(_RETRY_SHARE * self.tol, _SMALL_LEAST_GOAL)
         spent = small_set.solve(rows, self.lifted, goal, self.budget.chunk(), found, frame)
         if spent is None:
-            return False
+            return None
         self.budget.spend(*spent)
         self.weights, self.axes = found, frame[2:]
-        self.frame = Frame.of_ellipsoid(frame[0], self.axes, frame[1])
-        return True
+        return Frame.of_ellipsoid(frame[0], self.axes, frame[1])
 
     def _run_in(self, precision: str) -> Answer:
+        """Measure and improve in turn, until `tol` is met or one shortlist has had its retries."""
         retries = restarts = solved_count = 0
         while True:
             rows = self.shortlist.rows
@@ -118,18 +132,19 @@ class Search:
                 if restarts > _RETRIES or design.gap == math.inf:
                     raise too_thin(self.points.name)
             else:
-                answer, blurred = self._measure(columns, design, error, precision)
+                answer, is_rounding = self._measure(columns, design, error, precision)
                 if answer.epsilon <= self.tol or self.budget.exhausted:
                     return answer
-                if len(self.shortlist.rows) > len(rows) and not blurred:
+                if len(self.shortlist.rows) > len(rows) and not is_rounding:
                     continue
                 is_repeat = len(rows) == solved_count and not self.maximizer.has_paused
-                retries = retries + 1 if is_repeat or blurred else 0
+                retries = retries + 1 if is_repeat or is_rounding else 0
                 if retries > _RETRIES:
                     return answer
             may_pause = self.screen is not None and len(rows) > solved_count and not retries
             solved_count = len(rows)
-            self._improve(columns, design, self.tol * (0.25 if retries else 0.9), may_pause)
+            goal = self.tol * (_RETRY_SHARE if retries else _GOAL_SHARE)
+            self._improve(columns, design, goal, may_pause)
 
     def _design_on(self, columns: Array) -> Moments:
         """The current weights on the whole shortlist, or a fresh start."""
@@ -147,9 +162,8 @@ class Search:
     def _improve(self, columns: Array, design: Moments, goal: float, may_pause: bool) -> None:
         """Solve on the shortlist, move to that ellipsoid's frame, and find what it leaves out."""
         if self.plain:
-            design = weights.khachiyan(columns, design, 0.999 * self.tol, self.budget)
+            design = weights.khachiyan(columns, design, _PLAIN_SHARE * self.tol, self.budget)
         else:
-            # The first shortlist is a guess, and a point that it lacks would undo fine work.
             rough = self.screen is not None and self.weights is None
             design = self.maximizer.run(columns, design, max(goal, _ROUGH_GAP * rough), may_pause)
         self.weights = design.weights
@@ -171,8 +185,7 @@ class Search:
     def _scan(self, level: float, least: float) -> None:
         """Shortlist the farthest points in the frame, and change it if they are very far."""
         frame = self.frame
-        # A long shortlist means many points nearly on the boundary, so take more at a time.
-        quota = self.quota * (1 if len(self.shortlist.rows) < 2.5 * self.quota else 3)
+        quota = self.quota * (1 if len(self.shortlist.rows) < _LONG_SHORTLIST * self.quota else 3)
         found = scan.scan(self.points, frame.origin, frame.matrix, quota, level)
         length = math.sqrt(max(found.rest, least))
         error = frame.scan_error(self.points.array.dtype)
@@ -195,11 +208,11 @@ class Search:
             beyond = (lifted + shape.largest_distance(farthest) ** 2) / len(columns) - 1 + 4 * EPS
             attainable = max(self.tol, 3 * shape.slack) - shape.slack
             if gap <= attainable < beyond and not self.budget.exhausted:
-                seen = self._scan_accurately(design, shape)
-                if seen.gap < math.inf:
-                    beyond, farthest = seen.gap, seen.reach
-                    shape, _ = guarantee.measure(columns, design, lifted, max(error, seen.error))
-                    self.shortlist.extend(seen.candidates, least=attainable)
+                scanned = self._scan_accurately(design, shape)
+                if scanned.gap < math.inf:
+                    beyond, farthest = scanned.gap, scanned.reach
+                    shape, _ = guarantee.measure(columns, design, lifted, max(error, scanned.error))
+                    self.shortlist.extend(scanned.candidates, least=attainable)
             gap, reach = max(gap, beyond), max(reach, farthest)
         epsilon = (max(gap, 0) + (1 + gap) * shape.slack) * (1 + 4 * EPS)
         outer, inner, ratio, log_det = guarantee.ellipsoids(
@@ -214,5 +227,5 @@ class Search:
         safe = min((math.sqrt(len(self.frame.radii)) - shape.offset) / shape.stretch, 1)
         safe = max(safe - self.frame.scan_error(self.points.array.dtype), 0)
         deadline = time.time() + self.budget.seconds_left
-        look = AccurateScan(self.frame, design.whitener, safe, self.accuracy, self.quota, deadline)
-        return self.points.reduce(look.visit, look.merge)
+        job = AccurateScan(self.frame, design.whitener, safe, self.accuracy, self.quota, deadline)
+        return self.points.reduce(job.visit, job.merge)

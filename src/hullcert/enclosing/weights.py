@@ -1,10 +1,15 @@
-"""Maximises log det M(w) over the weights of a few well-conditioned points, held as columns."""
+"""Maximises log det M(w) over the weights of a few well-conditioned points, held as columns.
+
+The first-order steps are the toward steps of Khachiyan (1996), and the away steps of Wolfe (1970)
+and Atwood (1973). Near the optimum, Newton steps on an active set or proximal steps take over.
+"""
 
 import math
 
 import numpy as np
 
-from hullcert._kernels import design_newton, excess_update, point_scan
+from hullcert._kernels import design_newton, point_scan
+from hullcert._kernels.excess_update import excess_update
 from hullcert.core import Array, Budget
 from hullcert.enclosing.frame import MACHINE_EPS
 from hullcert.enclosing.moments import Moments, evaluate
@@ -13,24 +18,31 @@ from hullcert.enclosing.proximal import is_degenerate, proximal_step
 _ROUND_OPERATIONS = {np.float64: 4e8, np.longdouble: 4e7}  # about 100 ms
 _SMALL_STEP = 3000  # operations in a step that costs less than a line of Python
 _SMALL_ROUND = 400  # such steps, which together cost about as much as a round's Python
-_NEWTON_GAP = 0.02
-_PATIENCE = 4
+_STEP_OVERHEAD = 200  # operations in a step besides those on the points
+_NEWTON_GAP = 0.02  # above it the support still changes too much for a Newton step to pay
+# A Newton step may cost this many rounds, and about this many such steps reach the goal.
+_NEWTON_ROUNDS, _NEWTON_STEPS = 20, 3
+_FULL_STEP_LENGTH = 0.5  # in the local norm; a longer Newton step may lose, so it is checked
+# Beside the support, an active set takes half as many other points, and twice that after each
+# setback. The cap keeps Newton's matrices near 100 MB.
+_MOST_DOUBLINGS, _MOST_OTHERS = 3, 2000
+_PATIENCE, _PROGRESS = 4, 0.9  # so many rounds that leave this share of the gap mean a stall
+_PLAIN_STALL_GAP = 1e-8  # a plain gap falls like 1 / steps, so from here it would take billions
 # First-order steps crawl if a digit of the gap takes so many for each point of the support. On an
 # exact sphere it takes about one.
-_CRAWL = 6
-_MOST_FAILURES = 3
+_CRAWL = 3
+_MOST_FAILURES = 3  # of proximal steps, each of which wastes dozens of factorisations
 
 
 def khachiyan(points: Array, design: Moments, goal: float, budget: Budget) -> Moments:
     """Step toward the point of largest excess until the gap is at most `goal`."""
     dtype = points.dtype.type
-    round_steps = _ROUND_OPERATIONS[dtype] / (points.size + 200)
+    round_steps = _ROUND_OPERATIONS[dtype] / (points.size + _STEP_OVERHEAD)
     while design.gap > goal and not budget.exhausted:
         before = design.gap
         weights, _ = _ascend(points, design, goal, round_steps, budget, away=False)
         design = evaluate(points, weights / weights.sum())
-        # The gap falls like 1 / steps, so from here it would take billions of them.
-        if 1e-8 > design.gap > before / 2:
+        if _PLAIN_STALL_GAP > design.gap > before / 2:
             break
     return design
 
@@ -67,7 +79,7 @@ class Maximizer:
             if better.gap == math.inf:
                 break
             gained = better.log_det - design.log_det > 16 * size * MACHINE_EPS[np.float64]
-            idle_rounds = 0 if gained or better.gap < 0.9 * least_gap else idle_rounds + 1
+            idle_rounds = 0 if gained or better.gap < _PROGRESS * least_gap else idle_rounds + 1
             design, least_gap = better, min(least_gap, better.gap)
             if self.has_paused:
                 break
@@ -86,21 +98,14 @@ class Maximizer:
 
     def _active_set_round(self, points: Array, design: Moments, goal: float) -> Moments:
         """Work on the support and the most promising other points, by either kind of step."""
-        size, held = len(points), design.held
         local, start, active = points, design, None
         if points.size > _SMALL_STEP:
-            others = min(held * 2 ** min(self._setbacks, 3) // 2, 2000) + 4 * size + 16
-            active = _active_set(design, others)
+            others = min(design.held * 2 ** min(self._setbacks, _MOST_DOUBLINGS) // 2, _MOST_OTHERS)
+            active = _active_set(design, others + 4 * len(points) + 16)  # a tiny support needs more
             local = points.take(active, axis=1)
             start = design._replace(weights=design.weights[active], excess=design.excess[active])
 
-        steps_left = self._steps_per_digit * math.log10(design.gap / goal)
-        newton_steps = held + held**3 / (6 * local.size)  # what one costs, in first-order steps
-        newton = (
-            design.gap < _NEWTON_GAP
-            and held**3 + 8 * held * local.size < 20 * _ROUND_OPERATIONS[points.dtype.type]
-            and steps_left > 3 * newton_steps
-        )
+        newton = self._newton_is_cheaper(local, design, goal)
         if newton:
             moved = _newton(local, start, goal, self.budget)
         else:
@@ -113,26 +118,39 @@ class Maximizer:
         self._setbacks += newton and better.gap > design.gap / 2
         return better
 
+    def _newton_is_cheaper(self, points: Array, design: Moments, goal: float) -> bool:
+        """Than the first-order steps that are left, at the rate of their last round."""
+        held = design.held
+        steps_left = self._steps_per_digit * math.log10(design.gap / goal)
+        cost_in_steps = held + held**3 / (6 * points.size)  # the Hessian, and its Cholesky factor
+        operations = held**3 + 8 * held * points.size  # with the pivots that change the support
+        return (
+            design.gap < _NEWTON_GAP
+            and operations < _NEWTON_ROUNDS * _ROUND_OPERATIONS[points.dtype.type]
+            and steps_left > _NEWTON_STEPS * cost_in_steps
+        )
+
     def _first_order(
-        self, points: Array, design: Moments, goal: float, small: bool, is_suspect: bool
+        self, points: Array, design: Moments, goal: float, small: bool, may_crawl: bool
     ) -> Array:
         """Toward and away steps, whose rate is noted. A round is short if it may crawl."""
         moving = design.held + len(points)
+        # An active set is good for about one digit of the gap, and is then chosen afresh.
         aim = goal / 4 if small else max(goal / 2, min(design.gap / 10, 0.1))
-        wanted = (2 if is_suspect else 4) * moving + _SMALL_ROUND * small
+        wanted = (2 if may_crawl else 4) * moving + _SMALL_ROUND * small
         steps = min(wanted, _ROUND_OPERATIONS[points.dtype.type] / points.size)
         before = self.budget.iterations
         moved, gap = _ascend(points, design, aim, steps, self.budget, away=True)
         digits = math.log10(design.gap / max(gap, aim))
         self._steps_per_digit = (self.budget.iterations - before) / max(digits, 1e-3)
-        self.is_crawling = is_suspect and self._steps_per_digit > _CRAWL * moving
+        self.is_crawling = may_crawl and self._steps_per_digit > _CRAWL * moving
         return moved
 
 
 def _active_set(design: Moments, wanted: int) -> Array:
     """The support, and up to `wanted` other points of largest excess."""
     size, held = len(design.upper), design.weights > 0
-    # Harman and Pronzato: a point with a smaller excess is in no optimal support.
+    # Harman and Pronzato (2007): a point with a smaller excess is in no optimal support.
     over = design.gap * size
     least = size * (1 + over / 2 - math.sqrt(over * (4 + over - 4 / size)) / 2)
     others = np.flatnonzero((design.excess >= min(least, size)) & ~held)
@@ -148,9 +166,7 @@ def _ascend(
     # Rounds are sized by operations and not by the clock, so that a call repeats exactly.
     budget.restart_chunks(int(steps))
     weights, excess = design.weights.copy(), design.excess.copy()
-    taken, gap = excess_update.ascend(
-        points, design.whitener, excess, weights, goal, budget.chunk(), away
-    )
+    taken, gap = excess_update(points, design.whitener, excess, weights, goal, budget.chunk(), away)
     budget.spend(taken, design.gap if away else gap)
     return weights, gap
 
@@ -173,7 +189,8 @@ def _newton(points: Array, design: Moments, goal: float, budget: Budget) -> Arra
         max_pivots=int(min(4 * count, 1 + _ROUND_OPERATIONS[dtype] / count**2)),
     )
     budget.spend(1, design.gap)
-    if length > 0.5 and evaluate(points, weights / weights.sum()).log_det <= design.log_det:
+    is_long = length > _FULL_STEP_LENGTH
+    if is_long and evaluate(points, weights / weights.sum()).log_det <= design.log_det:
         # The objective is self-concordant, so this shorter step is sure to gain.
         return np.asarray(design.weights + (weights - design.weights) / (1 + length))
     return weights

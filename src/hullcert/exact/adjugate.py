@@ -4,10 +4,13 @@ import numpy as np
 
 from hullcert.core import Array
 
+BYTES_PER_ENTRY = 400  # of the vectors in a search by these updates, with its copies as Python ints
+
 
 def adjugate(matrix: Array) -> tuple[Array, int]:
-    """adj A and det A by Q-pivoting: A's columns replace those of the identity, one at a time.
+    """adj A and det A by Q-pivoting (Edmonds and Maurras, 1997).
 
+    The columns of A replace those of the identity, one at a time.
     Raises `ZeroDivisionError` if A is singular.
     """
     size = len(matrix)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hullcert.exact.rational_array import RationalArray
 
-_BITS = 92
+_BITS = 92  # far beyond what a long double resolves, yet six limbs of an exact product
 _UNIT = Fraction(1, 2**_BITS)
 
 
@@ -63,7 +63,7 @@ def _shortened(values: RationalArray) -> RationalArray:
 
 
 def _eliminate(matrix: RationalArray) -> tuple[RationalArray, list[Fraction]]:
-    """The T that makes T S T^T diagonal and near 1, and that diagonal, by Bareiss's elimination.
+    """The T that makes T S T^T diagonal and near 1, and that diagonal (Bareiss, 1968).
 
     Row k of the integer T has the minor before it on the diagonal and the next minor as its pivot,
     so its form is their product. From the first pivot that is not positive, the diagonal is -1.

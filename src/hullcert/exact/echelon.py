@@ -1,4 +1,4 @@
-"""The span of some rows, by fraction-free Gauss-Jordan elimination."""
+"""The span of some rows, by fraction-free Gauss-Jordan elimination (Bareiss, 1968)."""
 
 import numpy as np
 

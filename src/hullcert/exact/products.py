@@ -10,14 +10,14 @@ from hullcert.core import Array
 
 _LIMB_BITS = 16
 _INNER_BLOCK = 2**16  # 16 + 16 + 16 bits stay below 53
-_DIRECT_PRODUCTS = 20_000
+_DIRECT_PRODUCTS, _DIRECT_SIDE = 20_000, 8  # below either, cutting limbs costs more than it saves
 
 
 def integer_product(left: Array, right: Array) -> Array:
     """``left @ right`` for object matrices of ints."""
     rows, inner = left.shape
     columns = right.shape[1]
-    if min(rows, inner, columns) < 8 or rows * inner * columns < _DIRECT_PRODUCTS:
+    if min(rows, inner, columns) < _DIRECT_SIDE or rows * inner * columns < _DIRECT_PRODUCTS:
         return np.asarray(left @ right, dtype=object)
     total = np.zeros((rows, columns), dtype=object)
     for start in range(0, inner, _INNER_BLOCK):

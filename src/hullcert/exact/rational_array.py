@@ -72,12 +72,12 @@ class RationalArray:
     def __add__(self, other: Any) -> "RationalArray":
         other = RationalArray.of(other)
         common = math.lcm(self.denominator, other.denominator)
-        return RationalArray(self._over(common) + other._over(common), common)
+        return RationalArray(_over(self, common) + _over(other, common), common)
 
     def __sub__(self, other: Any) -> "RationalArray":
         other = RationalArray.of(other)
         common = math.lcm(self.denominator, other.denominator)
-        return RationalArray(self._over(common) - other._over(common), common)
+        return RationalArray(_over(self, common) - _over(other, common), common)
 
     def __rsub__(self, other: Any) -> "RationalArray":
         return RationalArray.of(other) - self
@@ -131,9 +131,11 @@ class RationalArray:
     def _with(self, numerators: Any) -> "RationalArray":
         return RationalArray(numerators, self.denominator)
 
-    def _over(self, denominator: int) -> Array:
-        factor = denominator // self.denominator
-        return self.numerators if factor == 1 else np.asarray(self.numerators * factor, object)
+
+def _over(values: RationalArray, denominator: int) -> Array:
+    """The numerators of `values` over a multiple of their denominator."""
+    factor = denominator // values.denominator
+    return values.numerators if factor == 1 else np.asarray(values.numerators * factor, object)
 
 
 def _from_ratios(ratios: list[tuple[int, int]], shape: tuple[int, ...]) -> RationalArray:

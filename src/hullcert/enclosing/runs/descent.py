@@ -1,4 +1,4 @@
-"""Fedorov's exchange over all the candidates, accurate enough to say that no exchange is left."""
+"""The exchange of Fedorov (1972) over all the candidates, accurate enough to say none is left."""
 
 import enum
 import math
@@ -12,10 +12,10 @@ from hullcert.enclosing.moments import Moments
 from hullcert.enclosing.runs.problem import Problem
 from hullcert.enclosing.runs.space import Space
 from hullcert.exact import RationalArray
-from hullcert.exact.adjugate import adjugate, rank_one_update
+from hullcert.exact.adjugate import BYTES_PER_ENTRY, adjugate, rank_one_update
 from hullcert.exact.products import integer_product
 
-_RUN_BLOCK, _CANDIDATE_BLOCK = 128, 1024
+_RUN_BLOCK, _CANDIDATE_BLOCK = 128, 1024  # their gains take 1 MB, and stay in the cache
 _GRACE_SECONDS = 0.5  # past the time limit, for a last look at a design that may well be optimal
 
 
@@ -87,7 +87,7 @@ def descend_exactly(problem: Problem, counts: Array, tol: float, budget: Budget)
     """`descend` in integers, on the adjugate of M."""
     count = len(counts)
     require_memory(
-        400 * (problem.candidates.size + problem.existing.size),
+        BYTES_PER_ENTRY * (problem.candidates.size + problem.existing.size),
         f"Exact arithmetic on {count} candidates",
         'use precision="auto", whose answer verify() also proves',
     )

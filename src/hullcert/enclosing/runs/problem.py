@@ -26,7 +26,7 @@ _COPIES = 7  # of the candidates: the input, its scaling, coordinates, and the s
 # Existing runs inform a direction if they spread along it by this share of what a design does.
 # The square of its reciprocal multiplies the rounding error of an exchange.
 _LEAST_SPREAD = 1e-5
-_ROUGH_ACCURACY = 1e-7
+_ROUGH_ACCURACY = 1e-7  # of coordinates for the search, which prices in single precision
 
 
 class Problem(NamedTuple):

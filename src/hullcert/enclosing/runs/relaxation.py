@@ -17,16 +17,18 @@ _GOAL = 1e-8  # the share of the efficiency that the bound may give away
 _TIME_SHARE = 1 / 3  # of a time limit
 # Multiplications. The first bound is about 0.2 s, and the second serves large problems.
 _LEAST_WORK, _WORK_IN_PASSES = 1.5e9, 100
-_ROUND_WORK = 5e8
+_ROUND_WORK = 5e8  # at most, so that Ctrl-C and the time limit are seen
 _STEP_OVERHEAD = 24  # the scalar loops of a step, as a number of parameters
-_ROUND_OVERHEAD = 1e6
+_ROUND_OVERHEAD = 1e6  # its Python
+_ROUND_GAIN = 8  # the factor by which a round narrows the excesses before it chooses points afresh
 _LEAST_ACTIVE, _MOST_ACTIVE = 128, 1500  # points that give weight, and as many that take it
 
 
 def relax(space: Space, budget: Budget) -> tuple[Array, float]:
     """Nearly optimal weights, and their bound on log det M. The bound is infinite if M is singular.
 
-    Each round measures every candidate, and moves weight among the most promising.
+    Each round measures every candidate, and moves weight among the most promising, by the vertex
+    exchanges of Böhning (1986).
     """
     size, capacity = space.size, space.capacity.astype(np.float64)
     pass_work = space.points.size * (size / 2 + _STEP_OVERHEAD) + _ROUND_OVERHEAD
@@ -76,7 +78,7 @@ def _transfer(space: Space, design: Moments, capacity: Array) -> tuple[Array, fl
         excess[active],
         moved,
         capacity[active],
-        spread / 8,
+        spread / _ROUND_GAIN,
         min(2 * len(active), math.ceil(_ROUND_WORK / step_work)),
     )
     weights[active] = moved

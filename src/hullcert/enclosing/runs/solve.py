@@ -12,6 +12,7 @@ from hullcert.core import (
     Array,
     Budget,
     Fields,
+    Precision,
     Progress,
     Result,
     Seed,
@@ -45,16 +46,30 @@ class RunsResult(Result):
 
     ``verify()`` proves ``determinant`` and ``efficiency`` from below. If the status is ``SOLVED``,
     it also proves from above the ``exchange_factor``, by which one exchange could at most multiply
-    the determinant.
+    the determinant. The status is never ``INFEASIBLE``.
 
     Attributes
     ----------
-    rows : array of int
-        The index in the candidates of each run to make, ascending, with repeats.
+    rows : ndarray of int
+        The index in the candidates of each run to make, ascending, with repeats. With the existing
+        runs, they estimate every parameter. Shuffle them before running the experiment.
     log_det : float
-        The natural logarithm of det X'X, over the chosen and the existing runs.
+        The natural logarithm of ``det(X.T @ X)``, where X holds the chosen and the existing runs.
+        It is right to 1e-9 for each parameter.
     efficiency : float
-        A lower bound on (det X'X / the largest that these runs allow)^(1/p), for p parameters.
+        A lower bound on the p-th root, for p parameters, of that determinant over the largest that
+        any choice of these runs gives. It compares with a design that may split runs, so the best
+        list can have a bound well below 1.
+
+    See Also
+    --------
+    d_optimal_runs : Makes it.
+
+    Examples
+    --------
+    >>> plan = d_optimal_runs([(1, -1), (1, 0), (1, 1)], 4)
+    >>> plan.rows, round(math.exp(plan.log_det)), round(plan.efficiency, 6)
+    (array([0, 0, 2, 2]), 16, 1.0)
     """
 
     rows: Array
@@ -78,7 +93,7 @@ def d_optimal_runs(
     existing: ArrayLike | None = None,
     tol: float = 1e-9,
     method: Literal["auto", "tabu"] = "auto",
-    precision: Literal["auto", "double", "longdouble", "exact"] = "auto",
+    precision: Precision = "auto",
     max_iter: int | None = None,
     time_limit: float | None = None,
     rng: Seed = None,
@@ -86,9 +101,9 @@ def d_optimal_runs(
 ) -> RunsResult:
     """A list of `runs` candidates that makes det X'X large, with a proved bound on its efficiency.
 
-    It takes Fedorov's exchanges [1]_ of one run for one candidate, in a tabu search [2]_ from many
-    starts. The best list is hard to find in general, so ``SOLVED`` claims only that no single
-    exchange improves this one; ``efficiency`` bounds how far it can be from the best.
+    It exchanges one run for one candidate at a time (Fedorov, 1972), in a tabu search (Glover,
+    1989) from many starts. The best list is hard to find in general, so ``SOLVED`` claims only that
+    no single exchange improves this one; ``efficiency`` bounds how far it can be from the best.
 
     Parameters
     ----------
@@ -110,12 +125,13 @@ def d_optimal_runs(
         The arithmetic of the last exchanges, which decide the status. ``"auto"`` is double, and
         then long double if `tol` needs it.
     max_iter : int, optional
-        The most exchanges to make.
+        The most exchanges to make, over all the starts.
     time_limit : float, optional
         The most seconds to take. Without either limit the search ends after a fixed amount of work.
         With one it goes on to that limit, unless the design is proved to be the best or 1,000
-        starts have found it.
-    rng : seed or Generator, optional
+        starts have found it. The status is ``LIMIT_REACHED`` only if a limit also cut short the
+        last exchanges.
+    rng : int or numpy.random.Generator, optional
         Draws the starts. The default is a fixed seed, so a call without a time limit repeats.
     progress : bool or callable
         True for a bar, or a function of the number of exchanges, the gap and the elapsed seconds.
@@ -142,8 +158,8 @@ def d_optimal_runs(
 
     References
     ----------
-    .. [1] V. V. Fedorov, "Theory of Optimal Experiments", Academic Press, 1972.
-    .. [2] F. Glover, "Tabu search, part I", ORSA Journal on Computing 1 (1989), 190-206.
+    - V. V. Fedorov, "Theory of Optimal Experiments", Academic Press, 1972.
+    - F. Glover, "Tabu search, part I", ORSA Journal on Computing 1 (1989), 190-206.
 
     Examples
     --------

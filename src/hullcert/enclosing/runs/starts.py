@@ -9,13 +9,16 @@ from hullcert.enclosing.runs.space import Space, largest
 
 # Makes M regular before the runs span. It is far below what existing runs must supply to count.
 _RIDGE = 1e-12
+_LEAST_PREFERENCE = 0.1  # a run has at least this share of the largest excess, so M stays regular
+# Scattered weights are on so many candidates for each run, but for this share of optimal ones.
+_SCATTER, _TRACE = 4, 0.01
 
 
 def spanning_runs(space: Space, pool: Array, preference: Array) -> Array:
     """Up to p runs from `pool` that make M regular, as a count for each of `pool`.
 
-    Each has the largest excess, times its `preference`, under those before it (Wynn; Galil and
-    Kiefer). The excesses are updated through a square root of M^-1, which survives the ridge.
+    Each has the largest excess, times its `preference`, under those before it (Wynn, 1970; Galil
+    and Kiefer, 1980). The excesses are updated through a root of M^-1, which survives the ridge.
     """
     existing, points = space.points[:, space.count :], space.points.take(pool, axis=1)
     values, vectors = np.linalg.eigh(existing @ existing.T)
@@ -36,12 +39,12 @@ def spanning_runs(space: Space, pool: Array, preference: Array) -> Array:
 def rounded(space: Space, weights: Array, rng: np.random.Generator) -> Array:
     """Random counts with a regular M, which are otherwise as near to `weights` as they can be."""
     pool = np.flatnonzero(weights)
-    held = spanning_runs(space, pool, rng.uniform(0.1, 1, len(pool)))
+    held = spanning_runs(space, pool, rng.uniform(_LEAST_PREFERENCE, 1, len(pool)))
     if left := space.runs - held.sum():
         rest = np.maximum(weights[pool] - held, 0)
         shares, whole = np.modf(rest * min(left / rest.sum(), 1))
         held += whole.astype(np.int64)
-        # Rosén's Pareto sampling takes each candidate with about its share as the probability.
+        # Pareto sampling (Rosén, 1997) takes each with about its share as the probability.
         odds = shares / (1 - shares) * np.exp(rng.logistic(size=len(pool)))
         held[largest(np.where(held < space.capacity[pool], odds, -1), space.runs - held.sum())] += 1
     counts = np.zeros(space.count, np.int64)
@@ -51,8 +54,8 @@ def rounded(space: Space, weights: Array, rng: np.random.Generator) -> Array:
 
 def scattered(space: Space, weights: Array, rng: np.random.Generator) -> Array:
     """Weights on random candidates, with a trace of `weights` to make sure that they span."""
-    chosen = rng.choice(space.count, min(space.count, 4 * space.runs), replace=False)
+    chosen = rng.choice(space.count, min(space.count, _SCATTER * space.runs), replace=False)
     capacity = space.capacity[chosen]
-    mixed = weights / 100
-    mixed[chosen] += 0.99 * space.runs * capacity / capacity.sum()
+    mixed = _TRACE * weights
+    mixed[chosen] += (1 - _TRACE) * space.runs * capacity / capacity.sum()
     return mixed

@@ -1,4 +1,4 @@
-"""Tabu search (Glover) over Fedorov's exchanges, from many starts.
+"""Tabu search (Glover, 1989) over the exchanges of Fedorov (1972), from many starts.
 
 A round prices every candidate once, and then takes many steps on a shortlist of the best, which
 stays in the cache. Counted work ends the search, and not the clock, so that a call repeats.
@@ -23,10 +23,11 @@ _AGREEING_STARTS, _AGREEING_STARTS_WITH_LIMIT = 30, 1000
 _LEAST_PATIENCE = 600
 _POINT_TENURES = 3, 16  # each start draws one in this range, as no one value suits every problem
 _LEAST_MOVABLE = 128  # runs in a round, which otherwise has two for each parameter
-# A shortlist has 16 candidates a parameter. Shorter ones find worse designs, longer ones leave the
-# cache, and no bound is a power of two, whose rows would compete for the same lines of it.
-_LEAST_SHORTLIST, _MOST_SHORTLIST = 400, 1040
-_ROUND_STEPS = 100
+_RUN_TENURE_SHARE = 4  # a run that has moved rests for up to one in so many of the runs' turns
+# Candidates on a shortlist. Shorter ones find worse designs, longer ones leave the cache, and no
+# bound is a power of two, whose rows would compete for the same lines of it.
+_LISTED_PER_PARAMETER, _LEAST_SHORTLIST, _MOST_SHORTLIST = 16, 400, 1040
+_ROUND_STEPS = 100  # after these, the shortlist no longer suits the design
 _PRICED_ENTRIES = 2**16  # in a block of products, which then stays in the cache
 
 # Work is in nanoseconds, as measured on one core of an AMD EPYC with AVX2.
@@ -55,13 +56,15 @@ class TabuSearch:
         self.budget, self.rng = budget, rng
         size, count = space.size, space.count
         self.movable = movable = min(space.runs, max(_LEAST_MOVABLE, 2 * size))
-        listed = max(min(max(16 * size, _LEAST_SHORTLIST), _MOST_SHORTLIST), 3 * movable)
+        listed = min(max(_LISTED_PER_PARAMETER * size, _LEAST_SHORTLIST), _MOST_SHORTLIST)
+        listed = max(listed, 3 * movable)
         self.listed = listed = count if count <= 2 * listed else listed
         self.singles = space.points[:, :count].astype(np.float32)
         # On a fine grid the best exchanges are all tiny moves, so a small support is always listed.
         support = np.flatnonzero(weights)
-        self.landmarks = support if len(support) <= listed // 2 else support[:0]
-        self.patience = min(max(movable**2, _LEAST_PATIENCE), 10 + count * movable // 4)
+        self.always_listed = support if len(support) <= listed // 2 else support[:0]
+        few_exchanges = 10 + count * movable // 4  # a tiny problem is soon walked all over
+        self.patience = min(max(movable**2, _LEAST_PATIENCE), few_exchanges)
 
         column = movable * _PRICED_PAIR + 2 * size * _DOUBLE_PRODUCT + _COLUMN_OVERHEAD
         pricing = (size + movable) * (size * _SINGLE_PRODUCT + _PRICED_PAIR) + _CANDIDATE_OVERHEAD
@@ -163,7 +166,7 @@ class TabuSearch:
             step + int(min(self.round_steps, self.steps_left)),
             record,
             tenure,
-            self.movable // 4,
+            self.movable // _RUN_TENURE_SHARE,
             int(self.rng.integers(2**63)),
         )
         barred[listed] = barred_here
@@ -202,5 +205,5 @@ class TabuSearch:
             products = forms @ self.singles[:, at : at + step]
             exchange.best_gains(products, run_excess, gains[at : at + step])
         gains[counts >= space.capacity] = -np.inf
-        gains[movable] = gains[self.landmarks] = np.inf
+        gains[movable] = gains[self.always_listed] = np.inf
         return np.sort(largest(gains, self.listed))

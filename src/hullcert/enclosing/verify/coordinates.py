@@ -15,11 +15,11 @@ from hullcert.exact.rounding import rounded
 
 ROUNDOFF = 2.0**-53
 LEAST_LENGTH = 2.0**-400  # keeps the squares of lengths far above what underflow can lose
-_MAP_BITS = 62
+_MAP_BITS = 62  # more than a double has, and few enough for short exact products
 _DEVIATION = 2.0**-48  # for each parameter; a Cholesky factor in double attains it
-_REFINEMENTS = 4
+_REFINEMENTS = 4  # each gains the digits of a double
 _POINT_ERROR = 2.0**-38  # the largest relative error of a point's coordinates
-_BLOCK_ENTRIES = 2**16
+_BLOCK_ENTRIES = 2**16  # a block that needs exact arithmetic then takes under a second
 _SINGULAR = "the runs do not estimate every parameter"
 
 

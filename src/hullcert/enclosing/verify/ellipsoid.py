@@ -16,14 +16,15 @@ from hullcert.enclosing.ellipsoid import Ellipsoid
 from hullcert.enclosing.verify.rows import largest_over, rows_at
 from hullcert.exact import RationalArray, as_fraction, least_eigenvalue_bound, round_up
 from hullcert.exact.covariance import CovarianceBounds, bound_covariance
+from hullcert.exact.dyadic import dyadic, power_of_two, root_above, short_above
 from hullcert.exact.square_sums import SquareSum
 
-_EXACT_ELIMINATION_SIZE = 6
+_EXACT_ELIMINATION_SIZE = 6  # up to here, exact elimination is faster than bounding its error
+# What a result claims of its rounded fields.
 _WEIGHT_SUM_WITHIN = Fraction(1, 10**9)
 _ORTHONORMAL_WITHIN = 1e-11
 _LOG_DET_WITHIN = 1e-8  # for each dimension
 _THICKNESS_WITHIN = 16  # a factor
-_SHORT_BITS = 102
 
 
 class _Spread(NamedTuple):
@@ -49,7 +50,7 @@ def verify_enclosing(fit: Fields, points: Any) -> Verification:
     if is_flat := rank < len(outer.center):
         # The thickness sets the scale, so that no square leaves the range of floats.
         thickness = as_fraction(outer.thickness)
-        unit = _power_of_two(thickness)
+        unit = power_of_two(thickness)
         normals, flat = RationalArray.of(outer.axes[rank:]) / unit, (thickness / unit) ** 2
         sums.append(_gauge(outer.center, normals, [Fraction(1)] * len(normals), flat))
     reach, farthest, *astray = largest_over(points, sums)
@@ -57,7 +58,7 @@ def verify_enclosing(fit: Fields, points: Any) -> Verification:
     hull_distance = Fraction(0)
     if is_flat:
         require(astray[0] <= flat, "a point lies off the hull of the flat ellipsoid")
-        hull_distance = _root_above(astray[0]) * unit
+        hull_distance = root_above(astray[0]) * unit
     epsilon = _check_epsilon(fit, farthest, rank, lifted)
     if rank and hull_distance:
         _check_flatness(outer, spread, points, lifted, hull_distance)
@@ -70,9 +71,9 @@ def verify_enclosing(fit: Fields, points: Any) -> Verification:
     require(ratio > 0 and ratio**2 >= squared, "volume_ratio is less than the weights prove")
     is_inside = _check_inner(fit, outer, spread, farthest if lifted else Fraction(1))
     proved = {
-        "distance": min(_root_above(reach), Fraction(1)),
+        "distance": min(root_above(reach), Fraction(1)),
         "epsilon": epsilon,
-        "volume_ratio": _root_above(Fraction(squared)),
+        "volume_ratio": root_above(Fraction(squared)),
         "hull_distance": hull_distance,
     }
     note = None if is_inside else "inner is only the centre, which is not proved to be in the hull"
@@ -148,8 +149,8 @@ def _spread(result: Fields, points: Any, outer: Ellipsoid, lifted: bool) -> _Spr
 
     parts = [math.frexp(radius) for radius in outer.radii.tolist() if radius > 0]
     radii = [Fraction(2 * significand) for significand, _ in parts]
-    units = [_dyadic(1, exponent - 1) for _, exponent in parts]
-    scaling = [_dyadic(1, 1 - exponent) for _, exponent in parts]
+    units = [dyadic(1, exponent - 1) for _, exponent in parts]
+    scaling = [dyadic(1, 1 - exponent) for _, exponent in parts]
     axes = (RationalArray.of(outer.axes[: len(radii)]).T * scaling).T
     coordinates = (RationalArray.of(rows) - outer.center) @ axes.T
     mean = weights @ coordinates if lifted else RationalArray(np.zeros(len(radii), object))
@@ -188,11 +189,11 @@ def _check_flatness(
     longer than the root of (rank + 1) times their largest squared distance from one of them.
     """
     rank, point = outer.dimension, spread.point.astype(np.float64) * lifted
-    unit = _power_of_two(as_fraction(outer.radii[0]))
+    unit = power_of_two(as_fraction(outer.radii[0]))
     axes = RationalArray.of(outer.axes[:rank]) / unit
     # No point is over two radii away, and the bound is no more than rounding above the distance.
     distances = _gauge(point, axes, [Fraction(1)] * rank, Fraction(32))
-    extent = _root_above((rank + 1) * largest_over(points, [distances])[0]) * unit
+    extent = root_above((rank + 1) * largest_over(points, [distances])[0]) * unit
     radii = np.where(outer.radii > 0, round_up(min(extent, as_fraction(outer.radii[0]))), 0)
     snug = Ellipsoid(spread.point, outer.axes, radii)
     require(
@@ -215,7 +216,7 @@ def _check_inner(fit: Fields, outer: Ellipsoid, spread: _Spread, farthest: Fract
         "inner does not share the ellipsoid's centre and axes",
     )
     shift, rank = spread.shift, np.count_nonzero(radii)
-    offset = _root_above(((shift * shift) @ [_short(scale) for scale in spread.scales]).item())
+    offset = root_above(((shift * shift) @ [short_above(scale) for scale in spread.scales]).item())
     if rank == 0:
         return offset**2 * farthest <= 1
     require(rank == len(spread.radii), "inner does not share the ellipsoid's dimension")
@@ -227,7 +228,7 @@ def _check_inner(fit: Fields, outer: Ellipsoid, spread: _Spread, farthest: Fract
     def is_inside(least_eigenvalue: Fraction) -> bool:
         if least_eigenvalue <= 0:
             return False
-        return (_root_above(1 / least_eigenvalue) + offset) ** 2 * farthest <= 1
+        return (root_above(1 / least_eigenvalue) + offset) ** 2 * farthest <= 1
 
     # Along the solver's own axes the matrix is nearly diagonal, so Gershgorin's discs often do.
     centres = stretched.diagonal()
@@ -237,36 +238,3 @@ def _check_inner(fit: Fields, outer: Ellipsoid, spread: _Spread, farthest: Fract
         "inner is not inside the convex hull",
     )
     return True
-
-
-def _exponent(value: Fraction) -> int:
-    return value.numerator.bit_length() - value.denominator.bit_length()
-
-
-def _dyadic(integer: int, exponent: int) -> Fraction:
-    return Fraction(integer << exponent) if exponent >= 0 else Fraction(integer, 1 << -exponent)
-
-
-def _power_of_two(value: Fraction) -> Fraction:
-    """A power of two within a factor of two of `value`."""
-    return _dyadic(1, _exponent(value))
-
-
-def _ceiling(value: Fraction, exponent: int) -> int:
-    """The least integer that is at least ``value / 2**exponent``."""
-    top, bottom = value.as_integer_ratio()
-    return -((-top << max(-exponent, 0)) // (bottom << max(exponent, 0)))
-
-
-def _short(value: Fraction) -> Fraction:
-    """A short rational that is at least `value`, and agrees with it to 100 bits."""
-    exponent = _exponent(value) - _SHORT_BITS
-    return _dyadic(_ceiling(value, exponent), exponent)
-
-
-def _root_above(value: Fraction) -> Fraction:
-    """A short rational that is at least the square root, and agrees with it to 100 bits."""
-    exponent = _exponent(value) // 2 - _SHORT_BITS
-    square = _ceiling(value, 2 * exponent)
-    root = math.isqrt(square)
-    return _dyadic(root + (root * root < square), exponent)

@@ -13,8 +13,8 @@ import numpy as np
 from hullcert.core import Array, require
 from hullcert.exact.square_sums import SquareSum
 
-_BLOCK_ENTRIES = 2**19
-_MOST_THREADS = 8
+_BLOCK_ENTRIES = 2**19  # for one task of a thread
+_MOST_THREADS = 8  # a scan is limited by memory bandwidth
 
 
 def rows_at(points: Any, indices: Array) -> Array:

@@ -26,7 +26,7 @@ from hullcert.exact import RationalArray, as_fraction, round_down, round_up
 from hullcert.exact.adjugate import adjugate
 
 _LOG_DET_WITHIN = Fraction(1, 10**9)  # for each parameter
-_RUN_BLOCK, _CANDIDATE_BLOCK = 128, 1024
+_RUN_BLOCK, _CANDIDATE_BLOCK = 128, 1024  # their factors take 1 MB, and stay in the cache
 # Its logarithm and exponential are correctly rounded, so each errs by less than `_DECIMAL_ERROR`.
 _DECIMAL = decimal.Context(prec=50, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX, traps=[])
 _DECIMAL_ERROR = Fraction(1, 10**30)
