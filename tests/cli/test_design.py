@@ -5,6 +5,7 @@ import io
 import itertools
 import json
 import math
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -51,6 +52,14 @@ def test_the_plan_is_the_librarys_in_rows_of_the_table(command):
     assert answer["log_det"] == pytest.approx(
         d_optimal_runs(coating_model(candidates[1:]), 16).log_det
     )
+
+
+def test_the_worked_experiment_is_as_the_manual_shows_it(command):
+    page = (Path(__file__).resolve().parents[2] / "docs" / "designs.md").read_text("utf-8")
+    first, second = (command(line) for line in re.findall(r"^hullcert (.+)", page, re.MULTILINE))
+    assert (first.status, second.status) == (0, 0)
+    facts = re.findall(r"^(?:candidates|model|log det|efficiency|plan) .*", first.out, re.MULTILINE)
+    assert [fact in page for fact in facts] == [True] * 5
 
 
 def test_the_seed_fixes_the_order(command):

@@ -185,6 +185,22 @@ def test_many_candidates():
     np.testing.assert_allclose(chosen, [-1, -(5**-0.5), 5**-0.5, 1], atol=1e-4)  # Legendre's
 
 
+def test_a_fine_grid_gives_box_and_drapers_six_runs():
+    grid = linear(np.linspace(-1, 1, 81), 2)
+    a = 0.1315  # Box and Draper (1971), for the full quadratic on the square
+    known = [(-1, -1), (1, -1), (-1, 1), (-a, -a), (1, 3 * a), (3 * a, 1)]
+    best = log_det(quadratic(np.column_stack([np.ones(6), known])))
+    assert best - 1e-3 < solved(quadratic(grid), 6, max_iter=3000).log_det < best + 1e-6
+
+
+def test_blocks_of_two_form_a_balanced_design():
+    pairs = list(itertools.combinations(np.eye(5), 2))
+    contrasts = np.array([(first - second)[1:] for first, second in pairs])
+    plan = solved(contrasts, 10)
+    assert plan.rows.tolist() == list(range(10))
+    assert plan.log_det == pytest.approx(math.log(5**3))  # Cayley's count of spanning trees
+
+
 def test_a_limit_buys_a_longer_search():
     candidates = np.random.default_rng(0).normal(size=(40, 6))
     default = solved(candidates, 8)
