@@ -40,6 +40,11 @@ def float32_sphere(count, dimension):
     return sphere(count, dimension).astype(np.float32)
 
 
+def normalised_in_float32(count, dimension):
+    points = gaussian(count, dimension).astype(np.float32)
+    return points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
 def numpy_scan(points):
     matrix, out = gaussian(points.shape[1], points.shape[1] + 1), np.empty(len(points))
     for start in range(0, len(points), 8192):
@@ -62,7 +67,9 @@ def test_gaussian(benchmark, figure, size):
 
 
 @pytest.mark.parametrize("size", SIZES, ids=str)
-@pytest.mark.parametrize("law", [sphere, cube, cauchy, rounded_sphere, float32_sphere])
+@pytest.mark.parametrize(
+    "law", [sphere, cube, cauchy, rounded_sphere, float32_sphere, normalised_in_float32]
+)
 def test_other_laws(benchmark, figure, law, size):
     usual = gaussian(*size)
     yardstick = best_seconds(lambda: enclosing_ellipsoid(usual))
