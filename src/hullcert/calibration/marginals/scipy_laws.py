@@ -1,5 +1,6 @@
 """One way to call SciPy's continuous distributions: frozen or new-style, alone or by family."""
 
+import contextlib
 import contextvars
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -11,6 +12,10 @@ from hullcert.core import Array
 
 FAILURES = (ArithmeticError, RuntimeError, ValueError)  # what SciPy raises out of its depth
 _WORTH_A_THREAD = 10_000  # points
+_LEAST_VARIANCE = 1e-290  # a smaller one may have lost digits to underflow
+# With quartiles further apart, an infinite variance may be an overflow. With nearer ones, a variance
+# that overflows lies in tails that are too rare to draw.
+_WIDE_QUARTILES = 1e100
 _NEW_NAMES = {"ppf": "icdf", "isf": "iccdf", "sf": "ccdf"}
 
 
@@ -65,7 +70,19 @@ class Laws:
         return self._each(self._target.support(*self._args, **self._kwds))
 
     def moments(self) -> Array:
-        """The means and the variances, or NaN where SciPy would have to integrate for them."""
+        """The means and the variances. NaN is one that has no formula, or that no double holds."""
+        moments = self._moments_by_formula()
+        variances = moments[1]
+        variances[variances < _LEAST_VARIANCE] = np.nan
+        if len(infinite := np.flatnonzero(variances == np.inf)):
+            with contextlib.suppress(*FAILURES):
+                quartiles = self.function(
+                    "ppf", infinite, np.tile([0.25, 0.75], (len(infinite), 1))
+                )
+                variances[infinite[np.ptp(quartiles, axis=1) > _WIDE_QUARTILES]] = np.nan
+        return moments
+
+    def _moments_by_formula(self) -> Array:
         law, unknown = self._target, self._each([np.nan, np.nan])
         if not self._is_new:
             known = self.define("_stats", "_munp")

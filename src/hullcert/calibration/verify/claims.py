@@ -23,6 +23,7 @@ from hullcert.calibration.verify.moments import (
 from hullcert.calibration.verify.normal import copula_correlations
 from hullcert.core import Array, Fields, Status, Verification, at_most, read_outcome, require
 from hullcert.exact import RationalArray, least_eigenvalue_bound, round_down
+from hullcert.exact.definite import has_eigenvalues_above
 
 _CLASSES = {
     "gaussian": "GaussianDistribution",
@@ -177,5 +178,8 @@ def _check_latent(latent: Array) -> None:
         np.array_equal(latent, signs * latent[earliest]), "the latent matrix is not semidefinite"
     )
     kept = np.unique(earliest)
-    least = least_eigenvalue_bound(RationalArray.of(latent[np.ix_(kept, kept)]))
-    require(least >= 0, "the latent matrix is not provably semidefinite")
+    core = latent[np.ix_(kept, kept)]
+    require(
+        has_eigenvalues_above(core, 0) or least_eigenvalue_bound(RationalArray.of(core)) >= 0,
+        "the latent matrix is not provably semidefinite",
+    )

@@ -18,13 +18,13 @@ from hullcert.core import Array, require
 from hullcert.exact import RationalArray
 
 _BITS = 320
-_DEGREE = 12
-_BINOMIALS = [math.comb(_DEGREE, i) for i in range(_DEGREE + 1)]
+DEGREE = 12
+_BINOMIALS = [math.comb(DEGREE, i) for i in range(DEGREE + 1)]
 # From Bernstein's basis to powers, and the integrals of the products of two of that basis.
 _TO_POWERS = np.array(
     [
-        [(-1) ** abs(j - i) * _BINOMIALS[j] * math.comb(j, i) for j in range(_DEGREE + 1)]
-        for i in range(_DEGREE + 1)
+        [(-1) ** abs(j - i) * _BINOMIALS[j] * math.comb(j, i) for j in range(DEGREE + 1)]
+        for i in range(DEGREE + 1)
     ],
     dtype=object,
 )
@@ -32,7 +32,7 @@ _PRODUCTS = RationalArray.of(
     np.array(
         [
             [
-                Fraction(a * b, (2 * _DEGREE + 1) * math.comb(2 * _DEGREE, i + j))
+                Fraction(a * b, (2 * DEGREE + 1) * math.comb(2 * DEGREE, i + j))
                 for j, b in enumerate(_BINOMIALS)
             ]
             for i, a in enumerate(_BINOMIALS)
@@ -43,7 +43,7 @@ _PRODUCTS = RationalArray.of(
 
 def _check_table(masses: Array, controls: Array) -> None:
     """That the polynomials make a quantile function, which is then that of the draws."""
-    shapes = masses.ndim == 1 and controls.shape == (_DEGREE * len(masses) + 1,)
+    shapes = masses.ndim == 1 and controls.shape == (DEGREE * len(masses) + 1,)
     require(shapes and np.all(masses >= 2.0**-300), "a table's pieces are malformed")
     rising = np.all(controls[1:] >= controls[:-1]) and controls[0] < controls[-1]
     require(rising, "a table's controls are not ascending")
@@ -68,14 +68,14 @@ class ExactCurve:
         self.length = shares.denominator
         self.edges: list[int] = [0, *itertools.accumulate(shares.numerators.tolist())]
         if ranked:
-            values = self._rank(controls[:-1:_DEGREE] == controls[_DEGREE::_DEGREE])
+            values = self._rank(controls[:-1:DEGREE] == controls[DEGREE::DEGREE])
         else:
-            places = _DEGREE * np.arange(len(masses))[:, None] + np.arange(_DEGREE + 1)
+            places = DEGREE * np.arange(len(masses))[:, None] + np.arange(DEGREE + 1)
             values = RationalArray.of(controls).numerators[places]
         self.key = (tuple(self.edges), tuple(values.flat))
         self.is_continuous = bool(np.all(values[1:, 0] == values[:-1, -1]))
         widths = np.diff(np.array(self.edges, dtype=object))
-        deviations = values * ((_DEGREE + 1) * self.length) - values.sum(axis=1) @ widths
+        deviations = values * ((DEGREE + 1) * self.length) - values.sum(axis=1) @ widths
         squares = (deviations @ _PRODUCTS.numerators * deviations).sum(axis=1) @ widths
         # The root has twice the bits of the scores, and more than any deviation.
         shift = 2 * _BITS + squares.bit_length()
@@ -88,8 +88,8 @@ class ExactCurve:
         for first, end in itertools.pairwise(runs):
             low, high, median = self.edges[first], self.edges[end], self.length // 2
             for a, b in itertools.pairwise(sorted({low, high, min(max(median, low), high)})):
-                rising = [2 * (_DEGREE * a + i * (b - a)) for i in range(_DEGREE + 1)]
-                rows.append([_DEGREE * (low + high)] * (_DEGREE + 1) if flat[first] else rising)
+                rising = [2 * (DEGREE * a + i * (b - a)) for i in range(DEGREE + 1)]
+                rows.append([DEGREE * (low + high)] * (DEGREE + 1) if flat[first] else rising)
                 edges.append(b)
         common = math.gcd(*edges[:-1], self.length // 2)
         self.edges, self.length = [edge // common for edge in edges], self.length // common

@@ -4,7 +4,7 @@ With r = |latent|, the two normals are sqrt(r) W + sqrt(1 - r) E for one W and i
 correlation is the integral over W of two conditional means. That integrand is entire, and at
 height y it grows by at most exp(c y^2 / 2), where c = (1 + r) / (1 - r). So the trapezoid rule
 with step h is off by at most 2 S / (exp(2 pi^2 / (c h^2)) - 1), where S is the product of the two
-ranges of scores. The step and the cut-offs are chosen to keep each such error below 1e-16.
+ranges of scores. The step and the cut-offs keep that error, and what they leave out, below 1e-15.
 
 Where the pairs are many, the rule is applied to all of them at a few shared r, and `interpolation`
 does the rest. Pairs with a continuous variable go to `series`.
@@ -30,7 +30,7 @@ from hullcert.exact import as_fraction
 
 # Nearly all of this is for rounding, with SciPy's normal functions trusted to 1e-14 relative.
 QUADRATURE_ERROR = Fraction(2, 10**13)
-_BLOCK = 2**21
+_BLOCK = 2**21  # entries held at once
 # A matrix product adds in any order. Adding runs of 32 nodes, of which there are fewer than 32,
 # rounds a term at most 66 times, and by Cauchy and Schwarz the terms' sizes sum to about 1 at most.
 _RUN = 32
@@ -87,6 +87,7 @@ class _Quadrature:
         kinds = {marginal: k for k, marginal in enumerate(dict.fromkeys(marginals))}
         self._kind_of = np.array([kinds[marginal] for marginal in marginals])
         self._steps = [(marginal.thresholds(), marginal.scores()) for marginal in kinds]
+        # S exp(-exponent) <= exp(-39), which is 1.2e-17.
         self._exponent = 39 + 2 * np.log(max(np.ptp(scores) for _, scores in self._steps))
         self._reach = np.sqrt(2 * self._exponent)
 
@@ -144,7 +145,8 @@ def _conditional_means(
     sizes, repeats = np.unique(sizes, return_inverse=True)
     centres, spreads = np.outer(np.sqrt(sizes), nodes), np.sqrt(1 - sizes)[:, None, None]
     means, jumps = scores[np.searchsorted(cuts, centres)], np.diff(scores)
-    # A step at distance x counts for at most exp(-(x^2 + W^2) / 2), with the node's weight.
+    # With the node's weight, blurring the steps beyond x adds below h S exp(-(x^2 + W^2) / 2) / 2.
+    # So those beyond these limits add h exp(-39) / 2 at a node, and the nodes span less than 30.
     limits = np.sqrt(np.maximum(reach**2 - nodes**2, 0))
     width = max(256, len(nodes) // 400)
     for start in range(0, len(nodes), width):

@@ -15,19 +15,20 @@ Hermite function grows less than 50-fold. So the rule's error has the factor 4^-
 import functools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from hullcert.calibration.verify.curves import ExactCurve
+from hullcert.calibration.verify.curves import DEGREE, ExactCurve
 from hullcert.calibration.verify.moments import Exact, ExactMarginal
 from hullcert.core import Array
 
-_LENGTHS = (32, 128, 1024, 8192)
-_ENOUGH = 1e-13
+_LENGTHS = (32, 128, 1024, 8192)  # of the series, tried in turn
+_ENOUGH = 1e-13  # a bound on the rest at which no longer series is tried
 _SQUARES_ROUNDING = 3e-14  # relative, in a sum of squares of coefficients
 _ROUNDING = 3e-13  # in a correlation
-_RESOLVED = 2.0**-30
+_RESOLVED = 2.0**-30  # of its place: the narrowest piece on which the nodes are not blurred
 _NODES, _WEIGHTS = special.roots_legendre(32)
 
 
@@ -82,12 +83,31 @@ def _sample_half(curve: ExactCurve, step: int, length: int) -> tuple[Array, Arra
     reached = curve.edges if step > 0 else [curve.length - edge for edge in curve.edges[::-1]]
     edges = np.array([edge / curve.length for edge in reached if 2 * edge <= curve.length])
     exact = curve.rows[::step, ::step][: len(edges) - 1]
-    controls, rises = (
-        (part / curve.unit.denominator).astype(np.float64) for part in (exact, np.diff(exact))
-    )
+    controls, rises = (x.astype(np.float64) * float(curve.unit) for x in (exact, np.diff(exact)))
     # What lies beyond has a root mean square below 2**-50.
     rarest = min(2.0**-100 / max(1, controls[0, 0] ** 2), edges[1] * 2.0**-40)
-    octaves = special.ndtri(np.ldexp(0.5, -np.arange(int(-np.log2(rarest)) + 1)))
+    rule = _gauss_rule(edges.tobytes(), int(-np.log2(rarest)) + 1, length)
+    weighted = np.einsum("pi,ipn->pn", controls[rule.pieces], rule.for_values)
+    # The slope has no mean square at a jump, and none that nodes could find on a sliver.
+    if not (curve.is_continuous and np.all(np.diff(edges) >= _RESOLVED * edges[1:])):
+        return rule.nodes, weighted.ravel(), np.inf
+    slopes = np.einsum("pi,ipn->pn", rises[rule.pieces], rule.for_slopes)
+    return rule.nodes, weighted.ravel(), float((slopes**2).sum())
+
+
+class _Rule(NamedTuple):
+    """Gauss's rule on panels of the normal scale, each of which lies in one of a curve's pieces."""
+
+    nodes: Array
+    pieces: Array
+    for_values: Array  # times the controls: the scores, times the weights
+    for_slopes: Array  # times their differences: the slopes, times the weights' roots
+
+
+@functools.lru_cache(32)  # the laws of one family have few layouts
+def _gauss_rule(layout: bytes, n_octaves: int, length: int) -> _Rule:
+    edges = np.frombuffer(layout)
+    octaves = special.ndtri(np.ldexp(0.5, -np.arange(n_octaves)))
     width, breaks = min(0.25, 4 / np.sqrt(length)), special.ndtri(edges[1:])
     waves = -np.arange(0, min(0.7 / width + 1, -octaves[-1]), width)
     ends = np.unique(np.concatenate([octaves, breaks, waves]))
@@ -97,22 +117,23 @@ def _sample_half(curve: ExactCurve, step: int, length: int) -> tuple[Array, Arra
     density, widths = _density(nodes), np.diff(edges)[pieces, None]
     weights = radii * _WEIGHTS * density
     places = np.clip((special.ndtr(nodes) - edges[pieces, None]) / widths, 0, 1)
-    slopes = rises.shape[1] * _bernstein(rises[pieces], places) * (density / widths)
-    # The slope has no mean square at a jump, and none that nodes could find on a sliver.
-    resolved = curve.is_continuous and np.all(np.diff(edges) >= _RESOLVED * edges[1:])
-    energy = ((np.sqrt(weights) * slopes) ** 2).sum() if resolved else np.inf
-    return nodes.ravel(), (weights * _bernstein(controls[pieces], places)).ravel(), float(energy)
+    rising, falling = _powers(places), _powers(1 - places)
+    for_values = _bernstein(rising, falling) * weights
+    stretch = DEGREE * np.sqrt(weights) * (density / widths)
+    return _Rule(nodes.ravel(), pieces, for_values, _bernstein(rising[:-1], falling[:-1]) * stretch)
 
 
-def _bernstein(controls: Array, places: Array) -> Array:
-    """Each row's polynomial at that row's places."""
-    degree, total, power = controls.shape[1] - 1, np.zeros(places.shape), np.ones(places.shape)
-    rest = 1 - places
-    for i in range(degree + 1):
-        total *= rest
-        total += math.comb(degree, i) * controls[:, i, None] * power
-        power *= places
-    return total
+def _powers(base: Array) -> Array:
+    powers = np.ones((DEGREE + 1, *base.shape))
+    for i in range(DEGREE):
+        np.multiply(powers[i], base, out=powers[i + 1])
+    return powers
+
+
+def _bernstein(rising: Array, falling: Array) -> Array:
+    """Bernstein's basis, from the powers of t and of 1 - t."""
+    binomials = [math.comb(len(rising) - 1, i) for i in range(len(rising))]
+    return np.asarray(rising * falling[::-1] * np.array(binomials, float)[:, None, None])
 
 
 def _density(z: Array) -> Array:
