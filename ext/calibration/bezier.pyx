@@ -93,23 +93,24 @@ def fit_monotone(
             own, rise = &controls[piece, 0], max(offsets[last], 0.0)
             own[0], own[last] = 0, rise
             for i in range(1, last):
-                own[i] = min(max(dot(count, &to_controls[i, 0], offsets), own[i - 1]), rise)
+                own[i] = min(max(plain_dot(count, &to_controls[i, 0], offsets), own[i - 1]), rise)
             bent, flat, slope = 0, 0, rise
             for i in range(1, count):
-                bent = max(bent, fabs(dot(count, &to_values[i, 0], own) - offsets[i]))
+                bent = max(bent, fabs(plain_dot(count, &to_values[i, 0], own) - offsets[i]))
                 flat = max(flat, fabs(rise * nodes[i] - offsets[i]))
                 slope = min(slope, (offsets[i] - offsets[i - 1]) / (nodes[i] - nodes[i - 1]))
             for i in range(count):
                 own[i] = values[piece, 0] + (rise * i / last if flat <= bent else own[i])
             error = min(flat, bent) - rounding[piece]
             for i in range(to_errors.shape[0]):
-                error += fabs(dot(count, &to_errors[i, 0], offsets))
+                error += fabs(plain_dot(count, &to_errors[i, 0], offsets))
             errors[0, piece] = max(error, 0.0)
             errors[1, piece] = error / max(slope, error) if error > 0 else 0
     return np.asarray(controls), np.asarray(errors[0]), np.asarray(errors[1])
 
 
-cdef inline double dot(Py_ssize_t count, const double* x, const double* y) noexcept nogil:
+cdef inline double plain_dot(Py_ssize_t count, const double* x, const double* y) noexcept nogil:
+    # The shared dot product rounds differently on each CPU generation, and so would the tables.
     cdef double total = 0
     cdef Py_ssize_t i
     for i in range(count):

@@ -2,28 +2,65 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from hullcert._kernels.quantiles import add_by_bin, extreme_correlations, integrate_half
-from hullcert.calibration.marginals import Curve, Levels, Variable, as_marginals, standardise
+from hullcert.calibration.marginals import (
+    Curve,
+    Levels,
+    MarginalsLike,
+    Variable,
+    as_marginals,
+    standardise,
+)
 from hullcert.calibration.marginals.curve import DEGREE, panel_rule
+from hullcert.calibration.options import Measure
 from hullcert.core import Array, require_memory
 
+_TABLE_TOL = 1e-9  # the default of `calibrate`, so that both cut a law's tails alike
 _MOST_EDGES = 400  # in the common grid of a group of curves
 
 
-def correlation_bounds(marginals: Any, measure: str = "pearson") -> tuple[Array, Array]:
+def correlation_bounds(
+    marginals: MarginalsLike, measure: Measure = "pearson"
+) -> tuple[Array, Array]:
     """The least and the greatest correlation that each pair of marginals can have.
 
     With quantile functions F and G and one uniform U, the greatest is that of F(U) and G(U), and
-    the least that of F(U) and G(1 - U) (Hoeffding, Fréchet). Both diagonals hold 1.
+    the least that of F(U) and G(1 - U). Correlations that each lie in their range may still be
+    impossible together.
 
     Parameters
     ----------
-    marginals, measure
-        As for `calibrate`.
+    marginals : sequence, mapping or table
+        A `Marginal` or a SciPy distribution, discrete or continuous, for each variable. Or a table
+        of data, whose columns' frequencies are the marginals: a pandas, polars or Arrow table, a
+        `hullcert.io.Table` or a 2-D array.
+    measure : {"pearson", "spearman"}, default "pearson"
+        The kind of correlation. Spearman's is Pearson's of the mid-ranks, and needs no variance.
+
+    Returns
+    -------
+    low, high : (d, d) ndarray
+        The ends of each pair's range, in floating point. Both diagonals hold 1.
+
+    Raises
+    ------
+    ValueError
+        If a marginal is constant, has missing values, or lacks the variance that Pearson's
+        correlation needs.
+    TypeError
+        If a marginal is not a distribution.
+
+    See Also
+    --------
+    calibrate : Finds a distribution with a whole matrix of correlations.
+
+    References
+    ----------
+    - W. Whitt, "Bivariate Distributions with Given Marginals", Annals of Statistics 4, 1976, which
+      proves these bounds of Hoeffding and Fréchet.
 
     Examples
     --------
@@ -32,7 +69,7 @@ def correlation_bounds(marginals: Any, measure: str = "pearson") -> tuple[Array,
     >>> print(f"{low[0, 1]:.7f} {high[0, 1]:.7f}")
     -0.8462237 0.9318635
     """
-    checked = as_marginals(marginals, 1e-9, measure)
+    checked = as_marginals(marginals, _TABLE_TOL, measure)
     return score_ranges([standardise(marginal, measure) for marginal in checked])
 
 
@@ -124,7 +161,7 @@ def bin_masses(cells: Array, weights: Array) -> list[Array]:
     if (
         shares.shape != cells.shape[:1]
         or cells.min() < 0
-        or not shares.min() >= 0 < shares.sum() < np.inf
+        or not (shares.min() >= 0 and 0 < shares.sum() < np.inf)
     ):
         raise ValueError("each cell needs bin numbers and a weight, none of them negative")
     starts = run_starts(cells.max(axis=0).astype(np.intp) + 1)

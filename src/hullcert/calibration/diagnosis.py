@@ -8,12 +8,13 @@ from hullcert.calibration.problem import Problem
 from hullcert.core import Array
 
 _NEARLY_CONSTANT = 1e-4  # the variance of a combination, such as a total less its rounded parts
+_NEGLIGIBLE = 1e3  # a miss this many times smaller than the largest explains nothing
 
 
 def obstacle(problem: Problem, achieved: Array, tol: float) -> str:
     """A sentence that names the relation or the pair that is missed most, or nothing."""
     structure, misses = Structure(problem.clipped, *problem.ranges), achieved - problem.target
-    least = max(tol, np.abs(misses).max() / 1e3)  # a smaller miss explains nothing
+    least = max(tol, np.abs(misses).max() / _NEGLIGIBLE)
     for limit, kind in ((NO_VARIANCE, "an exact"), (_NEARLY_CONSTANT, "an almost exact")):
         basis = echelon_basis(structure.vectors[:, np.abs(structure.values) < limit])
         missed = np.abs((basis @ misses * basis).sum(axis=1)) / (basis**2).sum(axis=1)

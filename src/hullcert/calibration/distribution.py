@@ -20,6 +20,7 @@ from hullcert.calibration.marginals import (
     standardise,
 )
 from hullcert.calibration.marginals.discrete import level_scores
+from hullcert.calibration.options import FamilyName, Measure
 from hullcert.calibration.sampling.events import EventPaths, place_events, require_counts
 from hullcert.calibration.sampling.frames import as_frame, import_pandas
 from hullcert.calibration.sampling.matched import matched_points
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _BLOCK_ENTRIES = 2**15  # part of what a seed means: changing it changes the draws
+_LEAST_BLOCK_ROWS = 64  # likewise
 _MATCHED_BYTES = 160  # for each entry, at the peak
 
 
@@ -48,14 +50,22 @@ class JointDistribution(Frozen, abc.ABC):
     """A joint distribution, from `calibrate` or `load`.
 
     Each family is a copula: it draws one uniform for each variable, and takes that quantile of
-    the marginal. So the marginals are exact whatever its parameters are.
+    the marginal. So the marginals are exact whatever its parameters are. Those are attributes too:
+    ``latent`` for "gaussian"; ``cells``, ``weights``, ``leaders`` and ``signs`` for "cells"; and
+    ``signs`` and ``weights`` for "extreme".
 
     Attributes
     ----------
     family : {"gaussian", "cells", "extreme"}
+        The kind of copula.
     marginals : tuple of Marginal or ContinuousMarginal
+        Each variable's distribution, which the draws follow exactly.
     measure : {"pearson", "spearman"}
-        What `correlation` is.
+        The kind of correlation in `correlation`.
+
+    See Also
+    --------
+    calibrate : Finds one.
 
     Examples
     --------
@@ -67,32 +77,57 @@ class JointDistribution(Frozen, abc.ABC):
            [0.1, 0.4]])
     """
 
-    family: ClassVar[str]
+    family: ClassVar[FamilyName]
     marginals: tuple[AnyMarginal, ...]
-    measure: str = dataclasses.field(default="pearson", kw_only=True)
+    measure: Measure = dataclasses.field(default="pearson", kw_only=True)
     # A frame's column names, where some were not text.
     _keys: tuple[Hashable, ...] | None = dataclasses.field(default=None, kw_only=True)
 
     @functools.cached_property
     def correlation(self) -> Array:
-        """The correlation matrix that this distribution has, in its `measure`."""
+        """The (d, d) matrix of this distribution's correlations, in its `measure`. Read-only."""
         matrix, places = self._correlation().astype(np.float64), np.arange(len(self.marginals))
         matrix = np.where(places[:, None] < places, matrix, matrix.T).clip(-1, 1) + 0.0  # not -0.0
         matrix[places, places] = 1
         return read_only(matrix)
 
     def sample(self, n: int, rng: Seed = None, *, matched: bool = False) -> Array:
-        """n draws, one a row: int64 if every support is whole numbers, and otherwise float64.
-
-        Where doubles would blur a variable's large integers, the draws are long doubles.
+        """Draw n rows, as an array.
 
         Parameters
         ----------
         n : int
-        rng : seed or numpy.random.Generator, optional
-        matched : bool
-            Stratify each column, and bring the sample's own correlation as near to `correlation`
-            as n rows allow. The rows are then no longer independent.
+            The number of rows.
+        rng : int or numpy.random.Generator, optional
+            The same seed gives the same draws. By default they differ each time.
+        matched : bool, default False
+            Stratify each column, and bring the sample's own correlation as near to the
+            distribution's as n rows allow. The rows are then no longer independent.
+
+        Returns
+        -------
+        (n, d) ndarray
+            int64 if every variable's values are whole numbers, and otherwise float64; long double
+            where doubles would blur large integers. A label is given as its score.
+
+        Raises
+        ------
+        ValueError
+            If n is negative.
+        MemoryError
+            If the draws would not fit in memory.
+
+        See Also
+        --------
+        sample_frame : The same draws, with names and labels.
+
+        Examples
+        --------
+        >>> from hullcert import Marginal, calibrate
+        >>> coin = Marginal([0, 1], [0.5, 0.5])
+        >>> fit = calibrate([coin, coin], [[1, 0.6], [0.6, 1]])
+        >>> fit.distribution.sample(100, rng=0, matched=True).sum(axis=0)
+        array([50, 50])
         """
         if self._quantiles.keeps_values:
             return self._draw(n, rng, matched, levels=False)
@@ -104,7 +139,30 @@ class JointDistribution(Frozen, abc.ABC):
         return np.column_stack([column.astype(np.longdouble) for column in columns])
 
     def sample_frame(self, n: int, rng: Seed = None, *, matched: bool = False) -> "pd.DataFrame":
-        """The draws of `sample` as a pandas frame, with the marginals' names, labels and dtypes."""
+        """Draw n rows, as a pandas frame.
+
+        Parameters
+        ----------
+        n : int
+            The number of rows.
+        rng : int or numpy.random.Generator, optional
+            The same seed gives the same draws. By default they differ each time.
+        matched : bool, default False
+            Stratify each column, and bring the sample's own correlation as near to the
+            distribution's as n rows allow. The rows are then no longer independent.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The draws of `sample`, with the marginals' names, labels and dtypes.
+
+        Raises
+        ------
+        ValueError
+            If n is negative.
+        ImportError
+            If pandas is not installed.
+        """
         import_pandas()
         draws = self._draw(n, rng, matched, levels=True)
         return as_frame(self.marginals, self._columns, map(column_values, self.marginals, draws.T))
@@ -112,19 +170,33 @@ class JointDistribution(Frozen, abc.ABC):
     def sample_events(
         self, n: int, rng: Seed = None, *, horizon: float = 1.0, periods: int = 1
     ) -> EventPaths:
-        """n paths of counting processes, whose counts in a period have this distribution.
+        """Draw n paths of counting processes, whose counts in a period have this distribution.
 
         Poisson marginals give Poisson processes, and negative binomial ones give mixed Poisson
-        processes. Every marginal must be a count.
+        processes.
 
         Parameters
         ----------
         n : int
-        rng : seed or numpy.random.Generator, optional
-        horizon : float
+            The number of paths.
+        rng : int or numpy.random.Generator, optional
+            The same seed gives the same draws. By default they differ each time.
+        horizon : float, default 1.0
             The length of a period.
-        periods : int
+        periods : int, default 1
             How many independent periods follow one another on each path.
+
+        Returns
+        -------
+        EventPaths
+            The times of each variable's events on each path.
+
+        Raises
+        ------
+        ValueError
+            If a marginal is not a count: whole numbers from 0, without labels.
+        MemoryError
+            If the events would not fit in memory.
         """
         n, periods = check_count("n", n), check_count("periods", periods, 1)
         horizon = check_positive("horizon", horizon)
@@ -135,7 +207,26 @@ class JointDistribution(Frozen, abc.ABC):
         return place_events(counts, horizon, self._columns, generator)
 
     def pairwise_pmf(self, k: int, l: int) -> Array:
-        """``P(X_k = a, X_l = b)``, over ``marginals[k].values`` by ``marginals[l].values``."""
+        """The joint probabilities of two discrete variables.
+
+        Parameters
+        ----------
+        k, l : int
+            The variables' positions.
+
+        Returns
+        -------
+        ndarray
+            One row for each of ``marginals[k].values``, and one column for each of
+            ``marginals[l].values``.
+
+        Raises
+        ------
+        ValueError
+            If a position is out of range, or its variable is continuous.
+        MemoryError
+            If the table would not fit in memory.
+        """
         d = len(self.marginals)
         for name, index in (("k", k), ("l", l)):
             if check_count(name, index, -d) >= d:
@@ -159,18 +250,57 @@ class JointDistribution(Frozen, abc.ABC):
         return np.maximum(self._pairwise_pmf(k % d, l % d, *masses), 0)
 
     def to_dict(self) -> dict[str, Any]:
-        """The family, the marginals, the measure and the parameters, ready for ``json.dumps``."""
+        """The distribution as plain values.
+
+        Returns
+        -------
+        dict
+            The family, the marginals, the measure and the parameters, ready for ``json.dumps``.
+        """
         fields = {f.name.lstrip("_"): getattr(self, f.name) for f in dataclasses.fields(self)}
         held = {name: plain(value) for name, value in fields.items() if value is not None}
         return {"family": self.family, **held}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a JSON file, whole or not at all."""
+        """Write a JSON file, whole or not at all, that every later release opens.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            A file that is already there is replaced.
+
+        Raises
+        ------
+        OSError
+            If the file cannot be written.
+
+        See Also
+        --------
+        load : Reads it back.
+        """
         storage.write(path, self.to_dict())
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "JointDistribution":
-        """Read what `save` wrote. A cut-off, altered or newer file raises `ValueError`."""
+        """Read what `save` wrote.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            The file. Nothing in it is run.
+
+        Returns
+        -------
+        JointDistribution
+            It gives the same draws for the same seed as the one that was saved.
+
+        Raises
+        ------
+        ValueError
+            If the file is cut off, altered, from a newer release, or not a saved distribution.
+        OSError
+            If it cannot be read.
+        """
         content = storage.read(path)
         families: dict[str, Any] = {
             kind.family: kind for kind in JointDistribution.__subclasses__()
@@ -182,7 +312,7 @@ class JointDistribution(Frozen, abc.ABC):
             tables = [marginal_from_dict(item) for item in fields.pop("marginals")]
             marginals = as_marginals(tables, 0, measure)
             distribution: JointDistribution = dataclasses.replace(
-                kind._from_untrusted(marginals, **fields),
+                kind.from_saved(marginals, **fields),
                 measure=measure,
                 _keys=None if keys is None else _as_keys(keys, len(marginals)),
             )
@@ -224,7 +354,7 @@ class JointDistribution(Frozen, abc.ABC):
             points = matched_points(uniform, self.measure, start, *aim, generator)
             uniform.fill(points, draws, levels)
             return draws
-        rows = max(64, _BLOCK_ENTRIES // d)
+        rows = max(_LEAST_BLOCK_ROWS, _BLOCK_ENTRIES // d)
         blocks = (self._draw_points(min(rows, n - first), generator) for first in range(0, n, rows))
         self._quantiles.fill_blocks(blocks, draws, levels)
         return draws

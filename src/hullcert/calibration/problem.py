@@ -16,19 +16,29 @@ from hullcert.calibration.distribution import JointDistribution
 from hullcert.calibration.families.cells.discretise import contracted, dilated
 from hullcert.calibration.families.extreme.problem import SignProblem
 from hullcert.calibration.families.gaussian.distribution import series_remainder
-from hullcert.calibration.inequalities import Suspect, broken_pair
-from hullcert.calibration.marginals import AnyMarginal, Curve, Levels, Variable, standardise
+from hullcert.calibration.inequalities import InequalityTest, violated_pair
+from hullcert.calibration.marginals import (
+    AnyMarginal,
+    Curve,
+    Levels,
+    MarginalsLike,
+    Variable,
+    standardise,
+)
+from hullcert.calibration.options import Measure
 from hullcert.calibration.targets import read_problem
 from hullcert.core import Array
 
+TOL_SHARE = 0.9  # of tol, by which a search may move the target; the rest is for its own error
 # How far a distribution's own correlation matrix may be from what `verify` can prove of it.
-_ALLOWANCE = {"gaussian": 5e-13, "cells": 5e-14, "extreme": 2e-15}
-_CURVE_ALLOWANCE = 2e-12  # more, where a variable is continuous
+_ROUNDING = {"gaussian": 5e-13, "cells": 5e-14, "extreme": 2e-15}
+_CURVE_ROUNDING = 2e-12  # more, where a variable is continuous
 _FARTHEST_SCORE = 1e8  # its probability is at most 1e-16, the step of a uniform draw
 _BINS = 512  # of a continuous variable in the cell search; they lose about 1e-5 of its variance
 _LEAST_KNOTS, _MOST_KNOTS = 12, 512  # of a continuous variable in an enumeration
+_KNOT_CELLS = MAX_CELLS / 8  # that knots fill; heavy tails add a few knots more
 
-Family = TypeVar("Family", bound=JointDistribution)
+Distribution = TypeVar("Distribution", bound=JointDistribution)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,12 +48,15 @@ class Problem:
     marginals: tuple[AnyMarginal, ...]
     target: Array
     labels: tuple[str, ...]
-    measure: str = "pearson"
+    measure: Measure = "pearson"
     keys: tuple[Hashable, ...] | None = None
 
     @staticmethod
     def check(
-        marginals: Any, correlation: ArrayLike | None, tol: float, measure: str = "pearson"
+        marginals: MarginalsLike,
+        correlation: ArrayLike | None,
+        tol: float,
+        measure: Measure = "pearson",
     ) -> "Problem":
         checked, target, keys = read_problem(marginals, correlation, tol, measure)
         labels = tuple(marginal.name or str(k) for k, marginal in enumerate(checked))
@@ -69,9 +82,9 @@ class Problem:
         return np.array([isinstance(variable, Curve) for variable in self.variables])
 
     @property
-    def allowance(self) -> float:
+    def curve_rounding(self) -> float:
         """What continuous variables add to the rounding of a correlation."""
-        return _CURVE_ALLOWANCE if self.continuous.any() else 0.0
+        return _CURVE_ROUNDING if self.continuous.any() else 0.0
 
     @functools.cached_property
     def levels(self) -> list[Levels]:
@@ -86,7 +99,7 @@ class Problem:
     @functools.cached_property
     def corners(self) -> list[tuple[Levels, Array | None]]:
         """The levels that an enumeration visits, and for a continuous variable the bins between."""
-        room = math.log(MAX_CELLS / 8) - sum(map(math.log, self.least_sizes))
+        room = math.log(_KNOT_CELLS) - sum(map(math.log, self.least_sizes))
         factor = math.exp(max(room, 0) / max(self.continuous.sum(), 1))
         count = int(min(_LEAST_KNOTS * factor, _MOST_KNOTS)) - 1
         return [dilated(v, count) if isinstance(v, Curve) else (v, None) for v in self.variables]
@@ -116,20 +129,24 @@ class Problem:
         )
         return Problem(marginals, self.target[np.ix_(variables, variables)], labels, self.measure)
 
-    def distribution(self, family: type[Family], *parameters: Any) -> Family:
+    def distribution(self, family: type[Distribution], *parameters: Any) -> Distribution:
         return family(self.marginals, *parameters, measure=self.measure, _keys=self.keys)
 
     def error(self, distribution: JointDistribution) -> float:
+        """The largest miss, rounded up to what the checker can prove."""
         miss = float(np.abs(distribution.correlation - self.target).max())
-        doubt = _ALLOWANCE[distribution.family] + self.allowance + series_remainder(distribution)
+        doubt = (
+            _ROUNDING[distribution.family] + self.curve_rounding + series_remainder(distribution)
+        )
         return miss + doubt if self.d > 1 else 0.0
 
-    def suspect(self, slack: float) -> Suspect:
+    def inequality_test(self, slack: float) -> InequalityTest:
+        """For the target, when each entry may be off by `slack`."""
         slacks = np.full(self.target.shape, slack + ROUNDING_SLACK)
-        return Suspect(self.target, slacks, "all", self.labels)
+        return InequalityTest(self.target, slacks, "all", self.labels)
 
     def pair_out_of_range(self, slack: float) -> Certificate | None:
-        return broken_pair(self.suspect(slack), *self.ranges, (*self.ranges, self.target))
+        return violated_pair(self.inequality_test(slack), *self.ranges, (*self.ranges, self.target))
 
     def least_error(self, certificate: Certificate | None) -> float:
         """An error that no distribution can be below, given a certificate of scope "all"."""

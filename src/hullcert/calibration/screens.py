@@ -11,8 +11,8 @@ from hullcert.calibration.inequalities import negative_direction, triangle_vecto
 from hullcert.calibration.problem import Problem
 from hullcert.core import Array, Budget
 
-_TRIPLES_TRIED = 3
-_CHEAP_CELLS = 1000
+_TRIPLES_TRIED = 3  # each costs a search of its own, so only the likeliest
+_CHEAP_CELLS = 1000  # a triple with no more is tried before the target is known to be hard
 # With fewer variables, swaps settle a possible target sooner. With more, the d^3 scan is slow.
 _EARLY_TRIPLES = range(25, 300)
 
@@ -47,7 +47,7 @@ class Screens:
         """A pair out of range, three variables alone, or a negative direction, in that order."""
         problem = self._problem
         self.add(problem.pair_out_of_range(0))
-        direction = negative_direction(problem.suspect(self._tol))
+        direction = negative_direction(problem.inequality_test(self._tol))
         if direction and len(direction.variables) > 3:
             self.try_triples()
         elif not direction and problem.d in _EARLY_TRIPLES:
@@ -56,7 +56,7 @@ class Screens:
         if direction and self.certificate and self.certificate.kind == "enumeration":
             reason = f"{direction.reason}; also, {self.certificate.reason}"
             self.certificate = dataclasses.replace(self.certificate, reason=reason)
-        self.add(negative_direction(problem.suspect(0), fewest=False))
+        self.add(negative_direction(problem.inequality_test(0), fewest=False))
 
     def try_triples(self, most_cells: float = math.inf) -> None:
         """Search the likeliest few triples on their own, each at most once."""

@@ -1,35 +1,24 @@
-"""Calibration: tries the families in turn."""
+"""The entry point of calibration: checks the options, searches, and builds the result."""
 
-import dataclasses
-import functools
-from typing import Any
+from typing import get_args
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from hullcert.calibration.algorithms.drive import Closest
-from hullcert.calibration.certificate import Certificate
 from hullcert.calibration.diagnosis import obstacle
-from hullcert.calibration.distribution import JointDistribution
-from hullcert.calibration.families.cells.fit import CellsSearch
-from hullcert.calibration.families.extreme.distribution import ExtremeDistribution
-from hullcert.calibration.families.extreme.fit import MixtureSearch
-from hullcert.calibration.families.extreme.problem import SignProblem, on_grid
-from hullcert.calibration.families.extreme.tableau import PRICING_RULES
-from hullcert.calibration.families.gaussian.fit import GaussianSearch
-from hullcert.calibration.inequalities import name_list
+from hullcert.calibration.dispatch import FamilySearch, Plan
+from hullcert.calibration.marginals import MarginalsLike
+from hullcert.calibration.options import Family, Measure, Method, Pricing
 from hullcert.calibration.problem import Problem
 from hullcert.calibration.result import CalibrationResult, conclude
-from hullcert.calibration.screens import Screens
 from hullcert.core import (
     Budget,
+    Precision,
     Progress,
     Seed,
     Status,
     check_choice,
     check_positive,
     precision_ladder,
-    read_only,
     solver_rng,
 )
 
@@ -41,21 +30,24 @@ _METHODS = {
 
 
 def calibrate(
-    marginals: Any,
+    marginals: MarginalsLike,
     correlation: ArrayLike | None = None,
     *,
-    measure: str = "pearson",
-    family: str = "auto",
+    measure: Measure = "pearson",
+    family: Family = "auto",
     tol: float = 1e-9,
-    method: str = "auto",
-    pricing: str = "flip",
-    precision: str = "auto",
+    method: Method = "auto",
+    pricing: Pricing = "flip",
+    precision: Precision = "auto",
     max_iter: int | None = None,
     time_limit: float | None = None,
     rng: Seed = None,
     progress: Progress = False,
 ) -> CalibrationResult:
     """Find a joint distribution with these marginals and this correlation matrix.
+
+    If there is none, it tries to prove that, and returns the closest that it found. The marginals
+    are exact in every outcome.
 
     Parameters
     ----------
@@ -64,25 +56,68 @@ def calibrate(
         of data, whose columns' frequencies are the marginals: a pandas, polars or Arrow table, a
         `hullcert.io.Table` or a 2-D array.
     correlation : (d, d) array_like, optional
-        By default, the table's own. If it has column names, a mapping, a Series or a table is
-        matched to them by name, and the result follows the order of `marginals`.
-    measure : {"pearson", "spearman"}
-        Spearman's correlation is Pearson's of the mid-ranks, and needs no variance.
-    family : {"auto", "gaussian", "cells", "extreme"}
+        The target. By default, the table's own. If it has column names, a mapping, a Series or a
+        table is matched to them by name, and the result follows the order of `marginals`.
+    measure : {"pearson", "spearman"}, default "pearson"
+        The kind of correlation. Spearman's is Pearson's of the mid-ranks, and needs no variance.
+    family : {"auto", "gaussian", "cells", "extreme"}, default "auto"
         "gaussian" is a Gaussian copula. "cells" mixes combinations of levels, and can reach every
         attainable target. In "extreme" all variables follow one uniform, so their tails move
         together. "auto" tries them in that order.
-    tol : float
+    tol : float, default 1e-9
         The largest error allowed in any correlation. The search may use all of it, so give a
         rounded target a `tol` above its rounding.
-    method : {"auto", "hermite", "swaps", "entropy", "tableau"}
+    method : {"auto", "hermite", "swaps", "entropy", "tableau"}, default "auto"
         Runs that method alone, on the families that have it: "hermite" for the Gaussian copula,
         "swaps" for cells, "entropy" for cells and extreme measures, and "tableau" for extreme
         measures.
-    pricing, precision
-        For the extreme family, as in `extreme_mixture`. The others run in double.
-    max_iter, time_limit, rng, progress
-        As for every solver.
+    pricing : {"flip", "rounded", "advanced", "random"}, default "flip"
+        How the tableau looks for a column: single flips on the true reduced costs; single flips
+        with the correlations rounded to 1 and -1; pairs of flips as well; or random draws.
+    precision : {"auto", "double", "longdouble", "exact"}, default "auto"
+        The arithmetic of the search for extreme measures; the other families run in double. "auto"
+        moves to long double if rounding stops the search. "exact" runs the tableau on rationals,
+        and is practical to about 15 variables.
+    max_iter : int, optional
+        The most iterations, over all families. One is a Gaussian copula tried, a sweep of swaps, a
+        step of the entropy method, a round of least squares or a pivot.
+    time_limit : float, optional
+        Seconds after which the closest distribution so far is returned, with ``LIMIT_REACHED``.
+    rng : int or numpy.random.Generator, optional
+        Seeds the search. The default is a fixed seed, so that a call repeats.
+    progress : bool or callable, default False
+        True shows a bar on standard error. A callable gets the iteration, the running method's
+        distance from the target, and the seconds so far.
+
+    Returns
+    -------
+    CalibrationResult
+        Its status is ``SOLVED`` if every correlation is within `tol`, and ``INFEASIBLE`` if a
+        certificate proves that no distribution, or none of the chosen family, comes so near.
+
+    Raises
+    ------
+    ValueError
+        If a marginal is constant, has missing values or lacks the variance that Pearson's
+        correlation needs; if `correlation` is not symmetric with a unit diagonal, or does not match
+        the marginals; or if an option is out of its range.
+    TypeError
+        If an argument is of the wrong kind, or `correlation` is missing and there is no table.
+    MemoryError
+        If the problem would not fit in memory.
+
+    See Also
+    --------
+    correlation_bounds : The range of correlations that each pair can have.
+    JointDistribution : What is found, and how to draw from it.
+    extreme_mixture : The extreme family, from the pairs' ranges alone.
+
+    References
+    ----------
+    - M. C. Cario and B. L. Nelson, "Modeling and Generating Random Vectors with Arbitrary Marginal
+      Distributions and Correlation Matrix", Northwestern University, 1997.
+    - Z. A. MacDonald, "A Modified Simplex Method for Solving Ax = b, x >= 0, for Very Large
+      Matrices A Arising from a Calibration Problem", University of Toronto, 2020.
 
     Examples
     --------
@@ -91,9 +126,9 @@ def calibrate(
     >>> fit.family, fit.verify().ok, fit.sample(1000, rng=0).shape
     ('gaussian', True, (1000, 2))
     """
-    check_choice("family", family, ("auto", *_METHODS))
-    check_choice("method", method, ("auto", "hermite", "swaps", "entropy", "tableau"))
-    check_choice("pricing", pricing, PRICING_RULES)
+    check_choice("family", family, get_args(Family))
+    check_choice("method", method, get_args(Method))
+    check_choice("pricing", pricing, get_args(Pricing))
     families = [
         name
         for name, methods in _METHODS.items()
@@ -101,11 +136,12 @@ def calibrate(
     ]
     if not families:
         raise ValueError(f"family={family!r} has no method {method!r}; it has {_METHODS[family]}")
-    tol, precisions = check_positive("tol", tol), precision_ladder(precision)
+    tol = check_positive("tol", tol)
+    plan = Plan(families, method, pricing, precision_ladder(precision))
     with Budget(max_iter, time_limit, progress) as budget:
         problem = Problem.check(marginals, correlation, tol, measure)
-        search = _Search(problem, tol, budget, solver_rng(rng))
-        search.run(families, method, pricing, precisions)
+        search = FamilySearch(problem, plan, tol, budget, solver_rng(rng))
+        search.run()
     distribution, method_used, precision_used = search.closest.answer
     status, message = conclude(search.closest.error, tol, search.certificate, budget, search.proof)
     if status in (Status.STALLED, Status.LIMIT_REACHED) and search.proof is None:
@@ -126,138 +162,3 @@ def calibrate(
         target=problem.target,
         _input=(problem.marginals, problem.target, measure),
     )
-
-
-class _Search:
-    """Keeps the closest distribution over all families, with its method and precision."""
-
-    closest: Closest[tuple[JointDistribution, str, str]]
-
-    def __init__(
-        self, problem: Problem, tol: float, budget: Budget, rng: np.random.Generator
-    ) -> None:
-        self._problem, self._tol, self._budget, self._rng = problem, tol, budget, rng
-        self._screens = Screens(problem, tol, budget, rng)
-        self._own: Certificate | None = None  # for the one family that was asked for
-        self._tried_extreme = False
-
-    def run(
-        self, families: list[str], method: str, pricing: str, precisions: tuple[str, ...]
-    ) -> None:
-        alone = len(families) == 1
-        if "gaussian" in families:
-            self._gaussian.run(thorough=alone)
-            self._keep(self._gaussian.closest.answer, "hermite")
-            if self.closest.solved:
-                return
-        if families == ["gaussian"]:
-            self._settle_gaussian()
-        if "cells" in families:
-            self._cells(families, method, pricing, precisions)
-        retry = "gaussian" in families and self._gaussian.gave_up and not self._settled
-        # Only by a fluke does a Gaussian copula have a singular correlation matrix.
-        if retry and not self.proof and np.linalg.eigvalsh(self._problem.target)[0] > 1e-10:
-            self._gaussian.run(thorough=True)
-            self._keep(self._gaussian.closest.answer, "hermite")
-        if "extreme" in families and (alone or not (self._settled or self.proof)):
-            self._extreme(method, pricing, precisions, alone)
-
-    @functools.cached_property
-    def _gaussian(self) -> GaussianSearch:
-        return GaussianSearch(self._problem, self._tol, self._budget)
-
-    def _settle_gaussian(self) -> None:
-        """With no other family to turn to: refute the target, or reach it by using all of tol."""
-        gaussian = self._gaussian
-        self._screens.run()
-        self._screens.try_triples()
-        self._own = None if self.certificate else gaussian.refute()
-        if not self._settled:
-            gaussian.use_tolerance()
-            self._keep(gaussian.closest.answer, "hermite")
-        if not self._settled:
-            self._own = gaussian.refute_intervals()
-
-    def _cells(
-        self, families: list[str], method: str, pricing: str, precisions: tuple[str, ...]
-    ) -> None:
-        problem, after_gaussian = self._problem, "gaussian" in families
-        cells = CellsSearch(problem, self._screens, method, self._tol, self._budget, self._rng)
-        if not cells.weigh_every_cell():
-            self._screens.run()
-            # No finite mixture of cells holds all of a continuous variable's variance, so they only
-            # creep toward a target on the boundary.
-            early = "extreme" in families and after_gaussian and problem.continuous.any()
-            rival = functools.partial(self._extreme, method, pricing, precisions, alone=False)
-            cells.run(self.closest.error if after_gaussian else np.inf, rival if early else None)
-        self._keep(cells.closest.answer, cells.closest.method)
-
-    @property
-    def certificate(self) -> Certificate | None:
-        return self._own or self._screens.certificate
-
-    @property
-    def proof(self) -> Certificate | None:
-        return self._screens.proof
-
-    @property
-    def _settled(self) -> bool:
-        return self.certificate is not None or self.closest.solved or self._budget.exhausted
-
-    def _keep(
-        self, distribution: JointDistribution, method: str, precision: str = "double"
-    ) -> None:
-        answer, error = (distribution, method, precision), self._problem.error(distribution)
-        if hasattr(self, "closest"):
-            self.closest.offer(answer, error)
-        else:
-            self.closest = Closest(answer, error, self._tol)
-
-    def _extreme(self, method: str, pricing: str, precisions: tuple[str, ...], alone: bool) -> bool:
-        """Search once. Returns whether the target is now met."""
-        if not self._tried_extreme:
-            self._tried_extreme = True
-            self._mix_or_refute(method, pricing, precisions, alone)
-        return self.closest.solved
-
-    def _mix_or_refute(
-        self, method: str, pricing: str, precisions: tuple[str, ...], alone: bool
-    ) -> None:
-        problem = self._problem
-        if not alone and problem.signs.screen(self._tol, self._budget):
-            return
-        search = self._mix(problem.signs, self._tol, method, pricing, precisions)
-        own = search.certificate
-        if own and not problem.signs.suspect(self._tol).breaks(own):
-            own, part = None, 0.9 * self._tol
-            self._mix(
-                problem.signs.toward_centre(part), self._tol - part, method, pricing, precisions
-            )
-        if not alone or self.closest.solved:
-            return
-        self._screens.run()
-        if own is None:
-            return
-        self._screens.try_triples()
-        general = self._screens.certificate
-        self._own = general or own
-        named = general is None or general.kind == "pair" or own.variables == general.variables
-        if general and not named and len(own.variables) == 3:
-            names = name_list([problem.labels[k] for k in own.variables])
-            reason = f"{general.reason}; also, variables {names} have no extreme mixture"
-            self._own = dataclasses.replace(general, reason=reason)
-
-    def _mix(
-        self, signs: SignProblem, tol: float, method: str, pricing: str, precisions: tuple[str, ...]
-    ) -> MixtureSearch:
-        # The margin leaves room for the rounding of the ranges.
-        margin = 4e-15 + self._problem.allowance
-        search = MixtureSearch(signs, max(tol - margin, 1e-16), self._budget, self._rng)
-        search.run(method, pricing, precisions)
-        mixture = search.closest.answer
-        vectors, weights = on_grid(mixture.signs, mixture.weights.astype(np.float64))
-        found = self._problem.distribution(
-            ExtremeDistribution, read_only(vectors), read_only(weights)
-        )
-        self._keep(found, mixture.method, mixture.precision)
-        return search

@@ -12,6 +12,8 @@ from hullcert.core import Array, as_symmetric_matrix, check_choice, column_keys,
 
 Keys: TypeAlias = Sequence[Hashable] | None
 
+_ENTRY_ERROR = 1e-6  # by which a correlation may miss 1, as in single precision
+
 
 def read_problem(
     marginals: Any, correlation: Any, tol: float, measure: str
@@ -81,13 +83,13 @@ def _read_matrix(correlation: Any) -> tuple[Array, Sequence[Hashable] | None]:
         if permuted and not np.all(correlation.to_numpy().diagonal() == 1):
             correlation = correlation.loc[own]
     target = np.array(as_symmetric_matrix("correlation", correlation))
-    if (misplaced := np.abs(target.diagonal() - 1) > 1e-6).any():
+    if (misplaced := np.abs(target.diagonal() - 1) > _ENTRY_ERROR).any():
         k = misplaced.argmax()
         raise ValueError(
             f"correlation[{k}, {k}] is {target[k, k]}, but the diagonal must hold 1; "
             "is this a covariance matrix?"
         )
-    if (outside := np.abs(target) > 1 + 1e-6).any():
+    if (outside := np.abs(target) > 1 + _ENTRY_ERROR).any():
         k, l = np.argwhere(outside)[0]
         raise ValueError(f"correlation[{k}, {l}] is {target[k, l]}, outside [-1, 1]")
     np.fill_diagonal(target, 1)

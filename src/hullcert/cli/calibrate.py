@@ -22,8 +22,8 @@ from hullcert.cli.options import (
     solver_settings,
 )
 from hullcert.cli.pictures import prepare_plot, save_plot
-from hullcert.cli.targets import read_request
-from hullcert.core import at_most, require_memory
+from hullcert.cli.targets import Request, read_request
+from hullcert.core import Verification, at_most, require_memory
 from hullcert.io import Table
 from hullcert.io.text import counted, listed
 
@@ -36,6 +36,7 @@ EXAMPLES = """\
 """
 
 _MOVES_SHOWN = 5
+_NEGLIGIBLE = 100  # a move this many times smaller than the largest is not shown
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -101,19 +102,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    _check_combination(options)
-    outputs = {"--output": options.output, "--save": options.save, "--plot": options.plot}
-    check_outputs(
-        [options.table, options.correlation], outputs | {"--plot-draws": options.plot_draws}
-    )
-    sample.check_draws_format(options.output)
-    prepare_plot(options.plot)
-    prepare_plot(options.plot_draws, "--plot-draws")
+    _check_options(options)
     request = read_request(options)
-    names, table = request.names, request.table
     report.tell_notes(request.notes)
     if options.samples:
-        n_bytes = 8 * options.samples * len(names)
+        n_bytes = 8 * options.samples * len(request.names)
         require_memory(n_bytes, "this many draws", "--save the fit and sample it in parts")
     fit = calibrate(
         request.marginals,
@@ -125,43 +118,67 @@ def run(options: argparse.Namespace) -> int:
     )
     verification = fit.verify()
     status = report.exit_status(fit, verification)
-    moved = _moved_most(fit, names)
+    solved = status == report.SOLVED
+    writes = solved or (options.closest and verification.ok)
+    written = _write_outputs(fit, options) if writes else {}
+    _print_report(fit, verification, request, written, options)
+    if not solved and written:
+        report.tell("the target was not met; what was written is from the closest distribution")
+    elif not solved and (options.save or options.samples is not None):
+        hint = "; --closest writes them from the closest distribution" * verification.ok
+        report.tell(f"no draws or fit were written, as the target was not met{hint}")
+    if options.plot or options.plot_draws:
+        _draw_pictures(fit, request.table, options)
+    return status
+
+
+def _check_options(options: argparse.Namespace) -> None:
+    """Refuse, before the solve, what could not be done after it."""
+    _check_combination(options)
+    outputs = {"--output": options.output, "--save": options.save, "--plot": options.plot}
+    check_outputs(
+        [options.table, options.correlation], outputs | {"--plot-draws": options.plot_draws}
+    )
+    sample.check_draws_format(options.output)
+    prepare_plot(options.plot)
+    prepare_plot(options.plot_draws, "--plot-draws")
+
+
+def _write_outputs(fit: CalibrationResult, options: argparse.Namespace) -> dict[str, str]:
+    """Save the fit and write the draws. Returns the summary's lines on them."""
+    written = {}
+    if options.save:
+        fit.distribution.save(options.save)
+        written["saved"] = options.save
+    if options.samples is not None:
+        sample.write_draws(fit.distribution, options)
+        place = options.output if sample.is_file(options.output) else "standard output"
+        written["draws"] = f"{counted(options.samples, 'row')} in {place}"
+    return written
+
+
+def _print_report(
+    fit: CalibrationResult,
+    verification: Verification,
+    request: Request,
+    written: dict[str, str],
+    options: argparse.Namespace,
+) -> None:
+    names, table, moved = request.names, request.table, _moved_most(fit, request.names)
+    if options.json:
+        report.print_json(fit, verification, request.notes, columns=names, moved=moved)
+        return
     origin = f", from {counted(len(table.values), 'row')}" if table else ""
-    facts = {
-        "variables": f"{len(names)}{origin}: {listed(names, most=8)}",
-        "family": fit.family,
-    }
+    facts = {"variables": f"{len(names)}{origin}: {listed(names, most=8)}", "family": fit.family}
     if fit.measure != "pearson":
         facts["measure"] = fit.measure
-    if status != report.SOLVED:
+    if report.exit_status(fit, verification) != report.SOLVED:
         facts["closest"] = f"off by at most {at_most(fit.error, 2)} in any correlation"
         if moved:
             facts["moved most"] = "; ".join(map(_describe_move, moved))
-    writes = status == report.SOLVED or (options.closest and verification.ok)
-    if writes:
-        if options.save:
-            fit.distribution.save(options.save)
-            facts["saved"] = options.save
-        if options.samples is not None:
-            sample.write_draws(fit.distribution, options)
-            place = options.output if sample.is_file(options.output) else "standard output"
-            facts["draws"] = f"{counted(options.samples, 'row')} in {place}"
-    if options.json:
-        report.print_json(fit, verification, request.notes, columns=names, moved=moved)
-    else:
-        stream = (
-            sys.stderr if _prints_draws(options) or is_standard_output(options.save) else sys.stdout
-        )
-        report.print_summary(fit, verification, facts, stream)
-    if status != report.SOLVED and (options.save or options.samples is not None):
-        if writes:
-            report.tell("the target was not met; what was written is from the closest distribution")
-        else:
-            hint = "; --closest writes them from the closest distribution" * verification.ok
-            report.tell(f"no draws or fit were written, as the target was not met{hint}")
-    if options.plot or options.plot_draws:
-        _draw_pictures(fit, table, options)
-    return status
+    output_is_taken = _prints_draws(options) or is_standard_output(options.save)
+    stream = sys.stderr if output_is_taken else sys.stdout
+    report.print_summary(fit, verification, facts | written, stream)
 
 
 def _draw_pictures(
@@ -182,7 +199,7 @@ def _moved_most(fit: CalibrationResult, names: Sequence[str]) -> list[dict[str, 
     rows, columns = np.triu_indices(len(achieved), 1)
     misses = np.abs(achieved - fit.target)[rows, columns]
     worst = np.argsort(-misses, kind="stable")[:_MOVES_SHOWN]
-    worst = worst[misses[worst] > max(fit.tol, misses.max(initial=0) / 100)]
+    worst = worst[misses[worst] > max(fit.tol, misses.max(initial=0) / _NEGLIGIBLE)]
     return [
         {"pair": [names[k], names[l]], "target": fit.target[k, l], "achieved": achieved[k, l]}
         for k, l in zip(rows[worst], columns[worst], strict=True)

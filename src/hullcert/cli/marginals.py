@@ -10,7 +10,7 @@ from typing import Any
 from hullcert.io.text import shorten
 
 _FORM = re.compile(r"(?:([^=()]+)= ?)?(?:(?:scipy\.)?stats\.)?(\w+) ?(\(.*\))")
-_MOST_CHARACTERS = 100_000
+_MOST_CHARACTERS = 100_000  # so that parsing cannot take long
 
 
 def parse_marginal(text: str) -> tuple[str | None, Any]:
@@ -22,17 +22,7 @@ def parse_marginal(text: str) -> tuple[str | None, Any]:
     if not found:
         raise ValueError(f'{place} is not of the form "poisson(3)" or "name=nbinom(2, 0.4)"')
     name, kind, arguments = found.groups()
-    kinds = stats.rv_discrete, stats.rv_continuous
-    known = {key: item for key, item in vars(stats).items() if isinstance(item, kinds)}
-    if kind.lower() not in known:
-        close = difflib.get_close_matches(kind.lower(), known, n=1)
-        hint = (
-            f"did you mean {close[0]}?"
-            if close
-            else "some are poisson, binom, norm, lognorm and gamma"
-        )
-        raise ValueError(f"{place}: {kind} is not a distribution of scipy.stats; {hint}")
-    family: Any = known[kind.lower()]
+    family = _family_named(kind, place)
     continuous = isinstance(family, stats.rv_continuous)
     parameters = filter(None, [family.shapes, "loc=0, scale=1" * continuous])
     signature = f"{kind.lower()}({', '.join(parameters)})"
@@ -57,6 +47,22 @@ def parse_marginal(text: str) -> tuple[str | None, Any]:
         # SciPy would take it as a shift, but "poisson(1,5)" more likely has a decimal comma.
         raise ValueError(f"{place}: too many arguments for {signature}; write a shift as loc=")
     return name and name.strip(), distribution
+
+
+def _family_named(kind: str, place: str) -> Any:
+    from scipy import stats
+
+    kinds = stats.rv_discrete, stats.rv_continuous
+    known = {key: item for key, item in vars(stats).items() if isinstance(item, kinds)}
+    if kind.lower() not in known:
+        close = difflib.get_close_matches(kind.lower(), known, n=1)
+        hint = (
+            f"did you mean {close[0]}?"
+            if close
+            else "some are poisson, binom, norm, lognorm and gamma"
+        )
+        raise ValueError(f"{place}: {kind} is not a distribution of scipy.stats; {hint}")
+    return known[kind.lower()]
 
 
 def _arguments(text: str) -> tuple[list[Any], dict[str, Any]]:

@@ -2,10 +2,14 @@
 
 import importlib
 import os
-from typing import Any
+from typing import TYPE_CHECKING
 
 from hullcert.core import atomic_write
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DOTS_PER_INCH = 150
 _FORMATS = ("png", "svg", "pdf")
 
 
@@ -19,15 +23,16 @@ def prepare_plot(path: str | None, flag: str = "--plot") -> None:
     importlib.import_module("matplotlib").use("agg")  # there may be no display
 
 
-def save_plot(axes: Any, path: str) -> None:
+def save_plot(axes: "Axes", path: str) -> None:
     """Write the figure of `axes`, and close it."""
     from matplotlib import pyplot
 
+    figure = axes.figure.figure
     try:
         with atomic_write(path) as stream:
-            axes.figure.savefig(stream, format=_format(path), dpi=150)
+            figure.savefig(stream, format=_format(path), dpi=_DOTS_PER_INCH)
     finally:
-        pyplot.close(axes.figure)
+        pyplot.close(figure)
 
 
 def _format(path: str) -> str:

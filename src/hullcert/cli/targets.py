@@ -53,7 +53,8 @@ def read_request(options: argparse.Namespace) -> Request:
 def _check_variation(table: Table) -> None:
     if len(table.values) == 1:
         raise ValueError("the table has one complete row, and a correlation needs at least two")
-    for k in np.flatnonzero((table.values == table.values[0]).all(axis=0))[:1]:
+    if (constant := (table.values == table.values[0]).all(axis=0)).any():
+        k = int(constant.argmax())
         name, value = table.columns[k], table.values[0, k]
         shown = table.labels[name][int(value)] if name in table.labels else f"{value:g}"
         raise ValueError(

@@ -7,26 +7,42 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 from hullcert.calibration import CalibrationResult, correlation_bounds
 from hullcert.core import Array, as_real_array, check_count, check_positive, column_names
 from hullcert.enclosing import Ellipsoid, EnclosingResult
 from hullcert.plot.colours import BLUE, GREY, ORANGE, PALE
 
-_MOST_POINTS = 20_000
-_MOST_NAMED_PAIRS = 28
+_MOST_POINTS = 20_000  # more would only slow the drawing
+_MOST_NAMED_PAIRS = 28  # those of eight variables
 
 
 class History(list[tuple[int, float, float]]):
-    """A list of (iteration, gap, elapsed) that fills when it is passed as a solver's `progress`."""
+    """A list that fills when it is passed as a solver's ``progress``.
+
+    Each item is (iteration, gap, elapsed seconds).
+
+    See Also
+    --------
+    convergence : Draws it.
+
+    Examples
+    --------
+    >>> history = History()
+    >>> history(1, 0.5, 0.01)
+    >>> history
+    [(1, 0.5, 0.01)]
+    """
 
     def __call__(self, iteration: int, gap: float, elapsed: float) -> None:
+        """Append one report of progress."""
         self.append((iteration, gap, elapsed))
 
 
 def ellipsoid(
     fit: EnclosingResult,
-    points: Any,
+    points: ArrayLike,
     *,
     coordinates: Sequence[int] | None = None,
     ax: Axes | None = None,
@@ -36,13 +52,27 @@ def ellipsoid(
     Parameters
     ----------
     fit : EnclosingResult
+        A result of `hullcert.enclosing_ellipsoid`.
     points : (n, d) array_like
         Those that `fit` encloses. Column names label the axes. At most 20,000 are drawn.
     coordinates : sequence of int, optional
         One to three positions of columns; the picture is the shadow on those. By default, all
         columns if there are at most three, and otherwise the first two.
     ax : matplotlib.axes.Axes, optional
-        For three coordinates it must have ``projection="3d"``.
+        Where to draw. By default, on a new pyplot figure. For three coordinates it must have
+        ``projection="3d"``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    ValueError
+        If `points`, `coordinates` or `ax` does not suit `fit`.
+    TypeError
+        If `fit` is another kind of result.
 
     Examples
     --------
@@ -55,7 +85,7 @@ def ellipsoid(
     d = len(fit.ellipsoid.center)
     shown = _check_coordinates(coordinates, d)
     names = column_names(points) or [f"column {k}" for k in range(d)]
-    rows = points if hasattr(points, "chunks") else np.asarray(points)  # Dask stays lazy
+    rows: Any = points if hasattr(points, "chunks") else np.asarray(points)  # Dask stays lazy
     if rows.shape[1:] != (d,) or len(rows) <= fit.support.max():
         raise ValueError(f"points has shape {rows.shape}, so it is not what fit encloses")
     step = math.ceil(len(rows) / _MOST_POINTS)
@@ -90,6 +120,27 @@ def ellipsoid(
 
 def correlations(fit: CalibrationResult, *, ax: Axes | None = None) -> Axes:
     """Draw each pair's target and achieved correlation, on the range that its marginals allow.
+
+    Parameters
+    ----------
+    fit : CalibrationResult
+        A result of `hullcert.calibrate`, solved or not.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If `fit` is another kind of result.
+
+    See Also
+    --------
+    draws : The same fit, as a sample.
 
     Examples
     --------
@@ -141,10 +192,22 @@ def convergence(
 
     Parameters
     ----------
-    history : iterable of (iteration, gap, elapsed)
-        What a `progress` callable got, such as a `History`.
+    history : iterable of tuple
+        The (iteration, gap, elapsed) that a ``progress`` callable got, such as a `History`.
     tol : float, optional
         Drawn as a line.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    ValueError
+        If `tol` is not positive.
 
     Examples
     --------

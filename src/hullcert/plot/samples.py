@@ -13,12 +13,12 @@ from matplotlib.ticker import MaxNLocator
 from hullcert.calibration import CalibrationResult, JointDistribution, Marginal
 from hullcert.calibration.marginals import AnyMarginal
 from hullcert.calibration.marginals.columns import label_scores
-from hullcert.calibration.marginals.from_table import Observations, is_table
+from hullcert.calibration.marginals.from_table import Observations, TableLike, is_table
 from hullcert.core import Array, Seed, check_count
 from hullcert.plot.colours import BLUE, GREY, ORANGE
 
 _SHOWN, _MOST_SHOWN = 6, 12  # variables
-_POINTS = 2000
+_POINTS = 2000  # more would fill a panel
 _FEW_LEVELS = 25  # which then get a bar each
 _BARS = 24
 _TAIL = 0.002  # the probability that is left out at each end of an axis
@@ -26,7 +26,7 @@ _TAIL = 0.002  # the probability that is left out at each end of an axis
 
 def draws(
     fit: CalibrationResult | JointDistribution,
-    table: Any = None,
+    table: TableLike | None = None,
     *,
     n: int | None = None,
     variables: Sequence[int | str] | None = None,
@@ -45,19 +45,34 @@ def draws(
     fit : CalibrationResult or JointDistribution
         A result that is not solved shows its closest distribution.
     table : table, optional
-        As `calibrate` takes it. Columns are matched by name, or else by position.
+        A pandas, polars or Arrow table, a `hullcert.io.Table` or a 2-D array.
+        Columns are matched by name, or else by position.
     n : int, optional
         How many draws. By default as many as the table has rows, and at most 2,000.
     variables : sequence of int or str, optional
         Up to 12 positions or names. By default the first six.
-    matched, rng
-        As for `JointDistribution.sample`.
+    matched : bool, default False
+        Draw a stratified sample, whose own correlations are near the distribution's.
+    rng : int or numpy.random.Generator, default 0
+        Seeds the draws.
     figure : matplotlib.figure.Figure, optional
+        Where to draw. By default, on a new pyplot figure.
 
     Returns
     -------
     ndarray of matplotlib.axes.Axes
         One row and one column for each variable shown.
+
+    Raises
+    ------
+    ValueError
+        If `variables` or the columns of `table` are not those of `fit`.
+    TypeError
+        If `fit` or `table` is of another kind.
+
+    See Also
+    --------
+    correlations : Every pair's target, and what was achieved.
 
     Examples
     --------
@@ -106,15 +121,19 @@ def draws(
 
     labels = [f"{n:,} draws", "marginals" if rows is None else "table"]
     part = f", {d} of {len(names)} variables" if d < len(names) else ""
+    _add_legend(figure, labels, f"{distribution.measure.capitalize()} correlations{part}")
+    return np.asarray(grid)
+
+
+def _add_legend(figure: Figure, labels: list[str], title: str) -> None:
     figure.legend(
         [Line2D([], [], color=colour, marker="o", ls="") for colour in (BLUE, ORANGE)],
         labels,
         loc="outside upper center" if figure.get_constrained_layout() else "upper center",
         ncols=2,
         frameon=False,
-        title=f"{distribution.measure.capitalize()} correlations{part}",
+        title=title,
     )
-    return np.asarray(grid)
 
 
 class _Scale:
@@ -206,7 +225,7 @@ def _check_variables(variables: Sequence[int | str] | None, names: list[str]) ->
     return shown
 
 
-def _rows_of(table: Any, marginals: Sequence[AnyMarginal], shown: list[int]) -> Array:
+def _rows_of(table: TableLike, marginals: Sequence[AnyMarginal], shown: list[int]) -> Array:
     if not is_table(table):
         raise TypeError(f"table must be a frame or a 2-D array, not {type(table).__name__}")
     names = [marginal.name for marginal in marginals if marginal.name]

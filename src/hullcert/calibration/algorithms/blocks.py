@@ -19,9 +19,14 @@ from hullcert.core import Array, Budget
 
 _MOST_ENTRIES = 2**24  # in the list of partial cells
 _MOST_PRODUCTS = 400_000  # in the linear program, which then takes under a second
-_MOST_CELLS = 2**18
-_MOST_LEVELS = 6000
-_MATCHED_AT_ONCE = 512
+_MOST_CELLS = 2**18  # with more, the structure is loose enough for swaps
+_MOST_LEVELS = 6000  # of a block; each is a row of the linear program
+_MATCHED_AT_ONCE = 512  # rows in one assignment problem, whose cost is cubic
+# Sorting keeps a tie between variables with more levels, and more are needed if they fit no rows.
+_COARSE_EXACT, _COARSE_INEXACT = 32, 300
+_DEVIATIONS = 20  # of a relation's own noise, within which a cell keeps it
+_LAW_ERROR = 1e-8  # the most that a block's law may miss by, about HiGHS's accuracy
+_WHOLE = 1e-8  # a count of rows this near an integer is one
 _MANY_LEVELS = 700  # with more, the program is slow unless each level has only a few cells
 
 
@@ -55,8 +60,8 @@ class BlockRepair:
         sizes = np.array([len(masses) for masses, _ in variables])
         residual = structure.target - swaps.aim + swaps.residual
         coupling, laws, lock = None, [], np.zeros_like(residual)
-        # Sorting keeps a tie between fine variables, unless their levels do not fit the rows.
-        for block in structure.blocks((sizes > 0) & (sizes <= np.where(strata.exact, 32, 300))):
+        most_levels = np.where(strata.exact, _COARSE_EXACT, _COARSE_INEXACT)
+        for block in structure.blocks((sizes > 0) & (sizes <= most_levels)):
             inside, projector = np.ix_(block, block), structure.projector(block)
             broken = np.abs(residual * structure.ties)[inside].max() > NO_ROOM
             if not (broken or projector.trace() > 0.5) or self._budget.exhausted:
@@ -100,7 +105,7 @@ def allowed_cells(variables: Variables, structure: Structure, block: Array) -> A
             due = sum(slope * scores[l][cells[l]] for slope, l in zip(slopes, free, strict=True))
             new: Array = np.searchsorted((levels[1:] + levels[:-1]) / 2, np.asarray(due))
             parents = np.flatnonzero(
-                np.abs(levels[new] - due) < 20 * np.sqrt(abs(variance) + 1e-14)
+                np.abs(levels[new] - due) < _DEVIATIONS * np.sqrt(abs(variance) + 1e-14)
             )
             new = new[parents]
         else:
@@ -187,10 +192,10 @@ def nearest_law(
         chosen = np.argsort(rng.exponential(size=len(cells)) / need * (held == 0))[:most]
         cells, held = cells[chosen], held[chosen]
     found = nearest_mixture(own, target[np.ix_(block, block)], cells, budget, held)
-    if found is None or found.error > 1e-8:
+    if found is None or found.error > _LAW_ERROR:
         return None
     counts = found.weights * coupling.size
-    if (counts - np.floor(counts + 1e-8)).sum() > coupling.size / 10:
+    if (counts - np.floor(counts + _WHOLE)).sum() > coupling.size / 10:
         return None  # whole swaps could not move so many pieces of rows
     return BlockLaw(block, cells[found.weights > 0], found.weights[found.weights > 0])
 
@@ -226,8 +231,8 @@ def _lay_out(law: BlockLaw, variables: Variables, z: Array) -> tuple[Array, Arra
     axis = linalg.eigh(z.T @ z)[1][:, -1] + 1e-3 * np.cos(np.arange(z.shape[1]))
     order = np.argsort(points @ axis)
     counts = law.weights[order] * (size / law.weights.sum())
-    whole = np.floor(counts + 1e-8)
-    pieces = np.where(counts - whole > 1e-8, counts - whole, 0)
+    whole = np.floor(counts + _WHOLE)
+    pieces = np.where(counts - whole > _WHOLE, counts - whole, 0)
     ends, sources = np.append(whole, pieces).cumsum(), np.tile(order, 2)
     ends = np.where(np.abs(ends - np.rint(ends)) < 1e-9, np.rint(ends), ends)
     offered = points[sources[np.searchsorted(ends[:-1], np.arange(size) + 0.5)]]

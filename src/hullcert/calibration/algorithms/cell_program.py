@@ -11,6 +11,9 @@ from hullcert.calibration.bounds import run_starts
 from hullcert.core import Array, Budget
 
 _SCALE = 1e3  # HiGHS's tolerances are absolute, so the total weight is this
+# Where weights are held, the error comes first by far, and then the weight that is moved.
+_ERROR_COST, _MOVE_COST = 1e5, 1e-4
+_MOST_PIVOTS = 10_000  # so that a call without a time limit ends soon, and repeats
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,15 +60,15 @@ def nearest_mixture(
     if held is not None:
         kept = np.flatnonzero(held)
         columns = np.append(columns, kept)
-        costs = np.append(np.full(n, 1e-4), np.zeros(len(kept)))
+        costs = np.append(np.full(n, _MOVE_COST), np.zeros(len(kept)))
         limits = np.append(limits, _SCALE * held[kept])
     slack, products = sparse.csc_array(np.full((len(k), 1), -1.0)), products[:, columns]
     errors: Any = sparse.block_array([[products, slack], [-products, slack]])
     sums: Any = sparse.hstack([marginals[:, columns], sparse.csc_array((len(masses), 1))])
     bounds: Any = np.column_stack([np.zeros(len(columns) + 1), np.append(limits, np.inf)])
-    options: Any = {"time_limit": np.clip(budget.seconds_left, 0, 1e6), "maxiter": 10_000}
+    options: Any = {"time_limit": np.clip(budget.seconds_left, 0, 1e6), "maxiter": _MOST_PIVOTS}
     found = linprog(
-        np.append(costs, 1 if held is None else 1e5) * _SCALE,
+        np.append(costs, 1 if held is None else _ERROR_COST) * _SCALE,
         A_ub=errors,
         b_ub=np.append(wanted, -wanted),
         A_eq=sums,

@@ -7,17 +7,17 @@ import numpy as np
 from scipy import linalg, sparse
 
 from hullcert._kernels.cell_search import CellSearch
+from hullcert.calibration.algorithms.semidefinite import ridge_inverse
 from hullcert.calibration.bounds import run_starts
 from hullcert.core import Array
 from hullcert.core.products import inner, matmul
 
-_LEAST_EIGENVALUE = 1e-3
+_RIDGE = 1e-3  # so that a singular target has a metric
 
 
 def whitening_metric(second_moments: Array) -> Array:
-    """The inverse, with a floor under the eigenvalues so that a singular target has one."""
-    values, vectors = linalg.eigh(second_moments)
-    return matmul(vectors / (np.maximum(values, 0) + _LEAST_EIGENVALUE), vectors.T)
+    """What measures a residual in units of the target's own spread."""
+    return ridge_inverse(*linalg.eigh(second_moments), _RIDGE)
 
 
 class CellSpace:

@@ -13,7 +13,7 @@ from hullcert.core import Array
 
 Variables = Sequence[Levels]
 
-_LONGEST_TABLE = 2**22
+_LONGEST_TABLE = 2**22  # rows; with a larger denominator any probability would seem a frequency
 
 
 @dataclasses.dataclass(frozen=True)

@@ -9,7 +9,7 @@ from hullcert.calibration.algorithms import sizing
 from hullcert.calibration.algorithms.blocks import BlockRepair
 from hullcert.calibration.algorithms.coupling import Coupling, Strata, common_length
 from hullcert.calibration.algorithms.fractional import FractionalSwaps
-from hullcert.calibration.algorithms.multipliers import ExactLagrangian, MinimaxLagrangian
+from hullcert.calibration.algorithms.multipliers import Damping, ExactLagrangian, MinimaxLagrangian
 from hullcert.calibration.algorithms.record import Record
 from hullcert.calibration.algorithms.reordering import Reordering, order_like, spread_over
 from hullcert.calibration.algorithms.structure import NO_ROOM, Structure
@@ -19,12 +19,25 @@ from hullcert.calibration.marginals import Curve, Variable
 from hullcert.core import Array, Budget
 
 _FRACTIONAL_VARIABLES = 160  # with more, the swapped rows would be too many to keep
-_REORDERINGS = 30
+_REORDERINGS = 30  # steps, after which swaps gain more for their cost
 _MOST_SWEEPS = 60  # before the first try at finishing, which also speeds up later sweeps
 _OWN_ROWS = 48  # the longest table whose rows reordering can hope to find
 _NEAR = 0.1  # a residual of this share of one row is left to fractional swaps
 _FEW_SWAPS = 300  # rows' worth of error, below which more rows would lower it
 _WHOLE_ROWS_ERROR = 3e-5  # about the least that whole swaps reach
+_LAST_TIME = 9  # the time spent over the time left, when the last tenth begins
+_CLEARLY_DEFINITE = 0.05  # a least eigenvalue above this leaves room in every direction
+_INTERIOR_VARIABLES, _INTERIOR_REORDERINGS = 25, 6  # up to which a rough start does, and its steps
+_APPROACH_REORDERINGS = 8  # few, since the target may be out of reach
+_CYCLE_GROWTH = 1.5  # of the work of each cycle's sweeps
+_OWN_ROWS_STEP, _OWN_ROWS_STEPS = 0.4, 40  # so few rows need damping, and this many steps a row
+_OWN_ROWS_WORK = 1e6  # of a cycle, for each further random start
+_ENTRIES_PER_PROPOSAL, _CALL_PROPOSALS = 8, 500  # the cost of a reordering, in proposed swaps
+_STUCK_ERROR = 1e-4  # above which a new start beats going on
+# A stage ends when its last steps leave more than this share of the residual.
+_SLOW_REORDERINGS, _SLOW_SWEEPS, _SLOW_ROUND = 0.8, 0.75, 0.9
+_WIDE_GROWTH = 6  # of the rows, where they take the place of fractional swaps
+_WIDE_DAMPING = Damping(0.8, 0.03)  # those rows are the answer, so they must come to rest
 
 
 class CouplingSearch:
@@ -47,7 +60,11 @@ class CouplingSearch:
         self._d, self.length = len(variables), common_length(variables)
         self._wide = self._d > _FRACTIONAL_VARIABLES
         # With room all round, fractional swaps finish from a rough start.
-        self._roomy = self._d <= 25 and structure.values[0] > 0.05 and not structure.ties.any()
+        self._interior = (
+            self._d <= _INTERIOR_VARIABLES
+            and structure.values[0] > _CLEARLY_DEFINITE
+            and not structure.ties.any()
+        )
         self._strata = Strata(variables, sizing.first_size(self._d, self.length))
         self._repair = BlockRepair(variables, structure, budget, rng)
         self._metric = structure.metric()
@@ -66,10 +83,10 @@ class CouplingSearch:
     @property
     def paused(self) -> bool:
         """Whether the last tenth of the time should go to `approach`, as the goal is still far."""
-        late = self._budget.seconds_left < self._budget.elapsed / 9
+        late = self._budget.seconds_left < self._budget.elapsed / _LAST_TIME
         return self._may_pause and late and self.record.error > _WHOLE_ROWS_ERROR
 
-    def has_room(self) -> bool:
+    def resolves_target(self) -> bool:
         """False if the rows are too coarse for some pair, as they are for very rare values."""
         if self._strata.exact.all():
             return True
@@ -85,7 +102,9 @@ class CouplingSearch:
         self._try_own_length()
         record, before = self.record, self.record.work
         if self._descent is None:
-            start = self._start(min(3 * self._d, 6 if self._roomy else _REORDERINGS))
+            start = self._start(
+                min(3 * self._d, _INTERIOR_REORDERINGS if self._interior else _REORDERINGS)
+            )
             if start is None:
                 return
             self._free = self._settle(self._load(start))
@@ -97,11 +116,11 @@ class CouplingSearch:
         swept = record.work - before
         if not self._wide:
             self._finish(self._descent)
-        if self._roomy and not self.done:  # it only seemed so
-            self._roomy, self._descent = False, None
+        if self._interior and not self.done:  # it only seemed so
+            self._interior, self._descent = False, None
             self.cycle()
             return
-        self._effort = max(1.5 * self._effort, 1.5 * swept, record.work - before - swept)
+        self._effort = max(_CYCLE_GROWTH * max(self._effort, swept), record.work - before - swept)
 
     def approach(self, least: float, enough: float, most_work: float) -> None:
         """Lower the largest error toward `least`, a bound on it, until it is `enough`."""
@@ -115,7 +134,9 @@ class CouplingSearch:
 
         coupling = None
         if going():
-            coupling = record.best_whole() if record.best_whole else self._start(8)
+            coupling = (
+                record.best_whole() if record.best_whole else self._start(_APPROACH_REORDERINGS)
+            )
         identity, links = np.eye(self._d), (Link.FUNCTION * self._shared).astype(np.int8)
         while coupling and going():
             swaps = self._swaps(coupling, record.target, identity, links)
@@ -132,12 +153,12 @@ class CouplingSearch:
         n, values = self.length, self._structure.values
         if n is None or not 3 <= n <= min(1.5 * self._d + 2, _OWN_ROWS):
             return
-        if values[max(self._d - n, 0)] > 0.05:  # n rows have a rank below n
+        if values[max(self._d - n, 0)] > _CLEARLY_DEFINITE:  # n rows have a rank below n
             return
         strata = Strata(self._variables, n)
-        for _ in range(1 + int(self._effort // 1e6)):
-            reordering = Reordering(strata, self._structure, self._rng, step=0.4)
-            for _ in range(40 * n):
+        for _ in range(1 + int(self._effort // _OWN_ROWS_WORK)):
+            reordering = Reordering(strata, self._structure, self._rng, step=_OWN_ROWS_STEP)
+            for _ in range(_OWN_ROWS_STEPS * n):
                 if not self.done:
                     self._reorder(reordering)
 
@@ -151,7 +172,7 @@ class CouplingSearch:
         reordering = Reordering(strata, self._structure, self._rng)
         errors, wait = [self._reorder(reordering)], max(most_steps // 5, 6)
         while not self.done and len(errors) < most_steps and errors[-1] > 2 / size:
-            if len(errors) > 1.5 * wait and min(errors[-wait:]) > 0.8 * min(errors[:-wait]):
+            if len(errors) > 1.5 * wait and _is_slow(errors, -wait, _SLOW_REORDERINGS):
                 break
             errors.append(self._reorder(reordering))
         if self.done:
@@ -162,7 +183,7 @@ class CouplingSearch:
         return spread_over(reordering.snapshot()(), self._strata, ties, self._rng)
 
     def _reorder(self, reordering: Reordering) -> float:
-        work = reordering.latent.size / 8 + 500
+        work = reordering.latent.size / _ENTRIES_PER_PROPOSAL + _CALL_PROPOSALS
         return self.record.note(reordering.advance(), reordering.snapshot, work)
 
     def _changed(self, descent: ExactLagrangian) -> ExactLagrangian:
@@ -174,7 +195,7 @@ class CouplingSearch:
                 return other
         # Rare values that began in the wrong rows tend to stay there.
         steps = _REORDERINGS + int(self._effort / self._strata.size / self._d)
-        if self.record.error > 1e-4 and not self._wide and (start := self._start(steps)):
+        if self.record.error > _STUCK_ERROR and not self._wide and (start := self._start(steps)):
             self._free = self._load(start)
         return self._free or descent
 
@@ -190,11 +211,11 @@ class CouplingSearch:
         if self.done or not (coarse and (finer := self._more_rows(descent.swaps))):
             return descent
         self._free = self._load(finer)
-        self._free.force = descent.force
+        self._free.scaled_multiplier = descent.scaled_multiplier
         return self._repaired(self._settle(self._free))
 
     def _more_rows(self, swaps: Swaps) -> Coupling | None:
-        growth, seconds = 6 if self._wide else 2, self._budget.seconds_left
+        growth, seconds = _WIDE_GROWTH if self._wide else 2, self._budget.seconds_left
         size = sizing.next_size(self._d, self.length, swaps.size, growth, seconds)
         if size is None:
             return None
@@ -212,29 +233,26 @@ class CouplingSearch:
         if not self._strata.exact.all():  # the multiplier must not chase what is out of range
             aim = np.clip(aim, *score_ranges(coupling.variables()))
         swaps = self._swaps(coupling, aim, self._metric, structure.links(self._strata.edges))
-        return ExactLagrangian(swaps, structure.ties, lock)
+        return ExactLagrangian(swaps, structure.ties, lock, _WIDE_DAMPING if self._wide else None)
 
     def _settle(self, descent: ExactLagrangian) -> ExactLagrangian:
         """Sweep until the last third of the sweeps gains little."""
         least = 6 if self._wide else min(self._d + 1, 6 + self._d // 2, 24)
-        if self._roomy:
+        if self._interior:
             least = 2 + self._d // 8
         lengths: list[float] = []
         while not self.done and len(lengths) < _MOST_SWEEPS:
             self._sweep(descent)
             lengths.append(descent.swaps.length(descent.swaps.residual))
             if len(lengths) >= least:
-                split = len(lengths) * 2 // 3
-                slow = min(lengths[split:]) > 0.75 * min(lengths[:split])
-                if self._wide or self._roomy or slow or lengths[-1] < _NEAR:
+                slow = _is_slow(lengths, len(lengths) * 2 // 3, _SLOW_SWEEPS)
+                if self._wide or self._interior or slow or lengths[-1] < _NEAR:
                     break
         return descent
 
     def _sweep(self, descent: ExactLagrangian) -> None:
         descent.sweep(self._budget)
         self.record.note_sweep(descent.swaps)
-        if self._wide:  # these rows are the answer, so the multiplier must stop stirring them
-            descent.step = max(0.8 * descent.step, 0.03)
 
     def _finish(self, descent: ExactLagrangian) -> None:
         """Rounds of fractional swaps, while each takes about a tenth off the residual."""
@@ -246,7 +264,12 @@ class CouplingSearch:
             self.record.note(swaps.aim - shares.residual, shares.snapshot, 0)
             lengths.append(swaps.length(shares.residual))
             back = min(len(lengths) - 1, 4)
-            if back > 1 and not lengths[-1] < 0.9**back * lengths[-1 - back]:
+            if back > 1 and not lengths[-1] < _SLOW_ROUND**back * lengths[-1 - back]:
                 break
         self.record.work += shares.work
         descent.add_normal(shares.residual)
+
+
+def _is_slow(errors: list[float], split: int, share: float) -> bool:
+    """Whether the errors from `split` on stay above `share` of the least one before."""
+    return min(errors[split:]) > share * min(errors[:split])

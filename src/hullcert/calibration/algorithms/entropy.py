@@ -1,4 +1,8 @@
-"""The weights of greatest entropy on a pool of columns that match a target."""
+"""The weights of greatest entropy on a pool of columns that match a target.
+
+They are an exponential tilting of the base weights (Csiszár 1975), which L-BFGS (Nocedal 1980)
+finds from the dual problem.
+"""
 
 import dataclasses
 from collections import deque
@@ -9,8 +13,14 @@ import numpy as np
 from hullcert.core import Array, Budget
 from hullcert.core.products import inner
 
-_MEMORY = 12
+_MEMORY = 12  # steps that L-BFGS keeps
 _PATIENCE = 30  # steps in which the error must halve
+_OVERSHOOT = 1.2  # times the divergence allowed, past which a step is cut back
+_CUT_BACK, _MOST_CUTS = 0.7, 20
+_MOST_EXPONENT = 60  # by which one step may move two log weights apart
+_QUADRATIC_EXPONENT = 0.1  # up to which the quadratic model needs no check
+_MOST_LINE_STEPS = 12
+_FLAT = 0.02  # of the first slope, at which the line search ends
 
 
 class Pool(Protocol):
@@ -59,16 +69,16 @@ def tilt(pool: Pool, base: Array, goal: float, max_divergence: float, budget: Bu
         direction = _direction(pool, residual, history, scale)
         surplus = pool.surplus(direction)
         step = _line_search(weights, surplus)
-        for _ in range(20):
+        for _ in range(_MOST_CUTS):
             trial = energies + step * surplus
             trial -= trial.max()
             tilted = np.exp(trial)
             total = tilted.sum()
             tilted /= total
             divergence = inner(tilted, trial - log_base) - np.log(total)
-            if divergence < 1.2 * max_divergence:
+            if divergence < _OVERSHOOT * max_divergence:
                 break
-            step *= 0.7
+            step *= _CUT_BACK
         weights, energies, previous = tilted, trial, residual
         dual += step * direction
         residual = pool.residual(weights)
@@ -103,19 +113,19 @@ def _line_search(weights: Array, surplus: Array) -> Any:
     spread = -shifted.min()
     if not spread > 0:
         return 0.0
-    step, low, high = 0.0, 0.0, 60 / spread
+    step, low, high = 0.0, 0.0, _MOST_EXPONENT / spread
     tilted, first = weights, inner(weights, surplus)
     slope = first
-    for _ in range(12):
+    for _ in range(_MOST_LINE_STEPS):
         curvature = inner(tilted, (surplus - slope) ** 2)
         newton = step - slope / curvature if curvature > 0 else high
         step = newton if low < newton < high else (low + high) / 2
-        if step * spread < 0.1:  # the quadratic model is good
+        if step * spread < _QUADRATIC_EXPONENT:
             break
         tilted = weights * np.exp(step * shifted)
         tilted /= tilted.sum()
         slope = inner(tilted, surplus)
-        if abs(slope) < 0.02 * abs(first):
+        if abs(slope) < _FLAT * abs(first):
             break
         low, high = (step, high) if slope < 0 else (low, step)
     return step

@@ -8,8 +8,8 @@ import numpy as np
 from hullcert.core import Array
 from hullcert.core.products import matmul
 
-MAX_CELLS = 2**25
-_BLOCK_CELLS = 2**18
+MAX_CELLS = 2**25  # a visit to all then takes a fraction of a second
+_BLOCK_CELLS = 2**18  # energies held at once, which fit a cache
 
 
 def is_enumerable(sizes: Sequence[int]) -> bool:

@@ -12,13 +12,24 @@ from scipy import linalg
 
 from hullcert.calibration.algorithms.coupling import Coupling
 from hullcert.calibration.algorithms.proximal import MOST_STEPS, Columns, proximal_step
-from hullcert.calibration.algorithms.swaps import Swaps
+from hullcert.calibration.algorithms.swaps import LOOSE_SHARE, Swaps
 from hullcert.core import Array, Budget
 from hullcert.core.products import inner, matmul
 
 _NEWTON_VARIABLES = 56  # above this, factoring takes longer than coordinate descent
 _LOOKS, _PASSES = 6, 8  # at the progress of coordinate descent in a round, and passes between them
-_OVERRELAXATION = 1.3
+_OVERRELAXATION = 1.3  # of coordinate descent, as in successive over-relaxation
+_SLOW_LOOK = 0.85  # of the residual; passes that leave more end the round
+_FAST_ROUND, _STUCK_ROUND = 0.3, 0.97  # of the residual; between these, Newton's method may help
+_FIRST_RIDGE, _LEAST_RIDGE, _MOST_RIDGE = 3e-3, 1e-11, 0.1  # of a proximal step, on unit columns
+# New swaps for each pair of variables, and proposals for each: a varied pool comes first, and then
+# swaps that are picked for what it leaves.
+_FIRST_PRICING, _LATER_PRICING = (2.5, 6), (0.7, 30)
+_SPARE_SWAPS = 60  # in a round, for when the pairs are few
+_CHAIN_SHARE, _CHAIN_COST = 0.2, 200  # as in a sweep, but a listed swap is worth more effort
+_AT_ONCE = 4096  # swaps in one kernel call
+# The cost of a Newton step in proposed swaps: its factorisation, each column, and the calls.
+_CUBE_PER_PROPOSAL, _COLUMN_PROPOSALS, _CALL_PROPOSALS = 3e4, 10, 1000
 _LOCK = 1e4  # times the gradient, so that no swap that breaks the structure is listed
 
 
@@ -33,7 +44,7 @@ class FractionalSwaps:
         self.residual, self.work = swaps.residual, 0.0
         self._variables, self._pairs = np.zeros(0, np.intc), np.zeros((0, 2), np.intc)
         self._moves, self._shares = np.zeros((0, swaps.d), np.uint8), np.zeros(0)
-        self._ridge, self._pause, self._last_pause = 3e-3, 2, 1
+        self._ridge, self._pause, self._last_pause = _FIRST_RIDGE, 2, 1
 
     def advance(self, goal: float, budget: Budget) -> None:
         """Add swaps that descend, solve for all shares again, and drop those that end at zero."""
@@ -43,8 +54,9 @@ class FractionalSwaps:
         relaxed, self._pause = self._swaps.length(self.residual), self._pause - 1
         # Newton's method is for a pool that holds a solution but is ill-conditioned. Where the
         # rows' weights are the limit it gains little, and is then tried ever more rarely.
-        slow = 0.3 * before < relaxed < 0.97 * before and np.abs(self.residual).max() > goal
-        if slow and self._pause <= 0 and self._swaps.d <= _NEWTON_VARIABLES:
+        slow = _FAST_ROUND * before < relaxed < _STUCK_ROUND * before
+        unmet = np.abs(self.residual).max() > goal
+        if slow and unmet and self._pause <= 0 and self._swaps.d <= _NEWTON_VARIABLES:
             self._newton(budget)
             useful = self._swaps.length(self.residual) / relaxed < relaxed / before
             self._pause = self._last_pause = 1 if useful else 2 * self._last_pause + 1
@@ -73,18 +85,17 @@ class FractionalSwaps:
         self._moves, self._shares = self._moves[chosen], self._shares[chosen]
 
     def _price(self, budget: Budget) -> None:
-        # A varied pool comes first, and then swaps that are picked for what it leaves.
         swaps, d = self._swaps, self._swaps.d
-        per_pair, proposals = (0.7, 30) if len(self._shares) else (2.5, 6)
-        each = int(per_pair * d / 2 + 60 / d) + 1
+        per_pair, proposals = _LATER_PRICING if len(self._shares) else _FIRST_PRICING
+        each = int(per_pair * d / 2 + _SPARE_SWAPS / d) + 1
         gradient = swaps.gradient(self.residual)
         gradient = swaps.padded(gradient + _LOCK * np.abs(gradient).max() * self._lock)
         variables = np.arange(d, dtype=np.intc).repeat(each)
         pairs, moves = np.zeros((d * each, 2), np.intc), np.zeros((d * each, d), np.uint8)
-        swaps.kernel.set_moves(min(0.2, 200 / d**2), 0.5, 0)
-        for first in range(0, len(variables), 4096):
+        swaps.kernel.set_moves(min(_CHAIN_SHARE, _CHAIN_COST / d**2), LOOSE_SHARE, 0)
+        for first in range(0, len(variables), _AT_ONCE):
             if budget.seconds_left > 0:
-                part = slice(first, first + 4096)
+                part = slice(first, first + _AT_ONCE)
                 swaps.kernel.price(
                     gradient, variables[part], proposals, swaps.seed(), pairs[part], moves[part]
                 )
@@ -108,7 +119,10 @@ class FractionalSwaps:
                     swaps.kernel.relax(gradient, *pool, _OVERRELAXATION, self._shares, spare)
             self.residual = self.residual + swaps.collect()
             self.work += 2 * _PASSES * len(self._shares)
-            if np.abs(self.residual).max() <= goal or swaps.length(self.residual) > 0.85 * before:
+            if (
+                np.abs(self.residual).max() <= goal
+                or swaps.length(self.residual) > _SLOW_LOOK * before
+            ):
                 break
 
     def _newton(self, budget: Budget) -> None:
@@ -123,7 +137,8 @@ class FractionalSwaps:
         residual = columns.packed(swaps.size * matmul(root.T, matmul(self.residual, root)))
         start, limits = self._shares * columns.lengths, limits * columns.lengths
         found, steps = proximal_step(columns, residual, start, limits, self._ridge, budget)
-        self.work += steps * (len(residual) ** 3 / 3e4 + 10 * len(start) + 1000)
+        factoring = len(residual) ** 3 / _CUBE_PER_PROPOSAL
+        self.work += steps * (factoring + _COLUMN_PROPOSALS * len(start) + _CALL_PROPOSALS)
         # The shares stay within their limits all along the line to `found`.
         change = columns.combine(found - start)
         along = np.clip(-inner(change, residual) / (inner(change, change) + 1e-300), 0, 1)
@@ -133,4 +148,5 @@ class FractionalSwaps:
         made = matmul(moved.T * (shares - self._shares), stayed)
         self.residual, self._shares = self.residual + (made + made.T) / swaps.size, shares
         easy, hard = steps <= MOST_STEPS // 2, steps == MOST_STEPS
-        self._ridge = min(max(self._ridge * (0.1 if easy else 3 if hard else 0.5), 1e-11), 0.1)
+        factor = 0.1 if easy else 3 if hard else 0.5
+        self._ridge = min(max(self._ridge * factor, _LEAST_RIDGE), _MOST_RIDGE)

@@ -10,17 +10,25 @@ from hullcert.core import Array, Budget
 from hullcert.core.products import inner, matmul
 
 _MAX_COLUMNS = 4000  # factoring more would keep Ctrl-C waiting
-_LEAST_RIDGE = 1e-11
-_DILATION = 4.0
-_MAX_DILATIONS = 80
-_SLOW_ROUND = 0.85
+_LEAST_RIDGE, _MOST_RIDGE = 1e-11, 1e-4  # on unit columns; with more, a step gains nothing
+_RIDGE_RISE, _RIDGE_FALL = 100, 10  # after a solve that fails, and after one that succeeds
+_ACCURACY = 1e-8  # of a solve, as a share of the residual's length
+_LEAST_GAIN = 1e-6  # a round that takes less of the residual has not moved
+_SLOW_ROUND = 0.85  # of the residual; a round that leaves more dilates the space
+_DILATION = 4.0  # what that adds to the residual's squared length, in units of it
+_MAX_DILATIONS, _MAX_DISTORTION = 80, 1e3  # past which the metric begins afresh
+_REFINEMENTS = 3  # of the separator, each of which gains several digits
+_LEAST_NEW = 150  # cells in a round, so that a factorisation is worth its cost
+_MOST_ENUMERATED = 300  # cells in a round from the pricing of all
+_CLIMB_SWEEPS = 30  # over the variables, in one local search
+_NO_GAIN = 1e-9  # of the residual's length: an energy below it is rounding
 
 
 class LeastSquares:
     """Each round adds cells that point along the residual, and solves for all weights again.
 
-    Near a thin face the residual keeps to a few directions, and progress crawls. So a slow round
-    stretches the metric along its residual, as Shor's space dilation does.
+    Near a thin face the residual keeps to a few directions, and progress crawls. So Shor's space
+    dilation (1970) is applied along the residual when progress slows.
 
     Attributes
     ----------
@@ -34,14 +42,14 @@ class LeastSquares:
         self._hashes = rng.integers(2**63, size=len(space.masses), dtype=np.uint64)
         self.cells, self.weights = np.zeros((0, space.d), np.intc), np.zeros(0)
         self._gram = np.zeros((0, 0))
-        self._stretches: list[Array] = []  # the metric has the outer product of each added
-        self._along = np.zeros((0, 0))  # each cell's energy under each stretch
+        self._dilations: list[Array] = []  # the metric has the outer product of each added
+        self._along = np.zeros((0, 0))  # each cell's energy under each dilation
         self._ridge = _LEAST_RIDGE
         self._exhaustive = False
         self._measure()
 
     @property
-    def has_room(self) -> bool:
+    def can_span_rows(self) -> bool:
         """Whether it holds about a column a row. If not, only sparse solutions are in reach."""
         return self._space.n_rows <= 1.5 * _MAX_COLUMNS
 
@@ -68,20 +76,20 @@ class LeastSquares:
         pool = CellPool(self._space, cells)
         slopes = pool.energies(self._dual)
         while True:
-            better = reweigh(gram, weights, slopes, self._ridge, 1e-8 * before, budget)
+            better = reweigh(gram, weights, slopes, self._ridge, _ACCURACY * before, budget)
             if better is not None and self._dual_of(pool.residual(better))[1] < before:
                 break
-            if self._ridge > 1e-4 or budget.seconds_left <= 0:
+            if self._ridge > _MOST_RIDGE or budget.seconds_left <= 0:
                 return False
-            self._ridge *= 100
-        self._ridge = max(self._ridge / 10, _LEAST_RIDGE)
+            self._ridge *= _RIDGE_RISE
+        self._ridge = max(self._ridge / _RIDGE_FALL, _LEAST_RIDGE)
         kept = np.flatnonzero(better)
         self.cells, self.weights, self._along = cells[kept], better[kept], along[kept]
         self._gram = gram[np.ix_(kept, kept)]
         self._measure()
-        moved = self._length < before * (1 - 1e-6)
+        moved = self._length < before * (1 - _LEAST_GAIN)
         if self._dilate and len(new) and self._length > _SLOW_ROUND * before:
-            self._stretch()
+            self._dilate_space()
         return moved
 
     def separator(self) -> Array:
@@ -93,15 +101,15 @@ class LeastSquares:
         dual = self._dual / (self._length or 1)
         factor, failed = lapack.dpotrf(self._gram + np.diag(1e-10 * self._gram.diagonal()))
         pool = CellPool(self._space, self.cells)
-        for _ in range(0 if failed or not len(self.cells) else 3):
+        for _ in range(0 if failed or not len(self.cells) else _REFINEMENTS):
             excess = lapack.dpotrs(factor, pool.energies(dual))[0]
             dual -= self._dual_of(self._space.target - pool.residual(excess))[0]
         return dual
 
     def _dual_of(self, residual: Array) -> tuple[Array, float]:
         dual = self._space.precondition(residual)
-        for stretch in self._stretches:
-            dual += inner(stretch, residual) * stretch
+        for dilation in self._dilations:
+            dual += inner(dilation, residual) * dilation
         return dual, float(np.sqrt(abs(inner(dual, residual))))
 
     def _measure(self) -> None:
@@ -111,16 +119,16 @@ class LeastSquares:
 
     def _energies_along(self, cells: Array) -> Array:
         pool = CellPool(self._space, cells)
-        energies = [pool.energies(stretch) for stretch in self._stretches]
+        energies = [pool.energies(dilation) for dilation in self._dilations]
         return np.reshape(energies, (len(energies), len(cells))).T
 
-    def _stretch(self) -> None:
-        if len(self._stretches) == _MAX_DILATIONS or self._length > 1e3 * self.distance:
-            self._stretches, self._along = [], self._along[:, :0]
+    def _dilate_space(self) -> None:
+        if len(self._dilations) == _MAX_DILATIONS or self._length > _MAX_DISTORTION * self.distance:
+            self._dilations, self._along = [], self._along[:, :0]
             self._gram = self._space.gram(self.cells, self.cells)
         else:
-            self._stretches.append(self._dual * np.sqrt(_DILATION) / self._length)
-            energies = CellPool(self._space, self.cells).energies(self._stretches[-1])
+            self._dilations.append(self._dual * np.sqrt(_DILATION) / self._length)
+            energies = CellPool(self._space, self.cells).energies(self._dilations[-1])
             self._along = np.column_stack([self._along, energies])
             self._gram += np.outer(energies, energies)
         self._measure()
@@ -128,11 +136,12 @@ class LeastSquares:
     def _price(self, budget: Budget) -> Array:
         """Distinct new cells with positive energy. Those in use have zero, so start near them."""
         space, rng = self._space, self._rng
-        wanted = max(150, len(self.cells) // 5)
+        wanted = max(_LEAST_NEW, len(self.cells) // 5)
         known = self._fingerprints(self.cells)
         found = [self.cells[:0]]
-        # Climbs, then nudges, then ever harder kicks while nothing turns up.
-        for kicks, sweeps in [(0, 30), (0, 0), (2, 30), *[(space.d // 3 + 1, 30)] * 5]:
+        # Iterated local search: climbs, single moves, and then ever larger random perturbations.
+        perturbed = [(kicks, _CLIMB_SWEEPS) for kicks in (2, *[space.d // 3 + 1] * 5)]
+        for kicks, sweeps in [(0, _CLIMB_SWEEPS), (0, 0), *perturbed]:
             starts = space.independent_cells(wanted // 3, rng)
             if len(self.cells):
                 parents = rng.permutation(len(self.cells))[: 2 * wanted]
@@ -142,7 +151,7 @@ class LeastSquares:
                 space.search.nudge(*space.split(self._dual), starts, max(2, space.d // 2), seed)
             ratios = space.search.price(*space.split(self._dual), starts, kicks, sweeps, seed)
             prints, first = np.unique(self._fingerprints(starts), return_index=True)
-            fresh = (ratios[first] > 1e-9 * self._length) & ~np.isin(prints, known)
+            fresh = (ratios[first] > _NO_GAIN * self._length) & ~np.isin(prints, known)
             found.append(starts[first[fresh]])
             known = np.append(known, prints[fresh])
             count = len(known) - len(self.cells)
@@ -154,9 +163,9 @@ class LeastSquares:
     def _best_of_all(self) -> Array:
         space = self._space
         coupling, potentials = space.split(self._dual)
-        scores, lifts = space.by_variable(space.scores), space.by_variable(potentials)
-        energies, levels = best_completions(coupling, scores, lifts, 0)
-        cells = levels[np.argsort(-energies)[:300]] + space.starts[:-1].astype(np.intc)
+        scores = space.by_variable(space.scores)
+        energies, levels = best_completions(coupling, scores, space.by_variable(potentials), 0)
+        cells = levels[np.argsort(-energies)[:_MOST_ENUMERATED]] + space.starts[:-1].astype(np.intc)
         return np.asarray(
             cells[~np.isin(self._fingerprints(cells), self._fingerprints(self.cells))]
         )

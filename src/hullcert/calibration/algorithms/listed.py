@@ -13,12 +13,12 @@ from scipy.linalg import blas, lapack
 from hullcert.calibration.marginals import Levels
 from hullcert.core import Array, Budget
 
-_MOST_COLUMNS = 4096
+_MOST_COLUMNS = 4096  # about as many as the other searches would use
 _MOST_WORK = 4e6  # columns times rows squared; a step then takes a few tenths of a millisecond
 # Toward a target on the boundary a step gains only a factor of e, so these do not reach _ROUNDING.
 _MOST_STEPS = 20
 _ROUNDING = 1e-14  # in a row of unit variance, and in the dual
-_SHORTEST_STEP = 1e-6
+_SHORTEST_STEP = 1e-6  # a line search that needs less is lost in rounding
 _ARMIJO = 0.1  # the share of the predicted fall that a step must achieve
 
 
@@ -50,6 +50,7 @@ def cell_system(variables: Sequence[Levels], target: Array) -> tuple[Array, Arra
 def greatest_entropy(surpluses: Array, base: Array, budget: Budget) -> Array | None:
     """Weights proportional to ``base * exp(dual @ surpluses)``, under which each row has mean zero.
 
+    This is Csiszár's I-projection (1975), by damped Newton steps on the dual.
     None if the target is outside, on or too near the boundary. On a limit, the weights so far.
     """
     energies, weights = np.log(np.maximum(base, 1e-300)), base

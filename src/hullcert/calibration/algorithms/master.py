@@ -6,6 +6,8 @@ from scipy.linalg import lapack
 from hullcert._kernels.active_set import ActiveSet
 from hullcert.core import Array, Budget
 
+_MOST_STEPS = 20  # for each weight; more would be cycling on rounding errors
+
 
 def reweigh(
     gram: Array, weights: Array, slopes: Array, ridge: float, accuracy: float, budget: Budget
@@ -13,7 +15,8 @@ def reweigh(
     """The w >= 0 that minimises ``|A w - b|^2 + ridge * |w - weights|^2``, for unit columns.
 
     `gram` is ``A.T @ A``, and `slopes` is ``A.T @ (b - A @ weights)``. Most weights stay positive,
-    so this solves the dual, whose few positive variables are the weights that end at zero.
+    so this solves the dual, whose few positive variables are the weights that end at zero, by the
+    active-set method of Lawson and Hanson (1974).
     Returns None if the ridge is too small or time runs out.
     """
     lengths = np.sqrt(gram.diagonal())
@@ -27,7 +30,7 @@ def reweigh(
     inverse = lapack.dpotri(factor, overwrite_c=True)[0].T
     inverse += np.tril(inverse, -1).T
     dual, steps = ActiveSet(inverse, free, accuracy), 0
-    while (entered := dual.run()) and steps < 20 * len(free):
+    while (entered := dual.run()) and steps < _MOST_STEPS * len(free):
         steps += entered
         if budget.seconds_left <= 0:
             return None

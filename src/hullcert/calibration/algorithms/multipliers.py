@@ -1,6 +1,11 @@
-"""What the swaps descend on: two augmented Lagrangians, one for each kind of answer."""
+"""What the swaps descend on: two augmented Lagrangians, one for each kind of answer.
+
+Both follow the method of multipliers (Hestenes 1969, Powell 1969), with a sweep of swaps in
+place of each minimisation.
+"""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,14 +14,23 @@ from hullcert.calibration.algorithms.swaps import Swaps
 from hullcert.core import Array, Budget
 
 _STEP = 0.3  # of the residual that a multiplier gains; a sweep is only a partial minimisation
-_GROWTH = 1.3  # in each sweep, of a force that has not yet had its effect
-_LEAST_PUSH, _MOST_PUSH = 30.0, 1e7  # on a tie; the least outweighs a typical swap's curvature
-_LOCK = 1e9
-_MOST_GAIN = 1e3
-_UNREST = 4  # times the usual residual, at which the normals' forces do more harm than good
-_NORMALS = 4
+_GROWTH = 1.3  # in each sweep, of a gain or a penalty that has not yet had its effect
+_LEAST_PENALTY, _MOST_PENALTY = 30.0, 1e7  # on a tie; the least outweighs a swap's curvature
+_DECAY = 0.9  # in each sweep, of a penalty that has had its effect, or an unstable multiplier
+_OVERSHOOT = 0.3  # of a gain, when the residual along its normal changes sign
+_LOCK = 1e9  # far above any penalty, so that no swap leaves a locked face
+_LEAST_GAIN, _MOST_GAIN = 0.01, 1e3
+_USUAL_RISE, _USUAL_FALL = 1.002, 0.97  # so that the usual residual tracks the low ones
+_UNSTABLE = 4  # times the usual residual, at which the normals' multipliers do more harm than good
+_NORMALS = 4  # kept apart; an older one joins the common multiplier
 _LEVELS = (0.5, 0.75, 0.9, 0.96)  # shares of the least error so far
 _LEAST_SWEEPS = 12  # at each level
+_STALL = 0.98  # of the error halfway through a level's sweeps, above which the next level begins
+
+
+class Damping(NamedTuple):
+    factor: float
+    least_step: float
 
 
 @dataclasses.dataclass
@@ -33,15 +47,18 @@ class ExactLagrangian:
 
     Near a face of the attainable set, the multiplier must grow large along the face's normal,
     though the residual there is small. So it has a gain of its own along each normal that it is
-    told of, which grows while the residual keeps its sign. Ties are pushed likewise.
+    told of, which grows while the residual keeps its sign. The penalty on a tie grows likewise.
 
     `lock` is the normal of the faces that already hold exactly, and that no swap may leave.
+    With `damping`, the multiplier's step shrinks in each sweep, so that the rows come to rest.
     """
 
-    def __init__(self, swaps: Swaps, ties: Array, lock: Array | float) -> None:
-        self.swaps, self._lock, self.step = swaps, lock, _STEP
+    def __init__(
+        self, swaps: Swaps, ties: Array, lock: Array | float, damping: Damping | None = None
+    ) -> None:
+        self.swaps, self._lock, self._damping, self._step = swaps, lock, damping, _STEP
         self._ties = ties * np.sqrt(np.outer(swaps.metric.diagonal(), swaps.metric.diagonal()))
-        self._multiplier, self._push = np.zeros(ties.shape), np.full(ties.shape, _LEAST_PUSH)
+        self._multiplier, self._penalty = np.zeros(ties.shape), np.full(ties.shape, _LEAST_PENALTY)
         self._normals: list[_Normal] = []
         self._usual = np.inf
 
@@ -49,28 +66,39 @@ class ExactLagrangian:
         swaps = self.swaps
         shift = self._multiplier + sum(n.multiplier * n.direction for n in self._normals)
         gradient = swaps.gradient(swaps.residual + shift)
-        swaps.sweep(gradient, budget, self._push * self._ties + _LOCK * self._lock)
-        self._multiplier += self.step * swaps.residual
+        swaps.sweep(gradient, budget, self._penalty * self._ties + _LOCK * self._lock)
+        self._multiplier += self._step * swaps.residual
+        if self._damping:
+            self._step = max(self._damping.factor * self._step, self._damping.least_step)
+        self._update_normals()
+        self._penalty *= np.where(np.abs(swaps.residual) > NO_ROOM, _GROWTH, _DECAY)
+        np.clip(self._penalty, _LEAST_PENALTY, _MOST_PENALTY, out=self._penalty)
+
+    def _update_normals(self) -> None:
+        swaps = self.swaps
         length = swaps.length(swaps.residual)
         if not self._normals or length < self._usual / 2:
             self._usual = length
-        self._usual *= 1.002 if length > self._usual else 0.97
-        calm = length < _UNREST * self._usual
+        self._usual *= _USUAL_RISE if length > self._usual else _USUAL_FALL
+        stable = length < _UNSTABLE * self._usual
         for normal in self._normals:
             along = float((normal.dual * swaps.residual).sum())
-            factor = _GROWTH if calm and along * normal.last > 0 else 0.3
-            normal.gain, normal.last = min(max(normal.gain * factor, 0.01), _MOST_GAIN), along
-            normal.multiplier = (normal.multiplier + normal.gain * along) * (1 if calm else 0.9)
-        self._push *= np.where(np.abs(swaps.residual) > NO_ROOM, _GROWTH, 0.9)
-        np.clip(self._push, _LEAST_PUSH, _MOST_PUSH, out=self._push)
+            factor = _GROWTH if stable and along * normal.last > 0 else _OVERSHOOT
+            normal.gain, normal.last = (
+                min(max(normal.gain * factor, _LEAST_GAIN), _MOST_GAIN),
+                along,
+            )
+            normal.multiplier = (normal.multiplier + normal.gain * along) * (
+                1 if stable else _DECAY
+            )
 
     @property
-    def force(self) -> Array:
+    def scaled_multiplier(self) -> Array:
         """The multiplier in units of one row, in which it carries over to other numbers of rows."""
         return np.asarray(self._multiplier * self.swaps.size)
 
-    @force.setter
-    def force(self, value: Array) -> None:
+    @scaled_multiplier.setter
+    def scaled_multiplier(self, value: Array) -> None:
         self._multiplier = value / self.swaps.size
 
     def add_normal(self, residual: Array) -> None:
@@ -106,7 +134,7 @@ class MinimaxLagrangian:
         excess = _excess(swaps.residual + self._multiplier, level)
         self._multiplier = (self._multiplier + excess) / 2
         errors.append(min(errors[-1], float(np.abs(swaps.residual).max())))
-        if len(errors) > _LEAST_SWEEPS and errors[-1] > 0.98 * errors[len(errors) // 2]:
+        if len(errors) > _LEAST_SWEEPS and errors[-1] > _STALL * errors[len(errors) // 2]:
             self._errors, self._levels = errors[-1:], self._levels[1:]
 
 

@@ -1,4 +1,7 @@
-"""Entropy weights on a pool of cells that Gibbs moves renew."""
+"""Sampled cells, reweighted by exponential tilting and renewed by Gibbs moves.
+
+This is a sequential Monte Carlo sampler (Del Moral, Doucet and Jasra 2006).
+"""
 
 from collections.abc import Iterator
 
@@ -10,21 +13,25 @@ from hullcert.core import Array, Budget
 from hullcert.core.memory import usable_memory
 
 _MAX_DIVERGENCE = 0.8  # nats in one round
-_CHEAP_ENTRIES = 120_000
-_FEW_STEPS = 3
+_CELLS_PER_ROW, _SPARE_CELLS = 8, 2000  # so that a pool's hull likely holds an interior target
+_CHEAP_ENTRIES, _LARGER = 120_000, 5  # a pool with fewer entries is followed by a larger one
+_BYTES_PER_ENTRY = 48
+_MOST_CHECKED = 2**21  # entries of a pool that missed its target
+_BLOCK_WORK = 2_000_000  # cells times levels in one kernel call
+_FEW_STEPS = 3  # a tilt that diverges within these is still far from the target
 _MAX_ROUNDS = 60
 _RUNAWAY = 2  # growth of the distance in one round, past which the round is undone
-_LEAST_TRUST = 0.05
+_LEAST_TRUST = 0.05  # of a tilt, below which the search gives up
 _PATIENCE = 4  # rounds in which the pool must come a third closer
 
 
 def pool_size(n_rows: int) -> int:
-    return 8 * n_rows + 2000
+    return _CELLS_PER_ROW * n_rows + _SPARE_CELLS
 
 
 def thinned(columns: Array, weights: Array) -> tuple[Array, Array]:
     """Part of a pool that missed its target, if checking all of it would take long."""
-    stride = 1 + columns.size // 2**21
+    stride = 1 + columns.size // _MOST_CHECKED
     return columns[::stride], weights[::stride] + 1e-300
 
 
@@ -38,11 +45,11 @@ def tilted_pools(
     so far. A pool that is close enough reaches the target itself, and the caller should then stop.
     """
     n = pool_size(space.n_rows)
-    if 48 * n * space.d < usable_memory():
+    if _BYTES_PER_ENTRY * n * space.d < usable_memory():
         yield from _rounds(space, n, goal, budget, rng)
     # A larger pool is less noisy. Try one if that is cheap and there are cells to fill it.
     if n * space.d < _CHEAP_ENTRIES and np.log(np.diff(space.starts)).sum() > np.log(n):
-        yield from _rounds(space, 5 * n, goal, budget, rng)
+        yield from _rounds(space, _LARGER * n, goal, budget, rng)
 
 
 def _rounds(
@@ -53,7 +60,7 @@ def _rounds(
     distances: list[float] = []
     trust = 1.0  # the share of the last good tilt that carries over
     for done in range(_MAX_ROUNDS):
-        for block in np.array_split(cells, 1 + n * len(space.masses) // 2_000_000):
+        for block in np.array_split(cells, 1 + n * len(space.masses) // _BLOCK_WORK):
             if done == 0:
                 block[:] = space.independent_cells(len(block), rng)
             space.search.gibbs(*space.split(dual), block, space.d, int(rng.integers(2**63)))

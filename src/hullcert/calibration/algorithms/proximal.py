@@ -1,6 +1,7 @@
-"""Bounded least squares on columns of rank two, by a semismooth Newton method."""
+"""Bounded least squares on columns of rank two.
 
-from collections.abc import Callable
+A proximal point step (Rockafellar 1976) is taken by semismooth Newton (Qi and Sun 1993).
+"""
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -8,7 +9,9 @@ from scipy.linalg import blas, lapack
 from hullcert.core import Array, Budget
 from hullcert.core.products import inner, matmul
 
-MOST_STEPS = 10
+MOST_STEPS = 10  # a step that needs more calls for a larger ridge
+_INEXACTNESS = 0.04  # the dual's squared error, as a share of the new residual's
+_FLAT, _MOST_LINE_STEPS = 0.05, 30  # the line search ends at this share of the first slope
 
 
 class Columns:
@@ -54,16 +57,11 @@ def proximal_step(
     for steps in range(MOST_STEPS + 1):
         motion = -columns.slopes(direction) / ridge
         offset, rate = inner(direction, dual - residual), inner(direction, direction)
-
-        def slope(step: float) -> float:
-            reached = np.clip(unclipped + step * motion, 0, limits)  # noqa: B023
-            return float(offset + step * rate + ridge * inner(motion, reached - start))  # noqa: B023
-
-        step = _root(slope)
+        step = _line_search(unclipped, motion, start, limits, offset, rate, ridge)
         dual, unclipped = dual + step * direction, unclipped + step * motion
         found = np.clip(unclipped, 0, limits)
         left = residual + columns.combine(found - start)
-        converged = inner(left - dual, left - dual) < 0.04 * inner(left, left)
+        converged = inner(left - dual, left - dual) < _INEXACTNESS * inner(left, left)
         if (steps and converged) or steps == MOST_STEPS or budget.seconds_left <= 0:
             break
         free = (unclipped > 0) & (unclipped < limits)
@@ -80,13 +78,26 @@ def proximal_step(
     return found, steps
 
 
-def _root(slope: Callable[[float], float]) -> float:
-    """Roughly where a rising, piecewise linear function crosses zero, or 1 if that is further."""
+def _line_search(
+    unclipped: Array,
+    motion: Array,
+    start: Array,
+    limits: Array,
+    offset: float,
+    rate: float,
+    ridge: float,
+) -> float:
+    """Roughly where the dual's rising, piecewise linear slope is zero, or 1 if that is further."""
+
+    def slope(step: float) -> float:
+        reached = np.clip(unclipped + step * motion, 0, limits)
+        return float(offset + step * rate + ridge * inner(motion, reached - start))
+
     low, high, below, above = 0.0, 1.0, slope(0), slope(1)
     if above <= 0 or below >= 0:
         return float(above <= 0)
-    small, step = -0.05 * below, 1.0
-    for turn in range(30):
+    small, step = -_FLAT * below, 1.0
+    for turn in range(_MOST_LINE_STEPS):
         secant = low + (high - low) * below / (below - above)
         step = float(np.sqrt(low * high)) if turn % 2 else secant
         value = slope(step)

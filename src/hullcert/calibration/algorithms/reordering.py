@@ -1,4 +1,4 @@
-"""Orders whole columns at once, by the Douglas-Rachford iteration.
+"""Orders whole columns at once, by the relaxed Douglas-Rachford iteration (Luke 2005).
 
 It reflects between two sets of matrices: those whose columns hold the right scores, which sorting
 projects on, and those with the target's second moments, which a polar factor projects on.
@@ -17,6 +17,8 @@ from hullcert.core.products import matmul
 
 _REFLECTION = 0.97  # at 1 the iterates drift where the sets do not meet; at 0 they stick early
 _MOST_PARTNERS = 40  # more ties are the accidents of a sparse table, which sorting cannot keep
+_PARTING = 1e-9  # noise that parts equal rows, which would stay equal
+_TIE_BREAK = 1e-7  # noise that orders the copies of a resampled row
 
 
 class Reordering:
@@ -47,7 +49,7 @@ class Reordering:
         values, vectors = linalg.eigh(matmul(components, components.T) / size, check_finite=False)
         whiten = matmul(vectors / np.sqrt(np.maximum(values, 1e-14)), vectors.T)
         surplus += matmul(matmul(self._factor, whiten), components)
-        surplus += 1e-9 * self._rng.random(size)  # parts equal rows, which would stay equal
+        surplus += _PARTING * self._rng.random(size)
         self.latent = surplus if self._step == 1 else latent + self._step * (surplus - latent)
         return correlations
 
@@ -62,7 +64,7 @@ def spread_over(
     """About the same dependence, on the rows of `strata`."""
     latent = np.ascontiguousarray(coupling.resampled(strata.size, rng).T)
     for row in latent:
-        row += 1e-7 * rng.random(strata.size)
+        row += _TIE_BREAK * rng.random(strata.size)
     return strata.coupling(order_like(latent, strata, ties))
 
 

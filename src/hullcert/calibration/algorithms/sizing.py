@@ -3,10 +3,11 @@
 from hullcert.core.memory import usable_memory
 
 SECONDS_PER_ENTRY = 1e-7  # to turn rows into a distribution and evaluate it
-_LEAST_ROWS = 2048
-_ROWS_PER_VARIABLE = 24
+_LEAST_ROWS = 2048  # so that draws are varied, and one swap is a small step
+_ROWS_PER_VARIABLE = 24  # so that the entries far outnumber the correlations
+_REORDERED_ENTRIES = 2**18  # beyond the least rows, since each reordering sorts them all
 _MOST_ROWS = 2**16  # or a table's own length
-_FIRST_ENTRIES, _MOST_ENTRIES = 2**22, 3 * 2**23
+_FIRST_ENTRIES, _MOST_ENTRIES = 2**22, 3 * 2**23  # rows times variables, to bound the memory
 _BYTES_PER_ENTRY = 64  # at the peak, as measured at 400 variables
 _PASSES_NEEDED = 8  # such evaluations' worth of time, for more rows to pay
 
@@ -22,7 +23,7 @@ def first_size(d: int, length: int | None) -> int:
 
 def reordered_size(d: int, size: int) -> int:
     """The rows that are reordered at the start, and then spread over all `size`."""
-    few = max(_LEAST_ROWS + 4 * d, min(2**18 // d, 4 * _LEAST_ROWS))
+    few = max(_LEAST_ROWS + 4 * d, min(_REORDERED_ENTRIES // d, 4 * _LEAST_ROWS))
     return size if size < 1.5 * few else few
 
 

@@ -6,13 +6,16 @@ import numpy as np
 from scipy import linalg
 
 from hullcert._kernels.swaps import Link
+from hullcert.calibration.algorithms.semidefinite import ridge_inverse
 from hullcert.core import Array
 from hullcert.core.products import matmul
 
 NO_ROOM = 1e-11  # a pair this near its bound is on it
 NO_VARIANCE = 1e-10  # a combination with this little variance is constant, as in float32 data
 FLOAT32 = 1e-7  # how far rounding to it can move a correlation
-_LEAST_EIGENVALUE = 0.08  # added under the metric; with less, relations freeze all other progress
+_RIDGE = 0.08  # of the metric; with less, relations freeze all other progress
+_RIDGE_VARIABLES = 27  # beyond which the ridge grows in proportion, as the trace does
+_IN_RELATION = 1e-5  # a smaller coefficient is the noise of an eigenvector
 _FEW_LEVELS = 12  # a pair with more can break its tie at almost no cost, so it is never allowed to
 _LARGEST_RELATION = 24  # variables; a longer one comes from a table with few rows
 
@@ -36,12 +39,12 @@ class Structure:
         semidefinite = self.values[0] > -NO_VARIANCE
         self.null = self.vectors[:, (self.values < NO_VARIANCE) & semidefinite]
         self._basis = echelon_basis(self.null)
-        self.relations = [np.flatnonzero(np.abs(v) > 1e-5) for v in self._basis]
+        self.relations = [np.flatnonzero(np.abs(v) > _IN_RELATION) for v in self._basis]
 
     def metric(self) -> Array:
         """What whitens a residual, for the swaps."""
-        values = np.maximum(self.values, 0) + _LEAST_EIGENVALUE * max(1, len(self.values) / 27)
-        metric = matmul(self.vectors / values, self.vectors.T)
+        ridge = _RIDGE * max(1, len(self.values) / _RIDGE_VARIABLES)
+        metric = ridge_inverse(self.values, self.vectors, ridge)
         return np.asarray((metric + metric.T) / 2)
 
     def links(self, edges: Sequence[Array]) -> Array:

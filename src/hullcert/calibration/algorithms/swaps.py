@@ -1,4 +1,7 @@
-"""Descent by swaps between the rows of a coupling."""
+"""Descent by swaps between the rows of a coupling.
+
+Some swaps take further variables along, in chains after Kernighan and Lin (1970).
+"""
 
 from collections.abc import Callable
 
@@ -10,18 +13,21 @@ from hullcert.calibration.bounds import run_starts
 from hullcert.core import Array, Budget
 from hullcert.core.products import matmul
 
-_LANES = 8
+_LANES = 8  # doubles in the widest vector register
+_ROWS_PER_PROPOSAL = 12  # for each variable in a sweep, within the next limits
+_LEAST_PROPOSALS, _MOST_PROPOSALS, _WIDE_PROPOSALS = 1000, 2000, 1400
+_BLOCK_ROWS, _CACHED_ROWS = 4096, 512  # in one product, when loading and when sorting
 _TURNS = 4  # of each variable in a sweep, unless a turn's d^2 operations would count
-_WIDE = 128
+_WIDE = 128  # variables, from which they do
 _AT_ONCE = 50  # variables in one kernel call
 _GUIDED = 12  # variables, from which sorting the bins pays for itself
-_FOCUS = 7
+_FOCUS = 7  # how strongly proposals favour the ends of a sorted bin
 _CHAIN_SHARE, _CHAIN_COST = 0.08, 40  # a chain takes d^2 operations, so wide problems have fewer
-_LOOSE_SHARE = 0.5
+LOOSE_SHARE = 0.5  # of the swaps, which take along only the variables that are functions
 
 
 class Swaps:
-    """A coupling in the kernel's hands.
+    """A coupling, in the form that the swap kernel changes in place.
 
     Attributes
     ----------
@@ -41,9 +47,8 @@ class Swaps:
         self._scores, self._rng = coupling.scores, rng
         n, self.d = coupling.bins.shape
         self._n_whole = int((self.weights == 1).sum())
-        self.proposals = self.d * int(
-            np.clip(self.size // 12, 1000, 2000 if self.d < _WIDE else 1400)
-        )
+        most = _MOST_PROPOSALS if self.d < _WIDE else _WIDE_PROPOSALS
+        self.proposals = self.d * min(max(self.size // _ROWS_PER_PROPOSAL, _LEAST_PROPOSALS), most)
         self.movable = np.arange(self.d, dtype=np.intc)
         order, ranks, self._sorted, dense = (np.empty((self.d, n), np.intc) for _ in range(4))
         edges = []
@@ -56,8 +61,8 @@ class Swaps:
         self._order, self._ranks = order, ranks
         self._change = self.padded(np.zeros_like(metric))
         rows, moments = np.zeros((n, 2, self._change.shape[1])), np.zeros_like(metric)
-        for first in range(0, n, 4096):
-            part = slice(first, first + 4096)
+        for first in range(0, n, _BLOCK_ROWS):
+            part = slice(first, first + _BLOCK_ROWS)
             rows[part, 0, : self.d] = z = coupling.z(part)
             rows[part, 1, : self.d] = matmul(z, metric)
             moments += matmul(z.T * self.weights[part], z)
@@ -114,7 +119,7 @@ class Swaps:
             if budget.seconds_left <= 0:
                 break
             focus = self._sort_bins(part, padded[part, :d] - forces[part])
-            self.kernel.set_moves(chains, _LOOSE_SHARE, focus)
+            self.kernel.set_moves(chains, LOOSE_SHARE, focus)
             variables = np.tile(part, turns)
             self.kernel.descend(
                 padded, variables, proposals, self._n_whole, least_gain, self.seed()
@@ -130,7 +135,8 @@ class Swaps:
             return 0
         n, places = len(self.z), np.arange(len(self.z), dtype=np.intc)
         gradient[np.arange(len(variables)), variables] = 0
-        fields = np.hstack([matmul(gradient, self.z[i : i + 512].T) for i in range(0, n, 512)])
+        blocks = (self.z[i : i + _CACHED_ROWS] for i in range(0, n, _CACHED_ROWS))
+        fields = np.hstack([matmul(gradient, block.T) for block in blocks])
         for k, field in zip(variables, fields, strict=True):
             order = self._order[k].astype(np.intp)
             keys = self._sorted[k] + field[order] / (3 * np.abs(field).max() + 1e-300)

@@ -3,7 +3,12 @@
 from hullcert.calibration.marginals.continuous import ContinuousMarginal
 from hullcert.calibration.marginals.curve import Curve
 from hullcert.calibration.marginals.discrete import Marginal
-from hullcert.calibration.marginals.given import Given, as_marginals, marginal_from_dict
+from hullcert.calibration.marginals.given import (
+    Given,
+    MarginalsLike,
+    as_marginals,
+    marginal_from_dict,
+)
 from hullcert.calibration.marginals.scores import (
     MEASURES,
     AnyMarginal,
@@ -20,6 +25,7 @@ __all__ = [
     "Given",
     "Levels",
     "Marginal",
+    "MarginalsLike",
     "Variable",
     "as_marginals",
     "marginal_from_dict",

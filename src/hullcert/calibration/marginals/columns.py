@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from hullcert.core import Array
+from hullcert.core import Array, as_array
 
 ORDERED, UNORDERED = "ordered", "category"  # the dtypes of categories
 
@@ -53,7 +53,7 @@ def read_column(column: Any, place: str, by_value: bool = False) -> Column:
             return Column(np.array(categories)[entries], tuple(categories), dtype)
         entries, categories, dtype = _from_numpy([categories[code] for code in entries], place)
     if categories is None and entries.dtype.kind in "OUST":
-        entries, categories = _sort_out(entries, place)
+        entries, categories = _encode_text(entries, place)
     if categories is None:
         if entries.dtype.kind not in "biufO":
             raise TypeError(f"{place} holds {dtype}; turn it into numbers, or leave it out")
@@ -116,16 +116,11 @@ def _from_arrow(column: Any, place: str) -> _Read:
 def _from_numpy(column: Any, place: str) -> _Read:
     if np.ma.isMaskedArray(column):
         _require_complete(np.ma.getmaskarray(column), place)
-    try:
-        entries = np.asarray(column)
-    except ValueError:
-        raise ValueError(f"{place} is ragged: it must be a vector") from None
+    entries = as_array(place, column, exactly=True)
     if entries.ndim != 1:
         raise ValueError(f"{place} must be a vector, but its shape is {entries.shape}")
-    if isinstance(column, list | tuple) and entries.dtype.kind not in "biu":
-        # NumPy would spell numbers that stand beside text, and round large ints beside floats.
-        exact = entries.dtype.kind == "f" and np.abs(entries).max(initial=0) < 2.0**53
-        entries = entries if exact else np.array(column, dtype=object)
+    if isinstance(column, list | tuple) and entries.dtype.kind not in "biuf":
+        entries = np.array(column, dtype=object)  # NumPy spells the numbers that stand beside text
     if entries.dtype.kind not in "OUST":
         return entries, None, entries.dtype.name
     is_text = len(entries) > 0 and isinstance(entries[0], str)
@@ -133,7 +128,7 @@ def _from_numpy(column: Any, place: str) -> _Read:
     return entries, None, "str" if is_text else "bool" if is_logical else "float64"
 
 
-def _sort_out(entries: Array, place: str) -> tuple[Array, list[Any] | None]:
+def _encode_text(entries: Array, place: str) -> tuple[Array, list[Any] | None]:
     """Text as codes into its sorted labels. Numbers stay as they are."""
     items = entries.tolist()
     _require_complete(

@@ -11,7 +11,7 @@ from hullcert.calibration.marginals.curve import DEGREE, Curve
 from hullcert.core import Array, Frozen, as_real_array, check_positive
 
 LARGEST_VALUE = 1e290  # so that a polynomial's terms cannot overflow
-_LEAST_MASS = 2.0**-300
+_LEAST_MASS = 2.0**-300  # of a piece, which the checker's fixed point is sized for
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -28,6 +28,7 @@ class ContinuousMarginal(Frozen):
     controls : ndarray
         The pieces' Bernstein coefficients, in ascending order. Neighbours share an end.
     name : str or None
+        What messages and files call the variable.
     law : str
         What was tabulated.
     cdf_error : float
@@ -35,7 +36,12 @@ class ContinuousMarginal(Frozen):
         law's.
     moment_error : float or None
         The same for the mean and the standard deviation, in standard deviations. None if the
-        table does not hold the law's variance, which then has only rank correlations.
+        table does not hold the law's variance, which then has only rank correlations. Both errors
+        are measured, not proved.
+
+    See Also
+    --------
+    Marginal : A distribution on finitely many values.
 
     Examples
     --------
@@ -66,21 +72,45 @@ class ContinuousMarginal(Frozen):
 
     @property
     def mean(self) -> float:
+        """The table's mean, which is the law's to within `moment_error` standard deviations."""
         return self._standardised[1]
 
     @property
     def std(self) -> float:
+        """The table's standard deviation, which is the law's to within the share `moment_error`."""
         return self._standardised[2]
 
     def quantile(self, probabilities: ArrayLike) -> Array:
-        """The values that have these probabilities below them."""
+        """The values that have these probabilities below them.
+
+        Parameters
+        ----------
+        probabilities : array_like
+            From 0 to 1.
+
+        Returns
+        -------
+        ndarray
+            Of the same shape. It is finite at 0 and 1, where the table ends.
+
+        Raises
+        ------
+        ValueError
+            If a probability is out of range.
+        """
         below = as_real_array("probabilities", probabilities, np.ndim(probabilities))
         if np.any((below < 0) | (below > 1)):
             raise ValueError("probabilities must lie between 0 and 1")
         return self._curve.quantiles(below.ravel(), 1 - below.ravel()).reshape(below.shape)
 
     def to_dict(self) -> dict[str, Any]:
-        """The arguments that build this marginal, ready for ``json.dumps``."""
+        """The marginal as plain values.
+
+        Returns
+        -------
+        dict
+            The arguments that build it, ready for ``json.dumps``.
+        """
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         return fields | {"masses": self.masses.tolist(), "controls": self.controls.tolist()}
 

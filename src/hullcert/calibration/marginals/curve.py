@@ -16,7 +16,7 @@ from scipy import special
 from hullcert._kernels import bezier
 from hullcert.core import Array
 
-DEGREE = 12
+DEGREE = 12  # part of the saved format; one piece then holds an octave of a smooth tail
 
 
 @functools.cache

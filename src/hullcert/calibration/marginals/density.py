@@ -13,12 +13,12 @@ from hullcert.calibration.marginals.curve import gauss_rule
 from hullcert.calibration.marginals.interpolation import TabulationError
 from hullcert.core import Array
 
-_NODES = 20
+_NODES = 20  # of Gauss's rule on a panel
 _TOLERANCE = 1e-13  # on a panel's part of the probability and of the variance
 _NOISE = 1e-10  # a smaller error in a mass, which halving hardly lowers, is the density's own
-_MOST_PANELS = 4000
-_MOST_DOUBLINGS = 400
-_MISSING_MASS = 1e-6
+_MOST_PANELS = 4000  # noise would be split without end
+_MOST_DOUBLINGS = 400  # of the panels' width, which reach 1e120 scales from the centre
+_MISSING_MASS = 1e-6  # a density that lacks more is wrong, or has a mode that was missed
 
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(2 * gauss_rule(_NODES)[0] - 1, _NODES - 1)).T
 
@@ -36,7 +36,7 @@ class InvertedDensity:
     ) -> None:
         self._density, self._centre, self._scale = density, centre, scale
         self._diverges = False  # whether the variance does, so that far tails need no digits
-        below, above = self._march(low), self._march(high)
+        below, above = self._panels_toward(low), self._panels_toward(high)
         starts, ends, series = self._refine(*map(np.concatenate, zip(below, above, strict=True)))
         total = series[:, 0].sum()
         if not abs(total - 1) <= _MISSING_MASS:
@@ -61,7 +61,7 @@ class InvertedDensity:
     def _importance(self, starts: Array, ends: Array) -> Array:
         return np.asarray(1 + (((starts + ends) / 2 - self._centre) / self._scale) ** 2)
 
-    def _march(self, end: float) -> tuple[Array, Array, Array]:
+    def _panels_toward(self, end: float) -> tuple[Array, Array, Array]:
         """Panels that double in width from the centre, to `end` or to where nothing is left."""
         panels, near = list[tuple[Array, Array, Array]](), self._centre
         step, total, last_share = np.copysign(self._scale, end - near), 0.0, np.inf

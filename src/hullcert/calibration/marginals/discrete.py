@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from hullcert.calibration.marginals.columns import Column, label_scores, read_co
 from hullcert.core import Array, Frozen, as_real_array, plain, read_only
 from hullcert.exact import RationalArray, as_fraction
 
+SUM_ERROR = 1e-6  # by which probabilities may miss a sum of 1, as single precision does
 TRY_SPEARMAN = (
     'so no sample would show a Pearson correlation; use Spearman\'s, with measure="spearman"'
 )
@@ -21,19 +22,35 @@ TRY_SPEARMAN = (
 class Marginal(Frozen):
     """A distribution on finitely many values.
 
+    The arguments become read-only attributes of the same names. There `values` is strictly
+    ascending, as int64 or float64, and each of `probabilities` is positive.
+
     Parameters
     ----------
-    values, probabilities : array_like
-        The probabilities must sum to 1 within 1e-6, and are taken relative to their sum. Values
-        are sorted, repeats are merged, and those of probability zero are dropped. Text values
+    values : array_like
+        They are sorted, repeats are merged, and those of probability zero are dropped. Text values
         are labels: they keep their order, and are scored 0, 1, 2, ...
+    probabilities : array_like
+        One for each value. They must sum to 1 within 1e-6, and are taken relative to their sum.
     name : str, optional
         What messages and files call the variable.
     labels : sequence, optional
         What the values 0, 1, 2, ... stand for. Numbers in ascending order stand for themselves.
     dtype : str, optional
-        The pandas dtype of the variable in `sample_frame`. Labels make an ordered category by
-        default.
+        The pandas dtype of the variable in `JointDistribution.sample_frame`. Labels make an ordered
+        category by default.
+
+    Raises
+    ------
+    ValueError
+        If the probabilities are not a distribution on the values, if a label is missing or
+        repeated, or if neither doubles nor 64-bit integers can hold the values apart.
+    TypeError
+        If the values are neither all numbers nor all text.
+
+    See Also
+    --------
+    ContinuousMarginal : A continuous law.
 
     Examples
     --------
@@ -58,7 +75,7 @@ class Marginal(Frozen):
         probabilities: ArrayLike,
         name: str | None = None,
         *,
-        labels: Sequence[Any] | None = None,
+        labels: Sequence[Hashable] | None = None,
         dtype: str | None = None,
     ) -> None:
         if labels is None and (labels := _as_text(values)):
@@ -80,7 +97,28 @@ class Marginal(Frozen):
 
     @classmethod
     def from_data(cls, column: ArrayLike, name: str | None = None) -> "Marginal":
-        """The frequencies of the values in `column`. A Series lends its name and its dtype."""
+        """The frequencies of the values in a column of data.
+
+        Parameters
+        ----------
+        column : array_like
+            Numbers, booleans, ordered categories, or text with two values. Categories that are
+            numbers are taken by their values. A Series lends its dtype.
+        name : str, optional
+            By default, the Series' own.
+
+        Returns
+        -------
+        Marginal
+            Each distinct value, with its share of the entries.
+
+        Raises
+        ------
+        ValueError
+            If the column is empty, has missing values, or has over two labels in no order.
+        TypeError
+            If it holds something else, such as dates.
+        """
         if name is None and isinstance(own_name := getattr(column, "name", None), str):
             name = own_name or None
         place = name or "column"
@@ -88,15 +126,23 @@ class Marginal(Frozen):
 
     @property
     def mean(self) -> float:
+        """The mean of the values. Labels count as their scores."""
         return float(self._masses @ self.values)
 
     @property
     def std(self) -> float:
+        """The standard deviation of the distribution, with no correction for a sample."""
         deviations, size = self._deviations()
         return float(size * np.sqrt(self._masses @ deviations**2))
 
     def to_dict(self) -> dict[str, Any]:
-        """The arguments that build this marginal, ready for ``json.dumps``."""
+        """The marginal as plain values.
+
+        Returns
+        -------
+        dict
+            The arguments that build it, ready for ``json.dumps``.
+        """
         values, probabilities = self.values.tolist(), self.probabilities.tolist()
         fields = {"values": values, "probabilities": probabilities, "name": self.name}
         extra = {"labels": plain(self.labels), "dtype": self.dtype}
@@ -164,8 +210,8 @@ def frequencies(column: Column, name: str | None, place: str) -> tuple[Marginal,
 def _as_masses(masses: Array, given: ArrayLike) -> Array:
     """Check the doubles nearest to the `given` probabilities, and divide them by their sum."""
     least = masses.min(initial=1)
-    if least < 0 or masses.max(initial=0) > 1 + 1e-6:
-        place = ((masses < 0) | (masses > 1 + 1e-6)).argmax()
+    if least < 0 or masses.max(initial=0) > 1 + SUM_ERROR:
+        place = ((masses < 0) | (masses > 1 + SUM_ERROR)).argmax()
         fault = "negative" if masses[place] < 0 else "above 1"
         raise ValueError(f"probabilities[{place}] is {masses[place]}, which is {fault}")
     if least == 0:
@@ -173,7 +219,7 @@ def _as_masses(masses: Array, given: ArrayLike) -> Array:
         if lost.any():
             raise ValueError(f"probabilities[{lost.argmax()}] is too small for a double; make it 0")
     total = masses.sum()
-    if abs(total - 1) > 1e-6:
+    if abs(total - 1) > SUM_ERROR:
         raise ValueError(f"probabilities must sum to 1, but sum to {total:.9g}")
     return masses / total if abs(total - 1) > 1e-14 else masses
 

@@ -13,7 +13,7 @@ from hullcert.calibration.marginals.scipy_continuous import tabulate_continuous,
 from hullcert.calibration.marginals.scipy_discrete import tabulate_discrete
 from hullcert.calibration.marginals.scipy_laws import family_of
 
-_AT_ONCE = 256
+_AT_ONCE = 256  # laws of one family, which bounds the memory of their samples
 
 
 def tabulate(law: Any, place: str, tol: float, measure: str) -> Marginal | ContinuousMarginal:

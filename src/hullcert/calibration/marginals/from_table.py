@@ -1,7 +1,7 @@
 """A table as its columns' marginals and its own correlation matrix."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -13,6 +13,18 @@ from hullcert.calibration.marginals.columns import (
 )
 from hullcert.calibration.marginals.discrete import Marginal, frequencies, level_scores
 from hullcert.core import Array, column_keys, require_memory
+
+_SHORT_SUM = 4096  # rows; short sums keep the rounding error independent of their number
+
+
+class Frame(Protocol):
+    """A pandas, polars or Arrow table, or a `hullcert.io.Table`."""
+
+    @property
+    def columns(self) -> Any: ...
+
+
+TableLike: TypeAlias = Frame | Array
 
 
 def is_table(given: Any) -> bool:
@@ -69,8 +81,7 @@ class Observations:
         z = np.empty((d, len(self._levels[0])))
         for row, marginal, levels in zip(z, self.marginals, self._levels, strict=True):
             row[:] = level_scores(marginal, measure)[1].astype(np.float64)[levels]
-        # Short sums keep the rounding error independent of the number of rows.
-        blocks = np.array_split(z, 1 + z.shape[1] // 4096, axis=1)
+        blocks = np.array_split(z, 1 + z.shape[1] // _SHORT_SUM, axis=1)
         moments = sum((block @ block.T).astype(np.longdouble) for block in blocks)
         scales = np.sqrt(np.diagonal(moments))
         upper = np.triu(np.clip(moments / np.outer(scales, scales), -1, 1), 1).astype(np.float64)

@@ -2,15 +2,27 @@
 
 import dataclasses
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 from hullcert.calibration.marginals.columns import library_of
 from hullcert.calibration.marginals.continuous import ContinuousMarginal, amended
 from hullcert.calibration.marginals.discrete import TRY_SPEARMAN, Marginal
 from hullcert.calibration.marginals.from_scipy import identity, tabulate, tabulate_families
-from hullcert.calibration.marginals.from_table import Observations, is_table
+from hullcert.calibration.marginals.from_table import Observations, TableLike, is_table
 from hullcert.calibration.marginals.scores import MEASURES, AnyMarginal
 from hullcert.core import check_choice
+
+
+class SciPyDistribution(Protocol):
+    """A distribution of `scipy.stats`: discrete or continuous, frozen or new-style."""
+
+    def support(self) -> Any: ...
+
+
+MarginalLike: TypeAlias = AnyMarginal | SciPyDistribution
+MarginalsLike: TypeAlias = (
+    Iterable[MarginalLike] | Mapping[Any, MarginalLike] | TableLike | Sequence[Sequence[float]]
+)
 
 
 @dataclasses.dataclass(frozen=True)

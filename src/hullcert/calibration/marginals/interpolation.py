@@ -4,6 +4,8 @@ The pieces begin as octaves of the tail probability, on which powers and logarit
 Octaves are added until the tail beyond them has no weight in the variance, and a piece is halved
 while its interpolant's last Chebyshev coefficients show an error. Many functions are fitted at
 once, since for each alone the calls would cost more than the arithmetic.
+
+The error is measured in probability, as by Derflinger, Hörmann and Leydold (2010).
 """
 
 import dataclasses
@@ -24,7 +26,8 @@ Quantile: TypeAlias = Callable[[Array, Array], Array]
 _TOLERANCE = 3e-10  # on estimates for one piece, which are about ten times the true errors
 _NEGLIGIBLE_SHARE = 1e-12  # of the variance
 _OCTAVES_TO_AN_END, _OCTAVES_TO_INFINITY = 32, 45  # at first
-_LEAST_OCTAVES, _MOST_OCTAVES = 26, 256
+_LEAST_OCTAVES, _MOST_OCTAVES = 26, 256  # the least leave a tail of under 1e-8 to a straight piece
+_OCTAVES_AT_ONCE = 64  # an unbounded tail that has not begun to decay by then never will
 _SLOWEST_DECAY = 0.97  # of an octave's share from the last one's; slower is as good as divergent
 _MOST_PIECES = 2**13  # in a half; noise would be split without end
 
@@ -112,10 +115,12 @@ class _Tails:
             decay = np.where(last < _NEGLIGIBLE_SHARE / 1e3, 0.5, (last / earlier) ** 0.25)
             converges = decay < _SLOWEST_DECAY
             lost = np.where(converges, last * decay**4 / (1 - decay), np.inf)
-            needed = np.where(converges, np.log(_NEGLIGIBLE_SHARE / lost) / np.log(decay) + 2, 64)
-            hopeless = ~converges & np.isinf(self._ends) & (self._depths > 64)
+            needed = np.where(
+                converges, np.log(_NEGLIGIBLE_SHARE / lost) / np.log(decay) + 2, _OCTAVES_AT_ONCE
+            )
+            hopeless = ~converges & np.isinf(self._ends) & (self._depths > _OCTAVES_AT_ONCE)
             needed[(lost <= _NEGLIGIBLE_SHARE) | self._exhausted | hopeless] = 0
-            counts = np.minimum(needed, np.minimum(_MOST_OCTAVES - self._depths, 64))
+            counts = np.minimum(needed, np.minimum(_MOST_OCTAVES - self._depths, _OCTAVES_AT_ONCE))
             if not counts.any():
                 return lost
             self._add_octaves(counts.astype(np.intp))

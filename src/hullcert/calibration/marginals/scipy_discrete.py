@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from hullcert.calibration.marginals.discrete import TRY_SPEARMAN
+from hullcert.calibration.marginals.discrete import SUM_ERROR, TRY_SPEARMAN
 from hullcert.core import Array
 from hullcert.exact import RationalArray
 
 _WHOLE_SUPPORT = 128  # a support this small is never cut
-_EASY_LEVELS = 2**14
-_MOST_LEVELS = 2**22
+_EASY_LEVELS = 2**14  # up to which a finer cut costs nothing that matters
+_MOST_LEVELS = 2**22  # with more, the pairs' ranges alone would take many seconds
+_DEVIATIONS, _LEAST_REACH = 24, 64  # of the first window, which holds any light tail
+_MISSING_MASS = 1e-4  # a window that lacks more has not found the law
 _UNNOTICED, _FORMULA_ERROR = 1e-10, 1e-7  # shares of the probability or the variance
 _LUMPED = 1e-6  # the probability of a tail that may join its nearest level, under ranks
 
@@ -77,14 +79,16 @@ def _cut_tails(
     centre = anchor + round(mean - anchor)
     fine = min(max(tol, 1e-15), 1e-9) ** 2
     first = None
-    for values, reach in _windows(place, centre, int(24 * np.sqrt(variance)) + 64, low, high):
+    for values, reach in _windows(
+        place, centre, int(_DEVIATIONS * np.sqrt(variance)) + _LEAST_REACH, low, high
+    ):
         masses = _probabilities(law, values, place, complete=False)
         shares = masses * (values - mean) ** 2 / variance
         whole = values[0] == low and values[-1] == high
         # The outer half of the window stands for all that lies beyond it.
         beyond = 0 if whole else shares[np.abs(values - centre) > reach / 2].sum()
         cut = fine if reach < _EASY_LEVELS or beyond < fine else tol / 10
-        if beyond > cut or abs(masses.sum() - 1) >= 1e-4:
+        if beyond > cut or abs(masses.sum() - 1) >= _MISSING_MASS:
             continue
         kept = (shares.cumsum() > cut / 2) & (shares[::-1].cumsum()[::-1] > cut / 2)
         kept[masses.argmax()] = True
@@ -134,6 +138,6 @@ def _windows(
 
 def _probabilities(law: Any, values: Array, place: str, complete: bool) -> Array:
     masses = np.asarray(law.pmf(values), dtype=np.float64)
-    if not np.all(masses >= 0) or (complete and abs(masses.sum() - 1) > 1e-6):
+    if not np.all(masses >= 0) or (complete and abs(masses.sum() - 1) > SUM_ERROR):
         raise ValueError(f"{place} has a pmf that is not a distribution on its support")
     return masses

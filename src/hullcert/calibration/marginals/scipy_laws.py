@@ -13,8 +13,8 @@ from hullcert.core import Array
 FAILURES = (ArithmeticError, RuntimeError, ValueError)  # what SciPy raises out of its depth
 _WORTH_A_THREAD = 10_000  # points
 _LEAST_VARIANCE = 1e-290  # a smaller one may have lost digits to underflow
-# With quartiles further apart, an infinite variance may be an overflow. With nearer ones, a variance
-# that overflows lies in tails that are too rare to draw.
+# With quartiles further apart, an infinite variance may be an overflow. With nearer ones, a
+# variance that overflows lies in tails that are too rare to draw.
 _WIDE_QUARTILES = 1e100
 _NEW_NAMES = {"ppf": "icdf", "isf": "iccdf", "sf": "ccdf"}
 

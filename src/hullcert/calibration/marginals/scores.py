@@ -1,13 +1,14 @@
 """Scores: what is correlated under each measure, at mean 0 and variance 1."""
 
-from typing import TypeAlias
+from typing import TypeAlias, get_args
 
 from hullcert.calibration.marginals.continuous import ContinuousMarginal, score_curve
 from hullcert.calibration.marginals.curve import Curve
 from hullcert.calibration.marginals.discrete import Marginal, level_scores
+from hullcert.calibration.options import Measure
 from hullcert.core import Array
 
-MEASURES = ("pearson", "spearman")
+MEASURES: tuple[Measure, ...] = get_args(Measure)
 
 AnyMarginal: TypeAlias = Marginal | ContinuousMarginal
 Levels: TypeAlias = tuple[Array, Array]  # long double masses, and ascending scores

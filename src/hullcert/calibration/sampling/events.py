@@ -20,15 +20,25 @@ if TYPE_CHECKING:
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class EventPaths(Frozen):
-    """Independent paths of correlated counting processes, from `sample_events`.
+    """Independent paths of correlated counting processes.
 
-    ``len(paths)`` is their number.
+    ``len(paths)`` is their number. Given its count in a period, a variable's events fall at
+    independent uniform times in it.
 
     Attributes
     ----------
     horizon : float
         The length of one period.
     periods : int
+        The number of independent periods on each path, which ends at ``horizon * periods``.
+
+    See Also
+    --------
+    JointDistribution.sample_events : Returns this.
+
+    References
+    ----------
+    - M. Chiu, K. R. Jackson and A. Kreinin, arXiv:2007.07976, for this backward simulation.
 
     Examples
     --------
@@ -50,7 +60,25 @@ class EventPaths(Frozen):
         return (len(self._starts) - 1) // len(self._keys)
 
     def times(self, i: int, k: int | str) -> Array:
-        """The sorted event times on path i of variable k, which is a position or a name."""
+        """The times of one variable's events on one path.
+
+        Parameters
+        ----------
+        i : int
+            The path.
+        k : int or str
+            The variable's position or name.
+
+        Returns
+        -------
+        ndarray
+            Ascending, and read-only.
+
+        Raises
+        ------
+        ValueError
+            If there is no such path or variable.
+        """
         n, d = len(self), len(self._keys)
         if isinstance(k, str):
             names = list(map(str, self._keys))
@@ -64,7 +92,23 @@ class EventPaths(Frozen):
         return self._times[self._starts[run] : self._starts[run + 1]]
 
     def counts(self, t: float) -> Array:
-        """The events up to and at time t: one row a path, and one column a variable."""
+        """The number of events up to and at a time.
+
+        Parameters
+        ----------
+        t : float
+            From 0 to ``horizon * periods``.
+
+        Returns
+        -------
+        (n, d) ndarray of int64
+            One row a path, and one column a variable.
+
+        Raises
+        ------
+        ValueError
+            If t is negative, or after the end of the paths.
+        """
         t, end = check_positive("t", t, or_zero=True), self.periods * self.horizon
         if t > end * (1 + 1e-12):
             raise ValueError(f"t is {t:g}, but the paths end at {end:g}; draw more periods")
@@ -72,7 +116,18 @@ class EventPaths(Frozen):
         return np.diff(happened).astype(np.int64).reshape(-1, len(self._keys))
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row an event, with its `path`, `variable` and `time`, sorted in that order."""
+        """All the events, as a pandas frame.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row an event, with its ``path``, ``variable`` and ``time``, sorted in that order.
+
+        Raises
+        ------
+        ImportError
+            If pandas is not installed.
+        """
         pandas, d = import_pandas(), len(self._keys)
         n, lengths = len(self), np.diff(self._starts)
         paths = np.arange(n).repeat(np.diff(self._starts[::d]))

@@ -1,13 +1,14 @@
 """Samples whose columns are stratified, and whose own correlation is the distribution's.
 
 The rows begin in the order of independent draws, so that they have the distribution's kind of
-dependence. Swaps within columns then remove the sampling error of the correlations.
+dependence, as with Iman and Conover (1982). Swaps within columns then remove the sampling error of
+the correlations.
 """
 
 import numpy as np
 
 from hullcert.calibration.algorithms.coupling import Coupling
-from hullcert.calibration.algorithms.multipliers import ExactLagrangian
+from hullcert.calibration.algorithms.multipliers import Damping, ExactLagrangian
 from hullcert.calibration.algorithms.structure import Structure, ties_of
 from hullcert.calibration.algorithms.swaps import Swaps
 from hullcert.calibration.bounds import run_starts
@@ -18,9 +19,10 @@ from hullcert.core.products import matmul
 
 _NEAR_ENOUGH = 0.02  # of one row's weight in a correlation
 _ROUGH = 2.0  # the same, after which coarse and fine variables are finished apart
-_PATIENCE = 30  # sweeps in which the error must fall by a tenth
-_MANY_VARIABLES = 12
-_MOST_SWEEPS = 2000
+_PATIENCE, _PROGRESS = 30, 0.9  # sweeps in which the error must fall to this share
+# Among more variables, all coarse, an undamped multiplier keeps some pair stirred up.
+_MANY_VARIABLES, _DAMPING = 12, Damping(0.93, 0.02)
+_LEAST_SWEEPS, _MOST_SWEEPS = 6, 2000
 _MOST_WORK = 1e9  # proposed swaps times variables, in one descent: about five seconds
 
 
@@ -90,16 +92,16 @@ class _Matching:
         if movable is not None:
             swaps.movable = swaps.movable[movable]
             swaps.residual[np.ix_(~movable, ~movable)] = 0
-        descent, budget = ExactLagrangian(swaps, structure.ties, 0), Budget()
         damped = swaps.d > _MANY_VARIABLES and all(self._columns[k].step for k in variables)
+        descent = ExactLagrangian(swaps, structure.ties, 0, _DAMPING if damped else None)
         best, least = swaps.snapshot(), [n * np.abs(swaps.residual).max()]
-        for _ in range(int(np.clip(_MOST_WORK / (swaps.proposals * swaps.d), 6, _MOST_SWEEPS))):
-            stalled = len(least) > _PATIENCE and least[-1] > 0.9 * least[-_PATIENCE]
+        for _ in range(
+            int(np.clip(_MOST_WORK / (swaps.proposals * swaps.d), _LEAST_SWEEPS, _MOST_SWEEPS))
+        ):
+            stalled = len(least) > _PATIENCE and least[-1] > _PROGRESS * least[-_PATIENCE]
             if stalled or least[-1] < goal:
                 break
-            descent.sweep(budget)
-            if damped:  # the multiplier would keep some pair stirred up
-                descent.step = max(0.93 * descent.step, 0.02)
+            descent.sweep(Budget())
             if (error := n * np.abs(swaps.residual).max()) < least[-1]:
                 best = swaps.snapshot()
             least.append(min(error, least[-1]))

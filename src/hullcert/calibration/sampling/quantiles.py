@@ -19,7 +19,7 @@ from hullcert.core import Array
 
 THREADED_VARIABLES = 40  # with more, BLAS makes better use of a second core
 _WORTH_A_THREAD = 2**20  # entries
-_BLOCKS_AT_ONCE = 8
+_BLOCKS_AT_ONCE = 8  # handed to that thread, so that the handing costs little
 
 
 class Quantiles:
@@ -27,6 +27,7 @@ class Quantiles:
 
     A point falls in a level of a discrete variable, or in a piece of a continuous one. Points are
     uniform on [0, 1], unless `thresholds` gives the normal quantiles between such masses.
+    A guide table (Chen and Asau 1974) finds the level.
     """
 
     def __init__(

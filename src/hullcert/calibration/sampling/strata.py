@@ -1,4 +1,7 @@
-"""Stratified columns: one value from each n-th of a marginal."""
+"""Stratified columns: one value from each n-th of a marginal.
+
+This is Latin hypercube sampling (McKay, Beckman and Conover 1979).
+"""
 
 import dataclasses
 import itertools
@@ -13,8 +16,8 @@ from hullcert.core import Array
 _MARGIN = 1e-7  # keeps a point off the end of a level, where rounding would choose its side
 # With fewer rows, choosing how the counts are rounded would bias them by more than 0.001.
 _LEAST_CHOSEN_ROWS = 1000
-_MOST_CHOSEN_LEVELS, _MOST_CHOSEN_VARIABLES = 400, 12
-_CANDIDATES, _RESTARTS = 24, 40
+_MOST_CHOSEN_LEVELS, _MOST_CHOSEN_VARIABLES = 400, 12  # with more, the choice gains little
+_CANDIDATES, _RESTARTS = 24, 40  # offsets for each variable, and starts of the descent among them
 
 
 @dataclasses.dataclass(frozen=True)

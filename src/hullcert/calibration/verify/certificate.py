@@ -12,7 +12,7 @@ from hullcert.calibration.verify.normal import copula_correlations
 from hullcert.core import Array, Fields, Status, require
 from hullcert.exact import RationalArray, as_fraction
 
-_MAX_CELLS = 2**27
+_MAX_CELLS = 2**27  # more than any search enumerates, so that a forged certificate cannot hang
 
 
 class Inequality(NamedTuple):
@@ -177,8 +177,8 @@ def _latent_limits(
 
 
 @np.errstate(over="raise", invalid="raise")
-def _most_energy(coupling: Array, scores: Sequence[Array], lifts: Sequence[Array]) -> Fraction:
-    """An upper bound, over all cells, on ``z @ coupling @ z / 2 + sum(lifts)``.
+def _most_energy(coupling: Array, scores: Sequence[Array], potentials: Sequence[Array]) -> Fraction:
+    """An upper bound, over all cells, on ``z @ coupling @ z / 2 + sum(potentials)``.
 
     It runs in floats. Any one term meets fewer than 4 d + 20 roundings, those of the scores
     included, and ``|z_k z_l| <= (z_k^2 + z_l^2) / 2`` charges that error to the levels beforehand.
@@ -188,7 +188,8 @@ def _most_energy(coupling: Array, scores: Sequence[Array], lifts: Sequence[Array
     coupling, rounding = np.asarray(coupling, np.float64), (4 * d + 20) * 2.0**-53
     reach = np.abs(coupling).sum(axis=1)
     raised = [
-        lifts[k] + rounding * (np.abs(lifts[k]) + reach[k] * scores[k] ** 2 / 2) for k in range(d)
+        potentials[k] + rounding * (np.abs(potentials[k]) + reach[k] * scores[k] ** 2 / 2)
+        for k in range(d)
     ]
 
     def table(variables: Sequence[int]) -> tuple[Array, Array]:

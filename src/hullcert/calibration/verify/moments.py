@@ -18,7 +18,7 @@ from hullcert.core import Array, require
 from hullcert.exact import RationalArray, sqrt_bounds
 from hullcert.exact.products import split_limbs
 
-_BITS = 96
+BITS = 96  # after the point, in a correlation
 _FEW_PAIRS_OF_BINS = 1500**2  # below this, summing by pairs of bins is quicker than by cells
 SLACK = Fraction(1, 2**90)
 
@@ -94,7 +94,7 @@ def pair_range(first: Exact, second: Exact) -> tuple[int, int]:
     for reached, (below, above) in zip(second.cumulative[1:-1], steps, strict=True):
         high -= (above - below) * first.integral(reached, second.total)
         low += (above - below) * first.integral(second.total - reached, second.total)
-    top = first.unit.numerator * second.unit.numerator << _BITS
+    top = first.unit.numerator * second.unit.numerator << BITS
     bottom = first.unit.denominator * second.unit.denominator * first.total * second.total
     return low * top // bottom, high * top // bottom
 
@@ -102,21 +102,21 @@ def pair_range(first: Exact, second: Exact) -> tuple[int, int]:
 def exact_ranges(marginals: Sequence[Exact]) -> tuple[RationalArray, RationalArray]:
     """The matrices of least and greatest correlations."""
     d = len(marginals)
-    ends = np.full((2, d, d), 1 << _BITS, dtype=object)
+    ends = np.full((2, d, d), 1 << BITS, dtype=object)
     kinds: dict[tuple[object, ...], int] = {}
     alike = [kinds.setdefault((type(m), *m.key), k) for k, m in enumerate(marginals)]
     curves = {k: m for k in kinds.values() if isinstance(m := marginals[k], ExactCurve)}
     known: dict[tuple[int, int], tuple[int, int]] = {}
     for group in itertools.combinations_with_replacement(_batches([*curves]), 2):
         members = sorted({*group[0], *group[1]})
-        low, high = curve_ranges([curves[k] for k in members], _BITS)
+        low, high = curve_ranges([curves[k] for k in members], BITS)
         pairs = itertools.product(members, members)
         known.update(zip(pairs, zip(low.ravel(), high.ravel(), strict=True), strict=True))
     for k, l in itertools.combinations(range(d), 2):
         if (alike[k], alike[l]) not in known:
             known[alike[k], alike[l]] = pair_range(marginals[k], marginals[l])
         ends[:, k, l] = ends[:, l, k] = known[alike[k], alike[l]]
-    return RationalArray(ends[0], 1 << _BITS), RationalArray(ends[1], 1 << _BITS)
+    return RationalArray(ends[0], 1 << BITS), RationalArray(ends[1], 1 << BITS)
 
 
 def _batches(items: list[int]) -> list[list[int]]:
@@ -158,16 +158,16 @@ def cell_correlations(marginals: Sequence[Exact], cells: Array, weights: Array) 
     for marginal, first, end in zip(marginals, starts, starts[1:], strict=False):
         own = masses[first:end]
         integrals = [marginal.integral(reached, whole) for reached in [0, *own.cumsum()]]
-        top, bottom = marginal.unit.numerator << _BITS, marginal.unit.denominator * marginal.total
+        top, bottom = marginal.unit.numerator << BITS, marginal.unit.denominator * marginal.total
         means[first:end] = np.diff(np.array(integrals, dtype=object)) * top // (own * bottom)
 
     if len(means) ** 2 < min(_FEW_PAIRS_OF_BINS, cells.size):
         joint = _join_limbs(_joint_masses(bins, limb, len(means)) for limb in limbs)
         sums = np.add.reduceat(joint * means, starts[:-1], axis=1) * means[:, None]
-        return RationalArray(np.add.reduceat(sums, starts[:-1]), whole << 2 * _BITS)
+        return RationalArray(np.add.reduceat(sums, starts[:-1]), whole << 2 * BITS)
     total = RationalArray(np.zeros((len(marginals),) * 2, dtype=object))
     for first in range(0, len(cells), 4096):
-        block = RationalArray(means[bins[first : first + 4096]], 1 << _BITS)
+        block = RationalArray(means[bins[first : first + 4096]], 1 << BITS)
         total += (block.T * RationalArray(shares.numerators[first : first + 4096], whole)) @ block
     return total
 

@@ -23,7 +23,7 @@ from hullcert.calibration.verify.interpolation import (
     interpolation_error,
     shared_latents,
 )
-from hullcert.calibration.verify.moments import Exact, ExactMarginal, pair_range
+from hullcert.calibration.verify.moments import BITS, Exact, ExactMarginal, pair_range
 from hullcert.calibration.verify.series import series_correlations
 from hullcert.core import Array, require
 from hullcert.exact import as_fraction
@@ -43,7 +43,7 @@ def copula_correlations(marginals: Sequence[Exact], latent: Array) -> tuple[Arra
     require(np.all(np.abs(latent) <= 1), "a latent correlation is outside [-1, 1]")
     ranges = functools.cache(pair_range)
     for k, l in np.argwhere(np.triu(np.abs(latent) == 1, 1)):
-        correlations[k, l] = ranges(marginals[k], marginals[l])[int(latent[k, l] > 0)] / 2**96
+        correlations[k, l] = ranges(marginals[k], marginals[l])[int(latent[k, l] > 0)] / 2**BITS
 
     inside = np.triu((latent != 0) & (np.abs(latent) < 1), 1)
     discrete = {k: m for k, m in enumerate(marginals) if isinstance(m, ExactMarginal)}

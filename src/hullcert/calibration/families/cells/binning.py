@@ -10,6 +10,9 @@ from hullcert.calibration.bounds import coupling_table, run_starts, score_ranges
 from hullcert.core import Array
 
 MAX_BINS = 2500  # over all variables, beyond two each
+_LEAST_SHARE = 1e-13  # of a variance; a smaller loss is rounding
+_LEAST_VARIANCE = 1e-6  # of a combination; with less, the weights of greatest entropy diverge
+_REFINEMENT = 8  # by which the loss shrinks in a variable whose bins leave a pair too little range
 
 
 class Splitter:
@@ -82,10 +85,10 @@ class Binning:
         outside, variance = self.shortfall(target)
         return max(outside, -variance) < error / 3
 
-    def has_room(self, target: Array, slack: float) -> bool:
+    def is_interior(self, target: Array, slack: float) -> bool:
         """False if a pair is out of the bins' range, or the target needs a singular matrix."""
         outside, variance = self.shortfall(target)
-        return outside <= slack and variance > 1e-6
+        return outside <= slack and variance > _LEAST_VARIANCE
 
     def conflicts(self, target: Array, slack: float) -> Array | None:
         """A pair on its bound is coupled by quantiles, which rules out most pairs of bins."""
@@ -114,7 +117,7 @@ def choose_bins(
     splitters = [Splitter(masses, scores, least_mass) for masses, scores in variables]
     many = sum(len(masses) > MAX_BINS // d for masses, _ in variables)
     most_bins = 2 + MAX_BINS // (d if many > d // 2 else 2 * max(many, 1))
-    share = min(share, max(np.linalg.eigvalsh(target)[0] / 4, 1e-13))
+    share = min(share, max(np.linalg.eigvalsh(target)[0] / 4, _LEAST_SHARE))
     for splitter in splitters:
         splitter.refine(share, most_bins)
     while True:
@@ -125,7 +128,7 @@ def choose_bins(
         binning = Binning(cuts, binned, *score_ranges(binned))
         cramped = (binning.high < (high + target) / 2) | (binning.low > (low + target) / 2)
         finer = [
-            splitters[k].refine(max(splitters[k].lost / 8, 1e-13), most_bins)
+            splitters[k].refine(max(splitters[k].lost / _REFINEMENT, _LEAST_SHARE), most_bins)
             for k in np.flatnonzero(cramped.any(axis=1))
         ]
         if not any(finer):

@@ -9,13 +9,15 @@ from hullcert.calibration.algorithms.cell_space import CellSpace
 from hullcert.calibration.algorithms.enumeration import best_completions
 from hullcert.calibration.certificate import Certificate
 from hullcert.calibration.families.cells.columns import refute_by_dual
-from hullcert.calibration.families.cells.incumbent import Incumbent
+from hullcert.calibration.families.cells.incumbent import CellIncumbent
 from hullcert.calibration.problem import Problem
 from hullcert.core import Budget
 
 NEAR_ENOUGH = 1.03  # times the least error that is possible
-_MOST_CELLS = 2**20
-_MOST_ROWS = 300
+_MOST_CELLS = 2**20  # all are priced in each round
+_MOST_ROWS = 300  # of the linear program, which is solved afresh in each round
+_START_CELLS = 1000  # the heaviest of the closest mixture
+_GAP, _LEAST_GAP = 1e-3, 1e-12  # of duality, relative and absolute, at which the program is solved
 _MOST_ROUNDS = 60
 _NEW_CELLS = 200  # in a round
 
@@ -28,12 +30,12 @@ def has_few_cells(problem: Problem) -> bool:
 
 
 def solve_closest(
-    problem: Problem, incumbent: Incumbent, budget: Budget, rng: np.random.Generator
+    problem: Problem, incumbent: CellIncumbent, budget: Budget, rng: np.random.Generator
 ) -> Certificate | None:
     """Minimise the largest error by column generation. The dual bounds it from below."""
     space = CellSpace(problem.levels, problem.clipped, level_weight=1, whiten=False)
     scores, found = space.by_variable(space.scores), None
-    cells = space.tiling(*incumbent.answer.heaviest_points(1000, rng)) - space.starts[:-1]
+    cells = space.tiling(*incumbent.answer.heaviest_points(_START_CELLS, rng)) - space.starts[:-1]
     for _ in range(_MOST_ROUNDS):
         cells = np.unique(cells, axis=0)
         optimum = (
@@ -45,12 +47,12 @@ def solve_closest(
             break
         found, used = optimum, cells
         budget.spend(1, found.error)
-        lifts = space.by_variable(found.potentials)
-        energies, priced = best_completions(found.coupling, scores, lifts, 0)
+        potentials = space.by_variable(found.potentials)
+        energies, priced = best_completions(found.coupling, scores, potentials, 0)
         least = found.error - energies.max()
         if least > incumbent.tol and incumbent.error < NEAR_ENOUGH * least:
             break
-        if energies.max() < max(1e-3 * found.error, 1e-12):
+        if energies.max() < max(_GAP * found.error, _LEAST_GAP):
             break
         cells = np.vstack([cells, priced[np.argsort(-energies)[:_NEW_CELLS]]])
     if found is None:
@@ -58,4 +60,4 @@ def solve_closest(
     # A vertex has few cells, so a spread-out answer that is nearly as close is the better one.
     if NEAR_ENOUGH * found.error < incumbent.error or found.error < incumbent.tol:
         incumbent.offer_cells(used, found.weights, "simplex")
-    return refute_by_dual(problem, found.coupling, scores, lifts, 0)
+    return refute_by_dual(problem, found.coupling, scores, potentials, 0)

@@ -10,8 +10,9 @@ from scipy import special
 from hullcert.calibration.marginals import Curve, Levels
 from hullcert.core import Array
 
-_GRID = 2048
-_RAREST_BIN = 1e-13
+_GRID = 2048  # points in each half, on the normal scale, from which the edges are interpolated
+_RAREST_BIN = 1e-13  # a rarer one would be lost in the rounding of the weights
+_EDGE_BITS = 24
 
 
 def contracted(curve: Curve, count: int) -> Levels:
@@ -55,6 +56,6 @@ def _edges(curve: Curve, count: int) -> list[Array]:
         far = far[far < even.min(initial=0.5)]
         # With few digits in the edges, their differences are exact.
         digits, exponents = np.frexp(np.append(even, far))
-        inner = np.ldexp(np.rint(np.ldexp(digits, 24)), exponents - 24)
+        inner = np.ldexp(np.rint(np.ldexp(digits, _EDGE_BITS)), exponents - _EDGE_BITS)
         edges.append(np.union1d(inner, [0, 0.5]))
     return edges

@@ -13,6 +13,7 @@ from hullcert.core import Array, as_real_array, read_only
 from hullcert.core.products import matmul
 
 _MOST_BINS = 2**13  # of a continuous variable, unless there are more cells than that
+_SHORT_SUM = 256  # cells; short sums keep the rounding error independent of their number
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -33,7 +34,7 @@ class CellDistribution(JointDistribution):
     signs: Array | None = None
 
     @classmethod
-    def _from_untrusted(
+    def from_saved(
         cls,
         marginals: tuple[AnyMarginal, ...],
         cells: Any,
@@ -41,6 +42,7 @@ class CellDistribution(JointDistribution):
         leaders: Any = None,
         signs: Any = None,
     ) -> Self:
+        """Check the parameters that a file holds, and raise `ValueError` if they are unsound."""
         cells = as_real_array("cells", cells, 2)
         most = max(len(cells), _MOST_BINS)
         sizes = [len(m.values) if isinstance(m, Marginal) else most for m in marginals]
@@ -108,11 +110,10 @@ class CellDistribution(JointDistribution):
         ]
         means, starts = np.concatenate(parts).astype(np.float64), run_starts(list(map(len, parts)))
         shares = self.weights / self.weights.sum()
-        # Short sums keep the rounding error independent of the number of cells.
         total = np.zeros((len(self.marginals),) * 2, np.longdouble)
-        for first in range(0, len(shares), 256):
-            block = means[self._bins[first : first + 256] + starts[:-1]]
-            total += matmul(block.T * shares[first : first + 256], block)
+        for first in range(0, len(shares), _SHORT_SUM):
+            block = means[self._bins[first : first + _SHORT_SUM] + starts[:-1]]
+            total += matmul(block.T * shares[first : first + _SHORT_SUM], block)
         return total
 
     def _pairwise_pmf(self, k: int, l: int, first: Array, second: Array) -> Array:

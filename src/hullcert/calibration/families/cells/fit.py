@@ -10,21 +10,26 @@ from hullcert.calibration.algorithms.listed import cell_system, greatest_entropy
 from hullcert.calibration.algorithms.record import Record, Snapshot
 from hullcert.calibration.algorithms.semidefinite import nearest_semidefinite
 from hullcert.calibration.algorithms.structure import FLOAT32, Structure, ties_of
+from hullcert.calibration.certificate import ROUNDING_ERROR
 from hullcert.calibration.families.cells.closest import NEAR_ENOUGH, has_few_cells, solve_closest
 from hullcert.calibration.families.cells.columns import ColumnSearch
-from hullcert.calibration.families.cells.incumbent import Incumbent
+from hullcert.calibration.families.cells.incumbent import CellIncumbent
 from hullcert.calibration.problem import Problem
 from hullcert.calibration.screens import Screens
 from hullcert.core import Array, Budget
 
 _PATIENCE = 3  # cycles in which the error must halve; twice that under a time limit
-_CYCLES_ALONE = 2
+_CYCLES_ALONE = 2  # before another family gets its turn
 _MOST_WORK = 3e7  # proposed swaps, after which only fast progress counts: 5 to 20 s on most tables
-_APPROACH_WORK = 6e6
+# Proposed swaps toward a target out of reach: in all, or for each variable if HiGHS follows.
+_APPROACH_WORK, _BRIEF_APPROACH_WORK = 6e6, 6e4
+_APPROACH_ENOUGH = 1.1  # times the proved least error, at which swaps stop
+_NEARLY_TIED = 5e-3  # the most that rounding to two places moves a pair off its bound
+_GOAL_MARGIN, _LEAST_GOAL = 1e-13, 2e-14  # below tol, for the rounding that `error` adds
+_ROWS_PER_CYCLE = 60  # times the cycles squared: a cell search that costs about as much as they did
 _FAR = 1e-3  # an error that says the target may be out of reach, or the metric wrong for it
-_ROUNDING = 1e-11
 _SMALL_SYSTEM = 500  # rows of the cell search, which then takes about a second
-_LARGE_SYSTEM = 4000
+_LARGE_SYSTEM = 4000  # as many as it can hold columns for
 _SECONDS_PER_LEVEL = 2e-5  # to choose bins, which cannot be interrupted
 
 
@@ -44,11 +49,11 @@ class CellsSearch:
         self._budget, self._rng = budget, rng
         # Swaps have their own stream, so a run with a wider tol retraces this one.
         self._swap_seed = int(rng.integers(2**63))
-        self.closest = Incumbent(problem, tol, "entropy" if method == "entropy" else "swaps")
+        self.closest = CellIncumbent(problem, tol, "entropy" if method == "entropy" else "swaps")
         self._columns = ColumnSearch(problem, self.closest, budget, rng)
         self._columns_tried = method == "swaps"
-        self._ran_cold = self._beaten = False
-        self._rival: Callable[[], bool] | None = None
+        self._ran_cold = self._met_elsewhere = False
+        self._alternative: Callable[[], bool] | None = None
         self._offered: Snapshot | None = None
 
     def weigh_every_cell(self) -> bool:
@@ -64,17 +69,17 @@ class CellsSearch:
             self.closest.offer_distinct(cells, weights, "entropy")
         return self.closest.solved
 
-    def run(self, known_error: float, rival: Callable[[], bool] | None = None) -> None:
+    def run(self, known_error: float, alternative: Callable[[], bool] | None = None) -> None:
         """Search, given the error that another family has reached.
 
-        If the first cycles fail, `rival` gets a turn, and the search ends if that returns True.
+        If the first cycles fail, `alternative` gets a turn, and may end the search with True.
         """
-        self._rival = rival
+        self._alternative = alternative
         couplings = None
         if self._method == "entropy":
             self._screens.try_triples()
             if self._open:
-                self._columns.spread()
+                self._columns.maximise_entropy()
             self._search_columns(math.inf)
         elif self._open:
             couplings = self._couplings(self._problem.clipped)
@@ -86,7 +91,7 @@ class CellsSearch:
 
     @property
     def _ended(self) -> bool:
-        return self.closest.solved or self._beaten or self._budget.exhausted
+        return self.closest.solved or self._met_elsewhere or self._budget.exhausted
 
     @property
     def _open(self) -> bool:
@@ -96,7 +101,7 @@ class CellsSearch:
     def _couplings(self, aim: Array) -> CouplingSearch:
         problem, rng = self._problem, np.random.default_rng(self._swap_seed)
         structure = Structure(aim, *problem.ranges)
-        goal = max(self.closest.tol - 1e-13 - problem.allowance, 2e-14)
+        goal = max(self.closest.tol - _GOAL_MARGIN - problem.curve_rounding, _LEAST_GOAL)
         return CouplingSearch(problem.variables, structure, problem.target, goal, self._budget, rng)
 
     def _cycle(self, couplings: CouplingSearch) -> None:
@@ -104,30 +109,35 @@ class CellsSearch:
         record, exact = couplings.record, self._screens.proof is None
         # The cell search keeps few cells, which would not spread as a long table does.
         short = (couplings.length or 0) <= 2 * _SMALL_SYSTEM
-        if short and not (self._ended or couplings.has_room()):
+        if short and not (self._ended or couplings.resolves_target()):
             self._search_columns(_SMALL_SYSTEM)
-        patient = 1 + (self._budget.seconds_left < math.inf)
+        persistence = 1 + (self._budget.seconds_left < math.inf)
         mark, idle, cycles, approached = np.inf, 0, 0, 0.0
         while not (self._ended or couplings.done or (exact and self._screens.proof)):
             before, cycles = record.error, cycles + 1
             couplings.cycle(change=idle > 0 and idle % 2 == 0)
             self._offer(record)
             mark, idle = (record.error, 0) if record.error < mark / 2 else (mark, idle + 1)
-            if self._rival and self._open and cycles == _CYCLES_ALONE:
-                self._beaten, self._rival = self._rival(), None
-            if self._open and record.error > _FAR and not couplings.paused:
-                self._screens.try_triples()
-            if short and not couplings.paused:
-                rows = _SMALL_SYSTEM if record.error < FLOAT32 else 60 * cycles**2
-                self._search_columns(min(rows, _SMALL_SYSTEM))
+            self._try_other_searches(couplings, cycles, short)
             far = idle and record.error > 5 * _FAR and record.work > 3 * approached
             if couplings.paused or (far and self._open):
                 couplings.approach(0, 0, record.work)
                 self._offer(record)
                 approached = record.work
-            tired = record.work > _MOST_WORK * patient**3 and record.error > before / 3
-            if idle >= _PATIENCE * patient or tired:
+            too_slow = record.work > _MOST_WORK * persistence**3 and record.error > before / 3
+            if idle >= _PATIENCE * persistence or too_slow:
                 break
+
+    def _try_other_searches(self, couplings: CouplingSearch, cycles: int, short: bool) -> None:
+        """After a cycle: another family, a proof from three variables, and a small cell search."""
+        error = couplings.record.error
+        if self._alternative and self._open and cycles == _CYCLES_ALONE:
+            self._met_elsewhere, self._alternative = self._alternative(), None
+        if self._open and error > _FAR and not couplings.paused:
+            self._screens.try_triples()
+        if short and not couplings.paused:
+            rows = _SMALL_SYSTEM if error < FLOAT32 else _ROWS_PER_CYCLE * cycles**2
+            self._search_columns(min(rows, _SMALL_SYSTEM))
 
     def _search_columns(self, most_rows: float) -> None:
         problem = self._problem
@@ -155,20 +165,15 @@ class CellsSearch:
         """Come as close as possible, which may yet be within tol."""
         problem, screens = self._problem, self._screens
         if screens.proof and self._method != "entropy":
-            aim = nearest_semidefinite(problem.target, *problem.ranges, self._budget)
-            # What tol leaves is spent on a step toward independence, where there is room.
-            room = np.clip((self.closest.tol - np.abs(aim - problem.target).max()) / 2, 0, 1)
-            aim = (1 - room) * aim + room * np.eye(problem.d)
-            if screens.certificate is None:  # a pair that is nearly on its bound was on it
-                ties = ties_of(problem.target, *problem.ranges, min(self.closest.tol / 2, 5e-3))
-                aim = np.choose(ties + 1, [problem.ranges[0], aim, problem.ranges[1]])
-            couplings = self._couplings(aim)
+            couplings = self._couplings(self._attainable_aim())
             if screens.certificate is None:
                 couplings.cycle()
         few = self._method != "swaps" and has_few_cells(problem)
         if couplings:
             # Where the linear program follows, swaps only get a chance at a spread-out answer.
-            work, near = (6e4 * problem.d, NEAR_ENOUGH) if few else (_APPROACH_WORK, 1.1)
+            work, near = _APPROACH_WORK, _APPROACH_ENOUGH
+            if few:
+                work, near = _BRIEF_APPROACH_WORK * problem.d, NEAR_ENOUGH
             least = problem.least_error(screens.proof)
             couplings.approach(least, near * least, work)
             self._offer(couplings.record)
@@ -177,9 +182,21 @@ class CellsSearch:
         if couplings and screens.proof and screens.certificate is None:
             self._cycle(couplings)
 
+    def _attainable_aim(self) -> Array:
+        """A matrix near a refuted target, for the swaps to steer for."""
+        problem, tol = self._problem, self.closest.tol
+        aim = nearest_semidefinite(problem.target, *problem.ranges, self._budget)
+        # What tol leaves is spent on a step toward independence, into the interior.
+        step = np.clip((tol - np.abs(aim - problem.target).max()) / 2, 0, 1)
+        aim = (1 - step) * aim + step * np.eye(problem.d)
+        if self._screens.certificate is None:  # a pair that is nearly on its bound was on it
+            ties = ties_of(problem.target, *problem.ranges, min(tol / 2, _NEARLY_TIED))
+            aim = np.choose(ties + 1, [problem.ranges[0], aim, problem.ranges[1]])
+        return np.asarray(aim)
+
     def _may_come_closer(self, error: float) -> bool:
         least = self._problem.least_error(self._screens.certificate)
-        return not self._ended and error > NEAR_ENOUGH * least + _ROUNDING
+        return not self._ended and error > NEAR_ENOUGH * least + ROUNDING_ERROR
 
     def _offer(self, record: Record) -> None:
         if record.best and record.best is not self._offered and record.error < self.closest.error:

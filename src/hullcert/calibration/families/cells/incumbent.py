@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from hullcert.calibration.algorithms.drive import Closest
+from hullcert.calibration.algorithms.incumbent import Incumbent
 from hullcert.calibration.families.cells.distribution import CellDistribution
 from hullcert.calibration.problem import Problem
 from hullcert.core import Array, read_only
 
 
-class Incumbent(Closest[CellDistribution]):
+class CellIncumbent(Incumbent[CellDistribution]):
     """It starts from independence. `method` names what found the answer."""
 
     def __init__(self, problem: Problem, tol: float, method: str = "entropy") -> None:

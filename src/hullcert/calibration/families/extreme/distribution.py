@@ -24,7 +24,8 @@ class ExtremeDistribution(JointDistribution):
     weights: Array
 
     @classmethod
-    def _from_untrusted(cls, marginals: tuple[AnyMarginal, ...], signs: Any, weights: Any) -> Self:
+    def from_saved(cls, marginals: tuple[AnyMarginal, ...], signs: Any, weights: Any) -> Self:
+        """Check the parameters that a file holds, and raise `ValueError` if they are unsound."""
         signs = as_real_array("signs", signs, 2)
         if signs.shape[1] != len(marginals) or not np.all(np.abs(signs) == 1):
             raise ValueError("signs must hold 1 or -1 for each variable")

@@ -6,18 +6,21 @@ from scipy import linalg
 from hullcert.core import Array
 from hullcert.core.products import matmul
 
-_MAX_RANK = 42
-_MAX_MATCHES = 2**18
+_MAX_RANK = 42  # each half then has 2**21 sums
+_MAX_MATCHES = 2**18  # of two halves, that are expanded and checked
+_NULL = 1e-8  # of the largest eigenvalue: a smaller one is zero
+_SIGN_ERROR = 1e-3  # an entry this near to 1 or -1 is a sign
 
 
 def signs_in_range(products: Array, most: int) -> Array | None:
     """Every sign vector in the range of a matrix of low rank, if there are at most `most`.
 
     A mixture can use no others. With rank r, r of the signs fix the rest. That one more sign must
-    come out as 1 is a subset-sum problem, solved by meeting in the middle.
+    come out as 1 is a subset-sum problem, solved by meeting in the middle (Horowitz and Sahni
+    1974).
     """
     values, vectors = linalg.eigh(products)
-    kept = values > 1e-8 * values[-1]
+    kept = values > _NULL * values[-1]
     d, rank, span = len(values), int(kept.sum()), vectors[:, kept]
     if rank == d or rank > _MAX_RANK:
         return None
@@ -35,7 +38,9 @@ def signs_in_range(products: Array, most: int) -> Array | None:
     found = []
     for codes in np.array_split(i + (j << rank // 2), 1 + len(i) // 2048):
         full = matmul(1.0 - 2 * (codes[:, None] >> np.arange(rank) & 1), expansion)
-        found.append(np.sign(full[np.abs(np.abs(full) - 1).max(axis=1) < 1e-3]).astype(np.int8))
+        found.append(
+            np.sign(full[np.abs(np.abs(full) - 1).max(axis=1) < _SIGN_ERROR]).astype(np.int8)
+        )
     signs = np.vstack(found)
     return signs if 0 < len(signs) <= most else None
 

@@ -12,25 +12,26 @@ from hullcert.core import Array, Budget
 from hullcert.core.products import inner, matmul
 
 _CALL_LOOKUPS = 2e7  # the work of one kernel call, and the least that is worth a second thread
-
-
-class OutOfTimeError(Exception):
-    """Time ran out inside a product with a very large pool."""
+_BLOCK_ROWS, _BLOCK_ENTRIES = 4096, 2**18  # packed and drawn at once, which fit a cache
+_DEFINITE = 1e-9  # a least eigenvalue that is not rounding
 
 
 class SignTable:
-    """Sign vectors, packed for the kernels that multiply by table look-up."""
+    """Sign vectors, packed for the kernels that multiply by table look-up.
+
+    A long product raises `OutOfBudgetError` when `budget` runs out.
+    """
 
     def __init__(self, signs: Array, budget: Budget | None = None) -> None:
         self._n, self._d = signs.shape
         self._bits = int(np.clip((np.log2(self._n) - 2) // 2, 2, 7))  # tables cost 4**bits
         n_blocks = -(-self._d // self._bits)
         self._codes = np.zeros((n_blocks, self._n), np.uint8)
-        for first in range(0, self._n, 4096):
-            negative = np.ascontiguousarray(signs[first : first + 4096].T < 0).view(np.uint8)
+        for first in range(0, self._n, _BLOCK_ROWS):
+            negative = np.ascontiguousarray(signs[first : first + _BLOCK_ROWS].T < 0).view(np.uint8)
             for bit in range(self._bits):
                 rows = negative[bit :: self._bits]
-                self._codes[: len(rows), first : first + 4096] |= rows << bit
+                self._codes[: len(rows), first : first + _BLOCK_ROWS] |= rows << bit
         self._padded = (n_blocks * self._bits,) * 2
         self._large = self._n * n_blocks**2 / 2 > _CALL_LOOKUPS
         self._budget = budget
@@ -61,8 +62,8 @@ class SignTable:
                 second = other.submit(kernel, 1, (self._codes, self._bits, block + 1, last))
                 kernel(0, (self._codes, self._bits, block, block + 1))
                 second.result()
-                if self._budget and self._budget.seconds_left <= 0:
-                    raise OutOfTimeError
+                if self._budget:
+                    self._budget.check()
 
 
 class SignPool:
@@ -109,10 +110,10 @@ def every_sign_vector(d: int) -> Array:
 def latent_factor(products: Array) -> tuple[Array, bool]:
     """F such that the signs of ``F @ normal`` have about these mean products; and whether exactly.
 
-    Signs of a Gaussian vector with correlation sin(pi R / 2) have mean products R (Sheppard).
+    Signs of a Gaussian vector with correlation sin(pi R / 2) have mean products R (Sheppard 1899).
     """
     values, vectors = linalg.eigh(np.sin(np.pi / 2 * np.clip(products, -1, 1).astype(np.float64)))
-    return vectors * np.sqrt(np.maximum(values, 0)), bool(values[0] > 1e-9)
+    return vectors * np.sqrt(np.maximum(values, 0)), bool(values[0] > _DEFINITE)
 
 
 def gaussian_signs(
@@ -120,7 +121,7 @@ def gaussian_signs(
 ) -> tuple[Array, Array]:
     """The distinct vectors among n draws, or fewer if time runs out, and their frequencies."""
     d, blocks = len(factor), []
-    single, rows = factor.T.astype(np.float32), max(1, 2**18 // len(factor))
+    single, rows = factor.T.astype(np.float32), max(1, _BLOCK_ENTRIES // len(factor))
     for first in range(0, n, rows):
         negative = matmul(rng.standard_normal((min(rows, n - first), d), np.float32), single) < 0
         blocks.append(np.packbits(negative ^ negative[:, :1], axis=1))

@@ -10,15 +10,17 @@ from hullcert.calibration.algorithms.enumeration import is_enumerable, level_max
 from hullcert.calibration.certificate import ROUNDING_SLACK, Certificate
 from hullcert.calibration.families.extreme.pool import sign_moments
 from hullcert.calibration.inequalities import (
-    Suspect,
-    broken_pair,
-    broken_parity,
+    InequalityTest,
     negative_direction,
     odd_vectors,
     triangle_vectors,
+    violated_pair,
+    violated_parity,
 )
 from hullcert.core import Array, Budget
 from hullcert.exact import RationalArray, round_up
+
+_UNUSED = 1e-11  # of the largest coefficient: a variable with none above it is left out
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,37 +72,41 @@ class SignProblem:
         rounding = 16 * np.finfo(np.longdouble).eps * self._size
         return float((misses + rounding)[pairs].max(initial=0)) * (1 + 2**-50)
 
-    def suspect(self, slack: float) -> Suspect:
+    def inequality_test(self, slack: float) -> InequalityTest:
         """The products under test, when each entry of the target may be off by `slack`."""
         slacks = np.maximum(slack, ROUNDING_SLACK * np.maximum(self._size, 1)) / self.half_range
         products = np.clip(self.products, -1e100, 1e100).astype(np.float64)
-        return Suspect(
+        return InequalityTest(
             products, np.minimum(slacks, 1e100).astype(np.float64), "extreme", self.labels
         )
 
     def screen(self, slack: float, budget: Budget) -> Certificate | None:
-        """A broken inequality of a kind that needs no search."""
-        suspect, ones = self.suspect(slack), np.ones((self.d, self.d))
+        """A violated inequality of a kind that needs no search."""
+        test, ones = self.inequality_test(slack), np.ones((self.d, self.d))
         return (
-            broken_pair(suspect, -ones, ones, self._matrices)
-            or broken_parity(suspect, triangle_vectors(suspect.matrix, budget))
-            or negative_direction(suspect)
-            or broken_parity(suspect, odd_vectors(suspect.matrix, budget))
+            violated_pair(test, -ones, ones, self._matrices)
+            or violated_parity(test, triangle_vectors(test.matrix, budget))
+            or negative_direction(test)
+            or violated_parity(test, odd_vectors(test.matrix, budget))
         )
 
     def refute(self, coupling: Array, slack: float) -> Certificate | None:
-        """The inequality with these coefficients, if its bound can be found and is broken."""
+        """The inequality with these coefficients, if its bound can be found and is violated."""
         coupling = np.array(coupling, np.float64)
         np.fill_diagonal(coupling, 0)
         size = np.abs(coupling).max()
-        used = np.flatnonzero(np.abs(coupling).max(axis=1) > 1e-11 * size)
+        used = np.flatnonzero(np.abs(coupling).max(axis=1) > _UNUSED * size)
         if len(used) < 2 or not is_enumerable([2] * len(used)):
             return None
         coupling = coupling[np.ix_(used, used)] / size
         signs, zeros = [np.array([1.0, -1.0])] * len(used), [np.zeros(2)] * len(used)
-        bound = level_maxima(coupling, signs, zeros, 0).max() + 1e-13 * np.abs(coupling).sum()
+        bound = (
+            level_maxima(coupling, signs, zeros, 0).max() + ROUNDING_SLACK * np.abs(coupling).sum()
+        )
         fault = "break an inequality that all their extreme measures meet"
-        return self.suspect(slack).accuse("enumeration", used, coupling, bound, fault)
+        return self.inequality_test(slack).certificate_if_violated(
+            "enumeration", used, coupling, bound, fault
+        )
 
     @property
     def _matrices(self) -> tuple[Array, Array, Array]:

@@ -10,7 +10,8 @@ from hullcert._kernels import hermite
 from hullcert.calibration.marginals.curve import Curve, Half, panel_rule
 from hullcert.core import Array
 
-_NODES = 16
+_NODES = 16  # of Gauss's rule on a panel
+_MARGIN = 1.05  # on a remainder, so that the checker's own bound lies below it
 _ROUNDING = 6e-14  # of a sum of squares; above the checker's, so that it proves what is claimed
 _RESOLVED = 2.0**-30  # of its place; the checker does not integrate a narrower piece's slope
 # A fit asks for each curve's series several times.
@@ -34,13 +35,13 @@ def curve_series(curve: Curve, n_terms: int) -> tuple[Array, float]:
         steps = np.concatenate([cuts, -turned, places]), np.concatenate([jumps, -falls, breaks])
         series = hermite.step_series(*steps, n_terms)
         left = (one + other) * (1 + _ROUNDING) - series**2 @ np.arange(1, n_terms + 1)
-        known[n_terms] = series, min(remainder(series), 1.05 * np.sqrt(abs(left) / n_terms))
+        known[n_terms] = series, min(remainder(series), _MARGIN * np.sqrt(abs(left) / n_terms))
     return known[n_terms]
 
 
 def remainder(series: Array) -> float:
     """A bound on the length of the coefficients after these, of a variable of variance 1."""
-    return float(1.05 * np.sqrt(abs(1 - series @ series) + _ROUNDING))
+    return float(_MARGIN * np.sqrt(abs(1 - series @ series) + _ROUNDING))
 
 
 def _breaks(curve: Curve) -> tuple[Array, Array]:

@@ -26,7 +26,8 @@ class GaussianDistribution(JointDistribution):
     latent: Array
 
     @classmethod
-    def _from_untrusted(cls, marginals: tuple[AnyMarginal, ...], latent: Any) -> Self:
+    def from_saved(cls, marginals: tuple[AnyMarginal, ...], latent: Any) -> Self:
+        """Check the parameters that a file holds, and raise `ValueError` if they are unsound."""
         loaded = cls(marginals, as_symmetric_matrix("latent", latent))
         if len(loaded.latent) != len(marginals) or np.any(loaded.latent.diagonal() != 1):
             raise ValueError("latent must be a correlation matrix of the variables")

@@ -1,8 +1,8 @@
 """The correlation of two variables under a Gaussian copula, and its inverse.
 
 A variable is a rising function of a standard normal. Its Hermite coefficients turn every pair's
-correlation into a power series in the latent correlation (Mehler's formula). For two discrete
-variables that converges too slowly next to 1 and -1, where Owen's T function takes over.
+correlation into a power series in the latent correlation (Mehler 1866). For two discrete
+variables that converges too slowly next to 1 and -1, where Owen's T function (1956) takes over.
 """
 
 import functools
@@ -19,7 +19,14 @@ from hullcert.core import Array, Budget
 
 # A latent correlation is 1 in size, or at most this, beyond which it could not be verified.
 NEARLY_ONE = 1 - 2.0**-34
-_TERMS = (128, 1024, 8192)
+_TERMS = (128, 1024, 8192)  # the lengths of series that are tried in turn
+_ON_BOUND = 1e-14  # a target this near to the end of its range is on it
+_MOST_ANGLE = 1.5  # whose cosine is far inside the series' reach
+_BAND = (
+    10  # standard deviations of the normals' difference, beyond which thresholds do not interact
+)
+# Terms or pairs of thresholds between looks at the budget.
+_PAIR_TERMS, _LEVEL_TERMS, _WEDGES = 2**23, 2**21, 2**17
 _REMAINDER = 1e-13  # that a series may leave before a longer one is taken
 # For one term of one level, and for Owen's T on one pair of thresholds, on a 2 GHz core.
 _SERIES_SECONDS, _WEDGE_SECONDS = 2e-9, 5e-7
@@ -38,7 +45,7 @@ def least_seconds(variables: Sequence[Variable]) -> float:
     return _SERIES_SECONDS * _TERMS[0] * levels
 
 
-class Allowance:
+class WorkLimit:
     """A budget, and a number of seconds that is spent by counting steps, so that a call repeats."""
 
     def __init__(self, budget: Budget, seconds: float = np.inf) -> None:
@@ -85,7 +92,7 @@ class PairIntegrals:
         if np.count_nonzero(np.abs(latent) == 1) > len(latent):
             low, high = self._ranges
             known = np.where(latent == 1, high, np.where(latent == -1, low, known))
-        return self._map(latent, known, hermite.evaluate, self._near_one, Allowance(Budget()))
+        return self._map(latent, known, hermite.evaluate, self._near_one, WorkLimit(Budget()))
 
     def seconds(self, latent: Array) -> float:
         """Roughly the time that `correlations` spends on the levels, from a count of its steps."""
@@ -103,13 +110,13 @@ class PairIntegrals:
             wedges += _neighbours(self._thresholds[k], cuts, abs(value))[1].sum()
         return float(_SERIES_SECONDS * steps + _WEDGE_SECONDS * wedges)
 
-    def latents(self, target: Array, allowance: Allowance) -> Array:
+    def latents(self, target: Array, work: WorkLimit) -> Array:
         """Each pair's latent correlation; 1 or -1 out of range, and NaN if time ran out."""
         low, high = self._ranges
-        known = np.where(target >= high - 1e-14, 1.0, np.nan)
-        known[target <= low + 1e-14] = -1
+        known = np.where(target >= high - _ON_BOUND, 1.0, np.nan)
+        known[target <= low + _ON_BOUND] = -1
         known[target == 0] = 0
-        found = self._map(target, known, hermite.invert, self._invert_near_one, allowance)
+        found = self._map(target, known, hermite.invert, self._invert_near_one, work)
         # Only a series for a continuous variable gets so near to 1.
         return np.where(np.abs(found) > NEARLY_ONE, np.sign(found), found)
 
@@ -118,8 +125,8 @@ class PairIntegrals:
         given: Array,
         known: Array,
         by_series: Callable[[Array, Array, Array, Array, Array], Array],
-        by_pair: Callable[[int, int, float, Allowance], float],
-        allowance: Allowance,
+        by_pair: Callable[[int, int, float, WorkLimit], float],
+        work: WorkLimit,
     ) -> Array:
         np.fill_diagonal(known, 1)
         rows, columns = np.nonzero(np.triu(np.isnan(known)))
@@ -133,10 +140,10 @@ class PairIntegrals:
                 continue
             needed = np.zeros(len(known), bool)
             needed[first[todo]] = needed[second[todo]] = True
-            expanded = self._coefficients(np.flatnonzero(needed), n_terms, allowance)
+            expanded = self._coefficients(np.flatnonzero(needed), n_terms, work)
             places = needed.cumsum() - 1
-            for block in np.array_split(todo, 1 + len(todo) * n_terms // 2**23):
-                if expanded is None or not allowance.covers(0):
+            for block in np.array_split(todo, 1 + len(todo) * n_terms // _PAIR_TERMS):
+                if expanded is None or not work.covers(0):
                     break
                 (series, rests), i, j = expanded, places[first[block]], places[second[block]]
                 limits = _limits(rests[i] * rests[j], smooth[block], n_terms)
@@ -150,22 +157,26 @@ class PairIntegrals:
                     self.remainder = float(left.max(initial=self.remainder))
         solved: dict[tuple[int, int, float], float] = {}
         for i in np.flatnonzero(np.isnan(found)):
-            if not allowance.covers(0):
+            if not work.covers(0):
                 break
             key = (first[i], second[i], values[i])
             if key not in solved:
-                solved[key] = by_pair(rows[i], columns[i], values[i], allowance)
-            found[i] = solved[key] if allowance.covers(0) else np.nan
+                solved[key] = by_pair(rows[i], columns[i], values[i], work)
+            found[i] = solved[key] if work.covers(0) else np.nan
         known[rows, columns] = known[columns, rows] = found
         return known
 
     def _coefficients(
-        self, used: Array, n_terms: int, allowance: Allowance
+        self, used: Array, n_terms: int, work: WorkLimit
     ) -> tuple[Array, Array] | None:
         """One row a variable, and a bound on the length of the rest of each row."""
-        if not allowance.covers(_SERIES_SECONDS * n_terms * sum(len(self._jumps[k]) for k in used)):
+        if not work.covers(_SERIES_SECONDS * n_terms * sum(len(self._jumps[k]) for k in used)):
             return None
-        series, rests, width = np.zeros((len(used), n_terms)), np.zeros(len(used)), 2**21 // n_terms
+        series, rests, width = (
+            np.zeros((len(used), n_terms)),
+            np.zeros(len(used)),
+            _LEVEL_TERMS // n_terms,
+        )
         for i, k in enumerate(used):
             if isinstance(variable := self._variables[k], Curve):
                 series[i], rests[i] = curve_series(variable, n_terms)
@@ -174,24 +185,24 @@ class PairIntegrals:
                     part = slice(first, first + width)
                     cuts, jumps = self._thresholds[k][part], self._jumps[k][part]
                     series[i] += hermite.step_series(cuts, jumps, n_terms)
-                    if not allowance.covers(0):
+                    if not work.covers(0):
                         return None
                 rests[i] = remainder(series[i])
-            if not allowance.covers(0):
+            if not work.covers(0):
                 return None
         return series, rests
 
-    def _near_one(self, k: int, l: int, latent: float, allowance: Allowance) -> float:
+    def _near_one(self, k: int, l: int, latent: float, work: WorkLimit) -> float:
         sign = 1 if latent > 0 else -1
         total = 0.0
         cuts, jumps = sign * self._thresholds[l][::sign], self._jumps[l][::sign]
         for i, j, deficits in _deficits(self._thresholds[k], cuts, abs(latent)):
             total += (self._jumps[k][i] * jumps[j] * deficits).sum()
-            if not allowance.covers(_WEDGE_SECONDS * len(i)):
+            if not work.covers(_WEDGE_SECONDS * len(i)):
                 return np.nan
         return float(self._ranges[sign > 0][k, l] - sign * total)
 
-    def _invert_near_one(self, k: int, l: int, target: float, allowance: Allowance) -> float:
+    def _invert_near_one(self, k: int, l: int, target: float, work: WorkLimit) -> float:
         from scipy.optimize import brentq
 
         sign = 1 if target > 0 else -1
@@ -199,7 +210,7 @@ class PairIntegrals:
             return sign
 
         def excess(angle: float) -> float:
-            reached = self._near_one(k, l, sign * np.cos(angle), allowance)
+            reached = self._near_one(k, l, sign * np.cos(angle), work)
             return 0.0 if np.isnan(reached) else sign * (reached - target)  # 0 ends the search
 
         least = narrow = np.arccos(NEARLY_ONE)
@@ -207,7 +218,7 @@ class PairIntegrals:
             end = self._ranges[sign > 0][k, l]
             return sign * (NEARLY_ONE if -miss < abs(end - target) else 1.0)
         # Narrow angles are the cheap ones, since few pairs of thresholds matter.
-        while excess(wide := min(4 * narrow, 1.5)) > 0 and wide < 1.5:
+        while excess(wide := min(4 * narrow, _MOST_ANGLE)) > 0 and wide < _MOST_ANGLE:
             narrow = wide
         angle = brentq(excess, narrow, wide, xtol=1e-16, rtol=1e-14, disp=False)
         return float(sign * min(np.cos(angle), NEARLY_ONE))
@@ -242,7 +253,7 @@ def copula_table(first: Array, second: Array, latent: float) -> Array:
 
 def _neighbours(first: Array, second: Array, latent: float) -> tuple[Array, Array]:
     """For each of `first`, the lowest of `second` near enough to matter, and how many are."""
-    band = 10 * np.sqrt(2 * (1 - latent))
+    band = _BAND * np.sqrt(2 * (1 - latent))
     lowest = np.searchsorted(second, first - band)
     return lowest, np.searchsorted(second, first + band) - lowest
 
@@ -254,7 +265,7 @@ def _deficits(first: Array, second: Array, latent: float) -> Iterator[tuple[Arra
     """
     sine = np.sqrt((1 - latent) * (1 + latent))
     lowest, counts = _neighbours(first, second, latent)
-    for rows in np.array_split(np.arange(len(first)), 1 + counts.sum() // 2**17):
+    for rows in np.array_split(np.arange(len(first)), 1 + counts.sum() // _WEDGES):
         i = rows.repeat(counts[rows])
         j = lowest[i] + np.arange(len(i)) - np.searchsorted(i, i)
         h, k = (np.where(cut == 0, 1e-150, cut) for cut in (first[i], second[j]))

@@ -1,7 +1,6 @@
-"""When a least-squares search ends, and what it keeps."""
+"""The outer loop of least squares with column generation, and its stopping rules."""
 
 from collections.abc import Callable
-from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -9,25 +8,13 @@ from hullcert.calibration.algorithms.least_squares import LeastSquares
 from hullcert.calibration.certificate import Certificate
 from hullcert.core import Array, Budget
 
-Answer = TypeVar("Answer")
+_CRAMPED_PATIENCE = 4  # rounds, where the columns that fit cannot span the rows
+_PROGRESS = 2 / 3  # of the distance, that `patience` rounds must reach
+_WORTH_OFFERING = 0.8  # of the distance at the last offer, since an offer costs about a round
+_CHECK_EVERY, _CRAWL = 8, 0.9  # rounds between tries at a proof, if the last three were this slow
 
 
-class Closest(Generic[Answer]):
-    """The best answer so far."""
-
-    def __init__(self, answer: Answer, error: float, tol: float) -> None:
-        self.answer, self.error, self.tol = answer, error, tol
-
-    @property
-    def solved(self) -> bool:
-        return self.error <= self.tol
-
-    def offer(self, answer: Answer, error: float) -> None:
-        if error < self.error:
-            self.answer, self.error = answer, error
-
-
-def drive(
+def generate_columns(
     search: LeastSquares,
     offer: Callable[[Array, Array], bool],
     refute: Callable[[Array], Certificate | None],
@@ -40,22 +27,24 @@ def drive(
     It gives up when the distance has not fallen by a third in `patience` rounds. If `thorough`,
     it then tries again with exact pricing, where the cells are few enough.
     """
-    if not search.has_room:
-        patience = min(patience, 4)
+    if not search.can_span_rows:
+        patience = min(patience, _CRAMPED_PATIENCE)
     least, offered_at, stopped = [np.inf], np.inf, budget.exhausted
     while not stopped:
         moved = search.advance(budget)
         budget.spend(1, search.distance)
         least.append(min(least[-1], search.distance))
-        stuck = len(least) > patience and least[-1] > least[-1 - patience] * 2 / 3
+        stuck = len(least) > patience and least[-1] > least[-1 - patience] * _PROGRESS
         stopped = stuck or not moved or budget.exhausted
-        if len(search.cells) and (stopped or search.distance < 0.8 * offered_at):
+        if len(search.cells) and (stopped or search.distance < _WORTH_OFFERING * offered_at):
             offered_at = search.distance
             if offer(search.cells, search.weights):
                 break
         if stopped and thorough and not budget.exhausted and search.price_exhaustively():
-            return refute(search.separator()) or drive(search, offer, refute, 2 * patience, budget)
-        crawling = len(least) % 8 == 0 and least[-1] > least[-4] * 0.9
+            return refute(search.separator()) or generate_columns(
+                search, offer, refute, 2 * patience, budget
+            )
+        crawling = len(least) % _CHECK_EVERY == 0 and least[-1] > least[-4] * _CRAWL
         if crawling and (certificate := refute(search.separator())):
             return certificate
     return None
