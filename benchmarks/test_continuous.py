@@ -32,7 +32,24 @@ def test_500_gamma_variables(benchmark, figure):
     problem = gammas(500)
     fit = benchmark.pedantic(calibrate, problem, rounds=3)
     figure("seconds", benchmark.stats.stats.median, at_most=2)
-    figure("seconds to verify", best_seconds(fit.verify, rounds=1))
+    figure("seconds to verify", best_seconds(fit.verify, rounds=2), at_most=3)
+
+
+COPULA_LAWS = {
+    "counts": [stats.poisson],
+    "continuous": [stats.gamma],
+    "mixed": [stats.poisson, stats.gamma, lambda x: stats.nbinom(x, 0.5), stats.weibull_min],
+}
+
+
+@pytest.mark.parametrize("kind", COPULA_LAWS)
+def test_verifying_a_strong_copula_of_500_distinct_laws(benchmark, figure, kind):
+    makers, shapes = COPULA_LAWS[kind], np.random.default_rng(0).uniform(4, 10, 500)
+    laws = [makers[k % len(makers)](shape) for k, shape in enumerate(shapes)]
+    fit = calibrate(laws, decaying(500, 0.85), family="gaussian")
+    assert fit.status is Status.SOLVED
+    assert benchmark.pedantic(fit.verify, rounds=2)
+    figure("seconds to verify", benchmark.stats.stats.min, at_most=3)
 
 
 def test_2500_gamma_variables(benchmark, figure):

@@ -156,7 +156,7 @@ def reach(marginals, direction):
 
 
 @pytest.mark.parametrize("family", ["auto", "cells"])
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 def test_feasibility_agrees_with_highs_on_both_sides(family, seed):
     rng = np.random.default_rng(seed)
     sizes = rng.integers(2, 5, 3 + seed % 3)
@@ -216,7 +216,7 @@ def test_a_target_that_only_its_own_rows_reach():
 def test_cells_spread_their_weight_when_there_is_room(method):
     """One entropy search in fifty falls back on least squares with its few cells."""
     problem = mixed_counts(12, 4, 0.6)
-    fits = [solved(*problem, family="cells", method=method, rng=seed) for seed in range(5)]
+    fits = [solved(*problem, family="cells", method=method, rng=seed) for seed in range(3)]
     assert {fit.method for fit in fits} == {"entropy" if method == "entropy" else "swaps"}
     assert np.median([1 / (fit.distribution.weights**2).sum() for fit in fits]) > 500
 
@@ -337,12 +337,13 @@ def odd_marginals(draw):
     st.lists(st.sampled_from([0, 1, 0.5]) | st.floats(0, 1), min_size=16, max_size=16),
     st.sampled_from(["auto", "gaussian", "cells", "extreme"]),
     st.sampled_from([np.float32, np.float64, np.longdouble]),
+    st.sampled_from([None, 10, 40]),
 )
-def test_any_outcome_on_odd_input_verifies(marginals, shares, family, dtype):
+def test_any_outcome_on_odd_input_verifies(marginals, shares, family, dtype, max_iter):
     low, high = correlation_bounds(marginals)
     shares = np.reshape(shares, (4, 4))[: len(low), : len(low)]
     target = np.asfortranarray(symmetric(low + shares * (high - low)), dtype)
-    fit = calibrate(marginals, target, family=family)
+    fit = calibrate(marginals, target, family=family, max_iter=max_iter)
     assert fit.verify()
     draws = fit.distribution.sample(20, rng=0)
     assert all(

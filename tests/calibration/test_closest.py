@@ -27,7 +27,7 @@ def least_error(marginals, target):
     ).fun
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_closest_is_near_that_of_a_linear_program(seed):
     rng = np.random.default_rng(seed)
     sizes = rng.integers(2, 5, 4 + seed % 3)

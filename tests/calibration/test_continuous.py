@@ -137,7 +137,6 @@ def test_a_mirrored_copy_beside_variables_that_need_cells():
         ([stats.expon()] * 2, -0.65, "pair"),
         ([NORMAL, COIN], 0.8, "pair"),
         ([NORMAL] * 4, -0.4, "direction"),
-        ([stats.expon()] * 3, -0.47, "enumeration"),
         ([stats.pareto(2.4), stats.bernoulli(0.5), stats.bernoulli(0.5)], None, "enumeration"),
     ],
 )
@@ -153,6 +152,8 @@ def test_impossible_targets_are_proved(laws, target, kind):
 def test_an_enumeration_holds_between_the_knots():
     fit = calibrate([stats.expon()] * 3, all_pairs(3, -0.47))
     certificate = fit.certificate
+    assert (fit.status, certificate.kind) == (Status.INFEASIBLE, "enumeration")
+    assert 0 < fit.verify().distance <= fit.error
     nearest = fit.distribution.correlation
     assert (certificate.coefficients * nearest).sum() / 2 <= certificate.bound
     lower = [np.array([w[0], w[1] - 0.02]) for w in certificate.witness]

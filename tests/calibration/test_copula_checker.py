@@ -2,16 +2,17 @@
 
 import dataclasses
 import decimal
+import itertools
 import math
 from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
 import pytest
-from calibration_problems import decaying, symmetric
-from scipy import stats
+from calibration_problems import all_pairs, decaying, symmetric
+from scipy import special, stats
 
-from hullcert import Marginal, Status, calibrate
+from hullcert import ContinuousMarginal, Marginal, Status, calibrate
 from hullcert.calibration.verify.interpolation import (
     LARGEST_LATENT,
     interpolate,
@@ -94,6 +95,44 @@ def test_many_rough_pairs_agree_with_each_pair_alone():
         alone, own_bound = copula_correlations([marginals[k] for k in pair], latent[block])
         assert own_bound == QUADRATURE_ERROR
         assert np.abs(alone - found[block]).max() < bound / 20
+
+
+def tetrachoric(p, q, latent):
+    """The correlation of two events with these chances, by Pearson's series in 60 digits."""
+    with decimal.localcontext(prec=60):
+        h, k, p, q, r = map(Decimal, (special.ndtri(p), special.ndtri(q), p, q, latent))
+        total, factor, (a, b), (c, d) = 0, 1, (0, 1), (0, 1)
+        for n in range(1, 2500):
+            factor *= r / n
+            total += factor * b * d
+            a, b, c, d = b, h * b - (n - 1) * a, d, k * d - (n - 1) * c
+        densities = (-(h * h + k * k) / 2).exp() / Decimal(math.tau)
+        return float(total * densities / (p * (1 - p) * q * (1 - q)).sqrt())
+
+
+@pytest.mark.parametrize("copies", [1, 60])
+def test_rare_events_agree_with_a_series_in_many_digits(copies):
+    """Their steps lie far out, where the rule skips the most. Many copies share their nodes."""
+    chances = [2.0**-k for k in (1, 5, 20, 45)]
+    events = exact_marginals([Marginal([0, 1], [1 - p, p]) for p in chances], "pearson")
+    for r in (-0.97, 0.3, 0.979):
+        found, bound = copula_correlations(events * (copies + 1), all_pairs(4 * copies + 4, r))
+        assert (bound > QUADRATURE_ERROR) == (copies > 1)
+        for k, l in itertools.combinations_with_replacement(range(4), 2):
+            assert abs(found[k, 4 + l] - tetrachoric(chances[k], chances[l], r)) < bound / 5
+
+
+def test_uniform_laws_agree_with_pearsons_formula():
+    """These tables are exactly uniform, on pieces of several layouts."""
+    tables = []
+    for masses in ([0.5, 0.5], [0.125, 0.375, 0.5], [2.0**-20, 0.5 - 2.0**-20, 0.25, 0.25]):
+        controls = np.append(0, np.repeat(masses, 12).cumsum())
+        tables.append(ContinuousMarginal(np.array(masses), controls, None, "uniform", 0, 0))
+    latent = symmetric(np.random.default_rng(0).uniform(-1, 1, (12, 12)))
+    latent[0, 1] = latent[1, 0] = 1 - 1e-9
+    found, bound = copula_correlations(exact_marginals(tables * 4, "pearson"), latent)
+    unused = 2.8e-13  # nearly all that the bound allows for rounding; the rest is for truncation
+    assert np.abs(found - 6 / np.pi * np.arcsin(latent / 2)).max() + unused < bound < 5e-13
 
 
 def test_one_wrong_pair_among_many_is_caught():

@@ -40,7 +40,7 @@ def test_no_move_of_the_width_improves_a_search(dtype, width):
 
 
 @DTYPES
-@pytest.mark.parametrize(("n", "d"), [(1, 1), (3, 2), (700, 23), (70_000, 180)])
+@pytest.mark.parametrize(("n", "d"), [(1, 1), (3, 2), (700, 23), (70_000, 15), (5000, 460)])
 def test_table_products_agree_with_numpy(dtype, n, d):
     rng = np.random.default_rng(n)
     signs = rng.choice(np.array([1, -1], np.int8), (n, d))

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from calibration_problems import imitate_law, scipy_examples
+from calibration_problems import all_pairs, imitate_law, scipy_examples
 from scipy import stats
 
 from hullcert import ContinuousMarginal, calibrate
@@ -107,6 +107,18 @@ def test_every_way_of_stating_a_law(law, twin):
     (table,) = tabulated(law)
     assert twin.cdf(table.quantile(PROBABILITIES)) == pytest.approx(PROBABILITIES, abs=1e-8)
     assert table.std == pytest.approx(twin.std(), rel=1e-8)
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e-161, 1e155, 1e200])
+def test_a_variance_that_no_double_holds(scale):
+    laws = [stats.norm(0, scale), stats.Normal(sigma=scale), stats.uniform(0, scale)]
+    laws += [stats.gamma(4, scale=scale), stats.gamma(9, scale=scale)]
+    fit = calibrate(laws, all_pairs(5, 0.5))
+    assert [m.std / scale for m in fit.marginals] == pytest.approx([1, 1, 12**-0.5, 2, 3], rel=1e-9)
+    assert (fit.distribution.latent[0, 1], fit.verify().ok) == (pytest.approx(0.5), True)
+    for heavy in (stats.t(2, scale=scale), stats.pareto(1.5, scale=scale)):
+        with pytest.raises(ValueError, match="infinite variance"):
+            tabulated(heavy)
 
 
 def test_a_far_mode_that_the_table_misses_is_noticed():

@@ -44,7 +44,7 @@ def test_bad_tables_are_named(values, probabilities, words):
         (stats.bernoulli(0), ValueError, "zero variance"),
         (stats.poisson(0), ValueError, "zero variance"),
         (stats.zipf(2.5), ValueError, "infinite variance"),
-        (stats.zipf(3.2), ValueError, "levels"),
+        (stats.geom(1e-6), ValueError, "levels"),
         (stats.poisson(-1), ValueError, "invalid parameters"),
         (stats.poisson([1, 2]), ValueError, "array parameters"),
         (stats.poisson, TypeError, "lacks its parameters"),

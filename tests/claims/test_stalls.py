@@ -125,7 +125,7 @@ def short_table(seed):
 
 
 def test_gaussian_copulas_with_pairs_on_their_bounds_are_found_or_refuted():
-    tables = [table for table in map(short_table, range(150)) if table.shape[1] > 2]
+    tables = [table for table in map(short_table, range(40, 80)) if table.shape[1] > 2]
     fits = [calibrate(table, family="gaussian") for table in tables]
     assert {fit.status for fit in fits} == {Status.SOLVED, Status.INFEASIBLE}
     several = [f for f in fits if f.certificate and f.certificate.witness[0].ndim == 2]

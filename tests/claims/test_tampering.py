@@ -100,14 +100,23 @@ def specimens(name):
     return found.values()
 
 
+def is_common_to_forms(field, altered, result):
+    """The forms differ mostly in their nested fields, but not in a distribution's marginals."""
+    if field == "distribution":
+        return getattr(altered.distribution, "marginals", None) is not result.distribution.marginals
+    return field not in NESTED
+
+
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("name", CHECKED)
 def test_an_altered_result_fails_or_is_true(name):
-    rng, refused, accepted = np.random.default_rng(0), 0, 0
+    rng, refused, accepted, seen = np.random.default_rng(0), 0, 0, set()
     for number, (result, judge) in enumerate(specimens(name)):
+        kinds = set(map(type, getattr(result, "marginals", ())))
+        familiar, seen = number >= 2 and kinds <= seen, seen | kinds
         for field, altered in alterations(result, rng):
-            if number >= 2 and field not in NESTED and rng.random() > 0.2:
-                continue  # the forms differ mostly in their nested fields
+            if familiar and is_common_to_forms(field, altered, result) and rng.random() > 0.2:
+                continue
             if field != "status" and rng.random() < 0.3:  # a weaker status must not excuse it
                 altered = with_field(altered, "status", Status.STALLED)
             if altered.verify():
