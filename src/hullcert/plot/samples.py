@@ -20,7 +20,7 @@ from hullcert.plot.colours import BLUE, GREY, ORANGE
 _SHOWN, _MOST_SHOWN = 6, 12  # variables
 _POINTS = 2000  # more would fill a panel
 _FEW_LEVELS = 25  # which then get a bar each
-_BARS = 24
+_BARS = 24  # of a histogram, in a panel about an inch and a half wide
 _TAIL = 0.002  # the probability that is left out at each end of an axis
 
 

@@ -55,13 +55,7 @@ def nearest_mixture(
     products = sparse.csc_array((z[:, k] * z[:, l]).T)
     wanted = _SCALE * (target[k, l] + origins[k] * origins[l])
 
-    # A held cell has a second column, which is free of charge up to the weight that it holds.
-    columns, costs, limits = np.arange(n), np.zeros(n), np.full(n, np.inf)
-    if held is not None:
-        kept = np.flatnonzero(held)
-        columns = np.append(columns, kept)
-        costs = np.append(np.full(n, _MOVE_COST), np.zeros(len(kept)))
-        limits = np.append(limits, _SCALE * held[kept])
+    columns, costs, limits = _columns(n, held)
     slack, products = sparse.csc_array(np.full((len(k), 1), -1.0)), products[:, columns]
     errors: Any = sparse.block_array([[products, slack], [-products, slack]])
     sums: Any = sparse.hstack([marginals[:, columns], sparse.csc_array((len(masses), 1))])
@@ -80,11 +74,27 @@ def nearest_mixture(
         return None
     coupling, (above, below) = np.zeros((d, d)), np.split(found.ineqlin.marginals / _SCALE, 2)
     coupling[k, l] = coupling[l, k] = above - below
-    # Back from the shifted scores: the linear and constant terms go to the levels.
-    slopes = coupling @ origins
-    sizes = [len(part) for part, _ in variables]
-    potentials = found.eqlin.marginals / _SCALE - slopes.repeat(sizes) * (
-        scores - origins.repeat(sizes) / 2
-    )
+    potentials = found.eqlin.marginals / _SCALE - _shift_terms(variables, scores, origins, coupling)
     weights = np.bincount(columns, np.maximum(found.x[:-1], 0)) / _SCALE
     return Optimum(weights, float(found.x[-1] / _SCALE), coupling, potentials)
+
+
+def _columns(n: int, held: Array | None) -> tuple[Array, Array, Array]:
+    """Each column's cell, cost and upper limit.
+
+    A held cell has a second column, which is free of charge up to the weight that it holds.
+    """
+    if held is None:
+        return np.arange(n), np.zeros(n), np.full(n, np.inf)
+    kept = np.flatnonzero(held)
+    return (
+        np.append(np.arange(n), kept),
+        np.append(np.full(n, _MOVE_COST), np.zeros(len(kept))),
+        np.append(np.full(n, np.inf), _SCALE * held[kept]),
+    )
+
+
+def _shift_terms(variables: Variables, scores: Array, origins: Array, coupling: Array) -> Array:
+    """For each level, the linear and constant terms that come of measuring from `origins`."""
+    sizes = [len(masses) for masses, _ in variables]
+    return np.asarray((coupling @ origins).repeat(sizes) * (scores - origins.repeat(sizes) / 2))

@@ -60,12 +60,7 @@ class Swaps:
             edges.append(run_starts(counts[counts > 0]))
         self._order, self._ranks = order, ranks
         self._change = self.padded(np.zeros_like(metric))
-        rows, moments = np.zeros((n, 2, self._change.shape[1])), np.zeros_like(metric)
-        for first in range(0, n, _BLOCK_ROWS):
-            part = slice(first, first + _BLOCK_ROWS)
-            rows[part, 0, : self.d] = z = coupling.z(part)
-            rows[part, 1, : self.d] = matmul(z, metric)
-            moments += matmul(z.T * self.weights[part], z)
+        rows, moments = _rows_and_moments(coupling, metric, self._change.shape[1])
         self.z = rows[:, 0, : self.d]
         self.residual = aim - (moments + moments.T) / (2 * self.size)
         np.fill_diagonal(self.residual, 0)
@@ -154,3 +149,15 @@ class Swaps:
             return Coupling(np.ascontiguousarray(np.transpose(bins)), weights, scores)
 
         return lay_out
+
+
+def _rows_and_moments(coupling: Coupling, metric: Array, width: int) -> tuple[Array, Array]:
+    """Each row's scores and their image under the metric, padded; and the weighted products."""
+    n, d = coupling.bins.shape
+    rows, moments = np.zeros((n, 2, width)), np.zeros_like(metric)
+    for first in range(0, n, _BLOCK_ROWS):
+        part = slice(first, first + _BLOCK_ROWS)
+        rows[part, 0, :d] = z = coupling.z(part)
+        rows[part, 1, :d] = matmul(z, metric)
+        moments += matmul(z.T * coupling.weights[part], z)
+    return rows, moments

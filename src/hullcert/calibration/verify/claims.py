@@ -57,14 +57,7 @@ def check_calibration(
     distribution = result.part("distribution", "JointDistribution")
     require(distribution.instance("family", str) == family, "family is not the distribution's")
     result.instance("distribution", _CLASSES[family])
-    require(_has_marginals(result, given), "marginals are not those that were given")
-    require(_has_marginals(distribution, given), "the distribution has other marginals")
-    require(
-        np.array_equal(result.doubles("target", (d, d)), target),
-        "target is not the one that was given",
-    )
-    for holder in (result, distribution):
-        require(holder.instance("measure", str) == measure, "measure is not the one that was given")
+    _check_problem(result, distribution, given, target, measure)
     marginals = exact_marginals(given, measure)
 
     achieved, slack = _correlations(distribution, family, marginals)
@@ -92,6 +85,20 @@ def check_calibration(
             "distribution function"
         )
     return Verification(ok=True, proved=proved, note="; ".join(notes) or None)
+
+
+def _check_problem(
+    result: Fields, distribution: Fields, given: tuple[Any, ...], target: Array, measure: str
+) -> None:
+    """That the result is about the problem that was given."""
+    require(_has_marginals(result, given), "marginals are not those that were given")
+    require(_has_marginals(distribution, given), "the distribution has other marginals")
+    require(
+        np.array_equal(result.doubles("target", target.shape), target),
+        "target is not the one that was given",
+    )
+    for holder in (result, distribution):
+        require(holder.instance("measure", str) == measure, "measure is not the one that was given")
 
 
 def _has_marginals(holder: Fields, given: tuple[Any, ...]) -> bool:

@@ -18,7 +18,7 @@ _MOST_CELLS = 2**20  # all are priced in each round
 _MOST_ROWS = 300  # of the linear program, which is solved afresh in each round
 _START_CELLS = 1000  # the heaviest of the closest mixture
 _GAP, _LEAST_GAP = 1e-3, 1e-12  # of duality, relative and absolute, at which the program is solved
-_MOST_ROUNDS = 60
+_MOST_ROUNDS = 60  # a backstop, as the duality gap ends the search sooner
 _NEW_CELLS = 200  # in a round
 
 

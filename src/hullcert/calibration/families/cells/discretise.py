@@ -12,7 +12,7 @@ from hullcert.core import Array
 
 _GRID = 2048  # points in each half, on the normal scale, from which the edges are interpolated
 _RAREST_BIN = 1e-13  # a rarer one would be lost in the rounding of the weights
-_EDGE_BITS = 24
+_EDGE_BITS = 24  # so few that the differences of edges are exact
 
 
 def contracted(curve: Curve, count: int) -> Levels:
@@ -54,7 +54,6 @@ def _edges(curve: Curve, count: int) -> list[Array]:
         # A heavy tail also gets an edge each time that its score grows fourfold.
         far = grid[1:][np.diff(np.floor(np.log(np.maximum(np.abs(values), 4)) / np.log(4))) != 0]
         far = far[far < even.min(initial=0.5)]
-        # With few digits in the edges, their differences are exact.
         digits, exponents = np.frexp(np.append(even, far))
         inner = np.ldexp(np.rint(np.ldexp(digits, _EDGE_BITS)), exponents - _EDGE_BITS)
         edges.append(np.union1d(inner, [0, 0.5]))

@@ -22,9 +22,7 @@ NEARLY_ONE = 1 - 2.0**-34
 _TERMS = (128, 1024, 8192)  # the lengths of series that are tried in turn
 _ON_BOUND = 1e-14  # a target this near to the end of its range is on it
 _MOST_ANGLE = 1.5  # whose cosine is far inside the series' reach
-_BAND = (
-    10  # standard deviations of the normals' difference, beyond which thresholds do not interact
-)
+_BAND = 10  # standard deviations of the normals' difference, within which thresholds interact
 # Terms or pairs of thresholds between looks at the budget.
 _PAIR_TERMS, _LEVEL_TERMS, _WEDGES = 2**23, 2**21, 2**17
 _REMAINDER = 1e-13  # that a series may leave before a longer one is taken
@@ -149,12 +147,8 @@ class PairIntegrals:
                 limits = _limits(rests[i] * rests[j], smooth[block], n_terms)
                 found[block] = by_series(series, i, j, values[block], limits)
                 if by_series is hermite.evaluate:
-                    left = rests[i] * rests[j] * (smooth[block] & ~np.isnan(found[block]))
-                    if n_terms == _TERMS[-1]:
-                        left *= np.abs(values[block]) ** n_terms
-                    else:
-                        left = np.minimum(left, _REMAINDER)
-                    self.remainder = float(left.max(initial=self.remainder))
+                    used = smooth[block] & ~np.isnan(found[block])
+                    self._note_remainder(rests[i] * rests[j] * used, values[block], n_terms)
         solved: dict[tuple[int, int, float], float] = {}
         for i in np.flatnonzero(np.isnan(found)):
             if not work.covers(0):
@@ -165,6 +159,12 @@ class PairIntegrals:
             found[i] = solved[key] if work.covers(0) else np.nan
         known[rows, columns] = known[columns, rows] = found
         return known
+
+    def _note_remainder(self, rests: Array, latent: Array, n_terms: int) -> None:
+        """A shorter series is used only where it leaves at most `_REMAINDER`."""
+        longest = n_terms == _TERMS[-1]
+        left = rests * np.abs(latent) ** n_terms if longest else np.minimum(rests, _REMAINDER)
+        self.remainder = float(left.max(initial=self.remainder))
 
     def _coefficients(
         self, used: Array, n_terms: int, work: WorkLimit

@@ -13,7 +13,7 @@ from hullcert.core import Array, Budget, OutOfBudgetError
 from hullcert.core.products import matmul
 
 _FLOORS = (1e-3, 1e-6, 1e-9, 0.0)  # eigenvalues to aim for; a higher one is passed sooner
-_LEAST_STEPS, _MOST_STEPS = 20, 1500
+_LEAST_STEPS, _MOST_STEPS = 20, 1500  # whatever the work below allows
 _MOST_WORK = 2e9  # steps times rows cubed, for one floor: a few seconds
 _DEFINITE = 1e-12  # a least eigenvalue that is not rounding
 _GRID_BITS = 25  # so that the products of two directions are exact
