@@ -129,7 +129,7 @@ def _most_by_enumeration(certificate: Inequality, marginals: Sequence[Exact]) ->
     for k, marginal in enumerate(marginals):
         if isinstance(marginal, ExactMarginal):
             own, witness = (
-                marginal.scores(),
+                marginal.scores,
                 certificate.witness.doubles(k, (len(marginal.counts),)),
             )
             mean += (RationalArray.of(witness) @ marginal.counts).item() / marginal.total

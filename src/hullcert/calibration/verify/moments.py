@@ -5,6 +5,7 @@ known only to within `SLACK`.
 """
 
 import bisect
+import functools
 import itertools
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
@@ -46,10 +47,13 @@ class ExactMarginal:
         self.unit = Fraction((root.numerator << shift) // root.denominator, 1 << shift)
         self._partial: list[int] = [0, *itertools.accumulate(moments)]
 
+    @functools.cached_property
     def scores(self) -> Array:
         """The nearest doubles."""
-        return np.array([x * self.unit.numerator / self.unit.denominator for x in self.deviations])
+        top, bottom = self.unit.as_integer_ratio()
+        return np.array([x * top / bottom for x in self.deviations])
 
+    @functools.cached_property
     def thresholds(self) -> Array:
         """The normal quantiles between the levels."""
         total, inner = self.total, self.cumulative[1:-1]

@@ -86,7 +86,7 @@ class _Quadrature:
     def __init__(self, marginals: Sequence[ExactMarginal]) -> None:
         kinds = {marginal: k for k, marginal in enumerate(dict.fromkeys(marginals))}
         self._kind_of = np.array([kinds[marginal] for marginal in marginals])
-        self._steps = [(marginal.thresholds(), marginal.scores()) for marginal in kinds]
+        self._steps = [(marginal.thresholds, marginal.scores) for marginal in kinds]
         # S exp(-exponent) <= exp(-39), which is 1.2e-17.
         self._exponent = 39 + 2 * np.log(max(np.ptp(scores) for _, scores in self._steps))
         self._reach = np.sqrt(2 * self._exponent)

@@ -57,8 +57,8 @@ def _expand(marginal: Exact, length: int) -> tuple[Array, float]:
     """The coefficients from the first on, and A."""
     if isinstance(marginal, ExactMarginal):
         # A step at z has the n-th coefficient h_(n-1)(z) phi(z) / sqrt(n).
-        cuts = marginal.thresholds()
-        sums = _project(cuts, np.diff(marginal.scores()) * _density(cuts), length)
+        cuts = marginal.thresholds
+        sums = _project(cuts, np.diff(marginal.scores) * _density(cuts), length)
         series, energy = sums / np.sqrt(np.arange(1, length + 1)), np.inf
     else:
         lower, upper = (_sample_half(marginal, step, length) for step in (1, -1))
@@ -71,10 +71,14 @@ def _expand(marginal: Exact, length: int) -> tuple[Array, float]:
 
 def _project(nodes: Array, weighted: Array, count: int) -> Array:
     """The sums of `weighted` times each of the first orthonormal Hermite polynomials."""
-    sums, before, last = np.empty(count), np.zeros(len(nodes)), weighted
-    for n in range(count):
-        sums[n] = last.sum()
-        before, last = last, (nodes * last - np.sqrt(n) * before) / np.sqrt(n + 1)
+    sums, before, last = np.empty(count), np.zeros(len(nodes)), weighted.copy()
+    product = np.empty(len(nodes))
+    for n in range(count):  # in place, since new arrays would cost as much as the arithmetic
+        sums[n] = np.add.reduce(last)
+        before *= -math.sqrt(n)
+        before += np.multiply(nodes, last, out=product)
+        before /= math.sqrt(n + 1)
+        before, last = last, before
     return sums
 
 
