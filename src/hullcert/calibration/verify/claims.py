@@ -23,6 +23,7 @@ from hullcert.calibration.verify.moments import (
 from hullcert.calibration.verify.normal import copula_correlations
 from hullcert.core import Array, Fields, Status, Verification, at_most, read_outcome, require
 from hullcert.exact import RationalArray, least_eigenvalue_bound, round_down
+from hullcert.exact.definite import has_eigenvalues_above
 
 _CLASSES = {
     "gaussian": "GaussianDistribution",
@@ -56,14 +57,7 @@ def check_calibration(
     distribution = result.part("distribution", "JointDistribution")
     require(distribution.instance("family", str) == family, "family is not the distribution's")
     result.instance("distribution", _CLASSES[family])
-    require(_has_marginals(result, given), "marginals are not those that were given")
-    require(_has_marginals(distribution, given), "the distribution has other marginals")
-    require(
-        np.array_equal(result.doubles("target", (d, d)), target),
-        "target is not the one that was given",
-    )
-    for holder in (result, distribution):
-        require(holder.instance("measure", str) == measure, "measure is not the one that was given")
+    _check_problem(result, distribution, given, target, measure)
     marginals = exact_marginals(given, measure)
 
     achieved, slack = _correlations(distribution, family, marginals)
@@ -91,6 +85,20 @@ def check_calibration(
             "distribution function"
         )
     return Verification(ok=True, proved=proved, note="; ".join(notes) or None)
+
+
+def _check_problem(
+    result: Fields, distribution: Fields, given: tuple[Any, ...], target: Array, measure: str
+) -> None:
+    """That the result is about the problem that was given."""
+    require(_has_marginals(result, given), "marginals are not those that were given")
+    require(_has_marginals(distribution, given), "the distribution has other marginals")
+    require(
+        np.array_equal(result.doubles("target", target.shape), target),
+        "target is not the one that was given",
+    )
+    for holder in (result, distribution):
+        require(holder.instance("measure", str) == measure, "measure is not the one that was given")
 
 
 def _has_marginals(holder: Fields, given: tuple[Any, ...]) -> bool:
@@ -177,5 +185,8 @@ def _check_latent(latent: Array) -> None:
         np.array_equal(latent, signs * latent[earliest]), "the latent matrix is not semidefinite"
     )
     kept = np.unique(earliest)
-    least = least_eigenvalue_bound(RationalArray.of(latent[np.ix_(kept, kept)]))
-    require(least >= 0, "the latent matrix is not provably semidefinite")
+    core = latent[np.ix_(kept, kept)]
+    require(
+        has_eigenvalues_above(core, 0) or least_eigenvalue_bound(RationalArray.of(core)) >= 0,
+        "the latent matrix is not provably semidefinite",
+    )
