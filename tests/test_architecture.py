@@ -84,7 +84,7 @@ def foreign_private_names(path):
         elif isinstance(node, ast.Attribute):
             is_own = ast.unparse(node.value) in ("self", "cls", "super()")
             (own if is_own else used).add(node.attr)
-    used.discard("_exit")  # os has it as a public name
+    used -= {"_exit", "_replace"}  # public in os and in named tuples
     return {name for name in imported | (used - own) if name[0] == "_" and name[-1] != "_"}
 
 

@@ -243,6 +243,8 @@ def test_an_impossible_tolerance_stalls(family):
 )
 def test_options_reach_the_extreme_family(options):
     fit = solved([stats.poisson(2)] * 4, decaying(4, 0.5), family="extreme", **options)
+    if options.get("precision") == "longdouble" and np.finfo(np.longdouble).nmant == 52:
+        options = {"precision": "double"}
     assert all(getattr(fit, name) == value for name, value in options.items())
 
 

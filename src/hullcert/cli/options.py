@@ -52,7 +52,7 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
         type=_names,
         action="extend",
         metavar="A,B",
-        help="names, or positions from 1; A,...,E is a range (default: all but text and ids)",
+        help="names, or positions from 1; A,...,E is a range (default: all that hold data)",
     )
     group.add_argument(
         "--header", action=argparse.BooleanOptionalAction, help="whether there is a row of names"

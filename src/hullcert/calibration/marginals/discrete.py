@@ -187,10 +187,18 @@ class Marginal(Frozen):
 
     def _deviations(self) -> tuple[Array, Any]:
         """Values less their mean, over a scale that keeps their squares in range; that scale."""
-        values = self.values.astype(np.longdouble)
-        values = values / 2 - values[self.probabilities.argmax()] / 2
+        values = half_gaps(self.values, int(self.probabilities.argmax()))
         size = np.abs(values).max() or 1
         return values / size - self._masses @ (values / size), 2 * size
+
+
+def half_gaps(values: Array, origin: int) -> Array:
+    """``(values - values[origin]) / 2`` in long double. Halves cannot overflow."""
+    if values.dtype.kind == "i":  # in two parts, as long double may not tell large integers apart
+        high, low = (part - part[origin] for part in np.divmod(values.astype(np.int64), 2**32))
+        return np.asarray((high.astype(np.longdouble) * 2**32 + low) / 2)
+    halves = values.astype(np.longdouble) / 2
+    return np.asarray(halves - halves[origin])
 
 
 def level_scores(marginal: Marginal, measure: str) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from hullcert.calibration.algorithms.structure import tie_variables
 from hullcert.calibration.marginals import AnyMarginal, Marginal
+from hullcert.calibration.marginals.discrete import half_gaps
 from hullcert.core import Array
 
 _MARGIN = 1e-7  # keeps a point off the end of a level, where rounding would choose its side
@@ -37,7 +38,7 @@ class Tally:
             return Tally(np.zeros(1), counts, 0)
         if measure == "spearman":
             values = 2 * counts.cumsum() - counts
-        gaps = values.astype(np.longdouble) / 2 - np.longdouble(values[len(values) // 2]) / 2
+        gaps = half_gaps(values, len(values) // 2)
         gaps /= np.abs(gaps).max()
         gaps -= counts @ gaps / counts.sum()
         scores = (gaps / np.sqrt(counts @ gaps**2 / counts.sum())).astype(np.float64)

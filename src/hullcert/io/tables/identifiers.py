@@ -59,4 +59,4 @@ def _is_key(values: Array) -> bool:
     """Whether nearly every value stands in one run of rows, or all occur equally often."""
     counts = np.unique(values, return_counts=True)[1]
     n_runs = 1 + np.count_nonzero(np.diff(values))
-    return len(set(counts)) <= 1 or n_runs <= 1.1 * len(counts)
+    return bool(len(set(counts)) <= 1 or n_runs <= 1.1 * len(counts))
