@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hullcert.core import Array
-from hullcert.theta.dense import diagonal, eigenvalue_range, inner
+from hullcert.theta.dense import diagonal, eigenvalue_range, trace_product
 from hullcert.theta.symmetry import Symmetry
 
 
@@ -25,7 +25,7 @@ class Bounds:
         self.primal[heaviest, heaviest] = 1
         self.lower = float(self.objective[heaviest, heaviest])
         self.dual = self.objective
-        self.upper = inner(roots, roots)
+        self.upper = trace_product(roots, roots)
 
     def __len__(self) -> int:
         return len(self.roots)
@@ -42,7 +42,7 @@ class Bounds:
         if least_eigenvalue:
             entries -= least_eigenvalue
         trace = math.fsum(entries.tolist())
-        value = inner(primal, self.objective)
+        value = trace_product(primal, self.objective)
         if trace > 0 and value > self.lower * trace:
             primal /= trace
             self.primal, self.lower = primal, value / trace
@@ -57,19 +57,22 @@ class Bounds:
     def offer_nearest(self, primal: Array, dual: Array) -> float:
         """Offer the feasible matrices nearest to these two, and return the gap between them."""
         primal = primal * ~self.adjacency
-        lower = self.offer_primal(primal, eigenvalue_range(primal)[0])
+        lower = self.offer_primal(primal, self._eigenvalue_range(primal)[0])
         dual = np.where(self.adjacency, dual, self.objective)
-        upper = eigenvalue_range(dual)[1]
+        upper = self._eigenvalue_range(dual)[1]
         self.offer_dual(dual, upper)
         return (upper - lower) / upper
 
     def offer_balanced_dual(self) -> tuple[Array, float, float]:
         """A start: the dual whose entries sum to about zero, and its extreme eigenvalues."""
         on_edges = self.objective * self.adjacency
-        edge_mass = inner(on_edges, self.objective)
-        off_mass = inner(self.objective, self.objective) - edge_mass
+        edge_mass = trace_product(on_edges, self.objective)
+        off_mass = trace_product(self.objective, self.objective) - edge_mass
         pull = min(off_mass / edge_mass, len(self)) if edge_mass > 0 else 0.0
         dual = self.objective - (1 + pull) * on_edges
-        least, greatest = eigenvalue_range(dual)
+        least, greatest = self._eigenvalue_range(dual)
         self.offer_dual(dual, greatest)
         return dual, least, greatest
+
+    def _eigenvalue_range(self, matrix: Array) -> tuple[float, float]:
+        return eigenvalue_range(self.symmetry.compress(matrix))

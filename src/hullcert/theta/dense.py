@@ -3,26 +3,18 @@
 Everything goes through SciPy's BLAS: a loop that also used NumPy's would fight its idle threads.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from scipy.linalg import blas, eigvalsh
+from scipy.linalg import eigvalsh
 
-from hullcert._kernels import panel_cholesky
+from hullcert._kernels import boundary_point, panel_cholesky
 from hullcert.core import Array, Budget
+from hullcert.core.products import inner
 
 _SLICE_FLOPS = 1.2e10
 _LONG_DOUBLE_SLOWDOWN = 40  # of plain loops, against BLAS
-
-
-class OutOfBudgetError(Exception):
-    """A limit was reached. The bounds found so far stand."""
-
-
-def check_budget(budget: Budget) -> None:
-    """Leave the search if a limit has been reached."""
-    if budget.exhausted:
-        raise OutOfBudgetError
 
 
 def slices(matrix: Array, count: int, flops_each: float, budget: Budget) -> Iterable[slice]:
@@ -35,7 +27,7 @@ def slices(matrix: Array, count: int, flops_each: float, budget: Budget) -> Iter
 
 def _checked_slices(count: int, width: int, budget: Budget) -> Iterator[slice]:
     for start in range(0, count, width):
-        check_budget(budget)
+        budget.check()
         yield slice(start, min(start + width, count))
 
 
@@ -86,11 +78,14 @@ def symmetric_part(matrix: Array) -> Array:
     return total
 
 
-def inner(left: Array, right: Array) -> float:
+def trace_product(left: Array, right: Array) -> float:
     """The sum of the products of corresponding entries."""
-    if left.dtype == right.dtype == np.float64 and left.size:
-        return float(blas.ddot(left.ravel(), right.ravel()))
-    return float((left * right).sum())
+    return float(inner(left.ravel(), right.ravel()))
+
+
+def norm(array: Array) -> float:
+    """The root of the sum of the squares of the entries."""
+    return math.sqrt(trace_product(array, array))
 
 
 def diagonal(matrix: Array) -> Array:
@@ -105,3 +100,17 @@ def eigenvalue_range(matrix: Array) -> tuple[float, float]:
     """The least and the greatest eigenvalue, to about rounding."""
     values = eigvalsh(matrix, check_finite=False, driver="evd")
     return float(values[0]), float(values[-1])
+
+
+def eigendecomposition(matrix: Array, budget: Budget) -> tuple[Array, Array]:
+    """Ascending eigenvalues and their vectors, from a Fortran-ordered lower triangle, now lost."""
+    n = len(matrix)
+    bands, vectors = np.empty((3, n), matrix.dtype), np.empty((n, n), matrix.dtype, order="F")
+    work = np.empty(n * n + 64 * n + 8192, matrix.dtype)  # with room for LAPACK's blocked code
+    boundary_point.tridiagonalize(matrix, bands, work)
+    budget.check()
+    if not boundary_point.diagonalize(bands, vectors, work, np.empty(5 * n + 3, np.intc)):
+        raise np.linalg.LinAlgError("the eigenvalues did not converge")
+    for columns in slices(matrix, n, 2 * n * n, budget):
+        boundary_point.reflect(matrix, bands, vectors[:, columns], work)
+    return bands[0].astype(np.float64), vectors

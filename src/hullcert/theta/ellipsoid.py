@@ -13,7 +13,7 @@ from hullcert.core import Array, Budget, require_memory
 from hullcert.cutting import maximize
 from hullcert.cutting.matrix_inequality import LinearMatrixInequality
 from hullcert.theta.bounds import Bounds
-from hullcert.theta.dense import check_budget, symmetric_part
+from hullcert.theta.dense import symmetric_part
 from hullcert.theta.forms import Form, smaller_form
 
 _BYTES_PER_SQUARED_VARIABLE = 200
@@ -55,5 +55,5 @@ def run_ellipsoid(bounds: Bounds, target: float, budget: Budget, precision: str)
 
 def _basis(form: Form, budget: Budget) -> Iterator[Array]:
     for k in range(form.size):
-        check_budget(budget)
+        budget.check()
         yield form.expand(np.eye(1, form.size, k)[0])

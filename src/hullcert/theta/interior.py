@@ -84,13 +84,13 @@ class InteriorPoint:
         self._damping = 0.0
         poor_steps = 0
         while bounds.gap > target and poor_steps < _PATIENCE:
-            dense.check_budget(self._budget)
-            gap = dense.inner(self._constrained, self._spanned)
+            self._budget.check()
+            gap = dense.trace_product(self._constrained, self._spanned)
             if not (gap > 0 and self._step(gap)):
                 break
             form.offer(self._constrained, self._spanned)
             self._budget.spend(1, bounds.gap)
-            shrinkage = dense.inner(self._constrained, self._spanned) / gap
+            shrinkage = dense.trace_product(self._constrained, self._spanned) / gap
             if 0 < shrinkage < 0.5 and not poor_steps:
                 self._last_good = self._constrained, self._spanned
             poor_steps = 0 if 0 < shrinkage < 0.8 else poor_steps + 1
@@ -111,7 +111,7 @@ class InteriorPoint:
             return False
         move = self._move(-p)
         a, b = min(move.p_length, 1), min(move.s_length, 1)
-        reachable = dense.inner(p + a * move.dp, s + b * move.ds) / gap
+        reachable = dense.trace_product(p + a * move.dp, s + b * move.ds) / gap
         centring = min(max(reachable, 0.0), 1.0) ** max(1, 3 * min(a, b) ** 2)
         aim = centring * gap / len(p) * self._inverse - p
         move = self._move(aim - self._scaled(move.dp, move.ds))
@@ -147,5 +147,8 @@ class InteriorPoint:
         ds = form.expand(dense.solve(self._system, form.measure(aim)))
         dp = aim - self._scaled(p, ds)
         form.remove_span(dp)  # only rounding errors lie there
-        p_length = dense.longest_step(p, dp, _LENGTHS, self._budget)
-        return _Move(dp, ds, p_length, dense.longest_step(s, ds, _LENGTHS, self._budget))
+        return _Move(dp, ds, self._longest_step(p, dp), self._longest_step(s, ds))
+
+    def _longest_step(self, matrix: Array, change: Array) -> float:
+        compress = self._bounds.symmetry.compress
+        return dense.longest_step(compress(matrix), compress(change), _LENGTHS, self._budget)

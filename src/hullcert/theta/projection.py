@@ -8,9 +8,13 @@ import math
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from hullcert._kernels import boundary_point
 from hullcert.core import Array, Budget
-from hullcert.theta.dense import check_budget, diagonal, inner, slices
+from hullcert.theta.dense import diagonal, eigendecomposition
+
+
+def eigendecomposition_flops(n: int) -> float:
+    """Its time, as that of so many operations in a matrix product. Work is counted in these."""
+    return 10 * n**3 + 4000 * n**2 + 2e7
 
 
 def pack(matrix: Array) -> Array:
@@ -35,64 +39,103 @@ def unpack_symmetric(packed: Array) -> Array:
     return matrix
 
 
-def _eigendecomposition(point: Array, budget: Budget) -> tuple[Array, Array]:
-    matrix = unpack(point)
-    n = len(matrix)
-    bands, vectors = np.empty((3, n), point.dtype), np.empty((n, n), point.dtype, order="F")
-    work = np.empty(n * n + 64 * n + 8192, point.dtype)
-    boundary_point.tridiagonalize(matrix, bands, work)
-    check_budget(budget)
-    if not boundary_point.diagonalize(bands, vectors, work, np.empty(5 * n + 3, np.intc)):
-        raise np.linalg.LinAlgError("the eigenvalues did not converge")
-    for columns in slices(matrix, n, 2 * n * n, budget):
-        boundary_point.reflect(matrix, bands, vectors[:, columns], work)
-    return bands[0].astype(np.float64), vectors
-
-
-class Projection:
+class Spectrum:
     """`primal` is `point` with its eigenvalues shifted alike and cut at zero, to have trace 1."""
 
-    def __init__(self, point: Array, budget: Budget, *, rough: bool = False) -> None:
-        """A `rough` projection is made in single precision."""
-        values, vectors = _eigendecomposition(point.astype(np.float32) if rough else point, budget)
-        shift = ((np.cumsum(values[::-1]) - 1) / np.arange(1, len(values) + 1)).max()
-        self._values, self._vectors = values - shift, vectors
-        self._split = min(int(np.searchsorted(self._values, 0, side="right")), len(values) - 1)
-        dropped, kept = self._values[: self._split], self._values[self._split :]
-        self.point, self.rough = point, rough
-        root = vectors[:, self._split :] * np.sqrt(kept, dtype=vectors.dtype)
-        square = (blas.ssyrk if rough else blas.dsyrk)(1.0, root, lower=1)
-        self.primal = pack(square).astype(np.float64, copy=False)
-        self.primal_norm = math.sqrt(inner(kept, kept))
-        self.slack_norm = math.sqrt(inner(dropped, dropped))
-        self.rank = len(kept)
-        self._model: tuple[Array, Array] | None = None
+    primal: Array  # a subclass builds it, in its own coordinates
+
+    def __init__(self, point: Array, values: Array, copies: Array) -> None:
+        """The ascending `values` each occur `copies` times."""
+        totals = np.cumsum((copies * values)[::-1])
+        self.shift = float(((totals - 1) / np.cumsum(copies[::-1])).max())
+        self.values = values - self.shift
+        self.split = min(int(np.searchsorted(self.values, 0, side="right")), len(values) - 1)
+        self.kept = self.values[self.split :]
+        squares = copies * self.values**2
+        self.primal_norm = math.sqrt(squares[self.split :].sum())
+        self.slack_norm = math.sqrt(squares[: self.split].sum())
+        self.point, self.rough = point, False
 
     def rescale_slack(self, ratio: float) -> None:
         """Move to the point with the same `primal`, and `ratio` times the distance from it."""
         self.point = self.primal + ratio * (self.point - self.primal)
-        self._values[: self._split] *= ratio
+        self.values[: self.split] *= ratio
         self.slack_norm *= ratio
 
-    def linearised(self, point: Array) -> Array:
-        """The projection of a nearby point, to first order.
 
-        It costs four thin products, and single precision serves because they give only the change.
-        """
-        vectors, weights = self._model = self._model or self._derivative()
-        kept = vectors[:, self._split :]
+class Projection(Spectrum):
+    """That of a packed matrix, with the eigenvectors that its derivative needs."""
+
+    def __init__(self, point: Array, budget: Budget, *, rough: bool = False) -> None:
+        """A `rough` projection is made in single precision."""
+        matrix = unpack(point.astype(np.float32) if rough else point)
+        values, self._vectors = eigendecomposition(matrix, budget)
+        super().__init__(point, values, np.ones(len(values)))
+        root = self._vectors[:, self.split :] * np.sqrt(self.kept, dtype=matrix.dtype)
+        square = (blas.ssyrk if rough else blas.dsyrk)(1.0, root, lower=1)
+        self.primal, self.rough = pack(square).astype(np.float64, copy=False), rough
+        self.potential = self.shift + self.primal_norm**2 / 2  # `primal` is its gradient
+        self.rank = len(self.kept)
+        self._model: Derivative | None = None
+
+    def linearised(self, point: Array) -> Array:
+        """The projection of a nearby point, to first order."""
+        model = self._model = self._model or Derivative(self.values, self._vectors, self.split)
         change = unpack(np.subtract(point, self.point, out=np.empty(len(point), np.float32)))
-        rotated = blas.sgemm(1.0, vectors, blas.ssymm(1.0, change, kept, lower=1), trans_a=1)
-        rotated *= weights
-        value_changes = diagonal(rotated[self._split :])
-        value_changes -= value_changes.sum() / self.rank  # the trace stays 1
-        half = blas.sgemm(1.0, vectors, rotated)
-        primal: Array = self.primal + pack(blas.ssyr2k(1.0, half, kept, lower=1))
+        half = model.half(blas.ssymm(1.0, change, model.kept, lower=1))
+        primal: Array = self.primal + pack(blas.ssyr2k(1.0, half, model.kept, lower=1))
         return primal
 
-    def _derivative(self) -> tuple[Array, Array]:
-        """The eigenvectors, and divided differences of the cut, halved where they count twice."""
-        dropped, kept = self._values[: self._split], self._values[self._split :]
-        weights = np.full((len(self._values), self.rank), 0.5, np.float32, order="F")
-        weights[: self._split] = kept / (kept - dropped[:, None])
-        return self._vectors.astype(np.float32, copy=False), weights
+    def on_pairs(self, first: Array, second: Array) -> "PairDerivative":
+        """How the entries of `primal` at some pairs answer a change of `point` there."""
+        return PairDerivative(Derivative(self.values, self._vectors, self.split), first, second)
+
+
+class Derivative:
+    """That of the projection. Single precision serves, because it gives only a change.
+
+    It takes a symmetric D to ``H @ kept.T`` plus its transpose, for ``H = half(D @ kept)``: four
+    thin products in all.
+    """
+
+    def __init__(self, values: Array, vectors: Array, split: int) -> None:
+        self.vectors = vectors.astype(np.float32, copy=False)
+        self.kept, self._split = self.vectors[:, split:], split
+        # The divided differences of the cut, halved where they count twice.
+        self.weights = np.full(self.kept.shape, 0.5, np.float32, order="F")
+        self.weights[:split] = values[split:] / (values[split:] - values[:split, None])
+
+    def half(self, moved: Array) -> Array:
+        rotated = blas.sgemm(1.0, self.vectors, moved, trans_a=1)
+        rotated *= self.weights
+        value_changes = diagonal(rotated[self._split :])
+        value_changes -= value_changes.sum() / len(value_changes)  # the trace stays 1
+        half: Array = blas.sgemm(1.0, self.vectors, rotated)
+        return half
+
+
+class PairDerivative:
+    """A `Derivative` between vectors that have an entry for each of some vertex pairs."""
+
+    def __init__(self, model: Derivative, first: Array, second: Array) -> None:
+        n = len(model.vectors)
+        self._model, self._change = model, np.zeros(n * n, np.float32)
+        self._above, self._below = first * n + second, second * n + first
+
+    def apply(self, change: Array) -> Array:
+        """The change of the projection."""
+        model, length = self._model, blas.dnrm2(change)
+        self._change[self._above] = self._change[self._below] = change / length
+        matrix = self._change.reshape(len(model.vectors), -1).T
+        return length * self._sample(model.half(blas.sgemm(1.0, matrix, model.kept)), model.kept)
+
+    def diagonal(self) -> Array:
+        """The terms of its diagonal that are squares, which are the most of it."""
+        model = self._model
+        half = blas.sgemm(2.0, model.vectors**2, model.weights)
+        return self._sample(half, model.kept**2)
+
+    def _sample(self, half: Array, kept: Array) -> Array:
+        entries = blas.sgemm(1.0, half, kept, trans_b=1).T
+        sums: Array = np.add(entries.take(self._above), entries.take(self._below), dtype=np.float64)
+        return sums

@@ -13,7 +13,7 @@ from scipy.linalg import blas
 from hullcert._kernels import panel_cholesky
 from hullcert.core import Array
 from hullcert.theta.bounds import Bounds
-from hullcert.theta.dense import diagonal, inner
+from hullcert.theta.dense import diagonal, norm
 
 _EPS = float(np.finfo(np.float64).eps)
 
@@ -29,7 +29,7 @@ def proved_lower(bounds: Bounds) -> tuple[float, Array]:
     n = len(bounds)
     primal = bounds.primal.copy()
     entries = diagonal(primal)
-    entries += _safe_shift(primal, 1, 0, trace=1, norm=math.sqrt(inner(primal, primal)))
+    entries += _safe_shift(primal, 1, 0, trace=1, size=norm(primal))
     primal *= (1 - 4 * _EPS) / math.fsum(entries.tolist())
     terms = primal * bounds.objective
     value = math.fsum(terms.sum(axis=1).tolist())
@@ -39,17 +39,17 @@ def proved_lower(bounds: Bounds) -> tuple[float, Array]:
 def proved_upper(bounds: Bounds) -> float:
     """An upper bound on the eigenvalues of the dual matrix."""
     n, upper = len(bounds), bounds.upper
-    norm = math.sqrt(inner(bounds.dual, bounds.dual)) + math.sqrt(n) * upper
-    shift = _safe_shift(bounds.dual, -1, upper, trace=n * upper, norm=norm)
+    size = norm(bounds.dual) + math.sqrt(n) * upper
+    shift = _safe_shift(bounds.dual, -1, upper, trace=n * upper, size=size)
     # The last term covers the rounding of the weights' roots and of their products.
     return upper + shift + 8 * n * _EPS * upper
 
 
-def _safe_shift(matrix: Array, sign: int, base: float, *, trace: float, norm: float) -> float:
+def _safe_shift(matrix: Array, sign: int, base: float, *, trace: float, size: float) -> float:
     """What makes ``sign * matrix + base * I`` definite, with room for the checker's own rounding.
 
-    `trace` and `norm` bound those of that sum.
+    `trace` and `size` bound the trace and the norm of that sum.
     """
     n = len(matrix)
-    shift = panel_cholesky.least_shift(matrix, sign, base, 2 * _EPS * norm)
-    return shift + (n + 2) * _EPS * (trace + n * shift + 4 * norm)
+    shift = panel_cholesky.least_shift(matrix, sign, base, 2 * _EPS * size)
+    return shift + (n + 2) * _EPS * (trace + n * shift + 4 * size)

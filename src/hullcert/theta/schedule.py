@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TypeAlias
 
-from hullcert.core import Budget, precision_ladder
+from hullcert.core import Budget, OutOfBudgetError, precision_ladder
 from hullcert.core.memory import usable_memory
 from hullcert.theta.admm import run_admm
 from hullcert.theta.bounds import Bounds
-from hullcert.theta.dense import OutOfBudgetError, check_budget
 from hullcert.theta.ellipsoid import run_ellipsoid
 from hullcert.theta.forms import fewest_variables
 from hullcert.theta.interior import InteriorPoint, is_small, run_small, system_bytes
+from hullcert.theta.projection import eigendecomposition_flops
 from hullcert.theta.symmetry import find_symmetry
 
 # A method, its precision, and the call, which returns the precision if it chooses its own.
@@ -31,8 +31,7 @@ def _interior_work(bounds: Bounds) -> float:
     """
     n, m = len(bounds), fewest_variables(bounds)
     step = m**3 / 3 + 60 * m**2 + 30 * n**3 + 1000 * n**2 + 1e7
-    eigendecomposition = 10 * n**3 + 4000 * n**2 + 2e7
-    return 12 * step / eigendecomposition
+    return 12 * step / eigendecomposition_flops(n)
 
 
 class Schedule:
@@ -54,7 +53,7 @@ class Schedule:
         for method, precision, run in self._stages(bounds):
             gap = bounds.gap
             with contextlib.suppress(OutOfBudgetError):
-                check_budget(self._budget)
+                self._budget.check()
                 precision = run() or precision
             if len(bounds) >= self._largest and (first or bounds.gap < gap):
                 self._largest, self.method, self.precision = len(bounds), method, precision

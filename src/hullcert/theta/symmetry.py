@@ -12,8 +12,11 @@ import numpy as np
 
 from hullcert.core import Array, Budget
 from hullcert.theta import dense
+from hullcert.theta.blocks import Blocks, find_blocks
 
 _MOST_COLOURS = 0.85  # of the vertices; with more, too few variables merge to pay for the search
+_LEAST_BLOCK_VERTICES = 64  # below this, an eigendecomposition costs little in any basis
+_MOST_BLOCK_CLASSES = 16  # for each vertex; with more, blocks seldom repeat enough
 _MIX = np.uint64(0x9E3779B97F4A7C15)  # odd, so that multiplying by it loses nothing
 
 
@@ -35,6 +38,10 @@ class Symmetry:
 
     def average(self, matrix: Array) -> Array:
         """The nearest matrix that is constant on the classes, to a symmetric one of doubles."""
+        return matrix
+
+    def compress(self, matrix: Array) -> Array:
+        """A matrix, often smaller, with the distinct eigenvalues of one constant on the classes."""
         return matrix
 
     def product(self, factors: tuple[Array, ...], budget: Budget) -> Array:
@@ -60,8 +67,9 @@ class Symmetry:
 class Configuration(Symmetry):
     """Classes of unordered pairs. One row for each fibre meets them all, and is all we compute."""
 
-    def __init__(self, colours: Array, n_colours: int) -> None:
+    def __init__(self, colours: Array, n_colours: int, blocks: Blocks | None) -> None:
         """`colours` numbers the classes of ordered pairs, in a coherent configuration."""
+        self.blocks = blocks
         mirror = np.empty(n_colours, np.intp)
         mirror[colours] = colours.T
         merged = np.unique(np.minimum(mirror, np.arange(n_colours)), return_inverse=True)[1]
@@ -82,9 +90,18 @@ class Configuration(Symmetry):
         starts = np.flatnonzero(np.diff(classes[order], prepend=-1, append=-1))
         return first[order], second[order], starts if len(first) else np.zeros(1, np.intp)
 
-    def average(self, matrix: Array) -> Array:
+    def class_means(self, matrix: Array) -> Array:
+        """The mean of the entries in each class."""
         means: Array = np.bincount(self.classes.ravel(), matrix.ravel()) / self.sizes
-        return means.take(self.classes)
+        return means
+
+    def average(self, matrix: Array) -> Array:
+        return self.class_means(matrix).take(self.classes)
+
+    def compress(self, matrix: Array) -> Array:
+        if self.blocks is None or matrix.dtype != np.float64:
+            return matrix  # the basis is too coarse for long double
+        return self.blocks.compress(matrix)
 
     def _rows(self, matrix: Array) -> Array:
         return matrix.take(self._leaders, axis=0)
@@ -118,11 +135,13 @@ def find_symmetry(adjacency: Array, weights: Array, budget: Budget) -> Symmetry:
     np.fill_diagonal(colours, 2 + vertex_colours)
     colours, count = _renumber(colours)
     while True:
-        dense.check_budget(budget)
+        budget.check()
         left, right = generator.integers(1, math.isqrt(2**53 // n), (2, count)).astype(np.float64)
         walks = dense.product(left.take(colours), right.take(colours.T), budget)
         if _is_constant(walks, colours, count):
-            return Configuration(colours, count)
+            hopeful = n >= _LEAST_BLOCK_VERTICES and count <= _MOST_BLOCK_CLASSES * n
+            blocks = find_blocks(colours, generator, budget) if hopeful else None
+            return Configuration(colours, count, blocks)
         keys = _keys(colours, walks)
         if len(np.unique(keys.diagonal())) > _MOST_COLOURS * n:
             return Symmetry(n)

@@ -1,0 +1,125 @@
+"""A second-order finish for the boundary point method, which stores no Newton system.
+
+That method takes one gradient step on an augmented Lagrangian between updates of the primal matrix.
+Here semismooth Newton steps minimise it, so the penalty can grow, and convergence speeds up as it
+does. After Zhao, Sun and Toh, "A Newton-CG augmented Lagrangian method for semidefinite
+programming" (2010).
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import blas
+
+from hullcert.core import Array, Budget
+from hullcert.core.products import inner
+from hullcert.theta.bounds import Bounds
+from hullcert.theta.projection import (
+    Projection,
+    Spectrum,
+    eigendecomposition_flops,
+    pack,
+    unpack_symmetric,
+)
+
+# These were tuned on code graphs with a few edges removed, and on weighted and small-world graphs.
+_MOST_NEWTON_STEPS = 12  # between updates
+_FEW_NEWTON_STEPS = 8  # with fewer, the penalty can afford to grow
+_PENALTY_GROWTH = 3.0
+_INNER_ACCURACY = 3.0  # the primal residual over the dual one at which to update
+_MOST_CG_STEPS = 100
+_CG_ACCURACY = 0.2
+_DAMPING = 0.01  # times the residual; the Hessian is singular on a degenerate graph
+_MOST_HALVINGS = 10
+_PATIENCE = 12  # updates in a row that do not halve the gap
+
+
+class NewtonFinish:
+    """Goes on from a projection of ``primal + penalty * dual``, counting `work` as `admm` does."""
+
+    def __init__(self, bounds: Bounds, start: Spectrum, penalty: float, budget: Budget) -> None:
+        self._bounds, self._budget = bounds, budget
+        self._penalty = self._first_penalty = penalty
+        self._edges = np.flatnonzero(pack(bounds.adjacency.astype(np.float32)))
+        self._pairs = np.nonzero(np.triu(bounds.adjacency))  # in the same order
+        self._primal, self._dual = start.primal, pack(bounds.objective)
+        self._dual[self._edges] = (start.point - start.primal)[self._edges] / penalty
+        self.work = 0.0
+
+    def run(self, target: float, allowance: float) -> None:
+        """Improve the bounds until their gap is `target`, or stalls, or `allowance` is spent."""
+        bounds, enough = self._bounds, 0.0
+        mark, idle_updates = math.inf, 0
+        while bounds.gap > target and self.work < allowance and idle_updates < _PATIENCE:
+            steps, residual = self._minimise(enough)
+            gap = bounds.offer_nearest(unpack_symmetric(self._primal), unpack_symmetric(self._dual))
+            self.work += 1
+            self._budget.spend(0, bounds.gap)
+            enough = 0.3 * residual * target / max(gap, target)
+            mark, idle_updates = (gap, 0) if gap < mark / 2 else (mark, idle_updates + 1)
+            if steps < _FEW_NEWTON_STEPS:
+                self._penalty *= _PENALTY_GROWTH
+            elif steps == _MOST_NEWTON_STEPS:
+                self._penalty /= _PENALTY_GROWTH
+
+    def _minimise(self, enough: float) -> tuple[int, float]:
+        """Move the dual's edges, then update the primal. Returns the steps and the residual."""
+        projection, steps = self._project(self._dual), 0
+        residual = self._residual(projection)
+        while steps < _MOST_NEWTON_STEPS and residual > 0:
+            projection = self._line_search(projection, self._direction(projection, residual))
+            residual, steps = self._residual(projection), steps + 1
+            self._budget.spend(1, self._bounds.gap)
+            dual_residual = blas.dnrm2(projection.primal - self._primal) / self._penalty
+            if residual < max(enough, _INNER_ACCURACY * self._first_penalty * dual_residual):
+                break
+            if self._budget.exhausted and self._budget.seconds_left > 0:
+                break  # max_iter leaves time for a last look
+        self._primal = projection.primal
+        return steps, residual
+
+    def _project(self, dual: Array) -> Projection:
+        self._budget.check()
+        self.work += 1
+        return Projection(self._primal + self._penalty * dual, self._budget)
+
+    def _residual(self, projection: Projection) -> float:
+        """The size of the primal matrix on edges, which is the gradient's."""
+        return float(blas.dnrm2(projection.primal[self._edges]))
+
+    def _direction(self, projection: Projection, residual: float) -> Array:
+        """Conjugate gradients, scaled by the diagonal, for a change that zeroes those entries."""
+        n, derivative = len(self._bounds), projection.on_pairs(*self._pairs)
+        step_flops = (8 * projection.rank + 150) * n * n + 1e6
+        damping = _DAMPING * min(residual / projection.primal_norm, 0.1)
+        scales = 1 / (derivative.diagonal() + damping)
+        rest = -projection.primal[self._edges]
+        change, heading = np.zeros(len(rest)), scales * rest
+        size = inner(rest, heading)
+        for _ in range(_MOST_CG_STEPS):
+            self._budget.check()
+            self.work += step_flops / eigendecomposition_flops(n)
+            image = derivative.apply(heading) + damping * heading
+            if not (curvature := inner(heading, image)) > 0:
+                break
+            change += size / curvature * heading
+            rest -= size / curvature * image
+            if blas.dnrm2(rest) < _CG_ACCURACY * residual:
+                break
+            before, size = size, inner(rest, scales * rest)
+            heading = scales * rest + size / before * heading
+        return change
+
+    def _line_search(self, start: Projection, change: Array) -> Projection:
+        """Armijo's rule. Near the end the potential is all rounding, and the slope decides."""
+        slope = 2 * inner(start.primal[self._edges], change)
+        for _ in range(_MOST_HALVINGS):
+            dual = self._dual.copy()
+            dual[self._edges] += change / self._penalty
+            found = self._project(dual)
+            descending = inner(found.primal[self._edges], change) <= 0
+            if descending or found.potential <= start.potential + 1e-4 * slope:
+                self._dual = dual
+                return found
+            change, slope = change / 2, slope / 2
+        return start
