@@ -3,12 +3,13 @@
 import functools
 import multiprocessing
 import re
-import resource
 import shutil
 import statistics
 import subprocess
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -22,7 +23,9 @@ from hullcert.io import read_graph
 from hullcert.theta import dense, lovasz_theta, shannon_capacity_bounds
 from hullcert.theta.bounds import Bounds
 from hullcert.theta.forms import EdgeForm
+from hullcert.theta.graph import as_weighted_graph
 from hullcert.theta.projection import Projection, pack
+from hullcert.theta.symmetry import Symmetry, find_symmetry
 
 BESIDE_CSDP = {
     "theta2.dat-s": False,
@@ -34,12 +37,36 @@ BESIDE_CSDP = {
     "brock200_1.clq": True,
 }  # whether to take the complement
 
+HARD_GRAPHS = {
+    "1dc.512.txt": (15, 53.0307),
+    "1dc.1024.txt": (90, 95.9847),
+    "1zc.1024.txt": (10, 128.667),
+    "keller5.clq": (10, 31),
+    "G51.txt": (40, 349),
+    "G32.txt": (1, 1000),
+}  # the goal in seconds, and theta
+
+
+def shuffled(graph):
+    nodes = list(graph)
+    other = nx.empty_graph(nodes[k] for k in np.random.default_rng(0).permutation(len(nodes)))
+    other.add_edges_from(graph.edges)
+    return other
+
+
+both_orders = pytest.mark.parametrize("order", [nx.Graph, shuffled], ids=["given", "shuffled"])
 both_precisions = pytest.mark.parametrize("dtype", DTYPES.values(), ids=DTYPES)
 
 
 def solve(graph, **options):
     result = lovasz_theta(graph, **options)
     assert result.status is Status.SOLVED
+    return result
+
+
+def solve_and_verify(graph, **options):
+    result = solve(graph, **options)
+    assert result.verify().ok
     return result
 
 
@@ -88,9 +115,21 @@ def test_ellipsoid_method(benchmark, figure, graph, seconds):
     figure("seconds", benchmark.stats["min"], at_most=seconds)
 
 
-def seconds_and_gigabytes(graph, tol):
-    seconds = best_seconds(lambda: solve(graph, tol=tol), rounds=1)
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+def peak_gigabytes(process="self"):
+    """Of that process alone: ``ru_maxrss`` would count what its parent held."""
+    status = Path(f"/proc/{process}/status").read_text()
+    return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e9
+
+
+def seconds_and_gigabytes(graph, tol=1e-7):
+    seconds = best_seconds(lambda: solve_and_verify(graph, tol=tol), rounds=1)
+    return seconds, peak_gigabytes()
+
+
+def in_a_new_process(benchmark, function, *arguments):
+    """So that the peak memory is this call's."""
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+        return benchmark.pedantic(lambda: pool.submit(function, *arguments).result(), rounds=1)
 
 
 @pytest.mark.parametrize(
@@ -102,24 +141,83 @@ def seconds_and_gigabytes(graph, tol):
     ids=["Paley(401)", "G(1000, 1/2)"],
 )
 def test_large_graphs(benchmark, figure, make_graph, tol, goal):
-    graph = make_graph()
-    # A process of its own, so that the peak memory is this solve's.
-    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("fork")) as pool:
-        seconds, gigabytes = benchmark.pedantic(
-            lambda: pool.submit(seconds_and_gigabytes, graph, tol).result(), rounds=1
-        )
+    seconds, gigabytes = in_a_new_process(benchmark, seconds_and_gigabytes, make_graph(), tol)
     figure("seconds", seconds, at_most=goal)
     figure("peak GB", gigabytes, at_most=1)
 
 
-def test_verify_at_300_vertices(benchmark, figure):
-    result = solve(random_adjacency(300, 0.5))
+@both_orders
+@pytest.mark.parametrize("name", HARD_GRAPHS)
+def test_hard_graphs(benchmark, figure, public_data, name, order):
+    graph, (goal, theta) = read_graph(public_data / "graphs" / name), HARD_GRAPHS[name]
+    graph = order(nx.complement(graph) if name.endswith(".clq") else graph)
+    result = benchmark.pedantic(solve_and_verify, (graph,), rounds=1)
+    assert result.value == pytest.approx(theta, rel=1e-5)
+    figure("seconds, verified", benchmark.stats["min"], at_most=goal)
+
+
+@both_orders
+def test_g70(benchmark, figure, public_data, order):
+    graph = order(read_graph(public_data / "graphs" / "G70.txt"))
+    seconds, gigabytes = in_a_new_process(benchmark, seconds_and_gigabytes, graph)
+    figure("seconds, verified", seconds, at_most=5)
+    figure("peak MB", 1000 * gigabytes, at_most=500)
+
+
+@both_orders
+def test_tree_of_100000_vertices(benchmark, figure, order):
+    tree = order(nx.random_labeled_tree(100_000, seed=0))
+    benchmark.pedantic(solve_and_verify, (tree,), rounds=1)
+    figure("seconds, verified", benchmark.stats["min"], at_most=10)
+
+
+def test_newton_finish(benchmark, figure, public_data):
+    """A degenerate graph, on which the first-order steps alone crawl."""
+    graph = read_graph(public_data / "graphs" / "1dc.128.txt")
+    benchmark.pedantic(solve, (graph,), {"method": "admm"}, rounds=1)
+    figure("seconds", benchmark.stats["min"])
+
+
+def test_cost_of_finding_no_symmetry(benchmark, figure):
+    adjacency = random_adjacency(300, 0.5)
+    benchmark(find_symmetry, adjacency, np.ones(300), Budget())
+    figure("share of the solve", benchmark.stats["min"] / best_seconds(lambda: solve(adjacency)))
+
+
+@pytest.mark.parametrize(("n", "goal"), [(300, 1), (500, 1), (1000, 3)])
+def test_verify(benchmark, figure, n, goal):
+    result = solve(random_adjacency(n, 0.5), tol=1e-7 if n < 1000 else 1e-5)
     assert benchmark.pedantic(result.verify, rounds=2).ok
-    figure("seconds", benchmark.stats["min"], at_most=10)
+    figure("seconds", benchmark.stats["min"], at_most=goal)
 
 
-def test_smallest_call(benchmark):
-    benchmark(solve, nx.cycle_graph(5))
+@both_orders
+def test_pentagon(benchmark, figure, order):
+    pentagon = order(nx.cycle_graph(5))
+    result = benchmark(solve, pentagon)
+    figure("ms", 1000 * benchmark.stats["median"], at_most=0.5)
+    figure("ms to verify", 1000 * best_seconds(result.verify, rounds=200))
+
+
+def run_all(count, folder):
+    """The seconds of ``hullcert theta --all`` on random graphs, and its main process's MB."""
+    graphs = (nx.gnp_random_graph(9, 0.5, seed=seed) for seed in range(count))
+    (folder / "all.g6").write_bytes(b"".join(nx.to_graph6_bytes(g, header=False) for g in graphs))
+    command = [sys.executable, "-m", "hullcert", "theta", "all.g6", "--all"]
+    started, peak = time.perf_counter(), 0
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as process:
+        for number, row in enumerate(process.stdout):
+            assert not number or row.endswith(",solved,true\n")
+            if number == count - 500:
+                peak = peak_gigabytes(process.pid)
+    assert (process.returncode, number) == (0, count)
+    return time.perf_counter() - started, 1000 * peak
+
+
+def test_stream_of_small_graphs(benchmark, figure, tmp_path):
+    seconds, megabytes = benchmark.pedantic(run_all, (10_000, tmp_path), rounds=1)
+    figure("seconds for 10,000", seconds, at_most=15)
+    figure("memory over that for 3,000", megabytes / run_all(3000, tmp_path)[1], at_most=1.05)
 
 
 @both_precisions
@@ -139,8 +237,10 @@ def test_cholesky_kernel(benchmark, dtype):
 @pytest.mark.parametrize("operation", ["inverse", "product"])
 def test_matrix_kernels(benchmark, dtype, operation):
     matrix = np.eye(200, dtype=dtype) + 0.5
-    operands = (matrix,) if operation == "inverse" else (matrix, matrix)
-    benchmark(getattr(dense, operation), *operands, Budget())
+    if operation == "inverse":
+        benchmark(Symmetry(len(matrix)).inverse, matrix, Budget())
+    else:
+        benchmark(dense.product, matrix, matrix, Budget())
 
 
 @both_precisions
@@ -162,11 +262,11 @@ def test_residual_kernel(benchmark):
 
 
 def test_splitting_kernels(benchmark):
-    adjacency, weights = random_adjacency(1000, 0.003).view(np.uint8), np.ones(1000)
+    piece = as_weighted_graph(random_adjacency(1000, 0.003)).rounded()
     benchmark(
         lambda: (
-            graph_reduction.remove_dominated(adjacency, weights),
-            graph_reduction.label_components(adjacency, 1),
+            piece.reduce(Budget()),
+            graph_reduction.label_components(piece.starts, piece.neighbours, False),
         )
     )
 

@@ -82,7 +82,8 @@ def test_an_unfinished_or_unverified_graph_sets_the_status(command, monkeypatch)
 
 
 @pytest.mark.parametrize(
-    "flag", ["--json", "--weighted", "--plot p.png", "--encoding ascii", "--format dimacs"]
+    "flag",
+    ["--json", "--weighted", "--plot p.png", "--encoding ascii", "--format dimacs", "--sheet a"],
 )
 def test_options_that_do_not_apply_are_refused(command, flag):
     status, out, err = command(f"theta - --all {flag}", stdin=GENG)

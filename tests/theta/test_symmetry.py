@@ -1,5 +1,7 @@
 """The coherent configuration, and that solving within it leaves theta unchanged."""
 
+import itertools
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -8,8 +10,9 @@ from hypothesis import strategies as st
 
 from hullcert import Status
 from hullcert.core import Budget
-from hullcert.theta import dense, interior, lovasz_theta, schedule
+from hullcert.theta import admm, dense, interior, lovasz_theta, schedule
 from hullcert.theta.bounds import Bounds
+from hullcert.theta.coordinates import Classes, Triangle
 from hullcert.theta.forms import EdgeForm, NonEdgeForm, fewest_variables
 from hullcert.theta.symmetry import Configuration, Symmetry, find_symmetry
 
@@ -113,3 +116,60 @@ def test_symmetry_leaves_theta_unchanged(method, base, fold, seed, weighted, fli
 def test_a_kneser_graph_by_every_method(method):
     result = lovasz_theta(nx.kneser_graph(9, 3), method=method)
     assert (result.status, result.value, result.verify().ok) == (Status.SOLVED, 28, True)
+
+
+def orbits_of_permutations(degree, seed):
+    """A random graph on three copies of the ordered pairs, which all permutations preserve."""
+    rng, linked = np.random.default_rng(seed), {}
+    graph = nx.empty_graph(itertools.product(range(3), itertools.permutations(range(degree), 2)))
+    for (a, u), (b, v) in itertools.permutations(graph, 2):
+        pattern = (a, b, *(x == y for x in u for y in v))
+        if linked.setdefault(pattern, rng.random() < 0.25):
+            graph.add_edge((a, u), (b, v))
+    return graph
+
+
+def affine_lift(prime, seed):
+    """Three orbits of the maps x -> a x + b for squares a. For 4k + 3, a block is complex."""
+    rng, squares = np.random.default_rng(seed), {x * x % prime for x in range(1, prime)}
+    graph = nx.empty_graph(itertools.product(range(3), range(prime)))
+    for a in range(3):
+        for step in [*squares, *[0] * rng.integers(2)]:
+            graph.add_edges_from(((a, x), ((a + 1) % 3, (x + step) % prime)) for x in range(prime))
+    return graph
+
+
+WITH_BLOCKS = {
+    "Kneser": nx.kneser_graph(9, 3),
+    "odd torus": nx.grid_2d_graph(9, 11, periodic=True),
+    "permutations": orbits_of_permutations(6, seed=0),
+    "complex": affine_lift(23, seed=1),
+}
+
+
+@pytest.mark.parametrize("name", WITH_BLOCKS)
+def test_blocks_keep_the_spectrum_and_the_projection(name):
+    symmetry, n = bounds_of(WITH_BLOCKS[name]).symmetry, len(WITH_BLOCKS[name])
+    matrix = symmetry.average(dense.symmetric_part(np.random.default_rng(0).normal(size=(n, n))))
+    values, vectors = np.linalg.eigh(symmetry.compress(matrix))
+    copies = np.rint(symmetry.blocks.copies @ vectors**2).astype(int)
+    assert len(values) < n / 2
+    np.testing.assert_allclose(values.repeat(copies), np.linalg.eigvalsh(matrix), atol=1e-9)
+    small, whole = (
+        coordinates.unpack(
+            coordinates.project(coordinates.pack(matrix), Budget(), rough=False).primal
+        )
+        for coordinates in (Classes(symmetry, symmetry.blocks), Triangle())
+    )
+    np.testing.assert_allclose(small, whole, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", WITH_BLOCKS)
+def test_blocks_leave_theta_unchanged(name, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.delattr(admm.Triangle, "project")  # so that the blocks must do it all
+        results = [lovasz_theta(WITH_BLOCKS[name], method=way) for way in ("interior", "admm")]
+    monkeypatch.setattr(schedule, "find_symmetry", lambda adjacency, *_: Symmetry(len(adjacency)))
+    results.append(lovasz_theta(WITH_BLOCKS[name]))
+    assert all(result.status is Status.SOLVED and result.verify() for result in results)
+    assert max(result.lower for result in results) <= min(result.upper for result in results)

@@ -43,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"{', '.join(GRAPH_FORMATS[1:])} (default: as the content shows)",
     )
     parser.add_argument("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
+    parser.add_argument("--sheet", metavar="NAME", help="of a workbook with several")
     add_solver_options(
         parser,
         tol="the gap between the bounds, over the upper one (default: 1e-7)",
@@ -55,7 +56,9 @@ def run(options: argparse.Namespace) -> int:
         return theta_all.run(options)
     check_outputs([options.graph], {"--plot": options.plot})
     prepare_plot(options.plot)
-    graph = read_graph(source(options.graph), format=options.format, encoding=options.encoding)
+    graph = read_graph(
+        source(options.graph), format=options.format, encoding=options.encoding, sheet=options.sheet
+    )
     notes = list(graph.graph["notes"])
     weights = _weights(graph, options.weighted, notes)
     report.tell_notes(notes)

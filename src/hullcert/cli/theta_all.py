@@ -58,6 +58,7 @@ def _refuse_other_options(options: argparse.Namespace) -> None:
         "--plot": options.plot is not None,
         "--weighted": options.weighted,
         "--encoding": options.encoding is not None,
+        "--sheet": options.sheet is not None,
         f"--format {options.format}": options.format not in ("auto", "graph6"),
     }
     if flags := [flag for flag, is_given in given.items() if is_given]:

@@ -8,9 +8,9 @@ import numpy as np
 from hullcert.core import Array
 from hullcert.exact.rational_array import RationalArray
 
-_FACTOR_BITS = 62
+_FACTOR_BITS = 62  # a common grid keeps the integers short, and is finer than the factor's error
 _U = 2.0**-53  # the unit roundoff
-_SHIFTS_TRIED = 3
+_SHIFTS_TRIED = 3  # the residual hardly depends on the shift, so the second nearly always serves
 
 
 def is_semidefinite(matrix: RationalArray) -> bool:

@@ -3,6 +3,10 @@
 The matrix is V = X + penalty * M, for the primal X and the dual M. Its projection on the
 semidefinite matrices of trace 1 gives X. A step then moves V by what X has on edges, and by what M
 lacks off them. Most steps use a linear model of the projection, at a fraction of its cost.
+After Povh, Rendl and Wiegele, "A boundary point method to solve semidefinite programs" (2006).
+
+Work is counted in eigendecompositions. The constants were tuned on random graphs, with and without
+weights, and on the DIMACS, SDPLIB and Sloane graphs.
 """
 
 import bisect
@@ -17,87 +21,111 @@ from hullcert.theta.anderson import Anderson
 from hullcert.theta.bounds import Bounds
 from hullcert.theta.coordinates import Classes, Triangle
 from hullcert.theta.dense import norm
-from hullcert.theta.newton import NewtonFinish
+from hullcert.theta.newton import NewtonFinish, suits_newton
 from hullcert.theta.projection import Projection, Spectrum
 from hullcert.theta.symmetry import Configuration
 
-# Work is counted in eigendecompositions.
 _MOST_WORK = 20_000
-_FIRST_ORDER_WORK = 1500
-_HANDOVER_WORK = 400
 _WARM_UP_WORK = 45  # the rate before this is slower than what follows
-_MODEL_STEP_WORK = 0.2
-_READING_WORK = 0.6
+_JUDGED_SHARE = 0.1  # of the allowance, after which the rate may end the run
+_OVERRUN = 1.5  # times the allowance, after which even a good rate does not save it
+_HANDOVER_WORK = 400  # a Newton finish that starts sooner loses to the first-order steps
+_NEWTON_WORK = 1500  # about the least that it needs
 
+_READING_WORK = 0.6  # to read the bounds
+_FIRST_READING, _MOST_BETWEEN_READINGS = 6.0, 12.0
+_AIM = 0.7  # times the residual at which the gap should close, since that is only a guess
+
+_MODEL_STEP_WORK = 0.2
 _MODEL_RESIDUAL = 0.03  # above this, eigenvalues change sign too often for the model
 _MOST_MODEL_STEPS = 30
+_MODEL_REACH = 10  # it cannot be trusted to shrink the residual by more than this
+_MODEL_GAIN = 0.8  # if it leaves more of the residual than this, it pauses for ever longer
+_LEAST_MODEL_PAUSE = 2.0
+_MOST_GROWTH = 4  # of the residual, before an accelerated step is taken back
+
 _ROUGH_RESIDUAL = 1e-3  # above this, single precision is accurate enough
-_WARM_GAP = 0.01  # below this, the matrices at hand are the place to start
-_NORM_BALANCE_WORK = 50
-_STRETCH_WORK = 10
-_IMBALANCE = 1.5
 _ROUNDING_RESIDUAL = 4e-15
+_WARM_GAP = 0.01  # below this, the matrices at hand are the place to start
+
+_NORM_BALANCE_WORK = 50  # until then, the residuals are too erratic to set the penalty
+_FIRST_BALANCE = 3.0
+_BALANCE_SPACING = 1.3  # each change of the penalty costs the acceleration its memory
+_AVERAGING_WORK = 10
+_IMBALANCE = 1.5  # less is not worth a change
+_LEAST_RATIO, _GREATEST_RATIO = 0.1, 3.0  # of one change
 
 
 def run_admm(bounds: Bounds, target: float, budget: Budget, allowance: float = math.inf) -> None:
-    """Improve `bounds` until their gap is `target`, or would take more than `allowance` to be.
-
-    Given a large allowance, Newton's method takes over where the first-order steps crawl.
-    """
+    """Improve `bounds` until their gap is `target`, or would take more than `allowance` to be."""
     symmetry, allowance = bounds.symmetry, min(allowance, _MOST_WORK)
-    # With unequal weights the gap tends to rest and then fall fast, so its rate foretells little.
-    patience = allowance if np.ptp(bounds.roots) > 0 else max(_WARM_UP_WORK, allowance / 10)
     if isinstance(symmetry, Configuration) and symmetry.blocks is not None:
-        search = _Search(bounds, budget, Classes(symmetry, symmetry.blocks))
-        _iterate(search, bounds, budget, _Forecast(target, allowance, patience))
-        if bounds.gap <= target:
-            return
-    search = _Search(bounds, budget, Triangle())
-    if allowance > _FIRST_ORDER_WORK:
-        _iterate(search, bounds, budget, _Forecast(target, _FIRST_ORDER_WORK, _HANDOVER_WORK))
-        if bounds.gap > target and not search.at_rounding:
-            search.newton_finish().run(target, allowance)
-    else:
-        _iterate(search, bounds, budget, _Forecast(target, allowance, patience))
+        _iterate(Classes(symmetry, symmetry.blocks), bounds, target, budget, allowance)
+    if bounds.gap > target:
+        _iterate(Triangle(), bounds, target, budget, allowance)
 
 
-def _iterate(search: "_Search", bounds: Bounds, budget: Budget, forecast: "_Forecast") -> None:
-    target = forecast.target
-    next_reading, gap_per_residual = 6.0, 0.0
+def _iterate(
+    coordinates: Triangle | Classes, bounds: Bounds, target: float, budget: Budget, allowance: float
+) -> None:
+    search, forecast = _Search(bounds, budget, coordinates), _Forecast(target)
+    # With unequal weights the gap tends to rest and then fall fast, so its rate foretells little.
+    patience = max(_WARM_UP_WORK, allowance * (1 if np.ptp(bounds.roots) else _JUDGED_SHARE))
+    newton_from = _HANDOVER_WORK if allowance > _NEWTON_WORK else math.inf
+    next_reading, gap_per_residual = _FIRST_READING, 0.0
     while bounds.gap > target:
         # Bounds cost half a step to read, so the residual says when they may have closed.
         closing_residual = target / gap_per_residual if gap_per_residual else 0.0
-        search.advance(0.7 * closing_residual)
+        search.advance(_AIM * closing_residual)
         stalled = search.at_rounding
         if stalled or search.error <= closing_residual or search.work >= next_reading:
             budget.check()
             gap_per_residual = search.read_bounds() / max(search.error, _ROUNDING_RESIDUAL)
-            next_reading = search.work + min(search.work, 12)
-            stalled = stalled or forecast.is_hopeless(search.work, bounds.gap)
+            next_reading = search.work + min(search.work, _MOST_BETWEEN_READINGS)
+            forecast.record(search.work, bounds.gap)
+            stalled = stalled or (search.work >= patience and forecast.exceeds(allowance))
         budget.spend(1, bounds.gap)
-        if stalled:
+        crawling = search.work >= newton_from and forecast.exceeds(_NEWTON_WORK)
+        if crawling and search.try_newton(target, allowance - search.work):
+            newton_from = math.inf
+        elif stalled:
             return
         if budget.exhausted and budget.seconds_left > 0:
             search.read_bounds()  # max_iter leaves time for a last look
 
 
 class _Forecast:
-    """Judges, from the rate over the later half of the run, whether to go on."""
+    """Judges the work that is needed from the rate over the later half of the run."""
 
-    def __init__(self, target: float, allowance: float, patience: float) -> None:
-        """It passes no judgement until `patience` is spent."""
-        self.target, self._allowance, self._patience = target, allowance, patience
+    def __init__(self, target: float) -> None:
+        self._target = target
         self._history: list[tuple[float, float]] = []
 
-    def is_hopeless(self, work: float, gap: float) -> bool:
+    def record(self, work: float, gap: float) -> None:
         self._history.append((work, gap))
-        if work < self._patience or gap <= self.target:
+
+    def exceeds(self, allowance: float) -> bool:
+        work, gap = self._history[-1]
+        if gap <= self._target:
             return False
         halfway = max(0, bisect.bisect(self._history, (work / 2,)) - 1)
         earlier_work, earlier_gap = self._history[halfway]
-        reachable = math.log(earlier_gap / gap) * self._allowance
-        needed = math.log(gap / self.target) * (work - earlier_work)
-        return needed >= reachable or work > 1.5 * self._allowance
+        reachable = math.log(earlier_gap / gap) * allowance
+        needed = math.log(gap / self._target) * (work - earlier_work)
+        return needed >= reachable or work > _OVERRUN * allowance
+
+
+def _starting_point(bounds: Bounds) -> tuple[Array, float]:
+    """A point, and the penalty that gives its two parts about the same norm."""
+    n = len(bounds)
+    bounds.offer_balanced_dual()
+    if bounds.gap < _WARM_GAP:
+        primal, primal_norm = bounds.primal, norm(bounds.primal)
+    else:
+        # The solution's rank is far below n, and so its norm is above this one's.
+        primal, primal_norm = np.eye(n) / n, min(1, 4 / math.sqrt(n))
+    penalty = primal_norm / max(norm(bounds.upper * np.eye(n) - bounds.dual), bounds.upper)
+    return primal + penalty * bounds.dual, penalty
 
 
 class _Search:
@@ -107,25 +135,14 @@ class _Search:
         self._bounds, self._budget, self._coordinates = bounds, budget, coordinates
         self._objective = coordinates.pack(bounds.objective)
         self._on_edges = (coordinates.pack(bounds.adjacency.astype(np.float32)) > 0).view(np.uint8)
+        self._n_edges = int(np.count_nonzero(self._on_edges))
         self._anderson = Anderson(len(self._objective))
         self.work = 0.0
-        self._next_balance = 3.0
+        self._next_balance = _FIRST_BALANCE
         self._imbalances: list[tuple[float, float]] = []
-        self._next_model, self._model_pause = 0.0, 2.0
-        self._move_to(self._starting_point(), rough=bounds.gap > _ROUGH_RESIDUAL)
-
-    def _starting_point(self) -> Array:
-        bounds, n = self._bounds, len(self._bounds)
-        bounds.offer_balanced_dual()
-        if bounds.gap < _WARM_GAP:
-            primal, primal_norm = bounds.primal, norm(bounds.primal)
-        else:
-            # The solution's rank is far below n, and so its norm is above this one's.
-            primal, primal_norm = np.eye(n) / n, min(1, 4 / math.sqrt(n))
-        slack = bounds.upper * np.eye(n) - bounds.dual
-        slack_norm = max(norm(slack), bounds.upper)
-        self._penalty = primal_norm / slack_norm
-        return self._coordinates.pack(primal + self._penalty * bounds.dual)
+        self._next_model, self._model_pause = 0.0, _LEAST_MODEL_PAUSE
+        point, self._penalty = _starting_point(bounds)
+        self._move_to(coordinates.pack(point), rough=bounds.gap > _ROUGH_RESIDUAL)
 
     @property
     def at_rounding(self) -> bool:
@@ -141,20 +158,27 @@ class _Search:
         rough = error > _ROUGH_RESIDUAL
         model_is_due = error < _MODEL_RESIDUAL and self.work >= self._next_model
         if model_is_due and isinstance(before, Projection):
-            self._move_to(self._follow_model(before, point, max(enough, error / 10)), rough=rough)
-            gained = self.error < 0.8 * error
-            self._model_pause = max(2.0, self._model_pause / 2) if gained else 2 * self._model_pause
+            point = self._follow_model(before, point, max(enough, error / _MODEL_REACH))
+            self._move_to(point, rough=rough)
+            gained = self.error < _MODEL_GAIN * error
+            self._model_pause = max(_LEAST_MODEL_PAUSE, self._model_pause * (0.5 if gained else 2))
             self._next_model = 0.0 if gained else self.work + self._model_pause
         else:
             self._move_to(point, rough=rough)
-        if not self.error <= 4 * error:
+        if not self.error <= _MOST_GROWTH * error:
             # The plain step never makes the residual grow.
             self._anderson.forget()
             self._move_to(before.point + residual, rough=rough)
 
-    def newton_finish(self) -> NewtonFinish:
-        """A second-order search from the current point."""
-        return NewtonFinish(self._bounds, self._projection, self._penalty, self._budget)
+    def try_newton(self, target: float, allowance: float) -> bool:
+        """Run Newton's method from the current point, which stays. False if it does not suit."""
+        start = self._projection
+        if not (isinstance(start, Projection) and suits_newton(start, self._n_edges)):
+            return False
+        finish = NewtonFinish(self._bounds, start, self._penalty, self._budget)
+        finish.run(target, allowance)
+        self.work += finish.work
+        return True
 
     def read_bounds(self) -> float:
         """Offer the current matrices, and return the gap between these two alone."""
@@ -193,8 +217,8 @@ class _Search:
         early = self.work < _NORM_BALANCE_WORK
         ratio = self._norm_ratio() if early else self._residual_ratio()
         if not 1 / _IMBALANCE < ratio < _IMBALANCE:
-            ratio = min(max(ratio, 0.1), 3)
-            self._next_balance = 1.3 * self.work + 1
+            ratio = min(max(ratio, _LEAST_RATIO), _GREATEST_RATIO)
+            self._next_balance = _BALANCE_SPACING * self.work + 1
             self._penalty *= ratio
             projection = self._projection
             projection.rescale_slack(ratio)
@@ -207,12 +231,12 @@ class _Search:
         return self._projection.primal_norm / max(self._projection.slack_norm, _ROUNDING_RESIDUAL)
 
     def _residual_ratio(self) -> float:
-        """The root of the dual residual over the primal one, averaged over a stretch of work."""
+        """The root of the dual residual over the primal one, averaged over some steps."""
         on_edges = self._residual * self._on_edges
         squares = [inner(part, part) + 1e-300 for part in (self._residual - on_edges, on_edges)]
         self._imbalances.append((self.work, (math.log(squares[0]) - math.log(squares[1])) / 4))
-        if self.work < self._imbalances[0][0] + _STRETCH_WORK:
+        if self.work < self._imbalances[0][0] + _AVERAGING_WORK:
             return 1.0
         mean = sum(imbalance for _, imbalance in self._imbalances) / len(self._imbalances)
         self._imbalances.clear()
-        return max(math.exp(mean), 1 / 3)
+        return max(math.exp(mean), 1 / _GREATEST_RATIO)

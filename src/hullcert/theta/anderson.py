@@ -1,11 +1,13 @@
-"""Anderson's acceleration of a fixed-point iteration."""
+"""The acceleration of a fixed-point iteration by Anderson (1965)."""
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from hullcert.core import Array
 
-_MEMORY = 10
+_MEMORY = 10  # steps; each costs a pass over two vectors
+_RIDGE = 1e-5  # of the Gram matrix's diagonal, to cover single precision's rounding
+_STEP_PENALTY = 1e-6  # bounds the step where the residual hardly changes
 
 
 class Anderson:
@@ -39,8 +41,9 @@ class Anderson:
         np.subtract(image, last[1], out=images[:, slot])
         gram = self._gram[:held, :held]
         gram[slot] = gram[:, slot] = blas.sgemv(1.0, residuals, residuals[:, slot], trans=1)
-        # The second term bounds the step where the residual hardly changes.
-        gram[slot, slot] += 1e-5 * gram[slot, slot] + 1e-6 * blas.snrm2(images[:, slot]) ** 2
+        gram[slot, slot] += (
+            _RIDGE * gram[slot, slot] + _STEP_PENALTY * blas.snrm2(images[:, slot]) ** 2
+        )
         overlaps = blas.sgemv(1.0, residuals, residual.astype(np.float32), trans=1)
         _, mixture, failed = lapack.dposv(gram, overlaps)
         if failed:

@@ -15,7 +15,7 @@ from hullcert.theta.proof import SIMPLICIAL, Cover, Matrices, Node, Pieces, Redu
 
 _EPS = float(np.finfo(np.float64).eps)
 _MOST_VERTICES = 100_000  # 80 GB a matrix; the margin for larger ones would spoil the bounds
-_BYTES_PER_ENTRY = 24
+_BYTES_PER_ENTRY = 24  # the matrix, and two of its size in passing
 
 
 def assembly_margin(n_vertices: int) -> float:

@@ -2,7 +2,6 @@
 
 import math
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -18,28 +17,30 @@ from hullcert.core import (
     require_memory,
     solver_rng,
 )
-from hullcert.theta.graph import as_weighted_graph
+from hullcert.theta.graph import GraphLike, as_weighted_graph
 from hullcert.theta.piece import kept_by
 from hullcert.theta.result import CapacityResult, conclude
-from hullcert.theta.solve import check_methods, solve_theta
+from hullcert.theta.solve import FloatPrecision, Method, check_methods, solve_theta
 
 _MOST_WORDS = 2**25  # beyond this, one move can take longer than a time limit may be overrun
-_BYTES_PER_WORD = 44
+_BYTES_PER_WORD = 44  # the search's lists and counters
 _BYTES_PER_PAIR = 4  # the search and the checker each hold dense Boolean matrices
-_CHUNK_WORK = 2_000_000  # words touched
+_CHUNK_WORK = 2_000_000  # words touched, in some tens of milliseconds
+
+# By default a power is left after about a second without a larger code, or sooner if it is small.
 _IDLE_WORK = 100_000_000
 _IDLE_MOVES_PER_WORD = 1000
 _MOST_IDLE_MOVES = 1_000_000
 
 
 def shannon_capacity_bounds(
-    graph: Any,
+    graph: GraphLike,
     *,
     max_power: int = 2,
     patience: int | None = None,
     tol: float = 1e-7,
-    method: str = "auto",
-    precision: str = "auto",
+    method: Method = "auto",
+    precision: FloatPrecision = "auto",
     max_iter: int | None = None,
     time_limit: float | None = None,
     rng: Seed = None,
@@ -53,33 +54,55 @@ def shannon_capacity_bounds(
 
     Parameters
     ----------
-    graph : networkx.Graph or (n, n) array_like, dense or sparse
-        As for `lovasz_theta`. An edge joins two letters that can be confused.
-    max_power : int
+    graph : networkx.Graph, sparse matrix or array_like of shape (n, n)
+        Undirected and without self-loops. An edge, or a nonzero entry, joins two letters that can
+        be confused.
+    max_power : int, default 2
         The longest words to try.
     patience : int, optional
         Leave a power after so many moves without a larger code. By default, after about a second
         of them at most.
-    tol : float
-        The result is ``SOLVED`` when ``upper - lower <= tol * upper``.
-    method, precision : str
-        Passed to `lovasz_theta`.
-    max_iter, time_limit : optional
-        Limits on theta's iterations plus the search's moves, and on the seconds. Theta may take
-        half of each. The bounds still hold when one is reached.
-    rng : optional
-        Seeds the search. By default a call repeats.
-    progress : bool or callable
-        True for a bar, or a callable that gets the iteration, the gap and the elapsed time.
+    tol : float, default 1e-7
+        The accuracy of theta, and the relative gap between the capacity's bounds that counts as
+        ``SOLVED``.
+    method : {"auto", "interior", "admm", "ellipsoid"}, default "auto"
+        How `lovasz_theta` finds the upper bound.
+    precision : {"auto", "double", "longdouble"}, default "auto"
+        The arithmetic in which it does so.
+    max_iter : int, optional
+        A limit on theta's iterations plus the moves of the tabu search. Theta may take half.
+    time_limit : float, optional
+        A limit on the seconds, of which theta may take half. Both bounds hold at either limit.
+    rng : int or numpy.random.Generator, optional
+        Seeds the tabu search. By default a call repeats.
+    progress : bool or callable, default False
+        True for a bar on standard error, or a callable that gets the iteration, the relative gap
+        (theta's, and then the capacity's) and the seconds so far.
 
     Returns
     -------
     CapacityResult
+        ``lower <= capacity <= upper`` whatever the status, with the code that proves ``lower``.
+
+    Raises
+    ------
+    TypeError
+        If `graph` is not a graph or a matrix, or an option has the wrong type.
+    ValueError
+        If `graph` is directed or has a self-loop, or an option is out of range.
+    MemoryError
+        If the power `max_power` has over ``2 ** 25`` words, or the search or theta would not fit.
+
+    See Also
+    --------
+    lovasz_theta : The upper bound alone.
 
     References
     ----------
-    "Het ellipsoïdealgoritme en een toepassing daarvan op de Lovász theta functie", bachelor's
-    thesis, Delft University of Technology, section 6.1.
+    - C. E. Shannon, "The zero error capacity of a noisy channel", IRE Transactions on Information
+      Theory 2 (1956).
+    - "Het ellipsoïdealgoritme en een toepassing daarvan op de Lovász theta functie", bachelor's
+      thesis, Delft University of Technology, section 6.1.
 
     Examples
     --------

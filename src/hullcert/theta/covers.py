@@ -22,7 +22,9 @@ _MOST_CLIQUES_PER_VERTEX = 6
 _MOST_PROGRAM_ENTRIES = 200_000
 _PROGRAM_WORK = 150_000_000  # pivots times entries: about a second, which Ctrl-C must wait for
 _TABU_WORK_PER_ENTRY = 20  # of the piece's dense matrix: under one step of any search
-_MOST_TABU_WORK = 50_000_000
+_MOST_TABU_WORK = 50_000_000  # about half a second
+_SHARE_POWER = 4  # so that the program's shares decide, and the degrees break their ties
+_LEAST_SHARE = 1e-3  # a merit must be positive
 
 
 def best_cover(piece: Piece, target: float, budget: Budget) -> Bounded:
@@ -62,7 +64,7 @@ def _bounded(
 
 
 def _bipartite_cover(piece: Piece, sides: Array, budget: Budget) -> Bounded | None:
-    """By the theorem of Kőnig and Egerváry, a greatest flow gives both. None if time runs out."""
+    """By the theorem of Kőnig and Egerváry (1931), a flow gives both. None if time runs out."""
     spare, flows = piece.weights.copy(), np.zeros(len(piece.neighbours))
     levels = np.empty(piece.size, np.intp)
     flow = clique_cover.BipartiteFlow(piece.starts, piece.neighbours, sides, spare, flows, levels)
@@ -122,7 +124,7 @@ def _maximal_cliques(piece: Piece) -> tuple[Array, Array] | None:
 
 def _rounded_set(piece: Piece, shares: Array, bound: float, target: float) -> Array:
     """An independent set near `shares`. With equal weights, tabu search tries to reach `bound`."""
-    merits = np.maximum(shares, 1e-3) ** 4  # the shares decide, and the degrees break their ties
+    merits = np.maximum(shares, _LEAST_SHARE) ** _SHARE_POWER
     independent = clique_cover.Greedy(piece.starts, piece.neighbours, merits).independent_set()
     wanted = round(bound)
     if np.ptp(piece.weights) or len(independent) >= wanted or bound - wanted > target * bound:

@@ -13,7 +13,7 @@ from hullcert._kernels import boundary_point, panel_cholesky
 from hullcert.core import Array, Budget
 from hullcert.core.products import inner
 
-_SLICE_FLOPS = 1.2e10
+_SLICE_FLOPS = 1.2e10  # about a quarter of a second
 _LONG_DOUBLE_SLOWDOWN = 40  # of plain loops, against BLAS
 
 

@@ -2,6 +2,7 @@
 
 The best point gives the spanned matrix S. Each cut says v S v >= 0 for some vector v, so the
 multipliers that prove the engine's bound add the matrices v v^T up to the other one.
+After Grötschel, Lovász and Schrijver (1981).
 """
 
 import sys
@@ -16,7 +17,7 @@ from hullcert.theta.bounds import Bounds
 from hullcert.theta.dense import symmetric_part
 from hullcert.theta.forms import Form, smaller_form
 
-_BYTES_PER_SQUARED_VARIABLE = 200
+_BYTES_PER_SQUARED_VARIABLE = 200  # the ellipsoid, and the cuts that are kept for the proof
 
 
 def run_ellipsoid(bounds: Bounds, target: float, budget: Budget, precision: str) -> str:

@@ -4,10 +4,11 @@ import copy
 import dataclasses
 import itertools
 import sys
-from collections.abc import Hashable
-from typing import Any, TypeAlias
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, SupportsFloat, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hullcert.core import (
     Array,
@@ -19,12 +20,20 @@ from hullcert.core import (
 )
 from hullcert.theta.piece import Piece
 
+if TYPE_CHECKING:
+    import networkx as nx
+    from scipy.sparse import sparray, spmatrix
+
+GraphLike: TypeAlias = "nx.Graph[Any] | sparray | spmatrix | ArrayLike"
+Weights: TypeAlias = ArrayLike | Sequence[SupportsFloat] | Mapping[Any, SupportsFloat] | str | None
+
 # The labels, and the rows and columns of the nonzero entries in ascending order.
 _Entries: TypeAlias = tuple[tuple[Hashable, ...], Array, Array]
 
 _BYTES_PER_ENTRY = 48  # of a dense matrix, while it is checked
 _BYTES_PER_VERTEX = 600  # most of it the checker's sets and lists
 _MOST_VERTICES = 5_000_000  # beyond this, single passes overrun a time limit by seconds
+_SINGLE_SKEW, _DOUBLE_SKEW = 1e-6, 1e-12  # the asymmetry that rounding explains
 _WEIGHT_RANGE = (1e-280, 1e280)  # keeps the proof clear of overflow and underflow
 
 
@@ -113,7 +122,7 @@ def _from_sparse(graph: Any) -> _Entries:
     unequal = "graph[{k}, {l}] is {entry} but graph[{l}, {k}] is"
     refuse(mirrors == 0, f"graph is not symmetric, so it is directed: {unequal} 0")
     refuse(values < 0, "graph[{k}, {l}] is {entry}; an adjacency cannot be negative")
-    rounding = (1e-6 if graph.dtype == np.float32 else 1e-12) * values.max(initial=0)
+    rounding = (_SINGLE_SKEW if graph.dtype == np.float32 else _DOUBLE_SKEW) * values.max(initial=0)
     refuse(np.abs(values - mirrors) > rounding, f"graph is not symmetric: {unequal} {{mirror}}")
     return tuple(range(n)), first, second
 

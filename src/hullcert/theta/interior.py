@@ -1,10 +1,11 @@
 """A primal-dual interior-point method whose every iterate is feasible.
 
-It takes the direction of Helmberg, Rendl, Vanderbei and Wolkowicz, with Mehrotra's corrector.
-Step lengths come from trial Cholesky factors, so that nothing needs eigenvalues in long double.
+It takes the direction of Helmberg, Rendl, Vanderbei and Wolkowicz (1996), with the corrector of
+Mehrotra (1992), and rules for centring and steps after Toh, Todd and Tütüncü (1999). Step
+lengths come from trial Cholesky factors, so that nothing needs eigenvalues in long double.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from hullcert.theta import dense
 from hullcert.theta.bounds import Bounds
 from hullcert.theta.forms import fewest_variables, smaller_form
 
+Iterate: TypeAlias = tuple[Array, Array]  # the constrained matrix, and the spanned one
+
 # The step lengths to try, closest together near a full step.
 _LENGTHS = np.concatenate(
     [
@@ -22,12 +25,18 @@ _LENGTHS = np.concatenate(
         (0.84, 0.88, 0.91, 0.94, 0.96, 0.98, 0.99, 1.0, 1.05, 1.12),
     ]
 )
+_GOOD_SHRINKAGE = 0.5  # of the gap; the iterate after such a step is fit to restart from
+_POOR_SHRINKAGE = 0.8
 _PATIENCE = 4  # poor steps in a row
+_START_ROOM = 0.1  # how far inside the cone the slack starts, as a share of its spectrum
+_LEAST_REACH, _MOST_REACH = 0.9, 0.99  # shares of the way to the cone's edge, by the step's length
+_MOST_DAMPING = 1e-6  # a system that needs more gives no useful direction
+_MOST_EXTRA_CORRECTORS = 3
 
 # Up to here plain loops beat BLAS called from Python, even with more variables.
 _MOST_SMALL_VERTICES = 32
 _MOST_SMALL_EDGES = 180
-_MOST_SMALL_STEPS = 50
+_MOST_SMALL_STEPS = 50  # several times what any graph needs
 
 
 class _Move(NamedTuple):
@@ -62,43 +71,49 @@ def run_small(bounds: Bounds, target: float, budget: Budget) -> None:
         budget.spend(1, gap)
 
 
+def _extra_correctors(n_variables: int, n_vertices: int) -> int:
+    """Correcting again saves steps, which pays where the system is most of their cost."""
+    variables_that_pay_for_one = 6 * n_vertices + 100  # measured on random graphs
+    return min(_MOST_EXTRA_CORRECTORS, n_variables // variables_that_pay_for_one)
+
+
 class InteriorPoint:
-    """The iterate, which can be carried on in a wider precision after it stalls."""
+    """A search in one precision. After a stall, a wider one can `start` from its `last_good`."""
 
-    def __init__(self, bounds: Bounds, budget: Budget) -> None:
-        self._bounds, self._budget = bounds, budget
-        self._last_good: tuple[Array, Array] | None = None
-
-    def run(self, target: float, precision: str) -> None:
-        """Step until the gap is at most `target`, or stops shrinking."""
-        bounds, dtype = self._bounds, DTYPES[precision]
+    def __init__(
+        self, bounds: Bounds, budget: Budget, precision: str, start: Iterate | None
+    ) -> None:
         require_memory(
             system_bytes(bounds, precision),
             f"the interior-point system of {fewest_variables(bounds)} variables",
             'use method="admm"',
         )
-        self._form = form = smaller_form(bounds)
-        start = self._last_good or self._start()
-        self._constrained, self._spanned = (matrix.astype(dtype) for matrix in start)
-        self._system = np.zeros((form.size, form.size), dtype)
+        self._bounds, self._budget, self._form = bounds, budget, smaller_form(bounds)
+        self.last_good, dtype = start, DTYPES[precision]
+        self._constrained, self._spanned = (m.astype(dtype) for m in start or self._cold_start())
+        self._inverse = np.empty_like(self._spanned)
+        self._system = np.zeros((self._form.size, self._form.size), dtype)
         self._damping = 0.0
+
+    def run(self, target: float) -> None:
+        """Step until the gap is at most `target`, or stops shrinking."""
         poor_steps = 0
-        while bounds.gap > target and poor_steps < _PATIENCE:
+        while self._bounds.gap > target and poor_steps < _PATIENCE:
             self._budget.check()
             gap = dense.trace_product(self._constrained, self._spanned)
             if not (gap > 0 and self._step(gap)):
                 break
-            form.offer(self._constrained, self._spanned)
-            self._budget.spend(1, bounds.gap)
+            self._form.offer(self._constrained, self._spanned)
+            self._budget.spend(1, self._bounds.gap)
             shrinkage = dense.trace_product(self._constrained, self._spanned) / gap
-            if 0 < shrinkage < 0.5 and not poor_steps:
-                self._last_good = self._constrained, self._spanned
-            poor_steps = 0 if 0 < shrinkage < 0.8 else poor_steps + 1
+            if 0 < shrinkage < _GOOD_SHRINKAGE and not poor_steps:
+                self.last_good = self._constrained, self._spanned
+            poor_steps = 0 if 0 < shrinkage < _POOR_SHRINKAGE else poor_steps + 1
 
-    def _start(self) -> tuple[Array, Array]:
+    def _cold_start(self) -> Iterate:
         dual, least, greatest = self._bounds.offer_balanced_dual()
         identity = np.eye(len(dual))
-        slack = (greatest + 0.1 * max(greatest - least, greatest)) * identity - dual
+        slack = (greatest + _START_ROOM * max(greatest - least, greatest)) * identity - dual
         return self._form.arrange(identity / len(dual), slack)
 
     def _step(self, gap: float) -> bool:
@@ -115,21 +130,20 @@ class InteriorPoint:
         centring = min(max(reachable, 0.0), 1.0) ** max(1, 3 * min(a, b) ** 2)
         aim = centring * gap / len(p) * self._inverse - p
         move = self._move(aim - self._scaled(move.dp, move.ds))
-        # Correcting again saves steps, which pays where the system is most of their cost.
-        for _ in range(min(3, self._form.size // (6 * len(p) + 100))):
+        for _ in range(_extra_correctors(self._form.size, len(p))):
             again = self._move(aim - self._scaled(move.dp, move.ds))
             if again.p_length + again.s_length < move.p_length + move.s_length:
                 break
             move = again
-        caution = 0.9 + 0.09 * min(move.p_length, move.s_length, 1)
-        self._constrained = p + min(1, caution * move.p_length) * move.dp
-        self._spanned = s + min(1, caution * move.s_length) * move.ds
+        reach = _LEAST_REACH + (_MOST_REACH - _LEAST_REACH) * min(move.p_length, move.s_length, 1)
+        self._constrained = p + min(1, reach * move.p_length) * move.dp
+        self._spanned = s + min(1, reach * move.s_length) * move.ds
         return move.p_length + move.s_length > 0
 
     def _factor_system(self) -> bool:
         """Factor the Newton system, with the least damping that keeps it definite."""
         eps = float(np.finfo(self._system.dtype).eps)
-        while self._damping < 1e-6:
+        while self._damping < _MOST_DAMPING:
             self._form.assemble(self._constrained, self._inverse, self._system, self._budget)
             dense.diagonal(self._system)[:] *= 1 + self._system.dtype.type(self._damping)
             if dense.factor(self._system, self._budget):

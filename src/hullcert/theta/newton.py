@@ -9,21 +9,22 @@ programming" (2010).
 import math
 
 import numpy as np
-from scipy.linalg import blas
 
 from hullcert.core import Array, Budget
 from hullcert.core.products import inner
 from hullcert.theta.bounds import Bounds
+from hullcert.theta.dense import norm
 from hullcert.theta.projection import (
     Projection,
-    Spectrum,
+    derivative_flops,
     eigendecomposition_flops,
     pack,
     unpack_symmetric,
 )
 
 # These were tuned on code graphs with a few edges removed, and on weighted and small-world graphs.
-_MOST_NEWTON_STEPS = 12  # between updates
+_LEAST_DIMENSIONS_PER_EDGE = 2  # with fewer, as on dense graphs, conjugate gradients crawl
+_MOST_NEWTON_STEPS = 12  # between updates; if all are needed, the penalty falls
 _FEW_NEWTON_STEPS = 8  # with fewer, the penalty can afford to grow
 _PENALTY_GROWTH = 3.0
 _INNER_ACCURACY = 3.0  # the primal residual over the dual one at which to update
@@ -31,13 +32,21 @@ _MOST_CG_STEPS = 100
 _CG_ACCURACY = 0.2
 _DAMPING = 0.01  # times the residual; the Hessian is singular on a degenerate graph
 _MOST_HALVINGS = 10
-_PATIENCE = 12  # updates in a row that do not halve the gap
+_ARMIJO_SHARE = 1e-4  # of the decrease that the slope promises
+_AIM = 0.3  # times the residual at which the gap should close, since that is only a guess
+_PATIENCE = 30  # updates in a row that do not halve the gap
+
+
+def suits_newton(start: Projection, n_edges: int) -> bool:
+    """Whether matrices of this rank have dimensions enough to move every edge's entry."""
+    n, rank = len(start.values), start.rank
+    return rank * (n - rank / 2) >= _LEAST_DIMENSIONS_PER_EDGE * n_edges
 
 
 class NewtonFinish:
     """Goes on from a projection of ``primal + penalty * dual``, counting `work` as `admm` does."""
 
-    def __init__(self, bounds: Bounds, start: Spectrum, penalty: float, budget: Budget) -> None:
+    def __init__(self, bounds: Bounds, start: Projection, penalty: float, budget: Budget) -> None:
         self._bounds, self._budget = bounds, budget
         self._penalty = self._first_penalty = penalty
         self._edges = np.flatnonzero(pack(bounds.adjacency.astype(np.float32)))
@@ -55,7 +64,7 @@ class NewtonFinish:
             gap = bounds.offer_nearest(unpack_symmetric(self._primal), unpack_symmetric(self._dual))
             self.work += 1
             self._budget.spend(0, bounds.gap)
-            enough = 0.3 * residual * target / max(gap, target)
+            enough = _AIM * residual * target / max(gap, target)
             mark, idle_updates = (gap, 0) if gap < mark / 2 else (mark, idle_updates + 1)
             if steps < _FEW_NEWTON_STEPS:
                 self._penalty *= _PENALTY_GROWTH
@@ -70,7 +79,7 @@ class NewtonFinish:
             projection = self._line_search(projection, self._direction(projection, residual))
             residual, steps = self._residual(projection), steps + 1
             self._budget.spend(1, self._bounds.gap)
-            dual_residual = blas.dnrm2(projection.primal - self._primal) / self._penalty
+            dual_residual = norm(projection.primal - self._primal) / self._penalty
             if residual < max(enough, _INNER_ACCURACY * self._first_penalty * dual_residual):
                 break
             if self._budget.exhausted and self._budget.seconds_left > 0:
@@ -85,26 +94,26 @@ class NewtonFinish:
 
     def _residual(self, projection: Projection) -> float:
         """The size of the primal matrix on edges, which is the gradient's."""
-        return float(blas.dnrm2(projection.primal[self._edges]))
+        return norm(projection.primal[self._edges])
 
     def _direction(self, projection: Projection, residual: float) -> Array:
         """Conjugate gradients, scaled by the diagonal, for a change that zeroes those entries."""
         n, derivative = len(self._bounds), projection.on_pairs(*self._pairs)
-        step_flops = (8 * projection.rank + 150) * n * n + 1e6
-        damping = _DAMPING * min(residual / projection.primal_norm, 0.1)
+        step_work = derivative_flops(n, projection.rank) / eigendecomposition_flops(n)
+        damping = _DAMPING * residual / projection.primal_norm
         scales = 1 / (derivative.diagonal() + damping)
         rest = -projection.primal[self._edges]
         change, heading = np.zeros(len(rest)), scales * rest
         size = inner(rest, heading)
         for _ in range(_MOST_CG_STEPS):
             self._budget.check()
-            self.work += step_flops / eigendecomposition_flops(n)
+            self.work += step_work
             image = derivative.apply(heading) + damping * heading
             if not (curvature := inner(heading, image)) > 0:
                 break
             change += size / curvature * heading
             rest -= size / curvature * image
-            if blas.dnrm2(rest) < _CG_ACCURACY * residual:
+            if norm(rest) < _CG_ACCURACY * residual:
                 break
             before, size = size, inner(rest, scales * rest)
             heading = scales * rest + size / before * heading
@@ -118,7 +127,7 @@ class NewtonFinish:
             dual[self._edges] += change / self._penalty
             found = self._project(dual)
             descending = inner(found.primal[self._edges], change) <= 0
-            if descending or found.potential <= start.potential + 1e-4 * slope:
+            if descending or found.potential <= start.potential + _ARMIJO_SHARE * slope:
                 self._dual = dual
                 return found
             change, slope = change / 2, slope / 2

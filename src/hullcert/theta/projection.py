@@ -9,12 +9,17 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from hullcert.core import Array, Budget
-from hullcert.theta.dense import diagonal, eigendecomposition
+from hullcert.theta.dense import diagonal, eigendecomposition, norm
 
 
 def eigendecomposition_flops(n: int) -> float:
-    """Its time, as that of so many operations in a matrix product. Work is counted in these."""
+    """Its measured time, as that of so many operations in a matrix product."""
     return 10 * n**3 + 4000 * n**2 + 2e7
+
+
+def derivative_flops(n: int, rank: int) -> float:
+    """Likewise for a `PairDerivative`: four thin products, passes over memory, and the calls."""
+    return 8 * rank * n**2 + 150 * n**2 + 1e6
 
 
 def pack(matrix: Array) -> Array:
@@ -124,10 +129,11 @@ class PairDerivative:
 
     def apply(self, change: Array) -> Array:
         """The change of the projection."""
-        model, length = self._model, blas.dnrm2(change)
+        model, length = self._model, norm(change)
         self._change[self._above] = self._change[self._below] = change / length
         matrix = self._change.reshape(len(model.vectors), -1).T
-        return length * self._sample(model.half(blas.sgemm(1.0, matrix, model.kept)), model.kept)
+        half = model.half(blas.sgemm(1.0, matrix, model.kept))
+        return length * self._sample(half, model.kept)
 
     def diagonal(self) -> Array:
         """The terms of its diagonal that are squares, which are the most of it."""

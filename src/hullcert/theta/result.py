@@ -67,6 +67,22 @@ class ThetaResult(Result):
         Symmetric, ``s[i] * s[j]`` off the edges, with no eigenvalue above ``upper``.
     nodes : tuple
         The vertex of each row of the two matrices.
+    status : Status
+        ``SOLVED`` if ``upper - lower <= tol * upper``, and else ``LIMIT_REACHED`` or ``STALLED``.
+    method : str
+        The method that last gained on the largest piece, or ``"splitting"`` if none needed one.
+
+    See Also
+    --------
+    lovasz_theta : Returns this result.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> from hullcert import lovasz_theta
+    >>> result = lovasz_theta(nx.path_graph(19))
+    >>> result.value, result.method, result.primal.shape
+    (10.0, 'splitting', (19, 19))
     """
 
     value: float
@@ -92,7 +108,13 @@ class ThetaResult(Result):
         return Fields(stored)
 
     def to_dict(self) -> dict[str, Any]:
-        """The public fields as plain values. Matrices that would not fit in memory are None."""
+        """The public fields as plain values, ready for ``json.dumps``.
+
+        Returns
+        -------
+        dict
+            By name. A matrix that has not been built, and would not fit in memory, is None.
+        """
         fits = _PLAIN_BYTES_PER_ENTRY * len(self._graph.nodes) ** 2 <= usable_memory()
         left_out = () if fits else self._unbuilt()
         names = (field.name for field in dataclasses.fields(self) if field.name[0] != "_")
@@ -114,6 +136,12 @@ class CapacityResult(Result):
         adjacent at every position.
     theta : ThetaResult
         The source of ``upper``.
+    status : Status
+        ``SOLVED`` if ``upper - lower <= tol * upper``, and else ``LIMIT_REACHED`` or ``STALLED``.
+
+    See Also
+    --------
+    shannon_capacity_bounds : Returns this result.
     """
 
     lower: float

@@ -12,7 +12,7 @@ from hullcert.theta.admm import run_admm
 from hullcert.theta.bounds import Bounds
 from hullcert.theta.ellipsoid import run_ellipsoid
 from hullcert.theta.forms import fewest_variables
-from hullcert.theta.interior import InteriorPoint, is_small, run_small, system_bytes
+from hullcert.theta.interior import InteriorPoint, Iterate, is_small, run_small, system_bytes
 from hullcert.theta.projection import eigendecomposition_flops
 from hullcert.theta.symmetry import find_symmetry
 
@@ -20,18 +20,21 @@ from hullcert.theta.symmetry import find_symmetry
 _Stage: TypeAlias = tuple[str, str, Callable[[], str | None]]
 
 _USUAL_ADMM_WORK = 130  # eigendecompositions, on a graph that suits it
-_LAST_RESORT_WORK = 1000
+_LAST_RESORT_WORK = 1000  # after a stall, when the gap is already small
+_USUAL_INTERIOR_STEPS = 12
 _MOST_LONG_DOUBLE_VARIABLES = 3000  # beyond this a step takes many seconds
 
 
 def _interior_work(bounds: Bounds) -> float:
     """The cost of an interior-point solve, in eigendecompositions of the same order.
 
-    It is a model, not a clock, so that a call repeats exactly.
+    It is a model fitted to timings, not a clock, so that a call repeats exactly.
     """
     n, m = len(bounds), fewest_variables(bounds)
-    step = m**3 / 3 + 60 * m**2 + 30 * n**3 + 1000 * n**2 + 1e7
-    return 12 * step / eigendecomposition_flops(n)
+    factorisation, assembly = m**3 / 3, 60 * m**2
+    products_and_trial_factors, passes_and_calls = 30 * n**3, 1000 * n**2 + 1e7
+    step = factorisation + assembly + products_and_trial_factors + passes_and_calls
+    return _USUAL_INTERIOR_STEPS * step / eigendecomposition_flops(n)
 
 
 class Schedule:
@@ -47,10 +50,10 @@ class Schedule:
 
     def solve(self, bounds: Bounds, target: float) -> None:
         """Improve `bounds` until they meet `target`, a limit is reached, or all methods stall."""
-        first, self._target = True, target
+        first = True
         if bounds.gap <= target:
             return
-        for method, precision, run in self._stages(bounds):
+        for method, precision, run in self._stages(bounds, target):
             gap = bounds.gap
             with contextlib.suppress(OutOfBudgetError):
                 self._budget.check()
@@ -61,8 +64,8 @@ class Schedule:
                 return
             first = False
 
-    def _stages(self, bounds: Bounds) -> Iterator[_Stage]:
-        arguments = bounds, self._target, self._budget
+    def _stages(self, bounds: Bounds, target: float) -> Iterator[_Stage]:
+        arguments = bounds, target, self._budget
 
         def admm(allowance: float = math.inf) -> _Stage:
             return "admm", "double", partial(run_admm, *arguments, allowance)
@@ -79,7 +82,7 @@ class Schedule:
             run = partial(run_ellipsoid, *arguments, self._asked_precision)
             yield "ellipsoid", self._ladder[0], run
         elif self._asked_method == "interior" or self._ladder[0] != "double":
-            yield from self._interior_stages(bounds)
+            yield from self._interior_stages(bounds, target)
         elif self._asked_method == "admm" or not _fits(bounds, "double"):
             yield admm()
         else:
@@ -87,15 +90,22 @@ class Schedule:
             if work > _USUAL_ADMM_WORK:
                 # Its rate tends to fall, so its own forecast is too hopeful.
                 yield admm(allowance=max(work / 2, _USUAL_ADMM_WORK))
-            yield from self._interior_stages(bounds)
+            yield from self._interior_stages(bounds, target)
             yield admm(allowance=max(work, _LAST_RESORT_WORK))
 
-    def _interior_stages(self, bounds: Bounds) -> Iterator[_Stage]:
-        search = InteriorPoint(bounds, self._budget)
+    def _interior_stages(self, bounds: Bounds, target: float) -> Iterator[_Stage]:
+        start: Iterate | None = None
+
+        def run(precision: str) -> None:
+            nonlocal start
+            search = InteriorPoint(bounds, self._budget, precision, start)
+            search.run(target)
+            start = search.last_good
+
         for rung, precision in enumerate(self._ladder):
             small = fewest_variables(bounds) <= _MOST_LONG_DOUBLE_VARIABLES
             if rung == 0 or (small and _fits(bounds, precision)):
-                yield "interior", precision, partial(search.run, self._target, precision)
+                yield "interior", precision, partial(run, precision)
 
 
 def _fits(bounds: Bounds, precision: str) -> bool:

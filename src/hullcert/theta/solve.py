@@ -1,7 +1,7 @@
 """The public entry point for Lovász theta."""
 
 import math
-from typing import Any
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from hullcert.core import (
 )
 from hullcert.theta.assembly import assembly_margin
 from hullcert.theta.bounds import Bounds
-from hullcert.theta.graph import WeightedGraph, as_weighted_graph
+from hullcert.theta.graph import GraphLike, WeightedGraph, Weights, as_weighted_graph
 from hullcert.theta.piece import Piece
 from hullcert.theta.proof import Bounded, Matrices, Pieces
 from hullcert.theta.result import ThetaResult, Unbuilt, conclude
@@ -26,17 +26,20 @@ from hullcert.theta.rounding import proved_lower, proved_upper, search_target
 from hullcert.theta.schedule import Schedule
 from hullcert.theta.splitting import Splitter, whole_units
 
+Method: TypeAlias = Literal["auto", "interior", "admm", "ellipsoid"]
+FloatPrecision: TypeAlias = Literal["auto", "double", "longdouble"]
+
 _ALWAYS_FITS = 32  # vertices; to ask would be a large share of their time
 _BYTES_PER_ENTRY = 240  # the first-order method holds about thirty n x n matrices
 
 
 def lovasz_theta(
-    graph: Any,
+    graph: GraphLike,
     *,
-    weights: Any = None,
+    weights: Weights = None,
     tol: float = 1e-7,
-    method: str = "auto",
-    precision: str = "auto",
+    method: Method = "auto",
+    precision: FloatPrecision = "auto",
     max_iter: int | None = None,
     time_limit: float | None = None,
     rng: Seed = None,
@@ -51,36 +54,59 @@ def lovasz_theta(
 
     Parameters
     ----------
-    graph : networkx.Graph or (n, n) array_like, dense or sparse
+    graph : networkx.Graph, sparse matrix or array_like of shape (n, n)
         Undirected and without self-loops. Parallel edges count once, and edge weights are ignored:
         each nonzero entry of a matrix is an edge.
     weights : sequence, mapping or str, optional
         Non-negative vertex weights: in the order of the vertices, by vertex, or the name of a
         vertex attribute. All 1 by default.
-    tol : float
+    tol : float, default 1e-7
         The result is ``SOLVED`` when ``upper - lower <= tol * upper``.
-    method : {"auto", "interior", "admm", "ellipsoid"}
-        ``"auto"`` splits the graph where it can, picks the cheaper of ``"interior"`` and ``"admm"``
-        for each piece, and changes when one stalls. The result names the method that finished the
-        largest piece, or ``"splitting"`` when none was needed.
-    precision : {"auto", "double", "longdouble"}
-        The arithmetic of the search. ``"admm"`` runs only in double.
-    max_iter, time_limit : optional
-        Limits on the iterations and the seconds. The bounds still hold when one is reached.
-    rng : optional
-        Accepted as by every solver. No method here draws random numbers.
-    progress : bool or callable
-        True for a bar, or a callable that gets the iteration, the gap and the elapsed time.
+    method : {"auto", "interior", "admm", "ellipsoid"}, default "auto"
+        ``"auto"`` takes the graph apart where it can, and settles what it can by independent sets
+        and clique covers. Each piece that is left gets the cheaper of ``"interior"`` (a primal-dual
+        interior-point method) and ``"admm"`` (the boundary point method), and the other if that
+        is slow. A named method runs alone, on the whole graph. All use the graph's symmetry.
+    precision : {"auto", "double", "longdouble"}, default "auto"
+        The arithmetic of the search. ``"auto"`` moves to long double when double stalls.
+        ``"admm"`` runs only in double.
+    max_iter : int, optional
+        The most iterations, over all pieces. One is a Newton step, a step of ``"admm"`` with its
+        eigendecomposition, or a cut of ``"ellipsoid"``. The bounds still hold when it is reached.
+    time_limit : float, optional
+        The most seconds. The bounds still hold when it is reached.
+    rng : int or numpy.random.Generator, optional
+        Checked, and otherwise unused: a call always repeats.
+    progress : bool or callable, default False
+        True for a bar on standard error, or a callable that gets the iteration, the relative gap
+        of the piece at hand, and the seconds so far.
 
     Returns
     -------
     ThetaResult
         ``lower <= theta <= upper`` whatever the status, with the matrices that prove it.
 
+    Raises
+    ------
+    TypeError
+        If `graph` is neither a graph nor a matrix, or an option has the wrong type.
+    ValueError
+        If `graph` is directed or has a self-loop, a weight is negative or missing, or an option is
+        out of range.
+    MemoryError
+        If the matrices of the largest piece, or of the method asked for, would not fit.
+
+    See Also
+    --------
+    shannon_capacity_bounds : Bounds the capacity, with theta above and a code below.
+    hullcert.io.read_graph : Reads a graph from a file.
+
     References
     ----------
-    "Het ellipsoïdealgoritme en een toepassing daarvan op de Lovász theta functie", bachelor's
-    thesis, Delft University of Technology, chapter 6.
+    - L. Lovász, "On the Shannon capacity of a graph", IEEE Transactions on Information Theory 25
+      (1979).
+    - "Het ellipsoïdealgoritme en een toepassing daarvan op de Lovász theta functie", bachelor's
+      thesis, Delft University of Technology, chapter 6.
 
     Examples
     --------
@@ -101,8 +127,8 @@ def lovasz_theta(
 
 def check_methods(method: str, precision: str) -> None:
     """Refuse a method or a precision that theta does not have."""
-    check_choice("method", method, ("auto", "interior", "admm", "ellipsoid"))
-    check_choice("precision", precision, ("auto", "double", "longdouble"))
+    check_choice("method", method, get_args(Method))
+    check_choice("precision", precision, get_args(FloatPrecision))
     if (method, precision) == ("admm", "longdouble"):
         raise ValueError('method="admm" runs only in double; use "interior" for long double')
 
@@ -144,7 +170,7 @@ def _solve_in_pieces(
     counted = Piece(whole.starts, whole.neighbours, units)
     excess = float((np.ldexp(units, exponent) - whole.weights).sum())
     margin = assembly_margin(whole.size)
-    piece_tol = max(tol - 3 * margin, tol / 2)
+    piece_tol = max(tol - 3 * margin, tol / 2)  # one for each bound, and one to spare
 
     def search(piece: Piece, independent: Array) -> Bounded:
         # The whole graph needs no rounded weights, as its matrices are then the result's.

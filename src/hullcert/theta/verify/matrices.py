@@ -19,8 +19,8 @@ from hullcert.exact import (
 )
 from hullcert.exact.definite import has_eigenvalues_above
 
-_ELIMINATION_ROWS = 40
-_ROOT_BITS = 80
+_ELIMINATION_ROWS = 40  # beyond this, exact elimination takes seconds
+_ROOT_BITS = 80  # far finer than a double, so the enclosures cost no accuracy
 _PRODUCT_TOLERANCE = 2.0**-50  # of the largest weight
 _U = 2.0**-53
 _UNDERFLOW = 2.0**-66  # of the largest weight, which is at least 1e-280: see `Theta`
