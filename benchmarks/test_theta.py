@@ -1,14 +1,13 @@
 """Lovász theta beside CSDP, at its largest sizes, and kernel by kernel."""
 
 import functools
-import multiprocessing
+import pickle
 import re
 import shutil
 import statistics
 import subprocess
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import networkx as nx
@@ -115,21 +114,26 @@ def test_ellipsoid_method(benchmark, figure, graph, seconds):
     figure("seconds", benchmark.stats["min"], at_most=seconds)
 
 
-def peak_gigabytes(process="self"):
-    """Of that process alone: ``ru_maxrss`` would count what its parent held."""
-    status = Path(f"/proc/{process}/status").read_text()
+SOLVE_AND_REPORT = """
+import pickle, sys, time, hullcert
+graph, tol = pickle.load(sys.stdin.buffer)
+started = time.perf_counter()
+result = hullcert.lovasz_theta(graph, tol=tol)
+assert result.status is hullcert.Status.SOLVED and result.verify()
+print(time.perf_counter() - started, open("/proc/self/status").read())
+"""
+
+
+def peak_gigabytes(status):
+    """From a process's status file, since ``ru_maxrss`` would count what its parent held."""
     return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e9
 
 
 def seconds_and_gigabytes(graph, tol=1e-7):
-    seconds = best_seconds(lambda: solve_and_verify(graph, tol=tol), rounds=1)
-    return seconds, peak_gigabytes()
-
-
-def in_a_new_process(benchmark, function, *arguments):
-    """So that the peak memory is this call's."""
-    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-        return benchmark.pedantic(lambda: pool.submit(function, *arguments).result(), rounds=1)
+    """To solve and verify, in a process of its own."""
+    command = [sys.executable, "-c", SOLVE_AND_REPORT]
+    report = subprocess.check_output(command, input=pickle.dumps((graph, tol))).decode()
+    return float(report.split()[0]), peak_gigabytes(report)
 
 
 @pytest.mark.parametrize(
@@ -141,8 +145,8 @@ def in_a_new_process(benchmark, function, *arguments):
     ids=["Paley(401)", "G(1000, 1/2)"],
 )
 def test_large_graphs(benchmark, figure, make_graph, tol, goal):
-    seconds, gigabytes = in_a_new_process(benchmark, seconds_and_gigabytes, make_graph(), tol)
-    figure("seconds", seconds, at_most=goal)
+    seconds, gigabytes = benchmark.pedantic(seconds_and_gigabytes, (make_graph(), tol), rounds=1)
+    figure("seconds, verified", seconds, at_most=goal)
     figure("peak GB", gigabytes, at_most=1)
 
 
@@ -159,7 +163,7 @@ def test_hard_graphs(benchmark, figure, public_data, name, order):
 @both_orders
 def test_g70(benchmark, figure, public_data, order):
     graph = order(read_graph(public_data / "graphs" / "G70.txt"))
-    seconds, gigabytes = in_a_new_process(benchmark, seconds_and_gigabytes, graph)
+    seconds, gigabytes = benchmark.pedantic(seconds_and_gigabytes, (graph,), rounds=1)
     figure("seconds, verified", seconds, at_most=5)
     figure("peak MB", 1000 * gigabytes, at_most=500)
 
@@ -209,7 +213,7 @@ def run_all(count, folder):
         for number, row in enumerate(process.stdout):
             assert not number or row.endswith(",solved,true\n")
             if number == count - 500:
-                peak = peak_gigabytes(process.pid)
+                peak = peak_gigabytes(Path(f"/proc/{process.pid}/status").read_text())
     assert (process.returncode, number) == (0, count)
     return time.perf_counter() - started, 1000 * peak
 
