@@ -157,7 +157,7 @@ def two_colouring(const Py_ssize_t[::1] starts, const int[::1] neighbours):
 
 @cython.final
 cdef class BipartiteFlow:
-    """Dinic's method for the greatest flow from side 0 to side 1, with capacities on vertices.
+    """The greatest flow from side 0 to side 1, with capacities on vertices, after Dinic (1970).
 
     SciPy's flows have 32 bits, which is too few for weights. `spare` starts as the capacities.
     `flows` starts as zeros, and gets the flow on each edge at its entry from side 1. At the end

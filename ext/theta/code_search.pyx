@@ -10,8 +10,8 @@ from libc.stdint cimport int64_t, uint64_t
 
 cdef enum:
     CHOSEN = 2  # added to a chosen word's conflicts, to keep it out of both lists
-    KICK_ODDS = 200
-    SWAP_TRIES = 8
+    KICK_ODDS = 200  # one move in so many forces a word in, to leave a plateau
+    SWAP_TRIES = 8  # words drawn for a move, which keeps its cost constant
 
 
 @cython.final

@@ -14,6 +14,11 @@ from schur_row cimport assemble_row
 cdef enum:
     PATIENCE = 4  # poor steps in a row
 
+cdef double POOR_SHRINKAGE = 0.8  # of the gap
+cdef double LEAST_REACH = 0.9, MOST_REACH = 0.99  # shares of the way to the cone's edge
+cdef double START_BOUND = 1.2  # times the objective's one eigenvalue, so the slack is definite
+cdef double DAMPING = 2e-15  # keeps a degenerate system definite
+
 
 cdef struct State:
     Py_ssize_t n, n_edges, n_lengths
@@ -116,7 +121,7 @@ cdef bint factor_system(State* s) noexcept nogil:
             s.inverse + j, s.system + (k + 1) * (size + 1),
         )
     for k in range(size):
-        s.system[k * (size + 1)] *= 1 + 2e-15  # keeps a degenerate system definite
+        s.system[k * (size + 1)] *= 1 + DAMPING
     return factor(size, s.system, s.vector)
 
 
@@ -145,7 +150,7 @@ cdef void move(State* s) noexcept nogil:
 
 cdef bint step(State* s, double gap) noexcept nogil:
     cdef Py_ssize_t size = s.n * s.n, k
-    cdef double a, b, reachable, centring, caution
+    cdef double a, b, reachable, centring, reach
     if not factor_system(s):
         return False
     for k in range(size):
@@ -159,9 +164,9 @@ cdef bint step(State* s, double gap) noexcept nogil:
     axpy(size, centring * gap / s.n, s.inverse, s.aim)
     subtract_scaled(s, s.primal_change, s.slack_change, s.aim)
     move(s)
-    caution = 0.9 + 0.09 * min(s.primal_length, s.slack_length, 1.0)
-    axpy(size, min(1.0, caution * s.primal_length), s.primal_change, s.primal)
-    axpy(size, min(1.0, caution * s.slack_length), s.slack_change, s.slack)
+    reach = LEAST_REACH + (MOST_REACH - LEAST_REACH) * min(s.primal_length, s.slack_length, 1.0)
+    axpy(size, min(1.0, reach * s.primal_length), s.primal_change, s.primal)
+    axpy(size, min(1.0, reach * s.slack_length), s.slack_change, s.slack)
     return s.primal_length + s.slack_length > 0
 
 
@@ -190,7 +195,7 @@ def search(
     s.primal_change, s.slack_change = &matrices[3 * n, 0], &matrices[4 * n, 0]
     s.aim, s.left, s.right = &matrices[5 * n, 0], &matrices[6 * n, 0], &matrices[7 * n, 0]
     s.vector, s.system = &system[0, 0], &system[1, 0]
-    cdef double upper = 1.2 * trace(n, &objective[0, 0]), gap, before
+    cdef double upper = START_BOUND * trace(n, &objective[0, 0]), gap, before
     with nogil:
         axpy(n * n, -1.0, &objective[0, 0], s.slack)
         for i in range(n):
@@ -202,7 +207,7 @@ def search(
                 break
             before, gap = gap, dot(n * n, s.primal, s.slack)
             upper = s.slack[0] + objective[0, 0]
-            poor_steps = 0 if gap < 0.8 * before else poor_steps + 1
+            poor_steps = 0 if gap < POOR_SHRINKAGE * before else poor_steps + 1
             gaps[count] = gap / upper
             count += 1
     return result[:n], result[n : 2 * n], upper, [gaps[i] for i in range(count)]

@@ -43,7 +43,8 @@ class Splitter:
         peeled = math.fsum(weights[steps[steps[:, 1] == SIMPLICIAL, 0]].tolist())
         if len(steps) == piece.size:
             return Bounded(peeled, peeled, Reduced(steps, None))
-        (rest,) = piece._replace(weights=weights).subgraphs([kept_by(steps, piece.size)])
+        lightened = Piece(piece.starts, piece.neighbours, weights)
+        (rest,) = lightened.subgraphs([kept_by(steps, piece.size)])
         lower, upper, node = self._solve_irreducible(rest, depth)
         return Bounded(peeled + lower, peeled + upper, Reduced(steps, node))
 

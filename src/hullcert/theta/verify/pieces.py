@@ -119,7 +119,7 @@ def _check_reduced(node: Fields, piece: _Piece) -> _Interval:
         return peeled, peeled
     labels = np.ones(n, np.intp)
     labels[list(left)] = 0
-    rest = next(_parts(piece._replace(weights=np.array(weights)), labels, 1))
+    rest = next(_parts(_Piece(piece.first, piece.second, np.array(weights)), labels, 1))
     lower, upper = _bounds(node, "rest", rest)
     return peeled + lower, peeled + upper
 
