@@ -21,40 +21,38 @@ cdef extern from *:
     typedef float hc_floats __attribute__((vector_size(32), may_alias));
     typedef int hc_ints __attribute__((vector_size(32), may_alias));
 
-    CYTHON_UNUSED HC_CLONES static Py_ssize_t hc_deepest(Py_ssize_t count, Py_ssize_t n,
-            const float *entries, const float *depths, const float *x) {
-        /* Positive floats order as their bits do. The last 12 make way for the row's place. */
+    CYTHON_UNUSED HC_CLONES static int hc_deepest(
+            Py_ssize_t n, const float *entries, const float *depths, const float *x) {
         const hc_floats *row = (const hc_floats *)entries, *start = (const hc_floats *)depths;
-        hc_ints places = {0, 1, 2, 3, 4, 5, 6, 7}, best = places - 8, key, better;
+        const hc_ints lanes = {0, 1, 2, 3, 4, 5, 6, 7};
+        hc_floats sums[8] = {start[0], start[1]};
+        hc_ints keys[2], better, best;
         int i, most = -1;
-        for (; count > 0; count -= 16, start += 2) {
-            hc_floats sums[8] = {start[0], start[1]};
-            for (Py_ssize_t j = 0; j < n; j += 4, row += 8)
-                for (i = 0; i < 8; i++) sums[i] += x[j + i / 2] * row[i];
-            for (i = 0; i < 2; i++, places += 8) {
-                key = (hc_ints)((sums[i] + sums[i + 2]) + (sums[i + 4] + sums[i + 6]));
-                key = (key & ~4095) | places;
-                better = key > best;
-                best = (key & better) | (best & ~better);
-            }
+        for (; n > 0; n -= 4, x += 4, row += 8)
+            for (i = 0; i < 8; i++) sums[i] += x[i / 2] * row[i];
+        /* Positive floats order as their bits do. The last four make way for the lane. */
+        for (i = 0; i < 2; i++) {
+            keys[i] = (hc_ints)((sums[i] + sums[i + 2]) + (sums[i + 4] + sums[i + 6]));
+            keys[i] = (keys[i] & ~15) | (lanes + 8 * i);
         }
+        better = keys[1] > keys[0];
+        best = (keys[1] & better) | (keys[0] & ~better);
         for (i = 0; i < 8; i++) most = best[i] > most ? best[i] : most;
-        return most < 0 ? -1 : most & 4095;
+        return most < 0 ? -1 : most & 15;
     }
     #else
     #define hc_deepest(...) (-1)
     #endif
-    #define HC_MOST_PLACES 4096
     """
-    const Py_ssize_t HC_MOST_PLACES
-    # The place with the greatest depths + entries @ x, or -1 if all are negative.
-    Py_ssize_t hc_deepest(Py_ssize_t count, Py_ssize_t n, const float* entries,
-                          const float* depths, const float* x) noexcept nogil
+    # The lane with the greatest depths + entries @ x, or -1 if all are negative.
+    int hc_deepest(Py_ssize_t n, const float* entries, const float* depths,
+                   const float* x) noexcept nogil
 
 
 cdef struct Shortlist:
     Py_ssize_t n, padded  # the variables, and that rounded up to a multiple of 4
     Py_ssize_t count, capacity, cuts
+    Py_ssize_t first  # the place at which the last suggestion's block begins
     Py_ssize_t trust  # the suggestions from one look at all rows to the next
     Py_ssize_t least_trust, left
     Py_ssize_t* rows  # the polytope's row in each place
@@ -69,9 +67,9 @@ cdef struct Shortlist:
 cdef inline void prepare(
     Shortlist* held, list owner, Py_ssize_t m, Py_ssize_t n, Py_ssize_t itemsize
 ) except *:
-    cdef Py_ssize_t blocks = (min(m, ROWS_PER_VARIABLE * n, HC_MOST_PLACES) + LANES - 1) // LANES
+    cdef Py_ssize_t blocks = (min(m, ROWS_PER_VARIABLE * n) + LANES - 1) // LANES
     held.n, held.padded, held.capacity = n, (n + 3) // 4 * 4, blocks * LANES
-    held.count = held.cuts = held.left = 0
+    held.count = held.cuts = held.first = held.left = 0
     held.trust = held.least_trust = 1 + m // max(held.capacity, 1)  # these cost about one look
     held.rows = <Py_ssize_t*>claim(owner, 2 * held.capacity, sizeof(Py_ssize_t))
     held.used_at = held.rows + held.capacity
@@ -82,14 +80,20 @@ cdef inline void prepare(
 
 
 cdef inline Py_ssize_t suggest(Shortlist* held, const real* x) noexcept nogil:
-    # The place of the row that x seems farthest beyond, or -1.
-    cdef Py_ssize_t place
-    if held.count == 0 or held.left == 0:
+    # The place of a row that x seems to be beyond, or -1. Blocks take turns, and the first with
+    # such a row gives its farthest: all these cuts are shallow, so the choice matters little.
+    cdef Py_ssize_t _block, lane
+    if held.left == 0:
         return -1
     held.left -= 1
     _shift(held.n, x, <real*>held.anchor, held.scale, held.moved)
-    place = hc_deepest(held.count, held.padded, held.entries, held.depths, held.moved)
-    return place if place < held.count else -1
+    for _block in range((held.count + LANES - 1) // LANES):
+        held.first = held.first + LANES if held.first + LANES < held.count else 0
+        lane = hc_deepest(
+            held.padded, _entries(held, held.first), held.depths + held.first, held.moved)
+        if 0 <= lane < held.count - held.first:
+            return held.first + lane
+    return -1
 
 
 cdef inline void note_cut(Shortlist* held, Py_ssize_t place) noexcept nogil:
