@@ -1,16 +1,19 @@
-"""Searches for signs s with a low gameboard sum, s @ board @ s / 2."""
+"""The flip search, and enumeration, for signs s with a low gameboard sum, s @ board @ s / 2."""
 
 import numpy as np
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int8_t, uint64_t
 
-from flips cimport advance, descend, flip, start_search
+from flip_search cimport advanced_search, flip, flip_search, start_search
 from numeric cimport real
+
+cdef enum:
+    REFRESH_PERIOD = 4096  # flips between fresh sums, which stop rounding errors from adding up
 
 
 def search(const real[:, ::1] board, int8_t[:, ::1] signs, int max_flips, int width=1):
-    """Improve each row of `signs` in place, and return the sums.
+    """Run the flip search from each row of `signs`, in place, and return the sums.
 
     With `width` above 1, go on until no move of that many flips helps.
     """
@@ -26,9 +29,10 @@ def search(const real[:, ::1] board, int8_t[:, ::1] signs, int max_flips, int wi
             for k in range(d):
                 s[k] = signs[j, k]
             totals[j] = start_search(d, &board[0, 0], s, field)
-            totals[j] += descend(d, &board[0, 0], s, field, max_flips)
+            totals[j] += flip_search(d, &board[0, 0], s, field, max_flips)
             if width > 1:
-                totals[j] = advance(d, &board[0, 0], s, field, totals[j], -INFINITY, width)
+                totals[j] = advanced_search(
+                    d, &board[0, 0], s, field, totals[j], -INFINITY, width)
             for k in range(d):
                 signs[j, k] = 1 if s[k] == s[0] else -1
     return sums
@@ -49,7 +53,7 @@ def least_signs(const real[:, ::1] board):
             while not (step >> k) & 1:
                 k += 1
             total += flip(d, &board[0, 0], s, field, k + 1)
-            if step % 4096 == 0:  # stops rounding errors from adding up
+            if step % REFRESH_PERIOD == 0:
                 total = start_search(d, &board[0, 0], s, field)
             if total < least:
                 least, best = total, step ^ (step >> 1)

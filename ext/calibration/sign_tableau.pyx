@@ -1,5 +1,7 @@
 """The whole pivot loop of the truncated tableau, for columns that are extreme measures.
 
+The method is from MacDonald (2020).
+
 Row r of the system is a pair (k, l), in row-major order. Its entry in the column of signs s is
 ends[0, r] if s[k] == s[l] and ends[1, r] if not. The last row holds ones.
 """
@@ -10,11 +12,11 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int8_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from flips cimport advance, descend, start_search
+from flip_search cimport FLIPS_PER_SIGN, advanced_search, flip_search, start_search
 from numeric cimport axpy, dot, magnitude, real
 from random_bits cimport next_bits, next_index
 from row_operations cimport (
-    DUALS, ENTERING, IS_REAL, artificial_sum, exchange, ratio_test, transform_entering,
+    DUALS, ENTERING, IS_REAL, artificial_sum, ratio_test, row_operations_update, transform_entering,
 )
 
 cdef enum:
@@ -22,6 +24,14 @@ cdef enum:
 
 cdef enum:  # the rows of `work`
     BEST, TRIAL, FIELD
+
+cdef enum:
+    # More of these save pivots, but at d = 52 no more time than they take.
+    DINKELBACH_ROUNDS = 3
+    RESTARTS_PER_ROUND = 2
+    RESTART_FLIPS = 2  # the signs of a basic column that a restart flips, on average
+    LAST_RESORT_BATCHES = 16  # of d restarts each, before the far dearer advanced search
+    LEAST_GAIN = 100  # in units of the noise in a gain
 
 PRICING_RULES = ("flip", "rounded", "advanced", "random")
 
@@ -35,7 +45,8 @@ def run(
 ):
     """Pivot until the artificial variables sum to `goal`, or no column is found.
 
-    Returns the number of pivots, which is `max_pivots` unless one of those happened.
+    Returns the number of pivots, which is `max_pivots` unless one of those happened. Pivot k
+    draws from ``seed + k``, so a run may be split into several calls without changing it.
     """
     cdef int m = basis.shape[0], d = basis.shape[1], row, near, k
     cdef uint64_t[:, ::1] packed = np.empty((m + 1, (d + 63) // 64), np.uint64)
@@ -43,12 +54,15 @@ def run(
     cdef real[:, ::1] work = np.zeros((3, d), dtype=np.asarray(ends).dtype)
     cdef int8_t[::1] signs = np.empty(d, np.int8)
     cdef real gain
+    cdef uint64_t state
     cdef Py_ssize_t pivots = 0
     with nogil:
         for row in range(m):
             pack(d, &basis[row, 0], &packed[row, 0])
         while pivots < max_pivots and artificial_sum(vectors, index) > goal:
-            gain = price(vectors, ends, metric, basis, board, work, rule, max_width, noise, &seed)
+            state = seed + pivots
+            state = next_bits(&state)
+            gain = price(vectors, ends, metric, basis, board, work, rule, max_width, noise, &state)
             if gain <= 0:
                 break
             for k in range(d):
@@ -63,7 +77,7 @@ def run(
             row = ratio_test(vectors, noise)
             if row < 0:
                 break
-            exchange(stored, delayed, vectors, index, row, gain, noise)
+            row_operations_update(stored, delayed, vectors, index, row, gain, noise)
             memcpy(&basis[row, 0], &signs[0], d)
             pack(d, &basis[row, 0], &packed[row, 0])
             pivots += 1
@@ -120,7 +134,7 @@ cdef real price(
     cdef real* field = &work[FIELD, 0]
     cdef real least_gain = 0, gain, offset, total
     for r in range(m):
-        least_gain += 100 * noise * magnitude(vectors[DUALS, r])
+        least_gain += LEAST_GAIN * noise * magnitude(vectors[DUALS, r])
 
     # A column's reduced cost is its gameboard sum less `offset`.
     offset = fill_board(vectors, ends, board, rule == ROUNDED)
@@ -134,24 +148,24 @@ cdef real price(
         for k in range(d):
             best[k] = -1 if board[0, k] > 0 else 1
         total = start_search(d, &board[0, 0], best, field)
-        total += descend(d, &board[0, 0], best, field, 4 * d)
+        total += flip_search(d, &board[0, 0], best, field, FLIPS_PER_SIGN * d)
         if rule != ROUNDED:
             steepen(metric, basis, board, work, offset, total, seed)
         if rule == ADVANCED:
             total = start_search(d, &board[0, 0], best, field)
-            advance(d, &board[0, 0], best, field, total, -INFINITY, 2)
+            advanced_search(d, &board[0, 0], best, field, total, -INFINITY, 2)
     gain = fill_column(vectors, ends, d, best)
     if gain > least_gain:
         return gain
 
     offset = fill_board(vectors, ends, board, False)
     total = start_search(d, &board[0, 0], best, field)
-    for _attempt in range(16):
+    for _attempt in range(LAST_RESORT_BATCHES):
         total = restart(basis, board, work, total, d, seed)
         if total < offset - least_gain:
             break
     total = start_search(d, &board[0, 0], best, field)
-    advance(d, &board[0, 0], best, field, total, offset - least_gain, max_width)
+    advanced_search(d, &board[0, 0], best, field, total, offset - least_gain, max_width)
     gain = fill_column(vectors, ends, d, best)
     return gain if gain > least_gain else 0
 
@@ -161,13 +175,13 @@ cdef void steepen(
     real[:, ::1] work, real offset, real total, uint64_t* seed,
 ) noexcept nogil:
     # Far from the centre, the greatest gain belongs to columns so unlike the target that only
-    # a tiny step is possible. Dinkelbach's iteration raises gain / length instead, by charging
-    # the board for length at the best rate so far.
+    # a tiny step is possible. Dinkelbach's iteration (1967) raises gain / length instead, by
+    # charging the board for length at the best rate so far.
     cdef int d = board.shape[0], k, _round
     cdef real* best = &work[BEST, 0]
     cdef real* field = &work[FIELD, 0]
     cdef real length, extra
-    for _round in range(3):
+    for _round in range(DINKELBACH_ROUNDS):
         if total >= offset:
             return
         length = 0
@@ -179,8 +193,8 @@ cdef void steepen(
             axpy(d, 2 * extra, &metric[k, 0], &board[k, 0])
             board[k, k] = 0
         total = start_search(d, &board[0, 0], best, field)
-        total += descend(d, &board[0, 0], best, field, 4 * d)
-        total = restart(basis, board, work, total, 2, seed)
+        total += flip_search(d, &board[0, 0], best, field, FLIPS_PER_SIGN * d)
+        total = restart(basis, board, work, total, RESTARTS_PER_ROUND, seed)
 
 
 cdef real restart(
@@ -194,9 +208,10 @@ cdef real restart(
     for _attempt in range(attempts):
         row = next_index(seed, basis.shape[0])
         for k in range(d):
-            work[TRIAL, k] = -basis[row, k] if next_index(seed, d) < 2 else basis[row, k]
+            work[TRIAL, k] = basis[row, k] * (-1 if next_index(seed, d) < RESTART_FLIPS else 1)
         total = start_search(d, &board[0, 0], &work[TRIAL, 0], &work[FIELD, 0])
-        total += descend(d, &board[0, 0], &work[TRIAL, 0], &work[FIELD, 0], 4 * d)
+        total += flip_search(
+            d, &board[0, 0], &work[TRIAL, 0], &work[FIELD, 0], FLIPS_PER_SIGN * d)
         if total < least:
             least = total
             for k in range(d):

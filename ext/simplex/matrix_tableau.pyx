@@ -13,7 +13,7 @@ from libc.string cimport memset
 from dense cimport add_rows
 from numeric cimport axpy, dot, magnitude, real
 from row_operations cimport (
-    DUALS, ENTERING, artificial_sum, exchange, ratio_test, transform_entering,
+    DUALS, ENTERING, artificial_sum, ratio_test, row_operations_update, transform_entering,
 )
 
 cdef enum:  # the rows of `prices`
@@ -65,7 +65,7 @@ def run(
             row = ratio_test(vectors, noise)
             if row < 0:
                 break
-            exchange(stored, delayed, vectors, index, row, gain, noise)
+            row_operations_update(stored, delayed, vectors, index, row, gain, noise)
             if full:
                 update_body(body, entering, row)
                 axpy(n, -gain, &body[row, 0], &prices[PRODUCTS, 0])

@@ -1,4 +1,5 @@
-# The row-operations matrix G of a truncated tableau, for the kernels that pivot on it.
+# The row-operations matrix G of a truncated tableau (MacDonald, 2020) and its update, for the
+# kernels that pivot on it. tableau.pyx is the entry point from Python.
 #
 # Column i of G is a unit vector for as long as row i holds its artificial variable, so only the
 # other columns are kept: row c of `stored` is column order[c] of G. The latest rank-one updates
@@ -11,7 +12,7 @@ from dense cimport add_rows, products
 from numeric cimport axpy, cloned, magnitude, real
 
 cdef enum:  # the rows of `vectors`
-    VALUES, SHADOW, DUALS, ENTERING, SCRATCH
+    VALUES, PERTURBATION, DUALS, ENTERING, SCRATCH
 
 cdef enum:  # the rows of `index`
     ORDER, IS_REAL, COUNTS
@@ -23,6 +24,8 @@ cdef enum:  # the entries of index[COUNTS]
 cdef enum:
     MOST_DELAYED = 48  # updates: fewer leave dgemm short of its speed, and each slows every pivot
     PASS_ROWS = 8  # that `add_chosen_rows` reads side by side
+    LEAST_PIVOT = 1000  # in units of the noise in the column's largest entry
+    PIVOT_SPREAD = 100000  # a tie goes to no pivot so many times smaller than another
 
 
 cdef inline void flush_updates(
@@ -104,16 +107,16 @@ cdef inline real artificial_sum(real[:, ::1] vectors, int[:, ::1] index) noexcep
 
 
 cdef inline int ratio_test(real[:, ::1] vectors, double noise) noexcept nogil:
-    # The leaving row, or -1 for a ray. SHADOW is G times a random positive vector. Breaking ties
-    # on it solves the problem with an infinitesimal multiple of that vector added to b, which has
-    # no degenerate pivot and so cannot cycle.
+    # The leaving row, or -1 for a ray, by the two passes of Harris (1973). PERTURBATION is G times
+    # a random positive vector. Breaking ties on it solves the problem with an infinitesimal
+    # multiple of that vector added to b (Charnes, 1952), which has no degenerate pivot to cycle on.
     cdef int m = vectors.shape[1], i, row = -1, first = m, last = -1
     cdef const real* entering = &vectors[ENTERING, 0]
     cdef const real* values = &vectors[VALUES, 0]
     cdef real least_pivot = 0, longest = 1e100, largest = 0, best = 0, ratio
     for i in range(m):
         least_pivot = max(least_pivot, magnitude(entering[i]))
-    least_pivot *= 1000 * noise
+    least_pivot *= LEAST_PIVOT * noise
     for i in range(m):
         # The rare condition comes first here and below, so that the branch is predictable.
         if values[i] + noise < longest * entering[i] and entering[i] > least_pivot:
@@ -121,16 +124,16 @@ cdef inline int ratio_test(real[:, ::1] vectors, double noise) noexcept nogil:
     for i in range(m):
         if values[i] <= longest * entering[i] and entering[i] > least_pivot:
             largest, first, last = max(largest, entering[i]), min(first, i), i
-    least_pivot = max(least_pivot, largest * 1e-5)
+    least_pivot = max(least_pivot, largest / PIVOT_SPREAD)
     for i in range(first, last + 1):
         if values[i] <= longest * entering[i] and entering[i] > least_pivot:
-            ratio = vectors[SHADOW, i] / entering[i]
+            ratio = vectors[PERTURBATION, i] / entering[i]
             if row < 0 or ratio < best:
                 row, best = i, ratio
     return row
 
 
-cdef inline void exchange(
+cdef inline void row_operations_update(
     real[:, ::1] stored, real[:, :, ::1] delayed, real[:, ::1] vectors, int[:, ::1] index,
     int row, real gain, double noise,
 ) noexcept nogil:
@@ -162,12 +165,12 @@ cdef inline void exchange(
     for i in range(m):
         change[i] = ((i == row) - vectors[ENTERING, i]) / pivot
     axpy(m, vectors[VALUES, row], change, &vectors[VALUES, 0])
-    axpy(m, vectors[SHADOW, row], change, &vectors[SHADOW, 0])
+    axpy(m, vectors[PERTURBATION, row], change, &vectors[PERTURBATION, 0])
     for i in range(m):
         if vectors[VALUES, i] <= noise:
             vectors[VALUES, i] = max(vectors[VALUES, i], 0)
-            if vectors[SHADOW, i] < 0:  # a near tie went the other way
-                vectors[SHADOW, i] *= -1
+            if vectors[PERTURBATION, i] < 0:  # a near tie went the other way
+                vectors[PERTURBATION, i] *= -1
 
     index[COUNTS, N_DELAYED] = n_delayed + 1
     if n_delayed + 1 == MOST_DELAYED:

@@ -1,7 +1,8 @@
 """One simplex step at a time, for a pivot loop that runs in Python."""
 
 from numeric cimport real
-from row_operations cimport MOST_DELAYED, exchange, flush_updates, ratio_test, transform_entering
+from row_operations cimport MOST_DELAYED, flush_updates, ratio_test, transform_entering
+from row_operations cimport row_operations_update as update
 
 DELAYED_UPDATES = MOST_DELAYED
 
@@ -19,13 +20,13 @@ def leaving_row(real[:, ::1] vectors, double noise):
     return ratio_test(vectors, noise)
 
 
-def pivot(
+def row_operations_update(
     real[:, ::1] stored, real[:, :, ::1] delayed, real[:, ::1] vectors, int[:, ::1] index,
     int row, const real[::1] gain, double noise,
 ):
     """Bring the transformed column into `row`. The gain is an array, to keep its precision."""
     with nogil:
-        exchange(stored, delayed, vectors, index, row, gain[0], noise)
+        update(stored, delayed, vectors, index, row, gain[0], noise)
 
 
 def flush(real[:, ::1] stored, real[:, :, ::1] delayed, int[:, ::1] index):

@@ -13,7 +13,7 @@ class ExactTableau:
     """Phase one for ``A x = b`` on integers, with the lexicographic rule against cycling.
 
     The rows ``[G b | G | G A]`` share one denominator, the determinant of the basis, so each
-    update divides exactly (Edmonds, Bareiss). The last part is held only by a full tableau.
+    update divides exactly (Edmonds, 1967; Bareiss, 1968). Only a full tableau holds the last part.
     """
 
     def __init__(self, b: RationalArray, matrix: RationalArray | None = None) -> None:

@@ -14,6 +14,7 @@ from hullcert.simplex.tableau import Tableau
 
 _PATIENCE = 200  # pivots a row that may pass without progress
 _LEAST_PERIOD = 50  # pivots between two refinements, which a small system would otherwise feel
+_TIE_BREAK = 0.01  # of a Devex length: far above rounding, and too little to misprice a column
 _FIRST_CHUNK_ENTRIES = 4_000_000  # that the first kernel call may read: a few milliseconds
 
 
@@ -54,7 +55,7 @@ class PhaseOne(abc.ABC):
             pivots = self._pivot(max(m, _LEAST_PERIOD), goal, budget)
             drift = tableau.refine(self._combine)
             self._read_solution()
-            infeasibility, drifted = tableau.infeasibility, drift > 1000 * tableau.noise
+            infeasibility, drifted = tableau.infeasibility, drift > tableau.most_drift
             if infeasibility < least:
                 least, progressed_at = infeasibility, budget.iterations
             if pivots == 0 or (infeasibility <= goal and not drifted):
@@ -162,7 +163,7 @@ class MatrixPhaseOne(PhaseOne):
         lengths[:] = self._first_lengths
         if len(tableau.real_rows):
             # Ties go to the first column at the start. To keep on so is slow on networks.
-            lengths += self._rng.uniform(0, 0.01, len(lengths))
+            lengths += self._rng.uniform(0, _TIE_BREAK, len(lengths))
         work = len(self._basis) ** 2 + len(self._arrays[0]) + self._body.size + len(lengths)
         budget.restart_chunks(_FIRST_CHUNK_ENTRIES // work)
         arrays = *tableau.state, *self._arrays, self._body, self._prices, self._basis

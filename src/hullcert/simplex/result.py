@@ -24,6 +24,27 @@ class NonnegativeResult(Result):
         At least ``max|A x - b| / max|b|``. ``SOLVED`` means that it is at most `tol`.
     certificate : ndarray or None
         When ``INFEASIBLE``, a Farkas vector y: exactly, ``y @ A <= 0`` and ``y @ b > 0``.
+    status : Status
+        ``SOLVED``, ``INFEASIBLE``, ``LIMIT_REACHED``, or ``STALLED`` if rounding hid the answer.
+    message : str
+        One sentence on how the solver ended.
+    iterations : int
+        The pivots, in all precisions.
+    method, precision : str
+        Those that were really used, never ``"auto"``.
+    tol : float
+        The accuracy that was asked for.
+
+    See Also
+    --------
+    solve_nonnegative : Returns one.
+
+    Examples
+    --------
+    >>> from hullcert import solve_nonnegative
+    >>> result = solve_nonnegative([[1, 2]], [-1])
+    >>> result.certificate, result.verify().ok
+    (array([-0.5]), True)
     """
 
     x: Array

@@ -2,7 +2,7 @@
 
 import functools
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from hullcert.core import (
     DTYPES,
     Array,
     Budget,
+    Precision,
     Progress,
     Seed,
     Status,
@@ -32,7 +33,12 @@ from hullcert.simplex.phase_one import MatrixPhaseOne, OraclePhaseOne, PhaseOne
 from hullcert.simplex.result import NonnegativeResult
 
 _EXACT_FALLBACK_WORK = 100**2  # rows times columns in use; beyond this, exact pivots take minutes
+_TOL_SHARE = 1 / 4  # that the scaled infeasibility must reach, as the scales are powers of two
+# Rewards that push every column strictly to its side of a certificate, as powers of the noise: the
+# first is well clear of rounding, and the second spoils fewer narrow certificates.
+_REWARD_POWERS = (0.5, 0.75)
 
+Method: TypeAlias = Literal["truncated", "full", "auto"]
 _Columns: TypeAlias = "Matrix | OracleColumns"
 _Solution = dict[Any, Any]  # the positive entries of x, by key
 _Outcome = tuple[_Solution, Array | None]  # with a Farkas vector
@@ -42,9 +48,9 @@ def solve_nonnegative(
     A: ArrayLike | sparray | spmatrix | ColumnOracle,
     b: ArrayLike,
     *,
-    method: str = "truncated",
+    method: Method = "truncated",
     tol: float = 1e-9,
-    precision: str = "auto",
+    precision: Precision = "auto",
     max_iter: int | None = None,
     time_limit: float | None = None,
     rng: Seed = None,
@@ -60,20 +66,49 @@ def solve_nonnegative(
         when that is not positive. y holds `Fraction` objects when the arithmetic is exact.
         A sparse matrix stays sparse, except in the full tableau.
     b : (m,) array_like
-    method : {"truncated", "full", "auto"}
-        The truncated tableau holds only the row operations, and is what "auto" means. The full
+        The right side.
+    method : {"truncated", "full", "auto"}, default "truncated"
+        The truncated tableau holds only the row operations, and is what ``"auto"`` means. The full
         tableau updates every column, and needs a matrix.
-    tol : float
-        The largest entry of ``A x - b`` allowed, relative to the largest of b.
-    precision : {"auto", "double", "longdouble", "exact"}
-        On small systems, "auto" ends in exact arithmetic when floats settle nothing.
-    max_iter, time_limit, rng, progress
-        As for every solver. An iteration is a pivot.
+    tol : float, default 1e-9
+        The largest entry of ``abs(A @ x - b)`` allowed, relative to the largest of ``abs(b)``.
+    precision : {"auto", "double", "longdouble", "exact"}, default "auto"
+        The arithmetic. ``"auto"`` goes on to long double when double settles nothing, and then, on
+        a small system, to exact arithmetic.
+    max_iter : int, optional
+        The most pivots. At the limit, the x so far is returned with ``LIMIT_REACHED``.
+    time_limit : float, optional
+        The same limit, in seconds.
+    rng : int or numpy.random.Generator, optional
+        Breaks ties between pivots. The default is a fixed seed, so a call repeats.
+    progress : bool or callable, default False
+        True for a bar on standard error, or a callable that gets the number of pivots, the sum of
+        the scaled residuals, and the seconds so far.
+
+    Returns
+    -------
+    NonnegativeResult
+        ``SOLVED`` and an ``x`` with at most m positive entries, or ``INFEASIBLE`` and a
+        ``certificate``.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument, or an answer of the oracle, is malformed. No solution is a status.
+    MemoryError
+        If the m by m row operations, or a full tableau, would not fit in memory.
+
+    See Also
+    --------
+    extreme_mixture : The same method, over the extreme distributions of a calibration.
+    scipy.optimize.nnls : The non-negative x with the least residual, without a proof.
 
     References
     ----------
-    Z. A. MacDonald, "A Modified Simplex Method for Solving Ax = b, x >= 0, for Very Large
-    Matrices A Arising from a Calibration Problem", University of Toronto, 2020.
+    - Z. A. MacDonald, "A Modified Simplex Method for Solving Ax = b, x >= 0, for Very Large
+      Matrices A Arising from a Calibration Problem", University of Toronto, 2020.
+    - P. M. J. Harris, "Pivot selection methods of the Devex LP code", Mathematical Programming 5,
+      1973.
 
     Examples
     --------
@@ -82,42 +117,15 @@ def solve_nonnegative(
     >>> solve_nonnegative([[1, 2]], [-1]).status
     <Status.INFEASIBLE: 'infeasible'>
     """
-    full = check_choice("method", method, ("truncated", "full", "auto")) == "full"
+    full = check_choice("method", method, get_args(Method)) == "full"
     tol = check_positive("tol", tol)
     target = as_real_array("b", b, 1, dtype=None)
     columns = _check_columns(A, len(target), full)
-    ladder = precision_ladder(precision)
-    if precision == "auto":
-        ladder += ("exact",)
-    generator = solver_rng(rng)
-
     with Budget(max_iter, time_limit, progress) as budget:
-        solution: _Solution = {}
-        for step in ladder:
-            work = len(target) * (len(solution) or len(target))
-            if step == "exact" and precision == "auto" and work > _EXACT_FALLBACK_WORK:
-                break
-            used = step
-            if used == "exact":
-                goal = 0 if precision == "exact" else tol
-                solution, farkas = _solve_exactly(columns, target, full, goal, budget)
-            else:
-                solution, farkas = _solve_rounded(
-                    columns, target, full, used, tol, generator, budget
-                )
-            error = _relative_residual(columns, target, solution)
-            if farkas is not None or error <= tol or budget.exhausted:
-                break
-
-    if farkas is not None:
-        status, message = Status.INFEASIBLE, "No x >= 0 solves A x = b, as the certificate proves."
-    elif error <= tol:
-        status, message = Status.SOLVED, f"Solved with {len(solution)} columns."
-    elif budget.exhausted:
-        status, message = Status.LIMIT_REACHED, f"Stopped at {budget.limit}."
-    else:
-        status = Status.STALLED
-        message = 'Rounding hides both a solution and a certificate; precision="exact" decides.'
+        used, error, (solution, farkas) = _try_each_precision(
+            columns, target, full, precision, tol, solver_rng(rng), budget
+        )
+    status, message = _verdict((solution, farkas), error <= tol, budget)
 
     dtype = DTYPES.get(used, object)
     if isinstance(columns, OracleColumns):
@@ -154,6 +162,47 @@ def _check_columns(A: Any, n_rows: int, full: bool) -> _Columns:
     return matrix
 
 
+def _try_each_precision(
+    columns: _Columns,
+    b: Array,
+    full: bool,
+    precision: Precision,
+    tol: float,
+    rng: np.random.Generator,
+    budget: Budget,
+) -> tuple[str, float, _Outcome]:
+    """The last precision used, with its error and its outcome."""
+    solution: _Solution = {}
+    for step in precision_ladder(precision) + ("exact",) * (precision == "auto"):
+        work = len(b) * (len(solution) or len(b))
+        if step == "exact" and precision == "auto" and work > _EXACT_FALLBACK_WORK:
+            break
+        used = step
+        if used == "exact":
+            goal = 0 if precision == "exact" else tol
+            solution, farkas = _solve_exactly(columns, b, full, goal, budget)
+        else:
+            solution, farkas = _solve_rounded(columns, b, full, used, tol, rng, budget)
+        error = _relative_residual(columns, b, solution)
+        if farkas is not None or error <= tol or budget.exhausted:
+            break
+    return used, error, (solution, farkas)
+
+
+def _verdict(outcome: _Outcome, within_tol: bool, budget: Budget) -> tuple[Status, str]:
+    solution, farkas = outcome
+    if farkas is not None:
+        return Status.INFEASIBLE, "No x >= 0 solves A x = b, as the certificate proves."
+    if within_tol:
+        return Status.SOLVED, f"Solved with {len(solution)} columns."
+    if budget.exhausted:
+        return Status.LIMIT_REACHED, f"Stopped at {budget.limit}."
+    return (
+        Status.STALLED,
+        'Rounding hides both a solution and a certificate; precision="exact" decides.',
+    )
+
+
 def _solve_rounded(
     columns: _Columns,
     b: Array,
@@ -172,14 +221,16 @@ def _solve_rounded(
                 search = OraclePhaseOne(columns, b.astype(dtype), rng)
             else:
                 search = MatrixPhaseOne(columns, b.astype(dtype), full, rng)
-            return _settle(search, columns, b, tol, budget)
+            return _solve_or_refute(search, columns, b, tol, budget)
     except (FloatingPointError, OverflowError):
         return {}, None
 
 
-def _settle(search: PhaseOne, columns: _Columns, b: Array, tol: float, budget: Budget) -> _Outcome:
+def _solve_or_refute(
+    search: PhaseOne, columns: _Columns, b: Array, tol: float, budget: Budget
+) -> _Outcome:
     """Pivot to within `tol` and then to rounding, or else look for a certificate."""
-    tableau, enough = search.tableau, tol / 4
+    tableau, enough = search.tableau, tol * _TOL_SHARE
     goal = min(enough, tableau.noise * len(b))
     optimal, solution = search.run(budget, enough), search.solution
     if optimal and goal < tableau.infeasibility <= enough:
@@ -188,7 +239,7 @@ def _settle(search: PhaseOne, columns: _Columns, b: Array, tol: float, budget: B
         residual = functools.partial(_relative_residual, columns, b)
         return min(solution, search.solution, key=residual), None
     if optimal and tableau.infeasibility > tol:
-        for reward in (0, tableau.noise**0.5, tableau.noise**0.75):
+        for reward in (0, *(tableau.noise**power for power in _REWARD_POWERS)):
             if not search.run(budget, goal, reward):
                 break
             if _is_farkas(search.duals, columns, b):

@@ -7,6 +7,10 @@ import numpy as np
 
 from hullcert._kernels import tableau as kernel
 from hullcert.core import Array, Budget, require_memory
+from hullcert.core.products import inner
+
+_NOISE = 100  # epsilons: the error that pivots leave in an entry of unit size
+_MOST_DRIFT = 1000  # times the noise; a refinement that corrects more shows that G has decayed
 
 
 class Tableau:
@@ -14,6 +18,7 @@ class Tableau:
 
     Row i starts with its own artificial variable, which never returns once it has left. Columns
     should have entries of about unit size. The arrays are laid out as in row_operations.pxd.
+    It is the truncated tableau of MacDonald (2020).
     """
 
     def __init__(self, b: Array, rng: np.random.Generator) -> None:
@@ -22,13 +27,14 @@ class Tableau:
             2 * b.itemsize * m**2, f"a tableau of {m} rows", "use fewer rows, or another method"
         )
         self.b = b
-        self.noise = 100 * float(np.finfo(b.dtype).eps)
+        self.noise = _NOISE * float(np.finfo(b.dtype).eps)
+        self.most_drift = _MOST_DRIFT * self.noise
         self._rng = rng
         self._stored = np.empty((m, m), b.dtype)
         self._delayed = np.empty((2, kernel.DELAYED_UPDATES, m), b.dtype)
         self._vectors = np.empty((5, m), b.dtype)
         self._index = np.empty((3, max(m, 2)), np.intc)
-        self.values, self._shadow, self.duals, self.entering, _ = self._vectors
+        self.values, self._perturbation, self.duals, self.entering, _ = self._vectors
         self._is_real = self._index[1, :m]
         self._reset()
 
@@ -59,7 +65,7 @@ class Tableau:
             row = kernel.leaving_row(self._vectors, self.noise)
         if row < 0:
             return None
-        kernel.pivot(*self.state, row, np.array([gain], self.b.dtype), self.noise)
+        kernel.row_operations_update(*self.state, row, np.array([gain], self.b.dtype), self.noise)
         return row
 
     def reward_columns(self, reward: float) -> None:
@@ -70,8 +76,7 @@ class Tableau:
         kernel.flush(self._stored, self._delayed, self._index)
         costs = np.ones_like(self.b)
         costs[rows] = -reward
-        stored = self._stored[: len(rows)]  # NumPy's BLAS would leave threads spinning
-        self.duals[self._index[0, : len(rows)]] = np.einsum("ci,i->c", stored, costs)
+        self.duals[self._index[0, : len(rows)]] = inner(self._stored[: len(rows)], costs)
 
     def refine(self, combine: Callable[[Array], Array]) -> float:
         """Correct `values` for rounding, and return the drift that was found.
@@ -104,12 +109,12 @@ class Tableau:
             self.pivot(0, row)
             origin[row], vacant[row] = old_row, False
         self.values[:] = np.maximum(self.transform(self.b), 0)
-        self._shadow[:] = self._rng.uniform(1, 2, len(self.b))
+        self._perturbation[:] = self._rng.uniform(1, 2, len(self.b))
         self.reward_columns(0)
         return origin
 
     def _reset(self) -> None:
         self._index[:] = 0
         self.values[:] = self.b
-        self._shadow[:] = self._rng.uniform(1, 2, len(self.b))
+        self._perturbation[:] = self._rng.uniform(1, 2, len(self.b))
         self.duals[:] = 1

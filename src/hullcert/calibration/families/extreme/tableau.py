@@ -1,4 +1,4 @@
-"""The truncated tableau, with extreme measures for its columns."""
+"""The truncated tableau, with extreme measures for its columns (MacDonald, 2020)."""
 
 import math
 from collections.abc import Callable
@@ -18,7 +18,12 @@ from hullcert.simplex import ExactTableau, Tableau
 PRICING_RULES = sign_tableau.PRICING_RULES
 _PATIENCE = 30  # pivots a row, in which the infeasibility must halve
 _ADVANCED_WORK = 3e7  # the most operations that one width of the advanced search may take
-_EXACT_ENUMERATION = 14
+_MOST_FLIPS = 8  # that the kernel's advanced search makes at once
+_GOAL_SHARE = 1 / 8  # of tol, which leaves room to normalise the weights
+_FIRST_CHUNK_ENTRIES = 4_000_000  # that the first kernel call may read: a few milliseconds
+_LEAST_GAIN = 10  # in units of the noise in a gain
+_EXACT_ENUMERATION = 14  # variables up to which all columns are priced in rationals, in a second
+_EXACT_STARTS = 8  # flip searches a variable, which are cheap beside a pivot in rationals
 
 Offer = Callable[[Array, Array], bool]
 
@@ -43,6 +48,11 @@ class SignTableau:
         products = np.clip(problem.products, -1, 1).astype(np.float64)
         self._metric = whitening_metric(products).astype(dtype)
         self._basis = np.ones((len(target) + 1, problem.d), np.int8)
+        self._width = max(
+            width
+            for width in range(1, _MOST_FLIPS + 1)
+            if math.comb(self._d, min(width - 1, self._d // 2)) * self._d < _ADVANCED_WORK
+        )
 
     @property
     def coupling(self) -> Array:
@@ -53,34 +63,40 @@ class SignTableau:
 
     def run(self, pricing: str, tol: float, offer: Offer, budget: Budget) -> None:
         """Pivot until solved, out of columns, or stuck. It offers mixtures on the way."""
-        tableau, m, d = self._tableau, len(self._basis), self._d
-        goal = float(min(tol / 8 / max(self._size, 1), tableau.noise * m))
-        width = max(w for w in range(1, 9) if math.comb(d, min(w - 1, d // 2)) * d < _ADVANCED_WORK)
-        arrays, rule = (self._ends, self._metric, self._basis), PRICING_RULES.index(pricing)
-        least, halved_at, refined_at = np.inf, budget.iterations, budget.iterations
-        budget.restart_chunks(max(1, 4_000_000 // m**2))
+        tableau, m = self._tableau, len(self._basis)
+        goal = float(min(tol * _GOAL_SHARE / max(self._size, 1), tableau.noise * m))
+        least, halved_at = np.inf, budget.iterations
+        budget.restart_chunks(_FIRST_CHUNK_ENTRIES // m**2)
         stopped = False
         while not stopped:
-            wanted = min(budget.chunk(), m)
-            seed = int(self._rng.integers(2**63))
-            pivots = sign_tableau.run(
-                *tableau.state, *arrays, rule, width, goal, tableau.noise, wanted, seed
-            )
-            budget.spend(pivots, tableau.infeasibility)
-            stuck = pivots < wanted and not (
-                tableau.infeasibility > goal and self._enter_best(budget)
-            )
+            moving = self._pivot(m, PRICING_RULES.index(pricing), goal, budget)
             if tableau.infeasibility < least / 2:
                 least, halved_at = tableau.infeasibility, budget.iterations
-            stopped = stuck or budget.exhausted or budget.iterations - halved_at > _PATIENCE * m
-            if (stopped or budget.iterations - refined_at >= m) and len(tableau.real_rows):
-                refined_at, drift = budget.iterations, tableau.refine(self._combine)
-                rows = tableau.real_rows
+            stopped = not moving or budget.iterations - halved_at > _PATIENCE * m
+            if len(tableau.real_rows):
+                drift, rows = tableau.refine(self._combine), tableau.real_rows
                 if tableau.values[rows].any() and offer(self._basis[rows], tableau.values[rows]):
                     return
-                if not stopped and drift > 1000 * tableau.noise and not self._refactorise(budget):
+                if not stopped and drift > tableau.most_drift and not self._refactorise(budget):
                     return
                 tableau.reward_columns(0)
+
+    def _pivot(self, count: int, rule: int, goal: float, budget: Budget) -> bool:
+        """Make `count` pivots. False if the goal, the columns or the budget ran out first.
+
+        The clock sizes the chunks, so nothing else may depend on them, or a call would not repeat.
+        """
+        tableau, seed, first = self._tableau, int(self._rng.integers(2**63)), budget.iterations
+        arrays = *tableau.state, self._ends, self._metric, self._basis
+        while (made := budget.iterations - first) < count and not budget.exhausted:
+            wanted = min(budget.chunk(), count - made)
+            pivots = sign_tableau.run(
+                *arrays, rule, self._width, goal, tableau.noise, wanted, seed + made
+            )
+            budget.spend(pivots, tableau.infeasibility)
+            if pivots < wanted and not (tableau.infeasibility > goal and self._enter_best(budget)):
+                return False
+        return not budget.exhausted
 
     def _column(self, signs: Array) -> Array:
         differ = signs[self._pairs[0]] != signs[self._pairs[1]]
@@ -100,7 +116,7 @@ class SignTableau:
             return False
         signs = gameboard.least_signs(-self.coupling)
         gain = tableau.duals @ self._column(signs)
-        if gain <= 10 * tableau.noise * np.abs(tableau.duals).sum():
+        if gain <= _LEAST_GAIN * tableau.noise * np.abs(tableau.duals).sum():
             return False
         tableau.transform(self._column(signs))
         row = tableau.pivot(gain)
@@ -135,7 +151,7 @@ def run_exactly(
     while tableau.infeasibility > 0 and not budget.exhausted:
         duals = RationalArray.of(tableau.duals)
         coupling[pairs] = coupling[pairs[::-1]] = duals.to_floats()[:-1]
-        signs = rng.choice(np.array([-1, 1], np.int8), (8 * d, d))
+        signs = rng.choice(np.array([-1, 1], np.int8), (_EXACT_STARTS * d, d))
         gameboard.search(-coupling, signs, 4 * d, 2)
         gains = columns(signs).astype(object) @ duals.numerators
         if gains.max() <= 0 and d <= _EXACT_ENUMERATION:
