@@ -1,4 +1,4 @@
-"""Gaussian elimination, one vector or one panel of vectors at a time.
+"""Gaussian elimination, one vector or one panel of vectors at a time (after Shapiro, 2001).
 
 The held vectors E, each scaled by a power of two, satisfy ``reduced = expansion @ E[:, order]``,
 with `reduced` upper triangular and `expansion` unit lower triangular.

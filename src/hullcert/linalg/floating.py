@@ -9,8 +9,9 @@ from hullcert.core import Array, as_real_array, require_memory
 from hullcert.exact import RationalArray
 from hullcert.exact.rounding import rounded
 
-_FIRST_ENTRIES = 2**17
-_ALWAYS_ACCEPT = -1.0
+_FIRST_ENTRIES = 2**17  # a megabyte, so that a small set never has to grow
+_GROWTH = 4  # untouched pages cost nothing, and copying does
+_ALWAYS_ACCEPT = -1.0  # as the kernel's tol
 _PANEL_ROWS = 96  # fewer leave BLAS short of its speed, and more leave too much to plain loops
 _PANEL_ENTRIES = 2**21  # keeps a panel of very long vectors small, and Ctrl-C prompt
 
@@ -22,7 +23,7 @@ class FloatEchelon:
         self.dtype = np.dtype(dtype)
         self.order = np.arange(dimension, dtype=np.intp)
         self.count = 0
-        self._tol = tol
+        self.tol = tol
         self._reduced = self._expansion = np.zeros((0, 0), dtype)
         self._sizes = np.zeros(0, dtype)
         self._exponents = np.zeros(0, np.intc)
@@ -43,12 +44,12 @@ class FloatEchelon:
         return checked
 
     def is_independent(self, vector: Array) -> bool:
-        return self._reduce(vector, self._tol, keep=False)
+        return self._reduce(vector, self.tol, keep=False)
 
     def add(self, vector: Array, *, known_independent: bool = False) -> bool:
         if self.count + 1 == len(self._reduced) <= len(self.order):
-            self._grow(4 * len(self._reduced))
-        added = self._reduce(vector, _ALWAYS_ACCEPT if known_independent else self._tol, keep=True)
+            self._grow(_GROWTH * len(self._reduced))
+        added = self._reduce(vector, _ALWAYS_ACCEPT if known_independent else self.tol, keep=True)
         self.count += added
         return added
 
@@ -56,12 +57,12 @@ class FloatEchelon:
         """`add` the first few rows. Returns how many were tried, and which of them were kept."""
         dimension = len(self.order)
         # Under a tolerance as small as rounding, the order of the operations would decide.
-        if self.dtype != np.float64 or self._tol < dimension * np.finfo(np.float64).eps:
+        if self.dtype != np.float64 or self.tol < dimension * np.finfo(np.float64).eps:
             return 1, [0] * self.add(rows[0])
         panel = rows[: min(_PANEL_ROWS, 1 + _PANEL_ENTRIES // dimension)]
         if len(self._reduced) <= min(self.count + len(panel), dimension):
-            self._grow(max(4 * len(self._reduced), self.count + len(panel) + 1))
-        kept = elimination.add_panel(panel, *self._arrays, self.count, self._tol)
+            self._grow(max(_GROWTH * len(self._reduced), self.count + len(panel) + 1))
+        kept = elimination.add_panel(panel, *self._arrays, self.count, self.tol)
         self.count += len(kept)
         return len(panel), kept.tolist()
 

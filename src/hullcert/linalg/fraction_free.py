@@ -9,13 +9,14 @@ from hullcert.exact import RationalArray
 
 
 class IntegerEchelon:
-    """Bareiss elimination: every entry is a minor of the input, so each division is exact.
+    """Bareiss's elimination (1968): each entry is a minor of the input, so each division is exact.
 
     A row is the reduced vector followed by its expansion over the vectors added up to it, each of
     which has been multiplied by its denominator.
     """
 
     dtype = np.dtype(object)
+    tol = 0.0
 
     def __init__(self, dimension: int) -> None:
         self.order = np.arange(dimension, dtype=np.intp)

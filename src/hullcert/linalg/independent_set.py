@@ -3,9 +3,10 @@
 import copy
 import numbers
 from fractions import Fraction
-from typing import Self
+from typing import Literal, Self, TypeAlias, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hullcert.core import (
     DTYPES,
@@ -19,28 +20,43 @@ from hullcert.core import (
 from hullcert.linalg.floating import FloatEchelon
 from hullcert.linalg.fraction_free import IntegerEchelon
 
+FixedPrecision: TypeAlias = Literal["double", "longdouble", "exact"]
+
+_ROUNDINGS = 4  # epsilons for each entry: a margin over what elimination can leave of a zero
+
 
 class IndependentSet:
     """Linearly independent vectors, tested and added one at a time.
 
     The held vectors E are kept as B = D E, with B triangular under a column order and D unit
-    lower triangular [1]_. With k vectors of length d, a test or an addition costs O(k d).
+    lower triangular. With k vectors of length d, a test or an addition costs O(k d).
 
     Parameters
     ----------
     dimension : int
         The length of each vector.
-    precision : {"double", "longdouble", "exact"}
-        ``"exact"`` takes ints, floats and `Fraction` objects as the rationals that they are, and
-        returns arrays of `Fraction`.
+    precision : {"double", "longdouble", "exact"}, default "double"
+        ``"exact"`` takes ints, floats and `fractions.Fraction` objects as the rationals that they
+        are, and returns arrays of them.
     tol : float, optional
-        With c the coefficients that elimination finds, v is dependent when
-        ``|v - c E| <= tol * (|v| + sum(|c_i| |E_i|))`` in the maximum norm. The default is
-        ``4 * dimension`` times the machine epsilon. ``"exact"`` has no tolerance.
+        With E the vectors held and c the coefficients that elimination finds, v is dependent when
+        ``|v - c E| <= tol * (|v| + sum(|c_i| |E_i|))`` in the maximum norm. The default is 4 times
+        the length of a vector times the machine epsilon. ``"exact"`` has no tolerance.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an option is malformed.
+
+    See Also
+    --------
+    independent_rows : The same test on the rows of a matrix, and faster.
 
     References
     ----------
-    .. [1] J. Shapiro, "Algebraic manipulations in maintaining indyset", 2001.
+    - J. Shapiro, "Algebraic manipulations in maintaining indyset", 2001.
+    - E. H. Bareiss, "Sylvester's identity and multistep integer-preserving Gaussian elimination",
+      Mathematics of Computation 22, 1968.
 
     Examples
     --------
@@ -54,24 +70,12 @@ class IndependentSet:
     """
 
     def __init__(
-        self, dimension: int, *, precision: str = "double", tol: float | None = None
+        self, dimension: int, *, precision: FixedPrecision = "double", tol: float | None = None
     ) -> None:
         self._dimension = check_count("dimension", dimension)
-        check_choice("precision", precision, ("double", "longdouble", "exact"))
+        self._echelon = _new_echelon(self._dimension, precision, tol)
         (self._precision,) = precision_ladder(precision)
-        require_memory(32 * self._dimension, f"A vector of length {dimension}", "use shorter ones")
-        self._tol = 0.0 if tol is None else check_positive("tol", tol, or_zero=True)
         self._vectors: list[Array] = []
-        self._echelon: FloatEchelon | IntegerEchelon
-        if precision == "exact":
-            if self._tol:
-                raise ValueError('tol has no meaning with precision="exact"; leave it out')
-            self._echelon = IntegerEchelon(self._dimension)
-        else:
-            dtype = DTYPES[self._precision]
-            if tol is None:
-                self._tol = 4 * self._dimension * float(np.finfo(dtype).eps)
-            self._echelon = FloatEchelon(self._dimension, dtype, self._tol)
 
     @property
     def dimension(self) -> int:
@@ -86,7 +90,7 @@ class IndependentSet:
     @property
     def tol(self) -> float:
         """The tolerance in use, which is zero in exact arithmetic."""
-        return self._tol
+        return self._echelon.tol
 
     @property
     def vectors(self) -> Array:
@@ -102,27 +106,92 @@ class IndependentSet:
     def __repr__(self) -> str:
         return f"<IndependentSet: {len(self)} of {self._dimension} vectors, {self._precision}>"
 
-    def is_independent(self, v: object) -> bool:
-        """Whether `v` lies outside the span of the held vectors."""
+    def is_independent(self, v: ArrayLike) -> bool:
+        """Test a vector, and change nothing.
+
+        Parameters
+        ----------
+        v : (dimension,) array_like
+            The vector to test.
+
+        Returns
+        -------
+        bool
+            Whether it lies outside the span of the held vectors.
+
+        Raises
+        ------
+        ValueError
+            If `v` has the wrong length or is not finite.
+        """
         return self._echelon.is_independent(self._checked(v))
 
-    def add(self, v: object) -> bool:
-        """Hold `v` if it is independent. Otherwise return False and change nothing."""
+    def add(self, v: ArrayLike) -> bool:
+        """Hold a vector if it is independent of those held.
+
+        Parameters
+        ----------
+        v : (dimension,) array_like
+            The vector to add, which is copied.
+
+        Returns
+        -------
+        bool
+            Whether it was added. If not, nothing has changed.
+
+        Raises
+        ------
+        ValueError
+            If `v` has the wrong length or is not finite.
+        MemoryError
+            If there is no room for it.
+        """
         vector = self._checked(v)
         added = self._echelon.add(vector)
         if added:
             self._vectors.append(vector)
         return added
 
-    def expand(self, v: object) -> Array:
-        """The coefficients c with ``c @ vectors == v``. Raises `ValueError` outside the span."""
+    def expand(self, v: ArrayLike) -> Array:
+        """Write a vector as a combination of those held.
+
+        Parameters
+        ----------
+        v : (dimension,) array_like
+            The vector to expand.
+
+        Returns
+        -------
+        ndarray
+            The coefficients c with ``c @ vectors == v``, to within `tol`.
+
+        Raises
+        ------
+        ValueError
+            If `v` has the wrong length or is not finite, or is outside the span.
+        OverflowError
+            If a coefficient is too large for floating point.
+        """
         coefficients = self._echelon.expand(self._checked(v))
         if coefficients is None:
             raise ValueError(f"v is outside the span of the {len(self)} vectors held")
         return coefficients
 
     def remove(self, i: int) -> None:
-        """Drop ``vectors[i]``. The later vectors move up, at the cost of adding them again."""
+        """Drop a vector. The later ones move up, at the cost of adding them again.
+
+        Parameters
+        ----------
+        i : int
+            Its row in `vectors`. A negative one counts from the end.
+
+        Raises
+        ------
+        IndexError
+            If there is no such row.
+        TypeError
+            If `i` is not an integer.
+        """
         if isinstance(i, bool) or not isinstance(i, numbers.Integral):
             raise TypeError(f"i must be an integer, not {i!r}")
         if not -len(self) <= i < len(self):
@@ -136,7 +205,18 @@ class IndependentSet:
             self._vectors.append(vector)
 
     def null_space(self) -> Array:
-        """A basis, one vector a row, of the x with ``vectors @ x == 0``. It is not orthonormal."""
+        """Find the directions that are orthogonal to all the held vectors.
+
+        Returns
+        -------
+        (dimension - len(self), dimension) ndarray
+            A basis, one vector a row, of the x with ``vectors @ x == 0``. It is not orthonormal.
+
+        Raises
+        ------
+        MemoryError
+            If that basis would not fit in memory.
+        """
         count, free = len(self), self._dimension - len(self)
         dtype = self._echelon.dtype
         require_memory(
@@ -153,7 +233,7 @@ class IndependentSet:
             basis[:, k] -= known / triangle[k, k]
         return np.take(basis, np.argsort(self._echelon.order), axis=1)
 
-    def _checked(self, v: object) -> Array:
+    def _checked(self, v: ArrayLike) -> Array:
         vector = self._echelon.coerce("v", v, 1)
         if len(vector) != self._dimension:
             raise ValueError(f"v has length {len(vector)}, but the dimension is {self._dimension}")
@@ -161,19 +241,50 @@ class IndependentSet:
 
 
 def independent_rows(
-    matrix: object, *, precision: str = "double", tol: float | None = None
+    matrix: ArrayLike, *, precision: FixedPrecision = "double", tol: float | None = None
 ) -> Array:
     """The indices of the rows that are independent of the rows kept before them.
 
-    Their number is the rank. `precision` and `tol` are those of `IndependentSet`.
+    Parameters
+    ----------
+    matrix : (m, n) array_like
+        The vectors, one a row, in order of preference.
+    precision : {"double", "longdouble", "exact"}, default "double"
+        ``"exact"`` takes ints, floats and `fractions.Fraction` objects as the rationals that they
+        are. Only its answer is a proof.
+    tol : float, optional
+        With E the vectors held and c the coefficients that elimination finds, v is dependent when
+        ``|v - c E| <= tol * (|v| + sum(|c_i| |E_i|))`` in the maximum norm. The default is 4 times
+        the length of a vector times the machine epsilon. ``"exact"`` has no tolerance.
+
+    Returns
+    -------
+    ndarray of int
+        The indices, in increasing order. Their number is the rank.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If `matrix` is not a finite real matrix, or an option is malformed.
+
+    See Also
+    --------
+    IndependentSet : The same test, one vector at a time.
+    scipy.linalg.qr : With pivoting, a well-conditioned subset that ignores the order.
+
+    References
+    ----------
+    - J. Shapiro, "Algebraic manipulations in maintaining indyset", 2001.
+    - E. H. Bareiss, "Sylvester's identity and multistep integer-preserving Gaussian elimination",
+      Mathematics of Computation 22, 1968.
 
     Examples
     --------
     >>> independent_rows([[1, 2, 0], [2, 4, 0], [0, 1, 1], [1, 3, 1]])
     array([0, 2])
     """
-    rows = IndependentSet(0, precision=precision)._echelon.coerce("matrix", matrix, 2)
-    echelon = IndependentSet(rows.shape[1], precision=precision, tol=tol)._echelon
+    rows = _new_echelon(0, precision, None).coerce("matrix", matrix, 2)
+    echelon = _new_echelon(rows.shape[1], precision, tol)
     kept: list[int] = []
     start = 0
     while start < len(rows) and len(kept) < rows.shape[1]:
@@ -181,3 +292,19 @@ def independent_rows(
         kept += [start + place for place in added]
         start += tried
     return np.array(kept, dtype=np.intp)
+
+
+def _new_echelon(
+    dimension: int, precision: FixedPrecision, tol: float | None
+) -> FloatEchelon | IntegerEchelon:
+    check_choice("precision", precision, get_args(FixedPrecision))
+    require_memory(32 * dimension, f"A vector of length {dimension}", "use shorter ones")
+    tol = None if tol is None else check_positive("tol", tol, or_zero=True)
+    if precision == "exact":
+        if tol:
+            raise ValueError('tol has no meaning with precision="exact"; leave it out')
+        return IntegerEchelon(dimension)
+    dtype = DTYPES[precision_ladder(precision)[0]]
+    if tol is None:
+        tol = _ROUNDINGS * dimension * float(np.finfo(dtype).eps)
+    return FloatEchelon(dimension, dtype, tol)
