@@ -11,9 +11,9 @@ from scipy.optimize import linprog
 
 from hullcert import Status
 from hullcert._kernels.cut_relaxation import Outcome, Relaxation
-from hullcert._kernels.factored_ellipsoid import Ellipsoid
 from hullcert.core import DTYPES
 from hullcert.cutting import maximize
+from hullcert.cutting.factored_ellipsoid import FactoredEllipsoid
 from hullcert.oracles import LinearMatrixInequality, Polytope, SpanningTree
 
 RADIUS, TOL = 100, 1e-7
@@ -89,7 +89,7 @@ def test_ellipsoid_update(benchmark, figure, n, precision):
     """An update reads the triangular factor twice and writes it once, at 6 flops an entry."""
     dtype, count = DTYPES[precision], max(4, min(1000, 10**7 // n**2))
     normals = np.random.default_rng(0).normal(size=(count, n)).astype(dtype)
-    ellipsoid = Ellipsoid(np.zeros(n, dtype), 1)
+    ellipsoid = FactoredEllipsoid(np.zeros(n, dtype), 1)
     assert benchmark.pedantic(ellipsoid.cut, [normals], rounds=3) == count
     rate = count * n * (n + 1) / 2 / best_seconds(lambda: ellipsoid.cut(normals)) / 1e9
     figure("GFLOP/s", 6 * rate)

@@ -20,7 +20,7 @@ LAYERS = [
     {"cli"},
 ]
 # A checker may name the types that hold its input.
-INPUT_TYPES = {"ellipsoid", "polytope", "matrix_inequality", "spanning_tree"}
+INPUT_TYPES = {"ellipsoid", "oracles"}
 CHECKERS = sorted([*PACKAGE.glob("*/verify*.py"), *PACKAGE.glob("*/verify/*.py")])
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
 

@@ -1,14 +1,13 @@
 """Maximises c @ z over a ball and a list of cuts, for the multipliers that prove a bound.
 
-A dual active-set method. For y >= 0 and r = c - y @ normals, the bound is
-y @ offsets + r @ center + radius * |r|, which is convex in y. Each pivot adds the most broken cut
-and moves to the least bound over the active cuts, dropping those whose multiplier reaches zero.
-So the multipliers prove a bound whenever the method is stopped.
+A dual active-set method, after Goldfarb and Idnani (1983). For y >= 0 and r = c - y @ normals, the
+bound is y @ offsets + r @ center + radius * |r|, which is convex in y. Each pivot adds the most
+broken cut and moves to the least bound over the active cuts, dropping those whose multiplier
+reaches zero. So the multipliers prove a bound whenever the method is stopped.
 """
 
 import numpy as np
 
-from cpython.time cimport perf_counter
 from dense cimport add_rows, norm, products, root, spacing
 from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
@@ -21,12 +20,18 @@ cpdef enum Outcome:
     OPTIMAL = 1
     EMPTY = 2  # the multipliers now combine the cuts into one that misses the ball
 
+cdef enum:
+    # Partial pricing looks at so many rows at a time, which cost about as much as a pivot.
+    ROWS_PER_VARIABLE = 4
+    LEAST_ROWS = 64
+    DEPENDENT = 32  # epsilons, besides n, of a normal that may be left outside the span of others
+
 
 cdef class Relaxation:
     """Reads rows of about unit length from `normals` and `offsets`, which may be filled later."""
 
     cdef readonly object point  # the maximiser over the active cuts
-    cdef readonly double pressure  # |r|, the ball's share of the objective
+    cdef readonly double ball_multiplier  # |r|, the ball's share of the objective
     cdef readonly Py_ssize_t pivots
     cdef object weights, indices
     cdef list owned
@@ -62,25 +67,24 @@ cdef class Relaxation:
         self.frame = borrow(owned, frame, n * (n + 2), item)
         self.triangle = claim(owned, n * n, item)
         self.excess, self.work = claim(owned, self.capacity, item), claim(owned, 3 * (n + 2), item)
-        self.aim(c)
+        self.set_objective(c)
 
     def support(self):
         """The indices of the active cuts, and their multipliers."""
         return self.indices[:self.k].copy(), self.weights[:self.k].copy()
 
-    def aim(self, c):
+    def set_objective(self, c):
         """Change the objective, keeping those active cuts that still help."""
         cdef void* data = borrow([], c, self.n, self.itemsize)
         if self.empty:
             return
         if self.itemsize == sizeof(double):
-            _aim(self, <double*>data)
+            _set_objective(self, <double*>data)
         else:
-            _aim(self, <long double*>data)
+            _set_objective(self, <long double*>data)
 
     def solve(self, Py_ssize_t count, Py_ssize_t max_pivots):
-        """Pivot on the first `count` cuts, for at most about 50 ms and `max_pivots` in all."""
-        cdef double deadline = perf_counter() + 0.05
+        """Pivot on the first `count` cuts, until `max_pivots` have been made in all."""
         cdef bint moved = True
         count = min(count, self.capacity)
         with nogil:
@@ -89,17 +93,15 @@ cdef class Relaxation:
                     moved = _pivot(self, count, <double*>self.z)
                 else:
                     moved = _pivot(self, count, <long double*>self.z)
-                if perf_counter() > deadline:
-                    break
         return EMPTY if self.empty else UNFINISHED if moved else OPTIMAL
 
 
-cdef void _aim(Relaxation self, const real* c) noexcept nogil:
+cdef void _set_objective(Relaxation self, const real* c) noexcept nogil:
     cdef Py_ssize_t i, n = self.n
     cdef real* frame = <real*>self.frame
     for i in range(n):
         frame[i * (n + 2) + n] = dot(n, frame + i * (n + 2), c)
-    _settle(self, <real*>self.y)
+    _minimise_bound(self, <real*>self.y)
 
 
 cdef bint _pivot(Relaxation self, Py_ssize_t count, const real* z) noexcept nogil:
@@ -109,7 +111,7 @@ cdef bint _pivot(Relaxation self, Py_ssize_t count, const real* z) noexcept nogi
     self.pivots += 1
     _enter(self, entering, <real*>self.y)
     if not self.empty:
-        _settle(self, <real*>self.y)
+        _minimise_bound(self, <real*>self.y)
     self.barred[entering] = True  # even if it left at once, which only rounding can cause
     return True
 
@@ -123,7 +125,7 @@ cdef Py_ssize_t _most_broken(Relaxation self, Py_ssize_t count, const real* z) n
     while worst < 0 and scanned < count:
         if self.window >= count:
             self.window = 0
-        size = min(4 * n + 64, count - self.window)
+        size = min(ROWS_PER_VARIABLE * n + LEAST_ROWS, count - self.window)
         offsets = <real*>self.offsets + self.window
         products(size, n, n, <real*>self.normals + self.window * n, z, excess)
         for i in range(size):
@@ -144,7 +146,7 @@ cdef void _enter(Relaxation self, Py_ssize_t entering, real* y) noexcept nogil:
         k = self.k
         products(n, n, stride, frame, <real*>self.normals + entering * n, column)
         length = norm(n - k, column + k)
-        if length > spacing(<real>(32 + n)):
+        if length > spacing(<real>(DEPENDENT + n)):
             break
         # The normal depends on the active ones, so one of them must make room.
         for i in range(k):
@@ -169,7 +171,7 @@ cdef void _enter(Relaxation self, Py_ssize_t entering, real* y) noexcept nogil:
     self.active[k], y[k], self.k = entering, weight, k + 1
 
 
-cdef void _settle(Relaxation self, real* y) noexcept nogil:
+cdef void _minimise_bound(Relaxation self, real* y) noexcept nogil:
     # Moves y to the least bound over the active cuts, and z to the point that attains it.
     cdef Py_ssize_t i, k, n = self.n, stride = n + 2
     cdef const real* frame = <real*>self.frame
@@ -177,7 +179,7 @@ cdef void _settle(Relaxation self, real* y) noexcept nogil:
     cdef real* position = <real*>self.work  # of z, in the frame
     cdef real* direction = position + stride
     cdef real* c = direction + stride
-    cdef real used, room, pressure
+    cdef real used, half_chord, free_length
     while True:
         k = self.k
         for i in range(n):
@@ -186,16 +188,16 @@ cdef void _settle(Relaxation self, real* y) noexcept nogil:
             row = <real*>self.triangle + i * n
             position[i] = ((<real*>self.offsets)[self.active[i]] - dot(i, row, position)) / row[i]
             direction[i] = (frame[i * stride + n + 1] - position[i]) / self.radius
-        used, pressure = norm(k, direction), norm(n - k, c + k)
+        used, free_length = norm(k, direction), norm(n - k, c + k)
         if not used < 1:  # the active cuts meet outside the ball
             _back_substitute(self, direction)
             _advance(self, y, direction, <real>INFINITY)
             if self.empty:
                 return
             continue
-        room = root((1 - used) * (1 + used))
+        half_chord = root((1 - used) * (1 + used))
         for i in range(k):
-            direction[i] = c[i] + direction[i] * (pressure / room)
+            direction[i] = c[i] + direction[i] * (free_length / half_chord)
         _back_substitute(self, direction)
         for i in range(k):
             direction[i] -= y[i]
@@ -204,11 +206,11 @@ cdef void _settle(Relaxation self, real* y) noexcept nogil:
             break
     for i in range(k, n):
         position[i] = frame[i * stride + n + 1]
-        if pressure > 0:
-            position[i] += self.radius * room * (c[i] / pressure)
+        if free_length > 0:
+            position[i] += self.radius * half_chord * (c[i] / free_length)
     memset(self.z, 0, n * sizeof(real))
     add_rows(n, n, stride, position, frame, <real*>self.z)
-    self.pressure = pressure / room
+    self.ball_multiplier = free_length / half_chord
 
 
 cdef real _advance(Relaxation self, real* y, const real* direction, real step) noexcept nogil:

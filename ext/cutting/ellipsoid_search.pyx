@@ -1,18 +1,35 @@
-"""The loop of the ellipsoid method, over compiled or Python separation oracles."""
+"""The loop of the ellipsoid method, over compiled or Python separation oracles.
 
-import numpy as np
+It maximises ``c @ x``, or minimises a function, over x = origin + z @ basis in a ball. The arrays
+are those of `hullcert.cutting.engine`:
 
-from cpython.pycapsule cimport PyCapsule_GetPointer
+columns, vectors
+    The ellipsoid in z, as ellipsoid_update.pxd lays it out.
+points
+    Vectors in x, and shorter ones in z, named by `Point`.
+basis
+    Unused unless the search is `reduced`. Otherwise z is x.
+table, keys
+    The kept cuts, and a hash of each normal. A row has a normal and an offset, a witness, the index
+    of the oracle that gave it (-1 for the function) and, if `reduced`, its normal and offset in z.
+cuts
+    Two more such rows: the newest cut, and the other side of a parallel cut.
+levels
+    The best value of ``c @ x`` or of minus the function, and the least bound that an ellipsoid
+    has shown on it.
+"""
+
 from cpython.time cimport perf_counter
 from cut_pool cimport Pool, keep
 from dense cimport add_rows, products, spacing
-from ellipsoid_update cimport Shape, half_width, shrink
-from libc.math cimport INFINITY, sin
+from ellipsoid_update cimport CENTER, DIAGONAL, NORMAL, half_width, is_in_range
+from ellipsoid_update cimport ellipsoid_update as update
+from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
 from numeric cimport cloned, magnitude, real
 from separator cimport INSIDE, SLAB, Separator, separator_of
 from short_vectors cimport short_dot, short_norm
-from storage cimport borrow, claim
+from storage cimport claim
 
 
 cpdef enum Event:
@@ -21,95 +38,64 @@ cpdef enum Event:
     EXCLUDED = 2  # a cut leaves nothing of the ellipsoid
     STUCK = 3  # the ellipsoid is thinner than the numbers resolve
 
+cpdef enum Point:
+    OBJECTIVE_X, OBJECTIVE_Z, BALL_X, BALL_Z, BEST_X, BEST_Z, ORIGIN
+    PROBE  # in general position, to hash a normal with
+    VISITED, LIFTED, OFFSET
+
+cdef enum:  # the rows of `cuts`
+    NEWEST, OPPOSITE
+
+cdef enum:  # the entries of `levels`
+    BEST, UPPER
+
 cdef enum:
     TANGENT = -1  # the source of a row that came from the function
+    BUCKETS_PER_ROW = 8  # so that a collision, which stores a cut twice, is rare
+    TRIM_PERIOD = 8  # steps; an axis grows too slowly to need a look at each
+    TRIM_GROWTH = 64  # d times this is the squared length, in radii, from which a trim gains much
+    CLOCK_PERIOD = 16  # compiled steps, each of which may cost little more than reading the clock
+    FIRST_CLOCKED = 64  # steps that are each timed, in case they are slow
+
+cdef double CHUNK_SECONDS = 0.1
+cdef double DEEPEST = 0.9  # in half-widths; what is left limits the harm of one rounding error
+cdef double THINNEST = 0.1  # the same for the two sides of a parallel cut
 
 
 cdef class Search:
-    """Maximises ``c @ x``, or minimises `function`, over x = origin + z @ basis in a ball.
+    """The oracles of a search, and the part of its state that has no precision."""
 
-    A row of `table` is a cut: its normal and offset, its witness, the index of the oracle that
-    gave it (-1 for the function) and, where there is a basis, its normal and offset in z.
-    """
-
-    cdef readonly object ellipsoid
     cdef public double goal  # the gap, relative to max(1, |value|), at which `run` stops
-    cdef readonly object x, z  # the best point
-    cdef object levels  # holds `best` in the search's precision
-    cdef readonly object newest  # the row of the last cut
-    cdef readonly bint found
-    cdef long double best, upper  # of c @ x, or of -function(x)
+    cdef readonly bint found  # whether there is a best point
     cdef list owned
-    cdef Shape* shape
     cdef Pool pool
     cdef Separator** oracles
     cdef Separator* function
     cdef Py_ssize_t n, d, n_oracles, source_column, itemsize, steps
     cdef bint deep, needs_gil, reduced
     cdef double radius, radius_reduced, origin_norm, center_norm, floor
-    cdef void* c
-    cdef void* c_reduced
-    cdef void* center
-    cdef void* center_reduced
-    cdef void* origin
-    cdef void* basis
-    cdef void* best_x
-    cdef void* best_z
-    cdef void* best_level
-    cdef void* point
-    cdef void* normal
-    cdef void* row
-    cdef void* opposite
 
-    def __init__(self, ellipsoid, oracles, function, c, center, double radius,
-                 subspace, table, Py_ssize_t reserved, bint deep, double floor):
-        cdef Py_ssize_t i, n = len(c), d = len(ellipsoid.center), item = ellipsoid.center.itemsize
-        cdef list owned = [oracles, function]
-        self.ellipsoid, self.owned, self.n, self.d, self.itemsize = ellipsoid, owned, n, d, item
-        self.shape = <Shape*>PyCapsule_GetPointer(ellipsoid.capsule, b"hullcert.Shape")
-        self.radius, self.radius_reduced = radius, subspace.radius
-        self.deep, self.floor, self.best, self.upper = deep, floor, -INFINITY, INFINITY
-        self.c = self.c_reduced = borrow(owned, c, n, item)
-        self.center = borrow(owned, center, n, item)
-        self.center_reduced = borrow(owned, subspace.center, d, item)
-        self.center_norm = abs(subspace.center).sum()
-        self.reduced = subspace.basis is not None
-        if self.reduced:
-            self.origin = borrow(owned, subspace.origin, n, item)
-            self.origin_norm = abs(subspace.origin).max()
-            self.basis = borrow(owned, subspace.basis, d * n, item)
-            self.c_reduced = borrow(owned, subspace.basis @ c, d, item)
-        elif d != n:
-            raise ValueError("the ellipsoid has the wrong dimension")
-
+    def __init__(
+        self, list oracles, function, Py_ssize_t itemsize, Py_ssize_t n, Py_ssize_t d, bint reduced,
+        Py_ssize_t source_column, Py_ssize_t capacity, Py_ssize_t reserved, double radius,
+        double radius_reduced, double origin_norm, double center_norm, bint deep, double floor,
+    ):
+        cdef Py_ssize_t i
         cdef Pool* pool = &self.pool
-        pool.n, (pool.capacity, pool.width) = n, table.shape
+        self.owned, self.itemsize, self.n, self.d = [oracles, function], itemsize, n, d
+        self.reduced, self.source_column, self.deep = reduced, source_column, deep
+        self.radius, self.radius_reduced, self.floor = radius, radius_reduced, floor
+        self.origin_norm, self.center_norm = origin_norm, center_norm
         pool.reserved = pool.count = pool.hand = reserved
-        pool.bits = int(8 * pool.capacity).bit_length()
-        pool.rows = borrow(owned, table, pool.capacity * pool.width, item)
-        pool.seen_again = <char*>claim(owned, pool.capacity, 1)
-        pool.keys, pool.probe = claim(owned, pool.capacity, item), claim(owned, n, item)
-        pool.buckets = <Py_ssize_t*>claim(owned, 1 << pool.bits, sizeof(Py_ssize_t))
-        for i in range(n):
-            if item == sizeof(double):
-                (<double*>pool.probe)[i] = sin(i + 1)
-            else:
-                (<long double*>pool.probe)[i] = sin(i + 1)
-
-        self.source_column = pool.width - 1 - (d + 1 if self.reduced else 0)
+        while (<Py_ssize_t>1 << pool.bits) <= BUCKETS_PER_ROW * capacity:
+            pool.bits += 1
+        pool.seen_again = <char*>claim(self.owned, capacity, 1)
+        pool.buckets = <Py_ssize_t*>claim(self.owned, 1 << pool.bits, sizeof(Py_ssize_t))
         self.n_oracles = len(oracles)
-        self.oracles = <Separator**>claim(owned, self.n_oracles, sizeof(Separator*))
+        self.oracles = <Separator**>claim(self.owned, self.n_oracles, sizeof(Separator*))
         for i in range(self.n_oracles):
             self.oracles[i] = self._attach(oracles[i])
         self.function = NULL if function is None else self._attach(function)
-        self.x, self.z = np.zeros(n, c.dtype), np.zeros(d, c.dtype)
-        self.newest = np.zeros(pool.width, c.dtype)
-        self.best_x, self.best_z = borrow(owned, self.x, n, item), borrow(owned, self.z, d, item)
-        self.levels = np.full(1, -INFINITY, c.dtype)
-        self.best_level = borrow(owned, self.levels, 1, item)
-        self.row = borrow(owned, self.newest, pool.width, item)
-        self.opposite = claim(owned, pool.width, item)
-        self.point, self.normal = claim(owned, n, item), claim(owned, n + 4, item)
 
     cdef Separator* _attach(self, kernel) except NULL:
         cdef Separator* separator = separator_of(kernel)
@@ -124,81 +110,110 @@ cdef class Search:
         """The rows of the table in use."""
         return self.pool.count
 
-    @property
-    def value(self):
-        """The best value of ``c @ x``, or of minus the function."""
-        return self.levels[0]
 
-    @property
-    def gap(self):
-        """The least that an ellipsoid has shown, relative to max(1, |value|). Not proved."""
-        if not self.found:
-            return INFINITY
-        return max(self.upper - self.best, 0) / max(1, magnitude(self.best))
+def ellipsoid_update(
+    real[::1] columns, real[:, ::1] vectors, double radius, const real[:, ::1] normals,
+    double near, double far,
+):
+    """For each normal, keep the part from `near` to `far` half-widths behind the centre.
 
-    def forget_gap(self):
-        self.upper = INFINITY
-
-    def run(self, Py_ssize_t steps):
-        """Take up to `steps` steps, for at most about 100 ms. Returns how many, and an Event."""
-        cdef Py_ssize_t before = self.steps
-        cdef int event
-        if self.needs_gil:
-            event = self._run(steps)
-        else:
-            with nogil:
-                event = self._run(steps)
-        return self.steps - before, event
-
-    cdef int _run(self, Py_ssize_t steps) except -1 nogil:
-        cdef double deadline = perf_counter() + 0.1
-        cdef Py_ssize_t i
-        cdef int event = RUNNING
-        for i in range(steps):
-            self.steps += 1
-            if self.itemsize == sizeof(double):
-                event = _step(self, self.shape, <double*>self.normal)
-            else:
-                event = _step(self, self.shape, <long double*>self.normal)
-            if event != RUNNING:
+    Returns how many cuts were made before the ellipsoid left the range of the numbers.
+    """
+    cdef Py_ssize_t made = 0, n = normals.shape[1]
+    cdef real width
+    with nogil:
+        while made < normals.shape[0]:
+            memcpy(&vectors[NORMAL, 0], &normals[made, 0], n * sizeof(real))
+            width = half_width(columns, vectors, n, radius)
+            if not is_in_range(width, radius):
                 break
-            if (self.needs_gil or i < 64 or i % 16 == 0) and perf_counter() > deadline:
-                break
-        return event
-
-    def visit(self, z):
-        """Ask about a point other than the centre. Returns whether `newest` holds a cut."""
-        cdef void* point = borrow([], z, self.d, self.itemsize)
-        if self.itemsize == sizeof(double):
-            return _visit(self, <double*>point)
-        return _visit(self, <long double*>point)
+            update(columns, vectors, n, radius, width, <real>near, <real>far)
+            made += 1
+    return made
 
 
-cdef int _visit(Search self, const real* z) except -1:
-    cdef const real* x = _lift(self, z)
+def run(
+    real[::1] columns, real[:, ::1] vectors, real[:, ::1] points, real[:, ::1] basis,
+    real[:, ::1] table, real[::1] keys, real[:, ::1] cuts, real[::1] levels,
+    Search search not None, Py_ssize_t steps,
+):
+    """Take up to `steps` steps, for at most about 100 ms. Returns how many, and an Event.
+
+    It reads the clock because no count of steps bounds the time: a step costs what its oracle does,
+    and thousands of cheap cuts may come before the first call of a slow oracle.
+    """
+    cdef Py_ssize_t before = search.steps
+    cdef int event
+    if search.needs_gil:
+        event = _run(search, columns, vectors, points, basis, table, keys, cuts, levels, steps)
+    else:
+        with nogil:
+            event = _run(search, columns, vectors, points, basis, table, keys, cuts, levels, steps)
+    return search.steps - before, event
+
+
+def visit(
+    real[:, ::1] points, real[:, ::1] basis, real[:, ::1] table, real[::1] keys, real[:, ::1] cuts,
+    real[::1] levels, Search search not None,
+):
+    """Ask about ``points[VISITED]`` in place of the centre. Returns whether that gave a cut."""
+    cdef const real* z = &points[<int>VISITED, 0]
+    cdef const real* x = _lift(search, points, basis, z)
     cdef real value
-    if _outside_ball(self, x):
+    if _outside_ball(search, points, x):
         return False
-    if _ask(self, x) != INSIDE:
+    if _ask(search, points, basis, table, keys, cuts, levels, x, z, &value) != INSIDE:
         return True
-    _evaluate(self, x, z, &value)
-    return self.function != NULL
+    return search.function != NULL
 
 
-cdef int _step(Search self, Shape* shape, real* normal) except -1 nogil:
+def separate(kernel, const real[::1] x, real[:, ::1] cuts):
+    """One call of a compiled oracle. Returns whether it wrote a cut to the first row."""
+    cdef Separator* oracle = separator_of(kernel)
+    if (oracle.itemsize != sizeof(real) or oracle.dimension != x.shape[0]
+            or oracle.dimension + 1 + oracle.witness_size > cuts.shape[1]):
+        raise ValueError("an oracle's kernel does not fit its dimension and witness_size")
+    cdef const real* point = &x[0] if x.shape[0] else NULL
+    return oracle.separate(oracle.state, point, &cuts[NEWEST, 0], &cuts[OPPOSITE, 0]) != INSIDE
+
+
+cdef int _run(
+    Search self, real[::1] columns, real[:, ::1] vectors, real[:, ::1] points, real[:, ::1] basis,
+    real[:, ::1] table, real[::1] keys, real[:, ::1] cuts, real[::1] levels, Py_ssize_t steps,
+) except -1 nogil:
+    cdef double deadline = perf_counter() + CHUNK_SECONDS
+    cdef Py_ssize_t i
+    cdef int event = RUNNING
+    for i in range(steps):
+        self.steps += 1
+        event = _step(self, columns, vectors, points, basis, table, keys, cuts, levels)
+        if event != RUNNING:
+            break
+        if self.steps % TRIM_PERIOD == 0:
+            _trim(self, columns, vectors, points)
+        if self.needs_gil or i < FIRST_CLOCKED or i % CLOCK_PERIOD == 0:
+            if perf_counter() > deadline:
+                break
+    return event
+
+
+cdef inline int _step(
+    Search self, real[::1] columns, real[:, ::1] vectors, real[:, ::1] points, real[:, ::1] basis,
+    real[:, ::1] table, real[::1] keys, real[:, ::1] cuts, real[::1] levels,
+) except -1 nogil:
     # Finds a cut  -behind <= normal @ (y - z) <= -depth  at the centre z, and makes it.
-    cdef const real* z = <real*>shape.center
-    cdef const real* x = _lift(self, z)
-    cdef const real* row = <real*>self.row
-    cdef const real* source = row + (self.source_column + 1 if self.reduced else 0)
-    cdef Py_ssize_t i, n = self.n, d = self.d
-    cdef real value = 0, depth, behind = INFINITY, length, width, resolution
+    cdef const real* z = &vectors[CENTER, 0]
+    cdef const real* x = _lift(self, points, basis, z)
+    cdef const real* source = &cuts[NEWEST, self.source_column + 1 if self.reduced else 0]
+    cdef real* normal = &vectors[NORMAL, 0]
+    cdef Py_ssize_t n = self.n, d = self.d
+    cdef real value = 0, depth, behind = INFINITY, length, width
     cdef real distance = self.radius  # at least that from z to the centre of the ball
     cdef int verdict = INSIDE
     cdef bint on_objective = False
 
-    if _outside_ball(self, x):
-        _subtract(d, z, <real*>self.center_reduced, normal)
+    if _outside_ball(self, points, x):
+        _subtract(d, z, &points[<int>BALL_Z, 0], normal)
         distance = length = short_norm(d, normal)
         if not length > 0:
             return STUCK
@@ -206,21 +221,19 @@ cdef int _step(Search self, Shape* shape, real* normal) except -1 nogil:
         depth, behind, length = length - self.radius_reduced, length + self.radius_reduced, 1
     else:
         if self.function == NULL:
-            value = short_dot(n, <real*>self.c, x)
+            value = short_dot(n, &points[<int>OBJECTIVE_X, 0], x)
         # A centre that is no better than the best point needs no question to the oracle.
-        if self.function != NULL or not self.deep or value > self.best or not self.found:
-            verdict = _ask(self, x)
-            if verdict == INSIDE:
-                _evaluate(self, x, z, &value)
+        if self.function != NULL or not self.deep or value > levels[BEST] or not self.found:
+            verdict = _ask(self, points, basis, table, keys, cuts, levels, x, z, &value)
         on_objective = verdict == INSIDE
         if on_objective:
-            depth = self.best - value
+            depth = levels[BEST] - value
         else:
-            depth = short_dot(n, row, x) - row[n]
+            depth = short_dot(n, &cuts[NEWEST, 0], x) - cuts[NEWEST, n]
             if verdict == SLAB:
-                behind = depth + row[n] + (<real*>self.opposite)[n]
+                behind = depth + cuts[NEWEST, n] + cuts[OPPOSITE, n]
         if on_objective and self.function == NULL:
-            source = <real*>self.c_reduced
+            source = &points[<int>OBJECTIVE_Z, 0]
             length = -short_norm(d, source)
         else:
             length = short_norm(d, source)
@@ -229,61 +242,72 @@ cdef int _step(Search self, Shape* shape, real* normal) except -1 nogil:
         _divide(d, source, length, normal)
         length = magnitude(length)
 
-    width = half_width(shape, normal)
+    width = half_width(columns, vectors, d, self.radius_reduced)
     if on_objective:
-        self.upper = min(self.upper, value + width * length)
-        if self.upper - self.best <= self.goal * max(1, magnitude(self.best)):
+        levels[UPPER] = min(levels[UPPER], value + width * length)
+        if levels[UPPER] - levels[BEST] <= self.goal * max(1, magnitude(levels[BEST])):
             return NARROW
     depth, behind = depth / length / width, behind / length / width
     if depth >= 1 or behind < depth:
         return EXCLUDED
-    resolution = self.origin_norm
-    if width < spacing(2 * (resolution + self.center_norm + distance)):  # spares the sharp test
-        for i in range(d):
-            resolution += magnitude(normal[i] * z[i])
-    if not (width > max(spacing(2 * resolution), self.floor) and depth == depth
-            and 1e-140 < width / shape.radius < 1e140):
+    if depth != depth or not _is_resolved(self, normal, z, width, distance):
         return STUCK
     if self.deep:
-        # Keeping a tenth limits what one rounding error can cut away.
-        depth = min(max(depth, 0), 0.9)
-        shrink(shape, width, depth, <real>min(max(behind, depth + 0.1), 1))
+        depth = min(max(depth, 0), DEEPEST)
+        behind = min(max(behind, depth + THINNEST), 1)
     else:
-        shrink(shape, width, <real>0, <real>1)
-    if self.steps % 8 == 0:
-        _trim(self, shape, normal)
+        depth, behind = 0, 1
+    update(columns, vectors, d, self.radius_reduced, width, depth, behind)
     return RUNNING
 
 
-cdef void _trim(Search self, Shape* shape, real* normal) noexcept nogil:
+cdef inline bint _is_resolved(
+    Search self, const real* normal, const real* z, real width, real distance
+) noexcept nogil:
+    # Whether a cut would move the centre by more than its rounding.
+    cdef Py_ssize_t i
+    cdef real size = self.origin_norm
+    if width < spacing(2 * (size + self.center_norm + distance)):  # spares the sharp test
+        for i in range(self.d):
+            size += magnitude(normal[i] * z[i])
+    return width > max(spacing(2 * size), self.floor) and is_in_range(width, self.radius_reduced)
+
+
+cdef void _trim(
+    Search self, real[::1] columns, real[:, ::1] vectors, real[:, ::1] points
+) noexcept nogil:
     # Directions that no cut meets grow without end. Two opposite tangents of the ball stop that.
     cdef Py_ssize_t j, d = self.d
     cdef real width, offset, near, far
     for j in range(d):
-        if (<real*>shape.diagonal)[j] > 64 * d:
-            memset(normal, 0, d * sizeof(real))
-            normal[j] = 1
-            width = half_width(shape, normal)
-            offset = (<real*>shape.center)[j] - (<real*>self.center_reduced)[j]
+        if vectors[DIAGONAL, j] > TRIM_GROWTH * d:
+            memset(&vectors[NORMAL, 0], 0, d * sizeof(real))
+            vectors[NORMAL, j] = 1
+            width = half_width(columns, vectors, d, self.radius_reduced)
+            offset = vectors[CENTER, j] - points[<int>BALL_Z, j]
             near = max((offset - self.radius_reduced) / width, -1)
             far = min((offset + self.radius_reduced) / width, 1)
             if near < far:
-                shrink(shape, width, near, far)
+                update(columns, vectors, d, self.radius_reduced, width, near, far)
             return
 
 
-cdef inline const real* _lift(Search self, const real* z) noexcept nogil:
+cdef inline const real* _lift(
+    Search self, real[:, ::1] points, real[:, ::1] basis, const real* z
+) noexcept nogil:
     if not self.reduced:
         return z
-    memcpy(self.point, self.origin, self.n * sizeof(real))
-    add_rows(self.d, self.n, self.n, z, <real*>self.basis, <real*>self.point)
-    return <real*>self.point
+    cdef real* x = &points[<int>LIFTED, 0]
+    memcpy(x, &points[<int>ORIGIN, 0], self.n * sizeof(real))
+    if self.d:
+        add_rows(self.d, self.n, self.n, z, &basis[0, 0], x)
+    return x
 
 
-cdef inline bint _outside_ball(Search self, const real* x) noexcept nogil:
+cdef inline bint _outside_ball(Search self, real[:, ::1] points, const real* x) noexcept nogil:
     # True also where rounding leaves a doubt.
-    cdef real* offset = <real*>self.opposite
-    _subtract(self.n, x, <real*>self.center, offset)
+    cdef real* offset = &points[<int>OFFSET, 0]
+    _subtract(self.n, x, &points[<int>BALL_X, 0], offset)
     return not short_norm(self.n, offset) < self.radius * (1 - spacing(<real>(self.n + 4)))
 
 
@@ -299,53 +323,44 @@ cdef cloned _divide(Py_ssize_t n, const real* x, real divisor, real* out) noexce
         out[i] = x[i] / divisor
 
 
-cdef int _ask(Search self, const real* x) except -1 nogil:
-    cdef Py_ssize_t i
+cdef inline int _ask(
+    Search self, real[:, ::1] points, real[:, ::1] basis, real[:, ::1] table, real[::1] keys,
+    real[:, ::1] cuts, real[::1] levels, const real* x, const real* z, real* value,
+) except -1 nogil:
+    # The first verdict against x. If there is none, `value` gets what is to be maximised there.
+    cdef Py_ssize_t i, n = self.n
+    cdef real* cut = &cuts[NEWEST, 0]
+    cdef real* opposite = &cuts[OPPOSITE, 0]
     cdef int verdict
     for i in range(self.n_oracles):
-        verdict = self.oracles[i].separate(self.oracles[i].state, x, self.row, self.opposite)
+        verdict = self.oracles[i].separate(self.oracles[i].state, x, cut, opposite)
         if verdict == SLAB:
-            _record(self, <real*>self.opposite, i)
+            _record(self, points, basis, table, keys, opposite, i)
         if verdict != INSIDE:
-            _record(self, <real*>self.row, i)
+            _record(self, points, basis, table, keys, cut, i)
             return verdict
+    if self.function == NULL:
+        value[0] = short_dot(n, &points[<int>OBJECTIVE_X, 0], x)
+    else:
+        self.function.separate(self.function.state, x, cut, opposite)
+        _record(self, points, basis, table, keys, cut, TANGENT)
+        value[0] = -cuts[NEWEST, 2 * n + 1]
+    if value[0] > levels[BEST] or not self.found:
+        levels[BEST], self.found = value[0], True
+        memcpy(&points[<int>BEST_X, 0], x, n * sizeof(real))
+        memcpy(&points[<int>BEST_Z, 0], z, self.d * sizeof(real))
     return INSIDE
 
 
-cdef int _evaluate(Search self, const real* x, const real* z, real* result) except -1 nogil:
-    # The value to maximise at a point of the set.
-    cdef real value
-    if self.function == NULL:
-        value = short_dot(self.n, <real*>self.c, x)
-    else:
-        self.function.separate(self.function.state, x, self.row, self.opposite)
-        _record(self, <real*>self.row, TANGENT)
-        value = -(<real*>self.row)[2 * self.n + 1]
-    if value > self.best or not self.found:
-        self.best = (<real*>self.best_level)[0] = value
-        self.found = True
-        memcpy(self.best_x, x, self.n * sizeof(real))
-        memcpy(self.best_z, z, self.d * sizeof(real))
-    result[0] = value
-    return 0
-
-
-cdef inline void _record(Search self, real* row, Py_ssize_t source) noexcept nogil:
+cdef inline void _record(
+    Search self, real[:, ::1] points, real[:, ::1] basis, real[:, ::1] table, real[::1] keys,
+    real* row, Py_ssize_t source,
+) noexcept nogil:
+    cdef Py_ssize_t n = self.n
     cdef real* reduced = row + self.source_column + 1
     row[self.source_column] = source
     if self.reduced:
-        products(self.d, self.n, self.n, <real*>self.basis, row, reduced)
-        reduced[self.d] = row[self.n] - short_dot(self.n, row, <real*>self.origin)
-    keep(&self.pool, row)
-
-
-def ask(kernel, x):
-    """One call of a compiled oracle: None, or the row of a cut."""
-    cdef Separator* oracle = separator_of(kernel)
-    cdef Py_ssize_t width = oracle.dimension + 1 + oracle.witness_size
-    rows = np.zeros((2, width), x.dtype)
-    cdef char* cut = <char*>borrow([], rows, 2 * width, oracle.itemsize)
-    cdef void* point = borrow([], x, oracle.dimension, oracle.itemsize)
-    if oracle.separate(oracle.state, point, cut, cut + width * oracle.itemsize) == INSIDE:
-        return None
-    return rows[0]
+        if self.d:
+            products(self.d, n, n, &basis[0, 0], row, reduced)
+        reduced[self.d] = row[n] - short_dot(n, row, &points[<int>ORIGIN, 0])
+    keep(&self.pool, table, keys, row, short_dot(n, &points[<int>PROBE, 0], row), n)

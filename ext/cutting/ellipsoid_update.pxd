@@ -1,12 +1,27 @@
-# The rank-one update of the ellipsoid {z : (z - center) A^-1 (z - center) <= 1}.
+# The ellipsoid update: the least ellipsoid around a part of
+#     {z : (z - center) A^-1 (z - center) <= 1},
+# for central, deep and parallel cuts (Bland, Goldfarb and Todd, 1981). ellipsoid_search.pyx has the
+# entry point from Python.
 #
 # A = radius^2 U D U^T with U unit upper triangular. The update is that of a Kalman filter in
-# factored form: it multiplies D by ratios of sums of positive terms, so A stays definite.
-# The columns of U are stored in blocks of four, each padded with zeros to its block's length.
+# factored form (Bierman, 1977): it multiplies D by ratios of sums of positive terms, so A stays
+# definite. `columns` holds those of U in blocks of four, each padded with zeros to its block's
+# length. The rows of `vectors` are padded with zeros to a multiple of four, and one entry more.
 
 from dense cimport HC_QUADS, products, root, spacing
 from numeric cimport cloned, real
 
+cdef enum:  # the rows of `vectors`
+    CENTER
+    DIAGONAL  # D
+    NORMAL  # of the cut
+    IMAGE  # U^T normal
+    WEIGHTS  # D U^T normal
+    SUMS  # of weights * image, before each entry and after the last
+    AXIS  # U D U^T normal
+
+cdef enum:
+    INTERVAL_CUSHION = 1024  # epsilons
 
 cdef extern from *:
     """
@@ -72,58 +87,56 @@ cdef extern from *:
     void hc_sweep(Py_ssize_t size, double* u, const double* mix, const double* weights,
                   double* axis) noexcept nogil
 
-cdef struct Shape:
-    Py_ssize_t n
-    Py_ssize_t size  # n rounded up to a multiple of 4, and the length of each vector below
-    double radius
-    void* center
-    void* columns  # U
-    void* diagonal  # D
-    void* image  # U^T normal
-    void* weights  # D U^T normal
-    void* sums  # of weights * image, before each entry and after the last
-    void* axis  # U D U^T normal
+
+cdef inline Py_ssize_t padded(Py_ssize_t n) noexcept nogil:
+    return (n + 3) // 4 * 4
 
 
 cdef inline Py_ssize_t column_start(Py_ssize_t j) noexcept nogil:
     return (j // 4 + 1) * (8 * (j // 4) + 4 * (j % 4))
 
 
-cdef inline real half_width(Shape* shape, const real* normal) noexcept nogil:
-    # sqrt(normal @ A @ normal), for a normal padded with zeros. Prepares `shrink`.
-    cdef real* image = <real*>shape.image
-    cdef real* weights = <real*>shape.weights
-    cdef const real* diagonal = <real*>shape.diagonal
-    cdef real* sums = <real*>shape.sums
-    cdef Py_ssize_t j
+cdef inline real half_width(
+    real[::1] columns, real[:, ::1] vectors, Py_ssize_t n, double radius
+) noexcept nogil:
+    # sqrt(normal @ A @ normal). Prepares `ellipsoid_update`.
+    cdef Py_ssize_t j, size = padded(n)
+    cdef const real* normal = &vectors[NORMAL, 0]
     if real is double and HC_QUADS:
-        hc_image(shape.size, <double*>shape.columns, <const double*>normal, <double*>diagonal,
-                 <double*>image, <double*>weights, <double*>sums)
+        hc_image(size, <double*>&columns[0], <const double*>normal, <double*>&vectors[DIAGONAL, 0],
+                 <double*>&vectors[IMAGE, 0], <double*>&vectors[WEIGHTS, 0],
+                 <double*>&vectors[SUMS, 0])
     else:
-        for j in range(0, shape.size, 4):
-            products(4, j + 4, j + 4, <real*>shape.columns + column_start(j), normal, image + j)
-        for j in range(shape.size):
-            weights[j] = diagonal[j] * image[j]
-            sums[j + 1] = sums[j] + weights[j] * image[j]
-    return shape.radius * root(sums[shape.size])
+        for j in range(0, size, 4):
+            products(4, j + 4, j + 4, &columns[column_start(j)], normal, &vectors[IMAGE, j])
+        for j in range(size):
+            vectors[WEIGHTS, j] = vectors[DIAGONAL, j] * vectors[IMAGE, j]
+            vectors[SUMS, j + 1] = vectors[SUMS, j] + vectors[WEIGHTS, j] * vectors[IMAGE, j]
+    return radius * root(vectors[SUMS, size])
 
 
-cdef inline void shrink(Shape* shape, real width, real near, real far) noexcept nogil:
+cdef inline bint is_in_range(real width, double radius) noexcept nogil:
+    # Whether the update can square this half-width.
+    return 1e-140 < width / radius < 1e140
+
+
+cdef inline void ellipsoid_update(
+    real[::1] columns, real[:, ::1] vectors, Py_ssize_t dimension, double radius,
+    real width, real near, real far,
+) noexcept nogil:
     # Becomes the least ellipsoid around the part where
     #     near <= normal @ (center - z) / width <= far,
     # for -1 <= near < far <= 1. A central cut is (0, 1), and a deep one (depth, 1).
-    cdef real* diagonal = <real*>shape.diagonal
-    cdef real* mix = <real*>shape.image
-    cdef real* weights = <real*>shape.weights
-    cdef real* sums = <real*>shape.sums
-    cdef real* axis = <real*>shape.axis
-    cdef real n = shape.n, middle = (near + far) / 2, half = (far - near) / 2
-    cdef real rest = 1 - half * half - middle * middle, length = width / shape.radius
+    cdef Py_ssize_t size = padded(dimension)
+    cdef real* mix = &vectors[IMAGE, 0]
+    cdef real* axis = &vectors[AXIS, 0]
+    cdef real n = dimension, middle = (near + far) / 2, half = (far - near) / 2
+    cdef real rest = 1 - half * half - middle * middle, length = width / radius
     cdef real squeeze, growth
-    if shape.n == 1:
-        (<real*>shape.center)[0] -= middle * shape.radius * (weights[0] / length)
+    if dimension == 1:
+        vectors[CENTER, 0] -= middle * radius * (vectors[WEIGHTS, 0] / length)
         # An interval does not bulge, so without a cushion rounding could cut its end off for good.
-        diagonal[0] *= half * half * (1 + spacing(<real>1024))
+        vectors[DIAGONAL, 0] *= half * half * (1 + spacing(<real>INTERVAL_CUSHION))
         return
     # In the unit ball, with t along the cut, |u|^2 - 1 + (squeeze - 1)(t - near)(t - far) <= 0
     # holds on the part kept. This root of a quadratic gives it the least volume.
@@ -136,10 +149,10 @@ cdef inline void shrink(Shape* shape, real width, real near, real far) noexcept 
         return
     growth = rest + squeeze * half * half + middle * middle / squeeze
 
-    _rescale(shape.size, length * length / (squeeze - 1), growth, sums, mix, diagonal, axis)
-    _sweep(shape.size, <real*>shape.columns, mix, weights, axis)
-    _move(shape.size, (1 / squeeze - 1) * middle * shape.radius, 1 / length, axis,
-          <real*>shape.center)
+    _rescale(size, length * length / (squeeze - 1), growth, &vectors[SUMS, 0], mix,
+             &vectors[DIAGONAL, 0], axis)
+    _sweep(size, &columns[0], mix, &vectors[WEIGHTS, 0], axis)
+    _move(size, (1 / squeeze - 1) * middle * radius, 1 / length, axis, &vectors[CENTER, 0])
 
 
 cdef inline cloned _rescale(Py_ssize_t size, real start, real growth, const real* sums,

@@ -1,8 +1,6 @@
-"""Compiled separation oracles for `maximize`, `find_point` and `minimize_convex`."""
+"""Separation oracles for `maximize`, `find_point` and `minimize_convex`, and their base class."""
 
-from hullcert.cutting.intersection import Intersection
-from hullcert.cutting.matrix_inequality import LinearMatrixInequality
-from hullcert.cutting.polytope import Polytope
-from hullcert.cutting.spanning_tree import SpanningTree
+from hullcert.cutting.oracle import Oracle
+from hullcert.cutting.oracles import Intersection, LinearMatrixInequality, Polytope, SpanningTree
 
-__all__ = ["Intersection", "LinearMatrixInequality", "Polytope", "SpanningTree"]
+__all__ = ["Intersection", "LinearMatrixInequality", "Oracle", "Polytope", "SpanningTree"]

@@ -10,7 +10,7 @@ import pytest
 from hullcert import Status
 from hullcert.cutting import find_point, maximize, minimize_convex
 from hullcert.cutting.fixed_point import FixedPointEllipsoid, schedule
-from hullcert.cutting.matrix_inequality import _negative_direction
+from hullcert.cutting.oracles.matrix_inequality import negative_direction
 from hullcert.exact import RationalArray, is_semidefinite, sqrt_bounds
 from hullcert.oracles import LinearMatrixInequality, Polytope, SpanningTree
 
@@ -141,5 +141,5 @@ def test_exact_elimination_finds_a_direction_whenever_there_is_one():
     for _ in range(300):
         factor = rng.integers(-1, 2, (4, 3))
         matrix = ((factor * rng.choice([1, 1, -1], 3)) @ factor.T).astype(object)
-        v = _negative_direction(matrix)
+        v = negative_direction(matrix)
         assert is_semidefinite(RationalArray(matrix)) if v is None else v @ matrix @ v < 0

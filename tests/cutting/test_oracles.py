@@ -9,13 +9,18 @@ import pytest
 from scipy import sparse
 
 from hullcert import Status
-from hullcert._kernels.ellipsoid_search import ask
+from hullcert._kernels.ellipsoid_search import separate
 from hullcert._kernels.matrix_oracle import MatrixSeparator
 from hullcert.cutting import find_point, maximize
-from hullcert.cutting.arithmetic import Floating
 from hullcert.oracles import Intersection, LinearMatrixInequality, Polytope, SpanningTree
 
 dtypes = pytest.mark.parametrize("dtype", [np.float64, np.longdouble])
+
+
+def ask(kernel, x, witness_size):
+    cuts = np.zeros((2, len(x) + 1 + witness_size), x.dtype)
+    return cuts[0] if separate(kernel, x, cuts) else None
+
 
 DISC = LinearMatrixInequality(np.eye(2), [[[1, 0], [0, -1]], [[0, 1], [1, 0]]])
 
@@ -87,6 +92,7 @@ def test_zero_pivots(dtype, matrix, semidefinite):
     row = ask(
         MatrixSeparator(packed, None, None, np.zeros((m, 1), dtype), np.ones(m, dtype), True),
         np.zeros(0, dtype),
+        m,
     )
     assert row is None if semidefinite else row[1:] @ matrix @ row[1:] < 0
 
@@ -223,10 +229,10 @@ def test_the_shortlist_of_a_polytope_changes_no_verdict(m, n, dtype):
     A = rng.normal(size=(m, n)) * 10.0 ** rng.integers(-100, 100, (m, 1))
     lengths = np.linalg.norm(A, axis=1)
     polytope, x, verdicts = Polytope(A, lengths), np.zeros(n), set()
-    kernel = polytope._kernel(Floating(dtype), strict=True)
+    kernel = polytope.kernel(dtype, strict=True)
     for _ in range(600):
         x = 0.7 * x * (abs(x).max() < 9) + rng.normal(size=n) * rng.choice([1e-50, 0.1, 1, 1e60])
-        row, depths = ask(kernel, x.astype(dtype)), A @ x / lengths - 1
+        row, depths = ask(kernel, x.astype(dtype), 1), A @ x / lengths - 1
         assert (row is None) == (depths.max() < 0)
         if row is not None:
             assert depths[int(row[-1])] > 0

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hullcert._kernels.factored_ellipsoid import Ellipsoid
+from hullcert.cutting.factored_ellipsoid import FactoredEllipsoid
 
 pytestmark = pytest.mark.parametrize("dtype", [np.float64, np.longdouble])
 
@@ -14,7 +14,7 @@ def matrix(ellipsoid):
 
 
 def test_a_central_cut_of_the_unit_disc(dtype):
-    disc = Ellipsoid(np.zeros(2, dtype), 1)
+    disc = FactoredEllipsoid(np.zeros(2, dtype), 1)
     disc.cut(np.array([[-1, 0]], dtype))
     np.testing.assert_allclose(disc.center, [1 / 3, 0], atol=1e-16)
     np.testing.assert_allclose(matrix(disc), 4 / 3 * np.diag([1 / 3, 1]), atol=1e-15)
@@ -25,7 +25,7 @@ def test_a_central_cut_of_the_unit_disc(dtype):
 def test_cuts_match_the_unfactored_update(dtype, n, depth):
     rng = np.random.default_rng(n)
     center, shape = rng.normal(size=n).astype(dtype), 9 * np.eye(n, dtype=dtype)
-    ellipsoid, normals = Ellipsoid(center, 3), rng.normal(size=(12, n)).astype(dtype)
+    ellipsoid, normals = FactoredEllipsoid(center, 3), rng.normal(size=(12, n)).astype(dtype)
     assert ellipsoid.cut(normals, depth) == 12
     depth = dtype(depth)
     for a in normals:
@@ -40,7 +40,7 @@ def test_cuts_match_the_unfactored_update(dtype, n, depth):
 
 @pytest.mark.parametrize(("near", "far"), [(-0.2, 0.2), (0.1, 0.5), (-0.1, 0.6), (0.7, 0.71)])
 def test_a_parallel_cut_gives_the_least_ellipsoid_through_both_rims(dtype, near, far):
-    ball = Ellipsoid(np.zeros(3, dtype), 1)
+    ball = FactoredEllipsoid(np.zeros(3, dtype), 1)
     ball.cut(np.array([[-1, 0, 0]], dtype), near, far)
     along, across, _ = matrix(ball).diagonal().astype(float)
     for t in near, far:
@@ -55,20 +55,29 @@ def test_a_parallel_cut_gives_the_least_ellipsoid_through_both_rims(dtype, near,
 
 
 def test_a_slab_too_wide_to_help_changes_nothing(dtype):
-    ball = Ellipsoid(np.zeros(4, dtype), 1)
+    ball = FactoredEllipsoid(np.zeros(4, dtype), 1)
     ball.cut(np.ones((1, 4), dtype), -0.6, 0.6)
     assert (matrix(ball) == np.eye(4)).all()
 
 
 def test_one_dimension_is_bisection(dtype):
-    interval = Ellipsoid(np.array([1], dtype), 4)
+    interval = FactoredEllipsoid(np.array([1], dtype), 4)
     interval.cut(np.array([[7]], dtype), 0.25, 0.75)
     assert (interval.center[0], float(matrix(interval)[0, 0])) == (-1, pytest.approx(1))
 
 
 def test_a_thousand_cuts_in_one_direction_keep_the_shape_definite(dtype):
-    disc = Ellipsoid(np.zeros(2, dtype), 1)
+    disc = FactoredEllipsoid(np.zeros(2, dtype), 1)
     assert disc.cut(np.tile(np.array([3, 4], dtype), (1000, 1))) > 30
     upper, diagonal = disc.factors()
     assert np.isfinite([*upper.flat, *diagonal, *disc.center]).all()
     assert (diagonal > 0).all()
+
+
+def test_a_conversion_keeps_the_set_whatever_the_radius(dtype):
+    ellipsoid = FactoredEllipsoid(np.ones(5), 3)
+    ellipsoid.cut(np.random.default_rng(0).normal(size=(9, 5)))
+    copy = ellipsoid.converted(dtype, 12)
+    assert copy.center.dtype == dtype
+    assert np.array_equal(copy.center, ellipsoid.center)
+    assert abs(matrix(copy) - matrix(ellipsoid)).max() < 1e-14

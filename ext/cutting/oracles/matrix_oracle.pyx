@@ -8,6 +8,11 @@ from separator cimport CUT, INSIDE, Separator, publish
 from storage cimport borrow, claim
 from symmetric_elimination cimport elimination_work, negative_direction
 
+cdef enum:
+    DEEPEN_PERIOD = 16  # cuts; deepening one costs several eliminations
+    DEEPEN_FACTOR = 8  # by which each of those raises the diagonal further
+    DEEPEN_ROUNDS = 24  # enough at that factor to go from rounding to the size of the matrix
+
 
 cdef class MatrixSeparator:
     """The witness of a cut is its vector v.
@@ -75,7 +80,7 @@ cdef int _separate(MatrixSeparator self, const real* x, real* cut) noexcept nogi
         return CUT
     if not negative_direction(self.m, <real*>self.matrix, vector, <real*>self.work, self.order):
         return INSIDE
-    if self.n_cuts % 16 == 0 or not self.strict:
+    if self.n_cuts % DEEPEN_PERIOD == 0 or not self.strict:
         _deepen(self, vector)
     self.n_cuts += 1
     _write_cut(self, vector, cut)
@@ -122,9 +127,10 @@ cdef void _deepen(MatrixSeparator self, real* vector) noexcept nogil:
     cdef real* matrix = <real*>self.matrix
     cdef real* trial = <real*>self.trial
     cdef real step, raised = 0
-    for _ in range(24):
+    for _ in range(DEEPEN_ROUNDS):
         products(m, m, m, matrix, vector, trial)
-        step = 8 * (raised + magnitude(dot(m, vector, trial)) / dot(m, vector, vector))
+        step = raised + magnitude(dot(m, vector, trial)) / dot(m, vector, vector)
+        step *= DEEPEN_FACTOR
         raised += step
         for i in range(m):
             matrix[i * m + i] += step

@@ -53,8 +53,8 @@ cdef struct Shortlist:
     Py_ssize_t n, padded  # the variables, and that rounded up to a multiple of 4
     Py_ssize_t count, capacity, cuts
     Py_ssize_t first  # the place at which the last suggestion's block begins
-    Py_ssize_t trust  # the suggestions from one look at all rows to the next
-    Py_ssize_t least_trust, left
+    Py_ssize_t period  # the suggestions from one look at all rows to the next
+    Py_ssize_t least_period, left
     Py_ssize_t* rows  # the polytope's row in each place
     Py_ssize_t* used_at  # the value of `cuts` when it last gave one
     float* entries  # unit normals; column j of a place is at `_entries(place)[j * LANES]`
@@ -70,7 +70,7 @@ cdef inline void prepare(
     cdef Py_ssize_t blocks = (min(m, ROWS_PER_VARIABLE * n) + LANES - 1) // LANES
     held.n, held.padded, held.capacity = n, (n + 3) // 4 * 4, blocks * LANES
     held.count = held.cuts = held.first = held.left = 0
-    held.trust = held.least_trust = 1 + m // max(held.capacity, 1)  # these cost about one look
+    held.period = held.least_period = 1 + m // max(held.capacity, 1)  # these cost about one look
     held.rows = <Py_ssize_t*>claim(owner, 2 * held.capacity, sizeof(Py_ssize_t))
     held.used_at = held.rows + held.capacity
     held.entries = <float*>claim(owner, (held.capacity + 1) * (held.padded + 1), sizeof(float))
@@ -105,13 +105,13 @@ cdef inline void admit(
     Shortlist* held, Py_ssize_t row, const real* normal, real inverse_length
 ) noexcept nogil:
     # Takes in the farthest of all rows, if need be in place of the one that has been idle longest.
-    # While such rows are new, the shortlist is missing deep cuts, and is trusted for less long.
+    # While such rows are new, the shortlist is missing deep cuts, so all rows are scanned sooner.
     cdef Py_ssize_t j, place = held.count, idlest = 0
     cdef real entry
     for j in range(held.count):
         if held.rows[j] == row:
             note_cut(held, j)
-            held.trust = min(2 * held.trust, held.least_trust + IDLE_CUTS_PER_VARIABLE * held.n)
+            held.period = min(2 * held.period, held.least_period + IDLE_CUTS_PER_VARIABLE * held.n)
             return
         if held.used_at[j] < held.used_at[idlest]:
             idlest = j
@@ -119,7 +119,7 @@ cdef inline void admit(
         place = idlest
     else:
         held.count += 1
-    held.rows[place], held.trust = row, max(held.trust // 2, held.least_trust)
+    held.rows[place], held.period = row, max(held.period // 2, held.least_period)
     note_cut(held, place)
     for j in range(held.n):
         entry = normal[j] * inverse_length
@@ -139,7 +139,7 @@ cdef inline void anchor_at(Shortlist* held, const real* x, const real* depths) n
         held.rows[place], held.used_at[place] = held.rows[held.count], held.used_at[held.count]
         for j in range(held.n):
             _entries(held, place)[j * LANES] = _entries(held, held.count)[j * LANES]
-    held.left = held.trust
+    held.left = held.period
     held.scale = 1 / largest if largest > 0 else 1
     for place in range(held.count):
         held.depths[place] = depths[held.rows[place]] * held.scale

@@ -1,4 +1,4 @@
-"""Separation for the inequalities of the spanning-tree polytope, by minimum cuts.
+"""Separation for the inequalities of the spanning-tree polytope, after Padberg and Wolsey (1983).
 
 x(E(U)) <= |U| - 1 holds for every U that contains a root exactly when each edge's x can be shared
 between its ends so that the root carries nothing and no vertex more than 1. That is a maximum

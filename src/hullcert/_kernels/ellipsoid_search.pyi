@@ -1,8 +1,5 @@
 import enum
-from collections.abc import Sequence
-from typing import Any
 
-from hullcert._kernels.factored_ellipsoid import Ellipsoid
 from hullcert.core import Array
 
 class Event(enum.IntEnum):
@@ -11,35 +8,65 @@ class Event(enum.IntEnum):
     EXCLUDED = 2
     STUCK = 3
 
+class Point(enum.IntEnum):
+    OBJECTIVE_X = 0
+    OBJECTIVE_Z = 1
+    BALL_X = 2
+    BALL_Z = 3
+    BEST_X = 4
+    BEST_Z = 5
+    ORIGIN = 6
+    PROBE = 7
+    VISITED = 8
+    LIFTED = 9
+    OFFSET = 10
+
 class Search:
-    ellipsoid: Ellipsoid
     goal: float
-    x: Array
-    z: Array
-    newest: Array
     found: bool
     def __init__(
         self,
-        ellipsoid: Ellipsoid,
-        oracles: Sequence[object],
+        oracles: list[object],
         function: object,
-        c: Array,
-        center: Array,
-        radius: float,
-        subspace: object,
-        table: Array,
+        itemsize: int,
+        n: int,
+        d: int,
+        reduced: bool,
+        source_column: int,
+        capacity: int,
         reserved: int,
+        radius: float,
+        radius_reduced: float,
+        origin_norm: float,
+        center_norm: float,
         deep: bool,
         floor: float,
     ) -> None: ...
     @property
     def count(self) -> int: ...
-    @property
-    def value(self) -> Any: ...
-    @property
-    def gap(self) -> float: ...
-    def forget_gap(self) -> None: ...
-    def run(self, steps: int) -> tuple[int, int]: ...
-    def visit(self, z: Array) -> int: ...
 
-def ask(kernel: object, x: Array) -> Array | None: ...
+def ellipsoid_update(
+    columns: Array, vectors: Array, radius: float, normals: Array, near: float, far: float
+) -> int: ...
+def run(
+    columns: Array,
+    vectors: Array,
+    points: Array,
+    basis: Array,
+    table: Array,
+    keys: Array,
+    cuts: Array,
+    levels: Array,
+    search: Search,
+    steps: int,
+) -> tuple[int, int]: ...
+def visit(
+    points: Array,
+    basis: Array,
+    table: Array,
+    keys: Array,
+    cuts: Array,
+    levels: Array,
+    search: Search,
+) -> bool: ...
+def separate(kernel: object, x: Array, cuts: Array) -> bool: ...

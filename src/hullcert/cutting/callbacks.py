@@ -2,24 +2,26 @@
 
 import abc
 import functools
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from hullcert._kernels.callback_oracle import CallbackSeparator
 from hullcert.core import Array, as_real_array
 from hullcert.cutting.arithmetic import Floating, Number, Rational, unrounded
-from hullcert.cutting.oracle import Oracle, OracleLike
+from hullcert.cutting.oracle import Oracle
 from hullcert.exact import RationalArray
 
 _ROUNDING = 10**9  # a cut worked out in floats may miss x by one part in so many
 
 
-class UserCode(Oracle):
+class UserCode(Oracle, abc.ABC):
     """A callback. The search rounds its answers, but proofs use them as they came."""
 
-    def __init__(self, callback: OracleLike, dimension: int) -> None:
+    def __init__(self, callback: Callable[[Array], Any], dimension: int) -> None:
         self.callback, self.dimension = callback, dimension
         self.unrounded: dict[tuple[Number, ...], Array] = {}  # the answers that lost digits
 
@@ -58,10 +60,10 @@ class PythonOracle(UserCode):
     def as_returned(self, row: Array) -> Array | None:
         return self.unrounded.get(self.key(row))
 
-    def _kernel(self, arithmetic: Floating, strict: bool) -> object:
-        return CallbackSeparator(self.callback, self._read, self.dimension, arithmetic.dtype, False)
+    def kernel(self, dtype: DTypeLike, strict: bool) -> object:
+        return CallbackSeparator(self.callback, self._read, self.dimension, dtype, False)
 
-    def _separate_exactly(self, x: RationalArray) -> Array | None:
+    def separate_exactly(self, x: RationalArray) -> Array | None:
         point = x.to_fractions()
         answer = self.callback(point.copy())
         return None if answer is None else self._read(answer, point)
@@ -92,9 +94,9 @@ class PythonOracle(UserCode):
 class PythonFunction(UserCode):
     """A user's ``f(x) -> (value, subgradient)``. Its cuts are tangents, witnessed by x, f(x)."""
 
-    def __init__(self, callback: OracleLike, dimension: int) -> None:
+    def __init__(self, callback: Callable[[Array], Any], dimension: int) -> None:
         super().__init__(callback, dimension)
-        self._witness_size = dimension + 1
+        self.witness_size = dimension + 1
 
     def key(self, row: Array) -> tuple[Number, ...]:
         return tuple(row[self.dimension + 1 : 2 * self.dimension + 2].tolist())
@@ -108,14 +110,14 @@ class PythonFunction(UserCode):
         answer = self.unrounded.get((*x.tolist(), rounded))
         return rounded if answer is None else answer[-1]
 
-    def _kernel(self, arithmetic: Floating, strict: bool) -> object:
-        return CallbackSeparator(self.callback, self._read, self.dimension, arithmetic.dtype, True)
+    def kernel(self, dtype: DTypeLike, strict: bool) -> object:
+        return CallbackSeparator(self.callback, self._read, self.dimension, dtype, True)
 
-    def _separate_exactly(self, x: RationalArray) -> Array:
+    def separate_exactly(self, x: RationalArray) -> Array:
         point = x.to_fractions()
         return _tangent(self._read(self.callback(point.copy()), point), x)
 
-    def _combine(self, cuts: Array, witnesses: Array, weights: RationalArray) -> RationalArray:
+    def combine(self, cuts: Array, witnesses: Array, weights: RationalArray) -> RationalArray:
         slopes = RationalArray.of(cuts[:, :-1])
         offsets = (slopes * witnesses[:, :-1]).sum(axis=1) - witnesses[:, -1]
         return RationalArray.of([*(weights @ slopes).to_fractions(), (weights @ offsets).item()])

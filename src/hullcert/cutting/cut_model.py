@@ -1,4 +1,4 @@
-"""The problem as the kept cuts describe it. Its solution gives the proof, and a point to try."""
+"""The cutting-plane model of the problem. Its solution gives the proof, and a point to try."""
 
 import numpy as np
 
@@ -6,12 +6,15 @@ from hullcert._kernels.cut_relaxation import Outcome, Relaxation
 from hullcert.core import Array
 from hullcert.cutting.arithmetic import Number, Rational
 from hullcert.cutting.exact_relaxation import ExactRelaxation
+from hullcert.cutting.incumbent import Incumbent
 from hullcert.cutting.problem import TANGENT
-from hullcert.cutting.standing import Standing
 from hullcert.cutting.subspace import Subspace
 
 _GRACE_SECONDS = 0.25  # past the time limit, to get a better bound than the ball's
-_TIE_BREAK = 512  # in units of epsilon
+_TIE_BREAK = 512  # epsilons: above the rounding of a pivot, and far below any tol
+_ON_BALL = 16 * _TIE_BREAK  # a multiplier of the ball that the tilt alone cannot explain
+_STEEPNESS = 4  # of t, in typical slopes of the function
+_CHUNK_ENTRIES = 10**7  # that one kernel call may read: some tens of milliseconds in long double
 
 
 class CutModel:
@@ -24,15 +27,15 @@ class CutModel:
 
     def __init__(
         self,
-        standing: Standing,
+        incumbent: Incumbent,
         space: Subspace,
         table: Array,
         best: tuple[Array, Number] | None,
         rng: np.random.Generator,
         spare: int = 0,
     ) -> None:
-        problem, arithmetic = standing.problem, space.arithmetic
-        self._standing, self._space = standing, space
+        problem, arithmetic = incumbent.problem, space.arithmetic
+        self._incumbent, self._space = incumbent, space
         self._best: Array | None = best[0] if best else None
         self._level: Number = best[1] if best else 0
         self._n, self._d, self._source = problem.n, len(space.center), problem.source_column
@@ -41,7 +44,7 @@ class CutModel:
         self._has_t = len(tangents) > 0
         center = space.center
         if self._has_t:
-            self._slope = 4 * np.sort(arithmetic.norms(tangents))[len(tangents) // 2] or 1
+            self._slope = _STEEPNESS * np.sort(arithmetic.norms(tangents))[len(tangents) // 2] or 1
             center = np.append(center, 0)
             self._c = arithmetic.array(np.eye(1, self._d + 1, self._d)[0])
         else:
@@ -60,6 +63,8 @@ class CutModel:
             if isinstance(arithmetic, Rational)
             else Relaxation(*arguments)
         )
+        entries = self._normals.size + len(center) ** 2  # the most that a pivot reads
+        self._chunk = 1 if isinstance(arithmetic, Rational) else 1 + _CHUNK_ENTRIES // (entries + 1)
         self.outcome = Outcome.UNFINISHED
 
     @property
@@ -104,8 +109,9 @@ class CutModel:
     def solve(self, max_pivots: int, count: int | None = None) -> None:
         """Pivot on the first `count` cuts, until `max_pivots` have been made in all."""
         while True:
-            self.outcome = self._solver.solve(count or self.count, max_pivots)
-            late = self._standing.budget.seconds_left < -_GRACE_SECONDS
+            limit = min(max_pivots, self.pivots + self._chunk)
+            self.outcome = self._solver.solve(count or self.count, limit)
+            late = self._incumbent.budget.seconds_left < -_GRACE_SECONDS
             if self.outcome != Outcome.UNFINISHED or self.pivots >= max_pivots or late:
                 return
 
@@ -119,15 +125,15 @@ class CutModel:
         return np.concatenate(self._tables)[indices], weights
 
     def prove(self, near: Array) -> None:
-        """Hand the standing what the cuts prove. They were made around the point `near`."""
-        self._solver.aim(self._c)
+        """Hand the incumbent what the cuts prove. They were made around the point `near`."""
+        self._solver.set_objective(self._c)
         table, weights = self.support()
         if weights.dtype != object and not (
             np.isfinite(weights).all() and np.isfinite(table).all()
         ):
             return
         if self.outcome == Outcome.EMPTY:
-            self._standing.offer_emptiness(self._space, table, weights, near)
+            self._incumbent.offer_emptiness(self._space, table, weights, near)
         else:
-            on_ball = self._solver.pressure > 16 * _TIE_BREAK * self._space.arithmetic.epsilon
-            self._standing.offer_bound(self._space, table, weights, on_ball)
+            on_ball = self._solver.ball_multiplier > _ON_BALL * self._space.arithmetic.epsilon
+            self._incumbent.offer_bound(self._space, table, weights, on_ball)

@@ -1,6 +1,5 @@
 """The dual active-set method of the kernel `cut_relaxation`, in rationals for a few variables."""
 
-import time
 from fractions import Fraction
 
 import numpy as np
@@ -35,25 +34,25 @@ class ExactRelaxation:
         self._active: list[int] = []
         self._y = np.zeros(0, object)
         self._empty = False
-        self.pivots = 0
-        self._settle()
+        self.pivots, self.ball_multiplier = 0, Fraction(0)
+        self.point: Array = center
+        self._minimise_bound()
 
     def support(self) -> tuple[Array, Array]:
         short = [self._fine.shortened(Fraction(weight)) for weight in self._y]
         return np.array(self._active, np.intp), np.array(short, object)
 
-    def aim(self, c: Array) -> None:
+    def set_objective(self, c: Array) -> None:
         if not self._empty:
             self._c = c
-            self._settle()
+            self._minimise_bound()
 
     def solve(self, count: int, max_pivots: int) -> Outcome:
-        deadline = time.perf_counter() + 0.05
         while not self._empty:
             excess = (self._rows[:count] @ np.append(self.point - self._center, -1)).numerators
             if not (excess > 0).any():
                 return Outcome.OPTIMAL
-            if self.pivots >= max_pivots or time.perf_counter() > deadline:
+            if self.pivots >= max_pivots:
                 return Outcome.UNFINISHED
             self.pivots += 1
             self._enter(int(np.argmax(excess)))
@@ -68,23 +67,23 @@ class ExactRelaxation:
         self._active.append(entering)
         self._y = np.array([*self._y, 1 if self._empty else weight], object)
         if not self._empty:
-            self._settle()
+            self._minimise_bound()
 
-    def _settle(self) -> None:
+    def _minimise_bound(self) -> None:
         while not self._empty:
             rows = self._rows[self._active].to_fractions()
             normals, offsets = rows[:, :-1], rows[:, -1]
             along, toward = _solve(normals @ normals.T, normals @ self._c, offsets)
             nearest, free = toward @ normals, self._c - along @ normals
-            room = self._radius**2 - nearest @ nearest
-            if room <= 0:
+            half_chord_squared = self._radius**2 - nearest @ nearest
+            if half_chord_squared <= 0:
                 self._advance(-toward, None)
                 continue
-            rate = self._fine.root(free @ free / room)
+            rate = self._fine.root(free @ free / half_chord_squared)
             self._advance(along - rate * toward - self._y, Fraction(1))
             if len(self._active) == len(rows):
-                self.point: Array = self._center + nearest + (free / rate if rate else 0)
-                self.pressure = rate * self._radius
+                self.point = self._center + nearest + (free / rate if rate else 0)
+                self.ball_multiplier = rate * self._radius
                 return
 
     def _advance(self, direction: Array, step: Fraction | None) -> Fraction:

@@ -1,4 +1,4 @@
-"""The algorithm of Grötschel, Lovász and Schrijver, in fixed-point integers."""
+"""The algorithm of Grötschel, Lovász and Schrijver (1981), in fixed-point integers."""
 
 import math
 from collections.abc import Callable
@@ -11,12 +11,13 @@ from hullcert.core import Array
 from hullcert.cutting.arithmetic import Number, Rational
 from hullcert.cutting.callbacks import PythonOracle
 from hullcert.cutting.cut_model import CutModel
+from hullcert.cutting.incumbent import Incumbent
 from hullcert.cutting.problem import TANGENT
-from hullcert.cutting.standing import Standing
 from hullcert.cutting.subspace import Subspace
 from hullcert.exact import RationalArray
 
-_CUTS_PER_VARIABLE = 30
+_GUARD_BITS = 32  # so that the error of a root is far below the last place
+_CUTS_PER_VARIABLE = 30  # kept for the proof: a generous number, as the variables are few
 _MOST_PLACES = 150_000  # beyond which a run takes days, and one division a second
 
 
@@ -74,8 +75,8 @@ class FixedPointEllipsoid:
         square = direction @ image
         if square <= 0:
             return False
-        # b = A a / sqrt(a A a), with guard bits that put its error far below the last place.
-        guard = 32 + max(0, max(self._matrix.diagonal()).bit_length() - p)
+        # b = A a / sqrt(a A a)
+        guard = _GUARD_BITS + max(0, max(self._matrix.diagonal()).bit_length() - p)
         extra = max(abs(image)).bit_length()
         step = image * math.isqrt((1 << p + 2 * (guard + extra)) // square) >> extra
         self._center = self._center + _nearest(step, n + 1, guard)
@@ -98,10 +99,11 @@ def _nearest(values: Array, divisor: int, shift: int) -> Array:
 class ExactSearch:
     """Takes all N steps, with central cuts, and then proves what the last cuts show."""
 
-    def __init__(self, standing: Standing, space: Subspace, inner_radius: float) -> None:
-        problem = standing.problem
-        self._standing, self._problem, self._space = standing, problem, space
+    def __init__(self, incumbent: Incumbent, space: Subspace, inner_radius: float) -> None:
+        problem = incumbent.problem
+        self._incumbent, self._problem, self._space = incumbent, problem, space
         self._inner_radius, self._slope = inner_radius, 0.0
+        self.schedule = Schedule(0, Fraction(0), 0)
         self._c = problem.exact_c
         self._basis = None if space.basis is None else RationalArray.of(space.basis)
         self._origin = None if space.basis is None else RationalArray.of(space.origin)
@@ -117,35 +119,39 @@ class ExactSearch:
             return
         self._slope, d = slope, max(len(self._space.center), 1)
         self.schedule = schedule(
-            d, self._problem.radius, self._inner_radius, slope, self._standing.tol
+            d, self._problem.radius, self._inner_radius, slope, self._incumbent.tol
         )
         for oracle in self._problem.oracles:
             if isinstance(oracle, PythonOracle):
                 oracle.delta = self.schedule.delta
 
     def run(self, arithmetic: Rational, rng: np.random.Generator) -> None:
-        standing, budget, moving = self._standing, self._standing.budget, True
+        incumbent, budget, moving = self._incumbent, self._incumbent.budget, True
         while moving and budget.iterations < self.schedule.steps and not budget.exhausted:
             direction = self._direction(self._ellipsoid.center)
             reduced = direction if self._basis is None else self._basis @ direction
             moving = self._ellipsoid.keep_half(reduced.numerators, lambda: budget.seconds_left < 0)
             budget.spend(1, 1 - budget.iterations / self.schedule.steps)
-        standing.remark = f"N = {self.schedule.steps} steps at p = {self.schedule.places} places."
-        anchor = None
-        if self._best is not None:
-            # Thousands of places are of no use in an answer, so try the point with fewer.
-            best, self._best = self._best, None
-            short = [arithmetic.shortened(entry) for entry in best[0].to_fractions()]
-            if not budget.exhausted:
-                self._direction(RationalArray.of(short))
-            z, level = self._best or best
-            standing.offer_point(self._lift(z).to_fractions(), level)
-            anchor = z.to_fractions(), level
-        if standing.finished:
+        incumbent.remark = f"N = {self.schedule.steps} steps at p = {self.schedule.places} places."
+        anchor = self._offer_best(arithmetic)
+        if incumbent.finished:
             return
-        model = CutModel(standing, self._space, self._table(), anchor, rng)
-        model.solve(100 * (len(self._space.center) + 4))
+        model = CutModel(incumbent, self._space, self._table(), anchor, rng)
+        model.solve(self._space.most_pivots)
         model.prove(self._problem.center)
+
+    def _offer_best(self, arithmetic: Rational) -> tuple[Array, Fraction] | None:
+        """Hand over the best point, if there is one, and return its z and its level."""
+        if self._best is None:
+            return None
+        # Thousands of places are of no use in an answer, so try the point with fewer.
+        best, self._best = self._best, None
+        short = [arithmetic.shortened(entry) for entry in best[0].to_fractions()]
+        if not self._incumbent.budget.exhausted:
+            self._direction(RationalArray.of(short))
+        z, level = self._best or best
+        self._incumbent.offer_point(self._lift(z).to_fractions(), level)
+        return z.to_fractions(), level
 
     def _lift(self, z: RationalArray) -> RationalArray:
         return z if self._basis is None else z @ self._basis + self._origin
@@ -157,14 +163,14 @@ class ExactSearch:
         if ((offset @ offset) - Fraction(problem.radius) ** 2).numerators > 0:
             return -offset
         for source, oracle in enumerate(problem.oracles):
-            row = oracle._separate_exactly(x)
+            row = oracle.separate_exactly(x)
             if row is not None:
                 self._keep(row, source)
                 return -RationalArray.of(row[:n])
         if problem.function is None:
             direction, level = self._c, (x @ self._c).item()
         else:
-            row = problem.function._separate_exactly(x)
+            row = problem.function.separate_exactly(x)
             self._keep(row, TANGENT)
             direction, level = -RationalArray.of(row[:n]), -row[-1]
             self._plan(direction)

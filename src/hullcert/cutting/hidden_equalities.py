@@ -11,7 +11,7 @@ import numpy as np
 
 from hullcert.core import Array, Budget, read_only
 from hullcert.cutting.arithmetic import Arithmetic, Floating
-from hullcert.cutting.polytope import Polytope
+from hullcert.cutting.oracles.polytope import Polytope
 from hullcert.cutting.problem import Problem
 from hullcert.cutting.proof import Proof
 from hullcert.exact import RationalArray, as_fraction
@@ -20,6 +20,8 @@ from hullcert.exact.echelon import RowSpace
 _FLAT = 1e-7  # the relative width below which the linear program cannot tell a slab from a plane
 _UNUSED = 1e-10  # a multiplier below this is the program's rounding
 _MOST_MISSES = 20  # slabs that only seemed flat
+_SPANNED = 1e-13  # what rounding leaves of a unit normal outside the span of the equalities
+_OFFSET_RANGE = 1e12  # times the median offset; HiGHS fails on larger ones
 
 
 def find_hidden_equalities(problem: Problem, budget: Budget) -> Proof | None:
@@ -58,7 +60,7 @@ def on_exact_flat(
     """x if it is near an exact solution within the polytopes, or else that solution's rounding."""
     exact = problem.row_space.solution_near(x)
     polytopes = [oracle for oracle in problem.oracles if isinstance(oracle, Polytope)]
-    if problem.is_flat and any(p._separate_exactly(exact) is not None for p in polytopes):
+    if problem.is_flat and any(p.separate_exactly(exact) is not None for p in polytopes):
         return None
     # Any other oracle has accepted only the point that it was asked about.
     if problem.is_flat and len(polytopes) == len(problem.oracles) and not problem.function:
@@ -129,7 +131,8 @@ class _Search:
 
         if self._free.any():
             directions = linalg.null_space(self._unit[self._free, :-1])
-            self._open &= np.abs(self._unit[:, :-1] @ directions).max(axis=1, initial=0) > 1e-13
+            outside = np.abs(self._unit[:, :-1] @ directions).max(axis=1, initial=0)
+            self._open &= outside > _SPANNED
 
     def _suggest(self, budget: Budget) -> Array | None:
         """Multipliers of the unit rows that cancel their normals, with the least offset."""
@@ -139,10 +142,10 @@ class _Search:
         if not self._open.any():
             return None
         normals, offsets = self._unit[used, :-1], self._unit[used, -1]
-        # The program is blind to offsets far below the largest, and fails on huge ones.
+        # The program is blind to offsets far below the largest.
         scale = np.median(np.abs(offsets[offsets != 0])) if offsets.any() else 1
         found = linprog(
-            np.clip(offsets, -1e12 * scale, 1e12 * scale) / scale,
+            np.clip(offsets, -_OFFSET_RANGE * scale, _OFFSET_RANGE * scale) / scale,
             A_eq=np.vstack([normals.T, self._open[used]]),
             b_eq=np.eye(1, normals.shape[1] + 1, normals.shape[1])[0],
             bounds=[(None if free else 0, None) for free in self._free[used]],

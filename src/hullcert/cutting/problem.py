@@ -5,19 +5,22 @@ import functools
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hullcert.core import Array, as_real_array, check_positive, read_only, require_memory
 from hullcert.cutting.arithmetic import Rational, unrounded
 from hullcert.cutting.callbacks import PythonFunction, PythonOracle, UserCode
-from hullcert.cutting.intersection import Intersection
-from hullcert.cutting.oracle import Oracle
-from hullcert.cutting.polytope import TIGHT_ROUNDING
+from hullcert.cutting.oracle import ConvexFunction, Oracle, OracleLike
+from hullcert.cutting.oracles.intersection import Intersection
+from hullcert.cutting.oracles.polytope import TIGHT_ROUNDING
 from hullcert.exact import RationalArray
 from hullcert.exact.echelon import RowSpace
 
 TANGENT = -1  # the source of a cut that is a tangent of the function
 
-_LARGEST = 1e150
+_LARGEST = 1e150  # of a length, so that its square is a double
+_LARGE_INTEGER = 1e4  # from which rows of whole numbers can look dependent in floating point
+_ANSWERS_PER_ROW = 4  # of the table, that may gather before those no longer in it are dropped
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -42,7 +45,7 @@ class Problem:
     def source_column(self) -> int:
         """In a table of cuts, the column after the normal, the offset and the witness."""
         parts = (*self.oracles, self.function)
-        return self.n + 1 + max((part._witness_size for part in parts if part), default=0)
+        return self.n + 1 + max((part.witness_size for part in parts if part), default=0)
 
     @functools.cached_property
     def exact_c(self) -> RationalArray:
@@ -71,7 +74,9 @@ class Problem:
     def forget_answers(self, table: Array, best: tuple[Any, ...]) -> None:
         """Keep only the unrounded answers behind `table`, and that for the `best` (x, f(x))."""
         for index, source in (*enumerate(self.oracles), (TANGENT, self.function)):
-            if isinstance(source, UserCode) and len(source.unrounded) > 4 * len(table):
+            if isinstance(source, UserCode) and len(source.unrounded) > _ANSWERS_PER_ROW * len(
+                table
+            ):
                 keys = {best, *map(source.key, table[table[:, self.source_column] == index])}
                 source.unrounded = {k: source.unrounded[k] for k in keys & source.unrounded.keys()}
 
@@ -90,7 +95,8 @@ class Problem:
         Rows that are nearly dependent are otherwise taken as redundant ones that were rounded. That
         cannot explain large whole numbers.
         """
-        if self.is_flat or not 1e4 < abs(self.E).max(initial=0) < 2**53 or np.any(self.E % 1):
+        is_large = _LARGE_INTEGER < abs(self.E).max(initial=0) < 2**53
+        if self.is_flat or not is_large or np.any(self.E % 1):
             return self.is_flat
         return self.row_space.is_consistent
 
@@ -101,42 +107,28 @@ class Problem:
 
 
 def state_problem(
-    c: object, function: Any, oracle: Any, center: object, radius: object, equalities: Any
+    c: ArrayLike | None,
+    function: ConvexFunction | None,
+    oracle: OracleLike,
+    center: ArrayLike | None,
+    radius: float | None,
+    equalities: tuple[ArrayLike, ArrayLike] | None,
 ) -> Problem:
     """Check the arguments. With neither `c` nor `function`, any point will do."""
     if not callable(oracle):
         raise TypeError(f"oracle must be callable, not {type(oracle).__name__}")
     parts = Intersection(oracle).oracles
     known = [part for part in parts if isinstance(part, Oracle)]
-    balls = [(part.radius, part.center) for part in known if part.radius is not None]
-    own_radius, own_center = min(balls, key=lambda ball: ball[0], default=(None, None))
-    if own_center is None and (center is None or radius is None):
-        missing = "center" if center is None else "radius"
-        raise TypeError(f"{missing} is needed: the search starts from a ball around the set")
-    middle = as_real_array("center", own_center if center is None else center, 1)
+    middle, reach = _checked_ball(known, center, radius)
     n = len(middle)
     objective = np.zeros(n) if c is None else unrounded("c", c, 1)
-    if known and known[0].dimension != n:
-        raise ValueError(
-            f"center has length {n}, but the oracle has {known[0].dimension} variables"
-        )
     if len(objective) != n:
         raise ValueError(f"c has length {len(objective)}, but there are {n} variables")
-    if n == 0:
-        raise ValueError("center is empty: there must be at least one variable")
-    if radius is None:
-        radius = own_radius + np.hypot.reduce(middle - own_center, initial=0)
-    reach = check_positive("radius", radius)
-    extent = max(reach, float(abs(middle).max()))
-    if extent > _LARGEST or reach < 1 / _LARGEST:
-        raise ValueError(
-            "center and radius must be below 1e150, and radius above 1e-150; rescale x"
-        )
-    if abs(objective).max() > _LARGEST**2 / max(extent, 1):
+    if abs(objective).max() > _LARGEST**2 / max(reach, float(abs(middle).max()), 1):
         raise ValueError("c is so large that c @ x could overflow; rescale it")
     require_memory(200 * n * n, f"The ellipsoid method in {n} variables", "use fewer variables")
 
-    stated = [part.equalities for part in known if part.equalities is not None]
+    stated = [_checked_equalities(o.equalities, n) for o in known if o.equalities is not None]
     if equalities is not None:
         stated.insert(0, _checked_equalities(equalities, n))
     E, f = map(np.concatenate, zip((np.zeros((0, n)), np.zeros(0)), *stated, strict=True))
@@ -153,6 +145,30 @@ def state_problem(
         read_only(E),
         read_only(f),
     )
+
+
+def _checked_ball(known: list[Oracle], center: Any, radius: Any) -> tuple[Array, float]:
+    """The caller's centre and radius. One that is missing comes from the least of the oracles'."""
+    balls = [(part.radius, part.center) for part in known if part.radius is not None]
+    own_radius, own_center = min(balls, key=lambda ball: ball[0], default=(None, None))
+    if own_center is None and (center is None or radius is None):
+        missing = "center" if center is None else "radius"
+        raise TypeError(f"{missing} is needed: the search starts from a ball around the set")
+    middle = as_real_array("center", own_center if center is None else center, 1)
+    if known and known[0].dimension != len(middle):
+        raise ValueError(
+            f"center has length {len(middle)}, but the oracle has {known[0].dimension} variables"
+        )
+    if len(middle) == 0:
+        raise ValueError("center is empty: there must be at least one variable")
+    if radius is None:
+        radius = own_radius + np.hypot.reduce(middle - own_center, initial=0)
+    reach = check_positive("radius", radius)
+    if max(reach, abs(middle).max()) > _LARGEST or reach < 1 / _LARGEST:
+        raise ValueError(
+            "center and radius must be below 1e150, and radius above 1e-150; rescale x"
+        )
+    return middle, reach
 
 
 def _checked_equalities(equalities: Any, n: int) -> tuple[Array, Array]:

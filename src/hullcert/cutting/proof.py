@@ -14,7 +14,8 @@ from hullcert.cutting.result import CutCombination
 from hullcert.cutting.verify import ROOT_BITS
 from hullcert.exact import RationalArray, as_fraction, sqrt_bounds
 
-_MOST_REFINEMENTS = 24
+_MOST_REFINEMENTS = 24  # each gains up to 14 digits, so these span the range of doubles
+_RANK_CUTOFF = 1e-14  # singular values of unit normals below this are rounding
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -43,8 +44,8 @@ class Proof:
         for index in set(self.sources.tolist()):
             chosen = self.sources == index
             cuts = self.table[chosen]
-            witnesses = cuts[:, n + 1 : n + 1 + problem.source(index)._witness_size]
-            total += problem.source(index)._combine(cuts[:, : n + 1], witnesses, weights[chosen])
+            witnesses = cuts[:, n + 1 : n + 1 + problem.source(index).witness_size]
+            total += problem.source(index).combine(cuts[:, : n + 1], witnesses, weights[chosen])
         if len(problem.E):
             rows = np.column_stack([problem.E, problem.f])
             total += RationalArray.of(self.equality_multipliers) @ rows
@@ -83,7 +84,7 @@ class Proof:
         return as_fraction(2 * np.finfo(sizes.dtype).eps * total) / self._scale
 
     def refined(self, enough: Fraction) -> "Proof":
-        """Correct the multipliers until the ball's share is at most `enough`, if that can be done.
+        """Refine the multipliers until the ball's share is at most `enough`, if that can be done.
 
         A large radius magnifies their rounding errors. The corrected ones are Fractions.
         """
@@ -108,7 +109,9 @@ class Proof:
         lengths = Floating(np.float64).norms(rows)
         lengths[lengths < 1e-300] = 1
         unit_rows = rows / lengths[:, None]
-        change = np.linalg.lstsq(unit_rows.T, (rest / size).to_floats(), rcond=1e-14)[0] / lengths
+        change = (
+            np.linalg.lstsq(unit_rows.T, (rest / size).to_floats(), rcond=_RANK_CUTOFF)[0] / lengths
+        )
         given = RationalArray.of([*self.multipliers, *self.equality_multipliers])
         weights = (given + RationalArray.of(change) * size).to_fractions()
         kept = weights[:k] > 0

@@ -17,19 +17,31 @@ class CutCombination(Frozen):
 
     Attributes
     ----------
-    A, b : arrays
+    A, b : ndarray
         The cuts ``A @ x <= b``, seldom more than there are variables. They are Fractions if your
         code returned numbers that the working precision cannot hold.
-    multipliers : array
+    multipliers : ndarray
         One for each cut, none negative.
-    equality_multipliers : array
+    equality_multipliers : ndarray
         One for each equality: those passed in first, then the oracles' own, then hidden ones.
-    sources : array of int
+    sources : ndarray of int
         The oracle that gave each cut, counting built-in oracles first. With -1, the row is a
         tangent of the function: ``A[k] @ x - b[k] <= f(x)``.
-    witnesses : array
+    witnesses : ndarray
         For each cut, what it was derived from, from the left of its row: the row index for a
         `Polytope`, the vector v for a `LinearMatrixInequality`, x and f(x) for a tangent.
+
+    See Also
+    --------
+    CuttingResult : Holds one as its ``dual``, ``certificate`` or ``hidden_equalities``.
+
+    Examples
+    --------
+    >>> from hullcert import maximize
+    >>> from hullcert.oracles import Polytope
+    >>> dual = maximize([2], Polytope([[1]], [3]), center=[0], radius=10).dual
+    >>> dual.A, dual.b, dual.multipliers
+    (array([[1.]]), array([3.]), array([2.]))
     """
 
     A: Array
@@ -53,7 +65,7 @@ class CuttingResult(Result):
 
     Attributes
     ----------
-    x : array or None
+    x : ndarray or None
         The best point found in the set and the ball.
     value : number
         The objective at x; without an x, the worst infinity. For `find_point` the objective is 0.
@@ -66,6 +78,28 @@ class CuttingResult(Result):
         When ``INFEASIBLE``, the proof that the set has no point within the ball.
     hidden_equalities : CutCombination or None
         Rows of a flat `Polytope` that add up to ``0 <= 0``, so that each is tight on the whole set.
+    status : Status
+        ``SOLVED`` means that `value` and `bound` differ by at most ``tol * max(1, abs(value))``.
+    message : str
+        How the search ended, and whether the ball is what limits the answer.
+    iterations : int
+        The cuts of the ellipsoid, and the other points that the hybrid method tried.
+    method, precision : str
+        Those that were really used, never ``"auto"``.
+    tol : float
+        The accuracy that was asked for.
+
+    See Also
+    --------
+    CutCombination : The form of each proof.
+
+    Examples
+    --------
+    >>> from hullcert import maximize
+    >>> from hullcert.oracles import Polytope
+    >>> result = maximize([2], Polytope([[1]], [3]), center=[0], radius=10)
+    >>> result.value <= 6 <= result.bound, result.verify().ok
+    (True, True)
     """
 
     x: Array | None
@@ -79,7 +113,14 @@ class CuttingResult(Result):
     _headline = ("value", "bound")
 
     def to_dict(self) -> dict[str, Any]:
-        """The public fields as plain values. `value` and `bound` are rounded apart."""
+        """The public fields as plain values, ready for ``json.dumps``.
+
+        Returns
+        -------
+        dict
+            Each number is a double, or None if it is not finite. `value` and `bound` are rounded
+            apart, so that they still enclose the optimum.
+        """
         fields, outward = super().to_dict(), (round_down, round_up)
         names = ("bound", "value") if self._statement.goal == "minimize" else ("value", "bound")
         for name, rounded in zip(names, outward, strict=True):

@@ -2,15 +2,15 @@
 
 import itertools
 import math
-from collections.abc import Callable
-from typing import Any
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hullcert.core import (
     DTYPES,
-    Array,
     Budget,
+    Precision,
     Progress,
     Seed,
     check_choice,
@@ -19,29 +19,34 @@ from hullcert.core import (
     solver_rng,
 )
 from hullcert.cutting.arithmetic import Floating, Rational
+from hullcert.cutting.factored_ellipsoid import FactoredEllipsoid
 from hullcert.cutting.fixed_point import ExactSearch
 from hullcert.cutting.floating import FloatingSearch
-from hullcert.cutting.intersection import Intersection
-from hullcert.cutting.oracle import OracleLike
+from hullcert.cutting.incumbent import Incumbent
+from hullcert.cutting.oracle import ConvexFunction, OracleLike
+from hullcert.cutting.oracles.intersection import Intersection
 from hullcert.cutting.problem import Problem, state_problem
 from hullcert.cutting.result import CuttingResult
-from hullcert.cutting.standing import Standing
 from hullcert.cutting.subspace import Subspace
 
+Cuts: TypeAlias = Literal["deep", "central"]
+Method: TypeAlias = Literal["auto", "ellipsoid", "hybrid"]
+
+_LEAST_BITS = 64  # of an exact answer, so that it is never coarser than a long double
 _ASSUMED_INNER_SHARE = 1e-3  # of the radius; it sets the number of steps, and no proof rests on it
 
 
 def maximize(
-    c: object,
+    c: ArrayLike,
     oracle: OracleLike,
     *,
-    center: object = None,
+    center: ArrayLike | None = None,
     radius: float | None = None,
     tol: float = 1e-8,
-    equalities: tuple[object, object] | None = None,
-    cuts: str = "deep",
-    method: str = "auto",
-    precision: str = "auto",
+    equalities: tuple[ArrayLike, ArrayLike] | None = None,
+    cuts: Cuts = "deep",
+    method: Method = "auto",
+    precision: Precision = "auto",
     inner_radius: float | None = None,
     max_iter: int | None = None,
     time_limit: float | None = None,
@@ -53,46 +58,71 @@ def maximize(
     Parameters
     ----------
     c : (n,) array_like
+        The objective.
     oracle : callable
         ``oracle(x)`` returns None when x is in the set, and otherwise ``(a, b)`` with
         ``a @ y <= b`` on the set and ``a @ x >= b``. `hullcert.oracles` has compiled ones.
-    center : (n,) array_like
-    radius : float
-        The ball to search. Needed unless the oracle is a built-in one that knows its own.
-    tol : float
-        ``SOLVED`` means ``bound - value <= tol * max(1, |value|)``.
+    center : (n,) array_like, optional
+        The centre of the ball to search. It need not be in the set.
+    radius : float, optional
+        The radius of that ball. Both are needed, unless the oracle knows a ball of its own.
+    tol : float, default 1e-8
+        ``SOLVED`` means ``bound - value <= tol * max(1, abs(value))``.
     equalities : (E, f), optional
-        Restricts the search to ``E @ x = f``. Within them, the set must have an interior, unless it
-        is a `Polytope` that makes it flat.
-    cuts : {"deep", "central"}
-        Whether the ellipsoid is cut at ``a @ y = b`` or through its centre.
-    method : {"auto", "ellipsoid", "hybrid"}
+        Restricts the search to ``E @ x == f``. Within them the set must have an interior, unless it
+        is a polytope that makes it flat.
+    cuts : {"deep", "central"}, default "deep"
+        Whether the ellipsoid is cut at ``a @ y == b`` or through its centre.
+    method : {"auto", "ellipsoid", "hybrid"}, default "auto"
         ``"ellipsoid"`` asks the oracle only about centres. ``"hybrid"`` also tries the optimum of
         the cuts so far, which ends a polyhedral problem early. ``"auto"`` is hybrid for deep cuts.
-    precision : {"auto", "double", "longdouble", "exact"}
-        Also the type of the x that the oracle gets; ``"exact"`` passes Fractions.
+    precision : {"auto", "double", "longdouble", "exact"}, default "auto"
+        The arithmetic, and the type of the x that your code gets. ``"auto"`` goes on in long double
+        when double stalls. ``"exact"`` passes Fractions, and suits about 5 variables.
     inner_radius : float, optional
         For ``precision="exact"``, the radius of some ball inside the set, which sets the number
         of steps. The default is ``radius / 1000``. Too large a value can only cause ``STALLED``.
-    max_iter, time_limit : optional
-        On reaching one, the best point and bound so far are returned.
-    rng : seed or Generator, optional
-        Breaks ties between cuts.
-    progress : bool or callable
-        True for a bar, or a callable that gets the iteration, the gap and the elapsed time.
+    max_iter : int, optional
+        The most iterations. Each cuts the ellipsoid once or tries one point, and calls an oracle
+        at most once. At the limit, the best answer so far is returned with ``LIMIT_REACHED``.
+    time_limit : float, optional
+        The same limit, in seconds.
+    rng : int or numpy.random.Generator, optional
+        Breaks ties between cuts. The default is a fixed seed, so a call repeats.
+    progress : bool or callable, default False
+        True for a bar on standard error, or a callable that gets the iteration, an estimate of the
+        relative gap, and the seconds so far.
 
     Returns
     -------
     CuttingResult
+        The best point ``x`` and its ``value``, and a ``bound`` that no point of the set within the
+        ball exceeds. If there is no such point, ``INFEASIBLE`` and a ``certificate``.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument, or an answer from your code, is malformed. An empty set is a status.
+    MemoryError
+        If there are too many variables for the machine's memory.
+
+    See Also
+    --------
+    minimize_convex : Minimises a convex function over such a set.
+    find_point : Finds any point of such a set.
 
     References
     ----------
-    "Het ellipsoïdealgoritme en een toepassing daarvan op de Lovász theta functie", bachelor's
-    thesis, Delft University of Technology, chapters 3 to 5, after Grötschel, Lovász and Schrijver.
+    - M. Grötschel, L. Lovász and A. Schrijver, "The ellipsoid method and its consequences in
+      combinatorial optimization", Combinatorica 1, 1981.
+    - R. G. Bland, D. Goldfarb and M. J. Todd, "The ellipsoid method: a survey", Operations
+      Research 29, 1981.
+    - "Het ellipsoïdealgoritme en een toepassing daarvan op de Lovász theta functie", bachelor's
+      thesis, Delft University of Technology, chapters 3 to 5.
 
     Examples
     --------
-    The 2**20 inequalities ``s @ x <= 1``, one for each vector s of signs:
+    The ``2**20`` inequalities ``s @ x <= 1``, one for each vector s of signs:
 
     >>> import numpy as np
     >>> def oracle(x):
@@ -111,13 +141,13 @@ def maximize(
 def find_point(
     oracle: OracleLike,
     *,
-    center: object = None,
+    center: ArrayLike | None = None,
     radius: float | None = None,
     tol: float = 1e-8,
-    equalities: tuple[object, object] | None = None,
-    cuts: str = "deep",
-    method: str = "auto",
-    precision: str = "auto",
+    equalities: tuple[ArrayLike, ArrayLike] | None = None,
+    cuts: Cuts = "deep",
+    method: Method = "auto",
+    precision: Precision = "auto",
     inner_radius: float | None = None,
     max_iter: int | None = None,
     time_limit: float | None = None,
@@ -126,8 +156,68 @@ def find_point(
 ) -> CuttingResult:
     """Find a point of a convex set within a ball, or prove that there is none.
 
-    The arguments are those of `maximize`, but `tol` only limits the relative residual of the
-    equalities. A set with no interior, other than a flat `Polytope`, may give ``STALLED``.
+    A set with no interior, other than a flat polytope, may give ``STALLED``.
+
+    Parameters
+    ----------
+    oracle : callable
+        ``oracle(x)`` returns None when x is in the set, and otherwise ``(a, b)`` with
+        ``a @ y <= b`` on the set and ``a @ x >= b``. `hullcert.oracles` has compiled ones.
+    center : (n,) array_like, optional
+        The centre of the ball to search. It need not be in the set.
+    radius : float, optional
+        The radius of that ball. Both are needed, unless the oracle knows a ball of its own.
+    tol : float, default 1e-8
+        Limits only the relative residual of the equalities, which is never above 1e-12.
+    equalities : (E, f), optional
+        Restricts the search to ``E @ x == f``. Within them the set must have an interior, unless it
+        is a polytope that makes it flat.
+    cuts : {"deep", "central"}, default "deep"
+        Whether the ellipsoid is cut at ``a @ y == b`` or through its centre.
+    method : {"auto", "ellipsoid", "hybrid"}, default "auto"
+        ``"ellipsoid"`` asks the oracle only about centres. ``"hybrid"`` also tries the optimum of
+        the cuts so far, which ends a polyhedral problem early. ``"auto"`` is hybrid for deep cuts.
+    precision : {"auto", "double", "longdouble", "exact"}, default "auto"
+        The arithmetic, and the type of the x that your code gets. ``"auto"`` goes on in long double
+        when double stalls. ``"exact"`` passes Fractions, and suits about 5 variables.
+    inner_radius : float, optional
+        For ``precision="exact"``, the radius of some ball inside the set, which sets the number
+        of steps. The default is ``radius / 1000``. Too large a value can only cause ``STALLED``.
+    max_iter : int, optional
+        The most iterations. Each cuts the ellipsoid once or tries one point, and calls an oracle
+        at most once. At the limit, the best answer so far is returned with ``LIMIT_REACHED``.
+    time_limit : float, optional
+        The same limit, in seconds.
+    rng : int or numpy.random.Generator, optional
+        Breaks ties between cuts. The default is a fixed seed, so a call repeats.
+    progress : bool or callable, default False
+        True for a bar on standard error, or a callable that gets the iteration, an estimate of the
+        relative gap, and the seconds so far.
+
+    Returns
+    -------
+    CuttingResult
+        ``SOLVED`` and a point ``x``, or ``INFEASIBLE`` and a ``certificate`` that the set has no
+        point within the ball.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument, or an answer from your code, is malformed. An empty set is a status.
+    MemoryError
+        If there are too many variables for the machine's memory.
+
+    See Also
+    --------
+    maximize : Maximises a linear function over such a set.
+    minimize_convex : Minimises a convex function over such a set.
+
+    References
+    ----------
+    - M. Grötschel, L. Lovász and A. Schrijver, "The ellipsoid method and its consequences in
+      combinatorial optimization", Combinatorica 1, 1981.
+    - R. G. Bland, D. Goldfarb and M. J. Todd, "The ellipsoid method: a survey", Operations
+      Research 29, 1981.
 
     Examples
     --------
@@ -142,16 +232,16 @@ def find_point(
 
 
 def minimize_convex(
-    f: Callable[[Array], tuple[Any, Any]],
+    f: ConvexFunction,
     oracle: OracleLike | None = None,
     *,
-    center: object = None,
+    center: ArrayLike | None = None,
     radius: float | None = None,
     tol: float = 1e-8,
-    equalities: tuple[object, object] | None = None,
-    cuts: str = "deep",
-    method: str = "auto",
-    precision: str = "auto",
+    equalities: tuple[ArrayLike, ArrayLike] | None = None,
+    cuts: Cuts = "deep",
+    method: Method = "auto",
+    precision: Precision = "auto",
     inner_radius: float | None = None,
     max_iter: int | None = None,
     time_limit: float | None = None,
@@ -160,10 +250,70 @@ def minimize_convex(
 ) -> CuttingResult:
     """Minimise a convex function over a convex set within a ball, and prove a lower bound.
 
-    ``f(x)`` returns the value and a subgradient g, so that ``f(y) >= f(x) + g @ (y - x)``. It is
-    called only at points of the set, and need not be smooth. Without an oracle the set is the
-    ball. The other arguments are those of `maximize`, and ``SOLVED`` means
-    ``value - bound <= tol * max(1, |value|)``.
+    Parameters
+    ----------
+    f : callable
+        ``f(x)`` returns the value and a subgradient g, so that ``f(y) >= f(x) + g @ (y - x)``. It
+        is called only at points of the set, and need not be smooth.
+    oracle : callable, optional
+        ``oracle(x)`` returns None when x is in the set, and otherwise ``(a, b)`` with
+        ``a @ y <= b`` on the set and ``a @ x >= b``. `hullcert.oracles` has compiled ones.
+        Without one, the set is the ball.
+    center : (n,) array_like, optional
+        The centre of the ball to search. It need not be in the set.
+    radius : float, optional
+        The radius of that ball. Both are needed, unless the oracle knows a ball of its own.
+    tol : float, default 1e-8
+        ``SOLVED`` means ``value - bound <= tol * max(1, abs(value))``.
+    equalities : (E, f), optional
+        Restricts the search to ``E @ x == f``. Within them the set must have an interior, unless it
+        is a polytope that makes it flat.
+    cuts : {"deep", "central"}, default "deep"
+        Whether the ellipsoid is cut at ``a @ y == b`` or through its centre.
+    method : {"auto", "ellipsoid", "hybrid"}, default "auto"
+        ``"ellipsoid"`` asks the oracle only about centres. ``"hybrid"`` also tries the optimum of
+        the cuts so far, which ends a polyhedral problem early. ``"auto"`` is hybrid for deep cuts.
+    precision : {"auto", "double", "longdouble", "exact"}, default "auto"
+        The arithmetic, and the type of the x that your code gets. ``"auto"`` goes on in long double
+        when double stalls. ``"exact"`` passes Fractions, and suits about 5 variables.
+    inner_radius : float, optional
+        For ``precision="exact"``, the radius of some ball inside the set, which sets the number
+        of steps. The default is ``radius / 1000``. Too large a value can only cause ``STALLED``.
+    max_iter : int, optional
+        The most iterations. Each cuts the ellipsoid once or tries one point, and calls an oracle
+        at most once. At the limit, the best answer so far is returned with ``LIMIT_REACHED``.
+    time_limit : float, optional
+        The same limit, in seconds.
+    rng : int or numpy.random.Generator, optional
+        Breaks ties between cuts. The default is a fixed seed, so a call repeats.
+    progress : bool or callable, default False
+        True for a bar on standard error, or a callable that gets the iteration, an estimate of the
+        relative gap, and the seconds so far.
+
+    Returns
+    -------
+    CuttingResult
+        The best point ``x`` and its ``value``, and a ``bound`` that f does not go below on the set
+        within the ball. If that is empty, ``INFEASIBLE`` and a ``certificate``.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument, or an answer from your code, is malformed. An empty set is a status.
+    MemoryError
+        If there are too many variables for the machine's memory.
+
+    See Also
+    --------
+    maximize : Maximises a linear function over such a set.
+    find_point : Finds any point of such a set.
+
+    References
+    ----------
+    - M. Grötschel, L. Lovász and A. Schrijver, "The ellipsoid method and its consequences in
+      combinatorial optimization", Combinatorica 1, 1981.
+    - R. G. Bland, D. Goldfarb and M. J. Todd, "The ellipsoid method: a survey", Operations
+      Research 29, 1981.
 
     Examples
     --------
@@ -185,84 +335,89 @@ def minimize_convex(
 def _solve(
     problem: Problem,
     tol: float,
-    cuts: str,
-    method: str,
-    precision: str,
+    cuts: Cuts,
+    method: Method,
+    precision: Precision,
     inner_radius: float | None,
     budget: Budget,
     rng: Seed,
 ) -> CuttingResult:
-    standing = Standing(problem, check_positive("tol", tol), budget)
-    deep = check_choice("cuts", cuts, ("deep", "central")) == "deep"
-    check_choice("method", method, ("auto", "ellipsoid", "hybrid"))
+    incumbent = Incumbent(problem, check_positive("tol", tol), budget)
+    deep = check_choice("cuts", cuts, get_args(Cuts)) == "deep"
+    check_choice("method", method, get_args(Method))
     ladder, generator = precision_ladder(precision), solver_rng(rng)
     if inner_radius is not None and check_positive("inner_radius", inner_radius) > problem.radius:
         raise ValueError(f"inner_radius is {inner_radius}, which is more than the radius")
     with budget:
         if precision != "exact":
             probing = method == "hybrid" or (method == "auto" and deep)
-            standing.method = "hybrid" if probing else "ellipsoid"
-            _climb(standing, ladder, deep, probing, generator)
+            incumbent.method = "hybrid" if probing else "ellipsoid"
+            _search_each_precision(incumbent, ladder, deep, probing, generator)
         elif method == "hybrid":
             raise ValueError("precision='exact' runs method='ellipsoid' alone, not 'hybrid'")
         else:
             inner_radius = float(inner_radius or _ASSUMED_INNER_SHARE * problem.radius)
-            _solve_exactly(standing, inner_radius, generator)
-    return standing.result()
+            _solve_exactly(incumbent, inner_radius, generator)
+    return incumbent.result()
 
 
-def _climb(
-    standing: Standing, ladder: tuple[str, ...], deep: bool, probing: bool, rng: np.random.Generator
+def _search_each_precision(
+    incumbent: Incumbent,
+    ladder: tuple[str, ...],
+    deep: bool,
+    probing: bool,
+    rng: np.random.Generator,
 ) -> None:
-    stalled = _search(standing, ladder[0], deep, probing, rng, None)
-    if standing.is_open and standing.seek_hidden_equalities():
-        stalled = _search(standing, ladder[0], deep, probing, rng, None)
+    stalled = _search(incumbent, ladder[0], deep, probing, rng, None)
+    if incumbent.is_open and incumbent.seek_hidden_equalities():
+        stalled = _search(incumbent, ladder[0], deep, probing, rng, None)
     # Going on from the stalled ellipsoid is quick, but rounding may have cut the optimum out of it.
     for name, start in itertools.product(ladder[1:], (stalled, None) if stalled else (None,)):
-        before = standing.arithmetic
+        before = incumbent.arithmetic
         try:
-            if standing.is_open:
-                _search(standing, name, deep, probing, rng, start)
+            if incumbent.is_open:
+                _search(incumbent, name, deep, probing, rng, start)
         except (TypeError, ValueError) as error:
             # Much of NumPy and SciPy refuses long double, which the user did not ask for.
-            if not standing.problem.has_user_code:
+            if not incumbent.problem.has_user_code:
                 raise
-            if standing.x is None or standing.x.dtype == before.dtype:
-                standing.arithmetic = before
-            standing.remark = f"Your code failed on a long double x with {error!r}."
+            if incumbent.x is None or incumbent.x.dtype == before.dtype:
+                incumbent.arithmetic = before
+            incumbent.remark = f"Your code failed on a long double x with {error!r}."
             return
 
 
 def _search(
-    standing: Standing,
+    incumbent: Incumbent,
     precision: str,
     deep: bool,
     probing: bool,
     rng: np.random.Generator,
-    start: FloatingSearch | None,
-) -> FloatingSearch | None:
-    standing.arithmetic = arithmetic = Floating(DTYPES[precision])
-    space = Subspace(standing.problem, arithmetic)
+    start: FactoredEllipsoid | None,
+) -> FactoredEllipsoid | None:
+    """Returns the last ellipsoid, unless the equalities left nothing to search."""
+    incumbent.arithmetic = arithmetic = Floating(DTYPES[precision])
+    space = Subspace(incumbent.problem, arithmetic)
     if space.contradiction is not None:
-        standing.offer_contradiction(space.contradiction)
+        incumbent.offer_contradiction(space.contradiction)
         return None
-    search = FloatingSearch(standing, space, arithmetic, deep, rng, start)
+    search = FloatingSearch(incumbent, space, deep, rng, start)
     search.run(probing)
-    return search
+    return search.ellipsoid
 
 
-def _solve_exactly(standing: Standing, inner_radius: float, rng: np.random.Generator) -> None:
-    problem = standing.problem
-    scales = (problem.radius, inner_radius, standing.tol, float(abs(problem.c).max()) or 1)
-    bits = 64 + 2 * math.ceil(sum(abs(math.log2(scale)) for scale in scales))
-    standing.arithmetic = arithmetic = Rational(bits)
-    standing.seek_hidden_equalities()
-    if standing.finished:
+def _solve_exactly(incumbent: Incumbent, inner_radius: float, rng: np.random.Generator) -> None:
+    problem = incumbent.problem
+    scales = (problem.radius, inner_radius, incumbent.tol, float(abs(problem.c).max()) or 1)
+    bits = _LEAST_BITS + 2 * math.ceil(sum(abs(math.log2(scale)) for scale in scales))
+    incumbent.arithmetic = arithmetic = Rational(bits)
+    incumbent.seek_hidden_equalities()
+    if incumbent.finished:
         return
-    space = Subspace(standing.problem, arithmetic)
+    space = Subspace(incumbent.problem, arithmetic)
     if space.contradiction is not None:
-        standing.offer_contradiction(space.contradiction)
+        incumbent.offer_contradiction(space.contradiction)
     else:
-        ExactSearch(standing, space, inner_radius).run(arithmetic, rng)
-        if standing.is_open:
-            standing.remark += f" An inner_radius below {inner_radius:.3g} may get further."
+        ExactSearch(incumbent, space, inner_radius).run(arithmetic, rng)
+        if incumbent.is_open:
+            incumbent.remark += f" An inner_radius below {inner_radius:.3g} may get further."

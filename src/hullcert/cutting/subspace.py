@@ -8,6 +8,7 @@ from hullcert.cutting.problem import Problem
 from hullcert.linalg import IndependentSet, independent_rows
 
 _CONSISTENT = 1e-13  # the relative residual of a dependent equality that is put down to rounding
+_PIVOTS_PER_VARIABLE = 100  # a model of the cuts needs a few; so many mean that rounding cycles
 
 
 class Subspace:
@@ -28,10 +29,23 @@ class Subspace:
         self.arithmetic = arithmetic
         self.center = arithmetic.array(problem.center)
         self.radius: Number = arithmetic.array(np.array([problem.radius]))[0]
+        self.origin: Array = np.zeros_like(self.center)
         self.basis: Array | None = None
+        self._inverse = np.zeros((0, problem.n), arithmetic.dtype)
+        self._approach = self.origin  # from the centre to the subspace
         self.contradiction: Array | None = None
         if len(problem.E):
             self._reduce(problem)
+
+    @property
+    def nominal_size(self) -> int:
+        """The variables in z, and a few more, so that limits in proportion suit a tiny problem."""
+        return len(self.center) + 4
+
+    @property
+    def most_pivots(self) -> int:
+        """The limit for solving a model of the cuts in full."""
+        return _PIVOTS_PER_VARIABLE * self.nominal_size
 
     def _reduce(self, problem: Problem) -> None:
         arithmetic = self.arithmetic
@@ -41,12 +55,12 @@ class Subspace:
         else:
             self.basis, self._inverse = _split(problem.E.astype(np.float64), E, arithmetic)
         with np.errstate(over="ignore", invalid="ignore"):
-            self.origin: Array = f @ self._inverse
-            for _ in range(2):
+            self.origin = f @ self._inverse
+            for _ in range(2):  # iterative refinement
                 self.origin += (f - E @ self.origin) @ self._inverse
         if not abs(self.origin).max() < 1e300:
             raise ValueError("equalities: their solutions are too large for floating point")
-        self._approach = (f - E @ self.center) @ self._inverse  # from the centre to the subspace
+        self._approach = (f - E @ self.center) @ self._inverse
         self.center = self.basis @ self.center
 
         residuals = E @ self.origin - f
@@ -74,8 +88,8 @@ class Subspace:
         """The multipliers of the equalities that best bound ``rest @ x`` over the ball."""
         if self.basis is None:
             return rest[:0]
-        pressure = self.arithmetic.norm(self.basis @ rest) / self.radius
-        return np.asarray(self._inverse @ (rest - pressure * self._approach))
+        ball_multiplier = self.arithmetic.norm(self.basis @ rest) / self.radius
+        return np.asarray(self._inverse @ (rest - ball_multiplier * self._approach))
 
 
 def _split(rounded: Array, E: Array, arithmetic: Floating) -> tuple[Array, Array]:

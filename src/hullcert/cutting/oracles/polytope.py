@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from hullcert._kernels.polytope_oracle import PolytopeSeparator
 from hullcert.core import Array, Frozen
@@ -26,8 +27,29 @@ class Polytope(Frozen, Oracle):
     Parameters
     ----------
     A : (m, n) array_like
+        The normal of each inequality.
     b : (m,) array_like
-        Fractions, large integers and long doubles are kept as they are for the proof.
+        The right sides. In both, Fractions, large integers and long doubles are kept as they are
+        for the proof.
+
+    Attributes
+    ----------
+    A, b : ndarray
+        Read-only copies of the input, with nothing rounded.
+    dimension : int
+        The number of variables, n.
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not match, or an entry is not finite.
+    TypeError
+        If an entry is not a real number.
+
+    See Also
+    --------
+    Intersection : Combines it with other sets.
+    hullcert.maximize : Optimises over it.
 
     Examples
     --------
@@ -36,20 +58,19 @@ class Polytope(Frozen, Oracle):
     None [1. 1.] 1.0
     """
 
-    _witness_size = 1  # the index of the row
-
-    def __init__(self, A: object, b: object) -> None:
+    def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
         self.A = unrounded("A", A, 2)
         self.b = unrounded("b", b, 1)
         if len(self.A) != len(self.b):
             raise ValueError(f"A has {len(self.A)} rows, but b has length {len(self.b)}")
-        self.dimension = self.A.shape[1]
+        self.dimension, self.witness_size = self.A.shape[1], 1  # the index of the row
 
     def __repr__(self) -> str:
         return f"<Polytope: {len(self.A)} inequalities in {self.dimension} variables>"
 
-    def _within(self, implies: Callable[[Array], Array], origin: Array, basis: Array) -> Oracle:
-        """Rows that the equalities make tight everywhere would leave no point safely inside."""
+    def restrict(self, implies: Callable[[Array], Array], origin: Array, basis: Array) -> Oracle:
+        """Blank the rows that the equalities make tight; see `Oracle.restrict`."""
+        # Such rows would leave no point safely inside.
         double = Floating(np.float64)
         A, b, origin, basis = map(double.array, (self.A, self.b, origin, basis))
         lengths = double.norms(A)
@@ -63,8 +84,9 @@ class Polytope(Frozen, Oracle):
             return self
         return Polytope(np.where(tight[:, None], 0, self.A), np.where(tight, 0, self.b))
 
-    def _kernel(self, arithmetic: Floating, strict: bool) -> object:
-        A, b = arithmetic.array(self.A), arithmetic.array(self.b)
+    def kernel(self, dtype: DTypeLike, strict: bool) -> object:
+        """The compiled routine; see `Oracle.kernel`. A witness is the index of a row."""
+        A, b = map(Floating(dtype).array, (self.A, self.b))
         terms = (A != 0).sum(axis=1)
         rounding = terms + 2.0
         if terms.min(initial=2) < 2:
@@ -73,7 +95,8 @@ class Polytope(Frozen, Oracle):
             rounding[(terms < 2) & plain & (b == self.b)] = 0
         return PolytopeSeparator(A, b, rounding, _opposite_rows(A), strict)
 
-    def _separate_exactly(self, x: RationalArray) -> Array | None:
+    def separate_exactly(self, x: RationalArray) -> Array | None:
+        """The row with the greatest excess; see `Oracle.separate_exactly`."""
         A, b = self._exact
         excess = (A @ x - b).numerators
         if not (excess > 0).any():
@@ -81,7 +104,8 @@ class Polytope(Frozen, Oracle):
         row = int(np.argmax(excess))
         return np.array([*A[row].to_fractions(), b[row].item(), row], object)
 
-    def _combine(self, cuts: Array, witnesses: Array, weights: RationalArray) -> RationalArray:
+    def combine(self, cuts: Array, witnesses: Array, weights: RationalArray) -> RationalArray:
+        """Add up the rows as they were given; see `Oracle.combine`."""
         rows = witnesses[:, 0].astype(np.intp)
         return weights @ np.column_stack([self.A[rows], self.b[rows]])
 

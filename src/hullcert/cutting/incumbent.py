@@ -21,8 +21,11 @@ from hullcert.cutting.subspace import Subspace
 from hullcert.cutting.verify import EQUALITY_TOLERANCE, Statement
 from hullcert.exact import as_fraction, round_up
 
+_BALL_SHARE = Fraction(1, 16)  # of the allowed gap, that the multipliers' rounding may take
+_NEAR_SPHERE = 0.9  # of the radius: a point nearer the centre is not held back by the ball
 
-class Standing:
+
+class Incumbent:
     """Kept across precisions. Values are exact, and of what is maximised: ``c @ x`` or -f(x)."""
 
     def __init__(self, problem: Problem, tol: float, budget: Budget) -> None:
@@ -49,7 +52,7 @@ class Standing:
     def _allowed(self, value: Fraction) -> Fraction:
         return self._exact_tol if -1 <= value <= 1 else self._exact_tol * abs(value)
 
-    def _compare(self) -> None:
+    def _update_solved(self) -> None:
         if self.x is not None and self.bound is not None:
             value, bound = self._rounded()
             if bound < math.inf:
@@ -74,9 +77,9 @@ class Standing:
             value = -as_fraction(problem.function.value_at(x, -level))
         else:
             value = (problem.exact_c @ x).item()
-        self._take(x, value)
+        self._accept(x, value)
 
-    def _take(self, given: Array, value: Fraction) -> None:
+    def _accept(self, given: Array, value: Fraction) -> None:
         problem = self.problem
         exact = problem.has_exact_equalities
         x = on_exact_flat(problem, given, self._exact_tol, self.arithmetic) if exact else given
@@ -88,7 +91,7 @@ class Standing:
             self.x, self.value = x.copy(), value
             if not (problem.function or problem.c.any()):
                 self._bound_by_ball()
-            self._compare()
+            self._update_solved()
 
     def _meets_equalities(self, x: Array) -> bool:
         if x.dtype == object or not len(self.problem.E):
@@ -106,11 +109,11 @@ class Standing:
             return
         proof = self._proof(space, True, table, weights)
         if not on_ball and not self.budget.exhausted:
-            proof = proof.refined(self.target / 16)
+            proof = proof.refined(self.target * _BALL_SHARE)
         bound = proof.bound + proof.allowance(problem.center if self.x is None else self.x)
         if self.bound is None or bound < self.bound:
             self.bound, self._dual = bound, proof
-            self._compare()
+            self._update_solved()
 
     def _bound_by_ball(self) -> None:
         problem = self.problem
@@ -145,7 +148,7 @@ class Standing:
             self._dual = dataclasses.replace(self._dual, problem=flat, equality_multipliers=padded)
         x, value, self.x = self.x, self.value, None
         if x is not None:
-            self._take(x, value)
+            self._accept(x, value)
         return True
 
     def _try_emptiness(self, proof: Proof, near: Array) -> None:
@@ -182,7 +185,7 @@ class Standing:
         problem = self.problem
         if self.bound is None and not problem.function:
             self._bound_by_ball()
-            self._compare()
+            self._update_solved()
         value, bound = self._rounded()
         status, message = self._verdict(
             "" if self.x is None else f"a gap of {float(bound - value):.1e}"
@@ -193,18 +196,6 @@ class Standing:
         proof = self._emptiness or self._dual
         combination = None if proof is None else proof.combination()
         x = None if self.x is None else read_only(self.arithmetic.array(self.x))
-        sets = tuple(None if isinstance(part, PythonOracle) else part for part in problem.oracles)
-        statement = Statement(
-            goal=problem.goal,
-            c=problem.c,
-            sets=sets,
-            center=problem.center,
-            radius=problem.radius,
-            E=self._stated.E,
-            f=self._stated.f,
-            accepted=None if x is None else (x.copy(), -self.value),
-            answers=None if proof is None else proof.table[:, : problem.source_column + 1],
-        )
         return CuttingResult(
             status=status,
             message=message,
@@ -218,7 +209,21 @@ class Standing:
             dual=None if self._emptiness else combination,
             certificate=combination if self._emptiness else None,
             hidden_equalities=self._hidden.combination() if self._hidden else None,
-            _statement=statement,
+            _statement=self._statement(x, proof),
+        )
+
+    def _statement(self, x: Array | None, proof: Proof | None) -> Statement:
+        problem = self._stated
+        return Statement(
+            goal=problem.goal,
+            c=problem.c,
+            sets=tuple(None if isinstance(o, PythonOracle) else o for o in problem.oracles),
+            center=problem.center,
+            radius=problem.radius,
+            E=problem.E,
+            f=problem.f,
+            accepted=None if x is None else (x.copy(), -self.value),
+            answers=None if proof is None else proof.table[:, : problem.source_column + 1],
         )
 
     def _verdict(self, gap: str) -> tuple[Status, str]:
@@ -261,4 +266,4 @@ class Standing:
         if self.x is None or self._dual is None or self._dual.ball_share <= 2 * self.target:
             return False
         offset = self.x.astype(np.float64) - self.problem.center
-        return bool(np.hypot.reduce(offset, initial=0) > 0.9 * self.problem.radius)
+        return bool(np.hypot.reduce(offset, initial=0) > _NEAR_SPHERE * self.problem.radius)

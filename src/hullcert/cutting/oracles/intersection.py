@@ -1,8 +1,11 @@
 """The oracle of several sets at once."""
 
-import numpy as np
+from typing import SupportsFloat
 
-from hullcert.cutting.oracle import Cut, Oracle, OracleLike
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hullcert.cutting.oracle import Oracle, OracleLike
 
 
 class Intersection:
@@ -13,8 +16,24 @@ class Intersection:
 
     Parameters
     ----------
-    *oracles : callable
-        Built-in oracles, your own, or both.
+    oracles : callable
+        Any number of built-in oracles, your own, or both. With none, the set is the whole space.
+
+    Attributes
+    ----------
+    oracles : tuple
+        The parts, with nested intersections flattened.
+
+    Raises
+    ------
+    TypeError
+        If a part is not callable.
+    ValueError
+        If the parts differ in their numbers of variables.
+
+    See Also
+    --------
+    Oracle : The base class of the parts that have a ball or equalities.
 
     Examples
     --------
@@ -33,12 +52,27 @@ class Intersection:
             for oracle in oracles
             for part in (oracle.oracles if type(oracle) is Intersection else (oracle,))
         )
-        sizes = sorted({part.dimension for part in self.oracles if isinstance(part, Oracle)})
+        known = [part for part in self.oracles if isinstance(part, Oracle)]
+        for part in known:
+            if not hasattr(part, "dimension"):
+                raise TypeError(f"{type(part).__name__} must set dimension, as every Oracle does")
+        sizes = sorted({part.dimension for part in known})
         if len(sizes) > 1:
             raise ValueError(f"the oracles differ in their numbers of variables: {sizes}")
 
-    def __call__(self, x: object) -> Cut | None:
-        """None if `x` is in every set, and otherwise the first cut ``(a, b)`` found."""
+    def __call__(self, x: ArrayLike) -> tuple[ArrayLike, SupportsFloat] | None:
+        """Separate a point from the set.
+
+        Parameters
+        ----------
+        x : (n,) array_like
+            The point. Each part gets its own copy, in the order in which they were given.
+
+        Returns
+        -------
+        (a, b) or None
+            None if `x` is in every set, and otherwise the first cut found.
+        """
         answers = (oracle(np.array(x)) for oracle in self.oracles)
         return next((answer for answer in answers if answer is not None), None)
 

@@ -3,31 +3,60 @@
 import functools
 import itertools
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from hullcert._kernels.tree_oracle import TreeSeparator
 from hullcert.core import Array, Frozen, read_only, require_memory
-from hullcert.cutting.arithmetic import Floating
 from hullcert.cutting.oracle import Oracle
 from hullcert.exact import RationalArray
 
-_LENIENCE = 1e-13
-_LARGEST_EXACT_BLOCK = 12
+if TYPE_CHECKING:
+    import networkx
+
+_SLACK = 1e-13  # in each entry of x, so that a direct call accepts a rounded mixture of trees
+_LARGEST_EXACT_BLOCK = 12  # vertices, all of whose subsets are listed
 
 
 class SpanningTree(Frozen, Oracle):
     """The convex hull of a graph's spanning trees, with one variable for each of ``graph.edges``.
 
-    It is the set of x >= 0 with x(E) = |V| - 1 and x(E(U)) <= |U| - 1 for each set U of vertices.
-    Minimum cuts find a broken U. The oracle supplies its own ball, and the equalities that make
-    the polytope flat: x(E(B)) = |B| - 1 for each block B, and x = 0 on each loop. A graph that is
-    not connected gives the empty set.
+    It is the set of ``x >= 0`` with ``x(E) = |V| - 1`` and ``x(E(U)) <= |U| - 1`` for each set U of
+    vertices. Minimum cuts find a broken U. The oracle supplies its own ball, and the equalities
+    that make the polytope flat: ``x(E(B)) = |B| - 1`` for each block B, and ``x = 0`` on each loop.
+    A graph that is not connected gives the empty set.
 
     Parameters
     ----------
     graph : networkx.Graph or networkx.MultiGraph
+        An undirected graph with at least one edge.
+
+    Attributes
+    ----------
+    dimension : int
+        The number of edges.
+    n_vertices : int
+        The number of vertices.
+    ends : (dimension, 2) ndarray
+        The ends of each edge, as positions in ``graph.nodes``.
+
+    Raises
+    ------
+    TypeError
+        If `graph` is not a NetworkX graph.
+    ValueError
+        If it is directed, or has no edges.
+
+    See Also
+    --------
+    Intersection : Adds further constraints, such as bounds on the degrees.
+
+    References
+    ----------
+    - J. Edmonds, "Matroids and the greedy algorithm", Mathematical Programming 1, 1971.
+    - M. W. Padberg and L. A. Wolsey, "Trees and cuts", Annals of Discrete Mathematics 17, 1983.
 
     Examples
     --------
@@ -37,7 +66,7 @@ class SpanningTree(Frozen, Oracle):
     None [1. 0. 0.] 1.0
     """
 
-    def __init__(self, graph: Any) -> None:
+    def __init__(self, graph: "networkx.Graph[Any]") -> None:
         import networkx as nx
 
         if not isinstance(graph, nx.Graph):
@@ -51,7 +80,7 @@ class SpanningTree(Frozen, Oracle):
         self.n_vertices, self.dimension = len(index), len(pairs)
         self.ends = read_only(np.array(pairs, np.intp))
         self.center = read_only(np.full(self.dimension, 0.5))
-        self.radius = 0.51 * math.sqrt(self.dimension)
+        self.radius = 0.51 * math.sqrt(self.dimension)  # the trees lie at 0.5 times that root
 
         simple: Any = nx.Graph(pair for pair in pairs if pair[0] != pair[1])
         self._blocks: list[Any] = [sorted(block) for block in nx.biconnected_components(simple)]
@@ -73,7 +102,8 @@ class SpanningTree(Frozen, Oracle):
         inside = np.isin(self.ends, vertices).all(axis=1)
         return np.asarray(inside & (self.ends[:, 0] != self.ends[:, 1]))
 
-    def _kernel(self, arithmetic: Floating, strict: bool) -> object:
+    def kernel(self, dtype: DTypeLike, strict: bool) -> object:
+        """The compiled routine; see `Oracle.kernel`. Its cuts are exact, and need no witness."""
         blocks = np.cumsum([0, *map(len, self._blocks)], dtype=np.intp)
         ends = np.full_like(self.ends, -1)
         for first, block in zip(blocks, self._blocks, strict=False):
@@ -82,10 +112,11 @@ class SpanningTree(Frozen, Oracle):
         ends = ends.ravel()
         halves = np.argsort(ends, kind="stable")[np.count_nonzero(ends < 0) :]
         starts = np.searchsorted(ends[halves], np.arange(blocks[-1] + 1))
-        slack = 0 if strict else _LENIENCE
-        return TreeSeparator(blocks, ends, starts, halves, slack, arithmetic.dtype.itemsize)
+        slack = 0 if strict else _SLACK
+        return TreeSeparator(blocks, ends, starts, halves, slack, np.dtype(dtype).itemsize)
 
-    def _separate_exactly(self, x: RationalArray) -> Array | None:
+    def separate_exactly(self, x: RationalArray) -> Array | None:
+        """The most broken of all the inequalities; see `Oracle.separate_exactly`."""
         excess = self._all_cuts @ np.append(x.numerators, -x.denominator)
         return self._all_cuts[np.argmax(excess)] if excess.max() > 0 else None
 

@@ -9,11 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hullcert.core import Array, Fields, Frozen, Status, Verification, read_outcome, require
-from hullcert.cutting.verify_sets import Flat, Inequalities, SetChecker, checker_for
+from hullcert.cutting.oracles import LinearMatrixInequality, Polytope, SpanningTree
+from hullcert.cutting.verify.equalities import Flat
+from hullcert.cutting.verify.matrix_inequality import MatrixChecker
+from hullcert.cutting.verify.polytope import PolytopeChecker
+from hullcert.cutting.verify.sets import SetChecker
+from hullcert.cutting.verify.spanning_tree import TreeChecker
 from hullcert.exact import RationalArray, as_fraction, sqrt_bounds
 
 EQUALITY_TOLERANCE = 1e-12  # of |E[i] @ x - f[i]|, on the scale that `Flat` gives it
-ROOT_BITS = 128
+ROOT_BITS = 128  # of a square root: beyond any long double, so it never costs the bound a digit
 
 _ROUNDING, _TINY = Fraction(1, 2**51), Fraction(5e-324)
 _TRUSTED = "takes on trust what your code returned: the cuts, and its answer at x"
@@ -53,7 +58,7 @@ def check(result: Fields, statement: Statement) -> Verification:
     """Check the hidden equalities, x and its value, the bound or the emptiness, and the status."""
     (status, tol), sign = read_outcome(result), -1 if statement.goal == "minimize" else 1
     value, bound = sign * result.limit("value"), sign * result.limit("bound")
-    checkers = [checker_for(part) for part in statement.sets]
+    checkers = [_checker_for(part) for part in statement.sets]
     equalities = np.column_stack([statement.E, statement.f])
     if not result.is_absent("hidden_equalities"):
         equalities = _with_hidden(result, statement, checkers, equalities)
@@ -74,12 +79,7 @@ def check(result: Fields, statement: Statement) -> Verification:
         "the status is INFEASIBLE without a certificate",
     )
     if is_empty:
-        require(result.is_absent("x"), "the set is said to be empty, but there is an x")
-        cuts = _read_cuts(result, "certificate", statement, equalities)
-        top, tangents = _support(cuts, 0 * statement.c, statement, checkers, equalities)
-        require(tangents == 0, "the certificate uses the function")
-        require(top < 0, "the certificate does not exclude the whole ball")
-        proved["margin"] = -top
+        proved["margin"] = _check_emptiness(result, statement, checkers, equalities)
     if result.is_absent("dual"):
         require(is_empty or bound == math.inf, "there is no dual to prove the bound")
     else:
@@ -100,6 +100,17 @@ def check(result: Fields, statement: Statement) -> Verification:
         require(trusts or value - top <= allowed, "value is better than any point of the set has")
     notes = [_TRUSTED] * trusts + [_LOOSE] * loose
     return Verification(ok=True, proved=proved, note="; ".join(notes) or None)
+
+
+def _checker_for(oracle: object) -> SetChecker | None:
+    """None for an oracle whose answers must be trusted."""
+    if isinstance(oracle, Polytope):
+        return PolytopeChecker(oracle.A, oracle.b)
+    if isinstance(oracle, LinearMatrixInequality):
+        return MatrixChecker(oracle.size, oracle.dimension, *oracle.entries)
+    if isinstance(oracle, SpanningTree):
+        return TreeChecker(oracle.n_vertices, oracle.ends, oracle.equalities)
+    return None
 
 
 def _read_cuts(result: Fields, name: str, statement: Statement, equalities: Array) -> _Cuts:
@@ -125,7 +136,7 @@ def _with_hidden(
     rows = np.column_stack([cuts.A, cuts.b])
     for row, source, witness in zip(rows, cuts.sources, cuts.witnesses, strict=True):
         checker = checkers[source] if source >= 0 else None
-        own = isinstance(checker, Inequalities) and checker.has(row, witness)
+        own = isinstance(checker, PolytopeChecker) and checker.has(row, witness)
         require(own, "a hidden equality is not a row of a polytope")
     total = cuts.multipliers @ rows + cuts.equality_multipliers @ equalities
     tight = total.max_abs() == 0 and (cuts.multipliers.numerators > 0).all()
@@ -162,6 +173,18 @@ def _check_point(
         require(same, "x is not the point that your code was asked about")
         value = level if statement.goal == "minimize" else value
     return {"value": value, "residual": max([residuals.max_abs(), *others])}, loose
+
+
+def _check_emptiness(
+    result: Fields, statement: Statement, checkers: list[SetChecker | None], equalities: Array
+) -> Fraction:
+    """The margin by which the certificate misses the ball."""
+    require(result.is_absent("x"), "the set is said to be empty, but there is an x")
+    cuts = _read_cuts(result, "certificate", statement, equalities)
+    top, tangents = _support(cuts, 0 * statement.c, statement, checkers, equalities)
+    require(tangents == 0, "the certificate uses the function")
+    require(top < 0, "the certificate does not exclude the whole ball")
+    return -top
 
 
 def _support(

@@ -1,0 +1,74 @@
+"""Membership of a polytope, and the validity of its cuts."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from hullcert.core import Array, require
+from hullcert.core.fields import RefutedError
+from hullcert.cutting.oracles.polytope import TIGHT_ROUNDING
+from hullcert.cutting.verify.equalities import Flat
+from hullcert.cutting.verify.sets import require_rounding_of
+from hullcert.exact import RationalArray
+
+
+class PolytopeChecker:
+    def __init__(self, A: Array, b: Array) -> None:
+        self.A, self.b = A, b
+
+    def check_point(self, x: RationalArray, flat: Flat) -> Fraction:
+        if flat.exact is not None:
+            doubtful = self._doubtful_rows(flat.exact.to_floats())
+            beyond = (
+                RationalArray.of(self.A[doubtful]) @ flat.exact - self.b[doubtful]
+            ).numerators > 0
+            require(
+                not beyond.any(), "the solution of the equalities next to x is not in the polytope"
+            )
+        doubtful = self._doubtful_rows(x.to_floats())
+        rows = np.column_stack([self.A[doubtful], self.b[doubtful]])
+        excesses = flat.excesses(rows)
+        broken = np.flatnonzero(excesses.numerators > 0)
+        if flat.exact is not None:
+            return excesses[broken].max_abs()
+        # A row that the equalities make tight is one of them, and may share their residual.
+        excused = flat.excuses(rows[broken], excesses[broken])
+        if excused.any():
+            excused &= flat.space.implies(rows[broken], TIGHT_ROUNDING)
+        if not excused.all():
+            raise RefutedError(f"x breaks row {doubtful[broken[excused.argmin()]]} of the polytope")
+        return excesses[broken].max_abs()
+
+    def has(self, row: Array, witness: Array) -> bool:
+        """Whether a normal and an offset are exactly those that the witness names."""
+        (index,) = self._indices(witness[None])
+        own = RationalArray.of([*self.A[index], self.b[index]])
+        return (own - row).max_abs() == 0
+
+    def _indices(self, witnesses: Array) -> list[int]:
+        indices = [int(index) for index in witnesses[:, 0]]
+        named = np.all(witnesses[:, 0] == indices) and 0 <= min(indices) <= max(indices) < len(
+            self.b
+        )
+        require(named, "a witness is not a row of the polytope")
+        return indices
+
+    def _doubtful_rows(self, x: Array) -> Array:
+        """All but those that hold by more than any rounding or underflow in doubles."""
+        A, b = self.A.astype(np.float64), self.b.astype(np.float64)
+        with np.errstate(all="ignore"):
+            excess = A @ x - b
+            size = (abs(A) + 1e-290) @ (abs(x) + 1e-290) + abs(b) + 1e-290
+            return np.flatnonzero(~(excess < -(len(x) + 4) * 2.0**-52 * size))
+
+    def combine(
+        self, A: Array, b: Array, witnesses: Array, weights: RationalArray
+    ) -> tuple[RationalArray, Fraction]:
+        rows = self._indices(witnesses)
+        for listed, exact in (A, self.A[rows]), (b, self.b[rows]):
+            # Two roundings of a long double can end a step apart.
+            doubles = exact.astype(np.float64)
+            require_rounding_of(
+                listed, doubles, np.spacing(abs(doubles)) * (exact.dtype != np.float64)
+            )
+        return weights @ self.A[rows], (weights @ self.b[rows]).item()
