@@ -6,6 +6,7 @@ import time
 import networkx as nx
 import numpy as np
 import pytest
+from compare.cutting import row_oracle
 from measuring import best_seconds
 from scipy.optimize import linprog
 
@@ -27,21 +28,12 @@ def random_program(n):
     return rng.normal(size=n), A / np.linalg.norm(A, axis=1, keepdims=True), np.ones(5 * n)
 
 
-def python_oracle(A, b):
-    def oracle(x):
-        excess = A @ x - b
-        row = excess.argmax()
-        return None if excess[row] <= 0 else (A[row], b[row])
-
-    return oracle
-
-
 @functools.cache
 def ellalgo_seconds(n):
     """Until it first has a point within TOL. It has no bound, so we tell it when to stop."""
     ellalgo = pytest.importorskip("ellalgo")
     c, A, b = random_program(n)
-    oracle, maximum = python_oracle(A, b), -linprog(-c, A, b, bounds=(None, None)).fun
+    oracle, maximum = row_oracle(A, b), -linprog(-c, A, b, bounds=(None, None)).fun
 
     class Adapter:
         def assess_optim(self, x, best):
@@ -63,7 +55,7 @@ def ellalgo_seconds(n):
 
 
 @pytest.mark.parametrize("method", ["auto", "ellipsoid"])
-@pytest.mark.parametrize(("oracle", "goal"), [(Polytope, 30), (python_oracle, 3)])
+@pytest.mark.parametrize(("oracle", "goal"), [(Polytope, 30), (row_oracle, 3)])
 @pytest.mark.parametrize("n", [10, 30, 60])
 def test_random_polytope(benchmark, figure, n, oracle, goal, method):
     c, A, b = random_program(n)
@@ -121,7 +113,7 @@ ORACLES = {
     "polytope": lambda: Polytope(*random_program(66)[1:]),
     "matrix": lambda: correlation_matrices(12),
     "tree": lambda: SpanningTree(nx.complete_graph(12)),
-    "callback": lambda: python_oracle(*random_program(66)[1:]),
+    "callback": lambda: row_oracle(*random_program(66)[1:]),
 }
 
 

@@ -9,7 +9,7 @@ from hullcert import Status, maximize
 from hullcert.cutting import oracle as first_release
 from hullcert.oracles import Oracle, Polytope
 
-A, b = np.array([[-1, 0, 0], [0, -1, 0], [3, 3, 0]]), np.array([0, 0, 1])
+A, b = np.array([[-1, 0, 0], [0, -1, 0], [3, 3, 0]]), np.array([0, 0, 1], object)
 TRIANGLE = Polytope(A, b)
 precisions = pytest.mark.parametrize("precision", ["double", "longdouble", "exact"])
 
