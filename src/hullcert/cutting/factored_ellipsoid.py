@@ -20,20 +20,18 @@ class FactoredEllipsoid:
     def __init__(self, center: Array, radius: float) -> None:
         n, blocks = len(center), (len(center) + 3) // 4
         self.radius = float(radius)
-        self.columns = _aligned_zeros(8 * blocks * (blocks + 1) + 1, center.dtype)
+        self.columns = _aligned_zeros(_column_start(4 * blocks) + 1, center.dtype)
         width = blocks // 2 * 8 + 8
         self.vectors = _aligned_zeros(_VECTORS * width, center.dtype).reshape(_VECTORS, width)
         self.center, self._diagonal = self.vectors[0, :n], self.vectors[1, :n]
         self.center[:], self._diagonal[:] = center, 1
-        block, place = np.divmod(np.arange(n), 4)
-        self._starts = (block + 1) * (8 * block + 4 * place)
-        self.columns[self._starts + np.arange(n)] = 1
+        self.columns[[_column_start(j) + j for j in range(n)]] = 1
 
     def factors(self) -> tuple[Array, Array]:
         """U and the diagonal of ``radius**2 * D``."""
         upper = np.zeros((len(self.center),) * 2, self.columns.dtype)
-        for j, start in enumerate(self._starts):
-            upper[: j + 1, j] = self.columns[start : start + j + 1]
+        for j in range(len(upper)):
+            upper[: j + 1, j] = self.columns[_column_start(j) :][: j + 1]
         return upper, self._diagonal * self.radius * self.radius
 
     def inflate(self, factor: float) -> None:
@@ -56,6 +54,10 @@ class FactoredEllipsoid:
         if normals.shape[1:] != self.center.shape:
             raise ValueError(f"a normal needs {len(self.center)} entries")
         return ellipsoid_update(self.columns, self.vectors, self.radius, normals, near, far)
+
+
+def _column_start(j: int) -> int:
+    return (j // 4 + 1) * (8 * (j // 4) + 4 * (j % 4))
 
 
 def _aligned_zeros(count: int, dtype: DTypeLike) -> Array:

@@ -134,11 +134,12 @@ class FloatingSearch:
             self._reserve(model)
 
     def _prove(self, model: CutModel) -> None:
-        self._reserve(model)
         center: Array = self.ellipsoid.center
         if self._space.basis is not None:
             center = self._space.origin + center @ self._space.basis
         model.prove(center)
+        if not self._incumbent.finished:
+            self._reserve(model)
 
     def _reserve(self, model: CutModel) -> None:
         support = model.support()[0]
