@@ -11,10 +11,11 @@ from measuring import best_seconds
 from scipy.optimize import linprog
 
 from hullcert import Status
-from hullcert._kernels.cut_relaxation import Outcome, Relaxation
+from hullcert._kernels.cut_relaxation import Outcome
 from hullcert.core import DTYPES
 from hullcert.cutting import maximize
 from hullcert.cutting.factored_ellipsoid import FactoredEllipsoid
+from hullcert.cutting.relaxation import Relaxation
 from hullcert.oracles import LinearMatrixInequality, Polytope, SpanningTree
 
 RADIUS, TOL = 100, 1e-7
@@ -93,10 +94,7 @@ def test_relaxation(benchmark, precision):
     c, A, b = (part.astype(DTYPES[precision]) for part in random_program(60))
 
     def solve():
-        relaxation = Relaxation(A, b, c, 0 * c, RADIUS)
-        while (outcome := relaxation.solve(len(b), 10**6)) == Outcome.UNFINISHED:
-            pass
-        return outcome
+        return Relaxation(A, b, c, 0 * c, RADIUS).solve(len(b), 10**6)
 
     assert benchmark.pedantic(solve, rounds=5) == Outcome.OPTIMAL
 

@@ -7,13 +7,21 @@ class Outcome(enum.IntEnum):
     OPTIMAL = 1
     EMPTY = 2
 
-class Relaxation:
-    point: Array
-    ball_multiplier: float
+class ActiveSet:
+    k: int
     pivots: int
-    def __init__(
-        self, normals: Array, offsets: Array, c: Array, center: Array, radius: float
-    ) -> None: ...
-    def support(self) -> tuple[Array, Array]: ...
-    def set_objective(self, c: Array) -> None: ...
-    def solve(self, count: int, max_pivots: int) -> Outcome: ...
+    ball_multiplier: float
+    def __init__(self, active: Array, barred: Array, radius: float) -> None: ...
+
+def solve(
+    normals: Array,
+    offsets: Array,
+    frame: Array,
+    triangle: Array,
+    vectors: Array,
+    excess: Array,
+    state: ActiveSet,
+    new_objective: bool,
+    count: int,
+    max_pivots: int,
+) -> Outcome: ...

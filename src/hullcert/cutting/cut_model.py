@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from hullcert._kernels.cut_relaxation import Outcome, Relaxation
+from hullcert._kernels.cut_relaxation import Outcome
 from hullcert.core import Array
 from hullcert.cutting.arithmetic import Number, Rational
 from hullcert.cutting.exact_relaxation import ExactRelaxation
 from hullcert.cutting.incumbent import Incumbent
 from hullcert.cutting.problem import TANGENT
+from hullcert.cutting.relaxation import Relaxation
 from hullcert.cutting.subspace import Subspace
 
 _GRACE_SECONDS = 0.25  # past the time limit, to get a better bound than the ball's
