@@ -4,6 +4,9 @@ The method is from MacDonald (2020).
 
 Row r of the system is a pair (k, l), in row-major order. Its entry in the column of signs s is
 ends[0, r] if s[k] == s[l] and ends[1, r] if not. The last row holds ones.
+
+The tableau has d + 1 shortcuts. The star of variable k is ends[1] - ends[0] in the pairs with k,
+and zero elsewhere. The last shortcut is the column of equal signs.
 """
 
 import numpy as np
@@ -16,7 +19,7 @@ from flip_search cimport FLIPS_PER_SIGN, advanced_search, flip_search, start_sea
 from numeric cimport axpy, dot, magnitude, real
 from random_bits cimport next_bits, next_index
 from row_operations cimport (
-    DUALS, ENTERING, IS_REAL, artificial_sum, ratio_test, row_operations_update, transform_entering,
+    DUALS, ENTERING, artificial_sum, ratio_test, row_operations_update, transform_entering,
 )
 
 cdef enum:
@@ -48,8 +51,7 @@ def run(
     Returns the number of pivots, which is `max_pivots` unless one of those happened. Pivot k
     draws from ``seed + k``, so a run may be split into several calls without changing it.
     """
-    cdef int m = basis.shape[0], d = basis.shape[1], row, near, k
-    cdef uint64_t[:, ::1] packed = np.empty((m + 1, (d + 63) // 64), np.uint64)
+    cdef int d = basis.shape[1], row, k
     cdef real[:, ::1] board = np.zeros((d, d), dtype=np.asarray(ends).dtype)
     cdef real[:, ::1] work = np.zeros((3, d), dtype=np.asarray(ends).dtype)
     cdef int8_t[::1] signs = np.empty(d, np.int8)
@@ -57,8 +59,6 @@ def run(
     cdef uint64_t state
     cdef Py_ssize_t pivots = 0
     with nogil:
-        for row in range(m):
-            pack(d, &basis[row, 0], &packed[row, 0])
         while pivots < max_pivots and artificial_sum(vectors, index) > goal:
             state = seed + pivots
             state = next_bits(&state)
@@ -67,60 +67,35 @@ def run(
                 break
             for k in range(d):
                 signs[k] = 1 if work[BEST, k] == work[BEST, 0] else -1
-            pack(d, &signs[0], &packed[m, 0])
-            near = nearest_row(packed, index, d)
-            if near >= 0:
-                subtract_column(vectors, ends, d, &basis[near, 0])
+            shorten_column(vectors, ends, d, &signs[0])
             transform_entering(stored, delayed, vectors, index)
-            if near >= 0:
-                vectors[ENTERING, near] += 1
             row = ratio_test(vectors, noise)
             if row < 0:
                 break
             row_operations_update(stored, delayed, vectors, index, row, gain, noise)
             memcpy(&basis[row, 0], &signs[0], d)
-            pack(d, &basis[row, 0], &packed[row, 0])
             pivots += 1
     return pivots
 
 
-cdef void pack(int d, const int8_t* s, uint64_t* words) noexcept nogil:
-    cdef int k
-    memset(words, 0, (d + 63) // 64 * sizeof(uint64_t))
-    for k in range(d):
-        words[k // 64] |= <uint64_t>(s[k] < 0) << (k % 64)
-
-
-cdef int nearest_row(const uint64_t[:, ::1] packed, const int[:, ::1] index, int d) noexcept nogil:
-    # The real row whose signs, or their negatives, differ least from the last of `packed`, or -1.
-    # G takes that row's column to a unit vector, so only the difference needs multiplying. With f
-    # signs unlike, that has f (d - f) entries: never much over half, and mostly far fewer.
-    cdef int m = packed.shape[0] - 1, row, word, unlike, near = -1, least = d
-    for row in range(m):
-        unlike = 0
-        for word in range(packed.shape[1]):
-            unlike += count_bits(packed[row, word] ^ packed[m, word])
-        unlike = min(unlike, d - unlike)
-        if unlike < least and index[IS_REAL, row]:
-            near, least = row, unlike
-    return near
-
-
-cdef inline int count_bits(uint64_t bits) noexcept nogil:
-    bits -= (bits >> 1) & 0x5555555555555555ULL
-    bits = (bits & 0x3333333333333333ULL) + ((bits >> 2) & 0x3333333333333333ULL)
-    return (((bits + (bits >> 4)) & 0x0F0F0F0F0F0F0F0FULL) * 0x0101010101010101ULL) >> 56
-
-
-cdef void subtract_column(
+cdef void shorten_column(
     real[:, ::1] vectors, const real[:, ::1] ends, int d, const int8_t* s
 ) noexcept nogil:
-    cdef int k, l, r = 0
+    # Writes the column of s with the shortcuts. That leaves about a quarter of its entries.
+    # A pair is unlike when one of its ends has the rarer sign. So the stars of the variables with
+    # that sign are right, but for the pairs among them, which they count twice.
+    cdef int m = ends.shape[1] + 1, k, l, r, first = 0, total = 0
     for k in range(d):
-        for l in range(k + 1, d):
-            vectors[ENTERING, r] -= ends[<int>(s[k] != s[l]), r]
-            r += 1
-    vectors[ENTERING, r] = 0
+        total += s[k]
+    cdef int8_t rarer = -1 if total > 0 else 1
+    memset(&vectors[ENTERING, 0], 0, m * sizeof(real))
+    for k in range(d):
+        vectors[ENTERING, m + k] = s[k] == rarer
+        for l in range(k + 1, d if s[k] == rarer else 0):
+            r = first + l - k - 1
+            vectors[ENTERING, r] = 2 * (s[l] == rarer) * (ends[0, r] - ends[1, r])
+        first += d - k - 1
+    vectors[ENTERING, m + d] = 1
 
 
 cdef real price(
@@ -129,7 +104,7 @@ cdef real price(
     double noise, uint64_t* seed,
 ) noexcept nogil:
     # Leaves an improving column in vectors[ENTERING] and returns its gain, or returns 0.
-    cdef int m = vectors.shape[1], d = board.shape[0], k, r, _attempt
+    cdef int m = basis.shape[0], d = board.shape[0], k, r, _attempt
     cdef real* best = &work[BEST, 0]
     cdef real* field = &work[FIELD, 0]
     cdef real least_gain = 0, gain, offset, total
@@ -223,7 +198,7 @@ cdef real fill_board(
     const real[:, ::1] vectors, const real[:, ::1] ends, real[:, ::1] board, bint rounded
 ) noexcept nogil:
     cdef int d = board.shape[0], k, l, r = 0
-    cdef real offset = vectors[DUALS, vectors.shape[1] - 1], half_range
+    cdef real offset = vectors[DUALS, ends.shape[1]], half_range
     for k in range(d):
         for l in range(k + 1, d):
             half_range = (ends[0, r] - ends[1, r]) / 2

@@ -5,6 +5,10 @@
 # other columns are kept: row c of `stored` is column order[c] of G. The latest rank-one updates
 # wait in `delayed`, and go in as one matrix product:
 #     G[:, order[c]] = stored[c] + sum over t of delayed[1, t, c] * delayed[0, t]
+#
+# The caller may name some vectors V[j] as shortcuts, if they make its columns sparse. G @ V[j] is
+# then kept as column m + j of G, and entry m + j of an entering column is its multiple of V[j].
+# So `stored` has that many more rows, and the other arrays that many more columns.
 
 from scipy.linalg.cython_blas cimport dgemm, dgemv
 
@@ -32,22 +36,22 @@ cdef inline void flush_updates(
     real[:, ::1] stored, real[:, :, ::1] delayed, int[:, ::1] index
 ) noexcept nogil:
     # stored += delayed[1].T @ delayed[0]
-    cdef int m = stored.shape[1], c, t, k, count
+    cdef int m = stored.shape[1], stride = delayed.shape[2], c, t, k, count
     cdef real[4] scales
     cdef int n_stored = index[COUNTS, N_STORED], n_delayed = index[COUNTS, N_DELAYED]
     cdef double one = 1
     if n_delayed == 0:
         return
     if real is double:
-        dgemm("N", "T", &m, &n_stored, &n_delayed, &one, &delayed[0, 0, 0], &m,
-              &delayed[1, 0, 0], &m, &one, &stored[0, 0], &m)
+        dgemm("N", "T", &m, &n_stored, &n_delayed, &one, &delayed[0, 0, 0], &stride,
+              &delayed[1, 0, 0], &stride, &one, &stored[0, 0], &m)
     else:
         for c in range(n_stored):
             for t in range(0, n_delayed, 4):
                 count = min(4, n_delayed - t)
                 for k in range(count):
                     scales[k] = delayed[1, t + k, c]
-                add_rows(count, m, m, &scales[0], &delayed[0, t, 0], &stored[c, 0])
+                add_rows(count, m, stride, &scales[0], &delayed[0, t, 0], &stored[c, 0])
     index[COUNTS, N_DELAYED] = 0
 
 
@@ -94,8 +98,8 @@ cdef inline void transform_entering(
               &one, <double*>column, &step)
     else:
         add_chosen_rows(n_stored, m, gathered, &stored[0, 0], column)
-    products(n_delayed, n_stored, m, &delayed[1, 0, 0], gathered, &scales[0])
-    add_rows(n_delayed, m, m, &scales[0], &delayed[0, 0, 0], column)
+    products(n_delayed, n_stored, delayed.shape[2], &delayed[1, 0, 0], gathered, &scales[0])
+    add_rows(n_delayed, m, delayed.shape[2], &scales[0], &delayed[0, 0, 0], column)
 
 
 cdef inline real artificial_sum(real[:, ::1] vectors, int[:, ::1] index) noexcept nogil:
@@ -158,12 +162,13 @@ cdef inline void row_operations_update(
         pivot_row[c] = stored[c, row]
     for t in range(n_delayed):
         scales[t] = delayed[0, t, row]
-    add_rows(n_delayed, n_stored, m, &scales[0], &delayed[1, 0, 0], pivot_row)
+    add_rows(n_delayed, n_stored, delayed.shape[2], &scales[0], &delayed[1, 0, 0], pivot_row)
     for c in range(n_stored):
         vectors[DUALS, index[ORDER, c]] -= gain / pivot * pivot_row[c]
 
     for i in range(m):
-        change[i] = ((i == row) - vectors[ENTERING, i]) / pivot
+        change[i] = -vectors[ENTERING, i] / pivot
+    change[row] = (1 - pivot) / pivot
     axpy(m, vectors[VALUES, row], change, &vectors[VALUES, 0])
     axpy(m, vectors[PERTURBATION, row], change, &vectors[PERTURBATION, 0])
     for i in range(m):

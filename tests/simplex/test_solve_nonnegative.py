@@ -156,3 +156,20 @@ def test_row_operations_invert_the_basis(dtype):
     basis = basis[tableau.refactorise(basis.__getitem__, Budget())]
     assert np.abs(tableau.transform(probe) @ basis - probe).max() < 1e2 * tableau.noise
     assert np.abs(tableau.values @ basis - 1).max() < 1e2 * tableau.noise
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.longdouble])
+def test_a_shortcut_stands_for_its_vector_through_pivots_and_refactorisation(dtype):
+    rng = np.random.default_rng(0)
+    shortcuts, basis = rng.normal(size=(3, 60)).astype(dtype), np.eye(60, dtype=dtype)
+    tableau = Tableau(np.ones(60, dtype), rng, shortcuts)
+    multiples = tableau.state[2][3, 60:]
+    for step in range(120):
+        column, multiples[:] = rng.random(60).astype(dtype), (weights := rng.normal(size=3))
+        found = tableau.transform(column - weights @ shortcuts)
+        assert np.abs(found @ basis - column).max() < 1e4 * tableau.noise
+        basis[tableau.pivot(0)] = column
+        if step == 70:
+            basis = basis[tableau.refactorise(basis.__getitem__, Budget())]
+            costs = np.isin(range(60), tableau.real_rows, invert=True)
+            assert np.abs(basis @ tableau.duals - costs).max() < 1e4 * tableau.noise

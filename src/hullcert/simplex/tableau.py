@@ -17,12 +17,14 @@ class Tableau:
     """Phase one for ``A x = b`` with ``b >= 0``, holding the row operations G and no column of A.
 
     Row i starts with its own artificial variable, which never returns once it has left. Columns
-    should have entries of about unit size. The arrays are laid out as in row_operations.pxd.
-    It is the truncated tableau of MacDonald (2020).
+    should have entries of about unit size. The arrays are laid out as in row_operations.pxd,
+    which also explains `shortcuts`. It is the truncated tableau of MacDonald (2020).
     """
 
-    def __init__(self, b: Array, rng: np.random.Generator) -> None:
+    def __init__(self, b: Array, rng: np.random.Generator, shortcuts: Array | None = None) -> None:
         m = len(b)
+        self._shortcuts = np.zeros((0, m), b.dtype) if shortcuts is None else shortcuts
+        width = m + len(self._shortcuts)
         require_memory(
             2 * b.itemsize * m**2, f"a tableau of {m} rows", "use fewer rows, or another method"
         )
@@ -30,11 +32,11 @@ class Tableau:
         self.noise = _NOISE * float(np.finfo(b.dtype).eps)
         self.most_drift = _MOST_DRIFT * self.noise
         self._rng = rng
-        self._stored = np.empty((m, m), b.dtype)
-        self._delayed = np.empty((2, kernel.DELAYED_UPDATES, m), b.dtype)
-        self._vectors = np.empty((5, m), b.dtype)
-        self._index = np.empty((3, max(m, 2)), np.intc)
-        self.values, self._perturbation, self.duals, self.entering, _ = self._vectors
+        self._stored = np.empty((width, m), b.dtype)
+        self._delayed = np.empty((2, kernel.DELAYED_UPDATES, width), b.dtype)
+        self._vectors = np.zeros((5, width), b.dtype)
+        self._index = np.empty((3, max(width, 2)), np.intc)
+        self.values, self._perturbation, self.duals, self.entering, _ = self._vectors[:, :m]
         self._is_real = self._index[1, :m]
         self._reset()
 
@@ -76,7 +78,8 @@ class Tableau:
         kernel.flush(self._stored, self._delayed, self._index)
         costs = np.ones_like(self.b)
         costs[rows] = -reward
-        self.duals[self._index[0, : len(rows)]] = inner(self._stored[: len(rows)], costs)
+        own = slice(len(self._shortcuts), len(self._shortcuts) + len(rows))
+        self.duals[self._index[0, own]] = inner(self._stored[own], costs)
 
     def refine(self, combine: Callable[[Array], Array]) -> float:
         """Correct `values` for rounding, and return the drift that was found.
@@ -115,6 +118,9 @@ class Tableau:
 
     def _reset(self) -> None:
         self._index[:] = 0
+        if count := len(self._shortcuts):
+            self._stored[:count] = self._shortcuts
+            self._index[0, :count], self._index[2, 0] = len(self.b) + np.arange(count), count
         self.values[:] = self.b
         self._perturbation[:] = self._rng.uniform(1, 2, len(self.b))
         self.duals[:] = 1

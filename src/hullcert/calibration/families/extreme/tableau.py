@@ -44,7 +44,7 @@ class SignTableau:
         self._size = max(np.abs(high).max(), np.abs(low).max())
         flips = np.where(target < 0, -1, 1) / self._size
         self._ends = np.array([high * flips, low * flips], dtype)
-        self._tableau = Tableau(np.append(target * flips, 1).astype(dtype), rng)
+        self._tableau = Tableau(np.append(target * flips, 1).astype(dtype), rng, self._shortcuts())
         products = np.clip(problem.products, -1, 1).astype(np.float64)
         self._metric = whitening_metric(products).astype(dtype)
         self._basis = np.ones((len(target) + 1, problem.d), np.int8)
@@ -97,6 +97,15 @@ class SignTableau:
             if pivots < wanted and not (tableau.infeasibility > goal and self._enter_best(budget)):
                 return False
         return not budget.exhausted
+
+    def _shortcuts(self) -> Array:
+        """The stars, and the column of equal signs, which the kernel's docstring describes."""
+        like, unlike = self._ends
+        shortcuts = np.zeros((self._d + 1, len(like) + 1), like.dtype)
+        for variables in self._pairs:
+            shortcuts[variables, np.arange(len(like))] = unlike - like
+        shortcuts[-1] = np.append(like, 1)
+        return shortcuts
 
     def _column(self, signs: Array) -> Array:
         differ = signs[self._pairs[0]] != signs[self._pairs[1]]
