@@ -20,7 +20,7 @@ def test_a_central_cut_of_the_unit_disc(dtype):
     np.testing.assert_allclose(matrix(disc), 4 / 3 * np.diag([1 / 3, 1]), atol=1e-15)
 
 
-@pytest.mark.parametrize("n", [2, 3, 4, 5, 9, 33])
+@pytest.mark.parametrize("n", [2, 3, 4, 5, 9, 16, 23, 33, 60])
 @pytest.mark.parametrize("depth", [0, 0.3])
 def test_cuts_match_the_unfactored_update(dtype, n, depth):
     rng = np.random.default_rng(n)
