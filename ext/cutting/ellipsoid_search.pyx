@@ -58,6 +58,7 @@ cdef enum:
     FIRST_CLOCKED = 64  # steps that are each timed, in case they are slow
 
 cdef double CHUNK_SECONDS = 0.1
+cdef double MODERATE = 1e5  # a length of a normal that takes no square out of range
 cdef double DEEPEST = 0.9  # in half-widths; what is left limits the harm of one rounding error
 cdef double THINNEST = 0.1  # the same for the two sides of a parallel cut
 
@@ -207,7 +208,8 @@ cdef inline int _step(
     cdef const real* source = &cuts[NEWEST, self.source_column + 1 if self.reduced else 0]
     cdef real* normal = &vectors[NORMAL, 0]
     cdef Py_ssize_t n = self.n, d = self.d
-    cdef real value = 0, depth, behind = INFINITY, length, width
+    cdef real value = 0, depth, behind = INFINITY, width, sign = 1
+    cdef real scale = 1, length  # the length of `normal`, and how many times longer the cut's is
     cdef real distance = self.radius  # at least that from z to the centre of the ball
     cdef int verdict = INSIDE
     cdef bint on_objective = False
@@ -233,24 +235,26 @@ cdef inline int _step(
             if verdict == SLAB:
                 behind = depth + cuts[NEWEST, n] + cuts[OPPOSITE, n]
         if on_objective and self.function == NULL:
-            source = &points[<int>OBJECTIVE_Z, 0]
-            length = -short_norm(d, source)
-        else:
-            length = short_norm(d, source)
+            source, sign = &points[<int>OBJECTIVE_Z, 0], -1
+        length = short_norm(d, source)
         if length == 0:
             return EXCLUDED if on_objective or depth > 0 else STUCK
-        _divide(d, source, length, normal)
-        length = magnitude(length)
+        if 1 / MODERATE < length < MODERATE:  # the update then need not wait for that root
+            _multiply(d, source, sign, normal)
+            scale, length = length, 1
+        else:
+            _divide(d, source, sign * length, normal)
+            depth, behind = depth / length, behind / length
 
     width = half_width(columns, vectors, d, self.radius_reduced)
     if on_objective:
         levels[UPPER] = min(levels[UPPER], value + width * length)
         if levels[UPPER] - levels[BEST] <= self.goal * max(1, magnitude(levels[BEST])):
             return NARROW
-    depth, behind = depth / length / width, behind / length / width
+    depth, behind = depth / width, behind / width
     if depth >= 1 or behind < depth:
         return EXCLUDED
-    if depth != depth or not _is_resolved(self, normal, z, width, distance):
+    if depth != depth or not _is_resolved(self, normal, z, width, scale, distance):
         return STUCK
     if self.deep:
         depth = min(max(depth, 0), DEEPEST)
@@ -262,15 +266,16 @@ cdef inline int _step(
 
 
 cdef inline bint _is_resolved(
-    Search self, const real* normal, const real* z, real width, real distance
+    Search self, const real* normal, const real* z, real width, real scale, real distance
 ) noexcept nogil:
     # Whether a cut would move the centre by more than its rounding.
     cdef Py_ssize_t i
-    cdef real size = self.origin_norm
-    if width < spacing(2 * (size + self.center_norm + distance)):  # spares the sharp test
+    cdef real size = scale * self.origin_norm
+    if width < spacing(2 * (size + scale * (self.center_norm + distance))):  # spares the sharp test
         for i in range(self.d):
             size += magnitude(normal[i] * z[i])
-    return width > max(spacing(2 * size), self.floor) and is_in_range(width, self.radius_reduced)
+    return (width > max(spacing(2 * size), scale * self.floor)
+            and is_in_range(width, self.radius_reduced))
 
 
 cdef void _trim(
@@ -317,7 +322,13 @@ cdef cloned _subtract(Py_ssize_t n, const real* x, const real* y, real* out) noe
         out[i] = x[i] - y[i]
 
 
-cdef cloned _divide(Py_ssize_t n, const real* x, real divisor, real* out) noexcept nogil:
+cdef cloned _multiply(Py_ssize_t n, const real* x, real factor, real* out) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = x[i] * factor
+
+
+cdef inline void _divide(Py_ssize_t n, const real* x, real divisor, real* out) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(n):
         out[i] = x[i] / divisor

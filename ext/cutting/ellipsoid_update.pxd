@@ -57,24 +57,38 @@ cdef extern from *:
         sums[size] = total;
     }
 
+    /* The next block of four columns, of length n, on `quads` quads of rows from p. */
+    #define HC_SWEEP_BLOCK(quads) do { \\
+        for (int j = 0; j < 4; j++, p += n) { \\
+            const double m = mix[n - 4 + j], w = weights[n - 4 + j]; \\
+            for (int r = 0; r < quads; r++) { \\
+                hc_quad entry = HC_QUAD(p + 4 * r); \\
+                HC_QUAD(p + 4 * r) = entry + m * k[r]; \\
+                k[r] += w * entry; \\
+            } \\
+        } \\
+    } while (0)
+
     CYTHON_UNUSED HC_CLONES static void hc_sweep(
             Py_ssize_t size, double *u, const double *mix, const double *weights, double *axis) {
-        Py_ssize_t i, n;
-        for (n = 4; n <= size; u += 4 * n, mix += 4, weights += 4, n += 4) {
-            double m0 = mix[0], m1 = mix[1], m2 = mix[2], m3 = mix[3];
-            double w0 = weights[0], w1 = weights[1], w2 = weights[2], w3 = weights[3];
-            for (i = 0; i < n; i += 4) {
-                hc_quad k = HC_QUAD(axis + i), a = HC_QUAD(u + i), b = HC_QUAD(u + n + i);
-                hc_quad c = HC_QUAD(u + 2 * n + i), d = HC_QUAD(u + 3 * n + i);
-                HC_QUAD(u + i) = a + m0 * k;
-                k += w0 * a;
-                HC_QUAD(u + n + i) = b + m1 * k;
-                k += w1 * b;
-                HC_QUAD(u + 2 * n + i) = c + m2 * k;
-                k += w2 * c;
-                HC_QUAD(u + 3 * n + i) = d + m3 * k;
-                HC_QUAD(axis + i) = k + w3 * d;
+        /* Stores limit the speed, so `axis` stays in registers across a tile of 16 by 16. */
+        for (Py_ssize_t first = 0; first < size; first += 16) {
+            Py_ssize_t i, n, last = first + 16 < size ? first + 16 : size;
+            double *p, *top = u + first * (first + 4) / 2;
+            hc_quad k[4];
+            for (i = 0; i < first; i += 16) {
+                for (int r = 0; r < 4; r++) k[r] = HC_QUAD(axis + i + 4 * r);
+                for (p = top + i, n = first + 4; n <= last; n += 4) HC_SWEEP_BLOCK(4);
+                for (int r = 0; r < 4; r++) HC_QUAD(axis + i + 4 * r) = k[r];
             }
+            for (int r = 0; r < 4; r++) k[r] = (hc_quad){0};
+            p = top + first, n = first + 4;
+            HC_SWEEP_BLOCK(1);
+            if ((n += 4) <= last) HC_SWEEP_BLOCK(2);
+            if ((n += 4) <= last) HC_SWEEP_BLOCK(3);
+            if ((n += 4) <= last) HC_SWEEP_BLOCK(4);
+            for (int r = 0; r < 4; r++)
+                if (first + 4 * r < last) HC_QUAD(axis + first + 4 * r) = k[r];
         }
     }
     #else
@@ -150,19 +164,18 @@ cdef inline void ellipsoid_update(
     growth = rest + squeeze * half * half + middle * middle / squeeze
 
     _rescale(size, length * length / (squeeze - 1), growth, &vectors[SUMS, 0], mix,
-             &vectors[DIAGONAL, 0], axis)
+             &vectors[DIAGONAL, 0])
     _sweep(size, &columns[0], mix, &vectors[WEIGHTS, 0], axis)
     _move(size, (1 / squeeze - 1) * middle * radius, 1 / length, axis, &vectors[CENTER, 0])
 
 
 cdef inline cloned _rescale(Py_ssize_t size, real start, real growth, const real* sums,
-                            real* mix, real* diagonal, real* axis) noexcept nogil:
-    # Updates D, and readies `mix` and `axis` for the sweep.
+                            real* mix, real* diagonal) noexcept nogil:
+    # Updates D, and readies `mix` for the sweep.
     cdef Py_ssize_t j
     for j in range(size):
         mix[j] = -mix[j] / (start + sums[j])
         diagonal[j] *= growth * ((start + sums[j]) / (start + sums[j + 1]))
-        axis[j] = 0
 
 
 cdef inline cloned _move(
@@ -175,7 +188,8 @@ cdef inline cloned _move(
 
 cdef inline void _sweep(Py_ssize_t size, real* columns, const real* mix, const real* weights,
                         real* axis) noexcept nogil:
-    # for j: U[:, j], axis = U[:, j] + mix[j] * axis, axis + weights[j] * U[:, j]
+    # Starting from axis = 0, for each j:
+    #     U[:, j], axis = U[:, j] + mix[j] * axis, axis + weights[j] * U[:, j]
     cdef Py_ssize_t i, j, n
     cdef real* u
     cdef real entry, total, m0, m1, w0, w1
@@ -184,6 +198,7 @@ cdef inline void _sweep(Py_ssize_t size, real* columns, const real* mix, const r
         return
     for j in range(0, size, 2):  # two columns fill the x87 registers
         u, n = columns + column_start(j), j // 4 * 4 + 4
+        axis[j] = axis[j + 1] = 0
         m0, m1, w0, w1 = mix[j], mix[j + 1], weights[j], weights[j + 1]
         for i in range(j + 2):
             total, entry = axis[i], u[i]
