@@ -1,6 +1,7 @@
 """Where columns come from: a matrix, or a user's oracle."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, TypeAlias
 
@@ -10,6 +11,8 @@ from numpy.typing import ArrayLike
 from hullcert.core import Array, Frozen, as_real_array
 
 ColumnOracle: TypeAlias = Callable[[Array], tuple[Hashable, ArrayLike] | None]
+
+_MOST_BITS = 1000  # of a scale, so that it is a double
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,6 +63,9 @@ class OracleColumns:
 
 def power_of_two_scale(sizes: Array) -> Array:
     """Factors that bring `sizes` into (1/2, 1] and round nothing."""
+    if isinstance(sizes, float):  # a ufunc on one number costs as much as a small system's pivot
+        significand, exponent = math.frexp(sizes)
+        return np.asarray(2.0 ** min(max((significand == 0.5) - exponent, -_MOST_BITS), _MOST_BITS))
     significands, exponents = np.frexp(sizes)
-    shifts = np.minimum(np.maximum((significands == 0.5) - exponents, -1000), 1000)
+    shifts = np.minimum(np.maximum((significands == 0.5) - exponents, -_MOST_BITS), _MOST_BITS)
     return np.asarray(np.ldexp(sizes.dtype.type(1), shifts))

@@ -30,7 +30,7 @@ class PhaseOne(abc.ABC):
     def __init__(self, b: Array, row_scale: Array, rng: np.random.Generator) -> None:
         self._row_scale = np.where(b < 0, -row_scale, row_scale)
         scaled = b * self._row_scale
-        self._b_scale = power_of_two_scale(scaled.max())
+        self._b_scale = power_of_two_scale(np.maximum.reduce(scaled))
         self.tableau = Tableau(scaled * self._b_scale, rng)
         self._basis = np.zeros(len(b), np.intp)  # the number of the column in each real row
         self._reward = 0.0

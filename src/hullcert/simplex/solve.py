@@ -233,12 +233,13 @@ def _solve_or_refute(
     tableau, enough = search.tableau, tol * _TOL_SHARE
     goal = min(enough, tableau.noise * len(b))
     optimal, solution = search.run(budget, enough), search.solution
-    if optimal and goal < tableau.infeasibility <= enough:
+    infeasibility = tableau.infeasibility
+    if optimal and goal < infeasibility <= enough:
         # More digits are cheap, but on a nearly singular system those pivots can lose them all.
         search.run(budget, goal)
         residual = functools.partial(_relative_residual, columns, b)
         return min(solution, search.solution, key=residual), None
-    if optimal and tableau.infeasibility > tol:
+    if optimal and infeasibility > tol:
         for reward in (0, *(tableau.noise**power for power in _REWARD_POWERS)):
             if not search.run(budget, goal, reward):
                 break
