@@ -6,14 +6,16 @@ import time
 import networkx as nx
 import numpy as np
 import pytest
+from compare.cutting import row_oracle
 from measuring import best_seconds
 from scipy.optimize import linprog
 
 from hullcert import Status
-from hullcert._kernels.cut_relaxation import Outcome, Relaxation
-from hullcert._kernels.factored_ellipsoid import Ellipsoid
+from hullcert._kernels.cut_relaxation import Outcome
 from hullcert.core import DTYPES
 from hullcert.cutting import maximize
+from hullcert.cutting.factored_ellipsoid import FactoredEllipsoid
+from hullcert.cutting.relaxation import Relaxation
 from hullcert.oracles import LinearMatrixInequality, Polytope, SpanningTree
 
 RADIUS, TOL = 100, 1e-7
@@ -27,21 +29,12 @@ def random_program(n):
     return rng.normal(size=n), A / np.linalg.norm(A, axis=1, keepdims=True), np.ones(5 * n)
 
 
-def python_oracle(A, b):
-    def oracle(x):
-        excess = A @ x - b
-        row = excess.argmax()
-        return None if excess[row] <= 0 else (A[row], b[row])
-
-    return oracle
-
-
 @functools.cache
 def ellalgo_seconds(n):
     """Until it first has a point within TOL. It has no bound, so we tell it when to stop."""
     ellalgo = pytest.importorskip("ellalgo")
     c, A, b = random_program(n)
-    oracle, maximum = python_oracle(A, b), -linprog(-c, A, b, bounds=(None, None)).fun
+    oracle, maximum = row_oracle(A, b), -linprog(-c, A, b, bounds=(None, None)).fun
 
     class Adapter:
         def assess_optim(self, x, best):
@@ -63,7 +56,7 @@ def ellalgo_seconds(n):
 
 
 @pytest.mark.parametrize("method", ["auto", "ellipsoid"])
-@pytest.mark.parametrize(("oracle", "goal"), [(Polytope, 30), (python_oracle, 3)])
+@pytest.mark.parametrize(("oracle", "goal"), [(Polytope, 30), (row_oracle, 3)])
 @pytest.mark.parametrize("n", [10, 30, 60])
 def test_random_polytope(benchmark, figure, n, oracle, goal, method):
     c, A, b = random_program(n)
@@ -74,8 +67,10 @@ def test_random_polytope(benchmark, figure, n, oracle, goal, method):
     result = benchmark.pedantic(solve, rounds=240 // n)
     assert result.status is Status.SOLVED
     assert result.verify()
-    ratio = ellalgo_seconds(n) / benchmark.stats.stats.min
-    figure("times as fast as ellalgo", ratio, at_least=goal)
+    peer = ellalgo_seconds(n)
+    # The peer takes seconds, so time ours on both sides of it, or one busy spell would decide.
+    ours = min(benchmark.stats.stats.min, best_seconds(solve, rounds=240 // n))
+    figure("times as fast as ellalgo", peer / ours, at_least=goal)
 
 
 def test_smallest_call(benchmark):
@@ -89,7 +84,7 @@ def test_ellipsoid_update(benchmark, figure, n, precision):
     """An update reads the triangular factor twice and writes it once, at 6 flops an entry."""
     dtype, count = DTYPES[precision], max(4, min(1000, 10**7 // n**2))
     normals = np.random.default_rng(0).normal(size=(count, n)).astype(dtype)
-    ellipsoid = Ellipsoid(np.zeros(n, dtype), 1)
+    ellipsoid = FactoredEllipsoid(np.zeros(n, dtype), 1)
     assert benchmark.pedantic(ellipsoid.cut, [normals], rounds=3) == count
     rate = count * n * (n + 1) / 2 / best_seconds(lambda: ellipsoid.cut(normals)) / 1e9
     figure("GFLOP/s", 6 * rate)
@@ -101,10 +96,7 @@ def test_relaxation(benchmark, precision):
     c, A, b = (part.astype(DTYPES[precision]) for part in random_program(60))
 
     def solve():
-        relaxation = Relaxation(A, b, c, 0 * c, RADIUS)
-        while (outcome := relaxation.solve(len(b), 10**6)) == Outcome.UNFINISHED:
-            pass
-        return outcome
+        return Relaxation(A, b, c, 0 * c, RADIUS).solve(len(b), 10**6)
 
     assert benchmark.pedantic(solve, rounds=5) == Outcome.OPTIMAL
 
@@ -121,7 +113,7 @@ ORACLES = {
     "polytope": lambda: Polytope(*random_program(66)[1:]),
     "matrix": lambda: correlation_matrices(12),
     "tree": lambda: SpanningTree(nx.complete_graph(12)),
-    "callback": lambda: python_oracle(*random_program(66)[1:]),
+    "callback": lambda: row_oracle(*random_program(66)[1:]),
 }
 
 
