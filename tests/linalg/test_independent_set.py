@@ -95,7 +95,7 @@ def test_rank_expansion_and_null_space_of_a_product(precision, rank, dimension):
     rows *= 2.0 ** rng.integers(-300, 300, size=(rank + 9, 1))
     assert independent_rows(rows, precision=precision).tolist() == list(range(rank))
     held = filled(rows, precision=precision)
-    close = 1e5 * np.finfo(dtype).eps
+    close = 1e5 * np.finfo(held.vectors.dtype).eps
     assert abs(held.expand(rows[-1]) @ held.vectors - rows[-1]).max() <= close * abs(rows[-1]).max()
     if dimension < 200:
         null = held.null_space()
