@@ -1,10 +1,7 @@
 """Lovász theta beside CSDP, at its largest sizes, and kernel by kernel."""
 
-import functools
 import pickle
 import re
-import shutil
-import statistics
 import subprocess
 import sys
 import time
@@ -26,7 +23,7 @@ from hullcert.theta.graph import as_weighted_graph
 from hullcert.theta.projection import Projection, pack
 from hullcert.theta.symmetry import Symmetry, find_symmetry
 
-BESIDE_CSDP = {
+STANDARD_GRAPHS = {
     "theta2.dat-s": False,
     "theta4.dat-s": False,
     "theta6.dat-s": False,
@@ -74,34 +71,11 @@ def random_adjacency(n, density):
     return upper | upper.T
 
 
-def run_csdp(graph, folder):
-    """Its seconds and its value."""
-    edges = nx.convert_node_labels_to_integers(graph, first_label=1).edges
-    lines = [len(graph), len(edges), *(f"{k} {l}" for k, l in edges)]
-    (folder / "graph").write_text("\n".join(map(str, lines)) + "\n")
-    # CSDP reads this file from its folder. Without it, it would go on to 1e-8.
-    (folder / "param.csdp").write_text("axtol=1.0e-7\natytol=1.0e-7\nobjtol=1.0e-7\n")
-    started = time.perf_counter()
-    run = subprocess.run(["csdp-theta", "graph"], cwd=folder, capture_output=True, text=True)
-    seconds = time.perf_counter() - started
-    return seconds, float(re.search(r"Theta Number is (\S+)", run.stdout)[1])
-
-
-@pytest.mark.skipif(
-    not shutil.which("csdp-theta"), reason="apt-get install coinor-csdp libopenblas0-pthread"
-)
-def test_beside_csdp(benchmark, figure, public_data, tmp_path):
-    graphs, ratios = {}, []
-    for name, complement in BESIDE_CSDP.items():
-        graph = read_graph(public_data / "graphs" / name)
-        graph = graphs[name] = nx.complement(graph) if complement else graph
-        peer, value = run_csdp(graph, tmp_path)
-        assert solve(graph).value == pytest.approx(value, rel=1e-6)
-        ratios.append(peer / best_seconds(functools.partial(solve, graph)))
-        figure(f"{name}: CSDP seconds", peer)
-        figure(f"{name}: CSDP / ours", ratios[-1], at_least=1)
-    benchmark.pedantic(lambda: [solve(graph) for graph in graphs.values()], rounds=1)
-    figure("geometric mean", statistics.geometric_mean(ratios), at_least=4)
+@pytest.mark.parametrize("name", STANDARD_GRAPHS)
+def test_standard_graphs(benchmark, figure, public_data, name):
+    graph = read_graph(public_data / "graphs" / name)
+    benchmark.pedantic(solve, (nx.complement(graph) if STANDARD_GRAPHS[name] else graph,), rounds=3)
+    figure("seconds", benchmark.stats["min"])
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,11 @@ def print_summary(
     stream: TextIO | None = None,
 ) -> None:
     """Print the status, the `facts` of one solver, and what the checker found."""
-    verified = f"yes; {verification.note}" if verification.note else "yes, in exact arithmetic or under rigorous error bounds"
+    verified = (
+        f"yes; {verification.note}"
+        if verification.note
+        else "yes, in exact arithmetic or under rigorous error bounds"
+    )
     steps = counted(result.iterations, "iteration")
     lines = {
         "status": f"{result.status.value.replace('_', ' ')}. {result.message}",
