@@ -192,10 +192,12 @@ def test_flip_search_kernel(benchmark, figure, dtype):
     upper = np.triu(rng.normal(size=(d, d)), 1).astype(dtype)
     starts = rng.choice(np.array([-1, 1], np.int8), (searches, d))
     stepwise, flips = starts.copy(), 0
-    sums = gameboard.search(upper + upper.T, stepwise, 0)
-    while (moved := (sums - (sums := gameboard.search(upper + upper.T, stepwise, 1)) > 1e-9)).any():
+    sums = gameboard.flip_search(upper + upper.T, stepwise, 0)
+    while (
+        moved := (sums - (sums := gameboard.flip_search(upper + upper.T, stepwise, 1)) > 1e-9)
+    ).any():
         flips += moved.sum()
-    benchmark(lambda: gameboard.search(upper + upper.T, starts.copy(), 4 * d))
+    benchmark(lambda: gameboard.flip_search(upper + upper.T, starts.copy(), 4 * d))
     taken = benchmark.stats.stats.min
     figure("microseconds a search", taken / searches * 1e6)
     figure("GFLOP/s", (2 * d * d * searches + 3 * d * flips) / taken / 1e9)

@@ -1,4 +1,4 @@
-"""Lovász theta beside CSDP, at its largest sizes, and kernel by kernel."""
+"""Lovász theta on standard and hard graphs, at its largest sizes, and kernel by kernel."""
 
 import pickle
 import re

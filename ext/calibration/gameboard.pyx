@@ -5,14 +5,14 @@ import numpy as np
 from libc.math cimport INFINITY
 from libc.stdint cimport int8_t, uint64_t
 
-from flip_search cimport advanced_search, flip, flip_search, start_search
+from flip_search cimport advanced_search, flip, flip_search as descend, start_search
 from numeric cimport real
 
 cdef enum:
     REFRESH_PERIOD = 4096  # flips between fresh sums, which stop rounding errors from adding up
 
 
-def search(const real[:, ::1] board, int8_t[:, ::1] signs, int max_flips, int width=1):
+def flip_search(const real[:, ::1] board, int8_t[:, ::1] signs, int max_flips, int width=1):
     """Run the flip search from each row of `signs`, in place, and return the sums.
 
     With `width` above 1, go on until no move of that many flips helps.
@@ -29,7 +29,7 @@ def search(const real[:, ::1] board, int8_t[:, ::1] signs, int max_flips, int wi
             for k in range(d):
                 s[k] = signs[j, k]
             totals[j] = start_search(d, &board[0, 0], s, field)
-            totals[j] += flip_search(d, &board[0, 0], s, field, max_flips)
+            totals[j] += descend(d, &board[0, 0], s, field, max_flips)
             if width > 1:
                 totals[j] = advanced_search(
                     d, &board[0, 0], s, field, totals[j], -INFINITY, width)

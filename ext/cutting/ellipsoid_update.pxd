@@ -8,8 +8,9 @@
 # definite. `columns` holds those of U in blocks of four, each padded with zeros to its block's
 # length. The rows of `vectors` are padded with zeros to a multiple of four, and one entry more.
 
-from dense cimport HC_QUADS, products, root, spacing
+from dense cimport products, root, spacing
 from numeric cimport cloned, real
+from vectors cimport HC_QUADS
 
 cdef enum:  # the rows of `vectors`
     CENTER

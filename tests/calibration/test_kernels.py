@@ -21,7 +21,7 @@ def test_the_thesis_gameboard(dtype):
     board[np.triu_indices(6, 1)] = 8, 6, 10, 5, 10, 2, -11, 1, 4, 7, -13, 4, 4, 1, 6
     board += board.T
     signs = np.ones((1, 6), np.int8)
-    assert gameboard.search(board, signs, 100) == [-60]
+    assert gameboard.flip_search(board, signs, 100) == [-60]
     assert signs[0].tolist() == gameboard.least_signs(board).tolist() == [1, -1, 1, -1, 1, -1]
 
 
@@ -33,7 +33,7 @@ def test_no_move_of_the_width_improves_a_search(dtype, width):
     every = np.array(list(itertools.product([1, -1], repeat=10)))
     sums = ((every @ board) * every).sum(axis=1) / 2
     signs = rng.choice(np.array([1, -1], np.int8), (40, 10))
-    for found, total in zip(signs, gameboard.search(board, signs, 100, width), strict=True):
+    for found, total in zip(signs, gameboard.flip_search(board, signs, 100, width), strict=True):
         assert total == pytest.approx(sums[(every != found).sum(axis=1) <= width].min())
     best = gameboard.least_signs(board)
     assert best @ board @ best / 2 == pytest.approx(sums.min())

@@ -6,7 +6,7 @@
 
 from libc.string cimport memcpy
 
-from dense cimport HC_QUADS
+from vectors cimport HC_QUADS
 from numeric cimport cloned, magnitude, real
 from storage cimport claim
 
@@ -18,9 +18,6 @@ cdef enum:
 cdef extern from *:
     """
     #if HC_QUADS
-    typedef float hc_floats __attribute__((vector_size(32), may_alias));
-    typedef int hc_ints __attribute__((vector_size(32), may_alias));
-
     CYTHON_UNUSED HC_CLONES static int hc_deepest(
             Py_ssize_t n, const float *entries, const float *depths, const float *x) {
         const hc_floats *row = (const hc_floats *)entries, *start = (const hc_floats *)depths;

@@ -14,7 +14,7 @@ DTYPES: dict[str, type[np.floating[Any]]] = {"double": np.float64, "longdouble":
 LONG_DOUBLE_IS_WIDER = bool(np.finfo(np.longdouble).nmant > np.finfo(np.float64).nmant)
 
 
-def precision_ladder(precision: str) -> tuple[str, ...]:
+def precision_ladder(precision: Precision) -> tuple[Precision, ...]:
     """The precisions to try in turn, each named for what it really is on this platform."""
     check_choice("precision", precision, get_args(Precision))
     if precision != "exact" and not LONG_DOUBLE_IS_WIDER:

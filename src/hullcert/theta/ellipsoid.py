@@ -10,9 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hullcert.core import Array, Budget, require_memory
+from hullcert.core import Array, Budget, Precision, require_memory
 from hullcert.cutting import maximize
-from hullcert.cutting.matrix_inequality import LinearMatrixInequality
+from hullcert.cutting.oracles import LinearMatrixInequality
 from hullcert.theta.bounds import Bounds
 from hullcert.theta.dense import symmetric_part
 from hullcert.theta.forms import Form, smaller_form
@@ -20,7 +20,7 @@ from hullcert.theta.forms import Form, smaller_form
 _BYTES_PER_SQUARED_VARIABLE = 200  # the ellipsoid, and the cuts that are kept for the proof
 
 
-def run_ellipsoid(bounds: Bounds, target: float, budget: Budget, precision: str) -> str:
+def run_ellipsoid(bounds: Bounds, target: float, budget: Budget, precision: Precision) -> str:
     """Improve `bounds` until their gap is about `target`. Returns the precision last used."""
     form, n = smaller_form(bounds), len(bounds)
     require_memory(

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TypeAlias
 
-from hullcert.core import Budget, OutOfBudgetError, precision_ladder
+from hullcert.core import Budget, OutOfBudgetError, Precision, precision_ladder
 from hullcert.core.memory import usable_memory
 from hullcert.theta.admm import run_admm
 from hullcert.theta.bounds import Bounds
@@ -40,7 +40,7 @@ def _interior_work(bounds: Bounds) -> float:
 class Schedule:
     """Solves pieces, and remembers the method and precision that last gained on the largest."""
 
-    def __init__(self, method: str, precision: str, budget: Budget) -> None:
+    def __init__(self, method: str, precision: Precision, budget: Budget) -> None:
         self._asked_method, self._asked_precision = method, precision
         self._ladder = precision_ladder(precision)
         self._budget = budget
@@ -96,7 +96,7 @@ class Schedule:
     def _interior_stages(self, bounds: Bounds, target: float) -> Iterator[_Stage]:
         start: Iterate | None = None
 
-        def run(precision: str) -> None:
+        def run(precision: Precision) -> None:
             nonlocal start
             search = InteriorPoint(bounds, self._budget, precision, start)
             search.run(target)
@@ -108,5 +108,5 @@ class Schedule:
                 yield "interior", precision, partial(run, precision)
 
 
-def _fits(bounds: Bounds, precision: str) -> bool:
+def _fits(bounds: Bounds, precision: Precision) -> bool:
     return system_bytes(bounds, precision) <= usable_memory() / 2

@@ -8,6 +8,7 @@ import numpy as np
 from hullcert.core import (
     Array,
     Budget,
+    Precision,
     Progress,
     Seed,
     check_choice,
@@ -125,7 +126,7 @@ def lovasz_theta(
         return solve_theta(as_weighted_graph(graph, weights), tol, method, precision, budget)
 
 
-def check_methods(method: str, precision: str) -> None:
+def check_methods(method: str, precision: Precision) -> None:
     """Refuse a method or a precision that theta does not have."""
     check_choice("method", method, get_args(Method))
     check_choice("precision", precision, get_args(FloatPrecision))
@@ -134,7 +135,7 @@ def check_methods(method: str, precision: str) -> None:
 
 
 def solve_theta(
-    graph: WeightedGraph, tol: float, method: str, precision: str, budget: Budget
+    graph: WeightedGraph, tol: float, method: str, precision: Precision, budget: Budget
 ) -> ThetaResult:
     """`lovasz_theta`, for input that has been checked."""
     whole, schedule = graph.rounded(), Schedule(method, precision, budget)

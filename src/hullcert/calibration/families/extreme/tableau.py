@@ -161,7 +161,7 @@ def run_exactly(
         duals = RationalArray.of(tableau.duals)
         coupling[pairs] = coupling[pairs[::-1]] = duals.to_floats()[:-1]
         signs = rng.choice(np.array([-1, 1], np.int8), (_EXACT_STARTS * d, d))
-        gameboard.search(-coupling, signs, 4 * d, 2)
+        gameboard.flip_search(-coupling, signs, 4 * d, 2)
         gains = columns(signs).astype(object) @ duals.numerators
         if gains.max() <= 0 and d <= _EXACT_ENUMERATION:
             signs = every_sign_vector(d)
