@@ -54,7 +54,8 @@ def test_a_method_describes_its_arguments(name):
     for key, member in inspect.getmembers(PUBLIC[name], inspect.isroutine):
         if not key.startswith("_") and inspect.isfunction(getattr(member, "__func__", member)):
             assert inspect.getdoc(member), key
-            assert not undescribed(member, inspect.getdoc(member)), key
+            first = next(base for base in reversed(PUBLIC[name].__mro__) if key in vars(base))
+            assert not undescribed(member, inspect.getdoc(getattr(first, key))), key
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
