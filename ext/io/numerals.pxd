@@ -17,10 +17,24 @@ cdef enum:
     MOST_DIGITS = 19  # fit 64 bits
     DOUBLE_POWER = 22  # the largest power of ten that 53 bits hold
     WIDE_POWER = 27  # and that 64 bits hold
+    NOT_DIGITS = 100_000_000
+
+
+cdef struct Powers:  # of ten, all exact
+    double narrow[DOUBLE_POWER + 1]
+    long double wide[WIDE_POWER + 1]
+
+
+cdef inline void fill_powers(Powers* powers) noexcept:
+    cdef int k
+    for k in range(WIDE_POWER + 1):
+        powers.wide[k] = 10 * powers.wide[k - 1] if k else 1
+    for k in range(DOUBLE_POWER + 1):
+        powers.narrow[k] = <double>powers.wide[k]
 
 
 cdef inline bint round_once(
-    uint64_t digits, int exponent, const long double* powers, double* value
+    uint64_t digits, int exponent, const Powers* powers, double* value
 ) noexcept:
     """digits * 10**exponent, where one operation on exact operands gives it (Clinger, 1990)."""
     cdef int size = abs(exponent)
@@ -28,69 +42,94 @@ cdef inline bint round_once(
     if digits >> 53 == 0 and size <= DOUBLE_POWER:
         value[0] = <double>digits
         if exponent < 0:
-            value[0] /= <double>powers[size]
+            value[0] /= powers.narrow[size]
         elif exponent > 0:
-            value[0] *= <double>powers[size]
+            value[0] *= powers.narrow[size]
         return True
     if size > WIDE_POWER or (LDBL_MANT_DIG != 64 and LDBL_MANT_DIG != 113):
         return False
-    wide = digits / powers[size] if exponent < 0 else digits * powers[size]
+    wide = digits / powers.wide[size] if exponent < 0 else digits * powers.wide[size]
     value[0] = <double>wide
     # A second rounding errs only from a midpoint, which mirrors its double onto the next.
     mirrored = wide + (wide - value[0])
     return wide == value[0] or <double>mirrored != mirrored
 
 
-cdef inline int parse_decimal(
-    const unsigned char* text, Py_ssize_t start, Py_ssize_t end, const long double* powers,
-    double* value,
+cdef inline uint64_t eight_digits(const unsigned char* text) noexcept:
+    """Their value, or NOT_DIGITS. The bytes are worked on side by side, in one integer."""
+    cdef uint64_t word = 0, ones = 0x0101010101010101ULL
+    cdef int k
+    for k in range(8):  # compiles to one load
+        word |= <uint64_t>text[k] << 8 * k
+    word ^= c'0' * ones
+    if (word | (word + 6 * ones)) & (0xF0 * ones):  # a byte above 9
+        return NOT_DIGITS
+    word = (10 * word + (word >> 8)) & 0x00FF00FF00FF00FFULL
+    word = (100 * word + (word >> 16)) & 0x0000FFFF0000FFFFULL
+    return (10_000 * word + (word >> 32)) & 0xFFFFFFFFULL
+
+
+cdef inline bint is_sign(unsigned char byte) noexcept:
+    return (byte == c'-') | (byte == c'+')  # without a branch, as signs come at random
+
+
+cdef inline int parse_numeral(
+    const unsigned char* text, Py_ssize_t start, Py_ssize_t end, bint takes_comma,
+    const Powers* powers, double* value, Py_ssize_t* stop,
 ) except -1:
-    """The kind of a finite numeral such as -1.5e3 or 1,5, or TEXT for anything else."""
+    """The kind of the finite numeral, such as -1.5e3 or 1,5, that ``text[start:end]`` begins with.
+
+    `stop` gets the place after it. If there is none, the kind is TEXT.
+    """
     cdef char[LONGEST + 1] spelled
-    cdef uint64_t digits = 0
-    cdef Py_ssize_t at, first, mark, k
-    cdef int n_digits, exponent = 0, stated = 0, sign = 1, kind = WHOLE
-    while end > start and text[end - 1] == c' ':
-        end -= 1
-    if end == start or end - start > LONGEST:
+    cdef uint64_t digits = 0, more
+    cdef Py_ssize_t at, first, mark = 0, k, n_digits, exponent = 0
+    cdef int stated = 0, sign = 1, kind = WHOLE
+    if start == end:
         return TEXT
-    at = first = start + (text[start] == c'-' or text[start] == c'+')
+    at = first = start + is_sign(text[start])
     while at < end and c'0' <= text[at] <= c'9':
         digits = 10 * digits + (text[at] - c'0')
         at += 1
-    if at < end and (text[at] == c'.' or text[at] == c','):
+    if at < end and (text[at] == c'.' or (takes_comma and text[at] == c',')):
         kind, mark = POINT if text[at] == c'.' else COMMA, at
         at += 1
+        while at + 8 <= end and (more := eight_digits(text + at)) != NOT_DIGITS:
+            digits = 100_000_000 * digits + more
+            at += 8
         while at < end and c'0' <= text[at] <= c'9':
             digits = 10 * digits + (text[at] - c'0')
             at += 1
         exponent = mark + 1 - at
         if exponent == 0:
             return TEXT
-        if at == end and exponent == -3 and 1 <= mark - first <= 3 and text[first] != c'0':
-            kind += POINT_OR_THOUSANDS - POINT
     if at == first:
         return TEXT
     n_digits = at - first - (kind != WHOLE)
+    if at < end and text[at] | 32 == c'e':
+        at += 1
+        if at < end and is_sign(text[at]):
+            sign = -1 if text[at] == c'-' else 1
+            at += 1
+        k = at
+        while at < min(end, k + 3) and c'0' <= text[at] <= c'9':
+            stated = 10 * stated + (text[at] - c'0')
+            at += 1
+        if at == k:
+            return TEXT
+    elif exponent == -3 and 1 <= mark - first <= 3 and text[first] != c'0':
+        kind += POINT_OR_THOUSANDS - POINT
+    if at - start > LONGEST:
+        return TEXT
+    stop[0] = at
     while n_digits > MOST_DIGITS and text[first] <= c'0':
         n_digits -= text[first] == c'0'  # leading zeros take no room
         first += 1
-    if at < end:
-        if text[at] | 32 != c'e' or at + 1 == end:
-            return TEXT
-        sign = -1 if text[at + 1] == c'-' else 1
-        at += 1 + (text[at + 1] == c'-' or text[at + 1] == c'+')
-        if not 1 <= end - at <= 3:
-            return TEXT
-        for k in range(at, end):
-            if not c'0' <= text[k] <= c'9':
-                return TEXT
-            stated = 10 * stated + (text[k] - c'0')
     if n_digits <= MOST_DIGITS and round_once(digits, exponent + sign * stated, powers, value):
         value[0] *= 1 - 2 * (text[start] == c'-')
         return kind
-    for k in range(start, end):
+    for k in range(start, at):
         spelled[k - start] = c'.' if text[k] == c',' else text[k]
-    spelled[end - start] = 0
+    spelled[at - start] = 0
     value[0] = PyOS_string_to_double(spelled, NULL, NULL)
     return kind if isfinite(value[0]) else TEXT

@@ -9,11 +9,12 @@ from libc.math cimport NAN
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from numerals cimport MISSING, N_KINDS, TEXT, WIDE_POWER, parse_decimal
+from numerals cimport MISSING, N_KINDS, TEXT, Powers, fill_powers, parse_numeral
 
 cdef enum:
     LONGEST_CELL = 100_000  # Python's csv module judges longer ones
     MOST_CACHED = 65_536
+    UNPARSED = N_KINDS
 
 
 @cython.final
@@ -32,9 +33,10 @@ cdef class RowParser:
     cdef Py_ssize_t[::1] _starts, _ends
     cdef double[::1] _row_values
     cdef unsigned char[::1] _row_kinds, _skipped, _labelled, _numeric
-    cdef long double[WIDE_POWER + 1] _powers
+    cdef Powers _powers
     cdef Py_ssize_t _width, _name_column
     cdef unsigned char _delimiter
+    cdef bint _ends_numerals  # whether a numeral cannot run across the delimiter
     cdef object _parse_cell
     cdef dict _cache
     cdef str _name
@@ -45,6 +47,7 @@ cdef class RowParser:
         if width == 0 or name_column >= width:
             raise ValueError("a row needs a column, and the name must be in one")
         self._parse_cell, self._delimiter, self._cache = parse_cell, delimiter, {}
+        self._ends_numerals = chr(delimiter) not in "0123456789.+-eE"
         self._name_column, self._name = name_column, name
         self.values, self.kinds, self.lines = bytearray(), bytearray(), bytearray()
         self._counts = self.counts = np.zeros((width, N_KINDS), np.int64)
@@ -55,9 +58,7 @@ cdef class RowParser:
         self.examples = [{} for _ in numeric]
         self.labels = [{} for _ in numeric]
         self.codes = [[] for _ in numeric]
-        cdef int k
-        for k in range(WIDE_POWER + 1):
-            self._powers[k] = 10 * self._powers[k - 1] if k else 1
+        fill_powers(&self._powers)
 
     def scan(self, const unsigned char[::1] text, Py_ssize_t start, int64_t line, bint keeps):
         """Take the lines from `start` that are surely rows of data; return the next place and line.
@@ -71,7 +72,7 @@ cdef class RowParser:
             if text[start] == c'\n' and keeps:
                 end = start
             else:
-                end = self._split(&text[0], start)
+                end = self._split(&text[0], start, size)
                 if end < 0 or not self._is_data(&text[0]):
                     break
                 if not keeps:
@@ -88,13 +89,19 @@ cdef class RowParser:
         for k in range(self._width):
             self._starts[k] = at
             at += len(words[k])
-            self._ends[k] = at
+            self._ends[k], self._row_kinds[k] = at, UNPARSED
         self._parse(&text[0])
         self._keep(&text[0], line)
 
-    cdef Py_ssize_t _split(self, const unsigned char* text, Py_ssize_t at) noexcept:
-        """Find the cells of a line, and return its end, or -1 if it is not regular."""
-        cdef Py_ssize_t k = 0, start, end
+    cdef Py_ssize_t _split(
+        self, const unsigned char* text, Py_ssize_t at, Py_ssize_t size
+    ) except -2:
+        """Find the cells of a line, and return its end, or -1 if it is not regular.
+
+        Bare numerals are parsed on the way, which spares a second pass over most of a table.
+        """
+        cdef Py_ssize_t k = 0, start, end, stop
+        cdef int kind
         cdef unsigned char delimiter = self._delimiter
         cdef bint is_spaced = delimiter == c' '
         while True:
@@ -102,7 +109,7 @@ cdef class RowParser:
                 at += 1
             if is_spaced and text[at] == c'\n':
                 break
-            start = at
+            start, stop, kind = at, at, TEXT
             if text[at] == c'"':
                 at = start = at + 1
                 while text[at] != c'"' and text[at] != c'\n':
@@ -111,6 +118,12 @@ cdef class RowParser:
                     return -1
                 end, at = at, at + 1
             else:
+                if k < self._width and self._ends_numerals and not self._skipped[k]:
+                    kind = parse_numeral(
+                        text, at, size, delimiter != c',', &self._powers, &self._row_values[k],
+                        &stop,
+                    )
+                    at = stop
                 if is_spaced:
                     while c' ' < text[at] < 128:  # Python knows the spaces beyond ASCII
                         at += 1
@@ -122,6 +135,7 @@ cdef class RowParser:
                 return -1
             if k < self._width:
                 self._starts[k], self._ends[k] = start, end
+                self._row_kinds[k] = kind if kind != TEXT and stop == end else UNPARSED
             k += 1
             if text[at] == c'\n':
                 break
@@ -131,16 +145,21 @@ cdef class RowParser:
         return at if k >= self._width else -1
 
     cdef int _parse(self, const unsigned char* text) except -1:
-        cdef Py_ssize_t k
+        cdef Py_ssize_t k, end, stop = 0
         cdef int kind
         for k in range(self._width):
+            if self._row_kinds[k] != UNPARSED:
+                continue
             if self._skipped[k]:
                 self._row_values[k], self._row_kinds[k] = NAN, TEXT
                 continue
-            kind = parse_decimal(
-                text, self._starts[k], self._ends[k], self._powers, &self._row_values[k]
+            end = self._ends[k]
+            while end > self._starts[k] and text[end - 1] == c' ':
+                end -= 1
+            kind = parse_numeral(
+                text, self._starts[k], end, True, &self._powers, &self._row_values[k], &stop
             )
-            if kind == TEXT:
+            if kind == TEXT or stop < end:
                 word = self._word(text, k)
                 if (parsed := self._cache.get(word)) is None:
                     if len(self._cache) > MOST_CACHED:
@@ -164,8 +183,9 @@ cdef class RowParser:
         if k >= 0 and self._row_kinds[k] == TEXT and self._word(text, k).strip() == self._name:
             return False
         for k in range(self._width):
-            has_number |= self._numeric[k] and self._row_kinds[k] < MISSING
-            has_text |= self._numeric[k] and self._row_kinds[k] == TEXT
+            if self._numeric[k]:
+                has_number |= self._row_kinds[k] < MISSING
+                has_text |= self._row_kinds[k] == TEXT
         if has_number and not has_text:
             return True
         for k in range(self._width):

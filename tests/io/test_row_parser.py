@@ -14,6 +14,8 @@ from hullcert.io.cells import parse_cell
 from hullcert.io.tables.body import Body
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=300)
+# "/" and ":" are the neighbours of the digits in ASCII.
+PIECES = [*"07.,-+e/: é", "1.", "0.", "250", "1234567", "98765432", "e-5", "e999"]
 
 
 def parsed(cells):
@@ -42,6 +44,21 @@ def test_kinds_and_values_are_those_of_parse_cell(cells):
     values, kinds = parsed(cells)
     np.testing.assert_array_equal(values, [parse_cell(cell)[0] for cell in cells])
     assert kinds == [parse_cell(cell)[1] for cell in cells]
+
+
+@seeded
+@given(
+    st.lists(st.lists(st.sampled_from(PIECES), max_size=5).map("".join), min_size=5, max_size=5),
+    st.sampled_from(",;\t|-.e5"),
+)
+def test_a_line_is_parsed_as_its_cells_are(cells, delimiter):
+    cells = ["1", *(cell.replace(delimiter, "") for cell in cells)]
+    parser = RowParser(parse_cell, [True] + [False] * 5, ord(delimiter))
+    line = (delimiter.join(cells) + "\n").encode()
+    assert parser.scan(line, 0, 1, True) == (len(line), 2)
+    values, kinds = zip(*map(parse_cell, cells), strict=True)
+    np.testing.assert_array_equal(np.frombuffer(parser.values), values)
+    assert tuple(parser.kinds) == kinds
 
 
 def outcome(text, **options):
