@@ -28,7 +28,7 @@ from hullcert.linalg import IndependentSet, independent_rows
 from hullcert.simplex import NonnegativeResult, solve_nonnegative
 from hullcert.theta import CapacityResult, ThetaResult, lovasz_theta, shannon_capacity_bounds
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CalibrationResult",
