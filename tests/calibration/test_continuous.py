@@ -149,6 +149,17 @@ def test_impossible_targets_are_proved(laws, target, kind):
     assert 0 < fit.verify().distance <= fit.error
 
 
+@pytest.mark.parametrize("place", range(3))
+def test_rounding_in_a_heavy_tail_spoils_no_proof(place):
+    laws, matrix, coins = [stats.bernoulli(0.5)] * 3, np.eye(3), np.arange(3) != place
+    laws[place] = stats.pareto(2.4)
+    matrix[place, coins] = matrix[coins, place] = 0.98 * correlation_bounds(laws)[0][place, coins]
+    for seed in range(10):
+        fit = calibrate(laws, matrix, rng=seed)
+        assert fit.status is Status.INFEASIBLE
+        assert fit.verify()
+
+
 def test_an_enumeration_holds_between_the_knots():
     fit = calibrate([stats.expon()] * 3, all_pairs(3, -0.47))
     certificate = fit.certificate

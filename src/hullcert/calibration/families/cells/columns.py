@@ -142,15 +142,18 @@ def refute_by_dual(
         return None
     variables, bins = zip(*problem.corners, strict=True)
     coupling, scores, potentials = coupling / size, list(scores), [own / size for own in potentials]
+    reach = np.abs(coupling).sum(axis=1)
+
+    def rounding(k: int) -> Array:
+        return np.asarray(ROUNDING_SLACK * (np.abs(potentials[k]) + reach[k] * scores[k] ** 2))
+
     for k, (_, levels) in enumerate(variables):
+        if k:  # or the rounding far out in a heavy tail would be charged to a common level here
+            potentials[k - 1] = potentials[k - 1] - rounding(k - 1)
         scores[k], potentials[k] = levels.astype(np.float64), np.zeros(len(levels))
         potentials[k] = -level_maxima(coupling, scores, potentials, k)
     # Now no cell has positive energy. The margin covers the rounding of any check of that.
-    reach = np.abs(coupling).sum(axis=1)
-    ceilings = [
-        ROUNDING_SLACK * (np.abs(potentials[k]) + reach[k] * scores[k] ** 2) - potentials[k]
-        for k in range(problem.d)
-    ]
+    ceilings = [rounding(k) - potentials[k] for k in range(problem.d)]
     bound = sum(masses @ ceilings[k] for k, (masses, _) in enumerate(variables))
     bound += (ROUNDING_SLACK + problem.curve_rounding) * (abs(bound) + reach.sum())
     fault = "break an inequality that every combination of their levels meets"
