@@ -39,7 +39,7 @@ class SpanningTree(Frozen, Oracle):
         The number of edges.
     n_vertices : int
         The number of vertices.
-    ends : (dimension, 2) ndarray
+    ends : (n_edges, 2) ndarray
         The ends of each edge, as positions in ``graph.nodes``.
 
     Raises
