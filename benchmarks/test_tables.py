@@ -27,13 +27,19 @@ def timed_fit(table, **options):
     return calibrate(*problem, **options), time.perf_counter() - start
 
 
+def checked_fits(benchmark, tables, time_limit):
+    """The fits and their seconds. A table is itself a distribution, so none may be refuted."""
+    runs = benchmark.pedantic(lambda: [timed_fit(t, time_limit=time_limit) for t in tables])
+    fits, seconds = zip(*runs, strict=True)
+    assert all(fit.status is not Status.INFEASIBLE and fit.verify() for fit in fits)
+    return fits, seconds
+
+
 @pytest.mark.timeout(3600)
 @pytest.mark.parametrize("time_limit", [10, None])
 def test_survey(benchmark, figure, public_data, time_limit):
     tables = [public_table(name) for name in (public_data / "tables.txt").read_text().split()]
-    runs = benchmark.pedantic(lambda: [timed_fit(t, time_limit=time_limit) for t in tables])
-    fits, seconds = zip(*runs, strict=True)
-    assert all(fit.status is not Status.INFEASIBLE and fit.verify() for fit in fits)
+    fits, seconds = checked_fits(benchmark, tables, time_limit)
     for error, goal in ((1e-9, 88), (1e-4, 97), (1e-2, 100)):
         figure(f"tables within {error:g}", sum(fit.error <= error for fit in fits), at_least=goal)
     figure("median seconds", np.median(seconds), at_most=0.3)
@@ -55,9 +61,7 @@ def test_tables_outside_the_survey(benchmark, figure, public_data):
     names -= {*(public_data / "tables.txt").read_text().split()}
     drawn = map(public_table, np.random.default_rng(0).permutation(sorted(names)))
     tables = list(itertools.islice((t for t in drawn if len(t) >= 30 and t.shape[1] >= 4), 100))
-    runs = benchmark.pedantic(lambda: [timed_fit(t, time_limit=10) for t in tables])
-    fits, seconds = zip(*runs, strict=True)
-    assert all(fit.status is not Status.INFEASIBLE and fit.verify() for fit in fits)
+    fits, seconds = checked_fits(benchmark, tables, time_limit=10)
     for error in (1e-9, 1e-4, 1e-2):
         figure(f"tables within {error:g}", sum(fit.error <= error for fit in fits))
     figure("median seconds", np.median(seconds))

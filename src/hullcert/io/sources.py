@@ -147,7 +147,7 @@ def _decoded(blocks: Iterator[bytes], encoding: str | None) -> Iterator[str]:
         except UnicodeDecodeError as error:
             line += error.object[: error.start].decode(name, "replace").count("\n")
             raise ValueError(f"line {line} is not valid {chosen}") from None
-        line += text.count("\n") if chosen else 0
+        line += _count_lines(text) if chosen else 0
         yield text.replace("\ufeff", "")
 
 
