@@ -49,6 +49,7 @@ def edges(graph):
         ("# a path\n1,2\n\n2,3 # the middle\n3,4\n", None),
         ("1 2 {}\n2 3 {'weight': 2, 'k': 1}\n3 4 {}\n", None),
         ("1.000e+00 2.000e+00\n2.0 3.0\n3 4\n", None),
+        ("1 2E+00\n2 3e+00\n3.00E+00 4\n", None),
         ("Source;Target\n1;2\n2;3\n3;4\n", None),
         (",from,,to\n,1,,2\n,2,,3\n,3,,4\n", None),
         ("id,target,kind,source\n7,1,x,2\n8,2,x,3\n9,3,y,4\n", "other columns were ignored"),

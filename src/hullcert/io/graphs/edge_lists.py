@@ -14,7 +14,7 @@ from hullcert.io.text import counted, shorten
 _COMMENT = re.compile(r"^[ \t]*(?:#|%|//).*|[ \t]#[ \t].*", re.MULTILINE)
 _TIGHT_COMMENT = re.compile(r"^[ \t]*[#%]\w.*", re.MULTILINE)  # may as well be a label
 _ATTRIBUTES = re.compile(r"[ \t,;]\{(?:\}|'[^'\n]*':).*")  # as NetworkX writes them
-_INTEGER = re.compile(r"([+-]?[0-9]{1,18})(?:\.0*)?|[0-9]\.[0-9]+e\+(?:0[0-9]|1[0-4])")
+_INTEGER = re.compile(r"([+-]?[0-9]{1,18})(?:\.0*)?|[0-9](?:\.[0-9]+)?[eE]\+(?:0[0-9]|1[0-4])")
 _PADDED = re.compile(r"\s*0[0-9]+\s*")
 _CONNECTORS = ("-", "--", "->", "-->", "<->")
 _NOT_A_LABEL = re.compile(r"\s*(?:\([^)]*|\[[^\]]*|.*:\s*)")  # of '(0, 1)' or of '0: 1 2'
@@ -236,6 +236,6 @@ def vertex_label(cell: str) -> Hashable:
     if found := _INTEGER.fullmatch(name):
         if found[1]:
             return int(found[1])
-        if float(name).is_integer():  # as numpy.savetxt writes an integer
+        if float(name).is_integer():  # as numpy.savetxt, R or a spreadsheet writes an integer
             return int(float(name))
     return name
