@@ -3,6 +3,8 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
@@ -15,7 +17,11 @@ LAYERS = [
     {"exact", "_kernels"},
     {"linalg"},
     {"cutting", "simplex"},
-    {"enclosing", "calibration", "theta", "oracles"},
+    {"marginals"},
+    {"swaps"},
+    {"joint"},
+    {"enclosing", "theta", "oracles"},
+    {"calibration"},
     {"io", "plot"},
     {"cli"},
 ]
@@ -25,28 +31,78 @@ CHECKERS = sorted([*PACKAGE.glob("*/verify*.py"), *PACKAGE.glob("*/verify/*.py")
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
 
 
-def runtime_imports(path):
-    """The modules of the package that a file imports, other than for type checking."""
-    pending = [ast.parse(path.read_text(encoding="utf-8"))]
+def imports_of(source, folder):
+    """What of the package a file in `folder` imports, other than for type checking."""
+    pending, found = [ast.parse(source)], []
     while pending:
         node = pending.pop()
         if isinstance(node, ast.If) and "TYPE_CHECKING" in ast.unparse(node.test):
             continue
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("hullcert."):
-            yield from (f"{node.module}.{alias.name}".split(".")[1:] for alias in node.names)
+        if isinstance(node, ast.Import):
+            found += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), folder)
+            found += [f"{module}.{alias.name}" for alias in node.names]
+        elif isinstance(node, ast.Call) and "import_" in ast.unparse(node.func):
+            found += [arg.value for arg in node.args[:1] if isinstance(arg, ast.Constant)]
         pending.extend(ast.iter_child_nodes(node))
+    return {tuple(name.split(".")[1:]) for name in found if name.startswith("hullcert.")}
+
+
+def runtime_imports(path):
+    folder = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
+    return imports_of(path.read_text(encoding="utf-8"), folder) - {("__version__",)}
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "import hullcert.io",
+        "from hullcert import io",
+        "from .. import io",
+        "def f():\n    from ..io import Table",
+        "importlib.import_module('hullcert.io')",
+    ],
+)
+def test_every_form_of_import_is_seen(source):
+    assert [name[0] for name in imports_of(source, "hullcert.core")] == ["io"]
 
 
 def test_imports_point_one_way():
     for path in PACKAGE.rglob("*.py"):
         own = Path(path.relative_to(PACKAGE).parts[0]).stem
-        for other, *_ in runtime_imports(path) if own in LEVEL else ():
+        for other, *_ in runtime_imports(path) if not own.startswith("__") else ():
             assert other == own or LEVEL[other] < LEVEL[own], f"{path} imports {other}"
+
+
+def folder_of(names):
+    folder = PACKAGE
+    for name in names:
+        folder = folder / name if (folder / name).is_dir() else folder
+    return folder
+
+
+@pytest.mark.parametrize("package", ["calibration", "joint"])
+def test_the_folders_of_a_package_form_no_circle(package):
+    """The package's own modules count as one folder."""
+    graph = {}
+    for path in (PACKAGE / package).rglob("*.py"):
+        inner = {folder_of(names) for names in runtime_imports(path) if names[0] == package}
+        graph.setdefault(path.parent, set()).update(inner - {path.parent})
+    assert len([*TopologicalSorter(graph).static_order()]) > 3
+
+
+def test_no_two_subfolders_import_each_other():
+    graph = {}
+    for path in PACKAGE.glob("*/*/*.py"):
+        inner = {f for f in map(folder_of, runtime_imports(path)) if f.parent.parent == PACKAGE}
+        graph.setdefault(path.parent, set()).update(inner - {path.parent})
+    assert len([*TopologicalSorter(graph).static_order()]) > 10
 
 
 def test_every_solver_has_a_checker():
     checked = {path.relative_to(PACKAGE).parts[0] for path in CHECKERS}
-    assert checked == {"calibration", "cutting", "enclosing", "simplex", "theta"}
+    assert checked == {"calibration", "cutting", "enclosing", "joint", "simplex", "theta"}
 
 
 @pytest.mark.parametrize("path", CHECKERS, ids=lambda path: path.relative_to(PACKAGE).as_posix())

@@ -10,8 +10,9 @@ from scipy import stats
 
 import hullcert
 from hullcert import plot
-from hullcert.calibration import Marginal, calibrate
+from hullcert.calibration import calibrate
 from hullcert.enclosing import enclosing_ellipsoid
+from hullcert.marginals import Marginal
 
 pyplot.switch_backend("agg")
 

@@ -13,7 +13,7 @@ import pytest
 from hullcert.cli import main
 
 ROOT = Path(__file__).resolve().parent.parent
-RELEASES = ["04e6852"]
+RELEASES = ["04e6852", "a852e93"]
 
 
 @pytest.fixture(params=RELEASES)

@@ -2,7 +2,7 @@
 
 The levels of all variables are numbered in one run, variable k's from starts[k] to starts[k + 1].
 A cell lists one level of each variable. With z its scores, its energy is
-    z @ coupling @ z / 2 + sum(potentials[cell])
+    z @ interactions @ z / 2 + sum(potentials[cell])
 """
 
 import numpy as np
@@ -23,7 +23,7 @@ cdef class CellSearch:
 
     cdef const double[::1] scores, rarities, potentials
     cdef const Py_ssize_t[::1] starts
-    cdef const double[:, ::1] metric, coupling
+    cdef const double[:, ::1] metric, interactions
     cdef const uint8_t[:, ::1] conflicts
     cdef double[::1] z, field, pull, odds
     cdef int[::1] clashes
@@ -38,7 +38,9 @@ cdef class CellSearch:
         self.odds = np.empty(len(scores))
         self.clashes = np.zeros(len(scores), dtype=np.intc)
 
-    def price(self, coupling, potentials, int[:, ::1] cells, int kicks, int sweeps, uint64_t seed):
+    def price(
+        self, interactions, potentials, int[:, ::1] cells, int kicks, int sweeps, uint64_t seed
+    ):
         """Move each cell to a local maximum of energy over length, and return those ratios.
 
         First, `kicks` variables get a random level. A cell left with a conflict scores -inf.
@@ -47,7 +49,7 @@ cdef class CellSearch:
         cdef int k, _kick, _sweep
         ratios = np.empty(cells.shape[0])
         cdef double[::1] out = ratios
-        self.coupling, self.potentials = coupling, potentials
+        self.interactions, self.potentials = interactions, potentials
         with nogil:
             for j in range(cells.shape[0]):
                 for _kick in range(kicks):
@@ -64,7 +66,7 @@ cdef class CellSearch:
                         out[j] = -INFINITY
         return ratios
 
-    def nudge(self, coupling, potentials, int[:, ::1] cells, int moves, uint64_t seed):
+    def nudge(self, interactions, potentials, int[:, ::1] cells, int moves, uint64_t seed):
         """In each cell, move `moves` variables to a random level of higher energy, if there is one.
 
         Local maxima are few and alike. These cells are many, and cover all the levels.
@@ -72,7 +74,7 @@ cdef class CellSearch:
         cdef Py_ssize_t j
         cdef int k, level, chosen, better, _move
         cdef int* cell
-        self.coupling, self.potentials = coupling, potentials
+        self.interactions, self.potentials = interactions, potentials
         with nogil:
             for j in range(cells.shape[0]):
                 cell = &cells[j, 0]
@@ -87,11 +89,11 @@ cdef class CellSearch:
                                 chosen = level
                     self.move(cell, k, chosen)
 
-    def gibbs(self, coupling, potentials, int[:, ::1] cells, int moves, uint64_t seed):
+    def gibbs(self, interactions, potentials, int[:, ::1] cells, int moves, uint64_t seed):
         """In each cell, redraw `moves` variables with odds exp(energy), avoiding conflicts."""
         cdef Py_ssize_t j
         cdef int _move
-        self.coupling, self.potentials = coupling, potentials
+        self.interactions, self.potentials = interactions, potentials
         with nogil:
             for j in range(cells.shape[0]):
                 self.begin(&cells[j, 0])
@@ -110,7 +112,7 @@ cdef class CellSearch:
             self.rarity += self.rarities[cell[k]]
             self.count_clashes(cell[k], 1)
         for k in range(d):
-            self.field[k] = dot(d, &self.coupling[k, 0], &self.z[0])
+            self.field[k] = dot(d, &self.interactions[k, 0], &self.z[0])
             self.pull[k] = dot(d, &self.metric[k, 0], &self.z[0])
         self.energy += dot(d, &self.field[0], &self.z[0]) / 2
         self.radius = dot(d, &self.pull[0], &self.z[0])
@@ -126,7 +128,7 @@ cdef class CellSearch:
 
     cdef inline double energy_at(self, const int* cell, int k, int level) noexcept nogil:
         cdef double step = self.scores[level] - self.z[k]
-        return (self.energy + step * (self.field[k] + step * self.coupling[k, k] / 2)
+        return (self.energy + step * (self.field[k] + step * self.interactions[k, k] / 2)
                 + self.potentials[level] - self.potentials[cell[k]])
 
     cdef inline double radius_at(self, int k, int level) noexcept nogil:
@@ -138,7 +140,7 @@ cdef class CellSearch:
         self.energy = self.energy_at(cell, k, level)
         self.radius = self.radius_at(k, level)
         self.rarity += self.rarities[level] - self.rarities[cell[k]]
-        axpy(self.d, step, &self.coupling[k, 0], &self.field[0])
+        axpy(self.d, step, &self.interactions[k, 0], &self.field[0])
         axpy(self.d, step, &self.metric[k, 0], &self.pull[0])
         self.count_clashes(cell[k], -1)
         self.count_clashes(level, 1)

@@ -4,13 +4,8 @@ from hullcert import io, oracles
 from hullcert.calibration import (
     CalibrationResult,
     Certificate,
-    ContinuousMarginal,
-    EventPaths,
-    JointDistribution,
-    Marginal,
     MixtureResult,
     calibrate,
-    correlation_bounds,
     extreme_mixture,
 )
 from hullcert.core import Result, Status, Verification
@@ -24,7 +19,10 @@ from hullcert.enclosing import (
     d_optimal_runs,
     enclosing_ellipsoid,
 )
+from hullcert.joint import EventPaths, JointDistribution
 from hullcert.linalg import IndependentSet, independent_rows
+from hullcert.marginals import ContinuousMarginal, Marginal
+from hullcert.marginals.ranges import correlation_bounds
 from hullcert.simplex import NonnegativeResult, solve_nonnegative
 from hullcert.theta import CapacityResult, ThetaResult, lovasz_theta, shannon_capacity_bounds
 

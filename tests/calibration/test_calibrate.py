@@ -20,7 +20,7 @@ from scipy import stats
 from scipy.optimize import linprog
 
 from hullcert import Marginal, Status, calibrate, correlation_bounds
-from hullcert.calibration.marginals import standardise
+from hullcert.marginals import standardise
 
 COIN = stats.bernoulli(0.5)
 FAMILIES = pytest.mark.parametrize("family", ["auto", "gaussian", "cells", "extreme"])

@@ -18,8 +18,8 @@ from calibration_problems import (
 from scipy.optimize import linprog
 
 from hullcert import Status, extreme_mixture
-from hullcert.calibration.families.extreme.problem import SignProblem
-from hullcert.calibration.families.extreme.tableau import SignTableau
+from hullcert.calibration.extreme.problem import SignProblem
+from hullcert.calibration.extreme.tableau import SignTableau
 from hullcert.core import Budget
 from hullcert.simplex import Tableau
 
@@ -175,7 +175,7 @@ def test_the_tableau_alone_ends_on_an_infeasible_target():
     problem = SignProblem(-ones, ones, all_pairs(9, -0.12), "abcdefghi")
     tableau = SignTableau(problem, np.float64, np.random.default_rng(0))
     tableau.run("flip", 1e-9, lambda *_: False, Budget())
-    assert problem.refute(tableau.coupling, 1e-9).kind == "enumeration"
+    assert problem.refute(tableau.interactions, 1e-9).kind == "enumeration"
 
 
 @METHODS

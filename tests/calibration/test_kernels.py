@@ -6,11 +6,11 @@ from calibration_problems import symmetric
 from scipy.optimize import nnls
 
 from hullcert._kernels import gameboard, quantiles
-from hullcert.calibration.algorithms.cell_space import CellPool, CellSpace
-from hullcert.calibration.algorithms.master import reweigh
-from hullcert.calibration.families.extreme.design import DesignPool, design_degree
-from hullcert.calibration.families.extreme.pool import SignTable
+from hullcert.calibration.columns.master import reweigh
+from hullcert.calibration.columns.space import CellPool, CellSpace
+from hullcert.calibration.extreme.design import DesignPool, design_degree
 from hullcert.core import Budget
+from hullcert.joint.copulas.sign_table import SignTable
 
 DTYPES = pytest.mark.parametrize("dtype", [np.float64, np.longdouble])
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hullcert.calibration import JointDistribution
 from hullcert.cli.marginals import parse_marginal
+from hullcert.joint import JointDistribution
 
 
 def assert_resembles(draws, table):

@@ -5,11 +5,17 @@ class CellSearch:
         self, scores: Array, starts: Array, rarities: Array, metric: Array, conflicts: Array
     ) -> None: ...
     def price(
-        self, coupling: Array, potentials: Array, cells: Array, kicks: int, sweeps: int, seed: int
+        self,
+        interactions: Array,
+        potentials: Array,
+        cells: Array,
+        kicks: int,
+        sweeps: int,
+        seed: int,
     ) -> Array: ...
     def nudge(
-        self, coupling: Array, potentials: Array, cells: Array, moves: int, seed: int
+        self, interactions: Array, potentials: Array, cells: Array, moves: int, seed: int
     ) -> None: ...
     def gibbs(
-        self, coupling: Array, potentials: Array, cells: Array, moves: int, seed: int
+        self, interactions: Array, potentials: Array, cells: Array, moves: int, seed: int
     ) -> None: ...

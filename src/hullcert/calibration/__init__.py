@@ -1,13 +1,12 @@
 """Joint distributions with given marginals and a given correlation matrix."""
 
-from hullcert.calibration.bounds import correlation_bounds
-from hullcert.calibration.certificate import Certificate
-from hullcert.calibration.distribution import JointDistribution
-from hullcert.calibration.families.extreme.mixture import extreme_mixture
-from hullcert.calibration.marginals import ContinuousMarginal, Marginal
+from hullcert.calibration.base.certificate import Certificate
+from hullcert.calibration.mixture import extreme_mixture
 from hullcert.calibration.result import CalibrationResult, MixtureResult
-from hullcert.calibration.sampling.events import EventPaths
 from hullcert.calibration.solve import calibrate
+from hullcert.joint import EventPaths, JointDistribution
+from hullcert.marginals import ContinuousMarginal, Marginal
+from hullcert.marginals.ranges import correlation_bounds
 
 __all__ = [
     "CalibrationResult",

@@ -4,12 +4,12 @@ from typing import get_args
 
 from numpy.typing import ArrayLike
 
-from hullcert.calibration.diagnosis import obstacle
-from hullcert.calibration.dispatch import FamilySearch, Plan
-from hullcert.calibration.marginals import MarginalsLike
-from hullcert.calibration.options import Family, Measure, Method, Pricing
-from hullcert.calibration.problem import Problem
-from hullcert.calibration.result import CalibrationResult, conclude
+from hullcert.calibration.base.options import METHODS, Family, Method, Options, Pricing
+from hullcert.calibration.base.problem import Problem
+from hullcert.calibration.base.state import SearchState
+from hullcert.calibration.messages import conclude, obstacle
+from hullcert.calibration.result import CalibrationResult
+from hullcert.calibration.schedule import search
 from hullcert.core import (
     Budget,
     Precision,
@@ -21,12 +21,7 @@ from hullcert.core import (
     precision_ladder,
     solver_rng,
 )
-
-_METHODS = {
-    "gaussian": ("hermite",),
-    "cells": ("swaps", "entropy"),
-    "extreme": ("entropy", "tableau"),
-}
+from hullcert.marginals import MarginalsLike, Measure
 
 
 def calibrate(
@@ -129,36 +124,32 @@ def calibrate(
     check_choice("family", family, get_args(Family))
     check_choice("method", method, get_args(Method))
     check_choice("pricing", pricing, get_args(Pricing))
-    families = [
-        name
-        for name, methods in _METHODS.items()
-        if family in ("auto", name) and method in ("auto", *methods)
-    ]
-    if not families:
-        raise ValueError(f"family={family!r} has no method {method!r}; it has {_METHODS[family]}")
+    options = Options(family, method, pricing, precision_ladder(precision))
+    if not options.families:
+        raise ValueError(f"family={family!r} has no method {method!r}; it has {METHODS[family]}")
     tol = check_positive("tol", tol)
-    plan = Plan(families, method, pricing, precision_ladder(precision))
     with Budget(max_iter, time_limit, progress) as budget:
         problem = Problem.check(marginals, correlation, tol, measure)
-        search = FamilySearch(problem, plan, tol, budget, solver_rng(rng))
-        search.run()
-    distribution, method_used, precision_used = search.closest.answer
-    status, message = conclude(search.closest.error, tol, search.certificate, budget, search.proof)
-    if status in (Status.STALLED, Status.LIMIT_REACHED) and search.proof is None:
-        message += obstacle(problem, distribution.correlation, tol)
+        state = SearchState(problem, options, tol, budget, int(solver_rng(rng).integers(2**62)))
+        search(state)
+    best, target = state.best, problem.target.centre
+    status, message = conclude(best.error, tol, state.certificate, budget, state.refuting(0))
+    if status in (Status.STALLED, Status.LIMIT_REACHED) and not state.certificates:
+        message += obstacle(problem, best.distribution.correlation, tol)
     return CalibrationResult(
         status=status,
         message=message,
         iterations=budget.iterations,
-        method=method_used,
-        precision=precision_used,
+        method=best.method,
+        precision=best.precision,
         tol=tol,
-        family=distribution.family,
+        family=best.distribution.family,
         measure=measure,
-        error=search.closest.error,
-        distribution=distribution,
-        certificate=search.certificate,
+        stages=tuple(state.stages),
+        error=best.error,
+        distribution=best.distribution,
+        certificate=state.certificate,
         marginals=problem.marginals,
-        target=problem.target,
-        _input=(problem.marginals, problem.target, measure),
+        target=target,
+        _input=(problem.marginals, target, measure),
     )

@@ -4,12 +4,12 @@ import argparse
 import math
 import sys
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from hullcert.calibration import CalibrationResult, calibrate
-from hullcert.calibration.marginals import MEASURES
+from hullcert.calibration.base.options import Family
 from hullcert.cli import report, sample
 from hullcert.cli.options import (
     STANDARD_STREAM,
@@ -26,6 +26,7 @@ from hullcert.cli.targets import Request, read_request
 from hullcert.core import Verification, at_most, require_memory
 from hullcert.io import Table
 from hullcert.io.text import counted, listed
+from hullcert.marginals import MEASURES
 
 SUMMARY = "find a joint distribution with given marginals and correlations"
 EXAMPLES = """\
@@ -75,7 +76,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--family",
-        choices=["auto", "extreme", "gaussian", "cells"],
+        choices=get_args(Family),
         default="auto",
         help="the kind of distribution (default: auto)",
     )

@@ -8,8 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from hullcert.calibration import JointDistribution, Marginal
-from hullcert.calibration.marginals.columns import label_scores
 from hullcert.cli import report
 from hullcert.cli.options import STANDARD_STREAM, check_outputs, count, is_standard_output, source
 from hullcert.core import atomic_write
@@ -17,6 +15,9 @@ from hullcert.io.sources import opened, read_all
 from hullcert.io.tables import fill_names
 from hullcert.io.text import counted
 from hullcert.io.writing import write_delimited
+from hullcert.joint import JointDistribution
+from hullcert.marginals import Marginal
+from hullcert.marginals.columns import label_scores
 
 SUMMARY = "draw from a distribution that calibrate saved"
 EXAMPLES = """\

@@ -21,6 +21,7 @@ from hullcert.core.files import atomic_write
 from hullcert.core.memory import require_memory
 from hullcert.core.precision import DTYPES, Precision, precision_ladder
 from hullcert.core.result import Frozen, Result, Status, Verification, plain, read_outcome
+from hullcert.core.stall import StallRule
 
 __all__ = [
     "DTYPES",
@@ -33,6 +34,7 @@ __all__ = [
     "Progress",
     "Result",
     "Seed",
+    "StallRule",
     "Status",
     "Verification",
     "as_array",

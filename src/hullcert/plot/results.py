@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from hullcert.calibration import CalibrationResult, correlation_bounds
+from hullcert.calibration import CalibrationResult
 from hullcert.core import Array, as_real_array, check_count, check_positive, column_names
 from hullcert.enclosing import Ellipsoid, EnclosingResult
+from hullcert.marginals.ranges import correlation_bounds
 from hullcert.plot.colours import BLUE, GREY, ORANGE, PALE
 
 _MOST_POINTS = 20_000  # more would only slow the drawing

@@ -10,11 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from hullcert.calibration import CalibrationResult, JointDistribution, Marginal
-from hullcert.calibration.marginals import AnyMarginal
-from hullcert.calibration.marginals.columns import label_scores
-from hullcert.calibration.marginals.from_table import Observations, TableLike, is_table
+from hullcert.calibration import CalibrationResult
 from hullcert.core import Array, Seed, check_count
+from hullcert.joint import JointDistribution
+from hullcert.marginals import AnyMarginal, Marginal
+from hullcert.marginals.columns import label_scores
+from hullcert.marginals.from_table import Observations, TableLike, is_table
 from hullcert.plot.colours import BLUE, GREY, ORANGE
 
 _SHOWN, _MOST_SHOWN = 6, 12  # variables

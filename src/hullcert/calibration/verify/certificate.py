@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hullcert.calibration.verify.moments import SLACK, Exact, ExactMarginal, exact_ranges
-from hullcert.calibration.verify.normal import copula_correlations
 from hullcert.core import Array, Fields, Status, require
 from hullcert.exact import RationalArray, as_fraction
+from hullcert.joint.verify.moments import SLACK, Exact, ExactMarginal, exact_ranges
+from hullcert.joint.verify.normal import copula_correlations
 
 _MAX_CELLS = 2**27  # more than any search enumerates, so that a forged certificate cannot hang
 
@@ -177,16 +177,18 @@ def _latent_limits(
 
 
 @np.errstate(over="raise", invalid="raise")
-def _most_energy(coupling: Array, scores: Sequence[Array], potentials: Sequence[Array]) -> Fraction:
-    """An upper bound, over all cells, on ``z @ coupling @ z / 2 + sum(potentials)``.
+def _most_energy(
+    interactions: Array, scores: Sequence[Array], potentials: Sequence[Array]
+) -> Fraction:
+    """An upper bound, over all cells, on ``z @ interactions @ z / 2 + sum(potentials)``.
 
     It runs in floats. Any one term meets fewer than 4 d + 20 roundings, those of the scores
     included, and ``|z_k z_l| <= (z_k^2 + z_l^2) / 2`` charges that error to the levels beforehand.
     """
     d, sizes = len(scores), [len(levels) for levels in scores]
     require(math.prod(sizes) <= _MAX_CELLS, "the certificate has too many cells to check")
-    coupling, rounding = np.asarray(coupling, np.float64), (4 * d + 20) * 2.0**-53
-    reach = np.abs(coupling).sum(axis=1)
+    interactions, rounding = np.asarray(interactions, np.float64), (4 * d + 20) * 2.0**-53
+    reach = np.abs(interactions).sum(axis=1)
     raised = [
         potentials[k] + rounding * (np.abs(potentials[k]) + reach[k] * scores[k] ** 2 / 2)
         for k in range(d)
@@ -197,7 +199,7 @@ def _most_energy(coupling: Array, scores: Sequence[Array], potentials: Sequence[
         energies, fields = np.zeros(1), np.zeros((1, d))
         for k in variables:
             energies = (energies[:, None] + fields[:, k, None] * scores[k] + raised[k]).ravel()
-            fields = (fields[:, None] + scores[k][:, None] * coupling[k]).reshape(-1, d)
+            fields = (fields[:, None] + scores[k][:, None] * interactions[k]).reshape(-1, d)
         return energies, fields
 
     order = sorted(range(d), key=sizes.__getitem__)

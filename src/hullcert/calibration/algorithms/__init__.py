@@ -1,1 +1,0 @@
-"""Searches over cells and couplings, which know no family."""

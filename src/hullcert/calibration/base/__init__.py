@@ -1,0 +1,1 @@
+"""What all the stages share: the problem, its certificates, and the state of the search."""

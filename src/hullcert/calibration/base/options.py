@@ -1,0 +1,34 @@
+"""The options of a calibration, and the values that they take."""
+
+import dataclasses
+from typing import Literal, TypeAlias
+
+Family: TypeAlias = Literal["auto", "gaussian", "cells", "extreme"]
+Method: TypeAlias = Literal["auto", "hermite", "swaps", "entropy", "tableau"]
+MixtureMethod: TypeAlias = Literal["auto", "entropy", "tableau"]
+Pricing: TypeAlias = Literal["flip", "rounded", "advanced", "random"]
+
+DEFAULT_TOL = 1e-9
+METHODS = {
+    "gaussian": ("hermite",),
+    "cells": ("swaps", "entropy"),
+    "extreme": ("entropy", "tableau"),
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Options:
+    """What the search may try."""
+
+    family: str = "auto"
+    method: str = "auto"
+    pricing: str = "flip"
+    precisions: tuple[str, ...] = ("double",)
+
+    @property
+    def families(self) -> list[str]:
+        return [
+            name
+            for name, methods in METHODS.items()
+            if self.family in ("auto", name) and self.method in ("auto", *methods)
+        ]

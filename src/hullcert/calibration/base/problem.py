@@ -1,0 +1,137 @@
+"""A calibration problem, checked."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Hashable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hullcert.calibration.base.certificate import ROUNDING_SLACK
+from hullcert.calibration.base.inequalities import InequalityTest
+from hullcert.calibration.base.reading import read_problem
+from hullcert.calibration.base.target import Target
+from hullcert.core import Array
+from hullcert.joint.copulas import Copula
+from hullcert.joint.distribution import JointDistribution, correlation_doubt
+from hullcert.marginals import (
+    AnyMarginal,
+    Curve,
+    Levels,
+    Marginal,
+    MarginalsLike,
+    Measure,
+    Variable,
+    standardise,
+)
+from hullcert.marginals.discretise import contracted, dilated
+from hullcert.marginals.ranges import score_ranges
+
+TOL_SHARE = 0.9  # of tol, by which a search may move the target; the rest is for its own error
+_CURVE_ROUNDING = 2e-12  # in a correlation, where a variable is continuous
+_FARTHEST_SCORE = 1e8  # its probability is at most 1e-16, the step of a uniform draw
+_BINS = 512  # of a continuous variable in the cell search; they lose about 1e-5 of its variance
+_LEAST_KNOTS, _MOST_KNOTS = 12, 512  # of a continuous variable in an enumeration
+_KNOT_CELLS = 2**22  # an eighth of what can be enumerated, as heavy tails add a few knots more
+
+
+@dataclasses.dataclass(frozen=True)
+class Problem:
+    """`keys` holds the variables' names as they were given, if some are not text."""
+
+    marginals: tuple[AnyMarginal, ...]
+    target: Target
+    measure: Measure = "pearson"
+    keys: tuple[Hashable, ...] | None = None
+
+    @staticmethod
+    def check(
+        marginals: MarginalsLike,
+        correlation: ArrayLike | None,
+        tol: float,
+        measure: Measure = "pearson",
+    ) -> "Problem":
+        checked, target, keys = read_problem(marginals, correlation, tol, measure)
+        names = tuple(marginal.name or str(k) for k, marginal in enumerate(checked))
+        problem = Problem(checked, Target(target, target, names), measure, keys)
+        for k, variable in enumerate(problem.variables):
+            if not isinstance(variable, Curve) and np.abs(variable[1]).max() > _FARTHEST_SCORE:
+                raise ValueError(
+                    f"marginals[{k}] has a value over {_FARTHEST_SCORE:g} standard deviations from "
+                    "its mean, which is too rare ever to be drawn; leave that value out"
+                )
+        return problem
+
+    @staticmethod
+    def of_coins(products: Array) -> "Problem":
+        """Fair signs with these mean products, whose cells are the extreme measures."""
+        coin, matrix = Marginal([-1, 1], [0.5, 0.5]), products.astype(np.float64)
+        names = tuple(map(str, range(len(matrix))))
+        return Problem((coin,) * len(matrix), Target(matrix, matrix, names))
+
+    @property
+    def d(self) -> int:
+        return len(self.marginals)
+
+    @functools.cached_property
+    def variables(self) -> list[Variable]:
+        return [standardise(marginal, self.measure) for marginal in self.marginals]
+
+    @functools.cached_property
+    def continuous(self) -> Array:
+        return np.array([isinstance(variable, Curve) for variable in self.variables])
+
+    @property
+    def curve_rounding(self) -> float:
+        """What continuous variables add to the rounding of a correlation."""
+        return _CURVE_ROUNDING if self.continuous.any() else 0.0
+
+    @functools.cached_property
+    def levels(self) -> list[Levels]:
+        """The variables, with fine bins for the continuous ones."""
+        return [contracted(v, _BINS) if isinstance(v, Curve) else v for v in self.variables]
+
+    @functools.cached_property
+    def least_sizes(self) -> list[int]:
+        """The fewest levels that an enumeration visits, for each variable."""
+        return [_LEAST_KNOTS if isinstance(v, Curve) else len(v[0]) for v in self.variables]
+
+    @functools.cached_property
+    def corners(self) -> list[tuple[Levels, Array | None]]:
+        """The levels that an enumeration visits, and for a continuous variable the bins between."""
+        room = math.log(_KNOT_CELLS) - sum(map(math.log, self.least_sizes))
+        factor = math.exp(max(room, 0) / max(self.continuous.sum(), 1))
+        count = int(min(_LEAST_KNOTS * factor, _MOST_KNOTS)) - 1
+        return [dilated(v, count) if isinstance(v, Curve) else (v, None) for v in self.variables]
+
+    @property
+    def sizes(self) -> list[int]:
+        return [len(masses) for (masses, _), _ in self.corners]
+
+    @functools.cached_property
+    def ranges(self) -> tuple[Array, Array]:
+        return score_ranges(self.variables)
+
+    @functools.cached_property
+    def clipped(self) -> Array:
+        """The target, with each pair moved into its range."""
+        return np.asarray(np.clip(self.target.centre, *self.ranges))
+
+    def subset(self, variables: Array) -> "Problem":
+        marginals = tuple(self.marginals[k] for k in variables)
+        return Problem(marginals, self.target.subset(variables), self.measure)
+
+    def distribution(self, copula: Copula) -> JointDistribution:
+        return JointDistribution(self.marginals, copula, self.measure, self.keys)
+
+    def error(self, distribution: JointDistribution) -> float:
+        """The largest miss, rounded up to what the checker can prove."""
+        miss = float(np.abs(self.target.misses(distribution.correlation)).max())
+        return miss + correlation_doubt(distribution) + self.curve_rounding if self.d > 1 else 0.0
+
+    def inequality_test(self, slack: float) -> InequalityTest:
+        """For the target, when each entry may be off by `slack`."""
+        target = self.target
+        slacks = (target.high - target.low) / 2 + (slack + ROUNDING_SLACK)
+        return InequalityTest(target.centre, slacks, "all", target.names)

@@ -1,0 +1,138 @@
+"""All that a calibration knows while it searches. A stage is a function of it."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hullcert.calibration.base.certificate import ROUNDING_SLACK, Certificate
+from hullcert.calibration.base.options import DEFAULT_TOL, METHODS, Options
+from hullcert.calibration.base.problem import Problem
+from hullcert.core import Array, Budget
+from hullcert.joint import JointDistribution
+from hullcert.joint.copulas import FAMILIES, Copula
+
+NEAR_ENOUGH = 1.03  # an error within this factor of another is about as close
+
+
+@dataclasses.dataclass(frozen=True)
+class Stage:
+    """One step of a calibration's search, as ``CalibrationResult.stages`` records it.
+
+    Attributes
+    ----------
+    name : str
+        What was tried.
+    iterations : int
+        Those that it took.
+    error : float
+        That of the closest distribution so far, when it ended.
+    """
+
+    name: str
+    iterations: int
+    error: float
+
+
+class Answer(NamedTuple):
+    """A distribution, its error, and what found it."""
+
+    distribution: JointDistribution
+    error: float
+    method: str
+    precision: str
+
+
+class SearchState:
+    """The closest answer of each family, the certificates, the budget, and what has run.
+
+    Attributes
+    ----------
+    tol, route_tol : float
+        The search ends within `tol`, but makes its choices for `route_tol`, which is never above
+        the default. So a wider `tol` retraces the default call.
+    pairwise_latent : ndarray or None
+        The latent correlation that each pair needs on its own, once that is known.
+    resume : callable or None
+        Goes on with the search that stalled last.
+    """
+
+    def __init__(
+        self, problem: Problem, options: Options, tol: float, budget: Budget, seed: int
+    ) -> None:
+        self.problem, self.options, self.budget, self._seed = problem, options, budget, seed
+        self.tol, self.route_tol = tol, min(tol, DEFAULT_TOL)
+        self.closest: dict[str, Answer] = {}
+        self.certificates: list[Certificate] = []
+        self.stages: list[Stage] = []
+        self.pairwise_latent: Array | None = None
+        self.resume: Callable[[], None] | None = None
+        family = options.families[0]
+        self.offer(FAMILIES[family].simplest(problem.d), METHODS[family][0])
+
+    def run(self, name: str, stage: Callable[["SearchState"], object]) -> None:
+        before = self.budget.iterations
+        stage(self)
+        self.stages.append(Stage(name, self.budget.iterations - before, self.best.error))
+
+    def has_run(self, name: str) -> bool:
+        return any(stage.name == name for stage in self.stages)
+
+    def new_rng(self) -> np.random.Generator:
+        """Each call has a stream of its own, whatever the streams before it were used for."""
+        self._seed += 1
+        return np.random.default_rng(self._seed)
+
+    def part(self, problem: Problem, options: Options, tol: float) -> "SearchState":
+        """The state of a smaller search, on the same budget."""
+        return SearchState(problem, options, tol, self.budget, int(self.new_rng().integers(2**62)))
+
+    @property
+    def best(self) -> Answer:
+        return min(self.closest.values(), key=lambda answer: answer.error)
+
+    @property
+    def solved(self) -> bool:
+        return self.best.error <= self.tol
+
+    @property
+    def ended(self) -> bool:
+        return self.solved or self.budget.exhausted
+
+    def offer(
+        self, copula: Copula, method: str, precision: str = "double", *, if_solved: bool = False
+    ) -> float:
+        """Keep it if it is its family's closest, and return its error.
+
+        What depends on `tol` is offered only `if_solved`, so that it cannot change the route.
+        """
+        distribution = self.problem.distribution(copula)
+        error, held = self.problem.error(distribution), self.closest.get(copula.family)
+        if (held is None or error < held.error) and (error <= self.tol or not if_solved):
+            method = method if self.options.method == "auto" else self.options.method
+            self.closest[copula.family] = Answer(distribution, error, method, precision)
+        return error
+
+    def add(self, certificate: Certificate | None) -> None:
+        """One of scope "all" must refute the exact target, and any other all within `tol`."""
+        if certificate:
+            self.certificates.append(certificate)
+
+    def refuting(self, tol: float) -> Certificate | None:
+        """The shortest proof that no distribution at all comes within `tol` of the target."""
+        general = (each for each in self.certificates if each.scope == "all")
+        enough = (c for c in general if self.problem.target.distance(c) > tol + ROUNDING_SLACK / 2)
+        return min(enough, key=lambda certificate: len(certificate.variables), default=None)
+
+    @property
+    def certificate(self) -> Certificate | None:
+        """The one that makes the result infeasible."""
+        own = (each for each in self.certificates if each.scope != "all")
+        return self.refuting(self.tol) or next(own, None)
+
+    @property
+    def least_error(self) -> float:
+        """An error that no distribution can be below."""
+        general = (each for each in self.certificates if each.scope == "all")
+        return max(map(self.problem.target.distance, general), default=0.0)

@@ -1,0 +1,1 @@
+"""The stages that find a mixture of cells."""

@@ -1,0 +1,74 @@
+"""The stages that run the search over rows."""
+
+import functools
+
+import numpy as np
+
+from hullcert.calibration.base.state import NEAR_ENOUGH, SearchState
+from hullcert.calibration.cells import closest
+from hullcert.calibration.cells.row_search import RowSearch
+from hullcert.calibration.cells.semidefinite import nearest_semidefinite
+from hullcert.core import Array, StallRule
+from hullcert.swaps.rows import Coupling
+from hullcert.swaps.structure import pairs_on_bound
+
+_PATIENCE = 3  # cycles in which the error must halve
+_MOST_WORK = 3e7  # proposed swaps, after which each cycle must cut the error to a third
+# Proposed swaps toward a target out of reach: in all, or for each variable if HiGHS follows.
+_APPROACH_WORK, _BRIEF_APPROACH_WORK = 6e6, 6e4
+_APPROACH_ENOUGH = 1.1  # times the proved least error, at which swaps stop
+_NEARLY_ON_BOUND = 5e-3  # the most that rounding to two places moves a pair off its bound
+
+
+def meet_target(state: SearchState, aim: Array | None = None) -> None:
+    """Run cycles of swaps until the target is met, or they stall."""
+    search = RowSearch(state, state.problem.clipped if aim is None else aim)
+    _cycle(search, _PATIENCE, _MOST_WORK)
+    state.resume = functools.partial(_cycle, search, 2 * _PATIENCE, np.inf)
+
+
+def go_on(state: SearchState) -> None:
+    """Spend what a time limit leaves on the swaps that stalled."""
+    if state.resume:
+        state.resume()
+
+
+def _cycle(search: RowSearch, patience: int, work: float) -> None:
+    rule, record, change = StallRule(patience), search.record, False
+    while not (search.done or rule.stalled or (record.work > work and rule.is_slow(1, 1 / 3))):
+        search.cycle(change := not change and rule.is_slow(2, 1 / 2))
+        rule.note(record.error)
+    record.offer()
+
+
+def approach(state: SearchState) -> None:
+    """Lower the largest error, of a target that is out of reach or at least far."""
+    problem, least = state.problem, state.least_error
+    work, near = _APPROACH_WORK, _APPROACH_ENOUGH
+    if state.options.method == "auto" and closest.suits(state):
+        work, near = _BRIEF_APPROACH_WORK * problem.d, NEAR_ENOUGH
+    search, start = RowSearch(state, _semidefinite_aim(state) if least else problem.clipped), None
+    if state.has_run("swaps") and (held := state.closest.get("cells")):
+        cells, weights = held.distribution.cells, held.distribution.weights
+        start = Coupling(cells, weights, [np.arange(top + 1.0) for top in cells.max(axis=0)])
+    search.approach(start, least, near * least, work)
+    search.record.offer()
+
+
+def use_tolerance(state: SearchState) -> None:
+    """Steer for a matrix that is within tol of a refuted target, and likely to be attainable."""
+    problem, nearest = state.problem, _semidefinite_aim(state)
+    target, (low, high) = problem.target.centre, problem.ranges
+    for tol in sorted({state.route_tol, state.tol}, reverse=True):
+        if state.ended or state.refuting(tol):
+            return
+        # What tol leaves is spent on a step toward independence, into the interior.
+        step = np.clip((tol - np.abs(nearest - target).max()) / 2, 0, 1)
+        aim = (1 - step) * nearest + step * np.eye(problem.d)
+        # A pair that is nearly on its bound was on it before it was rounded.
+        sides = pairs_on_bound(target, low, high, min(tol / 2, _NEARLY_ON_BOUND))
+        meet_target(state, np.choose(sides + 1, [low, aim, high]))
+
+
+def _semidefinite_aim(state: SearchState) -> Array:
+    return nearest_semidefinite(state.problem.target.centre, *state.problem.ranges, state.budget)

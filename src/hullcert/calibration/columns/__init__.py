@@ -1,0 +1,1 @@
+"""Solvers of the linear system whose columns are cells. They know no family."""

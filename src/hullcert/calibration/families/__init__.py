@@ -1,1 +1,0 @@
-"""The kinds of joint distribution, each with its fit."""

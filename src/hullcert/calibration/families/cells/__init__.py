@@ -1,1 +1,0 @@
-"""Mixtures of cells, which reach every attainable correlation matrix."""

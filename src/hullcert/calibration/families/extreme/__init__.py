@@ -1,1 +1,0 @@
-"""Mixtures of extreme measures, in which every variable follows one uniform."""

@@ -1,0 +1,188 @@
+"""Finds the latent matrix of a Gaussian copula, or shows that there is none.
+
+Each pair fixes its own latent correlation, and a copula exists if they are semidefinite together.
+This is the NORTA method of Cario and Nelson (1997).
+"""
+
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+
+from hullcert.calibration.base.certificate import ROUNDING_SLACK, Certificate
+from hullcert.calibration.base.inequalities import InequalityTest, negative_direction
+from hullcert.calibration.base.problem import TOL_SHARE, Problem
+from hullcert.calibration.base.state import SearchState
+from hullcert.calibration.gaussian.intervals import most_definite, negative_directions
+from hullcert.core import Array, read_only
+from hullcert.joint.copulas import GaussianCopula
+from hullcert.joint.copulas.integrals import NEARLY_ONE, PairIntegrals, WorkLimit, least_seconds
+from hullcert.swaps.structure import merge_variables
+
+_SINGULAR = 1e-10  # a least eigenvalue that a Gaussian copula's correlations have only by a fluke
+_QUICK_SECONDS = 0.7  # about what swaps take on a long table
+_SECONDS_PER_PAIR = 2e-4  # and what they take more for each pair
+_OVERRUN_SECONDS = 0.3  # past the time limit, to evaluate a copula that is already found
+_WIDE = 100  # variables, from which a singular target is not worth a try
+_LOOSE_TOL = 1e-7  # a tol above this is worth a try of its own
+_COPY = 1e-12  # a correlation this near to 1 or -1 is that of a copy
+# All of tol is used, less this share of it and this much for rounding.
+_USABLE_SHARE, _PROOF_ROUNDING = 0.99, 3e-12
+# A limit on a latent value aims this far beyond tol, and must be seen to lie this far beyond it.
+_LIMIT_AIM, _LIMIT_MARGIN = 1e-11, 1e-12
+_MERGE_ERROR = 1e-6  # by which merging the variables at 1 or -1 may move another pair
+_PROVABLE = 2e-14  # a least eigenvalue that the checker can prove, over the largest and root d
+
+
+def invert_pairs(state: SearchState, patient: bool = False) -> None:
+    """Unless `patient` or alone, leave to the other families what would take long."""
+    problem, patience = state.problem, np.inf
+    if not patient and len(state.options.families) > 1:
+        patience = _QUICK_SECONDS + _SECONDS_PER_PAIR * problem.d**2 / 2
+        hopeless = problem.d >= _WIDE and state.tol <= _LOOSE_TOL and _has_relations(problem)
+        if hopeless or least_seconds(problem.variables) > patience:
+            return
+    integrals, work = (
+        PairIntegrals(problem.variables, problem.ranges),
+        WorkLimit(state.budget, patience),
+    )
+    for target, uses_tol in _targets(state):
+        if state.ended or np.isnan(latent := integrals.latents(target, work)).any():
+            return
+        if state.pairwise_latent is None:
+            state.pairwise_latent = latent
+        copula = definite_copula(latent)
+        if integrals.seconds(copula.latent) > min(
+            patience, state.budget.seconds_left + _OVERRUN_SECONDS
+        ):
+            return
+        state.budget.spend(1, state.offer(copula, "hermite", if_solved=uses_tol))
+
+
+def was_left(state: SearchState) -> bool:
+    """Whether the first try left a target that a Gaussian copula may yet have."""
+    return state.pairwise_latent is None and not _has_relations(state.problem)
+
+
+def _targets(state: SearchState) -> Iterator[tuple[Array, bool]]:
+    """The target, and others that are likelier to have a copula; and whether each uses tol."""
+    target, (low, high), tol = state.problem.target.centre, state.problem.ranges, state.tol
+    yield target, False
+    # Next to a bound, many latent values are within tol. The mildest is the likeliest to fit.
+    for room in sorted({state.route_tol, tol}):
+        margin = np.minimum(room / 2, np.minimum(high, -low))
+        inward = np.clip(target, low + margin, high - margin)
+        np.fill_diagonal(inward, 1)
+        if np.any(inward != target):
+            yield inward, room > state.route_tol
+    if tol > _LOOSE_TOL:  # a rounded target may have a copula only nearer to independence
+        offsets = target - np.eye(len(target))
+        yield target - TOL_SHARE * tol / max(np.abs(offsets).max(), tol) * offsets, True
+
+
+def _has_relations(problem: Problem) -> bool:
+    """Whether the target is singular even without its copies, as a copula's hardly is."""
+    target = problem.target.subset(merge_variables(problem.target.centre, _COPY)[0])
+    return bool(abs(np.linalg.eigvalsh(target.centre)[0]) < _SINGULAR)
+
+
+def use_tolerance(state: SearchState) -> None:
+    """With no other family to turn to: refute the target, or reach it by using all of tol."""
+    if (latent := state.pairwise_latent) is None:
+        return
+    state.add(_refute_by_direction(state, latent))
+    if not state.certificate:
+        _search_intervals(state, latent)
+    if not (state.certificate or state.ended):
+        state.add(_refute_intervals(state, latent))
+
+
+def _search_intervals(state: SearchState, latent: Array) -> None:
+    """Choose among all the latent values that are within tol."""
+    problem, room = state.problem, max(_USABLE_SHARE * state.tol - _PROOF_ROUNDING, 0)
+    integrals, work = PairIntegrals(problem.variables, problem.ranges), WorkLimit(state.budget)
+    low = integrals.latents(problem.target.low - room, work)
+    high = integrals.latents(problem.target.high + room, work)
+    if np.isnan(low + high).any():
+        return
+    # Variables that can only be equal or opposite are one, within all their intervals.
+    leaders, place, flips = merge_variables(np.clip(0, low, high), 0)
+    ends = np.sort([low * np.outer(flips, flips), high * np.outer(flips, flips)], axis=0)
+    least, most = np.full((2, len(leaders), len(leaders)), [[[-NEARLY_ONE]], [[NEARLY_ONE]]])
+    np.maximum.at(least, (place[:, None], place), ends[0])
+    np.minimum.at(most, (place[:, None], place), ends[1])
+    np.fill_diagonal(most, 1)
+    start = latent[np.ix_(leaders, leaders)]
+    core = most_definite(least, np.maximum(least, most), start, state.budget)
+    copula = definite_copula(core[np.ix_(place, place)] * np.outer(flips, flips))
+    if integrals.seconds(copula.latent) <= state.budget.seconds_left + _OVERRUN_SECONDS:
+        state.budget.spend(1, state.offer(copula, "hermite"))
+
+
+def _refute_by_direction(state: SearchState, latent: Array) -> Certificate | None:
+    """A negative direction that survives moving each correlation by more than tol."""
+    slacks, names = np.full(latent.shape, ROUNDING_SLACK), state.problem.target.names
+    found = negative_direction(InequalityTest(latent, slacks, "gaussian", names))
+    if found is None:
+        return None
+    part, (b,) = state.problem.subset(np.array(found.variables)), found.witness
+    limits = _limits(state, part, np.where(np.outer(b, b) > 0, 1, -1))
+    if not b @ limits @ b < -ROUNDING_SLACK * len(latent):
+        return None
+    return dataclasses.replace(found, witness=(b, limits))
+
+
+def _refute_intervals(state: SearchState, latent: Array) -> Certificate | None:
+    """Several directions, for when no single one is negative for all the latent values."""
+    problem = state.problem
+    low, high = (_limits(state, problem, np.full(latent.shape, side)) for side in (-1.0, 1.0))
+    if np.isnan(low + high).any():
+        return None
+    b = negative_directions(most_definite(low, high, latent, state.budget))
+    used = np.flatnonzero(b.any(axis=0))
+    if len(used) < 2:
+        return None
+    limits, b = np.where(b.T @ b > 0, high, low), b[:, used]
+    slacks = np.full(limits.shape, ROUNDING_SLACK)
+    test = InequalityTest(limits, slacks, "gaussian", problem.target.names)
+    fault = "have no latent correlations within tol that are positive semidefinite"
+    bound, witness = (b * b).sum() / 2 * (1 + 1e-15), (b, limits[np.ix_(used, used)])
+    return test.certificate_if_violated("direction", used, -b.T @ b, bound, fault, witness)
+
+
+def _limits(state: SearchState, problem: Problem, sides: Array) -> Array:
+    """Latent values beyond all within tol: above where `sides` is 1, and otherwise below."""
+    integrals = PairIntegrals(problem.variables)
+    ends = np.where(sides > 0, problem.target.high, problem.target.low)
+    limits = integrals.latents(ends + sides * (state.tol + _LIMIT_AIM), WorkLimit(state.budget))
+    if np.isnan(limits).any():
+        return limits
+    # A value that was rounded to 1 or -1 on the wrong side is still beyond the next one in.
+    limits = np.where(limits == -sides, -sides * NEARLY_ONE, limits)
+    np.fill_diagonal(limits, 1)
+    reached = sides * (integrals.correlations(limits) - ends)
+    unsafe = reached < state.tol + _LIMIT_MARGIN + 2 * integrals.remainder + problem.curve_rounding
+    np.fill_diagonal(unsafe, False)
+    return np.where(unsafe, sides, limits)
+
+
+def definite_copula(latent: Array) -> GaussianCopula:
+    """A near matrix that is provably definite, once variables at exactly 1 or -1 are merged."""
+    leaders, place, flips = merge_variables(latent, 0)
+    merged = latent[np.ix_(leaders, leaders)][np.ix_(place, place)] * np.outer(flips, flips)
+    if (
+        np.abs(merged - latent).max() > _MERGE_ERROR
+    ):  # the pairs at 1 or -1 contradict the other pairs
+        leaders = place = np.arange(len(latent))
+        flips = np.ones_like(flips)
+    core = latent[np.ix_(leaders, leaders)]
+    values = np.linalg.eigvalsh(core)
+    floor = _PROVABLE * np.sqrt(len(core)) * values[-1]
+    if values[0] < floor:
+        values, vectors = np.linalg.eigh(core)
+        factor = vectors * np.sqrt(np.maximum(values, 0))
+        factor /= np.linalg.norm(factor, axis=1, keepdims=True)
+        core = np.triu(factor @ factor.T, 1)
+        shrink = min(1 - 2 * floor, NEARLY_ONE / max(np.abs(core).max(), 0.5))
+        core = np.clip(shrink * (core + core.T), -NEARLY_ONE, NEARLY_ONE) + np.eye(len(core))
+    return GaussianCopula(read_only(core[np.ix_(place, place)] * np.outer(flips, flips)))

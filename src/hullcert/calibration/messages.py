@@ -1,0 +1,76 @@
+"""Says how a search ended, and what in the target's structure stood in its way."""
+
+import numpy as np
+
+from hullcert.calibration.base.certificate import FLOAT32, ROUNDING_ERROR, Certificate
+from hullcert.calibration.base.inequalities import name_list
+from hullcert.calibration.base.problem import Problem
+from hullcert.core import Array, Budget, Status, at_most
+from hullcert.swaps.structure import NO_VARIANCE, Structure, echelon_basis
+
+_NEARLY_CONSTANT = 1e-4  # the variance of a combination, such as a total less its rounded parts
+_NEGLIGIBLE = 1e3  # a miss this many times smaller than the largest explains nothing
+_TOL_MARGIN = 1.02  # over the error, so that a second call with the suggested tol succeeds
+_VERDICTS = {
+    "all": "No distribution at all has these marginals and correlations",
+    "extreme": "No mixture of extreme measures reaches the target, though another family may",
+    "gaussian": "No Gaussian copula reaches the target, though another family may",
+}
+
+
+def conclude(
+    error: float,
+    tol: float,
+    certificate: Certificate | None,
+    budget: Budget,
+    refutation: Certificate | None = None,
+) -> tuple[Status, str]:
+    """The status and the message of a search that has ended.
+
+    `refutation` is of the exact target, but not of all that lies within `tol` of it.
+    """
+    if certificate:
+        return Status.INFEASIBLE, f"{_VERDICTS[certificate.scope]}: {certificate.reason}."
+    if error <= tol:
+        return Status.SOLVED, f"Every correlation is within {tol:g} of its target."
+    enough = at_most(error * _TOL_MARGIN, 2)
+    closest = f"the closest found is off by {error:.2g}, so it meets tol={enough}"
+    if budget.exhausted:
+        return Status.LIMIT_REACHED, f"Stopped at {budget.limit}; {closest}."
+    if error < ROUNDING_ERROR:
+        return Status.STALLED, f"Rounding keeps tol={tol:g} from being proved; {closest}."
+    if refutation:
+        return Status.STALLED, (
+            f"The exact target is out of reach, as {refutation.reason}. Found neither a "
+            f"distribution within tol nor a proof that none exists; {closest}."
+        )
+    return Status.STALLED, f"Found neither a solution nor a proof that none exists; {closest}."
+
+
+def obstacle(problem: Problem, achieved: Array, tol: float) -> str:
+    """A sentence that names the relation or the pair that is missed most, or nothing."""
+    structure, misses = Structure(problem.clipped, *problem.ranges), problem.target.misses(achieved)
+    least = max(tol, np.abs(misses).max() / _NEGLIGIBLE)
+    for limit, kind in ((NO_VARIANCE, "an exact"), (_NEARLY_CONSTANT, "an almost exact")):
+        basis = echelon_basis(structure.vectors[:, np.abs(structure.values) < limit])
+        missed = np.abs((basis @ misses * basis).sum(axis=1)) / (basis**2).sum(axis=1)
+        if missed.max(initial=0) > least:
+            variables = np.flatnonzero(np.abs(basis[missed.argmax()]) > 3 * np.sqrt(limit))
+            if len(variables) > 1:
+                return (
+                    f" The target leaves no room: variables {_names(problem, variables)} have "
+                    f"{kind} linear relation; leave one of them out, and compute it from the draws."
+                )
+    copies = np.triu(np.abs(problem.target.centre) > 1 - NO_VARIANCE, 1)
+    broken = np.abs(misses * structure.on_bound)
+    if broken.max() > least:
+        pair = _names(problem, np.sort(np.unravel_index(broken.argmax(), broken.shape)))
+        return f" The target leaves no room: variables {pair} are as correlated as they can be."
+    if copies.any() and np.abs(misses).max() < FLOAT32:
+        pair = _names(problem, np.argwhere(copies)[0])
+        return f" Variables {pair} differ only in scale and rounding; leave one of them out."
+    return ""
+
+
+def _names(problem: Problem, variables: Array) -> str:
+    return name_list([problem.target.names[k] for k in variables])

@@ -1,0 +1,61 @@
+"""What every family of copulas has."""
+
+import abc
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from hullcert.core import Array, Frozen, plain, read_only
+from hullcert.marginals import AnyMarginal, Variable
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Copula(Frozen, abc.ABC):
+    """Which quantiles of the variables occur together. Its fields are its parameters."""
+
+    family: ClassVar[str]
+    on_normal_scale: ClassVar[bool] = False  # `draw` gives standard normals, and not uniforms
+
+    @classmethod
+    @abc.abstractmethod
+    def simplest(cls, d: int) -> Self:
+        """Independence, if the family has it."""
+
+    @classmethod
+    @abc.abstractmethod
+    def from_saved(cls, marginals: Sequence[AnyMarginal], *args: Any, **parameters: Any) -> Self:
+        """Check the plain parameters that a file holds, and raise `ValueError` if unsound."""
+
+    @abc.abstractmethod
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
+        """n points, one a row."""
+
+    @abc.abstractmethod
+    def correlation(self, variables: Sequence[Variable]) -> tuple[Array, float]:
+        """The correlations above the diagonal, and how far from them `verify` may find them."""
+
+    @abc.abstractmethod
+    def pair_table(self, k: int, l: int, first: Array, second: Array) -> Array:
+        """The joint masses of variables k and l, whose levels have these masses."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The saved form."""
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return {name: plain(value) for name, value in fields.items() if value is not None}
+
+
+def as_weights(weights: Any, count: int) -> Array:
+    """Check the weights of a mixture that was read from a file."""
+    checked = read_only(np.array(weights, np.float64))
+    if checked.shape != (count,) or not np.all((checked > 0) & (checked <= 1)):
+        raise ValueError(f"there must be {count} weights between 0 and 1")
+    if abs(checked.sum() - 1) > 1e-12:
+        raise ValueError("the weights do not sum to 1")
+    return checked
+
+
+def draw_components(cumulative: Array, n: int, rng: np.random.Generator) -> Array:
+    """n indices, given the cumulative weights."""
+    return np.searchsorted(cumulative[:-1], rng.random(n), side="right")

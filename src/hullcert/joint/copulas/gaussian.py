@@ -1,0 +1,71 @@
+"""The Gaussian copula."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from hullcert.core import Array, as_symmetric_matrix, read_only
+from hullcert.joint.copulas.base import Copula
+from hullcert.joint.copulas.integrals import PairIntegrals, copula_table
+from hullcert.joint.sampling.quantiles import THREADED_VARIABLES
+from hullcert.marginals import AnyMarginal, Variable
+from hullcert.swaps.structure import merge_variables
+
+_SHORT_PRODUCT = 2**18  # multiplications
+_ROUNDING = 5e-13  # in a correlation, by the series here and the checker's quadrature
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class GaussianCopula(Copula):
+    """Draws a normal vector Z with the correlation matrix `latent`. Variable k takes the quantile
+    at the normal probability of Z[k].
+    """
+
+    family = "gaussian"
+    on_normal_scale = True
+    latent: Array
+
+    @classmethod
+    def simplest(cls, d: int) -> Self:
+        return cls(read_only(np.eye(d)))
+
+    @classmethod
+    def from_saved(cls, marginals: Sequence[AnyMarginal], latent: Any) -> Self:
+        loaded = cls(as_symmetric_matrix("latent", latent))
+        if len(loaded.latent) != len(marginals) or np.any(loaded.latent.diagonal() != 1):
+            raise ValueError("latent must be a correlation matrix of the variables")
+        if not np.allclose(loaded._factor.T @ loaded._factor, loaded.latent, rtol=0, atol=1e-9):
+            raise ValueError("latent is not positive semidefinite")
+        return loaded
+
+    @functools.cached_property
+    def _factor(self) -> Array:
+        """Cholesky's factor is unique, so a seed gives the same draws with any LAPACK."""
+        leaders, place, flips = merge_variables(self.latent, 0)
+        return np.ascontiguousarray(
+            np.linalg.cholesky(self.latent[np.ix_(leaders, leaders)]).T[:, place] * flips
+        )
+
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
+        normals, points = (
+            rng.standard_normal((n, len(self._factor))),
+            np.empty((n, len(self.latent))),
+        )
+        # A short product wakes no thread of BLAS, which would spin beside the one that fills draws.
+        is_narrow = len(self.latent) <= THREADED_VARIABLES
+        rows = _SHORT_PRODUCT // self._factor.size if is_narrow else max(n, 1)
+        for first in range(0, n, rows):
+            np.matmul(normals[first : first + rows], self._factor, points[first : first + rows])
+        return points
+
+    def correlation(self, variables: Sequence[Variable]) -> tuple[Array, float]:
+        if np.count_nonzero(self.latent) == len(self.latent):
+            return self.latent, _ROUNDING
+        integrals = PairIntegrals(variables)
+        return integrals.correlations(self.latent), _ROUNDING + integrals.remainder
+
+    def pair_table(self, k: int, l: int, first: Array, second: Array) -> Array:
+        return copula_table(first, second, self.latent[k, l])

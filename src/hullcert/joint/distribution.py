@@ -1,0 +1,311 @@
+"""A joint distribution: marginals and a copula."""
+
+import dataclasses
+import functools
+import os
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hullcert.core import (
+    Array,
+    Frozen,
+    Seed,
+    check_count,
+    check_positive,
+    plain,
+    read_only,
+    require_memory,
+    solver_rng,
+)
+from hullcert.joint import storage
+from hullcert.joint.copulas import FAMILIES, Copula
+from hullcert.joint.copulas.integrals import thresholds
+from hullcert.joint.sampling.events import EventPaths, place_events, require_counts
+from hullcert.joint.sampling.matched import matched_points
+from hullcert.joint.sampling.quantiles import Quantiles, column_values
+from hullcert.joint.source import DrawSource
+from hullcert.marginals import (
+    AnyMarginal,
+    Marginal,
+    Measure,
+    Variable,
+    as_marginals,
+    marginal_from_dict,
+    standardise,
+)
+from hullcert.marginals.discrete import level_scores
+from hullcert.marginals.frames import as_frame, import_pandas
+from hullcert.marginals.ranges import score_ranges
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BLOCK_ENTRIES = 2**15  # part of what a seed means: changing it changes the draws
+_LEAST_BLOCK_ROWS = 64  # likewise
+_MATCHED_BYTES = 160  # for each entry, at the peak
+
+
+@dataclasses.dataclass(frozen=True, init=False, eq=False, repr=False)
+class JointDistribution(Frozen, DrawSource):
+    """A joint distribution, from `calibrate` or `load`.
+
+    Each family is a copula: it draws one uniform for each variable, and takes that quantile of
+    the marginal. So the marginals are exact whatever its parameters are. Those are attributes too:
+    ``latent`` for "gaussian"; ``cells``, ``weights``, ``leaders`` and ``signs`` for "cells"; and
+    ``signs`` and ``weights`` for "extreme".
+
+    Attributes
+    ----------
+    marginals : tuple of Marginal or ContinuousMarginal
+        Each variable's distribution, which the draws follow exactly.
+    measure : {"pearson", "spearman"}
+        The kind of correlation in `correlation`.
+
+    See Also
+    --------
+    calibrate : Finds one.
+
+    Examples
+    --------
+    >>> from hullcert import Marginal, calibrate
+    >>> coin = Marginal([0, 1], [0.5, 0.5])
+    >>> distribution = calibrate([coin, coin], [[1, 0.6], [0.6, 1]]).distribution
+    >>> distribution.pairwise_pmf(0, 1).round(9)
+    array([[0.4, 0.1],
+           [0.1, 0.4]])
+    """
+
+    marginals: tuple[AnyMarginal, ...]
+    copula: Copula
+    measure: Measure
+    _keys: tuple[Hashable, ...] | None  # a frame's column names, where some were not text
+
+    def __init__(
+        self,
+        marginals: tuple[AnyMarginal, ...],
+        copula: Copula,
+        measure: Measure = "pearson",
+        _keys: tuple[Hashable, ...] | None = None,
+        **parameters: Any,
+    ) -> None:
+        if parameters:  # so that dataclasses.replace takes them, as it does any attribute
+            copula = dataclasses.replace(copula, **parameters)
+        vars(self).update(marginals=marginals, copula=copula, measure=measure, _keys=_keys)
+
+    def __getattr__(self, name: str) -> Any:
+        """The copula's parameters."""
+        if name not in _parameters(self):
+            raise AttributeError(f"this distribution has no attribute {name!r}")
+        return getattr(self.copula, name)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *_parameters(self)]
+
+    @property
+    def family(self) -> str:
+        """The kind of copula."""
+        return self.copula.family
+
+    @functools.cached_property
+    def correlation(self) -> Array:
+        """The (d, d) matrix of this distribution's correlations, in its `measure`. Read-only."""
+        matrix, places = self._measured[0].astype(np.float64), np.arange(len(self.marginals))
+        matrix = np.where(places[:, None] < places, matrix, matrix.T).clip(-1, 1) + 0.0  # not -0.0
+        matrix[places, places] = 1
+        return read_only(matrix)
+
+    def sample(self, n: int, rng: Seed = None, *, matched: bool = False) -> Array:
+        if self._quantiles.keeps_values:
+            return self._draw(n, rng, matched, levels=False)
+        if np.finfo(np.longdouble).nmant < 63:
+            raise ValueError(
+                "no array holds both these large integers and fractions; use sample_frame"
+            )
+        columns = map(column_values, self.marginals, self._draw(n, rng, matched, levels=True).T)
+        return np.column_stack([column.astype(np.longdouble) for column in columns])
+
+    def sample_frame(self, n: int, rng: Seed = None, *, matched: bool = False) -> "pd.DataFrame":
+        import_pandas()
+        draws = self._draw(n, rng, matched, levels=True)
+        return as_frame(self.marginals, self._columns, map(column_values, self.marginals, draws.T))
+
+    def sample_events(
+        self, n: int, rng: Seed = None, *, horizon: float = 1.0, periods: int = 1
+    ) -> EventPaths:
+        n, periods = check_count("n", n), check_count("periods", periods, 1)
+        horizon = check_positive("horizon", horizon)
+        require_counts(self.marginals)
+        generator = _generator(rng)
+        counts = self.sample(n * periods, generator).reshape(n, periods, len(self.marginals))
+        check_positive("horizon times periods", horizon * periods)
+        return place_events(counts, horizon, self._columns, generator)
+
+    def pairwise_pmf(self, k: int, l: int) -> Array:
+        """The joint probabilities of two discrete variables.
+
+        Parameters
+        ----------
+        k, l : int
+            The variables' positions.
+
+        Returns
+        -------
+        ndarray
+            One row for each of ``marginals[k].values``, and one column for each of
+            ``marginals[l].values``.
+
+        Raises
+        ------
+        ValueError
+            If a position is out of range, or its variable is continuous.
+        MemoryError
+            If the table would not fit in memory.
+        """
+        d = len(self.marginals)
+        for name, index in (("k", k), ("l", l)):
+            if check_count(name, index, -d) >= d:
+                raise ValueError(f"{name} is {index}, but there are {d} variables")
+        first, second = self.marginals[k], self.marginals[l]
+        if not (isinstance(first, Marginal) and isinstance(second, Marginal)):
+            index = l if isinstance(first, Marginal) else k
+            raise ValueError(
+                f"variable {self._columns[index]} is continuous, so it has no pmf; "
+                "take a histogram of sample() instead"
+            )
+        rows, columns = len(first.values), len(second.values)
+        require_memory(
+            32 * rows * columns + 2**14 * (rows + columns),
+            f"a table of {rows} by {columns}",
+            "group the values",
+        )
+        if k % d == l % d:
+            return np.diag(first.probabilities)
+        masses = (level_scores(marginal, self.measure)[0] for marginal in (first, second))
+        return np.maximum(self.copula.pair_table(k % d, l % d, *masses), 0)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The distribution as plain values.
+
+        Returns
+        -------
+        dict
+            The family, the marginals, the measure and the parameters, ready for ``json.dumps``.
+        """
+        held = {"family": self.family, "marginals": self.marginals, "measure": self.measure}
+        keys = {} if self._keys is None else {"keys": self._keys}
+        return dict(plain(held | keys), **self.copula.to_dict())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a JSON file, whole or not at all, that every later release opens.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            A file that is already there is replaced.
+
+        Raises
+        ------
+        OSError
+            If the file cannot be written.
+
+        See Also
+        --------
+        load : Reads it back.
+        """
+        storage.write(path, self.to_dict())
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "JointDistribution":
+        """Read what `save` wrote.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            The file. Nothing in it is run.
+
+        Returns
+        -------
+        JointDistribution
+            It gives the same draws for the same seed as the one that was saved.
+
+        Raises
+        ------
+        ValueError
+            If the file is cut off, altered, from a newer release, or not a saved distribution.
+        OSError
+            If it cannot be read.
+        """
+        content = storage.read(path)
+        try:
+            fields = dict(content)
+            kind = FAMILIES[fields.pop("family")]
+            measure, keys = fields.pop("measure"), fields.pop("keys", None)
+            tables = [marginal_from_dict(item) for item in fields.pop("marginals")]
+            marginals = as_marginals(tables, 0, measure)
+            keys = None if keys is None else _as_keys(keys, len(marginals))
+            copula = kind.from_saved(marginals, **fields)
+        except (KeyError, TypeError, ValueError, OverflowError) as error:
+            raise ValueError(f"{os.fspath(path)} holds no valid distribution: {error}") from None
+        return JointDistribution(marginals, copula, measure, keys)
+
+    def __repr__(self) -> str:
+        return f"JointDistribution(family={self.family!r}, {len(self.marginals)} variables)"
+
+    @property
+    def _columns(self) -> tuple[Hashable, ...]:
+        """Each variable's name, or else its position."""
+        return self._keys or tuple(m.name or k for k, m in enumerate(self.marginals))
+
+    @functools.cached_property
+    def _variables(self) -> list[Variable]:
+        return [standardise(marginal, self.measure) for marginal in self.marginals]
+
+    @functools.cached_property
+    def _measured(self) -> tuple[Array, float]:
+        return self.copula.correlation(self._variables)
+
+    @functools.cached_property
+    def _quantiles(self) -> Quantiles:
+        return Quantiles(self.marginals, thresholds if self.copula.on_normal_scale else None)
+
+    def _draw(self, n: int, rng: Seed, matched: bool, levels: bool) -> Array:
+        n, d = check_count("n", n), len(self.marginals)
+        if not isinstance(matched, bool | np.bool_):
+            raise TypeError(f"matched must be True or False, not {matched!r}")
+        n_bytes = n * (_MATCHED_BYTES * max(d, 4) if matched else 8 * d)
+        require_memory(n_bytes, f"{n} draws of {d} variables", "draw them in batches")
+        generator, draws = _generator(rng), self._quantiles.empty(n, levels)
+        if matched and n:
+            uniform, start = Quantiles(self.marginals), self.copula.draw(n, generator)
+            aim = self.correlation, *score_ranges(self._variables)
+            points = matched_points(uniform, self.measure, start, *aim, generator)
+            uniform.fill(points, draws, levels)
+            return draws
+        rows = max(_LEAST_BLOCK_ROWS, _BLOCK_ENTRIES // d)
+        blocks = (self.copula.draw(min(rows, n - first), generator) for first in range(0, n, rows))
+        self._quantiles.fill_blocks(blocks, draws, levels)
+        return draws
+
+
+def correlation_doubt(distribution: JointDistribution) -> float:
+    """How far from its `correlation` the checker may find the distribution's correlations."""
+    return distribution._measured[1]
+
+
+def _parameters(distribution: JointDistribution) -> list[str]:
+    copula = vars(distribution).get("copula")  # absent while it is being unpickled
+    return [field.name for field in dataclasses.fields(copula)] if copula else []
+
+
+def _generator(rng: Seed) -> np.random.Generator:
+    return np.random.default_rng() if rng is None else solver_rng(rng)
+
+
+def _as_keys(keys: Any, count: int) -> tuple[Hashable, ...]:
+    """JSON makes lists of the tuples that name the columns of a frame with several levels."""
+    checked = tuple(tuple(key) if isinstance(key, list) else key for key in keys)
+    if not 0 < len(set(checked)) <= len(checked) == count:
+        raise ValueError(f"there must be {count} keys")
+    return checked

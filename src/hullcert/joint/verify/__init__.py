@@ -1,0 +1,1 @@
+"""The checker of a distribution, which the solvers' checkers share."""

@@ -1,0 +1,135 @@
+"""For the checker: that a distribution is well formed, and what its correlations are."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hullcert.core import Array, Fields, at_most, require
+from hullcert.exact import RationalArray, least_eigenvalue_bound, round_down
+from hullcert.exact.definite import has_eigenvalues_above
+from hullcert.joint.verify.moments import (
+    SLACK,
+    Exact,
+    cell_correlations,
+    exact_marginals,
+    exact_ranges,
+    follower_correlations,
+    mixture_correlations,
+)
+from hullcert.joint.verify.normal import copula_correlations
+
+_SPARE_BINS = 2**22  # numbers that no cell uses; more could not be drawn from
+
+
+class Checked(NamedTuple):
+    """A distribution's correlations to within `slack`, and what the proof rests on."""
+
+    marginals: list[Exact]
+    correlations: RationalArray | Array
+    slack: Fraction
+    note: str | None
+
+
+def check_distribution(distribution: Fields, given: tuple[Any, ...], measure: str) -> Checked:
+    """Every family is a copula, so a well-formed distribution has its marginals exactly."""
+    require(has_marginals(distribution, given), "the distribution has other marginals")
+    require(
+        distribution.instance("measure", str) == measure, "measure is not the one that was given"
+    )
+    marginals, notes = exact_marginals(given, measure), _table_notes(given, measure)
+    achieved, slack = _correlations(distribution, marginals)
+    stated = distribution.doubles("correlation", (len(given),) * 2)
+    misstated = largest_gap(achieved, stated) > max(Fraction(1, 10**12), 2 * slack)
+    require(not misstated, "the distribution misstates its correlation")
+    if slack > SLACK:
+        notes.append(
+            "normal integrals cannot be exact: they were recomputed by an independent quadrature, "
+            f"with an error bound of {at_most(round_down(slack), 1)} that trusts SciPy's normal "
+            "distribution function"
+        )
+    return Checked(marginals, achieved, slack, "; ".join(notes) or None)
+
+
+def _correlations(
+    holder: Fields, marginals: Sequence[Exact]
+) -> tuple[RationalArray | Array, Fraction]:
+    """What the parameters of the holder's copula give, and a bound on the error of that."""
+    d, family = len(marginals), holder.choice("family", ("gaussian", "cells", "extreme"))
+    if family == "gaussian":
+        latent = holder.part("copula", "GaussianCopula").doubles("latent", (d, d))
+        _check_latent(latent)
+        return copula_correlations(marginals, latent)
+    copula = holder.part("copula", "ExtremeCopula" if family == "extreme" else "CellCopula")
+    weights = copula.doubles("weights", (None,))
+    if family == "extreme":
+        signs = copula.signs("signs", (len(weights), d))
+        return mixture_correlations(signs, weights, *exact_ranges(marginals)), SLACK
+    cells = copula.integers("cells", (len(weights), d), 0, len(weights) + _SPARE_BINS)
+    if copula.is_absent("leaders") and copula.is_absent("signs"):
+        return cell_correlations(marginals, cells, weights), SLACK
+    followers = copula.integers("leaders", (d,), 0, d), copula.signs("signs", (d,))
+    return follower_correlations(marginals, cells, weights, *followers), SLACK
+
+
+def _check_latent(latent: Array) -> None:
+    d, is_symmetric = len(latent), np.array_equal(latent, latent.T)
+    require(
+        is_symmetric and all(latent.diagonal() == 1),
+        "the latent matrix is not a correlation matrix",
+    )
+    # A row that repeats an earlier one, or its negative, adds only a zero eigenvalue.
+    earliest = (np.abs(latent) == 1).argmax(axis=1)
+    signs = latent[np.arange(d), earliest][:, None]
+    require(
+        np.array_equal(latent, signs * latent[earliest]), "the latent matrix is not semidefinite"
+    )
+    kept = np.unique(earliest)
+    core = latent[np.ix_(kept, kept)]
+    require(
+        has_eigenvalues_above(core, 0) or least_eigenvalue_bound(RationalArray.of(core)) >= 0,
+        "the latent matrix is not provably semidefinite",
+    )
+
+
+def has_marginals(holder: Fields, given: tuple[Any, ...]) -> bool:
+    items = holder.sequence("marginals", len(given))
+    for k, own in enumerate(given):
+        names = ("values", "probabilities") if hasattr(own, "values") else ("masses", "controls")
+        fields = items.part(k, type(own))
+        for name in names:
+            array, due = fields.instance(name, np.ndarray), getattr(own, name)
+            if (
+                type(array) is not np.ndarray
+                or array.dtype != due.dtype
+                or not np.array_equal(array, due)
+            ):
+                return False
+        if own != items.instance(k, type(own)):  # in its labels, or its errors
+            return False
+    return True
+
+
+def _table_notes(marginals: Sequence[Any], measure: str) -> list[str]:
+    """What stands between the proof and the continuous laws that were given."""
+    tables = [marginal for marginal in marginals if not hasattr(marginal, "values")]
+    if not tables:
+        return []
+    nearness = f"in probability, by at most {at_most(max(t.cdf_error for t in tables), 1)}"
+    if measure == "pearson":
+        moments = at_most(max(table.moment_error for table in tables), 1)
+        nearness += f", and in mean and standard deviation by at most {moments} of the latter"
+    return [
+        "the proof is about a table of each continuous law's quantile function, from which the "
+        f"draws come; as measured when it was made, and not proved, it differs from the law "
+        f"{nearness}"
+    ]
+
+
+def largest_gap(first: RationalArray | Array, second: Array) -> Fraction:
+    chosen = ~np.eye(len(first), dtype=bool)
+    if isinstance(first, np.ndarray):  # rounding keeps the order of the differences, but for ties
+        gaps = np.abs(first - second)
+        chosen &= ~(gaps < gaps[chosen].max(initial=0))
+    return (RationalArray.of(first[chosen]) - second[chosen]).max_abs()

@@ -1,0 +1,109 @@
+"""Marginals in each form that a user may give: a sequence, a mapping, a Series or a table."""
+
+import dataclasses
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, Protocol, TypeAlias
+
+from hullcert.core import check_choice
+from hullcert.marginals.columns import library_of
+from hullcert.marginals.continuous import ContinuousMarginal, amended
+from hullcert.marginals.discrete import TRY_SPEARMAN, Marginal
+from hullcert.marginals.from_scipy import identity, tabulate, tabulate_families
+from hullcert.marginals.from_table import Observations, TableLike, is_table
+from hullcert.marginals.scores import MEASURES, AnyMarginal
+
+
+class SciPyDistribution(Protocol):
+    """A distribution of `scipy.stats`: discrete or continuous, frozen or new-style."""
+
+    def support(self) -> Any: ...
+
+
+MarginalLike: TypeAlias = AnyMarginal | SciPyDistribution
+MarginalsLike: TypeAlias = (
+    Iterable[MarginalLike] | Mapping[Any, MarginalLike] | TableLike | Sequence[Sequence[float]]
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Given:
+    """A user's marginals, not yet tabulated.
+
+    Attributes
+    ----------
+    items : list
+    keys : sequence or None
+        The names that a mapping, a Series or a table gives them, which need not be text.
+    table : Observations or None
+    """
+
+    items: list[Any]
+    keys: Sequence[Hashable] | None
+    table: Observations | None = None
+
+    @staticmethod
+    def read(marginals: Any) -> "Given":
+        if is_table(marginals):
+            table = Observations(marginals)
+            return Given(table.marginals, table.keys, table)
+        if isinstance(marginals, str | bytes) or not isinstance(marginals, Iterable):
+            raise TypeError(
+                "marginals must be a table, or a sequence or a mapping with one distribution for "
+                "each variable"
+            )
+        if isinstance(marginals, Mapping):
+            items, keys = list(marginals.values()), list(marginals)
+        else:
+            is_series = library_of(marginals) == "pandas" and hasattr(marginals, "index")
+            items, keys = list(marginals), marginals.index.tolist() if is_series else []  # type: ignore[attr-defined]
+        if not items:
+            raise ValueError("marginals is empty")
+        return Given(items, None if keys in ([], list(range(len(items)))) else keys)
+
+    @property
+    def names(self) -> list[str | None]:
+        """The keys as text, or else the marginals' own names."""
+        if self.keys is not None:
+            return list(map(str, self.keys))
+        return [item.name if isinstance(item, AnyMarginal) else None for item in self.items]
+
+    def tabulated(
+        self, tol: float, measure: str, labels: Sequence[str] | None = None
+    ) -> tuple[AnyMarginal, ...]:
+        """Checked for `measure`, and fine enough for `tol`. Those with no name take `labels`."""
+        check_choice("measure", measure, MEASURES)
+        # [poisson(3)] * 500 is tabulated once.
+        tables: dict[Hashable, AnyMarginal] = {**tabulate_families(self.items)}
+        checked = []
+        for k, (item, own_name) in enumerate(zip(self.items, self.names, strict=True)):
+            name = own_name or (labels[k] if labels else None)
+            place = f"marginals[{k}]" + (f" ({name})" if name else "")
+            if (key := identity(item)) not in tables:
+                known = isinstance(item, AnyMarginal)
+                tables[key] = item if known else tabulate(item, place, tol, measure)
+            _require_correlation(tables[key], place, measure)
+            checked.append(
+                tables[key] if name == tables[key].name else amended(tables[key], name=name)
+            )
+        return tuple(checked)
+
+
+def as_marginals(marginals: Any, tol: float, measure: str = "pearson") -> tuple[AnyMarginal, ...]:
+    """Check a user's marginals, and tabulate those from SciPy."""
+    return Given.read(marginals).tabulated(tol, measure)
+
+
+def marginal_from_dict(fields: Any) -> AnyMarginal:
+    """The inverse of a marginal's `to_dict`."""
+    return ContinuousMarginal(**fields) if "controls" in fields else Marginal(**fields)
+
+
+def _require_correlation(marginal: AnyMarginal, place: str, measure: str) -> None:
+    if isinstance(marginal, Marginal):
+        if len(marginal.values) == 1:
+            raise ValueError(f"{place} is constant: with zero variance it has no correlation")
+    elif measure == "pearson" and marginal.moment_error is None:
+        raise ValueError(
+            f"{place} has infinite variance, or a variance that lies in a tail too rare to draw, "
+            f"{TRY_SPEARMAN}"
+        )

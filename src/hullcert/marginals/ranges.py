@@ -1,0 +1,148 @@
+"""The range of correlations that each pair of marginals can have."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from hullcert._kernels.quantiles import extreme_correlations
+from hullcert.core import Array, require_memory
+from hullcert.marginals import (
+    Curve,
+    Levels,
+    MarginalsLike,
+    Measure,
+    Variable,
+    as_marginals,
+    standardise,
+)
+from hullcert.marginals.bins import run_starts
+from hullcert.marginals.curve import DEGREE, panel_rule
+
+_TABLE_TOL = 1e-9  # the default of `calibrate`, so that both cut a law's tails alike
+_MOST_EDGES = 400  # in the common grid of a group of curves
+
+
+def correlation_bounds(
+    marginals: MarginalsLike, measure: Measure = "pearson"
+) -> tuple[Array, Array]:
+    """The least and the greatest correlation that each pair of marginals can have.
+
+    With quantile functions F and G and one uniform U, the greatest is that of F(U) and G(U), and
+    the least that of F(U) and G(1 - U). Correlations that each lie in their range may still be
+    impossible together.
+
+    Parameters
+    ----------
+    marginals : sequence, mapping or table
+        A `Marginal` or a SciPy distribution, discrete or continuous, for each variable. Or a table
+        of data, whose columns' frequencies are the marginals: a pandas, polars or Arrow table, a
+        `hullcert.io.Table` or a 2-D array.
+    measure : {"pearson", "spearman"}, default "pearson"
+        The kind of correlation. Spearman's is Pearson's of the mid-ranks, and needs no variance.
+
+    Returns
+    -------
+    low, high : (d, d) ndarray
+        The ends of each pair's range, in floating point. Both diagonals hold 1.
+
+    Raises
+    ------
+    ValueError
+        If a marginal is constant, has missing values, or lacks the variance that Pearson's
+        correlation needs.
+    TypeError
+        If a marginal is not a distribution.
+
+    See Also
+    --------
+    calibrate : Finds a distribution with a whole matrix of correlations.
+
+    References
+    ----------
+    - W. Whitt, "Bivariate Distributions with Given Marginals", Annals of Statistics 4, 1976, which
+      proves these bounds of Hoeffding and Fréchet.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> low, high = correlation_bounds([stats.poisson(1), stats.poisson(3)])
+    >>> print(f"{low[0, 1]:.7f} {high[0, 1]:.7f}")
+    -0.8462237 0.9318635
+    """
+    checked = as_marginals(marginals, _TABLE_TOL, measure)
+    return score_ranges([standardise(marginal, measure) for marginal in checked])
+
+
+def score_ranges(variables: Sequence[Variable]) -> tuple[Array, Array]:
+    """The range of E[z_k z_l]."""
+    d = len(variables)
+    require_memory(96 * d**2, f"a table of {d} by {d} correlations", "use fewer variables")
+    levels = {k: v for k, v in enumerate(variables) if not isinstance(v, Curve)}
+    curves = {k: v for k, v in enumerate(variables) if isinstance(v, Curve)}
+    distinct = {curve: i for i, curve in enumerate(dict.fromkeys(curves.values()))}
+    alike = np.array([distinct[curve] for curve in curves.values()], np.intp)
+    discrete, continuous = (np.array([*part], np.intp) for part in (levels, curves))
+    ends = np.zeros((2, d, d))
+    if levels:
+        ends[:, discrete[:, None], discrete] = _level_ranges([*levels.values()])
+    if curves:
+        between = _curve_ranges([*distinct])
+        ends[:, continuous[:, None], continuous] = between[:, alike[:, None], alike]
+    if levels and curves:
+        mixed = _mixed_ranges([*distinct], [*levels.values()])[:, alike]
+        ends[:, continuous[:, None], discrete] = ends[:, discrete, continuous[:, None]] = mixed
+    ends[:, np.arange(d), np.arange(d)] = 1
+    low, high = np.clip(ends, -1, 1, out=ends)
+    return low, high
+
+
+def _level_ranges(variables: Sequence[Levels]) -> Array:
+    masses, scores = (np.concatenate(part) for part in zip(*variables, strict=True))
+    starts, d = run_starts([len(part) for part, _ in variables]), len(variables)
+    ends = np.zeros((2, d, d), np.longdouble)
+    for k in range(d):
+        extreme_correlations(masses, scores, starts, k, ends[0, k], ends[1, k])
+    return np.asarray(ends + ends.transpose(0, 2, 1), np.float64)
+
+
+def _curve_ranges(curves: Sequence[Curve]) -> Array:
+    """By Gauss's rule, which is exact on a common grid. Groups of curves keep such grids small."""
+    grids, firsts = [set[float]()], [0]
+    for k, curve in enumerate(curves):
+        own = {*curve.lower.edges.tolist(), *curve.upper.edges.tolist()}
+        if len(joined := grids[-1] | own) > _MOST_EDGES and k > 0:
+            grids.append(own)
+            firsts.append(k)
+        else:
+            grids[-1] = joined
+    groups = [slice(*span) for span in itertools.pairwise([*firsts, len(curves)])]
+    ends = np.zeros((2, len(curves), len(curves)))
+    for i, j in itertools.combinations_with_replacement(range(len(groups)), 2):
+        nodes, weights = panel_rule(np.sort([*grids[i] | grids[j]]), DEGREE + 1)
+        values = {
+            g: np.array([[half.values(nodes) for half in c.halves] for c in curves[groups[g]]])
+            for g in {i, j}
+        }
+        left = (values[i] * weights).reshape(len(values[i]), -1)
+        for end, right in zip(ends, (values[j][:, ::-1], values[j]), strict=True):
+            end[groups[i], groups[j]] = left @ right.reshape(len(right), -1).T
+    upper = np.triu(ends, 1)
+    return np.asarray(np.triu(ends) + upper.transpose(0, 2, 1))
+
+
+def _mixed_ranges(curves: Sequence[Curve], variables: Sequence[Levels]) -> Array:
+    """Each level's score, times the curve's integral over that level's probabilities."""
+    starts = run_starts([len(masses) for masses, _ in variables])[:-1]
+    ends = np.zeros((2, len(curves), len(variables)), np.longdouble)
+    for side, step in enumerate((1, -1)):
+        scores = np.concatenate([own[::step] for _, own in variables])
+        reached = np.concatenate([masses[::step].cumsum() for masses, _ in variables])
+        reached = np.minimum(reached, 0.5).astype(np.float64)
+        for k, curve in enumerate(curves):
+            for end, half in zip(ends, (curve.halves[1 - side], curve.halves[side]), strict=True):
+                integrals = half.integrals(reached).astype(np.longdouble)
+                parts = np.diff(integrals, prepend=0)
+                parts[starts] = integrals[starts]
+                end[k] += np.add.reduceat(parts * scores, starts)
+    return ends.astype(np.float64)

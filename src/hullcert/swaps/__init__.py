@@ -1,0 +1,1 @@
+"""Weighted rows that carry given marginals, and exchanges within their columns."""
