@@ -5,11 +5,13 @@ import numpy as np
 from hullcert.calibration.base.certificate import FLOAT32, ROUNDING_ERROR, Certificate
 from hullcert.calibration.base.inequalities import name_list
 from hullcert.calibration.base.problem import Problem
+from hullcert.calibration.base.state import Answer, SearchState
 from hullcert.core import Array, Budget, Status, at_most
-from hullcert.swaps.structure import NO_VARIANCE, Structure, echelon_basis
+from hullcert.swaps.structure import NO_VARIANCE, echelon_basis
 
 _NEARLY_CONSTANT = 1e-4  # the variance of a combination, such as a total less its rounded parts
 _NEGLIGIBLE = 1e3  # a miss this many times smaller than the largest explains nothing
+_REAL_WEIGHT = 0.005  # of the draws; cells with less are not worth a warning
 _TOL_MARGIN = 1.02  # over the error, so that a second call with the suggested tol succeeds
 _VERDICTS = {
     "all": "No distribution at all has these marginals and correlations",
@@ -47,9 +49,39 @@ def conclude(
     return Status.STALLED, f"Found neither a solution nor a proof that none exists; {closest}."
 
 
-def obstacle(problem: Problem, achieved: Array, tol: float) -> str:
+def conclude_search(state: SearchState, best: Answer) -> tuple[Status, str]:
+    """The same for a calibration, whose message also says what kind of distribution it found."""
+    copula, certificate = best.distribution.copula, state.certificate
+    status, message = conclude(best.error, state.tol, certificate, state.budget, state.refuting(0))
+    if status is Status.SOLVED:
+        message = f"{message.removesuffix('.')}, with {copula.describe()}."
+    elif status is Status.INFEASIBLE:
+        message += f" The closest found is {copula.describe()}, off by {best.error:.2g}."
+    else:
+        message += f" That is {copula.describe()}."
+    if copula.cell_weight >= _REAL_WEIGHT:
+        message += _about_cells(state, best)
+    if status in (Status.STALLED, Status.LIMIT_REACHED) and not state.certificates:
+        message += _obstacle(state.problem, best.distribution.correlation, state.tol)
+    return status, message
+
+
+def _about_cells(state: SearchState, best: Answer) -> str:
+    weight, said = best.distribution.copula.cell_weight, ""
+    if weight < 1:
+        said += f" The cells give {weight:.0%} of the draws."
+    if state.pairwise_latent is not None:
+        said += (
+            f" The nearest Gaussian copula found is off by {state.closest['gaussian'].error:.2g}."
+        )
+    if best.seeded:
+        return f"{said} Figures beyond the correlations, such as tail risks, depend on the seed."
+    return f"{said} All cells were listed, so the answer is the same for any seed."
+
+
+def _obstacle(problem: Problem, achieved: Array, tol: float) -> str:
     """A sentence that names the relation or the pair that is missed most, or nothing."""
-    structure, misses = Structure(problem.clipped, *problem.ranges), problem.target.misses(achieved)
+    structure, misses = problem.structure, problem.target.misses(achieved)
     least = max(tol, np.abs(misses).max() / _NEGLIGIBLE)
     for limit, kind in ((NO_VARIANCE, "an exact"), (_NEARLY_CONSTANT, "an almost exact")):
         basis = echelon_basis(structure.vectors[:, np.abs(structure.values) < limit])

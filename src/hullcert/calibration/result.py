@@ -21,7 +21,7 @@ class CalibrationResult(Result, DrawSource):
     ----------
     distribution : JointDistribution
         When not ``SOLVED``, the closest that was found. Its marginals are exact in every case.
-    family : {"gaussian", "cells", "extreme"}
+    family : {"gaussian", "blend", "cells", "extreme"}
         The family of `distribution`.
     error : float
         No correlation of `distribution` is further than this from its target.

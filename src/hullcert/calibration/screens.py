@@ -23,7 +23,7 @@ def screen(state: SearchState) -> None:
     """A pair out of its range, a negative direction, or three variables with few levels."""
     problem, exact = state.problem, state.problem.inequality_test(0)
     state.add(violated_pair(exact, *problem.ranges, (*problem.ranges, exact.matrix)))
-    if state.budget.seconds_left <= 0:
+    if state.budget.poll():
         return
     if widest := negative_direction(exact, fewest=False):
         state.add(negative_direction(problem.inequality_test(state.route_tol)))

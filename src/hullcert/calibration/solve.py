@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from hullcert.calibration.base.options import METHODS, Family, Method, Options, Pricing
 from hullcert.calibration.base.problem import Problem
 from hullcert.calibration.base.state import SearchState
-from hullcert.calibration.messages import conclude, obstacle
+from hullcert.calibration.blend import as_blend
+from hullcert.calibration.messages import conclude_search
 from hullcert.calibration.result import CalibrationResult
 from hullcert.calibration.schedule import search
 from hullcert.core import (
@@ -15,7 +16,6 @@ from hullcert.core import (
     Precision,
     Progress,
     Seed,
-    Status,
     check_choice,
     check_positive,
     precision_ladder,
@@ -125,17 +125,17 @@ def calibrate(
     check_choice("method", method, get_args(Method))
     check_choice("pricing", pricing, get_args(Pricing))
     options = Options(family, method, pricing, precision_ladder(precision))
-    if not options.families:
-        raise ValueError(f"family={family!r} has no method {method!r}; it has {METHODS[family]}")
+    if family != "auto" and method not in (methods := ("auto", *METHODS[family])):
+        raise ValueError(f"family={family!r} has no method {method!r}; it has {methods}")
     tol = check_positive("tol", tol)
     with Budget(max_iter, time_limit, progress) as budget:
         problem = Problem.check(marginals, correlation, tol, measure)
         state = SearchState(problem, options, tol, budget, int(solver_rng(rng).integers(2**62)))
         search(state)
     best, target = state.best, problem.target.centre
-    status, message = conclude(best.error, tol, state.certificate, budget, state.refuting(0))
-    if status in (Status.STALLED, Status.LIMIT_REACHED) and not state.certificates:
-        message += obstacle(problem, best.distribution.correlation, tol)
+    if family == "blend":
+        best = best._replace(distribution=problem.distribution(as_blend(best.distribution.copula)))
+    status, message = conclude_search(state, best)
     return CalibrationResult(
         status=status,
         message=message,

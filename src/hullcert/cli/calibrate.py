@@ -24,8 +24,9 @@ from hullcert.cli.options import (
 from hullcert.cli.pictures import prepare_plot, save_plot
 from hullcert.cli.targets import Request, read_request
 from hullcert.core import Verification, at_most, require_memory
+from hullcert.core.digits import counted
 from hullcert.io import Table
-from hullcert.io.text import counted, listed
+from hullcert.io.text import listed
 from hullcert.marginals import MEASURES
 
 SUMMARY = "find a joint distribution with given marginals and correlations"

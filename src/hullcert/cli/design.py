@@ -21,9 +21,10 @@ from hullcert.cli.options import (
 from hullcert.cli.plans import Candidates, write_plan
 from hullcert.cli.sample import is_file
 from hullcert.core import Array, at_least
+from hullcert.core.digits import counted
 from hullcert.enclosing import RunsResult, d_optimal_runs
 from hullcert.io import Table
-from hullcert.io.text import counted, listed
+from hullcert.io.text import listed
 
 SUMMARY = "choose the runs of an experiment from a table of candidates"
 EXAMPLES = """\

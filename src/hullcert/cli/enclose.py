@@ -14,8 +14,9 @@ from hullcert.cli.options import (
 )
 from hullcert.cli.pictures import prepare_plot, save_plot
 from hullcert.core import Array, at_most
+from hullcert.core.digits import counted
 from hullcert.enclosing import Ellipsoid, enclosing_ellipsoid
-from hullcert.io.text import counted, listed
+from hullcert.io.text import listed
 
 SUMMARY = "find the smallest ellipsoid around a set of points"
 EXAMPLES = """\

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hullcert.core import Array, require_memory
+from hullcert.core.digits import counted
 from hullcert.io import Table
-from hullcert.io.text import counted, listed
+from hullcert.io.text import listed
 
 MODELS = ("linear", "interactions", "quadratic")
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, TextIO
 
 from hullcert.core import Result, Status, Verification
-from hullcert.io.text import counted
+from hullcert.core.digits import counted
 
 SOLVED, UNFINISHED, BAD_INPUT = 0, 1, 2
 

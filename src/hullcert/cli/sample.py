@@ -11,9 +11,9 @@ import numpy as np
 from hullcert.cli import report
 from hullcert.cli.options import STANDARD_STREAM, check_outputs, count, is_standard_output, source
 from hullcert.core import atomic_write
+from hullcert.core.digits import counted
 from hullcert.io.sources import opened, read_all
 from hullcert.io.tables import fill_names
-from hullcert.io.text import counted
 from hullcert.io.writing import write_delimited
 from hullcert.joint import JointDistribution
 from hullcert.marginals import Marginal

@@ -9,10 +9,11 @@ import numpy as np
 from hullcert.cli import report
 from hullcert.cli.marginals import parse_marginal
 from hullcert.cli.options import load_table, source
+from hullcert.core.digits import counted
 from hullcert.io import Table, read_correlation
 from hullcert.io.squares import are_positions
 from hullcert.io.tables import fill_names
-from hullcert.io.text import counted, listed
+from hullcert.io.text import listed
 
 
 @dataclasses.dataclass(frozen=True)

@@ -10,9 +10,9 @@ from hullcert.cli import report, theta_all
 from hullcert.cli.options import add_solver_options, check_outputs, solver_settings, source
 from hullcert.cli.pictures import prepare_plot, save_plot
 from hullcert.core import Budget, Status, at_least, at_most
+from hullcert.core.digits import counted
 from hullcert.io import limits, read_graph
 from hullcert.io.graphs import GRAPH_FORMATS
-from hullcert.io.text import counted
 from hullcert.theta import lovasz_theta
 
 SUMMARY = "bound the Lovasz number of a graph from both sides"

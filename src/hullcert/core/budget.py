@@ -10,6 +10,7 @@ from hullcert.core.checks import check_count, check_positive
 Progress: TypeAlias = bool | Callable[[int, float, float], object]
 
 _CHUNK_SECONDS = 0.1
+_SILENT_SECONDS = 0.5  # after which progress is reported again, though no iteration has ended
 
 
 class OutOfBudgetError(Exception):
@@ -43,13 +44,14 @@ class Budget:
         self._bar: Any = None
         self._started = self._chunk_started = time.perf_counter()
         self._chunk, self._reserved = 1, 0.0
+        self._reported, self._gap = self._started, math.inf
         self.iterations = 0
 
     def __enter__(self) -> Self:
         if self._progress is True:
             from tqdm import tqdm
 
-            self._bar = tqdm(unit=" steps", leave=False)
+            self._bar = tqdm(unit=" steps", leave=False, miniters=0)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -78,9 +80,15 @@ class Budget:
             return f"max_iter={self._max_iter}"
         return f"time_limit={self._time_limit:g}"
 
+    def poll(self) -> bool:
+        """Whether time is up. For use within an iteration, where it also keeps progress alive."""
+        if self._progress and (now := time.perf_counter()) - self._reported > _SILENT_SECONDS:
+            self._report(0, now)
+        return self.seconds_left <= 0
+
     def check(self) -> None:
         """Raise `OutOfBudgetError` if either limit has been reached."""
-        if self.exhausted:
+        if self.poll() or self.exhausted:
             raise OutOfBudgetError
 
     def reserve(self, seconds: float) -> None:
@@ -105,8 +113,13 @@ class Budget:
             self._chunk = max(1, int(min(fitting, 8 * steps)))
         self._chunk_started = now
         self.iterations += int(steps)
+        self._gap = float(gap)
+        self._report(steps, now)
+
+    def _report(self, steps: int, now: float) -> None:
+        self._reported = now
         if self._bar is not None:
-            self._bar.set_postfix_str(f"gap {gap:.1e}", refresh=False)
+            self._bar.set_postfix_str(f"gap {self._gap:.1e}", refresh=False)
             self._bar.update(steps)
         elif callable(self._progress):
-            self._progress(self.iterations, float(gap), now - self._started)
+            self._progress(self.iterations, self._gap, now - self._started)

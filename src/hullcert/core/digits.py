@@ -1,4 +1,4 @@
-"""Bounds in a few digits."""
+"""Numbers as messages give them: bounds in a few digits, and counts with their nouns."""
 
 import decimal
 
@@ -16,3 +16,8 @@ def at_least(bound: float, digits: int = 10) -> str:
 def _rounded(number: float, digits: int, rounding: str) -> str:
     short = decimal.Context(digits, rounding).create_decimal_from_float(float(number))
     return f"{float(short):.{digits}g}"
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    """Such as '1 row' or '2,436 rows'."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

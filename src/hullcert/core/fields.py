@@ -38,6 +38,10 @@ class Fields:
     def is_absent(self, name: str) -> bool:
         return self._get(name) is None
 
+    def is_instance(self, name: str) -> bool:
+        """Whether the holder itself is of the class with this name."""
+        return type(self._holder).__name__ == name
+
     def instance(self, name: str | int, kind: type | str) -> Any:
         """`kind` may be the name of a class, for one that a checker must not import."""
         value = self._get(name)

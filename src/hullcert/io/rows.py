@@ -7,9 +7,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from hullcert.core import require_memory
+from hullcert.core.digits import counted
 from hullcert.io import limits
 from hullcert.io.cells import is_number
-from hullcert.io.text import counted, shorten
+from hullcert.io.text import shorten
 
 WHITESPACE = " "
 

@@ -20,7 +20,7 @@ from hullcert.core import (
     solver_rng,
 )
 from hullcert.joint import storage
-from hullcert.joint.copulas import FAMILIES, Copula
+from hullcert.joint.copulas import Copula, copula_from_dict
 from hullcert.joint.copulas.integrals import thresholds
 from hullcert.joint.sampling.events import EventPaths, place_events, require_counts
 from hullcert.joint.sampling.matched import matched_points
@@ -53,8 +53,11 @@ class JointDistribution(Frozen, DrawSource):
 
     Each family is a copula: it draws one uniform for each variable, and takes that quantile of
     the marginal. So the marginals are exact whatever its parameters are. Those are attributes too:
-    ``latent`` for "gaussian"; ``cells``, ``weights``, ``leaders`` and ``signs`` for "cells"; and
-    ``signs`` and ``weights`` for "extreme".
+
+    - "gaussian": ``latent``.
+    - "blend": ``latents`` and their ``shares``; and ``cell_share``, with the parameters of "cells".
+    - "cells": ``cells``, ``weights``, ``leaders`` and ``signs``.
+    - "extreme": ``signs`` and ``weights``.
 
     Attributes
     ----------
@@ -98,14 +101,14 @@ class JointDistribution(Frozen, DrawSource):
         """The copula's parameters."""
         if name not in _parameters(self):
             raise AttributeError(f"this distribution has no attribute {name!r}")
-        return getattr(self.copula, name)
+        return self.copula.parameter(name)
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *_parameters(self)]
 
     @property
     def family(self) -> str:
-        """The kind of copula."""
+        """The kind of copula: "gaussian", "blend", "cells" or "extreme"."""
         return self.copula.family
 
     @functools.cached_property
@@ -240,12 +243,11 @@ class JointDistribution(Frozen, DrawSource):
         content = storage.read(path)
         try:
             fields = dict(content)
-            kind = FAMILIES[fields.pop("family")]
             measure, keys = fields.pop("measure"), fields.pop("keys", None)
             tables = [marginal_from_dict(item) for item in fields.pop("marginals")]
             marginals = as_marginals(tables, 0, measure)
             keys = None if keys is None else _as_keys(keys, len(marginals))
-            copula = kind.from_saved(marginals, **fields)
+            copula = copula_from_dict(marginals, **fields)
         except (KeyError, TypeError, ValueError, OverflowError) as error:
             raise ValueError(f"{os.fspath(path)} holds no valid distribution: {error}") from None
         return JointDistribution(marginals, copula, measure, keys)
@@ -296,7 +298,7 @@ def correlation_doubt(distribution: JointDistribution) -> float:
 
 def _parameters(distribution: JointDistribution) -> list[str]:
     copula = vars(distribution).get("copula")  # absent while it is being unpickled
-    return [field.name for field in dataclasses.fields(copula)] if copula else []
+    return copula.parameters if isinstance(copula, Copula) else []
 
 
 def _generator(rng: Seed) -> np.random.Generator:

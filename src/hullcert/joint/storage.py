@@ -9,7 +9,7 @@ from typing import Any
 from hullcert.core import atomic_write, require_memory
 
 _FORMAT = "hullcert.JointDistribution"
-_VERSION = 2
+_VERSION = 3
 
 
 def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
@@ -44,7 +44,7 @@ def read(path: str | os.PathLike[str]) -> Any:
     if _checksum(document.get("distribution")) != document.get("sha256"):
         raise ValueError(f"{name} was altered after it was saved: its checksum does not match")
     content = document.get("distribution")
-    if version == 1 and isinstance(content, dict):  # all else that version 2 adds is optional
+    if version == 1 and isinstance(content, dict):  # all else that later versions add is optional
         content = {"measure": "pearson"} | content
     return content
 

@@ -111,7 +111,7 @@ class Swaps:
         chains = min(_CHAIN_SHARE, _CHAIN_COST / d**2) * (len(self.movable) == d)
         shuffled = self._rng.permutation(self.movable)
         for part in np.array_split(shuffled, -(-len(shuffled) // _AT_ONCE)):
-            if budget.seconds_left <= 0:
+            if budget.poll():
                 break
             focus = self._sort_bins(part, padded[part, :d] - forces[part])
             self.kernel.set_moves(chains, LOOSE_SHARE, focus)

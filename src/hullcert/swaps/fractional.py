@@ -94,7 +94,7 @@ class FractionalSwaps:
         pairs, moves = np.zeros((d * each, 2), np.intc), np.zeros((d * each, d), np.uint8)
         swaps.kernel.set_moves(min(_CHAIN_SHARE, _CHAIN_COST / d**2), LOOSE_SHARE, 0)
         for first in range(0, len(variables), _AT_ONCE):
-            if budget.seconds_left > 0:
+            if not budget.poll():
                 part = slice(first, first + _AT_ONCE)
                 swaps.kernel.price(
                     gradient, variables[part], proposals, swaps.seed(), pairs[part], moves[part]
@@ -115,7 +115,7 @@ class FractionalSwaps:
             before = swaps.length(self.residual)
             gradient = swaps.padded(swaps.gradient(self.residual))
             for _ in range(_PASSES):
-                if budget.seconds_left > 0:
+                if not budget.poll():
                     swaps.kernel.relax(gradient, *pool, _OVERRELAXATION, self._shares, spare)
             self.residual = self.residual + swaps.collect()
             self.work += 2 * _PASSES * len(self._shares)

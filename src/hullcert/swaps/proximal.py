@@ -62,7 +62,7 @@ def proximal_step(
         found = np.clip(unclipped, 0, limits)
         left = residual + columns.combine(found - start)
         converged = inner(left - dual, left - dual) < _INEXACTNESS * inner(left, left)
-        if (steps and converged) or steps == MOST_STEPS or budget.seconds_left <= 0:
+        if (steps and converged) or steps == MOST_STEPS or budget.poll():
             break
         free = (unclipped > 0) & (unclipped < limits)
         for sign, changed in ((1, free & ~counted), (-1, counted & ~free)):

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -55,7 +55,7 @@ class Strata:
 
     A bin ends at the part nearest to the end of a level. So there are no more bins than levels or
     rows, and if every probability is a multiple of ``1 / size``, the bins are the levels. For a
-    continuous variable each part is a bin.
+    continuous variable each part is a bin. `wide` has the masses of wider bins for some variables.
 
     Attributes
     ----------
@@ -64,25 +64,27 @@ class Strata:
     variables : list of (masses, scores)
         The bins, with their mean scores.
     exact : ndarray
-        For each variable, whether its bins are its levels.
+        For each variable, whether the rows fit its levels, or its wider bins.
     """
 
-    def __init__(self, variables: Sequence[Variable], size: int) -> None:
+    def __init__(
+        self, variables: Sequence[Variable], size: int, wide: Mapping[int, Array] | None = None
+    ) -> None:
         self.size, self.edges, self.variables = size, [], []
         self.exact = np.zeros(len(variables), bool)
         for k, variable in enumerate(variables):
-            cuts = np.arange(1.0, size)
-            if not isinstance(variable, Curve):
-                ends = (variable[0].cumsum()[:-1] * size).astype(np.float64)
+            cuts, levels = np.arange(1.0, size), None if isinstance(variable, Curve) else variable
+            if (masses := (wide or {}).get(k, levels[0] if levels else None)) is not None:
+                ends = (masses.cumsum()[:-1] * size).astype(np.float64)
                 # Even a very rare level gets a row, or its variable could seem constant.
                 cuts = np.clip(np.rint(ends), 1, size - 1)
                 self.exact[k] = np.abs(cuts - ends).max() < 1e-13 * size and np.diff(cuts).all()
             self.edges.append(np.concatenate([[0], np.unique(cuts), [size]]).astype(np.intc))
             bins = np.diff(self.edges[-1]) / np.longdouble(size)
-            if isinstance(variable, Curve) or not self.exact[k]:
-                self.variables.append((bins, bin_means(variable, bins)))
+            if levels and self.exact[k] and len(bins) == len(levels[0]):
+                self.variables.append((bins, levels[1]))
             else:
-                self.variables.append((bins, variable[1]))
+                self.variables.append((bins, bin_means(variable, bins)))
 
     def by_rank(self, per_bin: Sequence[Array]) -> Array:
         """A value of each bin, repeated for each of its ranks; one row a variable."""

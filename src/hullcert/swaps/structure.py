@@ -64,13 +64,7 @@ class Structure:
         joined = (self.on_bound != 0) & np.outer(few_levels, few_levels)
         for relation in self.relations:
             joined[np.ix_(relation, relation)] = True
-        left = joined.any(axis=1)
-        while left.any():
-            block, count = np.arange(len(left)) == left.argmax(), 0
-            while block.sum() > count:
-                count, block = block.sum(), block | joined[block].any(axis=0)
-            left &= ~block
-            yield np.flatnonzero(block)
+        return connected_sets(joined)
 
     def normal(self, residual: Array) -> Array:
         """The normal of the faces that a coupling with this residual is already on."""
@@ -83,6 +77,17 @@ class Structure:
         inside = np.zeros_like(self.null)
         inside[block] = self.null[block]
         return matmul(inside, inside.T)
+
+
+def connected_sets(joined: Array) -> Iterator[Array]:
+    """The components of a graph, but for its isolated vertices."""
+    left = np.asarray(joined.any(axis=1))
+    while left.any():
+        block, count = np.arange(len(left)) == left.argmax(), 0
+        while block.sum() > count:
+            count, block = block.sum(), block | joined[block].any(axis=0)
+        left &= ~block
+        yield np.flatnonzero(block)
 
 
 def pairs_on_bound(target: Array, low: Array, high: Array, room: float = NO_ROOM) -> Array:

@@ -39,11 +39,11 @@ class Certificate(Frozen):
     bound : float
         At least the left side's value for any distribution in `scope`.
     witness : tuple of ndarray
-        What the proof needs. For a direction or a parity, that is b. For "gaussian", b may have a
-        row for each of several directions, and a limit on each latent correlation follows. For an
-        enumeration of scope "all", it is a ceiling for each level of each variable. A continuous
-        variable has two rows there: the probability between each of some knots and the one before,
-        and the ceilings at those knots.
+        What the proof needs. For a direction or a parity, that is b. A direction may have several
+        rows, whose inequalities are summed. For "gaussian", a limit on each latent correlation
+        follows. For an enumeration of scope "all", it is a ceiling for each level of each variable.
+        A continuous variable has two rows there: the probability between each of some knots and the
+        one before, and the ceilings at those knots.
     reason : str
         The same in words.
 
@@ -70,3 +70,9 @@ class Certificate(Frozen):
 
     def __repr__(self) -> str:
         return f"Certificate(scope={self.scope!r}, kind={self.kind!r}, reason={self.reason!r})"
+
+
+def renumbered(certificate: Certificate, positions: Array) -> Certificate:
+    """A certificate about a subset of the variables, which have these positions in the whole."""
+    variables = tuple(int(positions[k]) for k in certificate.variables)
+    return dataclasses.replace(certificate, variables=variables)

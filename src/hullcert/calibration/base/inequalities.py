@@ -119,7 +119,7 @@ def triangle_vectors(products: Array, budget: Budget) -> list[Array]:
             b = np.zeros(d)
             b[[k, k + 1 + i, k + 1 + j]] = -np.copysign(1, row[i] + sign * row[j]), 1, sign
             found.append((sums[i, j], b))
-        if budget.seconds_left <= 0:
+        if budget.poll():
             break
     return [b for _, b in sorted(found, key=lambda item: item[0])]
 
@@ -142,7 +142,7 @@ def odd_vectors(products: Array, budget: Budget) -> list[Array]:
                 b[place % d] = 1 if place < d else -1
             if b @ products @ b < 1:
                 found.append(b.copy())
-            if budget.seconds_left <= 0:
+            if budget.poll():
                 return found
     return sorted(found, key=lambda b: (b @ products @ b - 1) / np.abs(b).sum() ** 2)
 

@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Literal, TypeAlias
 
-Family: TypeAlias = Literal["auto", "gaussian", "cells", "extreme"]
+Family: TypeAlias = Literal["auto", "gaussian", "blend", "cells", "extreme"]
 Method: TypeAlias = Literal["auto", "hermite", "swaps", "entropy", "tableau"]
 MixtureMethod: TypeAlias = Literal["auto", "entropy", "tableau"]
 Pricing: TypeAlias = Literal["flip", "rounded", "advanced", "random"]
@@ -11,6 +11,7 @@ Pricing: TypeAlias = Literal["flip", "rounded", "advanced", "random"]
 DEFAULT_TOL = 1e-9
 METHODS = {
     "gaussian": ("hermite",),
+    "blend": (),
     "cells": ("swaps", "entropy"),
     "extreme": ("entropy", "tableau"),
 }
@@ -27,8 +28,10 @@ class Options:
 
     @property
     def families(self) -> list[str]:
+        """A blend can hold a Gaussian copula or cells alone, so it has their searches too."""
         return [
             name
             for name, methods in METHODS.items()
-            if self.family in ("auto", name) and self.method in ("auto", *methods)
+            if self.family in ("auto", name) or (self.family == "blend" and name != "extreme")
+            if self.method in ("auto", *methods)
         ]

@@ -14,6 +14,7 @@ from hullcert.calibration.base.reading import read_problem
 from hullcert.calibration.base.target import Target
 from hullcert.core import Array
 from hullcert.joint.copulas import Copula
+from hullcert.joint.copulas.integrals import PairIntegrals
 from hullcert.joint.distribution import JointDistribution, correlation_doubt
 from hullcert.marginals import (
     AnyMarginal,
@@ -27,6 +28,7 @@ from hullcert.marginals import (
 )
 from hullcert.marginals.discretise import contracted, dilated
 from hullcert.marginals.ranges import score_ranges
+from hullcert.swaps.structure import Structure
 
 TOL_SHARE = 0.9  # of tol, by which a search may move the target; the rest is for its own error
 _CURVE_ROUNDING = 2e-12  # in a correlation, where a variable is continuous
@@ -114,6 +116,14 @@ class Problem:
         return score_ranges(self.variables)
 
     @functools.cached_property
+    def integrals(self) -> PairIntegrals:
+        return PairIntegrals(self.variables, self.ranges)
+
+    @functools.cached_property
+    def structure(self) -> Structure:
+        return Structure(self.clipped, *self.ranges)
+
+    @functools.cached_property
     def clipped(self) -> Array:
         """The target, with each pair moved into its range."""
         return np.asarray(np.clip(self.target.centre, *self.ranges))
@@ -121,6 +131,12 @@ class Problem:
     def subset(self, variables: Array) -> "Problem":
         marginals = tuple(self.marginals[k] for k in variables)
         return Problem(marginals, self.target.subset(variables), self.measure)
+
+    def aiming_at(self, matrix: Array) -> "Problem":
+        """The same variables with another target. It shares what is known of them."""
+        other = dataclasses.replace(self, target=Target(matrix, matrix, self.target.names))
+        vars(other).update(variables=self.variables, ranges=self.ranges, levels=self.levels)
+        return other
 
     def distribution(self, copula: Copula) -> JointDistribution:
         return JointDistribution(self.marginals, copula, self.measure, self.keys)

@@ -36,12 +36,13 @@ class Stage:
 
 
 class Answer(NamedTuple):
-    """A distribution, its error, and what found it."""
+    """A distribution, its error, what found it, and whether another seed would find another."""
 
     distribution: JointDistribution
     error: float
     method: str
     precision: str
+    seeded: bool
 
 
 class SearchState:
@@ -69,7 +70,7 @@ class SearchState:
         self.pairwise_latent: Array | None = None
         self.resume: Callable[[], None] | None = None
         family = options.families[0]
-        self.offer(FAMILIES[family].simplest(problem.d), METHODS[family][0])
+        self.offer(FAMILIES[family].simplest(problem.d), METHODS[family][0], seeded=False)
 
     def run(self, name: str, stage: Callable[["SearchState"], object]) -> None:
         before = self.budget.iterations
@@ -90,7 +91,11 @@ class SearchState:
 
     @property
     def best(self) -> Answer:
-        return min(self.closest.values(), key=lambda answer: answer.error)
+        """The smoothest answer within tol, or else the smoothest that is about as close as any."""
+        answers = [self.closest[family] for family in FAMILIES if family in self.closest]
+        least = min(answer.error for answer in answers)
+        enough = self.tol if least <= self.tol else NEAR_ENOUGH * least
+        return next(answer for answer in answers if answer.error <= enough)
 
     @property
     def solved(self) -> bool:
@@ -101,7 +106,13 @@ class SearchState:
         return self.solved or self.budget.exhausted
 
     def offer(
-        self, copula: Copula, method: str, precision: str = "double", *, if_solved: bool = False
+        self,
+        copula: Copula,
+        method: str,
+        precision: str = "double",
+        *,
+        seeded: bool = True,
+        if_solved: bool = False,
     ) -> float:
         """Keep it if it is its family's closest, and return its error.
 
@@ -111,7 +122,7 @@ class SearchState:
         error, held = self.problem.error(distribution), self.closest.get(copula.family)
         if (held is None or error < held.error) and (error <= self.tol or not if_solved):
             method = method if self.options.method == "auto" else self.options.method
-            self.closest[copula.family] = Answer(distribution, error, method, precision)
+            self.closest[copula.family] = Answer(distribution, error, method, precision, seeded)
         return error
 
     def add(self, certificate: Certificate | None) -> None:

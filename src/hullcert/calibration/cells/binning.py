@@ -1,64 +1,25 @@
-"""Groups each variable's levels into bins, so that the linear system stays small."""
+"""Groups each variable's levels into bins, so that there are fewer cells and they fill space."""
 
 import dataclasses
-import heapq
 from collections.abc import Sequence
 
 import numpy as np
 
+from hullcert._kernels.splitting import greedy_splits
+from hullcert.calibration.base.problem import Problem
 from hullcert.core import Array
+from hullcert.marginals import Levels
 from hullcert.marginals.bins import overlap_table, run_starts
 from hullcert.marginals.ranges import score_ranges
+from hullcert.swaps.structure import NO_VARIANCE, ridge_inverse
 
 MAX_BINS = 2500  # over all variables, beyond two each
 _LEAST_SHARE = 1e-13  # of a variance; a smaller loss is rounding
 _LEAST_VARIANCE = 1e-6  # of a combination; with less, the weights of greatest entropy diverge
+_WIDE_SHARE = 1 / 4  # of the variance that the others leave a variable, which wide bins may lose
+_WIDEST_SHARE = 0.02  # of its whole variance; wider bins would show as steps in the draws
+_RAREST_WIDE_BIN = 1e-9  # rarer ones would only add cells that are never drawn
 _REFINEMENT = 8  # by which the loss shrinks in a variable whose bins leave a pair too little range
-
-
-class Splitter:
-    """Splits one variable's bins, always the one whose split recovers the most variance."""
-
-    def __init__(self, masses: Array, scores: Array, least_mass: float) -> None:
-        self._masses, self._scores, self._least_mass = masses, scores, least_mass
-        self._cuts = [0]
-        self._offers: list[tuple[float, int, int, int]] = []
-        self._losses = {0: self._consider(0, len(masses))}
-
-    @property
-    def cuts(self) -> Array:
-        """The first level of each bin."""
-        return np.sort(self._cuts)
-
-    @property
-    def lost(self) -> float:
-        """The share of the variance that lies within bins."""
-        return sum(self._losses.values())
-
-    def refine(self, share: float, most_bins: int) -> bool:
-        """Split until at most `share` is lost. Returns whether anything was split."""
-        before = len(self._cuts)
-        while self._offers and self.lost > share and len(self._cuts) < most_bins:
-            _, first, cut, end = heapq.heappop(self._offers)
-            self._cuts.append(cut)
-            self._losses[first] = self._consider(first, cut)
-            self._losses[cut] = self._consider(cut, end)
-        return len(self._cuts) > before
-
-    def _consider(self, first: int, end: int) -> float:
-        """Note the best split of a bin, and return the variance within it."""
-        if end - first == 1:
-            return 0.0
-        masses, scores = self._masses[first:end], self._scores[first:end]
-        deviations = scores - masses @ scores / masses.sum()
-        below, above = masses.cumsum()[:-1], masses[::-1].cumsum()[::-1][1:]
-        moments = masses * deviations
-        shift = np.where(below < above, moments.cumsum()[:-1], moments[::-1].cumsum()[::-1][1:])
-        gains = shift**2 * (1 / below + 1 / above) * (np.minimum(below, above) >= self._least_mass)
-        best = int(gains.argmax())
-        if gains[best] > 0:
-            heapq.heappush(self._offers, (-float(gains[best]), first, first + best + 1, end))
-        return float(moments @ deviations)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -107,30 +68,53 @@ class Binning:
 
 
 def choose_bins(
-    variables: Sequence[tuple[Array, Array]], target: Array, share: float, least_mass: float = 0
+    variables: Sequence[Levels], target: Array, share: float | Array, least_mass: float = 0
 ) -> Binning:
     """Bins that lose at most `share` of each variance, and keep half the target's room to spare.
 
     Within a bin a variable is drawn on its own, so only the bins' means carry correlation.
     """
-    d = len(variables)
-    low, high = score_ranges(variables)
-    splitters = [Splitter(masses, scores, least_mass) for masses, scores in variables]
+    d, (low, high) = len(variables), score_ranges(variables)
     many = sum(len(masses) > MAX_BINS // d for masses, _ in variables)
     most_bins = 2 + MAX_BINS // (d if many > d // 2 else 2 * max(many, 1))
-    share = min(share, max(np.linalg.eigvalsh(target)[0] / 4, _LEAST_SHARE))
-    for splitter in splitters:
-        splitter.refine(share, most_bins)
+    if np.ndim(share) == 0:
+        share = np.full(d, min(share, np.linalg.eigvalsh(target)[0] / 4))
+    shares, n_bins = np.maximum(share, _LEAST_SHARE), 0
     while True:
-        cuts, binned = [splitter.cuts for splitter in splitters], []
-        for (masses, scores), starts in zip(variables, cuts, strict=True):
-            totals = np.add.reduceat(masses, starts)
-            binned.append((totals, np.add.reduceat(masses * scores, starts) / totals))
+        cuts, binned, lost = [], [], np.zeros(d)
+        for k, (masses, scores) in enumerate(variables):
+            firsts, losses = greedy_splits(masses, scores, least_mass, shares[k], most_bins)
+            cuts.append(np.sort(firsts))
+            totals, lost[k] = np.add.reduceat(masses, cuts[k]), losses[-1]
+            binned.append((totals, np.add.reduceat(masses * scores, cuts[k]) / totals))
         binning = Binning(cuts, binned, *score_ranges(binned))
         cramped = (binning.high < (high + target) / 2) | (binning.low > (low + target) / 2)
-        finer = [
-            splitters[k].refine(max(splitters[k].lost / _REFINEMENT, _LEAST_SHARE), most_bins)
-            for k in np.flatnonzero(cramped.any(axis=1))
-        ]
-        if not any(finer):
+        if not cramped.any() or n_bins == (n_bins := binning.n_rows):
             return binning
+        shares = np.where(cramped.any(axis=1), np.maximum(lost / _REFINEMENT, _LEAST_SHARE), shares)
+
+
+def wide_bins(problem: Problem) -> dict[int, Levels]:
+    """Bins as wide as the target allows, for the variables whose levels they merge.
+
+    A variable may lose a part of the variance that the others leave it. One that is in a relation,
+    or on a bound, has none to lose.
+    """
+    structure = problem.structure
+    fixed = np.asarray(structure.on_bound.any(axis=1))
+    for relation in structure.relations:
+        fixed[relation] = True
+    free = np.flatnonzero(~fixed & (np.array(problem.least_sizes) > 2))
+    if len(free) == 0:
+        return {}
+    precision = ridge_inverse(structure.values, structure.vectors, NO_VARIANCE)[np.ix_(free, free)]
+    left = 1 / precision.diagonal()
+    together = np.linalg.eigvalsh(precision * np.sqrt(np.outer(left, left)))[-1]
+    shares = np.minimum(_WIDE_SHARE * left / together, _WIDEST_SHARE)
+    levels, target = [problem.levels[k] for k in free], problem.clipped[np.ix_(free, free)]
+    bins = choose_bins(levels, target, shares, _RAREST_WIDE_BIN).variables
+    return {
+        int(k): own
+        for k, own, (masses, _) in zip(free, bins, levels, strict=True)
+        if 1 < len(own[0]) < len(masses)
+    }

@@ -1,13 +1,12 @@
 """The column search, which has a row for each bin, and can show that a target is impossible."""
 
-import dataclasses
 import functools
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from hullcert.calibration.base.certificate import FLOAT32, ROUNDING_SLACK, Certificate
+from hullcert.calibration.base.certificate import FLOAT32, ROUNDING_SLACK, Certificate, renumbered
 from hullcert.calibration.base.options import Options
 from hullcert.calibration.base.problem import Problem
 from hullcert.calibration.base.state import SearchState
@@ -32,7 +31,6 @@ _SUBSET_TOL = 1e-10  # a subset that comes this near has no proof to give
 _PATIENCE = 40  # rounds in which the distance must fall by a third
 _COARSE_PATIENCE = 12  # while finer bins are still to come
 _MOST_ROWS = 4000  # as many as least squares can hold columns for
-_SECONDS_PER_LEVEL = 2e-5  # to choose bins, which cannot be interrupted
 
 
 def is_asked_for(state: SearchState) -> bool:
@@ -43,9 +41,6 @@ def suits(state: SearchState) -> bool:
     problem = state.problem
     if is_asked_for(state) or math.comb(problem.d, 2) > _MOST_ROWS:
         return is_asked_for(state)
-    levels = sum(len(masses) for masses, _ in problem.levels)
-    if levels * _SECONDS_PER_LEVEL > state.budget.seconds_left + 0.5:
-        return False
     finest = _finest(state)
     return finest.n_rows <= _MOST_ROWS and finest.reaches(problem.clipped, state.best.error)
 
@@ -77,7 +72,7 @@ def search(state: SearchState) -> None:
 def refute_subset(state: SearchState, variables: Array) -> Certificate | None:
     """A proof that these few variables alone are impossible, if there is one."""
     found = refute(state.problem.subset(variables), state.route_tol, state.budget, state.new_rng())
-    return found and dataclasses.replace(found, variables=tuple(map(int, variables)))
+    return found and renumbered(found, variables)
 
 
 def refute(

@@ -1,5 +1,8 @@
 """The search over couplings, whose size does not depend on the number of levels."""
 
+import functools
+from collections.abc import Mapping
+
 import numpy as np
 
 from hullcert._kernels.swaps import Link
@@ -32,20 +35,25 @@ _STUCK_ERROR = 1e-4  # above which a new start beats going on
 # A phase ends when its last steps leave more than this share of the residual.
 _SLOW_REORDERINGS, _SLOW_SWEEPS, _SLOW_ROUND = 0.8, 0.75, 0.9
 _GOAL_MARGIN, _LEAST_GOAL = 1e-13, 2e-14  # below tol, for the rounding that `error` adds
-_WIDE_GROWTH = 6  # of the rows, where they take the place of fractional swaps
-_WIDE_DAMPING = Damping(0.8, 0.03)  # those rows are the answer, so they must come to rest
+_LARGE_GROWTH = 6  # of the rows, where they take the place of fractional swaps
+_LARGE_DAMPING = Damping(0.8, 0.03)  # those rows are the answer, so they must come to rest
 
 
 class RowSearch:
     """Steers for the correlations `aim`, and records the couplings nearest to the target."""
 
-    def __init__(self, state: SearchState, aim: Array) -> None:
+    def __init__(
+        self, state: SearchState, aim: Array, wide_bins: Mapping[int, Array] | None = None
+    ) -> None:
         problem, variables = state.problem, state.problem.variables
         self._state, self._budget, self._rng = state, state.budget, state.new_rng()
         self._variables, self._d, self._length = variables, problem.d, common_length(variables)
-        self._structure = structure = Structure(aim, *problem.ranges)
-        self._wide = self._d > _FRACTIONAL_VARIABLES
-        self._strata = Strata(variables, sizing.first_size(self._d, self._length))
+        self._structure = structure = (
+            problem.structure if aim is problem.clipped else Structure(aim, *problem.ranges)
+        )
+        self._is_large = self._d > _FRACTIONAL_VARIABLES
+        self._cut = functools.partial(Strata, variables, wide=wide_bins)
+        self._strata = self._cut(sizing.first_size(self._d, self._length))
         self._repair = BlockRepair(variables, structure, self._budget, self._rng)
         self._metric = structure.metric()
         self._shared = structure.on_bound * np.outer(problem.continuous, problem.continuous)
@@ -79,7 +87,7 @@ class RowSearch:
             while not self.done and record.work < before + self._effort:
                 self._sweep(self._descent)
         swept = record.work - before
-        if not self._wide:
+        if not self._is_large:
             self._finish(self._descent)
         self._effort = max(_CYCLE_GROWTH * max(self._effort, swept), record.work - before - swept)
 
@@ -120,7 +128,7 @@ class RowSearch:
     def _start(self, most_steps: int) -> Coupling | None:
         """Reorder a few thousand rows, and spread them over as many as are wanted."""
         size = sizing.reordered_size(self._d, self._strata.size)
-        strata = self._strata if size == self._strata.size else Strata(self._variables, size)
+        strata = self._strata if size == self._strata.size else self._cut(size)
         if self.done:
             return None
         self._budget.reserve(3 * size * self._d * sizing.SECONDS_PER_ENTRY)  # a step, too
@@ -151,19 +159,23 @@ class RowSearch:
                 return other
         # Rare values that began in the wrong rows tend to stay there.
         steps = _REORDERINGS + int(self._effort / self._strata.size / self._d)
-        if self.record.error > _STUCK_ERROR and not self._wide and (start := self._start(steps)):
+        if (
+            self.record.error > _STUCK_ERROR
+            and not self._is_large
+            and (start := self._start(steps))
+        ):
             self._free = self._load(start)
         return self._free or descent
 
     def _repaired(self, descent: ExactLagrangian) -> ExactLagrangian:
-        if self.done or self._wide:
+        if self.done or self._is_large:
             return descent
         found = self._repair.run(descent.swaps, self._strata)
         return self._settle(self._load(*found)) if found else descent
 
     def _refined(self, descent: ExactLagrangian) -> ExactLagrangian:
         """The same on more rows, if they are what is lacking."""
-        coarse = self._wide or not self._strata.exact.all()
+        coarse = self._is_large or not self._strata.exact.all()
         if self.done or not (coarse and (finer := self._more_rows(descent.swaps))):
             return descent
         self._free = self._load(finer)
@@ -171,11 +183,11 @@ class RowSearch:
         return self._repaired(self._settle(self._free))
 
     def _more_rows(self, swaps: Swaps) -> Coupling | None:
-        growth, seconds = _WIDE_GROWTH if self._wide else 2, self._budget.seconds_left
+        growth, seconds = _LARGE_GROWTH if self._is_large else 2, self._budget.seconds_left
         size = sizing.next_size(self._d, self._length, swaps.size, growth, seconds)
         if size is None:
             return None
-        self._strata = Strata(self._variables, size)
+        self._strata = self._cut(size)
         return self._spread(swaps.coupling())
 
     def _swaps(self, coupling: Coupling, aim: Array, metric: Array, links: Array) -> Swaps:
@@ -190,17 +202,17 @@ class RowSearch:
             aim = np.clip(aim, *score_ranges(coupling.variables()))
         swaps = self._swaps(coupling, aim, self._metric, structure.links(self._strata.edges))
         return ExactLagrangian(
-            swaps, structure.on_bound, lock, _WIDE_DAMPING if self._wide else None
+            swaps, structure.on_bound, lock, _LARGE_DAMPING if self._is_large else None
         )
 
     def _settle(self, descent: ExactLagrangian) -> ExactLagrangian:
         """Sweep until the last third of the sweeps gains little."""
-        least = 6 if self._wide else min(self._d + 1, 6 + self._d // 2, 24)
+        least = 6 if self._is_large else min(self._d + 1, 6 + self._d // 2, 24)
         rule = StallRule(1, _SLOW_SWEEPS, tail=1 / 3)
         while not self.done and rule.steps < _MOST_SWEEPS:
             self._sweep(descent)
             stalled = rule.note(descent.swaps.length(descent.swaps.residual))
-            if rule.steps >= least and (self._wide or stalled or rule.least < _NEAR):
+            if rule.steps >= least and (self._is_large or stalled or rule.least < _NEAR):
                 break
         return descent
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from hullcert.calibration.base.state import NEAR_ENOUGH, SearchState
 from hullcert.calibration.cells import closest
+from hullcert.calibration.cells.binning import wide_bins
 from hullcert.calibration.cells.row_search import RowSearch
-from hullcert.calibration.cells.semidefinite import nearest_semidefinite
+from hullcert.calibration.gaussian.nearest import nearest_semidefinite
 from hullcert.core import Array, StallRule
 from hullcert.swaps.rows import Coupling
 from hullcert.swaps.structure import pairs_on_bound
@@ -18,6 +19,16 @@ _MOST_WORK = 3e7  # proposed swaps, after which each cycle must cut the error to
 _APPROACH_WORK, _BRIEF_APPROACH_WORK = 6e6, 6e4
 _APPROACH_ENOUGH = 1.1  # times the proved least error, at which swaps stop
 _NEARLY_ON_BOUND = 5e-3  # the most that rounding to two places moves a pair off its bound
+
+
+def meet_on_wide_bins(state: SearchState) -> None:
+    """With bins as wide as the target allows, the cells fill space. It gives up soon."""
+    bins = {k: masses for k, (masses, _) in wide_bins(state.problem).items()}
+    _cycle(RowSearch(state, state.problem.clipped, bins), 1, _MOST_WORK / 4)
+
+
+def has_wide_bins(state: SearchState) -> bool:
+    return bool(wide_bins(state.problem))
 
 
 def meet_target(state: SearchState, aim: Array | None = None) -> None:
@@ -47,7 +58,10 @@ def approach(state: SearchState) -> None:
     work, near = _APPROACH_WORK, _APPROACH_ENOUGH
     if state.options.method == "auto" and closest.suits(state):
         work, near = _BRIEF_APPROACH_WORK * problem.d, NEAR_ENOUGH
-    search, start = RowSearch(state, _semidefinite_aim(state) if least else problem.clipped), None
+    search, start = (
+        RowSearch(state, nearest_semidefinite(state) if least else problem.clipped),
+        None,
+    )
     if state.has_run("swaps") and (held := state.closest.get("cells")):
         cells, weights = held.distribution.cells, held.distribution.weights
         start = Coupling(cells, weights, [np.arange(top + 1.0) for top in cells.max(axis=0)])
@@ -57,18 +71,14 @@ def approach(state: SearchState) -> None:
 
 def use_tolerance(state: SearchState) -> None:
     """Steer for a matrix that is within tol of a refuted target, and likely to be attainable."""
-    problem, nearest = state.problem, _semidefinite_aim(state)
+    problem, nearest = state.problem, nearest_semidefinite(state)
     target, (low, high) = problem.target.centre, problem.ranges
-    for tol in sorted({state.route_tol, state.tol}, reverse=True):
+    for tol in sorted({state.route_tol, state.tol}):
         if state.ended or state.refuting(tol):
-            return
+            continue
         # What tol leaves is spent on a step toward independence, into the interior.
         step = np.clip((tol - np.abs(nearest - target).max()) / 2, 0, 1)
         aim = (1 - step) * nearest + step * np.eye(problem.d)
         # A pair that is nearly on its bound was on it before it was rounded.
         sides = pairs_on_bound(target, low, high, min(tol / 2, _NEARLY_ON_BOUND))
         meet_target(state, np.choose(sides + 1, [low, aim, high]))
-
-
-def _semidefinite_aim(state: SearchState) -> Array:
-    return nearest_semidefinite(state.problem.target.centre, *state.problem.ranges, state.budget)

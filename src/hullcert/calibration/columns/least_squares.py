@@ -79,7 +79,7 @@ class LeastSquares:
             better = reweigh(gram, weights, slopes, self._ridge, _ACCURACY * before, budget)
             if better is not None and self._dual_of(pool.residual(better))[1] < before:
                 break
-            if self._ridge > _MOST_RIDGE or budget.seconds_left <= 0:
+            if self._ridge > _MOST_RIDGE or budget.poll():
                 return False
             self._ridge *= _RIDGE_RISE
         self._ridge = max(self._ridge / _RIDGE_FALL, _LEAST_RIDGE)
@@ -155,7 +155,7 @@ class LeastSquares:
             found.append(starts[first[fresh]])
             known = np.append(known, prints[fresh])
             count = len(known) - len(self.cells)
-            if count >= wanted or (count and kicks > 1) or budget.seconds_left <= 0:
+            if count >= wanted or (count and kicks > 1) or budget.poll():
                 break
         # A random choice is more varied than the best, and more of it stays in use.
         return rng.permutation(np.vstack(found))[:wanted]

@@ -1,79 +1,135 @@
-"""The weights of greatest entropy, when the columns are few enough to list.
+"""The weights of greatest entropy, when the cells are few enough to list.
 
-Their covariance is then the dual's exact Hessian, so Newton's method needs a handful of steps and
-none of the sampling, whitening and pricing that larger problems repay.
+The dual's exact Hessian is then at hand, so Newton's method needs a handful of steps. The weights
+are held as a matrix: a row for each cell of the first variables, and a column for each of the
+rest. Every moment is then a product of that matrix with two small ones.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
-from hullcert.core import Array, Budget
+from hullcert.core import Array, Budget, StallRule
+from hullcert.core.products import inner, matmul
 from hullcert.marginals import Levels
 
-_MOST_COLUMNS = 4096  # about as many as the other searches would use
-_MOST_WORK = 1e7  # columns times rows squared; a step then takes a few tenths of a millisecond
-# Toward a target on the boundary a step gains only a factor of e, so these do not reach _ROUNDING.
-_MOST_STEPS = 20
+_MOST_CELLS = 2**18  # more would be slow to verify and to save
+_MOST_ROWS = 600  # of the Hessian
+_PATIENCE = 8  # steps in which the error must halve
 _ROUNDING = 1e-14  # in a row of unit variance, and in the dual
+_RIDGE = 1e-13  # of the Hessian's diagonal, as on the boundary it is singular
+_NEAR = 1e-10  # an error at which the cells whose weights still fall are taken to have none
+_FALLING, _VANISHED = -0.3, -20  # such a cell's change in log weight: in a step, and in all
+_TRACE = 1e-4
 _SHORTEST_STEP = 1e-6  # a line search that needs less is lost in rounding
 _ARMIJO = 0.1  # the share of the predicted fall that a step must achieve
 
 
 def is_listable(sizes: Sequence[int]) -> bool:
-    n_columns, n_rows = math.prod(sizes), math.comb(len(sizes), 2) + sum(sizes) - len(sizes)
-    return n_columns <= _MOST_COLUMNS and n_columns * n_rows**2 <= _MOST_WORK
-
-
-def _cell_system(variables: Sequence[Levels], target: Array) -> tuple[Array, Array, Array]:
-    """Every cell, one a row; the surpluses that should have mean zero; the independent weights."""
-    sizes = [len(masses) for masses, _ in variables]
-    cells = np.indices(sizes, np.intc).reshape(len(sizes), -1)
-    scores, rows, base = np.empty(cells.shape), [], np.ones(cells.shape[1])
-    for i, (own_masses, own_scores) in enumerate(variables):
-        masses = own_masses.astype(np.float64)
-        scores[i] = own_scores[cells[i]]
-        base *= masses[cells[i]]
-        indicators = (np.eye(len(masses)) - masses[:, None]) / np.sqrt(masses)[:, None]
-        implied = np.arange(len(masses)) == masses.argmax()
-        rows.append(indicators[~implied][:, cells[i]])
-    k, l = np.triu_indices(len(sizes), 1)
-    return cells.T, np.concatenate([*rows, scores[k] * scores[l] - target[k, l, None]]), base
+    n_rows = math.comb(len(sizes), 2) + sum(sizes)
+    return len(sizes) > 1 and n_rows <= _MOST_ROWS and math.prod(sizes) <= _MOST_CELLS
 
 
 def greatest_entropy(
-    variables: Sequence[Levels], target: Array, budget: Budget
+    variables: Sequence[Levels], target: Array, budget: Budget, base: Array | None = None
 ) -> tuple[Array, Array] | None:
-    """Every cell, and the weights nearest to independence that have these marginals and products.
+    """Every cell, and the weights nearest to `base` that have these marginals and products.
 
-    This is Csiszár's I-projection (1975), by damped Newton steps on the dual.
-    None if the target is outside, on or too near the boundary. On a limit, the weights so far.
+    This is Csiszár's I-projection (1975), and `base` is independence by default. None if the
+    target is out of reach. On a limit, the weights so far.
     """
-    cells, surpluses, base = _cell_system(variables, target)
-    energies, weights = np.log(np.maximum(base, 1e-300)), base
-    least_level = energies.min()  # no weights are further from `base`, so none exist below it
-    for _ in range(_MOST_STEPS):
-        residual = blas.dgemv(1.0, surpluses.T, weights, trans=True)
+    system, rule = _System(variables, target), StallRule(_PATIENCE)
+    log_base = system.log_base
+    if base is not None:  # with a trace of independence, so that no cell is ruled out
+        log_base = np.log(base.reshape(log_base.shape) + _TRACE * np.exp(log_base) + 1e-300)
+        log_base -= math.log1p(_TRACE)
+    energies = log_base
+    weights, least_level = np.exp(energies), energies.min()  # the dual of any weights is above it
+    while True:
+        residual, hessian = system.moments(weights)
         error = np.abs(residual).max()
-        if error <= _ROUNDING or budget.exhausted:
-            return cells, weights
-        centred = (surpluses - residual[:, None]) * np.sqrt(weights)
-        _, direction, fault = lapack.dposv(blas.dsyrk(1.0, centred.T, trans=True), -residual)
-        decrement = -blas.ddot(direction, residual)
-        slopes = blas.dgemv(1.0, surpluses.T, direction)
-        if fault or not (decrement > 0 and np.isfinite(slopes).all()):
-            return None
-        moved = _line_search(energies, slopes, decrement)
-        if moved is None:
-            return None
-        energies, weights, fall = moved
-        least_level += fall
-        if least_level > 0:
-            return None
+        if error <= _ROUNDING or budget.exhausted or rule.note(error):
+            break
+        hessian[np.diag_indices_from(hessian)] += _RIDGE * np.maximum(hessian.diagonal(), 1)
+        _, direction, fault = lapack.dposv(hessian, -residual)
+        slopes = system.energies(direction)
+        if error < _NEAR and rule.is_slow(1, 0.1):
+            # Toward the boundary each step gains only a factor of e, from the cells it rules out.
+            ruled_out = (slopes < _FALLING) | (energies - log_base < _VANISHED)
+            if weights[ruled_out].any():
+                energies, slopes = np.where(ruled_out, -np.inf, energies), 0 * slopes
+        moved = None if fault else _line_search(energies, slopes, -inner(direction, residual))
+        if moved is None or (least_level := least_level + moved[2]) > 0:
+            break
+        energies, weights, _ = moved
         budget.spend(1, error)
-    return None
+    cells = _every_cell([len(masses) for masses, _ in variables])
+    return (cells, weights.ravel()) if error < _NEAR or budget.exhausted else None
+
+
+def _every_cell(sizes: Sequence[int]) -> Array:
+    return np.indices(sizes, np.intc).reshape(len(sizes), -1).T
+
+
+class _Half:
+    """The cells of some variables: their scores, and the rows that involve only these."""
+
+    def __init__(self, variables: Sequence[Levels], target: Array) -> None:
+        cells = _every_cell([len(masses) for masses, _ in variables])
+        self.z, self.log_base, rows = np.empty(cells.shape), np.zeros(len(cells)), []
+        for (own_masses, scores), levels, z in zip(variables, cells.T, self.z.T, strict=True):
+            masses, z[:] = np.maximum(own_masses.astype(np.float64), 1e-300), scores[levels]
+            self.log_base += np.log(masses)[levels]
+            indicators = (np.eye(len(masses)) - masses) / np.sqrt(masses)
+            rows.append(np.delete(indicators, masses.argmax(), axis=1)[levels])  # it is implied
+        k, l = np.triu_indices(len(variables), 1)
+        self.rows = np.hstack([*rows, self.z[:, k] * self.z[:, l] - target[k, l]])
+        self.squares = _outer_rows(self.z, self.z)
+
+
+class _System:
+    """The rows, each of which should have mean zero: those of each half, and the pairs across."""
+
+    def __init__(self, variables: Sequence[Levels], target: Array) -> None:
+        counts = np.cumsum([math.log(len(masses)) for masses, _ in variables])
+        cut = 1 + int(np.abs(2 * counts[:-1] - counts[-1]).argmin())
+        self._first = _Half(variables[:cut], target[:cut, :cut])
+        self._second = _Half(variables[cut:], target[cut:, cut:])
+        self._across = target[:cut, cut:]
+        self._ends = [*itertools.accumulate(h.rows.shape[1] for h in (self._first, self._second))]
+        self.log_base = np.add.outer(self._first.log_base, self._second.log_base)
+
+    def energies(self, dual: Array) -> Array:
+        """Each cell's rows, times `dual`."""
+        x, y, (own, other, across) = self._first, self._second, np.split(dual, self._ends)
+        energies = matmul(matmul(x.z, across.reshape(self._across.shape)), y.z.T)
+        energies += (inner(x.rows, own) - inner(across, self._across.ravel()))[:, None]
+        return np.asarray(energies + inner(y.rows, other))
+
+    def moments(self, weights: Array) -> tuple[Array, Array]:
+        """The rows' means, and the upper triangle of their covariance."""
+        x, y, (i, j), (m, n) = self._first, self._second, self._ends, self._across.shape
+        # For each cell of a half, the weighted sum of the products across.
+        by_x = _outer_rows(x.z, matmul(weights, y.z))
+        by_y = _outer_rows(matmul(weights.T, x.z), y.z)
+        own, other = x.rows.T * weights.sum(axis=1), y.rows.T * weights.sum(axis=0)
+        means = np.concatenate([own.sum(axis=1), other.sum(axis=1), by_x.sum(axis=0)])
+        second = np.zeros((len(means), len(means)))
+        second[:i, :i], second[i:j, i:j] = matmul(own, x.rows), matmul(other, y.rows)
+        second[:i, i:j] = matmul(matmul(x.rows.T, weights), y.rows)
+        second[:i, j:], second[i:j, j:] = matmul(x.rows.T, by_x), matmul(y.rows.T, by_y)
+        fourth = matmul(matmul(x.squares.T, weights), y.squares).reshape(m, m, n, n)
+        second[j:, j:] = fourth.transpose(0, 2, 1, 3).reshape(m * n, m * n)
+        second -= np.outer(means, means)
+        means[j:] -= self._across.ravel()
+        return means, second
+
+
+def _outer_rows(first: Array, second: Array) -> Array:
+    return np.asarray((first[:, :, None] * second[:, None]).reshape(len(first), -1))
 
 
 def _line_search(
@@ -81,7 +137,7 @@ def _line_search(
 ) -> tuple[Array, Array, float] | None:
     """Backtracking. Returns the new log weights, the weights, and how far the dual fell."""
     step = 1.0
-    while step > _SHORTEST_STEP:
+    while step > _SHORTEST_STEP and np.isfinite(slopes).all():
         trial = energies + step * slopes
         top = trial.max()
         weights = np.exp(trial - top)

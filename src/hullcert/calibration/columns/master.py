@@ -24,7 +24,7 @@ def reweigh(
     system /= lengths[:, None]
     system[np.diag_indices_from(system)] += ridge
     factor, failed = lapack.dpotrf(system.T, overwrite_a=True)
-    if failed or budget.seconds_left <= 0:
+    if failed or budget.poll():
         return None
     free = weights * lengths + lapack.dpotrs(factor, slopes / lengths)[0]
     inverse = lapack.dpotri(factor, overwrite_c=True)[0].T
@@ -32,6 +32,6 @@ def reweigh(
     dual, steps = ActiveSet(inverse, free, accuracy), 0
     while (entered := dual.run()) and steps < _MOST_STEPS * len(free):
         steps += entered
-        if budget.seconds_left <= 0:
+        if budget.poll():
             return None
     return np.asarray(np.maximum(dual.dual_solution(), 0) / lengths)

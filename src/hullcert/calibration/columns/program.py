@@ -42,7 +42,7 @@ def nearest_mixture(
     """
     from scipy.optimize import linprog  # slow to import, and most calls do without
 
-    if budget.seconds_left <= 0:
+    if budget.poll():
         return None
     n, d = cells.shape
     masses, scores = (

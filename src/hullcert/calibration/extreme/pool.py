@@ -65,7 +65,7 @@ def gaussian_signs(
     for first in range(0, n, rows):
         negative = matmul(rng.standard_normal((min(rows, n - first), d), np.float32), single) < 0
         blocks.append(np.packbits(negative ^ negative[:, :1], axis=1))
-        if budget.seconds_left <= 0:
+        if budget.poll():
             del blocks[1:]
             break
     packed = np.ascontiguousarray(np.vstack(blocks))

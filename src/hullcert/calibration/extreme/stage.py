@@ -22,24 +22,26 @@ def mix(state: SearchState) -> None:
     """This search uses its tol throughout, so a wide one that fails is followed by the default."""
     (low, high), target = state.problem.ranges, state.problem.target
     signs = SignProblem(low, np.maximum(high, low + 1e-100), target.centre, target.names)
-    alone = len(state.options.families) == 1
-    if not alone and signs.screen(state.tol, state.budget):
-        return
+    alone, seed = len(state.options.families) == 1, state.new_rng().integers(2**62)
+
+    def search(signs: SignProblem, tol: float, if_solved: bool) -> Certificate | None:
+        goal = max(tol - _RANGE_ROUNDING - state.problem.curve_rounding, _LEAST_TOL)
+        found = MixtureSearch(signs, goal, state.budget, np.random.default_rng(seed))
+        found.run(state.options.method, state.options.pricing, state.options.precisions)
+        mixture = found.closest
+        copula = ExtremeCopula(
+            *map(read_only, on_grid(mixture.signs, mixture.weights.astype(float)))
+        )
+        state.offer(copula, mixture.method, mixture.precision, if_solved=if_solved)
+        return found.certificate
+
     for tol in sorted({state.tol, state.route_tol}, reverse=True):
-        certificate = _search(state, signs, tol)
+        if not alone and signs.screen(tol, state.budget):
+            return
+        certificate = search(signs, tol, if_solved := not alone and tol > state.route_tol)
         if certificate and signs.inequality_test(tol).is_violated(certificate):
             return state.add(certificate if alone and tol == state.tol else None)
         if certificate:  # it refutes the exact target only
-            _search(state, signs.toward_centre(TOL_SHARE * tol), (1 - TOL_SHARE) * tol)
+            search(signs.toward_centre(TOL_SHARE * tol), (1 - TOL_SHARE) * tol, if_solved)
         if state.ended:
             return
-
-
-def _search(state: SearchState, signs: SignProblem, tol: float) -> Certificate | None:
-    goal = max(tol - _RANGE_ROUNDING - state.problem.curve_rounding, _LEAST_TOL)
-    search, options = MixtureSearch(signs, goal, state.budget, state.new_rng()), state.options
-    search.run(options.method, options.pricing, options.precisions)
-    mixture = search.closest
-    parameters = map(read_only, on_grid(mixture.signs, mixture.weights.astype(np.float64)))
-    state.offer(ExtremeCopula(*parameters), mixture.method, mixture.precision)
-    return search.certificate

@@ -43,7 +43,7 @@ def invert_pairs(state: SearchState, patient: bool = False) -> None:
         if hopeless or least_seconds(problem.variables) > patience:
             return
     integrals, work = (
-        PairIntegrals(problem.variables, problem.ranges),
+        problem.integrals,
         WorkLimit(state.budget, patience),
     )
     for target, uses_tol in _targets(state):
@@ -52,11 +52,19 @@ def invert_pairs(state: SearchState, patient: bool = False) -> None:
         if state.pairwise_latent is None:
             state.pairwise_latent = latent
         copula = definite_copula(latent)
-        if integrals.seconds(copula.latent) > min(
-            patience, state.budget.seconds_left + _OVERRUN_SECONDS
-        ):
+        if not can_evaluate(state, copula.latent, patience):
             return
-        state.budget.spend(1, state.offer(copula, "hermite", if_solved=uses_tol))
+        state.budget.spend(1, state.offer(copula, "hermite", seeded=False, if_solved=uses_tol))
+
+
+def invert_patiently(state: SearchState) -> None:
+    invert_pairs(state, patient=True)
+
+
+def can_evaluate(state: SearchState, latent: Array, patience: float = np.inf) -> bool:
+    """Next to 1 and -1, the correlations of variables with many levels take long to find."""
+    seconds = state.problem.integrals.seconds(latent)
+    return seconds <= min(patience, state.budget.seconds_left + _OVERRUN_SECONDS)
 
 
 def was_left(state: SearchState) -> bool:
@@ -100,7 +108,7 @@ def use_tolerance(state: SearchState) -> None:
 def _search_intervals(state: SearchState, latent: Array) -> None:
     """Choose among all the latent values that are within tol."""
     problem, room = state.problem, max(_USABLE_SHARE * state.tol - _PROOF_ROUNDING, 0)
-    integrals, work = PairIntegrals(problem.variables, problem.ranges), WorkLimit(state.budget)
+    integrals, work = problem.integrals, WorkLimit(state.budget)
     low = integrals.latents(problem.target.low - room, work)
     high = integrals.latents(problem.target.high + room, work)
     if np.isnan(low + high).any():
@@ -115,8 +123,8 @@ def _search_intervals(state: SearchState, latent: Array) -> None:
     start = latent[np.ix_(leaders, leaders)]
     core = most_definite(least, np.maximum(least, most), start, state.budget)
     copula = definite_copula(core[np.ix_(place, place)] * np.outer(flips, flips))
-    if integrals.seconds(copula.latent) <= state.budget.seconds_left + _OVERRUN_SECONDS:
-        state.budget.spend(1, state.offer(copula, "hermite"))
+    if can_evaluate(state, copula.latent):
+        state.budget.spend(1, state.offer(copula, "hermite", seeded=False, if_solved=True))
 
 
 def _refute_by_direction(state: SearchState, latent: Array) -> Certificate | None:

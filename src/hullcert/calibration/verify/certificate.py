@@ -146,10 +146,10 @@ def _most_by_enumeration(certificate: Inequality, marginals: Sequence[Exact]) ->
 def _most_by_direction(certificate: Inequality, parity: bool) -> Fraction:
     """The bound that ``b @ M @ b >= 0``, or ``>= 1``, gives when M has a unit diagonal.
 
-    For a Gaussian copula it may be the sum of the first over several directions b.
+    It may be the sum of the first over several directions b.
     """
     size, witness = len(certificate.variables), certificate.witness
-    several = certificate.scope == "gaussian" and witness.instance(0, np.ndarray).ndim == 2
+    several = not parity and witness.instance(0, np.ndarray).ndim == 2
     b = RationalArray.of(witness.doubles(0, (None, size) if several else (size,)).reshape(-1, size))
     require(
         (b.T @ b + certificate.coefficients)[~np.eye(size, dtype=bool)].max_abs() == 0,

@@ -4,12 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Hashable
 
+from hullcert.core.digits import counted
 from hullcert.io import limits
 from hullcert.io.cells import clean_name, is_number, is_text
 from hullcert.io.graphs.listing import Listing
 from hullcert.io.rows import WHITESPACE, Row, filled_rows, note_skipped, quote
 from hullcert.io.squares import are_positions
-from hullcert.io.text import counted, shorten
+from hullcert.io.text import shorten
 
 _COMMENT = re.compile(r"^[ \t]*(?:#|%|//).*|[ \t]#[ \t].*", re.MULTILINE)
 _TIGHT_COMMENT = re.compile(r"^[ \t]*[#%]\w.*", re.MULTILINE)  # may as well be a label

@@ -4,9 +4,10 @@ import dataclasses
 import math
 from collections.abc import Hashable, Iterator, Sequence
 
+from hullcert.core.digits import counted
 from hullcert.io import limits
 from hullcert.io.rows import split_lines
-from hullcert.io.text import counted, shorten
+from hullcert.io.text import shorten
 
 
 @dataclasses.dataclass

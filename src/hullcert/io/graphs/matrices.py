@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from hullcert.core import Array
+from hullcert.core.digits import counted
 from hullcert.io import limits
 from hullcert.io.cells import is_number, parse_cell
 from hullcert.io.delimiters import choose_delimiter
@@ -12,7 +13,7 @@ from hullcert.io.graphs.edge_lists import graph_rows, vertex_label
 from hullcert.io.graphs.listing import Listing
 from hullcert.io.rows import WHITESPACE, filled_rows
 from hullcert.io.squares import labelled_rows
-from hullcert.io.text import counted, shorten
+from hullcert.io.text import shorten
 
 _SPARE_ROWS = 5  # for a title, a header and a footer
 

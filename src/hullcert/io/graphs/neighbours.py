@@ -2,12 +2,12 @@
 
 from collections.abc import Hashable
 
+from hullcert.core.digits import counted
 from hullcert.io import limits
 from hullcert.io.graphs import listing
 from hullcert.io.graphs.edge_lists import graph_rows, vertex_label
 from hullcert.io.graphs.listing import Listing
 from hullcert.io.rows import split_lines
-from hullcert.io.text import counted
 
 
 def parse_adjacency_list(text: str, notes: list[str]) -> Listing:

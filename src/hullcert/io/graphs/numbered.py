@@ -6,9 +6,9 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from hullcert.core.digits import counted
 from hullcert.io import limits
 from hullcert.io.graphs.listing import Listing, cut_short, real, records, sizes, unexpected, vertex
-from hullcert.io.text import counted
 
 _PREAMBLE = re.compile(rb" *(\d{1,9}) *\n(?=[cp]\s)")
 

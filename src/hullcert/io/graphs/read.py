@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Literal
 
 from hullcert.core import check_choice, require_memory
+from hullcert.core.digits import counted
 from hullcert.io import limits
 from hullcert.io.arrays import read_array
 from hullcert.io.foreign import refuse_graph
@@ -17,7 +18,6 @@ from hullcert.io.graphs.listing import Listing
 from hullcert.io.graphs.matrices import looks_like_matrix, matrix_listing, parse_matrix
 from hullcert.io.graphs.sdpa import parse_sdpa
 from hullcert.io.sources import Source, file_name, opened, read_all, stream_of, text_blocks
-from hullcert.io.text import counted
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -7,12 +7,12 @@ import numpy as np
 
 from hullcert._kernels.row_parser import RowParser
 from hullcert.core import require_memory
+from hullcert.core.digits import counted
 from hullcert.io.cells import Kind, is_text, parse_cell
 from hullcert.io.rows import Row, is_comment, is_filler, note_skipped, quote, split_rows
 from hullcert.io.tables.columns import text_columns
 from hullcert.io.tables.footers import FOOTER_ROWS, count_prose
 from hullcert.io.tables.layout import Layout, repeats_header
-from hullcert.io.text import counted
 
 _SURE_TEXTS = 100  # a column that is mostly text is no longer parsed after this many
 

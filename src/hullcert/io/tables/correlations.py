@@ -7,6 +7,7 @@ import numpy as np
 
 from hullcert._kernels.row_parser import RowParser
 from hullcert.core import Array, check_choice, read_only, require_memory
+from hullcert.core.digits import counted
 from hullcert.io.arrays import read_array
 from hullcert.io.cells import BRACKETED, Kind, parse_cell
 from hullcert.io.delimiters import choose_delimiter
@@ -16,7 +17,6 @@ from hullcert.io.squares import labelled_rows
 from hullcert.io.tables.columns import Column, decimal_mark, parsed_values
 from hullcert.io.tables.printed import coefficient_rows, without_marks
 from hullcert.io.tables.table import Table, fill_names
-from hullcert.io.text import counted
 from hullcert.io.workbooks import is_typed
 
 _ROUNDING = 1e-6  # enough for a matrix that was computed in single precision

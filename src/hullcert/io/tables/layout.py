@@ -5,12 +5,12 @@ import itertools
 import re
 from collections.abc import Collection, Sequence
 
+from hullcert.core.digits import counted
 from hullcert.io.cells import BRACKETED, Kind, clean_name, is_number, is_text, parse_cell
 from hullcert.io.delimiters import usual_width
 from hullcert.io.panels import is_word
 from hullcert.io.rows import WHITESPACE, Row, is_comment, note_skipped, quote
 from hullcert.io.squares import are_positions
-from hullcert.io.text import counted
 
 _UNIT = re.compile(r"[(\[<{].*[)\]>}]|")  # or a survey tool's JSON, or nothing
 

@@ -2,10 +2,10 @@
 
 import re
 
+from hullcert.core.digits import counted
 from hullcert.io.cells import is_number
 from hullcert.io.panels import is_word
 from hullcert.io.rows import Row, note_skipped
-from hullcert.io.text import counted
 
 _STARS = re.compile(r"""([.,]\d+) ?[*\N{DAGGER}\N{DOUBLE DAGGER}\u2217\u204e+]+(?![^\s,;|"])""")
 _STATA_RULE = re.compile(r"^[ \t]*-+\+-+[ \t]*$", re.MULTILINE)

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from hullcert.core import Array, as_real_array, check_choice, read_only
+from hullcert.core.digits import counted
 from hullcert.io.arrays import read_array
 from hullcert.io.cells import is_text
 from hullcert.io.delimiters import ONE_COLUMN, choose_delimiter, usual_width
@@ -20,7 +21,6 @@ from hullcert.io.tables.layout import find_layout, layout_of_labels
 from hullcert.io.tables.selection import select_columns
 from hullcert.io.tables.table import Table, fill_names
 from hullcert.io.tables.variables import Request, read_variables
-from hullcert.io.text import counted
 from hullcert.io.workbooks import PARQUET, is_typed
 
 _FILLED_LINE = re.compile(r"^[ \t,;]*[^#\s,;]", re.MULTILINE)

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from hullcert.core import Array, Frozen
-from hullcert.io.text import counted, listed
+from hullcert.core.digits import counted
+from hullcert.io.text import listed
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

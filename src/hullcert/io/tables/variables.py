@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from hullcert.core import Array
+from hullcert.core.digits import counted
 from hullcert.io.cells import BRACKETED, Kind
 from hullcert.io.rows import note_skipped
 from hullcert.io.tables.body import Body
@@ -16,7 +17,7 @@ from hullcert.io.tables.labels import label_values, ordered_labels, own_labels
 from hullcert.io.tables.layout import Layout
 from hullcert.io.tables.selection import select_columns
 from hullcert.io.tables.table import Table, fill_names
-from hullcert.io.text import counted, listed, shorten
+from hullcert.io.text import listed, shorten
 
 
 @dataclasses.dataclass(frozen=True)

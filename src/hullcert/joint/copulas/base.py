@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from scipy import special
 
 from hullcert.core import Array, Frozen, plain, read_only
 from hullcert.marginals import AnyMarginal, Variable
@@ -40,10 +41,35 @@ class Copula(Frozen, abc.ABC):
     def pair_table(self, k: int, l: int, first: Array, second: Array) -> Array:
         """The joint masses of variables k and l, whose levels have these masses."""
 
+    @abc.abstractmethod
+    def describe(self) -> str:
+        """As a message names it."""
+
+    @property
+    def cell_weight(self) -> float:
+        """The probability that a draw comes from cells."""
+        return 0.0
+
+    @property
+    def parameters(self) -> list[str]:
+        """What a distribution shows as its own attributes."""
+        return [field.name for field in dataclasses.fields(self)]
+
+    def parameter(self, name: str) -> Any:
+        return getattr(self, name)
+
+    def draw_normal(self, n: int, rng: np.random.Generator) -> Array:
+        """The points of `draw`, as standard normals."""
+        points = self.draw(n, rng)
+        if self.on_normal_scale:
+            return points
+        return np.asarray(special.ndtri(np.clip(points, 2.0**-54, 1 - 2.0**-53)))
+
     def to_dict(self) -> dict[str, Any]:
         """The saved form."""
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return {name: plain(value) for name, value in fields.items() if value is not None}
+        held = {name: plain(value) for name, value in fields.items() if value is not None}
+        return {"family": self.family, **held}
 
 
 def as_weights(weights: Any, count: int) -> Array:

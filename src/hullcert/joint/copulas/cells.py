@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from hullcert.core import Array, as_real_array, read_only
+from hullcert.core.digits import counted
 from hullcert.core.products import matmul
 from hullcert.joint.copulas.base import Copula, as_weights, draw_components
 from hullcert.marginals import AnyMarginal, Marginal, Variable
@@ -101,6 +102,13 @@ class CellCopula(Copula):
         """A point of the unit cube from each of the `count` heaviest cells, and their weights."""
         chosen = np.argsort(-self.weights)[:count]
         return self._points_in(chosen, rng), self.weights[chosen]
+
+    @property
+    def cell_weight(self) -> float:
+        return float(len(self.weights) > 1)  # a single cell is independence
+
+    def describe(self) -> str:
+        return f"a mixture of {counted(len(self.weights), 'cell')}"
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         return self._points_in(draw_components(self._boxes[0], n, rng), rng)

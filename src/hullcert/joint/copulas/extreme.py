@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from hullcert.core import Array, as_real_array, read_only
+from hullcert.core.digits import counted
 from hullcert.joint.copulas.base import Copula, as_weights, draw_components
 from hullcert.joint.copulas.sign_table import sign_moments
 from hullcert.marginals import AnyMarginal, Variable
@@ -41,6 +42,9 @@ class ExtremeCopula(Copula):
     @functools.cached_property
     def _cumulative(self) -> Array:
         return np.cumsum(self.weights)
+
+    def describe(self) -> str:
+        return f"a mixture of {counted(len(self.weights), 'extreme measure')}"
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         signs = self.signs[draw_components(self._cumulative, n, rng)]

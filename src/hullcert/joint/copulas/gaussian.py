@@ -49,6 +49,9 @@ class GaussianCopula(Copula):
             np.linalg.cholesky(self.latent[np.ix_(leaders, leaders)]).T[:, place] * flips
         )
 
+    def describe(self) -> str:
+        return "a Gaussian copula"
+
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         normals, points = (
             rng.standard_normal((n, len(self._factor))),
@@ -64,7 +67,10 @@ class GaussianCopula(Copula):
     def correlation(self, variables: Sequence[Variable]) -> tuple[Array, float]:
         if np.count_nonzero(self.latent) == len(self.latent):
             return self.latent, _ROUNDING
-        integrals = PairIntegrals(variables)
+        return self.integrate(PairIntegrals(variables))
+
+    def integrate(self, integrals: PairIntegrals) -> tuple[Array, float]:
+        """The same, on series that several copulas share."""
         return integrals.correlations(self.latent), _ROUNDING + integrals.remainder
 
     def pair_table(self, k: int, l: int, first: Array, second: Array) -> Array:

@@ -53,7 +53,7 @@ class WorkLimit:
     def covers(self, seconds: float) -> bool:
         """Charge for the next steps, and say whether to take them."""
         self.seconds -= seconds
-        return self.seconds >= 0 and self._budget.seconds_left > 0
+        return self.seconds >= 0 and not self._budget.poll()
 
 
 class PairIntegrals:
@@ -67,6 +67,7 @@ class PairIntegrals:
     ) -> None:
         self._variables, self._given_ranges = variables, ranges
         self._thresholds, self._jumps, self.remainder = [], [], 0.0
+        self._series: dict[tuple[int, int], tuple[Array, float]] = {}
         kinds: dict[bytes | Curve, int] = {}
         alike = []
         for k, variable in enumerate(variables):
@@ -92,6 +93,11 @@ class PairIntegrals:
             low, high = self._ranges
             known = np.where(latent == 1, high, np.where(latent == -1, low, known))
         return self._map(latent, known, hermite.evaluate, self._near_one, WorkLimit(Budget()))
+
+    def leading_terms(self, work: WorkLimit) -> Array | None:
+        """The first coefficients of each variable, one a row, or None if time runs out."""
+        found = self._coefficients(self._first_alike, _TERMS[0], work)
+        return None if found is None else found[0]
 
     def seconds(self, latent: Array) -> float:
         """Roughly the time that `correlations` spends on the levels, from a count of its steps."""
@@ -171,27 +177,26 @@ class PairIntegrals:
         self, used: Array, n_terms: int, work: WorkLimit
     ) -> tuple[Array, Array] | None:
         """One row a variable, and a bound on the length of the rest of each row."""
-        if not work.covers(_SERIES_SECONDS * n_terms * sum(len(self._jumps[k]) for k in used)):
+        new = [k for k in dict.fromkeys(used.tolist()) if (k, n_terms) not in self._series]
+        if not work.covers(_SERIES_SECONDS * n_terms * sum(len(self._jumps[k]) for k in new)):
             return None
-        series, rests, width = (
-            np.zeros((len(used), n_terms)),
-            np.zeros(len(used)),
-            _LEVEL_TERMS // n_terms,
-        )
-        for i, k in enumerate(used):
+        for k in new:
             if isinstance(variable := self._variables[k], Curve):
-                series[i], rests[i] = curve_series(variable, n_terms)
+                self._series[k, n_terms] = curve_series(variable, n_terms)
             else:
+                series, width = np.zeros(n_terms), _LEVEL_TERMS // n_terms
                 for first in range(0, len(self._jumps[k]), width):
                     part = slice(first, first + width)
-                    cuts, jumps = self._thresholds[k][part], self._jumps[k][part]
-                    series[i] += hermite.step_series(cuts, jumps, n_terms)
+                    series += hermite.step_series(
+                        self._thresholds[k][part], self._jumps[k][part], n_terms
+                    )
                     if not work.covers(0):
                         return None
-                rests[i] = remainder(series[i])
+                self._series[k, n_terms] = series, remainder(series)
             if not work.covers(0):
                 return None
-        return series, rests
+        rows, rests = zip(*(self._series[k, n_terms] for k in used), strict=True)
+        return np.array(rows), np.array(rests)
 
     def _near_one(self, k: int, l: int, latent: float, work: WorkLimit) -> float:
         sign = 1 if latent > 0 else -1

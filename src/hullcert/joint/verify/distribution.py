@@ -1,13 +1,14 @@
 """For the checker: that a distribution is well formed, and what its correlations are."""
 
+import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from hullcert.core import Array, Fields, at_most, require
-from hullcert.exact import RationalArray, least_eigenvalue_bound, round_down
+from hullcert.exact import RationalArray, as_fraction, least_eigenvalue_bound, round_down
 from hullcert.exact.definite import has_eigenvalues_above
 from hullcert.joint.verify.moments import (
     SLACK,
@@ -19,6 +20,8 @@ from hullcert.joint.verify.moments import (
     mixture_correlations,
 )
 from hullcert.joint.verify.normal import copula_correlations
+
+Correlations: TypeAlias = tuple[RationalArray | Array, Fraction]  # and a bound on their errors
 
 _SPARE_BINS = 2**22  # numbers that no cell uses; more could not be drawn from
 
@@ -39,7 +42,7 @@ def check_distribution(distribution: Fields, given: tuple[Any, ...], measure: st
         distribution.instance("measure", str) == measure, "measure is not the one that was given"
     )
     marginals, notes = exact_marginals(given, measure), _table_notes(given, measure)
-    achieved, slack = _correlations(distribution, marginals)
+    achieved, slack = _correlations(distribution.part("copula", "Copula"), marginals)
     stated = distribution.doubles("correlation", (len(given),) * 2)
     misstated = largest_gap(achieved, stated) > max(Fraction(1, 10**12), 2 * slack)
     require(not misstated, "the distribution misstates its correlation")
@@ -52,25 +55,87 @@ def check_distribution(distribution: Fields, given: tuple[Any, ...], measure: st
     return Checked(marginals, achieved, slack, "; ".join(notes) or None)
 
 
-def _correlations(
-    holder: Fields, marginals: Sequence[Exact]
-) -> tuple[RationalArray | Array, Fraction]:
-    """What the parameters of the holder's copula give, and a bound on the error of that."""
-    d, family = len(marginals), holder.choice("family", ("gaussian", "cells", "extreme"))
-    if family == "gaussian":
-        latent = holder.part("copula", "GaussianCopula").doubles("latent", (d, d))
+def _correlations(copula: Fields, marginals: Sequence[Exact]) -> Correlations:
+    """What a copula's parameters give, and a bound on the error of that."""
+    if copula.is_instance("ProductCopula"):
+        return _product(copula, marginals)
+    name, recompute = _FAMILIES[copula.choice("family", list(_FAMILIES))]
+    require(copula.is_instance(name), "family is not the copula's")
+    return recompute(copula, marginals)
+
+
+def _gaussian(copula: Fields, marginals: Sequence[Exact]) -> Correlations:
+    _check_latent(latent := copula.doubles("latent", (len(marginals),) * 2))
+    return copula_correlations(marginals, latent)
+
+
+def _blend(copula: Fields, marginals: Sequence[Exact]) -> Correlations:
+    """Correlations are linear in the shares, since all components have the same marginals."""
+    d, cell_share = len(marginals), copula.number("cell_share")
+    latents = copula.doubles("latents", (None, d, d))
+    shares = [*map(as_fraction, copula.doubles("shares", (len(latents),)))]
+    require(all(share > 0 for share in shares) and cell_share >= 0, "a share is not positive")
+    require(abs(sum(shares) + cell_share - 1) < 1e-12, "the shares do not sum to 1")
+    for latent in latents:
         _check_latent(latent)
-        return copula_correlations(marginals, latent)
-    copula = holder.part("copula", "ExtremeCopula" if family == "extreme" else "CellCopula")
-    weights = copula.doubles("weights", (None,))
-    if family == "extreme":
-        signs = copula.signs("signs", (len(weights), d))
-        return mixture_correlations(signs, weights, *exact_ranges(marginals)), SLACK
+    parts: list[Correlations] = [copula_correlations(marginals, latent) for latent in latents]
+    if cell_share:
+        shares.append(cell_share)
+        parts.append(_cells(copula, marginals))
+    else:
+        copula.integers("cells", (0, d), 0, 1)
+        copula.doubles("weights", (0,))
+        require(
+            copula.is_absent("leaders") and copula.is_absent("signs"), "unused cells have leaders"
+        )
+    total = RationalArray(np.zeros((d, d), dtype=object))
+    for share, (matrix, _) in zip(shares, parts, strict=True):
+        total += RationalArray.of(matrix) * (share / sum(shares))
+    return total, max(slack for _, slack in parts)
+
+
+def _cells(copula: Fields, marginals: Sequence[Exact]) -> Correlations:
+    d, weights = len(marginals), copula.doubles("weights", (None,))
     cells = copula.integers("cells", (len(weights), d), 0, len(weights) + _SPARE_BINS)
     if copula.is_absent("leaders") and copula.is_absent("signs"):
         return cell_correlations(marginals, cells, weights), SLACK
     followers = copula.integers("leaders", (d,), 0, d), copula.signs("signs", (d,))
     return follower_correlations(marginals, cells, weights, *followers), SLACK
+
+
+def _extreme(copula: Fields, marginals: Sequence[Exact]) -> Correlations:
+    weights = copula.doubles("weights", (None,))
+    signs = copula.signs("signs", (len(weights), len(marginals)))
+    return mixture_correlations(signs, weights, *exact_ranges(marginals)), SLACK
+
+
+def _product(copula: Fields, marginals: Sequence[Exact]) -> Correlations:
+    """Independent groups are uncorrelated."""
+    d, count = len(marginals), len(copula.instance("parts", tuple))
+    groups, parts = copula.integers("groups", (d,), -1, count), copula.sequence("parts", count)
+    blocks, slack = [], SLACK
+    for number in range(count):
+        members = np.flatnonzero(groups == number)
+        require(len(members) > 0, "a part has no variable")
+        found, own = _correlations(
+            parts.part(number, "Copula"), [marginals[k] for k in members.tolist()]
+        )
+        blocks.append((np.ix_(members, members), RationalArray.of(found)))
+        slack = max(slack, own)
+    total = RationalArray(
+        np.zeros((d, d), dtype=object), math.lcm(*(m.denominator for _, m in blocks))
+    )
+    for block, matrix in blocks:
+        total.numerators[block] = matrix.numerators * (total.denominator // matrix.denominator)
+    return total, slack
+
+
+_FAMILIES = {
+    "gaussian": ("GaussianCopula", _gaussian),
+    "blend": ("BlendCopula", _blend),
+    "cells": ("CellCopula", _cells),
+    "extreme": ("ExtremeCopula", _extreme),
+}
 
 
 def _check_latent(latent: Array) -> None:

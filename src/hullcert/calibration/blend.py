@@ -1,0 +1,126 @@
+"""The stages that find a blend: a few Gaussian copulas, and then cells for what they miss."""
+
+import numpy as np
+from scipy import linalg
+
+from hullcert.calibration.base.options import Options
+from hullcert.calibration.base.state import NEAR_ENOUGH, SearchState
+from hullcert.calibration.cells import listing, swaps
+from hullcert.calibration.gaussian.descent import Mixture
+from hullcert.calibration.gaussian.pairwise import can_evaluate
+from hullcert.core import Array, StallRule
+from hullcert.joint.copulas import BlendCopula, CellCopula, Copula, ProductCopula
+
+# The least latent eigenvalue for 1, 2, 4, 8 and 16 copulas. A higher one keeps each variable
+# spread out given the others, and a lower one reaches further.
+_FLOORS = (1e-4, 0.02, 0.004, 5e-4, 1e-4)
+_LEAST_ROOM = 1e-5  # in an eigenvalue or a pair's range; a target with less needs cells alone
+_GOAL = 0.02  # of the floor: a miss so small that the latent matrices stay definite without it
+_CHEAP_WORK = 1e8  # operations, up to which more copulas are tried though the last gained little
+_WORTH_MORE = 0.8  # of the miss, which more copulas must reach to be kept beside cells
+_MOST_CORRECTIONS = 12  # Newton steps on the series, each of which gains several digits
+_PATIENCE = 0.5  # seconds, as counted, for the correlations of one copula
+_ROOM_SHARES = (1 / 2, 1 / 8)  # of the target's room, that the cells' own target gives up
+_LEAST_STEP = 0.1  # a shorter one leaves the Gaussians too small a share to be worth more swaps
+
+
+def has_room(state: SearchState) -> bool:
+    """On the boundary every component must keep the target's structure, as these cannot."""
+    return _room(state) > _LEAST_ROOM
+
+
+def mix_gaussians(state: SearchState) -> None:
+    """Double the copulas until they meet the target, or more of them gain little."""
+    target, rule, closest, least = state.problem.target, StallRule(2), None, np.inf
+    floors = np.minimum(_FLOORS, _room(state) / 4)
+    mixture = Mixture.for_state(state, floors[0])
+    while mixture:
+        miss = mixture.descend(target.low, target.high, _GOAL * mixture.floor, state.budget)
+        if not all(can_evaluate(state, latent, _PATIENCE) for latent in mixture.latents):
+            break
+        if miss < _WORTH_MORE * least:
+            closest, least = BlendCopula.of(mixture.latents, mixture.shares), miss
+        if miss < mixture.floor and rule.steps:
+            _correct(state, mixture)
+        if state.ended or (rule.note(miss) and mixture.work > _CHEAP_WORK):
+            break
+        mixture = mixture.split(floors[rule.steps]) if rule.steps < len(floors) else None
+    if closest and not state.solved:
+        state.offer(closest, "blend", seeded=False)
+
+
+def approach(state: SearchState) -> None:
+    """Lower the largest error of a target that is out of reach, while more copulas help."""
+    target, mixture, rule = state.problem.target, Mixture.for_state(state, 0), StallRule(1, 0.9)
+    rule.note(state.best.error)
+    for floor in _FLOORS[2:]:
+        if not (mixture := mixture and mixture.split(floor)):
+            return
+        mixture.minimise_largest_miss(target.low, target.high, state.budget)
+        if not all(can_evaluate(state, latent, _PATIENCE) for latent in mixture.latents):
+            return
+        error = state.offer(BlendCopula.of(mixture.latents, mixture.shares), "blend", seeded=False)
+        if state.ended or rule.note(error) or error < NEAR_ENOUGH * state.least_error:
+            return
+
+
+def add_cells(state: SearchState) -> None:
+    """Give cells the share s, and the target + (1 / s - 1) * (target - what the Gaussians reach).
+
+    That lies further out than the target, so s is as small as leaves it some room. It grows from
+    0 as the target leaves the Gaussians' reach.
+    """
+    if not (held := state.closest.get("blend")):
+        return
+    gaussians, target = held.distribution, state.problem.clipped
+    away = target - gaussians.correlation
+    longest = _longest_step(target, away, *state.problem.ranges)
+    for step in longest * np.array(_ROOM_SHARES):
+        if state.ended or not (listing.suits(state) or step > _LEAST_STEP):
+            return
+        part = state.part(
+            state.problem.aiming_at(target + step * away), Options("cells"), state.tol
+        )
+        if listing.suits(part):
+            listing.weigh_every_cell(part, like=gaussians.copula)
+        else:
+            swaps.meet_on_wide_bins(part)
+        if part.ended and isinstance(cells := part.best.distribution.copula, CellCopula):
+            blend = BlendCopula.of(gaussians.latents, gaussians.shares, cells, 1 / (1 + step))
+            state.offer(blend, "blend", seeded=part.best.seeded)
+
+
+def as_blend(copula: Copula) -> Copula:
+    """What ``family="blend"`` returns, whichever stage found it."""
+    if isinstance(copula, ProductCopula):
+        return ProductCopula(copula.groups, tuple(map(BlendCopula.holding, copula.parts)))
+    return BlendCopula.holding(copula)
+
+
+def _room(state: SearchState) -> float:
+    problem, (low, high) = state.problem, state.problem.ranges
+    gaps = np.minimum(high - problem.clipped, problem.clipped - low) + np.eye(problem.d)
+    return float(min(problem.structure.values[0], gaps.min()))
+
+
+def _longest_step(target: Array, direction: Array, low: Array, high: Array) -> float:
+    """How far the target can move, and stay semidefinite and within the pairs' ranges."""
+    gaps = np.where(direction > 0, high - target, target - low) + np.eye(len(target))
+    by_eigenvalue = -linalg.eigh(direction, target, eigvals_only=True)[0]
+    return float(1 / max(by_eigenvalue, (np.abs(direction) / gaps).max(), 1e-9))
+
+
+def _correct(state: SearchState, mixture: Mixture) -> None:
+    """Remove each pair's miss by the least change in its latent values, which the floor absorbs."""
+    problem, latents, shares = state.problem, mixture.latents, mixture.shares
+    rule = StallRule(1)
+    while rule.steps < _MOST_CORRECTIONS and not state.budget.poll():
+        reached = np.tensordot(shares, [*map(problem.integrals.correlations, latents)], 1)
+        misses = problem.target.misses(reached) * (1 - np.eye(problem.d))
+        if rule.note(np.abs(misses).max()) or rule.least < state.route_tol / 1e3:
+            break
+        slopes = mixture.series(latents)[1]
+        latents = latents - slopes * misses / (np.tensordot(shares, slopes**2, 1) + 1e-20)
+        if np.linalg.eigvalsh(latents).min() < mixture.floor / 4:
+            return
+    state.offer(BlendCopula.of(latents, shares), "blend", seeded=False)
