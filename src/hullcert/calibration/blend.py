@@ -19,7 +19,7 @@ _GOAL = 0.02  # of the floor: a miss so small that the latent matrices stay defi
 _CHEAP_WORK = 1e8  # operations, up to which more copulas are tried though the last gained little
 _WORTH_MORE = 0.8  # of the miss, which more copulas must reach to be kept beside cells
 _MOST_CORRECTIONS = 12  # Newton steps on the series, each of which gains several digits
-_PATIENCE = 0.5  # seconds, as counted, for the correlations of one copula
+_PATIENCE = 0.5  # seconds, as counted, for the correlations of one blend
 _ROOM_SHARES = (1 / 2, 1 / 8)  # of the target's room, that the cells' own target gives up
 _LEAST_STEP = 0.1  # a shorter one leaves the Gaussians too small a share to be worth more swaps
 
@@ -36,10 +36,10 @@ def mix_gaussians(state: SearchState) -> None:
     mixture = Mixture.for_state(state, floors[0])
     while mixture:
         miss = mixture.descend(target.low, target.high, _GOAL * mixture.floor, state.budget)
-        if not all(can_evaluate(state, latent, _PATIENCE) for latent in mixture.latents):
+        if not can_evaluate(state, latents := mixture.latents, _PATIENCE):
             break
         if miss < _WORTH_MORE * least:
-            closest, least = BlendCopula.of(mixture.latents, mixture.shares), miss
+            closest, least = BlendCopula.of(latents, mixture.shares), miss
         if miss < mixture.floor and rule.steps:
             _correct(state, mixture)
         if state.ended or (rule.note(miss) and mixture.work > _CHEAP_WORK):
@@ -57,9 +57,9 @@ def approach(state: SearchState) -> None:
         if not (mixture := mixture and mixture.split(floor)):
             return
         mixture.minimise_largest_miss(target.low, target.high, state.budget)
-        if not all(can_evaluate(state, latent, _PATIENCE) for latent in mixture.latents):
+        if not can_evaluate(state, latents := mixture.latents, _PATIENCE):
             return
-        error = state.offer(BlendCopula.of(mixture.latents, mixture.shares), "blend", seeded=False)
+        error = state.offer(BlendCopula.of(latents, mixture.shares), "blend", seeded=False)
         if state.ended or rule.note(error) or error < NEAR_ENOUGH * state.least_error:
             return
 
@@ -76,7 +76,7 @@ def add_cells(state: SearchState) -> None:
     away = target - gaussians.correlation
     longest = _longest_step(target, away, *state.problem.ranges)
     for step in longest * np.array(_ROOM_SHARES):
-        if state.ended or not (listing.suits(state) or step > _LEAST_STEP):
+        if state.ended or not (step > _LEAST_STEP or listing.suits(state)):
             return
         part = state.part(
             state.problem.aiming_at(target + step * away), Options("cells"), state.tol
@@ -115,9 +115,9 @@ def _correct(state: SearchState, mixture: Mixture) -> None:
     problem, latents, shares = state.problem, mixture.latents, mixture.shares
     rule = StallRule(1)
     while rule.steps < _MOST_CORRECTIONS and not state.budget.poll():
-        reached = np.tensordot(shares, [*map(problem.integrals.correlations, latents)], 1)
+        reached = np.tensordot(shares, problem.integrals.correlations(latents), 1)
         misses = problem.target.misses(reached) * (1 - np.eye(problem.d))
-        if rule.note(np.abs(misses).max()) or rule.least < state.route_tol / 1e3:
+        if rule.note(np.abs(misses).max()) or rule.least < state.route_tol / 100:
             break
         slopes = mixture.series(latents)[1]
         latents = latents - slopes * misses / (np.tensordot(shares, slopes**2, 1) + 1e-20)

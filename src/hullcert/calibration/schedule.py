@@ -31,7 +31,7 @@ def not_yet(name: str) -> Condition:
 
 def is_open(state: SearchState) -> bool:
     """The exact target may still be met."""
-    return not (state.budget.exhausted or state.least_error)
+    return not (state.budget.exhausted or state.is_late or state.least_error)
 
 
 def is_undecided(state: SearchState) -> bool:

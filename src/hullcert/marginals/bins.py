@@ -52,3 +52,9 @@ def overlap_table(first: Array, second: Array) -> Array:
         i, j = (np.arange(len(end))[::step][np.searchsorted(end, cuts)] for end in ends)
         np.add.at(table, (i, j), np.diff(cuts, prepend=0).astype(np.float64))
     return table
+
+
+def overlaps(first: Array, second: Array, sign: int) -> Array:
+    """Which levels occur together in a pair on its upper bound, or with -1 on its lower one."""
+    table = overlap_table(first, second[::sign])[:, ::sign]
+    return np.asarray(table > 1e-12 * np.minimum.outer(first, second))

@@ -8,6 +8,7 @@ from collections.abc import Hashable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hullcert.calibration.base.binning import wide_bins
 from hullcert.calibration.base.certificate import ROUNDING_SLACK
 from hullcert.calibration.base.inequalities import InequalityTest
 from hullcert.calibration.base.reading import read_problem
@@ -122,6 +123,10 @@ class Problem:
     @functools.cached_property
     def structure(self) -> Structure:
         return Structure(self.clipped, *self.ranges)
+
+    @functools.cached_property
+    def wide_bins(self) -> dict[int, Levels]:
+        return wide_bins(self.levels, self.structure)
 
     @functools.cached_property
     def clipped(self) -> Array:

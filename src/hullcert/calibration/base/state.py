@@ -14,6 +14,7 @@ from hullcert.joint import JointDistribution
 from hullcert.joint.copulas import FAMILIES, Copula
 
 NEAR_ENOUGH = 1.03  # an error within this factor of another is about as close
+_FINAL_SHARE = 0.1  # of a time limit
 
 
 @dataclasses.dataclass(frozen=True)
@@ -104,6 +105,11 @@ class SearchState:
     @property
     def ended(self) -> bool:
         return self.solved or self.budget.exhausted
+
+    @property
+    def is_late(self) -> bool:
+        """The end of a time limit is kept for coming close, which is quicker than being exact."""
+        return self.budget.seconds_left * (1 - _FINAL_SHARE) < self.budget.elapsed * _FINAL_SHARE
 
     def offer(
         self,

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hullcert.calibration.base.binning import Binning, choose_bins
 from hullcert.calibration.base.certificate import FLOAT32, ROUNDING_SLACK, Certificate, renumbered
 from hullcert.calibration.base.options import Options
 from hullcert.calibration.base.problem import Problem
 from hullcert.calibration.base.state import SearchState
-from hullcert.calibration.cells.binning import Binning, choose_bins
 from hullcert.calibration.columns.enumeration import is_enumerable, level_maxima, tight_subsets
 from hullcert.calibration.columns.generation import generate_columns
 from hullcert.calibration.columns.least_squares import LeastSquares

@@ -1,18 +1,22 @@
 """The law of greatest entropy, where the cells are few enough to list."""
 
+import functools
+
 import numpy as np
 from scipy import special
 
 from hullcert.calibration.base.state import SearchState
-from hullcert.calibration.cells.binning import wide_bins
 from hullcert.calibration.columns.listed import greatest_entropy, is_listable
 from hullcert.core import Array
 from hullcert.core.products import matmul
 from hullcert.joint.copulas import CellCopula, Copula
 from hullcert.joint.copulas.integrals import thresholds
 from hullcert.marginals import Levels
+from hullcert.marginals.bins import overlaps
+from hullcert.swaps.structure import Structure
 
 _BLUR = 0.01  # the variance of the noise on each point of a copula; with less, the points show
+_TRACE = 1e-4  # of independence that is added to a copula, so that no cell is ruled out
 _POINTS = (256, 4096)  # the least and the most, each of which is mirrored too
 
 
@@ -22,10 +26,25 @@ def suits(state: SearchState) -> bool:
 
 def weigh_every_cell(state: SearchState, like: Copula | None = None) -> None:
     """With `like`, the entropy is relative to that copula, so the cells keep its character."""
-    if bins := _listable_bins(state):
-        base = like and _blurred_masses(like, [masses for masses, _ in bins])
-        if found := greatest_entropy(bins, state.problem.clipped, state.budget, base):
-            state.offer(CellCopula.of_cells(*found), "entropy", seeded=False)
+    if not (bins := _listable_bins(state)):
+        return
+    masses = [own.astype(np.float64) for own, _ in bins]
+    base = functools.reduce(np.multiply.outer, masses)
+    if like:
+        base = _TRACE * base + _blurred_masses(like, masses).reshape(base.shape)
+    base = np.maximum(base, 1e-300) * _allowed_cells(bins, state.problem.structure)
+    if base.any() and (found := greatest_entropy(bins, state.problem.clipped, base, state.budget)):
+        state.offer(CellCopula.of_cells(*found), "entropy", seeded=False)
+
+
+def _allowed_cells(bins: list[Levels], structure: Structure) -> Array:
+    """Which cells the pairs on a bound allow. Newton's method would rule out the rest slowly."""
+    grid, allowed = np.ix_(*(np.arange(len(masses)) for masses, _ in bins)), np.array(True)
+    for k, l in np.argwhere(np.triu(structure.on_bound)):
+        allowed = (
+            allowed & overlaps(bins[k][0], bins[l][0], structure.on_bound[k, l])[grid[k], grid[l]]
+        )
+    return np.asarray(allowed)
 
 
 def _blurred_masses(copula: Copula, masses: list[Array]) -> Array:
@@ -52,6 +71,5 @@ def _listable_bins(state: SearchState) -> list[Levels] | None:
         return None
     if not problem.continuous.any() and is_listable(problem.least_sizes):
         return problem.levels
-    wide = wide_bins(problem)
-    bins = [wide.get(k, own) for k, own in enumerate(problem.levels)]
+    bins = [problem.wide_bins.get(k, own) for k, own in enumerate(problem.levels)]
     return bins if is_listable([len(masses) for masses, _ in bins]) else None

@@ -40,10 +40,17 @@ _LARGE_DAMPING = Damping(0.8, 0.03)  # those rows are the answer, so they must c
 
 
 class RowSearch:
-    """Steers for the correlations `aim`, and records the couplings nearest to the target."""
+    """Steers for the correlations `aim`, and records the couplings nearest to the target.
+
+    If `warm`, it starts from the closest mixture of cells so far.
+    """
 
     def __init__(
-        self, state: SearchState, aim: Array, wide_bins: Mapping[int, Array] | None = None
+        self,
+        state: SearchState,
+        aim: Array,
+        wide_bins: Mapping[int, Array] | None = None,
+        warm: bool = True,
     ) -> None:
         problem, variables = state.problem, state.problem.variables
         self._state, self._budget, self._rng = state, state.budget, state.new_rng()
@@ -60,11 +67,14 @@ class RowSearch:
         self.record = Record(state, aim, self._shared)
         self._descent: ExactLagrangian | None = None
         self._free: ExactLagrangian | None = None  # the descent in which no block is locked
+        self._warm = warm
+        self.stops_early = True  # to leave the end of a time limit to a later stage
         self._effort = 0.0  # the work of the next cycle's sweeps
 
     @property
     def done(self) -> bool:
-        return self.record.error <= self._goal(self._state.tol) or self._budget.exhausted
+        late = self.stops_early and self._state.is_late
+        return self.record.error <= self._goal(self._state.tol) or self._budget.exhausted or late
 
     def _goal(self, tol: float) -> float:
         return max(tol - _GOAL_MARGIN - self._state.problem.curve_rounding, _LEAST_GOAL)
@@ -77,7 +87,7 @@ class RowSearch:
         self._try_own_length()
         record, before = self.record, self.record.work
         if self._descent is None:
-            start = self._start(min(3 * self._d, _REORDERINGS))
+            start = self._warm_start() or self._start(min(3 * self._d, _REORDERINGS))
             if start is None:
                 return
             self._free = self._settle(self._load(start))
@@ -91,7 +101,7 @@ class RowSearch:
             self._finish(self._descent)
         self._effort = max(_CYCLE_GROWTH * max(self._effort, swept), record.work - before - swept)
 
-    def approach(self, start: Coupling | None, least: float, enough: float, work: float) -> None:
+    def approach(self, least: float, enough: float, work: float) -> None:
         """Lower the largest error toward `least`, a bound on it, until it is `enough`."""
         record, target = self.record, self._state.problem.target.centre
         self._try_own_length()
@@ -100,7 +110,7 @@ class RowSearch:
         def going() -> bool:
             return not self.done and record.error > enough and record.work < last_work
 
-        coupling = self._spread(start) if start else self._start(_APPROACH_REORDERINGS)
+        coupling = self._warm_start() or self._start(_APPROACH_REORDERINGS)
         identity, links = np.eye(self._d), (Link.FUNCTION * self._shared).astype(np.int8)
         while coupling and going():
             swaps = self._swaps(coupling, target, identity, links)
@@ -124,6 +134,15 @@ class RowSearch:
             for _ in range(_OWN_ROWS_STEPS * n):
                 if not self.done:
                     self._reorder(reordering)
+
+    def _warm_start(self) -> Coupling | None:
+        """The closest mixture of cells so far, on these rows."""
+        held = self._state.closest.get("cells")
+        if not (held and held.distribution.copula.cell_weight) or self.done or not self._warm:
+            return None
+        cells, weights = held.distribution.cells, held.distribution.weights
+        ranks = [np.arange(top + 1.0) for top in cells.max(axis=0)]
+        return self._spread(Coupling(cells, weights, ranks))
 
     def _start(self, most_steps: int) -> Coupling | None:
         """Reorder a few thousand rows, and spread them over as many as are wanted."""

@@ -6,15 +6,15 @@ import numpy as np
 
 from hullcert.calibration.base.state import NEAR_ENOUGH, SearchState
 from hullcert.calibration.cells import closest
-from hullcert.calibration.cells.binning import wide_bins
 from hullcert.calibration.cells.row_search import RowSearch
 from hullcert.calibration.gaussian.nearest import nearest_semidefinite
 from hullcert.core import Array, StallRule
-from hullcert.swaps.rows import Coupling
 from hullcert.swaps.structure import pairs_on_bound
 
 _PATIENCE = 3  # cycles in which the error must halve
-_MOST_WORK = 3e7  # proposed swaps, after which each cycle must cut the error to a third
+# Proposed swaps after which each cycle must cut the error to a third: on wide bins, and on levels.
+_WIDE_WORK, _MOST_WORK = 2e6, 3e7
+_MOST_RESTARTS, _RESTART_WORK = 8, 2e7  # under a time limit
 # Proposed swaps toward a target out of reach: in all, or for each variable if HiGHS follows.
 _APPROACH_WORK, _BRIEF_APPROACH_WORK = 6e6, 6e4
 _APPROACH_ENOUGH = 1.1  # times the proved least error, at which swaps stop
@@ -23,25 +23,38 @@ _NEARLY_ON_BOUND = 5e-3  # the most that rounding to two places moves a pair off
 
 def meet_on_wide_bins(state: SearchState) -> None:
     """With bins as wide as the target allows, the cells fill space. It gives up soon."""
-    bins = {k: masses for k, (masses, _) in wide_bins(state.problem).items()}
-    _cycle(RowSearch(state, state.problem.clipped, bins), 1, _MOST_WORK / 4)
+    bins = {k: masses for k, (masses, _) in state.problem.wide_bins.items()}
+    _cycle(RowSearch(state, state.problem.clipped, bins), 1, _WIDE_WORK)
 
 
 def has_wide_bins(state: SearchState) -> bool:
-    return bool(wide_bins(state.problem))
+    return bool(state.problem.wide_bins)
 
 
 def meet_target(state: SearchState, aim: Array | None = None) -> None:
     """Run cycles of swaps until the target is met, or they stall."""
-    search = RowSearch(state, state.problem.clipped if aim is None else aim)
+    search = RowSearch(state, aim := state.problem.clipped if aim is None else aim)
     _cycle(search, _PATIENCE, _MOST_WORK)
-    state.resume = functools.partial(_cycle, search, 2 * _PATIENCE, np.inf)
+    state.resume = functools.partial(_persist, state, aim, search)
 
 
 def go_on(state: SearchState) -> None:
     """Spend what a time limit leaves on the swaps that stalled."""
     if state.resume:
         state.resume()
+
+
+def _persist(state: SearchState, aim: Array, first: RowSearch) -> None:
+    """A search that stuck early was often just unlucky, so new starts come before more cycles."""
+    searches = [first]
+    while len(searches) <= _MOST_RESTARTS and sum(s.record.work for s in searches) < _RESTART_WORK:
+        if state.ended:
+            return
+        searches.append(RowSearch(state, aim, warm=False))
+        _cycle(searches[-1], _PATIENCE, _MOST_WORK)
+    best = min(searches, key=lambda search: search.record.error)
+    best.stops_early = False
+    _cycle(best, 2 * _PATIENCE, np.inf)
 
 
 def _cycle(search: RowSearch, patience: int, work: float) -> None:
@@ -58,14 +71,9 @@ def approach(state: SearchState) -> None:
     work, near = _APPROACH_WORK, _APPROACH_ENOUGH
     if state.options.method == "auto" and closest.suits(state):
         work, near = _BRIEF_APPROACH_WORK * problem.d, NEAR_ENOUGH
-    search, start = (
-        RowSearch(state, nearest_semidefinite(state) if least else problem.clipped),
-        None,
-    )
-    if state.has_run("swaps") and (held := state.closest.get("cells")):
-        cells, weights = held.distribution.cells, held.distribution.weights
-        start = Coupling(cells, weights, [np.arange(top + 1.0) for top in cells.max(axis=0)])
-    search.approach(start, least, near * least, work)
+    search = RowSearch(state, nearest_semidefinite(state) if least else problem.clipped)
+    search.stops_early = False
+    search.approach(least, near * least, work)
     search.record.offer()
 
 

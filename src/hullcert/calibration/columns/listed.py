@@ -23,7 +23,6 @@ _ROUNDING = 1e-14  # in a row of unit variance, and in the dual
 _RIDGE = 1e-13  # of the Hessian's diagonal, as on the boundary it is singular
 _NEAR = 1e-10  # an error at which the cells whose weights still fall are taken to have none
 _FALLING, _VANISHED = -0.3, -20  # such a cell's change in log weight: in a step, and in all
-_TRACE = 1e-4
 _SHORTEST_STEP = 1e-6  # a line search that needs less is lost in rounding
 _ARMIJO = 0.1  # the share of the predicted fall that a step must achieve
 
@@ -34,20 +33,18 @@ def is_listable(sizes: Sequence[int]) -> bool:
 
 
 def greatest_entropy(
-    variables: Sequence[Levels], target: Array, budget: Budget, base: Array | None = None
+    variables: Sequence[Levels], target: Array, base: Array, budget: Budget
 ) -> tuple[Array, Array] | None:
     """Every cell, and the weights nearest to `base` that have these marginals and products.
 
-    This is Csiszár's I-projection (1975), and `base` is independence by default. None if the
-    target is out of reach. On a limit, the weights so far.
+    This is Csiszár's I-projection (1975). None if the target is out of reach. On a limit, the
+    weights so far.
     """
     system, rule = _System(variables, target), StallRule(_PATIENCE)
-    log_base = system.log_base
-    if base is not None:  # with a trace of independence, so that no cell is ruled out
-        log_base = np.log(base.reshape(log_base.shape) + _TRACE * np.exp(log_base) + 1e-300)
-        log_base -= math.log1p(_TRACE)
-    energies = log_base
-    weights, least_level = np.exp(energies), energies.min()  # the dual of any weights is above it
+    with np.errstate(divide="ignore"):
+        log_base = np.log(base.reshape(system.shape) / base.sum())
+    energies, weights = log_base, np.exp(log_base)
+    least_level = log_base[log_base > -np.inf].min()  # the dual of any weights is above it
     while True:
         residual, hessian = system.moments(weights)
         error = np.abs(residual).max()
@@ -58,7 +55,7 @@ def greatest_entropy(
         slopes = system.energies(direction)
         if error < _NEAR and rule.is_slow(1, 0.1):
             # Toward the boundary each step gains only a factor of e, from the cells it rules out.
-            ruled_out = (slopes < _FALLING) | (energies - log_base < _VANISHED)
+            ruled_out = (slopes < _FALLING) | (energies < log_base + _VANISHED)
             if weights[ruled_out].any():
                 energies, slopes = np.where(ruled_out, -np.inf, energies), 0 * slopes
         moved = None if fault else _line_search(energies, slopes, -inner(direction, residual))
@@ -79,10 +76,9 @@ class _Half:
 
     def __init__(self, variables: Sequence[Levels], target: Array) -> None:
         cells = _every_cell([len(masses) for masses, _ in variables])
-        self.z, self.log_base, rows = np.empty(cells.shape), np.zeros(len(cells)), []
+        self.z, rows = np.empty(cells.shape), []
         for (own_masses, scores), levels, z in zip(variables, cells.T, self.z.T, strict=True):
             masses, z[:] = np.maximum(own_masses.astype(np.float64), 1e-300), scores[levels]
-            self.log_base += np.log(masses)[levels]
             indicators = (np.eye(len(masses)) - masses) / np.sqrt(masses)
             rows.append(np.delete(indicators, masses.argmax(), axis=1)[levels])  # it is implied
         k, l = np.triu_indices(len(variables), 1)
@@ -100,7 +96,7 @@ class _System:
         self._second = _Half(variables[cut:], target[cut:, cut:])
         self._across = target[:cut, cut:]
         self._ends = [*itertools.accumulate(h.rows.shape[1] for h in (self._first, self._second))]
-        self.log_base = np.add.outer(self._first.log_base, self._second.log_base)
+        self.shape = len(self._first.z), len(self._second.z)
 
     def energies(self, dual: Array) -> Array:
         """Each cell's rows, times `dual`."""

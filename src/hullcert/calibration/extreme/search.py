@@ -111,7 +111,9 @@ class MixtureSearch:
         if self._problem.d > _LISTED_VARIABLES:
             return
         coins = Problem.of_coins(np.clip(self._problem.products, -1, 1))
-        if found := greatest_entropy(coins.levels, coins.target.centre, self._budget):
+        if found := greatest_entropy(
+            coins.levels, coins.target.centre, np.ones(2**coins.d), self._budget
+        ):
             half = found[1].reshape([2] * coins.d)[0]  # s and -s are one measure
             self._offer(every_sign_vector(coins.d), half.T.ravel())
 

@@ -69,7 +69,7 @@ def can_evaluate(state: SearchState, latent: Array, patience: float = np.inf) ->
 
 def was_left(state: SearchState) -> bool:
     """Whether the first try left a target that a Gaussian copula may yet have."""
-    return state.pairwise_latent is None and not _has_relations(state.problem)
+    return state.pairwise_latent is None and state.problem.structure.values[0] > _SINGULAR
 
 
 def _targets(state: SearchState) -> Iterator[tuple[Array, bool]]:

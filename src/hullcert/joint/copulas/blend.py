@@ -11,8 +11,7 @@ from hullcert.core import Array, read_only
 from hullcert.core.digits import counted
 from hullcert.joint.copulas.base import Copula, as_weights, draw_components
 from hullcert.joint.copulas.cells import CellCopula
-from hullcert.joint.copulas.gaussian import GaussianCopula
-from hullcert.joint.copulas.integrals import PairIntegrals
+from hullcert.joint.copulas.gaussian import GaussianCopula, integrate
 from hullcert.marginals import AnyMarginal, Variable
 
 
@@ -103,13 +102,10 @@ class BlendCopula(Copula):
         return points
 
     def correlation(self, variables: Sequence[Variable]) -> tuple[Array, float]:
-        integrals, total, doubt = PairIntegrals(variables), np.zeros(self.latents.shape[1:]), 0.0
-        for share, part in self._components:
-            if isinstance(part, GaussianCopula):
-                matrix, own = part.integrate(integrals)
-            else:
-                matrix, own = part.correlation(variables)
-            total, doubt = total + share * matrix, max(doubt, own)
+        matrices, doubt = integrate(self.latents, variables)
+        total = np.tensordot(self.shares, matrices, 1)
+        if self.cell_share:  # cells are known more closely than any Gaussian copula
+            total += self.cell_share * self._components[-1][1].correlation(variables)[0]
         return total, doubt
 
     def pair_table(self, k: int, l: int, first: Array, second: Array) -> Array:

@@ -65,13 +65,15 @@ class GaussianCopula(Copula):
         return points
 
     def correlation(self, variables: Sequence[Variable]) -> tuple[Array, float]:
-        if np.count_nonzero(self.latent) == len(self.latent):
-            return self.latent, _ROUNDING
-        return self.integrate(PairIntegrals(variables))
-
-    def integrate(self, integrals: PairIntegrals) -> tuple[Array, float]:
-        """The same, on series that several copulas share."""
-        return integrals.correlations(self.latent), _ROUNDING + integrals.remainder
+        return integrate(self.latent, variables)
 
     def pair_table(self, k: int, l: int, first: Array, second: Array) -> Array:
         return copula_table(first, second, self.latent[k, l])
+
+
+def integrate(latents: Array, variables: Sequence[Variable]) -> tuple[Array, float]:
+    """The correlations of a latent matrix, or of a stack of them, and a bound on their errors."""
+    if np.count_nonzero(latents) == latents.size // len(variables):
+        return latents, _ROUNDING
+    integrals = PairIntegrals(variables)
+    return integrals.correlations(latents), _ROUNDING + integrals.remainder

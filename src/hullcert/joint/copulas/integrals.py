@@ -87,9 +87,9 @@ class PairIntegrals:
         return self._given_ranges or score_ranges(self._variables)
 
     def correlations(self, latent: Array) -> Array:
-        """The correlation matrix that a latent matrix gives."""
+        """The correlation matrix that a latent matrix gives, or each of a stack of them."""
         known = np.where(latent == 0, 0, np.nan)
-        if np.count_nonzero(np.abs(latent) == 1) > len(latent):
+        if np.count_nonzero(np.abs(latent) == 1) > latent.size // len(self._jumps):
             low, high = self._ranges
             known = np.where(latent == 1, high, np.where(latent == -1, low, known))
         return self._map(latent, known, hermite.evaluate, self._near_one, WorkLimit(Budget()))
@@ -101,15 +101,16 @@ class PairIntegrals:
 
     def seconds(self, latent: Array) -> float:
         """Roughly the time that `correlations` spends on the levels, from a count of its steps."""
+        latent = latent.reshape(-1, *latent.shape[-2:])
         sizes = np.where(np.abs(latent) < 1, np.abs(latent), 0)
         reaches = [hermite.reach(n_terms) for n_terms in _TERMS]
-        tiers = np.searchsorted(reaches, np.where(sizes <= reaches[-1], sizes, 0).max(axis=1))
+        tiers = np.searchsorted(reaches, np.where(sizes <= reaches[-1], sizes, 0).max(axis=(0, 1)))
         steps = sum(_TERMS[tiers[k]] * len(self._jumps[k]) for k in np.unique(self._first_alike))
         discrete = np.outer(~self._continuous, ~self._continuous)
-        rows, columns = np.nonzero(np.triu((sizes > reaches[-1]) & discrete))
+        stack, rows, columns = np.nonzero(np.triu((sizes > reaches[-1]) & discrete))
         alike, wedges = self._first_alike, 0
         for k, l, value in set(
-            zip(alike[rows], alike[columns], latent[rows, columns], strict=True)
+            zip(alike[rows], alike[columns], latent[stack, rows, columns], strict=True)
         ):
             cuts = np.sort(np.sign(value) * self._thresholds[l])
             wedges += _neighbours(self._thresholds[k], cuts, abs(value))[1].sum()
@@ -133,17 +134,17 @@ class PairIntegrals:
         by_pair: Callable[[int, int, float, WorkLimit], float],
         work: WorkLimit,
     ) -> Array:
-        np.fill_diagonal(known, 1)
-        rows, columns = np.nonzero(np.triu(np.isnan(known)))
+        known[..., np.eye(len(self._jumps), dtype=bool)] = 1
+        *stack, rows, columns = np.nonzero(np.triu(np.isnan(known)))
         first, second = self._first_alike[rows], self._first_alike[columns]
-        values, found = given[rows, columns], np.full(len(rows), np.nan)
+        values, found = given[*stack, rows, columns], np.full(len(rows), np.nan)
         smooth = self._continuous[rows] | self._continuous[columns]
         for n_terms in _TERMS:
             within = smooth | (np.abs(values) <= hermite.reach(n_terms))
             todo = np.flatnonzero(np.isnan(found) & within)
             if len(todo) == 0:
                 continue
-            needed = np.zeros(len(known), bool)
+            needed = np.zeros(len(self._jumps), bool)
             needed[first[todo]] = needed[second[todo]] = True
             expanded = self._coefficients(np.flatnonzero(needed), n_terms, work)
             places = needed.cumsum() - 1
@@ -164,7 +165,7 @@ class PairIntegrals:
             if key not in solved:
                 solved[key] = by_pair(rows[i], columns[i], values[i], work)
             found[i] = solved[key] if work.covers(0) else np.nan
-        known[rows, columns] = known[columns, rows] = found
+        known[*stack, rows, columns] = known[*stack, columns, rows] = found
         return known
 
     def _note_remainder(self, rests: Array, latent: Array, n_terms: int) -> None:

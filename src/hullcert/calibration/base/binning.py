@@ -6,12 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from hullcert._kernels.splitting import greedy_splits
-from hullcert.calibration.base.problem import Problem
 from hullcert.core import Array
 from hullcert.marginals import Levels
-from hullcert.marginals.bins import overlap_table, run_starts
+from hullcert.marginals.bins import overlaps, run_starts
 from hullcert.marginals.ranges import score_ranges
-from hullcert.swaps.structure import NO_VARIANCE, ridge_inverse
+from hullcert.swaps.structure import NO_VARIANCE, Structure, ridge_inverse
 
 MAX_BINS = 2500  # over all variables, beyond two each
 _LEAST_SHARE = 1e-13  # of a variance; a smaller loss is rounding
@@ -60,9 +59,7 @@ class Binning:
             for k, l in np.argwhere(np.triu(room <= slack, 1)):
                 if conflicts is None:
                     conflicts = np.zeros((starts[-1], starts[-1]), np.uint8)
-                first, second = self.variables[k][0], self.variables[l][0]
-                table = overlap_table(first, second[::step])[:, ::step]
-                ruled_out = table <= 1e-12 * np.minimum.outer(first, second)
+                ruled_out = ~overlaps(self.variables[k][0], self.variables[l][0], step)
                 conflicts[starts[k] : starts[k + 1], starts[l] : starts[l + 1]] = ruled_out
         return None if conflicts is None else conflicts | conflicts.T
 
@@ -94,27 +91,26 @@ def choose_bins(
         shares = np.where(cramped.any(axis=1), np.maximum(lost / _REFINEMENT, _LEAST_SHARE), shares)
 
 
-def wide_bins(problem: Problem) -> dict[int, Levels]:
-    """Bins as wide as the target allows, for the variables whose levels they merge.
+def wide_bins(variables: Sequence[Levels], structure: Structure) -> dict[int, Levels]:
+    """Bins as wide as the target allows, for the variables whose levels they at least halve.
 
     A variable may lose a part of the variance that the others leave it. One that is in a relation,
     or on a bound, has none to lose.
     """
-    structure = problem.structure
     fixed = np.asarray(structure.on_bound.any(axis=1))
     for relation in structure.relations:
         fixed[relation] = True
-    free = np.flatnonzero(~fixed & (np.array(problem.least_sizes) > 2))
+    free = np.flatnonzero(~fixed & (np.array([len(masses) for masses, _ in variables]) > 3))
     if len(free) == 0:
         return {}
     precision = ridge_inverse(structure.values, structure.vectors, NO_VARIANCE)[np.ix_(free, free)]
     left = 1 / precision.diagonal()
     together = np.linalg.eigvalsh(precision * np.sqrt(np.outer(left, left)))[-1]
     shares = np.minimum(_WIDE_SHARE * left / together, _WIDEST_SHARE)
-    levels, target = [problem.levels[k] for k in free], problem.clipped[np.ix_(free, free)]
+    levels, target = [variables[k] for k in free], structure.target[np.ix_(free, free)]
     bins = choose_bins(levels, target, shares, _RAREST_WIDE_BIN).variables
     return {
         int(k): own
         for k, own, (masses, _) in zip(free, bins, levels, strict=True)
-        if 1 < len(own[0]) < len(masses)
+        if 1 < len(own[0]) <= len(masses) / 2
     }
