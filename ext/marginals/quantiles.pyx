@@ -18,12 +18,12 @@ cdef enum:
 def extreme_correlations(
     const long double[::1] masses, const long double[::1] scores, const Py_ssize_t[::1] starts,
     Py_ssize_t k,
-    long double[::1] low, long double[::1] high,  # out: row k of each, right of the diagonal
+    long double[::1] low, long double[::1] high,  # out: row k of each, from the diagonal on
 ):
     """Merge cumulative distributions from each end to the median, so both tails stay accurate."""
     cdef Py_ssize_t l, a = starts[k], last_a = starts[k + 1] - 1, b, last_b
     with nogil:
-        for l in range(k + 1, starts.shape[0] - 1):
+        for l in range(k, starts.shape[0] - 1):
             b, last_b = starts[l], starts[l + 1] - 1
             high[l] = (half_merge(&masses[0], &scores[0], a, 1, b, 1)
                        + half_merge(&masses[0], &scores[0], last_a, -1, last_b, -1))

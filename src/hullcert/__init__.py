@@ -26,7 +26,7 @@ from hullcert.marginals.ranges import correlation_bounds
 from hullcert.simplex import NonnegativeResult, solve_nonnegative
 from hullcert.theta import CapacityResult, ThetaResult, lovasz_theta, shannon_capacity_bounds
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "CalibrationResult",

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from hullcert import Marginal, calibrate, correlation_bounds
+from hullcert.io import read_correlation
 
 TABLE_COLUMNS = {
     "bfi": slice(1, 26),
@@ -142,3 +143,41 @@ def ten_mixed(seed):
     laws += [stats.weibull_min(1.5), stats.t(5)]
     laws += [stats.poisson(4), stats.binom(10, 0.3), stats.nbinom(3, 0.3)]
     return laws, np.corrcoef(np.random.default_rng(seed).normal(size=(10, 40)))
+
+
+def lognormal_problems(count, share_of_halves=0.4, d=9):
+    """Shapes of lognormals, and a definite target of 0.25 and 0.5 with no Gaussian copula."""
+    rng, found = np.random.default_rng(0), []
+    while len(found) < count:
+        shapes = rng.uniform(0.3, 1.3, d)
+        target = symmetric(np.where(rng.random((d, d)) < share_of_halves, 0.5, 0.25))
+        spreads = np.sqrt(np.expm1(shapes**2))
+        latent = np.log1p(target * np.outer(spreads, spreads)) / np.outer(shapes, shapes)
+        if np.linalg.eigvalsh(latent)[0] < 0 < np.linalg.eigvalsh(target)[0]:
+            found.append((shapes, target))
+    return found
+
+
+def insurance_problem(folder):
+    """Twelve lines with the correlations of Solvency II, which a Gaussian copula just misses."""
+    laws = [stats.lognorm(0.3, scale=100), stats.gamma(20, scale=3), stats.lognorm(0.8, scale=15)]
+    laws += [stats.genpareto(0.3, scale=40), stats.lognorm(0.7, scale=50)]
+    laws += [stats.lognorm(1.2, scale=8), stats.gamma(5, scale=2), stats.gamma(8)]
+    laws += [stats.lognorm(0.5, scale=10), stats.lomax(3, scale=30)]
+    laws += [stats.weibull_min(0.7, scale=8), stats.genpareto(0.4, scale=15)]
+    return laws, read_correlation(folder / "matrices" / "non_life.csv").values
+
+
+def tail_figures(distribution, n=10**6, step=1):
+    """The total's 99.5% quantile, and the spread of line 4 when line 3 is extreme."""
+    draws = distribution.sample(n, rng=1)[:, ::step]
+    stressed = draws[draws[:, 3] > np.quantile(draws[:, 3], 1 - 1 / 5000), 4]
+    return np.quantile(draws.sum(axis=1), 0.995), stressed.std()
+
+
+def visits(d, value):
+    """Events of probability 0.1 to 0.4, whose correlation cannot pass 0.408.
+
+    Ten of them have a Gaussian copula up to about 0.398, and blends reach no further.
+    """
+    return [stats.bernoulli(p) for p in np.linspace(0.1, 0.4, d)], all_pairs(d, value)

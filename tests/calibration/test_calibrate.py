@@ -23,7 +23,7 @@ from hullcert import Marginal, Status, calibrate, correlation_bounds
 from hullcert.marginals import standardise
 
 COIN = stats.bernoulli(0.5)
-FAMILIES = pytest.mark.parametrize("family", ["auto", "gaussian", "cells", "extreme"])
+FAMILIES = pytest.mark.parametrize("family", ["auto", "gaussian", "blend", "cells", "extreme"])
 
 
 def solved(marginals, target, **options):
@@ -112,7 +112,7 @@ def test_targets_that_no_distribution_has(family):
 
 def test_targets_that_only_some_families_reach():
     refuted([COIN] * 4, all_pairs(4, -0.3), "gaussian", family="gaussian")
-    assert solved([COIN] * 4, all_pairs(4, -0.3)).family == "cells"
+    assert solved([COIN] * 4, all_pairs(4, -0.3)).family == "blend"
     refuted([stats.poisson(5)] * 3, all_pairs(3, -0.45), "extreme", family="extreme")
     solved([stats.poisson(5)] * 3, all_pairs(3, -0.45))
     # Skewed pairs reach higher than they reach low, so even independence can be out of reach.
@@ -248,11 +248,11 @@ def test_options_reach_the_extreme_family(options):
     assert all(getattr(fit, name) == value for name, value in options.items())
 
 
-@pytest.mark.parametrize("family", ["gaussian", "cells", "extreme"])
+@pytest.mark.parametrize("family", ["gaussian", "blend", "cells", "extreme"])
 def test_a_tampered_distribution_is_caught(family):
     marginals = [stats.poisson(2), stats.binom(4, 0.3), COIN]
     fit = calibrate(marginals, decaying(3, 0.4), family=family)
-    assert (fit.verify().note is not None) == (family == "gaussian")
+    assert (fit.verify().note is not None) == (family in ("gaussian", "blend"))
     other = calibrate(marginals, decaying(3, 0.4 + 1e-8), family=family).distribution
     elsewhere = dataclasses.replace(fit.distribution, marginals=fit.marginals[::-1])
     for change in [
@@ -337,7 +337,7 @@ def odd_marginals(draw):
 @given(
     st.lists(odd_marginals(), min_size=1, max_size=4),
     st.lists(st.sampled_from([0, 1, 0.5]) | st.floats(0, 1), min_size=16, max_size=16),
-    st.sampled_from(["auto", "gaussian", "cells", "extreme"]),
+    st.sampled_from(["auto", "gaussian", "blend", "cells", "extreme"]),
     st.sampled_from([np.float32, np.float64, np.longdouble]),
     st.sampled_from([None, 10, 40]),
 )

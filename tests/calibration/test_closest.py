@@ -10,6 +10,7 @@ from scipy import stats
 from scipy.optimize import linprog
 
 from hullcert import Marginal, Status, calibrate
+from hullcert.io import read_correlation
 
 
 def least_error(marginals, target):
@@ -93,3 +94,35 @@ def test_no_family_calls_a_target_within_tol_infeasible(family):
     assert fit.status is Status.INFEASIBLE
     assert 0.005 < fit.verify().distance <= 0.34 - 1 / 3 + 1e-12
     assert "within tol" in dataclasses.replace(fit, tol=0.01).verify().reason
+
+
+@pytest.mark.parametrize(
+    ("name", "least"),
+    [
+        ("earthquake_SI", 0.0398),
+        ("windstorm_DK", 0.0852),
+        ("flood_BE", 0.2558),
+        ("hail_AT", 0.0975),
+    ],
+)
+def test_for_normals_the_closest_is_gaussian(public_data, name, least):
+    """The least largest changes are those of the semidefinite program, by SCS."""
+    target = read_correlation(public_data / "matrices" / f"{name}.csv").values
+    normals = [stats.norm()] * len(target)
+    fit = calibrate(normals, target)
+    assert (fit.status, fit.family, fit.verify().ok) == (Status.INFEASIBLE, "gaussian", True)
+    assert least - 1e-4 < fit.error < 1.01 * least
+    tight = calibrate(normals, target, tol=0.97 * least)
+    assert tight.status is Status.INFEASIBLE
+    assert 0.97 * least < tight.verify().distance < least + 1e-4
+
+
+def test_a_sum_of_directions_proves_what_no_single_one_does():
+    target = symmetric(np.random.default_rng(0).uniform(-1, 1, (12, 12)))
+    fit = calibrate([stats.norm()] * 12, target)
+    tight = calibrate(fit.marginals, target, tol=0.97 * fit.error)
+    assert (tight.status, tight.verify().ok) == (Status.INFEASIBLE, True)
+    (b,) = tight.certificate.witness
+    assert len(b) > 1
+    forged = dataclasses.replace(tight.certificate, witness=(b[1:],))
+    assert not dataclasses.replace(tight, certificate=forged).verify()

@@ -102,10 +102,13 @@ def test_gaussian_draws_are_the_quantiles_of_the_normals():
     assert np.allclose(draws[:, 1], np.exp(2 * normals[:, 1]), rtol=1e-7, atol=1e-9)
 
 
-def test_three_uniforms_beyond_the_gaussian_copula():
-    fit = solved([UNIFORM] * 3, -0.49)
+@pytest.mark.parametrize("family", ["auto", "cells"])
+def test_three_uniforms_beyond_the_gaussian_copula(family):
+    """Their sum is nearly constant, so two of them lie in about three quarters of the square."""
+    fit = solved([UNIFORM] * 3, -0.49, family=family)
     draws = fit.sample(100_000, rng=0)
-    assert fit.family == "cells"
+    assert fit.family == family.replace("auto", "blend")
+    assert np.mean(np.histogram2d(*draws.T[:2], bins=100)[0] > 0) > 0.6
     assert len(np.unique(draws)) == draws.size
     assert np.corrcoef(draws.T) == pytest.approx(fit.target, abs=0.01)
     refuted = calibrate([UNIFORM] * 3, fit.target, family="gaussian")

@@ -6,6 +6,8 @@ from calibration_problems import symmetric
 from scipy.optimize import nnls
 
 from hullcert._kernels import gameboard, quantiles
+from hullcert._kernels.latent_descent import LatentDescent
+from hullcert._kernels.splitting import greedy_splits
 from hullcert.calibration.columns.master import reweigh
 from hullcert.calibration.columns.space import CellPool, CellSpace
 from hullcert.calibration.extreme.design import DesignPool, design_degree
@@ -126,3 +128,48 @@ def test_the_guided_look_up_is_a_sorted_search(span):
     quantiles.look_up(edges, starts, *span, guide, np.arange(len(edges)), points, draws)
     for k, own in enumerate(ends):
         assert np.array_equal(draws[:, k], starts[k] + np.searchsorted(own[:-1], column, "right"))
+
+
+@pytest.mark.parametrize("d", [2, 7, 8, 19])
+def test_the_latent_descent_lowers_the_loss_that_numpy_computes(d):
+    rng = np.random.default_rng(d)
+    terms, floor = rng.normal(size=(d, 6)) * 0.5 ** np.arange(1, 7), 0.05
+    factors, low = rng.normal(size=(3, d, d)), np.full((d, d), 0.01)
+
+    def misses(factors, shares):
+        units = factors / np.linalg.norm(factors, axis=2, keepdims=True)
+        powers = ((1 - floor) * units @ units.swapaxes(1, 2))[..., None] ** np.arange(1, 7)
+        reached = np.einsum("j,jkln,kn,ln->kl", shares, powers, terms, terms)
+        return (reached - np.clip(reached, low, low + 0.001)) * (1 - np.eye(d))
+
+    descent = LatentDescent(terms, factors, np.array([0.2, 0.3, 0.5]), floor)
+    descent.aim(low, low + 0.001)
+    assert descent.misses == pytest.approx(misses(factors, [0.2, 0.3, 0.5]), abs=1e-14)
+    losses = [descent.loss]
+    while len(losses) < 200 and descent.run(1):
+        losses.append(descent.loss)
+    assert losses == sorted(losses, reverse=True)
+    assert losses[-1] < losses[0] / 4
+    assert descent.loss == pytest.approx((misses(descent.factors, descent.shares) ** 2).sum() / 4)
+    values, slopes = descent.series(np.array([low + 0.5, low + 0.5 + 1e-7]))
+    assert np.diff(values, axis=0)[0] / 1e-7 == pytest.approx(slopes[0], abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_each_split_is_the_best_there_is(seed):
+    rng = np.random.default_rng(seed)
+    masses, scores = rng.dirichlet(np.full(15, 0.5)), np.sort(rng.standard_t(3, 15))
+
+    def lost(firsts):
+        starts = np.sort(firsts)
+        means = np.add.reduceat(masses * scores, starts) / np.add.reduceat(masses, starts)
+        return masses @ (scores - means.repeat(np.diff(starts, append=15))) ** 2
+
+    wide = masses.astype(np.longdouble), scores.astype(np.longdouble)
+    firsts, losses = greedy_splits(*wide, 0, 0, 9)
+    assert len(firsts) == 9
+    for count in range(1, 9):
+        made = firsts[:count].tolist()
+        least = min(lost([*made, cut]) for cut in set(range(15)) - set(made))
+        assert losses[count] == pytest.approx(least) == lost(firsts[: count + 1])
+    assert np.add.reduceat(masses, np.sort(greedy_splits(*wide, 0.1, 0, 99)[0])).min() >= 0.1

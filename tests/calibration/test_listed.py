@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from calibration_problems import all_pairs, mixed_products
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 from hullcert import Marginal, Status, calibrate, extreme_mixture
 
@@ -70,3 +70,41 @@ def test_a_limit_keeps_the_steps_so_far():
     fit = calibrate(coins, all_pairs(3, 0.4), family="cells", max_iter=2)
     assert (fit.status, fit.iterations, fit.verify().ok) == (Status.LIMIT_REACHED, 2, True)
     assert fit.error < 0.05
+
+
+def log_weights_are_quadratic(fit):
+    """The mark of greatest entropy: a term for each bin, and one for each pair's product."""
+    cells, weights = fit.distribution.cells, fit.distribution.weights
+    k, l = np.triu_indices(cells.shape[1], 1)
+    z = np.column_stack([m.values[own] for m, own in zip(fit.marginals, cells.T, strict=True)])
+    terms = np.hstack([*(np.eye(own.max() + 1)[own] for own in cells.T), z[:, k] * z[:, l]])
+    fitted = terms @ np.linalg.lstsq(terms, np.log(weights))[0]
+    return fitted == pytest.approx(np.log(weights), abs=1e-7)
+
+
+@pytest.mark.parametrize(("d", "levels"), [(15, 2), (9, 3), (3, 25)])
+def test_tens_of_thousands_of_cells_are_listed(d, levels):
+    rng = np.random.default_rng(d)
+    marginals = [Marginal(range(levels), rng.dirichlet(np.full(levels, 9))) for _ in range(d)]
+    fit = calibrate(marginals, all_pairs(d, 0.3), family="cells")
+    assert (fit.status, len(fit.distribution.weights)) == (Status.SOLVED, levels**d)
+    assert fit.verify()
+    assert log_weights_are_quadratic(fit)
+
+
+def test_on_the_boundary_every_cell_that_keeps_the_relation_has_weight():
+    parts = np.random.default_rng(0).integers(4, size=(500, 3))
+    fit = calibrate(np.column_stack([parts, parts.sum(axis=1)]))
+    cells = fit.distribution.cells
+    assert (fit.status, fit.method, len(cells)) == (Status.SOLVED, "entropy", 4**3)
+    assert np.array_equal(cells[:, :3].sum(axis=1), cells[:, 3])
+    assert log_weights_are_quadratic(fit)
+
+
+def test_with_room_the_bins_are_wide_and_the_cells_many():
+    laws = [stats.lognorm(0.5), stats.gamma(2), stats.norm(), stats.uniform()] * 2
+    fit = calibrate(laws, all_pairs(8, 0.4), family="cells")
+    assert (fit.status, fit.method, fit.verify().ok) == (Status.SOLVED, "swaps", True)
+    assert fit.distribution.cells.max() < 30 < len(fit.distribution.cells) / 30
+    draws = fit.sample(10**6, rng=0)
+    assert laws[3].cdf(draws[draws[:, 0] > laws[0].isf(1e-4), 3]).std() > 0.02

@@ -44,7 +44,7 @@ def others(value, rng):
     if isinstance(value, Status):
         yield from (*Status, value.value)
     elif isinstance(value, str):
-        yield from ("all", "extreme", "gaussian", "cells", "pair", "direction", "parity")
+        yield from ("all", "extreme", "gaussian", "blend", "cells", "pair", "direction", "parity")
         yield from ("enumeration", "exact", "double", "pearson", "spearman")
     elif isinstance(value, bool | np.bool_):
         yield from (not value, 0, 1)
@@ -86,7 +86,9 @@ def form(result):
     hidden = getattr(result, "hidden_equalities", None) is not None
     flat = hasattr(result, "inner") and not result.ellipsoid.radii.all()
     family = getattr(result, "family", result.precision == "exact")
-    return result.status is Status.SOLVED and (family, continuous, hidden, flat)
+    copula = getattr(getattr(result, "distribution", None), "copula", None)
+    parts = hasattr(copula, "parts"), 0 < getattr(copula, "cell_share", 0) < 1
+    return result.status is Status.SOLVED and (family, continuous, hidden, flat, parts)
 
 
 def specimens(name):

@@ -81,3 +81,36 @@ def test_samples_too_small_to_have_every_correlation(n):
 def test_matched_is_a_flag():
     with pytest.raises(TypeError, match="matched must be"):
         calibrate([COIN], [[1]]).sample(5, matched="no")
+
+
+def factors(*sizes, rows=1777):
+    """Dummies of factors that move together, and a column of scores."""
+    rng = np.random.default_rng(0)
+    drive = rng.normal(size=rows)
+    ranks = [stats.rankdata(drive + rng.normal(size=rows)).astype(int) - 1 for _ in sizes]
+    dummies = [np.eye(k)[own**2 * k // rows**2] for k, own in zip(sizes, ranks, strict=True)]
+    return np.column_stack([*dummies, drive.round(1)])
+
+
+@pytest.mark.parametrize("sizes", [(4,), (3, 3), (3, 5, 4), (26,)])
+def test_every_row_has_one_class_of_each_factor(sizes):
+    table = factors(*sizes)
+    fit = calibrate(table)
+    for n in (1, 7, 333, 1777):
+        draws = fit.sample(n, rng=n, matched=True)
+        assert np.all(np.add.reduceat(draws[:, :-1], np.cumsum([0, *sizes[:-1]]), axis=1) == 1)
+        assert np.abs(draws.sum(axis=0) - n * table.mean(axis=0))[:-1].max() < 1
+    assert np.corrcoef(draws.T) == pytest.approx(fit.target, abs=15 / n)
+
+
+@pytest.mark.parametrize("n", [50, 1001])
+def test_parts_add_up_to_their_total(n):
+    rng = np.random.default_rng(0)
+    parts = rng.poisson(rng.gamma(3, 1 / 3, (900, 1)), (900, 3))
+    fit = calibrate(np.column_stack([parts, parts.sum(axis=1)]))
+    draws = fit.sample(n, rng=0, matched=True)
+    assert np.array_equal(draws[:, :3].sum(axis=1), draws[:, 3])
+    for column, marginal in zip(draws.T, fit.marginals, strict=True):
+        through = (column[:, None] <= marginal.values).sum(axis=0)
+        assert np.abs(through - n * marginal.probabilities.cumsum()).max() < 1
+    assert np.corrcoef(draws.T) == pytest.approx(fit.target, abs=20 / n)

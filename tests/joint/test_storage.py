@@ -13,7 +13,7 @@ SAVED = Path(__file__).parent / "saved"
 FAMILIES = pytest.mark.parametrize("family", ["gaussian", "cells", "extreme"])
 
 
-@FAMILIES
+@pytest.mark.parametrize("family", ["gaussian", "blend", "cells", "extreme"])
 def test_a_loaded_distribution_gives_the_same_draws(tmp_path, family):
     marginals = [stats.poisson(2), Marginal([0.1, 2.5], [0.3, 0.7], "größe"), stats.gamma(0.4)]
     made = calibrate(marginals, decaying(3, 0.3), family=family).distribution
@@ -51,6 +51,45 @@ def test_files_of_format_version_2_open(family):
     assert frame[2020].dtype == bool
 
 
+@pytest.mark.parametrize("name", ["blend", "blend-with-cells", "groups"])
+def test_files_of_format_version_3_open(name):
+    """And these."""
+    loaded = JointDistribution.load(SAVED / f"{name}-version-3.json")
+    expected = json.loads((SAVED / "draws-of-version-3.json").read_text())[name]
+    assert loaded.to_dict() == storage.read(SAVED / f"{name}-version-3.json")
+    assert loaded.correlation == pytest.approx(np.array(expected["correlation"]), abs=1e-9)
+    assert loaded.sample(8, rng=1) == pytest.approx(np.array(expected["independent"]), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("blend", {"shares": [0.5, 0.6]}),
+        ("blend", {"shares": [1.5, -0.5]}),
+        ("blend", {"shares": [1]}),
+        ("blend", {"latents": [], "shares": []}),
+        ("blend", {"latents": [np.ones((3, 3)).tolist(), (1.9 * np.eye(3) - 0.9).tolist()]}),
+        ("blend", {"cells": [[0, 0, 0]], "weights": [1]}),
+        ("blend", {"cell_share": None}),
+        ("blend", {"shares": [0.25, 0.25], "cell_share": 0.5}),
+        ("blend-with-cells", {"cell_share": 0}),
+        ("blend-with-cells", {"cell_share": "0.5"}),
+        ("blend-with-cells", {"weights": [1]}),
+        ("groups", {"family": "cells"}),
+        ("groups", {"groups": [0] * 7}),
+        ("groups", {"groups": [1, 1, 1, 1, 0, 0, 2]}),
+        ("groups", {"groups": [1, 1, 1, 0, 0, 0, -1]}),
+        ("groups", {"groups": [-1] * 7, "parts": []}),
+        ("groups", {"parts": [1, 2]}),
+        ("groups", {"latent": []}),
+    ],
+)
+def test_a_good_checksum_does_not_excuse_a_bad_blend(tmp_path, name, change):
+    storage.write(tmp_path / "fit.json", storage.read(SAVED / f"{name}-version-3.json") | change)
+    with pytest.raises(ValueError, match="no valid distribution"):
+        JointDistribution.load(tmp_path / "fit.json")
+
+
 def test_a_saved_file_gives_the_same_events():
     expected = json.loads((SAVED / "draws-of-version-2.json").read_text())["events"]
     paths = JointDistribution.load(SAVED / "counts-version-2.json").sample_events(2, 1, periods=2)
@@ -74,7 +113,7 @@ def test_layout_does_not_matter(tmp_path):
         (lambda data: b"[" * 100_000, "not a saved distribution"),
         (lambda data: b"[1]", "format mark"),
         (lambda data: data.replace(b"storm", b"flood"), "altered"),
-        (lambda data: data.replace(b'"version":1', b'"version":3'), "newer.*upgrade"),
+        (lambda data: data.replace(b'"version":1', b'"version":4'), "newer.*upgrade"),
     ],
 )
 def test_a_damaged_file_gets_a_clear_error(tmp_path, damage, words):

@@ -25,7 +25,7 @@ def random_start(table, copies, rng):
     problem = Problem.check(*own_problem(table), 1e-9)
     structure = Structure(problem.clipped, *problem.ranges)
     strata = Strata(problem.variables, copies * len(table))
-    order = order_like(rng.normal(size=(problem.d, strata.size)), strata, structure.on_bound)
+    order = order_like(rng.normal(size=(problem.d, strata.size)), strata.edges, structure.on_bound)
     metric = np.linalg.inv(problem.clipped + 0.1 * np.eye(problem.d))
     metric, links = (metric + metric.T) / 2, structure.links(strata.edges)
     return problem, structure, Swaps(strata.coupling(order), problem.clipped, metric, links, rng)

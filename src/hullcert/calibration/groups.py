@@ -22,18 +22,21 @@ def uncorrelated_groups(state: SearchState) -> list[Array]:
 
 def solve_apart(state: SearchState, search: Callable[[SearchState], None]) -> None:
     whole, numbers, answers = state.closest["gaussian"], np.full(state.problem.d, -1), []
+    gaussian_errors = []
     for number, group in enumerate(uncorrelated_groups(state)):
         part = state.part(state.problem.subset(group), state.options, state.tol)
-        if state.budget.exhausted:
-            latent = read_only(whole.distribution.latent[np.ix_(group, group)])
-            part.offer(GaussianCopula(latent), "hermite", seeded=False)
+        latent = read_only(whole.distribution.latent[np.ix_(group, group)])
+        part.offer(GaussianCopula(latent), "hermite", seeded=False)  # in case time runs out
         search(part)
         for certificate in part.certificates:
             state.add(renumbered(certificate, group))
         numbers[group] = number
         answers.append(part.best)
+        gaussian_errors.append(part.gaussian_error)
     parts = tuple(answer.distribution.copula for answer in answers)
     product = ProductCopula(read_only(numbers), parts)
+    state.closest.clear()  # however far off one group is, the others keep their own answers
+    state.gaussian_error = max(gaussian_errors)
     if all(isinstance(part, GaussianCopula) for part in parts):
         state.offer(GaussianCopula(product.side_by_side.latents[0]), "hermite", seeded=False)
     else:

@@ -12,6 +12,7 @@ from hullcert.swaps.structure import NO_VARIANCE, echelon_basis
 _NEARLY_CONSTANT = 1e-4  # the variance of a combination, such as a total less its rounded parts
 _NEGLIGIBLE = 1e3  # a miss this many times smaller than the largest explains nothing
 _REAL_WEIGHT = 0.005  # of the draws; cells with less are not worth a warning
+_QUICK_VARIABLES = 600  # up to which an obstacle is worth finding after the time limit
 _TOL_MARGIN = 1.02  # over the error, so that a second call with the suggested tol succeeds
 _VERDICTS = {
     "all": "No distribution at all has these marginals and correlations",
@@ -55,25 +56,24 @@ def conclude_search(state: SearchState, best: Answer) -> tuple[Status, str]:
     status, message = conclude(best.error, state.tol, certificate, state.budget, state.refuting(0))
     if status is Status.SOLVED:
         message = f"{message.removesuffix('.')}, with {copula.describe()}."
-    elif status is Status.INFEASIBLE:
-        message += f" The closest found is {copula.describe()}, off by {best.error:.2g}."
-    else:
+    elif not certificate:
         message += f" That is {copula.describe()}."
+    elif certificate.kind != "pair" or copula.family != "gaussian":  # or the range says it all
+        message += f" The closest found is {copula.describe()}, off by {best.error:.2g}."
     if copula.cell_weight >= _REAL_WEIGHT:
         message += _about_cells(state, best)
-    if status in (Status.STALLED, Status.LIMIT_REACHED) and not state.certificates:
+    has_time = state.problem.d <= _QUICK_VARIABLES or not state.budget.poll()
+    if status in (Status.STALLED, Status.LIMIT_REACHED) and has_time and not state.certificates:
         message += _obstacle(state.problem, best.distribution.correlation, state.tol)
     return status, message
 
 
 def _about_cells(state: SearchState, best: Answer) -> str:
     weight, said = best.distribution.copula.cell_weight, ""
-    if weight < 1:
+    if weight < 1 - _REAL_WEIGHT:
         said += f" The cells give {weight:.0%} of the draws."
-    if state.pairwise_latent is not None:
-        said += (
-            f" The nearest Gaussian copula found is off by {state.closest['gaussian'].error:.2g}."
-        )
+    if state.gaussian_error < np.inf:
+        said += f" The nearest Gaussian copula found is off by {state.gaussian_error:.2g}."
     if best.seeded:
         return f"{said} Figures beyond the correlations, such as tail risks, depend on the seed."
     return f"{said} All cells were listed, so the answer is the same for any seed."

@@ -1,8 +1,13 @@
-"""The whole search: its stages in order, each with the condition on which it runs."""
+"""The whole search: its stages in order, each with the conditions on which it runs.
+
+No condition reads `tol`, except to add a stage that leaves no trace unless it solves. So a wider
+`tol` retraces the default call, and ends no later.
+"""
 
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import TypeAlias
 
 from hullcert.calibration import blend, groups, screens
 from hullcert.calibration.base.certificate import ROUNDING_ERROR
@@ -11,27 +16,46 @@ from hullcert.calibration.cells import closest, column_search, listing, swaps
 from hullcert.calibration.extreme import stage as extreme
 from hullcert.calibration.gaussian import nearest, pairwise
 
-Condition = Callable[[SearchState], object]
-Schedule = list[tuple[str, Callable[[SearchState], object], list[Condition]]]
+Step: TypeAlias = Callable[[SearchState], object]
+
+_SECONDS_PER_CUBE = 1e-10  # of the variables, for an eigendecomposition, which nothing interrupts
 
 
-def allows(family: str, method: str = "auto") -> Condition:
-    return lambda state: (
-        family in state.options.families and state.options.method in ("auto", method)
-    )
+def allows(family: str, *methods: str) -> Step:
+    return lambda state: state.options.allows(family, *methods)
 
 
-def only(family: str) -> Condition:
+def only(family: str) -> Step:
     return lambda state: state.options.families == [family]
 
 
-def not_yet(name: str) -> Condition:
+def not_yet(name: str) -> Step:
     return lambda state: not state.has_run(name)
+
+
+def has_time(state: SearchState) -> bool:
+    return not state.budget.poll()
+
+
+def has_time_limit(state: SearchState) -> bool:
+    return state.budget.seconds_left < math.inf
+
+
+def has_wide_tol(state: SearchState) -> bool:
+    return state.tol > state.route_tol
 
 
 def is_open(state: SearchState) -> bool:
     """The exact target may still be met."""
-    return not (state.budget.exhausted or state.is_late or state.least_error)
+    return not (state.budget.exhausted or state.is_late or is_refuted(state))
+
+
+def is_refuted(state: SearchState) -> bool:
+    return state.least_error > 0
+
+
+def is_indefinite(state: SearchState) -> bool:
+    return any(each.kind == "direction" for each in state.certificates if each.scope == "all")
 
 
 def is_undecided(state: SearchState) -> bool:
@@ -39,15 +63,8 @@ def is_undecided(state: SearchState) -> bool:
     return not (state.budget.exhausted or state.certificate)
 
 
-def is_refuted(state: SearchState) -> bool:
-    return state.least_error > 0
-
-
-def has_time_limit(state: SearchState) -> bool:
-    return state.budget.seconds_left < math.inf
-
-
-def may_come_closer(state: SearchState) -> bool:
+def is_far(state: SearchState) -> bool:
+    """The closest so far is not yet about as close as any can be."""
     enough = NEAR_ENOUGH * state.least_error + ROUNDING_ERROR
     return not state.budget.exhausted and state.best.error > enough
 
@@ -58,58 +75,50 @@ def lacks_short_proof(state: SearchState) -> bool:
     return not state.budget.exhausted and (proof is None or len(proof.variables) > 3)
 
 
-def is_indefinite(state: SearchState) -> bool:
-    return any(each.kind == "direction" for each in state.certificates if each.scope == "all")
+def defeats_cells(state: SearchState) -> bool:
+    """Cells lose some of a continuous variable's variance, so they only creep toward a face."""
+    return bool(state.problem.continuous.any()) and state.has_run("wide bins")
 
 
-def has_wide_tol(state: SearchState) -> bool:
-    return state.tol > state.route_tol
-
-
-def may_be_on_a_face(state: SearchState) -> bool:
-    """No finite mixture of cells holds all of a continuous variable's variance."""
-    return bool(state.problem.continuous.any()) and len(state.options.families) > 2
-
-
-GAUSSIAN, BLEND, EXTREME = allows("gaussian", "hermite"), allows("blend"), extreme.is_allowed
+GAUSSIAN, BLEND = allows("gaussian", "hermite"), allows("blend")
 SWAPS, COLUMNS = allows("cells", "swaps"), allows("cells", "entropy")
+EXTREME = allows("extreme", "entropy", "tableau")
 
-# fmt: off
-SCHEDULE: Schedule = [
-    # Smooth answers, and quick proofs.
-    ("gaussian",           pairwise.invert_pairs,        [GAUSSIAN]),
-    ("screens",            screens.screen,               []),
-    ("triples",            screens.refute_triples,       [is_refuted, lacks_short_proof]),
-    ("gaussian intervals", pairwise.use_tolerance,       [only("gaussian"), is_undecided]),
-    ("gaussian within tol", nearest.use_tolerance,       [GAUSSIAN, has_wide_tol, is_undecided]),
-    ("blend",              blend.mix_gaussians,          [BLEND, is_open, blend.has_room]),
-    ("blend with cells",   blend.add_cells,              [BLEND, is_open, blend.has_room]),
+SCHEDULE: list[tuple[str, Step, list[Step]]] = [
+    # Smooth answers, and quick proofs that there is none at all.
+    ("gaussian", pairwise.invert_pairs, [GAUSSIAN]),
+    ("screens", screens.screen, [has_time]),
+    ("triples", screens.refute_triples, [is_refuted, lacks_short_proof]),
+    ("latent intervals", pairwise.use_tolerance, [only("gaussian"), is_undecided]),
+    ("gaussian within tol", nearest.use_tolerance, [GAUSSIAN, has_wide_tol, is_undecided]),
+    ("blend", blend.mix_gaussians, [BLEND, is_open, blend.has_room]),
+    ("blend with cells", blend.add_cells, [BLEND, is_open, blend.has_room, swaps.can_finish]),
     # Cells that fill space.
-    ("listed cells",       listing.weigh_every_cell,     [COLUMNS, is_open, listing.suits]),
-    ("wide bins",          swaps.meet_on_wide_bins,      [SWAPS, is_open, swaps.has_wide_bins]),
+    ("listed cells", listing.weigh_every_cell, [COLUMNS, is_open, listing.suits]),
+    ("wide bins", swaps.meet_on_wide_bins, [SWAPS, is_open, swaps.has_wide_bins]),
     # Whatever meets the target, or a proof that nothing does.
-    ("extreme",            extreme.mix,                  [only("extreme")]),
-    ("extreme",            extreme.mix,                  [EXTREME, is_open, may_be_on_a_face]),
-    ("swaps",              swaps.meet_target,            [SWAPS, is_open]),
-    ("triples",            screens.refute_triples,       [not_yet("triples"), lacks_short_proof]),
-    ("tilting",            column_search.tilt_pools,     [COLUMNS, is_open, column_search.is_asked_for]),
-    ("column search",      column_search.search,         [COLUMNS, is_open, column_search.suits]),
-    ("slow gaussian",      pairwise.invert_patiently,    [GAUSSIAN, is_open, pairwise.was_left]),
-    ("extreme",            extreme.mix,                  [EXTREME, is_open, not_yet("extreme")]),
+    ("extreme", extreme.mix, [only("extreme")]),
+    ("extreme", extreme.mix, [EXTREME, is_open, defeats_cells]),
+    ("swaps", swaps.meet_target, [SWAPS, is_open]),
+    ("triples", screens.refute_triples, [not_yet("triples"), lacks_short_proof]),
+    ("tilting", column_search.tilt_pools, [COLUMNS, is_open, column_search.is_asked_for]),
+    ("column search", column_search.search, [COLUMNS, is_open, column_search.suits]),
+    ("slow gaussian", pairwise.invert_patiently, [GAUSSIAN, is_open, pairwise.was_left]),
+    ("extreme", extreme.mix, [EXTREME, is_open, not_yet("extreme")]),
     # The closest distribution.
-    ("closest gaussian",   nearest.approach,             [GAUSSIAN, may_come_closer]),
-    ("directions",         nearest.refute_by_directions, [is_indefinite, may_come_closer]),
-    ("closest blend",      blend.approach,               [BLEND, is_refuted, may_come_closer]),
-    ("closest swaps",      swaps.approach,               [SWAPS, may_come_closer]),
-    ("linear program",     closest.solve_program,        [COLUMNS, may_come_closer, closest.suits]),
-    ("swaps within tol",   swaps.use_tolerance,          [SWAPS, is_refuted, is_undecided]),
-    ("more swaps",         swaps.go_on,                  [SWAPS, is_undecided, has_time_limit]),
+    ("closest gaussian", nearest.approach, [GAUSSIAN, is_far]),
+    ("directions", nearest.refute_by_directions, [is_indefinite, is_far]),
+    ("closest blend", blend.approach, [BLEND, is_refuted, is_far]),
+    ("closest swaps", swaps.approach, [SWAPS, is_far]),
+    ("linear program", closest.solve_program, [COLUMNS, is_far, closest.suits]),
+    ("swaps within tol", swaps.use_tolerance, [SWAPS, is_refuted, is_undecided]),
+    ("more swaps", swaps.go_on, [SWAPS, is_undecided, has_time_limit]),
 ]
-# fmt: on
 
 
 def search(state: SearchState) -> None:
-    """Run the stages until one comes within tol."""
+    """Run the stages until one comes within tol. Uncorrelated groups each run them apart."""
+    state.budget.reserve(_SECONDS_PER_CUBE * state.problem.d**3)
     schedule = SCHEDULE
     if BLEND(state) and groups.uncorrelated_groups(state):
         schedule = [SCHEDULE[0], ("groups", partial(groups.solve_apart, search=search), [])]

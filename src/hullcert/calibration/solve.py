@@ -55,13 +55,16 @@ def calibrate(
         table is matched to them by name, and the result follows the order of `marginals`.
     measure : {"pearson", "spearman"}, default "pearson"
         The kind of correlation. Spearman's is Pearson's of the mid-ranks, and needs no variance.
-    family : {"auto", "gaussian", "cells", "extreme"}, default "auto"
-        "gaussian" is a Gaussian copula. "cells" mixes combinations of levels, and can reach every
+    family : {"auto", "gaussian", "blend", "cells", "extreme"}, default "auto"
+        "gaussian" is a Gaussian copula. "blend" mixes a few of those, and gives a share to cells
+        only where they cannot reach. "cells" mixes combinations of levels, and can reach every
         attainable target. In "extreme" all variables follow one uniform, so their tails move
-        together. "auto" tries them in that order.
+        together. "auto" tries them in that order, and makes groups of variables that are
+        uncorrelated with one another independent, as "blend" does too.
     tol : float, default 1e-9
         The largest error allowed in any correlation. The search may use all of it, so give a
-        rounded target a `tol` above its rounding.
+        rounded target a `tol` above its rounding. If the default call ends with some error, any
+        `tol` above that error is met.
     method : {"auto", "hermite", "swaps", "entropy", "tableau"}, default "auto"
         Runs that method alone, on the families that have it: "hermite" for the Gaussian copula,
         "swaps" for cells, "entropy" for cells and extreme measures, and "tableau" for extreme
@@ -74,15 +77,18 @@ def calibrate(
         moves to long double if rounding stops the search. "exact" runs the tableau on rationals,
         and is practical to about 15 variables.
     max_iter : int, optional
-        The most iterations, over all families. One is a Gaussian copula tried, a sweep of swaps, a
-        step of the entropy method, a round of least squares or a pivot.
+        The most iterations, over all families. One is a Gaussian copula tried, 20 steps on latent
+        matrices, a sweep of swaps, a step of the entropy method, a round of least squares or a
+        pivot.
     time_limit : float, optional
         Seconds after which the closest distribution so far is returned, with ``LIMIT_REACHED``.
+        A search that has stalled goes on for longer under a limit.
     rng : int or numpy.random.Generator, optional
         Seeds the search. The default is a fixed seed, so that a call repeats.
     progress : bool or callable, default False
         True shows a bar on standard error. A callable gets the iteration, the running method's
-        distance from the target, and the seconds so far.
+        distance from the target, and the seconds so far. During a long iteration it is called
+        again about twice a second.
 
     Returns
     -------

@@ -3,11 +3,13 @@
 import math
 import time
 from collections.abc import Callable
-from typing import Any, Self, TypeAlias
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, Self, TypeAlias, TypeVar
 
 from hullcert.core.checks import check_count, check_positive
 
 Progress: TypeAlias = bool | Callable[[int, float, float], object]
+Value = TypeVar("Value")
 
 _CHUNK_SECONDS = 0.1
 _SILENT_SECONDS = 0.5  # after which progress is reported again, though no iteration has ended
@@ -85,6 +87,16 @@ class Budget:
         if self._progress and (now := time.perf_counter()) - self._reported > _SILENT_SECONDS:
             self._report(0, now)
         return self.seconds_left <= 0
+
+    def wait_for(self, job: Callable[..., Value], *args: Any, **keywords: Any) -> Value:
+        """Call a long job that knows nothing of the budget, and keep progress alive meanwhile."""
+        if not self._progress:
+            return job(*args, **keywords)
+        with ThreadPoolExecutor(1) as worker:
+            future = worker.submit(job, *args, **keywords)
+            while not wait([future], _SILENT_SECONDS / 2).done:
+                self.poll()
+        return future.result()
 
     def check(self) -> None:
         """Raise `OutOfBudgetError` if either limit has been reached."""

@@ -44,6 +44,7 @@ if TYPE_CHECKING:
 
 _BLOCK_ENTRIES = 2**15  # part of what a seed means: changing it changes the draws
 _LEAST_BLOCK_ROWS = 64  # likewise
+_SPARE_DRAWS = 5000
 _MATCHED_BYTES = 160  # for each entry, at the peak
 
 
@@ -272,6 +273,12 @@ class JointDistribution(Frozen, DrawSource):
     def _quantiles(self) -> Quantiles:
         return Quantiles(self.marginals, thresholds if self.copula.on_normal_scale else None)
 
+    def _levels_and_more(self, rng: np.random.Generator, points: Array) -> Array:
+        """The levels of these points, and of enough other draws to show the rarer cells."""
+        points = np.vstack([points, self.copula.draw(len(points) + _SPARE_DRAWS, rng)])
+        self._quantiles.fill(points, levels := self._quantiles.empty(len(points), True), True)
+        return levels
+
     def _draw(self, n: int, rng: Seed, matched: bool, levels: bool) -> Array:
         n, d = check_count("n", n), len(self.marginals)
         if not isinstance(matched, bool | np.bool_):
@@ -282,7 +289,8 @@ class JointDistribution(Frozen, DrawSource):
         if matched and n:
             uniform, start = Quantiles(self.marginals), self.copula.draw(n, generator)
             aim = self.correlation, *score_ranges(self._variables)
-            points = matched_points(uniform, self.measure, start, *aim, generator)
+            levels_of = functools.partial(self._levels_and_more, generator)
+            points = matched_points(uniform, self.measure, start, aim, levels_of, generator)
             uniform.fill(points, draws, levels)
             return draws
         rows = max(_LEAST_BLOCK_ROWS, _BLOCK_ENTRIES // d)

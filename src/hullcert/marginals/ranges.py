@@ -78,32 +78,39 @@ def score_ranges(variables: Sequence[Variable]) -> tuple[Array, Array]:
     """The range of E[z_k z_l]."""
     d = len(variables)
     require_memory(96 * d**2, f"a table of {d} by {d} correlations", "use fewer variables")
-    levels = {k: v for k, v in enumerate(variables) if not isinstance(v, Curve)}
-    curves = {k: v for k, v in enumerate(variables) if isinstance(v, Curve)}
-    distinct = {curve: i for i, curve in enumerate(dict.fromkeys(curves.values()))}
-    alike = np.array([distinct[curve] for curve in curves.values()], np.intp)
-    discrete, continuous = (np.array([*part], np.intp) for part in (levels, curves))
-    ends = np.zeros((2, d, d))
+    # Equal variables have equal ranges, so each kind is worked out once.
+    keys = [v if isinstance(v, Curve) else _fingerprint(v) for v in variables]
+    kinds = dict(zip(keys, variables, strict=True))
+    levels = {key: v for key, v in kinds.items() if not isinstance(v, Curve)}
+    curves = [v for v in kinds.values() if isinstance(v, Curve)]
+    n, ends = len(levels), np.zeros((2, len(kinds), len(kinds)))
     if levels:
-        ends[:, discrete[:, None], discrete] = _level_ranges([*levels.values()])
+        ends[:, :n, :n] = _level_ranges([*levels.values()])
     if curves:
-        between = _curve_ranges([*distinct])
-        ends[:, continuous[:, None], continuous] = between[:, alike[:, None], alike]
+        ends[:, n:, n:] = _curve_ranges(curves)
     if levels and curves:
-        mixed = _mixed_ranges([*distinct], [*levels.values()])[:, alike]
-        ends[:, continuous[:, None], discrete] = ends[:, discrete, continuous[:, None]] = mixed
+        ends[:, n:, :n] = _mixed_ranges(curves, [*levels.values()])
+        ends[:, :n, n:] = ends[:, n:, :n].transpose(0, 2, 1)
+    numbers = {key: number for number, key in enumerate([*levels, *curves])}
+    alike = np.array([numbers[key] for key in keys], np.intp)
+    ends = ends.take(alike, axis=1).take(alike, axis=2)
     ends[:, np.arange(d), np.arange(d)] = 1
     low, high = np.clip(ends, -1, 1, out=ends)
     return low, high
 
 
+def _fingerprint(variable: Levels) -> bytes:
+    return np.concatenate(variable, dtype=np.float64).tobytes()
+
+
 def _level_ranges(variables: Sequence[Levels]) -> Array:
     masses, scores = (np.concatenate(part) for part in zip(*variables, strict=True))
     starts, d = run_starts([len(part) for part, _ in variables]), len(variables)
-    ends = np.zeros((2, d, d), np.longdouble)
+    ends, rows = np.zeros((2, d, d)), np.zeros((2, d), np.longdouble)
     for k in range(d):
-        extreme_correlations(masses, scores, starts, k, ends[0, k], ends[1, k])
-    return np.asarray(ends + ends.transpose(0, 2, 1), np.float64)
+        extreme_correlations(masses, scores, starts, k, rows[0], rows[1])
+        ends[:, k, k:] = ends[:, k:, k] = rows[:, k:]
+    return ends
 
 
 def _curve_ranges(curves: Sequence[Curve]) -> Array:

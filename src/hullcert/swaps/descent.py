@@ -23,7 +23,13 @@ _AT_ONCE = 50  # variables in one kernel call
 _GUIDED = 12  # variables, from which sorting the bins pays for itself
 _FOCUS = 7  # how strongly proposals favour the ends of a sorted bin
 _CHAIN_SHARE, _CHAIN_COST = 0.08, 40  # a chain takes d^2 operations, so wide problems have fewer
+_ENTRIES_PER_PROPOSAL = 24  # that take as long to sort as a swap does to propose
+_CHEAP_VARIABLES = 50  # beyond which the cost of a proposal grows in proportion
 LOOSE_SHARE = 0.5  # of the swaps, which take along only the variables that are functions
+
+
+def work_factor(d: int) -> float:
+    return max(1, d / _CHEAP_VARIABLES)
 
 
 class Swaps:
@@ -35,6 +41,8 @@ class Swaps:
         The aim less the coupling's correlations, with a zero diagonal.
     proposals : int
         The swaps that a sweep tries.
+    loose_share : float
+        That of the swaps which may break a link. With 0, every relation is kept.
     movable : ndarray
         The variables that are swapped. The others move only with those that they are linked to.
     """
@@ -49,6 +57,7 @@ class Swaps:
         self._n_whole = int((self.weights == 1).sum())
         most = _MOST_PROPOSALS if self.d < _WIDE else _WIDE_PROPOSALS
         self.proposals = self.d * min(max(self.size // _ROWS_PER_PROPOSAL, _LEAST_PROPOSALS), most)
+        self.loose_share = LOOSE_SHARE
         self.movable = np.arange(self.d, dtype=np.intc)
         order, ranks, self._sorted, dense = (np.empty((self.d, n), np.intc) for _ in range(4))
         edges = []
@@ -75,6 +84,11 @@ class Swaps:
             links,
             self._change,
         )
+
+    @property
+    def work(self) -> float:
+        """Of a sweep, which also sorts the bins, in proposed swaps among a few variables."""
+        return float(self.proposals + self.z.size / _ENTRIES_PER_PROPOSAL) * work_factor(self.d)
 
     def padded(self, matrix: Array) -> Array:
         """A symmetric matrix as the kernel wants it."""
@@ -114,7 +128,7 @@ class Swaps:
             if budget.poll():
                 break
             focus = self._sort_bins(part, padded[part, :d] - forces[part])
-            self.kernel.set_moves(chains, LOOSE_SHARE, focus)
+            self.kernel.set_moves(chains, self.loose_share, focus)
             variables = np.tile(part, turns)
             self.kernel.descend(
                 padded, variables, proposals, self._n_whole, least_gain, self.seed()

@@ -5,7 +5,7 @@ projects on, and those with the target's second moments, which a polar factor pr
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import linalg
@@ -68,17 +68,17 @@ def spread_over(
     latent = np.ascontiguousarray(coupling.resampled(strata.size, rng).T)
     for row in latent:
         row += _TIE_BREAK * rng.random(strata.size)
-    return strata.coupling(order_like(latent, strata, on_bound))
+    return strata.coupling(order_like(latent, strata.edges, on_bound))
 
 
-def order_like(latent: Array, strata: Strata, on_bound: Array) -> Array:
+def order_like(latent: Array, all_edges: Sequence[Array], on_bound: Array) -> Array:
     """The order of each row of `latent`, unless a bound with a finer variable dictates it."""
     counts = np.count_nonzero(on_bound, axis=1)
     bound = (counts > 0) & (counts <= _MOST_PARTNERS)
     order = np.empty(latent.shape, np.intc)
     for k in map(int, np.flatnonzero(~bound)):
         order[k] = np.argsort(latent[k])
-    sizes = np.array([len(edges) for edges in strata.edges])
+    sizes = np.array([len(edges) for edges in all_edges])
     middles: dict[int, Array] = {}  # twice the middle rank of each row's bin
     for k in sorted(map(int, np.flatnonzero(bound)), key=lambda k: -sizes[k]):
         partners = np.flatnonzero(on_bound[k]).tolist()
@@ -86,7 +86,7 @@ def order_like(latent: Array, strata: Strata, on_bound: Array) -> Array:
         wish = latent[k] + sum(on_bound[k, l] * latent[l] for l in twins)
         key = wish / (3 * np.abs(wish).max() + 1e-300)
         key += sum(on_bound[k, l] * middles[l] for l in partners if l in middles)
-        order[k], edges = np.argsort(key), strata.edges[k]
-        middles[k] = np.empty(strata.size, np.intc)
+        order[k], edges = np.argsort(key), all_edges[k]
+        middles[k] = np.empty(latent.shape[1], np.intc)
         middles[k][order[k]] = np.repeat(edges[:-1] + edges[1:], np.diff(edges))
     return order

@@ -1,5 +1,6 @@
 """What a target on the boundary says about every distribution that has it."""
 
+import functools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -27,17 +28,25 @@ class Structure:
         1 for a pair on its upper bound, which can only rise together; -1 on its lower bound.
     null : ndarray
         Orthonormal columns v, for which ``v @ z`` is always zero.
-    relations : list of ndarray
-        The variables in each of a basis of such relations.
     """
 
-    def __init__(self, target: Array, low: Array, high: Array) -> None:
+    def __init__(
+        self, target: Array, low: Array, high: Array, constant: float = NO_VARIANCE
+    ) -> None:
+        """A combination with less variance than `constant` is a relation."""
         self.target, self.on_bound = target, pairs_on_bound(target, low, high)
         self.values, self.vectors = linalg.eigh(target)
-        semidefinite = self.values[0] > -NO_VARIANCE
-        self.null = self.vectors[:, (self.values < NO_VARIANCE) & semidefinite]
-        self._basis = echelon_basis(self.null)
-        self.relations = [np.flatnonzero(np.abs(v) > _IN_RELATION) for v in self._basis]
+        semidefinite = self.values[0] > -constant
+        self.null = self.vectors[:, (self.values < constant) & semidefinite]
+
+    @functools.cached_property
+    def _basis(self) -> Array:
+        return echelon_basis(self.null)
+
+    @functools.cached_property
+    def relations(self) -> list[Array]:
+        """The variables in each of a basis of those linear relations."""
+        return [np.flatnonzero(np.abs(v) > _IN_RELATION) for v in self._basis]
 
     def metric(self) -> Array:
         """What whitens a residual, for the swaps."""

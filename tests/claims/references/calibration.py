@@ -111,10 +111,34 @@ def _pairs(variables, function):
 
 
 def _achieved(distribution, variables, low, high):
+    if hasattr(distribution, "parts"):
+        matrix = np.eye(len(variables))
+        assert set(distribution.groups) <= set(range(-1, len(distribution.parts)))
+        for number, part in enumerate(distribution.parts):
+            members = np.flatnonzero(distribution.groups == number)
+            block = np.ix_(members, members)
+            matrix[block] = _achieved(
+                part, [variables[k] for k in members], low[block], high[block]
+            )
+        return matrix
     if distribution.family == "gaussian":
-        latent = distribution.latent
-        assert np.linalg.eigvalsh(latent)[0] > -1e-13
-        return _pairs(variables, lambda a, b, k, l: _gaussian(a, b, latent[k, l]))
+        return _of_latent(distribution.latent, variables)
+    if distribution.family != "blend":
+        return _of_mixture(distribution, variables, low, high)
+    shares, rest = distribution.shares, distribution.cell_share
+    assert min([*shares, rest]) >= 0
+    assert abs(shares.sum() + rest - 1) < 1e-11
+    parts = zip(shares, distribution.latents, strict=True)
+    cells = rest * _of_mixture(distribution, variables, low, high) if rest else 0
+    return cells + sum(share * _of_latent(latent, variables) for share, latent in parts)
+
+
+def _of_latent(latent, variables):
+    assert np.linalg.eigvalsh(latent)[0] > -1e-13
+    return _pairs(variables, lambda a, b, k, l: _gaussian(a, b, latent[k, l]))
+
+
+def _of_mixture(distribution, variables, low, high):
     weights = distribution.weights
     assert weights.min() > 0
     assert abs(weights.sum() - 1) < 1e-11
@@ -177,6 +201,8 @@ def calibration(rng):
     own = np.corrcoef((stats.rankdata(table, axis=0) if measure == "spearman" else table).T)
     wild = _pairs(variables, lambda a, b, k, l: rng.uniform(low[k, l], high[k, l]) * 1.02)
     target = np.clip(np.triu(pick(rng, own, own, 0.8 * own, wild), 1), -1, 1)
+    if d > 2 and rng.random() < 0.2:
+        target[:, -1] = 0  # one variable on its own
     target += target.T + np.eye(d)
 
     def judge(result):
@@ -186,13 +212,13 @@ def calibration(rng):
         for held in (result.marginals, result.distribution.marginals):
             for marginal, given in zip(held, marginals, strict=True):
                 assert marginal == given or abs(marginal.quantile(0.975) - 1.959964) < 1e-6
-        achieved = _achieved(result.distribution, variables, low, high)
+        achieved = _achieved(result.distribution.copula, variables, low, high)
         error, status = abs(np.triu(achieved - target, 1)).max(), result.status.name
         assert error <= result.error + _SLACK
         assert status != "SOLVED" or error <= result.tol + _SLACK
         if status == "INFEASIBLE" or result.certificate is not None:
             _judge_certificate(result, variables, low, high, target)
 
-    family = pick(rng, "auto", "auto", "gaussian", "cells", "extreme")
+    family = pick(rng, "auto", "auto", "gaussian", "blend", "cells", "extreme")
     options = {"family": family, "tol": pick(rng, 1e-9, 1e-9, 1e-3), **limits(rng)}
     return hullcert.calibrate(marginals, target, measure=measure, **options), judge

@@ -107,7 +107,7 @@ def wide_bins(variables: Sequence[Levels], structure: Structure) -> dict[int, Le
     left = 1 / precision.diagonal()
     together = np.linalg.eigvalsh(precision * np.sqrt(np.outer(left, left)))[-1]
     shares = np.minimum(_WIDE_SHARE * left / together, _WIDEST_SHARE)
-    levels, target = [variables[k] for k in free], structure.target[np.ix_(free, free)]
+    levels, target = [variables[k] for k in free.tolist()], structure.target[np.ix_(free, free)]
     bins = choose_bins(levels, target, shares, _RAREST_WIDE_BIN).variables
     return {
         int(k): own

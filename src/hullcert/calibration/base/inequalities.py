@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 
 from hullcert.calibration.base.certificate import Certificate, Kind, Scope
 from hullcert.core import Array, Budget
@@ -83,9 +84,10 @@ def violated_pair(
 
 def negative_direction(test: InequalityTest, fewest: bool = True) -> Certificate | None:
     """A vector b with ``b @ M @ b < 0``; if `fewest`, on as few variables as a quick look finds."""
+    ridge = test.slack.min() + np.finfo(float).eps * len(test.matrix) ** 1.5
+    if lapack.dpotrf(test.matrix + ridge * np.eye(len(test.matrix)))[1] == 0:
+        return None  # nothing is negative by more than the slack and the rounding
     values, vectors = np.linalg.eigh(test.matrix)
-    if values[0] >= 0:
-        return None
     order, size = np.argsort(-np.abs(vectors[:, 0])), 3 if fewest else len(values)
     while True:
         variables = np.sort(order[:size])

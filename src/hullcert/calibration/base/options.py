@@ -35,3 +35,7 @@ class Options:
             if self.family in ("auto", name) or (self.family == "blend" and name != "extreme")
             if self.method in ("auto", *methods)
         ]
+
+    def allows(self, family: str, *methods: str) -> bool:
+        """Whether a stage may run that finds this family, by one of these methods."""
+        return family in self.families and self.method in ("auto", *methods)

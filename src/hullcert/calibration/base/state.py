@@ -56,6 +56,8 @@ class SearchState:
         the default. So a wider `tol` retraces the default call.
     pairwise_latent : ndarray or None
         The latent correlation that each pair needs on its own, once that is known.
+    gaussian_error : float
+        The least error of a Gaussian copula that was tried, other than independence.
     resume : callable or None
         Goes on with the search that stalled last.
     """
@@ -69,6 +71,7 @@ class SearchState:
         self.certificates: list[Certificate] = []
         self.stages: list[Stage] = []
         self.pairwise_latent: Array | None = None
+        self.gaussian_error = np.inf
         self.resume: Callable[[], None] | None = None
         family = options.families[0]
         self.offer(FAMILIES[family].simplest(problem.d), METHODS[family][0], seeded=False)
@@ -125,7 +128,10 @@ class SearchState:
         What depends on `tol` is offered only `if_solved`, so that it cannot change the route.
         """
         distribution = self.problem.distribution(copula)
-        error, held = self.problem.error(distribution), self.closest.get(copula.family)
+        error = self.budget.wait_for(self.problem.error, distribution)
+        if copula.family == "gaussian" and self.pairwise_latent is not None:
+            self.gaussian_error = min(self.gaussian_error, error)
+        held = self.closest.get(copula.family)
         if (held is None or error < held.error) and (error <= self.tol or not if_solved):
             method = method if self.options.method == "auto" else self.options.method
             self.closest[copula.family] = Answer(distribution, error, method, precision, seeded)

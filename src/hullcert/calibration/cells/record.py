@@ -45,11 +45,14 @@ class Record:
         return error
 
     def note_sweep(self, swaps: Swaps) -> None:
-        self.note(swaps.aim - swaps.residual, swaps.snapshot, swaps.proposals)
+        self.note(swaps.aim - swaps.residual, swaps.snapshot, swaps.work)
 
     def offer(self) -> None:
         """Lay out the nearest coupling, and hand it to the state."""
         if self._best:
-            best, (leaders, place, signs) = self._best(), merge_variables(self._shared, 0)
+            wait_for = self._state.budget.wait_for
+            best, (leaders, place, signs) = wait_for(self._best), merge_variables(self._shared, 0)
             followers = (leaders[place], signs) if self._shared.any() else ()
-            self._state.offer(CellCopula.of_rows(best.bins, best.weights, followers), "swaps")
+            self._state.offer(
+                wait_for(CellCopula.of_rows, best.bins, best.weights, followers), "swaps"
+            )

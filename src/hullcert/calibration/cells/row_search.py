@@ -19,11 +19,11 @@ from hullcert.swaps.reordering import Reordering, order_like, spread_over
 from hullcert.swaps.rows import Coupling, Strata, common_length
 from hullcert.swaps.structure import Structure
 
-_FRACTIONAL_VARIABLES = 160  # with more, the swapped rows would be too many to keep
+FRACTIONAL_VARIABLES = 160  # with more, the swapped rows would be too many to keep
 _REORDERINGS = 30  # steps, after which swaps gain more for their cost
 _MOST_SWEEPS = 60  # before the first try at finishing, which also speeds up later sweeps
 _OWN_ROWS = 48  # the longest table whose rows reordering can hope to find
-_NEAR = 0.1  # a residual of this share of one row is left to fractional swaps
+_NEAR = 1.0  # a residual of so many rows is left to fractional swaps
 _FEW_SWAPS = 300  # rows' worth of error, below which more rows would lower it
 _CLEARLY_DEFINITE = 0.05  # a least eigenvalue above this leaves room in every direction
 _APPROACH_REORDERINGS = 8  # few, since the target may be out of reach
@@ -35,6 +35,7 @@ _STUCK_ERROR = 1e-4  # above which a new start beats going on
 # A phase ends when its last steps leave more than this share of the residual.
 _SLOW_REORDERINGS, _SLOW_SWEEPS, _SLOW_ROUND = 0.8, 0.75, 0.9
 _GOAL_MARGIN, _LEAST_GOAL = 1e-13, 2e-14  # below tol, for the rounding that `error` adds
+_LARGE_WORK = 1.2e8  # at up to 400 variables; the most rows have then given what they can
 _LARGE_GROWTH = 6  # of the rows, where they take the place of fractional swaps
 _LARGE_DAMPING = Damping(0.8, 0.03)  # those rows are the answer, so they must come to rest
 
@@ -58,7 +59,7 @@ class RowSearch:
         self._structure = structure = (
             problem.structure if aim is problem.clipped else Structure(aim, *problem.ranges)
         )
-        self._is_large = self._d > _FRACTIONAL_VARIABLES
+        self._is_large = self._d > FRACTIONAL_VARIABLES
         self._cut = functools.partial(Strata, variables, wide=wide_bins)
         self._strata = self._cut(sizing.first_size(self._d, self._length))
         self._repair = BlockRepair(variables, structure, self._budget, self._rng)
@@ -68,13 +69,16 @@ class RowSearch:
         self._descent: ExactLagrangian | None = None
         self._free: ExactLagrangian | None = None  # the descent in which no block is locked
         self._warm = warm
-        self.stops_early = True  # to leave the end of a time limit to a later stage
+        self._most_work = _LARGE_WORK * max(1, self._d / 400) ** 2 if self._is_large else np.inf
+        self.stops_early = True  # to leave time for the later stages
         self._effort = 0.0  # the work of the next cycle's sweeps
 
     @property
     def done(self) -> bool:
-        late = self.stops_early and self._state.is_late
-        return self.record.error <= self._goal(self._state.tol) or self._budget.exhausted or late
+        cut_short = self.stops_early and (self._state.is_late or self.record.work > self._most_work)
+        return (
+            self.record.error <= self._goal(self._state.tol) or self._budget.exhausted or cut_short
+        )
 
     def _goal(self, tol: float) -> float:
         return max(tol - _GOAL_MARGIN - self._state.problem.curve_rounding, _LEAST_GOAL)
@@ -105,10 +109,12 @@ class RowSearch:
         """Lower the largest error toward `least`, a bound on it, until it is `enough`."""
         record, target = self.record, self._state.problem.target.centre
         self._try_own_length()
-        last_work = record.work + work
+        begun, known = record.work, self._state.best.error
 
         def going() -> bool:
-            return not self.done and record.error > enough and record.work < last_work
+            # It begins on few whole rows, which may never catch up with what is known.
+            allowed = work if record.error < 2 * known else work / 3
+            return not self.done and record.error > enough and record.work < begun + allowed
 
         coupling = self._warm_start() or self._start(_APPROACH_REORDERINGS)
         identity, links = np.eye(self._d), (Link.FUNCTION * self._shared).astype(np.int8)
@@ -152,18 +158,21 @@ class RowSearch:
             return None
         self._budget.reserve(3 * size * self._d * sizing.SECONDS_PER_ENTRY)  # a step, too
         reordering = Reordering(strata, self._structure, self._rng)
-        rule = StallRule(max(most_steps // 5, 6), _SLOW_REORDERINGS)
+        rule = StallRule(max(most_steps // 10, 3), _SLOW_REORDERINGS)
         while not (rule.note(self._reorder(reordering)) or self.done):
             if rule.steps >= most_steps or rule.least <= 2 / size:
                 break
         if self.done:
             return None
         if strata is self._strata:
-            return strata.coupling(order_like(reordering.latent, strata, self._structure.on_bound))
+            return strata.coupling(
+                order_like(reordering.latent, strata.edges, self._structure.on_bound)
+            )
         return self._spread(reordering.coupling())
 
     def _spread(self, coupling: Coupling) -> Coupling:
-        return spread_over(coupling, self._strata, self._structure.on_bound, self._rng)
+        on_bound = self._structure.on_bound
+        return self._budget.wait_for(spread_over, coupling, self._strata, on_bound, self._rng)
 
     def _reorder(self, reordering: Reordering) -> float:
         work = reordering.latent.size / _ENTRIES_PER_PROPOSAL + _CALL_PROPOSALS
@@ -207,11 +216,11 @@ class RowSearch:
         if size is None:
             return None
         self._strata = self._cut(size)
-        return self._spread(swaps.coupling())
+        return self._spread(self._budget.wait_for(swaps.coupling))
 
     def _swaps(self, coupling: Coupling, aim: Array, metric: Array, links: Array) -> Swaps:
         self._budget.reserve(coupling.bins.size * sizing.SECONDS_PER_ENTRY)
-        swaps = Swaps(coupling, aim, metric, links, self._rng)
+        swaps = self._budget.wait_for(Swaps, coupling, aim, metric, links, self._rng)
         self.record.note(aim - swaps.residual, swaps.snapshot, 0)
         return swaps
 
@@ -226,7 +235,7 @@ class RowSearch:
 
     def _settle(self, descent: ExactLagrangian) -> ExactLagrangian:
         """Sweep until the last third of the sweeps gains little."""
-        least = 6 if self._is_large else min(self._d + 1, 6 + self._d // 2, 24)
+        least = 6 if self._is_large else min(3 + self._d // 4, 12)
         rule = StallRule(1, _SLOW_SWEEPS, tail=1 / 3)
         while not self.done and rule.steps < _MOST_SWEEPS:
             self._sweep(descent)

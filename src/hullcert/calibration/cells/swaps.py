@@ -6,9 +6,10 @@ import numpy as np
 
 from hullcert.calibration.base.state import NEAR_ENOUGH, SearchState
 from hullcert.calibration.cells import closest
-from hullcert.calibration.cells.row_search import RowSearch
+from hullcert.calibration.cells.row_search import FRACTIONAL_VARIABLES, RowSearch
 from hullcert.calibration.gaussian.nearest import nearest_semidefinite
 from hullcert.core import Array, StallRule
+from hullcert.swaps.descent import work_factor
 from hullcert.swaps.structure import pairs_on_bound
 
 _PATIENCE = 3  # cycles in which the error must halve
@@ -27,8 +28,14 @@ def meet_on_wide_bins(state: SearchState) -> None:
     _cycle(RowSearch(state, state.problem.clipped, bins), 1, _WIDE_WORK)
 
 
+def can_finish(state: SearchState) -> bool:
+    """With more variables, swaps only come close."""
+    return state.problem.d <= FRACTIONAL_VARIABLES
+
+
 def has_wide_bins(state: SearchState) -> bool:
-    return bool(state.problem.wide_bins)
+    """A continuous variable has bins on any rows."""
+    return can_finish(state) and bool(state.problem.continuous.any() or state.problem.wide_bins)
 
 
 def meet_target(state: SearchState, aim: Array | None = None) -> None:
@@ -68,7 +75,7 @@ def _cycle(search: RowSearch, patience: int, work: float) -> None:
 def approach(state: SearchState) -> None:
     """Lower the largest error, of a target that is out of reach or at least far."""
     problem, least = state.problem, state.least_error
-    work, near = _APPROACH_WORK, _APPROACH_ENOUGH
+    work, near = _APPROACH_WORK * work_factor(problem.d), _APPROACH_ENOUGH
     if state.options.method == "auto" and closest.suits(state):
         work, near = _BRIEF_APPROACH_WORK * problem.d, NEAR_ENOUGH
     search = RowSearch(state, nearest_semidefinite(state) if least else problem.clipped)

@@ -18,12 +18,14 @@ from hullcert.marginals import Levels
 
 _MOST_CELLS = 2**18  # more would be slow to verify and to save
 _MOST_ROWS = 600  # of the Hessian
-_PATIENCE = 8  # steps in which the error must halve
+# Heavy tails take many short steps before the error falls at all. So it must halve within as many
+# steps as visit this many cells, between these limits; or within a few, once it is tiny.
+_PATIENCE_CELLS, _PATIENCE, _FINAL_PATIENCE = 3_000_000, (15, 150), 4
 _ROUNDING = 1e-14  # in a row of unit variance, and in the dual
 _RIDGE = 1e-13  # of the Hessian's diagonal, as on the boundary it is singular
 _NEAR = 1e-10  # an error at which the cells whose weights still fall are taken to have none
 _FALLING, _VANISHED = -0.3, -20  # such a cell's change in log weight: in a step, and in all
-_SHORTEST_STEP = 1e-6  # a line search that needs less is lost in rounding
+_SHORTEST_STEP = 1e-15  # a line search that needs less is lost in rounding
 _ARMIJO = 0.1  # the share of the predicted fall that a step must achieve
 
 
@@ -40,7 +42,8 @@ def greatest_entropy(
     This is Csiszár's I-projection (1975). None if the target is out of reach. On a limit, the
     weights so far.
     """
-    system, rule = _System(variables, target), StallRule(_PATIENCE)
+    system = _System(variables, target)
+    rule = StallRule(int(np.clip(_PATIENCE_CELLS // base.size, *_PATIENCE)))
     with np.errstate(divide="ignore"):
         log_base = np.log(base.reshape(system.shape) / base.sum())
     energies, weights = log_base, np.exp(log_base)
@@ -49,6 +52,8 @@ def greatest_entropy(
         residual, hessian = system.moments(weights)
         error = np.abs(residual).max()
         if error <= _ROUNDING or budget.exhausted or rule.note(error):
+            break
+        if error < _NEAR and rule.is_slow(_FINAL_PATIENCE, 0.5):
             break
         hessian[np.diag_indices_from(hessian)] += _RIDGE * np.maximum(hessian.diagonal(), 1)
         _, direction, fault = lapack.dposv(hessian, -residual)

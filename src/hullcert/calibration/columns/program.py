@@ -64,7 +64,8 @@ def nearest_mixture(
     sums: Any = sparse.hstack([marginals[:, columns], sparse.csc_array((len(masses), 1))])
     bounds: Any = np.column_stack([np.zeros(len(columns) + 1), np.append(limits, np.inf)])
     options: Any = {"time_limit": np.clip(budget.seconds_left, 0, 1e6), "maxiter": _MOST_PIVOTS}
-    found = linprog(
+    found = budget.wait_for(
+        linprog,
         np.append(costs, 1 if held is None else _ERROR_COST) * _SCALE,
         A_ub=errors,
         b_ub=np.append(wanted, -wanted),

@@ -14,10 +14,6 @@ _RANGE_ROUNDING = 4e-15  # of the ends of a pair's range, which a mixture's erro
 _LEAST_TOL = 1e-16  # that a mixture is asked for, where that rounding takes all of tol
 
 
-def is_allowed(state: SearchState) -> bool:
-    return "extreme" in state.options.families
-
-
 def mix(state: SearchState) -> None:
     """This search uses its tol throughout, so a wide one that fails is followed by the default."""
     (low, high), target = state.problem.ranges, state.problem.target

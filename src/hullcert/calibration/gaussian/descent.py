@@ -11,7 +11,7 @@ from hullcert.joint.copulas.integrals import WorkLimit
 
 _STEPS = 20  # of L-BFGS in one iteration
 _PATIENCE, _PROGRESS = 3, 0.9  # iterations in which the distance must fall to this share
-_MOST_WORK = 1.5e11  # operations in one search
+_MOST_WORK = 1e11  # operations in one search
 _CALL_WORK = 2e9  # in one call of the kernel
 _LEAST_ITERATIONS = 3  # a search that cannot afford these does not begin
 _NEGLIGIBLE = 1e-8  # of a variance, in the terms of a series that are left out

@@ -78,7 +78,7 @@ class ProductCopula(Copula):
         if (group := self.groups[k]) < 0 or group != self.groups[l]:
             return np.asarray(np.outer(first, second), np.float64)
         places = np.cumsum(self.groups == group) - 1
-        return self.parts[group].pair_table(places[k], places[l], first, second)
+        return self.parts[int(group)].pair_table(places[k], places[l], first, second)
 
     @property
     def parameters(self) -> list[str]:

@@ -5,18 +5,28 @@ dependence, as with Iman and Conover (1982). Swaps within columns then remove th
 the correlations.
 """
 
+import functools
+from collections.abc import Callable, Iterator, Sequence
+
 import numpy as np
 
+from hullcert._kernels.swaps import Link
 from hullcert.core import Array, Budget, StallRule
 from hullcert.core.products import matmul
 from hullcert.joint.sampling.quantiles import Quantiles, column_values
+from hullcert.joint.sampling.relations import whole_cells
 from hullcert.joint.sampling.strata import Tally, on_lattice, stratified_points
+from hullcert.marginals import AnyMarginal, Levels, Marginal
 from hullcert.marginals.bins import run_starts
+from hullcert.marginals.discrete import level_scores
 from hullcert.swaps.descent import Swaps
 from hullcert.swaps.multipliers import Damping, ExactLagrangian
+from hullcert.swaps.reordering import order_like
 from hullcert.swaps.rows import Coupling
-from hullcert.swaps.structure import Structure, pairs_on_bound
+from hullcert.swaps.structure import Structure
 
+_CONSTANT = 1e-8  # the variance of a combination that a fit to the default tol has made constant
+_MOST_RELATED_LEVELS = 1000  # in a block; each is two rows of an integer program
 _NEAR_ENOUGH = 0.02  # of one row's weight in a correlation
 _ROUGH = 2.0  # the same, after which coarse and fine variables are finished apart
 _PATIENCE, _PROGRESS = 29, 0.9  # sweeps in which the error must fall to this share
@@ -30,43 +40,80 @@ def matched_points(
     quantiles: Quantiles,
     measure: str,
     start: Array,
-    aim: Array,
-    low: Array,
-    high: Array,
+    target: tuple[Array, Array, Array],
+    levels_of: Callable[[Array], Array],
     rng: np.random.Generator,
 ) -> Array:
-    """Points of the unit cube in about the order of `start`, with `aim` for their correlation."""
-    n, marginals = len(start), quantiles.marginals
-    strata = stratified_points(marginals, measure, aim, pairs_on_bound(aim, low, high), n, rng)
+    """Points of the unit cube in about the order of `start`, with the correlations ``target[0]``.
+
+    The ends of the pairs' ranges follow in `target`. `levels_of` gives the levels of these points
+    of the copula, and then of some more draws.
+    """
+    n, marginals, structure = len(start), quantiles.marginals, Structure(*target, _CONSTANT)
+    strata = stratified_points(marginals, measure, structure.target, structure.on_bound, n, rng)
     levels = quantiles.empty(n, levels=True)
     quantiles.fill(strata, levels, levels=True)
+    latent, blocks = start.T.copy(), np.full(len(marginals), -1)
+    pool = functools.cache(lambda: levels_of(start))
+    for block, variables, pinned in _related_blocks(marginals, measure, structure):
+        fixed = {
+            i: np.bincount(levels[:, block[i]].astype(np.intp), minlength=len(variables[i][0]))
+            for i in pinned
+        }
+        aim = structure.target[np.ix_(block, block)]
+        cells = whole_cells(variables, aim, pool()[:, block].astype(np.intp), n, fixed)
+        if cells is not None:
+            blocks[block], latent[block] = block[0], cells.T
+            levels[:, block] = ascending = np.sort(cells, axis=0)
+            for k, (masses, _), own in zip(block, variables, ascending.T, strict=True):
+                strata[:, k] = (masses.cumsum() - masses / 2)[own]
     columns = [
         Tally.of(*np.unique(column_values(marginal, own), return_counts=True), measure)
         for marginal, own in zip(marginals, levels.T, strict=True)
     ]
-    order = np.argsort(start.T, axis=1, kind="stable")
+    free = np.outer(blocks < 0, blocks < 0)
+    order = order_like(latent, [run_starts(c.counts) for c in columns], structure.on_bound * free)
     varying = np.flatnonzero([len(column.scores) > 1 for column in columns])
     if len(varying) > 1:
-        _Matching(columns, order, (aim, low, high), rng).run(varying)
+        _Matching(columns, order, target, blocks, rng).run(varying)
     points = np.empty(start.shape)
     np.put_along_axis(points, order.T, strata, axis=0)
     return points
 
 
+def _related_blocks(
+    marginals: Sequence[AnyMarginal], measure: str, structure: Structure
+) -> Iterator[tuple[Array, list[Levels], Array]]:
+    """Discrete variables that relations join; and those whose strata a bound ties to another's."""
+    sizes = np.array([len(m.values) if isinstance(m, Marginal) else np.inf for m in marginals])
+    for block in structure.blocks(np.zeros(len(marginals), bool)):
+        members = [m for k in block if isinstance(m := marginals[k], Marginal)]
+        if len(members) == len(block) > 2 and sizes[block].sum() <= _MOST_RELATED_LEVELS:
+            finer = np.delete(structure.on_bound[block] * (sizes > 2), block, axis=1)
+            yield (
+                block,
+                [level_scores(m, measure) for m in members],
+                np.flatnonzero(finer.any(axis=1)),
+            )
+
+
 class _Matching:
     """Rearranges `order`, which lists each column's rows from low to high.
 
-    `target` holds the correlations that are wanted, and the ends of their ranges.
+    `target` holds the correlations that are wanted, and the ends of their ranges. Variables with
+    the same number in `blocks` only move together, unless that is -1.
     """
 
     def __init__(
         self,
         columns: list[Tally],
         order: Array,
-        target: tuple[Array, ...],
+        target: tuple[Array, Array, Array],
+        blocks: Array,
         rng: np.random.Generator,
     ) -> None:
         self._columns, self._order, self._target, self._rng = columns, order, target, rng
+        self._blocks = blocks
 
     def run(self, variables: Array) -> None:
         """A coarse variable's swap upsets its pairs with fine ones, which only those can mend."""
@@ -83,7 +130,8 @@ class _Matching:
             self._descend(variables, _NEAR_ENOUGH)
 
     def _structure(self, variables: Array) -> Structure:
-        return Structure(*(matrix[np.ix_(variables, variables)] for matrix in self._target))
+        aim, low, high = (matrix[np.ix_(variables, variables)] for matrix in self._target)
+        return Structure(aim, low, high, _CONSTANT)
 
     def _descend(self, variables: Array, goal: float, movable: Array | None = None) -> float:
         """Swap until the error is `goal` rows, or stalls. Returns the error, in rows."""
@@ -120,4 +168,10 @@ class _Matching:
         )
         aim = on_lattice(np.clip(structure.target, low, high), columns, columns)
         links = structure.links([run_starts(column.counts) for column in columns])
-        return Swaps(coupling, aim, structure.metric(), links, self._rng), structure
+        blocks = self._blocks[variables]
+        locked = np.equal.outer(blocks, blocks) & (blocks >= 0) & ~np.eye(len(blocks), dtype=bool)
+        links[locked] = Link.RELATED
+        swaps = Swaps(coupling, aim, structure.metric(), links, self._rng)
+        if locked.any():
+            swaps.loose_share, swaps.residual[locked] = 0, 0
+        return swaps, structure
