@@ -57,7 +57,7 @@ def graph(data, folder):
 def distribution(data, folder):
     """Edits a saved file's values and renews its checksum, which would stop any other change."""
     choices, path = atheris.FuzzedDataProvider(data), folder / "fit.json"
-    saved = sorted((TESTS / "calibration" / "saved").glob("[!d]*.json"))
+    saved = sorted((TESTS / "joint" / "saved").glob("[!d]*.json"))
     document = json.loads(choices.PickValueInList(saved).read_text())
     for _ in range(choices.ConsumeIntInRange(1, 3)):
         holder, key = document, "distribution"

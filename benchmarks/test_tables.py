@@ -40,7 +40,7 @@ def checked_fits(benchmark, tables, time_limit):
 def test_survey(benchmark, figure, public_data, time_limit):
     tables = [public_table(name) for name in (public_data / "tables.txt").read_text().split()]
     fits, seconds = checked_fits(benchmark, tables, time_limit)
-    for error, goal in ((1e-9, 88), (1e-4, 97), (1e-2, 100)):
+    for error, goal in ((1e-9, 92), (1e-4, 100), (1e-2, 100)):
         figure(f"tables within {error:g}", sum(fit.error <= error for fit in fits), at_least=goal)
     figure("median seconds", np.median(seconds), at_most=0.3)
     figure("most seconds", max(seconds), at_most=time_limit + 1 if time_limit else 60)
@@ -77,7 +77,7 @@ def test_100_binary_columns(benchmark, figure):
 
 WIDE_RUN = """
 import hullcert, calibration_problems as problems
-fit = hullcert.calibrate(*problems.own_problem(problems.wide_binary(400)), time_limit=60)
+fit = hullcert.calibrate(*problems.own_problem(problems.wide_binary(400)))
 peak = next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM"))
 assert fit.verify()
 print(fit.error, peak)
@@ -91,8 +91,35 @@ def test_400_binary_columns(benchmark, figure):
     error, kilobytes = benchmark.pedantic(
         subprocess.check_output, (command,), {"cwd": folder}
     ).split()
-    figure("error after 60 s", float(error), at_most=2e-3)
+    figure("error", float(error), at_most=2e-3)
+    figure("seconds, with verify()", benchmark.stats.stats.max)
     figure("peak GB of the process", int(kilobytes) * 1024 / 1e9, at_most=2)
+
+
+def zone_totals():
+    """A count in 900 zones, split three ways into four whole numbers."""
+    rng = np.random.default_rng(0)
+    total = rng.negative_binomial(0.6, 0.6 / 70.6, 900) * (rng.random(900) > 0.12)
+    splits = [[rng.multinomial(n, rng.dirichlet([2, 3, 1, 1.5])) for n in total] for _ in range(3)]
+    return np.column_stack([total, *splits])
+
+
+@pytest.mark.parametrize("table", [zone_totals(), wide_binary(400)], ids=["zones", "binary"])
+def test_with_no_limit_it_ends_and_is_never_silent(benchmark, figure, table):
+    reports = [0.0]
+    fit, seconds = benchmark.pedantic(
+        timed_fit, (table,), {"progress": lambda *report: reports.append(report[2])}
+    )
+    figure("error", fit.error)
+    figure("seconds", seconds, at_most=60)
+    figure("longest silence", np.diff([*reports, seconds]).max(), at_most=2)
+
+
+def test_2000_columns_keep_a_short_limit(benchmark, figure):
+    rng = np.random.default_rng(0)
+    answers = 1 * (rng.normal(size=(300, 2000)) + rng.normal(size=(300, 1)) > 0)
+    benchmark.pedantic(calibrate, (answers,), {"time_limit": 1}, rounds=3)
+    figure("most seconds", benchmark.stats.stats.max, at_most=2)
 
 
 @pytest.mark.parametrize(("rows", "d"), [(60, 60), (70, 90)])

@@ -91,6 +91,29 @@ def draw_pictures():
     grid[0, 0].figure.savefig(HERE.parent / "images" / "draws.png", dpi=80)
 
 
+def draw_families():
+    from matplotlib import pyplot
+    from scipy import stats
+
+    from hullcert import calibrate
+
+    laws = [stats.lognorm(1.2), stats.gamma(9), stats.poisson(4)]
+    target = [[1, 0.4, 0.6], [0.4, 1, 0], [0.6, 0, 1]]
+    figure, axes = pyplot.subplots(
+        1, 4, figsize=(10, 2.7), sharex=True, sharey=True, layout="constrained"
+    )
+    for ax, family in zip(axes, ("gaussian", "blend", "cells", "extreme"), strict=True):
+        fit = calibrate(laws, target, family=family)
+        loss, cost, _ = fit.distribution.sample(30_000, rng=0).T
+        ax.semilogx(loss, cost, ".", markersize=1, alpha=0.3)
+        ax.set(
+            title=family if fit.error <= fit.tol else f"{family}, off by {fit.error:.1g}",
+            xlabel="loss",
+        )
+    axes[0].set_ylabel("cost")
+    figure.savefig(HERE.parent / "images" / "families.png", dpi=90)
+
+
 if __name__ == "__main__":
     generator = np.random.default_rng(1)
     write_counts(generator)
@@ -100,3 +123,4 @@ if __name__ == "__main__":
     write_graph()
     write_candidates()
     draw_pictures()
+    draw_families()

@@ -73,7 +73,7 @@ def _about_cells(state: SearchState, best: Answer) -> str:
     if weight < 1 - _REAL_WEIGHT:
         said += f" The cells give {weight:.0%} of the draws."
     if state.gaussian_error < np.inf:
-        said += f" The nearest Gaussian copula found is off by {state.gaussian_error:.2g}."
+        said += f" The nearest Gaussian copula found is off by {at_most(state.gaussian_error, 2)}."
     if best.seeded:
         return f"{said} Figures beyond the correlations, such as tail risks, depend on the seed."
     return f"{said} All cells were listed, so the answer is the same for any seed."

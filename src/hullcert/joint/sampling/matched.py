@@ -33,7 +33,7 @@ _PATIENCE, _PROGRESS = 29, 0.9  # sweeps in which the error must fall to this sh
 # Among more variables, all coarse, an undamped multiplier keeps some pair stirred up.
 _MANY_VARIABLES, _DAMPING = 12, Damping(0.93, 0.02)
 _LEAST_SWEEPS, _MOST_SWEEPS = 6, 2000  # whatever the work below allows
-_MOST_WORK = 1e9  # proposed swaps times variables, in one descent: about five seconds
+_MOST_WORK = 1e9  # proposed swaps times variables, in one descent
 
 
 def matched_points(
