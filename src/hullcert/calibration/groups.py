@@ -1,6 +1,7 @@
 """Solves groups of variables that are uncorrelated with one another apart, and so independent."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -20,25 +21,23 @@ def uncorrelated_groups(state: SearchState) -> list[Array]:
     return [group for group in sorted(connected_sets(joined), key=len) if len(group) < d]
 
 
-def solve_apart(state: SearchState, search: Callable[[SearchState], None]) -> None:
-    whole, numbers, answers = state.closest["gaussian"], np.full(state.problem.d, -1), []
-    gaussian_errors = []
-    for number, group in enumerate(uncorrelated_groups(state)):
-        part = state.part(state.problem.subset(group), state.options, state.tol)
-        latent = read_only(whole.distribution.latent[np.ix_(group, group)])
-        part.offer(GaussianCopula(latent), "hermite", seeded=False)  # in case time runs out
+def solve_apart(state: SearchState, passes: Sequence[Callable[[SearchState], None]]) -> None:
+    """Each pass runs on every group before the next begins."""
+    whole, groups, parts = state.closest["gaussian"].distribution, uncorrelated_groups(state), []
+    for group in groups:
+        parts.append(state.part(state.problem.subset(group), state.options, state.tol))
+        latent = read_only(whole.latent[np.ix_(group, group)])
+        parts[-1].offer(GaussianCopula(latent), "hermite", seeded=False)  # in case time runs out
+    for search, part in itertools.product(passes, parts):
         search(part)
-        for certificate in part.certificates:
-            state.add(renumbered(certificate, group))
+    numbers, answers = np.full(state.problem.d, -1), [part.best for part in parts]
+    for number, (group, part) in enumerate(zip(groups, parts, strict=True)):
         numbers[group] = number
-        answers.append(part.best)
-        gaussian_errors.append(part.gaussian_error)
-    parts = tuple(answer.distribution.copula for answer in answers)
-    product = ProductCopula(read_only(numbers), parts)
+        state.certificates += [renumbered(each, group) for each in part.certificates]
+    state.gaussian_error = max(part.gaussian_error for part in parts)
     state.closest.clear()  # however far off one group is, the others keep their own answers
-    state.gaussian_error = max(gaussian_errors)
-    if all(isinstance(part, GaussianCopula) for part in parts):
-        state.offer(GaussianCopula(product.side_by_side.latents[0]), "hermite", seeded=False)
+    product = ProductCopula(read_only(numbers), tuple(a.distribution.copula for a in answers))
+    if others := [answer for answer in answers if answer.distribution.family != "gaussian"]:
+        state.offer(product, others[-1].method, seeded=any(answer.seeded for answer in others))
     else:
-        last = max(answers, key=lambda answer: answer.distribution.family != "gaussian")
-        state.offer(product, last.method, seeded=any(answer.seeded for answer in answers))
+        state.offer(GaussianCopula(product.side_by_side.latents[0]), "hermite", seeded=False)

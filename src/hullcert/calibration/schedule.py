@@ -17,6 +17,7 @@ from hullcert.calibration.extreme import stage as extreme
 from hullcert.calibration.gaussian import nearest, pairwise
 
 Step: TypeAlias = Callable[[SearchState], object]
+Schedule: TypeAlias = list[tuple[str, Step, list[Step]]]
 
 _SECONDS_PER_CUBE = 1e-10  # of the variables, for an eigendecomposition, which nothing interrupts
 
@@ -84,7 +85,7 @@ GAUSSIAN, BLEND = allows("gaussian", "hermite"), allows("blend")
 SWAPS, COLUMNS = allows("cells", "swaps"), allows("cells", "entropy")
 EXTREME = allows("extreme", "entropy", "tableau")
 
-SCHEDULE: list[tuple[str, Step, list[Step]]] = [
+SCHEDULE: Schedule = [
     # Smooth answers, and quick proofs that there is none at all.
     ("gaussian", pairwise.invert_pairs, [GAUSSIAN]),
     ("screens", screens.screen, [has_time]),
@@ -119,11 +120,17 @@ SCHEDULE: list[tuple[str, Step, list[Step]]] = [
 def search(state: SearchState) -> None:
     """Run the stages until one comes within tol. Uncorrelated groups each run them apart."""
     state.budget.reserve(_SECONDS_PER_CUBE * state.problem.d**3)
-    schedule = SCHEDULE
     if BLEND(state) and groups.uncorrelated_groups(state):
-        schedule = [SCHEDULE[0], ("groups", partial(groups.solve_apart, search=search), [])]
+        # No group takes what a time limit leaves until each has had its turn.
+        passes = partial(_run, SCHEDULE[:-1]), partial(_run, SCHEDULE[-1:])
+        _run([SCHEDULE[0], ("groups", partial(groups.solve_apart, passes=passes), [])], state)
+    else:
+        _run(SCHEDULE, state)
+
+
+def _run(schedule: Schedule, state: SearchState) -> None:
     for name, stage, conditions in schedule:
+        if state.solved and state.stages:
+            return
         if all(condition(state) for condition in conditions):
             state.run(name, stage)
-        if state.solved:
-            return

@@ -44,7 +44,7 @@ if TYPE_CHECKING:
 
 _BLOCK_ENTRIES = 2**15  # part of what a seed means: changing it changes the draws
 _LEAST_BLOCK_ROWS = 64  # likewise
-_SPARE_DRAWS = 5000
+_SPARE_DRAWS = 5000  # beyond a matched sample's own, which show the cells that it may use
 _MATCHED_BYTES = 160  # for each entry, at the peak
 
 
