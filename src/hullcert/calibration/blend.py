@@ -29,6 +29,10 @@ def has_room(state: SearchState) -> bool:
     return _room(state) > _LEAST_ROOM
 
 
+def suits_cells(state: SearchState) -> bool:
+    return "blend" in state.closest and swaps.can_finish(state)
+
+
 def mix_gaussians(state: SearchState) -> None:
     """Double the copulas until they meet the target, or more of them gain little."""
     target, rule, closest, least = state.problem.target, StallRule(2), None, np.inf
@@ -70,9 +74,7 @@ def add_cells(state: SearchState) -> None:
     That lies further out than the target, so s is as small as leaves it some room. It grows from
     0 as the target leaves the Gaussians' reach.
     """
-    if not (held := state.closest.get("blend")):
-        return
-    gaussians, target = held.distribution, state.problem.clipped
+    gaussians, target = state.closest["blend"].distribution, state.problem.clipped
     away = target - gaussians.correlation
     longest = _longest_step(target, away, *state.problem.ranges)
     for step in longest * np.array(_ROOM_SHARES):

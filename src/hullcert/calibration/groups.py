@@ -27,7 +27,8 @@ def solve_apart(state: SearchState, passes: Sequence[Callable[[SearchState], Non
     for group in groups:
         parts.append(state.part(state.problem.subset(group), state.options, state.tol))
         latent = read_only(whole.latent[np.ix_(group, group)])
-        parts[-1].offer(GaussianCopula(latent), "hermite", seeded=False)  # in case time runs out
+        error = parts[-1].offer(GaussianCopula(latent), "hermite", seeded=False)  # a start
+        parts[-1].gaussian_error = error if state.gaussian_error < np.inf else np.inf
     for search, part in itertools.product(passes, parts):
         search(part)
     numbers, answers = np.full(state.problem.d, -1), [part.best for part in parts]

@@ -71,7 +71,8 @@ def conclude_search(state: SearchState, best: Answer) -> tuple[Status, str]:
 def _about_cells(state: SearchState, best: Answer) -> str:
     weight, said = best.distribution.copula.cell_weight, ""
     if weight < 1 - _REAL_WEIGHT:
-        said += f" The cells give {weight:.0%} of the draws."
+        where = " in the group that needs them most" if hasattr(best.distribution, "groups") else ""
+        said += f" The cells give {weight:.0%} of the draws{where}."
     if state.gaussian_error < np.inf:
         said += f" The nearest Gaussian copula found is off by {at_most(state.gaussian_error, 2)}."
     if best.seeded:

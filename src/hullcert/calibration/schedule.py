@@ -19,6 +19,7 @@ from hullcert.calibration.gaussian import nearest, pairwise
 Step: TypeAlias = Callable[[SearchState], object]
 Schedule: TypeAlias = list[tuple[str, Step, list[Step]]]
 
+_BRIEF_SHARE = 0.12  # of the time that is left
 _SECONDS_PER_CUBE = 1e-10  # of the variables, for an eigendecomposition, which nothing interrupts
 
 
@@ -32,6 +33,16 @@ def only(family: str) -> Step:
 
 def not_yet(name: str) -> Step:
     return lambda state: not state.has_run(name)
+
+
+def briefly(stage: Step) -> Step:
+    """A stage that seeks a better kind of answer must leave most of a time limit to the others."""
+
+    def run(state: SearchState) -> None:
+        with state.budget.share(_BRIEF_SHARE):
+            stage(state)
+
+    return run
 
 
 def has_time(state: SearchState) -> bool:
@@ -91,9 +102,9 @@ SCHEDULE: Schedule = [
     ("screens", screens.screen, [has_time]),
     ("triples", screens.refute_triples, [is_refuted, lacks_short_proof]),
     ("latent intervals", pairwise.use_tolerance, [only("gaussian"), is_undecided]),
-    ("gaussian within tol", nearest.use_tolerance, [GAUSSIAN, has_wide_tol, is_undecided]),
-    ("blend", blend.mix_gaussians, [BLEND, is_open, blend.has_room]),
-    ("blend with cells", blend.add_cells, [BLEND, is_open, blend.has_room, swaps.can_finish]),
+    ("gaussian within tol", briefly(nearest.use_tolerance), [GAUSSIAN, has_wide_tol, is_undecided]),
+    ("blend", briefly(blend.mix_gaussians), [BLEND, is_open, blend.has_room]),
+    ("blend with cells", briefly(blend.add_cells), [BLEND, is_open, blend.suits_cells]),
     # Cells that fill space.
     ("listed cells", listing.weigh_every_cell, [COLUMNS, is_open, listing.suits]),
     ("wide bins", swaps.meet_on_wide_bins, [SWAPS, is_open, swaps.has_wide_bins]),

@@ -1,8 +1,9 @@
 """Iteration limits, time limits and progress reports."""
 
+import contextlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, Self, TypeAlias, TypeVar
 
@@ -106,6 +107,16 @@ class Budget:
     def reserve(self, seconds: float) -> None:
         """Stop this long before the time limit, to leave time for putting the answer together."""
         self._reserved = max(self._reserved, seconds)
+
+    @contextlib.contextmanager
+    def share(self, part: float) -> Iterator[None]:
+        """Within this, the time limit comes after `part` of the time that is left."""
+        limit, left = self._time_limit, self.seconds_left
+        self._time_limit -= (1 - part) * left if 0 < left < math.inf else 0
+        try:
+            yield
+        finally:
+            self._time_limit = limit
 
     def restart_chunks(self, size: int = 1) -> None:
         """Set the size of the next chunk, for a stage whose steps have a new cost."""

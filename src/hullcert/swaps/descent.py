@@ -41,8 +41,6 @@ class Swaps:
         The aim less the coupling's correlations, with a zero diagonal.
     proposals : int
         The swaps that a sweep tries.
-    loose_share : float
-        That of the swaps which may break a link. With 0, every relation is kept.
     movable : ndarray
         The variables that are swapped. The others move only with those that they are linked to.
     """
@@ -57,7 +55,6 @@ class Swaps:
         self._n_whole = int((self.weights == 1).sum())
         most = _MOST_PROPOSALS if self.d < _WIDE else _WIDE_PROPOSALS
         self.proposals = self.d * min(max(self.size // _ROWS_PER_PROPOSAL, _LEAST_PROPOSALS), most)
-        self.loose_share = LOOSE_SHARE
         self.movable = np.arange(self.d, dtype=np.intc)
         order, ranks, self._sorted, dense = (np.empty((self.d, n), np.intc) for _ in range(4))
         edges = []
@@ -128,7 +125,7 @@ class Swaps:
             if budget.poll():
                 break
             focus = self._sort_bins(part, padded[part, :d] - forces[part])
-            self.kernel.set_moves(chains, self.loose_share, focus)
+            self.kernel.set_moves(chains, LOOSE_SHARE, focus)
             variables = np.tile(part, turns)
             self.kernel.descend(
                 padded, variables, proposals, self._n_whole, least_gain, self.seed()

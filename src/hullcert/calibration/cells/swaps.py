@@ -14,7 +14,7 @@ from hullcert.swaps.structure import pairs_on_bound
 
 _PATIENCE = 3  # cycles in which the error must halve
 # Proposed swaps after which each cycle must cut the error to a third: on wide bins, and on levels.
-_WIDE_WORK, _MOST_WORK = 2e6, 3e7
+_WIDE_WORK, _MOST_WORK = 2e6, 6e7
 _MOST_RESTARTS, _RESTART_WORK = 8, 2e7  # under a time limit
 # Proposed swaps toward a target out of reach: in all, or for each variable if HiGHS follows.
 _APPROACH_WORK, _BRIEF_APPROACH_WORK = 6e6, 6e4

@@ -1,5 +1,6 @@
 """Groups of variables that are independent of one another, each with a copula of its own."""
 
+import collections
 import dataclasses
 import functools
 from collections.abc import Iterator, Sequence
@@ -51,7 +52,8 @@ class ProductCopula(Copula):
         return max(part.cell_weight for part in self.parts)
 
     def describe(self) -> str:
-        described = list(dict.fromkeys(part.describe() for part in self.parts))
+        kinds = collections.Counter(part.describe() for part in self.parts)
+        described = [kind if n == 1 else f"{n} that are each {kind}" for kind, n in kinds.items()]
         if len(described) > 3:
             n_cells = sum(len(blend.weights) for _, blend in self._blends)
             described = [f"of the family {self.family}, with {counted(n_cells, 'cell')} in all"]
@@ -106,10 +108,19 @@ class ProductCopula(Copula):
             return BlendCopula.of(latents, shares)
         celled = [(members, blend) for members, blend in self._blends if blend.cell_share]
         weights, chosen = _common_refinement([blend.weights for _, blend in celled])
-        cells = np.zeros((len(weights), d), np.intc)
+        cells, leaders, signs = (
+            np.zeros((len(weights), d), np.intc),
+            np.arange(d),
+            np.ones(d, np.int8),
+        )
         for (members, blend), own in zip(celled, chosen, strict=True):
             cells[:, members] = blend.cells[own]
-        return BlendCopula.of(latents, shares, CellCopula.of_cells(cells, weights), cell_share)
+            if blend.leaders is not None and blend.signs is not None:
+                leaders[members], signs[members] = members[blend.leaders], blend.signs
+        followers = (leaders, signs) if np.any(leaders != np.arange(d)) else ()
+        return BlendCopula.of(
+            latents, shares, CellCopula.of_cells(cells, weights, followers), cell_share
+        )
 
 
 def _common_refinement(mixtures: list[Array]) -> tuple[Array, list[Array]]:

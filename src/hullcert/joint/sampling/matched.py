@@ -60,8 +60,7 @@ def matched_points(
             i: np.bincount(levels[:, block[i]].astype(np.intp), minlength=len(variables[i][0]))
             for i in pinned
         }
-        aim = structure.target[np.ix_(block, block)]
-        cells = whole_cells(variables, aim, pool()[:, block].astype(np.intp), n, fixed)
+        cells = whole_cells(variables, pool()[:, block].astype(np.intp), n, fixed)
         if cells is not None:
             blocks[block], latent[block] = block[0], cells.T
             levels[:, block] = ascending = np.sort(cells, axis=0)
@@ -101,7 +100,7 @@ class _Matching:
     """Rearranges `order`, which lists each column's rows from low to high.
 
     `target` holds the correlations that are wanted, and the ends of their ranges. Variables with
-    the same number in `blocks` only move together, unless that is -1.
+    the same number in `blocks` keep their relations, unless that is -1.
     """
 
     def __init__(
@@ -141,7 +140,8 @@ class _Matching:
             swaps.movable = swaps.movable[movable]
             swaps.residual[np.ix_(~movable, ~movable)] = 0
         damped = swaps.d > _MANY_VARIABLES and all(self._columns[k].step for k in variables)
-        descent = ExactLagrangian(swaps, structure.on_bound, 0, _DAMPING if damped else None)
+        lock = self._lock(swaps, variables)
+        descent = ExactLagrangian(swaps, structure.on_bound, lock, _DAMPING if damped else None)
         best, rule = swaps.snapshot(), StallRule(_PATIENCE, _PROGRESS)
         rule.note(n * np.abs(swaps.residual).max())
         most = np.clip(_MOST_WORK // (swaps.proposals * swaps.d), _LEAST_SWEEPS, _MOST_SWEEPS)
@@ -169,9 +169,16 @@ class _Matching:
         aim = on_lattice(np.clip(structure.target, low, high), columns, columns)
         links = structure.links([run_starts(column.counts) for column in columns])
         blocks = self._blocks[variables]
-        locked = np.equal.outer(blocks, blocks) & (blocks >= 0) & ~np.eye(len(blocks), dtype=bool)
-        links[locked] = Link.RELATED
-        swaps = Swaps(coupling, aim, structure.metric(), links, self._rng)
-        if locked.any():
-            swaps.loose_share, swaps.residual[locked] = 0, 0
-        return swaps, structure
+        related = np.equal.outer(blocks, blocks) & (blocks >= 0) & ~np.eye(len(blocks), dtype=bool)
+        links[related] = Link.RELATED
+        return Swaps(coupling, aim, structure.metric(), links, self._rng), structure
+
+    def _lock(self, swaps: Swaps, variables: Array) -> Array:
+        """The normal of the relations that the blocks' rows have, which no swap may then break."""
+        blocks, lock = self._blocks[variables], np.zeros((swaps.d, swaps.d))
+        for number in np.unique(blocks[blocks >= 0]):
+            z = swaps.z[:, (inside := blocks == number)]
+            values, vectors = np.linalg.eigh(matmul(z.T, z) / swaps.size)
+            null = vectors[:, values < _CONSTANT]
+            lock[np.ix_(inside, inside)] = -null @ null.T
+        return lock

@@ -14,56 +14,56 @@ from hullcert.core import Array
 from hullcert.marginals import Levels
 
 _MOST_CELLS = 1500  # with more, the integer program is slow and seldom has a solution
-_MOST_NODES, _GAP = 50, 0.5  # of its search, which needs only a good solution
+_SPARE_CELLS = 100  # the commonest, which may each gain or lose a row to make the counts whole
+_MOST_NODES = 50  # of the search for those counts
 _WHOLE = 1e-7  # a count this near an integer is one
-_ERROR_COST = 1  # of one row's error in a correlation, against moving one row to another cell
 
 
 def whole_cells(
-    variables: Sequence[Levels], aim: Array, pool: Array, n: int, fixed: Mapping[int, Array]
+    variables: Sequence[Levels], pool: Array, n: int, fixed: Mapping[int, Array]
 ) -> Array | None:
     """n rows of levels that all occur in `pool`, and mostly are its first n. None if none fit.
 
-    Each column is stratified, those in `fixed` with just these counts of their levels, and the
-    correlations are near `aim`.
+    Each column is stratified, those in `fixed` with just these counts of their levels.
     """
     cells, kinds = np.unique(pool, axis=0, return_inverse=True)
     if (m := len(cells)) > _MOST_CELLS:
         return None
-    drawn, (k, l) = np.bincount(kinds[:n], minlength=m), np.triu_indices(len(variables), 1)
-    z = np.array([scores[own] for (_, scores), own in zip(variables, cells.T, strict=True)], float)
-    strata = _strata(variables, cells, n, fixed)
-    # First fractions of rows with the right correlations, and then whole rows near those.
-    ideal = _nearest_counts(strata, drawn, z[k] * z[l] - aim[k, l, None], whole=False)
-    whole = None if ideal is None else _nearest_counts(strata, ideal, z[:0], whole=True)
-    if whole is None:
+    kinds = kinds[:n]
+    drawn = np.bincount(kinds, minlength=m)
+    counts = _nearest_counts(drawn, *_strata(variables, cells, n, fixed))
+    if counts is None:
         return None
-    counts, kinds = np.rint(whole).astype(np.intp), kinds[:n]
     order = np.argsort(kinds, kind="stable")
     place = np.arange(n) - (drawn.cumsum() - drawn)[kinds[order]]
     kinds[order[place >= counts[kinds[order]]]] = np.arange(m).repeat(np.maximum(counts - drawn, 0))
     return np.asarray(cells[kinds])
 
 
-def _nearest_counts(
-    strata: tuple[Any, Array, Array], wanted: Array, errors: Array, whole: bool
-) -> Array | None:
-    """The unknowns are the counts, their surpluses over `wanted`, and the largest of `errors`."""
-    from scipy.optimize import LinearConstraint, milp
+def _nearest_counts(drawn: Array, counted: Any, low: Array, high: Array) -> Array | None:
+    """The unknowns are the rows that each cell gains, and those that it loses.
 
-    (counted, low, high), m = strata, len(wanted)
-    identity, largest = sparse.eye_array(m), sparse.csr_array(np.full((2 * len(errors), 1), -1.0))
-    both = sparse.csr_array(np.vstack([errors, -errors]))
-    rows: Any = [[counted, None, None], [identity, -identity, None], [both, None, largest]]
-    most = np.concatenate([high, np.rint(wanted) if whole else wanted, np.zeros(2 * len(errors))])
-    least = np.append(low, np.full(len(most) - len(low), -np.inf))
-    found = milp(
-        np.concatenate([np.zeros(m), np.ones(m), [_ERROR_COST]]),
-        integrality=whole * (np.arange(2 * m + 1) < m).astype(np.intc),
-        constraints=LinearConstraint(sparse.block_array(rows), least, most),
-        options={"node_limit": _MOST_NODES, "mip_rel_gap": _GAP},
-    )
-    return None if found.x is None else np.asarray(found.x[:m])
+    Whole numbers are sought only next to the best fractions, which is many times quicker.
+    """
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    m, held = len(drawn), counted @ drawn
+    rows = LinearConstraint(sparse.hstack([counted, -counted]), low - held, high - held)
+    most = np.append(np.full(m, np.inf), drawn)
+    moves = milp(np.ones(2 * m), bounds=Bounds(0, most), constraints=rows).x
+    if moves is not None and np.abs(moves - np.rint(moves)).max() > _WHOLE:
+        common = np.argsort(np.argsort(-drawn)) < _SPARE_CELLS
+        free = (moves > 0) | np.tile(common, 2)
+        near = Bounds(np.maximum(np.floor(moves) - 1, 0), np.minimum(np.ceil(moves) + free, most))
+        whole = np.ones(2 * m, np.intc)
+        moves = milp(
+            0 * whole,
+            integrality=whole,
+            bounds=near,
+            constraints=rows,
+            options={"node_limit": _MOST_NODES},
+        ).x
+    return None if moves is None else drawn + np.rint(moves[:m] - moves[m:]).astype(np.intp)
 
 
 def _strata(
