@@ -287,3 +287,11 @@ def test_a_negative_eigenvalue_is_the_plain_reason():
     fit = calibrate([Marginal(range(4), [0.25] * 4)] * 5, all_pairs(5, -0.5))
     assert (fit.status, fit.verify().ok) == (Status.INFEASIBLE, True)
     assert "eigenvalue -" in fit.message
+
+
+def test_a_singular_target_of_ranks():
+    """Reordering must run on until it has nearly kept the relation, which swaps are slow to do."""
+    rng = np.random.default_rng(0)
+    target = np.corrcoef(rng.normal(size=(7, 6)) @ rng.normal(size=(6, 100)))
+    fit = calibrate([NORMAL] * 7, target, measure="spearman", tol=1e-7)
+    assert (fit.status, fit.method, fit.verify().ok) == (Status.SOLVED, "swaps", True)

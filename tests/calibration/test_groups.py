@@ -100,3 +100,12 @@ def test_tampered_groups_are_caught():
     ]:
         forged = dataclasses.replace(fit.distribution, **change)
         assert not dataclasses.replace(fit, distribution=forged).verify()
+
+
+def test_the_message_and_the_parameters_describe_each_group():
+    assert "(2 that are each a mixture of 4 cells)" in side_by_side("cells", "cells").message
+    mixed = side_by_side("gaussian", "with cells").message
+    assert "in the group that needs them most. The nearest Gaussian copula" in mixed
+    copies = all_pairs(3, -0.49)[np.ix_([0, 0, 1, 2], [0, 0, 1, 2])]
+    fit = calibrate([stats.uniform()] * 5, linalg.block_diag(1, copies))
+    assert fit.distribution.leaders.tolist() == [0, 1, 1, 3, 4]

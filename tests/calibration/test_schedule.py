@@ -126,3 +126,11 @@ def test_progress_goes_on_within_an_iteration(clock):
         assert not search.poll()
     assert {report[:2] for report in reports} == {(3, 0.25)}
     assert np.diff([*(report[2] for report in reports), 5]).max() < 0.6
+
+
+def test_a_share_of_the_time_ends_early_and_gives_the_rest_back(clock):
+    search = budget.Budget(time_limit=10)
+    with search.share(0.2):
+        while not search.exhausted:
+            pass
+    assert search.seconds_left == pytest.approx(8, abs=0.05)

@@ -23,9 +23,10 @@ FRACTIONAL_VARIABLES = 160  # with more, the swapped rows would be too many to k
 _REORDERINGS = 30  # steps, after which swaps gain more for their cost
 _MOST_SWEEPS = 60  # before the first try at finishing, which also speeds up later sweeps
 _OWN_ROWS = 48  # the longest table whose rows reordering can hope to find
-_NEAR = 1.0  # a residual of so many rows is left to fractional swaps
+_NEAR = 0.1  # a residual of this share of one row is left to fractional swaps
 _FEW_SWAPS = 300  # rows' worth of error, below which more rows would lower it
 _CLEARLY_DEFINITE = 0.05  # a least eigenvalue above this leaves room in every direction
+_LITTLE_VARIANCE = 1e-3
 _APPROACH_REORDERINGS = 8  # few, since the target may be out of reach
 _CYCLE_GROWTH = 1.5  # of the work of each cycle's sweeps
 _OWN_ROWS_STEP, _OWN_ROWS_STEPS = 0.4, 40  # so few rows need damping, and this many steps a row
@@ -41,17 +42,13 @@ _LARGE_DAMPING = Damping(0.8, 0.03)  # those rows are the answer, so they must c
 
 
 class RowSearch:
-    """Steers for the correlations `aim`, and records the couplings nearest to the target.
-
-    If `warm`, it starts from the closest mixture of cells so far.
-    """
+    """Steers for the correlations `aim`, and records the couplings nearest to the target."""
 
     def __init__(
         self,
         state: SearchState,
         aim: Array,
         wide_bins: Mapping[int, Array] | None = None,
-        warm: bool = True,
     ) -> None:
         problem, variables = state.problem, state.problem.variables
         self._state, self._budget, self._rng = state, state.budget, state.new_rng()
@@ -60,6 +57,8 @@ class RowSearch:
             problem.structure if aim is problem.clipped else Structure(aim, *problem.ranges)
         )
         self._is_large = self._d > FRACTIONAL_VARIABLES
+        # Along a direction of little variance, progress is slow to begin.
+        self._patience = 2 if structure.values[0] < _LITTLE_VARIANCE else 1
         self._cut = functools.partial(Strata, variables, wide=wide_bins)
         self._strata = self._cut(sizing.first_size(self._d, self._length))
         self._repair = BlockRepair(variables, structure, self._budget, self._rng)
@@ -68,7 +67,6 @@ class RowSearch:
         self.record = Record(state, aim, self._shared)
         self._descent: ExactLagrangian | None = None
         self._free: ExactLagrangian | None = None  # the descent in which no block is locked
-        self._warm = warm
         self._most_work = _LARGE_WORK * max(1, self._d / 400) ** 2 if self._is_large else np.inf
         self.stops_early = True  # to leave time for the later stages
         self._effort = 0.0  # the work of the next cycle's sweeps
@@ -91,7 +89,7 @@ class RowSearch:
         self._try_own_length()
         record, before = self.record, self.record.work
         if self._descent is None:
-            start = self._warm_start() or self._start(min(3 * self._d, _REORDERINGS))
+            start = self._start(min(3 * self._d, _REORDERINGS))
             if start is None:
                 return
             self._free = self._settle(self._load(start))
@@ -144,7 +142,7 @@ class RowSearch:
     def _warm_start(self) -> Coupling | None:
         """The closest mixture of cells so far, on these rows."""
         held = self._state.closest.get("cells")
-        if not (held and held.distribution.copula.cell_weight) or self.done or not self._warm:
+        if not (held and held.distribution.copula.cell_weight) or self.done:
             return None
         cells, weights = held.distribution.cells, held.distribution.weights
         ranks = [np.arange(top + 1.0) for top in cells.max(axis=0)]
@@ -158,7 +156,7 @@ class RowSearch:
             return None
         self._budget.reserve(3 * size * self._d * sizing.SECONDS_PER_ENTRY)  # a step, too
         reordering = Reordering(strata, self._structure, self._rng)
-        rule = StallRule(max(most_steps // 10, 3), _SLOW_REORDERINGS)
+        rule = StallRule(max(most_steps // 10, 3) * self._patience, _SLOW_REORDERINGS)
         while not (rule.note(self._reorder(reordering)) or self.done):
             if rule.steps >= most_steps or rule.least <= 2 / size:
                 break
@@ -235,7 +233,7 @@ class RowSearch:
 
     def _settle(self, descent: ExactLagrangian) -> ExactLagrangian:
         """Sweep until the last third of the sweeps gains little."""
-        least = 6 if self._is_large else min(3 + self._d // 4, 12)
+        least = 6 if self._is_large else min(3 + self._d // 4, 12) * self._patience
         rule = StallRule(1, _SLOW_SWEEPS, tail=1 / 3)
         while not self.done and rule.steps < _MOST_SWEEPS:
             self._sweep(descent)

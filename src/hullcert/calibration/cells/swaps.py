@@ -57,7 +57,7 @@ def _persist(state: SearchState, aim: Array, first: RowSearch) -> None:
     while len(searches) <= _MOST_RESTARTS and sum(s.record.work for s in searches) < _RESTART_WORK:
         if state.ended:
             return
-        searches.append(RowSearch(state, aim, warm=False))
+        searches.append(RowSearch(state, aim))
         _cycle(searches[-1], _PATIENCE, _MOST_WORK)
     best = min(searches, key=lambda search: search.record.error)
     best.stops_early = False
