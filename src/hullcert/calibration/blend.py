@@ -17,6 +17,7 @@ _FLOORS = (1e-4, 0.02, 0.004, 5e-4, 1e-4)
 _LEAST_ROOM = 1e-5  # in an eigenvalue or a pair's range; a target with less needs cells alone
 _GOAL = 0.02  # of the floor: a miss so small that the latent matrices stay definite without it
 _CHEAP_WORK = 1e8  # operations, up to which more copulas are tried though the last gained little
+_NEARLY_MET, _LAST_PATIENCE = 3e-3, 25  # a miss that is worth so many slow iterations
 _WORTH_MORE = 0.8  # of the miss, which more copulas must reach to be kept beside cells
 _MOST_CORRECTIONS = 12  # Newton steps on the series, each of which gains several digits
 _PATIENCE = 0.5  # seconds, as counted, for the correlations of one blend
@@ -39,14 +40,17 @@ def mix_gaussians(state: SearchState) -> None:
     floors = np.minimum(_FLOORS, _room(state) / 4)
     mixture = Mixture.for_state(state, floors[0])
     while mixture:
-        miss = mixture.descend(target.low, target.high, _GOAL * mixture.floor, state.budget)
+        goal = _GOAL * mixture.floor
+        miss = mixture.descend(target.low, target.high, goal, state.budget)
+        if rule.steps == len(floors) - 1 and miss < _NEARLY_MET:  # the last chance of no cells
+            miss = mixture.descend(target.low, target.high, goal, state.budget, _LAST_PATIENCE)
         if not can_evaluate(state, latents := mixture.latents, _PATIENCE):
             break
         if miss < _WORTH_MORE * least:
             closest, least = BlendCopula.of(latents, mixture.shares), miss
         if miss < mixture.floor and rule.steps:
             _correct(state, mixture)
-        if state.ended or (rule.note(miss) and mixture.work > _CHEAP_WORK):
+        if state.ended or (rule.note(miss) and mixture.work > _CHEAP_WORK and miss > _NEARLY_MET):
             break
         mixture = mixture.split(floors[rule.steps]) if rule.steps < len(floors) else None
     if closest and not state.solved:

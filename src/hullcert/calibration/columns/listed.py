@@ -1,6 +1,6 @@
 """The weights of greatest entropy, when the cells are few enough to list.
 
-The dual's exact Hessian is then at hand, so Newton's method needs a handful of steps. The weights
+The dual's exact Hessian is then at hand, so Newton's method needs a handful of steps. Many weights
 are held as a matrix: a row for each cell of the first variables, and a column for each of the
 rest. Every moment is then a product of that matrix with two small ones.
 """
@@ -17,6 +17,7 @@ from hullcert.core.products import inner, matmul
 from hullcert.marginals import Levels
 
 _MOST_CELLS = 2**18  # more would be slow to verify and to save
+_FEW_CELLS = 1024  # up to which one table takes fewer calls than two halves save
 _MOST_ROWS = 600  # of the Hessian
 # Heavy tails take many short steps before the error falls at all. So it must halve within as many
 # steps as visit this many cells, between these limits; or within a few, once it is tiny.
@@ -42,8 +43,8 @@ def greatest_entropy(
     This is Csiszár's I-projection (1975). None if the target is out of reach. On a limit, the
     weights so far.
     """
-    system = _System(variables, target)
-    rule = StallRule(int(np.clip(_PATIENCE_CELLS // base.size, *_PATIENCE)))
+    system = (_Table if base.size <= _FEW_CELLS else _Halves)(variables, target)
+    rule = StallRule(min(max(_PATIENCE_CELLS // base.size, _PATIENCE[0]), _PATIENCE[1]))
     with np.errstate(divide="ignore"):
         log_base = np.log(base.reshape(system.shape) / base.sum())
     energies, weights = log_base, np.exp(log_base)
@@ -55,7 +56,7 @@ def greatest_entropy(
             break
         if error < _NEAR and rule.is_slow(_FINAL_PATIENCE, 0.5):
             break
-        hessian[np.diag_indices_from(hessian)] += _RIDGE * np.maximum(hessian.diagonal(), 1)
+        hessian.flat[:: len(hessian) + 1] += _RIDGE * np.maximum(hessian.diagonal(), 1)
         _, direction, fault = lapack.dposv(hessian, -residual)
         slopes = system.energies(direction)
         if error < _NEAR and rule.is_slow(1, 0.1):
@@ -76,8 +77,8 @@ def _every_cell(sizes: Sequence[int]) -> Array:
     return np.indices(sizes, np.intc).reshape(len(sizes), -1).T
 
 
-class _Half:
-    """The cells of some variables: their scores, and the rows that involve only these."""
+class _Table:
+    """The cells of some variables: their scores, and the rows, which should each have mean zero."""
 
     def __init__(self, variables: Sequence[Levels], target: Array) -> None:
         cells = _every_cell([len(masses) for masses, _ in variables])
@@ -85,26 +86,38 @@ class _Half:
         for (own_masses, scores), levels, z in zip(variables, cells.T, self.z.T, strict=True):
             masses, z[:] = np.maximum(own_masses.astype(np.float64), 1e-300), scores[levels]
             indicators = (np.eye(len(masses)) - masses) / np.sqrt(masses)
-            rows.append(np.delete(indicators, masses.argmax(), axis=1)[levels])  # it is implied
-        k, l = np.triu_indices(len(variables), 1)
+            rows.append(
+                indicators[:, np.arange(len(masses)) != masses.argmax()][levels]
+            )  # one is implied
+        k, l = np.nonzero(np.less.outer(*[np.arange(len(variables))] * 2))
         self.rows = np.hstack([*rows, self.z[:, k] * self.z[:, l] - target[k, l]])
-        self.squares = _outer_rows(self.z, self.z)
+        self.shape: tuple[int, ...] = (len(cells),)
+
+    def energies(self, dual: Array) -> Array:
+        """Each cell's rows, times `dual`."""
+        return np.asarray(inner(self.rows, dual))
+
+    def moments(self, weights: Array) -> tuple[Array, Array]:
+        """The rows' means, and their covariance."""
+        means = inner(self.rows.T, weights)
+        centred = self.rows - means
+        return means, matmul(centred.T * weights, centred)
 
 
-class _System:
-    """The rows, each of which should have mean zero: those of each half, and the pairs across."""
+class _Halves:
+    """The same without listing the rows: those of each half, and then the pairs across."""
 
     def __init__(self, variables: Sequence[Levels], target: Array) -> None:
         counts = np.cumsum([math.log(len(masses)) for masses, _ in variables])
         cut = 1 + int(np.abs(2 * counts[:-1] - counts[-1]).argmin())
-        self._first = _Half(variables[:cut], target[:cut, :cut])
-        self._second = _Half(variables[cut:], target[cut:, cut:])
+        self._first = _Table(variables[:cut], target[:cut, :cut])
+        self._second = _Table(variables[cut:], target[cut:, cut:])
         self._across = target[:cut, cut:]
         self._ends = [*itertools.accumulate(h.rows.shape[1] for h in (self._first, self._second))]
+        self._squares = [_outer_rows(half.z, half.z) for half in (self._first, self._second)]
         self.shape = len(self._first.z), len(self._second.z)
 
     def energies(self, dual: Array) -> Array:
-        """Each cell's rows, times `dual`."""
         x, y, (own, other, across) = self._first, self._second, np.split(dual, self._ends)
         energies = matmul(matmul(x.z, across.reshape(self._across.shape)), y.z.T)
         energies += (inner(x.rows, own) - inner(across, self._across.ravel()))[:, None]
@@ -122,7 +135,7 @@ class _System:
         second[:i, :i], second[i:j, i:j] = matmul(own, x.rows), matmul(other, y.rows)
         second[:i, i:j] = matmul(matmul(x.rows.T, weights), y.rows)
         second[:i, j:], second[i:j, j:] = matmul(x.rows.T, by_x), matmul(y.rows.T, by_y)
-        fourth = matmul(matmul(x.squares.T, weights), y.squares).reshape(m, m, n, n)
+        fourth = matmul(matmul(self._squares[0].T, weights), self._squares[1]).reshape(m, m, n, n)
         second[j:, j:] = fourth.transpose(0, 2, 1, 3).reshape(m * n, m * n)
         second -= np.outer(means, means)
         means[j:] -= self._across.ravel()

@@ -140,10 +140,13 @@ class EntropyMethod:
         return self._offer(signs_of(cells), weights)
 
 
+def fair_signs(d: int) -> list[tuple[Array, Array]]:
+    return [(np.full(2, 0.5), np.array([-1.0, 1.0]))] * d
+
+
 def sign_space(products: Array, whiten: bool = True) -> CellSpace:
     """The cells of fair coins, which are sign vectors."""
-    variables = [(np.full(2, 0.5), np.array([-1.0, 1.0]))] * len(products)
-    return CellSpace(variables, products, level_weight=0, whiten=whiten)
+    return CellSpace(fair_signs(len(products)), products, level_weight=0, whiten=whiten)
 
 
 def signs_of(cells: Array) -> Array:

@@ -16,6 +16,7 @@ from hullcert.calibration.columns.program import nearest_mixture
 from hullcert.calibration.extreme.entropy import (
     FEW_VARIABLES,
     EntropyMethod,
+    fair_signs,
     sign_space,
     signs_of,
 )
@@ -108,14 +109,12 @@ class MixtureSearch:
 
     def _weigh_every_vector(self) -> None:
         """The mixture of greatest entropy, if the sign vectors are few."""
-        if self._problem.d > _LISTED_VARIABLES:
+        d, products = self._problem.d, np.clip(self._problem.products, -1, 1).astype(np.float64)
+        if d > _LISTED_VARIABLES:
             return
-        coins = Problem.of_coins(np.clip(self._problem.products, -1, 1))
-        if found := greatest_entropy(
-            coins.levels, coins.target.centre, np.ones(2**coins.d), self._budget
-        ):
-            half = found[1].reshape([2] * coins.d)[0]  # s and -s are one measure
-            self._offer(every_sign_vector(coins.d), half.T.ravel())
+        if found := greatest_entropy(fair_signs(d), products, np.ones(2**d), self._budget):
+            half = found[1].reshape([2] * d)[0]  # s and -s are one measure
+            self._offer(every_sign_vector(d), half.T.ravel())
 
     def _minimise_largest_error(self) -> None:
         """Minimise the largest error over all sign vectors.
@@ -127,12 +126,12 @@ class MixtureSearch:
         widths = half_range[np.triu_indices(problem.d, 1)]
         if not widths.min(initial=1) < _NARROW * widths.max(initial=0):
             return
-        coins, cells = (
-            Problem.of_coins(problem.products),
+        cells, products = (
             np.indices([2] * problem.d).reshape(problem.d, -1).T,
+            problem.products.astype(float),
         )
         if found := nearest_mixture(
-            coins.levels, coins.target.centre, cells, self._budget, scales=half_range
+            fair_signs(problem.d), products, cells, self._budget, scales=half_range
         ):
             self._offer_cells(cells, found.weights)
 

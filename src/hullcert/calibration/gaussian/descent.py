@@ -86,9 +86,11 @@ class Mixture:
         factors /= np.linalg.norm(factors, axis=2, keepdims=True)
         return Mixture(self._terms, factors, self.shares.repeat(2), floor, self.work)
 
-    def descend(self, low: Array, high: Array, goal: float, budget: Budget) -> float:
+    def descend(
+        self, low: Array, high: Array, goal: float, budget: Budget, patience: int = _PATIENCE
+    ) -> float:
         """Lower the squared misses of these intervals. Returns the largest miss."""
-        kernel, rule, moving = self._kernel, StallRule(_PATIENCE, _PROGRESS), True
+        kernel, rule, moving = self._kernel, StallRule(patience, _PROGRESS), True
         kernel.aim(low, high)
         calls = min(_STEPS, 1 + int(_STEPS * self._step_work / _CALL_WORK))
         while (miss := float(np.abs(kernel.misses).max())) > goal and moving:
