@@ -178,6 +178,6 @@ def tail_figures(distribution, n=10**6, step=1):
 def visits(d, value):
     """Events of probability 0.1 to 0.4, whose correlation cannot pass 0.408.
 
-    Ten of them have a Gaussian copula up to about 0.398, and blends reach no further.
+    Ten of them have a Gaussian copula up to about 0.398, and blends reach a little further.
     """
     return [stats.bernoulli(p) for p in np.linspace(0.1, 0.4, d)], all_pairs(d, value)

@@ -66,7 +66,7 @@ def test_an_insurer_s_tails_are_near_those_of_the_nearest_gaussian_copula(public
 
 
 def test_the_share_of_cells_grows_from_zero():
-    fits = [calibrate(*visits(10, r)) for r in (0.399, 0.4, 0.402, 0.405)]
+    fits = [calibrate(*visits(16, r)) for r in (0.368, 0.372, 0.38, 0.4)]
     assert all(fit.status is Status.SOLVED and fit.verify() for fit in fits)
     shares = [fit.distribution.cell_share for fit in fits]
     assert shares == sorted(shares)
@@ -98,7 +98,7 @@ def test_it_has_no_method_of_another_family():
 
 
 def test_a_tampered_blend_is_caught():
-    fit = pickle.loads(pickle.dumps(calibrate(*visits(10, 0.4))))
+    fit = pickle.loads(pickle.dumps(calibrate(*visits(10, 0.403))))
     blend, indefinite = fit.distribution, all_pairs(10, -0.2)
     assert fit.verify()
     none = {"cell_share": 0.0, "cells": blend.cells[:0], "weights": blend.weights[:0]}

@@ -14,7 +14,7 @@ GROUPS = {
     "alone": ([COIN], np.eye(1)),
     "gaussian": ([COIN, THIRD], all_pairs(2, 0.4)),
     "blend": ([COIN] * 4, all_pairs(4, -0.3)),
-    "with cells": visits(10, 0.4),
+    "with cells": visits(10, 0.403),
     "cells": ([stats.bernoulli(0.25)] * 4, all_pairs(4, -1 / 3)),
     "impossible": ([COIN] * 3, all_pairs(3, -0.4)),
     "impossible pair": ([stats.bernoulli(0.1), COIN], all_pairs(2, 0.5)),

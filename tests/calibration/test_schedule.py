@@ -19,7 +19,7 @@ LAWS += [NORMAL, stats.lognorm(0.8), stats.uniform()]
 
 
 def test_the_stages_are_recorded():
-    fit = calibrate(*visits(10, 0.4))
+    fit = calibrate(*visits(10, 0.403))
     assert [s.name for s in fit.stages] == ["gaussian", "screens", "blend", "blend with cells"]
     assert sum(stage.iterations for stage in fit.stages) == fit.iterations
     assert fit.stages[0].error > 1e-3

@@ -30,6 +30,9 @@ _COARSER, _FINER = 1.2, 1.3
 _SUBSET_TOL = 1e-10  # a subset that comes this near has no proof to give
 _PATIENCE = 40  # rounds in which the distance must fall by a third
 _COARSE_PATIENCE = 12  # while finer bins are still to come
+_SECONDS_PER_LEVEL = 2e-5  # to choose bins several times, which cannot be interrupted
+# With so many bins it is slow, and worth running only on a target that swaps left far off.
+_MANY_BINS_IN_ALL, _FAR = 1000, 1e-4
 _MOST_ROWS = 4000  # as many as least squares can hold columns for
 
 
@@ -41,8 +44,13 @@ def suits(state: SearchState) -> bool:
     problem = state.problem
     if is_asked_for(state) or math.comb(problem.d, 2) > _MOST_ROWS:
         return is_asked_for(state)
-    finest = _finest(state)
-    return finest.n_rows <= _MOST_ROWS and finest.reaches(problem.clipped, state.best.error)
+    levels = sum(len(masses) for masses, _ in problem.levels)
+    if levels * _SECONDS_PER_LEVEL > state.budget.seconds_left + 0.5:
+        return False
+    finest, error = _finest(state), state.best.error
+    if sum(map(len, finest.cuts)) > _MANY_BINS_IN_ALL and error < _FAR:
+        return False
+    return finest.n_rows <= _MOST_ROWS and finest.reaches(problem.clipped, error)
 
 
 def tilt_pools(state: SearchState) -> None:

@@ -46,8 +46,9 @@ class Mixture:
     @staticmethod
     def for_state(state: SearchState, floor: float) -> "Mixture | None":
         """The same for the problem's marginals, from the pairs' own latent correlations."""
-        terms = state.problem.integrals.leading_terms(WorkLimit(state.budget))
-        if terms is None or state.pairwise_latent is None:
+        if state.pairwise_latent is None:
+            return None
+        if (terms := state.problem.integrals.leading_terms(WorkLimit(state.budget))) is None:
             return None
         beyond = np.cumsum(terms[:, ::-1] ** 2, axis=1).max(axis=0)
         return Mixture.near(state.pairwise_latent, terms[:, : (beyond > _NEGLIGIBLE).sum()], floor)
