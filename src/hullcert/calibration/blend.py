@@ -16,7 +16,8 @@ from hullcert.joint.copulas import BlendCopula, CellCopula, Copula, ProductCopul
 _FLOORS = (1e-4, 0.02, 0.004, 5e-4, 1e-4)
 _LEAST_ROOM = 1e-5  # in an eigenvalue or a pair's range; a target with less needs cells alone
 _GOAL = 0.02  # of the floor: a miss so small that the latent matrices stay definite without it
-_CHEAP_WORK = 1e8  # operations, up to which more copulas are tried though the last gained little
+# Within so many operations, such a miss is worth more copulas though the last gained little.
+_CHEAP_WORK, _WITHIN_SIGHT = 1e8, 0.012
 _NEARLY_MET, _LAST_PATIENCE = 3e-3, 25  # a miss that is worth so many slow iterations
 _WORTH_MORE = 0.8  # of the miss, which more copulas must reach to be kept beside cells
 _MOST_CORRECTIONS = 12  # Newton steps on the series, each of which gains several digits
@@ -50,7 +51,8 @@ def mix_gaussians(state: SearchState) -> None:
             closest, least = BlendCopula.of(latents, mixture.shares), miss
         if miss < mixture.floor and rule.steps:
             _correct(state, mixture)
-        if state.ended or (rule.note(miss) and mixture.work > _CHEAP_WORK and miss > _NEARLY_MET):
+        hopeful = _NEARLY_MET if mixture.work > _CHEAP_WORK else _WITHIN_SIGHT
+        if state.ended or (rule.note(miss) and miss > hopeful):
             break
         mixture = mixture.split(floors[rule.steps]) if rule.steps < len(floors) else None
     if closest and not state.solved:

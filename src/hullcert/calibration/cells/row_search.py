@@ -110,8 +110,8 @@ class RowSearch:
         begun, known = record.work, self._state.best.error
 
         def going() -> bool:
-            # It begins on few whole rows, which may never catch up with what is known.
-            allowed = work if record.error < 2 * known else work / 3
+            # Among many variables it begins on too few rows to catch up with a close answer.
+            allowed = work / 3 if self._is_large and record.error > 2 * known else work
             return not self.done and record.error > enough and record.work < begun + allowed
 
         coupling = self._warm_start() or self._start(_APPROACH_REORDERINGS)
