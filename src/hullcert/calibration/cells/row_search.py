@@ -23,7 +23,8 @@ FRACTIONAL_VARIABLES = 160  # with more, the swapped rows would be too many to k
 _REORDERINGS = 30  # steps, after which swaps gain more for their cost
 _MOST_SWEEPS = 60  # before the first try at finishing, which also speeds up later sweeps
 _OWN_ROWS = 48  # the longest table whose rows reordering can hope to find
-_NEAR = 0.1  # a residual of this share of one row is left to fractional swaps
+_NEAR, _NEAR_IF_THIN = 2.0, 0.1  # a residual of so many rows is left to fractional swaps
+_ROUGH = 10  # times that, which reordering leaves to whole swaps
 _FEW_SWAPS = 300  # rows' worth of error, below which more rows would lower it
 _CLEARLY_DEFINITE = 0.05  # a least eigenvalue above this leaves room in every direction
 _LITTLE_VARIANCE = 1e-3
@@ -58,7 +59,8 @@ class RowSearch:
         )
         self._is_large = self._d > FRACTIONAL_VARIABLES
         # Along a direction of little variance, progress is slow to begin.
-        self._patience = 2 if structure.values[0] < _LITTLE_VARIANCE else 1
+        is_thin = structure.values[0] < _LITTLE_VARIANCE
+        self._patience, self._near = (2, _NEAR_IF_THIN) if is_thin else (1, _NEAR)
         self._cut = functools.partial(Strata, variables, wide=wide_bins)
         self._strata = self._cut(sizing.first_size(self._d, self._length))
         self._repair = BlockRepair(variables, structure, self._budget, self._rng)
@@ -158,7 +160,7 @@ class RowSearch:
         reordering = Reordering(strata, self._structure, self._rng)
         rule = StallRule(max(most_steps // 10, 3) * self._patience, _SLOW_REORDERINGS)
         while not (rule.note(self._reorder(reordering)) or self.done):
-            if rule.steps >= most_steps or rule.least <= 2 / size:
+            if rule.steps >= most_steps or rule.least * size <= _ROUGH * self._near:
                 break
         if self.done:
             return None
@@ -238,7 +240,7 @@ class RowSearch:
         while not self.done and rule.steps < _MOST_SWEEPS:
             self._sweep(descent)
             stalled = rule.note(descent.swaps.length(descent.swaps.residual))
-            if rule.steps >= least and (self._is_large or stalled or rule.least < _NEAR):
+            if rule.steps >= least and (self._is_large or stalled or rule.least < self._near):
                 break
         return descent
 

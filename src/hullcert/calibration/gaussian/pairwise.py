@@ -20,6 +20,7 @@ from hullcert.joint.copulas.integrals import NEARLY_ONE, PairIntegrals, WorkLimi
 from hullcert.swaps.structure import merge_variables
 
 _SINGULAR = 1e-10  # a least eigenvalue that a Gaussian copula's correlations have only by a fluke
+_HOPELESS = 1e-3  # a second try with an eigenvalue this far below 0 is not worth evaluating
 _QUICK_SECONDS = 0.7  # about what swaps take on a long table
 _SECONDS_PER_PAIR = 2e-4  # and what they take more for each pair
 _OVERRUN_SECONDS = 0.3  # past the time limit, to evaluate a copula that is already found
@@ -51,6 +52,8 @@ def invert_pairs(state: SearchState, patient: bool = False) -> None:
             return
         if state.pairwise_latent is None:
             state.pairwise_latent = latent
+        elif not uses_tol and np.linalg.eigvalsh(latent)[0] < -_HOPELESS:
+            continue
         copula = definite_copula(latent)
         if not can_evaluate(state, copula.latent, patience):
             return
