@@ -143,7 +143,7 @@ def test_a_relation_that_cannot_be_kept_is_named_with_a_tol_that_is_met():
 
 
 def test_a_few_iterations_already_come_close():
-    fit = calibrate(*own_problem(prices(np.random.default_rng(0))), family="cells", max_iter=10)
-    assert (fit.status, fit.iterations) == (Status.LIMIT_REACHED, 10)
+    fit = calibrate(*own_problem(prices(np.random.default_rng(0))), family="cells", max_iter=4)
+    assert (fit.status, fit.iterations) == (Status.LIMIT_REACHED, 4)
     assert fit.error < 0.01
     assert fit.verify()
