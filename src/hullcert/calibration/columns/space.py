@@ -126,7 +126,7 @@ class CellSpace:
 
 
 class CellPool:
-    """The columns of some cells, as `entropy.Pool` wants them."""
+    """The columns of some cells, as `tilting.Pool` wants them."""
 
     def __init__(self, space: CellSpace, cells: Array) -> None:
         self._space, self._z = space, space.scores[cells]

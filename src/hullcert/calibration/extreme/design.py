@@ -25,7 +25,7 @@ def design_degree(products: Array) -> int | None:
 
 
 class DesignPool:
-    """The columns of all 4^q vectors, one row a pair, as `entropy.Pool` wants them."""
+    """The columns of all 4^q vectors, one row a pair, as `tilting.Pool` wants them."""
 
     def __init__(self, degree: int, products: Array, half_range: float) -> None:
         self._hadamard = linalg.hadamard(2**degree).astype(np.float64)

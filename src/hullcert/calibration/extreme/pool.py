@@ -13,7 +13,7 @@ _DEFINITE = 1e-9  # a least eigenvalue that is not rounding
 
 
 class SignPool:
-    """The columns of some sign vectors, one row a pair, as `entropy.Pool` wants them."""
+    """The columns of some sign vectors, one row a pair, as `tilting.Pool` wants them."""
 
     def __init__(self, signs: Array, products: Array, half_range: float, budget: Budget) -> None:
         self._table = SignTable(signs, budget)

@@ -5,7 +5,7 @@ import numpy as np
 from hullcert.calibration.base.state import SearchState
 from hullcert.calibration.gaussian.descent import Mixture
 from hullcert.calibration.gaussian.intervals import negative_directions
-from hullcert.calibration.gaussian.pairwise import can_evaluate, definite_copula
+from hullcert.calibration.gaussian.pairwise import can_evaluate, definite_copula, sum_of_squares
 from hullcert.core import Array
 
 _FLOOR = 1e-6  # of the latent eigenvalues; so small that it costs nothing, and provably positive
@@ -36,9 +36,8 @@ def refute_by_directions(state: SearchState) -> None:
     misses = mixture.misses
     b = negative_directions(np.diag((misses * mixture.latents[0]).sum(axis=1)) - misses)
     if len(used := np.flatnonzero(b.any(axis=0))) > 1:
-        b, fault = b[:, used], "need a matrix of correlations that is not positive semidefinite"
-        test, bound = state.problem.inequality_test(0), (b * b).sum() / 2 * (1 + 1e-15)
-        state.add(test.certificate_if_violated("direction", used, -b.T @ b, bound, fault, (b,)))
+        fault = "need a matrix of correlations that is not positive semidefinite"
+        state.add(sum_of_squares(state.problem.inequality_test(0), used, b[:, used], fault))
 
 
 def nearest_semidefinite(state: SearchState) -> Array:

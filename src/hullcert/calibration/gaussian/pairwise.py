@@ -157,8 +157,15 @@ def _refute_intervals(state: SearchState, latent: Array) -> Certificate | None:
     slacks = np.full(limits.shape, ROUNDING_SLACK)
     test = InequalityTest(limits, slacks, "gaussian", problem.target.names)
     fault = "have no latent correlations within tol that are positive semidefinite"
-    bound, witness = (b * b).sum() / 2 * (1 + 1e-15), (b, limits[np.ix_(used, used)])
-    return test.certificate_if_violated("direction", used, -b.T @ b, bound, fault, witness)
+    return sum_of_squares(test, used, b, fault, limits[np.ix_(used, used)])
+
+
+def sum_of_squares(
+    test: InequalityTest, used: Array, b: Array, fault: str, *limits: Array
+) -> Certificate | None:
+    """The certificate that the variances along the rows of `b` have a negative sum, if they do."""
+    bound = (b * b).sum() / 2 * (1 + 1e-15)
+    return test.certificate_if_violated("direction", used, -b.T @ b, bound, fault, (b, *limits))
 
 
 def _limits(state: SearchState, problem: Problem, sides: Array) -> Array:
