@@ -21,8 +21,9 @@ LAYERS = [
     {"swaps"},
     {"joint"},
     {"enclosing", "theta", "oracles"},
-    {"calibration"},
+    {"calibration", "synthesis"},
     {"io", "plot"},
+    {"imitation"},
     {"cli"},
 ]
 # A checker may name the types that hold its input.
@@ -102,7 +103,15 @@ def test_no_two_subfolders_import_each_other():
 
 def test_every_solver_has_a_checker():
     checked = {path.relative_to(PACKAGE).parts[0] for path in CHECKERS}
-    assert checked == {"calibration", "cutting", "enclosing", "joint", "simplex", "theta"}
+    assert checked == {
+        "calibration",
+        "cutting",
+        "enclosing",
+        "joint",
+        "simplex",
+        "synthesis",
+        "theta",
+    }
 
 
 @pytest.mark.parametrize("path", CHECKERS, ids=lambda path: path.relative_to(PACKAGE).as_posix())
@@ -125,7 +134,15 @@ def test_every_kernel_has_a_stub():
 def test_importing_loads_nothing_heavy():
     listing = "import hullcert, sys; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", listing], text=True).split()
-    assert not {"scipy.stats", "networkx", "matplotlib", "dask", "pandas", "tqdm"} & set(loaded)
+    assert not {
+        "scipy.stats",
+        "networkx",
+        "matplotlib",
+        "dask",
+        "pandas",
+        "narwhals",
+        "tqdm",
+    } & set(loaded)
 
 
 def foreign_private_names(path):

@@ -34,7 +34,9 @@ def pages(request, tmp_path, monkeypatch):
 
 
 def test_its_examples(pages):
-    runner, parser = doctest.DocTestRunner(), doctest.DocTestParser()
+    # An error keeps its type, and may get a better message.
+    runner = doctest.DocTestRunner(optionflags=doctest.IGNORE_EXCEPTION_DETAIL)
+    parser = doctest.DocTestParser()
     for name, text in pages.items():
         runner.run(parser.get_doctest(text.replace("\n```", "\n\n```"), {}, name, name, 0))
     assert runner.tries > 0

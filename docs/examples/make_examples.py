@@ -46,6 +46,40 @@ def write_customers(rng):
     write_table("customers.csv", {name: x.astype(str) for name, x in columns.items()}, "%s")
 
 
+def write_policies(rng):
+    """1,200 home insurance policies, as an office would export them: keys, labels, dates and gaps."""
+    n, towns = (
+        1200,
+        {"Ashby": "north", "Keld": "north", "Lydd": "south", "Rye": "south", "Looe": "west"},
+    )
+    town = rng.choice(list(towns), n, p=[0.3, 0.15, 0.2, 0.25, 0.1])
+    region, age = np.array([towns[name] for name in town]), rng.integers(20, 81, n)
+    income = np.exp(rng.normal(10.9 - ((age - 50) / 32) ** 2 + 0.2 * (region == "south"), 0.25))
+    tenure = np.array(["rent", "mortgage", "own"])[
+        np.digitize(age + rng.normal(0, 12, n), [34, 60])
+    ]
+    loan = (income * rng.gamma(9, 0.3, n)).round(-3).astype(int)
+    start = np.datetime64("2022-01-01") + rng.integers(1096, size=n)
+    premium, tax = (income / 160 * rng.lognormal(0, 0.2, n)).round(2), rng.gamma(20, 2, n).round(2)
+    columns = {
+        "policy": np.array(
+            [f"P{number}" for number in rng.choice(90_000, n, replace=False) + 10_000]
+        ),
+        "age": age,
+        "income": np.where(rng.random(n) < 0.08, "", income.round(-2).astype(int).astype(str)),
+        "tenure": tenure,
+        "loan": np.where(tenure == "mortgage", loan.astype(str), ""),
+        "start": start,
+        "end": start + np.where(rng.random(n) < 0.7, 365, rng.integers(20, 365, n)),
+        "town": town,
+        "region": region,
+        "premium": premium,
+        "fee": tax,
+        "total": (premium + tax).round(2),
+    }
+    write_table("policies.csv", {name: x.astype(str) for name, x in columns.items()}, "%s")
+
+
 def write_table(name, columns, style):
     rows = np.column_stack(list(columns.values()))
     np.savetxt(HERE / name, rows, fmt=style, delimiter=",", header=",".join(columns), comments="")
@@ -73,9 +107,10 @@ def write_candidates():
 
 
 def draw_pictures():
+    import pandas
     from matplotlib import pyplot
 
-    from hullcert import plot
+    from hullcert import imitate, plot
     from hullcert.calibration import calibrate
     from hullcert.enclosing import enclosing_ellipsoid
     from hullcert.io import read_table
@@ -85,9 +120,8 @@ def draw_pictures():
     plot.correlations(calibrate(counts), ax=left)
     plot.ellipsoid(enclosing_ellipsoid(points), points, ax=right)
     figure.savefig(HERE.parent / "images" / "overview.png", dpi=100)
-    order = {"cover": ["basic", "plus", "full"]}
-    customers = read_table(HERE / "customers.csv", order=order)
-    grid = plot.draws(calibrate(customers), customers)
+    policies = pandas.read_csv(HERE / "policies.csv")
+    grid = plot.draws(imitate(policies), policies)
     grid[0, 0].figure.savefig(HERE.parent / "images" / "draws.png", dpi=80)
 
 
@@ -119,6 +153,7 @@ if __name__ == "__main__":
     write_counts(generator)
     write_points(generator)
     write_customers(generator)
+    write_policies(generator)
     write_matrix()
     write_graph()
     write_candidates()

@@ -19,11 +19,13 @@ from hullcert.enclosing import (
     d_optimal_runs,
     enclosing_ellipsoid,
 )
+from hullcert.imitation import imitate
 from hullcert.joint import EventPaths, JointDistribution
 from hullcert.linalg import IndependentSet, independent_rows
 from hullcert.marginals import ContinuousMarginal, Marginal
 from hullcert.marginals.ranges import correlation_bounds
 from hullcert.simplex import NonnegativeResult, solve_nonnegative
+from hullcert.synthesis import ImitationResult
 from hullcert.theta import CapacityResult, ThetaResult, lovasz_theta, shannon_capacity_bounds
 
 __version__ = "0.3.0"
@@ -39,6 +41,7 @@ __all__ = [
     "Ellipsoid",
     "EnclosingResult",
     "EventPaths",
+    "ImitationResult",
     "IndependentSet",
     "JointDistribution",
     "Marginal",
@@ -56,6 +59,7 @@ __all__ = [
     "enclosing_ellipsoid",
     "extreme_mixture",
     "find_point",
+    "imitate",
     "independent_rows",
     "io",
     "lovasz_theta",

@@ -10,22 +10,18 @@ import numpy as np
 
 from hullcert.calibration import CalibrationResult, calibrate
 from hullcert.calibration.base.options import Family
-from hullcert.cli import report, sample
+from hullcert.cli import outputs, report
 from hullcert.cli.options import (
     STANDARD_STREAM,
     add_solver_options,
     add_table_options,
-    check_outputs,
-    count,
-    is_standard_output,
     ordered_labels,
     solver_settings,
 )
-from hullcert.cli.pictures import prepare_plot, save_plot
-from hullcert.cli.targets import Request, read_request
-from hullcert.core import Verification, at_most, require_memory
+from hullcert.cli.pictures import save_plot
+from hullcert.cli.targets import Request, describe_loss, read_request
+from hullcert.core import Verification, at_most
 from hullcert.core.digits import counted
-from hullcert.io import Table
 from hullcert.io.text import listed
 from hullcert.marginals import MEASURES
 
@@ -81,20 +77,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="auto",
         help="the kind of distribution (default: auto)",
     )
-    parser.add_argument("--samples", type=count, metavar="N", help="draw this many rows")
-    parser.add_argument("--output", metavar="FILE", help=sample.OUTPUT_HELP)
-    parser.add_argument("--matched", action="store_true", help=sample.MATCHED_HELP)
-    parser.add_argument(
-        "--plot-draws",
-        metavar="FILE",
-        help="picture draws beside the table or the laws (.png, .svg or .pdf)",
-    )
-    parser.add_argument("--save", metavar="FIT", help="save the distribution for hullcert sample")
-    parser.add_argument(
-        "--closest",
-        action="store_true",
-        help="if the target is not met, draw from and save the closest distribution found",
-    )
+    outputs.add_options(parser, beside="the table or the laws")
     add_solver_options(
         parser,
         tol="the largest error in a correlation (default: 1e-9)",
@@ -104,12 +87,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    _check_options(options)
+    _check_combination(options)
+    outputs.check_options(options, [options.table, options.correlation])
     request = read_request(options)
     report.tell_notes(request.notes)
-    if options.samples:
-        n_bytes = 8 * options.samples * len(request.names)
-        require_memory(n_bytes, "this many draws", "--save the fit and sample it in parts")
+    outputs.require_room(options, len(request.names))
     fit = calibrate(
         request.marginals,
         request.target,
@@ -119,44 +101,12 @@ def run(options: argparse.Namespace) -> int:
         **solver_settings(options),
     )
     verification = fit.verify()
-    status = report.exit_status(fit, verification)
-    solved = status == report.SOLVED
-    writes = solved or (options.closest and verification.ok)
-    written = _write_outputs(fit, options) if writes else {}
-    _print_report(fit, verification, request, written, options)
-    if not solved and written:
-        report.tell("the target was not met; what was written is from the closest distribution")
-    elif not solved and (options.save or options.samples is not None):
-        hint = "; --closest writes them from the closest distribution" * verification.ok
-        report.tell(f"no draws or fit were written, as the target was not met{hint}")
-    if options.plot or options.plot_draws:
-        _draw_pictures(fit, request.table, options)
-    return status
+    _print_report(fit, verification, request, outputs.write(fit, verification, options), options)
+    if options.plot:
+        from hullcert import plot
 
-
-def _check_options(options: argparse.Namespace) -> None:
-    """Refuse, before the solve, what could not be done after it."""
-    _check_combination(options)
-    outputs = {"--output": options.output, "--save": options.save, "--plot": options.plot}
-    check_outputs(
-        [options.table, options.correlation], outputs | {"--plot-draws": options.plot_draws}
-    )
-    sample.check_draws_format(options.output)
-    prepare_plot(options.plot)
-    prepare_plot(options.plot_draws, "--plot-draws")
-
-
-def _write_outputs(fit: CalibrationResult, options: argparse.Namespace) -> dict[str, str]:
-    """Save the fit and write the draws. Returns the summary's lines on them."""
-    written = {}
-    if options.save:
-        fit.distribution.save(options.save)
-        written["saved"] = options.save
-    if options.samples is not None:
-        sample.write_draws(fit.distribution, options)
-        place = options.output if sample.is_file(options.output) else "standard output"
-        written["draws"] = f"{counted(options.samples, 'row')} in {place}"
-    return written
+        save_plot(plot.correlations(fit), options.plot)
+    return outputs.finish(fit, verification, request.table, options)
 
 
 def _print_report(
@@ -172,27 +122,15 @@ def _print_report(
         return
     origin = f", from {counted(len(table.values), 'row')}" if table else ""
     facts = {"variables": f"{len(names)}{origin}: {listed(names, most=8)}", "family": fit.family}
+    if table and (left_out := describe_loss(table)):
+        facts["left out"] = left_out
     if fit.measure != "pearson":
         facts["measure"] = fit.measure
     if report.exit_status(fit, verification) != report.SOLVED:
         facts["closest"] = f"off by at most {at_most(fit.error, 2)} in any correlation"
         if moved:
             facts["moved most"] = "; ".join(map(_describe_move, moved))
-    output_is_taken = _prints_draws(options) or is_standard_output(options.save)
-    stream = sys.stderr if output_is_taken else sys.stdout
-    report.print_summary(fit, verification, facts | written, stream)
-
-
-def _draw_pictures(
-    fit: CalibrationResult, table: Table | None, options: argparse.Namespace
-) -> None:
-    from hullcert import plot
-
-    if options.plot:
-        save_plot(plot.correlations(fit), options.plot)
-    if options.plot_draws:
-        grid = plot.draws(fit, table, matched=options.matched, rng=options.seed or 0)
-        save_plot(grid[0, 0], options.plot_draws)
+    report.print_summary(fit, verification, facts | written, outputs.summary_stream(options))
 
 
 def _moved_most(fit: CalibrationResult, names: Sequence[str]) -> list[dict[str, Any]]:
@@ -214,10 +152,6 @@ def _describe_move(move: dict[str, Any]) -> str:
     return f"{names} from {move['target']:.{digits}f} to {move['achieved']:.{digits}f}"
 
 
-def _prints_draws(options: argparse.Namespace) -> bool:
-    return options.samples is not None and not sample.is_file(options.output)
-
-
 def _check_combination(options: argparse.Namespace) -> None:
     if (options.table is None) == (options.marginals is None):
         raise ValueError("give either a TABLE, or --marginals with --correlation")
@@ -229,11 +163,5 @@ def _check_combination(options: argparse.Namespace) -> None:
         raise ValueError("--order is for a TABLE's columns of text, not for --marginals")
     if options.correlation_sheet and options.correlation is None:
         raise ValueError("--correlation-sheet needs --correlation, the workbook with the matrix")
-    if options.matched and options.samples is None:
-        raise ValueError("--matched needs --samples, the number of rows to draw")
     if options.table == options.correlation == STANDARD_STREAM:
         raise ValueError("the table and the matrix cannot both be standard input")
-    if options.output is not None and options.samples is None:
-        raise ValueError("--output needs --samples, the number of rows to draw")
-    if options.json and _prints_draws(options):
-        raise ValueError("--json and the draws cannot share standard output; give --output FILE")

@@ -44,15 +44,15 @@ def add_solver_options(parser: argparse.ArgumentParser, tol: str, plot: str | No
         group.add_argument("--plot", metavar="FILE", help=f"draw {plot} (.png, .svg or .pdf)")
 
 
-def add_table_options(parser: argparse.ArgumentParser) -> None:
-    """Add the options of `read_table`."""
+def add_table_options(parser: argparse.ArgumentParser, default: str = "all that hold data") -> None:
+    """Add the options of `read_table`. `default` says which columns are read without --columns."""
     group = parser.add_argument_group("reading the table (by default, as its content shows)")
     group.add_argument(
         "--columns",
-        type=_names,
+        type=names_of,
         action="extend",
         metavar="A,B",
-        help="names, or positions from 1; A,...,E is a range (default: all that hold data)",
+        help=f"names, or positions from 1; A,...,E is a range (default: {default})",
     )
     group.add_argument(
         "--header", action=argparse.BooleanOptionalAction, help="whether there is a row of names"
@@ -80,17 +80,13 @@ def load_table(
     path: str, options: argparse.Namespace, order: dict[str, list[str]] | None = None
 ) -> Table:
     """The table at `path`, read as the options of `add_table_options` say."""
-    return read_table(
-        source(path),
-        options.columns,
-        header=options.header,
-        delimiter=options.delimiter,
-        decimal=options.decimal,
-        missing=options.missing,
-        encoding=options.encoding,
-        order=order,
-        sheet=options.sheet,
-    )
+    return read_table(source(path), options.columns, order=order, **table_settings(options))
+
+
+def table_settings(options: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments for a reader of tables."""
+    names = ("header", "delimiter", "decimal", "missing", "encoding", "sheet")
+    return {name: getattr(options, name) for name in names}
 
 
 def solver_settings(options: argparse.Namespace) -> dict[str, Any]:
@@ -161,7 +157,7 @@ def ordered_labels(text: str) -> tuple[str, list[str]]:
     name, _, labels = text.partition("=")
     if not (name.strip() and labels.strip()):
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form COLUMN=LOW,MIDDLE,HIGH")
-    return name.strip(), _names(labels)
+    return name.strip(), names_of(labels)
 
 
 def _finite(text: str) -> float:
@@ -185,5 +181,5 @@ def _seconds(text: str) -> float:
     return number
 
 
-def _names(text: str) -> list[str]:
+def names_of(text: str) -> list[str]:
     return next(csv.reader([" ".join(text.split())], skipinitialspace=True), [])

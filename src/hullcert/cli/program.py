@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 import hullcert
-from hullcert.cli import calibrate, design, enclose, sample, theta
+from hullcert.cli import calibrate, design, enclose, imitate, sample, theta
 from hullcert.cli.options import Parser
 from hullcert.cli.report import BAD_INPUT, UNFINISHED, tell
 
@@ -17,6 +17,7 @@ _PIPE_CLOSED = 141
 
 _EPILOG = """\
 examples:
+  hullcert imitate policies.csv --samples 1000 --output draws.csv
   hullcert calibrate counts.csv --samples 1000 --output draws.csv --save fit.json
   hullcert sample fit.json --samples 1000000 --output more.csv
   hullcert enclose points.csv --plot ellipse.png
@@ -66,7 +67,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"hullcert {hullcert.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (calibrate, sample, enclose, design, theta):
+    for module in (imitate, calibrate, sample, enclose, design, theta):
         summary = module.SUMMARY
         command = commands.add_parser(
             module.__name__.rpartition(".")[2],

@@ -1,6 +1,7 @@
 """hullcert sample"""
 
 import argparse
+import contextlib
 import os
 import sys
 import tempfile
@@ -14,12 +15,13 @@ from hullcert.core import atomic_write
 from hullcert.core.digits import counted
 from hullcert.io.sources import opened, read_all
 from hullcert.io.tables import fill_names
-from hullcert.io.writing import write_delimited
+from hullcert.io.writing import write_columns, write_delimited
 from hullcert.joint import JointDistribution
+from hullcert.joint.table import TableDistribution
 from hullcert.marginals import Marginal
-from hullcert.marginals.columns import label_scores
+from hullcert.marginals.scoring import label_scores
 
-SUMMARY = "draw from a distribution that calibrate saved"
+SUMMARY = "draw from a distribution that imitate or calibrate saved"
 EXAMPLES = """\
   hullcert sample fit.json --samples 1e6 --output draws.csv
   hullcert sample fit.json --samples 5 --seed 1
@@ -31,7 +33,7 @@ _FOREIGN_SUFFIXES = (".xlsx", ".xls", ".parquet", ".json", ".npz", ".gz", ".bz2"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("fit", metavar="FIT", help="from calibrate --save; - is standard input")
+    parser.add_argument("fit", metavar="FIT", help="from --save; - is standard input")
     parser.add_argument("--samples", type=count, required=True, metavar="N", help="how many rows")
     parser.add_argument("--output", metavar="FILE", help=OUTPUT_HELP)
     parser.add_argument("--matched", action="store_true", help=MATCHED_HELP)
@@ -67,22 +69,33 @@ def variable_names(distribution: JointDistribution) -> list[str]:
 
 def write_draws(distribution: JointDistribution, options: argparse.Namespace) -> None:
     """Write the draws that --samples, --seed and --matched ask for to --output."""
-    draws = distribution.sample(options.samples, rng=options.seed, matched=options.matched)
-    names, output = variable_names(distribution), options.output
-    words = {
-        k: dict(zip(label_scores(marginal.labels).tolist(), map(str, marginal.labels), strict=True))
-        for k, marginal in enumerate(distribution.marginals)
-        if isinstance(marginal, Marginal) and marginal.labels
-    }
-    if not is_file(output):
-        write_delimited(sys.stdout.buffer, draws, names, ",", words)
-        return
-    suffix = os.path.splitext(output)[1].lower()
-    with atomic_write(output) as stream:
+    output, names = options.output, variable_names(distribution)
+    suffix = os.path.splitext(output)[1].lower() if is_file(output) else ""
+    n, seed, delimiter = options.samples, options.seed, "\t" if suffix == ".tsv" else ","
+    with (
+        atomic_write(output)
+        if is_file(output)
+        else contextlib.nullcontext(sys.stdout.buffer) as stream
+    ):
         if suffix == ".npy":
-            np.save(stream, draws)
+            np.save(stream, distribution.sample(n, seed, matched=options.matched))
+        elif isinstance(distribution, TableDistribution):
+            write_columns(
+                stream, distribution.draw_columns(n, seed, options.matched), names, delimiter
+            )
         else:
-            write_delimited(stream, draws, names, "\t" if suffix == ".tsv" else ",", words)
+            words = {
+                k: dict(zip(label_scores(own.labels).tolist(), map(str, own.labels), strict=True))
+                for k, own in enumerate(distribution.marginals)
+                if isinstance(own, Marginal) and own.labels
+            }
+            write_delimited(
+                stream,
+                distribution.sample(n, seed, matched=options.matched),
+                names,
+                delimiter,
+                words,
+            )
 
 
 def _load(path: str) -> JointDistribution:

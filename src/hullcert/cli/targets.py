@@ -15,6 +15,8 @@ from hullcert.io.squares import are_positions
 from hullcert.io.tables import fill_names
 from hullcert.io.text import listed
 
+_IMITATE = "hullcert imitate takes a table as it is, with every row and column"
+
 
 @dataclasses.dataclass(frozen=True)
 class Request:
@@ -51,17 +53,39 @@ def read_request(options: argparse.Namespace) -> Request:
     return Request(table, target, table.columns, table.notes + target.notes)
 
 
+def describe_loss(table: Table) -> str | None:
+    """For the summary, where over a tenth of the rows were dropped."""
+    n_rows = len(table.values) + table.dropped
+    if table.dropped <= n_rows / 10:
+        return None
+    return (
+        f"{table.dropped:,} of {n_rows:,} rows ({table.dropped / n_rows:.0%}) were dropped for "
+        f"missing values, so the rest may not be like the whole table. {_IMITATE}."
+    )
+
+
 def _check_variation(table: Table) -> None:
     if len(table.values) == 1:
-        raise ValueError("the table has one complete row, and a correlation needs at least two")
-    if (constant := (table.values == table.values[0]).all(axis=0)).any():
-        k = int(constant.argmax())
+        raise ValueError(
+            f"the table has one complete row, and a correlation needs at least two. {_IMITATE}"
+        )
+    faults = []
+    for k in np.flatnonzero((table.values == table.values[0]).all(axis=0)).tolist():
         name, value = table.columns[k], table.values[0, k]
         shown = table.labels[name][int(value)] if name in table.labels else f"{value:g}"
-        raise ValueError(
-            f"column {name} is {shown} in every row, so it has no "
-            "correlation; leave it out with --columns"
+        is_left = name in table.flattened
+        faults.append(f"column {name} is {shown} in every {'complete ' * is_left}row")
+        faults[-1] += (
+            f" (it varies only in the {counted(table.dropped, 'row')} dropped for missing values)"
+            * is_left
         )
+    if faults:
+        them = (
+            "it has no correlation; leave it"
+            if len(faults) == 1
+            else "they have no correlation; leave them"
+        )
+        raise ValueError(f"{', and '.join(faults)}, so {them} out with --columns. {_IMITATE}")
 
 
 def _read_target(options: argparse.Namespace, n_variables: int, names: list[str]) -> Table:

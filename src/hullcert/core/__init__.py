@@ -10,14 +10,13 @@ from hullcert.core.checks import (
     check_choice,
     check_count,
     check_positive,
-    column_keys,
-    column_names,
     read_only,
     solver_rng,
 )
 from hullcert.core.digits import at_least, at_most
 from hullcert.core.fields import Fields, require
 from hullcert.core.files import atomic_write
+from hullcert.core.frames import column_keys, column_names
 from hullcert.core.memory import require_memory
 from hullcert.core.precision import DTYPES, Precision, precision_ladder
 from hullcert.core.result import Frozen, Result, Status, Verification, plain, read_outcome

@@ -2,12 +2,13 @@
 
 import math
 import numbers
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from hullcert.core.frames import frame_array, is_frame
 from hullcert.core.numbers import as_fraction
 
 Array: TypeAlias = NDArray[Any]
@@ -25,6 +26,8 @@ def as_array(name: str, value: Any, exactly: bool) -> Array:
         return value
     if hasattr(value, "__dask_graph__"):
         value = value.compute()
+    if is_frame(value):
+        return frame_array(value, exactly)
     is_list = isinstance(value, Sequence) and not isinstance(value, str | bytes)
     nested = is_list and any(issubclass(kind, np.ma.MaskedArray) for kind in set(map(type, value)))
     if any(
@@ -36,17 +39,11 @@ def as_array(name: str, value: Any, exactly: bool) -> Array:
         array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
     except ValueError:
         raise ValueError(f"{name} is ragged: its rows must have equal lengths") from None
-    # NumPy rounds the large integers of a list or a table that also has floats.
-    is_table = array.ndim == 2 and hasattr(type(value), "columns")
-    if not (exactly and array.dtype == np.float64 and (is_list or is_table)):
-        return array
-    if not (np.isfinite(array).all() and np.abs(array).max(initial=0) >= 2.0**53):
-        return array
-    if is_list:
+    # NumPy rounds the large integers of a list that also has floats.
+    rounds = exactly and is_list and array.dtype == np.float64 and np.isfinite(array).all()
+    if rounds and np.abs(array).max(initial=0) >= 2.0**53:
         return np.array([x.tolist() if isinstance(x, np.ndarray) else x for x in value], object)
-    if hasattr(value, "iloc"):
-        return np.array(value.astype(object), object)
-    return np.array([np.asarray(value[key]).tolist() for key in column_keys(value) or ()], object).T
+    return array
 
 
 def as_real_array(
@@ -100,20 +97,6 @@ def as_symmetric_matrix(name: str, value: object, dtype: DTypeLike | None = np.f
             f"but {name}[{l}, {k}] is {matrix[l, k]}"
         )
     return read_only(np.where(np.tri(len(matrix), dtype=bool), matrix.T, matrix))
-
-
-def column_keys(value: object) -> tuple[Hashable, ...] | None:
-    """The column labels of a pandas, polars or Arrow table, unless they are only positions."""
-    keys = list(
-        getattr(value, "column_names" if hasattr(type(value), "column_names") else "columns", ())
-    )
-    return None if keys == list(range(len(keys))) else tuple(keys)
-
-
-def column_names(value: object) -> tuple[str, ...] | None:
-    """The same as text."""
-    keys = column_keys(value)
-    return None if keys is None else tuple(map(str, keys))
 
 
 def check_choice(name: str, value: object, choices: Sequence[str]) -> str:

@@ -102,6 +102,11 @@ def is_text(cell: str) -> bool:
 
 
 def clean_name(cell: str) -> str:
-    """A header cell as a name, without the apostrophe that guards it from a spreadsheet."""
+    """A header cell as a name."""
     name = " ".join(unicodedata.normalize("NFC", cell).replace("\u200b", "").split())
-    return name[1:] if re.match(r"'[=+@-]", name) else name
+    return unguarded(name)
+
+
+def unguarded(text: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from running it as a formula."""
+    return text[1:] if text[:1] == "'" and re.match(r"'\s*[=+@-]", text) else text

@@ -1,5 +1,6 @@
 """Gives Excel workbooks and Parquet files as CSV, so that one reader finds every layout."""
 
+import contextlib
 import csv
 import importlib
 import io
@@ -8,6 +9,7 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
+from hullcert.core import require_memory
 from hullcert.io import limits
 from hullcert.io.text import listed
 
@@ -23,20 +25,35 @@ def is_typed(stream: io.BufferedReader) -> bool:
 def typed_blocks(content: bytes, sheet: str | None) -> Iterator[str]:
     """The rows of a Parquet file, or of a workbook's one sheet of data, a line each."""
     is_parquet = content.startswith(PARQUET)
+    with _reading(is_parquet, sheet):
+        blocks, sheets = (list(_parquet(content)), {}) if is_parquet else ([], _sheets(content))
+    filled = [name for name, text in sheets.items() if text.strip(',"\n')]
+    if sheet not in sheets and (sheet is not None or len(filled) > 1):
+        raise ValueError(f"the sheets are {listed(filled)}; name one with the sheet option")
+    yield from blocks or [sheets[name] for name in ([sheet] if sheet else filled)]
+
+
+def parquet_table(content: bytes, sheet: str | None) -> Any:
+    """A Parquet file as an Arrow table, with the types of its schema."""
+    with _reading(True, sheet):
+        file = _parquet_file(content)
+        n_cells = file.metadata.num_rows * file.metadata.num_columns
+        require_memory(40 * n_cells, f"a table of {n_cells:,} cells", "use fewer rows")
+        return file.read()
+
+
+@contextlib.contextmanager
+def _reading(is_parquet: bool, sheet: str | None) -> Iterator[None]:
     if is_parquet and sheet is not None:
         raise ValueError("the sheet option is for an Excel workbook, and this is a Parquet file")
     try:
         with warnings.catch_warnings(action="ignore"):  # of styles, which are not read
-            blocks, sheets = (list(_parquet(content)), {}) if is_parquet else ([], _sheets(content))
+            yield
     except (ImportError, MemoryError):
         raise
     except Exception as error:  # each library has many kinds of its own
         kind = "Parquet file" if is_parquet else "zip archive or spreadsheet workbook"
         raise ValueError(f"this {kind} cannot be read: {' '.join(str(error).split())}") from None
-    filled = [name for name, text in sheets.items() if text.strip(',"\n')]
-    if sheet not in sheets and (sheet is not None or len(filled) > 1):
-        raise ValueError(f"the sheets are {listed(filled)}; name one with the sheet option")
-    yield from blocks or [sheets[name] for name in ([sheet] if sheet else filled)]
 
 
 def _library(name: str, purpose: str) -> Any:
@@ -53,10 +70,15 @@ def _sheets(content: bytes) -> dict[str, str]:
     if content.startswith(_OLE):
         xlrd = _library("xlrd", "an Excel workbook")
         book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
-        words = {xlrd.XL_CELL_DATE: "a date", xlrd.XL_CELL_ERROR: "#N/A"}  # both held as numbers
+
+        def value(cell: Any) -> Any:  # dates and errors are both held as numbers
+            if cell.ctype == xlrd.XL_CELL_DATE:
+                moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
+                return moment.time() if cell.value < 1 else moment
+            return "#N/A" if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+
         return {
-            sheet.name: _csv([[words.get(c.ctype, c.value) for c in r] for r in sheet.get_rows()])
-            for sheet in book.sheets()
+            own.name: _csv([[*map(value, row)] for row in own.get_rows()]) for own in book.sheets()
         }
     parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
     if not any(part.filename == "xl/workbook.xml" for part in parts):
@@ -82,11 +104,14 @@ def _csv(rows: list[Any]) -> str:
     return text.getvalue()
 
 
+def _parquet_file(content: bytes) -> Any:
+    arrow, parquet = (_library(name, "Parquet") for name in ("pyarrow", "pyarrow.parquet"))
+    return parquet.ParquetFile(arrow.BufferReader(content))
+
+
 def _parquet(content: bytes) -> Iterator[str]:
-    arrow, parquet, arrow_csv = (
-        _library(f"pyarrow{part}", "Parquet") for part in ("", ".parquet", ".csv")
-    )
-    file = parquet.ParquetFile(arrow.BufferReader(content))
+    arrow, arrow_csv = (_library(name, "Parquet") for name in ("pyarrow", "pyarrow.csv"))
+    file = _parquet_file(content)
     names = file.schema_arrow.names
     limits.check_limit(file.metadata.num_rows * len(names), limits.MAX_TEXT_BYTES, "cells", "it")
     # pandas puts its index last, where CSV has it first.

@@ -50,7 +50,7 @@ _MATCHED_BYTES = 160  # for each entry, at the peak
 
 @dataclasses.dataclass(frozen=True, init=False, eq=False, repr=False)
 class JointDistribution(Frozen, DrawSource):
-    """A joint distribution, from `calibrate` or `load`.
+    """A joint distribution, from `calibrate`, `imitate` or `load`.
 
     Each family is a copula: it draws one uniform for each variable, and takes that quantile of
     the marginal. So the marginals are exact whatever its parameters are. Those are attributes too:
@@ -59,6 +59,10 @@ class JointDistribution(Frozen, DrawSource):
     - "blend": ``latents`` and their ``shares``; and ``cell_share``, with the parameters of "cells".
     - "cells": ``cells``, ``weights``, ``leaders`` and ``signs``.
     - "extreme": ``signs`` and ``weights``.
+
+    An imitation has cells. Its `marginals` are those of the values that are present, and
+    ``missing`` has each column's share of gaps. ``computed`` has the positions of the columns that
+    a rule writes, whose draws need not follow their marginals.
 
     Attributes
     ----------
@@ -141,7 +145,7 @@ class JointDistribution(Frozen, DrawSource):
         n, periods = check_count("n", n), check_count("periods", periods, 1)
         horizon = check_positive("horizon", horizon)
         require_counts(self.marginals)
-        generator = _generator(rng)
+        generator = generator_of(rng)
         counts = self.sample(n * periods, generator).reshape(n, periods, len(self.marginals))
         check_positive("horizon times periods", horizon * periods)
         return place_events(counts, horizon, self._columns, generator)
@@ -167,10 +171,7 @@ class JointDistribution(Frozen, DrawSource):
         MemoryError
             If the table would not fit in memory.
         """
-        d = len(self.marginals)
-        for name, index in (("k", k), ("l", l)):
-            if check_count(name, index, -d) >= d:
-                raise ValueError(f"{name} is {index}, but there are {d} variables")
+        k, l = self._positions(k, l)
         first, second = self.marginals[k], self.marginals[l]
         if not (isinstance(first, Marginal) and isinstance(second, Marginal)):
             index = l if isinstance(first, Marginal) else k
@@ -184,10 +185,10 @@ class JointDistribution(Frozen, DrawSource):
             f"a table of {rows} by {columns}",
             "group the values",
         )
-        if k % d == l % d:
+        if k == l:
             return np.diag(first.probabilities)
         masses = (level_scores(marginal, self.measure)[0] for marginal in (first, second))
-        return np.maximum(self.copula.pair_table(k % d, l % d, *masses), 0)
+        return np.maximum(self.copula.pair_table(k, l, *masses), 0)
 
     def to_dict(self) -> dict[str, Any]:
         """The distribution as plain values.
@@ -241,20 +242,31 @@ class JointDistribution(Frozen, DrawSource):
         OSError
             If it cannot be read.
         """
+        from hullcert.joint.table import TableDistribution  # a subclass of this
+
         content = storage.read(path)
         try:
             fields = dict(content)
+            if "fields" in fields:
+                return TableDistribution.from_saved(**fields)
             measure, keys = fields.pop("measure"), fields.pop("keys", None)
             tables = [marginal_from_dict(item) for item in fields.pop("marginals")]
             marginals = as_marginals(tables, 0, measure)
             keys = None if keys is None else _as_keys(keys, len(marginals))
             copula = copula_from_dict(marginals, **fields)
-        except (KeyError, TypeError, ValueError, OverflowError) as error:
+        except (LookupError, TypeError, ValueError, ArithmeticError, AttributeError) as error:
             raise ValueError(f"{os.fspath(path)} holds no valid distribution: {error}") from None
         return JointDistribution(marginals, copula, measure, keys)
 
     def __repr__(self) -> str:
         return f"JointDistribution(family={self.family!r}, {len(self.marginals)} variables)"
+
+    def _positions(self, k: int, l: int) -> tuple[int, int]:
+        d = len(self.marginals)
+        for name, index in (("k", k), ("l", l)):
+            if check_count(name, index, -d) >= d:
+                raise ValueError(f"{name} is {index}, but there are {d} variables")
+        return k % d, l % d
 
     @property
     def _columns(self) -> tuple[Hashable, ...]:
@@ -281,11 +293,9 @@ class JointDistribution(Frozen, DrawSource):
 
     def _draw(self, n: int, rng: Seed, matched: bool, levels: bool) -> Array:
         n, d = check_count("n", n), len(self.marginals)
-        if not isinstance(matched, bool | np.bool_):
-            raise TypeError(f"matched must be True or False, not {matched!r}")
-        n_bytes = n * (_MATCHED_BYTES * max(d, 4) if matched else 8 * d)
+        n_bytes = n * (_MATCHED_BYTES * max(d, 4) if check_matched(matched) else 8 * d)
         require_memory(n_bytes, f"{n} draws of {d} variables", "draw them in batches")
-        generator, draws = _generator(rng), self._quantiles.empty(n, levels)
+        generator, draws = generator_of(rng), self._quantiles.empty(n, levels)
         if matched and n:
             uniform, start = Quantiles(self.marginals), self.copula.draw(n, generator)
             aim = self.correlation, *score_ranges(self._variables)
@@ -309,7 +319,13 @@ def _parameters(distribution: JointDistribution) -> list[str]:
     return copula.parameters if isinstance(copula, Copula) else []
 
 
-def _generator(rng: Seed) -> np.random.Generator:
+def check_matched(matched: object) -> bool:
+    if not isinstance(matched, bool | np.bool_):
+        raise TypeError(f"matched must be True or False, not {matched!r}")
+    return bool(matched)
+
+
+def generator_of(rng: Seed) -> np.random.Generator:
     return np.random.default_rng() if rng is None else solver_rng(rng)
 
 

@@ -1,154 +1,153 @@
-"""Reads the columns of pandas, polars, Arrow and NumPy as numbers, and writes them for pandas.
-
-None of those libraries is imported here: their objects are known by their modules.
-"""
+"""Reads a table's columns, from any library, into one plain form."""
 
 import dataclasses
-import itertools
-import numbers
-from collections.abc import Sequence
-from decimal import Decimal
-from types import ModuleType
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from hullcert.core import Array, as_array
+from hullcert.core import Array, as_array, column_keys
+from hullcert.core.frames import is_frame, is_pandas, open_frame, open_series
+
+if TYPE_CHECKING:
+    import narwhals as nw
 
 ORDERED, UNORDERED = "ordered", "category"  # the dtypes of categories
+OBJECTS = "O"  # of Python objects from outside pandas, which need not come back as objects
+
+
+class Frame(Protocol):
+    """A pandas, polars or Arrow table, or a `hullcert.io.Table`."""
+
+    @property
+    def columns(self) -> Any: ...
+
+
+TableLike: TypeAlias = Frame | Array
 
 
 @dataclasses.dataclass(frozen=True)
 class Column:
-    """The number that stands for each entry, and what turns it back, as `Marginal` has those."""
+    """`entries` are those that are `present`: numbers, times, objects, or places in `labels`.
 
-    values: Array
+    `dtype` is pandas' name for the column's type.
+    """
+
+    entries: Array
+    present: Array
     labels: tuple[Any, ...] | None
     dtype: str
 
 
-def library_of(item: object) -> str:
-    """'pandas', 'polars' or 'pyarrow' for their objects, subclasses included, and otherwise ''."""
-    roots = {kind.__module__.partition(".")[0] for kind in type(item).__mro__}
-    return next((name for name in ("pandas", "polars", "pyarrow") if name in roots), "")
+class Columns(NamedTuple):
+    """A table that has been read. `keys` are its names, or None if it has only positions."""
+
+    keys: Sequence[Hashable] | None
+    columns: list[Column]
 
 
-def label_scores(labels: Sequence[Any]) -> Array:
-    """0, 1, 2, ..., unless the labels are themselves numbers in ascending order."""
-    plain = all(isinstance(x, numbers.Real) and not isinstance(x, bool) for x in labels)
-    if plain and all(a < b for a, b in itertools.pairwise(labels)):
-        return np.array(labels)
-    return np.arange(len(labels))
+def is_table(given: Any) -> bool:
+    """Whether `given` holds rows of data, and not one distribution for each variable."""
+    if isinstance(given, np.ndarray):
+        return given.ndim == 2 or given.dtype.names is not None
+    if isinstance(given, Columns) or is_frame(given):
+        return True
+    return hasattr(given, "columns") and hasattr(given, "__array__") and not is_pandas(given)
 
 
-def read_column(column: Any, place: str, by_value: bool = False) -> Column:
-    """Numbers, booleans, ordered categories or two labels. Errors call the column `place`.
-
-    With `by_value`, categories that are numbers are taken as those, whatever their order.
-    """
-    readers = {"pandas": _from_pandas, "polars": _from_polars, "pyarrow": _from_arrow}
-    entries, categories, dtype = readers.get(library_of(column), _from_numpy)(column, place)
-    if by_value and categories and all(isinstance(x, numbers.Real) for x in categories):
-        if label_scores(categories).tolist() == categories:
-            return Column(np.array(categories)[entries], tuple(categories), dtype)
-        entries, categories, dtype = _from_numpy([categories[code] for code in entries], place)
-    if categories is None and entries.dtype.kind in "OUST":
-        entries, categories = _encode_text(entries, place)
-    if categories is None:
-        if entries.dtype.kind not in "biufO":
-            raise TypeError(f"{place} holds {dtype}; turn it into numbers, or leave it out")
-        if entries.dtype.kind == "f":
-            _require_complete(np.isnan(entries), place)
-        return Column(entries, None, dtype)
-    if dtype != ORDERED and (count := len(np.unique(entries))) > 2:
-        shown = ", ".join(repr(categories[code]) for code in np.unique(entries)[:3])
-        raise ValueError(
-            f"{place} has {count} labels in no order ({shown}{', ...' * (count > 3)}); make it an "
-            "ordered category, turn it into dummy columns, or leave it out"
-        )
-    return Column(label_scores(categories)[entries], tuple(categories), dtype)
+def read_columns(table: Any) -> Columns:
+    """Of anything that `is_table`."""
+    if isinstance(table, Columns):
+        return table
+    keys = column_keys(table)
+    if is_frame(table):
+        return Columns(keys, list(map(_from_series, open_frame(table)[1].iter_columns())))
+    array = table if np.ma.isMaskedArray(table) else np.asarray(table)
+    if names := array.dtype.names:
+        return Columns(names, [read_column(array[name], f"column {name}") for name in names])
+    columns = [read_column(entries, "a column") for entries in array.T]
+    for name, labels in getattr(table, "labels", {}).items():  # of a `hullcert.io.Table`
+        own = columns[k := (keys or ()).index(name)]
+        columns[k] = Column(own.entries.astype(np.intp), own.present, labels, ORDERED)
+    return Columns(keys, columns)
 
 
-def as_series(
-    pandas: ModuleType, values: Array, labels: tuple[Any, ...] | None, dtype: str | None
-) -> Any:
-    """The inverse of `read_column`."""
-    if labels is None:
-        return pandas.Series(values) if dtype is None else pandas.Series(values).astype(dtype)
-    codes = np.searchsorted(label_scores(labels), values)
-    series = pandas.Series(pandas.Categorical.from_codes(codes, list(labels), dtype != UNORDERED))
-    return series if dtype in (None, ORDERED, UNORDERED) else series.astype(dtype)
-
-
-_Read = tuple[Array, list[Any] | None, str]  # entries or their codes; the categories; the dtype
-
-
-def _from_pandas(column: Any, place: str) -> _Read:
-    _require_complete(np.asarray(column.isna()), place)
-    if hasattr(column.dtype, "pyarrow_dtype") and {"(", "<"} & set(str(column.dtype)):
-        # pandas cannot make a type with parameters from its name.
-        return _from_arrow(getattr(column, "array", column).__arrow_array__(), place)
-    if column.dtype.name != "category":
-        return np.asarray(column.to_numpy()), None, str(column.dtype)
-    codes = getattr(column, "array", column).codes
-    dtype = ORDERED if column.dtype.ordered else UNORDERED
-    return np.asarray(codes), column.dtype.categories.tolist(), dtype
-
-
-def _from_polars(column: Any, place: str) -> _Read:
-    _require_complete(column.is_null().to_numpy(), place)
-    kind = column.dtype.base_type().__name__
-    if kind == "Enum":
-        return column.to_physical().to_numpy(), column.dtype.categories.to_list(), ORDERED
-    entries, _, dtype = _from_numpy(column.to_numpy(), place)
-    return entries, None, UNORDERED if kind == "Categorical" else dtype
-
-
-def _from_arrow(column: Any, place: str) -> _Read:
-    _require_complete(column.is_null().to_numpy(zero_copy_only=False), place)
-    if not hasattr(column.type, "ordered"):
-        return _from_numpy(column.to_numpy(zero_copy_only=False), place)
-    whole = column.combine_chunks() if hasattr(column, "chunks") else column
-    dtype = ORDERED if column.type.ordered else UNORDERED
-    return whole.indices.to_numpy(), whole.dictionary.to_pylist(), dtype
-
-
-def _from_numpy(column: Any, place: str) -> _Read:
-    if np.ma.isMaskedArray(column):
-        _require_complete(np.ma.getmaskarray(column), place)
-    entries = as_array(place, column, exactly=True)
+def read_column(column: Any, place: str) -> Column:
+    """A Series, an array or a list. Errors call it `place`."""
+    if (series := open_series(column)) is not None:
+        return _from_series(series)
+    is_masked = np.ma.isMaskedArray(column)
+    entries = as_array(place, column.data if is_masked else column, exactly=True)
     if entries.ndim != 1:
         raise ValueError(f"{place} must be a vector, but its shape is {entries.shape}")
     if isinstance(column, list | tuple) and entries.dtype.kind not in "biuf":
         entries = np.array(column, dtype=object)  # NumPy spells the numbers that stand beside text
-    if entries.dtype.kind not in "OUST":
-        return entries, None, entries.dtype.name
-    is_text = len(entries) > 0 and isinstance(entries[0], str)
-    is_logical = all(isinstance(x, bool | np.bool_) for x in entries)
-    return entries, None, "str" if is_text else "bool" if is_logical else "float64"
+    present = ~np.ma.getmaskarray(column) if is_masked else np.ones(len(entries), bool)
+    return _from_entries(entries[present], present, None)
 
 
-def _encode_text(entries: Array, place: str) -> tuple[Array, list[Any] | None]:
-    """Text as codes into its sorted labels. Numbers stay as they are."""
-    items = entries.tolist()
-    _require_complete(
-        np.array([x is None or (isinstance(x, float) and x != x) for x in items]), place
-    )
-    kinds = set(map(type, items))
-    if all(issubclass(kind, bool | np.bool_) for kind in kinds):
-        return entries.astype(bool), None
-    if all(issubclass(kind, numbers.Real | Decimal | np.bool_) for kind in kinds):
-        return entries, None
-    if not all(issubclass(kind, str) for kind in kinds):
-        held = " and ".join(sorted(kind.__name__ for kind in kinds))
-        raise TypeError(f"{place} holds {held}; make it all numbers or all text, or leave it out")
-    codes = {label: code for code, label in enumerate(sorted(set(items)))}
-    return np.array([codes[item] for item in items]), list(map(str, codes))
+def encoded(items: Sequence[Hashable], labels: Sequence[Hashable]) -> Array:
+    """Each item's place among `labels`."""
+    places = {label: place for place, label in enumerate(labels)}
+    return np.fromiter(map(places.__getitem__, items), np.intp, len(items))
 
 
-def _require_complete(missing: Array, place: str) -> None:
-    if missing.any():
-        raise ValueError(
-            f"{place} has missing values in {missing.sum():,} of {len(missing):,} rows (the first "
-            f"at position {missing.argmax()}); drop those rows or fill them in"
-        )
+def _from_series(series: "nw.Series[Any]") -> Column:
+    import narwhals as nw
+
+    present, kind, native = ~series.is_null().to_numpy(), series.dtype, series.to_native()
+    held = series if present.all() else series.drop_nulls()
+    if isinstance(kind, nw.Enum | nw.Categorical):
+        labels, is_ordered = _categories(series)
+        codes = encoded(held.to_list(), labels)
+        return Column(codes, present, tuple(labels), ORDERED if is_ordered else UNORDERED)
+    if kind.is_nested() or kind in (nw.String, nw.Int128, nw.UInt128):
+        entries = np.fromiter(held.to_list(), object, len(held))
+    else:
+        entries = held.to_numpy()
+    dtype = None
+    if is_pandas(native):
+        dtype = str(native.dtype.subtype if "Sparse" in str(native.dtype) else native.dtype)
+    elif isinstance(kind, nw.Datetime) and kind.time_zone:
+        dtype = f"datetime64[{kind.time_unit}, {kind.time_zone}]"
+    return _from_entries(entries, present, dtype)
+
+
+def _categories(series: "nw.Series[Any]") -> tuple[list[Any], bool]:
+    """And whether they are ordered. Narwhals lists only an Enum's; others keep theirs in the type."""
+    import narwhals as nw
+
+    native = series.to_native()
+    if isinstance(series.dtype, nw.Enum):
+        return list(series.dtype.categories), True
+    if is_pandas(native):
+        if hasattr(native.dtype, "categories"):
+            return native.dtype.categories.tolist(), native.dtype.ordered
+        native = native.array.__arrow_array__()
+    if hasattr(native, "combine_chunks"):
+        return [*dict.fromkeys(native.combine_chunks().dictionary.to_pylist())], native.type.ordered
+    return sorted(series.drop_nulls().unique().to_list()), False
+
+
+def _from_entries(entries: Array, present: Array, dtype: str | None) -> Column:
+    """NaN, NaT and None are gaps too, and text becomes labels. `dtype` is None outside pandas."""
+    if entries.dtype.kind in "UST":
+        entries = entries.astype(object)
+    kinds = set(map(type, entries)) if entries.dtype == object else set()
+    if entries.dtype.kind in "fmM" or kinds - {str}:
+        known = np.array(list(map(_is_known, entries)), bool) if kinds else ~np.isnan(entries)
+        if not known.all():
+            present = present.copy()
+            present[present] = known
+            return _from_entries(entries[known], present, dtype)
+    if kinds and all(issubclass(kind, str) for kind in kinds):
+        labels = sorted(set(items := entries.tolist()))
+        return Column(encoded(items, labels), present, tuple(map(str, labels)), dtype or "str")
+    if kinds and kinds <= {bool, np.bool_}:
+        entries = entries.astype(bool)
+    own = OBJECTS if entries.dtype == object else entries.dtype.name
+    return Column(entries, present, None, dtype or own)
+
+
+def _is_known(item: object) -> bool:
+    return item is not None and not (isinstance(item, float) and item != item)

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from hullcert.core import Array, Frozen, as_real_array, plain, read_only
 from hullcert.exact import RationalArray, as_fraction
-from hullcert.marginals.columns import Column, label_scores, read_column
+from hullcert.marginals.columns import read_column
+from hullcert.marginals.scoring import Scored, label_scores, scored
 
 SUM_ERROR = 1e-6  # by which probabilities may miss a sum of 1, as single precision does
 TRY_SPEARMAN = (
@@ -122,7 +123,7 @@ class Marginal(Frozen):
         if name is None and isinstance(own_name := getattr(column, "name", None), str):
             name = own_name or None
         place = name or "column"
-        return frequencies(read_column(column, place, by_value=True), name, place)[0]
+        return frequencies(scored(read_column(column, place), place, by_value=True), name, place)[0]
 
     @property
     def mean(self) -> float:
@@ -176,7 +177,7 @@ class Marginal(Frozen):
     @functools.cached_property
     def _scores(self) -> Array:
         deviations, _ = self._deviations()
-        return np.asarray(deviations / np.sqrt(self._masses @ deviations**2))
+        return np.asarray(deviations / (np.sqrt(self._masses @ deviations**2) or 1))
 
     @functools.cached_property
     def _rank_scores(self) -> Array:
@@ -206,7 +207,7 @@ def level_scores(marginal: Marginal, measure: str) -> tuple[Array, Array]:
     return marginal._masses, marginal._rank_scores if measure == "spearman" else marginal._scores
 
 
-def frequencies(column: Column, name: str | None, place: str) -> tuple[Marginal, Array]:
+def frequencies(column: Scored, name: str | None, place: str) -> tuple[Marginal, Array]:
     """The column's marginal, and the level of each of its entries."""
     values, levels = np.unique(_as_support(place, column.values), return_inverse=True)
     if len(values) == 0:
@@ -263,6 +264,8 @@ def _as_labels(given: Sequence[Any], levels: Array) -> tuple[Any, ...]:
 
 def _as_support(name: str, values: ArrayLike) -> Array:
     """int64 if every value is whole and fits, and otherwise float64."""
+    if type(values) is np.ndarray and values.dtype == np.int64 and values.ndim == 1:
+        return values.copy()
     exact = as_real_array(name, values, 1, dtype=None)
     rounded = exact if exact.dtype == np.float64 else as_real_array(name, exact, 1)
     if len(exact) == 0 or (

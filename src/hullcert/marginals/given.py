@@ -5,11 +5,12 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Protocol, TypeAlias
 
 from hullcert.core import check_choice
-from hullcert.marginals.columns import library_of
+from hullcert.core.frames import is_pandas
+from hullcert.marginals.columns import TableLike, is_table
 from hullcert.marginals.continuous import ContinuousMarginal, amended
 from hullcert.marginals.discrete import TRY_SPEARMAN, Marginal
 from hullcert.marginals.from_scipy import identity, tabulate, tabulate_families
-from hullcert.marginals.from_table import Observations, TableLike, is_table
+from hullcert.marginals.from_table import Observations
 from hullcert.marginals.scores import MEASURES, AnyMarginal
 
 
@@ -54,7 +55,7 @@ class Given:
         if isinstance(marginals, Mapping):
             items, keys = list(marginals.values()), list(marginals)
         else:
-            is_series = library_of(marginals) == "pandas" and hasattr(marginals, "index")
+            is_series = is_pandas(marginals)
             items, keys = list(marginals), marginals.index.tolist() if is_series else []  # type: ignore[attr-defined]
         if not items:
             raise ValueError("marginals is empty")

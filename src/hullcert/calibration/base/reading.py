@@ -7,8 +7,8 @@ import numpy as np
 
 from hullcert.calibration.base.inequalities import name_list
 from hullcert.core import Array, as_symmetric_matrix, check_choice, column_keys, read_only
+from hullcert.core.frames import is_pandas
 from hullcert.marginals import MEASURES, AnyMarginal, Given
-from hullcert.marginals.columns import library_of
 
 Keys: TypeAlias = Sequence[Hashable] | None
 
@@ -59,12 +59,12 @@ def _settle_numbers(
 ) -> tuple[Given, Keys, Keys]:
     """The labels 0, 1, 2, ... are names if the other side has them too, and otherwise positions."""
     keys, positions = given.keys, range(len(given.items))
-    keyed = isinstance(marginals, Mapping) or library_of(marginals) == "pandas"
-    labelled = keyed and library_of(correlation) == "pandas" and (keys or columns)
+    keyed = isinstance(marginals, Mapping) or is_pandas(marginals)
+    labelled = keyed and is_pandas(correlation) and (keys or columns)
     if labelled and set(keys or positions) == set(columns or positions):
         return given, keys or positions, columns or positions
     # A Series may have kept its row numbers from a longer one.
-    is_series = library_of(marginals) == "pandas" and given.table is None
+    is_series = is_pandas(marginals) and given.table is None
     if is_series and columns and all(type(k) is int and k not in columns for k in keys or ()):
         return Given(given.items, None), None, columns
     return given, keys, columns
@@ -76,7 +76,7 @@ def _are_rows(items: Sequence[Any]) -> bool:
 
 def _read_matrix(correlation: Any) -> tuple[Array, Sequence[Hashable] | None]:
     columns = column_keys(correlation)
-    if library_of(correlation) == "pandas" and hasattr(correlation, "columns"):
+    if is_pandas(correlation) and hasattr(correlation, "columns"):
         rows, own = correlation.index.tolist(), correlation.columns.tolist()
         permuted = rows != own and len(set(rows)) == len(rows) and set(rows) == set(own)
         # Rows that were only renumbered are still in the columns' order.

@@ -17,7 +17,7 @@ from hullcert.io.foreign import refuse_mesh
 from hullcert.io.rows import Row, sample_rows
 from hullcert.io.sources import Source, Stream, opened, text_blocks
 from hullcert.io.tables.body import Body
-from hullcert.io.tables.layout import find_layout, layout_of_labels
+from hullcert.io.tables.layout import Layout, find_layout, layout_of_labels
 from hullcert.io.tables.selection import select_columns
 from hullcert.io.tables.table import Table, fill_names
 from hullcert.io.tables.variables import Request, read_variables
@@ -122,7 +122,8 @@ def _read(path: Source, request: Request, missing: Sequence[float]) -> Table:
     notes: list[str] = []
     with opened(path) as stream:
         if not (array := read_array(stream)):
-            table = _from_text(stream, request, notes)
+            blocks, layout, delimiter, request = open_text(stream, request, notes)
+            table = read_variables(Body(blocks, layout, delimiter), request, notes)
             return _complete_rows(table, "line", codes, request.has_factors, notes)
         if request.order:
             raise ValueError("an array holds no text, so its columns take no order")
@@ -134,8 +135,10 @@ def _read(path: Source, request: Request, missing: Sequence[float]) -> Table:
         return _complete_rows(table, "row", codes, request.has_factors, notes)
 
 
-def _from_text(stream: Stream, request: Request, notes: list[str]) -> Table:
-    """With NaN for missing values."""
+def open_text(
+    stream: Stream, request: Request, notes: list[str]
+) -> tuple[Iterator[str], Layout, str, Request]:
+    """The text in blocks, its layout and delimiter, and the request as a typed file settles it."""
     if is_typed(stream):
         header = True if stream.peek(5).startswith(PARQUET) else request.header
         request = dataclasses.replace(request, delimiter=",", decimal=".", header=header)
@@ -152,8 +155,7 @@ def _from_text(stream: Stream, request: Request, notes: list[str]) -> Table:
         layout = layout_of_labels(sample, request.header, wanted, notes)
     else:
         layout = find_layout(sample, request.header, delimiter, '\n"' in top, notes)
-    body = Body(itertools.chain([top], blocks), layout, delimiter)
-    return read_variables(body, request, notes)
+    return itertools.chain([top], blocks), layout, delimiter, request
 
 
 def _top(blocks: Iterator[str]) -> str:
@@ -194,7 +196,7 @@ def _complete_rows(
 
     if np.isinf(values).any():
         raise ValueError(f"{first(np.isinf(values))} is infinite or too large")
-    absent = np.isnan(values)
+    absent, flattened = np.isnan(values), list[str]()
     for code in codes:
         absent |= (values == code) & [name not in table.labels for name in names]
     if absent.any():
@@ -206,12 +208,22 @@ def _complete_rows(
             worst = absent.sum(axis=0).argmax()
             raise ValueError(
                 f"no row is complete: column {names[worst]} lacks "
-                f"{absent[:, worst].sum():,} of {counted(len(values), 'value')}"
+                f"{absent[:, worst].sum():,} of {counted(len(values), 'value')}; imitate takes a table with gaps"
             )
         notes.append(
             f"dropped {len(kept) - kept.sum():,} of {len(kept):,} rows for missing values "
             f"(the first is {first(absent)})"
         )
-        values, lines = values.compress(kept, axis=0), lines[kept]
+        whole, values, lines = values, values.compress(kept, axis=0), lines[kept]
+        for k in np.flatnonzero((values == values[0]).all(axis=0)):
+            flattened += [names[k]] * bool((whole[~absent[:, k], k] != values[0, k]).any())
     values = np.ascontiguousarray(values)
-    return Table(read_only(values), names, read_only(lines), tuple(notes), table.labels)
+    return Table(
+        read_only(values),
+        names,
+        read_only(lines),
+        tuple(notes),
+        table.labels,
+        len(absent) - len(values),
+        tuple(flattened),
+    )

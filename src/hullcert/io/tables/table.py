@@ -26,6 +26,10 @@ class Table(Frozen):
         Everything that was left out or assumed.
     labels : dict of str to tuple of str
         For each column that was text, what its values 0, 1, 2, ... stand for.
+    dropped : int
+        How many rows were left out for missing values.
+    flattened : tuple of str
+        The columns that are constant only because those rows were left out.
     """
 
     values: Array
@@ -33,6 +37,8 @@ class Table(Frozen):
     lines: Array
     notes: tuple[str, ...]
     labels: Mapping[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
+    dropped: int = 0
+    flattened: tuple[str, ...] = ()
 
     def __array__(
         self, dtype: "np.typing.DTypeLike | None" = None, copy: bool | None = None

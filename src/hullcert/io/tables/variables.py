@@ -46,7 +46,7 @@ def read_variables(body: Body, request: Request, notes: list[str]) -> Table:
     columns, is_text = list(map(Column, names, parser.examples)), text_columns(parser)
     numbers = [columns[k] for k in chosen if k not in labels and not is_text[k]]
     values = parsed_values(parser, decimal_mark(numbers, request.decimal, body.delimiter, notes))
-    n_rows = len(values) - _skip_footer(body, values, notes)
+    n_rows = len(values) - skip_footer(body, values, notes)
     values, lines = values[:n_rows], np.frombuffer(parser.lines, np.int64)[:n_rows]
 
     for k in [k for k in chosen if parser.labelled[k] and k not in labels]:
@@ -71,7 +71,7 @@ def read_variables(body: Body, request: Request, notes: list[str]) -> Table:
     return Table(values, tuple(names[k] for k in chosen), lines, (), by_name)
 
 
-def _skip_footer(body: Body, values: Array, notes: list[str]) -> int:
+def skip_footer(body: Body, values: Array, notes: list[str]) -> int:
     """Tell of the rows below the data, and return how many of them are among `values`."""
     last = body.last_rows()
     end = len(last) - count_totals(values, last)

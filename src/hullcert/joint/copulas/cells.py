@@ -101,7 +101,7 @@ class CellCopula(Copula):
     def heaviest_points(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """A point of the unit cube from each of the `count` heaviest cells, and their weights."""
         chosen = np.argsort(-self.weights)[:count]
-        return self._points_in(chosen, rng), self.weights[chosen]
+        return self.points_in(chosen, rng), self.weights[chosen]
 
     @property
     def cell_weight(self) -> float:
@@ -111,9 +111,9 @@ class CellCopula(Copula):
         return f"a mixture of {counted(len(self.weights), 'cell')}"
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
-        return self._points_in(draw_components(self._boxes[0], n, rng), rng)
+        return self.points_in(draw_components(self._boxes[0], n, rng), rng)
 
-    def _points_in(self, chosen: Array, rng: np.random.Generator) -> Array:
+    def points_in(self, chosen: Array, rng: np.random.Generator) -> Array:
         _, corners, sides = self._boxes
         points = rng.random((len(chosen), self.cells.shape[1]))
         points *= sides.take(chosen, axis=0)

@@ -1,0 +1,295 @@
+"""Counts tables of groups, and redraws a population's rows until their counts meet a target.
+
+codes[g, i] is the group of row i under grouping g. A table's axes are groupings, and its cells lie
+in C order. Table t has the axes from axis_starts[t], and the cells from cell_starts[t].
+"""
+
+import numpy as np
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint16_t, uint64_t
+
+from lanes cimport LANES, add_chosen, add_lanes, place_of_least, prefetch, set_lanes, sum_lines
+from numeric cimport cloned
+from random_bits cimport next_bits
+
+cpdef enum:
+    PADDING = 8  # bins and groups are padded to a multiple of this, which is LANES
+    BLOCK = 32  # rows whose places in the tables are computed at once; codes has room for whole blocks
+    MOST_BINS = 1024  # as place_of_least allows
+
+cdef enum:
+    COUNTED = 2048  # rows that stay in the cache while every table counts them
+
+
+cdef struct Layout:
+    const int32_t* sizes  # of the groupings
+    const int32_t* axes
+    const int64_t* axis_starts
+    const int64_t* cell_starts
+
+
+cdef struct Slot:
+    # A table as one variable sees it: a line of costs for each cell of the other axes.
+    int table
+    int grouping  # the variable's own axis
+    int start  # of the first line
+
+
+cdef struct Pass:
+    # All that redrawing one variable needs.
+    Layout layout
+    Py_ssize_t n_rows
+    uint16_t* codes
+    float* scores
+    int variable, n_variables
+    int first, n_own  # its groupings. The first is its bins.
+    int width  # the bins, padded
+    const int32_t* groups  # [n_own, width]: the group of each bin
+    const int32_t* windows  # for each LANES of those, where add_chosen finds their groups, or -1
+    const float* base  # the cost of each bin on its own
+    const float* bin_scores
+    const float* pulls  # of the other variables' scores on this one's
+    Slot* slots
+    int32_t* slot_starts  # of each own grouping
+    float* costs
+    float* weights
+    int32_t* lines  # [slot, BLOCK]
+    float* energy
+    float* partial
+    const float* noise
+    uint64_t noise_mask
+    uint64_t* state
+
+
+cdef inline int padded(int count) noexcept nogil:
+    return (count + LANES - 1) // LANES * LANES
+
+
+cdef cloned count_block(
+    const Layout* layout, int n_tables, const int32_t* tables, const uint16_t* codes,
+    Py_ssize_t n_rows, int size, const int64_t* weights, int64_t* counts,
+) noexcept nogil:
+    cdef int32_t cells[COUNTED]
+    cdef int k, i, groups
+    cdef int64_t a
+    cdef const uint16_t* column
+    cdef int64_t* own
+    for k in range(n_tables):
+        for i in range(size):
+            cells[i] = 0
+        for a in range(layout.axis_starts[tables[k]], layout.axis_starts[tables[k] + 1]):
+            column, groups = codes + layout.axes[a] * n_rows, layout.sizes[layout.axes[a]]
+            for i in range(size):
+                cells[i] = cells[i] * groups + column[i]
+        own = counts + layout.cell_starts[tables[k]]
+        if weights == NULL:
+            for i in range(size):
+                own[cells[i]] += 1
+        else:
+            for i in range(size):
+                own[cells[i]] += weights[i]
+
+
+cdef cloned find_lines(Pass* job, Py_ssize_t row) noexcept nogil:
+    """For a block of rows, the line of costs that each has in each slot."""
+    cdef int32_t line[BLOCK]
+    cdef int s, i, groups
+    cdef int64_t a
+    cdef const uint16_t* column
+    cdef Slot slot
+    for s in range(job.slot_starts[job.n_own]):
+        slot = job.slots[s]
+        for i in range(BLOCK):
+            line[i] = 0
+        for a in range(job.layout.axis_starts[slot.table], job.layout.axis_starts[slot.table + 1]):
+            if job.layout.axes[a] != slot.grouping:
+                column = job.codes + job.layout.axes[a] * job.n_rows + row
+                groups = job.layout.sizes[job.layout.axes[a]]
+                prefetch(column + 2 * BLOCK)
+                for i in range(BLOCK):
+                    line[i] = line[i] * groups + column[i]
+        groups = padded(job.layout.sizes[slot.grouping])
+        for i in range(BLOCK):
+            job.lines[s * BLOCK + i] = slot.start + line[i] * groups
+
+
+cdef cloned redraw_block(Pass* job, Py_ssize_t row, int count) noexcept nogil:
+    """The heat bath, by Gumbel's trick: the cheapest bin, once noise is added to the costs."""
+    cdef float drift[BLOCK]
+    cdef float* energy = job.energy
+    cdef float* partial = job.partial
+    cdef float* costs = job.costs
+    cdef const float* weights = job.weights
+    cdef const float* column
+    cdef const float* noise
+    cdef const int32_t* groups
+    cdef const int32_t* lines
+    cdef int i, l, b, c, s, k, size, low, high, old, new, before, after, at
+    cdef int width = job.width
+    cdef float own, pull
+    for i in range(BLOCK):
+        drift[i] = 0
+    for l in range(job.n_variables):
+        column, pull = job.scores + l * job.n_rows + row, job.pulls[l]
+        if pull != 0:
+            prefetch(column + 2 * BLOCK)
+            prefetch(column + 2 * BLOCK + BLOCK // 2)
+            for i in range(BLOCK):
+                drift[i] += pull * column[i]
+    for i in range(count):
+        lines, pull = job.lines + i, drift[i]
+        old = job.codes[job.first * job.n_rows + row + i]
+        noise = job.noise + (next_bits(job.state) & job.noise_mask)
+        for b in range(width // LANES):
+            at = b * LANES
+            set_lanes(energy + at, job.base + at, pull, job.bin_scores + at, noise + at)
+        for k in range(job.n_own):
+            low, high = job.slot_starts[k], job.slot_starts[k + 1]
+            if low == high:
+                continue
+            groups, size = job.groups + k * width, job.layout.sizes[job.first + k]
+            # The row is in the counts already, so staying costs less than joining.
+            before, own = groups[old], 0
+            for s in range(low, high):
+                own += weights[lines[s * BLOCK] + before]
+            sum_lines(partial, padded(size), costs, lines + low * BLOCK, high - low, BLOCK, before, -own)
+            for b in range(width // LANES):
+                at = job.windows[k * (width // LANES) + b]
+                if k == 0:
+                    add_lanes(energy + b * LANES, partial + b * LANES)
+                elif at >= 0:
+                    add_chosen(energy + b * LANES, partial, at, groups + b * LANES)
+                else:
+                    for c in range(b * LANES, (b + 1) * LANES):
+                        energy[c] += partial[groups[c]]
+        new = min(place_of_least(width, energy), job.layout.sizes[job.first] - 1)
+        if new == old:
+            continue
+        job.scores[job.variable * job.n_rows + row + i] = job.bin_scores[new]
+        for k in range(job.n_own):
+            before, after = job.groups[k * width + old], job.groups[k * width + new]
+            if before != after:
+                job.codes[(job.first + k) * job.n_rows + row + i] = after
+                for s in range(job.slot_starts[k], job.slot_starts[k + 1]):
+                    at = lines[s * BLOCK]
+                    costs[at + before] -= weights[at + before]
+                    costs[at + after] += weights[at + after]
+
+
+cdef void transpose(
+    const Layout* layout, Slot slot, float* cells, float* lines, bint to_lines
+) noexcept nogil:
+    """Copies a table's cells to its lines, or back."""
+    cdef int size = layout.sizes[slot.grouping], outer = 1, inner = 1, o, g, i
+    cdef int64_t a
+    cdef bint is_past = False
+    for a in range(layout.axis_starts[slot.table], layout.axis_starts[slot.table + 1]):
+        if layout.axes[a] == slot.grouping:
+            is_past = True
+        elif is_past:
+            inner *= layout.sizes[layout.axes[a]]
+        else:
+            outer *= layout.sizes[layout.axes[a]]
+    cells, lines = cells + layout.cell_starts[slot.table], lines + slot.start
+    for o in range(outer):
+        for g in range(size):
+            for i in range(inner):
+                if to_lines:
+                    lines[(o * inner + i) * padded(size) + g] = cells[(o * size + g) * inner + i]
+                else:
+                    cells[(o * size + g) * inner + i] = lines[(o * inner + i) * padded(size) + g]
+
+
+cdef float[::1] aligned_floats(Py_ssize_t count):
+    """Zeros that begin on a cache line, so that no vector of costs straddles two."""
+    spare = np.zeros(count + 16, np.float32)
+    return spare[-spare.ctypes.data // 4 % 16:][:count]
+
+
+@cython.final
+cdef class TableKernel:
+    """The loops over some tables. Threads may share one. It trusts its arguments' shapes."""
+
+    cdef Layout layout
+    cdef const int32_t[::1] sizes, axes
+    cdef const int64_t[::1] axis_starts, cell_starts
+
+    def __init__(self, sizes, axes, axis_starts, cell_starts):
+        self.sizes, self.axes = sizes, axes
+        self.axis_starts, self.cell_starts = axis_starts, cell_starts
+        self.layout = Layout(
+            &self.sizes[0], &self.axes[0], &self.axis_starts[0], &self.cell_starts[0]
+        )
+
+    def count(
+        self, const uint16_t[:, ::1] codes, Py_ssize_t n_rows, const int64_t[::1] weights,
+        const int32_t[::1] tables, int64_t[::1] counts,
+    ):
+        """Add each of the first rows, or its weight if there are any, to its cell in `tables`."""
+        cdef Py_ssize_t block, first
+        cdef const int64_t* own = NULL
+        if weights is not None:
+            own = &weights[0]
+        with nogil:
+            for block in range((n_rows + COUNTED - 1) // COUNTED):
+                first = block * COUNTED
+                count_block(
+                    &self.layout, tables.shape[0], &tables[0], &codes[0, first], codes.shape[1],
+                    min(<Py_ssize_t>COUNTED, n_rows - first), own + first if own else own,
+                    &counts[0],
+                )
+
+    def redraw(
+        self, uint16_t[:, ::1] codes, float[:, ::1] scores, Py_ssize_t n_rows, float[::1] costs, float[::1] weights,
+        const int32_t[::1] tables, int variable, int first, const int32_t[:, ::1] groups,
+        const int32_t[:, ::1] windows, const float[::1] base, const float[::1] bin_scores, const float[::1] pulls,
+        const float[::1] noise, uint64_t seed,
+    ):
+        """Give each row in turn a new bin of `variable`, with a chance that falls as exp(-cost).
+
+        The variable's groupings begin at `first`, and each of `tables` has one of them. A bin's cost
+        is its `base`, plus its score times pulls @ the row's scores, plus the `costs` of the cells
+        that the row would be in. A cell's cost rises by its weight with each row that joins it.
+        `noise` has a power of two of negated Gumbel variates, and as many more as there are bins.
+        """
+        cdef Pass job
+        cdef int k, s = 0, n_own = groups.shape[0], size
+        cdef int64_t a, n_floats = 0
+        cdef Py_ssize_t block, t
+        cdef int32_t[:, ::1] slots = np.empty((tables.shape[0], 3), np.int32)
+        cdef int32_t[::1] slot_starts = np.zeros(n_own + 1, np.int32)
+        job.slots = <Slot*>&slots[0, 0]
+        for k in range(n_own):
+            size = self.sizes[first + k]
+            for t in range(tables.shape[0]):
+                for a in range(self.axis_starts[tables[t]], self.axis_starts[tables[t] + 1]):
+                    if self.axes[a] == first + k:
+                        job.slots[s] = Slot(tables[t], first + k, n_floats)
+                        n_floats += padded(size) * (
+                            (self.cell_starts[tables[t] + 1] - self.cell_starts[tables[t]]) // size
+                        )
+                        s += 1
+            slot_starts[k + 1] = s
+        job.width = groups.shape[1]
+        cdef float[::1] space = aligned_floats(2 * n_floats + 2 * job.width + LANES)
+        cdef int32_t[::1] lines = np.empty(s * BLOCK, np.int32)
+        job.layout, job.n_rows, job.codes = self.layout, codes.shape[1], &codes[0, 0]
+        job.scores, job.variable, job.n_variables = &scores[0, 0], variable, scores.shape[0]
+        job.first, job.n_own, job.groups, job.windows = first, n_own, &groups[0, 0], &windows[0, 0]
+        job.base, job.bin_scores, job.pulls = &base[0], &bin_scores[0], &pulls[0]
+        job.slot_starts, job.lines = &slot_starts[0], &lines[0]
+        job.costs, job.weights = &space[0], &space[n_floats]
+        job.energy, job.partial = &space[2 * n_floats], &space[2 * n_floats + job.width]
+        job.noise, job.noise_mask, job.state = &noise[0], 1, &seed
+        while 2 * job.noise_mask + 1 + job.width <= <uint64_t>noise.shape[0]:
+            job.noise_mask = 2 * job.noise_mask + 1
+        with nogil:
+            for k in range(s):
+                transpose(&self.layout, job.slots[k], &costs[0], job.costs, True)
+                transpose(&self.layout, job.slots[k], &weights[0], job.weights, True)
+            for block in range((n_rows + BLOCK - 1) // BLOCK):
+                find_lines(&job, block * BLOCK)
+                redraw_block(&job, block * BLOCK, min(<Py_ssize_t>BLOCK, n_rows - block * BLOCK))
+            for k in range(s):
+                transpose(&self.layout, job.slots[k], &costs[0], job.costs, False)

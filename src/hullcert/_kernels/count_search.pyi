@@ -1,0 +1,31 @@
+from hullcert.core import Array
+
+PADDING: int
+BLOCK: int
+MOST_BINS: int
+
+class TableKernel:
+    def __init__(
+        self, sizes: Array, axes: Array, axis_starts: Array, cell_starts: Array
+    ) -> None: ...
+    def count(
+        self, codes: Array, n_rows: int, weights: Array | None, tables: Array, counts: Array
+    ) -> None: ...
+    def redraw(
+        self,
+        codes: Array,
+        scores: Array,
+        n_rows: int,
+        costs: Array,
+        weights: Array,
+        tables: Array,
+        variable: int,
+        first: int,
+        groups: Array,
+        windows: Array,
+        base: Array,
+        bin_scores: Array,
+        pulls: Array,
+        noise: Array,
+        seed: int,
+    ) -> None: ...

@@ -1,0 +1,87 @@
+"""hullcert imitate"""
+
+import argparse
+import sys
+
+from hullcert.cli import outputs, report
+from hullcert.cli.options import (
+    add_solver_options,
+    add_table_options,
+    names_of,
+    solver_settings,
+    source,
+    table_settings,
+)
+from hullcert.core import at_most
+from hullcert.core.digits import counted
+from hullcert.imitation import imitate
+from hullcert.io.tables.selection import select_columns
+from hullcert.io.tables.whole import read_whole
+from hullcert.io.text import listed
+from hullcert.marginals.columns import Columns
+from hullcert.synthesis import ImitationResult
+
+SUMMARY = "find a distribution that imitates a table, with its labels, gaps and dates"
+EXAMPLES = """\
+  hullcert imitate policies.csv --samples 1000 --output draws.csv
+  hullcert imitate survey.parquet --ids respondent --save fit.json
+"""
+
+_RULES_SHOWN = 10
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "table", metavar="TABLE", help="text, Excel or Parquet; - is standard input"
+    )
+    parser.add_argument(
+        "--ids",
+        type=names_of,
+        action="extend",
+        metavar="A,B",
+        help='columns that get new keys, besides those found to be identifiers; "" looks for none',
+    )
+    outputs.add_options(parser, beside="the table")
+    add_solver_options(
+        parser, tol="the largest error in a share of a table (default: 0.5 / sqrt(rows))"
+    )
+    add_table_options(parser, default="all")
+
+
+def run(options: argparse.Namespace) -> int:
+    outputs.check_options(options, [options.table])
+    table, notes = read_whole(source(options.table), options.columns, **table_settings(options))
+    report.tell_notes(notes)
+    names, ids = list(map(str, table.keys or ())), options.ids
+    if ids:
+        try:
+            ids = [names[k] for k in select_columns(names, ids)]
+        except ValueError as error:
+            raise ValueError(f"--ids: {error}") from None
+    outputs.require_room(options, len(names))
+    fit = imitate(table, ids=ids, progress=sys.stderr.isatty(), **solver_settings(options))
+    report.tell_notes(note.replace("name it in ids", "name it in --ids") for note in fit.notes)
+    verification = fit.verify()
+    written = outputs.write(fit, verification, options)
+    if options.json:
+        report.print_json(fit, verification, [*notes, *fit.notes], columns=names)
+    else:
+        facts = _facts(fit, table, names) | written
+        report.print_summary(fit, verification, facts, outputs.summary_stream(options))
+    return outputs.finish(fit, verification, table, options)
+
+
+def _facts(fit: ImitationResult, table: Columns, names: list[str]) -> dict[str, str]:
+    n_rows, n_gaps = (
+        len(table.columns[0].present),
+        sum((~own.present).sum() for own in table.columns),
+    )
+    facts = {
+        "columns": f"{len(names)}, from {counted(n_rows, 'row')} with {counted(n_gaps, 'gap')}: "
+        + listed(names, most=8),
+        "error": f"at most {at_most(fit.error, 2)} in any share of those tables; tol is {fit.tol:.2g}",
+    }
+    facts |= {f"rule {k}": rule for k, rule in enumerate(fit.rules[:_RULES_SHOWN], start=1)}
+    if len(fit.rules) > _RULES_SHOWN:
+        facts["more rules"] = f"{len(fit.rules) - _RULES_SHOWN:,}, which --json lists"
+    return facts

@@ -1,0 +1,94 @@
+"""Frames and columns of pandas, polars and Arrow, which every solver reads through Narwhals."""
+
+import sys
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import narwhals as nw
+
+_LIBRARIES = ("pandas", "polars", "pyarrow")
+
+
+def is_pandas(value: object) -> bool:
+    """Whether `value` is a pandas frame or Series, and so has labelled rows."""
+    return _is_of("pandas", value, "DataFrame", "Series")
+
+
+def is_frame(value: object) -> bool:
+    """Whether `value` is a frame in memory."""
+    if _is_of("polars", value, "LazyFrame"):
+        raise TypeError("the table is lazy; call its collect() first")
+    if not (hasattr(type(value), "columns") and any(map(sys.modules.get, _LIBRARIES))):
+        return False
+    from narwhals.dependencies import is_into_dataframe
+
+    return is_into_dataframe(value) or _is_of("pyarrow", value, "RecordBatch")
+
+
+def open_frame(value: Any) -> tuple[list[Hashable], "nw.DataFrame[Any]"]:
+    """A frame's column names, and the frame under other names that are distinct text."""
+    import narwhals as nw
+
+    if is_pandas(value):
+        keys = list(value.columns)
+        value = value.set_axis([str(k) for k in range(len(keys))], axis=1)
+    elif _is_of("pyarrow", value, "Table", "RecordBatch"):
+        index = (value.schema.pandas_metadata or {}).get("index_columns", ())  # is no variable
+        kept = [k for k, name in enumerate(value.column_names) if name not in index]
+        keys = [value.column_names[k] for k in kept]
+        value = sys.modules["pyarrow"].table({str(k): value.column(k) for k in kept})
+    else:
+        keys = list(value.columns)
+    return keys, nw.from_native(value, eager_only=True)
+
+
+def open_series(value: Any) -> "nw.Series[Any] | None":
+    """None for anything but a column of one of those libraries."""
+    if isinstance(value, np.ndarray | list | tuple) or not any(map(sys.modules.get, _LIBRARIES)):
+        return None
+    import narwhals as nw
+
+    if _is_of("pyarrow", value, "Array"):
+        value = sys.modules["pyarrow"].chunked_array([value])
+    elif _is_of("pandas", value, "Index") or hasattr(value, "isna"):
+        value = sys.modules["pandas"].Series(value) if np.ndim(value) == 1 else None
+    series = nw.from_native(value, series_only=True, pass_through=True)
+    return series if isinstance(series, nw.Series) else None
+
+
+def frame_array(value: Any, exactly: bool) -> NDArray[Any]:
+    """A frame's rows. If `exactly`, large integers keep their digits beside floats."""
+    frame = open_frame(value)[1]
+    if frame.columns and all(dtype.is_numeric() for dtype in frame.schema.values()):
+        array = frame.to_numpy()
+        rounds = exactly and array.dtype == np.float64 and np.abs(array).max(initial=0) >= 2.0**53
+        if not (rounds and np.isfinite(array).all()):
+            return array
+    elif is_pandas(value):
+        return np.asarray(value)
+    rows = np.empty(frame.shape, object)
+    for k, series in enumerate(frame.iter_columns()):
+        rows[:, k] = np.fromiter(series.to_list(), object, len(rows))
+    return rows
+
+
+def column_keys(value: Any) -> tuple[Hashable, ...] | None:
+    """The column labels of a table, unless they are only positions."""
+    keys = open_frame(value)[0] if is_frame(value) else list(getattr(value, "columns", ()))
+    return None if keys == list(range(len(keys))) else tuple(keys)
+
+
+def column_names(value: object) -> tuple[str, ...] | None:
+    """The same as text."""
+    keys = column_keys(value)
+    return None if keys is None else tuple(map(str, keys))
+
+
+def _is_of(library: str, value: object, *kinds: str) -> bool:
+    """A library that is not imported has no objects."""
+    module = sys.modules.get(library)
+    return isinstance(value, tuple(getattr(module, kind, ()) for kind in kinds))

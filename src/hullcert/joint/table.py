@@ -1,0 +1,239 @@
+"""A distribution whose variables are a table's columns: with gaps, types, and rules among them."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from hullcert.core import Array, Frozen, Seed, check_count, read_only, require_memory
+from hullcert.joint.copulas import CellCopula
+from hullcert.joint.distribution import JointDistribution, check_matched, generator_of
+from hullcert.joint.rules import Key, Rule, rule_from_dict
+from hullcert.joint.sampling.events import EventPaths
+from hullcert.joint.sampling.quantiles import Quantiles
+from hullcert.marginals import Marginal
+from hullcert.marginals.bins import bin_masses, bin_means
+from hullcert.marginals.column_types import ColumnType, Entries
+from hullcert.marginals.discrete import level_scores
+from hullcert.marginals.frames import import_pandas, joined
+from hullcert.marginals.saved_labels import label_from_plain, plain_label
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_DRAWN_BYTES = 32  # for each entry, at the peak
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Field(Frozen):
+    """What a variable has besides its marginal, which is that of the values that are present.
+
+    Its levels are those values and then the gap. They lie along [0, 1] in the `order` given, or
+    else ascending. A `linked` variable has bins that must not meet certain bins of another.
+    """
+
+    type: ColumnType
+    missing: float
+    order: Array | None = None
+    linked: bool = False
+
+    def to_dict(self) -> dict[str, Any]:
+        order = None if self.order is None else self.order.tolist()
+        return vars(self) | {"type": self.type.to_dict(), "order": order}
+
+    @classmethod
+    def from_saved(
+        cls, marginal: Marginal, type: Any, missing: Any, order: Any, linked: Any
+    ) -> Self:
+        if not 0 <= missing <= 1:
+            raise ValueError("a share of missing values is not between 0 and 1")
+        if order is not None and sorted(order) != list(range(len(marginal.values) + 1)):
+            raise ValueError("an order must list each level once")
+        own = None if order is None else read_only(np.array(order, np.intp))
+        return cls(ColumnType.from_saved(**type), float(missing), own, bool(linked))
+
+
+@dataclasses.dataclass(frozen=True, init=False, eq=False, repr=False)
+class TableDistribution(JointDistribution):
+    """What `imitate` finds. Cells give each variable a draw, and then `rules` apply in order.
+
+    The variables are the columns, and then some `hidden` ones that only rules read, such as the
+    time from a start to an end. Each has one of the `fields`.
+    """
+
+    marginals: tuple[Marginal, ...]
+    copula: CellCopula
+    hidden: tuple[Marginal, ...]
+    fields: tuple[Field, ...]
+    rules: tuple[Rule, ...]
+
+    def __init__(
+        self,
+        *,
+        hidden: Sequence[Marginal],
+        fields: Sequence[Field],
+        rules: Sequence[Rule],
+        **rest: Any,
+    ) -> None:
+        super().__init__(**rest)
+        vars(self).update(hidden=tuple(hidden), fields=tuple(fields), rules=tuple(rules))
+
+    @classmethod
+    def from_saved(
+        cls,
+        marginals: Any,
+        hidden: Any,
+        fields: Any,
+        rules: Any,
+        keys: Any,
+        family: Any,
+        measure: Any,
+        **cells: Any,
+    ) -> Self:
+        """The inverse of `to_dict`. It raises `ValueError` or the like if the content is unsound."""
+        shown, unshown = ([Marginal(**item) for item in own] for own in (marginals, hidden))
+        read = [Field.from_saved(m, **f) for m, f in zip(shown + unshown, fields, strict=True)]
+        levels = [_level_marginal(m, f)[0] for m, f in zip(shown + unshown, read, strict=True)]
+        if (family, measure) != ("cells", "pearson") or len(keys) != len(shown) or len(cells) != 2:
+            raise ValueError("an imitation is a mixture of cells, with a key for each column")
+        found = cls(
+            marginals=tuple(shown),
+            copula=CellCopula.from_saved(levels, **cells),
+            _keys=tuple(map(label_from_plain, keys)),
+            hidden=unshown,
+            fields=read,
+            rules=[rule_from_dict(**rule) for rule in rules],
+        )
+        for entries, kind in found.draw_columns(64, 0):  # rules and types must fit the variables
+            kind.texts(entries.values[entries.present])
+        return found
+
+    def to_dict(self) -> dict[str, Any]:
+        parts = {"hidden": self.hidden, "fields": self.fields, "rules": self.rules}
+        own = {name: [item.to_dict() for item in items] for name, items in parts.items()}
+        return super().to_dict() | own | {"keys": list(map(plain_label, self._columns))}
+
+    @property
+    def missing(self) -> Array:
+        """Each column's probability of a gap."""
+        return np.array([field.missing for field in self.fields[: len(self.marginals)]])
+
+    @functools.cached_property
+    def computed(self) -> frozenset[int]:
+        """The positions of the columns that a rule writes."""
+        return frozenset(k for rule in self.rules for k in rule.targets)
+
+    def draw_columns(
+        self, n: int, rng: Seed = None, matched: bool = False
+    ) -> list[tuple[Entries, ColumnType]]:
+        """n rows, as each column's numbers and the type that they stand for."""
+        n, d, variables = check_count("n", n), len(self.marginals), self.marginals + self.hidden
+        job = f"{n} draws of {d} variables"
+        require_memory(_DRAWN_BYTES * n * len(variables), job, "draw them in batches")
+        if check_matched(matched):
+            places = self._stratified(n, generator_of(rng))
+        else:
+            places = self._of_levels.sample(n, rng)
+        columns = []
+        for own, marginal, (_, levels) in zip(places.T, variables, self._levels, strict=True):
+            level = levels[own]
+            values = marginal.values.take(level, mode="clip")
+            columns.append(Entries(values, level < len(marginal.values)))
+        for rule in self.rules:
+            rule.apply(columns, [marginal.values for marginal in variables])
+        drawn = [(own, field.type) for own, field in zip(columns[:d], self.fields, strict=False)]
+        for rule in self.rules:
+            if isinstance(rule, Key) and rule.prefix is not None:
+                (values, present), kind = drawn[rule.targets[0]]
+                labels = tuple(f"{rule.prefix}{number}" for number in values.tolist())
+                kind = dataclasses.replace(kind, labels=labels)
+                drawn[rule.targets[0]] = Entries(np.arange(n), present), kind
+        return drawn
+
+    def sample(self, n: int, rng: Seed = None, *, matched: bool = False) -> Array:
+        columns = []
+        for ((values, present), kind), field in zip(
+            self.draw_columns(n, rng, matched), self.fields, strict=False
+        ):
+            is_float = kind.kind == "number" and values.dtype.kind == "f"
+            own = ColumnType("number", "float64").items(values) if is_float else values
+            columns.append(np.where(present, own, np.nan) if field.missing else own)
+        return np.column_stack(columns)
+
+    def sample_frame(self, n: int, rng: Seed = None, *, matched: bool = False) -> "pd.DataFrame":
+        import_pandas()
+        drawn = self.draw_columns(n, rng, matched)
+        return joined([kind.series(entries) for entries, kind in drawn], self._columns)
+
+    def sample_events(
+        self, n: int, rng: Seed = None, *, horizon: float = 1.0, periods: int = 1
+    ) -> EventPaths:
+        for key, field in zip(self._columns, self.fields, strict=False):
+            if field.missing or field.type.kind != "number":
+                raise ValueError(f"variable {key} has gaps or is no number, so it is not a count")
+        return super().sample_events(n, rng, horizon=horizon, periods=periods)
+
+    def pairwise_pmf(self, k: int, l: int) -> Array:
+        k, l = self._positions(k, l)
+        if own := self.computed & {k, l}:
+            raise ValueError(
+                f"a rule computes variable {self._columns[min(own)]}, so its pmf is not known; "
+                "count the rows of sample_frame() instead"
+            )
+        table = np.zeros([len(self.marginals[j].values) + 1 for j in (k, l)])
+        table[np.ix_(self._levels[k][1], self._levels[l][1])] = self._of_levels.pairwise_pmf(k, l)
+        return table[:-1, :-1]
+
+    @functools.cached_property
+    def correlation(self) -> Array:
+        """Over the draws that have both columns. It is NaN for a constant or computed column."""
+        d, cells, weights = len(self.marginals), self.copula.cells, self.copula.weights
+        moments = np.zeros((3, d, len(weights)))  # in each cell: of presence, score and its square
+        for k, bins in enumerate(bin_masses(cells[:, :d], weights)):
+            marginal, (own, levels) = self.marginals[k], self._levels[k]
+            if k not in self.computed and len(marginal.values) > 1:
+                scores = np.append(level_scores(marginal, "pearson")[1], 0)[levels]
+                masses, present = level_scores(own, "pearson")[0], levels < len(marginal.values)
+                for power in range(3):
+                    moments[power, k] = bin_means((masses, present * scores**power), bins)[
+                        cells[:, k]
+                    ]
+        count, first, second = (moments * weights) @ moments[0].T
+        with np.errstate(all="ignore"):
+            variance = second - first**2 / count
+            products = (moments[1] * weights) @ moments[1].T - first * first.T / count
+            matrix = products / np.sqrt(np.where(variance > 1e-12, variance, np.nan) * variance.T)
+        matrix = np.triu(matrix, 1).clip(-1, 1)
+        return read_only(matrix + matrix.T + np.eye(d))
+
+    @functools.cached_property
+    def _levels(self) -> list[tuple[Marginal, Array]]:
+        return list(map(_level_marginal, self.marginals + self.hidden, self.fields))
+
+    @functools.cached_property
+    def _of_levels(self) -> JointDistribution:
+        """Of each variable's place along [0, 1]."""
+        return JointDistribution(tuple(own for own, _ in self._levels), self.copula)
+
+    def _stratified(self, n: int, rng: np.random.Generator) -> Array:
+        """Cells at even steps, sorted by the linked variables; the others then fill their strata."""
+        cells, linked = self.copula.cells, np.array([field.linked for field in self.fields])
+        order = np.lexsort([rng.random(len(cells)), *cells[:, linked].T[::-1]])
+        steps = (rng.permutation(n) + rng.random()) / max(n, 1)
+        chosen = order[np.searchsorted(self.copula.weights[order].cumsum()[:-1], steps, "right")]
+        points = self.copula.points_in(chosen, rng)
+        ranks = points[:, ~linked].argsort(axis=0).argsort(axis=0)
+        points[:, ~linked] = (ranks + rng.uniform(1e-7, 1 - 1e-7, ranks.shape[1])) / max(n, 1)
+        quantiles = Quantiles(self._of_levels.marginals)
+        quantiles.fill(points, places := quantiles.empty(n))
+        return places
+
+
+def _level_marginal(marginal: Marginal, field: Field) -> tuple[Marginal, Array]:
+    """The law of a variable's place along [0, 1], and the level at each place."""
+    shares = np.append(marginal.probabilities * (1 - field.missing), field.missing)
+    levels = np.arange(len(shares)) if field.order is None else field.order
+    levels = levels[shares[levels] > 0]
+    return Marginal(np.arange(len(levels)), shares[levels]), levels

@@ -1,0 +1,1 @@
+"""Finds the exact relations among a table's columns, and the rules that keep them."""

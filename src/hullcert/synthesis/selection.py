@@ -1,0 +1,126 @@
+"""Which tables to fit: every pair's, and then the finer and larger ones that the fit misses most."""
+
+import collections
+import itertools
+import math
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from hullcert.core import Array
+from hullcert.synthesis.groups import Groups
+from hullcert.synthesis.tables import Axes, Tables
+
+Named = dict[Axes, tuple[int, ...]]  # tables, each with the column of each axis
+
+MOST_PAIRS = 10_000
+
+_MOST_TRIPLES = 1500
+_FINER_TRIPLES = {4: _MOST_TRIPLES, 8: 400, 16: 50}  # how many of the strongest are tried at a size
+_MOST_CELLS, _CELLS_A_ROW = 2**16, 8
+_DEVIATIONS = 2.0  # by which a table's chi-square must pass its mean
+_NEW_EACH, _USES = 1.5, 2  # in one round: new tables for each variable, and with one pair
+
+
+def choose_pairs(groups: Groups) -> list[tuple[int, int]]:
+    """Of columns. Where there are too many, each column's strongest, and the strongest of the rest."""
+    columns, strength = list(groups.columns), groups.strength.copy()
+    first, second = np.triu_indices(len(columns), 1)
+    if len(first) > MOST_PAIRS:
+        earlier = np.where(np.tri(len(columns), k=-1), strength, -np.inf).argmax(axis=1)
+        strength[earlier, np.arange(len(columns))] = np.inf
+        chosen = np.sort(
+            np.argsort(-strength[first, second], kind="stable")[: max(MOST_PAIRS, len(columns))]
+        )
+        first, second = first[chosen], second[chosen]
+    return [(columns[a], columns[b]) for a, b in zip(first.tolist(), second.tolist(), strict=True)]
+
+
+def candidates(groups: Groups, fitted: Named, n_rows: int) -> Named:
+    """Finer forms of the strongest tables that are `fitted`, and tables of three strong columns."""
+    places = {k: place for place, k in enumerate(groups.columns)}
+    ranked = sorted(
+        fitted, key=lambda own: -groups.strength[places[fitted[own][0]], places[fitted[own][1]]]
+    )
+    offers = [
+        offer for axes in ranked[:_MOST_TRIPLES] for offer in _finer(groups, axes, fitted[axes])
+    ]
+    triples = _strong_triples(groups)
+    for size, count in _FINER_TRIPLES.items():
+        at_size = {k: groups.at_most(k, size) for k in groups.columns}
+        offers += [(tuple(at_size[k] for k in own), own) for own in triples[:count]]
+    most = min(_MOST_CELLS, _CELLS_A_ROW * n_rows)
+    return {
+        axes: columns
+        for axes, columns in offers
+        if axes not in fitted and math.prod(groups.groupings[g].size for g in axes) <= most
+    }
+
+
+def most_missed(
+    tables: Tables, named: Named, real: Array, drawn: Array, n_variables: int
+) -> list[Axes]:
+    """Those in which the counts of the table's rows and of the search's differ by more than chance.
+
+    Tables that share a pair mend much the same fault, so only a few of those are taken at once.
+    """
+    used = np.flatnonzero(real + drawn)
+    owners, real, drawn = tables.starts.searchsorted(used, "right") - 1, real[used], drawn[used]
+    scale = drawn.sum() / real.sum()
+    squares = np.bincount(owners, (scale * real - drawn) ** 2 / (scale * (real + drawn)))
+    freedom = np.bincount(owners)
+    gains, chosen = squares - freedom, dict[tuple[int, ...], Axes]()
+    uses = collections.Counter[tuple[int, int]]()
+    significant = np.flatnonzero(gains > _DEVIATIONS * np.sqrt(2 * freedom))
+    for t in significant[np.argsort(-gains[significant], kind="stable")]:
+        columns = named[tables.axes[t]]
+        pairs = list(itertools.combinations(columns, 2))
+        if (
+            len(chosen) < _NEW_EACH * n_variables
+            and columns not in chosen
+            and all(uses[p] < _USES for p in pairs)
+        ):
+            chosen[columns] = tables.axes[t]
+            uses.update(pairs)
+    return list(chosen.values())
+
+
+def has_own_variables(groups: Groups, columns: Collection[int]) -> bool:
+    """Otherwise a lookup ties two of them, and the search has no say in their table."""
+    return len({groups.columns[k].variable for k in columns}) == len(columns)
+
+
+def _finer(
+    groups: Groups, axes: Axes, columns: tuple[int, ...]
+) -> Iterator[tuple[Axes, tuple[int, ...]]]:
+    def up(steps: int) -> Axes:
+        own = (groups.columns[k].groupings for k in columns)
+        return tuple(
+            rungs[max(rungs.index(g) - steps, 0)] for rungs, g in zip(own, axes, strict=True)
+        )
+
+    yield from ((up(steps), columns) for steps in (1, 2))
+    for j, k in enumerate(columns):
+        if len(axes) > 2:
+            yield ((*axes[:j], up(1)[j], *axes[j + 1 :]), columns)
+        elif (
+            groups.groupings[finest := groups.columns[k].groupings[0]].size
+            > 4 * groups.groupings[axes[j]].size
+        ):
+            # Hundreds of labels have too few rows each for any but coarse groups of the other.
+            for size in (4, 8):
+                other = groups.at_most(columns[1 - j], size)
+                yield (finest, other) if j == 0 else (other, finest), columns
+
+
+def _strong_triples(groups: Groups) -> list[tuple[int, ...]]:
+    """A column and two of its nearest, by the strength of the weaker of those two pairs."""
+    columns, strength = list(groups.columns), groups.strength
+    near = min(len(columns) - 1, 2 + math.isqrt(6 * _MOST_TRIPLES // len(columns)))
+    nearest = np.argsort(-strength, axis=1, kind="stable")[:, :near]
+    first, second = np.triu_indices(near, 1)
+    own = np.arange(len(columns)).repeat(len(first))
+    triples = np.column_stack([own, nearest[:, first].ravel(), nearest[:, second].ravel()])
+    triples = np.sort(triples[np.argsort(-strength[own, triples[:, 2]], kind="stable")], axis=1)
+    named = dict.fromkeys(tuple(columns[place] for place in triple) for triple in triples.tolist())
+    return [triple for triple in named if has_own_variables(groups, triple)][:_MOST_TRIPLES]

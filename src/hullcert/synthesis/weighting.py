@@ -1,0 +1,193 @@
+"""Gives a population's rows weights, under which each bin has exactly its share."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import linalg
+
+from hullcert.core import Array, Budget, StallRule
+from hullcert.synthesis.exclusions import Exclusion
+from hullcert.synthesis.groups import Groups
+from hullcert.synthesis.tables import Tables
+
+_TOTAL = 2**52  # about; weights are integers, so that their sums are exact
+_SLIVER = 2**12  # of weight, which rounding may leave, and which is not worth a row
+_ATTEMPTS = 3
+_LEAST_FACTOR = 0.1  # on a weight in the first steps, which may overshoot
+_MOST_PRODUCTS = 100  # in one step
+_EXACT = 2e-15
+
+
+class Weighted:
+    """Rows of `bins`, by variable, with integer `weights`, for a table of `n_rows`."""
+
+    def __init__(self, groups: Groups, bins: Array, n_rows: int, rng: np.random.Generator) -> None:
+        self._groups, self._n_rows = groups, n_rows
+        # A multiple of both, where that leaves room, so that whole rows can meet the shares.
+        step = bins.shape[1] if bins.shape[1] % n_rows == 0 else n_rows
+        self.total = _TOTAL // step * step
+        self.bins, self.weights = (
+            bins[:, rng.permutation(bins.shape[1])],
+            self._whole(np.ones(bins.shape[1])),
+        )
+
+    def settle(self, exclusions: Sequence[Exclusion], budget: Budget) -> list[Exclusion]:
+        """Make the marginals exact, with no row in an excluded cell. Returns those that are kept.
+
+        Reweighting moves no row, but needs room. Moving rows always works, but may break an
+        exclusion. So the first goes before the second, and leaves it nothing that matters.
+        """
+        groups, broken = self._groups, list[Exclusion]()
+        for _ in range(_ATTEMPTS if exclusions else 0):
+            allowed = np.ones(len(self.weights), bool)
+            for own in self._broken(exclusions):
+                allowed &= ~self._inside(own)
+            if allowed.any():
+                self.bins, self.weights = self.bins[:, allowed], self.weights[allowed]
+            margins = Tables(
+                sorted({(g,) for own in exclusions for g in own.axes}), groups.groupings
+            )
+            linked = [groups.groupings[g] for (g,) in margins.axes]
+            counts = [
+                np.bincount(own.of_bin, groups.variables[own.variable].counts) for own in linked
+            ]
+            self.rake(margins, np.concatenate(counts), budget)
+            self._align(exclusions)
+            if not (broken := self._broken(exclusions)) or budget.poll():
+                break
+        if not exclusions:
+            self._align(())
+        return [own for own in exclusions if not any(own is lost for lost in broken)]
+
+    def rake(self, tables: Tables, counts: Array, budget: Budget) -> None:
+        """Nearby weights that meet these tables, if there are any (Deville and Särndal 1992)."""
+        firsts, copies = distinct_rows(tables.codes(self.bins))
+        cells = tables.cells(self.bins[:, firsts]).T
+        starts = np.arange(len(cells) + 1) * cells.shape[1]
+        matrix = sparse.csr_array(
+            (np.ones(cells.size), cells.ravel(), starts), (len(cells), len(counts))
+        )
+        start = best = shares = np.bincount(copies, self.weights) / self.weights.sum()
+        rule, transposed = StallRule(3, 0.7), matrix.T
+        while True:
+            reached = transposed @ shares
+            misses = np.where(reached > 0, counts / self._n_rows - reached, 0)
+            best = shares if np.abs(misses).max() < rule.least else best
+            if (
+                rule.note(np.abs(misses).max())
+                or rule.least < _EXACT
+                or (rule.steps > 4 and budget.poll())
+            ):
+                break
+            scale, size = (
+                1 / np.sqrt(np.maximum(reached, 1e-300)) * (reached > 0),
+                (len(counts),) * 2,
+            )
+
+            def product(x: Array, shares: Array = shares, scale: Array = scale) -> Array:
+                return np.asarray(
+                    scale * (transposed @ (shares * (matrix @ (scale * x)))) + 1e-12 * x
+                )
+
+            step = linalg.cg(
+                linalg.LinearOperator(size, product, dtype=float),
+                scale * misses,
+                rtol=1e-4,
+                maxiter=_MOST_PRODUCTS,
+            )[0]
+            # A linear step can end on zero, where the tables force some weights to be.
+            shares = shares * np.maximum(
+                1 + matrix @ (scale * step), _LEAST_FACTOR * (rule.steps < 3)
+            )
+        weights = self.weights * (best / start)[copies]
+        self.weights = self._whole(np.where(weights > _SLIVER, weights, 0))
+        self.bins, self.weights = self.bins[:, self.weights > 0], self.weights[self.weights > 0]
+
+    def spill(self) -> float:
+        """The most weight of one variable that slivers leave on the wrong side of its bins' edges."""
+        surpluses = map(self._surplus, range(len(self.bins)))
+        return max((float(np.abs(own.cumsum()).sum()) for own in surpluses), default=0) / self.total
+
+    def _whole(self, shares: Array) -> Array:
+        """Integers in these proportions, whose sum is the total."""
+        weights: Array = np.rint(shares * (self.total / shares.sum())).astype(np.int64)
+        each, rest = divmod(
+            self.total - int(weights.sum()), np.count_nonzero(heavy := weights > _SLIVER)
+        )
+        weights[heavy] += each
+        weights[np.flatnonzero(heavy)[:rest]] += 1
+        return weights
+
+    def _broken(self, exclusions: Sequence[Exclusion]) -> list[Exclusion]:
+        tables = Tables([own.axes for own in exclusions], self._groups.groupings)
+        inside = tables.total(
+            tables.count(self.bins) * np.concatenate([own.cells for own in exclusions])
+        )
+        return [own for own, count in zip(exclusions, inside, strict=True) if count]
+
+    def _inside(self, exclusion: Exclusion) -> Array:
+        first, second = (self._groups.groupings[g] for g in exclusion.axes)
+        cells = exclusion.cells.reshape(first.size, second.size)[
+            np.ix_(first.of_bin, second.of_bin)
+        ]
+        return np.asarray(cells[self.bins[first.variable], self.bins[second.variable]])
+
+    def _surplus(self, variable: int) -> Array:
+        counts = self._groups.variables[variable].counts
+        held = np.bincount(self.bins[variable], self.weights, len(counts)).astype(np.int64)
+        return np.asarray(held - counts * (self.total // self._n_rows))
+
+    def _align(self, exclusions: Sequence[Exclusion]) -> None:
+        """Move weight from the bins with too much to those with too little, splitting a few rows."""
+        groupings, variables = self._groups.groupings, self._groups.variables
+        size, spare = len(self.weights), sum(2 * len(own.counts) for own in variables)
+        bins, weights = np.pad(self.bins, ((0, 0), (0, spare))), np.pad(self.weights, (0, spare))
+        linked = sorted({g for own in exclusions for g in own.axes})
+        for variable, own in enumerate(variables):
+            self.bins, self.weights = bins[:, :size], weights[:size]
+            # Bins that the exclusions treat alike come together, so that moves stay among them.
+            keys = [groupings[g].of_bin for g in linked if groupings[g].variable == variable]
+            order = np.lexsort([np.arange(len(own.counts)), *keys])
+            rows, places, moved = self._moves(variable, order)
+            in_place = moved == weights[rows]
+            bins[variable, rows[in_place]] = places[in_place]
+            rows, places, moved = rows[~in_place], places[~in_place], moved[~in_place]
+            np.subtract.at(weights, rows, moved)
+            new = slice(size, size := size + len(rows))
+            bins[:, new], weights[new] = bins[:, rows], moved
+            bins[variable, new] = places
+        self.bins, self.weights = bins[:, weights > 0], weights[weights > 0]
+
+    def _moves(self, variable: int, order: Array) -> tuple[Array, Array, Array]:
+        """Rows, their new bins, and the weight that goes. Surplus and want are laid side by side."""
+        surplus, ranks = self._surplus(variable)[order], np.argsort(order).astype(np.uint16)
+        own = ranks[self.bins[variable]]
+        rows = np.flatnonzero(surplus[own] > 0)
+        rows = rows[np.argsort(own[rows], kind="stable")]
+        own, weights = own[rows], self.weights[rows]
+        before = weights.cumsum() - weights
+        given = np.clip(surplus[own] - (before - before[own.searchsorted(own)]), 0, weights)
+        rows, given, wanted = (
+            rows[given > 0],
+            given[given > 0].cumsum(),
+            np.maximum(-surplus, 0).cumsum(),
+        )
+        cuts = np.union1d(given, wanted)
+        moved = np.diff(cuts, prepend=0)
+        cuts, moved = cuts[moved > _SLIVER], moved[moved > _SLIVER]
+        return rows[given.searchsorted(cuts)], order[wanted.searchsorted(cuts)], moved
+
+
+def distinct_rows(bins: Array) -> tuple[Array, Array]:
+    """One copy of each, and which each row is. Equal hashes are checked, so none is mistaken."""
+    hashes = np.zeros(bins.shape[1], np.uint64)
+    for own in bins:
+        hashes = (hashes + own) * np.uint64(0x9E3779B97F4A7C15)
+        hashes ^= hashes >> np.uint64(29)
+    order = np.argsort(hashes, kind="stable")
+    ordered = bins[:, order]
+    is_first = np.append(True, (ordered[:, 1:] != ordered[:, :-1]).any(axis=0))
+    copies = np.empty(len(order), np.intp)
+    copies[order] = is_first.cumsum() - 1
+    return order[is_first], copies
