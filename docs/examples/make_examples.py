@@ -47,11 +47,9 @@ def write_customers(rng):
 
 
 def write_policies(rng):
-    """1,200 home insurance policies, as an office would export them: keys, labels, dates and gaps."""
-    n, towns = (
-        1200,
-        {"Ashby": "north", "Keld": "north", "Lydd": "south", "Rye": "south", "Looe": "west"},
-    )
+    """Insurance policies, as an office would export them: with keys, labels, dates and gaps."""
+    n = 1200
+    towns = {"Ashby": "north", "Keld": "north", "Lydd": "south", "Rye": "south", "Looe": "west"}
     town = rng.choice(list(towns), n, p=[0.3, 0.15, 0.2, 0.25, 0.1])
     region, age = np.array([towns[name] for name in town]), rng.integers(20, 81, n)
     income = np.exp(rng.normal(10.9 - ((age - 50) / 32) ** 2 + 0.2 * (region == "south"), 0.25))

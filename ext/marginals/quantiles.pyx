@@ -12,7 +12,7 @@ ctypedef fused value:
     double
 
 cdef enum:
-    BUCKETS = 512
+    LEAST_BUCKETS = 512  # of a guide; long tables get about one for each level
 
 
 def extreme_correlations(
@@ -83,9 +83,11 @@ def integrate_half(
                 end_b += bins[b]
 
 
-cdef inline Py_ssize_t bucket(double point, double low, double scale) noexcept nogil:
+cdef inline Py_ssize_t bucket(
+    double point, double low, double scale, Py_ssize_t count
+) noexcept nogil:
     # It never falls as the point rises, which is all that the search relies on.
-    return <Py_ssize_t>min(<double>(BUCKETS - 1), max(0.0, (point - low) * scale))
+    return <Py_ssize_t>min(<double>(count - 1), max(0.0, (point - low) * scale))
 
 
 def build_guide(
@@ -95,14 +97,15 @@ def build_guide(
     double high,
 ):
     """For each variable, the first level that reaches each equal part of [`low`, `high`]."""
-    table = np.empty((starts.shape[0] - 1, BUCKETS + 1), np.intc)
+    cdef Py_ssize_t count = max(<Py_ssize_t>LEAST_BUCKETS, edges.shape[0] // (starts.shape[0] - 1))
+    table = np.empty((starts.shape[0] - 1, count + 1), np.intc)
     cdef int[:, ::1] guide = table
     cdef Py_ssize_t k, part, level
-    cdef double scale = BUCKETS / (high - low)
+    cdef double scale = count / (high - low)
     for k in range(guide.shape[0]):
         level = starts[k]
-        for part in range(BUCKETS + 1):
-            while level < starts[k + 1] - 1 and bucket(edges[level], low, scale) < part:
+        for part in range(count + 1):
+            while level < starts[k + 1] - 1 and bucket(edges[level], low, scale, count) < part:
                 level += 1
             guide[k, part] = <int>(level - starts[k])
     return table
@@ -116,12 +119,12 @@ def look_up(
     value[:, ::1] draws,  # out: the value of the level that holds each point
 ):
     # Most buckets lie within one level, and then there is nothing to search.
-    cdef Py_ssize_t i, k, part, first, last, middle
-    cdef double scale = BUCKETS / (high - low)
+    cdef Py_ssize_t i, k, part, first, last, middle, count = guide.shape[1] - 1
+    cdef double scale = count / (high - low)
     with nogil:
         for i in range(points.shape[0]):
             for k in range(points.shape[1]):
-                part = bucket(points[i, k], low, scale)
+                part = bucket(points[i, k], low, scale, count)
                 first, last = starts[k] + guide[k, part], starts[k] + guide[k, part + 1]
                 while first < last:
                     middle = (first + last) >> 1

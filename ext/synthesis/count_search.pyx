@@ -15,7 +15,7 @@ from random_bits cimport next_bits
 
 cpdef enum:
     PADDING = 8  # bins and groups are padded to a multiple of this, which is LANES
-    BLOCK = 32  # rows whose places in the tables are computed at once; codes has room for whole blocks
+    BLOCK = 32  # rows whose lines are found at once; `codes` has room for whole blocks
     MOST_BINS = 1024  # as place_of_least allows
 
 cdef enum:
@@ -153,7 +153,9 @@ cdef cloned redraw_block(Pass* job, Py_ssize_t row, int count) noexcept nogil:
             before, own = groups[old], 0
             for s in range(low, high):
                 own += weights[lines[s * BLOCK] + before]
-            sum_lines(partial, padded(size), costs, lines + low * BLOCK, high - low, BLOCK, before, -own)
+            sum_lines(
+                partial, padded(size), costs, lines + low * BLOCK, high - low, BLOCK, before, -own
+            )
             for b in range(width // LANES):
                 at = job.windows[k * (width // LANES) + b]
                 if k == 0:
@@ -241,17 +243,17 @@ cdef class TableKernel:
                 )
 
     def redraw(
-        self, uint16_t[:, ::1] codes, float[:, ::1] scores, Py_ssize_t n_rows, float[::1] costs, float[::1] weights,
-        const int32_t[::1] tables, int variable, int first, const int32_t[:, ::1] groups,
-        const int32_t[:, ::1] windows, const float[::1] base, const float[::1] bin_scores, const float[::1] pulls,
-        const float[::1] noise, uint64_t seed,
+        self, uint16_t[:, ::1] codes, float[:, ::1] scores, Py_ssize_t n_rows, float[::1] costs,
+        float[::1] weights, const int32_t[::1] tables, int variable, int first,
+        const int32_t[:, ::1] groups, const int32_t[:, ::1] windows, const float[::1] base,
+        const float[::1] bin_scores, const float[::1] pulls, const float[::1] noise, uint64_t seed,
     ):
-        """Give each row in turn a new bin of `variable`, with a chance that falls as exp(-cost).
+        """Give each of the first rows a new bin of `variable`, with a chance like exp(-cost).
 
-        The variable's groupings begin at `first`, and each of `tables` has one of them. A bin's cost
-        is its `base`, plus its score times pulls @ the row's scores, plus the `costs` of the cells
-        that the row would be in. A cell's cost rises by its weight with each row that joins it.
-        `noise` has a power of two of negated Gumbel variates, and as many more as there are bins.
+        The variable's groupings begin at `first`, and each of `tables` has one of them. A bin's
+        cost is its `base`, plus its score times pulls @ the row's scores, plus the `costs` of the
+        cells that the row would be in. A cell's cost rises by its weight with each row that joins.
+        `noise` has negated Gumbel variates, from which each row takes a run at random.
         """
         cdef Pass job
         cdef int k, s = 0, n_own = groups.shape[0], size

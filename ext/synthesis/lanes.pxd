@@ -83,7 +83,7 @@ cdef extern from *:
     void add_chosen "hc_add_chosen"(
         float* total, const float* x, int low, const int32_t* places
     ) noexcept nogil
-    # The sum of n runs of x, which begin at every step-th of `lines`, with `start` added at `place`.
+    # The sum of n runs of x, from every step-th of `lines`, with `start` added at `place`.
     void sum_lines "hc_sum_lines"(
         float* total, int size, const float* x, const int32_t* lines, int n, int step, int place,
         float start,

@@ -71,12 +71,13 @@ def imitate(
     Examples
     --------
     >>> import pandas as pd
-    >>> table = pd.DataFrame({"home": ["rent", "own"] * 50, "rent": [700, None, 900, None] * 25})
+    >>> table = pd.DataFrame({"home": ["own", "let"] * 50, "rent": [None, 700, None, 900] * 25})
     >>> fit = imitate(table)
-    >>> fit.verify().ok, fit.rules
-    (True, ('home is fixed by rent',))
-    >>> fit.sample_frame(1000, rng=0).groupby("home")["rent"].count()["own"].item()
-    0
+    >>> fit.verify().ok, len(fit.rules)
+    (True, 1)
+    >>> draws = fit.sample_frame(1000, rng=0)
+    >>> draws["rent"].isna().equals(draws["home"] == "own")
+    True
     """
     tol = None if tol is None else check_positive("tol", tol)
     check_choice("method", method, ("auto", "counts"))

@@ -79,7 +79,7 @@ def _facts(fit: ImitationResult, table: Columns, names: list[str]) -> dict[str, 
     facts = {
         "columns": f"{len(names)}, from {counted(n_rows, 'row')} with {counted(n_gaps, 'gap')}: "
         + listed(names, most=8),
-        "error": f"at most {at_most(fit.error, 2)} in any share of those tables; tol is {fit.tol:.2g}",
+        "error": f"at most {at_most(fit.error, 2)} in any share; tol is {fit.tol:.2g}",
     }
     facts |= {f"rule {k}": rule for k, rule in enumerate(fit.rules[:_RULES_SHOWN], start=1)}
     if len(fit.rules) > _RULES_SHOWN:

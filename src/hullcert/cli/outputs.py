@@ -74,7 +74,7 @@ def summary_stream(options: argparse.Namespace) -> TextIO:
 def finish(
     fit: Fit, verification: Verification, table: TableLike | None, options: argparse.Namespace
 ) -> int:
-    """Tell what an unmet target did to the outputs, and picture the draws. Returns the exit status."""
+    """Tell of an unmet target, and picture the draws. Returns the exit status."""
     if not _is_solved(fit, verification) and (options.save or options.samples is not None):
         if options.closest and verification.ok:
             report.tell("the target was not met; what was written is from the closest distribution")

@@ -29,7 +29,7 @@ _WORDS = {
     "true": (1.0, Kind.LOGICAL),
     "false": (0.0, Kind.LOGICAL),
     **{
-        sign + word: (math.inf, Kind.INFINITE)
+        sign + word: (float(f"{sign}inf"), Kind.INFINITE)
         for sign in ("", "+", "-")
         for word in ("inf", "infinity", "\N{INFINITY}")
     },

@@ -100,7 +100,7 @@ def _spelled(column: Array, labels: Mapping[float, str], end: str) -> Array:
         unique, codes = np.unique(column, return_inverse=True)
         distinct = unique.tolist()
     texts = [labels.get(value) or str(value).removesuffix(".0") for value in distinct]
-    return _padded(texts, end).take(codes, axis=0)
+    return np.asarray(_padded(texts, end).take(codes, axis=0))
 
 
 def _padded(texts: Sequence[str], end: str) -> Array:

@@ -2,11 +2,16 @@
 
 import hashlib
 import json
+import math
 import os
+import zlib
+from base64 import b64decode, b64encode
 from pathlib import Path
 from typing import Any
 
-from hullcert.core import atomic_write, require_memory
+import numpy as np
+
+from hullcert.core import Array, atomic_write, check_choice, check_count, require_memory
 
 _FORMAT = "hullcert.JointDistribution"
 _VERSION = 3
@@ -47,6 +52,24 @@ def read(path: str | os.PathLike[str]) -> Any:
     if version == 1 and isinstance(content, dict):  # all else that later versions add is optional
         content = {"measure": "pearson"} | content
     return content
+
+
+def packed(array: Array) -> dict[str, Any]:
+    """A large array in a few bytes an entry: by column, little-endian, deflated, in base 64."""
+    dtype = "<f8" if array.dtype.kind == "f" else "|u1" if array.max() < 2**8 else "<u2"
+    content = zlib.compress(array.astype(dtype).tobytes("F"), 1)
+    return {"dtype": dtype, "shape": list(array.shape), "base64": b64encode(content).decode()}
+
+
+def unpacked(dtype: str, shape: list[int], base64: str) -> Array:
+    kind = np.dtype(check_choice("dtype", dtype, ("<f8", "|u1", "<u2")))
+    count = math.prod(check_count("shape", length, 1) for length in shape)
+    require_memory(32 * count, "this distribution", "check that it is the right file")
+    try:
+        content = zlib.decompressobj().decompress(b64decode(base64), count * kind.itemsize)
+    except zlib.error as error:
+        raise ValueError(f"an array is damaged ({error})") from None
+    return np.frombuffer(content, kind).reshape(shape, order="F")
 
 
 def _checksum(content: Any) -> str:

@@ -13,6 +13,7 @@ from hullcert.joint.distribution import JointDistribution, check_matched, genera
 from hullcert.joint.rules import Key, Rule, rule_from_dict
 from hullcert.joint.sampling.events import EventPaths
 from hullcert.joint.sampling.quantiles import Quantiles
+from hullcert.joint.storage import packed, unpacked
 from hullcert.marginals import Marginal
 from hullcert.marginals.bins import bin_masses, bin_means
 from hullcert.marginals.column_types import ColumnType, Entries
@@ -92,7 +93,7 @@ class TableDistribution(JointDistribution):
         measure: Any,
         **cells: Any,
     ) -> Self:
-        """The inverse of `to_dict`. It raises `ValueError` or the like if the content is unsound."""
+        """The inverse of `to_dict`. Unsound content raises `ValueError` or the like."""
         shown, unshown = ([Marginal(**item) for item in own] for own in (marginals, hidden))
         read = [Field.from_saved(m, **f) for m, f in zip(shown + unshown, fields, strict=True)]
         levels = [_level_marginal(m, f)[0] for m, f in zip(shown + unshown, read, strict=True)]
@@ -100,7 +101,9 @@ class TableDistribution(JointDistribution):
             raise ValueError("an imitation is a mixture of cells, with a key for each column")
         found = cls(
             marginals=tuple(shown),
-            copula=CellCopula.from_saved(levels, **cells),
+            copula=CellCopula.from_saved(
+                levels, **{name: unpacked(**own) for name, own in cells.items()}
+            ),
             _keys=tuple(map(label_from_plain, keys)),
             hidden=unshown,
             fields=read,
@@ -111,9 +114,15 @@ class TableDistribution(JointDistribution):
         return found
 
     def to_dict(self) -> dict[str, Any]:
-        parts = {"hidden": self.hidden, "fields": self.fields, "rules": self.rules}
-        own = {name: [item.to_dict() for item in items] for name, items in parts.items()}
-        return super().to_dict() | own | {"keys": list(map(plain_label, self._columns))}
+        parts = {name: getattr(self, name) for name in ("marginals", "hidden", "fields", "rules")}
+        return {
+            "family": self.family,
+            "measure": self.measure,
+            "keys": list(map(plain_label, self._columns)),
+            **{name: [item.to_dict() for item in items] for name, items in parts.items()},
+            "cells": packed(self.copula.cells),
+            "weights": packed(self.copula.weights),
+        }
 
     @property
     def missing(self) -> Array:
@@ -137,7 +146,9 @@ class TableDistribution(JointDistribution):
         else:
             places = self._of_levels.sample(n, rng)
         columns = []
-        for own, marginal, (_, levels) in zip(places.T, variables, self._levels, strict=True):
+        for own, marginal, (_, levels) in zip(
+            np.ascontiguousarray(places.T, np.int32), variables, self._levels, strict=True
+        ):
             level = levels[own]
             values = marginal.values.take(level, mode="clip")
             columns.append(Entries(values, level < len(marginal.values)))
@@ -218,7 +229,7 @@ class TableDistribution(JointDistribution):
         return JointDistribution(tuple(own for own, _ in self._levels), self.copula)
 
     def _stratified(self, n: int, rng: np.random.Generator) -> Array:
-        """Cells at even steps, sorted by the linked variables; the others then fill their strata."""
+        """Cells at even steps, sorted by the linked variables. The others fill their strata."""
         cells, linked = self.copula.cells, np.array([field.linked for field in self.fields])
         order = np.lexsort([rng.random(len(cells)), *cells[:, linked].T[::-1]])
         steps = (rng.permutation(n) + rng.random()) / max(n, 1)

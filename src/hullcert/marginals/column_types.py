@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import importlib
 import numbers
 import re
 from decimal import Decimal
@@ -102,7 +103,9 @@ class ColumnType:
         if self.labels is not None:  # converting each label once is far quicker
             items, places = self.items(np.arange(len(self.labels))), np.where(present, values, -1)
         if self.dtype in ("object", OBJECTS):
-            return pandas.Series(np.append(items.astype(object), None)[places], dtype=object)
+            return pandas.Series(
+                np.append(items.astype(object), np.empty(1, object))[places], dtype=object
+            )
         held = pandas.Series(items, dtype=items.dtype)
         if items.dtype.kind == "M" and "," in self.dtype:
             held = held.dt.tz_localize("UTC")
@@ -111,8 +114,7 @@ class ColumnType:
 
     def _pandas_dtype(self, items: Array) -> Any:
         if found := re.fullmatch(r"(decimal\d+)\((\d+), (-?\d+)\)\[pyarrow]", self.dtype):
-            import pyarrow
-
+            pyarrow = importlib.import_module("pyarrow")
             return import_pandas().ArrowDtype(
                 getattr(pyarrow, found[1])(*map(int, found.groups()[1:]))
             )
@@ -215,9 +217,9 @@ def _typed_objects(items: list[Any], dtype: str, place: str) -> tuple[Array, Col
     try:
         labels = sorted_labels(set(items))
     except TypeError:
-        held = " and ".join(sorted(kind.__name__ for kind in kinds))
+        names = " and ".join(sorted(kind.__name__ for kind in kinds))
         raise TypeError(
-            f"{place} holds {held}, which is no single value; split it into columns, turn it into "
+            f"{place} holds {names}, which is no single value; split it into columns, turn it into "
             "text, or leave it out"
         ) from None
     return encoded(items, labels), ColumnType("label", dtype, labels)

@@ -99,8 +99,11 @@ def _from_series(series: "nw.Series[Any]") -> Column:
     held = series if present.all() else series.drop_nulls()
     if isinstance(kind, nw.Enum | nw.Categorical):
         labels, is_ordered = _categories(series)
-        codes = encoded(held.to_list(), labels)
-        return Column(codes, present, tuple(labels), ORDERED if is_ordered else UNORDERED)
+        has_codes = is_pandas(native) and native.dtype == UNORDERED
+        codes = native.array.codes[present] if has_codes else encoded(held.to_list(), labels)
+        return Column(
+            codes.astype(np.intp), present, tuple(labels), ORDERED if is_ordered else UNORDERED
+        )
     if kind.is_nested() or kind in (nw.String, nw.Int128, nw.UInt128):
         entries = np.fromiter(held.to_list(), object, len(held))
     else:
@@ -114,7 +117,7 @@ def _from_series(series: "nw.Series[Any]") -> Column:
 
 
 def _categories(series: "nw.Series[Any]") -> tuple[list[Any], bool]:
-    """And whether they are ordered. Narwhals lists only an Enum's; others keep theirs in the type."""
+    """And whether they are ordered. Of these, Narwhals tells only an Enum's."""
     import narwhals as nw
 
     native = series.to_native()

@@ -56,8 +56,8 @@ def read_ticks(texts: Sequence[str], spelling: str) -> Array | None:
     lines = "\n".join(texts) + "\n"
     if not re.fullmatch(f"(?:{pattern}\n)*+", lines, re.ASCII) or lines.count("\n") > len(texts):
         return None
-    for number, month in enumerate(_MONTHS if "b" in codes else (), start=1):
-        lines = lines.replace(month, str(number))
+    for number, name in enumerate(_MONTHS if "b" in codes else (), start=1):
+        lines = lines.replace(name, str(number))
     digits = lines.translate({k: " " for k in range(128) if not chr(k).isdigit()})
     numbers = np.fromstring(digits, np.int64, sep=" ").reshape(len(texts), -1)
     field = {code[-1].replace("b", "m"): own for code, own in zip(codes, numbers.T, strict=False)}

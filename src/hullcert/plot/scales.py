@@ -22,7 +22,7 @@ _TAIL = 0.002  # the probability that is left out at each end of an axis
 
 
 class Scale:
-    """`missing` is the probability of a gap. Gaps come as NaN, and have a place past the axis's end."""
+    """`missing` is the probability of a gap. Gaps come as NaN, and lie past the axis's end."""
 
     has_order = True
 

@@ -38,7 +38,7 @@ class Exclusion(NamedTuple):
 
 
 class _Kinds(NamedTuple):
-    """A column's grouping by label, or else by presence. `levels` has each group's one level or -1."""
+    """A grouping by label, or else by presence. `levels` has each group's one level, or -1."""
 
     grouping: int
     levels: Array
@@ -107,10 +107,16 @@ def order_exclusion(
     axes, ends = tuple(groups.columns[k].groupings[0] for k in columns), []
     for k, grouping in zip(columns, axes, strict=True):
         own = groups.of_levels(k, grouping)[:-1]
-        ends.append(group_ends(tallies[k].values, own, groups.groupings[grouping].size, k in order.check.targets))
+        ends.append(
+            group_ends(
+                tallies[k].values, own, groups.groupings[grouping].size, k in order.check.targets
+            )
+        )
     first, second = np.meshgrid(*(values for values, _ in ends), indexing="ij")
     low, high = (second, first) if columns[0] in order.check.targets else (first, second)
-    cells = np.outer(*(has for _, has in ends)) & (high <= low if order.check.margin else high < low)
+    cells = np.outer(*(has for _, has in ends)) & (
+        high <= low if order.check.margin else high < low
+    )
     counts = Tables([axes], groups.groupings).count_rows(rows)
     return Exclusion(order.text, (columns[0], columns[1]), axes, cells.ravel(), counts)
 

@@ -13,8 +13,8 @@ from hullcert._kernels.count_search import MOST_BINS
 from hullcert.core import Array, require_memory
 from hullcert.joint.rules import SET, Lookup, Rule, level_of
 from hullcert.marginals.column_types import Entries
-from hullcert.synthesis.ladders import LEAST_BINS, Ladder, normal_scores
-from hullcert.synthesis.parts import Block, Parts
+from hullcert.synthesis.ladders import LEAST_BINS, Ladder, scores_of
+from hullcert.synthesis.parts import Block, Parts, by_column
 from hullcert.synthesis.relations.lookups import is_monotone, is_whole
 from hullcert.synthesis.tallies import Tally
 
@@ -30,6 +30,7 @@ class Grouping(NamedTuple):
     variable: int
     of_bin: Array
     size: int
+    is_ordered: bool = False
 
 
 class Variable(NamedTuple):
@@ -67,6 +68,7 @@ class Groups:
     columns: dict[int, Rungs]
     correlation: Array
     strength: Array
+    _of_levels: dict[tuple[int, int], Array] = dataclasses.field(default_factory=dict)
 
     def at_most(self, column: int, size: int) -> int:
         """The column's finest grouping of that size, or else its coarsest."""
@@ -75,7 +77,10 @@ class Groups:
 
     def of_levels(self, column: int, grouping: int) -> Array:
         """The group of each of the column's levels."""
-        return np.asarray(self.groupings[grouping].of_bin[self.columns[column].bins])
+        if (column, grouping) not in self._of_levels:  # many tables then share one array
+            own = self.groupings[grouping].of_bin[self.columns[column].bins]
+            self._of_levels[column, grouping] = own
+        return self._of_levels[column, grouping]
 
 
 def make_groups(sample: Parts[Block], tallies: list[Tally], rules: Sequence[Rule]) -> Groups:
@@ -86,7 +91,7 @@ def make_groups(sample: Parts[Block], tallies: list[Tally], rules: Sequence[Rule
         return Groups([], [], {}, np.zeros((0, 0)), np.zeros((0, 0)))
     coarse = 8 if len(columns) <= _WIDE else 4
     require_memory(12 * (coarse * len(columns)) ** 2, "comparing all these columns", "use fewer")
-    scores = {k: normal_scores(tallies[k]) for k in columns}
+    scores = {k: scores_of(tallies[k]) for k in columns}
     summaries = [
         (k, tallies[k].values, scores[k], Ladder(tallies[k], coarse).groups(coarse))
         for k in columns
@@ -104,7 +109,7 @@ def make_groups(sample: Parts[Block], tallies: list[Tally], rules: Sequence[Rule
     is_tight = 1 / np.linalg.inv(correlation).diagonal() < _TIGHT
 
     groups = Groups([], [], {}, correlation, strength)
-    fine = _FINE if n_rows >= 500 and len(columns) <= _WIDE else LEAST_BINS
+    fine = _FINE if len(columns) <= _WIDE else LEAST_BINS
     for root, tight in zip(order, is_tight, strict=True):
         own = sorted((columns[place] for place in members[root]), key=lambda k: k != root)
         most = _FINEST if tight and fine == _FINE else fine
@@ -114,14 +119,18 @@ def make_groups(sample: Parts[Block], tallies: list[Tally], rules: Sequence[Rule
     return groups
 
 
-def bins_of(block: Block, levels: Sequence[tuple[int, Array, Array]]) -> Array:
-    """By variable. `levels` has each one's column, that column's values, and their bins."""
-    bins = np.empty((len(levels), len(block[0].present)), np.uint16)
-    for row, (k, values, of_level) in zip(bins, levels, strict=True):
-        # The least value of each run of one bin is enough, and far quicker to search.
-        starts = np.flatnonzero(np.diff(of_level[:-1], prepend=-1))
-        row[:] = np.append(of_level[starts], of_level[-1])[level_of(block[k], values[starts])]
-    return bins
+def bin_starts(variable: Variable, tally: Tally) -> tuple[int, Array, Array]:
+    """For `bins_of`: its column, the least value of each run of one bin, and the runs' bins."""
+    starts = np.flatnonzero(np.diff(variable.of_level[:-1], prepend=-1))
+    bins = np.append(variable.of_level[starts], variable.of_level[-1])
+    return variable.column, tally.values[starts], bins.astype(np.uint16)
+
+
+def bins_of(block: Block, starts: Sequence[tuple[int, Array, Array]]) -> Array:
+    """Each row's bins, by variable."""
+    n_rows = len(block[0].present)
+    bins = by_column(lambda own: own[2][level_of(block[own[0]], own[1])], starts, n_rows)
+    return np.array(bins, np.uint16).reshape(len(starts), n_rows)
 
 
 def _roots(tallies: list[Tally], rules: Sequence[Rule]) -> dict[int, tuple[int, Array]]:
@@ -152,8 +161,8 @@ def _associations(
     """The correlations of the scores, and each pair's mean square contingency beyond chance."""
     step = 1 + len(sample[0].present) * (8 // size) ** 2 // _MOST_ROWS
     scores, indicators = [], []
-    for k, values, level_scores, groups in columns:
-        levels = level_of(sample[k], values)
+    found = by_column(lambda own: level_of(sample[own[0]], own[1]), columns, len(sample[0].present))
+    for levels, (_, _, level_scores, groups) in zip(found, columns, strict=True):
         scores.append(level_scores[levels])
         own = (groups[levels[::step]] == np.arange(size)[:, None]).astype(np.float32)
         shares = own.mean(axis=1, keepdims=True)
@@ -226,21 +235,23 @@ def _add_variable(
 
     known: dict[bytes, int] = {}
 
-    def grouping_of(of_bin: Array) -> int:
+    def grouping_of(of_bin: Array, tally: Tally) -> int:
         _, firsts, places = np.unique(of_bin, return_index=True, return_inverse=True)
         if (key := firsts[places].tobytes()) not in known:
             known[key] = len(groups.groupings)
-            groups.groupings.append(Grouping(number, places.astype(np.uint16), len(firsts)))
+            groups.groupings.append(
+                Grouping(number, places.astype(np.uint16), len(firsts), tally.positions is not None)
+            )
         return known[key]
 
-    grouping_of(np.arange(size))
+    grouping_of(np.arange(size), columns[root][0])
     for k, (tally, levels) in columns.items():
         rungs = Rungs(number, np.zeros(len(tally.counts), np.intp), [], -1)
         rungs.bins[levels[used]] = bins
         for _, is_main, own in (offer for offer in taken if offer[0] == k):
             of_bin = np.zeros(size, np.intp)
             of_bin[bins] = own
-            rungs.groupings.insert(0, grouping_of(of_bin))
+            rungs.groupings.insert(0, grouping_of(of_bin, tally))
             rungs.main = rungs.groupings[0] if is_main else rungs.main
         if rungs.main >= 0:
             groups.columns[k] = rungs

@@ -11,8 +11,9 @@ from hullcert.synthesis.tallies import Tally
 
 LEAST_BINS = 32  # of a column of numbers that has so many values
 
+_MOST_KURTOSIS, _MOST_SKEW = 6.0, 1.0
 _SPREAD = 0.3  # how far a group's share of the variance counts beside its share of the rows
-_LEAST_SPLIT = 20  # rows; in fewer, one outlier would take the splits
+_LEAST_SPLIT, _COARSE = 20, 16  # fewer rows, which may be outliers, get none of the first splits
 
 
 class Ladder:
@@ -41,24 +42,45 @@ class Ladder:
         )
 
 
-def normal_scores(tally: Tally) -> Array:
-    """Each level's, at variance 1. They are 0 for a gap, and for over two labels in no order."""
-    scores, positions = np.zeros(len(tally.counts)), tally.positions
-    if len(tally.values) == 2 or (positions is not None and len(positions) > 1):
-        order = np.arange(2) if positions is None else np.argsort(positions, kind="stable")
-        shares = tally.counts[order] / tally.n_present
-        ends = special.ndtri(np.append(0, tally.counts[order].cumsum()) / tally.n_present)
-        scores[order] = -np.diff(np.exp(-(ends**2) / 2)) / shares
-        scores /= np.sqrt(np.average(scores**2, weights=tally.counts))
-    return scores
+def scores_of(tally: Tally) -> Array:
+    """Each level's, at variance 1. They are 0 for a gap, and for over two labels in no order.
+
+    Columns that nearly fix one another mostly do so in their values or their logarithms, so those
+    serve where they have no long tail. Otherwise normal scores do.
+    """
+    scores, positions, counts = np.zeros(len(tally.counts)), tally.positions, tally.counts[:-1]
+    if len(tally.values) == 2:
+        positions = np.arange(2.0)
+    if positions is None or len(positions) < 2:
+        return scores
+    order = np.argsort(positions, kind="stable")
+    ends = special.ndtri(np.append(0, counts[order].cumsum()) / tally.n_present)
+    scores[order] = -np.diff(np.exp(-(ends**2) / 2)) / counts[order]
+    if tally.type.labels is None:
+        for own in [positions, *([np.log(positions)] if positions[0] > 0 else [])]:
+            z = _standardised(own, counts)
+            if (
+                np.average(z**4, weights=counts) < _MOST_KURTOSIS
+                and abs(np.average(z**3, weights=counts)) < _MOST_SKEW
+            ):
+                scores[:-1] = z
+                break
+    return np.asarray(scores / np.sqrt(np.average(scores**2, weights=tally.counts)))
+
+
+def _standardised(values: Array, counts: Array) -> Array:
+    values = values / (np.abs(values).max() or 1)
+    values = values - np.average(values, weights=counts)
+    spread = np.sqrt(np.average(values**2, weights=counts))
+    return np.asarray(values / spread) if spread else np.full(len(values), np.nan)
 
 
 def _cuts(spots: Array, counts: Array, most: int) -> list[int]:
     """Where to cut the run of levels, in order."""
-    spots = spots / (np.abs(spots).max(initial=0) or 1)
-    spots = spots - np.average(spots, weights=counts)
+    spots = np.nan_to_num(_standardised(spots, counts))
     rows, first, second = (np.append(0, (counts * spots**k).cumsum()).tolist() for k in range(3))
     total, variance = rows[-1], second[-1] or 1
+    cuts: list[int] = []
     pending: list[tuple[float, int, int, bool]] = []
 
     def offer(low: int, high: int) -> None:
@@ -69,12 +91,11 @@ def _cuts(spots: Array, counts: Array, most: int) -> list[int]:
                 _SPREAD
                 * (squares / variance) ** 0.5
                 * (size / total) ** 0.25
-                * (size > _LEAST_SPLIT)
+                * (size > _LEAST_SPLIT or len(cuts) >= _COARSE)
             )
             heapq.heappush(pending, (-size / total - width, low, high, width > size / total))
 
     offer(0, len(counts))
-    cuts: list[int] = []
     while pending and len(cuts) < most:
         _, low, high, is_wide = heapq.heappop(pending)
         if is_wide:

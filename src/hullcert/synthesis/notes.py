@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from hullcert.core.digits import counted
 from hullcert.marginals.columns import ORDERED
+from hullcert.synthesis.groups import MOST_LABELS
 from hullcert.synthesis.identifiers import doubtful_identifiers
 from hullcert.synthesis.tallies import Tally
 
 _SHOWN = 5  # sets of labels, or relations, in one note
-_MANY_LABELS = 48
 
 
 def column_notes(tallies: list[Tally], identifiers: Mapping[int, str], looked: bool) -> list[str]:
@@ -55,13 +55,14 @@ def _unusual(tally: Tally) -> Iterator[str]:
     elif len(tally.values) == 1:
         yield f"is constant: every value that is drawn is {tally.texts([0])[0]}"
     if kind.spelling:
-        yield f"is text that holds {'times' if kind.kind == 'time' else 'dates'}, read and written as {kind.spelling}"
+        held = "times" if kind.kind == "time" else "dates"
+        yield f"is text that holds {held}, read and written as {kind.spelling}"
     if tally.is_thinned:
-        yield f"has too many values to keep, so they were rounded down to {len(tally.values):,} of them"
+        yield f"has too many values to keep, and was rounded down to {len(tally.values):,}"
     if kind.labels is None:
         return
     labels = [kind.labels[k] for k in tally.values.tolist()]
-    if tally.positions is None and len(labels) > _MANY_LABELS:
+    if tally.positions is None and len(labels) > MOST_LABELS:
         yield (
             f"has {counted(len(labels), 'label')}, which each keep their share; the rarer ones are "
             "pooled in its tables with other columns, unless they clearly differ"

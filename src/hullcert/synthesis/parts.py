@@ -4,12 +4,14 @@ Rows stay where they are. Functions go to them, and only what those return comes
 """
 
 import functools
-from collections.abc import Callable, Hashable, Sequence
+import operator
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from hullcert.core import Array, column_keys
+from hullcert.core import Array
 from hullcert.marginals.column_types import Entries
 from hullcert.marginals.columns import Column, is_table, read_columns
 
@@ -17,6 +19,7 @@ Part = TypeVar("Part")
 Value = TypeVar("Value")
 Block = list[Entries]  # some rows, by column
 
+_WORTH_A_THREAD = 2**15  # rows
 _FAN_IN = 4  # parts in one merge, which bounds what a worker holds at once
 
 
@@ -32,7 +35,8 @@ class Parts(Generic[Part]):
 
     def map(self, change: Callable[..., Value], *args: Any) -> "Parts[Value]":
         """``change(part, *args)`` for each, kept where it is made."""
-        return type(self)(self._keep(self._each(change, args)), self.starts)
+        changed: Parts[Any] = type(self)(self._keep(self._each(change, args)), self.starts)
+        return changed
 
     def reduce(
         self, visit: Callable[..., Value], merge: Callable[[list[Value]], Value], *args: Any
@@ -94,10 +98,15 @@ class DaskParts(Parts[Part]):
         return delayed(function)(*args)
 
     def _share(self, value: Any) -> Any:
-        """One task holds it, or it would be sent with every part."""
+        """It is sent once, and not with every part. A partial hides it from Dask's eye."""
+        from dask.base import get_scheduler
         from dask.delayed import delayed
 
-        return delayed(functools.partial(tuple, value))()
+        held = functools.partial(tuple, value)
+        client = getattr(get_scheduler(), "__self__", None)  # type: ignore[no-untyped-call]
+        if client is not None and hasattr(client, "scatter"):
+            return delayed(operator.call)(client.scatter(held, hash=False))
+        return delayed(held)()
 
     def _keep(self, parts: list[Any]) -> Sequence[Any]:
         from dask.base import persist
@@ -108,14 +117,14 @@ class DaskParts(Parts[Part]):
         return value.compute()
 
 
-def open_table(table: Any) -> tuple[Sequence[Hashable] | None, Parts[list[Column]]]:
-    """The columns' names, and their rows. Dask is imported only for a table of its own."""
+def open_table(table: Any) -> tuple[tuple[Hashable, ...], Parts[list[Column]]]:
+    """The columns' names or positions, and their rows."""
     if hasattr(table, "__dask_graph__") and hasattr(table, "columns"):
-        keys = column_keys(table)
+        keys = tuple(table.columns)
         parts = DaskParts[Any](table.to_delayed(), []).map(_columns_of)
     elif is_table(table):
-        keys, columns = read_columns(table)
-        parts = Parts([columns], [])
+        names, columns = read_columns(table)
+        keys, parts = tuple(names or range(len(columns))), Parts([columns], [])
     else:
         raise TypeError(
             "table must be a pandas, polars, Arrow or Dask frame, a 2-D array or a file, "
@@ -126,6 +135,16 @@ def open_table(table: Any) -> tuple[Sequence[Hashable] | None, Parts[list[Column
     if parts.n_rows == 0:
         raise ValueError("the table has no rows")
     return keys, parts
+
+
+def by_column(
+    function: Callable[[Part], Value], columns: Iterable[Part], n_rows: int
+) -> list[Value]:
+    """`function` of each, on two threads if they are long."""
+    if n_rows < _WORTH_A_THREAD:
+        return list(map(function, columns))
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(function, columns))
 
 
 def take_rows(block: Block, chosen: Array | slice) -> Block:

@@ -16,10 +16,12 @@ import numpy as np
 from hullcert._kernels.count_search import BLOCK, MOST_BINS, PADDING
 from hullcert.core import Array, Budget
 from hullcert.synthesis.groups import Groups
+from hullcert.synthesis.slack import slack_of
 from hullcert.synthesis.tables import Axes, Tables
 
 _STIFFNESS, _MARGIN_STIFFNESS = 5.0, 10.0  # the rise in cost when a cell's count doubles
-_SLACK = 0.1  # rows of the table by which a cell may miss, for each unit of its multiplier
+_COST_OF_TOL = 3.0  # the least rise in cost when a cell is off by tol
+_LEAST_GIVE = 0.5  # rows; a steeper square would let no row move
 _STEP = 0.7  # of the square's slope, which the multiplier takes over
 _BARRIER = 25.0  # the cost of a forbidden cell
 _NOISE = 2**14
@@ -42,13 +44,21 @@ class CountSearch:
     gives one answer. Each half takes the other to move as it does."""
 
     def __init__(
-        self, groups: Groups, n_rows: int, size: int, rng: np.random.Generator, other: Executor
+        self,
+        groups: Groups,
+        n_rows: int,
+        size: int,
+        tol: float,
+        rng: np.random.Generator,
+        other: Executor,
     ) -> None:
         self._groups, self._n_rows, self._rng, self._other = groups, n_rows, rng, other
+        self._tol = tol
         self._noise = -rng.gumbel(size=_NOISE + MOST_BINS).astype(np.float32)
         self._factor = np.linalg.inv(np.linalg.cholesky(groups.correlation))
         self._precision = self._factor.T @ self._factor
         self._learned: dict[Axes, Array] = {}
+        self._slacks: dict[Axes, Array] = {}
         places = np.arange(size) * n_rows // size
         ascending = (own.counts.cumsum().searchsorted(places, "right") for own in groups.variables)
         self._set_rows(np.array([rng.permutation(own) for own in ascending], np.uint16))
@@ -63,15 +73,18 @@ class CountSearch:
         self._set_rows(self.bins[:, np.arange(size) % self.size])
 
     def aim(self, counts: Mapping[Axes, Array], forbidden: Mapping[Axes, Array]) -> None:
-        """Take these tables of the table's rows as the target. Those seen before keep their costs."""
+        """Take these counts as the target. Tables that were seen before keep their costs."""
         variables, groupings = self._groups.variables, self._groups.groupings
         counts = {**counts, **{(own.first,): own.counts for own in variables}}
         self.tables = tables = Tables(sorted(counts, key=max), groupings)
         rows, scale = np.concatenate([counts[own] for own in tables.axes]), self.size / self._n_rows
         is_margin = tables.spread([len(own) == 1 for own in tables.axes])
-        # Good and Turing: the empty cells together are about as likely as those with one row.
-        unseen = np.minimum(1, (tables.total(rows == 1) + 0.5) / (tables.total(rows == 0) + 0.5))
-        self._slack = _SLACK * scale * np.where(rows == 0, tables.spread(unseen), ~is_margin)
+        for axes, shape in zip(tables.axes, tables.shapes, strict=True):
+            if axes not in self._slacks:
+                self._slacks[axes] = slack_of(
+                    counts[axes].reshape(shape), [groupings[g].is_ordered for g in axes]
+                )
+        self._slack = scale * np.concatenate([self._slacks[axes] for axes in tables.axes])
         self._multipliers = np.zeros(len(rows))
         slack, known = tables.split(self._slack), tables.split(self._multipliers)
         for axes, own in self._learned.items():
@@ -80,7 +93,8 @@ class CountSearch:
             slack[axes][cells], known[axes][cells] = 0, np.maximum(known[axes][cells], _BARRIER)
         self._learned, self._target = known, rows * scale
         stiffness = np.where(is_margin, _MARGIN_STIFFNESS, _STIFFNESS)
-        self._set_weights(1 / (self._target / stiffness + np.maximum(self._slack, 0.5)))
+        self._give = np.minimum(self._target / stiffness, self._tol * self.size / _COST_OF_TOL)
+        self._set_weights()
 
         self._own: list[list[int]] = [[] for _ in variables]
         for t, axes in enumerate(tables.axes):
@@ -101,14 +115,14 @@ class CountSearch:
     def tighten(self, cells: Array) -> None:
         """Give these cells less slack, and a steeper square."""
         self._slack[cells] /= 4
-        self._set_weights(np.where(cells, np.minimum(2 * self._weights, 2), self._weights))
+        self._give[cells] /= 2
+        self._set_weights()
 
     def introduce(self, variable: int, budget: Budget) -> None:
         """Redraw one variable from the earlier ones alone, which the later ones then cannot hold
         in place."""
-        earlier = self._groups.variables[variable + 1 :][:1]
-        end = earlier[0].first if earlier else len(self._groups.groupings)
-        tables = [t for t in self._own[variable] if max(self.tables.axes[t]) < end]
+        groupings, axes = self._groups.groupings, self.tables.axes
+        tables = [t for t in self._own[variable] if groupings[max(axes[t])].variable == variable]
         pulls = self._factor[variable] * self._factor[variable, variable]
         self._redraw([(variable, tables, pulls)], range(tables[0], tables[-1] + 1), budget)
 
@@ -155,10 +169,10 @@ class CountSearch:
         groups, windows, base, scores = self._layouts[variable]
         pulls = precision.astype(np.float32)
         base, pulls[variable] = base + (pulls[variable] - 1) / 2 * scores**2, 0
-        first = self._firsts[variable]
+        first, own = self._firsts[variable], np.array(tables, np.int32)
         self.tables.kernel.redraw(
-            half.codes, half.scores, half.size, half.costs, self._doubled, np.array(tables, np.int32),
-            variable, first, groups, windows, base, scores, pulls, self._noise, seed,
+            half.codes, half.scores, half.size, half.costs, self._doubled, own, variable,
+            first, groups, windows, base, scores, pulls, self._noise, seed,
         )  # fmt: skip
         half.bins[variable] = half.codes[first]
 
@@ -191,7 +205,9 @@ class CountSearch:
             half.scores = np.array([v.scores.astype(np.float32)[row] for v, row in pairs])
             self._halves.append(half)
 
-    def _set_weights(self, weights: Array) -> None:
+    def _set_weights(self) -> None:
+        """A cell's cost rises by 1 for as many rows as its give and its slack come to."""
+        weights = 1 / np.maximum(self._give + self._slack, _LEAST_GIVE)
         self._weights, self._doubled = weights, (2 * weights).astype(np.float32)
         for half in self._halves:
             half.costs = np.zeros(len(weights), np.float32)

@@ -1,4 +1,4 @@
-"""Which tables to fit: every pair's, and then the finer and larger ones that the fit misses most."""
+"""Which tables to fit: every pair's, and then the finer or larger ones that are missed most."""
 
 import collections
 import itertools
@@ -18,12 +18,13 @@ MOST_PAIRS = 10_000
 _MOST_TRIPLES = 1500
 _FINER_TRIPLES = {4: _MOST_TRIPLES, 8: 400, 16: 50}  # how many of the strongest are tried at a size
 _MOST_CELLS, _CELLS_A_ROW = 2**16, 8
-_DEVIATIONS = 2.0  # by which a table's chi-square must pass its mean
-_NEW_EACH, _USES = 1.5, 2  # in one round: new tables for each variable, and with one pair
+_DEVIATIONS = 2.5  # by which a table's chi-square must pass its mean
+_SPARSE = 2.0  # rows in a cell, of whose noise the margins then take half their usual share
+_NEW_EACH, _USES = 1.5, 4  # in one round: new tables for each variable, and with one pair
 
 
 def choose_pairs(groups: Groups) -> list[tuple[int, int]]:
-    """Of columns. Where there are too many, each column's strongest, and the strongest of the rest."""
+    """Of columns. Of too many, each column's strongest, and then the strongest of the rest."""
     columns, strength = list(groups.columns), groups.strength.copy()
     first, second = np.triu_indices(len(columns), 1)
     if len(first) > MOST_PAIRS:
@@ -58,25 +59,39 @@ def candidates(groups: Groups, fitted: Named, n_rows: int) -> Named:
 
 
 def most_missed(
-    tables: Tables, named: Named, real: Array, drawn: Array, n_variables: int
+    tables: Tables, named: Named, real: Array, drawn: Array, groups: Groups, fitted: Named
 ) -> list[Axes]:
     """Those in which the counts of the table's rows and of the search's differ by more than chance.
 
     Tables that share a pair mend much the same fault, so only a few of those are taken at once.
     """
+    largest: dict[tuple[int, ...], int] = {}
+    for axes, columns in fitted.items():
+        largest[columns] = max(
+            largest.get(columns, 0), math.prod(groups.groupings[g].size for g in axes)
+        )
     used = np.flatnonzero(real + drawn)
     owners, real, drawn = tables.starts.searchsorted(used, "right") - 1, real[used], drawn[used]
     scale = drawn.sum() / real.sum()
     squares = np.bincount(owners, (scale * real - drawn) ** 2 / (scale * (real + drawn)))
-    freedom = np.bincount(owners)
-    gains, chosen = squares - freedom, dict[tuple[int, ...], Axes]()
+    # Their mean and variance by chance. Fitted margins lower the mean, but not in sparse cells.
+    both, balance = real + drawn, scale / (1 + scale) ** 2
+    fitted_shares = [
+        1 - _unfitted(shape, largest.get(named[axes], 0))
+        for axes, shape in zip(tables.axes, tables.shapes, strict=True)
+    ]
+    mean = np.bincount(owners) - fitted_shares * np.bincount(
+        owners, both / (both + _SPARSE * (1 + scale))
+    )
+    variance = 2 * mean + np.bincount(owners, np.maximum(1 / balance - 6, 0) / both)
+    gains, chosen = squares - mean, dict[tuple[int, ...], Axes]()
     uses = collections.Counter[tuple[int, int]]()
-    significant = np.flatnonzero(gains > _DEVIATIONS * np.sqrt(2 * freedom))
+    significant = np.flatnonzero(gains > _DEVIATIONS * np.sqrt(variance))
     for t in significant[np.argsort(-gains[significant], kind="stable")]:
         columns = named[tables.axes[t]]
         pairs = list(itertools.combinations(columns, 2))
         if (
-            len(chosen) < _NEW_EACH * n_variables
+            len(chosen) < _NEW_EACH * len(groups.variables)
             and columns not in chosen
             and all(uses[p] < _USES for p in pairs)
         ):
@@ -88,6 +103,11 @@ def most_missed(
 def has_own_variables(groups: Groups, columns: Collection[int]) -> bool:
     """Otherwise a lookup ties two of them, and the search has no say in their table."""
     return len({groups.columns[k].variable for k in columns}) == len(columns)
+
+
+def _unfitted(shape: tuple[int, ...], n_fitted: int) -> float:
+    """About what share of a table's freedom is left by its margins, and a coarser form of it."""
+    return math.prod(1 - 1 / size for size in shape) * max(1 - n_fitted / math.prod(shape), 0.25)
 
 
 def _finer(

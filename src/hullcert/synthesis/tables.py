@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from hullcert.synthesis.parts import Parts
 
 Axes = tuple[int, ...]  # a table's groupings
 
-_BLOCK_ENTRIES = 2**23  # codes that are held at once
+_BLOCK_ENTRIES = 2**22  # codes that are held at once
+_WORTH_A_THREAD = 10**7  # rows times tables
 
 
 class Tables:
@@ -96,7 +98,10 @@ class Tables:
 
 
 def _count(bins: Array, tables: Tables) -> Array:
-    return tables.count(bins)
+    if bins.shape[1] * len(tables.axes) < _WORTH_A_THREAD:
+        return tables.count(bins)
+    with ThreadPoolExecutor(2) as pool:
+        return _sum(list(pool.map(tables.count, np.array_split(bins, 2, axis=1))))
 
 
 def _sum(counts: list[Array]) -> Array:

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hullcert.core import Array
-from hullcert.joint.rules import level_of
 from hullcert.marginals.column_types import (
     ColumnType,
     Entries,
@@ -20,7 +19,7 @@ from hullcert.marginals.column_types import (
     typed,
 )
 from hullcert.marginals.columns import ORDERED, UNORDERED, Column, encoded
-from hullcert.synthesis.parts import Block, Parts
+from hullcert.synthesis.parts import Block, Parts, by_column
 
 SAMPLED = 2**17  # rows on which choices are made; also the most values that a column keeps
 _TAIL = 64  # values that are kept at each end of a column that has too many
@@ -49,7 +48,7 @@ class Tally:
 
     @property
     def varies(self) -> bool:
-        return np.count_nonzero(self.counts) > 1
+        return int(np.count_nonzero(self.counts)) > 1
 
     @functools.cached_property
     def positions(self) -> Array | None:
@@ -71,7 +70,7 @@ class Tally:
 
 
 class _Count(NamedTuple):
-    """Of some rows. With too many `values`, they are only the extreme ones, and `counts` is None."""
+    """Of some rows. Of too many `values` only the extremes are kept, and `counts` is None."""
 
     values: Array
     counts: Array | None
@@ -91,33 +90,26 @@ def tally_columns(rows: Parts[Block], wanted: dict[int, tuple[str, ColumnType]])
     """Those of the `wanted` columns, which have these names and types."""
     found = dict(zip(wanted, rows.reduce(_count, _merge_counts, list(wanted)), strict=True))
     thinned = {k: own.values for k, own in found.items() if own.counts is None}
+    counted = {k: (own.values, own.counts) for k, own in found.items() if own.counts is not None}
     if thinned:
         thinned = rows.rows(sampled_positions(rows.n_rows)).run(_with_sampled, thinned)
-        for k, counts in zip(thinned, rows.reduce(_count_levels, _sums, thinned), strict=True):
-            found[k] = _Count(thinned[k], counts[:-1], found[k].n_present)
-    return [
-        Tally(
-            name,
-            kind,
-            values,
-            np.append(counts, rows.n_rows - n),
-            k in thinned or _is_lost(kind, n),
-        )  # type: ignore[arg-type]
-        for (k, (name, kind)), (values, counts, n) in zip(
-            wanted.items(), found.values(), strict=True
-        )
-    ]
+        totals = rows.reduce(_count_levels, _sums, thinned)
+        counted |= {k: (thinned[k], own) for k, own in zip(thinned, totals, strict=True)}
+    tallies = []
+    for k, (name, kind) in wanted.items():
+        (values, counts), n_present = counted[k], found[k].n_present
+        is_thinned = k in thinned or (kind.labels == () and n_present > 0)
+        counts = np.append(counts, rows.n_rows - n_present)
+        tallies.append(Tally(name, kind, values, counts, is_thinned))
+    return tallies
 
 
-def sampled_positions(n_rows: int) -> Array:
+def sampled_positions(n_rows: int, most: int | None = None) -> Array:
     """The same for any parts, and in no step that a table's own order could share."""
-    if n_rows <= SAMPLED:
+    most = most or SAMPLED
+    if n_rows <= most:
         return np.arange(n_rows)
-    return np.sort(np.random.default_rng(0).choice(n_rows, SAMPLED, replace=False, shuffle=False))
-
-
-def _is_lost(kind: ColumnType, n_present: int) -> bool:
-    return kind.labels == () and n_present > 0
+    return np.sort(np.random.default_rng(0).choice(n_rows, most, replace=False, shuffle=False))
 
 
 def _typed_alike(
@@ -144,7 +136,7 @@ def _typed(columns: list[Column], names: Sequence[str], spellings: dict[int, str
 
 def _types(columns: _Typed) -> list[list[ColumnType]]:
     """For each column, a list of types. Labels that are too many, or in no row, are left out."""
-    return _merge_types([[[_with_rows(kind, own.present.any())] for own, kind in columns]])
+    return _merge_types([[[_with_rows(kind, bool(own.present.any()))] for own, kind in columns]])
 
 
 def _with_rows(kind: ColumnType, has_rows: bool) -> ColumnType:
@@ -196,8 +188,11 @@ def _recoded(columns: _Typed, kinds: list[ColumnType]) -> Block:
 
 
 def _count(block: Block, wanted: list[int]) -> list[_Count]:
-    held = (block[k].values[block[k].present] for k in wanted)
-    return [_bounded(*np.unique(own, return_counts=True), len(own)) for own in held]
+    def count(k: int) -> _Count:
+        held = block[k].values[block[k].present]
+        return _bounded(*np.unique(held, return_counts=True), len(held))
+
+    return by_column(count, wanted, len(block[0].present))
 
 
 def _bounded(values: Array, counts: Array | None, n_present: int) -> _Count:
@@ -224,13 +219,11 @@ def _with_sampled(sample: Block, extremes: dict[int, Array]) -> dict[int, Array]
 
 
 def _count_levels(block: Block, levels: dict[int, Array]) -> list[Array]:
-    counts = []
-    for k, own in levels.items():
-        values, present = block[k]
-        ascending = np.sort(values[present])  # which makes the search several times quicker
-        places = level_of(Entries(ascending, np.ones(len(ascending), bool)), own)
-        counts.append(np.bincount(places, minlength=len(own) + 1))
-    return counts
+    def count(k: int) -> Array:
+        ascending = np.sort(block[k].values[block[k].present])
+        return np.diff(ascending.searchsorted(levels[k][1:]), prepend=0, append=len(ascending))
+
+    return by_column(count, levels, len(block[0].present))
 
 
 def _sums(parts: list[list[Array]]) -> list[Array]:

@@ -55,8 +55,8 @@ def check_imitation(result: Fields, record: "Record") -> Verification:
     computed = [str(key) for k, key in enumerate(record.keys) if k not in record.tallies]
     more = f" and {len(computed) - _SHOWN} more" * (len(computed) > _SHOWN)
     note = (
-        f"the marginals and the tables of the computed columns ({', '.join(computed[:_SHOWN])}{more}) "
-        "are not proved, nor is the arithmetic of their rules"
+        f"the computed columns are {', '.join(computed[:_SHOWN])}{more}; their marginals and "
+        "tables are not proved, nor is the arithmetic of their rules"
     )
     return Verification(ok=True, proved={"error": error}, note=note if computed else None)
 
@@ -133,7 +133,7 @@ class _Cells:
         """The cell of the table that each cell of the distribution lies in."""
         places = np.zeros(len(self._weights), np.intp)
         for k, groups, size in zip(table.columns, table.groups, table.cells.shape, strict=True):
-            if (key := (k, groups.tobytes())) not in self._groups:
+            if (key := (k, id(groups))) not in self._groups:
                 by_presence = (
                     len(set(groups[:-1].tolist())) == 1 if k not in self._record.tallies else True
                 )

@@ -104,10 +104,14 @@ class Weighted:
         self.weights = self._whole(np.where(weights > _SLIVER, weights, 0))
         self.bins, self.weights = self.bins[:, self.weights > 0], self.weights[self.weights > 0]
 
-    def spill(self) -> float:
-        """The most weight of one variable that slivers leave on the wrong side of its bins' edges."""
-        surpluses = map(self._surplus, range(len(self.bins)))
-        return max((float(np.abs(own.cumsum()).sum()) for own in surpluses), default=0) / self.total
+    def doubt(self, n_axes: int) -> float:
+        """How far slivers, and weights as doubles, may move a share of a table of so many axes."""
+        variables = self._groups.variables
+        spill = max(np.abs(self._surplus(k).cumsum()).sum() for k in range(len(variables)))
+        n_edges = 2 + max(len(own.counts) for own in variables)
+        return float(
+            n_axes * (spill / self.total + n_edges * (len(self.weights) + 2**17) * 2.0**-60)
+        )
 
     def _whole(self, shares: Array) -> Array:
         """Integers in these proportions, whose sum is the total."""
@@ -139,7 +143,7 @@ class Weighted:
         return np.asarray(held - counts * (self.total // self._n_rows))
 
     def _align(self, exclusions: Sequence[Exclusion]) -> None:
-        """Move weight from the bins with too much to those with too little, splitting a few rows."""
+        """Move weight from bins with too much to those with too little, splitting a few rows."""
         groupings, variables = self._groups.groupings, self._groups.variables
         size, spare = len(self.weights), sum(2 * len(own.counts) for own in variables)
         bins, weights = np.pad(self.bins, ((0, 0), (0, spare))), np.pad(self.weights, (0, spare))
@@ -160,7 +164,7 @@ class Weighted:
         self.bins, self.weights = bins[:, weights > 0], weights[weights > 0]
 
     def _moves(self, variable: int, order: Array) -> tuple[Array, Array, Array]:
-        """Rows, their new bins, and the weight that goes. Surplus and want are laid side by side."""
+        """Rows, their new bins, and the weight that goes. Surplus and want lie side by side."""
         surplus, ranks = self._surplus(variable)[order], np.argsort(order).astype(np.uint16)
         own = ranks[self.bins[variable]]
         rows = np.flatnonzero(surplus[own] > 0)

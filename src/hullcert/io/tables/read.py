@@ -208,7 +208,8 @@ def _complete_rows(
             worst = absent.sum(axis=0).argmax()
             raise ValueError(
                 f"no row is complete: column {names[worst]} lacks "
-                f"{absent[:, worst].sum():,} of {counted(len(values), 'value')}; imitate takes a table with gaps"
+                f"{absent[:, worst].sum():,} of {counted(len(values), 'value')}; "
+                "imitate takes a table with gaps"
             )
         notes.append(
             f"dropped {len(kept) - kept.sum():,} of {len(kept):,} rows for missing values "

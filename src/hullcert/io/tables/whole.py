@@ -24,6 +24,10 @@ from hullcert.marginals.spellings import spellings_of
 
 # Among labels, only these are gaps. "None" or "?" may well be an answer.
 _GAP = re.compile(r"(?i)|n/?a|nan|<na>|nat|null|\\n|#n/a")
+_FRACTIONS = {
+    ".": {Kind.POINT, Kind.POINT_OR_THOUSANDS},
+    ",": {Kind.COMMA, Kind.COMMA_OR_THOUSANDS},
+}
 _PADDED = re.compile(r"0\d+")  # a code, whose zeros a number would lose
 _SIGNED = re.compile(r".*[^\d\s.,'\"=eEdD+\N{MINUS SIGN}-].*")
 _MOMENT = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?")  # as a workbook's dates come
@@ -72,48 +76,37 @@ def _from_text(
     )
     (body := Body(iter(blocks), layout, delimiter)).read({}, notes)
     counts = body.parser.counts
-    has_text = counts[:, [Kind.TEXT, Kind.LOGICAL]].any(axis=1)
+    has_text = counts[:, Kind.TEXT] + counts[:, Kind.LOGICAL] > 0
     if kept := [k for k in chosen if has_text[k] or not counts[k, Kind.POINT : Kind.LOGICAL].any()]:
         body = Body(iter(blocks), layout, delimiter)
         body.parser.labelled[kept] = True
-        body.read(dict.fromkeys(kept, []), [])  # noqa: RUF024
+        body.read({k: [] for k in kept}, [])
     parser, cells = body.parser, list(map(Cells, names, body.parser.examples))
     numeric = [k for k in chosen if counts[k, Kind.TEXT] <= counts[k, : Kind.MISSING].sum() // 100]
     mark = decimal_mark([cells[k] for k in numeric], request.decimal, delimiter, notes)
     values = parsed_values(parser, mark)
     n_rows = len(values) - skip_footer(body, values, notes)
 
-    found, gaps = [], dict[str, list[str]]()
-    fractions = (
-        {Kind.POINT, Kind.POINT_OR_THOUSANDS}
-        if mark == "."
-        else {Kind.COMMA, Kind.COMMA_OR_THOUSANDS}
-    )
+    found, gaps = {}, dict[str, list[str]]()
     for k in chosen:
         own = values[:n_rows, k]
-        if not parser.labelled[k] or (column := _from_cells(parser, k, own, is_workbook)) is None:
-            column = _numbers(own, is_whole=not fractions & cells[k].examples.keys())
-            for kind, (_, cell) in cells[k].examples.items():
-                if kind < Kind.LOGICAL and _SIGNED.fullmatch(cell):
-                    notes.append(
-                        f"{cells[k].describe(Kind(kind))} was read as {parse_cell(cell)[0]:g}, and the rest alike"
-                    )
-                    break
-        found.append(column)
-        words = [cells[k].examples.get(Kind.MISSING, (0, ""))[1]]
-        if parser.labelled[k]:
-            codes = np.array(parser.codes[k][:n_rows])
-            words = np.array(list(parser.labels[k]), object)[
-                np.unique(codes[~column.present])
-            ].tolist()
-        for word in filter(None, map(str.strip, words)):
+        column = _from_cells(parser, k, own, is_workbook) if parser.labelled[k] else None
+        found[k] = column or _numbers(own, cells[k], mark, notes)
+        for word in _gap_words(parser, k, found[k]):
             gaps.setdefault(word, []).append(names[k])
-    notes += [
-        f"read {shorten(word)} as a missing value in {listed(own)}" for word, own in gaps.items()
-    ]
+    notes += [f"read {shorten(word)} as a gap in {listed(own)}" for word, own in gaps.items()]
     # A sheet may have blank margins.
-    used = [j for j, k in enumerate(chosen) if found[j].present.any() or (layout.names or names)[k]]
-    return [names[chosen[j]] for j in used], [found[j] for j in used]
+    used = [k for k in chosen if found[k].present.any() or (layout.names or names)[k]]
+    return [names[k] for k in used], [found[k] for k in used]
+
+
+def _gap_words(parser: RowParser, k: int, column: Column) -> list[str]:
+    """What was read as a gap. Of a column whose text was not kept, only the first is known."""
+    words = [parser.examples[k].get(Kind.MISSING, (0, ""))[1]]
+    if parser.labelled[k]:
+        codes, cells = np.array(parser.codes[k][: len(column.present)]), list(parser.labels[k])
+        words = [cells[code] for code in np.unique(codes[~column.present])]
+    return list(dict.fromkeys(filter(None, map(str.strip, words))))
 
 
 def _from_cells(parser: RowParser, k: int, values: Array, is_workbook: bool) -> Column | None:
@@ -172,7 +165,13 @@ def _text(cells: list[str], codes: Array, is_coded: bool, is_workbook: bool) -> 
     return Column(places[codes[present]], present, tuple(known), "str")
 
 
-def _numbers(values: Array, is_whole: bool) -> Column:
+def _numbers(values: Array, cells: Cells, mark: str, notes: list[str]) -> Column:
+    """Integers, unless a cell has the decimal `mark`."""
+    signed = (k for k, (_, cell) in cells.examples.items() if _SIGNED.fullmatch(cell))
+    if (kind := min(signed, default=Kind.TEXT)) < Kind.LOGICAL:
+        value = parse_cell(cells.examples[kind][1])[0]
+        notes.append(f"read {cells.describe(Kind(kind))} as {value:g}, and others like it alike")
+    is_whole = not _FRACTIONS[mark] & cells.examples.keys()
     present = ~np.isnan(values)
     held = values[present]
     if is_whole and len(held) and np.abs(held).max() < 2**53 and not (held % 1).any():

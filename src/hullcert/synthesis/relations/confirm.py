@@ -18,7 +18,9 @@ def confirmed_plan(rows: Parts[Block], tallies: list[Tally], budget: Budget) -> 
     """Rows that break a plan join the sample, and the plan is made again."""
     positions = sampled_positions(rows.n_rows)
     for _ in range(_MOST_ROUNDS):
-        plan = budget.wait_for(rows.rows(positions).run, make_plan, tallies, budget.seconds_left)
+        plan: Plan = budget.wait_for(
+            rows.rows(positions).run, make_plan, tallies, budget.seconds_left
+        )
         if len(positions) == rows.n_rows:
             return plan
         broken = np.setdiff1d(rows.where(_broken, SAMPLED, plan, tallies), positions)
@@ -30,7 +32,7 @@ def confirmed_plan(rows: Parts[Block], tallies: list[Tally], budget: Budget) -> 
 
 def _broken(block: Block, plan: Plan, tallies: list[Tally]) -> Array:
     broken = np.zeros(len(block[0].present), bool)
-    for check in (relation.check for relation in (*plan.relations, *plan.searched)):
+    for check in [own.check for own in plan.relations] + [own.check for own in plan.searched]:
         if isinstance(check, Formula):
             broken |= breaks_formula(check, block)
         elif isinstance(check, Bound):

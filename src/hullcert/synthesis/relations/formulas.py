@@ -131,7 +131,7 @@ def _trials(rule: Formula, slopes: Array, block: Block) -> Iterator[Formula]:
 
 
 def _is_close(rule: Formula, block: Block) -> bool:
-    """Whether rounding is small beside the target's spread, and with the best constant may be all."""
+    """Whether it misses by little beside the target's spread, and mostly by rounding alone."""
     values = block[rule.targets[0]].values
     with np.errstate(all="ignore"):
         is_small = np.std(_misses(rule, block)) <= 0.01 * np.std(values)
@@ -140,7 +140,7 @@ def _is_close(rule: Formula, block: Block) -> bool:
 
 def _plain(number: float | Fraction) -> float:
     """An int if it is whole, so that sums of integers stay exact."""
-    return int(number) if number == int(number) and abs(number) < 2**62 else float(number)
+    return int(number) if number == int(number) and abs(int(number)) < 2**62 else float(number)
 
 
 def _complete_sets(usable: Array) -> Iterator[tuple[list[int], Array]]:

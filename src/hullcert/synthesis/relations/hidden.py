@@ -43,7 +43,7 @@ class Combination:
 
     @classmethod
     def of(cls, block: Block, columns: Sequence[int]) -> Self:
-        return cls(columns, np.unique(_hashes(block, columns)))
+        return cls(columns, np.unique(row_hashes(block, columns)))
 
     @property
     def type(self) -> ColumnType:
@@ -51,12 +51,12 @@ class Combination:
 
     def derive(self, block: Block) -> Entries:
         """A combination that is not among the keys is a gap."""
-        hashes = _hashes(block, self.columns)
+        hashes = row_hashes(block, self.columns)
         places = np.searchsorted(self.keys[1:], hashes, "right")
         return Entries(places, self.keys[places] == hashes)
 
 
-def _hashes(block: Block, columns: Sequence[int]) -> Array:
+def row_hashes(block: Block, columns: Sequence[int]) -> Array:
     hashes = np.zeros(len(block[0].present), np.uint64)
     for k in columns:
         bits = np.where(block[k].present, block[k].values + 0.0, np.nan).view(np.uint64)

@@ -103,9 +103,8 @@ def _children(sample: Sample, parent: int, others: Array) -> Iterator[Lookup]:
             if not (repeats & changes).any():
                 fixed.append((child, used, used is whole))
                 break
-    copies_rows = len(fixed) == len(sample.varying) - 1 > 1 and len(rows) < _LONG_RUN * len(
-        tally.values
-    )
+    is_short = len(sample.varying) > 2 and len(rows) < _LONG_RUN * len(tally.values)
+    copies_rows = fixed and is_short and np.count_nonzero(tally.counts) > 0.95 * sample.n_distinct
     for child, used, whole_column in fixed:
         by_repeats, by_order = _evidence(
             sample, parent, child, used[sample.block[parent].present[used]]
@@ -128,13 +127,13 @@ def _candidates(sample: Sample, parent: int, others: Array, rows: Array) -> list
     fits = ~steps(rows[repeats], rows[repeats + 1]).any(axis=1)
     if len(repeats) < 3:
         rises = steps(rows[:-1], rows[1:])
-        is_label = [sample.tallies[k].type.labels is not None for k in others]
-        fits &= (rises >= 0).all(axis=1) | (rises <= 0).all(axis=1) | is_label
+        has_runs = (rises != 0).mean(axis=1) < 0.5 if rises.size else False
+        fits &= (rises >= 0).all(axis=1) | (rises <= 0).all(axis=1) | has_runs
     return list(others[fits].tolist())
 
 
 def _evidence(sample: Sample, parent: int, child: int, rows: Array) -> tuple[float, float]:
-    """In nats: that repeats of a level agree by chance, and that the child is in order by chance."""
+    """In nats, against chance: that the repeats of a level agree, and that the levels line up."""
     _, firsts, sizes = np.unique(sample.levels[parent, rows], return_index=True, return_counts=True)
     if len(sizes) and np.mean(sizes == 1) > 0.1:
         light = sizes <= _HEAVY * np.median(sizes)
@@ -144,13 +143,16 @@ def _evidence(sample: Sample, parent: int, child: int, rows: Array) -> tuple[flo
     by_repeats = float((sizes - 1) @ np.log(sizes.sum() / counts[own]))
     by_repeats *= np.count_nonzero(sizes == 1) < _MOST_SINGLE * sizes.sum()
     own = own[sample.block[child].present[rows[firsts]]]
-    steps, n_levels = np.diff(own), len(np.unique(own))
-    orders = special.gammaln(len(own) + 1) - special.gammaln(np.bincount(own) + 1).sum()
-    if sample.tallies[child].type.labels is None:
-        is_in_order = (steps >= 0).all() or (steps <= 0).all()
-    else:  # bands of an amount, whose labels may come in any order
-        is_in_order, orders = (
-            np.count_nonzero(steps) < n_levels,
-            orders - special.gammaln(n_levels + 1),
-        )
-    return by_repeats, float(orders) * (is_in_order and sample.tallies[parent].type.labels is None)
+    if sample.tallies[parent].type.labels is not None or len(own) == 0:
+        return by_repeats, 0
+    orders, steps = (
+        special.gammaln(len(own) + 1) - special.gammaln(np.bincount(own) + 1).sum(),
+        np.diff(own),
+    )
+    if sample.tallies[child].type.labels is None and ((steps >= 0).all() or (steps <= 0).all()):
+        return by_repeats, float(orders)
+    # Bands of an amount, or the months of a date. Noise would leave some runs short.
+    runs = np.diff(np.flatnonzero(steps), prepend=-1, append=len(own) - 1)
+    choices = (len(runs) - 1) * np.log(len(own)) + len(runs) * np.log(len(np.unique(own)))
+    is_banded = len(runs) == len(np.unique(own)) or runs[1:-1].min() >= _LONG_RUN
+    return by_repeats, float(orders - choices) * is_banded

@@ -16,7 +16,7 @@ _OVERLAP = 0.2  # rows that may be moved, over the root of all: well within the 
 class Order(NamedTuple):
     """`margin` is the least difference. `spread` is that of the differences, over that of `high`.
 
-    It `is_loose` if bins can keep it: few rows are in a pair of bins that overlap, and none need be.
+    It `is_loose` if bins can keep it: few rows are in two bins that overlap, and none need be.
     """
 
     low: int
@@ -74,7 +74,9 @@ def _order(sample: Sample, low: int, high: int) -> Order | None:
     a, b = (_bin_ends(sample, k, both, k == high) for k in (low, high))
     breaks = np.greater_equal if margin else np.greater
     is_few = np.count_nonzero(breaks(a, b)) <= _OVERLAP * np.sqrt(len(both))
-    return Order(low, high, margin, spread, bool(is_few and not breaks(np.sort(a), np.sort(b)).any()))
+    return Order(
+        low, high, margin, spread, bool(is_few and not breaks(np.sort(a), np.sort(b)).any())
+    )
 
 
 def group_ends(values: Array, groups: Array, size: int, is_least: bool) -> tuple[Array, Array]:

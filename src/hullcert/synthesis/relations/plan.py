@@ -169,7 +169,9 @@ class _Planner:
         roots = {self._roots.get(k, k) for k in (low, high)}
         if len(roots) == 1 or self._needs(high, low, True) or self._needs(low, high, True):
             return  # it follows from another rule, or is at that rule's mercy
-        has_bins = all(k not in self._roots or len(tallies[k].values) <= LEAST_BINS for k in (low, high))
+        has_bins = all(
+            k not in self._roots or len(tallies[k].values) <= LEAST_BINS for k in (low, high)
+        )
         if is_loose and has_bins and not roots & self._inputs.keys():
             self.plan.searched.append(Searched(text, check))
             self._pinned |= roots
@@ -220,15 +222,14 @@ class _Planner:
     def _take(
         self, targets: Sequence[int], inputs: Sequence[int], keeps_values: bool = False
     ) -> bool:
-        """Whether a rule may write the targets. If so, their lookups are made fit for new values."""
+        """Whether a rule may write the targets. If so, their lookups now take new values."""
         is_taken = any(k in self._inputs for k in targets)
         if is_taken or any(self._needs(k, target) for k in inputs for target in targets):
             return False
         changes = []
         for relation, rule in (own for k in targets for own in self._lookups.get(k, ())):
             formula = None if keeps_values else self.as_formula(rule, ["sum", "product", "log"])
-            n_levels = [len(self.sample.tallies[k].values) for k in rule.targets + rule.inputs]
-            is_band = 2 * n_levels[0] <= n_levels[1] and _n_runs(rule) == n_levels[0]
+            is_band = 3 * _n_runs(rule) <= len(rule.values)  # so the nearest value will do
             if not (keeps_values or formula or is_band):
                 return False
             changes += [(relation, formula)] if formula else []
@@ -278,4 +279,4 @@ class _Planner:
 
 def _n_runs(rule: Lookup) -> int:
     values: Array = rule.values[:-1]
-    return 1 + np.count_nonzero(values[1:] != values[:-1])
+    return 1 + int(np.count_nonzero(values[1:] != values[:-1]))

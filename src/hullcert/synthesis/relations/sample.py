@@ -8,7 +8,8 @@ import numpy as np
 from hullcert.core import Array
 from hullcert.joint.rules import level_of
 from hullcert.marginals.column_types import INFINITE, Entries
-from hullcert.synthesis.parts import Block
+from hullcert.synthesis.parts import Block, by_column
+from hullcert.synthesis.relations.hidden import row_hashes
 from hullcert.synthesis.tallies import Tally
 
 _SURPRISE = 9.0  # in nats: the chance of one false relation in a table is about exp(-9)
@@ -34,7 +35,14 @@ class Sample:
     def levels(self) -> Array:
         """By column."""
         pairs = zip(self.block, self.tallies, strict=True)
-        return np.array([level_of(own, tally.values) for own, tally in pairs], np.int32)
+        return np.array(
+            by_column(lambda own: level_of(own[0], own[1].values), pairs, self.size), np.int32
+        )
+
+    @functools.cached_property
+    def n_distinct(self) -> int:
+        """Of the rows."""
+        return len(np.unique(row_hashes(self.block, self.varying)))
 
     def _decimals(self, k: int) -> int | None:
         """How many the column is rounded to, if it is."""

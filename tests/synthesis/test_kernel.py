@@ -1,0 +1,79 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from hullcert._kernels.count_search import BLOCK
+from hullcert.synthesis.groups import Grouping
+from hullcert.synthesis.tables import Tables
+
+
+def test_counts_are_numpy_s():
+    rng = np.random.default_rng(0)
+    sizes = [3, 300, 17]
+    bins = np.array([rng.integers(size, size=5001) for size in sizes], np.uint16)
+    groupings = [
+        Grouping(k, np.arange(size, dtype=np.uint16), size) for k, size in enumerate(sizes)
+    ]
+    groupings.append(Grouping(1, np.arange(300, dtype=np.uint16) % 7, 7))
+    tables = Tables([(1,), (2, 0), (0, 3, 2), (1, 3)], groupings)
+    for weights in (None, rng.integers(2**40, size=5001)):
+        counts = tables.split(tables.count(bins, weights))
+        for axes, shape in zip(tables.axes, tables.shapes, strict=True):
+            due = np.zeros(shape, np.int64)
+            codes = tuple(groupings[g].of_bin[bins[groupings[g].variable]] for g in axes)
+            np.add.at(due, codes, 1 if weights is None else weights)
+            assert np.array_equal(counts[axes], due.ravel())
+
+
+@pytest.mark.parametrize(("size", "coarse"), [(5, 2), (40, 20), (200, 60)])
+@pytest.mark.parametrize("is_ordered", [True, False])
+def test_the_heat_bath_draws_by_the_costs_and_keeps_them_current(size, coarse, is_ordered):
+    rng, n, width = np.random.default_rng(0), 3000 * BLOCK, size + -size % 8
+    of_bin = np.arange(size) * coarse // size if is_ordered else rng.permutation(size) % coarse
+    groupings = [
+        Grouping(0, np.arange(2, dtype=np.uint16), 2),
+        Grouping(1, np.arange(size, dtype=np.uint16), size),
+        Grouping(1, of_bin.astype(np.uint16), coarse),
+    ]
+    tables = Tables([(1,), (0, 2)], groupings)
+    bins = np.array([np.arange(n) % 2, np.zeros(n)], np.uint16)
+    groups = np.pad([np.arange(size), of_bin], ((0, 0), (0, width - size)), "edge").astype(np.int32)
+    windows = (groups[:, ::8] // 8 * 8 if is_ordered else groups[:, ::8] * 0 - 1).astype(np.int32)
+    base, scores = rng.normal(0, 0.5, (2, width)).astype(np.float32)
+    base[size:] = 1e30
+    start = rng.normal(0, 0.5, tables.starts[-1]).astype(np.float32)
+    noise = -rng.gumbel(size=2**18 + width).astype(np.float32)
+
+    def redraw(weights, n_rows):
+        codes, costs, row_scores = (
+            tables.codes(bins),
+            start.copy(),
+            np.array([bins[0], scores[bins[1]]], np.float32),
+        )
+        tables.kernel.redraw(
+            codes, row_scores, n_rows, costs, weights, np.arange(2, dtype=np.int32), 1, 1, groups,
+            windows, base, scores, np.array([0.7, 0], np.float32), noise, 1,
+        )  # fmt: skip
+        assert np.array_equal(codes[2], of_bin[codes[1]])
+        assert np.array_equal(row_scores[1, :n_rows], scores[codes[1, :n_rows]])
+        assert not codes[1, n_rows:].any()
+        return codes[:2], costs
+
+    drawn = redraw(np.zeros_like(start), n)[0]
+    for other, k in itertools.product(range(2), range(size)):
+        own = (
+            base[:size]
+            + 0.7 * other * scores[:size]
+            + start[:size]
+            + start[size:][other * coarse + of_bin]
+        )
+        chance = float(np.exp(-own[k]) / np.exp(-own).sum())
+        assert np.mean(drawn[1, other::2] == k) == pytest.approx(
+            chance, abs=5 * (2 * chance / n) ** 0.5
+        )
+    weights = rng.uniform(0, 0.01, len(start)).astype(np.float32)
+    drawn, costs = redraw(weights, 1001)
+    assert costs == pytest.approx(
+        start + weights * (tables.count(drawn) - tables.count(bins)), abs=1e-3
+    )
