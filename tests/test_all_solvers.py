@@ -27,6 +27,7 @@ def jobs():
     rows, points = rng.normal(size=(40, 8)), rng.normal(size=(60_000, 5))
     polytope, ball = Polytope(rows, np.ones(40)), {"center": np.full(8, 2.0), "radius": 30}
     return {
+        "imitate": (hullcert.imitate, (np.round(points[:300, :3]),), {}),
         "gaussian": (hullcert.calibrate, counts, {}),
         "cells": (hullcert.calibrate, counts, {"family": "cells"}),
         "entropy": (hullcert.extreme_mixture, thesis_problem(12), {}),

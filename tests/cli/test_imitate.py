@@ -128,6 +128,15 @@ def test_local_forms_and_codes():
     assert as_frame("a,b\nx,y\nz,\nx,w\n")[0] == {"a": ["x", "z", "x"], "b": ["y", None, "w"]}
 
 
+def test_rows_with_little_in_them():
+    assert as_frame('x\n1\n""\n2\n')[0] == {"x": [1, None, 2]}
+    assert "blank lines" in as_frame("x\n1\n\n2\n")[1][0]
+    columns, _ = as_frame("a,b,n\nx,y,1\nz,y,2\nw,v,\nSource: a survey,,\n")
+    assert columns["a"] == ["x", "z", "w"]
+    columns, notes = as_frame("a,n\n(text),-\nx,1\nz,2\n")
+    assert (columns, len(notes)) == ({"a": ["x", "z"], "n": [1, 2]}, 1)
+
+
 def test_parquet_and_excel_keep_their_types(command):
     table = pd.DataFrame(
         {

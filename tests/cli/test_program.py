@@ -177,7 +177,7 @@ def test_names_in_any_script_on_an_ascii_terminal():
 def test_the_examples_in_the_manual_run(command):
     manual = Path(__file__).resolve().parents[2] / "docs" / "command.md"
     lines = re.findall(r"^hullcert (.+)", manual.read_text(encoding="utf-8"), re.MULTILINE)
-    assert [command("", *shlex.split(line)).status for line in lines] == [0] * 8
+    assert [command("", *shlex.split(line)).status for line in lines] == [0] * 10
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/stdout")

@@ -1,5 +1,6 @@
 """What was done to each unusual column, as lines of text."""
 
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 
 from hullcert.core.digits import counted
@@ -48,6 +49,10 @@ def search_notes(lost: Sequence[str], is_complete: bool, n_fitted: int, n_pairs:
     return notes
 
 
+def _folded(label: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).removesuffix(".")
+
+
 def _unusual(tally: Tally) -> Iterator[str]:
     kind = tally.type
     if not tally.n_present:
@@ -76,10 +81,10 @@ def _unusual(tally: Tally) -> Iterator[str]:
     alike: dict[str, list[str]] = {}
     for label in labels:
         if isinstance(label, str):
-            alike.setdefault(label.strip().casefold(), []).append(repr(label))
+            alike.setdefault(_folded(label), []).append(repr(label))
     if twins := [" and ".join(own) for own in alike.values() if len(own) > 1]:
         more = f"; and {len(twins) - _SHOWN:,} more" * (len(twins) > _SHOWN)
         yield (
-            "has labels that differ only in case or outer spaces, which were kept apart: "
+            "has labels that differ only in case, spaces or the like, which were kept apart: "
             f"{'; '.join(twins[:_SHOWN])}{more}"
         )

@@ -29,7 +29,8 @@ def count_prose(
             above = (r.cells[place] for r in rows if r is not row and len(r.cells) > place)
             is_level = clean_name(label) in [*map(clean_name, above), *ordered.get(place, ())]
             has_values = any(map(is_number, numeric)) and not any(map(is_text, numeric))
-            if len(filled) == layout.width or has_values or is_level:
+            is_filled = len(filled) >= min(2 if layout.has_gaps else layout.width, layout.width)
+            if is_filled or has_values or is_level:
                 return False
         elif _is_summary(label):
             return True

@@ -23,6 +23,7 @@ class Layout:
     width: int
     first_line: int
     numeric: list[int]  # the columns whose first rows are mostly numbers
+    has_gaps: bool = False  # so a last row of text needs only two cells to be data
 
 
 def find_layout(

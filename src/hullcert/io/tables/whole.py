@@ -1,5 +1,6 @@
 """Reads every row and column of a table as it is: with its labels, dates and gaps."""
 
+import dataclasses
 import re
 from collections.abc import Iterable, Sequence
 
@@ -9,10 +10,12 @@ from hullcert._kernels.row_parser import RowParser
 from hullcert.core import Array
 from hullcert.io.arrays import read_array
 from hullcert.io.cells import Kind, parse_cell, unguarded
+from hullcert.io.rows import note_skipped, split_lines, split_rows
 from hullcert.io.sources import Source, Stream, opened, read_all
 from hullcert.io.tables.body import Body
 from hullcert.io.tables.columns import Column as Cells
 from hullcert.io.tables.columns import decimal_mark, parsed_values
+from hullcert.io.tables.layout import Layout
 from hullcert.io.tables.read import open_text
 from hullcert.io.tables.selection import select_columns
 from hullcert.io.tables.table import fill_names
@@ -28,6 +31,7 @@ _FRACTIONS = {
     ".": {Kind.POINT, Kind.POINT_OR_THOUSANDS},
     ",": {Kind.COMMA, Kind.COMMA_OR_THOUSANDS},
 }
+_UNIT = re.compile(r"\s*([(\[]\D*[)\]]|-*)\s*")
 _PADDED = re.compile(r"0\d+")  # a code, whose zeros a number would lose
 _SIGNED = re.compile(r".*[^\d\s.,'\"=eEdD+\N{MINUS SIGN}-].*")
 _MOMENT = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?")  # as a workbook's dates come
@@ -69,6 +73,11 @@ def _from_text(
     is_workbook = is_typed(stream)
     lazy, layout, delimiter, request = open_text(stream, request, notes)
     blocks, names = list(lazy), fill_names(layout.names, layout.width)
+    layout = _below_units(blocks[0], dataclasses.replace(layout, has_gaps=True), delimiter, notes)
+    if layout.width == 1:
+        blocks = [re.sub('(?m)^""$', "NA", block) for block in blocks]
+        if any("\n\n" in block.strip() for block in blocks):
+            notes.append("blank lines were skipped; if they are gaps, write NA in them")
     chosen = (
         list(range(len(names)))
         if request.columns is None
@@ -98,6 +107,18 @@ def _from_text(
     # A sheet may have blank margins.
     used = [k for k in chosen if found[k].present.any() or (layout.names or names)[k]]
     return [names[k] for k in used], [found[k] for k in used]
+
+
+def _below_units(top: str, layout: Layout, delimiter: str, notes: list[str]) -> Layout:
+    """A first row may hold only units in brackets, and dashes for the columns that have none."""
+    rows = (row for row in split_rows(split_lines(top), delimiter) if row.line >= layout.first_line)
+    first, second = next(rows, None), next(rows, None)
+    if not (first and second and layout.names and all(map(_UNIT.fullmatch, first.cells))):
+        return layout
+    if all(map(_UNIT.fullmatch, second.cells)) or not "".join(first.cells).strip():
+        return layout
+    note_skipped([first], "above the data", notes)
+    return dataclasses.replace(layout, first_line=second.line)
 
 
 def _gap_words(parser: RowParser, k: int, column: Column) -> list[str]:
