@@ -1,7 +1,9 @@
+import io
 import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from calibration_problems import decaying
 from scipy import stats
@@ -144,3 +146,9 @@ def test_a_good_checksum_does_not_excuse_bad_content(tmp_path, family, change):
     storage.write(tmp_path / "fit.json", storage.read(SAVED / f"{family}-version-1.json") | change)
     with pytest.raises(ValueError, match="no valid distribution"):
         JointDistribution.load(tmp_path / "fit.json")
+
+
+def test_a_saved_imitation_gives_the_same_draws():
+    loaded = JointDistribution.load(SAVED / "imitation-version-3.json")
+    drawn = pd.read_csv(io.StringIO(loaded.sample_frame(20, rng=1).to_csv(index=False)))
+    pd.testing.assert_frame_equal(drawn, pd.read_csv(SAVED / "imitation-draws-with-seed-1.csv"))

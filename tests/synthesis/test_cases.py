@@ -191,6 +191,63 @@ def test_a_computed_total_still_has_its_log_and_its_band(rng):
     assert draws.total[draws.band == "low"].max() < draws.total[draws.band == "high"].min()
 
 
+@pytest.mark.parametrize("is_whole", [True, False])
+def test_a_difference_is_exact_and_leaves_its_amounts_positive(rng, is_whole):
+    revenue, cost = rng.lognormal(3, 1, (2, N)).round(2)
+    revenue = np.ceil(revenue).astype(int) if is_whole else revenue
+    _, draws = draws_of(
+        pd.DataFrame({"revenue": revenue, "cost": cost, "profit": (revenue - cost).round(2)})
+    )
+    assert np.abs(draws.revenue - draws.cost - draws.profit).max() < 1e-9
+    assert draws.revenue.min() > 0
+
+
+def test_a_ratio_is_exact_and_stays_in_its_range(rng):
+    pupils = rng.lognormal(6, 1.5, 300).astype(int) + 20
+    passed = rng.binomial(pupils, rng.uniform(0.6, 0.9, 300))
+    table = pd.DataFrame({"pupils": pupils, "passed": passed, "rate": passed / pupils})
+    _, draws = draws_of(table)
+    assert np.abs(draws.passed / draws.pupils - draws.rate).max() < 1e-12
+    assert table.rate.min() - 0.05 < draws.rate.min() < draws.rate.max() < table.rate.max() + 0.05
+
+
+def test_parts_with_different_decimals_keep_their_total(rng):
+    table = pd.DataFrame({"a": rng.uniform(1, 50, 600).round(1), "b": rng.poisson(3, 600)})
+    table["t"] = (table.a + table.b).round(1)
+    fit, draws = draws_of(table.assign(odd=table.t + np.sin(table.t)))
+    assert np.abs(draws.a + draws.b - draws.t).max() < 1e-9
+    assert "a is computed as a difference, which may come out negative" in fit.notes
+
+
+def test_a_log_holds_where_both_columns_have_gaps(rng):
+    x = pd.Series(rng.lognormal(3, 1, 600).round(2))
+    table = pd.DataFrame({"x": x, "log": np.log(x)}).mask(rng.random((600, 2)) < 0.1)
+    _, draws = draws_of(table)
+    assert np.abs(np.log(draws.x) - draws.log).max() < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("name", "is_key"),
+    [
+        (name, True)
+        for name in ("customerid", "CUSTID", "card_number", "order_no", "userId", "phone")
+    ]
+    + [(name, False) for name in ("price_index", "savings_account", "amount_paid", "lipid", "x")],
+)
+def test_a_name_tells_a_key_from_an_amount(rng, name, is_key):
+    table = pd.DataFrame({name: rng.choice(9 * 10**6, 300, replace=False) + 10**6})
+    assert set(imitate(table).sample_frame(9, rng=0)[name]).isdisjoint(table[name]) == is_key
+
+
+def test_prices_as_text_are_no_keys(rng):
+    price = rng.lognormal(7, 1, 300)
+    table = pd.DataFrame(
+        {"price": [f"${x:,.2f}" for x in price], "tax": price * rng.uniform(1, 1.2, 300)}
+    )
+    draws = draws_of(table)[1]
+    assert draws.price.str.replace("[$,]", "", regex=True).astype(float).corr(draws.tax) > 0.9
+
+
 def test_shares_and_dummies_keep_their_sums(rng):
     table = pd.DataFrame(rng.dirichlet([1, 2, 3], N), columns=[*"pqr"])
     table[[*"abcd"]] = np.eye(4, dtype=int)[np.digitize(table.p, [0.05, 0.1, 0.3])]

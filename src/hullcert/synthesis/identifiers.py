@@ -13,15 +13,17 @@ from hullcert.marginals.columns import ORDERED, UNORDERED
 from hullcert.synthesis.parts import Block
 from hullcert.synthesis.tallies import Tally
 
-_WORDS = (
-    "id|idx|key|uuid|guid|index|row|rownames?|unnamed: 0|identifier|ssn|iban|passport|account"
-    "|(tele)?phone|mobile|serial|e-?mail|address|((first|last|sur|user|full|nick)?name)"
+_NUMBER = r"[\W_]?(no|nr|num|number)\.?"
+_KEY_NAME = re.compile(  # some words mean a key after any other, and some only on their own
+    r"(?i:(.*[\W_])?(id|idx|key|[gu]uid|identifier|ssn|iban|passport|(tele)?phone|e-?mail|address"
+    rf"|(first|last|sur|user|full|nick)?name)({_NUMBER})?|id[\W_].*|rownames?|unnamed: 0"
+    r"|(index|row|account|card|mobile|serial|subject|participant|respondent|patient|customer|client"
+    rf"|case|record)({_NUMBER})?)|.*[a-z](I[dD]|Name|Key)"
 )
-_KEY_NAME = re.compile(
-    rf"(?i:(.*[\W_])?({_WORDS})([\W_]?(no|nr|num|number))?|id[\W_].*|.*[\W_](no|nr)\.?"
-    r"|subject|participant|respondent|patient|case|record)|.*[a-z](I[dD]|Name|Key)"
+_CODE_NAME = re.compile(rf"(?i).+({_NUMBER}|(?<![ao])(?<!flu|liq|lip|rap|val|sol|hum)(?<!ac|gr)id)")
+_SCALE_NAME = re.compile(
+    r"(?i)(.*[\W_])?(age|year|month|week|day|hour|minute|time|period|dose|rank|place|position).*"
 )
-_SCALE_NAME = re.compile(r"(?i)(age|year|month|week|day|hour|minute|time|period|dose|rank)s?")
 _EMAIL = re.compile(r"[^@\s]+@[^@\s]+\.\w+")
 _YEARS = range(1000, 2200)
 _FEW_ROWS, _MANY_ROWS = 8, 20  # fewer that never repeat, or count up, may well be data
@@ -67,14 +69,14 @@ def new_keys(k: int, tally: Tally) -> tuple[Key, Tally]:
 
 def _evidence(tally: Tally, values: Array) -> str | None:
     n, is_named = tally.n_present, _KEY_NAME.fullmatch(tally.name)
-    if tally.type.labels is not None and tally.type.dtype != ORDERED:
+    if tally.type.labels is not None and (is_named or tally.type.dtype != ORDERED):
         if tally.is_thinned:
             return "it has too many labels to keep"
         labels, share = tally.type.labels[:100], len(tally.values) / max(n, 1)
         if 2 * sum(bool(_EMAIL.fullmatch(str(label))) for label in labels) > len(labels):
             return "it holds e-mail addresses"
-        enough = n >= _MANY_ROWS or (share == 1 and n >= _FEW_ROWS) or (is_named and share == 1)
-        if enough and share > 0.5 and (is_named or tally.positions is None):
+        enough = n >= _MANY_ROWS or (share == 1 and n >= _FEW_ROWS)
+        if share > 0.5 and (is_named or (enough and tally.positions is None)):
             return "its labels hardly repeat"
     if tally.type.kind != "number" or tally.type.is_flag or not len(values) or (values % 1).any():
         return None
@@ -84,10 +86,26 @@ def _evidence(tally: Tally, values: Array) -> str | None:
         and (n >= _MANY_ROWS or len(tally.values) == n)
     ):
         return "it is named like one, and its values hardly repeat"
+    is_distinct, lengths = (
+        len(np.unique(values)) == len(values),
+        np.log10(np.abs(values * 1.0) + 0.5) // 1,
+    )
+    is_code = (
+        n >= _MANY_ROWS and np.median(lengths) >= 3 and np.mean(lengths == lengths.max()) > 0.8
+    )
+    if (
+        is_distinct
+        and _CODE_NAME.fullmatch(tally.name)
+        and (is_code or tally.name[-2:].lower() == "id")
+    ):
+        return "it is named like one, and its values never repeat"
     steps, span = np.diff(values), int(tally.values[-1]) - int(tally.values[0]) + 1
     are_years = all(int(end) in _YEARS for end in tally.values[[0, -1]]) and values[0] != 1001
-    if n < _FEW_ROWS or are_years or _SCALE_NAME.fullmatch(tally.name) or (steps <= 0).any():
+    if n < _FEW_ROWS or are_years or _SCALE_NAME.fullmatch(tally.name):
         return None
+    if (steps <= 0).any():
+        is_shuffled = is_distinct and span == n >= _MANY_ROWS and tally.values[0] in (0, 1)
+        return "it numbers the rows" if is_shuffled else None
     is_unbroken = span == n and (values[0] in (0, 1) or values[0] >= 100)
     has_holes = span > n >= max(_MANY_ROWS, _UNIT_SHARE * span) and 0 <= values[0] <= 5
     return "it counts the rows" if is_unbroken or has_holes else None

@@ -7,6 +7,7 @@ from hullcert.core.digits import counted
 from hullcert.marginals.columns import ORDERED
 from hullcert.synthesis.groups import MOST_LABELS
 from hullcert.synthesis.identifiers import doubtful_identifiers
+from hullcert.synthesis.relations.plan import Plan
 from hullcert.synthesis.tallies import Tally
 
 _SHOWN = 5  # sets of labels, or relations, in one note
@@ -30,16 +31,18 @@ def column_notes(tallies: list[Tally], identifiers: Mapping[int, str], looked: b
     return notes
 
 
-def search_notes(lost: Sequence[str], is_complete: bool, n_fitted: int, n_pairs: int) -> list[str]:
+def search_notes(plan: Plan, lost: Sequence[str], n_fitted: int, n_pairs: int) -> list[str]:
     """`lost` are the relations that no rule keeps."""
-    notes = []
+    notes = [
+        f"{name} is computed as a difference, which may come out negative" for name in plan.negative
+    ]
     if lost:
         more = f"; and {len(lost) - _SHOWN:,} more" * (len(lost) > _SHOWN)
         notes.append(
             "some draws may break what the table has, as it could not be kept beside the rules: "
             f"{'; '.join(lost[:_SHOWN])}{more}"
         )
-    if not is_complete:
+    if not plan.is_complete:
         notes.append("the search for exact relations was cut short, so the table may have others")
     if n_fitted < n_pairs:
         notes.append(

@@ -45,7 +45,7 @@ def imitate_table(
     held = {own.text for own in kept}
     lost = plan.unkept + [text for text in dict.fromkeys(asked) if text not in held]
     n_pairs = math.comb(len(model.groups.columns), 2)
-    own_notes = search_notes(lost, plan.is_complete, len(model.pairs), n_pairs)
+    own_notes = search_notes(plan, lost, len(model.pairs), n_pairs)
 
     names = dict.fromkeys(tuple(model.keys[k] for k in sorted(own.columns)) for own in tables)
     status, message = _outcome(error, tol, len(names), len(distribution.weights), budget)

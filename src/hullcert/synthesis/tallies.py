@@ -26,7 +26,10 @@ _TAIL = 64  # values that are kept at each end of a column that has too many
 
 _Typed = list[tuple[Entries, ColumnType]]
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d.*)?")
-_NUMERAL = re.compile(r"\s*[<>]?[+-]?(\d+[.,]?\d*|[.,]\d+)\s*")
+_NUMERAL = re.compile(
+    r"\s*[<>]?-?[$\N{EURO SIGN}\N{POUND SIGN}]? ?[+-]?"
+    r"(?:\d{1,3}(?:,\d{3})+(?:\.\d+)?|\d+[.,]?\d*|[.,]\d+) ?[%\N{EURO SIGN}]?\s*"
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -245,7 +248,12 @@ def _numeral_ranks(labels: list[Any]) -> Array | None:
     if is_numeral.mean() < 0.7 or (len(set(map(len, texts))) == 1 and "".join(texts).isdigit()):
         return None
     amounts = [
-        float(re.sub("[<>]", "", text).replace(",", ".")) if fits else np.inf
-        for text, fits in zip(texts, is_numeral, strict=True)
+        _amount(text) if fits else np.inf for text, fits in zip(texts, is_numeral, strict=True)
     ]
     return np.argsort(np.argsort(amounts, kind="stable")).astype(np.float64)
+
+
+def _amount(numeral: str) -> float:
+    """Only its order among the others matters."""
+    digits = re.sub(r"[^\d.,]|(?<=\d),(?=\d{3}(?!\d))", "", numeral).replace(",", ".")
+    return float(digits) * (-1 if "-" in numeral else 1)

@@ -19,6 +19,7 @@ _SINGULAR = 1e-10  # less than that is too little to divide by
 _SINGLE = 1e-6  # the rounding of single precision, through which many tables have passed
 _MOST_SETS = 12  # of columns with rows in common
 _DIGITS = (*range(1, 9), 17)
+_FINE_DECIMALS = 5
 _MOST_FACTORS = 6
 _MOST_TERMS = 16  # of a sum, unless they all have one weight
 
@@ -113,6 +114,10 @@ def _trials(rule: Formula, slopes: Array, block: Block) -> Iterator[Formula]:
         ):
             continue
         tried.add(coefficients)
+        # Rounding leaves room for many digits to fit by luck, where there are several to choose.
+        is_short = all(map(_is_short, coefficients)) or len(coefficients) == 1
+        if not is_short and rule.decimals is not None and rule.decimals < _FINE_DECIMALS:
+            continue
         trial = dataclasses.replace(rule, coefficients=coefficients)
         if rule.form == "product":
             bare, y = (
@@ -128,6 +133,14 @@ def _trials(rule: Formula, slopes: Array, block: Block) -> Iterator[Formula]:
             digits = (_plain(float(f"{constant:.{n}g}")) for n in _DIGITS)
             for own in dict.fromkeys([plainest, *digits]):
                 yield dataclasses.replace(trial, constant=own)
+
+
+def _is_short(number: float) -> bool:
+    """Whether it has a few digits, or is a fraction such as 1/12."""
+    fraction = Fraction(number).limit_denominator(60)
+    return float(f"{number:.4g}") == number or (
+        float(fraction) == number and abs(fraction.numerator) < 10
+    )
 
 
 def _is_close(rule: Formula, block: Block) -> bool:

@@ -9,12 +9,13 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from hullcert.core import Array, Budget
-from hullcert.joint.rules import Bound, Formula, Lookup, Rule, Shares
+from hullcert.joint.rules import LEAVE, Bound, Formula, Lookup, Rule
 from hullcert.synthesis.ladders import LEAST_BINS
 from hullcert.synthesis.parts import Block
-from hullcert.synthesis.relations.formulas import find_relations, fit_formula, orientations
+from hullcert.synthesis.relations.formulas import find_relations, fit_formula
 from hullcert.synthesis.relations.hidden import Combination, Gap
 from hullcert.synthesis.relations.lookups import find_lookups, is_whole, lookup_of
+from hullcert.synthesis.relations.options import divisors, gathers, options_for
 from hullcert.synthesis.relations.orders import Order, find_orders
 from hullcert.synthesis.relations.sample import Sample
 from hullcert.synthesis.relations.wording import formula_text, order_text
@@ -23,6 +24,7 @@ from hullcert.synthesis.tallies import Tally
 Found = TypeVar("Found")
 
 _MOST_COMBINATIONS, _ROWS_EACH = 256, 5
+_FORMS = ("sum", "product", "log")
 _MOST_GAPS = 16  # each is one more variable to fit
 # Below this spread, bins are too wide to show a difference, so it is drawn for itself.
 _TIGHT_NUMBERS, _TIGHT_TIMES = 0.25, 0.7
@@ -53,22 +55,23 @@ class Plan:
     hidden_rules: list[Rule] = dataclasses.field(default_factory=list)
     searched: list[Searched] = dataclasses.field(default_factory=list)
     unkept: list[str] = dataclasses.field(default_factory=list)
+    negative: list[str] = dataclasses.field(default_factory=list)  # amounts that may turn so
     is_complete: bool = True
 
     @property
     def rules(self) -> list[Rule]:
         """In the order in which they apply."""
-        rules = self.hidden_rules + [rule for own in self.relations for rule in own.rules]
-        writers: dict[int, list[int]] = {}
-        for place, rule in enumerate(rules):
-            for k in rule.targets:
-                writers.setdefault(k, []).append(place)
-        earlier = {
-            place: [j for k in rule.inputs for j in writers.get(k, ())]
-            + [j for k in rule.targets for j in writers[k] if j < place]
-            for place, rule in enumerate(rules)
-        }
-        return [rules[place] for place in TopologicalSorter(earlier).static_order()]
+        steps = [[rule] for rule in self.hidden_rules] + [own.rules for own in self.relations]
+        writers: dict[int, set[int]] = {}
+        for place, rules in enumerate(steps):
+            for k in (k for rule in rules for k in rule.targets):
+                writers.setdefault(k, set()).add(place)
+        order = TopologicalSorter[int]()
+        for place, rules in enumerate(steps):
+            read = {j for rule in rules for k in rule.inputs for j in writers.get(k, ())}
+            rewritten = {j for rule in rules for k in rule.targets for j in writers[k] if j < place}
+            order.add(place, *sorted((read | rewritten) - {place}))
+        return [rule for place in order.static_order() for rule in steps[place]]
 
 
 def make_plan(block: Block, tallies: list[Tally], seconds: float) -> Plan:
@@ -100,15 +103,21 @@ class _Planner:
         self._lookups: dict[int, list[tuple[Relation, Lookup]]] = {}  # by parent
         self._roots: dict[int, int] = {}  # of each column that a lookup fixes, gaps and all
         self._pinned: set[int] = set()  # in an order that the search keeps
+        self._falling, self._divisors = set[int](), set[int]()
         self._signs: dict[int, int] = {}  # of the bounds on a column
 
     def add_lookup(self, rule: Lookup) -> None:
         (child,), (parent,) = rule.targets, rule.inputs
-        where = "" if is_whole(rule) else ", where both are present"
-        text = f"{self._names[child]} is fixed by {self._names[parent]}{where}"
-        self._lookups.setdefault(parent, []).append((self._add(text, rule, [rule]), rule))
+        text, rules = f"{self._names[child]} is fixed by {self._names[parent]}", list[Rule]([rule])
         if is_whole(rule):
             self._roots[child] = parent
+        elif LEAVE not in rule.actions[:-1]:
+            text += ", where both are present"
+        elif formula := self.as_formula(rule, _FORMS):  # for values never seen beside the child
+            text, rules = formula_text(formula, self.sample), [rule, formula]
+        else:
+            text += f", for each value of {self._names[parent]} that the table has beside one"
+        self._lookups.setdefault(parent, []).append((self._add(text, rule, rules), rule))
 
     def as_formula(self, rule: Lookup, forms: Sequence[str]) -> Formula | None:
         if not {*rule.targets, *rule.inputs} <= {*self.sample.numeric}:
@@ -129,7 +138,8 @@ class _Planner:
             if len(roots) > 1 and not (is_free and len(self._combination(roots).keys) <= most):
                 rest.append(formula)
                 continue
-            self._add(formula_text(self._options(formula)[0], self.sample.tallies), formula, [])
+            shown = next((own.formula for own in options_for(self.sample, formula)), formula)
+            self._add(formula_text(shown, self.sample), formula, [])
             sets = [own for own in sets if not own & roots] + [roots] * (len(roots) > 1)
         for roots in sets:
             combination, place = self._combination(roots), self._next_hidden()
@@ -144,28 +154,24 @@ class _Planner:
         return rest
 
     def add_formula(self, found: Formula) -> None:
-        """A total is computed from its parts. Failing that they share it out, or another is."""
-        options = self._options(found)
-        totals = [own for own in options if own.form == "sum" and set(own.coefficients) == {1}]
-        wholes = [own for own in options if own.form == "sum" and set(own.coefficients) == {-1}]
-        rules: list[tuple[Formula, Rule | None]] = [(own, own) for own in totals]
-        rules += [(own, self._shares(own.inputs, own.targets, -own.constant)) for own in totals]
-        rules += [
-            (own, self._shares(own.inputs + own.targets, (), own.constant)) for own in wholes[:1]
-        ]
-        for formula, rule in rules + [(own, own) for own in options]:
-            if rule and self._take(rule.targets, rule.inputs):
-                self._add(formula_text(formula, self.sample.tallies), formula, [rule])
+        for formula, rules, turns_negative in options_for(self.sample, found):
+            targets = [k for rule in rules for k in rule.targets]
+            inputs = [k for k in formula.targets + formula.inputs if k not in targets]
+            # A difference or a ratio may come out as zero, so nothing is divided by one.
+            falls = set() if gathers(formula) else {*formula.targets}
+            is_safe = not (divisors(formula) & self._falling or falls & self._divisors)
+            if is_safe and self._take(targets, inputs):
+                self._add(formula_text(formula, self.sample), formula, rules)
+                self._falling |= falls
+                self._divisors |= divisors(formula)
+                self.plan.negative += [self._names[formula.targets[0]]] * turns_negative
                 return
-        self.plan.unkept.append(formula_text(found, self.sample.tallies))
+        self.plan.unkept.append(formula_text(found, self.sample))
 
     def add_order(self, order: Order) -> None:
         low, high, margin, spread, is_loose = order
-        tallies, is_strict = self.sample.tallies, margin > 0
-        check, text = (
-            Bound((high,), (low,), 1, margin),
-            order_text(tallies[low], tallies[high], is_strict),
-        )
+        tallies, check = self.sample.tallies, Bound((high,), (low,), 1, margin)
+        text = order_text(tallies[low], tallies[high], margin > 0)
         roots = {self._roots.get(k, k) for k in (low, high)}
         if len(roots) == 1 or self._needs(high, low, True) or self._needs(low, high, True):
             return  # it follows from another rule, or is at that rule's mercy
@@ -200,13 +206,6 @@ class _Planner:
                 return
         self.plan.unkept.append(text)
 
-    def _options(self, found: Formula) -> list[Formula]:
-        """Those that subtract nothing come first, as they cannot make an amount negative."""
-        options = list(orientations(self.sample, found.form, found.targets + found.inputs)) or [
-            found
-        ]
-        return sorted(options, key=lambda own: own.form == "sum" and min(own.coefficients) < 0)
-
     def _are_looked_up(self, columns: Sequence[int]) -> bool:
         """Whether lookups, all that are planned so far, tie these two together."""
         first, second = ({k} | self._inputs.get(k, set()) for k in columns)
@@ -228,14 +227,14 @@ class _Planner:
             return False
         changes = []
         for relation, rule in (own for k in targets for own in self._lookups.get(k, ())):
-            formula = None if keeps_values else self.as_formula(rule, ["sum", "product", "log"])
+            formula = None if keeps_values else self.as_formula(rule, _FORMS)
             is_band = 3 * _n_runs(rule) <= len(rule.values)  # so the nearest value will do
             if not (keeps_values or formula or is_band):
                 return False
             changes += [(relation, formula)] if formula else []
         for relation, formula in changes:
-            relation.rules.append(formula)
-            relation.text = formula_text(formula, self.sample.tallies)
+            relation.rules[1:] = [formula]
+            relation.text = formula_text(formula, self.sample)
         return True
 
     def _needs(self, column: int, other: int, by_formula: bool = False) -> bool:
@@ -255,20 +254,6 @@ class _Planner:
         own, other = (self.sample.tallies[k].values for k in rule.targets + rule.inputs)
         room = (rule.sign * own).max() - (rule.sign * other).max()
         return rule.inputs[0] not in self._inputs and bool(room > 0 if rule.margin else room >= 0)
-
-    def _shares(
-        self, parts: tuple[int, ...], total: tuple[int, ...], constant: float
-    ) -> Shares | None:
-        tallies, decimals = self.sample.tallies, {self.sample.decimals(k) for k in parts}
-        if any(tallies[k].values[0] < 0 for k in parts):
-            return None
-        usual = (
-            float(np.average(tallies[k].values, weights=tallies[k].counts[:-1])) for k in parts
-        )
-        finest = None if None in decimals else min(own or 0 for own in decimals)
-        if any(self.sample.decimals(k) != finest for k in total) and finest is not None:
-            finest = max(self.sample.decimals(k) or 0 for k in parts + total)
-        return Shares(parts, total, constant, finest, tuple(usual))
 
     def _combination(self, columns: Iterable[int]) -> Combination:
         return Combination.of(self.sample.block, sorted(columns))

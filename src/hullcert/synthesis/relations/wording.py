@@ -1,14 +1,25 @@
 """Relations as lines of text."""
 
-from collections.abc import Sequence
-
 from hullcert.core.digits import counted
 from hullcert.joint.rules import Formula
+from hullcert.synthesis.relations.sample import Sample
 from hullcert.synthesis.tallies import Tally
 
 
-def formula_text(rule: Formula, tallies: Sequence[Tally]) -> str:
+def is_rounded(rule: Formula, sample: Sample) -> bool:
+    """Whether its result has more decimals than its target, as a sum of such numbers has not."""
+    if rule.decimals is None:
+        return False
+    is_whole = rule.form != "log" and all(isinstance(c, int) for c in rule.coefficients)
+    decimals = [sample.decimals(k) for k in rule.inputs]
+    if rule.form == "product" or not is_whole or None in decimals:
+        return True
+    return max(own or 0 for own in decimals) > rule.decimals
+
+
+def formula_text(rule: Formula, sample: Sample) -> str:
     """Such as "total = a + b - 1" or "charge = 0.17 * minutes * rate, to 2 decimals"."""
+    tallies = sample.tallies
     names = [tallies[k].name for k in rule.inputs]
     terms = sorted(zip(rule.coefficients, names, strict=True), key=lambda term: term[0] < 0)
     if rule.form == "product":
@@ -24,10 +35,7 @@ def formula_text(rule: Formula, tallies: Sequence[Tally]) -> str:
         signed = signed[-1:] + signed[:-1] if signed[0][0] and not signed[-1][0] else signed
         right = "".join(f" {'-' if minus else '+'} {term}" for minus, term in signed)
         right = right.removeprefix(" + ").strip()
-    is_exact = rule.form == "sum" and all(isinstance(c, int) for c in rule.coefficients)
-    rounding = (
-        "" if is_exact or rule.decimals is None else f", to {counted(rule.decimals, 'decimal')}"
-    )
+    rounding = f", to {counted(rule.decimals or 0, 'decimal')}" * is_rounded(rule, sample)
     return f"{tallies[rule.targets[0]].name} = {right}{rounding}"
 
 
