@@ -5,9 +5,9 @@ import dataclasses
 from hullcert.calibration.base.certificate import Certificate
 from hullcert.calibration.base.state import Stage
 from hullcert.calibration.verify.claims import check_calibration, check_mixture
-from hullcert.core import Array, Fields, Result, Status, Verification
+from hullcert.core import Array, Fields, Result, Verification
 from hullcert.joint.distribution import JointDistribution
-from hullcert.joint.source import DrawSource
+from hullcert.joint.source import DrawSource, require_solved
 from hullcert.marginals import AnyMarginal, Measure
 
 
@@ -73,11 +73,7 @@ class CalibrationResult(Result, DrawSource):
     _headline = ("family", "error")
 
     def _source(self, method: str) -> JointDistribution:
-        if self.status is not Status.SOLVED:
-            raise ValueError(
-                f"the calibration is not solved. {self.message} "
-                f"To draw from the closest distribution found, use .distribution.{method}()."
-            )
+        require_solved(self, "calibration", method)
         return self.distribution
 
     def _check(self) -> Verification:

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from hullcert.core import Array, Seed
+from hullcert.core import Array, Result, Seed, Status
 from hullcert.joint.sampling.events import EventPaths
 
 if TYPE_CHECKING:
@@ -117,3 +117,11 @@ class DrawSource:
     def _source(self, method: str) -> "DrawSource":
         """What draws for this. A result raises `ValueError` here unless it is solved."""
         raise NotImplementedError
+
+
+def require_solved(result: Result, job: str, method: str) -> None:
+    if result.status is not Status.SOLVED:
+        raise ValueError(
+            f"the {job} is not solved. {result.message} "
+            f"To draw from the closest distribution found, use .distribution.{method}()."
+        )

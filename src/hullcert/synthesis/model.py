@@ -74,7 +74,7 @@ def read_model(table: Any, ids: Sequence[Hashable] | None, budget: Budget) -> Mo
     guide = binned if sample.n_rows == rows.n_rows else sample.map(bins_of, starts)
 
     changed, moved = _changed(tallies, rules)
-    unproved, pairs = changed | set(hidden), choose_pairs(groups)
+    unproved, pairs = changed | set(hidden), choose_pairs(groups, budget.seconds_left)
     shown = [pair for pair in pairs if moved.isdisjoint(pair) and max(pair) < len(keys)]
     exclusions = budget.wait_for(find_exclusions, binned, groups, tallies, shown, changed)
     orders = (order_exclusion(binned, groups, tallies, order) for order in plan.searched)

@@ -4,10 +4,10 @@ import dataclasses
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from hullcert.core import Array, Fields, Result, Status, Verification
+from hullcert.core import Array, Fields, Result, Verification
 from hullcert.joint import JointDistribution
 from hullcert.joint.rules import Rule
-from hullcert.joint.source import DrawSource
+from hullcert.joint.source import DrawSource, require_solved
 from hullcert.marginals.column_types import ColumnType
 from hullcert.synthesis.verify import check_imitation
 
@@ -81,11 +81,7 @@ class ImitationResult(Result, DrawSource):
     _headline = ("error",)
 
     def _source(self, method: str) -> JointDistribution:
-        if self.status is not Status.SOLVED:
-            raise ValueError(
-                f"the imitation is not solved. {self.message} "
-                f"To draw from what was found, use .distribution.{method}()."
-            )
+        require_solved(self, "imitation", method)
         return self.distribution
 
     def _check(self) -> Verification:

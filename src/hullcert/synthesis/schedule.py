@@ -21,7 +21,7 @@ _WORK, _FINAL_WORK = 4e7, 3e8  # in one sweep
 _AIM = 0.85  # of tol, which leaves room for the last moves
 _PATIENCE, _PROGRESS = 25, 0.9  # sweeps in which the error must fall to this share
 _MOST_RAKED = 3e7  # rows times tables
-_SECONDS_AN_ENTRY = 1.5e-7  # of the answer, to put it together
+_SECONDS_AN_ENTRY = 2.5e-7  # of the answer, to put it together
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,7 +43,7 @@ def search(model: Model, tol: float, budget: Budget, rng: np.random.Generator) -
         with budget.share(0.5):
             for _ in range(run.rounds):
                 run.sweep(_SWEEPS)
-                if budget.exhausted or not run.add_tables():
+                if budget.exhausted or run.is_behind or not run.add_tables():
                     break
         if not budget.exhausted:
             run.grow()
@@ -90,6 +90,11 @@ class _Run:
             if not self._budget.exhausted:
                 self._search.sweep(self._budget)
 
+    @property
+    def is_behind(self) -> bool:
+        """Whether time is short, and the pairs still need it."""
+        return self._budget.seconds_left < self._budget.elapsed and self._misses().max() > self._tol
+
     def add_tables(self) -> bool:
         model = self._model
         named = candidates(model.groups, self._searched, model.sample.n_rows)
@@ -123,10 +128,9 @@ class _Run:
     def finish(self) -> Answer:
         """Press on the cells that are too far off, until the weighted rows are within tol."""
         search, budget = self._search, self._budget
-        required = search.tables.spread([axes in self._required for axes in search.tables.axes])
         aim, rule = _AIM * self._tol, StallRule(_PATIENCE, _PROGRESS)
         while True:
-            misses = np.abs(search.misses) * required
+            misses = self._misses()
             is_over = rule.note(misses.max()) or budget.exhausted
             if misses.max() <= aim or is_over:
                 answer = self._answer(rakes=rule.stalled)
@@ -147,6 +151,12 @@ class _Run:
         groups = self._model.groups
         axes = sum(1 + groups.groupings[g].size / 24 for own in self._tables for g in own)
         return 1 + axes + sum(16 + len(own.counts) / 4 for own in groups.variables)
+
+    def _misses(self) -> Array:
+        """Of the cells that must come within tol."""
+        tables = self._search.tables
+        required = tables.spread([axes in self._required for axes in tables.axes])
+        return np.asarray(np.abs(self._search.misses) * required)
 
     def _take(self, named: Named) -> None:
         tables = Tables(list(named), self._model.groups.groupings)

@@ -16,7 +16,7 @@ import numpy as np
 from hullcert._kernels.count_search import BLOCK, MOST_BINS, PADDING
 from hullcert.core import Array, Budget
 from hullcert.synthesis.groups import Groups
-from hullcert.synthesis.slack import slack_of
+from hullcert.synthesis.slack import slacks_of
 from hullcert.synthesis.tables import Axes, Tables
 
 _STIFFNESS, _MARGIN_STIFFNESS = 5.0, 10.0  # the rise in cost when a cell's count doubles
@@ -79,11 +79,8 @@ class CountSearch:
         self.tables = tables = Tables(sorted(counts, key=max), groupings)
         rows, scale = np.concatenate([counts[own] for own in tables.axes]), self.size / self._n_rows
         is_margin = tables.spread([len(own) == 1 for own in tables.axes])
-        for axes, shape in zip(tables.axes, tables.shapes, strict=True):
-            if axes not in self._slacks:
-                self._slacks[axes] = slack_of(
-                    counts[axes].reshape(shape), [groupings[g].is_ordered for g in axes]
-                )
+        new = {axes: own for axes, own in counts.items() if axes not in self._slacks}
+        self._slacks |= slacks_of(new, groupings)
         self._slack = scale * np.concatenate([self._slacks[axes] for axes in tables.axes])
         self._multipliers = np.zeros(len(rows))
         slack, known = tables.split(self._slack), tables.split(self._multipliers)

@@ -15,6 +15,7 @@ Named = dict[Axes, tuple[int, ...]]  # tables, each with the column of each axis
 
 MOST_PAIRS = 10_000
 
+_PAIRS_A_SECOND = 800  # that can be counted, fitted and weighed within a time limit
 _MOST_TRIPLES = 1500
 _FINER_TRIPLES = {4: _MOST_TRIPLES, 8: 400, 16: 50}  # how many of the strongest are tried at a size
 _MOST_CELLS, _CELLS_A_ROW = 2**16, 8
@@ -23,16 +24,15 @@ _SPARSE = 2.0  # rows in a cell, of whose noise the margins then take half their
 _NEW_EACH, _USES = 1.5, 4  # in one round: new tables for each variable, and with one pair
 
 
-def choose_pairs(groups: Groups) -> list[tuple[int, int]]:
-    """Of columns. Of too many, each column's strongest, and then the strongest of the rest."""
+def choose_pairs(groups: Groups, seconds: float) -> list[tuple[int, int]]:
+    """Of columns. Of too many for the time, each one's strongest, and then the strongest."""
     columns, strength = list(groups.columns), groups.strength.copy()
     first, second = np.triu_indices(len(columns), 1)
-    if len(first) > MOST_PAIRS:
+    most = max(int(min(MOST_PAIRS, max(seconds, 1) * _PAIRS_A_SECOND)), len(columns))
+    if len(first) > most:
         earlier = np.where(np.tri(len(columns), k=-1), strength, -np.inf).argmax(axis=1)
         strength[earlier, np.arange(len(columns))] = np.inf
-        chosen = np.sort(
-            np.argsort(-strength[first, second], kind="stable")[: max(MOST_PAIRS, len(columns))]
-        )
+        chosen = np.sort(np.argsort(-strength[first, second], kind="stable")[:most])
         first, second = first[chosen], second[chosen]
     return [(columns[a], columns[b]) for a, b in zip(first.tolist(), second.tolist(), strict=True)]
 

@@ -153,7 +153,9 @@ class Weighted:
             # Bins that the exclusions treat alike come together, so that moves stay among them.
             keys = [groupings[g].of_bin for g in linked if groupings[g].variable == variable]
             order = np.lexsort([np.arange(len(own.counts)), *keys])
-            rows, places, moved = self._moves(variable, order)
+            if not (surplus := self._surplus(variable)).any():
+                continue
+            rows, places, moved = self._moves(variable, surplus[order], order)
             in_place = moved == weights[rows]
             bins[variable, rows[in_place]] = places[in_place]
             rows, places, moved = rows[~in_place], places[~in_place], moved[~in_place]
@@ -163,10 +165,9 @@ class Weighted:
             bins[variable, new] = places
         self.bins, self.weights = bins[:, weights > 0], weights[weights > 0]
 
-    def _moves(self, variable: int, order: Array) -> tuple[Array, Array, Array]:
+    def _moves(self, variable: int, surplus: Array, order: Array) -> tuple[Array, Array, Array]:
         """Rows, their new bins, and the weight that goes. Surplus and want lie side by side."""
-        surplus, ranks = self._surplus(variable)[order], np.argsort(order).astype(np.uint16)
-        own = ranks[self.bins[variable]]
+        own = np.argsort(order).astype(np.uint16)[self.bins[variable]]
         rows = np.flatnonzero(surplus[own] > 0)
         rows = rows[np.argsort(own[rows], kind="stable")]
         own, weights = own[rows], self.weights[rows]
