@@ -37,7 +37,13 @@ def split(table, seed=0):
 
 def scores(draws, seen, unseen):
     labelled = [not pd.api.types.is_numeric_dtype(kind) for kind in seen.dtypes]
-    stacked = _as_numbers(pd.concat([draws, seen, unseen]), labelled)
+    known = pd.concat([seen, unseen])
+    # Labels that the table lacks count as gaps, as the classifier takes only so many.
+    own = [
+        draws[k].where(draws[k].isin(known[k]) | (not x))
+        for k, x in zip(seen, labelled, strict=True)
+    ]
+    stacked = _as_numbers(pd.concat([pd.concat(own, axis=1), known]), labelled)
     draws, seen, unseen = np.split(stacked, 3)
     both, order = np.vstack([draws, unseen]), np.random.default_rng(0).permutation(2 * len(draws))
     held, used = np.split(order, [len(order) // 3])

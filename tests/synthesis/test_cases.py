@@ -279,6 +279,23 @@ def test_a_small_order_is_kept_by_the_search_and_proved(rng):
     )
 
 
+def test_questions_that_are_skipped_together(rng):
+    reached = rng.integers(5, size=(6, 800))
+    columns = {f"q{k}": rng.normal(size=800) for k in range(48)}
+    table = pd.DataFrame(
+        {
+            name: np.where(reached[k % 6] > k // 12, x, np.nan)
+            for k, (name, x) in enumerate(columns.items())
+        }
+    )
+    fit, draws = draws_of(table)
+    assert fit.notes == ()
+    assert "q0 and q6 are blank in the same rows" in fit.rules
+    for k in range(6):
+        own = [f"q{j}" for j in range(k, 48, 6)]
+        assert len(draws[own].isna().drop_duplicates()) == 5
+
+
 def test_labels_that_never_meet(rng):
     sex, job = rng.choice(["f", "m"], N), rng.choice([*"abc"], N)
     status = np.where(

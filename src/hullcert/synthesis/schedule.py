@@ -16,7 +16,7 @@ from hullcert.synthesis.weighting import Weighted
 
 _START_PASSES, _SWEEPS, _ROUNDS, _LAST_SWEEPS = 5, 4, 4, 4
 _LEAST_ROWS, _MOST_ROWS = 2**12, 2**15  # while the costs are learned
-_GROWTH, _LEAST_FINAL_ROWS, _MOST_FINAL_ROWS = 20, 2**15, 2**19
+_GROWTH, _LEAST_FINAL_ROWS, _MOST_FINAL_ROWS = 20, 2**14, 2**19
 _WORK, _FINAL_WORK = 4e7, 3e8  # in one sweep
 _AIM = 0.85  # of tol, which leaves room for the last moves
 _PATIENCE, _PROGRESS = 25, 0.9  # sweeps in which the error must fall to this share

@@ -16,7 +16,7 @@ Named = dict[Axes, tuple[int, ...]]  # tables, each with the column of each axis
 MOST_PAIRS = 10_000
 
 _PAIRS_A_SECOND = 800  # that can be counted, fitted and weighed within a time limit
-_MOST_TRIPLES = 1500
+_MOST_TRIPLES, _MOST_REFINED = 1500, 500
 _FINER_TRIPLES = {4: _MOST_TRIPLES, 8: 400, 16: 50}  # how many of the strongest are tried at a size
 _MOST_CELLS, _CELLS_A_ROW = 2**16, 8
 _DEVIATIONS = 2.5  # by which a table's chi-square must pass its mean
@@ -44,7 +44,7 @@ def candidates(groups: Groups, fitted: Named, n_rows: int) -> Named:
         fitted, key=lambda own: -groups.strength[places[fitted[own][0]], places[fitted[own][1]]]
     )
     offers = [
-        offer for axes in ranked[:_MOST_TRIPLES] for offer in _finer(groups, axes, fitted[axes])
+        offer for axes in ranked[:_MOST_REFINED] for offer in _finer(groups, axes, fitted[axes])
     ]
     triples = _strong_triples(groups)
     for size, count in _FINER_TRIPLES.items():

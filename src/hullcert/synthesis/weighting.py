@@ -1,6 +1,6 @@
 """Gives a population's rows weights, under which each bin has exactly its share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -12,11 +12,14 @@ from hullcert.synthesis.groups import Groups
 from hullcert.synthesis.tables import Tables
 
 _TOTAL = 2**52  # about; weights are integers, so that their sums are exact
-_SLIVER = 2**12  # of weight, which rounding may leave, and which is not worth a row
+_SLIVER = 2**14  # of weight, which rounding may leave, and which is not worth a row
+_GOLDEN = (5**0.5 - 1) / 2
 _ATTEMPTS = 3
 _LEAST_FACTOR = 0.1  # on a weight in the first steps, which may overshoot
-_MOST_PRODUCTS = 100  # in one step
-_EXACT = 2e-15
+_MOST_DENSE, _MOST_DENSE_WORK, _BLOCK_ROWS = 3000, 1e11, 2**11
+_MOST_PRODUCTS = 300  # in one step
+_DAMPING = 1e-9
+_EXACT = 2e-14
 
 
 class Weighted:
@@ -39,25 +42,24 @@ class Weighted:
         exclusion. So the first goes before the second, and leaves it nothing that matters.
         """
         groups, broken = self._groups, list[Exclusion]()
+        linked = self._linked(exclusions)
+        margins = Tables([(g,) for g in linked.values()], groups.groupings)
+        counts = [
+            np.bincount(groups.groupings[g].of_bin, groups.variables[k].counts)
+            for k, g in linked.items()
+        ]
         for _ in range(_ATTEMPTS if exclusions else 0):
             allowed = np.ones(len(self.weights), bool)
             for own in self._broken(exclusions):
                 allowed &= ~self._inside(own)
             if allowed.any():
                 self.bins, self.weights = self.bins[:, allowed], self.weights[allowed]
-            margins = Tables(
-                sorted({(g,) for own in exclusions for g in own.axes}), groups.groupings
-            )
-            linked = [groups.groupings[g] for (g,) in margins.axes]
-            counts = [
-                np.bincount(own.of_bin, groups.variables[own.variable].counts) for own in linked
-            ]
             self.rake(margins, np.concatenate(counts), budget)
-            self._align(exclusions)
+            self._align(linked)
             if not (broken := self._broken(exclusions)) or budget.poll():
                 break
         if not exclusions:
-            self._align(())
+            self._align(linked)
         return [own for own in exclusions if not any(own is lost for lost in broken)]
 
     def rake(self, tables: Tables, counts: Array, budget: Budget) -> None:
@@ -71,7 +73,8 @@ class Weighted:
         start = best = shares = np.bincount(copies, self.weights) / self.weights.sum()
         rule, transposed = StallRule(3, 0.7), matrix.T
         while True:
-            reached = transposed @ shares
+            coarse = np.round(shares * 2**40) / 2**40  # whose sums are exact, however long
+            reached = transposed @ coarse + transposed @ (shares - coarse)
             misses = np.where(reached > 0, counts / self._n_rows - reached, 0)
             best = shares if np.abs(misses).max() < rule.least else best
             if (
@@ -80,28 +83,13 @@ class Weighted:
                 or (rule.steps > 4 and budget.poll())
             ):
                 break
-            scale, size = (
-                1 / np.sqrt(np.maximum(reached, 1e-300)) * (reached > 0),
-                (len(counts),) * 2,
-            )
-
-            def product(x: Array, shares: Array = shares, scale: Array = scale) -> Array:
-                return np.asarray(
-                    scale * (transposed @ (shares * (matrix @ (scale * x)))) + 1e-12 * x
-                )
-
-            step = linalg.cg(
-                linalg.LinearOperator(size, product, dtype=float),
-                scale * misses,
-                rtol=1e-4,
-                maxiter=_MOST_PRODUCTS,
-            )[0]
+            scale = (reached > 0) / np.sqrt(np.maximum(reached, 1e-300))
+            step = _newton_step(matrix, shares, scale, scale * misses)
             # A linear step can end on zero, where the tables force some weights to be.
             shares = shares * np.maximum(
                 1 + matrix @ (scale * step), _LEAST_FACTOR * (rule.steps < 3)
             )
-        weights = self.weights * (best / start)[copies]
-        self.weights = self._whole(np.where(weights > _SLIVER, weights, 0))
+        self.weights = self._whole(self.weights * (best / start)[copies])
         self.bins, self.weights = self.bins[:, self.weights > 0], self.weights[self.weights > 0]
 
     def doubt(self, n_axes: int) -> float:
@@ -115,13 +103,27 @@ class Weighted:
 
     def _whole(self, shares: Array) -> Array:
         """Integers in these proportions, whose sum is the total."""
-        weights: Array = np.rint(shares * (self.total / shares.sum())).astype(np.int64)
+        # Equal shares would all be rounded one way, so each gets its own threshold.
+        fractions, whole = np.modf(shares * (self.total / shares.sum()))
+        weights: Array = whole.astype(np.int64) + (fractions > np.arange(len(shares)) * _GOLDEN % 1)
         each, rest = divmod(
             self.total - int(weights.sum()), np.count_nonzero(heavy := weights > _SLIVER)
         )
         weights[heavy] += each
         weights[np.flatnonzero(heavy)[:rest]] += 1
         return weights
+
+    def _linked(self, exclusions: Sequence[Exclusion]) -> dict[int, int]:
+        """For each variable in an exclusion, a grouping that tells apart all that those do."""
+        groupings, linked = self._groups.groupings, dict[int, int]()
+        for g in sorted(
+            {g for own in exclusions for g in own.axes}, key=lambda g: -groupings[g].size
+        ):
+            variable = groupings[g].variable
+            finer = groupings[linked.setdefault(variable, g)]
+            if len(set(zip(finer.of_bin, groupings[g].of_bin, strict=True))) > finer.size:
+                linked[variable] = self._groups.variables[variable].first
+        return linked
 
     def _broken(self, exclusions: Sequence[Exclusion]) -> list[Exclusion]:
         tables = Tables([own.axes for own in exclusions], self._groups.groupings)
@@ -142,17 +144,15 @@ class Weighted:
         held = np.bincount(self.bins[variable], self.weights, len(counts)).astype(np.int64)
         return np.asarray(held - counts * (self.total // self._n_rows))
 
-    def _align(self, exclusions: Sequence[Exclusion]) -> None:
+    def _align(self, linked: Mapping[int, int]) -> None:
         """Move weight from bins with too much to those with too little, splitting a few rows."""
         groupings, variables = self._groups.groupings, self._groups.variables
         size, spare = len(self.weights), sum(2 * len(own.counts) for own in variables)
         bins, weights = np.pad(self.bins, ((0, 0), (0, spare))), np.pad(self.weights, (0, spare))
-        linked = sorted({g for own in exclusions for g in own.axes})
         for variable, own in enumerate(variables):
             self.bins, self.weights = bins[:, :size], weights[:size]
             # Bins that the exclusions treat alike come together, so that moves stay among them.
-            keys = [groupings[g].of_bin for g in linked if groupings[g].variable == variable]
-            order = np.lexsort([np.arange(len(own.counts)), *keys])
+            order = np.argsort(groupings[linked.get(variable, own.first)].of_bin, kind="stable")
             if not (surplus := self._surplus(variable)).any():
                 continue
             rows, places, moved = self._moves(variable, surplus[order], order)
@@ -182,6 +182,28 @@ class Weighted:
         moved = np.diff(cuts, prepend=0)
         cuts, moved = cuts[moved > _SLIVER], moved[moved > _SLIVER]
         return rows[given.searchsorted(cuts)], order[wanted.searchsorted(cuts)], moved
+
+
+def _newton_step(matrix: sparse.csr_array, shares: Array, scale: Array, misses: Array) -> Array:
+    """Solves S A' W A S x = misses, which is singular, for the diagonal `scale` and `shares`.
+
+    Margins that differ in only a few rows make iteration slow, so that is a last resort.
+    """
+    size = len(scale)
+    if size <= _MOST_DENSE and len(shares) * size**2 <= _MOST_DENSE_WORK:
+        gram = np.zeros((size, size))
+        for first in range(0, len(shares), _BLOCK_ROWS):
+            rows = slice(first, first + _BLOCK_ROWS)
+            block = matrix[rows].toarray() * np.sqrt(shares[rows, None]) * scale
+            gram += block.T @ block
+        return np.linalg.solve(gram + _DAMPING * np.eye(size), misses)
+    transposed = matrix.T
+
+    def product(x: Array) -> Array:
+        return np.asarray(scale * (transposed @ (shares * (matrix @ (scale * x)))) + _DAMPING * x)
+
+    operator = linalg.LinearOperator((size, size), product, dtype=float)
+    return np.asarray(linalg.cg(operator, misses, rtol=1e-4, maxiter=_MOST_PRODUCTS)[0])
 
 
 def distinct_rows(bins: Array) -> tuple[Array, Array]:

@@ -125,7 +125,7 @@ def _candidates(sample: Sample, parent: int, others: Array, rows: Array) -> list
 
     repeats = np.flatnonzero(levels[parent, rows[1:]] == levels[parent, rows[:-1]])
     fits = ~steps(rows[repeats], rows[repeats + 1]).any(axis=1)
-    if len(repeats) < 3:
+    if len(repeats) < max(3, _MOST_SINGLE / 2 * len(rows)):  # then only an order can be evidence
         rises = steps(rows[:-1], rows[1:])
         has_runs = (rises != 0).mean(axis=1) < 0.5 if rises.size else False
         fits &= (rises >= 0).all(axis=1) | (rises <= 0).all(axis=1) | has_runs
