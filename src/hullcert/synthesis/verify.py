@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _ONE = 2**62  # weights are rounded to multiples of 1 / _ONE, and then summed as integers
 _SET, _BLANK = 1, 2  # a lookup's actions
 _MOST_BINS = 2**16
-_MOST_SPILL = Fraction(1, 10**7)
+_MOST_SPILL = Fraction(1, 10**6)
 _SHOWN = 8  # columns in the note
 
 

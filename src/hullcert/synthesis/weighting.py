@@ -13,6 +13,7 @@ from hullcert.synthesis.tables import Tables
 
 _TOTAL = 2**52  # about; weights are integers, so that their sums are exact
 _SLIVER = 2**14  # of weight, which rounding may leave, and which is not worth a row
+_CRUMBS = 2**19  # of weight in excluded cells, which is dropped and counted in the error
 _GOLDEN = (5**0.5 - 1) / 2
 _ATTEMPTS = 3
 _LEAST_FACTOR = 0.1  # on a weight in the first steps, which may overshoot
@@ -49,13 +50,14 @@ class Weighted:
             for k, g in linked.items()
         ]
         for _ in range(_ATTEMPTS if exclusions else 0):
-            allowed = np.ones(len(self.weights), bool)
-            for own in self._broken(exclusions):
-                allowed &= ~self._inside(own)
-            if allowed.any():
+            if (allowed := self._allowed(exclusions)).any():
                 self.bins, self.weights = self.bins[:, allowed], self.weights[allowed]
             self.rake(margins, np.concatenate(counts), budget)
             self._align(linked)
+            allowed = self._allowed(exclusions)
+            if (crumbs := self.weights[~allowed].sum()) < _CRUMBS:
+                self.bins, self.weights = self.bins[:, allowed], self.weights[allowed]
+                self.weights[self.weights.argmax()] += crumbs
             if not (broken := self._broken(exclusions)) or budget.poll():
                 break
         if not exclusions:
@@ -131,6 +133,12 @@ class Weighted:
             tables.count(self.bins) * np.concatenate([own.cells for own in exclusions])
         )
         return [own for own, count in zip(exclusions, inside, strict=True) if count]
+
+    def _allowed(self, exclusions: Sequence[Exclusion]) -> Array:
+        allowed = np.ones(len(self.weights), bool)
+        for own in self._broken(exclusions):
+            allowed &= ~self._inside(own)
+        return allowed
 
     def _inside(self, exclusion: Exclusion) -> Array:
         first, second = (self._groups.groupings[g] for g in exclusion.axes)
