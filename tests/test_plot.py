@@ -137,3 +137,27 @@ def test_draws_stand_beside_the_laws():
         assert due.values == pytest.approx(np.diff(law.cdf(due.edges)), abs=1e-4)
         assert drawn.values == pytest.approx(due.values, abs=2e-3)
     assert plot.correlations(fit).get_xlabel() == "rank correlation"
+
+
+def test_an_imitation_shows_labels_gaps_and_dates():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(
+        {
+            "id": np.arange(400),
+            "town": [f"town {k}" for k in rng.zipf(1.6, 400) % 30],
+            "income": np.where(rng.random(400) < 0.2, np.nan, rng.normal(50, 9, 400)),
+            "day": pd.Timestamp("2019-06") + pd.to_timedelta(rng.integers(1000, size=400), "D"),
+            "wait": pd.to_timedelta(rng.integers(600, size=400), "min"),
+            "at": [f"{k // 60:02}:{k % 60:02}" for k in rng.integers(480, 1080, 400)],
+            "late": pd.array(rng.choice([True, False, None], 400), "boolean"),
+        }
+    )
+    fit = hullcert.imitate(table)
+    grid = plot.draws(fit, table)
+    ticks = {ax.get_xlabel(): [text.get_text() for text in ax.get_xticklabels()] for ax in grid[-1]}
+    assert list(ticks) == list(table)[1:]
+    assert (ticks["town"][0], ticks["town"][-1][-6:]) == ("town 1", "others")
+    assert (ticks["income"][-1], ticks["late"]) == ("gap", ["False", "True", "gap"])
+    assert ticks["day"] == ["2020", "2021", "2022"]
+    assert (ticks["wait"][0], ticks["at"][0][2]) == ("0 h", ":")
+    assert plot.draws(fit.distribution, variables=["id", "day"]).shape == (2, 2)

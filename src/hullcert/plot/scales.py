@@ -89,9 +89,14 @@ class Scale:
         if name and self._missing:
             places, texts = [*places, self._gap], [*texts, "gap"]
         is_long = which == "x" and sum(map(len, texts)) > _LONGEST_LABEL
-        slant: dict[str, Any] = (
-            {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if is_long else {}
-        )
+        slant: dict[str, Any] = {}
+        if is_long:
+            slant = {
+                "rotation": 40 if len(texts) <= 6 else 90,
+                "ha": "right",
+                "va": "center",
+                "rotation_mode": "anchor",
+            }
         axis.set_ticks(places, texts, parse_math=False, **slant)
         axis.set_label_text(name or "", parse_math=False)
         axes.set(**{f"{which}lim": self._limits})

@@ -112,15 +112,9 @@ class _Run:
         """Many more rows than the table has, so that its draws seldom share one."""
         least = max(_LEAST_FINAL_ROWS, _GROWTH * self._n_rows)
         size = self._size(least, self._search.size, _MOST_FINAL_ROWS, _FINAL_WORK)
-        sweep = (
-            self._budget.elapsed
-            / max(self._budget.iterations, 1)
-            * len(self._model.groups.variables)
-        )
-        if (
-            size > self._search.size
-            and 4 * _LAST_SWEEPS * sweep * size / self._search.size < self._budget.seconds_left
-        ):
+        a_pass = self._budget.elapsed / max(self._budget.iterations, 1) * size / self._search.size
+        seconds = _LAST_SWEEPS * len(self._model.groups.variables) * a_pass
+        if size > self._search.size and seconds < self._budget.seconds_left / 4:
             self._search.resize(size)
             self._aim()
         self.sweep(_LAST_SWEEPS)
