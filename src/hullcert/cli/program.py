@@ -1,10 +1,12 @@
 """Runs a subcommand, and turns whatever goes wrong into a short message and an exit status."""
 
 import argparse
+import contextlib
+import errno
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import hullcert
 from hullcert.cli import calibrate, design, enclose, imitate, sample, theta
@@ -30,22 +32,24 @@ exit status: 0 solved and verified, 1 infeasible or unfinished, 2 bad input
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command on `arguments`, by default those of the process. Return its exit status."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a name may be in any script
+    with _standard_output():
+        return _exit_status(sys.argv[1:] if arguments is None else arguments)
+
+
+def _exit_status(arguments: Sequence[str]) -> int:
     try:
-        status = _run(sys.argv[1:] if arguments is None else arguments)
+        status = _run(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt:
         tell("interrupted")
         return _INTERRUPTED
-    except BrokenPipeError:
-        _abandon_output()
-        return _PIPE_CLOSED
     except OSError as error:
+        if _is_closed_pipe(error):
+            _abandon_output()
+            return _PIPE_CLOSED
         place = f"{error.filename}: " if error.filename else ""
         tell(f"error: {place}{error.strerror or error}")
-        if error.filename is None:
-            _abandon_output()
+        _abandon_output()
         return BAD_INPUT
     except (ValueError, TypeError, MemoryError, ImportError) as error:
         tell(f"error: {str(error) or 'out of memory'}")
@@ -90,6 +94,26 @@ def _run(arguments: Sequence[str]) -> int:
     except SystemExit as done:  # after --help or --version
         return int(done.code or 0)
     return int(options.run(options))
+
+
+@contextlib.contextmanager
+def _standard_output() -> Iterator[None]:
+    """Make it take any script, and have a buffer: under ``python -u``, a write may stop short."""
+    with contextlib.ExitStack() as stack:
+        if isinstance(out := sys.stdout, io.TextIOWrapper):
+            out.reconfigure(errors="backslashreplace")
+            if type(out.buffer) is io.FileIO:
+                lines = stack.enter_context(
+                    open(out.fileno(), "w", 1, out.encoding, out.errors, closefd=False)
+                )
+                stack.enter_context(contextlib.redirect_stdout(lines))
+        yield
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    """Windows gives EINVAL for one, and also for a file's name that it cannot take."""
+    on_windows = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+    return on_windows or isinstance(error, BrokenPipeError)
 
 
 def _abandon_output() -> None:

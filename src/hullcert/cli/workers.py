@@ -5,6 +5,7 @@ import contextlib
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
@@ -17,6 +18,7 @@ _Answer = TypeVar("_Answer")
 _SERIAL_SECONDS = 0.5  # about what it takes to start the workers
 _BATCHES_PER_WORKER = 8  # in flight, so that one slow item does not idle the others at once
 _SLOW_INPUT_SECONDS = 0.1
+_MOST_WINDOWS_WORKERS = 61  # a pool there cannot wait on more
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
 
 
@@ -86,6 +88,8 @@ def _pool(n_workers: int) -> Iterator[Executor]:
     """Workers that end with the block, or with this process, even in the middle of an item."""
     context = multiprocessing.get_context("spawn")  # a forked BLAS would keep its threads
     theirs, ours = context.Pipe(duplex=False)
+    if sys.platform == "win32":
+        n_workers = min(n_workers, _MOST_WINDOWS_WORKERS)
     pool = ProcessPoolExecutor(n_workers, context, _serve_while_open, (theirs,))
     try:
         yield pool

@@ -1,17 +1,43 @@
 """Writes a file whole or not at all."""
 
 import contextlib
+import io
 import os
 import re
 import secrets
+import signal
 import stat
 import sys
+import threading
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 _MOST_LINKS = 40  # as many as Linux follows
 _ACCESS_LIST = "system.posix_acl_access"
+_WRITING = os.O_WRONLY | getattr(os, "O_BINARY", 0)
+_ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+class _CheckedFile(io.FileIO):
+    """A file that every byte enters by `write`, whose errors name `path`.
+
+    It hides its descriptor, as NumPy would write to that by itself and miss a failed last block.
+    """
+
+    def __init__(self, descriptor: int, path: str | os.PathLike[str]) -> None:
+        super().__init__(descriptor, "w")
+        self.name = os.fspath(path)
+
+    def fileno(self) -> int:
+        raise io.UnsupportedOperation("fileno")
+
+    def write(self, content: Any, /) -> int:
+        try:
+            return super().write(content)
+        except OSError as error:
+            error.filename = self.name
+            raise
 
 
 def descriptor_of(path: str | os.PathLike[str]) -> int | None:
@@ -38,27 +64,52 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     if descriptor is not None or (os.path.exists(path) and not os.path.isfile(path)):
         for earlier in filter(None, (sys.stdout, sys.stderr)):
             earlier.flush()
-        with open(path if descriptor is None else os.dup(descriptor), "wb") as stream:
+        own = os.open(path, _WRITING) if descriptor is None else os.dup(descriptor)
+        with io.BufferedWriter(_CheckedFile(own, path)) as stream:
             yield stream
         return
     target = Path(os.path.realpath(path))
-    scratch = target.with_name(f".{secrets.token_hex(8)}.part")
     mode = 0 if target.exists() else 0o666  # nobody can open it until it has the old file's rights
-    try:
-        with open(scratch, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as stream:
-            if not mode:
-                _copy_rights(target, scratch)
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        os.replace(scratch, target)
-    except OSError as error:
-        if error.filename is not None and os.fspath(error.filename) == os.fspath(scratch):
-            raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-        raise
-    finally:
+    with _scratch_beside(target) as scratch:
+        try:
+            own = os.open(scratch, _WRITING | os.O_CREAT | os.O_EXCL, mode)
+            with io.BufferedWriter(_CheckedFile(own, path)) as stream:
+                if not mode:
+                    _copy_rights(target, scratch)
+                yield stream
+                stream.flush()
+                os.fsync(own)
+            os.replace(scratch, target)
+        except OSError as error:
+            if error.filename is not None and os.fspath(error.filename) == os.fspath(scratch):
+                raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+            raise
+
+
+@contextlib.contextmanager
+def _scratch_beside(target: Path) -> Iterator[Path]:
+    """A name whose file is removed after the block, or before a signal ends the process in it.
+
+    A signal that the program handles or ignores is left to it. Only the main thread can catch one.
+    """
+    scratch = target.with_name(f".{secrets.token_hex(8)}.part")
+
+    def remove() -> None:
         with contextlib.suppress(OSError):
             scratch.unlink()
+
+    def end(number: int, _: object) -> None:
+        remove()
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    with contextlib.ExitStack() as undo:
+        for number in _ENDING_SIGNALS:
+            is_fatal = signal.getsignal(number) == signal.SIG_DFL
+            if is_fatal and threading.current_thread() is threading.main_thread():
+                undo.callback(signal.signal, number, signal.signal(number, end))
+        undo.callback(remove)
+        yield scratch
 
 
 def _copy_rights(old: Path, new: Path) -> None:

@@ -1,12 +1,15 @@
 """Refuses a job that cannot fit, before it allocates."""
 
 import contextlib
+import ctypes
 import functools
 import os
+import struct
 import sys
 from pathlib import Path
 
 _ASSUMED_BYTES = 16 * 2**30  # where the platform does not say
+_MEMORY_STATUS = struct.Struct("<I4xQ48x")  # MEMORYSTATUSEX: its own size, and the physical bytes
 _GROUPS = Path("/proc/self/cgroup")
 _GROUP_ROOT = Path("/sys/fs/cgroup")
 
@@ -19,11 +22,7 @@ def usable_memory() -> int:
 @functools.cache
 def _machine_memory() -> int:
     """A control group is bound by its own limit and by each of its ancestors'."""
-    try:
-        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        total = _ASSUMED_BYTES
-    groups = [Path("/")]
+    total, groups = _physical_memory() or _ASSUMED_BYTES, [Path("/")]
     with contextlib.suppress(OSError, ValueError):
         for _, controllers, group in (s.split(":", 2) for s in _GROUPS.read_text().splitlines()):
             if not controllers or "memory" in controllers.split(","):
@@ -33,6 +32,19 @@ def _machine_memory() -> int:
             with contextlib.suppress(OSError, ValueError):
                 total = min(total, int((_GROUP_ROOT / name).read_text()))
     return total
+
+
+def _physical_memory() -> int:
+    """0 if the system does not say."""
+    if sys.platform == "win32":
+        status = ctypes.create_string_buffer(_MEMORY_STATUS.size)
+        _MEMORY_STATUS.pack_into(status, 0, _MEMORY_STATUS.size, 0)
+        ctypes.windll.kernel32.GlobalMemoryStatusEx(status)
+        return int(_MEMORY_STATUS.unpack_from(status)[1])
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * max(os.sysconf("SC_PHYS_PAGES"), 0)
+    except (ValueError, OSError):
+        return 0
 
 
 def _address_space() -> int:
