@@ -4,9 +4,9 @@ import ast
 import difflib
 import math
 import re
-import warnings
 from typing import Any
 
+from hullcert.core.quiet import ignoring_warnings
 from hullcert.io.text import shorten
 
 _FORM = re.compile(r"(?:([^=()]+)= ?)?(?:(?:scipy\.)?stats\.)?(\w+) ?(\(.*\))")
@@ -31,7 +31,7 @@ def parse_marginal(text: str) -> tuple[str | None, Any]:
     except (SyntaxError, ValueError, ArithmeticError, RecursionError, MemoryError):
         raise ValueError(f"{place}: the arguments of {signature} must be plain numbers") from None
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring_warnings():
             distribution = family(*positional, **named)
             is_valid = not math.isnan(distribution.support()[0])
     except (TypeError, ValueError, ArithmeticError, IndexError):
@@ -66,7 +66,7 @@ def _family_named(kind: str, place: str) -> Any:
 
 
 def _arguments(text: str) -> tuple[list[Any], dict[str, Any]]:
-    with warnings.catch_warnings(action="ignore"):
+    with ignoring_warnings():
         call = ast.parse(f"f{text}", mode="eval").body
     if not isinstance(call, ast.Call) or not isinstance(call.func, ast.Name):
         raise ValueError

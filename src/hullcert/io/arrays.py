@@ -4,12 +4,12 @@ import io
 import math
 import os
 import tokenize
-import warnings
 from typing import IO
 
 import numpy as np
 
 from hullcert.core import Array, require_memory
+from hullcert.core.quiet import ignoring_warnings
 from hullcert.io import limits
 from hullcert.io.sources import Stream, read_all
 
@@ -20,7 +20,7 @@ def read_array(stream: Stream) -> tuple[Array, list[str] | None] | None:
         return None
     # Straight from the disk, only memory limits its size.
     is_file = isinstance(stream, io.BufferedReader) and stream.seekable() and not stream.tell()
-    with warnings.catch_warnings(action="ignore"):  # of a header in an old style
+    with ignoring_warnings():  # of a header in an old style
         return _as_matrix(_load(stream if is_file else io.BytesIO(read_all(stream))))
 
 

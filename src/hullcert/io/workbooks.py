@@ -4,12 +4,12 @@ import contextlib
 import csv
 import importlib
 import io
-import warnings
 import zipfile
 from collections.abc import Iterator
 from typing import Any
 
 from hullcert.core import require_memory
+from hullcert.core.quiet import ignoring_warnings
 from hullcert.io import limits
 from hullcert.io.text import listed
 
@@ -47,7 +47,7 @@ def _reading(is_parquet: bool, sheet: str | None) -> Iterator[None]:
     if is_parquet and sheet is not None:
         raise ValueError("the sheet option is for an Excel workbook, and this is a Parquet file")
     try:
-        with warnings.catch_warnings(action="ignore"):  # of styles, which are not read
+        with ignoring_warnings():  # of styles, which are not read
             yield
     except (ImportError, MemoryError):
         raise

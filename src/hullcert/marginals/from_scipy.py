@@ -1,8 +1,6 @@
 """Turns any SciPy distribution, frozen or new-style, into a table."""
 
-import contextlib
-import warnings
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -11,7 +9,7 @@ from hullcert.marginals.continuous import ContinuousMarginal
 from hullcert.marginals.discrete import Marginal
 from hullcert.marginals.scipy_continuous import tabulate_continuous, tabulate_family
 from hullcert.marginals.scipy_discrete import tabulate_discrete
-from hullcert.marginals.scipy_laws import family_of
+from hullcert.marginals.scipy_laws import family_of, quietly
 
 _AT_ONCE = 256  # laws of one family, which bounds the memory of their samples
 
@@ -28,7 +26,7 @@ def tabulate(law: Any, place: str, tol: float, measure: str) -> Marginal | Conti
         )
     if getattr(law, "numargs", 0):
         raise TypeError(f"{place} lacks its parameters: write {law.name}({law.shapes})")
-    with _quietly():
+    with quietly():
         low, high = law.support()
         if np.ndim(low) or np.ndim(high):
             raise ValueError(f"{place} has array parameters; give one distribution a variable")
@@ -50,7 +48,7 @@ def tabulate_families(laws: Iterable[Any]) -> dict[Hashable, ContinuousMarginal]
         if family := family_of(law):
             families.setdefault(family, {})[identity(law)] = law
     tables: dict[Hashable, ContinuousMarginal | None] = {}
-    with _quietly():
+    with quietly():
         for members in families.values():
             for first in range(0, len(members) - 1, _AT_ONCE):
                 keys = list(members)[first : first + _AT_ONCE]
@@ -62,10 +60,3 @@ def identity(law: Any) -> Hashable:
     """A key that is the same for laws that are, such as two calls of ``stats.gamma(2)``."""
     family = family_of(law)
     return id(law) if family is None else (family, *law.args, *law.kwds.values())
-
-
-@contextlib.contextmanager
-def _quietly() -> Iterator[None]:
-    """Far in the tails SciPy warns of much that the checks of the table then deal with."""
-    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        yield

@@ -1,14 +1,14 @@
 """One way to call SciPy's continuous distributions: frozen or new-style, alone or by family."""
 
 import contextlib
-import contextvars
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
 from hullcert.core import Array
+from hullcert.core.quiet import ignoring_warnings
 
 FAILURES = (ArithmeticError, RuntimeError, ValueError)  # what SciPy raises out of its depth
 _WORTH_A_THREAD = 10_000  # points
@@ -17,6 +17,13 @@ _LEAST_VARIANCE = 1e-290  # a smaller one may have lost digits to underflow
 # variance that overflows lies in tails that are too rare to draw.
 _WIDE_QUARTILES = 1e100
 _NEW_NAMES = {"ppf": "icdf", "isf": "iccdf", "sf": "ccdf"}
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """Far in the tails SciPy warns of much that the checks of the table then deal with."""
+    with np.errstate(all="ignore"), ignoring_warnings():
+        yield
 
 
 def family_of(law: Any) -> tuple[Any, ...] | None:
@@ -46,11 +53,10 @@ class Laws:
         """SciPy's `ppf`, `cdf` or the like, for these laws at a row of points each."""
         if len(self.members) == 1 or points.size < _WORTH_A_THREAD:
             return self._call(name, laws, points)
-        # SciPy's special functions release the interpreter. The context holds NumPy's settings.
+        # SciPy's special functions release the interpreter.
         half = len(laws) // 2
         with ThreadPoolExecutor(1) as pool:
-            run = contextvars.copy_context().run
-            first = pool.submit(run, self._call, name, laws[:half], points[:half])
+            first = pool.submit(quietly()(self._call), name, laws[:half], points[:half])
             second = self._call(name, laws[half:], points[half:])
             return np.vstack([first.result(), second])
 

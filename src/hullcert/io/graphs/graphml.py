@@ -1,9 +1,9 @@
 """GraphML, which NetworkX parses, with the checks that it leaves out."""
 
 import re
-import warnings
 from xml.etree import ElementTree
 
+from hullcert.core.quiet import ignoring_warnings
 from hullcert.io import limits
 from hullcert.io.graphs.listing import Listing
 
@@ -20,7 +20,7 @@ def parse_graphml(text: str, notes: list[str]) -> Listing:
     if (n_graphs := len(re.findall(r"<(?:\w+:)?graph[\s>/]", text))) != 1:
         raise ValueError(f"the file has {n_graphs} <graph> elements, but it must hold one graph")
     try:
-        with warnings.catch_warnings(action="ignore"):  # of ports and untyped keys
+        with ignoring_warnings():  # of ports and untyped keys
             graph = nx.parse_graphml(text.lstrip())
     except ElementTree.ParseError as error:
         raise ValueError(f"the XML is malformed: {error}") from None
