@@ -24,6 +24,7 @@ from hullcert.core import (
     read_only,
     solver_rng,
 )
+from hullcert.core.names import coordinate_names, square_by_name
 
 _LARGEST_ENTRY = 1e6  # a larger one is a mistake, and its rounding would exceed the default tol
 _NARROWEST_RANGE = 1e-100  # so that dividing by a range cannot overflow
@@ -137,6 +138,8 @@ def extreme_mixture(
 
 def _check_problem(low: ArrayLike, high: ArrayLike, target: ArrayLike) -> SignProblem:
     given = {"low": low, "high": high, "target": target}
+    names = coordinate_names(target)
+    given = {name: square_by_name(name, value, "target", names) for name, value in given.items()}
     checked = {name: as_symmetric_matrix(name, value, dtype=None) for name, value in given.items()}
     d = len(checked["target"])
     if d == 0:

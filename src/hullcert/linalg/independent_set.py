@@ -17,6 +17,7 @@ from hullcert.core import (
     precision_ladder,
     require_memory,
 )
+from hullcert.core.names import Names, coordinate_names, order_by_name
 from hullcert.linalg.floating import FloatEchelon
 from hullcert.linalg.fraction_free import IntegerEchelon
 
@@ -68,6 +69,8 @@ class IndependentSet:
     >>> held.null_space()
     array([[ 1. , -0.5,  0.5]])
     """
+
+    _names: Names = None  # those of the first Series that was added
 
     def __init__(
         self, dimension: int, *, precision: FixedPrecision = "double", tol: float | None = None
@@ -132,7 +135,8 @@ class IndependentSet:
         Parameters
         ----------
         v : (dimension,) array_like
-            The vector to add, which is copied.
+            The vector to add, which is copied. The first Series names the coordinates, and later
+            ones are matched to it by name.
 
         Returns
         -------
@@ -150,6 +154,7 @@ class IndependentSet:
         added = self._echelon.add(vector)
         if added:
             self._vectors.append(vector)
+            self._names = self._names or coordinate_names(v)
         return added
 
     def expand(self, v: ArrayLike) -> Array:
@@ -237,7 +242,8 @@ class IndependentSet:
         vector = self._echelon.coerce("v", v, 1)
         if len(vector) != self._dimension:
             raise ValueError(f"v has length {len(vector)}, but the dimension is {self._dimension}")
-        return vector
+        order = self._names and order_by_name("v", coordinate_names(v), "the set", self._names)
+        return vector[order] if order else vector
 
 
 def independent_rows(

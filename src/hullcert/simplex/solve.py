@@ -24,6 +24,7 @@ from hullcert.core import (
     read_only,
     solver_rng,
 )
+from hullcert.core.names import row_names, rows_by_name
 from hullcert.exact import RationalArray, round_up
 from hullcert.exact.sparse import exact_matrix
 from hullcert.simplex.columns import ColumnOracle, OracleColumns
@@ -119,7 +120,7 @@ def solve_nonnegative(
     """
     full = check_choice("method", method, get_args(Method)) == "full"
     tol = check_positive("tol", tol)
-    target = as_real_array("b", b, 1, dtype=None)
+    target = as_real_array("b", rows_by_name("b", b, "A", row_names(A)), 1, dtype=None)
     columns = _check_columns(A, len(target), full)
     with Budget(max_iter, time_limit, progress) as budget:
         used, error, (solution, farkas) = _try_each_precision(

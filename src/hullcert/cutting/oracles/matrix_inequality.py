@@ -11,6 +11,7 @@ from scipy.sparse import sparray, spmatrix
 
 from hullcert._kernels.matrix_oracle import MatrixSeparator
 from hullcert.core import Array, Frozen, as_symmetric_matrix, read_only, require_memory
+from hullcert.core.names import coordinate_names, square_by_name
 from hullcert.cutting.arithmetic import Floating, unrounded
 from hullcert.cutting.oracle import Oracle
 from hullcert.exact import RationalArray
@@ -79,11 +80,13 @@ class LinearMatrixInequality(Frozen, Oracle):
     """
 
     def __init__(self, F0: MatrixLike, F: Iterable[MatrixLike]) -> None:
-        constant = as_symmetric_matrix("F0", F0, None)
+        names = coordinate_names(F0)
+        constant = as_symmetric_matrix("F0", square_by_name("F0", F0, "F0", names), None)
         if not np.iterable(F) or isinstance(F, str):
             raise TypeError(f"F must be a sequence of matrices, not {F!r}")
         found = []
         for i, given in enumerate(F):
+            given = square_by_name(f"F[{i}]", given, "F0", names)
             matrix = as_symmetric_matrix(f"F[{i}]", given, None)
             if matrix.shape != constant.shape:
                 raise ValueError(f"F[{i}] has shape {matrix.shape}, but F0 has {constant.shape}")

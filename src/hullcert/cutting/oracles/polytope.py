@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from hullcert._kernels.polytope_oracle import PolytopeSeparator
 from hullcert.core import Array, Frozen
+from hullcert.core.names import row_names, rows_by_name
 from hullcert.cutting.arithmetic import Floating, unrounded
 from hullcert.cutting.oracle import Oracle
 from hullcert.exact import RationalArray
@@ -60,7 +61,7 @@ class Polytope(Frozen, Oracle):
 
     def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
         self.A = unrounded("A", A, 2)
-        self.b = unrounded("b", b, 1)
+        self.b = unrounded("b", rows_by_name("b", b, "A", row_names(A)), 1)
         if len(self.A) != len(self.b):
             raise ValueError(f"A has {len(self.A)} rows, but b has length {len(self.b)}")
         self.dimension, self.witness_size = self.A.shape[1], 1  # the index of the row
