@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from hullcert.enclosing import Ellipsoid
+from hullcert.enclosing import Ellipsoid, enclosing_ellipsoid
 
 TURN = [[0.6, 0.8, 0], [-0.8, 0.6, 0], [0, 0, 1]]
 SOLID = Ellipsoid([1, 2, 3], TURN, [4, 2, 0.5])
@@ -71,3 +71,13 @@ def test_one_point_is_read_as_carefully_as_many():
         far.contains(np.ma.masked_array([0.0, 0.0], [True, False]))
     with pytest.raises(ValueError, match="ragged"):
         far.contains([[0, 0], [0]])
+
+
+@pytest.mark.parametrize("precision", ["double", "exact"])
+@pytest.mark.parametrize(("rank", "d"), [(0, 2), (1, 1), (2, 2), (3, 3), (2, 3), (1, 4)])
+def test_fitted_axes_are_a_rotation(rank, d, precision):
+    for rng in map(np.random.default_rng, range(8)):
+        points = rng.integers(-99, 99, (7, rank)) @ rng.integers(1, 99, (rank, d))
+        fit = enclosing_ellipsoid(points, tol=0.1, precision=precision)
+        assert np.linalg.det(fit.ellipsoid.axes) == pytest.approx(1)
+        assert fit.verify().ok

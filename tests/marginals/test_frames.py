@@ -9,7 +9,14 @@ import pyarrow as pa
 import pytest
 from scipy import stats
 
-from hullcert import JointDistribution, Marginal, calibrate, correlation_bounds
+from hullcert import (
+    JointDistribution,
+    Marginal,
+    calibrate,
+    correlation_bounds,
+    enclosing_ellipsoid,
+    solve_nonnegative,
+)
 from hullcert.io import read_correlation, read_table
 
 GRADES = ["low", "middle", "high"]
@@ -231,3 +238,43 @@ fit.sample_frame(5)
 """
     run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert run.stderr.endswith('frames need pandas: pip install "hullcert[frames]"\n')
+
+
+def in_chunks(*dictionaries):
+    return pa.chunked_array(
+        pa.DictionaryArray.from_arrays(pa.array(range(len(own)), pa.int8()), own, ordered=True)
+        for own in dictionaries
+    )
+
+
+def test_an_arrow_dictionary_without_order_is_scored_as_text_is():
+    answers = pa.array(["yes", "no", "yes"])
+    coded = calibrate(pa.table({"a": answers.dictionary_encode(), "b": [3, 1, 2]}))
+    assert coded.marginals[0].labels == ("no", "yes")
+    assert coded.target[0, 1] == pytest.approx(np.corrcoef([1, 0, 1], [3, 1, 2])[0, 1])
+
+
+def test_arrow_chunks_settle_their_order_together():
+    for chunks in (
+        in_chunks(["mid", "hi"], ["lo", "mid", "hi"]),
+        in_chunks(["mid", "hi"], ["lo", "mid"]),
+    ):
+        marginal = Marginal.from_data(chunks)
+        assert marginal.labels == ("lo", "mid", "hi")
+        assert marginal.probabilities[0] == 1 / len(chunks)
+    for chunks in (in_chunks(["a", "b"], ["b", "a"]), in_chunks(["c", "a"], ["c", "b"])):
+        with pytest.raises(ValueError, match=r"do not settle whether '[ab]' comes before '[ab]'"):
+            Marginal.from_data(chunks)
+
+
+@pytest.mark.parametrize("nulls", ["mask", "encode"])
+@pytest.mark.parametrize("in_pandas", [False, True])
+def test_a_gap_in_an_arrow_dictionary_is_seen(nulls, in_pandas):
+    table = pa.table({"a": pa.array([5.0, None, 1]).dictionary_encode(nulls), "b": [0.0, 5, 1]})
+    table = table.to_pandas(types_mapper=pd.ArrowDtype) if in_pandas else table
+    with pytest.raises(ValueError, match="missing values in 1 of 3 rows"):
+        calibrate(table)
+    with pytest.raises(TypeError, match=r"points\['a']\[1] is None.*missing"):
+        enclosing_ellipsoid(table)
+    with pytest.raises(TypeError, match=r"b\[1] is None.*missing"):
+        solve_nonnegative(np.eye(3), table["a"])

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from hullcert.core.frames import frame_array, is_frame
+from hullcert.core.frames import frame_array, is_coded, is_frame, open_series, series_items
 from hullcert.core.numbers import as_fraction
 
 Array: TypeAlias = NDArray[Any]
@@ -28,6 +28,8 @@ def as_array(name: str, value: Any, exactly: bool) -> Array:
         value = value.compute()
     if is_frame(value):
         return frame_array(value, exactly)
+    if (series := open_series(value)) is not None and is_coded(series):
+        return series_items(series)
     is_list = isinstance(value, Sequence) and not isinstance(value, str | bytes)
     nested = is_list and any(issubclass(kind, np.ma.MaskedArray) for kind in set(map(type, value)))
     if any(
@@ -171,8 +173,9 @@ def _as_fractions(name: str, array: Array) -> Array:
         except (ValueError, OverflowError):
             raise ValueError(f"{_entry(name, place)} is {item}; it must be finite") from None
         except TypeError:
+            gap = "; fill or drop the missing value" if repr(item) in ("None", "<NA>") else ""
             raise TypeError(
-                f"{_entry(name, place)} is {item!r}, which is not a real number"
+                f"{_entry(name, place)} is {item!r}, which is not a real number{gap}"
             ) from None
     return fractions
 

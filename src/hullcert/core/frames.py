@@ -48,7 +48,8 @@ def open_frame(value: Any) -> tuple[list[Hashable], "nw.DataFrame[Any]"]:
 
 def open_series(value: Any) -> "nw.Series[Any] | None":
     """None for anything but a column of one of those libraries."""
-    if isinstance(value, np.ndarray | list | tuple) or not any(map(sys.modules.get, _LIBRARIES)):
+    is_plain = isinstance(value, np.ndarray | list | tuple) or not hasattr(value, "__array__")
+    if is_plain or np.isscalar(value) or not any(map(sys.modules.get, _LIBRARIES)):
         return None
     import narwhals as nw
 
@@ -60,6 +61,23 @@ def open_series(value: Any) -> "nw.Series[Any] | None":
     return series if isinstance(series, nw.Series) else None
 
 
+def is_coded(series: "nw.Series[Any]") -> bool:
+    """Whether it is an Arrow dictionary, whose gaps get some other value on the way to NumPy."""
+    native = series.to_native()
+    kind = getattr(native.dtype, "pyarrow_dtype", None) if is_pandas(native) else None
+    return _is_of(
+        "pyarrow", getattr(native, "type", None) if kind is None else kind, "DictionaryType"
+    )
+
+
+def series_items(series: "nw.Series[Any]") -> NDArray[Any]:
+    """Its entries as Python's objects."""
+    native = series.to_native()
+    if is_pandas(native) and is_coded(series):
+        return np.fromiter(native.array.__arrow_array__().to_pylist(), object, len(series))
+    return np.fromiter(series.to_list(), object, len(series))
+
+
 def frame_array(value: Any, exactly: bool) -> NDArray[Any]:
     """A frame's rows. If `exactly`, large integers keep their digits beside floats."""
     frame = open_frame(value)[1]
@@ -68,11 +86,11 @@ def frame_array(value: Any, exactly: bool) -> NDArray[Any]:
         rounds = exactly and array.dtype == np.float64 and np.abs(array).max(initial=0) >= 2.0**53
         if not (rounds and np.isfinite(array).all()):
             return array
-    elif is_pandas(value):
+    elif is_pandas(value) and not any(map(is_coded, frame.iter_columns())):
         return np.asarray(value)
     rows = np.empty(frame.shape, object)
     for k, series in enumerate(frame.iter_columns()):
-        rows[:, k] = np.fromiter(series.to_list(), object, len(rows))
+        rows[:, k] = series_items(series)
     return rows
 
 

@@ -7,9 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hullcert.core import Array, Frozen, Seed, as_real_array, check_count, read_only, require_memory
+from hullcert.core import (
+    Array,
+    Frozen,
+    Seed,
+    as_real_array,
+    check_count,
+    column_names,
+    read_only,
+    require_memory,
+)
+from hullcert.core.names import Names, coordinate_names, order_by_name
 from hullcert.enclosing.frame import EPS, Frame
-from hullcert.enclosing.points import LARGEST_ENTRY, as_doubles, as_points
+from hullcert.enclosing.points import LARGEST_ENTRY, as_doubles, as_points, lazy_or_array
 
 _ORTHONORMAL_WITHIN = 1e-9  # admits axes that were printed to ten digits
 # `thickness` is a few roundings of the centre, and a few times the share of the spread and the
@@ -25,12 +35,15 @@ class Ellipsoid(Frozen):
     Zero radii make it flat. The sum then runs over the positive radii, and x must also lie within
     `thickness` of the affine hull that their axes span.
 
+    One that was fitted to a frame, or whose centre is a Series, knows its coordinates' names. It
+    takes the columns of a frame, and the entries of a Series, by those.
+
     Attributes
     ----------
     center : (d,) ndarray
         The centre. It and the other two are the constructor's arguments, kept as read-only doubles.
     axes : (d, d) ndarray
-        Orthonormal directions, one a row.
+        Orthonormal directions, one a row. A solver's are right-handed, and so a rotation.
     radii : (d,) ndarray
         The half-length along each axis, descending.
 
@@ -56,8 +69,11 @@ class Ellipsoid(Frozen):
     center: Array
     axes: Array
     radii: Array
+    _names: dataclasses.InitVar[Names] = None  # no field, but dataclasses.replace passes it on
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, _names: Names) -> None:
+        names = coordinate_names(self.center) or _names
+        order = order_by_name("axes", coordinate_names(self.axes), "center", names)
         for name, ndim in (("center", 1), ("axes", 2), ("radii", 1)):
             object.__setattr__(self, name, as_real_array(name, getattr(self, name), ndim))
         size = len(self.center)
@@ -66,6 +82,9 @@ class Ellipsoid(Frozen):
                 "center, axes and radii must have shapes (d,), (d, d) and (d,) with d > 0, not "
                 f"{self.center.shape}, {self.axes.shape} and {self.radii.shape}"
             )
+        if order:
+            vars(self)["axes"] = read_only(self.axes.take(order, axis=1))
+        vars(self)["_names"] = names
         if self.radii[-1] < 0 or (self.radii[1:] > self.radii[:-1]).any():
             raise ValueError(f"radii must descend and not be negative, but they are {self.radii}")
         bounded = np.clip(self.axes, -2, 2)
@@ -129,31 +148,31 @@ class Ellipsoid(Frozen):
         Raises
         ------
         ValueError
-            If the shape does not match, or an entry is not finite.
+            If the shape does not match, the names contradict the ellipsoid's, or an entry is not
+            finite.
 
         Examples
         --------
         >>> Ellipsoid([0, 0], [[1, 0], [0, 1]], [4, 2]).distance([2, 0])
         0.5
         """
-        try:
-            shape = np.shape(points)
-        except ValueError:
-            raise ValueError("points is ragged: its rows must have equal lengths") from None
+        order = coordinate_order(self, points)
+        given = lazy_or_array("points", points)
+        shape = given.shape
         if len(shape) not in (1, 2) or shape[-1] != len(self.center):
             raise ValueError(
                 f"points must have shape ({len(self.center)},) or (n, {len(self.center)}), "
                 f"not {shape}"
             )
         if len(shape) == 1:
-            return float(self.distance(as_real_array("points", points, 1, None)[None])[0])
+            return float(self.distance(as_real_array("points", given, 1, None)[None, order])[0])
         if shape[0] == 0:
             return np.empty(0)
-        source = as_points("points", points)
+        source = as_points("points", given, column_names(points))
 
         def visit(block: Array, start: int) -> Array:
             source.check(range(start, start + len(block)), block)
-            return self._distances(block)
+            return self._distances(block[:, order])
 
         return source.reduce(visit, np.concatenate)
 
@@ -173,7 +192,8 @@ class Ellipsoid(Frozen):
         Raises
         ------
         ValueError
-            If the shape does not match, or an entry is not finite.
+            If the shape does not match, the names contradict the ellipsoid's, or an entry is not
+            finite.
 
         Examples
         --------
@@ -241,6 +261,18 @@ class Ellipsoid(Frozen):
                     lengths[unsure] = _row_norms(frame.coordinates(rows[unsure], 0.0)[0].T)
             lengths[_row_norms(along[:, rank:]) > self.thickness] = np.inf
         return lengths
+
+
+def coordinate_order(ellipsoid: Ellipsoid, points: object) -> list[int] | slice:
+    """The index that puts the columns of `points` in the ellipsoid's order."""
+    names = vars(ellipsoid).get("_names")
+    return order_by_name("points", coordinate_names(points), "the ellipsoid", names) or slice(None)
+
+
+def named(ellipsoid: Ellipsoid, names: Names) -> Ellipsoid:
+    """A solver's own ellipsoid, which now knows its coordinates' names."""
+    vars(ellipsoid)["_names"] = names
+    return ellipsoid
 
 
 def unchecked_ellipsoid(center: Array, axes: Array, radii: Array) -> Ellipsoid:

@@ -24,7 +24,7 @@ from hullcert.core import (
     require_memory,
     solver_rng,
 )
-from hullcert.enclosing.ellipsoid import Ellipsoid
+from hullcert.enclosing.ellipsoid import Ellipsoid, named
 from hullcert.enclosing.exact_search import exact_search
 from hullcert.enclosing.points import Points, as_points
 from hullcert.enclosing.search import Search
@@ -221,8 +221,8 @@ def solve(
         method=method,
         precision=answer.precision,
         tol=tol,
-        ellipsoid=answer.ellipsoid,
-        inner=answer.inner,
+        ellipsoid=named(answer.ellipsoid, points.coordinates),
+        inner=named(answer.inner, points.coordinates),
         epsilon=answer.epsilon,
         volume_ratio=answer.volume_ratio,
         support=read_only(answer.support),

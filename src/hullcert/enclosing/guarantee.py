@@ -79,6 +79,7 @@ def ellipsoids(
     if outer * sizes[0] == math.inf:
         raise ValueError("the ellipsoid is too large for floating point; rescale the points")
     radii = frame.radii if rank == len(axes) else np.pad(frame.radii, (0, len(axes) - rank))
+    axes = _right_handed(axes)
     log_scale = 2 * sum(map(math.log, sizes)) - rank * math.log(rank)
     return (
         unchecked_ellipsoid(frame.origin, axes, outer * radii),
@@ -86,6 +87,11 @@ def ellipsoids(
         volume_ratio,
         shape.log_det + log_scale,
     )
+
+
+def _right_handed(axes: Array) -> Array:
+    """Reversing the last axis changes no distance."""
+    return axes if np.linalg.det(axes) > 0 else np.vstack([axes[:-1], 0.0 - axes[-1:]])
 
 
 def single_point(center: Array, precision: str) -> Answer:

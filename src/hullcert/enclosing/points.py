@@ -11,6 +11,7 @@ import numpy as np
 
 from hullcert._kernels import point_scan
 from hullcert.core import Array, as_array, as_real_array, column_names
+from hullcert.core.names import Names, coordinate_names
 
 T = TypeVar("T")
 
@@ -27,9 +28,10 @@ _MOST_BLOCK_ROWS = 2**18  # their scores then stay in the cache
 class Points:
     """An n x d input. Only a small one is copied, and none is converted as a whole."""
 
-    def __init__(self, name: str, value: Any) -> None:
+    def __init__(self, name: str, value: Any, names: Names = None) -> None:
         self.name = name
-        self.names = column_names(value)
+        self.names = names or column_names(value)
+        self.coordinates = coordinate_names(value)
         self.array = self._as_matrix(value)
         if self.array.dtype.kind not in "biufO":
             raise TypeError(f"{name} must hold real numbers, not {self.array.dtype.name}")
@@ -42,7 +44,7 @@ class Points:
 
     def column(self, index: int | np.integer[Any]) -> str:
         """A column as a message names it."""
-        return f"column {index if self.names is None else repr(self.names[index])}"
+        return f"column {index if self.names is None else repr(self.names[int(index)])}"
 
     def take(self, indices: Array) -> Array:
         """The rows at `indices`, which ascend."""
@@ -110,11 +112,9 @@ class DaskPoints(Points):
         return merged
 
     def _as_matrix(self, value: Any) -> Any:
-        array = value.to_dask_array() if hasattr(value, "to_dask_array") else value
+        array = lazy_or_array(self.name, value)
         if array.dtype.kind == "O":
             raise TypeError(f"{self.name} must have a numeric dtype to be scanned by Dask")
-        if np.isnan(array.shape).any():
-            array = array.copy().compute_chunk_sizes()
         return array.rechunk({1: -1}) if array.ndim == 2 else array
 
     def _chunks(self) -> list[tuple[Any, int, int]]:
@@ -123,9 +123,17 @@ class DaskPoints(Points):
         return [(chunk, start, stop) for chunk, (start, stop) in chunks if stop > start]
 
 
-def as_points(name: str, value: object) -> Points:
+def as_points(name: str, value: object, names: Names = None) -> Points:
     """Wrap a solver's input. Dask is imported only if the input is Dask's."""
-    return (DaskPoints if hasattr(value, "__dask_graph__") else Points)(name, value)
+    return (DaskPoints if hasattr(value, "__dask_graph__") else Points)(name, value, names)
+
+
+def lazy_or_array(name: str, value: Any) -> Any:
+    """An array of known shape: Dask's if `value` is Dask's, and otherwise NumPy's."""
+    if not hasattr(value, "__dask_graph__"):
+        return as_array(name, value, exactly=True)
+    array = value.to_dask_array() if hasattr(value, "to_dask_array") else value
+    return array.copy().compute_chunk_sizes() if np.isnan(array.shape).any() else array
 
 
 def as_doubles(rows: Array) -> Array:

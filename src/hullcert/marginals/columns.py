@@ -1,13 +1,15 @@
 """Reads a table's columns, from any library, into one plain form."""
 
 import dataclasses
+import graphlib
+import itertools
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
 from hullcert.core import Array, as_array, column_keys
-from hullcert.core.frames import is_frame, is_pandas, open_frame, open_series
+from hullcert.core.frames import is_frame, is_pandas, open_frame, open_series, series_items
 
 if TYPE_CHECKING:
     import narwhals as nw
@@ -96,16 +98,17 @@ def _from_series(series: "nw.Series[Any]") -> Column:
     import narwhals as nw
 
     present, kind, native = ~series.is_null().to_numpy(), series.dtype, series.to_native()
-    held = series if present.all() else series.drop_nulls()
     if isinstance(kind, nw.Enum | nw.Categorical):
         labels, is_ordered = _categories(series)
-        has_codes = is_pandas(native) and native.dtype == UNORDERED
-        codes = native.array.codes[present] if has_codes else encoded(held.to_list(), labels)
-        return Column(
-            codes.astype(np.intp), present, tuple(labels), ORDERED if is_ordered else UNORDERED
-        )
+        if is_pandas(native) and native.dtype == UNORDERED:
+            codes = native.array.codes[present].astype(np.intp)
+        else:  # an Arrow dictionary can have a gap among its labels
+            present = np.fromiter(map(_is_known, items := series_items(series)), bool)
+            codes = encoded(items[present].tolist(), labels)
+        return Column(codes, present, tuple(labels), ORDERED if is_ordered else UNORDERED)
+    held = series if present.all() else series.drop_nulls()
     if kind.is_nested() or kind in (nw.String, nw.Int128, nw.UInt128):
-        entries = np.fromiter(held.to_list(), object, len(held))
+        entries = series_items(held)
     else:
         entries = held.to_numpy()
     dtype = None
@@ -127,9 +130,31 @@ def _categories(series: "nw.Series[Any]") -> tuple[list[Any], bool]:
         if hasattr(native.dtype, "categories"):
             return native.dtype.categories.tolist(), native.dtype.ordered
         native = native.array.__arrow_array__()
-    if hasattr(native, "combine_chunks"):
-        return [*dict.fromkeys(native.combine_chunks().dictionary.to_pylist())], native.type.ordered
-    return sorted(series.drop_nulls().unique().to_list()), False
+    if not hasattr(native, "chunks"):
+        return sorted(series.drop_nulls().unique().to_list()), False
+    lists = [[*filter(_is_known, chunk.dictionary.to_pylist())] for chunk in native.chunks]
+    if native.type.ordered:
+        return _common_order(lists), True
+    return sorted(set().union(*lists)), False  # as text is: theirs is the order of first appearance
+
+
+def _common_order(lists: list[list[Any]]) -> list[Any]:
+    """The one order that agrees with every list."""
+    order = graphlib.TopologicalSorter[Any]({label: () for own in lists for label in own})
+    pairs = {pair for own in lists for pair in itertools.pairwise(dict.fromkeys(own))}
+    for lower, higher in pairs:
+        order.add(higher, lower)
+    try:
+        labels = list(order.static_order())
+        unsettled = next((pair for pair in itertools.pairwise(labels) if pair not in pairs), None)
+    except graphlib.CycleError as error:
+        unsettled = error.args[1]
+    if unsettled:
+        raise ValueError(
+            f"the chunks of an ordered Arrow column do not settle whether {unsettled[0]!r} comes "
+            f"before {unsettled[1]!r}; give every chunk the same dictionary"
+        )
+    return labels
 
 
 def _from_entries(entries: Array, present: Array, dtype: str | None) -> Column:

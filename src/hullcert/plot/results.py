@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from hullcert.calibration import CalibrationResult
 from hullcert.core import Array, as_real_array, check_count, check_positive, column_names
 from hullcert.enclosing import Ellipsoid, EnclosingResult
+from hullcert.enclosing.ellipsoid import coordinate_order
+from hullcert.enclosing.points import lazy_or_array
 from hullcert.marginals.ranges import correlation_bounds
 from hullcert.plot.colours import BLUE, GREY, ORANGE, PALE
 
@@ -55,10 +57,11 @@ def ellipsoid(
     fit : EnclosingResult
         A result of `hullcert.enclosing_ellipsoid`.
     points : (n, d) array_like
-        Those that `fit` encloses. Column names label the axes. At most 20,000 are drawn.
+        Those that `fit` encloses. Column names are matched to its own, and label the axes. At
+        most 20,000 are drawn.
     coordinates : sequence of int, optional
-        One to three positions of columns; the picture is the shadow on those. By default, all
-        columns if there are at most three, and otherwise the first two.
+        One to three positions of the fit's columns; the picture is the shadow on those. By default,
+        all columns if there are at most three, and otherwise the first two.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, on a new pyplot figure. For three coordinates it must have
         ``projection="3d"``.
@@ -85,13 +88,15 @@ def ellipsoid(
     _check_type("fit", fit, EnclosingResult)
     d = len(fit.ellipsoid.center)
     shown = _check_coordinates(coordinates, d)
-    names = column_names(points) or [f"column {k}" for k in range(d)]
-    rows: Any = points if hasattr(points, "chunks") else np.asarray(points)  # Dask stays lazy
+    is_stored = hasattr(points, "chunks")  # in Zarr or HDF5, and read in part
+    rows: Any = points if is_stored else lazy_or_array("points", points)
     if rows.shape[1:] != (d,) or len(rows) <= fit.support.max():
         raise ValueError(f"points has shape {rows.shape}, so it is not what fit encloses")
+    columns = np.arange(d)[coordinate_order(fit.ellipsoid, points)][shown]
+    names = column_names(points) or [f"column {k}" for k in range(d)]
     step = math.ceil(len(rows) / _MOST_POINTS)
     cloud, core = (
-        as_real_array("points", rows[which], 2)[:, shown]
+        as_real_array("points", rows[which], 2)[:, columns]
         for which in (slice(None, None, step), fit.support)
     )
     axes: Any = _axes(ax, (5.6, 4.6) if len(shown) > 1 else (5.6, 2), is_solid=len(shown) == 3)
@@ -112,7 +117,7 @@ def ellipsoid(
     size = 4 if len(cloud) < 2000 else 1.5
     axes.plot(*cloud.T, ".", color=GREY, ms=size, alpha=0.7, mew=0, zorder=1, label=which)
     axes.plot(*core.T, "o", color=ORANGE, ms=5, label="core set")
-    for axis, k in zip("xyz", shown, strict=False):
+    for axis, k in zip("xyz", columns, strict=False):
         getattr(axes, f"set_{axis}label")(names[k], parse_math=False)
     shape = {1: "interval", 2: "ellipse"}.get(d, "ellipsoid")
     shadow = f": shadow on {len(shown)} of {d} coordinates" if len(shown) < d else ""
