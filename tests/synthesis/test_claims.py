@@ -224,6 +224,6 @@ def test_of_too_many_pairs_the_strongest_are_fitted(monkeypatch):
 def test_an_unsound_file_is_refused(fit, damage, tmp_path):
     content = json.loads(json.dumps(fit.distribution.to_dict()))
     damage(content)
-    storage.write(tmp_path / "fit.json", content)
+    (tmp_path / "fit.json").write_bytes(storage.encode(content))
     with pytest.raises(ValueError, match="holds no valid distribution"):
         JointDistribution.load(tmp_path / "fit.json")

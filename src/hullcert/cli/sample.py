@@ -4,22 +4,22 @@ import argparse
 import contextlib
 import os
 import sys
-import tempfile
-from pathlib import Path
+from collections.abc import Sequence
 
 import numpy as np
 
 from hullcert.cli import report
 from hullcert.cli.options import STANDARD_STREAM, check_outputs, count, is_standard_output, source
-from hullcert.core import atomic_write
+from hullcert.core import Array, atomic_write
 from hullcert.core.digits import counted
 from hullcert.io.sources import opened, read_all
 from hullcert.io.tables import fill_names
 from hullcert.io.writing import write_columns, write_delimited
-from hullcert.joint import JointDistribution
+from hullcert.joint import JointDistribution, storage
+from hullcert.joint.distribution import from_saved
 from hullcert.joint.table import TableDistribution
 from hullcert.marginals import Marginal
-from hullcert.marginals.scoring import label_scores
+from hullcert.marginals.scoring import label_codes
 
 SUMMARY = "draw from a distribution that imitate or calibrate saved"
 EXAMPLES = """\
@@ -85,7 +85,7 @@ def write_draws(distribution: JointDistribution, options: argparse.Namespace) ->
             )
         else:
             words = {
-                k: dict(zip(label_scores(own.labels).tolist(), map(str, own.labels), strict=True))
+                k: _spellings(own.values, own.labels)
                 for k, own in enumerate(distribution.marginals)
                 if isinstance(own, Marginal) and own.labels
             }
@@ -98,15 +98,13 @@ def write_draws(distribution: JointDistribution, options: argparse.Namespace) ->
             )
 
 
+def _spellings(values: Array, labels: Sequence[object]) -> dict[float, str]:
+    codes = label_codes(labels, values)
+    return {value: str(labels[code]) for value, code in zip(values.tolist(), codes, strict=True)}
+
+
 def _load(path: str) -> JointDistribution:
     if path != STANDARD_STREAM:
         return JointDistribution.load(path)
     with opened(source(path)) as stream:
-        content = read_all(stream)
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, "stdin")
-        copy.write_bytes(content)
-        try:
-            return JointDistribution.load(copy)
-        except ValueError as error:
-            raise ValueError(str(error).replace(str(copy), "<stdin>")) from None
+        return from_saved(storage.decode(read_all(stream), "<stdin>"), "<stdin>")

@@ -12,6 +12,7 @@ from hullcert.core import (
     Array,
     Frozen,
     Seed,
+    atomic_write,
     check_count,
     check_positive,
     plain,
@@ -32,12 +33,14 @@ from hullcert.marginals import (
     Measure,
     Variable,
     as_marginals,
-    marginal_from_dict,
+    marginal_from_saved,
+    saved_marginal,
     standardise,
 )
 from hullcert.marginals.discrete import level_scores
 from hullcert.marginals.frames import as_frame, import_pandas
 from hullcert.marginals.ranges import score_ranges
+from hullcert.marginals.saved_labels import label_from_plain, plain_label
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -208,10 +211,14 @@ class JointDistribution(Frozen, DrawSource):
         Parameters
         ----------
         path : str or os.PathLike
-            A file that is already there is replaced.
+            A file that is already there is replaced, unless this raises.
 
         Raises
         ------
+        TypeError
+            If a label or a column's name has a type that the file could not give back.
+        ValueError
+            If `load` would refuse the file, as after a parameter was replaced by an unsound one.
         OSError
             If the file cannot be written.
 
@@ -219,7 +226,11 @@ class JointDistribution(Frozen, DrawSource):
         --------
         load : Reads it back.
         """
-        storage.write(path, self.to_dict())
+        document = storage.encode(self._saved_form())
+        name = f"what was to be saved as {os.fspath(path)}"
+        from_saved(storage.decode(document, name), name)
+        with atomic_write(path) as stream:
+            stream.write(document)
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "JointDistribution":
@@ -233,7 +244,10 @@ class JointDistribution(Frozen, DrawSource):
         Returns
         -------
         JointDistribution
-            It gives the same draws for the same seed as the one that was saved.
+            The one that was saved, by this release or any earlier. For the same seed its
+            independent draws are the same, to rounding, as long as NumPy keeps its generator's
+            stream. Matched draws keep their stated properties, but repeat only on one machine
+            and release.
 
         Raises
         ------
@@ -242,24 +256,16 @@ class JointDistribution(Frozen, DrawSource):
         OSError
             If it cannot be read.
         """
-        from hullcert.joint.table import TableDistribution  # a subclass of this
-
-        content = storage.read(path)
-        try:
-            fields = dict(content)
-            if "fields" in fields:
-                return TableDistribution.from_saved(**fields)
-            measure, keys = fields.pop("measure"), fields.pop("keys", None)
-            tables = [marginal_from_dict(item) for item in fields.pop("marginals")]
-            marginals = as_marginals(tables, 0, measure)
-            keys = None if keys is None else _as_keys(keys, len(marginals))
-            copula = copula_from_dict(marginals, **fields)
-        except (LookupError, TypeError, ValueError, ArithmeticError, AttributeError) as error:
-            raise ValueError(f"{os.fspath(path)} holds no valid distribution: {error}") from None
-        return JointDistribution(marginals, copula, measure, keys)
+        return from_saved(storage.read(path), os.fspath(path))
 
     def __repr__(self) -> str:
         return f"JointDistribution(family={self.family!r}, {len(self.marginals)} variables)"
+
+    def _saved_form(self) -> dict[str, Any]:
+        """As `to_dict`, but labels and keys keep their types."""
+        marginals = list(map(saved_marginal, self.marginals))
+        keys = {} if self._keys is None else {"keys": list(map(plain_label, self._keys))}
+        return {"marginals": marginals, "measure": self.measure, **keys, **self.copula.to_dict()}
 
     def _positions(self, k: int, l: int) -> tuple[int, int]:
         d = len(self.marginals)
@@ -309,6 +315,25 @@ class JointDistribution(Frozen, DrawSource):
         return draws
 
 
+def from_saved(content: Any, name: str) -> JointDistribution:
+    """The distribution in the content of a file, which an error calls `name`."""
+    from hullcert.joint.table import TableDistribution  # a subclass
+
+    try:
+        fields = dict(content)
+        if "fields" in fields:
+            return TableDistribution.from_saved(**fields)
+        measure, keys = fields.pop("measure"), fields.pop("keys", None)
+        tables = [marginal_from_saved(**item) for item in fields.pop("marginals")]
+        marginals = as_marginals(tables, 0, measure)
+        keys = None if keys is None else tuple(map(label_from_plain, keys))
+        if keys is not None and not 0 < len(set(keys)) <= len(keys) == len(marginals):
+            raise ValueError(f"there must be {len(marginals)} keys")
+        return JointDistribution(marginals, copula_from_dict(marginals, **fields), measure, keys)
+    except (LookupError, TypeError, ValueError, ArithmeticError, AttributeError) as error:
+        raise ValueError(f"{name} holds no valid distribution: {error}") from None
+
+
 def correlation_doubt(distribution: JointDistribution) -> float:
     """How far from its `correlation` the checker may find the distribution's correlations."""
     return distribution._measured[1]
@@ -327,11 +352,3 @@ def check_matched(matched: object) -> bool:
 
 def generator_of(rng: Seed) -> np.random.Generator:
     return np.random.default_rng() if rng is None else solver_rng(rng)
-
-
-def _as_keys(keys: Any, count: int) -> tuple[Hashable, ...]:
-    """JSON makes lists of the tuples that name the columns of a frame with several levels."""
-    checked = tuple(tuple(key) if isinstance(key, list) else key for key in keys)
-    if not 0 < len(set(checked)) <= len(checked) == count:
-        raise ValueError(f"there must be {count} keys")
-    return checked

@@ -20,7 +20,8 @@ class DrawSource:
         n : int
             The number of rows.
         rng : int or numpy.random.Generator, optional
-            The same seed gives the same draws. By default they differ each time.
+            The same seed gives the same draws, to rounding; matched ones only on one machine and
+            release. By default they differ each time.
         matched : bool, default False
             Stratify each column, and bring the sample's own correlation as near to the
             distribution's as n rows allow. The rows are then no longer independent.
@@ -60,7 +61,8 @@ class DrawSource:
         n : int
             The number of rows.
         rng : int or numpy.random.Generator, optional
-            The same seed gives the same draws. By default they differ each time.
+            The same seed gives the same draws, to rounding; matched ones only on one machine and
+            release. By default they differ each time.
         matched : bool, default False
             Stratify each column, and bring the sample's own correlation as near to the
             distribution's as n rows allow. The rows are then no longer independent.
@@ -74,6 +76,8 @@ class DrawSource:
         ------
         ValueError
             If n is negative, or this is a result that is not ``SOLVED``.
+        MemoryError
+            If the frame would not fit in memory.
         ImportError
             If pandas is not installed.
         """
@@ -92,7 +96,7 @@ class DrawSource:
         n : int
             The number of paths.
         rng : int or numpy.random.Generator, optional
-            The same seed gives the same draws. By default they differ each time.
+            The same seed gives the same draws, to rounding. By default they differ each time.
         horizon : float, default 1.0
             The length of a period.
         periods : int, default 1

@@ -1,5 +1,6 @@
 """The file that holds a distribution: JSON, with a format version and a checksum."""
 
+import contextlib
 import hashlib
 import json
 import math
@@ -11,29 +12,32 @@ from typing import Any
 
 import numpy as np
 
-from hullcert.core import Array, atomic_write, check_choice, check_count, require_memory
+from hullcert.core import Array, check_choice, check_count, require_memory
 
 _FORMAT = "hullcert.JointDistribution"
 _VERSION = 3
 
 
-def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
+def encode(content: dict[str, Any]) -> bytes:
     document = {
         "format": _FORMAT,
         "version": _VERSION,
         "sha256": _checksum(content),
         "distribution": content,
     }
-    with atomic_write(path) as stream:
-        stream.write(json.dumps(document, allow_nan=False, separators=(",", ":")).encode() + b"\n")
+    return json.dumps(document, allow_nan=False, separators=(",", ":")).encode() + b"\n"
 
 
 def read(path: str | os.PathLike[str]) -> Any:
-    """The content that was written, or a `ValueError` that says what became of the file."""
     name = os.fspath(path)
     require_memory(20 * os.path.getsize(path), f"reading {name}", "check that it is the right file")
+    return decode(Path(path).read_bytes(), name)
+
+
+def decode(data: bytes, name: str) -> Any:
+    """The content in today's form, or a `ValueError` that says what became of the file."""
     try:
-        document = json.loads(Path(path).read_bytes())
+        document = json.loads(data)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{name} is cut off, or is not a saved distribution: {error}") from None
     if not isinstance(document, dict) or document.get("format") != _FORMAT:
@@ -49,9 +53,20 @@ def read(path: str | os.PathLike[str]) -> Any:
     if _checksum(document.get("distribution")) != document.get("sha256"):
         raise ValueError(f"{name} was altered after it was saved: its checksum does not match")
     content = document.get("distribution")
-    if version == 1 and isinstance(content, dict):  # all else that later versions add is optional
-        content = {"measure": "pearson"} | content
-    return content
+    return _migrated(content) if version < 3 and isinstance(content, dict) else content
+
+
+def _migrated(content: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 has no measure, and version 2 has tuples as bare lists. All else is optional."""
+
+    def tagged(label: Any) -> Any:
+        return ["tuple", *map(tagged, label)] if isinstance(label, list) else label
+
+    with contextlib.suppress(LookupError, TypeError, AttributeError):  # loading names the fault
+        for labels in (content.get("keys"), *(own.get("labels") for own in content["marginals"])):
+            if labels:
+                labels[:] = map(tagged, labels)
+    return {"measure": "pearson"} | content
 
 
 def packed(array: Array) -> dict[str, Any]:

@@ -113,6 +113,9 @@ class TableDistribution(JointDistribution):
             kind.texts(entries.values[entries.present])
         return found
 
+    def _saved_form(self) -> dict[str, Any]:
+        return self.to_dict()
+
     def to_dict(self) -> dict[str, Any]:
         parts = {name: getattr(self, name) for name in ("marginals", "hidden", "fields", "rules")}
         return {

@@ -7,7 +7,8 @@ from hullcert.marginals.given import (
     Given,
     MarginalsLike,
     as_marginals,
-    marginal_from_dict,
+    marginal_from_saved,
+    saved_marginal,
 )
 from hullcert.marginals.scores import (
     MEASURES,
@@ -30,6 +31,7 @@ __all__ = [
     "Measure",
     "Variable",
     "as_marginals",
-    "marginal_from_dict",
+    "marginal_from_saved",
+    "saved_marginal",
     "standardise",
 ]

@@ -12,7 +12,7 @@ import numpy as np
 
 from hullcert.core import Array, check_choice
 from hullcert.marginals.columns import OBJECTS, ORDERED, UNORDERED, Column, encoded
-from hullcert.marginals.frames import import_pandas
+from hullcert.marginals.frames import as_categories, import_pandas
 from hullcert.marginals.saved_labels import label_from_plain, plain_label
 from hullcert.marginals.spellings import DAY, SECOND, read_ticks, spellings_of, write_ticks
 
@@ -94,11 +94,7 @@ class ColumnType:
         """The pandas column."""
         pandas, (values, present) = import_pandas(), entries
         if self.labels is not None and self.dtype in (ORDERED, UNORDERED):
-            labels = pandas.Index(self.labels, tupleize_cols=False)
-            codes = np.where(present, values, -1)
-            return pandas.Series(
-                pandas.Categorical.from_codes(codes, labels, self.dtype == ORDERED)
-            )
+            return as_categories(np.where(present, values, -1), self.labels, self.dtype == ORDERED)
         items, places = self.items(values[present]), np.where(present, present.cumsum() - 1, -1)
         if self.labels is not None:  # converting each label once is far quicker
             items, places = self.items(np.arange(len(self.labels))), np.where(present, values, -1)

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hullcert.core import Array, Frozen, as_real_array, plain, read_only
+from hullcert.core.names import row_names, rows_by_name
 from hullcert.exact import RationalArray, as_fraction
 from hullcert.marginals.columns import read_column
-from hullcert.marginals.scoring import Scored, label_scores, scored
+from hullcert.marginals.scoring import Scored, label_codes, scored
 
 SUM_ERROR = 1e-6  # by which probabilities may miss a sum of 1, as single precision does
 TRY_SPEARMAN = (
@@ -79,6 +80,7 @@ class Marginal(Frozen):
         labels: Sequence[Hashable] | None = None,
         dtype: str | None = None,
     ) -> None:
+        probabilities = rows_by_name("probabilities", probabilities, "values", row_names(values))
         if labels is None and (labels := _as_text(values)):
             values = np.arange(len(labels))
         support = _as_support("values", values)
@@ -142,7 +144,8 @@ class Marginal(Frozen):
         Returns
         -------
         dict
-            The arguments that build it, ready for ``json.dumps``.
+            The arguments that build it, ready for ``json.dumps``. Labels of other types than
+            JSON's lose their type here; `JointDistribution.save` keeps it.
         """
         values, probabilities = self.values.tolist(), self.probabilities.tolist()
         fields = {"values": values, "probabilities": probabilities, "name": self.name}
@@ -165,7 +168,7 @@ class Marginal(Frozen):
         name = "" if self.name is None else f"{self.name!r}, "
         first, last = self.values[[0, -1]]
         if self.labels:
-            codes = np.searchsorted(label_scores(self.labels), [first, last])
+            codes = label_codes(self.labels, self.values[[0, -1]])
             first, last = (self.labels[code] for code in codes)
         return f"Marginal({name}{len(self.values)} values, {first} to {last})"
 
@@ -257,8 +260,7 @@ def _as_labels(given: Sequence[Any], levels: Array) -> tuple[Any, ...]:
     if len(set(labels)) < len(labels):
         repeated = next(x for k, x in enumerate(labels) if x in labels[:k])
         raise ValueError(f"the label {repeated!r} is repeated, so the labels have no order")
-    if not (known := np.isin(levels, label_scores(labels))).all():
-        raise ValueError(f"the value {levels[known.argmin()]} has no label")
+    label_codes(labels, levels)  # each must have one
     return labels
 
 

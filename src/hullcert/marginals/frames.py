@@ -4,12 +4,11 @@ from collections.abc import Hashable, Iterable, Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from hullcert.core import Array
-from hullcert.marginals import AnyMarginal, Marginal
 from hullcert.marginals.columns import ORDERED, UNORDERED
-from hullcert.marginals.scoring import label_scores
+from hullcert.marginals.discrete import Marginal
+from hullcert.marginals.scores import AnyMarginal
+from hullcert.marginals.scoring import label_codes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,6 +36,13 @@ def joined(series: Sequence[Any], keys: Sequence[Hashable]) -> "pd.DataFrame":
     return frame
 
 
+def as_categories(codes: Array, labels: Sequence[Any], is_ordered: bool) -> Any:
+    """The pandas column of these places in `labels`, with -1 for a gap."""
+    pandas = import_pandas()
+    categories = pandas.Index(list(labels), tupleize_cols=False)
+    return pandas.Series(pandas.Categorical.from_codes(codes, categories, is_ordered))
+
+
 def _as_series(marginal: AnyMarginal, values: Array) -> Any:
     pandas = import_pandas()
     if not isinstance(marginal, Marginal):
@@ -44,6 +50,5 @@ def _as_series(marginal: AnyMarginal, values: Array) -> Any:
     labels, dtype = marginal.labels, marginal.dtype
     if labels is None:
         return pandas.Series(values) if dtype is None else pandas.Series(values).astype(dtype)
-    codes = np.searchsorted(label_scores(labels), values)
-    series = pandas.Series(pandas.Categorical.from_codes(codes, list(labels), dtype != UNORDERED))
+    series = as_categories(label_codes(labels, values), labels, dtype != UNORDERED)
     return series if dtype in (None, ORDERED, UNORDERED) else series.astype(dtype)

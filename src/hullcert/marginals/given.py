@@ -4,13 +4,14 @@ import dataclasses
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Protocol, TypeAlias
 
-from hullcert.core import check_choice
+from hullcert.core import check_choice, plain
 from hullcert.core.frames import is_pandas
 from hullcert.marginals.columns import TableLike, is_table
 from hullcert.marginals.continuous import ContinuousMarginal, amended
 from hullcert.marginals.discrete import TRY_SPEARMAN, Marginal
 from hullcert.marginals.from_scipy import identity, tabulate, tabulate_families
 from hullcert.marginals.from_table import Observations
+from hullcert.marginals.saved_labels import label_from_plain, plain_label
 from hullcert.marginals.scores import MEASURES, AnyMarginal
 
 
@@ -94,8 +95,17 @@ def as_marginals(marginals: Any, tol: float, measure: str = "pearson") -> tuple[
     return Given.read(marginals).tabulated(tol, measure)
 
 
-def marginal_from_dict(fields: Any) -> AnyMarginal:
-    """The inverse of a marginal's `to_dict`."""
+def saved_marginal(marginal: AnyMarginal) -> dict[str, Any]:
+    """Its `to_dict`, with labels that keep their types."""
+    if isinstance(marginal, Marginal) and marginal.labels is not None:
+        return marginal.to_dict() | {"labels": list(map(plain_label, marginal.labels))}
+    return {name: plain(value) for name, value in marginal.to_dict().items()}
+
+
+def marginal_from_saved(labels: Any = None, **fields: Any) -> AnyMarginal:
+    """The inverse of `saved_marginal`."""
+    if labels is not None:
+        fields["labels"] = list(map(label_from_plain, labels))
     return ContinuousMarginal(**fields) if "controls" in fields else Marginal(**fields)
 
 

@@ -1,8 +1,10 @@
 """Labels in a saved file. Each that JSON cannot hold is a list of its type's name and its parts."""
 
+import contextlib
 import datetime
 import math
 import uuid
+import zoneinfo
 from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
@@ -22,6 +24,11 @@ def _timestamp(text: str, zone: str | None, unit: str) -> Any:
     return moment.tz_convert(zone) if zone else moment
 
 
+def _datetime(text: str, zone: str | None = None, fold: int = 0) -> datetime.datetime:
+    moment = datetime.datetime.fromisoformat(text).replace(fold=fold)
+    return moment.replace(tzinfo=zoneinfo.ZoneInfo(zone)) if zone else moment
+
+
 # For each type, its parts, and what puts them together.
 _FORMS: dict[str, tuple[Callable[[Any], Any], Callable[..., Any]]] = {
     "float": (lambda x: [repr(x)], float),
@@ -33,7 +40,7 @@ _FORMS: dict[str, tuple[Callable[[Any], Any], Callable[..., Any]]] = {
     "UUID": (lambda x: [x.hex], uuid.UUID),
     "date": (lambda x: [x.isoformat()], datetime.date.fromisoformat),
     "time": (lambda x: [x.isoformat()], datetime.time.fromisoformat),
-    "datetime": (lambda x: [x.isoformat()], datetime.datetime.fromisoformat),
+    "datetime": (lambda x: [x.isoformat(), getattr(x.tzinfo, "key", None), x.fold], _datetime),
     "timedelta": (lambda x: [x.days, x.seconds, x.microseconds], datetime.timedelta),
     "Timestamp": (lambda x: [x.isoformat(), x.tz and str(x.tz), x.unit], _timestamp),
     "Timedelta": (lambda x: [str(x), x.unit], lambda x, u: _of_pandas("Timedelta")(x).as_unit(u)),
@@ -48,9 +55,12 @@ def plain_label(label: Any) -> Any:
     name = type(label).__name__
     if name in ("NoneType", "bool", "int", "str") or (name == "float" and math.isfinite(label)):
         return label
-    if name not in _FORMS:
-        raise TypeError(f"the label {label!r} is a {name}, which no file holds; turn it into text")
-    return [name, *map(plain_label, _FORMS[name][0](label))]
+    with contextlib.suppress(LookupError, ValueError, AttributeError, ArithmeticError):
+        item = [name, *map(plain_label, _FORMS[name][0](label))]
+        back = label_from_plain(item)
+        if type(back) is type(label) and (back == label or repr(back) == repr(label)):
+            return item
+    raise TypeError(f"the label {label!r} is a {name}, which no file holds; turn it into text")
 
 
 def label_from_plain(item: Any) -> Any:

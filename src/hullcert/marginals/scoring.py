@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hullcert.core import Array
+from hullcert.core import Array, as_array
 from hullcert.marginals.columns import ORDERED, Column, read_column
 
 
@@ -24,8 +24,19 @@ def label_scores(labels: Sequence[Any]) -> Array:
     """0, 1, 2, ..., unless the labels are themselves numbers in ascending order."""
     plain = all(isinstance(x, numbers.Real) and not isinstance(x, bool) for x in labels)
     if plain and all(a < b for a, b in itertools.pairwise(labels)):
-        return np.array(labels)
+        return as_array("labels", labels, exactly=True)
     return np.arange(len(labels))
+
+
+def label_codes(labels: Sequence[Any], values: Array) -> Array:
+    """The place in `labels` of each of a marginal's values, which may be rounded scores."""
+    scores = label_scores(labels)
+    scores = scores.astype(np.float64) if values.dtype.kind == "f" else scores
+    codes = np.searchsorted(scores[:-1], values)
+    known = scores[codes] == values if len(scores) else np.zeros(len(values), bool)
+    if not known.all():
+        raise ValueError(f"the value {values[known.argmin()]} has no label")
+    return codes
 
 
 def scored(column: Column, place: str, by_value: bool = False) -> Scored:
@@ -36,7 +47,8 @@ def scored(column: Column, place: str, by_value: bool = False) -> Scored:
     _require_complete(column.present, place)
     entries, labels, dtype = column.entries, column.labels, column.dtype
     if labels is None:
-        return Scored(entries, None, _number_dtype(column, place))
+        dtype = _number_dtype(column, place)
+        return Scored(entries, _long_integers(entries), dtype)
     if by_value and all(isinstance(x, numbers.Real) for x in labels):
         if tuple(label_scores(labels).tolist()) != labels:
             return scored(read_column([labels[code] for code in entries], place), place)
@@ -47,6 +59,16 @@ def scored(column: Column, place: str, by_value: bool = False) -> Scored:
             "ordered category, turn it into dummy columns, or leave it out"
         )
     return Scored(label_scores(labels)[entries], labels, dtype)
+
+
+def _long_integers(entries: Array) -> tuple[int, ...] | None:
+    """Beyond int64 a marginal's values are doubles, so labels keep the digits."""
+    is_whole = entries.dtype.kind == "u" or (
+        entries.dtype == object and all(type(entry) is int for entry in entries)
+    )
+    if not (is_whole and len(entries)) or -(2**63) <= entries.min() <= entries.max() < 2**63:
+        return None
+    return tuple(np.unique(entries).tolist())
 
 
 def _number_dtype(column: Column, place: str) -> str:
