@@ -86,7 +86,7 @@ class Oracle:
         ValueError
             If `x` has the wrong length, or is not finite.
         """
-        wide = getattr(x, "dtype", None) == np.longdouble
+        wide = isinstance(x, np.ndarray) and x.dtype.kind == "f" and x.itemsize > 8
         arithmetic = Floating(np.longdouble if wide else np.float64)
         point, n = as_real_array("x", x, 1, arithmetic.dtype), self.dimension
         if len(point) != n:
