@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 import os
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
@@ -38,7 +39,7 @@ from hullcert.marginals import (
     standardise,
 )
 from hullcert.marginals.discrete import level_scores
-from hullcert.marginals.frames import as_frame, import_pandas
+from hullcert.marginals.frames import SERIES_BYTES, as_frame, content_bytes, import_pandas
 from hullcert.marginals.ranges import score_ranges
 from hullcert.marginals.saved_labels import label_from_plain, plain_label
 
@@ -49,6 +50,9 @@ _BLOCK_ENTRIES = 2**15  # part of what a seed means: changing it changes the dra
 _LEAST_BLOCK_ROWS = 64  # likewise
 _SPARE_DRAWS = 5000  # beyond a matched sample's own, which show the cells that it may use
 _MATCHED_BYTES = 160  # for each entry, at the peak
+_FRAME_BYTES = (
+    18  # likewise: a value and its mask, twice as pandas may copy the columns to join them
+)
 
 
 @dataclasses.dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -134,12 +138,18 @@ class JointDistribution(Frozen, DrawSource):
             raise ValueError(
                 "no array holds both these large integers and fractions; use sample_frame"
             )
-        columns = map(column_values, self.marginals, self._draw(n, rng, matched, levels=True).T)
+        wide = 2 * np.dtype(np.longdouble).itemsize * len(self.marginals)
+        draws = self._draw(n, rng, matched, levels=True, then=wide)
+        columns = map(column_values, self.marginals, draws.T)
         return np.column_stack([column.astype(np.longdouble) for column in columns])
 
     def sample_frame(self, n: int, rng: Seed = None, *, matched: bool = False) -> "pd.DataFrame":
         import_pandas()
-        draws = self._draw(n, rng, matched, levels=True)
+        contents = sum(
+            content_bytes(m, m.labels, m.dtype) for m in self.marginals if isinstance(m, Marginal)
+        )
+        row = SERIES_BYTES + _FRAME_BYTES * len(self.marginals) + contents
+        draws = self._draw(n, rng, matched, levels=True, then=row)
         return as_frame(self.marginals, self._columns, map(column_values, self.marginals, draws.T))
 
     def sample_events(
@@ -297,9 +307,11 @@ class JointDistribution(Frozen, DrawSource):
         self._quantiles.fill(points, levels := self._quantiles.empty(len(points), True), True)
         return levels
 
-    def _draw(self, n: int, rng: Seed, matched: bool, levels: bool) -> Array:
+    def _draw(self, n: int, rng: Seed, matched: bool, levels: bool, then: float = 0) -> Array:
+        """`then` is the bytes that the caller will need for each row, beside the draws."""
         n, d = check_count("n", n), len(self.marginals)
-        n_bytes = n * (_MATCHED_BYTES * max(d, 4) if check_matched(matched) else 8 * d)
+        row = _MATCHED_BYTES * max(d, 4) if check_matched(matched) else 8 * d
+        n_bytes = n * (row + math.ceil(then))
         require_memory(n_bytes, f"{n} draws of {d} variables", "draw them in batches")
         generator, draws = generator_of(rng), self._quantiles.empty(n, levels)
         if matched and n:

@@ -2,6 +2,8 @@
 
 import dataclasses
 import functools
+import math
+import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self
 
@@ -18,13 +20,15 @@ from hullcert.marginals import Marginal
 from hullcert.marginals.bins import bin_masses, bin_means
 from hullcert.marginals.column_types import ColumnType, Entries
 from hullcert.marginals.discrete import level_scores
-from hullcert.marginals.frames import import_pandas, joined
+from hullcert.marginals.frames import SERIES_BYTES, content_bytes, import_pandas, joined
 from hullcert.marginals.saved_labels import label_from_plain, plain_label
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _DRAWN_BYTES = 32  # for each entry, at the peak
+_KEY_BYTES = 48  # of a key that is text, besides its prefix as a string and in a frame
+_SPELLED_BYTES = 128  # of a Decimal, a time of day or a date as text, while it is made
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -138,12 +142,17 @@ class TableDistribution(JointDistribution):
         return frozenset(k for rule in self.rules for k in rule.targets)
 
     def draw_columns(
-        self, n: int, rng: Seed = None, matched: bool = False
+        self, n: int, rng: Seed = None, matched: bool = False, then: float = 0
     ) -> list[tuple[Entries, ColumnType]]:
-        """n rows, as each column's numbers and the type that they stand for."""
+        """n rows, as each column's numbers and the type that they stand for.
+
+        `then` is the bytes that the caller will need for each row, beside these.
+        """
         n, d, variables = check_count("n", n), len(self.marginals), self.marginals + self.hidden
-        job = f"{n} draws of {d} variables"
-        require_memory(_DRAWN_BYTES * n * len(variables), job, "draw them in batches")
+        keys = [rule for rule in self.rules if isinstance(rule, Key) and rule.prefix is not None]
+        row = _DRAWN_BYTES * len(variables) + math.ceil(then)
+        row += sum(_KEY_BYTES + 2 * sys.getsizeof(key.prefix) for key in keys)
+        require_memory(n * row, f"{n} draws of {d} variables", "draw them in batches")
         if check_matched(matched):
             places = self._stratified(n, generator_of(rng))
         else:
@@ -158,12 +167,11 @@ class TableDistribution(JointDistribution):
         for rule in self.rules:
             rule.apply(columns, [marginal.values for marginal in variables])
         drawn = [(own, field.type) for own, field in zip(columns[:d], self.fields, strict=False)]
-        for rule in self.rules:
-            if isinstance(rule, Key) and rule.prefix is not None:
-                (values, present), kind = drawn[rule.targets[0]]
-                labels = tuple(f"{rule.prefix}{number}" for number in values.tolist())
-                kind = dataclasses.replace(kind, labels=labels)
-                drawn[rule.targets[0]] = Entries(np.arange(n), present), kind
+        for key in keys:
+            (values, present), kind = drawn[key.targets[0]]
+            labels = tuple(f"{key.prefix}{number}" for number in values.tolist())
+            kind = dataclasses.replace(kind, labels=labels)
+            drawn[key.targets[0]] = Entries(np.arange(n), present), kind
         return drawn
 
     def sample(self, n: int, rng: Seed = None, *, matched: bool = False) -> Array:
@@ -178,7 +186,8 @@ class TableDistribution(JointDistribution):
 
     def sample_frame(self, n: int, rng: Seed = None, *, matched: bool = False) -> "pd.DataFrame":
         import_pandas()
-        drawn = self.draw_columns(n, rng, matched)
+        contents = sum(map(_content_bytes, self.marginals, self.fields))
+        drawn = self.draw_columns(n, rng, matched, then=SERIES_BYTES + contents)
         return joined([kind.series(entries) for entries, kind in drawn], self._columns)
 
     def sample_events(
@@ -243,6 +252,13 @@ class TableDistribution(JointDistribution):
         quantiles = Quantiles(self._of_levels.marginals)
         quantiles.fill(points, places := quantiles.empty(n))
         return places
+
+
+def _content_bytes(marginal: Marginal, field: Field) -> float:
+    kind = field.type
+    if kind.spelling or kind.decimals is not None or kind.kind == "time":
+        return _SPELLED_BYTES
+    return content_bytes(marginal, kind.labels, kind.dtype)
 
 
 def _level_marginal(marginal: Marginal, field: Field) -> tuple[Marginal, Array]:

@@ -4,14 +4,19 @@ from collections.abc import Hashable, Iterable, Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from hullcert.core import Array
-from hullcert.marginals.columns import ORDERED, UNORDERED
+from hullcert.marginals.columns import OBJECTS, ORDERED, UNORDERED
 from hullcert.marginals.discrete import Marginal
 from hullcert.marginals.scores import AnyMarginal
 from hullcert.marginals.scoring import label_codes
 
 if TYPE_CHECKING:
     import pandas as pd
+
+SERIES_BYTES = 48  # for each row, while one column is being converted
+OBJECT_BYTES = 40  # of a Python number, date or time
 
 
 def import_pandas() -> ModuleType:
@@ -20,6 +25,17 @@ def import_pandas() -> ModuleType:
     except ImportError as error:
         raise ImportError('frames need pandas: pip install "hullcert[frames]"') from error
     return pandas
+
+
+def content_bytes(marginal: Marginal, labels: Sequence[Any] | None, dtype: str | None) -> float:
+    """What an entry of a column takes, on average, besides its slot: an object, or its text."""
+    if labels is None:
+        return OBJECT_BYTES * (dtype in ("object", OBJECTS))
+    is_shared = dtype in (None, ORDERED, UNORDERED, "object", OBJECTS)
+    if is_shared or not any(isinstance(label, str | bytes) for label in labels):
+        return 0
+    lengths = np.array([len(str(label).encode(errors="replace")) for label in labels])
+    return float(marginal.probabilities @ lengths[label_codes(labels, marginal.values)])
 
 
 def as_frame(
@@ -50,5 +66,8 @@ def _as_series(marginal: AnyMarginal, values: Array) -> Any:
     labels, dtype = marginal.labels, marginal.dtype
     if labels is None:
         return pandas.Series(values) if dtype is None else pandas.Series(values).astype(dtype)
-    series = as_categories(label_codes(labels, values), labels, dtype != UNORDERED)
-    return series if dtype in (None, ORDERED, UNORDERED) else series.astype(dtype)
+    codes = label_codes(labels, values)
+    if dtype in (None, ORDERED, UNORDERED):
+        return as_categories(codes, labels, dtype != UNORDERED)
+    each = as_categories(np.arange(len(labels)), labels, True).astype(dtype)
+    return each.take(codes).reset_index(drop=True)
