@@ -21,9 +21,17 @@ _SHAPE_NAMES = {0: "a number", 1: "a vector", 2: "a matrix"}
 
 
 def as_array(name: str, value: Any, exactly: bool) -> Array:
-    """`numpy.asarray`, but it loses no mask, and if `exactly`, no digit of a large integer."""
-    if type(value) is np.ndarray:
-        return value
+    """`numpy.asarray`, but it loses no mask, and if `exactly`, no digit of a large integer.
+
+    A long double that is no wider than double becomes one. It would equal float64 as a dtype,
+    but its entries would not be Python's floats, which JSON and `Fraction` need.
+    """
+    array = value if type(value) is np.ndarray else _read_array(name, value, exactly)
+    is_narrow = array.dtype.char == "g" and array.dtype == np.float64
+    return array.view(np.float64) if is_narrow else array
+
+
+def _read_array(name: str, value: Any, exactly: bool) -> Array:
     if hasattr(value, "__dask_graph__"):
         value = value.compute()
     if is_frame(value):

@@ -14,7 +14,7 @@ from hullcert.core.checks import Array
 
 def matmul(left: Array, right: Array) -> Array:
     """``left @ right`` for matrices, in C order."""
-    if left.size == 0 or right.size == 0 or left.dtype == np.longdouble:
+    if left.size == 0 or right.size == 0 or left.dtype.char == "g":
         return np.asarray(left @ right)
     gemm: Any = blas.sgemm if left.dtype == np.float32 else blas.dgemm
     flip_a, flip_b = not right.flags.c_contiguous, not left.flags.c_contiguous

@@ -174,8 +174,9 @@ def plain(value: Any) -> Any:
         number = _nearest_float(value)
         return number if math.isfinite(number) else None
     if isinstance(value, np.ndarray | np.generic):
-        kind = value.dtype.kind
-        ready = kind in "biu" or (value.dtype == np.float64 and np.isfinite(value).all())
+        # A narrow long double equals float64 as a dtype, but does not become Python's float.
+        is_double = value.dtype.type is np.float64
+        ready = value.dtype.kind in "biu" or (is_double and np.isfinite(value).all())
         return value.tolist() if ready else plain(value.tolist())
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
