@@ -10,6 +10,7 @@ from scipy import optimize, special, stats
 from hullcert import Marginal, Status, calibrate, extreme_mixture
 
 
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")  # by SLSQP in SciPy 1.15
 def test_cells_have_the_greatest_entropy():
     """Against the same convex program, in its primal form."""
     values = [np.array([0, 1, 5]), np.array([-2, 0, 1]), np.array([0, 1])]
