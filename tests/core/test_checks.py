@@ -55,3 +55,9 @@ def test_column_names():
 def test_a_job_too_large_is_refused_with_a_way_out():
     with pytest.raises(MemoryError, match=r"the job needs about 1e\+09 GB.*ask for less"):
         core.require_memory(1e18, "the job", "ask for less")
+
+
+def test_an_index_of_tuples_is_no_vector():
+    index = pytest.importorskip("pandas").MultiIndex.from_tuples([(1, 2), (3, 4)])
+    with pytest.raises(TypeError, match=r"b\[0] is \(1, 2\)"):
+        as_real_array("b", index, 1)

@@ -56,7 +56,8 @@ def open_series(value: Any) -> "nw.Series[Any] | None":
     if _is_of("pyarrow", value, "Array"):
         value = sys.modules["pyarrow"].chunked_array([value])
     elif _is_of("pandas", value, "Index") or hasattr(value, "isna"):
-        value = sys.modules["pandas"].Series(value) if np.ndim(value) == 1 else None
+        is_flat = np.ndim(value) == getattr(value, "nlevels", 1) == 1
+        value = sys.modules["pandas"].Series(value) if is_flat else None
     series = nw.from_native(value, series_only=True, pass_through=True)
     return series if isinstance(series, nw.Series) else None
 
