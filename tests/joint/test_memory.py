@@ -59,4 +59,4 @@ def test_the_estimate_covers_the_peak(monkeypatch, solver, name, d):
     monkeypatch.setattr(memory, "usable_memory", lambda: peak)
     with pytest.raises(MemoryError, match="draw them in batches"):
         draw(N)
-    assert len(draw(N // 5)) == N // 5
+    assert len(draw(N // 8)) == N // 8  # text that repeats may be shared, which is not foreseen

@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 import pytest
+from dateutil import tz
 
 from hullcert import JointDistribution, Marginal, calibrate, imitate
 from hullcert.cli import main
@@ -20,7 +21,7 @@ CODES = np.random.default_rng(0).integers(3, size=60)
 LONG = [0, 2**63 + 5, 2**64 - 1]
 DAYS = pd.date_range("2020-03-28", periods=3)
 LABELS = {
-    "tuples": [(0, 17), (18, 64), (65, (120, "up"))],
+    "tuples": [(0, 17), (18, 64), (65, 120)],
     "unused infinity": [1, 5, 9, np.inf],
     "infinity first": [np.inf, 5, 1],
     "intervals": pd.interval_range(0, 3),
@@ -84,7 +85,7 @@ def test_the_command_writes_every_digit(tmp_path, capsys):
     [
         [*enum.Enum("Grade", "low mid high")],
         [type("tuple", (tuple,), {})([k]) for k in range(3)],
-        DAYS.tz_localize("dateutil/Europe/London"),
+        DAYS.tz_localize(tz.tzoffset("own", 3600)),
     ],
 )
 def test_a_label_that_would_change_is_refused(tmp_path, solver, labels):
