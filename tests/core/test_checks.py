@@ -60,4 +60,4 @@ def test_a_job_too_large_is_refused_with_a_way_out():
 def test_an_index_of_tuples_is_no_vector():
     index = pytest.importorskip("pandas").MultiIndex.from_tuples([(1, 2), (3, 4)])
     with pytest.raises(TypeError, match=r"b\[0] is \(1, 2\)"):
-        as_real_array("b", index, 1)
+        core.as_real_array("b", index, 1)
