@@ -5,16 +5,18 @@ import numpy as np
 cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_GET_SIZE, PyByteArray_Resize
 from cpython.unicode cimport PyUnicode_DecodeUTF8
-from libc.math cimport NAN
+from libc.math cimport NAN, fabs
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from numerals cimport MISSING, N_KINDS, TEXT, Powers, fill_powers, parse_numeral
+from numerals cimport LOGICAL, MISSING, N_KINDS, TEXT, WHOLE, Powers, fill_powers, parse_numeral
 
 cdef enum:
     LONGEST_CELL = 100_000  # Python's csv module judges longer ones
     MOST_CACHED = 65_536
     UNPARSED = N_KINDS
+
+cdef double FIRST_ROUNDED = 9007199254740992.0  # 2**53, which the next integer becomes
 
 
 @cython.final
@@ -24,15 +26,18 @@ cdef class RowParser:
     `parse_cell` gives the value and kind of a word. `numeric` marks the columns that hold numbers.
     A row with `name` in column `name_column` may be a header. A space as `delimiter` is any run of
     white space. The caller may set `skipped` and `labelled` for columns at any time.
+    `watch` is told the column, value and text of each number that may say more than its double:
+    one with a sign such as %, or a very long integer.
     """
 
     cdef readonly bytearray values, kinds, lines  # these grow without a copy
     cdef readonly object counts, skipped, labelled
     cdef readonly list examples, labels, codes
+    cdef public object watch
     cdef int64_t[:, ::1] _counts
     cdef Py_ssize_t[::1] _starts, _ends
     cdef double[::1] _row_values
-    cdef unsigned char[::1] _row_kinds, _skipped, _labelled, _numeric
+    cdef unsigned char[::1] _row_kinds, _skipped, _labelled, _numeric, _worded
     cdef Powers _powers
     cdef Py_ssize_t _width, _name_column
     cdef unsigned char _delimiter
@@ -55,6 +60,7 @@ cdef class RowParser:
         self._labelled = self.labelled = np.zeros(width, np.uint8)
         self._starts, self._ends = np.zeros((2, width), np.intp)
         self._row_values, self._row_kinds = np.zeros(width), np.zeros(width, np.uint8)
+        self._worded, self.watch = np.zeros(width, np.uint8), None
         self.examples = [{} for _ in numeric]
         self.labels = [{} for _ in numeric]
         self.codes = [[] for _ in numeric]
@@ -168,6 +174,7 @@ cdef class RowParser:
                 self._row_values[k], kind = parsed
                 if not 0 <= kind < N_KINDS:
                     raise ValueError(f"{kind} is no kind of cell")
+                self._worded[k] = kind < LOGICAL
             self._row_kinds[k] = kind
         return 0
 
@@ -201,6 +208,10 @@ cdef class RowParser:
             self._counts[k, kind] += 1
             if self._counts[k, kind] == 1:
                 self.examples[k][kind] = (line, self._word(text, k).strip())
+            if self._worded[k] or (fabs(self._row_values[k]) >= FIRST_ROUNDED and kind == WHOLE):
+                self._worded[k] = False
+                if self.watch is not None and kind < LOGICAL:
+                    self.watch(k, self._row_values[k], self._word(text, k))
             if self._labelled[k]:
                 labels = <dict>self.labels[k]
                 (<list>self.codes[k]).append(labels.setdefault(self._word(text, k), len(labels)))

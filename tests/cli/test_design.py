@@ -145,6 +145,35 @@ def test_rows_are_copied_whole_and_as_spelled(command, text, flags, expected):
     assert (status, sorted(out.splitlines())) == (0, sorted(expected.splitlines()))
 
 
+@pytest.mark.parametrize(
+    ("flags", "delimiter", "encoding"),
+    [
+        ("--encoding cp1251", ",", "cp1251"),
+        ("--delimiter tab", "\t", "utf-8"),
+        ("--delimiter : --encoding utf-16 --decimal ,", ":", "utf-16"),
+    ],
+)
+@pytest.mark.parametrize("plan", ["plan.csv", "plan.tsv", "grid.txt"])
+def test_existing_runs_are_a_plan_or_like_the_candidates(command, flags, delimiter, encoding, plan):
+    text = grid("доза,печь", (1, 2), ("да", "нет")).replace(",", delimiter)
+    Path("grid.txt").write_text(text, encoding)
+    line = f"design grid.txt --runs 4 {flags}"
+    assert plan == "grid.txt" or command(f"{line} --output {plan}").status == 0
+    status, _, err = command(f"{line} --existing {plan}")
+    assert (status, "after 4 existing" in err) == (0, True)
+
+
+def test_a_plan_from_parquet_parts(command):
+    Path("grid").mkdir()
+    for k, hot in enumerate([True, False]):
+        frame = pd.DataFrame({"tag": ["# 1", "# 2"], "hot": hot, "x": [0.5, 2.0 + k]})
+        frame.to_parquet(f"grid/{k}.parquet")
+    assert command("design grid --runs 4 --output plan.csv").status == 0
+    rows = ["# 1,false,0.5", "# 1,true,0.5", "# 2,false,3", "# 2,true,2", "tag,hot,x"]
+    assert sorted(Path("plan.csv").read_text().splitlines()) == rows
+    assert "after 4 existing" in command("design grid --runs 1 --existing plan.csv").err
+
+
 def test_sheets_of_one_workbook(command):
     pytest.importorskip("openpyxl")
     with pd.ExcelWriter("trial.xlsx") as book:

@@ -54,13 +54,15 @@ SAME = {
     "typographic minus": CLEAN.replace("-", "\N{MINUS SIGN}"),
     "narrow spaces": CLEAN.replace("13400", "13\u202f400"),
     "exponents": CLEAN.replace("980", "9.8D+02").replace("1700", "+1.7E3"),
-    "percent and currency": CLEAN.replace("2.25", "225%").replace("980", "$980"),
+    "currency": CLEAN.replace("980", "$980"),
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
 }
 NOTED = {
     "was read as the header": "# " + CLEAN.replace(",", " "),
+    "column depth has numbers with and without %": CLEAN.replace("2.25", "225%"),
+    "has '$1200.25' and '£980'": CLEAN.replace("1200", "$1200").replace("980", "£980"),
     "Windows-1252": CLEAN.encode("cp1252"),
     "line 1: 'Survey 2020'": "Survey, 2020\n\n" + CLEAN,
     "line 1: 'Survey'": "Survey,,\n,,\n" + CLEAN,

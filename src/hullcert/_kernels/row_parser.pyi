@@ -12,6 +12,7 @@ class RowParser:
     examples: list[dict[int, tuple[int, str]]]
     labels: list[dict[str, int]]
     codes: list[list[int]]
+    watch: Callable[[int, float, str], None] | None
     def __init__(
         self,
         parse_cell: Callable[[str], tuple[float, int]],

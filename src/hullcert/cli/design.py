@@ -1,8 +1,11 @@
 """hullcert design"""
 
 import argparse
+import contextlib
 import os
 import sys
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -15,15 +18,17 @@ from hullcert.cli.options import (
     check_outputs,
     count,
     is_standard_output,
-    load_table,
+    rereadable,
     solver_settings,
+    table_settings,
 )
 from hullcert.cli.plans import Candidates, write_plan
 from hullcert.cli.sample import is_file
 from hullcert.core import Array, at_least
 from hullcert.core.digits import counted
 from hullcert.enclosing import RunsResult, d_optimal_runs
-from hullcert.io import Table
+from hullcert.io import Table, read_table
+from hullcert.io.sources import Source
 from hullcert.io.text import listed
 
 SUMMARY = "choose the runs of an experiment from a table of candidates"
@@ -128,14 +133,29 @@ def _read_existing(options: argparse.Namespace, table: Table) -> tuple[Array, li
     # A factor with one label cannot be given an order, and is refused with the model.
     if options.existing is None or any(len(labels) < 2 for labels in order.values()):
         return np.empty((0, len(table.columns))), []
-    changes = {"columns": list(table.columns), "sheet": options.existing_sheet}
-    own = argparse.Namespace(**vars(options) | changes)
+    settings = table_settings(options) | {"sheet": options.existing_sheet}
     try:
-        made = load_table(options.existing, own, order)
+        made = _read_runs(rereadable(options.existing), table.columns, order, settings)
     except ValueError as error:
         message = str(error).replace("its ordered labels", "the candidates' labels")
         raise ValueError(message.replace("the sheet option", "--existing-sheet")) from None
     return made.values, [f"{options.existing}: {note}" for note in made.notes]
+
+
+def _read_runs(
+    file: Callable[[], Source],
+    columns: tuple[str, ...],
+    order: dict[str, list[str]],
+    settings: dict[str, Any],
+) -> Table:
+    """Runs are saved as the candidates are, or as a plan is, whatever the options on those."""
+    try:
+        return read_table(file(), columns, order=order, **settings)
+    except ValueError:
+        with contextlib.suppress(ValueError):
+            as_plan: dict[str, Any] = settings | {"encoding": None, "delimiter": None}
+            return read_table(file(), columns, order=order, **as_plan)
+        raise
 
 
 def _facts(

@@ -3,14 +3,17 @@
 import argparse
 import csv
 import decimal
+import io
 import math
 import os
 import sys
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from hullcert.core.files import descriptor_of
 from hullcert.io import Table, read_table
-from hullcert.io.sources import Source
+from hullcert.io.contents import is_folder
+from hullcert.io.sources import Source, file_name, opened, read_all
 
 STANDARD_STREAM = "-"
 
@@ -102,6 +105,21 @@ def source(path: str) -> Source:
     if sys.stdin is None:
         raise ValueError("standard input is closed")
     return sys.stdin.buffer
+
+
+def rereadable(path: str) -> Callable[[], Source]:
+    """Gives the file as often as it is called. It is kept, since a pipe cannot be read again."""
+    if is_folder(given := source(path)):
+        return lambda: given
+    with opened(given) as stream:
+        content = read_all(stream)
+
+    def copy() -> Source:
+        named = io.BytesIO(content)
+        named.name = file_name(given)
+        return named
+
+    return copy
 
 
 def check_outputs(inputs: list[str | None], outputs: dict[str, str | None]) -> None:

@@ -6,22 +6,25 @@ import dataclasses
 import io
 import os
 import sys
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from hullcert.cli.options import source
+from hullcert.cli.options import rereadable, table_settings
 from hullcert.cli.sample import is_file
 from hullcert.core import Array, atomic_write
 from hullcert.io import Table
-from hullcert.io.arrays import read_array
+from hullcert.io.arrays import Stored
 from hullcert.io.cells import clean_name, is_number
+from hullcert.io.contents import content_of
 from hullcert.io.delimiters import choose_delimiter
+from hullcert.io.parquet import FIRST_LINE, Parquet
 from hullcert.io.rows import Row, split_lines, split_rows
-from hullcert.io.sources import file_name, opened, read_all, stream_of, text_blocks
+from hullcert.io.sources import text_blocks
 from hullcert.io.tables import read_factors
 from hullcert.io.text import listed
-from hullcert.io.workbooks import is_typed
+from hullcert.io.workbooks import Sheet, Uncalculated
 
 _LEAST_COUNTED_ROWS = 4  # 1, 2, 3 are more often the levels of a factor
 
@@ -35,12 +38,10 @@ class Plan(NamedTuple):
 
 
 class Candidates:
-    """The file that the options name. It is kept, since a pipe cannot be read again."""
+    """The file that the options name."""
 
     def __init__(self, options: argparse.Namespace) -> None:
-        self._options, path = options, source(options.candidates)
-        with opened(path) as stream:
-            self._name, self._content = file_name(path), read_all(stream)
+        self._options, self._source = options, rereadable(options.candidates)
         self.table = self._read(options.columns)
         if options.columns is None and (counters := _row_counters(self.table)):
             factors = [name for name in self.table.columns if name not in counters]
@@ -49,38 +50,32 @@ class Candidates:
             self.table = dataclasses.replace(table, notes=(*table.notes, note))
 
     def _read(self, columns: list[str] | None) -> Table:
-        options, named = self._options, io.BytesIO(self._content)
-        named.name = self._name
-        return read_factors(
-            named,
-            columns,
-            header=options.header,
-            delimiter=options.delimiter,
-            decimal=options.decimal,
-            missing=options.missing,
-            encoding=options.encoding,
-            sheet=options.sheet,
-        )
+        return read_factors(self._source(), columns, **table_settings(self._options))
 
     def plan(self, chosen: Array) -> Plan:
         """The `chosen` rows as the file spells them, with the columns that are no factors too."""
-        table, options, stream = self.table, self._options, stream_of(self._content)
-        if read_array(stream_of(self._content)):
-            rows = [
-                [str(x).removesuffix(".0") for x in row] for row in table.values[chosen].tolist()
-            ]
-            return Plan(list(table.columns), rows, ",")
-        given = "," if is_typed(stream) else options.delimiter
-        text = "".join(text_blocks(stream, options.encoding, options.sheet, []))
-        delimiter, text = choose_delimiter(text, given)
+        table, options = self.table, self._options
         lines = table.lines[chosen].tolist()
-        first, wanted = int(table.lines[0]), set(lines)
-        kept = [
-            r
-            for r in split_rows(split_lines(text), delimiter)
-            if r.line < first or r.line in wanted
-        ]
-        cells = {row.line: [cell.strip() for cell in row.cells] for row in kept}
+        first, wanted, delimiter = int(table.lines[0]), set(lines), ","
+        every: Iterable[Row]
+        with content_of(self._source(), options.sheet) as content:
+            if isinstance(content, Stored):
+                values = table.values[chosen].tolist()
+                rows = [[str(x).removesuffix(".0") for x in row] for row in values]
+                return Plan(list(table.columns), rows, delimiter)
+            if isinstance(content, Parquet):
+                every = content.rows(np.unique(lines) - FIRST_LINE)
+            elif isinstance(content, Sheet):
+                every = content.rows
+            else:
+                text = "".join(text_blocks(content, options.encoding, []))
+                delimiter, text = choose_delimiter(text, options.delimiter)
+                every = split_rows(split_lines(text), delimiter)
+            kept = [row for row in every if row.line < first or row.line in wanted]
+        cells = {
+            line: ["" if isinstance(cell, Uncalculated) else cell.strip() for cell in own]
+            for line, own in kept
+        }
         width = min(len(cells[line]) for line in wanted)
         rows = [cells[line][:width] for line in lines]
         header = _header([row for row in kept if row.line < first], table, width)

@@ -4,7 +4,8 @@ import io
 import math
 import os
 import tokenize
-from typing import IO
+from collections.abc import Sequence
+from typing import IO, NamedTuple
 
 import numpy as np
 
@@ -13,18 +14,26 @@ from hullcert.core.quiet import ignoring_warnings
 from hullcert.io import limits
 from hullcert.io.sources import Stream, read_all
 
+MAGIC = b"\x93NUMPY"
 
-def read_array(stream: Stream) -> tuple[Array, list[str] | None] | None:
-    """The rows of doubles in a .npy file, and any names of its fields. None for other files."""
-    if not stream.peek(6).startswith(b"\x93NUMPY"):
-        return None
+
+class Stored(NamedTuple):
+    """An array as rows of doubles, any names of its fields, and its columns in their own types."""
+
+    values: Array
+    names: list[str] | None
+    columns: Sequence[Array]
+
+
+def read_array(stream: Stream) -> Stored:
+    """The array in a .npy file."""
     # Straight from the disk, only memory limits its size.
     is_file = isinstance(stream, io.BufferedReader) and stream.seekable() and not stream.tell()
     with ignoring_warnings():  # of a header in an old style
         return _as_matrix(_load(stream if is_file else io.BytesIO(read_all(stream))))
 
 
-def _as_matrix(array: Array) -> tuple[Array, list[str] | None]:
+def _as_matrix(array: Array) -> Stored:
     names = array.dtype.names
     fields = [array[name] for name in names] if names else [array]
     for field in fields:
@@ -35,7 +44,8 @@ def _as_matrix(array: Array) -> tuple[Array, list[str] | None]:
     with np.errstate(over="ignore", invalid="ignore"):
         matrix = np.column_stack(fields) if names or array.ndim == 1 else array
         limits.check_limit(matrix.shape[1], limits.MAX_COLUMNS, "columns", "the array")
-        return matrix.astype(np.float64, copy=False), list(names) if names else None
+        values = matrix.astype(np.float64, copy=False)
+    return Stored(values, list(names), fields) if names else Stored(values, None, list(matrix.T))
 
 
 def _load(stream: IO[bytes]) -> Array:

@@ -23,8 +23,9 @@ class Kind(enum.IntEnum):
 
 _MISSING = frozenset(
     {"", ".", "?", "-", "--", "na", "n/a", "n.a.", "nan", "-nan", "<na>", "null", "\\n", "none"}
-    | {"missing", "#n/a", "#na", "#nv", "#div/0!", "#value!", "#null!", "#num!", "#ref!"}
+    | {"missing", "#n/a", "#na", "#nv", "#getting_data"}
 )
+ERROR = re.compile(r"(?i)#[¡¿]?[^\W\d][\w/]+[!?]|err:5\d\d")  # a spreadsheet's, in any language
 _WORDS = {
     "true": (1.0, Kind.LOGICAL),
     "false": (0.0, Kind.LOGICAL),
@@ -69,7 +70,7 @@ def parse_cell(cell: str) -> tuple[float, Kind]:
     cell = cell.strip().lower()
     if wrapped := _WRAPPED.fullmatch(cell):
         cell = wrapped[1] or wrapped[2] or ""
-    if cell in _MISSING:
+    if cell in _MISSING or ERROR.fullmatch(cell):
         return math.nan, Kind.MISSING
     found = _NUMBER.fullmatch(cell)
     if not found or not (found["whole"] or found["fraction"]):

@@ -4,7 +4,7 @@ import re
 
 _BINARY = {
     "a PDF document": rb"%PDF-",
-    "a rich-text document": rb"\{\\rtf",
+    "a rich-text document": rb"\{\\rtf\d",
     "an HDF5 file": rb"\x89HDF",
     "a MATLAB file": rb"MATLAB \d\.\d MAT-file",
     "an R data file": rb"RD[AX]\d\n|X\n\0\0",

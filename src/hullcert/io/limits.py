@@ -4,6 +4,7 @@ from hullcert.core import require_memory
 
 MAX_TEXT_BYTES = 10**9  # after decompression
 MAX_COLUMNS = 100_000
+MAX_CELLS = 10**9  # of a sheet, with the empty ones between the others
 MAX_VERTICES = 100_000
 MAX_EDGES = 10_000_000
 MAX_GRAPH_LINES = 20_000_000

@@ -7,8 +7,10 @@ import dataclasses
 import itertools
 import re
 
+from hullcert.core.digits import counted
 from hullcert.io.cells import BRACKETED, STATISTIC, clean_name, is_number, is_text, parse_cell
 from hullcert.io.rows import Row, note_skipped, quote
+from hullcert.io.text import listed
 
 _DECIMAL = re.compile(
     r"\s*[(\[<]?[-+\N{MINUS SIGN}]?\d*[.,]\d+(?!\d|[a-z]{2})"
@@ -22,6 +24,7 @@ class _Panel:
     header: list[str]
     labels: list[str]
     rows: list[Row]  # without their labels
+    beside: list[str] = dataclasses.field(default_factory=list)  # the columns that were left out
 
     @property
     def is_in_range(self) -> bool:
@@ -81,7 +84,14 @@ def named_rows(rows: list[Row], is_spaced: bool, notes: list[str]) -> tuple[list
         headers.update(row.line for row in panel.rows)
     headers.update(row.line for row in first.rows)
     note_skipped([row for row in rows if row.line not in headers], "outside the matrix", notes)
+    note_beside(first.beside, notes)
     return _under_header(first)
+
+
+def note_beside(names: list[str], notes: list[str]) -> None:
+    """Tell of columns that are no part of the matrix, if there are any."""
+    if names := list(filter(None, names)):
+        notes.append(f"left out the columns beside the matrix: {listed(names)}")
 
 
 def _panels(rows: list[Row], is_spaced: bool) -> tuple[list[_Panel], set[int]]:
@@ -120,6 +130,9 @@ def _without_statistics(panel: _Panel, is_spaced: bool) -> _Panel:
     if len(keys) < 2:
         return _Panel(list(filter(None, panel.header)), panel.labels, panel.rows)
     n_before, n_after = sum(extra[: keys[0]]), sum(extra[keys[-1] :])
+    if len(keys) >= len(panel.rows) - 1 and (shift := _diagonal_shift(panel, keys[0])) > n_before:
+        n_before = shift
+        extra[keys[0] - shift : keys[0]] = [True] * shift
     rows: list[Row] = []
     for label, row in zip(panel.labels, panel.rows, strict=True):
         if STATISTIC.fullmatch(label) and label not in panel.header and _exceeds_one(row) and rows:
@@ -127,7 +140,17 @@ def _without_statistics(panel: _Panel, is_spaced: bool) -> _Panel:
         end = (-n_after if is_spaced else n_before + len(keys)) if n_after else None
         rows.append(Row(row.line, row.cells[n_before:end]))
     header = [name for name, is_extra in zip(panel.header, extra, strict=True) if not is_extra]
-    return _Panel(list(filter(None, header)), panel.labels[: len(rows)], rows)
+    beside = list(itertools.compress(panel.header, extra))
+    return _Panel(list(filter(None, header)), panel.labels[: len(rows)], rows, beside)
+
+
+def _diagonal_shift(panel: _Panel, most: int) -> int:
+    """How many columns stand left of a diagonal of ones, whatever their names. Else 0."""
+    for shift in range(most + 1):
+        cells = ("".join(row.cells[k : k + 1]) for k, row in enumerate(panel.rows, start=shift))
+        if all(parse_cell(cell)[0] == 1 for cell in cells):
+            return shift
+    return 0
 
 
 def _join(first: _Panel, panel: _Panel) -> None:
@@ -140,6 +163,12 @@ def _join(first: _Panel, panel: _Panel) -> None:
 
 def _under_header(panel: _Panel) -> tuple[list[Row], list[str]]:
     header, labels, rows, size = panel.header, panel.labels, panel.rows, len(panel.rows)
+    others = [name for name in header if name not in labels and not _ORDINAL.fullmatch(name)]
+    if 0 < len(others) < len(header) and (n_extra := max(len(r.cells) for r in rows) - size) > 0:
+        raise ValueError(
+            f"the rows have {counted(n_extra, 'entry', 'entries')} too many for a square matrix; "
+            f"remove the columns that name no row, among {listed(others)}"
+        )
     if numbers_columns(Row(0, header)) or header[-1:] == ["1"]:
         is_keyed = all(map(_ORDINAL.match, labels))
         return rows, [_ORDINAL.sub("", label, count=1) if is_keyed else label for label in labels]

@@ -1,9 +1,8 @@
 """Splits text into rows of cells."""
 
 import csv
-import itertools
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from hullcert.core import require_memory
@@ -15,6 +14,7 @@ from hullcert.io.text import shorten
 WHITESPACE = " "
 
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+_PATTERN = re.compile(r"[-+]{3,}")  # of a factorial design: the signs of a run
 
 _CHUNK_CHARACTERS = 2**16
 _SAMPLE_ROWS = 200
@@ -28,6 +28,12 @@ class Row(NamedTuple):
     cells: list[str]
 
 
+class Verbatim(str):
+    """A cell that is known to be a value or a name, whatever it begins with."""
+
+    __slots__ = ()
+
+
 def split_rows(lines: Iterable[str], delimiter: str, first: int = 1) -> Iterator[Row]:
     """The rows of `lines`, without blank ones. No line is taken before a row needs it."""
     if delimiter == WHITESPACE:
@@ -35,14 +41,20 @@ def split_rows(lines: Iterable[str], delimiter: str, first: int = 1) -> Iterator
             if cells := _quoted_words(content) if '"' in content else content.split():
                 yield Row(line, cells)
         return
-    # The last, empty line shows whether a quotation is still open at the end.
-    ended = (content + "\n" for content in itertools.chain(lines, [""]))
-    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
-    line = first
+    line, is_spent = first, False
+
+    def ended() -> Iterator[str]:
+        nonlocal is_spent
+        yield from (content + "\n" for content in lines)
+        is_spent = True  # a row that comes after this was cut off within quotes
+
+    reader = csv.reader(ended(), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
-            if first + reader.line_num > line + 1:
-                _check_quotation(line, cells, delimiter)
+            if is_spent or (first + reader.line_num > line + 1 and _hides_rows(cells, delimiter)):
+                raise ValueError(
+                    f"line {line} has a quotation mark that is not closed on that line"
+                )
             if len(cells) > 1 or (cells and cells[0].strip()):
                 yield Row(line, cells)
             line = first + reader.line_num
@@ -63,24 +75,35 @@ def split_lines(text: str) -> Iterator[str]:
 
 
 def sample_rows(text: str, delimiter: str) -> list[Row]:
+    """The `first_rows` of `text`."""
+    return first_rows(split_rows(split_lines(text), delimiter))
+
+
+def first_rows(rows: Iterable[Row]) -> list[Row]:
     """Enough of the first rows to show the layout."""
-    rows: list[Row] = []
+    taken: list[Row] = []
     n_rows = n_cells = 0
-    for row in split_rows(split_lines(text), delimiter):
+    for row in rows:
         limits.check_limit(len(row.cells), limits.MAX_COLUMNS, "columns", f"line {row.line}")
-        if not is_filler(row):
-            rows.append(row)
-            n_rows += not is_comment(row)
+        if any(map(str.strip, row.cells)):
+            taken.append(row)
+            n_rows += not (is_comment(row) or is_filler(row))
             n_cells += len(row.cells)
         if n_rows >= _SAMPLE_ROWS or (n_cells > _SAMPLE_CELLS and n_rows >= 6):
             break
-    return rows
+    lengths = pattern_lengths(taken)
+    return [row for row in taken if not is_filler(row, lengths)]
 
 
 def filled_rows(text: str, delimiter: str) -> list[Row]:
-    """All the rows, without the columns that are wholly empty or empty cells at their ends."""
+    """All the rows of `text`, `trimmed`."""
     require_memory(10 * len(text), "this file", "check that it is the one you meant")
-    rows = [row for row in split_rows(split_lines(text), delimiter) if not is_filler(row)]
+    return trimmed(split_rows(split_lines(text), delimiter))
+
+
+def trimmed(rows: Iterable[Row]) -> list[Row]:
+    """Without fillers, the columns that are wholly empty, and empty cells at the ends of rows."""
+    rows = [row for row in rows if not is_filler(row)]
     for _, cells in rows:
         while not cells[-1].strip():
             cells.pop()
@@ -91,17 +114,39 @@ def filled_rows(text: str, delimiter: str) -> list[Row]:
     return rows
 
 
-def is_filler(row: Row) -> bool:
+def pattern_lengths(rows: Iterable[Row]) -> frozenset[int]:
+    """The lengths of patterns such as ``-+-``. Among those, ``---`` is one more, and no rule."""
+    cells = (cell.strip() for row in rows if not is_filler(row) for cell in row.cells)
+    return frozenset(len(cell) for cell in cells if "+" in cell and _PATTERN.fullmatch(cell))
+
+
+def is_filler(row: Row, patterns: Collection[int] = ()) -> bool:
     """Whether `row` has only empty cells, or is a ruled line or a Markdown fence."""
     joined = "".join(row.cells)
-    is_ruled = not joined.strip("-=+|:_ \t") and any("---" in c or "===" in c for c in row.cells)
-    return is_ruled or not joined.strip() or joined.startswith("```")
+    if joined.strip("-=+|:_ \t"):
+        return not joined.strip() or joined.startswith("```")
+    runs = [cell for cell in map(str.strip, row.cells) if len(cell) > 1]
+    if len(runs) == 1 and len(runs[0]) in patterns:
+        return False
+    return not joined.strip() or any("---" in run or "===" in run for run in runs)
 
 
 def is_comment(row: Row) -> bool:
     """Whether `row` begins with a # that is not part of a value such as #N/A or #1."""
     first = row.cells[0].lstrip()
-    return first == "#" or first.startswith(("# ", "##", "#\t"))
+    is_marked = first == "#" or first.startswith(("# ", "##", "#\t"))
+    return is_marked and not isinstance(row.cells[0], Verbatim)
+
+
+def as_data(row: Row) -> Row:
+    """`row`, which is then no comment."""
+    return Row(row.line, [Verbatim(row.cells[0]), *row.cells[1:]])
+
+
+def has_number_sign(header: Row) -> bool:
+    """Whether its # belongs to the first name, as in '# of kids', and does not mark the line."""
+    first, *rest = map(str.strip, header.cells)
+    return first.lower().startswith("# of ") or (first != "#" and any(n[:2] == "# " for n in rest))
 
 
 def quote(row: Row) -> str:
@@ -122,10 +167,7 @@ def _quoted_words(content: str) -> list[str]:
     return [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(content)]
 
 
-def _check_quotation(line: int, cells: list[str], delimiter: str) -> None:
+def _hides_rows(cells: list[str], delimiter: str) -> bool:
     """A cell may span lines, but a stray quotation mark must not swallow rows."""
     swallowed = (part.split(delimiter) for cell in cells for part in cell.split("\n")[1:])
-    if cells[-1].endswith("\n\n") or any(
-        len(parts) >= len(cells) and any(map(is_number, parts)) for parts in swallowed
-    ):
-        raise ValueError(f"line {line} has a quotation mark that is not closed on that line")
+    return any(len(parts) >= len(cells) and any(map(is_number, parts)) for parts in swallowed)

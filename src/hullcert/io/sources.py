@@ -17,7 +17,6 @@ import numpy as np
 
 from hullcert.io import limits
 from hullcert.io.foreign import refuse_binary
-from hullcert.io.workbooks import is_typed, typed_blocks
 
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 Stream: TypeAlias = io.BufferedReader
@@ -52,10 +51,9 @@ def opened(source: Source) -> Iterator[Stream]:
     """The decompressed bytes of `source`. A `ValueError` in the block gets the file's name."""
     if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
         raise TypeError(f"path must be a path or an open file, not {type(source).__name__}")
-    prefix = f"{name}: " if (name := file_name(source)) else ""
     damage: tuple[type[Exception], ...] = ()
-    try:
-        with contextlib.ExitStack() as stack:
+    with naming(source), contextlib.ExitStack() as stack:
+        try:
             stream: Any = source
             if isinstance(source, str | os.PathLike):
                 stream = stack.enter_context(open(source, "rb"))
@@ -66,9 +64,17 @@ def opened(source: Source) -> Iterator[Stream]:
                 if re.match(magic, start):
                     stream, damage = decompress(stream), _DAMAGE
             yield stream
-    except damage as error:
-        raise ValueError(f"{prefix}the compressed data is damaged ({error})") from None
+        except damage as error:
+            raise ValueError(f"the compressed data is damaged ({error})") from None
+
+
+@contextlib.contextmanager
+def naming(source: Source) -> Iterator[None]:
+    """A `ValueError` in the block gets the name of `source`."""
+    try:
+        yield
     except ValueError as error:
+        prefix = f"{name}: " if (name := file_name(source)) else ""
         raise ValueError(f"{prefix}{error}") from None
 
 
@@ -82,17 +88,10 @@ def stream_of(content: bytes) -> Stream:
     return io.BufferedReader(io.BytesIO(content))
 
 
-def text_blocks(
-    stream: Stream, encoding: str | None, sheet: str | None, notes: list[str]
-) -> Iterator[str]:
-    """The text, in blocks of whole lines. A workbook or a Parquet file comes as CSV."""
-    if is_typed(stream):
-        blocks = typed_blocks(read_all(stream), sheet)
-    elif sheet is not None:
-        raise ValueError("the sheet option is for an Excel workbook, and this is not one")
-    else:
-        refuse_binary(stream.peek(100))
-        blocks = _whole_lines(_decoded(_byte_blocks(stream), encoding))
+def text_blocks(stream: Stream, encoding: str | None, notes: list[str]) -> Iterator[str]:
+    """The text, in blocks of whole lines."""
+    refuse_binary(stream.peek(100))
+    blocks = _whole_lines(_decoded(_byte_blocks(stream), encoding))
     line, is_blank, is_mixed = 1, True, False
     for text in blocks:
         if not text.isascii() and (stray := _STRAY_BYTE.search(text)):
@@ -132,7 +131,8 @@ def _byte_blocks(stream: Any) -> Iterator[bytes]:
 def _decoded(blocks: Iterator[bytes], encoding: str | None) -> Iterator[str]:
     """Without a known encoding, bytes that are not UTF-8 become lone surrogates."""
     first, line = next(blocks, b""), 1
-    chosen = encoding or _marked_encoding(first)
+    # A command has one encoding option for all its files, and what it writes has this mark.
+    chosen = None if first.startswith(codecs.BOM_UTF8) else encoding or _marked_encoding(first)
     try:
         b"a".decode(chosen or "utf-8", "ignore")  # refuses codecs that are not for text
         name = codecs.lookup(chosen or "utf-8").name

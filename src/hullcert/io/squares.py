@@ -1,16 +1,20 @@
 """Finds the labels and the rows of a square matrix in text."""
 
 from hullcert.io.cells import clean_name, is_number, is_text, parse_cell
-from hullcert.io.panels import has_entries, named_rows, numbers_columns, split_label
-from hullcert.io.rows import Row, is_comment, note_skipped
+from hullcert.io.panels import has_entries, named_rows, note_beside, numbers_columns, split_label
+from hullcert.io.rows import Row, as_data, has_number_sign, is_comment, note_skipped
+
+_MOST_TITLES = 20  # above the matrix, or beside it
 
 
 def labelled_rows(
     rows: list[Row], is_spaced: bool, notes: list[str]
 ) -> tuple[list[Row], list[str] | None]:
     """The rows of a square matrix without their labels, in the header's order, and the labels."""
+    rows = _with_marked_labels(rows)
     note_skipped([row for row in rows if is_comment(row)], "of comment", notes)
     rows = [row for row in rows if not is_comment(row)]
+    rows = _from_repeated_labels(rows, notes)
     filled = [k for k, row in enumerate(rows) if has_entries(row)]
     if not filled:
         raise ValueError("no row of numbers was found")
@@ -19,10 +23,12 @@ def labelled_rows(
     is_named = [bool(split_label(rows[k], is_spaced)[0]) for k in below]
     if is_named and is_named[0] and (all(is_named) or sum(is_named) > 1):
         return named_rows(rows, is_spaced, notes)
-    if _is_numeric_header(rows[start], rows[start + 1 : end]):
+    if is_numeric_header(rows[start], rows[start + 1 : end]):
         start += 1
+        widths = {len(row.cells) for row in rows[start - 1 : end]}
         is_numbered = any(len(row.cells) > end - start for row in rows[start:end]) or (
             [row.cells[0] for row in rows[start:end]] == rows[start - 1].cells[start - end :]
+            and widths != {end - start}  # else the first column only happens to count
         )
     else:
         is_numbered = start > 0 and _are_numbered(rows[start:end], rows[start - 1])
@@ -48,8 +54,8 @@ def are_positions(labels: list[str], count: int) -> bool:
     return any(labels == [str(k + first) for k in range(count)] for first in (0, 1))
 
 
-def _is_numeric_header(row: Row, below: list[Row]) -> bool:
-    """Whether `row` numbers the columns, as 0, 1, 2 or 1, 2, 3, or by the labels of the rows."""
+def is_numeric_header(row: Row, below: list[Row]) -> bool:
+    """Whether `row` numbers the columns: as 0, 1, 2 or 1, 2, 3, as the rows are, or as years."""
     cells = [cell.strip() for cell in row.cells]
     corner, names = cells[: -len(below)], cells[-len(below) :]
     if len(below) < 2 or len(corner) > 1 or any(map(is_number, corner)):
@@ -59,7 +65,44 @@ def _is_numeric_header(row: Row, below: list[Row]) -> bool:
     has_diagonal = any(map(is_number, below[0].cells[1:2])) or not all(
         abs(parse_cell(name)[0]) <= 1 for name in names
     )
-    return are_positions(names, len(below)) or (are_labels and has_diagonal)
+    # No first row of a matrix is like this, and without it the rest is square.
+    are_codes = all(name.isdecimal() and parse_cell(name)[0] > 1 for name in names)
+    is_spare = len(set(names)) == len(cells) == len(below) == max(len(r.cells) for r in below)
+    is_counted = are_positions(names, len(below))
+    return is_counted or (are_labels and has_diagonal) or (are_codes and is_spare)
+
+
+def _with_marked_labels(rows: list[Row]) -> list[Row]:
+    """`rows`, where those that begin with a label such as '# of kids' are no comments."""
+    if not any(map(is_comment, rows)):
+        return rows
+    names = {cell.strip() for row in rows for cell in row.cells[1:] if "# " in cell}
+    has_labels = not any(is_number(row.cells[0]) for row in rows)
+
+    def is_labelled(row: Row) -> bool:
+        is_numbered = has_labels and row.cells[0].strip("# ").isdecimal()
+        return row.cells[0].strip() in names or has_number_sign(row) or is_numbered
+
+    return [as_data(row) if len(row.cells) > 1 and is_labelled(row) else row for row in rows]
+
+
+def _from_repeated_labels(rows: list[Row], notes: list[str]) -> list[Row]:
+    """Where a later column repeats the names above the matrix, what is left of it is no part."""
+    for k, header in enumerate(rows[:_MOST_TITLES]):
+        names = [cell.strip() for cell in header.cells]
+        below = [cell.strip() for row in rows[k + 1 : k + 2] for cell in row.cells]
+        for place, label in enumerate(below[1:_MOST_TITLES], start=1):
+            if is_text(label) and label in names[1:] and any(map(is_number, below[1:place])):
+                start = names.index(label, 1)
+                end = k + 1 + len(names) - start
+                labels = [
+                    "".join(row.cells[place : place + 1]).strip() for row in rows[k + 1 : end]
+                ]
+                if len(labels) > 1 and labels == names[start:]:
+                    note_beside(names[:start], notes)
+                    cut = [Row(line, cells[place:]) for line, cells in rows[k + 1 : end]]
+                    return [*rows[:k], Row(header.line, names[start:]), *cut, *rows[end:]]
+    return rows
 
 
 def _are_numbered(rows: list[Row], header: Row) -> bool:

@@ -1,132 +1,180 @@
-"""Gives Excel workbooks and Parquet files as CSV, so that one reader finds every layout."""
+"""Reads a sheet of an Excel workbook as rows of cells that keep their types."""
 
-import contextlib
-import csv
-import importlib
+import datetime
+import functools
 import io
+import itertools
+import operator
+import re
 import zipfile
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple, TypeAlias
 
 from hullcert.core import require_memory
-from hullcert.core.quiet import ignoring_warnings
 from hullcert.io import limits
+from hullcert.io.libraries import library, reading
+from hullcert.io.rows import Row, Verbatim
 from hullcert.io.text import listed
 
-PARQUET = b"PAR1\x15"
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+MAGIC = (_ZIP, _OLE)
+
+_KIND = "zip archive or spreadsheet workbook"
+_ERROR = "#N/A"  # stands for every error
+_FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
+_AWAITS_CALCULATION = re.compile(rb"fullCalcOnLoad=[\"'](?:1|true)")
+_CELL_BYTES, _BLANK_BYTES = 250, 40  # of memory, until the table is built
+_BYTES_PER_XML_BYTE = 8  # a cell takes at least 30 bytes of XML
+_WIDEST_GAP = 100  # of empty columns; nobody counts positions across more
+
+_Cells: TypeAlias = Iterator[tuple[int, int, Any]]  # row from 1, column from 0, and value
 
 
-def is_typed(stream: io.BufferedReader) -> bool:
-    """Whether `stream` holds typed cells, whose CSV has commas and decimal points."""
-    return stream.peek(5).startswith((PARQUET, _ZIP, _OLE))
+class Number(str):
+    """A cell that holds a number, with all its digits."""
+
+    __slots__ = ()
 
 
-def typed_blocks(content: bytes, sheet: str | None) -> Iterator[str]:
-    """The rows of a Parquet file, or of a workbook's one sheet of data, a line each."""
-    is_parquet = content.startswith(PARQUET)
-    with _reading(is_parquet, sheet):
-        blocks, sheets = (list(_parquet(content)), {}) if is_parquet else ([], _sheets(content))
-    filled = [name for name, text in sheets.items() if text.strip(',"\n')]
-    if sheet not in sheets and (sheet is not None or len(filled) > 1):
+class Moment(str):
+    """A cell that holds a date, in ISO form."""
+
+    __slots__ = ()
+
+
+class Uncalculated(str):
+    """A formula with no result. It is spelled as a number, which is how it looks in a layout."""
+
+    __slots__ = ()
+
+
+class Sheet(NamedTuple):
+    """The rows that are not empty, all of one length. A cell of text is `Verbatim`."""
+
+    rows: list[Row]
+
+
+def read_sheet(content: bytes, name: str | None) -> Sheet:
+    """The sheet of that `name`, or the only one that holds data."""
+    with reading(_KIND):
+        sheets = _old_sheets(content) if content.startswith(_OLE) else _new_sheets(content)
+        names = [name] if name in sheets else list(sheets)
+        filled = [own for own in names if len(sheets) == 1 or next(sheets[own](), None)]
+    if name not in sheets and (name is not None or len(filled) > 1):
         raise ValueError(f"the sheets are {listed(filled)}; name one with the sheet option")
-    yield from blocks or [sheets[name] for name in ([sheet] if sheet else filled)]
+    rows: dict[int, dict[int, str]] = {}
+    with reading(_KIND):
+        for line, k, value in sheets[filled[0]]() if filled else ():
+            rows.setdefault(line, {})[k] = _spelled(value)
+    if not rows:
+        raise ValueError("the file is empty" if name is None else f"the sheet {name} is empty")
+    return Sheet(_padded(rows))
 
 
-def parquet_table(content: bytes, sheet: str | None) -> Any:
-    """A Parquet file as an Arrow table, with the types of its schema."""
-    with _reading(True, sheet):
-        file = _parquet_file(content)
-        n_cells = file.metadata.num_rows * file.metadata.num_columns
-        require_memory(40 * n_cells, f"a table of {n_cells:,} cells", "use fewer rows")
-        return file.read()
+def refuse_uncalculated(rows: Iterable[Row], columns: Iterable[int]) -> None:
+    """Raise `ValueError` if one of these cells is a formula with no result."""
+    for row, k in itertools.product(rows, columns):
+        if isinstance(row.cells[k], Uncalculated):
+            raise ValueError(
+                f"line {row.line}, column {k + 1} has a formula that was never calculated; "
+                "recalculate the workbook in a spreadsheet program and save it, or write values"
+            )
 
 
-@contextlib.contextmanager
-def _reading(is_parquet: bool, sheet: str | None) -> Iterator[None]:
-    if is_parquet and sheet is not None:
-        raise ValueError("the sheet option is for an Excel workbook, and this is a Parquet file")
-    try:
-        with ignoring_warnings():  # of styles, which are not read
-            yield
-    except (ImportError, MemoryError):
-        raise
-    except Exception as error:  # each library has many kinds of its own
-        kind = "Parquet file" if is_parquet else "zip archive or spreadsheet workbook"
-        raise ValueError(f"this {kind} cannot be read: {' '.join(str(error).split())}") from None
+def _spelled(value: Any) -> str:
+    if isinstance(value, Uncalculated):
+        return value
+    if isinstance(value, datetime.date):
+        return Moment(value)
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Number(repr(value).removesuffix(".0"))
+    return Verbatim(value)
 
 
-def _library(name: str, purpose: str) -> Any:
-    try:
-        return importlib.import_module(name)
-    except ImportError:
-        raise ImportError(
-            f"reading {purpose} needs {name.partition('.')[0]}: run "
-            'pip install ".[files]" in hullcert\'s folder, or pip install openpyxl xlrd pyarrow'
-        ) from None
+def _padded(rows: dict[int, dict[int, str]]) -> list[Row]:
+    """A stray cell far to the right does not bring thousands of columns with it."""
+    columns: list[int] = []
+    for before, k in itertools.pairwise([-1, *sorted(set().union(*rows.values()))]):
+        columns += range(before + 1 if k - before <= _WIDEST_GAP else k - 1, k + 1)
+    n_bytes = _BLANK_BYTES * len(rows) * len(columns) + _CELL_BYTES * sum(map(len, rows.values()))
+    size = f"a sheet of {len(rows):,} rows and {len(columns):,} columns"
+    limits.check_limit(len(rows) * len(columns), limits.MAX_CELLS, "cells", size)
+    require_memory(n_bytes, size, "save it as CSV, or use fewer rows")
+    return [Row(line, [cells.get(k, "") for k in columns]) for line, cells in rows.items()]
 
 
-def _sheets(content: bytes) -> dict[str, str]:
-    if content.startswith(_OLE):
-        xlrd = _library("xlrd", "an Excel workbook")
-        book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
+def _is_filled(value: Any) -> bool:
+    return bool(value.strip()) if isinstance(value, str) else value is not None
 
-        def value(cell: Any) -> Any:  # dates and errors are both held as numbers
-            if cell.ctype == xlrd.XL_CELL_DATE:
-                moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
-                return moment.time() if cell.value < 1 else moment
-            return "#N/A" if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
 
-        return {
-            own.name: _csv([[*map(value, row)] for row in own.get_rows()]) for own in book.sheets()
-        }
-    parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
-    if not any(part.filename == "xl/workbook.xml" for part in parts):
+def _old_sheets(content: bytes) -> dict[str, Callable[[], _Cells]]:
+    xlrd = library("xlrd", "an Excel workbook")
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
+
+    def value(cell: Any) -> Any:  # dates, flags and errors are all held as numbers
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
+            return moment.time() if cell.value < 1 else moment
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            return bool(cell.value)
+        return _ERROR if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+
+    def cells(sheet: Any) -> _Cells:
+        for line, row in enumerate(sheet.get_rows(), start=1):
+            yield from ((line, k, value(c)) for k, c in enumerate(row) if _is_filled(c.value))
+
+    return {sheet.name: functools.partial(cells, sheet) for sheet in book.sheets()}
+
+
+def _new_sheets(content: bytes) -> dict[str, Callable[[], _Cells]]:
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    if "xl/workbook.xml" not in archive.namelist():
         raise ValueError("it is not an .xlsx file; unpack it, or save the data as .xlsx or CSV")
-    limits.check_limit(sum(part.file_size for part in parts), limits.MAX_TEXT_BYTES, "bytes", "it")
-    load = _library("openpyxl", "an Excel workbook").load_workbook
-    sheets = load(io.BytesIO(content), read_only=True, data_only=True).worksheets
-    for sheet in sheets:
-        sheet.reset_dimensions()  # some writers state them wrongly
-    return {sheet.title: _csv(list(sheet.values)) for sheet in sheets}
+    parts = [part for part in archive.infolist() if part.filename.endswith(".xml")]
+    size = sum(part.file_size for part in archive.infolist())
+    limits.check_limit(size, limits.MAX_TEXT_BYTES, "bytes", "it")
+    largest = max(part.file_size for part in parts)
+    job = f"a workbook that unpacks to {size:,} bytes"
+    require_memory(_BYTES_PER_XML_BYTE * largest, job, "save it as CSV, or use fewer rows")
+    settings = archive.read("xl/workbook.xml")
+    if b"purl.oclc.org/ooxml/spreadsheetml" in settings:
+        raise ValueError("it is in the Strict Open XML format; save it as an Excel Workbook or CSV")
+    load = library("openpyxl", "an Excel workbook").load_workbook
+    # openpyxl gives either the formulas or their results.
+    results = load(io.BytesIO(content), read_only=True, data_only=True)
+    has_formulas = any(_FORMULA.search(archive.read(part)) for part in parts)
+    formulas = load(io.BytesIO(content), read_only=True) if has_formulas else None
+    is_stale = bool(_AWAITS_CALCULATION.search(settings))
+    return {
+        own.title: functools.partial(_new_cells, own, formulas and formulas[own.title], is_stale)
+        for own in results.worksheets
+    }
 
 
-def _csv(rows: list[Any]) -> str:
-    def spelled(cell: Any) -> str:
-        text = " ".join(str("" if cell is None else cell).split())
-        return text.removesuffix(".0") if isinstance(cell, float) else text
+def _new_cells(results: Any, formulas: Any, is_stale: bool) -> _Cells:
+    """A writer that cannot calculate stores no result, or stores 0 and marks the book stale."""
+    written = _stored(formulas) if formulas else ()
+    places = {(line, k) for line, k, cell in written if cell.data_type == "f"}
+    zeros, calculated = list[tuple[int, int, Any]](), set[int]()
+    for line, k, cell in _stored(results):
+        value = _ERROR if cell.data_type == "e" else cell.value
+        if (line, k) in places:
+            if value is None and cell.data_type != "str":  # which is the result ""
+                value = Uncalculated(0)
+            elif is_stale and value == 0 and cell.data_type != "b":
+                zeros.append((line, k, value))
+            else:
+                calculated.add(k)
+        if _is_filled(value):
+            yield line, k, value
+    # Such a writer may have been given the results, and some of those may be 0.
+    yield from ((line, k, Uncalculated(0)) for line, k, _ in zeros if k not in calculated)
 
-    width, text = max(map(len, rows), default=0), io.StringIO()
-    limits.check_limit(width * len(rows), limits.MAX_TEXT_BYTES, "cells", "a sheet")
-    csv.writer(text, lineterminator="\n").writerows(
-        [*map(spelled, row), *[""] * (width - len(row))] for row in rows
-    )
-    return text.getvalue()
 
-
-def _parquet_file(content: bytes) -> Any:
-    arrow, parquet = (_library(name, "Parquet") for name in ("pyarrow", "pyarrow.parquet"))
-    return parquet.ParquetFile(arrow.BufferReader(content))
-
-
-def _parquet(content: bytes) -> Iterator[str]:
-    arrow, arrow_csv = (_library(name, "Parquet") for name in ("pyarrow", "pyarrow.csv"))
-    file = _parquet_file(content)
-    names = file.schema_arrow.names
-    limits.check_limit(file.metadata.num_rows * len(names), limits.MAX_TEXT_BYTES, "cells", "it")
-    # pandas puts its index last, where CSV has it first.
-    index = (file.schema_arrow.pandas_metadata or {}).get("index_columns", ())
-    order = sorted(range(len(names)), key=lambda k: names[k] not in index)
-    yield _csv([["" if names[k].startswith("__index_level_") else names[k] for k in order]])
-    for batch in file.iter_batches(use_threads=False):
-        columns, text = [batch.column(k) for k in order], io.BytesIO()
-        for k, column in enumerate(columns):
-            if arrow.types.is_floating(column.type):
-                columns[k] = column.cast("double")
-            elif arrow.types.is_nested(column.type) or "binary" in str(column.type):
-                columns[k] = arrow.repeat("not a number", len(column))
-        options = arrow_csv.WriteOptions(include_header=False)
-        arrow_csv.write_csv(arrow.table(columns, names=names), text, options)
-        # An empty line would be skipped in silence, not dropped as a missing value.
-        lines = text.getvalue().decode().split("\n")[:-1]
-        yield "".join((line or "NA") + "\n" for line in lines)
+def _stored(sheet: Any) -> _Cells:
+    """The cells that the file has, without the thousands that openpyxl may put between them."""
+    absent = library("openpyxl.cell.read_only", "an Excel workbook").EMPTY_CELL
+    sheet.reset_dimensions()  # some writers state them wrongly
+    for line, row in enumerate(sheet.rows, start=1):
+        for cell in filter(functools.partial(operator.is_not, absent), row) if row else ():
+            yield line, cell.column - 1, cell

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 
 from hullcert.core.digits import counted
 from hullcert.io import limits
@@ -13,6 +13,10 @@ from hullcert.io.squares import are_positions
 from hullcert.io.text import shorten
 
 _COMMENT = re.compile(r"^[ \t]*(?:#|%|//).*|[ \t]#[ \t].*", re.MULTILINE)
+# Between delimiters, a label such as '# 1' or 'Room # 1' as an edge's second end shows that # is
+# a number sign.
+_HASH_LABEL = re.compile(r"^[^,;|\n]+[,;|](?:[^\W\d]+ | ?)# \d+(?:[,;|]|$)", re.MULTILINE)
+_LONE_COMMENT = re.compile(r"^[ \t]*(?:#(?! \d+[,;|])|%|//).*", re.MULTILINE)
 _TIGHT_COMMENT = re.compile(r"^[ \t]*[#%]\w.*", re.MULTILINE)  # may as well be a label
 _ATTRIBUTES = re.compile(r"[ \t,;]\{(?:\}|'[^'\n]*':).*")  # as NetworkX writes them
 _INTEGER = re.compile(r"([+-]?[0-9]{1,18})(?:\.0*)?|[0-9](?:\.[0-9]+)?[eE]\+(?:0[0-9]|1[0-4])")
@@ -36,10 +40,15 @@ def parse_edge_list(text: str, notes: list[str], *, is_guess: bool = False) -> L
         notes.append(
             f"skipped {counted(len(tight), 'line')} of comment, such as {shorten(tight[0])}"
         )
-    rows = _without_connectors(graph_rows(text))
-    if is_guess and _has_row_names(rows, is_quoted=text.lstrip()[:1] == '"'):
+    return edge_listing(graph_rows(text), is_guess, text.lstrip()[:1] == '"', notes)
+
+
+def edge_listing(rows: list[Row], is_guess: bool, is_quoted: bool, notes: list[str]) -> Listing:
+    """The same, once it is split into cells. `is_quoted` if the first was, as R writes it."""
+    rows = _without_connectors(rows)
+    if is_guess and _has_row_names(rows, is_quoted):
         rows[0] = Row(rows[0].line, ["", *rows[0].cells])
-    rows, (left, right), has_header = _below_header(rows, notes)
+    rows, ends, has_header = _below_header(rows, notes)
     vertices: dict[Hashable, None] = {}
     # CSDP's graph files give each of the two numbers a line of its own.
     n_sizes = 2 if [len(row.cells) for row in rows[:2]] == [1, 1] else 1
@@ -53,6 +62,18 @@ def parse_edge_list(text: str, notes: list[str], *, is_guess: bool = False) -> L
             f"line {top[0].line}, {quote(top[0])}, was read as an edge, but may be a header with "
             "the numbers of vertices and edges"
         )
+    return edges_between(rows, ends, has_header, vertices, notes)
+
+
+def edges_between(
+    rows: list[Row],
+    columns: tuple[int, int],
+    has_header: bool,
+    vertices: dict[Hashable, None],
+    notes: list[str],
+    gaps: Collection[str] = ("", "NA", "#N/A"),
+) -> Listing:
+    """The edges whose ends are in these `columns`. They add to the `vertices` already known."""
     widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
     width = widths.most_common(1)[0][0] if widths else 2
     labels: dict[str, Hashable] = {}
@@ -63,9 +84,9 @@ def parse_edge_list(text: str, notes: list[str], *, is_guess: bool = False) -> L
                 f"line {row.line} has {counted(len(row.cells), 'column')}, but most edges have "
                 f"{width}: {quote(row)}; for lists of neighbours, set the format option to adjlist"
             )
-        ends = [row.cells[k] for k in (left, right) if k < len(row.cells)]
+        ends = [row.cells[k] for k in columns if k < len(row.cells)]
         is_whole = len(ends) == 2 or len(ends) == len(row.cells) == 1
-        if not is_whole or not all(end.strip() and end.strip() != "NA" for end in ends):
+        if not is_whole or any(end.strip() in gaps for end in ends):
             raise ValueError(f"line {row.line} lacks a vertex: {quote(row)}")
         for end in ends:
             if end not in labels:
@@ -76,13 +97,13 @@ def parse_edge_list(text: str, notes: list[str], *, is_guess: bool = False) -> L
     if not edges:
         where = f"; line {rows[0].line} is {quote(rows[0])}" if rows else ""
         raise ValueError(f"no edge was found, and the format is not a known one{where}")
-    _refuse_misread_labels(rows, left, labels)
+    _refuse_misread_labels(rows, columns[0], labels)
     _check_labels(rows, labels, width, has_header, notes)
     numbers = [vertex for vertex in vertices if isinstance(vertex, int)]
-    if len(numbers) == len(vertices) and (gaps := max(numbers) - min(numbers) + 1 - len(numbers)):
+    if len(numbers) == len(vertices) and (n := max(numbers) - min(numbers) + 1 - len(numbers)):
         notes.append(
-            f"{counted(gaps, 'number')} from {min(numbers)} to {max(numbers)} never "
-            f"{'appears' if gaps == 1 else 'appear'}; an isolated vertex needs a line of its own"
+            f"{counted(n, 'number')} from {min(numbers)} to {max(numbers)} never "
+            f"{'appears' if n == 1 else 'appear'}; an isolated vertex needs a line of its own"
         )
     return Listing(list(vertices), edges)
 
@@ -90,7 +111,8 @@ def parse_edge_list(text: str, notes: list[str], *, is_guess: bool = False) -> L
 def graph_rows(text: str) -> list[Row]:
     """The rows of `text`, without comments."""
     if any(sign in text for sign in "#%/{"):
-        text = _ATTRIBUTES.sub("", _COMMENT.sub("", text))
+        comment = _LONE_COMMENT if _HASH_LABEL.search(text) else _COMMENT
+        text = _ATTRIBUTES.sub("", comment.sub("", text))
     if declared := re.match(r"sep=([^\"\n])\n", text):
         delimiter, text = declared[1], text[declared.end() - 1 :]
     else:
@@ -131,12 +153,16 @@ def _has_row_names(rows: list[Row], is_quoted: bool) -> bool:
     return False
 
 
+def named_ends(header: list[str]) -> list[tuple[int, int]]:
+    """The pairs of columns that have names such as source and target."""
+    names = [re.sub(r"[\W_]", "", cell.lower()) for cell in header]
+    return [(names.index(a), names.index(b)) for a, b in _END_NAMES if a in names and b in names]
+
+
 def _below_header(rows: list[Row], notes: list[str]) -> tuple[list[Row], tuple[int, int], bool]:
     """The rows of edges, the two columns of their ends, and whether a header names them."""
     for k, row in enumerate(rows[:20]):
-        names = [re.sub(r"[\W_]", "", cell.lower()) for cell in row.cells]
-        for pair in filter(set(names).issuperset, _END_NAMES):
-            left, right = map(names.index, pair)
+        for left, right in named_ends(row.cells):
             if not any(row.cells[left] in edge.cells for edge in rows[k + 1 :]):
                 note_skipped(rows[:k], "above the edges", notes)
                 return rows[k + 1 :], (left, right), True

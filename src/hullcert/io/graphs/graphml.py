@@ -7,6 +7,9 @@ from hullcert.core.quiet import ignoring_warnings
 from hullcert.io import limits
 from hullcert.io.graphs.listing import Listing
 
+_KEY = re.compile(r"(<(?:\w+:)?key)(\s[^>]*>)")
+_DOMAIN = re.compile(r"""\sfor\s*=\s*["'](\w+)["']""")
+
 
 def parse_graphml(text: str, notes: list[str]) -> Listing:
     """One graph in GraphML. A vertex keeps its ``weight``, and its id as a string."""
@@ -21,7 +24,7 @@ def parse_graphml(text: str, notes: list[str]) -> Listing:
         raise ValueError(f"the file has {n_graphs} <graph> elements, but it must hold one graph")
     try:
         with ignoring_warnings():  # of ports and untyped keys
-            graph = nx.parse_graphml(text.lstrip())
+            graph = nx.parse_graphml(_KEY.sub(_for_nodes, text).lstrip())
     except ElementTree.ParseError as error:
         raise ValueError(f"the XML is malformed: {error}") from None
     except (nx.NetworkXError, KeyError, TypeError, AttributeError, ValueError) as error:
@@ -36,3 +39,10 @@ def parse_graphml(text: str, notes: list[str]) -> Listing:
     if (default := graph.graph.get("node_default", {}).get("weight")) is not None:
         weights = dict.fromkeys(graph, default) | weights
     return Listing(list(graph), list(graph.edges()), weights)
+
+
+def _for_nodes(key: re.Match[str]) -> str:
+    """A key is for all elements unless it says otherwise, and NetworkX then drops its default."""
+    if _DOMAIN.findall(key[2]) not in ([], ["all"]):
+        return key[0]
+    return f'{key[1]} for="node"{_DOMAIN.sub("", key[2])}'

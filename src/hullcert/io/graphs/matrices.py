@@ -9,18 +9,19 @@ from hullcert.core.digits import counted
 from hullcert.io import limits
 from hullcert.io.cells import is_number, parse_cell
 from hullcert.io.delimiters import choose_delimiter
-from hullcert.io.graphs.edge_lists import graph_rows, vertex_label
+from hullcert.io.graphs.edge_lists import vertex_label
 from hullcert.io.graphs.listing import Listing
-from hullcert.io.rows import WHITESPACE, filled_rows
-from hullcert.io.squares import labelled_rows
+from hullcert.io.rows import WHITESPACE, Row, filled_rows, quote
+from hullcert.io.squares import is_numeric_header, labelled_rows
 from hullcert.io.text import shorten
 
 _SPARE_ROWS = 5  # for a title, a header and a footer
 
 
-def looks_like_matrix(text: str) -> bool:
-    """Whether `text` is more likely a square matrix than a list of edges."""
-    rows = graph_rows(text[: text.find("\n", 10**5) + 1 or None])
+def looks_like_matrix(rows: list[Row]) -> bool:
+    """Whether the first `rows` of a file are more likely a square matrix than a list of edges."""
+    if _has_numbers_as_labels(rows):
+        return True
     entries = [[parse_cell(cell)[0] for cell in row.cells if is_number(cell)] for row in rows[-20:]]
     entries = [row for row in entries if len(row) > 1]
     size = len(entries[-1]) if entries else 0
@@ -44,10 +45,40 @@ def looks_like_matrix(text: str) -> bool:
     return bool(is_symmetric or not square.any())
 
 
+def _has_numbers_as_labels(rows: list[Row]) -> bool:
+    """Whether numbers such as years head a square, whose rows would then pass for edges."""
+    start = next((k for k, row in enumerate(rows) if sum(map(is_number, row.cells)) > 1), 0)
+    below = [row for row in rows[start + 1 :] if any(map(is_number, row.cells[1:]))]
+    size = len(below)
+    widths = {len(row.cells) for row in below}
+    if widths not in ({size}, {size + 1}) or not is_numeric_header(rows[start], below):
+        return False
+    header = rows[start].cells
+    if size > 2 and [cell.strip() for cell in header[-size:]] == [
+        r.cells[0].strip() for r in below
+    ]:
+        return widths == {size + 1}
+    square = np.array([[parse_cell(cell)[0] for cell in row.cells[-size:]] for row in below])
+    is_plain = (square == square.T).all() or np.isin(square, (0, 1)).all()
+    if not is_plain or square.diagonal().any():
+        return False
+    if widths == {2}:
+        raise ValueError(
+            f"line {rows[start].line}, {quote(rows[start])}, may be an edge, or the labels of an "
+            "adjacency matrix; set the format option to edgelist or matrix"
+        )
+    return True
+
+
 def parse_matrix(text: str, notes: list[str]) -> Listing:
     """A square matrix, perhaps with labels, in which an entry other than zero is an edge."""
     delimiter, text = choose_delimiter(text, None, ragged=True)
-    rows, names = labelled_rows(filled_rows(text, delimiter), delimiter == WHITESPACE, notes)
+    return matrix_of_rows(filled_rows(text, delimiter), delimiter == WHITESPACE, notes)
+
+
+def matrix_of_rows(rows: list[Row], is_spaced: bool, notes: list[str]) -> Listing:
+    """The same, once it is split into cells."""
+    rows, names = labelled_rows(rows, is_spaced, notes)
     joined = []
     for line, cells in rows:
         if len(cells) != len(rows):

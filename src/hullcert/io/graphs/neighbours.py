@@ -1,6 +1,6 @@
 """Graphs written as a line of neighbours for each vertex."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
 from hullcert.core.digits import counted
 from hullcert.io import limits
@@ -12,7 +12,11 @@ from hullcert.io.rows import split_lines
 
 def parse_adjacency_list(text: str, notes: list[str]) -> Listing:
     """A vertex, perhaps with a colon, and then its neighbours."""
-    rows = [cells for _, cells in graph_rows(text.replace(":", " "))]
+    return adjacency_listing([cells for _, cells in graph_rows(text.replace(":", " "))])
+
+
+def adjacency_listing(rows: list[list[str]]) -> Listing:
+    """The same, once it is split into cells."""
     limits.check_edges(sum(len(cells) - 1 for cells in rows) // 2)
     labelled = [[vertex_label(cell) for cell in cells if cell.strip()] for cells in rows]
     vertices = dict.fromkeys([row[0] for row in labelled] + [v for row in labelled for v in row])
@@ -49,21 +53,26 @@ def parse_metis(text: str, notes: list[str]) -> Listing:
 def refuse_neighbours(text: str) -> None:
     """Raise `ValueError` if what might be edges or a matrix also fits one of these formats."""
     try:
-        if parse_metis(text, []).edges:
-            name, option = "METIS", "metis"
-        else:
-            return
+        is_metis = bool(parse_metis(text, []).edges)
     except ValueError:
-        name, option = "an adjacency list", "adjlist"
-        lists: dict[str, list[str]] = {}
-        for words in map(str.split, split_lines(text.replace(",", " "))):
-            if words and (words[0] in lists or len(set(words)) < len(words)):
-                return
-            if words and words[0][0] not in "#%":
-                lists[words[0]] = words[1:]
-        arcs = {(u, v) for u, ends in lists.items() for v in ends}
-        if max(map(len, lists.values()), default=0) < 2 or any(v not in lists for _, v in arcs):
+        refuse_adjacency_list(map(str.split, split_lines(text.replace(",", " "))))
+        return
+    if is_metis:
+        raise ValueError("this may be METIS; set the format option to metis, or to edgelist")
+
+
+def refuse_adjacency_list(rows: Iterable[list[str]]) -> None:
+    """The same for an adjacency list alone."""
+    lists: dict[str, list[str]] = {}
+    for words in rows:
+        if words and (words[0] in lists or len(set(words)) < len(words)):
             return
-        if all(lists.values()) and any((v, u) not in arcs for u, v in arcs):
-            return
-    raise ValueError(f"this may be {name}; set the format option to {option}, or to edgelist")
+        if words and words[0][0] not in "#%":
+            lists[words[0]] = words[1:]
+    arcs = {(u, v) for u, ends in lists.items() for v in ends}
+    if max(map(len, lists.values()), default=0) < 2 or any(v not in lists for _, v in arcs):
+        return
+    if not all(lists.values()) or all((v, u) in arcs for u, v in arcs):
+        raise ValueError(
+            "this may be an adjacency list; set the format option to adjlist, or to edgelist"
+        )

@@ -8,16 +8,20 @@ from typing import TYPE_CHECKING, Any, Literal
 from hullcert.core import check_choice, require_memory
 from hullcert.core.digits import counted
 from hullcert.io import limits
-from hullcert.io.arrays import read_array
+from hullcert.io.arrays import Stored
+from hullcert.io.contents import content_of
 from hullcert.io.foreign import refuse_graph
 from hullcert.io.graphs import neighbours, numbered
-from hullcert.io.graphs.edge_lists import parse_edge_list
+from hullcert.io.graphs.edge_lists import graph_rows, parse_edge_list
 from hullcert.io.graphs.graph6 import GRAPH6_LINE, parse_graph6
 from hullcert.io.graphs.graphml import parse_graphml
 from hullcert.io.graphs.listing import Listing
 from hullcert.io.graphs.matrices import looks_like_matrix, matrix_listing, parse_matrix
 from hullcert.io.graphs.sdpa import parse_sdpa
-from hullcert.io.sources import Source, file_name, opened, read_all, stream_of, text_blocks
+from hullcert.io.graphs.typed import pasted_text, typed_listing
+from hullcert.io.parquet import Parquet
+from hullcert.io.sources import Source, Stream, file_name, read_all, stream_of, text_blocks
+from hullcert.io.workbooks import Sheet
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -99,21 +103,36 @@ def read_graph(
     """
     check_choice("format", format, GRAPH_FORMATS)
     notes: list[str] = []
-    with opened(path) as stream:
-        if array := read_array(stream):
-            return _build(matrix_listing(*array, notes), notes)
-        if format in ("auto", "dimacs") and numbered.is_binary_dimacs(stream.peek(20)):
-            content = read_all(stream)
-            if listing := numbered.parse_binary_dimacs(content, notes):
-                return _build(listing, notes)
-            stream = stream_of(content)
-        text = "".join(text_blocks(stream, encoding, sheet, notes))
-        name = _detect(text) if format == "auto" else format
-        if not name and (extension := _EXTENSION.search(file_name(path))):
-            name = extension[1].lower()
-        _check_size(text, name)
-        parser = _PARSERS[name] if name else _guess(text)
-        return _build(parser(text, notes), notes)
+    with content_of(path, sheet) as content:
+        name = None if format == "auto" else format
+        if isinstance(content, Stored):
+            listing = matrix_listing(content.values, content.names, notes)
+        elif not isinstance(content, Sheet | Parquet):
+            listing = _from_bytes(content, name, encoding, file_name(path), notes)
+        elif (text := pasted_text(content)) is not None:
+            listing = _from_text(text, name, "", notes)
+        else:
+            listing = typed_listing(content, name, notes)
+        return _build(listing, notes)
+
+
+def _from_bytes(
+    stream: Stream, name: str | None, encoding: str | None, path: str, notes: list[str]
+) -> Listing:
+    if name in (None, "dimacs") and numbered.is_binary_dimacs(stream.peek(20)):
+        content = read_all(stream)
+        if listing := numbered.parse_binary_dimacs(content, notes):
+            return listing
+        stream = stream_of(content)
+    return _from_text("".join(text_blocks(stream, encoding, notes)), name, path, notes)
+
+
+def _from_text(text: str, name: str | None, path: str, notes: list[str]) -> Listing:
+    name = name or _detect(text)
+    if not name and (extension := _EXTENSION.search(path)):
+        name = extension[1].lower()
+    _check_size(text, name)
+    return (_PARSERS[name] if name else _guess(text))(text, notes)
 
 
 def _detect(text: str) -> str | None:
@@ -129,17 +148,17 @@ def _detect(text: str) -> str | None:
         return "graphml"
     if has(r"^p[ \t]+[a-z]+[ \t]+[^\s{]+[ \t]+\S|^e[ \t]+\d+[ \t]+\d+\ne[ \t]+\d+[ \t]+\d"):
         return "dimacs"
+    if has(r"\A>>(graph|sparse)6<<") or all(map(GRAPH6_LINE.fullmatch, start.split("\n"))):
+        return "graph6"  # whose signs can spell the start of JSON, GML or DOT
     refuse_graph(start)
     if has(r"\A([\"*].*\n)*(\d+([ \t]*=.*)?\n){2}.*\n.*\n\d+[ \t]+\d+[ \t]+\d+[ \t]+\d+[ \t]+\S"):
         return "sdpa"
-    if has(r"\A>>(graph|sparse)6<<") or all(map(GRAPH6_LINE.fullmatch, start.split("\n"))):
-        return "graph6"
     return None
 
 
 def _guess(text: str) -> _Parser:
     neighbours.refuse_neighbours(text)
-    if looks_like_matrix(text):
+    if looks_like_matrix(graph_rows(text[: text.find("\n", 10**5) + 1 or None])):
         return parse_matrix
     return functools.partial(parse_edge_list, is_guess=True)
 

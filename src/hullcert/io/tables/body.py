@@ -1,7 +1,7 @@
 """Reads a table's rows: regular lines in the kernel, and the others with care."""
 
 import collections
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -9,19 +9,72 @@ from hullcert._kernels.row_parser import RowParser
 from hullcert.core import require_memory
 from hullcert.core.digits import counted
 from hullcert.io.cells import Kind, is_text, parse_cell
-from hullcert.io.rows import Row, is_comment, is_filler, note_skipped, quote, split_rows
-from hullcert.io.tables.columns import text_columns
+from hullcert.io.rows import Row, Verbatim, is_comment, is_filler, note_skipped, quote, split_rows
+from hullcert.io.tables.columns import Column, is_mostly_text, parsed_cells
 from hullcert.io.tables.footers import FOOTER_ROWS, count_prose
-from hullcert.io.tables.layout import Layout, repeats_header
+from hullcert.io.tables.grid import Grid
+from hullcert.io.tables.layout import Layout, begins_with_label, repeats_header
+from hullcert.io.tables.numerals import Numerals
+from hullcert.io.tables.table import fill_names
 
-_SURE_TEXTS = 100  # a column that is mostly text is no longer parsed after this many
+SURE_TEXTS = 100  # a column that is mostly text is no longer parsed after this many
+
+
+class Sieve:
+    """Holds back the rows among the data that are none: rules, comments and repeated headers."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.n_empty, self._layout = 0, layout
+        self._comments, self._headers, self._marked = list[Row](), list[Row](), list[Row]()
+
+    def passes(self, row: Row) -> bool:
+        """Whether `row` is data, or closes the table."""
+        if is_filler(row, self._layout.patterns):
+            self.n_empty += not "".join(row.cells).strip()
+        elif self._is_comment(row):
+            self._comments.append(row)
+        elif repeats_header(row, self._layout):
+            self._headers.append(row)
+        else:
+            if not self._marked and is_comment(row):
+                self._marked.append(row)
+            return True
+        return False
+
+    def tell(self, n_rows: int, notes: list[str]) -> None:
+        """Tell of what was held back from the `n_rows` rows of data."""
+        if not n_rows:
+            raise ValueError("there is a header, but no row below it")
+        if self.n_empty:
+            notes.append(f"skipped {counted(self.n_empty, 'row')} of empty cells")
+        note_skipped(self._comments, "of comment", notes)
+        note_skipped(self._headers, "repeating the header", notes)
+        for row in self._marked:
+            notes.append(f"line {row.line}, {quote(row)}, fits the table, so it is no comment")
+
+    def _is_comment(self, row: Row) -> bool:
+        first, width, numeric = row.cells[0], self._layout.width, self._layout.numeric
+        if isinstance(first, Verbatim):  # only a remark that could not be data
+            return first[:2] == "# " and 0 in numeric and not "".join(row.cells[1:])
+        if is_comment(row):
+            return not begins_with_label(row, width, numeric)
+        return len(row.cells) != width and first[:1] == "#"
+
+
+def check_width(row: Row, width: int) -> None:
+    """Raise `ValueError` unless `row` has `width` cells, and perhaps empty ones after them."""
+    if len(row.cells) < width or "".join(row.cells[width:]).strip():
+        raise ValueError(
+            f"line {row.line} has {counted(len(row.cells), 'column')}, but the table has "
+            f"{width}: {quote(row)}"
+        )
 
 
 class Body:
-    """The `blocks` of a file from its first line. `read` gives their rows to `parser`."""
+    """The `blocks` of a file from its first line. `read` gives their rows to the kernel."""
 
     def __init__(self, blocks: Iterator[str], layout: Layout, delimiter: str) -> None:
-        self.layout, self.delimiter, self.prose = layout, delimiter, list[Row]()
+        self.layout, self.delimiter = layout, delimiter
         name = next(((k, n) for k, n in enumerate(layout.names or ()) if is_text(n)), (-1, ""))
         numeric = np.isin(range(layout.width), layout.numeric).tolist()
         self.parser = RowParser(parse_cell, numeric, ord(delimiter) % 128, *name)
@@ -30,39 +83,39 @@ class Body:
         self._recent: collections.deque[Row | tuple[int, memoryview]]
         self._recent = collections.deque(maxlen=FOOTER_ROWS)
 
-    def read(self, ordered: dict[int, list[str]], notes: list[str]) -> None:
-        """Read to the end. The `ordered` columns have those labels."""
-        self._ordered, n_empty = ordered, 0
-        held, comments, headers = list[Row](), list[Row](), list[Row]()  # held may be a footer
+    def read(
+        self, labelled: Iterable[int], ordered: dict[int, list[str]], notes: list[str]
+    ) -> Grid:
+        """Read to the end. The `labelled` columns keep their text; the `ordered` have labels."""
+        parser, sieve, held = self.parser, Sieve(self.layout), list[Row]()  # held may be a footer
+        numerals = [Numerals() for _ in range(self.layout.width)]
+        parser.watch = lambda k, value, cell: numerals[k].see(value, cell)
+        parser.labelled[list(labelled)], self._ordered = True, ordered
         while self._refill():
             if self._line >= self.layout.first_line and self.delimiter.isascii():
                 self._scan(held)
             if self._place == len(self._text):
                 continue
             row = next(split_rows(self._lines(), self.delimiter, self._line), None)
-            if row is None or row.line < self.layout.first_line:
-                continue
-            if is_filler(row):
-                n_empty += not "".join(row.cells).strip()
-            elif is_comment(row) or (
-                len(row.cells) != self.layout.width and row.cells[0][:1] == "#"
-            ):
-                comments.append(row)
-            elif repeats_header(row, self.layout):
-                headers.append(row)
-            else:
+            if row is not None and row.line >= self.layout.first_line and sieve.passes(row):
                 held.append(row)
                 self._keep(held, len(held) - FOOTER_ROWS)
         self._keep(held, len(held) - count_prose(held, self.layout, ordered, bool(self._recent)))
-        if not self.parser.lines:
-            raise ValueError("there is a header, but no row below it")
-        if n_empty:
-            notes.append(f"skipped {counted(n_empty, 'row')} of empty cells")
-        note_skipped(comments, "of comment", notes)
-        note_skipped(headers, "repeating the header", notes)
-        self.prose = held
+        lines = np.frombuffer(parser.lines, np.int64)
+        sieve.tell(len(lines), notes)
+        names = fill_names(self.layout.names, self.layout.width)
+        columns = list(map(self._column, range(len(names)), names, numerals))
+        values, kinds = parsed_cells(parser)
+        last = self._last_rows()
+        return Grid(self.layout.names, columns, values, kinds, lines, last, held, self.delimiter)
 
-    def last_rows(self) -> list[Row]:
+    def _column(self, k: int, name: str, numerals: Numerals) -> Column:
+        parser, counts = self.parser, self.parser.counts[k]
+        words, codes = (list(parser.labels[k]), parser.codes[k]) if parser.labelled[k] else ([], [])
+        places, n_numbers = np.array(codes, np.intp), counts[: Kind.LOGICAL].sum()
+        return Column(name, parser.examples[k], counts, words, places, numerals, n_numbers)
+
+    def _last_rows(self) -> list[Row]:
         """The last rows that were read, which may be totals."""
         rows: list[Row] = []
         for piece in reversed(self._recent):
@@ -88,11 +141,7 @@ class Body:
         width = self.layout.width
         for _ in range(count):
             row = held.pop(0)
-            if len(row.cells) < width or "".join(row.cells[width:]).strip():
-                raise ValueError(
-                    f"line {row.line} has {counted(len(row.cells), 'column')}, but the table has "
-                    f"{width}: {quote(row)}"
-                )
+            check_width(row, width)
             self.parser.add(row.cells[:width], row.line)
             self._recent.append(row)
 
@@ -110,9 +159,9 @@ class Body:
             self._text, self._place, parser = block.encode(), 0, self.parser
             require_memory(2.5 * len(parser.values), "this table", "use fewer rows")
             counts = parser.counts
-            is_numeric = counts[:, : Kind.LOGICAL].sum(axis=1) > _SURE_TEXTS
+            is_numeric = counts[:, : Kind.LOGICAL].sum(axis=1) > SURE_TEXTS
             is_numeric[list(self._ordered)] = False
             parser.labelled[is_numeric & (counts[:, Kind.TEXT] == 0)] = False
-            if (is_sure := counts[:, Kind.TEXT] >= _SURE_TEXTS).any():
-                parser.skipped[:] = is_sure & text_columns(parser) & (parser.labelled == 0)
+            for k in np.flatnonzero((counts[:, Kind.TEXT] >= SURE_TEXTS) & (parser.labelled == 0)):
+                parser.skipped[k] = is_mostly_text(counts[k], parser.examples[k])
         return True

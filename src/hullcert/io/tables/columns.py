@@ -8,6 +8,7 @@ import numpy as np
 from hullcert._kernels.row_parser import RowParser
 from hullcert.core import Array
 from hullcert.io.cells import BRACKETED, Kind
+from hullcert.io.tables.numerals import Numerals
 from hullcert.io.text import shorten
 
 _MARKS = {
@@ -18,10 +19,22 @@ _MARKS = {
 
 @dataclasses.dataclass(frozen=True)
 class Column:
-    """A column's name, and the line and text of its first cell of each `Kind`."""
+    """A column's name, the line and text of its first cell of each `Kind`, and their counts."""
 
     name: str
     examples: dict[int, tuple[int, str]]
+    counts: Array
+    words: Sequence[str] = ()  # its distinct cells as they first appear, if they were kept
+    codes: Array = dataclasses.field(default_factory=lambda: np.zeros(0, np.intp))  # of each row
+    numerals: Numerals = dataclasses.field(default_factory=Numerals)
+    n_seen: int = 0  # the numbers from which `numerals` were taken
+    holds: str = ""  # such as "dates", if the file's types say
+    order: Sequence[str] = ()  # of its labels, if those say
+
+    @property
+    def is_text(self) -> bool:
+        """Whether it is mostly text."""
+        return is_mostly_text(self.counts, self.examples)
 
     def describe(self, kind: Kind) -> str:
         """The first cell of `kind`, as a message names it."""
@@ -29,28 +42,32 @@ class Column:
         return f"{shorten(cell)} (line {line}, column {self.name})"
 
 
-def text_columns(parser: RowParser) -> Array:
-    """Which are mostly text. Beside numbers, (5) is an accountant's -5, and no label."""
-    n_numbers = parser.counts[:, : Kind.MISSING].sum(axis=1)
-    is_text: Array = parser.counts[:, Kind.TEXT] > n_numbers
-    for k in np.flatnonzero(is_text & (n_numbers > 0)):
-        is_text[k] = not BRACKETED.fullmatch(parser.examples[k][Kind.TEXT][1])
-    return is_text
+def is_mostly_text(counts: Array, examples: dict[int, tuple[int, str]]) -> bool:
+    """Of a column with these kinds. Beside numbers, (5) is an accountant's -5, and no label."""
+    n_numbers = counts[: Kind.MISSING].sum()
+    if counts[Kind.TEXT] <= n_numbers:
+        return False
+    return not (n_numbers and BRACKETED.fullmatch(examples[Kind.TEXT][1]))
 
 
-def parsed_values(parser: RowParser, mark: str) -> Array:
-    """The rows, with NaN for text and gaps. In 1,234, another `mark` separates thousands."""
-    values, thousands = np.frombuffer(parser.values), _MARKS["," if mark == "." else "."][1]
-    if parser.counts[:, thousands].any():
-        places = np.frombuffer(parser.kinds, np.uint8) == thousands
+def parsed_cells(parser: RowParser) -> tuple[Array, Array]:
+    """The values and the kinds of its rows."""
+    values, kinds = np.frombuffer(parser.values), np.frombuffer(parser.kinds, np.uint8)
+    return values.reshape(-1, len(parser.counts)), kinds.reshape(-1, len(parser.counts))
+
+
+def apply_mark(mark: str, columns: Sequence[Column], values: Array, kinds: Array) -> None:
+    """In 1,234, which was parsed as a decimal, another `mark` separates thousands."""
+    thousands = _MARKS["," if mark == "." else "."][1]
+    if any(thousands in column.examples for column in columns):
+        places = kinds == thousands
         values[places] = np.round(values[places] * 1000)
-    return values.reshape(-1, len(parser.counts))
 
 
 def decimal_mark(
-    columns: Sequence[Column], given: str | None, delimiter: str, notes: list[str]
+    columns: Sequence[Column], given: str | None, delimiter: str | None, notes: list[str]
 ) -> str:
-    """The decimal mark that `columns` use."""
+    """The decimal mark that `columns` use. A typed file has no `delimiter`."""
     seen = {kind: column for column in reversed(columns) for kind in column.examples}
     shown = [mark for mark, (sure, _, _) in _MARKS.items() if sure in seen]
     if given is None and len(shown) == 2:
@@ -59,7 +76,9 @@ def decimal_mark(
             f"{seen[Kind.COMMA].describe(Kind.COMMA)} for a decimal comma; correct one, or set the "
             "decimal option"
         )
-    mark = given or (shown[0] if shown else _guess_mark(seen, delimiter, notes))
+    mark = given or (
+        shown[0] if shown else _guess_mark(seen, delimiter, notes) if delimiter else "."
+    )
     sure, doubtful, name = _MARKS["," if mark == "." else "."]
     if sure in seen:
         raise ValueError(f"{seen[sure].describe(sure)} does not fit the decimal mark {mark!r}")

@@ -8,16 +8,18 @@ import numpy as np
 from hullcert._kernels.row_parser import RowParser
 from hullcert.core import Array, check_choice, read_only, require_memory
 from hullcert.core.digits import counted
-from hullcert.io.arrays import read_array
+from hullcert.io.arrays import Stored
 from hullcert.io.cells import BRACKETED, Kind, parse_cell
+from hullcert.io.contents import content_of, typed_rows
 from hullcert.io.delimiters import choose_delimiter
-from hullcert.io.rows import WHITESPACE, Row, filled_rows
-from hullcert.io.sources import Source, opened, text_blocks
+from hullcert.io.parquet import Parquet
+from hullcert.io.rows import WHITESPACE, Row, filled_rows, trimmed
+from hullcert.io.sources import Source, text_blocks
 from hullcert.io.squares import labelled_rows
-from hullcert.io.tables.columns import Column, decimal_mark, parsed_values
-from hullcert.io.tables.printed import coefficient_rows, without_marks
+from hullcert.io.tables.columns import Column, apply_mark, decimal_mark, parsed_cells
+from hullcert.io.tables.printed import cells_without_marks, coefficient_rows, without_marks
 from hullcert.io.tables.table import Table, fill_names
-from hullcert.io.workbooks import is_typed
+from hullcert.io.workbooks import Sheet
 
 _ROUNDING = 1e-6  # enough for a matrix that was computed in single precision
 
@@ -74,20 +76,24 @@ def read_correlation(
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
     notes: list[str] = []
-    with opened(path) as stream:
-        if not (array := read_array(stream)):
-            delimiter, decimal = (",", ".") if is_typed(stream) else (delimiter, decimal)
-            text = without_marks("".join(text_blocks(stream, encoding, sheet, notes)), notes)
-            delimiter, text = choose_delimiter(text, delimiter, ragged=True)
-            rows = coefficient_rows(filled_rows(text, delimiter), notes)
-            rows, names = labelled_rows(rows, delimiter == WHITESPACE, notes)
-            matrix = _grid(rows, fill_names(names, len(rows)), decimal, delimiter, notes)
-            lines, unit = np.array([row.line for row in rows]), "line"
-        else:
-            matrix, names = array
+    with content_of(path, sheet) as content:
+        if isinstance(content, Stored):
+            matrix, names = content.values, content.names
             if matrix.shape[0] != matrix.shape[1]:
                 raise ValueError(f"the array must be square, but its shape is {matrix.shape}")
             lines, unit = np.arange(1, len(matrix) + 1), "row"
+        else:
+            if isinstance(content, Sheet | Parquet):
+                rows = trimmed(cells_without_marks(typed_rows(content), notes))
+                delimiter, decimal = ",", "."  # as numbers are spelled in those rows
+            else:
+                text = without_marks("".join(text_blocks(content, encoding, notes)), notes)
+                delimiter, text = choose_delimiter(text, delimiter, ragged=True)
+                rows = filled_rows(text, delimiter)
+            rows = coefficient_rows(rows, notes)
+            rows, names = labelled_rows(rows, delimiter == WHITESPACE, notes)
+            matrix = _grid(rows, fill_names(names, len(rows)), decimal, delimiter, notes)
+            lines, unit = np.array([row.line for row in rows]), "line"
         names = fill_names(names, len(matrix))
         matrix = _completed(matrix, [f"{unit} {line}" for line in lines], names, notes)
     return Table(read_only(matrix), tuple(names), read_only(lines), tuple(notes))
@@ -129,14 +135,16 @@ def _grid(
     parser = RowParser(parse_cell, [True] * size)
     for row, cells in zip(rows, padded, strict=True):
         parser.add(cells, row.line)
-    columns = list(map(Column, names, parser.examples))
+    columns = list(map(Column, names, parser.examples, parser.counts))
     if texts := [column for column in columns if Kind.TEXT in column.examples]:
         raise ValueError(f"{texts[0].describe(Kind.TEXT)} is not a number")
     # No correlation reaches a thousand, so the mark of 1,000 is a decimal one.
-    kinds = {kind for column in columns for kind in column.examples}
-    if Kind.COMMA_OR_THOUSANDS in kinds or Kind.COMMA not in kinds:
-        decimal = decimal or ("," if Kind.COMMA_OR_THOUSANDS in kinds else ".")
-    return parsed_values(parser, decimal_mark(columns, decimal, delimiter, notes))
+    seen = {kind for column in columns for kind in column.examples}
+    if Kind.COMMA_OR_THOUSANDS in seen or Kind.COMMA not in seen:
+        decimal = decimal or ("," if Kind.COMMA_OR_THOUSANDS in seen else ".")
+    values, kinds = parsed_cells(parser)
+    apply_mark(decimal_mark(columns, decimal, delimiter, notes), columns, values, kinds)
+    return values
 
 
 def _completed(matrix: Array, rows: list[str], names: list[str], notes: list[str]) -> Array:

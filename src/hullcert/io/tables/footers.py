@@ -43,8 +43,10 @@ def count_prose(
 
 def count_totals(values: Array, rows: Sequence[Row]) -> int:
     """How many of the last `rows` are the sums or means of `values`, and statistics after them."""
-    count = 0
+    count, labels = 0, [row_label(row).lower() for row in rows]
     for k, row in enumerate(reversed(rows[1:]), start=1):
+        if _is_statistic(labels[-k]) and labels.count(labels[-k]) > 1:
+            break  # a statistic is stated once, so this is the level of a factor
         with np.errstate(all="ignore"):
             count = k if _sums_up(values[:-k], values[-k], row, rows[-k - 1]) else count
         if not _is_summary(row_label(row)):
@@ -54,11 +56,17 @@ def count_totals(values: Array, rows: Sequence[Row]) -> int:
 
 def row_label(row: Row) -> str:
     """The first cell that is not empty."""
-    return next(filter(None, map(str.strip, row.cells)))
+    return next(filter(None, map(str.strip, row.cells)), "")
 
 
 def _is_summary(label: str) -> bool:
     return bool(TOTAL.fullmatch(label) or STATISTIC.fullmatch(label))
+
+
+def _is_statistic(label: str) -> bool:
+    """Of the summaries, those that are no sums, which may close each group of rows."""
+    total = TOTAL.fullmatch(label)
+    return bool(total["mean"] if total else STATISTIC.fullmatch(label))
 
 
 def _sums_up(above: Array, own: Array, row: Row, before: Row) -> bool:
@@ -79,6 +87,12 @@ def _sums_up(above: Array, own: Array, row: Row, before: Row) -> bool:
     digits = [len(re.sub(r"^.*[.,](\d*).*|.*", r"\1", cell)) for cell in row.cells[: len(own)]]
     printed = 0.5 * 0.1 ** np.array(digits) * bool(total and total["mean"])
     is_mean = np.isclose(own, sums / known.sum(axis=0), _ROUNDING, printed)
+    if total and total["mean"]:
+        # A column that is constant, or is rounded to whole numbers, agrees too easily to be enough.
+        is_telling = (np.fmax.reduce(above) > np.fmin.reduce(above)) & (own % 1 != 0)
+        is_telling &= not _is_statistic(row_label(before))
+        is_whole = filled.any() and is_mean[filled].all()
+        return bool(len(above) > 1 and (is_whole or (is_mean & is_telling).any()))
     if total:  # such a row may mix sums with rates
         return bool(((is_sum | is_mean) & (own != 0)).any())
     is_all_means = label.lower() == "all" and is_mean[filled].all()

@@ -16,6 +16,7 @@ _COUNTER_NAME = re.compile(
 )
 _R_NAME = re.compile(r"X(\.\d+)?")  # for row numbers that R has read back
 _MANY_ROWS = 20  # fewer that count up, or never repeat, may well be measurements
+_RUNS = 1.1  # for each value of a key: nearly all stand in one run of rows
 _UNIT_SHARE = 0.4  # sorted measurements that so often step by 1 would also tie
 
 
@@ -31,8 +32,18 @@ def is_identifier(
         return False
     steps = np.diff(known)
     counts_rows = len(known) > 2 and known[0] in (0, 1) and (steps == 1).all()
-    if (is_key and _is_key(known)) or (is_counter and counts_rows):
+    if is_counter and counts_rows:
         return True
+    if is_key:
+        counts = np.unique(known, return_counts=True)[1]
+        is_balanced = len(set(counts)) == 1
+        if 1 + np.count_nonzero(steps) <= _RUNS * len(counts) or not len(known):
+            return True
+        if is_balanced and len(counts) >= _MANY_ROWS:  # the subjects of a panel, wave by wave
+            return True
+        if is_balanced:
+            notes.append(f"column {name} repeats a few values, so it was kept as data")
+            return False
     folded = set(map(str.lower, others))
     is_coordinate = name.lower() == "x" and "y" in folded and "x" not in folded
     if position is not None and len(others) > 1 and not is_coordinate and (steps > 0).all():
@@ -53,10 +64,3 @@ def is_identifier(
     elif is_distinct:
         notes.append(f"column {name} does not count the rows, so it was kept as data")
     return False
-
-
-def _is_key(values: Array) -> bool:
-    """Whether nearly every value stands in one run of rows, or all occur equally often."""
-    counts = np.unique(values, return_counts=True)[1]
-    n_runs = 1 + np.count_nonzero(np.diff(values))
-    return bool(len(set(counts)) <= 1 or n_runs <= 1.1 * len(counts))

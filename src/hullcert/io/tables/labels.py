@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from hullcert._kernels.row_parser import RowParser
 from hullcert.core import Array
 from hullcert.io.cells import Kind, clean_name, parse_cell
+from hullcert.io.tables.columns import Column
 from hullcert.io.tables.selection import select_columns
 from hullcert.io.text import listed, shorten
 
@@ -31,9 +31,12 @@ def ordered_labels(
     return ordered
 
 
-def own_labels(parser: RowParser, k: int, n_rows: int, is_factor: bool) -> list[str]:
-    """The labels of column `k`, which has no order: a factor's, or just two. Else none."""
-    cells = list(parser.labels[k])[: max(parser.codes[k][:n_rows]) + 1]
+def own_labels(column: Column, n_rows: int, is_factor: bool) -> list[str]:
+    """The labels of a column that was given no order: its type's, a factor's, or just two."""
+    cells = column.words[: column.codes[:n_rows].max() + 1]
+    if column.order:  # a level that no candidate has cannot be estimated
+        shown = set(map(clean_name, cells))
+        return [label for label in column.order if label in shown or not is_factor]
     kinds = {label: parse_cell(label)[1] for label in map(clean_name, cells)}
     has_text = Kind.TEXT in kinds.values()
     if is_factor:
@@ -46,14 +49,14 @@ def own_labels(parser: RowParser, k: int, n_rows: int, is_factor: bool) -> list[
     return labels if is_logical or (has_text and 2 * n_words >= len(labels)) else []
 
 
-def label_values(parser: RowParser, k: int, name: str, labels: list[str], lines: Array) -> Array:
+def label_values(column: Column, labels: list[str], lines: Array) -> Array:
     """Each row's place in `labels`, or NaN for a missing value."""
-    codes, found = np.array(parser.codes[k][: len(lines)]), list(map(clean_name, parser.labels[k]))
+    codes, found = column.codes[: len(lines)], list(map(clean_name, column.words))
     places = {label: float(place) for place, label in enumerate(labels)}
     for code, label in enumerate(found):
         if label not in places and parse_cell(label)[1] != Kind.MISSING and code in codes:
             raise ValueError(
-                f"{shorten(label)} (line {lines[(codes == code).argmax()]}, column {name}) "
+                f"{shorten(label)} (line {lines[(codes == code).argmax()]}, column {column.name}) "
                 f"is not among its ordered labels {listed(labels)}"
             )
     return np.array([places.get(label, np.nan) for label in found]).take(codes)

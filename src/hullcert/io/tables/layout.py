@@ -9,8 +9,18 @@ from hullcert.core.digits import counted
 from hullcert.io.cells import BRACKETED, Kind, clean_name, is_number, is_text, parse_cell
 from hullcert.io.delimiters import usual_width
 from hullcert.io.panels import is_word
-from hullcert.io.rows import WHITESPACE, Row, is_comment, note_skipped, quote
+from hullcert.io.rows import (
+    WHITESPACE,
+    Row,
+    as_data,
+    has_number_sign,
+    is_comment,
+    note_skipped,
+    pattern_lengths,
+    quote,
+)
 from hullcert.io.squares import are_positions
+from hullcert.io.tables.request import Request
 
 _UNIT = re.compile(r"[(\[<{].*[)\]>}]|")  # or a survey tool's JSON, or nothing
 
@@ -23,16 +33,51 @@ class Layout:
     width: int
     first_line: int
     numeric: list[int]  # the columns whose first rows are mostly numbers
+    patterns: frozenset[int]  # the `pattern_lengths` of the first rows
     has_gaps: bool = False  # so a last row of text needs only two cells to be data
 
 
-def find_layout(
-    rows: Sequence[Row], header: bool | None, delimiter: str, is_quoted: bool, notes: list[str]
+def choose_layout(
+    rows: Sequence[Row], request: Request, delimiter: str, is_quoted: bool, notes: list[str]
 ) -> Layout:
-    """The layout that the first `rows` show. `header` says whether there is one, if known.
+    """The layout that the first `rows` show.
 
     `is_quoted` says that lines begin with a quotation mark, as R's row names do.
     """
+    rows = _with_marked_labels(rows) if any(map(is_comment, rows)) else rows
+    wanted = [*request.order, *map(str, request.columns or ())]
+    if rows and usual_width(rows) == 0 and (wanted or request.has_factors):
+        return _layout_of_labels(rows, request.header, wanted, notes)
+    return _layout_of_numbers(rows, request.header, delimiter, is_quoted, notes)
+
+
+def begins_with_label(row: Row, width: int, numeric: list[int]) -> bool:
+    """Whether `row`, which begins with #, is a whole row of a table that has labels there."""
+    label = row.cells[0].strip("# \t")
+    if not label or 0 in numeric or len(row.cells) < width or "".join(row.cells[width:]).strip():
+        return False
+    cells = [row.cells[k] for k in numeric]
+    return not any(map(is_text, cells)) and (any(map(is_number, cells)) or label.isdecimal())
+
+
+def _with_marked_labels(rows: Sequence[Row]) -> list[Row]:
+    """`rows`, where those below any header that begin with a label such as '# 1' are data."""
+    shown = rows if usual_width(rows) else list(map(as_data, rows))
+    width = usual_width(shown) or len(rows[-1].cells)
+    full = [row for row in shown if len(row.cells) == width and not is_comment(row)]
+    numeric = _numeric_columns(full, width)
+    headers = (row for row in full if numeric and all(is_text(row.cells[k]) for k in numeric))
+    top = next((row.line for row in headers if row is not full[-1]), 0)
+    return [
+        as_data(row) if row.line > top and begins_with_label(row, width, numeric) else row
+        for row in rows
+    ]
+
+
+def _layout_of_numbers(
+    rows: Sequence[Row], header: bool | None, delimiter: str, is_quoted: bool, notes: list[str]
+) -> Layout:
+    """`header` says whether there is one, if known."""
     width = usual_width(rows)
     if width == 0:
         raise ValueError(
@@ -66,22 +111,24 @@ def find_layout(
         notes.append(f"line {heading.line}, {quote(heading)}, was read as the header")
     note_skipped([row for row in above if row is not heading], "above the data", notes)
     names = None if heading is None else _names(heading, width)
-    return Layout(names, width, (body[0].line if body else rows[-1].line + 1), numeric)
+    first_line = body[0].line if body else rows[-1].line + 1
+    return Layout(names, width, first_line, numeric, pattern_lengths(rows))
 
 
-def layout_of_labels(
+def _layout_of_labels(
     rows: Sequence[Row], header: bool | None, wanted: Collection[str], notes: list[str]
 ) -> Layout:
     """A table with no numbers shows its header by the `wanted` names, or begins with it."""
     width = len(rows[-1].cells)
-    full = [row for row in rows if len(row.cells) == width and not is_comment(row)] or rows
+    full = [row for row in rows if len(row.cells) == width]
+    full = [row for row in full if not is_comment(row) or has_number_sign(row)] or list(rows)
     named = (row for row in full if set(map(clean_name, wanted)) & set(_names(row, width)))
     filled = (row for row in full if all(_names(row, width)[1:]))
     top = next(named, None) or next(filled, full[0])
     note_skipped(rows[: rows.index(top)], "above the data", notes)
     if header is False:
-        return Layout(None, width, top.line, [])
-    return Layout(_names(top, width), width, top.line + 1, [])
+        return Layout(None, width, top.line, [], pattern_lengths(rows))
+    return Layout(_names(top, width), width, top.line + 1, [], pattern_lengths(rows))
 
 
 def _numeric_columns(rows: Sequence[Row], width: int) -> list[int]:
@@ -145,9 +192,8 @@ def _heading(
         return len(set(own)) == len(own) and not any(map(_UNIT.fullmatch, units))
 
     # Comments come last: only where there is no other header, as numpy.savetxt writes it.
-    fitting = [row for row in fitting if not is_comment(row)] or [
-        row for row in fitting if row is above[-1]
-    ]
+    plain = [r for r in fitting if not is_comment(r) or (width > 1 and has_number_sign(r))]
+    fitting = plain or [row for row in fitting if row is above[-1]]
     named = list(filter(has_names, fitting)) or fitting[:1]
     if len(named) < 2 or width < 2 or named[-1].line != named[-2].line + 1:
         return named[-1] if named else None
@@ -190,7 +236,7 @@ def _fits(row: Row, body: list[Row], width: int, is_sure: bool) -> bool:
 
 
 def _uncommented(row: Row, width: int) -> list[str]:
-    if not is_comment(row):
+    if not is_comment(row) or has_number_sign(row):
         return row.cells
     first = row.cells[0].strip().lstrip("#")
     if first.strip():

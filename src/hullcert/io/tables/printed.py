@@ -21,9 +21,20 @@ _SAS_P_VALUES = "Prob > |r|"
 def without_marks(text: str, notes: list[str]) -> str:
     """`text` without significance stars and Stata's bar, and with V1 for R's [,1] and [1,]."""
     text, n_stars = _STARS.subn(r"\1", text)
-    if n_stars:
-        notes.append(f"ignored the significance marks of {counted(n_stars, 'entry', 'entries')}")
+    _note_stars(n_stars, notes)
     return _R_INDEX.sub(r"V\1\2", text.replace("|", " ") if _STATA_RULE.search(text) else text)
+
+
+def cells_without_marks(rows: list[Row], notes: list[str]) -> list[Row]:
+    """The same for the rows of a typed file."""
+    n_stars = 0
+    for _, cells in rows:
+        for k, cell in enumerate(cells):
+            plain, count = _STARS.subn(r"\1", _R_INDEX.sub(r"V\1\2", cell))
+            if plain != cell:
+                cells[k], n_stars = plain, n_stars + count
+    _note_stars(n_stars, notes)
+    return rows
 
 
 def coefficient_rows(rows: list[Row], notes: list[str]) -> list[Row]:
@@ -44,6 +55,11 @@ def coefficient_rows(rows: list[Row], notes: list[str]) -> list[Row]:
     others = filled - kept
     note_skipped([row for row in rows if row.line in others], "of other statistics", notes)
     return [row for row in rows if row.line not in others]
+
+
+def _note_stars(count: int, notes: list[str]) -> None:
+    if count:
+        notes.append(f"ignored the significance marks of {counted(count, 'entry', 'entries')}")
 
 
 def _unmarked(row: Row) -> Row:

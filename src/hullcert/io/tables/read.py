@@ -10,18 +10,23 @@ import numpy as np
 
 from hullcert.core import Array, as_real_array, check_choice, read_only
 from hullcert.core.digits import counted
-from hullcert.io.arrays import read_array
+from hullcert.io.arrays import Stored
 from hullcert.io.cells import is_text
-from hullcert.io.delimiters import ONE_COLUMN, choose_delimiter, usual_width
+from hullcert.io.contents import content_of
+from hullcert.io.delimiters import ONE_COLUMN, choose_delimiter
 from hullcert.io.foreign import refuse_mesh
+from hullcert.io.parquet import Parquet
 from hullcert.io.rows import Row, sample_rows
-from hullcert.io.sources import Source, Stream, opened, text_blocks
+from hullcert.io.sources import Source, Stream, text_blocks
 from hullcert.io.tables.body import Body
-from hullcert.io.tables.layout import Layout, find_layout, layout_of_labels
+from hullcert.io.tables.layout import Layout, choose_layout
+from hullcert.io.tables.numerals import Numerals
+from hullcert.io.tables.request import Request
 from hullcert.io.tables.selection import select_columns
 from hullcert.io.tables.table import Table, fill_names
-from hullcert.io.tables.variables import Request, read_variables
-from hullcert.io.workbooks import PARQUET, is_typed
+from hullcert.io.tables.typed import parquet_grid, sheet_grid, sheet_layout
+from hullcert.io.tables.variables import choose_columns, read_variables
+from hullcert.io.workbooks import Sheet
 
 _FILLED_LINE = re.compile(r"^[ \t,;]*[^#\s,;]", re.MULTILINE)
 
@@ -43,7 +48,7 @@ def read_table(
     Parameters
     ----------
     path : path or open file
-        It may be compressed with gzip, bzip2 or xz.
+        It may be compressed with gzip, bzip2 or xz, or be a folder of Parquet parts.
     columns : list of str, optional
         Names, or positions such as ``"1"`` for the first; ``"..."`` stands for the columns
         between its neighbours. By default, all but those of text and of identifiers.
@@ -59,7 +64,7 @@ def read_table(
         Like `header`, `delimiter` and `decimal`, it is found from the content by default.
     order : dict of str to list of str, optional
         The labels of columns of text, from low to high. They are read as 0, 1, 2, ... A column
-        of two labels needs no order if `columns` names it.
+        of two labels needs no order if `columns` names it, nor does Parquet's ordered category.
     sheet : str, optional
         The name of a workbook's sheet, where more than one holds data.
 
@@ -120,29 +125,48 @@ def _read(path: Source, request: Request, missing: Sequence[float]) -> Table:
         request = dataclasses.replace(request, columns=list(request.columns))
     codes = as_real_array("missing", missing, 1)
     notes: list[str] = []
-    with opened(path) as stream:
-        if not (array := read_array(stream)):
-            blocks, layout, delimiter, request = open_text(stream, request, notes)
-            table = read_variables(Body(blocks, layout, delimiter), request, notes)
-            return _complete_rows(table, "line", codes, request.has_factors, notes)
-        if request.order:
-            raise ValueError("an array holds no text, so its columns take no order")
-        values, names = array[0], fill_names(array[1], array[0].shape[1])
-        if request.columns is not None:
-            chosen = select_columns(names, request.columns)
-            values, names = values[:, chosen], [names[k] for k in chosen]
-        table = Table(values, tuple(names), np.arange(1, len(values) + 1), ())
-        return _complete_rows(table, "row", codes, request.has_factors, notes)
+    with content_of(path, request.sheet) as content:
+        if isinstance(content, Stored):
+            table, unit = _array_table(content, request), "row"
+        else:
+            table, unit = _variables(content, request, notes), "line"
+        return _complete_rows(table, unit, codes, request.has_factors, notes)
+
+
+def _variables(content: Stream | Sheet | Parquet, request: Request, notes: list[str]) -> Table:
+    if isinstance(content, Parquet):
+        choice = choose_columns(fill_names(content.names, 0), request)
+        grid, choice = parquet_grid(content, choice, request.columns is not None)
+    elif isinstance(content, Sheet):
+        layout = sheet_layout(content, request, notes)
+        choice = choose_columns(fill_names(layout.names, layout.width), request)
+        grid = sheet_grid(content, layout, choice, notes)
+    else:
+        blocks, layout, delimiter = open_text(content, request, notes)
+        choice = choose_columns(fill_names(layout.names, layout.width), request)
+        grid = Body(blocks, layout, delimiter).read(choice.labelled, choice.labels, notes)
+    return read_variables(grid, choice, request, notes)
+
+
+def _array_table(array: Stored, request: Request) -> Table:
+    if request.order:
+        raise ValueError("an array holds no text, so its columns take no order")
+    values, names = array.values, fill_names(array.names, len(array.columns))
+    chosen = list(range(len(names)))
+    if request.columns is not None:
+        chosen = select_columns(names, request.columns)
+        values = values[:, chosen]
+    for k in chosen:
+        (numerals := Numerals()).see_integers(array.columns[k])
+        numerals.refuse_merged(names[k])
+    return Table(values, tuple(names[k] for k in chosen), np.arange(1, len(values) + 1), ())
 
 
 def open_text(
     stream: Stream, request: Request, notes: list[str]
-) -> tuple[Iterator[str], Layout, str, Request]:
-    """The text in blocks, its layout and delimiter, and the request as a typed file settles it."""
-    if is_typed(stream):
-        header = True if stream.peek(5).startswith(PARQUET) else request.header
-        request = dataclasses.replace(request, delimiter=",", decimal=".", header=header)
-    blocks = text_blocks(stream, request.encoding, request.sheet, notes)
+) -> tuple[Iterator[str], Layout, str]:
+    """The text in blocks, and its layout and delimiter."""
+    blocks = text_blocks(stream, request.encoding, notes)
     top = _top(blocks)
     refuse_mesh(top)
     delimiter, top = choose_delimiter(top, request.delimiter)
@@ -150,12 +174,8 @@ def open_text(
     is_guessed = delimiter == "," and request.delimiter is None
     if is_guessed and _is_one_column(sample, request.decimal, request.header):
         delimiter, sample = ONE_COLUMN, sample_rows(top, ONE_COLUMN)
-    wanted = [*request.order, *map(str, request.columns or ())]
-    if sample and usual_width(sample) == 0 and (wanted or request.has_factors):
-        layout = layout_of_labels(sample, request.header, wanted, notes)
-    else:
-        layout = find_layout(sample, request.header, delimiter, '\n"' in top, notes)
-    return itertools.chain([top], blocks), layout, delimiter, request
+    layout = choose_layout(sample, request, delimiter, '\n"' in top, notes)
+    return itertools.chain([top], blocks), layout, delimiter
 
 
 def _top(blocks: Iterator[str]) -> str:

@@ -49,6 +49,9 @@ def _position(names: Sequence[str], item: str) -> int:
         return matches[0]
     if item.isdecimal() and len(item) < 10 and 1 <= int(item) <= len(names):
         return int(item) - 1
+    # The # of a first name may have been taken for the mark of a comment, or the reverse.
+    if names and item.lstrip("# ") == names[0].lstrip("# ") != "":
+        return 0
     folded = {name.lower(): name for name in names}
     close = difflib.get_close_matches(item.lower(), folded, n=1)
     hint = f"did you mean {folded[close[0]]!r}?" if close else f"the columns are {listed(names)}"

@@ -6,27 +6,31 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from hullcert._kernels.row_parser import RowParser
 from hullcert.core import Array
-from hullcert.io.arrays import read_array
-from hullcert.io.cells import Kind, parse_cell, unguarded
-from hullcert.io.rows import note_skipped, split_lines, split_rows
-from hullcert.io.sources import Source, Stream, opened, read_all
+from hullcert.core.digits import counted
+from hullcert.io.arrays import Stored
+from hullcert.io.cells import ERROR, Kind, parse_cell, unguarded
+from hullcert.io.contents import content_of
+from hullcert.io.parquet import Parquet
+from hullcert.io.rows import Row, note_skipped, split_lines, split_rows
+from hullcert.io.sources import Source, Stream
 from hullcert.io.tables.body import Body
 from hullcert.io.tables.columns import Column as Cells
-from hullcert.io.tables.columns import decimal_mark, parsed_values
+from hullcert.io.tables.grid import Grid
 from hullcert.io.tables.layout import Layout
+from hullcert.io.tables.numerals import EXACT_INTEGERS
 from hullcert.io.tables.read import open_text
-from hullcert.io.tables.selection import select_columns
+from hullcert.io.tables.request import Request
 from hullcert.io.tables.table import fill_names
-from hullcert.io.tables.variables import Request, skip_footer
+from hullcert.io.tables.typed import sheet_grid, sheet_layout
+from hullcert.io.tables.variables import choose_columns
 from hullcert.io.text import listed, shorten
-from hullcert.io.workbooks import PARQUET, is_typed, parquet_table
-from hullcert.marginals.columns import Column, Columns, encoded, read_column, read_columns
+from hullcert.io.workbooks import Sheet
+from hullcert.marginals.columns import Column, Columns, encoded, read_column
 from hullcert.marginals.spellings import spellings_of
 
 # Among labels, only these are gaps. "None" or "?" may well be an answer.
-_GAP = re.compile(r"(?i)|n/?a|nan|<na>|nat|null|\\n|#n/a")
+_GAP = re.compile(rf"{ERROR.pattern}||n/?a|nan|<na>|nat|null|\\n|#n/a")
 _FRACTIONS = {
     ".": {Kind.POINT, Kind.POINT_OR_THOUSANDS},
     ",": {Kind.COMMA, Kind.COMMA_OR_THOUSANDS},
@@ -34,7 +38,6 @@ _FRACTIONS = {
 _UNIT = re.compile(r"\s*([(\[]\D*[)\]]|-*)\s*")
 _PADDED = re.compile(r"0\d+")  # a code, whose zeros a number would lose
 _SIGNED = re.compile(r".*[^\d\s.,'\"=eEdD+\N{MINUS SIGN}-].*")
-_MOMENT = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?")  # as a workbook's dates come
 
 
 def read_whole(
@@ -53,87 +56,116 @@ def read_whole(
         Request(columns, header, delimiter, decimal, encoding, sheet, {}, True),
         list[str](),
     )
-    with opened(path) as stream:
-        if array := read_array(stream):
-            names, found = fill_names(array[1], array[0].shape[1]), read_columns(array[0]).columns
-        elif stream.peek(5).startswith(PARQUET):
-            keys, found = read_columns(parquet_table(read_all(stream), sheet))
-            names = fill_names(list(map(str, keys or ())), len(found))
+    with content_of(path, sheet) as content:
+        if isinstance(content, Stored):
+            names = fill_names(content.names, len(content.columns))
+            chosen = choose_columns(names, request).chosen
+            found = {k: read_column(content.columns[k], names[k]) for k in chosen}
+        elif isinstance(content, Parquet):
+            names = fill_names(content.names, 0)
+            found = _from_parquet(content, names, request, notes)
         else:
-            names, found = _from_text(stream, request, notes)
-            columns = None
-        chosen = range(len(names)) if columns is None else select_columns(names, columns)
-    return Columns([names[k] for k in chosen], [_without(found[k], missing) for k in chosen]), notes
+            grid, chosen = _grid(content, request, notes)
+            names = [column.name for column in grid.columns]
+            found = _from_grid(grid, chosen, request, notes)
+    return Columns([names[k] for k in found], [_without(c, missing) for c in found.values()]), notes
 
 
-def _from_text(
-    stream: Stream, request: Request, notes: list[str]
-) -> tuple[list[str], list[Column]]:
-    """The first pass shows which columns need their text, and the second keeps that."""
-    is_workbook = is_typed(stream)
-    lazy, layout, delimiter, request = open_text(stream, request, notes)
-    blocks, names = list(lazy), fill_names(layout.names, layout.width)
-    layout = _below_units(blocks[0], dataclasses.replace(layout, has_gaps=True), delimiter, notes)
+def _from_parquet(
+    file: Parquet, names: list[str], request: Request, notes: list[str]
+) -> dict[int, Column]:
+    chosen = choose_columns(names, request).chosen
+    if request.columns is None:
+        if index := list(filter(None, file.names[: file.n_index])):
+            notes.append(f"left out the index: {listed(index)}")
+        chosen = chosen[file.n_index :]
+    # Their stored numbers mean nothing without pandas.
+    if unread := [k for k in chosen if file.holds[k] in ("periods", "intervals")]:
+        what = " and ".join(dict.fromkeys(file.holds[k] for k in unread))
+        left_out = (
+            f"{counted(len(unread), 'column')} of {what}: {listed([names[k] for k in unread])}"
+        )
+        if request.columns is not None or unread == chosen:
+            raise ValueError(f"cannot read {left_out}; save them as dates or as text")
+        notes.append(f"left out {left_out}")
+    chosen = [k for k in chosen if k not in unread]
+    if not chosen:
+        raise ValueError("the table has no column but its index")
+    return dict(zip(chosen, file.columns(chosen), strict=True))
+
+
+def _grid(content: Stream | Sheet, request: Request, notes: list[str]) -> tuple[Grid, list[int]]:
+    """The cells, and the chosen columns."""
+    if isinstance(content, Sheet):
+        layout = _below_units(content.rows, sheet_layout(content, request, notes), notes)
+        choice = choose_columns(fill_names(layout.names, layout.width), request)
+        return sheet_grid(content, layout, choice, notes), choice.chosen
+    lazy, layout, delimiter = open_text(content, request, notes)
+    blocks = list(lazy)
+    layout = _below_units(split_rows(split_lines(blocks[0]), delimiter), layout, notes)
     if layout.width == 1:
         blocks = [re.sub('(?m)^""$', "NA", block) for block in blocks]
         if any("\n\n" in block.strip() for block in blocks):
             notes.append("blank lines were skipped; if they are gaps, write NA in them")
-    chosen = (
-        list(range(len(names)))
-        if request.columns is None
-        else select_columns(names, request.columns)
-    )
-    (body := Body(iter(blocks), layout, delimiter)).read({}, notes)
-    counts = body.parser.counts
-    has_text = counts[:, Kind.TEXT] + counts[:, Kind.LOGICAL] > 0
-    if kept := [k for k in chosen if has_text[k] or not counts[k, Kind.POINT : Kind.LOGICAL].any()]:
-        body = Body(iter(blocks), layout, delimiter)
-        body.parser.labelled[kept] = True
-        body.read({k: [] for k in kept}, [])
-    parser, cells = body.parser, list(map(Cells, names, body.parser.examples))
-    numeric = [k for k in chosen if counts[k, Kind.TEXT] <= counts[k, : Kind.MISSING].sum() // 100]
-    mark = decimal_mark([cells[k] for k in numeric], request.decimal, delimiter, notes)
-    values = parsed_values(parser, mark)
-    n_rows = len(values) - skip_footer(body, values, notes)
+    chosen = choose_columns(fill_names(layout.names, layout.width), request).chosen
+    # The first pass shows which columns need their text, and the second keeps that.
+    grid = Body(iter(blocks), layout, delimiter).read([], {}, notes)
+    if kept := [k for k in chosen if _needs_text(grid.columns[k])]:
+        grid = Body(iter(blocks), layout, delimiter).read(kept, {k: [] for k in kept}, [])
+    return grid, chosen
 
+
+def _needs_text(cells: Cells) -> bool:
+    has_words = cells.counts[Kind.TEXT] + cells.counts[Kind.LOGICAL] > 0
+    return bool(has_words or not cells.counts[Kind.POINT : Kind.LOGICAL].any())
+
+
+def _from_grid(
+    grid: Grid, chosen: list[int], request: Request, notes: list[str]
+) -> dict[int, Column]:
+    counts = np.array([cells.counts for cells in grid.columns])
+    numeric = [k for k in chosen if counts[k, Kind.TEXT] <= counts[k, : Kind.MISSING].sum() // 100]
+    mark = grid.settle(numeric, request.decimal, notes)
     found, gaps = {}, dict[str, list[str]]()
     for k in chosen:
-        own = values[:n_rows, k]
-        column = _from_cells(parser, k, own, is_workbook) if parser.labelled[k] else None
-        found[k] = column or _numbers(own, cells[k], mark, notes)
-        for word in _gap_words(parser, k, found[k]):
-            gaps.setdefault(word, []).append(names[k])
+        cells, values = grid.columns[k], grid.values[:, k]
+        column = _from_cells(cells, values) if _needs_text(cells) else None
+        found[k] = column or _numbers(values, cells, mark, notes)
+        for word in _gap_words(cells, found[k]):
+            gaps.setdefault(word, []).append(cells.name)
     notes += [f"read {shorten(word)} as a gap in {listed(own)}" for word, own in gaps.items()]
     # A sheet may have blank margins.
-    used = [k for k in chosen if found[k].present.any() or (layout.names or names)[k]]
-    return [names[k] for k in used], [found[k] for k in used]
+    names = grid.names or [cells.name if grid.delimiter else "" for cells in grid.columns]
+    return {k: column for k, column in found.items() if column.present.any() or names[k]}
 
 
-def _below_units(top: str, layout: Layout, delimiter: str, notes: list[str]) -> Layout:
+def _below_units(top: Iterable[Row], layout: Layout, notes: list[str]) -> Layout:
     """A first row may hold only units in brackets, and dashes for the columns that have none."""
-    rows = (row for row in split_rows(split_lines(top), delimiter) if row.line >= layout.first_line)
+    layout = dataclasses.replace(layout, has_gaps=True)
+    rows = (row for row in top if row.line >= layout.first_line)
     first, second = next(rows, None), next(rows, None)
     if not (first and second and layout.names and all(map(_UNIT.fullmatch, first.cells))):
         return layout
-    if all(map(_UNIT.fullmatch, second.cells)) or not "".join(first.cells).strip():
+    is_run = layout.patterns and not "".join(first.cells).strip("- ")  # of a factorial design
+    if is_run or all(map(_UNIT.fullmatch, second.cells)) or not "".join(first.cells).strip():
         return layout
     note_skipped([first], "above the data", notes)
     return dataclasses.replace(layout, first_line=second.line)
 
 
-def _gap_words(parser: RowParser, k: int, column: Column) -> list[str]:
+def _gap_words(cells: Cells, column: Column) -> list[str]:
     """What was read as a gap. Of a column whose text was not kept, only the first is known."""
-    words = [parser.examples[k].get(Kind.MISSING, (0, ""))[1]]
-    if parser.labelled[k]:
-        codes, cells = np.array(parser.codes[k][: len(column.present)]), list(parser.labels[k])
-        words = [cells[code] for code in np.unique(codes[~column.present])]
+    words = [cells.examples.get(Kind.MISSING, (0, ""))[1]]
+    if cells.words:
+        codes = cells.codes[: len(column.present)]
+        words = [cells.words[code] for code in np.unique(codes[~column.present])]
     return list(dict.fromkeys(filter(None, map(str.strip, words))))
 
 
-def _from_cells(parser: RowParser, k: int, values: Array, is_workbook: bool) -> Column | None:
+def _from_cells(column: Cells, values: Array) -> Column | None:
     """A column of text, flags or long integers. None if `values` hold it well."""
-    codes = np.array(parser.codes[k][: len(values)])
-    cells = list(parser.labels[k])[: codes.max() + 1]
+    codes = column.codes[: len(values)]
+    cells = list(map(str, column.words[: codes.max() + 1]))
     firsts = np.unique(codes, return_index=True)[1]
     words = [cell.strip() for cell in cells]
     is_number = ~np.isnan(values[firsts])
@@ -143,13 +175,15 @@ def _from_cells(parser: RowParser, k: int, values: Array, is_workbook: bool) -> 
         if not (fits and word[0].isdigit())
     }
     if Kind.TEXT in kinds or any(map(_PADDED.fullmatch, words)):
-        return _text(cells, codes, Kind.TEXT not in kinds, is_workbook)
+        return _text(cells, codes, Kind.TEXT not in kinds, column.holds == "dates")
     present = ~np.isnan(values)
     if Kind.LOGICAL in kinds:
         if all(parse_cell(word)[1] in (Kind.LOGICAL, Kind.MISSING) for word in words):
             return Column(values[present].astype(bool), present, None, "bool")
-        return _text(cells, codes, True, is_workbook)
-    if np.abs(values[present]).max(initial=0) < 2**53:
+        return _text(cells, codes, True, False)
+    if column.holds == "text" and all(map(str.isdecimal, np.compress(is_number, words))):
+        return _text(cells, codes, True, False)  # codes, which a sheet was told are no numbers
+    if np.abs(values[present]).max(initial=0) < EXACT_INTEGERS:
         return None
     if not all(
         re.fullmatch(r"[+-]?\d{1,100}", word)
@@ -163,16 +197,16 @@ def _from_cells(parser: RowParser, k: int, values: Array, is_workbook: bool) -> 
     return Column(found.entries.astype(np.int64), found.present, None, "int64") if fits else found
 
 
-def _text(cells: list[str], codes: Array, is_coded: bool, is_workbook: bool) -> Column:
+def _text(cells: list[str], codes: Array, is_coded: bool, is_dated: bool) -> Column:
     """Among codes and dates, every sign for a missing value is a gap."""
     labels = [unguarded(cell.strip()) for cell in cells]
     is_sign = [len(label) < 10 and parse_cell(label)[1] == Kind.MISSING for label in labels]
     rest = [label for label, sign in zip(labels, is_sign, strict=True) if not sign]
-    if not (is_coded or all(any(spellings_of(label)) for label in rest[:20])):
+    if not (is_coded or is_dated or all(any(spellings_of(label)) for label in rest[:20])):
         is_sign = [bool(_GAP.fullmatch(label)) for label in labels]
     is_gap = np.array(is_sign) | [bool(_GAP.fullmatch(label)) for label in labels]
     present = ~is_gap[codes]
-    if is_workbook and all(map(_MOMENT.fullmatch, rest)):
+    if is_dated:
         moments = np.array(np.where(is_gap, "NaT", labels), "M8[us]")
         return Column(moments[codes[present]], present, None, moments.dtype.name)
     if len(set(np.compress(~is_gap, labels))) < (~is_gap).sum():  # outer spaces tell some apart
@@ -192,10 +226,11 @@ def _numbers(values: Array, cells: Cells, mark: str, notes: list[str]) -> Column
     if (kind := min(signed, default=Kind.TEXT)) < Kind.LOGICAL:
         value = parse_cell(cells.examples[kind][1])[0]
         notes.append(f"read {cells.describe(Kind(kind))} as {value:g}, and others like it alike")
+    cells.numerals.note_mixed(cells.name, cells.n_seen, notes)
     is_whole = not _FRACTIONS[mark] & cells.examples.keys()
     present = ~np.isnan(values)
     held = values[present]
-    if is_whole and len(held) and np.abs(held).max() < 2**53 and not (held % 1).any():
+    if is_whole and len(held) and np.abs(held).max() < EXACT_INTEGERS and not (held % 1).any():
         held = held.astype(np.int64)
     return Column(held, present, None, held.dtype.name)
 

@@ -1,0 +1,30 @@
+"""The optional libraries that open workbooks and Parquet files, and their errors."""
+
+import contextlib
+import importlib
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+
+def library(name: str, purpose: str) -> Any:
+    """The module `name`, or an `ImportError` that says how to get it."""
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise ImportError(
+            f"reading {purpose} needs {name.partition('.')[0]}: run "
+            'pip install ".[files]" in hullcert\'s folder, or pip install openpyxl xlrd pyarrow'
+        ) from None
+
+
+@contextlib.contextmanager
+def reading(kind: str) -> Iterator[None]:
+    """Whatever a library raises for a damaged file of this `kind` becomes a `ValueError`."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of styles, which are not read
+            yield
+    except (ImportError, MemoryError):
+        raise
+    except Exception as error:  # each library has many kinds of its own
+        raise ValueError(f"this {kind} cannot be read: {' '.join(str(error).split())}") from None

@@ -1,0 +1,234 @@
+"""Reads a Parquet file, or a folder of its parts, by its schema."""
+
+import itertools
+import re
+import urllib.parse
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hullcert.core import Array, require_memory
+from hullcert.core.digits import counted
+from hullcert.io import limits
+from hullcert.io.cells import clean_name
+from hullcert.io.libraries import library, reading
+from hullcert.io.rows import Row, Verbatim
+from hullcert.io.text import listed
+from hullcert.marginals.columns import Column, read_column
+
+MAGIC = b"PAR1\x15"
+FIRST_LINE = 2  # the names count as line 1, as in the table's CSV
+
+_KIND = "Parquet file"
+_UNNAMED = "__index_level_"
+_NO_KEY = "__HIVE_DEFAULT_PARTITION__"
+_VALUE_BYTES, _SPELLED_BYTES = 40, 150  # of memory for a cell, until the table is built
+_HOLDS = {  # by the start of Arrow's name for a type
+    "numbers": "u?int\\d|float|double|halffloat|decimal|null",
+    "flags": "bool",
+    "text": "(large_)?string",
+    "dates": "date|time",
+    "durations": "duration",
+    "periods": "pandas.period",
+    "intervals": "pandas.interval",
+    "bytes": "(large_|fixed_size_)?binary|arrow.uuid",
+}
+
+
+def parts_of(folder: Path) -> list[Path]:
+    """The files of a table that Spark, Dask or pandas wrote in parts. None in any other folder."""
+    parts = _visible_files(folder)
+    for part in parts:
+        with part.open("rb") as stream:
+            if stream.read(4) == MAGIC[:4]:
+                break
+    else:
+        return []
+    if (folder / "_delta_log").exists():  # whose parts include rows that were deleted
+        raise ValueError(f"{folder}: this is a Delta Lake table; save it as plain Parquet")
+    return parts
+
+
+class Parquet:
+    """A table whose columns are read on request. Any index of pandas comes first, as in CSV.
+
+    `holds` says what each column holds, in the words of `_HOLDS`, or "nested values".
+    """
+
+    def __init__(self, parts: Sequence[bytes | Path]) -> None:
+        self._arrow = library("pyarrow", "Parquet")
+        self._parts = list(parts)
+        self._metadata = [self._open(part).metadata for part in parts]
+        with reading(_KIND):
+            schemas = [own.schema.to_arrow_schema() for own in self._metadata]
+            index = {name for own in schemas for name in _index_names(own)}
+            self._keys = self._partition_keys(schemas[0].names)
+            fields = [*self._unified(schemas), *self._keys.schema]
+        self._fields = sorted(fields, key=lambda field: field.name not in index)
+        self.n_index = sum(field.name in index for field in fields)
+        self.n_rows: int = sum(own.num_rows for own in self._metadata)
+        self.names = [
+            "" if field.name.startswith(_UNNAMED) else clean_name(field.name)
+            for field in self._fields
+        ]
+        self.holds = list(map(_holds, self._fields))
+        limits.check_limit(len(fields), limits.MAX_COLUMNS, "columns")
+        if not (self.n_rows and fields):
+            raise ValueError("there is a header, but no row below it")
+
+    def columns(self, chosen: Sequence[int], spelled: Collection[int] = ()) -> list[Column]:
+        """The `chosen` columns with their types, or as text if they are among the `spelled`."""
+        arrays = self._read(chosen, _VALUE_BYTES)
+        with reading(_KIND):
+            return [
+                self._column(self._text(k, own) if k in spelled else own, k)
+                for k, own in zip(chosen, arrays, strict=True)
+            ]
+
+    def rows(self, places: Array | None = None) -> list[Row]:
+        """The names, then the rows at `places` or all of them, with every cell spelled."""
+        every, columns = range(len(self.names)), []
+        arrays = self._read(every, _SPELLED_BYTES if places is None else _VALUE_BYTES)
+        with reading(_KIND):
+            for k, array in enumerate(arrays):
+                own = self._column(
+                    self._text(k, array if places is None else array.take(places)), k
+                )
+                words = np.array([*map(Verbatim, own.labels or ()), ""], object)
+                codes = np.full(len(own.present), -1)
+                codes[own.present] = own.entries
+                columns.append(words[codes])
+        lines = FIRST_LINE + (np.arange(self.n_rows) if places is None else places)
+        body = map(Row, lines.tolist(), np.column_stack(columns).tolist())
+        return [Row(1, list(map(Verbatim, self.names))), *body]
+
+    def require_room(self, n_columns: int, cell_bytes: int = _VALUE_BYTES, more: int = 0) -> None:
+        """Refuse what memory cannot hold. A few bytes of a file can stand for a billion rows."""
+        size = f"a table of {counted(self.n_rows, 'row')} and {counted(n_columns, 'column')}"
+        n_bytes = cell_bytes * self.n_rows * n_columns + more
+        require_memory(n_bytes, size, "use fewer rows or columns")
+
+    def _open(self, part: bytes | Path, **options: Any) -> Any:
+        source = self._arrow.BufferReader(part) if isinstance(part, bytes) else str(part)
+        with reading(_KIND if isinstance(part, bytes) else f"folder's part {part.name}"):
+            return library("pyarrow.parquet", "Parquet").ParquetFile(source, **options)
+
+    def _unified(self, schemas: list[Any]) -> Any:
+        if len(schemas) == 1:
+            return schemas[0]
+        names = [{name for name in own.names if _UNNAMED not in name} for own in schemas]
+        for part, own in zip(self._parts, names, strict=True):
+            if odd := sorted(own ^ names[0]):
+                raise ValueError(f"{part!s} and the first part differ in the columns {listed(odd)}")
+        return self._arrow.unify_schemas(schemas, promote_options="permissive")
+
+    def _partition_keys(self, stored: list[str]) -> Any:
+        """A row for each part, with the values that folders such as year=2020 give its rows."""
+        keys = [_folder_keys(part) if isinstance(part, Path) else {} for part in self._parts]
+        columns: dict[str, list[Any]] = {}
+        for name in dict.fromkeys(name for own in keys for name in own if name not in stored):
+            cells = [own.get(name) for own in keys]
+            are_whole = all(re.fullmatch(r"0|-?[1-9]\d{0,17}", cell or "0") for cell in cells)
+            columns[name] = [int(cell) if cell and are_whole else cell for cell in cells]
+        return self._arrow.table(columns)
+
+    def _read(self, chosen: Sequence[int], cell_bytes: int) -> list[Any]:
+        """Text comes as a dictionary, so that a long value costs no more for being repeated."""
+        names = [self._fields[k].name for k in chosen]
+        self.require_room(len(chosen), cell_bytes, self._unpacked_bytes(set(names)))
+        coded = {self._fields[k].name for k in chosen if self.holds[k] in ("text", "bytes")}
+        tables = []
+        for place, (part, metadata) in enumerate(zip(self._parts, self._metadata, strict=True)):
+            leaves = [metadata.schema.column(k).path for k in range(metadata.num_columns)]
+            as_codes = [k for k, path in enumerate(leaves) if path in coded]
+            with self._open(part, read_dictionary=as_codes) as file, reading(_KIND):
+                table = file.read(list(dict.fromkeys(names)), use_threads=False)
+                for name in set(names) & set(self._keys.column_names):
+                    values = self._arrow.repeat(self._keys[name][place], metadata.num_rows)
+                    table = table.append_column(name, values)
+            tables.append(table)
+        with reading(_KIND):
+            if len(tables) > 1:
+                table = self._arrow.concat_tables(tables, promote_options="permissive")
+            if table.num_rows != self.n_rows:
+                raise ValueError(f"it states {self.n_rows:,} rows, but has {table.num_rows:,}")
+            return [table.column(self._position(table, k)) for k in chosen]
+
+    def _position(self, table: Any, k: int) -> int:
+        """Of column `k` among those that were read. Two may have one name."""
+        places: list[int] = table.schema.get_all_field_indices(name := self._fields[k].name)
+        return places[sum(own.name == name for own in self._fields[:k]) if places[1:] else 0]
+
+    def _unpacked_bytes(self, names: set[str]) -> int:
+        """What long values and lists take beyond one cell a row."""
+        groups = (own.row_group(k) for own in self._metadata for k in range(own.num_row_groups))
+        chunks = ((own.num_rows, own.column(k)) for own in groups for k in range(own.num_columns))
+        return sum(
+            _VALUE_BYTES * (chunk.num_values - n_rows)
+            + 3 * chunk.total_uncompressed_size * (chunk.physical_type == "BYTE_ARRAY")
+            for n_rows, chunk in chunks
+            if {chunk.path_in_schema, chunk.path_in_schema.partition(".")[0]} & names
+        )
+
+    def _text(self, k: int, array: Any) -> Any:
+        if self.holds[k] == "text":
+            return array
+        if self.holds[k] not in ("numbers", "flags", "dates"):
+            cells = array.to_pandas() if self.holds[k] == "periods" else array.to_pylist()
+            return self._arrow.chunked_array([[c if c is None else str(c) for c in cells]], "str")
+        is_real = self._arrow.types.is_floating(array.type)
+        return (array.cast("double") if is_real else array).cast("str")
+
+    def _column(self, array: Any, k: int) -> Column:
+        """Of a dictionary, only the distinct values go through `read_column`."""
+        arrow, stated = self._arrow, self._fields[k].type
+        if not arrow.types.is_dictionary(array.type) or array.null_count == len(array):
+            is_half = arrow.types.is_float16(array.type)
+            return read_column(array.cast("float") if is_half else array, self.names[k])
+        array = array.combine_chunks()
+        values = array.dictionary
+        if arrow.types.is_dictionary(stated):  # a category, and no plain text
+            places = arrow.array(range(len(values)))
+            values = arrow.DictionaryArray.from_arrays(places, values, ordered=stated.ordered)
+        own = read_column(values, self.names[k])
+        present = array.is_valid().to_numpy(zero_copy_only=False)
+        entries = own.entries[array.indices.drop_null().to_numpy()]
+        return Column(entries, present, own.labels, own.dtype)
+
+
+def _visible_files(folder: Path) -> list[Path]:
+    """In the order of their numbers, so that part.2 comes before part.10."""
+
+    def numbered(path: Path) -> str:
+        return re.sub(r"\d+", lambda digits: digits[0].zfill(30), path.name)
+
+    files = []
+    for path in sorted(folder.iterdir(), key=numbered):
+        if "=" in path.name and path.is_dir():
+            files += _visible_files(path)
+        elif path.is_file() and path.name[0] not in "._":
+            files.append(path)
+    return files
+
+
+def _folder_keys(part: Path) -> dict[str, str | None]:
+    folders = itertools.takewhile(lambda folder: "=" in folder.name, part.parents)
+    pairs = [map(urllib.parse.unquote, folder.name.split("=", 1)) for folder in folders]
+    return {name: None if value == _NO_KEY else value for name, value in reversed(pairs)}
+
+
+def _index_names(schema: Any) -> list[str]:
+    """An index that only counts the rows is described, and not stored."""
+    described = (schema.pandas_metadata or {}).get("index_columns", ())
+    return [name for name in described if isinstance(name, str)]
+
+
+def _holds(field: Any) -> str:
+    """Unless pandas has been imported, its own types show only in the field's metadata."""
+    kind = field.type.value_type if hasattr(field.type, "index_type") else field.type
+    stated = (field.metadata or {}).get(b"ARROW:extension:name", b"").decode(errors="replace")
+    names = (getattr(kind, "extension_name", stated), str(getattr(kind, "storage_type", kind)))
+    found = (word for name in names for word, start in _HOLDS.items() if re.match(start, name))
+    return next(found, "nested values")
