@@ -42,6 +42,7 @@ cpdef enum Point:
     OBJECTIVE_X, OBJECTIVE_Z, BALL_X, BALL_Z, BEST_X, BEST_Z, ORIGIN
     PROBE  # in general position, to hash a normal with
     VISITED, LIFTED, OFFSET
+    INNER  # the mean of the points that were once the best
 
 cdef enum:  # the rows of `cuts`
     NEWEST, OPPOSITE
@@ -72,7 +73,7 @@ cdef class Search:
     cdef Pool pool
     cdef Separator** oracles
     cdef Separator* function
-    cdef Py_ssize_t n, d, n_oracles, source_column, itemsize, steps
+    cdef Py_ssize_t n, d, n_oracles, source_column, itemsize, steps, improvements
     cdef bint deep, needs_gil, reduced
     cdef double radius, radius_reduced, origin_norm, center_norm, floor
 
@@ -360,6 +361,10 @@ cdef inline int _ask(
         levels[BEST], self.found = value[0], True
         memcpy(&points[<int>BEST_X, 0], x, n * sizeof(real))
         memcpy(&points[<int>BEST_Z, 0], z, self.d * sizeof(real))
+        if self.reduced:
+            self.improvements += 1
+            for i in range(self.d):
+                points[<int>INNER, i] += (z[i] - points[<int>INNER, i]) / self.improvements
     return INSIDE
 
 

@@ -9,7 +9,14 @@ from hullcert.calibration import (
     extreme_mixture,
 )
 from hullcert.core import Result, Status, Verification
-from hullcert.cutting import CutCombination, CuttingResult, find_point, maximize, minimize_convex
+from hullcert.cutting import (
+    CutCombination,
+    CuttingResult,
+    DroppedRows,
+    find_point,
+    maximize,
+    minimize_convex,
+)
 from hullcert.enclosing import (
     DesignResult,
     Ellipsoid,
@@ -38,6 +45,7 @@ __all__ = [
     "CutCombination",
     "CuttingResult",
     "DesignResult",
+    "DroppedRows",
     "Ellipsoid",
     "EnclosingResult",
     "EventPaths",

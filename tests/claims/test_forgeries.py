@@ -54,10 +54,10 @@ def test_complex_signs():
 
 def test_a_far_coordinate_does_not_excuse_an_equality():
     options = {"center": [0, 0], "radius": 2e15}
-    for row, words in (([1, 0], "breaks an equality"), ([1, 1e-300], "better than any point")):
+    for row in [1, 0], [1, 1e-300]:
         result = maximize([1, 0], Polytope([[0, 1]], [1e15]), equalities=([row], [0]), **options)
         forged = replace(result, x=np.array([900.0, 1e15]), value=900.0, bound=900.0)
-        assert words in forged.verify().reason
+        assert "breaks an equality" in forged.verify().reason
 
 
 def test_a_row_that_is_nearly_an_equality_is_not_excused():

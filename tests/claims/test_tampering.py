@@ -12,7 +12,15 @@ from hullcert import Status
 
 CHECKED = [name for name in CASES if name != "independence"]
 SEEDS = 150  # of which the first with each form is altered
-NESTED = ("certificate", "dual", "hidden_equalities", "distribution", "ellipsoid", "inner")
+NESTED = (
+    "certificate",
+    "dual",
+    "hidden_equalities",
+    "dropped",
+    "distribution",
+    "ellipsoid",
+    "inner",
+)
 JUNK = ["junk", None, True, (), np.nan, np.inf, -np.inf, 1j, np.zeros(0), np.zeros((1, 1, 1))]
 
 
@@ -84,11 +92,12 @@ def form(result):
         return kind
     continuous = any(hasattr(marginal, "controls") for marginal in getattr(result, "marginals", ()))
     hidden = getattr(result, "hidden_equalities", None) is not None
+    dropped = repr(getattr(result, "dropped", None))
     flat = hasattr(result, "inner") and not result.ellipsoid.radii.all()
     family = getattr(result, "family", result.precision == "exact")
     copula = getattr(getattr(result, "distribution", None), "copula", None)
     parts = hasattr(copula, "parts"), 0 < getattr(copula, "cell_share", 0) < 1
-    return result.status is Status.SOLVED and (family, continuous, hidden, flat, parts)
+    return result.status is Status.SOLVED and (family, continuous, hidden, dropped, flat, parts)
 
 
 def specimens(name):

@@ -20,6 +20,7 @@ class Point(enum.IntEnum):
     VISITED = 8
     LIFTED = 9
     OFFSET = 10
+    INNER = 11
 
 class Search:
     goal: float

@@ -9,6 +9,7 @@ from hullcert._kernels.ellipsoid_search import Point
 from hullcert.core import Array
 from hullcert.cutting.arithmetic import Number
 from hullcert.cutting.factored_ellipsoid import FactoredEllipsoid
+from hullcert.cutting.presolve import Presolved
 from hullcert.cutting.problem import Problem
 from hullcert.cutting.subspace import Subspace
 
@@ -36,13 +37,14 @@ class Engine:
 
     def __init__(
         self,
-        problem: Problem,
+        presolved: Presolved,
         space: Subspace,
         ellipsoid: FactoredEllipsoid,
         goal: float,
         deep: bool,
         floor: float,
     ) -> None:
+        problem = presolved.problem
         n, d, dtype = problem.n, len(space.center), space.arithmetic.dtype
         width = problem.source_column + 1 + (0 if space.basis is None else d + 1)
         affordable = min(_ROWS_PER_VARIABLE * d, _TABLE_ENTRIES // width)
@@ -54,13 +56,10 @@ class Engine:
         self._levels = np.array([-math.inf, math.inf], dtype)
         self._arrays = points, basis, self.table, np.zeros(rows, dtype), cuts, self._levels
         self.x, self.z, self.newest = points[Point.BEST_X], points[Point.BEST_Z, :d], cuts[0]
-        self._visited = points[Point.VISITED, :d]
+        self._visited, self._inner = points[Point.VISITED, :d], points[Point.INNER, :d]
 
-        oracles = problem.oracles
-        if space.basis is not None:
-            oracles = tuple(o.restrict(problem.implies, space.origin, space.basis) for o in oracles)
         self._search = ellipsoid_search.Search(
-            oracles=[oracle.kernel(dtype, True) for oracle in oracles],
+            oracles=[oracle.kernel(dtype, True) for oracle in presolved.oracles(space)],
             function=problem.function and problem.function.kernel(dtype, True),
             itemsize=dtype.itemsize,
             n=n,
@@ -112,6 +111,13 @@ class Engine:
         """Ask about a point other than the centre. Returns whether `newest` holds a cut."""
         self._visited[:] = z
         return ellipsoid_search.visit(*self._arrays, self._search)
+
+    def retreat(self, share: float) -> None:
+        """Give up the best point for one `share` of the way inward, if the oracles accept that."""
+        best, self._levels[0] = self.value, -math.inf
+        self.visit(self.z + share * (self._inner - self.z))
+        if self.value == -math.inf:
+            self._levels[0] = best
 
 
 def _starting_points(problem: Problem, space: Subspace) -> Array:

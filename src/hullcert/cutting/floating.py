@@ -10,7 +10,7 @@ from hullcert.core import Array
 from hullcert.cutting.cut_model import CutModel
 from hullcert.cutting.engine import Engine
 from hullcert.cutting.factored_ellipsoid import FactoredEllipsoid
-from hullcert.cutting.incumbent import Incumbent
+from hullcert.cutting.incumbent import Incumbent, Refusal
 from hullcert.cutting.subspace import Subspace
 
 _FIRST_CHUNK = 64  # steps; the kernel returns sooner if they are slow
@@ -18,6 +18,7 @@ _MOST_FAILED_PROOFS = 8
 _TIGHTENING = 8  # of the kernel's goal after each, so that all of them span seven digits
 _REOPENING = 4  # how much wider an ellipsoid is made when a cut left nothing, but no proof followed
 _RECOVERY = 64  # how much wider a stalled ellipsoid is made, to take back what rounding cut off
+_RETREAT_GROWTH = 32  # of the step back from the boundary, each time that it was too short
 
 # The first probe comes when there are a few cuts for each variable. Pauses then grow geometrically,
 # so that probes which do not help cost a vanishing share.
@@ -47,7 +48,9 @@ class FloatingSearch:
             self.ellipsoid.inflate(_RECOVERY)
         # Near zero the numbers resolve any width, so a flat set needs this floor to stall.
         floor = epsilon * min(epsilon, incumbent.tol) * min(problem.radius, 1)
-        self._engine = Engine(problem, space, self.ellipsoid, incumbent.tol, deep, floor)
+        self._engine = Engine(
+            incumbent.presolved, space, self.ellipsoid, incumbent.tol, deep, floor
+        )
 
     def run(self, probing: bool) -> None:
         """Search until the incumbent is final, the budget is spent, or nothing more is gained."""
@@ -76,8 +79,16 @@ class FloatingSearch:
                 self.ellipsoid.inflate(_REOPENING)
 
     def _offer_point(self) -> None:
-        if self._engine.found:
-            self._incumbent.offer_point(self._engine.x, self._engine.value)
+        """Within rounding of the boundary, a point's exact solution may be outside the set."""
+        incumbent, engine = self._incumbent, self._engine
+        share = self._space.arithmetic.epsilon
+        while engine.found:
+            incumbent.offer_point(engine.x, engine.value)
+            share *= _RETREAT_GROWTH
+            if incumbent.refusal is not Refusal.OUTSIDE or share > 1 or incumbent.budget.exhausted:
+                return
+            engine.retreat(share)
+            incumbent.budget.spend(1, engine.gap)
 
     def _take_steps(self, steps: float) -> int:
         engine, problem = self._engine, self._incumbent.problem

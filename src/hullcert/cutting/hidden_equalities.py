@@ -4,18 +4,15 @@ If y >= 0 adds rows and equalities up to 0 <= 0, each row with y > 0 is tight. A
 suggests one such y at a time, and exact elimination confirms it.
 """
 
-import dataclasses
-from fractions import Fraction
-
 import numpy as np
 
-from hullcert.core import Array, Budget, read_only
-from hullcert.cutting.arithmetic import Arithmetic, Floating
+from hullcert.core import Array, Budget
+from hullcert.cutting.arithmetic import Floating
 from hullcert.cutting.oracles.polytope import Polytope
 from hullcert.cutting.problem import Problem
 from hullcert.cutting.proof import Proof
 from hullcert.exact import RationalArray, as_fraction
-from hullcert.exact.echelon import RowSpace
+from hullcert.exact.lifting import solution_near
 
 _FLAT = 1e-7  # the relative width below which the linear program cannot tell a slab from a plane
 _UNUSED = 1e-10  # a multiplier below this is the program's rounding
@@ -30,7 +27,7 @@ def find_hidden_equalities(problem: Problem, budget: Budget) -> Proof | None:
     if not any(len(polytope.b) for polytope in polytopes.values()):
         return None
     blocks = [np.column_stack([polytope.A, polytope.b]) for polytope in polytopes.values()]
-    rows = np.vstack([*blocks, np.column_stack([problem.E, problem.f])])
+    rows = np.vstack([*blocks, problem.equalities])
     count = len(rows) - len(problem.E)
     search = _Search(rows, count)
     while not (budget.exhausted or search.is_empty) and search.advance(budget):
@@ -45,32 +42,6 @@ def find_hidden_equalities(problem: Problem, budget: Budget) -> Proof | None:
     return Proof(
         problem, False, table[tight], search.multipliers[tight], search.multipliers[count:]
     )
-
-
-def with_equalities(problem: Problem, proof: Proof) -> Problem:
-    """The same problem, with the rows of `proof` as further equalities."""
-    E = np.vstack([problem.E, proof.table[:, : problem.n]])
-    f = np.append(problem.f, proof.table[:, problem.n])
-    return dataclasses.replace(problem, E=read_only(E), f=read_only(f), is_flat=True)
-
-
-def on_exact_flat(
-    problem: Problem, x: Array, tol: Fraction, arithmetic: Arithmetic
-) -> Array | None:
-    """x if it is near an exact solution within the polytopes, or else that solution's rounding."""
-    exact = problem.row_space.solution_near(x)
-    polytopes = [oracle for oracle in problem.oracles if isinstance(oracle, Polytope)]
-    if problem.is_flat and any(p.separate_exactly(exact) is not None for p in polytopes):
-        return None
-    # Any other oracle has accepted only the point that it was asked about.
-    if problem.is_flat and len(polytopes) == len(problem.oracles) and not problem.function:
-        moved = arithmetic.array(exact.to_fractions())
-        offset = RationalArray.of(moved) - problem.center
-        x = moved if (offset @ offset).item() <= Fraction(problem.radius) ** 2 else x
-    moves, sizes = exact - x, RationalArray.of(np.maximum(abs(x), 1))
-    value, change = ((problem.exact_c @ y).item() for y in (x, moves))
-    near = ((abs(moves) - sizes * tol).numerators <= 0).all()
-    return x if near and abs(change) <= tol * max(abs(value), Fraction(1)) else None
 
 
 class _Search:
@@ -110,7 +81,9 @@ class _Search:
         suggested = self._suggest(budget)
         if suggested is None:
             return False
-        exact = self._confirm(suggested)
+        exact = self._confirm(suggested, suggested != 0)
+        if exact is None and self._free.any():  # the program overlooks their smallest multipliers
+            exact = self._confirm(suggested, (suggested != 0) | self._free)
         offset = 1 if exact is None else (RationalArray.of(exact) @ self._rows[:, -1]).item()
         if exact is None or offset > 0:
             self._open[np.where(self._open, suggested, 0).argmax()] = False
@@ -159,13 +132,17 @@ class _Search:
         suggested[used] = np.where(np.abs(found.x) > _UNUSED, found.x, 0)
         return suggested
 
-    def _confirm(self, suggested: Array) -> Array | None:
+    def _confirm(self, suggested: Array, allowed: Array) -> Array | None:
         """Exact multipliers near these that cancel the normals, if their signs are right."""
-        used = np.flatnonzero(suggested)
+        used = np.flatnonzero(allowed)
         shares = RationalArray.of(suggested[used]) * [
             1 / as_fraction(x) for x in self._lengths[used]
         ]
-        cancelling = RowSpace(self._rows[used, :-1].T, len(used)).solution_near(shares)
+        # The smallest shares move, so that the largest keep their signs.
+        order = np.argsort(np.where(self._free, 0, suggested)[used], kind="stable").tolist()
+        cancelling = solution_near(np.pad(self._rows[used, :-1].T, ((0, 0), (0, 1))), shares, order)
+        if cancelling is None:
+            return None
         exact = self._zeros()
         exact[used] = (cancelling / (cancelling.max_abs() or 1)).to_fractions()
         own = exact[~self._free]

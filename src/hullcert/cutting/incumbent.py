@@ -1,6 +1,7 @@
 """The best point and the best proofs so far, and the result that they add up to."""
 
 import dataclasses
+import enum
 import math
 from fractions import Fraction
 
@@ -9,24 +10,37 @@ import numpy as np
 from hullcert.core import Array, Budget, Status, read_only
 from hullcert.cutting.arithmetic import Arithmetic, Floating, Number
 from hullcert.cutting.callbacks import PythonOracle
-from hullcert.cutting.hidden_equalities import (
-    find_hidden_equalities,
-    on_exact_flat,
-    with_equalities,
-)
+from hullcert.cutting.hidden_equalities import find_hidden_equalities
+from hullcert.cutting.messages import inconsistency, omissions
+from hullcert.cutting.presolve import Presolved
 from hullcert.cutting.problem import TANGENT, Problem
 from hullcert.cutting.proof import Proof
-from hullcert.cutting.result import CuttingResult
+from hullcert.cutting.result import CuttingResult, DroppedRows
+from hullcert.cutting.rounded_rows import are_met
+from hullcert.cutting.solutions import is_inside, solution_for
 from hullcert.cutting.subspace import Subspace
-from hullcert.cutting.verify import EQUALITY_TOLERANCE, Statement
+from hullcert.cutting.verify import BALL_MARGIN, Statement
+from hullcert.cutting.verify.equalities import FINEST_DISTANCE
 from hullcert.exact import as_fraction, round_up
 
 _BALL_SHARE = Fraction(1, 16)  # of the allowed gap, that the multipliers' rounding may take
 _NEAR_SPHERE = 0.9  # of the radius: a point nearer the centre is not held back by the ball
+_SAFE = 0.99  # of a limit on a distance, which leaves room for the error in working it out
+
+
+class Refusal(enum.Enum):
+    """Why a point of the search was not taken, in the words of the message."""
+
+    FAR = "rounding leaves each point further than tol from an exact solution of the equalities"
+    OUTSIDE = "each point leaves the set when it is moved onto an exact solution of the equalities"
 
 
 class Incumbent:
-    """Kept across precisions. Values are exact, and of what is maximised: ``c @ x`` or -f(x)."""
+    """Kept across precisions. Values are exact, and of what is maximised: ``c @ x`` or -f(x).
+
+    Points and cuts are offered in terms of `problem`, which is presolved. Proofs are kept in terms
+    of the given rows.
+    """
 
     def __init__(self, problem: Problem, tol: float, budget: Budget) -> None:
         self.problem, self.tol, self.budget = problem, tol, budget
@@ -41,8 +55,20 @@ class Incumbent:
         self._dual: Proof | None = None
         self._emptiness: Proof | None = None
         self._hidden: Proof | None = None
-        self._stated = problem  # without the hidden equalities
-        self._contradictory = self._off_equalities = False
+        self.refusal: Refusal | None = None  # of the last point
+        self._stated = self._relaxed = problem  # the latter has the hidden equalities too
+        self._dropped: DroppedRows | None = None
+        self._distance, self._pivots = 0.0, tuple[int, ...]()  # from x to its exact solution
+        self._contradictory = False
+
+    def presolve(self, may_drop: bool) -> None:
+        """Restate the problem for the search. This may prove it empty, or use up the time."""
+        self.presolved = presolved = Presolved(self._relaxed, self.budget, may_drop)
+        self.problem, self._relaxed = presolved.problem, presolved.relaxed
+        if presolved.dropped is not None:
+            self._dropped, self._left_out = presolved.dropped, presolved.left_out
+        if presolved.contradiction is not None and presolved.contradiction.bound < 0:
+            self._emptiness, self._contradictory = presolved.contradiction, True
 
     @property
     def target(self) -> Fraction:
@@ -57,10 +83,12 @@ class Incumbent:
             value, bound = self._rounded()
             if bound < math.inf:
                 value, bound = as_fraction(value), as_fraction(bound)
-                self.solved = bound - value <= self._allowed(value)
-                # Where only the residual of the equalities lets x beat the bound, its value is off.
-                if self.value > self.bound and not self.problem.has_user_code:
-                    self.solved &= self.value - self.bound <= self.target / 2
+                self.solved = bound - value <= self._allowed(value) and self._is_near(
+                    self._distance
+                )
+
+    def _is_near(self, distance: float) -> bool:
+        return distance <= _SAFE * self.tol
 
     @property
     def finished(self) -> bool:
@@ -79,28 +107,30 @@ class Incumbent:
             value = (problem.exact_c @ x).item()
         self._accept(x, value)
 
-    def _accept(self, given: Array, value: Fraction) -> None:
-        problem = self.problem
-        exact = problem.has_exact_equalities
-        x = on_exact_flat(problem, given, self._exact_tol, self.arithmetic) if exact else given
-        if x is None or not self._meets_equalities(x):
-            self._off_equalities = True
-            return
-        value = value if x is given else (problem.exact_c @ x).item()
-        if self.x is None or value > self.value:
-            self.x, self.value = x.copy(), value
+    def _accept(self, x: Array, value: Fraction) -> None:
+        problem, distance, pivots = self.problem, 0.0, tuple[int, ...]()
+        self.refusal = None
+        if len(problem.E):
+            solution = solution_for(problem, x)
+            distance, pivots = solution.distance(x, problem.exact_c), solution.pivots
+            # The user's code has accepted only the point that it was asked about.
+            movable = len(problem.checked_oracles) == len(problem.oracles) and not problem.function
+            if pivots and movable and (self._hidden or not self._is_near(distance)):
+                moved = self.arithmetic.array(solution.point.to_fractions())
+                if problem.ball_holds(moved):
+                    x, value = moved, (problem.exact_c @ moved).item()
+                    distance = solution.distance(x, problem.exact_c)
+            is_far = distance > _SAFE * max(self.tol, float(FINEST_DISTANCE))
+            if is_far or (self._dropped and not are_met(self._left_out, solution.point)):
+                self.refusal = Refusal.FAR
+            elif pivots and not is_inside(problem, solution):
+                self.refusal = Refusal.OUTSIDE
+        rank, held = (self._is_near(distance), value), (self._is_near(self._distance), self.value)
+        if self.refusal is None and (self.x is None or rank > held):
+            self.x, self.value, self._distance, self._pivots = x.copy(), value, distance, pivots
             if not (problem.function or problem.c.any()):
                 self._bound_by_ball()
             self._update_solved()
-
-    def _meets_equalities(self, x: Array) -> bool:
-        if x.dtype == object or not len(self.problem.E):
-            return True
-        wide = Floating(np.longdouble)
-        E, f = wide.array(self.problem.E), wide.array(self.problem.f)
-        allowed = min(EQUALITY_TOLERANCE, self.tol if self.problem.goal == "find" else 1) / 2
-        sizes = abs(E).sum(axis=1) * abs(x[self.problem.constrained]).max(initial=0) + abs(f)
-        return bool((abs(E @ x - f) <= (allowed - 4 * wide.epsilon) * sizes).all())
 
     def offer_bound(self, space: Subspace, table: Array, weights: Array, on_ball: bool) -> None:
         """Take cuts whose multipliers bound the objective, with the ball's help if `on_ball`."""
@@ -112,13 +142,11 @@ class Incumbent:
             proof = proof.refined(self.target * _BALL_SHARE)
         bound = proof.bound + proof.allowance(problem.center if self.x is None else self.x)
         if self.bound is None or bound < self.bound:
-            self.bound, self._dual = bound, proof
+            self.bound, self._dual = bound, self.presolved.restore(proof)
             self._update_solved()
 
     def _bound_by_ball(self) -> None:
-        problem = self.problem
-        table, none = np.zeros((0, problem.source_column + 1)), np.zeros(0)
-        self._dual = Proof(problem, True, table, none, np.zeros(len(problem.E)))
+        self._dual = Proof.of_equalities(self._relaxed, True, np.zeros(len(self._relaxed.E)))
         self.bound = self._dual.bound
 
     def offer_emptiness(self, space: Subspace, table: Array, weights: Array, near: Array) -> None:
@@ -126,36 +154,40 @@ class Incumbent:
         self._try_emptiness(self._proof(space, False, table, weights), near)
 
     def offer_contradiction(self, multipliers: Array) -> None:
-        problem, self._contradictory = self.problem, True
-        table = np.zeros((0, problem.source_column + 1), multipliers.dtype)
-        proof = Proof(problem, False, table, multipliers[:0], multipliers)
-        self._try_emptiness(proof, problem.center)
+        self._contradictory = True
+        proof = Proof.of_equalities(self.problem, False, multipliers)
+        self._try_emptiness(proof, self.problem.center)
 
     def seek_hidden_equalities(self) -> bool:
         """Add them to the problem. Returns whether there is now reason to search again."""
         proof = find_hidden_equalities(self.problem, self.budget)
         if proof is None:
             return False
+        relaxed, proof = self._relaxed, self.presolved.restore(proof)
         if proof.bound < 0:
-            self._try_emptiness(proof, self.problem.center)
+            self._emptiness = proof if self.x is None else None
             return False
-        flat = with_equalities(self.problem, proof)
-        if not flat.row_space.is_consistent:
-            return False
-        self.problem, self._hidden = flat, proof
+        rows = np.vstack([relaxed.equalities, proof.table[:, : relaxed.n + 1]])
+        self._relaxed, self._hidden = relaxed.with_equalities(rows), proof
         if self._dual is not None:
             padded = np.append(self._dual.equality_multipliers, np.zeros(len(proof.table)))
-            self._dual = dataclasses.replace(self._dual, problem=flat, equality_multipliers=padded)
+            self._dual = dataclasses.replace(
+                self._dual, problem=self._relaxed, equality_multipliers=padded
+            )
         x, value, self.x = self.x, self.value, None
-        if x is not None:
+        self.presolve(may_drop=False)
+        if x is not None and not self.finished:
             self._accept(x, value)
-        return True
+        return not self.finished
 
     def _try_emptiness(self, proof: Proof, near: Array) -> None:
         if proof.bound >= 0 > proof.bound - proof.ball_share and not self.budget.exhausted:
             proof = proof.refined((proof.ball_share - proof.bound) / 2)
         if self.x is None and proof.bound + proof.allowance(near) < 0:
-            self._emptiness = proof
+            # So that the multipliers' rounding does not pass for a need of the ball.
+            refined = proof if self.budget.exhausted else proof.refined(-proof.bound / BALL_MARGIN)
+            holds = refined.bound + refined.allowance(near) < 0
+            self._emptiness = self.presolved.restore(refined if holds else proof)
 
     def _proof(self, space: Subspace, bounding: bool, table: Array, weights: Array) -> Proof:
         equality_multipliers = weights[:0]
@@ -190,7 +222,11 @@ class Incumbent:
         status, message = self._verdict(
             "" if self.x is None else f"a gap of {float(bound - value):.1e}"
         )
-        message = " ".join(filter(None, (message, self.remark, self._inconsistency())))
+        left_out = omissions(self._dropped, self._stated) if self._dropped else ""
+        sentences = [message, left_out, self.remark]
+        excess = 0 if self.x is None or self.bound is None else self.value - self.bound
+        if problem.has_user_code and excess > self.target:
+            sentences.append(inconsistency(round_up(Fraction(excess)), problem))
         if problem.function:
             value, bound = 0 - value, 0 - bound
         proof = self._emptiness or self._dual
@@ -198,7 +234,7 @@ class Incumbent:
         x = None if self.x is None else read_only(self.arithmetic.array(self.x))
         return CuttingResult(
             status=status,
-            message=message,
+            message=" ".join(filter(None, sentences)),
             iterations=self.budget.iterations,
             method=self.method,
             precision=self.arithmetic.name,
@@ -209,6 +245,8 @@ class Incumbent:
             dual=None if self._emptiness else combination,
             certificate=combination if self._emptiness else None,
             hidden_equalities=self._hidden.combination() if self._hidden else None,
+            dropped=self._dropped,
+            ball_limited=self._ball_limits(),
             _statement=self._statement(x, proof),
         )
 
@@ -224,12 +262,14 @@ class Incumbent:
             f=problem.f,
             accepted=None if x is None else (x.copy(), -self.value),
             answers=None if proof is None else proof.table[:, : problem.source_column + 1],
+            pivots=self._pivots,
         )
 
     def _verdict(self, gap: str) -> tuple[Status, str]:
         if self._emptiness is not None:
             what = "meets the equalities" if self._contradictory else "is in the set"
-            return Status.INFEASIBLE, f"No point of the ball {what}."
+            larger = " A larger ball may hold one." if self._ball_limits() else ""
+            return Status.INFEASIBLE, f"No point of the ball {what}.{larger}"
         if self.solved and self.problem.goal == "find":
             return Status.SOLVED, "Found a point of the set."
         if self.solved:
@@ -237,33 +277,25 @@ class Incumbent:
             return Status.SOLVED, f"Solved with {gap}.{limited if self._ball_limits() else ''}"
         if self.budget.exhausted:
             return Status.LIMIT_REACHED, f"Reached {self.budget.limit} with {gap or 'no point'}."
+        if self.x is not None and not self._is_near(self._distance):
+            near = f"x is only within {self._distance:.1e} of an exact solution of the equalities"
+            return Status.STALLED, f"Stalled with {gap}, and {near}."
         if self.x is not None:
             return Status.STALLED, f"Stalled with {gap}, the least this precision could prove."
         if self._contradictory:
             reason = "the equalities are too nearly inconsistent, or too nearly miss the ball"
-        elif self._off_equalities:
-            reason = "rounding leaves too large a residual in the equalities"
+        elif self.refusal is not None:
+            reason = self.refusal.value
         else:
             reason = "it seems to have no interior; if it is flat, pass its equalities"
         return Status.STALLED, f"Found neither a point nor a proof that the set is empty: {reason}."
 
-    def _inconsistency(self) -> str:
-        """Warns when x beats the bound, which valid cuts and tangents would not allow.
-
-        It is no error, since an oracle may accept points within a tolerance of its own.
-        """
-        if self.x is None or self.bound is None or not self.problem.has_user_code:
-            return ""
-        if self.value - self.bound <= self.target:
-            return ""
-        causes = ["f is not convex, or a subgradient is wrong"] if self.problem.function else []
-        if any(isinstance(oracle, PythonOracle) for oracle in self.problem.oracles):
-            causes.append("your oracle accepted a point that its cuts exclude")
-        excess = round_up(self.value - self.bound)
-        return f"But x beats the bound by {excess:.1e}: {', or '.join(causes)}."
-
     def _ball_limits(self) -> bool:
-        if self.x is None or self._dual is None or self._dual.ball_share <= 2 * self.target:
+        if self._emptiness is not None:
+            return self._emptiness.ball_share * BALL_MARGIN > -self._emptiness.bound
+        if not self.solved or self.x is None or self._dual is None:
+            return False
+        if self._dual.ball_share <= 2 * self.target:
             return False
         offset = self.x.astype(np.float64) - self.problem.center
         return bool(np.hypot.reduce(offset, initial=0) > _NEAR_SPHERE * self.problem.radius)

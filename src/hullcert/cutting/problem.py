@@ -2,24 +2,30 @@
 
 import dataclasses
 import functools
+from fractions import Fraction
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hullcert.core import Array, as_real_array, check_positive, read_only, require_memory
+from hullcert.core import (
+    Array,
+    as_real_array,
+    check_positive,
+    column_names,
+    read_only,
+    require_memory,
+)
+from hullcert.core.names import Names, order_by_name, row_names, rows_by_name
 from hullcert.cutting.arithmetic import Rational, unrounded
 from hullcert.cutting.callbacks import PythonFunction, PythonOracle, UserCode
 from hullcert.cutting.oracle import ConvexFunction, Oracle, OracleLike
-from hullcert.cutting.oracles.intersection import Intersection
-from hullcert.cutting.oracles.polytope import TIGHT_ROUNDING
+from hullcert.cutting.oracles import Intersection, LinearMatrixInequality, Polytope, SpanningTree
 from hullcert.exact import RationalArray
-from hullcert.exact.echelon import RowSpace
 
 TANGENT = -1  # the source of a cut that is a tangent of the function
 
 _LARGEST = 1e150  # of a length, so that its square is a double
-_LARGE_INTEGER = 1e4  # from which rows of whole numbers can look dependent in floating point
 _ANSWERS_PER_ROW = 4  # of the table, that may gather before those no longer in it are dropped
 
 
@@ -35,7 +41,6 @@ class Problem:
     radius: float
     E: Array
     f: Array
-    is_flat: bool = False  # whether some of the equalities were hidden in a polytope
 
     @property
     def n(self) -> int:
@@ -81,29 +86,32 @@ class Problem:
                 source.unrounded = {k: source.unrounded[k] for k in keys & source.unrounded.keys()}
 
     @functools.cached_property
-    def row_space(self) -> RowSpace:
-        return RowSpace(np.column_stack([self.E, self.f]), self.n)
-
-    def implies(self, rows: Array) -> Array:
-        """Which inequalities (a, b) the equalities make needless."""
-        return self.row_space.implies(rows, 0 if self.is_flat else TIGHT_ROUNDING)
+    def checked_oracles(self) -> tuple[Oracle, ...]:
+        """Those whose sets the checker knows."""
+        known = Polytope | LinearMatrixInequality | SpanningTree
+        return tuple(oracle for oracle in self.oracles if isinstance(oracle, known))
 
     @functools.cached_property
-    def has_exact_equalities(self) -> bool:
-        """Whether x must be near an exact solution, and not merely have a small residual.
+    def reach(self) -> float:
+        """No point of the ball is longer."""
+        return float(np.hypot.reduce(self.center, initial=0)) + self.radius
 
-        Rows that are nearly dependent are otherwise taken as redundant ones that were rounded. That
-        cannot explain large whole numbers.
-        """
-        is_large = _LARGE_INTEGER < abs(self.E).max(initial=0) < 2**53
-        if self.is_flat or not is_large or np.any(self.E % 1):
-            return self.is_flat
-        return self.row_space.is_consistent
+    def ball_holds(self, x: Array | RationalArray) -> bool:
+        offset = RationalArray.of(x) - self.center
+        return (offset @ offset).item() <= Fraction(self.radius) ** 2
 
     @functools.cached_property
-    def constrained(self) -> Array:
-        """Which variables are in an equality."""
-        return np.asarray((self.E != 0).any(axis=0))
+    def equalities(self) -> Array:
+        """The rows (E, f)."""
+        return np.column_stack([self.E, self.f])
+
+    @functools.cached_property
+    def exact_equalities(self) -> RationalArray:
+        return RationalArray.of(self.equalities)
+
+    def with_equalities(self, rows: Array) -> "Problem":
+        """The rows (E, f) replace its own."""
+        return dataclasses.replace(self, E=rows[:, :-1], f=rows[:, -1])
 
 
 def state_problem(
@@ -118,6 +126,9 @@ def state_problem(
     if not callable(oracle):
         raise TypeError(f"oracle must be callable, not {type(oracle).__name__}")
     parts = Intersection(oracle).oracles
+    owner, names = _variable_names(parts, c, center)
+    parts = tuple(_in_order(part, owner, names) for part in parts)
+    c, center = rows_by_name("c", c, owner, names), rows_by_name("center", center, owner, names)
     known = [part for part in parts if isinstance(part, Oracle)]
     middle, reach = _checked_ball(known, center, radius)
     n = len(middle)
@@ -130,7 +141,7 @@ def state_problem(
 
     stated = [_checked_equalities(o.equalities, n) for o in known if o.equalities is not None]
     if equalities is not None:
-        stated.insert(0, _checked_equalities(equalities, n))
+        stated.insert(0, _checked_equalities(equalities, n, owner, names))
     E, f = map(np.concatenate, zip((np.zeros((0, n)), np.zeros(0)), *stated, strict=True))
     # A subclass that changes the call is the user's own oracle.
     compiled = [part for part in known if type(part).__call__ is Oracle.__call__]
@@ -145,6 +156,20 @@ def state_problem(
         read_only(E),
         read_only(f),
     )
+
+
+def _variable_names(parts: tuple[OracleLike, ...], c: Any, center: Any) -> tuple[str, Names]:
+    """The first argument that names the variables, and its names, whose order x then has."""
+    named = [("the polytope", part.columns) for part in parts if isinstance(part, Polytope)]
+    named += [("c", row_names(c)), ("center", row_names(center))]
+    return next((pair for pair in named if pair[1] is not None), named[-1])
+
+
+def _in_order(part: OracleLike, owner: str, names: Names) -> OracleLike:
+    if type(part) is not Polytope:
+        return part
+    order = order_by_name("another polytope", part.columns, owner, names)
+    return part if order is None else Polytope(part.A[:, order], part.b)
 
 
 def _checked_ball(known: list[Oracle], center: Any, radius: Any) -> tuple[Array, float]:
@@ -171,14 +196,19 @@ def _checked_ball(known: list[Oracle], center: Any, radius: Any) -> tuple[Array,
     return middle, reach
 
 
-def _checked_equalities(equalities: Any, n: int) -> tuple[Array, Array]:
+def _checked_equalities(
+    equalities: Any, n: int, owner: str = "", names: Names = None
+) -> tuple[Array, Array]:
     if not isinstance(equalities, tuple | list) or len(equalities) != 2:
         raise TypeError("equalities must be a pair (E, f), for E @ x = f")
     E = unrounded("equalities: E", equalities[0], 2)
-    f = unrounded("equalities: f", equalities[1], 1)
+    f = unrounded(
+        "equalities: f", rows_by_name("f", equalities[1], "E", row_names(equalities[0])), 1
+    )
     if E.shape != (len(f), n):
         raise ValueError(
             f"equalities: E has shape {E.shape}, but f has length {len(f)} and there are "
             f"{n} variables"
         )
-    return E, f
+    order = order_by_name("E", column_names(equalities[0]), owner, names)
+    return E if order is None else E[:, order], f

@@ -31,6 +31,12 @@ class Proof:
     multipliers: Array
     equality_multipliers: Array
 
+    @classmethod
+    def of_equalities(cls, problem: Problem, bounds_objective: bool, multipliers: Array) -> "Proof":
+        """A proof that has no cuts."""
+        table = np.zeros((0, problem.source_column + 1), multipliers.dtype)
+        return cls(problem, bounds_objective, table, multipliers[:0], multipliers)
+
     @functools.cached_property
     def sources(self) -> Array:
         return self.table[:, self.problem.source_column].astype(int)
@@ -47,8 +53,7 @@ class Proof:
             witnesses = cuts[:, n + 1 : n + 1 + problem.source(index).witness_size]
             total += problem.source(index).combine(cuts[:, : n + 1], witnesses, weights[chosen])
         if len(problem.E):
-            rows = np.column_stack([problem.E, problem.f])
-            total += RationalArray.of(self.equality_multipliers) @ rows
+            total += RationalArray.of(self.equality_multipliers) @ problem.exact_equalities
         rest = problem.exact_c - total[:n] if self.bounds_objective else -total[:n]
         return rest, total[n].item()
 

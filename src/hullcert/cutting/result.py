@@ -55,18 +55,60 @@ class CutCombination(Frozen):
         return f"<CutCombination: {len(self.b)} cuts, {len(self.equality_multipliers)} equalities>"
 
 
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class DroppedRows(Frozen):
+    """The rows that were left out, because only rounding keeps them from being redundant.
+
+    The result is that of the problem without them, and x meets them to within rounding. Whole
+    numbers, and fractions that are no floats, are never taken for roundings.
+
+    Attributes
+    ----------
+    equalities : ndarray of int
+        Rows of E, counting those passed in first, and then the oracles' own.
+    inequalities : (k, 2) ndarray of int
+        For each row of a `Polytope`, the number of its oracle, counting built-in oracles first, and
+        the number of the row.
+    combinations : ndarray
+        For each of those equalities and then each inequality, the multipliers of the equalities
+        that add up to it but for rounding.
+
+    See Also
+    --------
+    CuttingResult : Holds one as its ``dropped``.
+
+    Examples
+    --------
+    >>> from hullcert import find_point
+    >>> twice = [[1, 2, 3], [0.1, 0.2, 0.3]], [1, 0.1]
+    >>> dropped = find_point(lambda x: None, center=[0, 0, 0], radius=9, equalities=twice).dropped
+    >>> dropped.equalities, dropped.combinations.round(6)
+    (array([1]), array([[0.1, 0. ]]))
+    """
+
+    equalities: Array
+    inequalities: Array
+    combinations: Array
+
+    def __repr__(self) -> str:
+        counts = f"{len(self.equalities)} equalities, {len(self.inequalities)} inequalities"
+        return f"<DroppedRows: {counts}>"
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CuttingResult(Result):
     """The result of `maximize`, `minimize_convex` or `find_point`.
 
     Numbers are floats, long doubles or Fractions, as `precision` says. ``verify()`` gives the
-    proved ``value`` and ``bound``, the ``residual`` of the equalities, and for an empty set the
-    ``margin`` by which the certificate misses the ball.
+    proved ``value`` and ``bound``, the ``residual`` of the equalities, the ``distance`` from x to
+    an exact solution of them, and for an empty set the ``margin`` by which the certificate misses
+    the ball.
 
     Attributes
     ----------
     x : ndarray or None
-        The best point found in the set and the ball.
+        The best point found in the set and the ball. With equalities, an exact solution of them is
+        in both, and within `tol` of x.
     value : number
         The objective at x; without an x, the worst infinity. For `find_point` the objective is 0.
     bound : number
@@ -78,10 +120,15 @@ class CuttingResult(Result):
         When ``INFEASIBLE``, the proof that the set has no point within the ball.
     hidden_equalities : CutCombination or None
         Rows of a flat `Polytope` that add up to ``0 <= 0``, so that each is tight on the whole set.
+    dropped : DroppedRows or None
+        Rounded rows that were taken as redundant. The answer is that of the problem without them.
+    ball_limited : bool
+        Whether the answer rests on the ball, so that a larger one may hold a better point, or a
+        first point.
     status : Status
         ``SOLVED`` means that `value` and `bound` differ by at most ``tol * max(1, abs(value))``.
     message : str
-        How the search ended, and whether the ball is what limits the answer.
+        How the search ended, and what `dropped` and `ball_limited` say.
     iterations : int
         The cuts of the ellipsoid, and the other points that the hybrid method tried.
     method, precision : str
@@ -108,6 +155,8 @@ class CuttingResult(Result):
     dual: CutCombination | None
     certificate: CutCombination | None
     hidden_equalities: CutCombination | None = None
+    dropped: DroppedRows | None = None
+    ball_limited: bool = False
     _statement: Statement
 
     _headline = ("value", "bound")

@@ -1,5 +1,6 @@
 """The three entry points of the ellipsoid method."""
 
+import contextlib
 import itertools
 import math
 from typing import Literal, TypeAlias, get_args
@@ -18,16 +19,16 @@ from hullcert.core import (
     precision_ladder,
     solver_rng,
 )
+from hullcert.core.budget import OutOfBudgetError
 from hullcert.cutting.arithmetic import Floating, Rational
 from hullcert.cutting.factored_ellipsoid import FactoredEllipsoid
 from hullcert.cutting.fixed_point import ExactSearch
 from hullcert.cutting.floating import FloatingSearch
-from hullcert.cutting.incumbent import Incumbent
+from hullcert.cutting.incumbent import Incumbent, Refusal
 from hullcert.cutting.oracle import ConvexFunction, OracleLike
 from hullcert.cutting.oracles.intersection import Intersection
 from hullcert.cutting.problem import Problem, state_problem
 from hullcert.cutting.result import CuttingResult
-from hullcert.cutting.subspace import Subspace
 
 Cuts: TypeAlias = Literal["deep", "central"]
 Method: TypeAlias = Literal["auto", "ellipsoid", "hybrid"]
@@ -70,7 +71,7 @@ def maximize(
         ``SOLVED`` means ``bound - value <= tol * max(1, abs(value))``.
     equalities : (E, f), optional
         Restricts the search to ``E @ x == f``. Within them the set must have an interior, unless it
-        is a polytope that makes it flat.
+        is a polytope that makes it flat. Rounded rows that are redundant go to ``result.dropped``.
     cuts : {"deep", "central"}, default "deep"
         Whether the ellipsoid is cut at ``a @ y == b`` or through its centre.
     method : {"auto", "ellipsoid", "hybrid"}, default "auto"
@@ -168,10 +169,11 @@ def find_point(
     radius : float, optional
         The radius of that ball. Both are needed, unless the oracle knows a ball of its own.
     tol : float, default 1e-8
-        Limits only the relative residual of the equalities, which is never above 1e-12.
+        How far each entry of x may be from an exact solution of the equalities, relative to the
+        larger of it and 1.
     equalities : (E, f), optional
         Restricts the search to ``E @ x == f``. Within them the set must have an interior, unless it
-        is a polytope that makes it flat.
+        is a polytope that makes it flat. Rounded rows that are redundant go to ``result.dropped``.
     cuts : {"deep", "central"}, default "deep"
         Whether the ellipsoid is cut at ``a @ y == b`` or through its centre.
     method : {"auto", "ellipsoid", "hybrid"}, default "auto"
@@ -267,7 +269,7 @@ def minimize_convex(
         ``SOLVED`` means ``value - bound <= tol * max(1, abs(value))``.
     equalities : (E, f), optional
         Restricts the search to ``E @ x == f``. Within them the set must have an interior, unless it
-        is a polytope that makes it flat.
+        is a polytope that makes it flat. Rounded rows that are redundant go to ``result.dropped``.
     cuts : {"deep", "central"}, default "deep"
         Whether the ellipsoid is cut at ``a @ y == b`` or through its centre.
     method : {"auto", "ellipsoid", "hybrid"}, default "auto"
@@ -348,7 +350,7 @@ def _solve(
     ladder, generator = precision_ladder(precision), solver_rng(rng)
     if inner_radius is not None and check_positive("inner_radius", inner_radius) > problem.radius:
         raise ValueError(f"inner_radius is {inner_radius}, which is more than the radius")
-    with budget:
+    with budget, contextlib.suppress(OutOfBudgetError):
         if precision != "exact":
             probing = method == "hybrid" or (method == "auto" and deep)
             incumbent.method = "hybrid" if probing else "ellipsoid"
@@ -368,9 +370,19 @@ def _search_each_precision(
     probing: bool,
     rng: np.random.Generator,
 ) -> None:
+    incumbent.arithmetic = Floating(DTYPES[ladder[0]])
+    incumbent.presolve(may_drop=True)
+    if incumbent.finished:
+        return
     stalled = _search(incumbent, ladder[0], deep, probing, rng, None)
     if incumbent.is_open and incumbent.seek_hidden_equalities():
         stalled = _search(incumbent, ladder[0], deep, probing, rng, None)
+    if incumbent.is_open and incumbent.x is None and incumbent.refusal is Refusal.OUTSIDE:
+        # The centre of the ball can lie on the boundary of the set, and a random point does not.
+        space = incumbent.presolved.subspace(incumbent.arithmetic)
+        shift = rng.uniform(-1, 1, len(space.center)) * space.radius / space.nominal_size
+        aside = FactoredEllipsoid(space.center + shift, space.radius)
+        stalled = _search(incumbent, ladder[0], deep, probing, rng, aside)
     # Going on from the stalled ellipsoid is quick, but rounding may have cut the optimum out of it.
     for name, start in itertools.product(ladder[1:], (stalled, None) if stalled else (None,)):
         before = incumbent.arithmetic
@@ -397,7 +409,7 @@ def _search(
 ) -> FactoredEllipsoid | None:
     """Returns the last ellipsoid, unless the equalities left nothing to search."""
     incumbent.arithmetic = arithmetic = Floating(DTYPES[precision])
-    space = Subspace(incumbent.problem, arithmetic)
+    space = incumbent.presolved.subspace(arithmetic)
     if space.contradiction is not None:
         incumbent.offer_contradiction(space.contradiction)
         return None
@@ -411,10 +423,12 @@ def _solve_exactly(incumbent: Incumbent, inner_radius: float, rng: np.random.Gen
     scales = (problem.radius, inner_radius, incumbent.tol, float(abs(problem.c).max()) or 1)
     bits = _LEAST_BITS + 2 * math.ceil(sum(abs(math.log2(scale)) for scale in scales))
     incumbent.arithmetic = arithmetic = Rational(bits)
-    incumbent.seek_hidden_equalities()
+    incumbent.presolve(may_drop=False)
+    if not incumbent.finished:
+        incumbent.seek_hidden_equalities()
     if incumbent.finished:
         return
-    space = Subspace(incumbent.problem, arithmetic)
+    space = incumbent.presolved.subspace(arithmetic)
     if space.contradiction is not None:
         incumbent.offer_contradiction(space.contradiction)
     else:

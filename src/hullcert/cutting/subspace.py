@@ -5,14 +5,15 @@ import numpy as np
 from hullcert.core import Array
 from hullcert.cutting.arithmetic import Arithmetic, Floating, Number, Rational
 from hullcert.cutting.problem import Problem
-from hullcert.linalg import IndependentSet, independent_rows
+from hullcert.linalg import IndependentSet
 
-_CONSISTENT = 1e-13  # the relative residual of a dependent equality that is put down to rounding
+TOO_LARGE = "equalities: their solutions are too large for floating point"
+
 _PIVOTS_PER_VARIABLE = 100  # a model of the cuts needs a few; so many mean that rounding cycles
 
 
 class Subspace:
-    """The solutions of ``E x = f``, and the ball within them.
+    """The solutions of ``E x = f``, and the ball within them. E must be well conditioned.
 
     Attributes
     ----------
@@ -59,21 +60,12 @@ class Subspace:
             for _ in range(2):  # iterative refinement
                 self.origin += (f - E @ self.origin) @ self._inverse
         if not abs(self.origin).max() < 1e300:
-            raise ValueError("equalities: their solutions are too large for floating point")
+            raise ValueError(TOO_LARGE)
         self._approach = (f - E @ self.center) @ self._inverse
         self.center = self.basis @ self.center
 
-        residuals = E @ self.origin - f
-        sizes = abs(E).sum(axis=1) * abs(self.origin).max() + abs(f)
-        allowed = 0 if isinstance(arithmetic, Rational) else _CONSISTENT
-        broken = np.flatnonzero(abs(residuals) > allowed * sizes)
         distance = arithmetic.norm(self._approach)
-        if len(broken):
-            worst = broken[np.argmax(abs(residuals[broken]) / sizes[broken])]
-            combination = -(self._inverse @ E[worst])
-            combination[worst] += 1
-            self.contradiction = combination if residuals[worst] > 0 else -combination
-        elif distance > self.radius:
+        if distance > self.radius:
             self.contradiction = -(self._inverse @ (self._approach / distance))
         else:
             self.radius *= arithmetic.root(
@@ -83,6 +75,10 @@ class Subspace:
     def reduce(self, vector: Array) -> Array:
         """The same linear function, up to a constant, in z."""
         return vector if self.basis is None else self.basis @ vector
+
+    def coefficients(self, normals: Array) -> Array:
+        """For each row, the combination of the equalities that is nearest to it."""
+        return np.asarray(normals @ self._inverse.T)
 
     def multipliers(self, rest: Array) -> Array:
         """The multipliers of the equalities that best bound ``rest @ x`` over the ball."""
@@ -103,12 +99,10 @@ def _split(rounded: Array, E: Array, arithmetic: Floating) -> tuple[Array, Array
             basis = np.vstack([basis, np.zeros((len(inner), n), basis.dtype)])
             basis[len(basis) - len(inner) :, used] = inner
         return basis, inverse
-    kept = independent_rows(rounded)
-    scales = abs(rounded[kept]).max(axis=1, keepdims=True)
-    q, r = np.linalg.qr((rounded[kept] / scales).T, mode="complete")
-    inverse = np.zeros_like(E)
-    inverse[kept] = np.linalg.solve(r[: len(kept)], q[:, : len(kept)].T) / scales
-    basis = arithmetic.array(q[:, len(kept) :].T)
+    k, scales = len(E), abs(rounded).max(axis=1, keepdims=True)
+    q, r = np.linalg.qr((rounded / scales).T, mode="complete")
+    inverse = arithmetic.array(np.linalg.solve(r[:k], q[:, :k].T) / scales)
+    basis = arithmetic.array(q[:, k:].T)
     if arithmetic.name != "double":
         basis -= (basis @ E.T) @ inverse
     return basis, inverse
@@ -117,7 +111,8 @@ def _split(rounded: Array, E: Array, arithmetic: Floating) -> tuple[Array, Array
 def _split_exactly(E: Array, arithmetic: Rational) -> tuple[Array, Array]:
     n = E.shape[1]
     held = IndependentSet(n, precision="exact")
-    kept = [i for i, row in enumerate(E) if held.add(row)]
+    for row in E:
+        held.add(row)
     basis = held.null_space()
     for i in range(len(basis)):
         for earlier in basis[:i]:
@@ -126,5 +121,5 @@ def _split_exactly(E: Array, arithmetic: Rational) -> tuple[Array, Array]:
         held.add(basis[i])
     inverse = np.zeros_like(E)
     for j, unit in enumerate(np.eye(n, dtype=int)):
-        inverse[kept, j] = held.expand(unit)[: len(kept)]
+        inverse[:, j] = held.expand(unit)[: len(E)]
     return basis, inverse

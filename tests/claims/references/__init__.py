@@ -4,14 +4,16 @@
 an altered one, and raises `AssertionError` if one of its claims is false.
 """
 
-from references import calibration, cutting, enclosing, linear, theta
+from references import calibration, cutting, enclosing, equalities, imitation, linear, theta
 
 CASES = {
     "nonnegative": linear.nonnegative,
     "independence": linear.independence,
     "mixture": calibration.mixture,
     "calibration": calibration.calibration,
+    "imitation": imitation.table,
     "polytope": cutting.polytope,
+    "equalities": equalities.ill_scaled,
     "matrix": cutting.matrix_inequality,
     "tree": cutting.spanning_tree,
     "function": cutting.function,

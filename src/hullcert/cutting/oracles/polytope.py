@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from hullcert._kernels.polytope_oracle import PolytopeSeparator
-from hullcert.core import Array, Frozen
+from hullcert.core import Array, Frozen, column_names
 from hullcert.core.names import row_names, rows_by_name
 from hullcert.cutting.arithmetic import Floating, unrounded
 from hullcert.cutting.oracle import Oracle
 from hullcert.exact import RationalArray
 
-# A row is tight if each entry is this near, relatively, to that of a combination of the equalities.
-TIGHT_ROUNDING = 2.0**-50
-_IMPLIED = 1e-10  # rows nearer than this in floating point get the exact test
+_CONSTANT = 1e-5  # of a normal: with less of it along the equalities, rounding hides too much
+_NOISE = 1e-12  # of a normal: the search takes so little of it for rounding
+_TIGHT = 1e-10  # of a row's terms: with more slack, floating point tells whether it holds
 
 
 class Polytope(Frozen, Oracle):
@@ -37,6 +37,8 @@ class Polytope(Frozen, Oracle):
     ----------
     A, b : ndarray
         Read-only copies of the input, with nothing rounded.
+    columns : tuple of str or None
+        The names of the variables, if A is a frame. Other named arguments are put in this order.
     dimension : int
         The number of variables, n.
 
@@ -59,8 +61,10 @@ class Polytope(Frozen, Oracle):
     None [1. 1.] 1.0
     """
 
+    columns: tuple[str, ...] | None = None
+
     def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
-        self.A = unrounded("A", A, 2)
+        self.A, self.columns = unrounded("A", A, 2), column_names(A)
         self.b = unrounded("b", rows_by_name("b", b, "A", row_names(A)), 1)
         if len(self.A) != len(self.b):
             raise ValueError(f"A has {len(self.A)} rows, but b has length {len(self.b)}")
@@ -71,19 +75,10 @@ class Polytope(Frozen, Oracle):
 
     def restrict(self, implies: Callable[[Array], Array], origin: Array, basis: Array) -> Oracle:
         """Blank the rows that the equalities make tight; see `Oracle.restrict`."""
-        # Such rows would leave no point safely inside.
-        double = Floating(np.float64)
-        A, b, origin, basis = map(double.array, (self.A, self.b, origin, basis))
-        lengths = double.norms(A)
-        sizes = lengths * double.norm(origin) + abs(b)
-        tight = (double.norms(A @ basis.T) <= _IMPLIED * lengths) & (
-            abs(A @ origin - b) <= _IMPLIED * sizes
-        )
-        if tight.any():
-            tight[tight] = implies(np.column_stack([self.A[tight], self.b[tight]]))
-        if not tight.any():
-            return self
-        return Polytope(np.where(tight[:, None], 0, self.A), np.where(tight, 0, self.b))
+        near = nearly_tight(self, origin, basis, 0)
+        if len(near):
+            near = near[implies(np.column_stack([self.A[near], self.b[near]]))]
+        return without_rows(self, near) if len(near) else self
 
     def kernel(self, dtype: DTypeLike, strict: bool) -> object:
         """The compiled routine; see `Oracle.kernel`. A witness is the index of a row."""
@@ -113,6 +108,29 @@ class Polytope(Frozen, Oracle):
     @functools.cached_property
     def _exact(self) -> tuple[RationalArray, RationalArray]:
         return RationalArray.of(self.A), RationalArray.of(self.b)
+
+
+def nearly_tight(polytope: Polytope, origin: Array, basis: Array, reach: float) -> Array:
+    """The rows that are nearly constant on ``origin + z @ basis``, and tight for some |z| <= reach.
+
+    They would leave the search no point that is safely inside.
+    """
+    double = Floating(np.float64)
+    A, b, origin, basis = map(double.array, (polytope.A, polytope.b, origin, basis))
+    with np.errstate(over="ignore", invalid="ignore"):
+        lengths, along = double.norms(A), double.norms(A @ basis.T)
+        room = (
+            _TIGHT * (lengths * double.norm(origin) + abs(b)) + (along + _NOISE * lengths) * reach
+        )
+        near = (along <= _CONSTANT * lengths) & (abs(A @ origin - b) <= room)
+    return np.flatnonzero(near & (lengths > 0))
+
+
+def without_rows(polytope: Polytope, rows: Array) -> Polytope:
+    """With zeros in their place, so that the other rows keep their numbers."""
+    A, b = polytope.A.copy(), polytope.b.copy()
+    A[rows], b[rows] = 0, 0
+    return Polytope(A, b)
 
 
 def _opposite_rows(A: Array) -> Array:

@@ -1,7 +1,6 @@
 """Checks a result of the ellipsoid method in exact arithmetic, with none of the search's code."""
 
 import dataclasses
-import functools
 import math
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -9,23 +8,34 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hullcert.core import Array, Fields, Frozen, Status, Verification, read_outcome, require
+from hullcert.core.fields import RefutedError
 from hullcert.cutting.oracles import LinearMatrixInequality, Polytope, SpanningTree
-from hullcert.cutting.verify.equalities import Flat
+from hullcert.cutting.verify.equalities import (
+    FINEST_DISTANCE,
+    Relaxed,
+    distance,
+    excesses,
+    relax,
+    require_nearly_tight,
+)
 from hullcert.cutting.verify.matrix_inequality import MatrixChecker
 from hullcert.cutting.verify.polytope import PolytopeChecker
 from hullcert.cutting.verify.sets import SetChecker
 from hullcert.cutting.verify.spanning_tree import TreeChecker
 from hullcert.exact import RationalArray, as_fraction, sqrt_bounds
+from hullcert.exact.lifting import solution_near
 
-EQUALITY_TOLERANCE = 1e-12  # of |E[i] @ x - f[i]|, on the scale that `Flat` gives it
+BALL_MARGIN = 10**9  # a certificate that holds for a ball so much larger does not rest on the ball
 ROOT_BITS = 128  # of a square root: beyond any long double, so it never costs the bound a digit
 
 _ROUNDING, _TINY = Fraction(1, 2**51), Fraction(5e-324)
 _TRUSTED = "takes on trust what your code returned: the cuts, and its answer at x"
-_LOOSE = (
-    "takes nearly dependent equalities as redundant: x has a small residual, but no exact solution "
-    "is near it"
+_FAR = "x breaks an equality: it is not near an exact solution, as tol measures it"
+_DROPPED = (
+    "is of the problem without the rounded rows in dropped; with them, no exact solution need be "
+    "near x"
 )
+_BALL_LIMITED = "holds only within the ball, which limits the answer"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -41,6 +51,7 @@ class Statement(Frozen):
     f: Array
     accepted: tuple[Array, Fraction] | None  # the point that the oracles accepted, and f there
     answers: Array | None  # the cuts that the oracles returned: normal, offset, witness, source
+    pivots: tuple[int, ...] = ()  # a hint: the entries of x to move to reach an exact solution
 
 
 class _Cuts(NamedTuple):
@@ -55,19 +66,19 @@ class _Cuts(NamedTuple):
 
 
 def check(result: Fields, statement: Statement) -> Verification:
-    """Check the hidden equalities, x and its value, the bound or the emptiness, and the status."""
+    """Check what was solved, x and its value, the bound or the emptiness, and the status."""
     (status, tol), sign = read_outcome(result), -1 if statement.goal == "minimize" else 1
     value, bound = sign * result.limit("value"), sign * result.limit("bound")
-    checkers = [_checker_for(part) for part in statement.sets]
-    equalities = np.column_stack([statement.E, statement.f])
+    relaxed = relax(result, np.column_stack([statement.E, statement.f]), statement.sets)
+    checkers, equalities = [_checker_for(part) for part in relaxed.sets], relaxed.equalities
     if not result.is_absent("hidden_equalities"):
         equalities = _with_hidden(result, statement, checkers, equalities)
-    proved, loose = dict[str, Fraction](), False
+    proved, limited = dict[str, Fraction](), result.flag("ball_limited")
 
     if result.is_absent("x"):
         require(value == -math.inf, "there is a value but no x")
     else:
-        proved, loose = _check_point(result, statement, checkers, equalities)
+        proved = _check_point(result, statement, checkers, relaxed._replace(equalities=equalities))
         attained = sign * proved["value"]
         require(value <= attained, "value is better than the objective at x")
         close = value > -math.inf and attained - value <= _ROUNDING * abs(attained) + _TINY
@@ -84,22 +95,35 @@ def check(result: Fields, statement: Statement) -> Verification:
         require(is_empty or bound == math.inf, "there is no dual to prove the bound")
     else:
         cuts = _read_cuts(result, "dual", statement, equalities)
-        top, tangents = _support(cuts, statement.c, statement, checkers, equalities)
+        top, ball_share, tangents = _support(cuts, statement.c, statement, checkers, equalities)
         require((tangents > 0) == (sign < 0), "the dual does not bound this objective")
-        top /= tangents or 1
+        top, ball_share = top / (tangents or 1), ball_share / (tangents or 1)
         require(bound >= top, "bound is tighter than the cuts prove")
         proved["bound"] = sign * top
 
     require(value <= bound, "value is better than bound allows")
-    trusts = None in checkers or sign < 0
     if status is Status.SOLVED:
         require("value" in proved, "the status is SOLVED, but there is no x")
         allowed = tol * max(Fraction(1), abs(as_fraction(value)))
         require(bound < math.inf and bound - value <= allowed, "the gap is wider than tol")
-        # The residual of the equalities must not be what gives x its value.
-        require(trusts or value - top <= allowed, "value is better than any point of the set has")
-    notes = [_TRUSTED] * trusts + [_LOOSE] * loose
-    return Verification(ok=True, proved=proved, note="; ".join(notes) or None)
+        require(proved.get("distance", 0) <= tol, _FAR)
+        _check_ball_limited(result, statement, ball_share / allowed)
+    notes = {
+        _TRUSTED: None in checkers or sign < 0,
+        _DROPPED: len(relaxed.dropped) > 0,
+        _BALL_LIMITED: limited,
+    }
+    return Verification(ok=True, proved=proved, note="; ".join(filter(notes.get, notes)) or None)
+
+
+def _check_ball_limited(result: Fields, statement: Statement, share: Fraction) -> None:
+    """`share` is the ball's part of the bound, in allowed gaps. Near a limit either flag passes."""
+    offset = RationalArray.of(result.reals("x", statement.c.shape)) - statement.center
+    outward = (offset @ offset).item() / Fraction(statement.radius) ** 2
+    if result.flag("ball_limited"):
+        require(share > 1 and outward > 0.5, "the ball is said to limit an answer that it does not")
+    else:
+        require(share < 4 or outward < 0.9, "the ball limits the answer, but that is not stated")
 
 
 def _checker_for(oracle: object) -> SetChecker | None:
@@ -145,34 +169,40 @@ def _with_hidden(
 
 
 def _check_point(
-    result: Fields, statement: Statement, checkers: list[SetChecker | None], equalities: Array
-) -> tuple[dict[str, Fraction], bool]:
-    """The value and the residual; and whether x only seems to be near the equalities."""
+    result: Fields, statement: Statement, checkers: list[SetChecker | None], problem: Relaxed
+) -> dict[str, Fraction]:
+    """An exact solution of the equalities is within tol of x, in the ball, and in each set."""
     x = RationalArray.of(result.reals("x", statement.c.shape))
-    offset = x - statement.center
-    require((offset @ offset).item() <= Fraction(statement.radius) ** 2, "x is outside the ball")
+    rows = np.vstack([problem.equalities, problem.dropped])
+    proved = {"value": (x @ statement.c).item(), "residual": excesses(rows, x).max_abs()}
+    solution = solution_near(problem.equalities, x, statement.pivots) if len(rows) else x
+    if solution is None:
+        raise RefutedError("x breaks an equality: they have no solution")
+    if len(rows):
+        allowed = max(result.number("tol"), FINEST_DISTANCE)
+        if result.instance("precision", str) == "exact":
+            allowed = Fraction(0)
+        proved["distance"] = distance(x, solution, statement.c)
+        require(proved["distance"] <= allowed, _FAR)
+        require_nearly_tight(problem.dropped, solution)
+    for point in (x, solution):
+        offset = point - statement.center
+        inside = ((offset @ offset) - Fraction(statement.radius) ** 2).numerators <= 0
+        require(inside, "x is outside the ball")
+    for checker in filter(None, checkers):
+        try:
+            checker.check_point(solution)
+        except RefutedError as refuted:
+            moved = "" if solution is x else ", once x is moved onto the equalities"
+            raise RefutedError(f"{refuted}{moved}") from None
 
-    tolerance = Fraction(EQUALITY_TOLERANCE)
-    if statement.goal == "find":
-        tolerance = min(tolerance, result.number("tol"))
-    if result.instance("precision", str) == "exact":
-        tolerance = Fraction(0)
-    flat = Flat(equalities, x, tolerance, len(equalities) > len(statement.f))
-    stated = equalities[: len(statement.f)]
-    residuals = abs(flat.excesses(stated))
-    require(flat.excuses(stated, residuals).all(), "x breaks an equality by more than rounding")
-    near = functools.partial(flat.is_near_a_solution, statement.c, result.number("tol"))
-    require(flat.exact is None or near(), "x is not near a solution of the hidden equalities")
-    loose = residuals.max_abs() > 0 and not (flat.is_well_conditioned() or near())
-    others = [checker.check_point(x, flat) for checker in filter(None, checkers)]
-
-    value = (x @ statement.c).item()
     if None in checkers or statement.goal == "minimize":
-        accepted, level = statement.accepted or (None, value)
+        accepted, level = statement.accepted or (None, Fraction(0))
         same = accepted is not None and (x - accepted).max_abs() == 0
         require(same, "x is not the point that your code was asked about")
-        value = level if statement.goal == "minimize" else value
-    return {"value": value, "residual": max([residuals.max_abs(), *others])}, loose
+        if statement.goal == "minimize":
+            proved["value"] = level
+    return proved
 
 
 def _check_emptiness(
@@ -181,9 +211,11 @@ def _check_emptiness(
     """The margin by which the certificate misses the ball."""
     require(result.is_absent("x"), "the set is said to be empty, but there is an x")
     cuts = _read_cuts(result, "certificate", statement, equalities)
-    top, tangents = _support(cuts, 0 * statement.c, statement, checkers, equalities)
+    top, ball_share, tangents = _support(cuts, 0 * statement.c, statement, checkers, equalities)
     require(tangents == 0, "the certificate uses the function")
     require(top < 0, "the certificate does not exclude the whole ball")
+    stated = result.flag("ball_limited") == (ball_share * BALL_MARGIN > -top)
+    require(stated, "ball_limited does not say whether the certificate rests on the ball")
     return -top
 
 
@@ -193,8 +225,11 @@ def _support(
     statement: Statement,
     checkers: list[SetChecker | None],
     equalities: Array,
-) -> tuple[Fraction, Fraction]:
-    """A bound on ``c @ x - weight * f(x)`` over the set within the ball, and that weight."""
+) -> tuple[Fraction, Fraction, Fraction]:
+    """A bound on ``c @ x - weight * f(x)`` over the set within the ball.
+
+    Also the part of it that grows with the radius, and that weight.
+    """
     A, b, weights, free, sources, witnesses = cuts
     rest, total = c - free @ equalities[:, :-1], (free @ equalities[:, -1]).item()
     tangents = Fraction(0)
@@ -211,8 +246,8 @@ def _support(
             offsets = (RationalArray.of(A[rows]) * points).sum(axis=1) - levels
             offset, tangents = (weights[rows] @ offsets).item(), weights[rows].sum().item()
         rest, total = rest - normal, total + offset
-    length = sqrt_bounds((rest @ rest).item(), ROOT_BITS)[1]
-    return total + (rest @ statement.center).item() + Fraction(statement.radius) * length, tangents
+    share = Fraction(statement.radius) * sqrt_bounds((rest @ rest).item(), ROOT_BITS)[1]
+    return total + (rest @ statement.center).item() + share, share, tangents
 
 
 def _check_answers(columns: tuple[Array, ...], statement: Statement) -> None:

@@ -1,58 +1,109 @@
-"""How near a point must be to the equalities."""
+"""The exact solution that x stands for, and the rows that a result may leave out."""
 
-import functools
+import itertools
+import operator
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
-from hullcert.core import Array, require
+from hullcert.core import Array, Fields, require
+from hullcert.core.fields import RefutedError
+from hullcert.cutting.oracles import Polytope
 from hullcert.exact import RationalArray
-from hullcert.exact.echelon import RowSpace
+from hullcert.exact.modular import ModularEchelon, whole_rows
 
-_WELL_CONDITIONED = 1e-4  # the least singular value at which a small residual means a near solution
+ROW_ROUNDING = Fraction(1e-12)  # of a row's largest entry: how far rounding may have moved any
+ENTRY_ROUNDING = Fraction(1, 2**48)  # of the terms that make one entry of an inequality
+FINEST_DISTANCE = Fraction(1e-12)  # a tol below this binds x only when the status is SOLVED
+
+_SHORT = 2**40  # rounding leaves longer numbers than this
 
 
-class Flat:
-    """The equalities as rows (E, f), and how far their rounding may take the point x from them.
+def is_rounded(rows: Array) -> Array:
+    """Which rows (a, b) may be roundings of the ones that were meant.
 
-    Attributes
-    ----------
-    exact : RationalArray or None
-        If some equalities were hidden, the exact solution that x stands for. The user stated none
-        of those, so it must be in the polytopes with no excuse.
+    Whole numbers are not, nor are short multiples of them, nor fractions that are no floats.
     """
+    exact = [RationalArray.of(row) for row in rows]
+    floats = [row.denominator > 1 and row.denominator.bit_count() == 1 for row in exact]
+    return np.asarray(np.array(floats, bool) & (abs(whole_rows(rows)) >= _SHORT).any(axis=1))
 
-    def __init__(
-        self, equalities: Array, x: RationalArray, tolerance: Fraction, hidden: bool
-    ) -> None:
-        self._equalities, self._x, self.tolerance = equalities, x, tolerance
-        self._size = x[(equalities[:, :-1] != 0).any(axis=0)].max_abs()
-        require(not hidden or self.space.is_consistent, "the hidden equalities have no solution")
-        self.exact = self.space.solution_near(x) if hidden else None
 
-    @functools.cached_property
-    def space(self) -> RowSpace:
-        return RowSpace(self._equalities, len(self._x))
+class Relaxed(NamedTuple):
+    """The problem that a result says it solved, with zeros for the rows that it left out."""
 
-    def excesses(self, rows: Array) -> RationalArray:
-        return RationalArray.of(rows[:, :-1]) @ self._x - rows[:, -1]
+    equalities: Array
+    sets: tuple[object, ...]
+    dropped: Array  # those rows
 
-    def excuses(self, rows: Array, excesses: RationalArray) -> Array:
-        """The scale is sum|E[i]| * max|x| + |f[i]|, for the part of x that is in any equality."""
-        sizes = abs(RationalArray.of(rows))
-        allowed = (sizes[:, :-1].sum(axis=1) * self._size + sizes[:, -1]) * self.tolerance
-        return np.asarray((excesses - allowed).numerators <= 0, bool)
 
-    def is_near_a_solution(self, c: Array, tol: Fraction) -> bool:
-        """In each entry and in the objective, to within `tol` times the larger of it and 1."""
-        exact = self.space.solution_near(self._x)
-        own, other = (np.array([*x.to_fractions(), (x @ c).item()]) for x in (self._x, exact))
-        near = np.all(abs(own - other) <= tol * np.maximum(abs(own), 1))
-        return self.space.is_consistent and bool(near)
+def relax(result: Fields, equalities: Array, sets: tuple[object, ...]) -> Relaxed:
+    """Require each dropped row to be a combination of the other equalities, but for rounding."""
+    if result.is_absent("dropped"):
+        return Relaxed(equalities, sets, equalities[:0])
+    dropped = result.part("dropped", "DroppedRows")
+    left_out = dropped.integers("equalities", (None,), 0, len(equalities))
+    pairs = dropped.integers("inequalities", (None, 2), 0, 2**62).tolist()
+    weights = dropped.doubles("combinations", (len(left_out) + len(pairs), len(equalities)))
+    require(len(weights), "dropped names no row")
+    kept, remaining, rows = equalities.copy(), list(sets), list(equalities[left_out])
+    kept[left_out] = 0
+    for source, own in itertools.groupby(pairs, operator.itemgetter(0)):
+        polytope, chosen = remaining[source], [row for _, row in own]
+        if not isinstance(polytope, Polytope):
+            raise RefutedError("a dropped inequality is not a row of a polytope")
+        A, b = polytope.A.copy(), polytope.b.copy()
+        rows += list(np.column_stack([A[chosen], b[chosen]]))
+        A[chosen], b[chosen] = 0, 0
+        remaining[source] = Polytope(A, b)
+    table = np.array(rows)
+    _check_combinations(table, len(left_out), weights, kept)
+    return Relaxed(kept, tuple(remaining), table)
 
-    def is_well_conditioned(self) -> bool:
-        """In floating point, since it decides only whether a note is needed."""
-        E = self._equalities[:, :-1].astype(np.float64)
-        E = E[E.any(axis=1)]
-        values = np.linalg.svd(E / abs(E).max(axis=1, keepdims=True), compute_uv=False)
-        return len(E) <= len(self._x) and bool(values.min(initial=1) > _WELL_CONDITIONED)
+
+def _check_combinations(rows: Array, count: int, weights: Array, kept: Array) -> None:
+    """The first `count` rows are equalities."""
+    used = weights.any(axis=0)
+    kept, exact, multipliers = (
+        kept[used],
+        RationalArray.of(rows),
+        RationalArray.of(weights[:, used]),
+    )
+    # Terms that cancel one another would otherwise pass for rounding.
+    rank = len(ModularEchelon(whole_rows(kept), kept.shape[1] - 1).rows)
+    require(rank == len(kept), "the equalities that make up a dropped row are not independent")
+    rest = abs(exact - multipliers @ kept)
+    largest = RationalArray(abs(exact.numerators[:, :-1]).max(axis=1)[:, None], exact.denominator)
+    near = (rest[:, :-1] - largest * ROW_ROUNDING).numerators <= 0
+    require(near.all(), "a dropped row is not a combination of the equalities")
+    rounded = is_rounded(rows)
+    require(rounded[:count].all(), "a dropped equality has no rounded number")
+    counted = rounded[:, None] | is_rounded(kept)
+    terms = abs(multipliers * counted) @ abs(RationalArray.of(kept))
+    explained = (rest - terms * ENTRY_ROUNDING).numerators[count:] <= 0
+    require(explained.all(), "rounding does not explain a dropped inequality")
+
+
+def require_nearly_tight(rows: Array, x: RationalArray) -> None:
+    exact = RationalArray.of(rows)
+    sizes = abs(exact[:, :-1]).sum(axis=1) * x.max_abs() + abs(exact[:, -1])
+    near = (abs(excesses(rows, x)) - sizes * ROW_ROUNDING).numerators <= 0
+    require(near.all(), "x misses a dropped row by more than rounding")
+
+
+def excesses(rows: Array, x: RationalArray) -> RationalArray:
+    return RationalArray.of(rows[:, :-1]) @ x - rows[:, -1]
+
+
+def distance(x: RationalArray, solution: RationalArray, c: Array) -> Fraction:
+    """The most that an entry or the objective differs, relative to the larger of it and 1."""
+    moves = solution - x
+    objective = abs((moves @ c).item()) / max(abs((x @ c).item()), Fraction(1))
+    # Over one denominator the entries need no gcd, which is slow for a long solution.
+    top, bottom = 0, 1
+    sizes = np.maximum(abs(x.numerators), x.denominator)
+    for move, size in zip(abs(moves.numerators).tolist(), sizes.tolist(), strict=True):
+        if move * bottom > top * size:
+            top, bottom = move, size
+    return max(objective, Fraction(top * x.denominator, bottom * moves.denominator))

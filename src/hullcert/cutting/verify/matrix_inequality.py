@@ -5,7 +5,6 @@ from fractions import Fraction
 import numpy as np
 
 from hullcert.core import Array, require
-from hullcert.cutting.verify.equalities import Flat
 from hullcert.cutting.verify.sets import require_rounding_of
 from hullcert.exact import RationalArray, is_semidefinite, least_eigenvalue_bound
 
@@ -18,7 +17,7 @@ class MatrixChecker:
         self.row, self.column = np.append(row, column[mirrored]), np.append(column, row[mirrored])
         self.value = RationalArray.of(np.append(value, value[mirrored]))
 
-    def check_point(self, x: RationalArray, flat: Flat) -> Fraction:
+    def check_point(self, x: RationalArray) -> None:
         # Positive factors do not change semidefiniteness, so the denominators can go.
         factors = np.append(x.numerators, x.denominator)[self.matrix]
         total = np.zeros((self.m, self.m), object)
@@ -30,7 +29,6 @@ class MatrixChecker:
         balanced = RationalArray(total << shifts << shifts[:, None])
         holds = least_eigenvalue_bound(balanced) >= 0 or is_semidefinite(RationalArray(total))
         require(holds, "the matrix is not positive semidefinite at x")
-        return Fraction(0)
 
     def combine(
         self, A: Array, b: Array, witnesses: Array, weights: RationalArray

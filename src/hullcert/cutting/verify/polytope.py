@@ -6,8 +6,6 @@ import numpy as np
 
 from hullcert.core import Array, require
 from hullcert.core.fields import RefutedError
-from hullcert.cutting.oracles.polytope import TIGHT_ROUNDING
-from hullcert.cutting.verify.equalities import Flat
 from hullcert.cutting.verify.sets import require_rounding_of
 from hullcert.exact import RationalArray
 
@@ -16,28 +14,11 @@ class PolytopeChecker:
     def __init__(self, A: Array, b: Array) -> None:
         self.A, self.b = A, b
 
-    def check_point(self, x: RationalArray, flat: Flat) -> Fraction:
-        if flat.exact is not None:
-            doubtful = self._doubtful_rows(flat.exact.to_floats())
-            beyond = (
-                RationalArray.of(self.A[doubtful]) @ flat.exact - self.b[doubtful]
-            ).numerators > 0
-            require(
-                not beyond.any(), "the solution of the equalities next to x is not in the polytope"
-            )
+    def check_point(self, x: RationalArray) -> None:
         doubtful = self._doubtful_rows(x.to_floats())
-        rows = np.column_stack([self.A[doubtful], self.b[doubtful]])
-        excesses = flat.excesses(rows)
-        broken = np.flatnonzero(excesses.numerators > 0)
-        if flat.exact is not None:
-            return excesses[broken].max_abs()
-        # A row that the equalities make tight is one of them, and may share their residual.
-        excused = flat.excuses(rows[broken], excesses[broken])
-        if excused.any():
-            excused &= flat.space.implies(rows[broken], TIGHT_ROUNDING)
-        if not excused.all():
-            raise RefutedError(f"x breaks row {doubtful[broken[excused.argmin()]]} of the polytope")
-        return excesses[broken].max_abs()
+        beyond = (RationalArray.of(self.A[doubtful]) @ x - self.b[doubtful]).numerators > 0
+        if beyond.any():
+            raise RefutedError(f"x breaks row {doubtful[beyond.argmax()]} of the polytope")
 
     def has(self, row: Array, witness: Array) -> bool:
         """Whether a normal and an offset are exactly those that the witness names."""

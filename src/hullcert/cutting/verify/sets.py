@@ -6,15 +6,14 @@ from typing import Protocol
 import numpy as np
 
 from hullcert.core import Array, require
-from hullcert.cutting.verify.equalities import Flat
 from hullcert.exact import RationalArray
 
 
 class SetChecker(Protocol):
     """Reads only the data that defines the set."""
 
-    def check_point(self, x: RationalArray, flat: Flat) -> Fraction:
-        """Require x to be in the set, but for a residual in equalities, which is returned."""
+    def check_point(self, x: RationalArray) -> None:
+        """Require x to be in the set."""
 
     def combine(
         self, A: Array, b: Array, witnesses: Array, weights: RationalArray

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from hullcert.core import Array, require
-from hullcert.cutting.verify.equalities import Flat
 from hullcert.exact import RationalArray
 
 
@@ -31,12 +30,12 @@ class TreeChecker:
             known = self.totals.get(tuple(np.flatnonzero(row))) == total and set(row) <= {0, 1}
             require(known or not self.connected, "a spanning tree breaks the oracle's equalities")
 
-    def check_point(self, x: RationalArray, flat: Flat) -> Fraction:
+    def check_point(self, x: RationalArray) -> None:
         import networkx as nx
 
         require(self.connected, "the graph has no spanning tree")
-        residual = max(abs(x[list(edges)].sum().item() - t) for edges, t in self.totals.items())
-        require(residual <= 2 * len(x) * flat.tolerance, "x has the wrong sum on a block or a loop")
+        sums = (x[list(edges)].sum().item() == total for edges, total in self.totals.items())
+        require(all(sums), "x has the wrong sum on a block or a loop")
         one = x.denominator
         for multigraph in self.blocks:
             block: Any = nx.Graph()
@@ -52,7 +51,6 @@ class TreeChecker:
             for root, removed in choices:
                 least = _least_slack(block.subgraph(set(order) - set(removed)), root, one)
                 require(least >= one, "x has too much weight within some set of vertices")
-        return residual
 
     def combine(
         self, A: Array, b: Array, witnesses: Array, weights: RationalArray

@@ -1,0 +1,241 @@
+"""Restates a problem so that floating point can search it, and carries proofs back.
+
+The search needs equalities that are far from dependent, and rows of polytopes that are far from
+constant along them. Each step toward that is an exact combination of rows, so the set stays the
+same. The one exception is a row that only rounding keeps from being redundant: it is left out,
+and the result says so.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Iterable
+
+import numpy as np
+
+from hullcert.core import Array, Budget, read_only
+from hullcert.core.budget import OutOfBudgetError
+from hullcert.cutting.arithmetic import Arithmetic, Floating, Rational
+from hullcert.cutting.oracle import Oracle
+from hullcert.cutting.oracles.polytope import Polytope, nearly_tight, without_rows
+from hullcert.cutting.problem import Problem
+from hullcert.cutting.proof import Proof
+from hullcert.cutting.result import DroppedRows
+from hullcert.cutting.rounded_rows import redundant_equalities, redundant_inequalities
+from hullcert.cutting.subspace import TOO_LARGE, Subspace
+from hullcert.exact import RationalArray
+from hullcert.exact.modular import ModularEchelon, whole_rows
+
+_WELL_CONDITIONED = 1e-4  # the least singular value of unit rows that the search takes as they are
+_SHIFT = 2.0**-40  # a round of orthogonalisation raises a singular value by at most its inverse
+_GRID = 2.0**16  # to which a round's multipliers are rounded, which keeps the integers short
+_MOST_REDUCTIONS = 30  # each gains 11 digits or more, so these span the range of doubles
+_ACROSS = 1e-11  # the share of a reduced row that may still lie in the span of the equalities
+_NEGLIGIBLE = 2.0**-60  # of an offset: what its normal may add to it within the ball
+
+
+class Presolved:
+    """Raises `OutOfBudgetError` if time runs out. Rows are left out only if `may_drop`.
+
+    Attributes
+    ----------
+    relaxed : Problem
+        The given problem, with zeros for the rows that were left out.
+    dropped : DroppedRows or None
+        Their numbers, as the result gives them.
+    left_out : array
+        The rows (a, b) themselves.
+    problem : Problem
+        The same set, as the search takes it.
+    contradiction : Proof or None
+        That the equalities of `relaxed` have no solution. Then there is nothing to search.
+    """
+
+    def __init__(self, given: Problem, budget: Budget, may_drop: bool) -> None:
+        self.relaxed = self.problem = given
+        self.dropped: DroppedRows | None = None
+        self.left_out = given.equalities[:0]
+        self.contradiction: Proof | None = None
+        self._budget, self._may_drop = budget, may_drop
+        self._kept = np.ones(len(given.E), bool)  # the independent equalities
+        self._mixing: RationalArray | None = None  # takes those to the search's equalities
+        self._owners = np.zeros((0, 2), np.intp)  # the oracle and the row behind each reduced row
+        if len(given.E) and not _is_well_conditioned(given.E):
+            self._restate_equalities()
+        self._space = Subspace(self.problem, Floating(np.float64))
+        if not self._kept.all():
+            self._seek_contradiction()
+        if self._space.basis is not None and self.contradiction is None:
+            self._restate_polytopes(self._space.basis)
+
+    def subspace(self, arithmetic: Arithmetic) -> Subspace:
+        return self._space if arithmetic.name == "double" else Subspace(self.problem, arithmetic)
+
+    def oracles(self, space: Subspace) -> tuple[Oracle, ...]:
+        """Those of `problem`, each adapted to the equalities."""
+        if space.basis is None:
+            return self.problem.oracles
+        return tuple(
+            oracle
+            if type(oracle) is Polytope
+            else oracle.restrict(self._implies, space.origin, space.basis)
+            for oracle in self.problem.oracles
+        )
+
+    def restore(self, proof: Proof) -> Proof:
+        """The same bound, from the rows of `relaxed`."""
+        if self.problem is self.relaxed:
+            return proof
+        table, free = proof.table.copy(), proof.equality_multipliers
+        if len(self._owners):
+            n, own = self.problem.n, proof.sources == 0
+            rows, sources = table[own, n + 1].astype(np.intp), self.problem.source_column
+            shifts = RationalArray.of(proof.multipliers[own]) @ self._shifts[rows]
+            free = (free - shifts).to_fractions()
+            table = table.astype(np.result_type(table, self._originals))
+            table[own, : n + 1] = self._originals[rows]
+            table[proof.sources > 0, sources] -= 1
+            table[own, sources], table[own, n + 1] = self._owners[rows].T
+            table = Rational(0).array(table) if table.dtype == object else table
+        return Proof(
+            self.relaxed, proof.bounds_objective, table, proof.multipliers, self._unmixed(free)
+        )
+
+    def _unmixed(self, free: Array) -> Array:
+        """Multipliers of the given equalities, from those of the search's."""
+        if self._mixing is not None:
+            free = (RationalArray.of(free) @ self._mixing).to_fractions()
+        multipliers = np.zeros(len(self._kept), free.dtype)
+        multipliers[self._kept] = free
+        return multipliers
+
+    def _restate_equalities(self) -> None:
+        rows = self.relaxed.equalities.copy()
+        if self._may_drop:
+            rounded, weights = redundant_equalities(rows)
+            self._drop(rows[rounded], rounded, np.zeros((0, 2), np.intp), weights)
+            rows[rounded] = 0
+            self.relaxed = self.relaxed.with_equalities(rows)
+        self._kept = np.isin(np.arange(len(rows)), self._echelon.rows)
+        rows = rows[self._kept]
+        if not _is_well_conditioned(rows[:, :-1]):
+            exact = RationalArray.of(rows)
+            self._mixing = self._orthogonalising(exact[:, :-1])
+            mixed = self._mixing @ exact
+            if mixed.max_abs() > 1e300:
+                raise ValueError(TOO_LARGE)
+            rows = mixed.to_fractions()
+        self.problem = self.relaxed.with_equalities(rows)
+
+    @functools.cached_property
+    def _echelon(self) -> ModularEchelon:
+        return ModularEchelon(whole_rows(self.relaxed.equalities), self.relaxed.n)
+
+    def _orthogonalising(self, normals: RationalArray) -> RationalArray:
+        """A triangular matrix that makes independent rows well conditioned, with entries near 1.
+
+        Each round is a shifted QR in doubles, applied exactly, after Rump (2009).
+        """
+        n, identity = normals.shape[1], np.eye(len(normals))
+        both = np.hstack([normals.numerators, identity.astype(int).astype(object)])
+        while True:
+            bits = [max(map(int.bit_length, row)) for row in both[:, :n].tolist()]
+            both <<= max(bits) - np.array(bits, object)[:, None]
+            unit = RationalArray(both[:, :n], 1 << max(bits)).to_floats()
+            if _is_well_conditioned(unit, _WELL_CONDITIONED**0.25):
+                return RationalArray(both[:, n:] * normals.denominator, 1 << max(bits))
+            self._check_time()
+            triangle = np.linalg.qr(np.vstack([unit.T, _SHIFT * identity]), mode="r")
+            step = np.tril(np.rint(_GRID * np.linalg.inv(triangle).T))
+            both = (RationalArray.of(step) @ RationalArray(both)).numerators
+
+    def _seek_contradiction(self) -> None:
+        others = np.flatnonzero(~self._kept)
+        broken = others[~self._are_spanned(self.relaxed.equalities[others])]
+        if len(broken):
+            rest, shifts = self._reduced(self.relaxed.equalities[broken[:1]])
+            free = -Rational(0).array(self._unmixed(shifts[0].to_fractions()))
+            free[broken[0]] += 1
+            self.contradiction = Proof.of_equalities(
+                self.relaxed, False, free if rest.numerators[0, -1] < 0 else -free
+            )
+
+    def _are_spanned(self, rows: Array) -> Array:
+        """Which rows (a, b) are exact combinations of the equalities."""
+        return np.asarray(~self._echelon.remainders(whole_rows(rows)).any(axis=1))
+
+    def _restate_polytopes(self, basis: Array) -> None:
+        """Blank each row that is nearly constant, and put what is left of it in a new polytope."""
+        relaxed, searched, originals = list(self.relaxed.oracles), list(self.problem.oracles), []
+        for source, oracle in enumerate(self.relaxed.oracles):
+            if not isinstance(oracle, Polytope):
+                continue
+            near = nearly_tight(oracle, self._space.origin, basis, self.problem.reach)
+            if len(near) == 0:
+                continue
+            searched[source] = without_rows(oracle, near)
+            rows = np.column_stack([oracle.A[near], oracle.b[near]])
+            pairs = np.column_stack([np.full(len(near), source), near])
+            rows, pairs = (part[~self._are_spanned(rows)] for part in (rows, pairs))
+            if self._may_drop and len(rows):
+                rounded, weights = redundant_inequalities(self.relaxed.equalities, self._kept, rows)
+                self._drop(rows[rounded], near[:0], pairs[rounded], weights)
+                if rounded.any():
+                    relaxed[source] = without_rows(oracle, pairs[rounded, 1])
+                rows, pairs = rows[~rounded], pairs[~rounded]
+            originals += list(rows)
+            self._owners = np.vstack([self._owners, pairs])
+        if originals:
+            self._originals = np.array(originals)
+            rest, self._shifts = self._reduced(self._originals)
+            searched.insert(0, Polytope(rest[:, :-1].to_fractions(), rest[:, -1].to_fractions()))
+        if searched != list(self.problem.oracles):
+            self.relaxed = dataclasses.replace(self.relaxed, oracles=tuple(relaxed))
+            self.problem = dataclasses.replace(self.problem, oracles=tuple(searched))
+
+    def _reduced(self, rows: Array) -> tuple[RationalArray, RationalArray]:
+        """The rows (a, b) less their parts along the search's equalities, and those multipliers."""
+        double, equalities = self._space.arithmetic, self.problem.exact_equalities
+        rest = RationalArray.of(rows)
+        shifts = RationalArray(np.zeros((len(rows), len(equalities)), object))
+        for _ in range(_MOST_REDUCTIONS):
+            floats = rest.to_floats()
+            step, lengths = self._space.coefficients(floats[:, :-1]), double.norms(floats[:, :-1])
+            across = double.norms(step @ double.array(self.problem.E)) <= _ACROSS * lengths
+            constant = lengths <= _NEGLIGIBLE * abs(floats[:, -1]) / self.problem.reach
+            if (across | constant).all():
+                break
+            self._check_time()
+            exact = RationalArray.of(np.where((across | constant)[:, None], 0, step))
+            rest, shifts = rest - exact @ equalities, shifts + exact
+        return rest, shifts
+
+    def _implies(self, rows: Array) -> Array:
+        """Which inequalities (a, b) hold with equality on every solution, or with room to spare."""
+        remainders = self._echelon.remainders(whole_rows(rows))
+        implied = np.asarray(~remainders.any(axis=1))
+        constant = ~remainders[:, :-1].any(axis=1) & ~implied
+        implied[constant] = self._reduced(rows[constant])[0].numerators[:, -1] > 0
+        if self._may_drop and self._kept.any():
+            implied |= redundant_inequalities(self.relaxed.equalities, self._kept, rows)[0]
+        return implied
+
+    def _drop(self, rows: Array, equalities: Array, inequalities: Array, weights: Array) -> None:
+        if len(rows) == 0:
+            return
+        self.left_out = np.vstack([self.left_out, rows])
+        parts: Iterable[Array] = equalities, inequalities, weights
+        if self.dropped is not None:
+            parts = map(np.concatenate, zip(vars(self.dropped).values(), parts, strict=True))
+        self.dropped = DroppedRows(*map(read_only, parts))
+
+    def _check_time(self) -> None:
+        if self._budget.poll():
+            raise OutOfBudgetError
+
+
+def _is_well_conditioned(normals: Array, least: float = _WELL_CONDITIONED) -> bool:
+    floats = normals.astype(np.float64)
+    largest = abs(floats).max(axis=1, keepdims=True)
+    if len(floats) > floats.shape[1] or not ((largest > 1e-280) & (largest < 1e280)).all():
+        return False
+    return bool(np.linalg.svd(floats / largest, compute_uv=False).min(initial=1) > least)

@@ -1,0 +1,80 @@
+"""Finds the rows that are combinations of the equalities but for rounding.
+
+Taken exactly, such a row would cut the set along a plane that only its last digits define.
+"""
+
+import numpy as np
+
+from hullcert.core import Array
+from hullcert.cutting.verify.equalities import ENTRY_ROUNDING, ROW_ROUNDING, is_rounded
+from hullcert.exact import RationalArray
+from hullcert.exact.modular import ModularEchelon, whole_rows
+from hullcert.linalg import independent_rows
+
+_NOISE = 1e-14  # of a row: a term of its combination below this comes from the solve
+_OFFSET_ROUNDING = 1e-13  # of the terms that make an equality's right side
+_POINT_ROUNDING = 2.0**-49  # of the shortest solution, if the right side was worked out from one
+
+
+def redundant_equalities(rows: Array) -> tuple[Array, Array]:
+    """Those of the equalities (E, f) to leave out, and the combination of the others in each."""
+    rounded, floats = is_rounded(rows), rows.astype(np.float64)
+    order = np.argsort(rounded, kind="stable")  # so that an exact row is never the one too many
+    kept = np.isin(np.arange(len(rows)), order[independent_rows(floats[order, :-1])])
+    doubtful = np.flatnonzero(rounded & ~kept)
+    if len(doubtful):
+        whole = whole_rows(rows)
+        others = ModularEchelon(whole[kept | ~rounded], rows.shape[1])
+        doubtful = doubtful[others.remainders(whole[doubtful]).any(axis=1)]
+    if not (len(doubtful) and kept.any()):
+        return doubtful[:0], np.zeros((0, len(rows)))
+    weights, rest, near = _combinations(rows, kept, rows[doubtful])
+    unit, normals = floats[kept] / _largest(floats[kept]), abs(floats[doubtful, :-1])
+    with np.errstate(over="ignore", invalid="ignore"):
+        origin = abs(np.linalg.lstsq(unit[:, :-1], np.nan_to_num(unit[:, -1]))[0])
+        allowed = _OFFSET_ROUNDING * (abs(weights) @ abs(floats[:, -1]) + abs(floats[doubtful, -1]))
+        allowed += _POINT_ROUNDING * normals.sum(axis=1) * ((normals > 0) * origin).max(axis=1)
+    near &= rest[:, -1] <= allowed
+    return doubtful[near], weights[near]
+
+
+def redundant_inequalities(equalities: Array, kept: Array, rows: Array) -> tuple[Array, Array]:
+    """Which rows (a, b) the `kept` equalities make tight but for rounding, and the combinations."""
+    weights, rest, near = _combinations(equalities, kept, rows)
+    counted = is_rounded(rows)[:, None] | is_rounded(equalities)
+    with np.errstate(over="ignore", invalid="ignore"):
+        terms = abs(weights * counted) @ abs(equalities.astype(np.float64))
+    near &= (rest <= float(ENTRY_ROUNDING) / 2 * terms).all(axis=1) & terms.any(axis=1)
+    return near, weights[near]
+
+
+def are_met(rows: Array, x: RationalArray) -> bool:
+    """Whether x meets the rows (a, b) with equality, to well within what the checker allows."""
+    exact = RationalArray.of(rows)
+    sizes = abs(exact[:, :-1]).sum(axis=1) * x.max_abs() + abs(exact[:, -1])
+    misses = abs(exact[:, :-1] @ x - exact[:, -1])
+    return bool(((2 * misses - sizes * ROW_ROUNDING).numerators <= 0).all())
+
+
+def _combinations(equalities: Array, kept: Array, rows: Array) -> tuple[Array, Array, Array]:
+    """The multipliers, the size of what they leave, and whether that is rounding in the normal."""
+    floats = equalities[kept].astype(np.float64)
+    scales, largest = _largest(floats).T, _largest(rows.astype(np.float64))
+    inverse = np.linalg.pinv(floats[:, :-1] / scales.T, 0)
+    exact, given = RationalArray.of(equalities[kept]), RationalArray.of(rows)
+    own, rest = np.zeros((len(rows), len(floats))), given.to_floats()
+    for _ in range(2):  # iterative refinement
+        with np.errstate(over="ignore", invalid="ignore"):
+            own += rest[:, :-1] @ inverse / scales
+            shares = abs(own) * scales / largest
+        own[~((shares > _NOISE) & (shares < 1 / _NOISE))] = 0
+        rest = (given - RationalArray.of(own) @ exact).to_floats()
+    weights = np.zeros((len(rows), len(equalities)))
+    weights[:, kept] = own
+    near = (abs(rest[:, :-1]) <= float(ROW_ROUNDING) / 4 * largest).all(axis=1)
+    return weights, abs(rest), np.asarray(near & own.any(axis=1))
+
+
+def _largest(rows: Array) -> Array:
+    """The largest entry of each normal, as a column."""
+    return np.asarray(np.maximum(abs(rows[:, :-1]).max(axis=1, keepdims=True), 5e-324))
