@@ -4,6 +4,7 @@ import json
 import pickle
 from fractions import Fraction
 
+import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -173,3 +174,21 @@ def test_a_shortcut_stands_for_its_vector_through_pivots_and_refactorisation(dty
             basis = basis[tableau.refactorise(basis.__getitem__, Budget())]
             costs = np.isin(range(60), tableau.real_rows, invert=True)
             assert np.abs(basis @ tableau.duals - costs).max() < 1e4 * tableau.noise
+
+
+@pytest.mark.parametrize("precision", ["auto", "exact"])
+@pytest.mark.parametrize("seed", range(12))
+def test_the_certificate_of_an_oracle_that_rounds_holds_for_every_column(seed, precision):
+    """A fractional colouring by fewer colours than a clique has."""
+    graph = nx.gnp_random_graph(12, 0.5, seed=seed)
+    graph.add_edges_from([(0, 1), (1, 2), (0, 2)])
+    sets = [[*(v in found for v in graph), 1] for found in nx.find_cliques(nx.complement(graph))]
+    columns = np.vstack([sets, np.eye(13)[12], -np.eye(13)[:12]])
+    result = solve_nonnegative(
+        lambda y: (k := int(np.argmax(columns @ y)), columns[k]),
+        [1] * 12 + [2.75],
+        precision=precision,
+    )
+    assert (result.status, result.verify().reason) == (Status.INFEASIBLE, None)
+    y = [Fraction(*entry.as_integer_ratio()) for entry in result.certificate]
+    assert (columns.astype(int).astype(object) @ y).max() <= 0

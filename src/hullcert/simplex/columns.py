@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hullcert.core import Array, Frozen, as_real_array
+from hullcert.exact import RationalArray
 
 ColumnOracle: TypeAlias = Callable[[Array], tuple[Hashable, ArrayLike] | None]
 
@@ -31,6 +32,7 @@ class OracleColumns:
         self._oracle = oracle
         self._n_rows = n_rows
         self._seen: dict[Hashable, Array] = {}
+        self._exact: list[RationalArray] = []  # the first so many of those
         self._last: tuple[Array | None, Array | None] = None, None
 
     def record(self, keys: Iterable[Hashable]) -> OracleRecord:
@@ -59,6 +61,16 @@ class OracleColumns:
             raise ValueError(f"the oracle gave two different columns for the key {key!r}")
         self._last = duals, column
         return key
+
+    def best_known(self, duals: Array) -> Hashable | None:
+        """Ask the oracle, and then take the best of all its columns so far in exact arithmetic."""
+        self.best(duals)
+        keys, y = list(self._seen), RationalArray.of(duals)
+        if not keys:
+            return None
+        self._exact += [RationalArray.of(self._seen[key]) for key in keys[len(self._exact) :]]
+        gains = [(y @ column).item() for column in self._exact]
+        return keys[gains.index(max(gains))]
 
 
 def power_of_two_scale(sizes: Array) -> Array:

@@ -241,7 +241,9 @@ def _solve_or_refute(
         residual = functools.partial(_relative_residual, columns, b)
         return min(solution, search.solution, key=residual), None
     if optimal and infeasibility > tol:
-        for reward in (0, *(tableau.noise**power for power in _REWARD_POWERS)):
+        rewards = [tableau.noise**power for power in _REWARD_POWERS]
+        # An oracle that rounds may hide a column whose gain is a rounding above zero.
+        for reward in [*rewards, 0] if isinstance(columns, OracleColumns) else [0, *rewards]:
             if not search.run(budget, goal, reward):
                 break
             if _is_farkas(search.duals, columns, b):
@@ -261,7 +263,7 @@ def _solve_exactly(
     while tableau.infeasibility > 0 and not budget.exhausted:
         duals, key = tableau.duals, None
         if isinstance(columns, OracleColumns):
-            key = columns.best(duals)
+            key = columns.best_known(duals)
         elif columns.shape[1]:
             y = RationalArray.of(duals)
             gains = tableau.gains if transposed is None else (transposed @ y).numerators
@@ -286,7 +288,7 @@ def _is_farkas(duals: Array, columns: _Columns, b: Array) -> bool:
         return False
     y = RationalArray.of(duals)
     if isinstance(columns, OracleColumns):
-        key = columns.best(duals)
+        key = columns.best_known(duals)
         columns = np.zeros((len(b), 0)) if key is None else columns[key][:, None]
     return (y @ b).item() > 0 and bool(np.all((exact_matrix(columns.T) @ y).numerators <= 0))
 
