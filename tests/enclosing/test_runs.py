@@ -317,3 +317,20 @@ def test_the_kernel_prices_every_candidate():
     exchange.best_gains(np.vstack([white, cross]), excess[:5], gains)
     factors = np.outer(1 - excess[:5], 1 + excess) + cross**2
     np.testing.assert_allclose(gains, factors.max(axis=0) - 1, atol=1e-6)
+
+
+@pytest.mark.parametrize("replicates", [True, False])
+def test_a_short_time_limit_searches_a_share_and_bounds_against_all(replicates):
+    """Three candidates alone carry the last parameter."""
+    rng = np.random.default_rng(0)
+    candidates = np.column_stack(
+        [np.ones(300_000), rng.normal(size=(300_000, 3)), np.zeros(300_000)]
+    )
+    candidates[[7, 1000, 299_999], 4] = 1
+    plan = d_optimal_runs(candidates, 12, replicates=replicates, time_limit=0.01)
+    assert (plan.status, plan.verify().reason) == (Status.LIMIT_REACHED, None)
+    assert "a share of the candidates" in plan.message
+    made = candidates[plan.rows]
+    assert plan.log_det == pytest.approx(np.linalg.slogdet(made.T @ made)[1])
+    best = d_optimal_runs(candidates, 12, replicates=replicates, max_iter=200)
+    assert 0.1 < plan.efficiency <= math.exp((plan.log_det - best.log_det) / 5)

@@ -25,6 +25,7 @@ class Ending(enum.Enum):
     OPTIMAL = enum.auto()
     LIMIT = enum.auto()
     ROUNDING = enum.auto()
+    POOL = enum.auto()  # it saw only some of the candidates
 
 
 def descend(space: Space, error: float, counts: Array, tol: float, budget: Budget) -> Ending:

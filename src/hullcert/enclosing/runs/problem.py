@@ -1,6 +1,7 @@
 """The input of `d_optimal_runs`, checked, and coordinates in which it is well conditioned."""
 
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -19,13 +20,14 @@ from hullcert.core import (
 from hullcert.enclosing.frame import Frame
 from hullcert.enclosing.hull import FLAT_SHARE
 from hullcert.enclosing.points import as_doubles
-from hullcert.enclosing.runs.space import Space
+from hullcert.enclosing.runs.space import Space, largest
 
 _BLOCK_ENTRIES = 2**16  # a block that needs exact arithmetic then takes under a second
-_COPIES = 7  # of the candidates: the input, its scaling, coordinates, and the search's products
+_COPIES = 6  # of the candidates: the input, coordinates, and the search's products
 # Existing runs inform a direction if they spread along it by this share of what a design does.
 # The square of its reciprocal multiplies the rounding error of an exchange.
 _LEAST_SPREAD = 1e-5
+_NORMAL_EXPONENT = 1000  # a power of two below this, and its inverse, are doubles
 _ROUGH_ACCURACY = 1e-7  # of coordinates for the search, which prices in single precision
 
 
@@ -97,7 +99,6 @@ class Coordinates:
         parts = {"candidates": problem.candidates, "existing": problem.existing}
         sizes = np.maximum(*(_column_sizes(name, rows) for name, rows in parts.items()))
         self._exponents = np.frexp(sizes)[1]
-        self._scaled = [_divided(rows, self._exponents) for rows in parts.values()]
         self._lower = self._first_whitener()
 
     @property
@@ -119,26 +120,46 @@ class Coordinates:
         """
         candidates, existing, runs, replicates, _ = self.problem
         count, size = candidates.shape
+        points, error = np.empty((size, count + len(existing)), dtype), 0.0
+        for rows, out in zip(
+            (candidates, existing), np.split(points, [count], axis=1), strict=True
+        ):
+            for block, columns, bound in self._blocks(rows, accuracy, dtype):
+                out[:, block], error = columns, max(error, bound)
+        return Space(points, np.full(count, runs if replicates else 1, np.int64), runs), error
+
+    def longest(self, rows: Array, count: int, accuracy: float) -> Array:
+        """The places of the `count` rows that are longest in these coordinates."""
+        squares = np.empty(len(rows))
+        for block, columns, _ in self._blocks(rows, accuracy, np.float64):
+            squares[block] = np.einsum("ij,ij->j", columns, columns)
+        return largest(squares, count)
+
+    def _blocks(
+        self, rows: Array, accuracy: float, dtype: type[np.floating[Any]]
+    ) -> Iterator[tuple[slice, Array, float]]:
+        """Some of the rows at a time, their coordinates as columns, and the relative error."""
+        size = rows.shape[1]
         # A power of two that gives a typical run coordinates of size 1, as a frame expects.
-        unit = 2.0 ** ((runs + len(existing)).bit_length() // 2)
+        unit = 2.0 ** ((self.problem.runs + len(self.problem.existing)).bit_length() // 2)
         axes, length = unit * self._lower, math.sqrt(size)
         frame = Frame(np.zeros(size), axes, np.ones(size), _inverse(axes.T))
-        points, error = np.empty((size, count + len(existing)), dtype), 0.0
         step = 1 + _BLOCK_ENTRIES // size
-        for rows, out in zip(self._scaled, np.split(points, [count], axis=1), strict=True):
-            for at in range(0, len(rows), step):
-                columns, bound = frame.coordinates(rows[at : at + step], accuracy * length, dtype)
-                out[:, at : at + step], error = columns / unit, max(error, bound / length)
-        return Space(points, np.full(count, runs if replicates else 1, np.int64), runs), error
+        for block in (slice(at, at + step) for at in range(0, len(rows), step)):
+            scaled = _divided(rows[block], self._exponents)
+            columns, bound = frame.coordinates(scaled, accuracy * length, dtype)
+            yield block, columns / unit, bound / length
 
     def _first_whitener(self) -> Array:
         """By Householder's QR, which unlike Cholesky's method does not square the condition."""
-        candidates, existing = map(as_doubles, self._scaled)
+        candidates, existing = self.problem.candidates, self.problem.existing
         count, size = candidates.shape
         share, step = math.sqrt(self.problem.runs / count), 4 * size + _BLOCK_ENTRIES // size
-        made = upper = _extended(np.zeros((size, size)), existing)
+        scaled = as_doubles(_divided(existing, self._exponents))
+        made = upper = _extended(np.zeros((size, size)), scaled)
         for at in range(0, count, step):
-            upper = _extended(upper, share * candidates[at : at + step])
+            scaled = as_doubles(_divided(candidates[at : at + step], self._exponents))
+            upper = _extended(upper, share * scaled)
         self._require_full_rank(upper)
         lower = _inverse(upper).T
         rank = int((np.linalg.svd(made @ lower.T, compute_uv=False) > _LEAST_SPREAD).sum())
@@ -160,7 +181,9 @@ class Coordinates:
         dependent[:regular] = ~(growth < 1 / FLAT_SHARE)
         if dependent.any():
             index, names = int(dependent.argmax()), self.problem.names
-            whose = "candidates and existing lack" if len(self._scaled[1]) else "candidates lacks"
+            whose = (
+                "candidates and existing lack" if len(self.problem.existing) else "candidates lacks"
+            )
             raise ValueError(
                 f"{whose} full rank, so no design can estimate every parameter: column "
                 f"{index if names is None else repr(names[index])} is zero or, to within "
@@ -179,6 +202,8 @@ def _divided(rows: Array, exponents: Array) -> Array:
     """``rows / 2**exponents``, in the type of `rows`."""
     if rows.dtype == object:
         return np.asarray(rows * np.array([Fraction(2) ** -power for power in exponents.tolist()]))
+    if abs(exponents).max() < _NORMAL_EXPONENT:  # a product is many times faster
+        return np.asarray(rows * np.ldexp(1.0, -exponents))
     return np.asarray(np.ldexp(rows, -exponents))
 
 

@@ -1,5 +1,6 @@
 """`d_optimal_runs` and its result."""
 
+import contextlib
 import dataclasses
 import math
 from typing import Literal
@@ -27,6 +28,7 @@ from hullcert.core import (
 )
 from hullcert.enclosing.moments import Moments
 from hullcert.enclosing.runs.descent import Ending, descend, descend_exactly
+from hullcert.enclosing.runs.pool import choose_pool
 from hullcert.enclosing.runs.problem import Coordinates, Problem, read_problem
 from hullcert.enclosing.runs.relaxation import relax
 from hullcert.enclosing.runs.space import Space
@@ -36,8 +38,8 @@ from hullcert.enclosing.verify.runs import verify_runs
 _ACCURACY = 2e-12  # of the coordinates in which the answer is measured
 # The share of the efficiency, for each parameter, that is left for rounding here and in a checker.
 _EFFICIENCY_MARGIN = 1e-10
-# The last stage costs about as much as the first, so it is left that time, and this much more.
-_SPARE_SECONDS = 0.005
+# The last stage is left a multiple of the time that the coordinates took, and a little more.
+_LAST_STAGE, _SPARE_SECONDS = 4, 0.005
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -130,7 +132,7 @@ def d_optimal_runs(
         The most seconds to take. Without either limit the search ends after a fixed amount of work.
         With one it goes on to that limit, unless the design is proved to be the best or 1,000
         starts have found it. The status is ``LIMIT_REACHED`` only if a limit also cut short the
-        last exchanges.
+        last exchanges, or left time for only a share of the candidates.
     rng : int or numpy.random.Generator, optional
         Draws the starts. The default is a fixed seed, so a call without a time limit repeats.
     progress : bool or callable
@@ -177,16 +179,23 @@ def d_optimal_runs(
     ladder, generator = precision_ladder(precision), solver_rng(rng)
     problem = read_problem(candidates, runs, replicates, existing)
     with budget:
-        coordinates = Coordinates(problem)
+        coordinates, pool = _prepare(problem, time_limit, generator)
         counts, weights = _search(coordinates, tol, max_iter, budget, generator)
         for used in ladder:
             space, ending = _finish(coordinates, counts, tol, used, budget)
             if ending is not Ending.ROUNDING:
                 break
+    choices = [weights, counts.astype(float)]
+    if len(pool) < len(problem.candidates):
+        # The bound is the same over the pool and the candidates of greatest excess as over all.
+        coordinates.whiten(space.measure(weights, with_excess=False).whitener)
+        wider = np.union1d(pool, coordinates.longest(problem.candidates, problem.runs, _ACCURACY))
+        counts, weights = (_spread(each, pool, wider) for each in (counts, weights))
+        pool, coordinates.problem = wider, problem._replace(candidates=problem.candidates[wider])
+        space, ending, choices = coordinates.space(_ACCURACY)[0], Ending.POOL, [weights]
     design = space.measure(counts)
     efficiency, weights = max(
-        ((_efficiency(space, design, each), each) for each in (weights, counts.astype(float))),
-        key=lambda pair: pair[0],
+        ((_efficiency(space, design, each), each) for each in choices), key=lambda pair: pair[0]
     )
     status, message = _outcome(ending, efficiency, used, budget)
     support = np.flatnonzero(weights)
@@ -197,12 +206,29 @@ def d_optimal_runs(
         method="tabu",
         precision=used,
         tol=tol,
-        rows=read_only(np.repeat(np.arange(len(counts)), counts)),
+        rows=read_only(np.repeat(pool, counts)),
         log_det=design.log_det + coordinates.log_det_offset,
         efficiency=efficiency,
         _problem=problem,
-        _relaxed=(read_only(support), read_only(weights[support])),
+        _relaxed=(read_only(pool[support]), read_only(weights[support])),
     )
+
+
+def _prepare(
+    problem: Problem, time_limit: float | None, rng: np.random.Generator
+) -> tuple[Coordinates, Array]:
+    """Coordinates for the candidates to search, and their places among all."""
+    pool = None if time_limit is None else choose_pool(problem, float(time_limit), rng)
+    if pool is not None:
+        with contextlib.suppress(ValueError):  # the whole list may span, and else names the cause
+            return Coordinates(problem._replace(candidates=problem.candidates[pool])), pool
+    return Coordinates(problem), np.arange(len(problem.candidates))
+
+
+def _spread(values: Array, pool: Array, wider: Array) -> Array:
+    spread = np.zeros(len(wider), values.dtype)
+    spread[np.searchsorted(wider, pool)] = values
+    return spread
 
 
 def _search(
@@ -213,9 +239,10 @@ def _search(
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """The best counts found, and the relaxation's weights. `coordinates` then whiten the counts."""
+    started = budget.elapsed
     whole, _ = coordinates.space()
     space, places = whole.merged()
-    seconds_kept = 2 * budget.elapsed + _SPARE_SECONDS
+    seconds_kept = _LAST_STAGE * (budget.elapsed - started) + _SPARE_SECONDS
     weights, bound = relax(space, budget)
     best = None
     if bound < math.inf:
@@ -259,6 +286,10 @@ def _outcome(
     bound = f"the efficiency is at least {at_least(efficiency, 6)}"
     if ending is Ending.OPTIMAL:
         return Status.SOLVED, f"No exchange of one run improves the design, and {bound}."
+    if ending is Ending.POOL:
+        return Status.LIMIT_REACHED, (
+            f"time_limit left time to search only a share of the candidates; among all, {bound}."
+        )
     if ending is Ending.LIMIT:
         return Status.LIMIT_REACHED, f"Stopped by {budget.limit}; {bound}."
     return Status.STALLED, (

@@ -1,0 +1,35 @@
+"""A share of the candidates, for when the time limit is too short to prepare them all."""
+
+import numpy as np
+
+from hullcert.core import Array
+from hullcert.enclosing.points import as_doubles
+from hullcert.enclosing.runs.problem import Problem
+from hullcert.enclosing.runs.space import largest
+
+# Entries of the candidates for each second: what a search can prepare, and what leaves it time.
+_PREPARED, _POOLED = 4e6, 5e5
+_LEAST_SECONDS = 0.25  # so that a short limit does not thin a list that is quick to prepare
+_LEAST_PER_RUN = 8  # candidates in a pool, for each run or parameter
+_RIDGE = 1e-7  # so that a direction that the sample lacks gives its rows the greatest leverage
+_BLOCK_ENTRIES = 2**18
+
+
+def choose_pool(problem: Problem, seconds: float, rng: np.random.Generator) -> Array | None:
+    """Random candidates, and those of most leverage among them. None if there is time for all."""
+    (count, size), seconds = problem.candidates.shape, max(seconds, _LEAST_SECONDS)
+    if count * size <= _PREPARED * seconds:
+        return None
+    half = max(int(_POOLED * seconds / size), _LEAST_PER_RUN * max(size, problem.runs)) // 2
+    if 4 * half > count:
+        return None
+    sample = rng.choice(count, half, replace=False)
+    rows, step = as_doubles(problem.candidates[sample]), 1 + _BLOCK_ENTRIES // size
+    with np.errstate(all="ignore"):  # the leverages only suggest
+        scales = np.where(rows.any(axis=0), abs(rows).max(axis=0), 1)
+        upper = np.linalg.qr(np.vstack([np.nan_to_num(rows / scales), _RIDGE * np.eye(size)]), "r")
+        whitener, leverages = np.linalg.inv(upper) / scales[:, None], np.empty(count)
+        for at in range(0, count, step):
+            white = as_doubles(problem.candidates[at : at + step]) @ whitener
+            leverages[at : at + step] = np.einsum("ij,ij->i", white, white)
+    return np.union1d(sample, largest(leverages, half))
