@@ -123,7 +123,7 @@ def _order_by_name(names: list[str], labels: list[str]) -> list[int]:
 def _check_positions(names: list[str | None], labels: list[str]) -> None:
     """A sequence goes by position, which its names must not contradict."""
     own = [name or label for name, label in zip(names, labels, strict=False)]
-    if own != labels and sorted(own) == sorted(labels):
+    if any(name != label and name in labels for name, label in zip(own, labels, strict=False)):
         raise ValueError(
             "the marginals and the columns of correlation are in different orders; to match them "
             "by name, pass the marginals as a mapping"
