@@ -35,6 +35,7 @@ class _Drawn(NamedTuple):
 def check_imitation(result: Fields, record: "Record") -> Verification:
     """Prove the marginals, the error of the tables, and the exclusions."""
     status, tol = read_outcome(result)
+    require(status is not Status.INFEASIBLE, "a table can always be imitated")
     names = dict.fromkeys(tuple(record.keys[k] for k in sorted(t.columns)) for t in record.tables)
     require(
         result.instance("tables", tuple) == tuple(names), "tables are not those that were counted"
