@@ -144,7 +144,7 @@ def test_number_signs_in_edges(stem):
     edges = [(f"{stem}{k}", f"{stem}{k + 1}") for k in range(3)]
     text = "# a path\nsource,target\n" + "\n".join(map(",".join, edges))
     assert list(read_graph(io.StringIO(text)).edges) == edges
-    commented = read_graph(io.StringIO("a,b # one\n# x,y\nb,c\n"))
+    commented = read_graph(io.StringIO("a,b # 1\n# 5,6\nb,c\n"))
     assert list(commented.edges) == [("a", "b"), ("b", "c")]
 
 

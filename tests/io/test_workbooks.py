@@ -73,11 +73,16 @@ def test_the_layout_of_a_sheet():
 
 
 def test_a_whole_sheet_follows_its_cells():
-    rows = [["code", "n", "day", "ok"], ["20000", 1, DAY, True], ["30000", 2, "#N/A", False]]
+    rows = [["code", "n", "day", "ok"], ["02000", "1", DAY, True], ["30000", 2, "#N/A", False]]
     columns = read_whole(workbook(data=rows))[0].columns
     assert [own.dtype for own in columns] == ["str", "int64", "datetime64[us]", "bool"]
     gaps = read_whole(workbook(data=[["x"], [1], [], [2]]))[0].columns[0]
     assert gaps.present.tolist() == [True, False, True]
+
+
+def test_an_adjacency_matrix_with_an_empty_corner():
+    rows = [[None, 2019, 2020, 2021], [2019, 0, 1, 0], [2020, 1, 0, 1], [2021, 0, 1, 0]]
+    assert list(read_graph(workbook(data=rows)).edges) == [(2019, 2020), (2020, 2021)]
 
 
 def test_text_pasted_into_a_column():
@@ -110,6 +115,8 @@ def test_formulas_that_were_never_calculated(changes):
         with pytest.raises(ValueError, match="line 3, column 3 has a formula that was never calc"):
             reader(file(FORMULAS))
     assert read_table(file(FORMULAS), ["a", "b"]).values.shape == (3, 2)
+    with pytest.raises(ValueError, match="line 1, column 3 has a formula"):
+        read_table(file([["a", "b", '="c"'], [1, 2, 3], [4, 4, 1]]))
     summed = [["site", "n"], ["N", 1], ["S", 2], ["Total", "=SUM(B2:B3)"]]
     assert read_table(file(summed)).values.tolist() == [[1], [2]]
 

@@ -23,9 +23,10 @@ class Kind(enum.IntEnum):
 
 _MISSING = frozenset(
     {"", ".", "?", "-", "--", "na", "n/a", "n.a.", "nan", "-nan", "<na>", "null", "\\n", "none"}
-    | {"missing", "#n/a", "#na", "#nv", "#getting_data"}
+    | {"missing", "#n/a", "#na", "#nv", "#div/0!", "#value!", "#null!", "#num!", "#ref!"}
 )
-ERROR = re.compile(r"(?i)#[¡¿]?[^\W\d][\w/]+[!?]|err:5\d\d")  # a spreadsheet's, in any language
+# A spreadsheet's other errors, in any language: #NAME?, #SPILL!, #WERT! and so on.
+ERROR = re.compile(r"#[¡¿]?[^\W\da-z][^\Wa-z]*(?:/0)?[!?]|#GETTING_DATA|Err:5\d\d")
 _WORDS = {
     "true": (1.0, Kind.LOGICAL),
     "false": (0.0, Kind.LOGICAL),
@@ -67,10 +68,12 @@ def parse_cell(cell: str) -> tuple[float, Kind]:
             sign if unicodedata.category(sign) == "No" else unicodedata.normalize("NFKC", sign)
             for sign in cell
         ).translate(_TYPOGRAPHY)
-    cell = cell.strip().lower()
+    if ERROR.fullmatch(cell := cell.strip()):
+        return math.nan, Kind.MISSING
+    cell = cell.lower()
     if wrapped := _WRAPPED.fullmatch(cell):
         cell = wrapped[1] or wrapped[2] or ""
-    if cell in _MISSING or ERROR.fullmatch(cell):
+    if cell in _MISSING:
         return math.nan, Kind.MISSING
     found = _NUMBER.fullmatch(cell)
     if not found or not (found["whole"] or found["fraction"]):

@@ -2,9 +2,10 @@
 
 import contextlib
 import importlib
-import warnings
 from collections.abc import Iterator
 from typing import Any
+
+from hullcert.core.quiet import ignoring_warnings
 
 
 def library(name: str, purpose: str) -> Any:
@@ -22,7 +23,7 @@ def library(name: str, purpose: str) -> Any:
 def reading(kind: str) -> Iterator[None]:
     """Whatever a library raises for a damaged file of this `kind` becomes a `ValueError`."""
     try:
-        with warnings.catch_warnings(action="ignore"):  # of styles, which are not read
+        with ignoring_warnings():  # of styles, which are not read
             yield
     except (ImportError, MemoryError):
         raise

@@ -1,5 +1,6 @@
 """Reads a Parquet file, or a folder of its parts, by its schema."""
 
+import functools
 import itertools
 import re
 import urllib.parse
@@ -24,7 +25,7 @@ FIRST_LINE = 2  # the names count as line 1, as in the table's CSV
 _KIND = "Parquet file"
 _UNNAMED = "__index_level_"
 _NO_KEY = "__HIVE_DEFAULT_PARTITION__"
-_VALUE_BYTES, _SPELLED_BYTES = 40, 150  # of memory for a cell, until the table is built
+_VALUE_BYTES, _SPELLED_BYTES = 40, 200  # of memory for a cell, until the table is built
 _HOLDS = {  # by the start of Arrow's name for a type
     "numbers": "u?int\\d|float|double|halffloat|decimal|null",
     "flags": "bool",
@@ -54,6 +55,7 @@ def parts_of(folder: Path) -> list[Path]:
 class Parquet:
     """A table whose columns are read on request. Any index of pandas comes first, as in CSV.
 
+    `keys` are its names as stored, and `names` as a header's are read.
     `holds` says what each column holds, in the words of `_HOLDS`, or "nested values".
     """
 
@@ -64,15 +66,13 @@ class Parquet:
         with reading(_KIND):
             schemas = [own.schema.to_arrow_schema() for own in self._metadata]
             index = {name for own in schemas for name in _index_names(own)}
-            self._keys = self._partition_keys(schemas[0].names)
-            fields = [*self._unified(schemas), *self._keys.schema]
+            self._folders = self._partition_keys(schemas[0].names)
+            fields = [*self._unified(schemas), *self._folders.schema]
         self._fields = sorted(fields, key=lambda field: field.name not in index)
         self.n_index = sum(field.name in index for field in fields)
         self.n_rows: int = sum(own.num_rows for own in self._metadata)
-        self.names = [
-            "" if field.name.startswith(_UNNAMED) else clean_name(field.name)
-            for field in self._fields
-        ]
+        self.keys = ["" if own.name.startswith(_UNNAMED) else own.name for own in self._fields]
+        self.names = list(map(clean_name, self.keys))
         self.holds = list(map(_holds, self._fields))
         limits.check_limit(len(fields), limits.MAX_COLUMNS, "columns")
         if not (self.n_rows and fields):
@@ -107,7 +107,9 @@ class Parquet:
     def require_room(self, n_columns: int, cell_bytes: int = _VALUE_BYTES, more: int = 0) -> None:
         """Refuse what memory cannot hold. A few bytes of a file can stand for a billion rows."""
         size = f"a table of {counted(self.n_rows, 'row')} and {counted(n_columns, 'column')}"
-        n_bytes = cell_bytes * self.n_rows * n_columns + more
+        n_bytes = cell_bytes * self.n_rows * (n_columns + 1) + more  # one is for the lines
+        # Arrow's first allocation reserves much address space, which ulimit -v counts.
+        self._arrow.allocate_buffer(1)
         require_memory(n_bytes, size, "use fewer rows or columns")
 
     def _open(self, part: bytes | Path, **options: Any) -> Any:
@@ -145,8 +147,8 @@ class Parquet:
             as_codes = [k for k, path in enumerate(leaves) if path in coded]
             with self._open(part, read_dictionary=as_codes) as file, reading(_KIND):
                 table = file.read(list(dict.fromkeys(names)), use_threads=False)
-                for name in set(names) & set(self._keys.column_names):
-                    values = self._arrow.repeat(self._keys[name][place], metadata.num_rows)
+                for name in set(names) & set(self._folders.column_names):
+                    values = self._arrow.repeat(self._folders[name][place], metadata.num_rows)
                     table = table.append_column(name, values)
             tables.append(table)
         with reading(_KIND):
@@ -187,14 +189,17 @@ class Parquet:
         if not arrow.types.is_dictionary(array.type) or array.null_count == len(array):
             is_half = arrow.types.is_float16(array.type)
             return read_column(array.cast("float") if is_half else array, self.names[k])
-        array = array.combine_chunks()
-        values = array.dictionary
+        values, places, start = [chunk.dictionary for chunk in array.chunks], [], 0
+        for chunk in array.chunks:  # each has a dictionary of its own
+            indices = chunk.indices.cast("int64").fill_null(-1).to_numpy()
+            places.append(np.where(indices < 0, -1, indices + start))
+            start += len(chunk.dictionary)
         if arrow.types.is_dictionary(stated):  # a category, and no plain text
-            places = arrow.array(range(len(values)))
-            values = arrow.DictionaryArray.from_arrays(places, values, ordered=stated.ordered)
-        own = read_column(values, self.names[k])
-        present = array.is_valid().to_numpy(zero_copy_only=False)
-        entries = own.entries[array.indices.drop_null().to_numpy()]
+            coded = functools.partial(arrow.DictionaryArray.from_arrays, ordered=stated.ordered)
+            values = [coded(np.arange(len(own)), own) for own in values]
+        own, every = read_column(arrow.chunked_array(values), self.names[k]), np.concatenate(places)
+        present = np.append(own.present, False)[every]
+        entries = own.entries[(np.cumsum(own.present) - 1)[every[present]]]
         return Column(entries, present, own.labels, own.dtype)
 
 

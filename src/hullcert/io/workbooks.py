@@ -63,9 +63,10 @@ def read_sheet(content: bytes, name: str | None) -> Sheet:
     if name not in sheets and (name is not None or len(filled) > 1):
         raise ValueError(f"the sheets are {listed(filled)}; name one with the sheet option")
     rows: dict[int, dict[int, str]] = {}
+    text = functools.cache(Verbatim)  # the file holds a repeated text once, and so do the rows
     with reading(_KIND):
         for line, k, value in sheets[filled[0]]() if filled else ():
-            rows.setdefault(line, {})[k] = _spelled(value)
+            rows.setdefault(line, {})[k] = text(value) if type(value) is str else _spelled(value)
     if not rows:
         raise ValueError("the file is empty" if name is None else f"the sheet {name} is empty")
     return Sheet(_padded(rows))

@@ -13,10 +13,9 @@ from hullcert.io.squares import are_positions
 from hullcert.io.text import shorten
 
 _COMMENT = re.compile(r"^[ \t]*(?:#|%|//).*|[ \t]#[ \t].*", re.MULTILINE)
-# Between delimiters, a label such as '# 1' or 'Room # 1' as an edge's second end shows that # is
-# a number sign.
-_HASH_LABEL = re.compile(r"^[^,;|\n]+[,;|](?:[^\W\d]+ | ?)# \d+(?:[,;|]|$)", re.MULTILINE)
-_LONE_COMMENT = re.compile(r"^[ \t]*(?:#(?! \d+[,;|])|%|//).*", re.MULTILINE)
+# An edge such as 'x,# 2' or 'Room # 1,Room # 2' shows that # is a number sign in that file.
+_HASH_LABEL = re.compile(r"(?m)^(?:[^,;|\t\n]+[,;|\t] ?|[\w ]+# \d+[,;|\t][\w ]+)# \d+[,;|\t\n]")
+_LONE_COMMENT = re.compile(r"^[ \t]*(?:#(?! \d+[,;|\t])|%|//).*", re.MULTILINE)
 _TIGHT_COMMENT = re.compile(r"^[ \t]*[#%]\w.*", re.MULTILINE)  # may as well be a label
 _ATTRIBUTES = re.compile(r"[ \t,;]\{(?:\}|'[^'\n]*':).*")  # as NetworkX writes them
 _INTEGER = re.compile(r"([+-]?[0-9]{1,18})(?:\.0*)?|[0-9](?:\.[0-9]+)?[eE]\+(?:0[0-9]|1[0-4])")
@@ -111,7 +110,7 @@ def edges_between(
 def graph_rows(text: str) -> list[Row]:
     """The rows of `text`, without comments."""
     if any(sign in text for sign in "#%/{"):
-        comment = _LONE_COMMENT if _HASH_LABEL.search(text) else _COMMENT
+        comment = _LONE_COMMENT if "# " in text and _HASH_LABEL.search(text) else _COMMENT
         text = _ATTRIBUTES.sub("", comment.sub("", text))
     if declared := re.match(r"sep=([^\"\n])\n", text):
         delimiter, text = declared[1], text[declared.end() - 1 :]

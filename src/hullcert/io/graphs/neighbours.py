@@ -67,7 +67,7 @@ def refuse_adjacency_list(rows: Iterable[list[str]]) -> None:
     for words in rows:
         if words and (words[0] in lists or len(set(words)) < len(words)):
             return
-        if words and words[0][0] not in "#%":
+        if words and not words[0].startswith(("#", "%")):
             lists[words[0]] = words[1:]
     arcs = {(u, v) for u, ends in lists.items() for v in ends}
     if max(map(len, lists.values()), default=0) < 2 or any(v not in lists for _, v in arcs):

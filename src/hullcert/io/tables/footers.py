@@ -32,7 +32,7 @@ def count_prose(
             is_filled = len(filled) >= min(2 if layout.has_gaps else layout.width, layout.width)
             if is_filled or has_values or is_level:
                 return False
-        elif _is_summary(label):
+        elif is_summary(label):
             return True
         n_numbers = sum(is_number(cell) for _, cell in filled)
         return is_text(label) and not label[0].isdigit() and 2 * n_numbers < len(filled)
@@ -49,7 +49,7 @@ def count_totals(values: Array, rows: Sequence[Row]) -> int:
             break  # a statistic is stated once, so this is the level of a factor
         with np.errstate(all="ignore"):
             count = k if _sums_up(values[:-k], values[-k], row, rows[-k - 1]) else count
-        if not _is_summary(row_label(row)):
+        if not is_summary(row_label(row)):
             break
     return count
 
@@ -59,7 +59,8 @@ def row_label(row: Row) -> str:
     return next(filter(None, map(str.strip, row.cells)), "")
 
 
-def _is_summary(label: str) -> bool:
+def is_summary(label: str) -> bool:
+    """Whether `label` names a total or a statistic."""
     return bool(TOTAL.fullmatch(label) or STATISTIC.fullmatch(label))
 
 

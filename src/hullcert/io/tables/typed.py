@@ -1,6 +1,7 @@
 """The grid of a sheet or a Parquet table. Types decide, and only cells of text are parsed."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -9,12 +10,12 @@ from hullcert._kernels.row_parser import RowParser
 from hullcert.core import Array
 from hullcert.io.cells import Kind, clean_name, is_number, is_text, parse_cell
 from hullcert.io.parquet import FIRST_LINE, Parquet
-from hullcert.io.rows import Row, Verbatim, first_rows
+from hullcert.io.rows import Row, first_rows
 from hullcert.io.tables.body import SURE_TEXTS, Sieve, check_width
 from hullcert.io.tables.columns import Column
-from hullcert.io.tables.footers import FOOTER_ROWS, TOTAL, count_prose, row_label
+from hullcert.io.tables.footers import FOOTER_ROWS, TOTAL, count_prose, is_summary, row_label
 from hullcert.io.tables.grid import Grid
-from hullcert.io.tables.layout import Layout, choose_layout
+from hullcert.io.tables.layout import Layout, choose_layout, repeats_header
 from hullcert.io.tables.numerals import Numerals
 from hullcert.io.tables.request import Request
 from hullcert.io.tables.table import fill_names
@@ -43,8 +44,8 @@ def sheet_grid(sheet: Sheet, layout: Layout, choice: Choice, notes: list[str]) -
         # Whatever its digits, a number says nothing of the decimal mark in text.
         is_typed = np.array([type(cell) is Number for cell in cells])
         grid.kinds[is_typed & (grid.kinds[:, k] < Kind.LOGICAL), k] = Kind.WHOLE
-        types = {type(cells[row]) for row in np.flatnonzero(grid.kinds[:, k] != Kind.MISSING)}
-        holds = "dates" if types == {Moment} else "text" if types == {Verbatim} else ""
+        types = set(map(type, itertools.compress(cells, grid.kinds[:, k] != Kind.MISSING)))
+        holds = "dates" if types == {Moment} else ""
         column = _described(grid, k, name, cells.__getitem__)
         grid.columns.append(
             dataclasses.replace(
@@ -98,7 +99,8 @@ def _data_rows(
     rows, prose = rows[:end], rows[end:]
     for row in rows:
         check_width(row, layout.width)
-    refuse_uncalculated(rows, choice.chosen)
+    headers = [row for row in sheet.rows[: -len(below) or None] if repeats_header(row, layout)]
+    refuse_uncalculated(headers + rows, choice.chosen)
     if rows and layout.width == 1 and layout.has_gaps:  # an empty row is that column's gap
         filled = {row.line: row for row in rows}
         rows = [filled.get(n) or Row(n, [""]) for n in range(rows[0].line, rows[-1].line + 1)]
@@ -181,10 +183,10 @@ def _own_order(labels: list[str]) -> list[str]:
 
 
 def _labelled_totals(grid: Grid) -> list[Row]:
-    """The last rows, if the first column calls the very last a total, as a pivot table does."""
+    """The last rows, if the first column calls the very last a summary, as a pivot table does."""
     first = grid.columns[0]
     labels = [first.words[code] for code in first.codes[-FOOTER_ROWS:]]
-    if not (labels and (TOTAL.fullmatch(labels[-1]) or labels[-1] == "All")):
+    if not (labels and (is_summary(labels[-1]) or labels[-1] == "All")):
         return []
     rows = zip(grid.lines[-FOOTER_ROWS:], labels, grid.values[-FOOTER_ROWS:], strict=True)
     return [Row(int(n), [label or "-", *map(str, values[1:])]) for n, label, values in rows]

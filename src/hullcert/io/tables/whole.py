@@ -30,7 +30,7 @@ from hullcert.marginals.columns import Column, Columns, encoded, read_column
 from hullcert.marginals.spellings import spellings_of
 
 # Among labels, only these are gaps. "None" or "?" may well be an answer.
-_GAP = re.compile(rf"{ERROR.pattern}||n/?a|nan|<na>|nat|null|\\n|#n/a")
+_GAP = re.compile(rf"(?i:|n/?a|nan|<na>|nat|null|\\n|#n/a)|{ERROR.pattern}")
 _FRACTIONS = {
     ".": {Kind.POINT, Kind.POINT_OR_THOUSANDS},
     ",": {Kind.COMMA, Kind.COMMA_OR_THOUSANDS},
@@ -62,7 +62,7 @@ def read_whole(
             chosen = choose_columns(names, request).chosen
             found = {k: read_column(content.columns[k], names[k]) for k in chosen}
         elif isinstance(content, Parquet):
-            names = fill_names(content.names, 0)
+            names = fill_names(content.keys, 0)
             found = _from_parquet(content, names, request, notes)
         else:
             grid, chosen = _grid(content, request, notes)
@@ -74,7 +74,7 @@ def read_whole(
 def _from_parquet(
     file: Parquet, names: list[str], request: Request, notes: list[str]
 ) -> dict[int, Column]:
-    chosen = choose_columns(names, request).chosen
+    chosen = choose_columns(fill_names(file.names, 0), request).chosen
     if request.columns is None:
         if index := list(filter(None, file.names[: file.n_index])):
             notes.append(f"left out the index: {listed(index)}")
@@ -181,8 +181,6 @@ def _from_cells(column: Cells, values: Array) -> Column | None:
         if all(parse_cell(word)[1] in (Kind.LOGICAL, Kind.MISSING) for word in words):
             return Column(values[present].astype(bool), present, None, "bool")
         return _text(cells, codes, True, False)
-    if column.holds == "text" and all(map(str.isdecimal, np.compress(is_number, words))):
-        return _text(cells, codes, True, False)  # codes, which a sheet was told are no numbers
     if np.abs(values[present]).max(initial=0) < EXACT_INTEGERS:
         return None
     if not all(
