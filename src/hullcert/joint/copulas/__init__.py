@@ -9,11 +9,13 @@ from hullcert.joint.copulas.cells import CellCopula
 from hullcert.joint.copulas.extreme import ExtremeCopula
 from hullcert.joint.copulas.gaussian import GaussianCopula
 from hullcert.joint.copulas.product import ProductCopula
+from hullcert.joint.copulas.student import StudentCopula
 from hullcert.marginals import AnyMarginal
 
 # From the smoothest to the most peculiar.
 FAMILIES: dict[str, type[Copula]] = {
-    kind.family: kind for kind in (GaussianCopula, BlendCopula, CellCopula, ExtremeCopula)
+    kind.family: kind
+    for kind in (GaussianCopula, StudentCopula, BlendCopula, CellCopula, ExtremeCopula)
 }
 
 __all__ = [
@@ -24,6 +26,7 @@ __all__ = [
     "ExtremeCopula",
     "GaussianCopula",
     "ProductCopula",
+    "StudentCopula",
     "copula_from_dict",
 ]
 
