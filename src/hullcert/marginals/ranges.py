@@ -79,7 +79,7 @@ def score_ranges(variables: Sequence[Variable]) -> tuple[Array, Array]:
     d = len(variables)
     require_memory(96 * d**2, f"a table of {d} by {d} correlations", "use fewer variables")
     # Equal variables have equal ranges, so each kind is worked out once.
-    keys = [v if isinstance(v, Curve) else _fingerprint(v) for v in variables]
+    keys = [v if isinstance(v, Curve) else fingerprint(v) for v in variables]
     kinds = dict(zip(keys, variables, strict=True))
     levels = {key: v for key, v in kinds.items() if not isinstance(v, Curve)}
     curves = [v for v in kinds.values() if isinstance(v, Curve)]
@@ -99,7 +99,7 @@ def score_ranges(variables: Sequence[Variable]) -> tuple[Array, Array]:
     return low, high
 
 
-def _fingerprint(variable: Levels) -> bytes:
+def fingerprint(variable: Levels) -> bytes:
     return np.concatenate(variable, dtype=np.float64).tobytes()
 
 

@@ -16,12 +16,12 @@ from hullcert.core import Array, Budget
 from hullcert.joint.copulas.series import curve_series, remainder
 from hullcert.marginals import Curve, Variable
 from hullcert.marginals.bins import overlap_table
-from hullcert.marginals.ranges import score_ranges
+from hullcert.marginals.ranges import fingerprint, score_ranges
 
 # A latent correlation is 1 in size, or at most this, beyond which it could not be verified.
 NEARLY_ONE = 1 - 2.0**-34
 _TERMS = (128, 1024, 8192)  # the lengths of series that are tried in turn
-_ON_BOUND = 1e-14  # a target this near to the end of its range is on it
+ON_BOUND = 1e-14  # a target this near to the end of its range is on it
 _MOST_ANGLE = 1.5  # whose cosine is far inside the series' reach
 _BAND = 10  # standard deviations of the normals' difference, within which thresholds interact
 # Terms or pairs of thresholds between looks at the budget.
@@ -36,6 +36,13 @@ def thresholds(masses: Array) -> Array:
     below, above = masses.cumsum()[:-1], masses[::-1].cumsum()[::-1][1:]
     nearer = special.ndtri(np.minimum(below, above).astype(np.float64))
     return np.maximum.accumulate(np.where(below < above, nearer, -nearer))
+
+
+def first_alike(variables: Sequence[Variable]) -> Array:
+    """For each variable, the first that has the same scores with the same probabilities."""
+    firsts: dict[bytes | Curve, int] = {}
+    keys = (v if isinstance(v, Curve) else fingerprint(v) for v in variables)
+    return np.array([firsts.setdefault(key, k) for k, key in enumerate(keys)])
 
 
 def least_seconds(variables: Sequence[Variable]) -> float:
@@ -68,18 +75,14 @@ class PairIntegrals:
         self._variables, self._given_ranges = variables, ranges
         self._thresholds, self._jumps, self.remainder = [], [], 0.0
         self._series: dict[tuple[int, int], tuple[Array, float]] = {}
-        kinds: dict[bytes | Curve, int] = {}
-        alike = []
-        for k, variable in enumerate(variables):
+        for variable in variables:
             if isinstance(variable, Curve):
                 cuts = jumps = np.empty(0)
-                alike.append(kinds.setdefault(variable, k))
             else:
                 cuts, jumps = thresholds(variable[0]), np.diff(variable[1]).astype(np.float64)
-                alike.append(kinds.setdefault(cuts.tobytes() + jumps.tobytes(), k))
             self._thresholds.append(cuts)
             self._jumps.append(jumps)
-        self._first_alike = np.array(alike)
+        self._first_alike = first_alike(variables)
         self._continuous = np.array([isinstance(variable, Curve) for variable in variables])
 
     @functools.cached_property
@@ -119,8 +122,8 @@ class PairIntegrals:
     def latents(self, target: Array, work: WorkLimit) -> Array:
         """Each pair's latent correlation; 1 or -1 out of range, and NaN if time ran out."""
         low, high = self._ranges
-        known = np.where(target >= high - _ON_BOUND, 1.0, np.nan)
-        known[target <= low + _ON_BOUND] = -1
+        known = np.where(target >= high - ON_BOUND, 1.0, np.nan)
+        known[target <= low + ON_BOUND] = -1
         known[target == 0] = 0
         found = self._map(target, known, hermite.invert, self._invert_near_one, work)
         # Only a series for a continuous variable gets so near to 1.
