@@ -55,12 +55,12 @@ class WorkLimit:
     """A budget, and a number of seconds that is spent by counting steps, so that a call repeats."""
 
     def __init__(self, budget: Budget, seconds: float = np.inf) -> None:
-        self._budget, self.seconds = budget, seconds
+        self.budget, self.seconds = budget, seconds
 
     def covers(self, seconds: float) -> bool:
         """Charge for the next steps, and say whether to take them."""
         self.seconds -= seconds
-        return self.seconds >= 0 and not self._budget.poll()
+        return self.seconds >= 0 and not self.budget.poll()
 
 
 class PairIntegrals:
