@@ -33,6 +33,12 @@ def test_patterns_of_signs_are_no_rules(delimiter, n_factors, signs):
     )
 
 
+@pytest.mark.parametrize(("header", "last"), [("", ""), ("y", ""), ("y", "4.5")])
+def test_runs_that_await_their_response_are_no_prose(header, last):
+    text = f"pattern,A,B,C,{header}\n---,-,-,-,{last}\n--+,-,-,+,{last}\n-+-,-,+,-,\n+++,+,+,+,\n"
+    assert read_factors(io.StringIO(text), ["A", "B", "C"]).values.shape == (4, 3)
+
+
 def test_a_rule_above_patterns_is_still_one():
     text = "| run | x | y |\n|---|---|---|\n| --- | 1 | 5 |\n| -+- | 2 | 3 |\n"
     assert read(text).values.tolist() == [[1, 5], [2, 3]]
@@ -169,6 +175,7 @@ def test_every_error_of_a_spreadsheet_is_missing(error):
         "Mean,SD,Variable,a,b,c\n.2,.1,a,1\n.5,.9,b,.3,1\n.4,.2,c,.2,.1,1\n",
         "Variable M SD a b c\na 3.2 1.1 a 1\nb 2.5 .9 b .3 1\nc 4 1.2 c .2 .1 1\n",
         ",Mean,Std. Deviation,a,b,c\na,.2,.1,1\nb,.5,.9,.3,1\nc,.4,.2,.2,.1,1\n",
+        ",M,SD,A,B,C\na,3.2,1.1,1\nb,2.5,.9,.3,1\nc,4,1.2,.2,.1,1\n",
         "Variable,M (SD),a,b,c\na,3.2 (1.1),1\nb,2.5 (.9),.3,1\nc,4 (1.2),.2,.1,1\n",
         "Variable,Avg,Dev,1,2,3\n1. a,3.2,1.1,1\n2. b,2.5,.9,.3,1\n3. c,4,1.2,.2,.1,1\n",
     ],
@@ -182,6 +189,8 @@ def test_statistics_left_of_a_matrix(text):
 def test_statistics_that_no_diagonal_sets_apart_are_named():
     with pytest.raises(ValueError, match=r"remove the columns .* Mittel, Streuung"):
         read_correlation(io.StringIO(",Mittel,Streuung,a,b\na,.2,.1\nb,.5,.9,.3\nc,.4,.2,.2,.1\n"))
+    with pytest.raises(ValueError, match="remove those that are no part of it, among M, SD"):
+        read_correlation(io.StringIO("M,SD,a,b\n3,2,1,.3\n5,1,.3,1\n"))
 
 
 @pytest.mark.parametrize("size", [2, 3, 4, 5, 30])
@@ -199,6 +208,14 @@ def test_an_adjacency_matrix_labelled_by_years(size, corner, weight):
     else:
         assert nx.utils.graphs_equal(nx.Graph(read_graph(io.StringIO(text)).edges), path)
     assert list(read_graph(io.StringIO(text), format="matrix").edges) == list(path.edges)
+
+
+def test_years_spelled_otherwise_or_above_no_square():
+    text = "year,2019,2020,2021\n2019.0,0,1,0\n2020.0,1,0,1\n2021.0,0,1,0\n"
+    assert list(read_graph(io.StringIO(text)).edges) == [(2019, 2020), (2020, 2021)]
+    for wrong in (text + "Total,1,2,1\n", "year,2019,2020\n2019,0,1\n2020,1,0\n2021,0,1\n"):
+        with pytest.raises(ValueError, match="matrix"):
+            read_graph(io.StringIO(wrong))
 
 
 def test_a_correlation_matrix_under_years():

@@ -131,6 +131,12 @@ def test_periods_are_known_without_pandas(tmp_path):
     assert "of periods" in subprocess.check_output([sys.executable, "-c", code, path], text=True)
 
 
+def test_periods_in_a_given_order():
+    months = ["2020-04", "2020-03", "2020-02", "2020-01"]
+    table = read_table(saved(FRAME.assign(month=MONTHS)), order={"month": months})
+    assert table.values[:, 2].tolist() == [3, 2, 1, 0]
+
+
 def test_dates_and_numbers_as_labels():
     days = [datetime.date(2024, 5, day) for day in (2, 1, 2)]
     table = read_table(saved({"day": days, "n": [5, 1, 5]}), ["day", "n"], order={"n": ["5", "1"]})
@@ -195,6 +201,8 @@ def test_a_partitioned_folder(tmp_path):
     table = read_table(tmp_path / "t", ["a", "b", "year", "site"])
     assert table.values.tolist() == frame.assign(site=[0, 1, 0, 1]).to_numpy().tolist()
     assert table.labels == {"site": ("a/b", "c")}
+    assert read_table(tmp_path / "t" / "year=2021").columns == ("a", "b")
+    assert read_whole(tmp_path / "t", ["year"])[0].columns[0].entries.tolist() == [*frame.year]
     with pytest.raises(OSError, match=tmp_path.name):
         read_table(tmp_path)
 

@@ -16,10 +16,10 @@ from hullcert.io.workbooks import Sheet, refuse_uncalculated
 @contextlib.contextmanager
 def content_of(source: Source, sheet: str | None) -> Iterator[Stream | Stored | Sheet | Parquet]:
     """An array, a sheet, a Parquet table, or else the bytes. Errors get the file's name."""
-    if is_folder(source) and (parts := parquet.parts_of(Path(file_name(source)))):
+    if is_folder(source) and (parts := parquet.parts_of(folder := Path(file_name(source)))):
         with naming(source):
             _refuse_sheet(sheet)
-            yield Parquet(parts)
+            yield Parquet(parts, folder)
         return
     with opened(source) as stream:
         start = stream.peek(6)

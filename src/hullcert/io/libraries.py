@@ -13,10 +13,8 @@ def library(name: str, purpose: str) -> Any:
     try:
         return importlib.import_module(name)
     except ImportError:
-        raise ImportError(
-            f"reading {purpose} needs {name.partition('.')[0]}: run "
-            'pip install ".[files]" in hullcert\'s folder, or pip install openpyxl xlrd pyarrow'
-        ) from None
+        package = name.partition(".")[0]
+        raise ImportError(f"reading {purpose} needs {package}: run pip install {package}") from None
 
 
 @contextlib.contextmanager

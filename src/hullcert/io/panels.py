@@ -124,8 +124,13 @@ def _panels(rows: list[Row], is_spaced: bool) -> tuple[list[_Panel], set[int]]:
 def _without_statistics(panel: _Panel, is_spaced: bool) -> _Panel:
     """Journals put means and the like beside or below the matrix."""
     extra = [bool(STATISTIC.fullmatch(name)) and name not in panel.labels for name in panel.header]
+    labels = set(map(str.casefold, panel.labels))
     keys = [
-        k for k, name in enumerate(panel.header) if name in panel.labels or _ORDINAL.fullmatch(name)
+        k
+        for k, name in enumerate(panel.header)
+        if name in panel.labels
+        or (name.casefold() in labels and not extra[k])
+        or _ORDINAL.fullmatch(name)
     ]
     if len(keys) < 2:
         return _Panel(list(filter(None, panel.header)), panel.labels, panel.rows)

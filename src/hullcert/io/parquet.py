@@ -1,7 +1,7 @@
 """Reads a Parquet file, or a folder of its parts, by its schema."""
 
 import functools
-import itertools
+import json
 import re
 import urllib.parse
 from collections.abc import Collection, Sequence
@@ -59,14 +59,14 @@ class Parquet:
     `holds` says what each column holds, in the words of `_HOLDS`, or "nested values".
     """
 
-    def __init__(self, parts: Sequence[bytes | Path]) -> None:
+    def __init__(self, parts: Sequence[bytes | Path], folder: Path = Path()) -> None:
         self._arrow = library("pyarrow", "Parquet")
         self._parts = list(parts)
         self._metadata = [self._open(part).metadata for part in parts]
         with reading(_KIND):
             schemas = [own.schema.to_arrow_schema() for own in self._metadata]
             index = {name for own in schemas for name in _index_names(own)}
-            self._folders = self._partition_keys(schemas[0].names)
+            self._folders = self._partition_keys(folder, schemas[0].names)
             fields = [*self._unified(schemas), *self._folders.schema]
         self._fields = sorted(fields, key=lambda field: field.name not in index)
         self.n_index = sum(field.name in index for field in fields)
@@ -126,9 +126,9 @@ class Parquet:
                 raise ValueError(f"{part!s} and the first part differ in the columns {listed(odd)}")
         return self._arrow.unify_schemas(schemas, promote_options="permissive")
 
-    def _partition_keys(self, stored: list[str]) -> Any:
+    def _partition_keys(self, folder: Path, stored: list[str]) -> Any:
         """A row for each part, with the values that folders such as year=2020 give its rows."""
-        keys = [_folder_keys(part) if isinstance(part, Path) else {} for part in self._parts]
+        keys = [_folder_keys(part, folder) for part in self._parts if isinstance(part, Path)]
         columns: dict[str, list[Any]] = {}
         for name in dict.fromkeys(name for own in keys for name in own if name not in stored):
             cells = [own.get(name) for own in keys]
@@ -178,7 +178,12 @@ class Parquet:
         if self.holds[k] == "text":
             return array
         if self.holds[k] not in ("numbers", "flags", "dates"):
-            cells = array.to_pandas() if self.holds[k] == "periods" else array.to_pylist()
+            cells = array.to_pylist()
+            if self.holds[k] == "periods":  # which are stored as counts since 1970
+                period = functools.partial(
+                    library("pandas", "periods").Period, freq=_unit(self._fields[k])
+                )
+                cells = [c if c is None else period(ordinal=c) for c in cells]
             return self._arrow.chunked_array([[c if c is None else str(c) for c in cells]], "str")
         is_real = self._arrow.types.is_floating(array.type)
         return (array.cast("double") if is_real else array).cast("str")
@@ -218,16 +223,24 @@ def _visible_files(folder: Path) -> list[Path]:
     return files
 
 
-def _folder_keys(part: Path) -> dict[str, str | None]:
-    folders = itertools.takewhile(lambda folder: "=" in folder.name, part.parents)
-    pairs = [map(urllib.parse.unquote, folder.name.split("=", 1)) for folder in folders]
-    return {name: None if value == _NO_KEY else value for name, value in reversed(pairs)}
+def _folder_keys(part: Path, folder: Path) -> dict[str, str | None]:
+    pairs = (
+        map(urllib.parse.unquote, own.split("=", 1))
+        for own in part.parent.relative_to(folder).parts
+    )
+    return {name: None if value == _NO_KEY else value for name, value in pairs}
 
 
 def _index_names(schema: Any) -> list[str]:
     """An index that only counts the rows is described, and not stored."""
     described = (schema.pandas_metadata or {}).get("index_columns", ())
     return [name for name in described if isinstance(name, str)]
+
+
+def _unit(field: Any) -> Any:
+    """Of a column of periods."""
+    stated = (field.metadata or {}).get(b"ARROW:extension:metadata")
+    return json.loads(stated)["freq"] if stated else field.type.freq
 
 
 def _holds(field: Any) -> str:

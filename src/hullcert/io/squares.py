@@ -1,8 +1,10 @@
 """Finds the labels and the rows of a square matrix in text."""
 
+from hullcert.core.digits import counted
 from hullcert.io.cells import clean_name, is_number, is_text, parse_cell
 from hullcert.io.panels import has_entries, named_rows, note_beside, numbers_columns, split_label
 from hullcert.io.rows import Row, as_data, has_number_sign, is_comment, note_skipped
+from hullcert.io.text import listed
 
 _MOST_TITLES = 20  # above the matrix, or beside it
 
@@ -45,6 +47,13 @@ def labelled_rows(
         labels, names = names, [clean_name(cell) for cell in above.pop().cells[-len(body) :]]
         if labels and sorted(names) == sorted(set(labels)):
             body = [body[labels.index(name)] for name in names]
+    elif above and len(body) < len(above[-1].cells) == max(len(row.cells) for row in body):
+        header = above[-1]
+        raise ValueError(
+            f"line {header.line} names {len(header.cells)} columns, but the matrix has "
+            f"{counted(len(body), 'row')}; it must be square, so remove those that are no part of "
+            f"it, among {listed(header.cells)}"
+        )
     note_skipped(above + rows[end:], "outside the matrix", notes)
     return body, names
 
@@ -54,13 +63,23 @@ def are_positions(labels: list[str], count: int) -> bool:
     return any(labels == [str(k + first) for k in range(count)] for first in (0, 1))
 
 
+def are_row_labels(names: list[str], rows: list[Row]) -> bool:
+    """Whether `names` differ, and each begins its row, as 2020 or as 2020.0."""
+
+    def key(cell: str) -> float | str:
+        return parse_cell(cell)[0] if is_number(cell) else cell.strip()
+
+    keys = list(map(key, names))
+    return len(set(keys)) == len(keys) and keys == [key(row.cells[0]) for row in rows]
+
+
 def is_numeric_header(row: Row, below: list[Row]) -> bool:
     """Whether `row` numbers the columns: as 0, 1, 2 or 1, 2, 3, as the rows are, or as years."""
     cells = [cell.strip() for cell in row.cells]
     corner, names = cells[: -len(below)], cells[-len(below) :]
     if len(below) < 2 or len(corner) > 1 or any(map(is_number, corner)):
         return False
-    are_labels = len(set(names)) == len(names) and names == [row.cells[0].strip() for row in below]
+    are_labels = are_row_labels(names, below)
     # Any symmetric matrix with an empty diagonal has that shape too.
     has_diagonal = any(map(is_number, below[0].cells[1:2])) or not all(
         abs(parse_cell(name)[0]) <= 1 for name in names

@@ -12,7 +12,7 @@ from hullcert.io.delimiters import choose_delimiter
 from hullcert.io.graphs.edge_lists import vertex_label
 from hullcert.io.graphs.listing import Listing
 from hullcert.io.rows import WHITESPACE, Row, filled_rows, quote
-from hullcert.io.squares import is_numeric_header, labelled_rows
+from hullcert.io.squares import are_row_labels, is_numeric_header, labelled_rows
 from hullcert.io.text import shorten
 
 _SPARE_ROWS = 5  # for a title, a header and a footer
@@ -49,15 +49,18 @@ def _has_numbers_as_labels(rows: list[Row]) -> bool:
     """Whether numbers such as years head a square, whose rows would then pass for edges."""
     start = next((k for k, row in enumerate(rows) if sum(map(is_number, row.cells)) > 1), 0)
     below = [row for row in rows[start + 1 :] if any(map(is_number, row.cells[1:]))]
-    size = len(below)
-    widths = {len(row.cells) for row in below}
+    if not below:
+        return False
+    header, size, widths = rows[start].cells, len(below), {len(row.cells) for row in below}
+    names = header if is_number(header[0]) else header[1:]
+    if (
+        len(header) > 2
+        and widths == {len(names) + 1}
+        and are_row_labels(names, below[: len(names)])
+    ):
+        return True  # if it is not square, that is an error
     if widths not in ({size}, {size + 1}) or not is_numeric_header(rows[start], below):
         return False
-    header = rows[start].cells
-    if size > 2 and [cell.strip() for cell in header[-size:]] == [
-        r.cells[0].strip() for r in below
-    ]:
-        return widths == {size + 1}
     square = np.array([[parse_cell(cell)[0] for cell in row.cells[-size:]] for row in below])
     is_plain = (square == square.T).all() or np.isin(square, (0, 1)).all()
     if not is_plain or square.diagonal().any():

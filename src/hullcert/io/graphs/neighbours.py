@@ -19,7 +19,9 @@ def adjacency_listing(rows: list[list[str]]) -> Listing:
     """The same, once it is split into cells."""
     limits.check_edges(sum(len(cells) - 1 for cells in rows) // 2)
     labelled = [[vertex_label(cell) for cell in cells if cell.strip()] for cells in rows]
-    vertices = dict.fromkeys([row[0] for row in labelled] + [v for row in labelled for v in row])
+    vertices = dict.fromkeys(
+        [row[0] for row in labelled if row] + [v for row in labelled for v in row]
+    )
     return Listing(list(vertices), [(row[0], end) for row in labelled for end in row[1:]])
 
 

@@ -28,7 +28,9 @@ def count_prose(
             numeric = [row.cells[k] for k in layout.numeric]
             above = (r.cells[place] for r in rows if r is not row and len(r.cells) > place)
             is_level = clean_name(label) in [*map(clean_name, above), *ordered.get(place, ())]
-            has_values = any(map(is_number, numeric)) and not any(map(is_text, numeric))
+            is_mostly_filled = len(filled) > (layout.width / 2 if numeric else 1)
+            has_values = any(map(is_number, numeric)) or is_mostly_filled
+            has_values &= not any(map(is_text, numeric))
             is_filled = len(filled) >= min(2 if layout.has_gaps else layout.width, layout.width)
             if is_filled or has_values or is_level:
                 return False

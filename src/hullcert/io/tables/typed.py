@@ -64,7 +64,7 @@ def parquet_grid(file: Parquet, choice: Choice, is_named: bool) -> tuple[Grid, C
     if not is_named:
         holds |= {k: "identifiers" for k in range(file.n_index) if k not in labelled}
     spelled = {k for k in labelled if holds[k] == "dates"}
-    spelled |= {k for k in choice.labels if holds[k] in ("numbers", "flags")}
+    spelled |= {k for k in choice.labels if holds[k] != "text"}
     read = [k for k in kept if k in spelled or file.holds[k] in ("numbers", "flags", "text")]
     file.require_room(len(kept))
     found = dict(zip(read, file.columns(read, spelled) if read else (), strict=True))
