@@ -213,7 +213,8 @@ def test_an_adjacency_matrix_labelled_by_years(size, corner, weight):
 def test_years_spelled_otherwise_or_above_no_square():
     text = "year,2019,2020,2021\n2019.0,0,1,0\n2020.0,1,0,1\n2021.0,0,1,0\n"
     assert list(read_graph(io.StringIO(text)).edges) == [(2019, 2020), (2020, 2021)]
-    for wrong in (text + "Total,1,2,1\n", "year,2019,2020\n2019,0,1\n2020,1,0\n2021,0,1\n"):
+    rows = "\n2019,0,1\n2020,1,0\n2021,0,1\n"
+    for wrong in (text + "Total,1,2,1\n", "year,2019,2020" + rows, "year,2019,2020,2021" + rows):
         with pytest.raises(ValueError, match="matrix"):
             read_graph(io.StringIO(wrong))
 

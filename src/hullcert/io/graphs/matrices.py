@@ -53,11 +53,8 @@ def _has_numbers_as_labels(rows: list[Row]) -> bool:
         return False
     header, size, widths = rows[start].cells, len(below), {len(row.cells) for row in below}
     names = header if is_number(header[0]) else header[1:]
-    if (
-        len(header) > 2
-        and widths == {len(names) + 1}
-        and are_row_labels(names, below[: len(names)])
-    ):
+    is_wide = len(header) > 3 or (len(header) == 3 and widths == {len(names) + 1})
+    if is_wide and are_row_labels(names, below[: len(names)]):
         return True  # if it is not square, that is an error
     if widths not in ({size}, {size + 1}) or not is_numeric_header(rows[start], below):
         return False
