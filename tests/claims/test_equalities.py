@@ -78,7 +78,7 @@ def test_a_residual_cannot_buy_a_better_value():
     forged = replace(honest, x=x, value=5.0, bound=5.0, dual=dual)
     assert "row 0" in forged.verify().reason
     dropped = DroppedRows(np.zeros(0, int), np.array([[0, 0]]), np.ones((1, 1)))
-    assert "does not explain" in replace(forged, dropped=dropped).verify().reason
+    assert "not explain" in replace(forged, dropped=dropped).verify().reason
 
 
 def test_a_far_variable_excuses_no_other_equality():
@@ -129,7 +129,7 @@ def test_whole_numbers_cannot_be_dropped():
     none = np.zeros((0, 2), int)
     for dropped, words in [
         (DroppedRows(np.array([1]), none, np.eye(1, 4)), "no rounded number"),
-        (DroppedRows(none[:, 0], np.array([[0, 0]]), np.eye(1, 4)), "does not explain"),
+        (DroppedRows(none[:, 0], np.array([[0, 0]]), np.eye(1, 4)), "not explain"),
         (DroppedRows(none[:, 0], np.array([[0, 0]]), np.array([[1, 0, 1e30, -1e30]])), "independ"),
     ]:
         assert words in replace(result, dropped=dropped).verify().reason
@@ -206,3 +206,100 @@ def test_variables_and_rows_are_matched_by_name():
     E = pd.DataFrame({"b": [1, 0], "a": [0, 1]}, index=["first", "second"])
     f = pd.Series({"second": 0.25, "first": 1.25})
     assert find_point(oracle, center=center, radius=1, equalities=(E, f)).x.tolist() == [0.25, 1.25]
+
+
+TRANSPORT = np.array([[1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 1, 0], [0, 1, 0, 1]])
+ORTHANT = Polytope(-np.eye(4), np.zeros(4))
+
+
+@pytest.mark.parametrize("scale", [1e8, 1e9, 1e12])
+def test_your_code_is_asked_again_where_large_entries_blur_small_ones(scale):
+    c, equalities = np.array([1.0, 5, 4, 2]), (TRANSPORT, np.array([3, 7, 3, 7]) * scale)
+    options = {"center": np.zeros(4), "radius": 20 * scale, "precision": "double"}
+    result = minimize_convex(lambda x: (c @ x, c), ORTHANT, equalities=equalities, **options)
+    assert_proved(result)
+    assert result.value == pytest.approx(17 * scale)
+
+
+def test_a_steep_function_cannot_gain_from_the_residual():
+    def zero_on_the_line(x):
+        u, v = (Fraction(*entry.as_integer_ratio()) for entry in x)
+        return 10**12 * (3 * u + 7 * v - 1), [3 * 10**12, 7 * 10**12]
+
+    result = minimize_convex(zero_on_the_line, center=[1, 0], radius=3, equalities=([[3, 7]], [1]))
+    assert result.verify()
+    assert "convex" not in result.message
+    is_right = abs(result.value) <= 1e-8
+    assert replace(result, status=Status.SOLVED).verify().ok == is_right
+
+
+def test_a_fixed_variable_stays_on_its_bound():
+    def entropy(x):
+        assert x.min() >= 0
+        return x[2:] @ np.log(x[2:]), np.append([0, 0], 1 + np.log(x[2:]))
+
+    equalities = [[1, 1, 1, 1], [1, 2, 0, 0]], [1, 0]
+    result = minimize_convex(entropy, ORTHANT, center=np.zeros(4), radius=3, equalities=equalities)
+    assert_proved(result)
+    assert result.value == pytest.approx(-np.log(2))
+
+
+@pytest.mark.parametrize("precision", ["auto", "exact"])
+@pytest.mark.parametrize(
+    "equalities",
+    [
+        ([[1e200, 0], [1e-150, 0]], [1e200, 2e-150]),
+        ([[3, 1], [1, Fraction(1, 3)]], [0, 1e-300]),
+        ([[0, 1e-150], [-2, 1], [-2e300, 0]], [3e-150, 2, 0]),
+    ],
+)
+def test_contradictions_on_extreme_scales(equalities, precision):
+    options = {"center": [0, 0], "radius": 1e30, "precision": precision}
+    assert_proved(find_point(lambda x: None, equalities=equalities, **options), Status.INFEASIBLE)
+
+
+def test_a_far_variable_does_not_make_a_right_side_rounded():
+    equalities = np.eye(3)[[0, 1, 1]], [1e13, 1.1, 9.1]
+    empty = find_point(
+        Polytope([[0, 1, 0]], [5]), center=[1e13, 0, 0], radius=100, equalities=equalities
+    )
+    dropped = DroppedRows(np.array([2]), np.zeros((0, 2), int), np.eye(3)[[1]])
+    claims = {"value": 0.0, "bound": 0.0, "certificate": None, "status": Status.SOLVED}
+    dual = cuts(np.zeros((0, 3)), [], [], [0, 0, 0])
+    forged = replace(empty, x=np.array([1e13, 1.1, 0]), dual=dual, dropped=dropped, **claims)
+    assert "misses a dropped row" in forged.verify().reason
+
+
+def test_a_rounded_right_side_does_not_blur_whole_normals():
+    E, row = [[1, 1, 1], [0, 0, 1]], Polytope([[N + 1, N, 0]], [0])
+    result = maximize([1, 0, 0], row, equalities=(E, [0.1, 0.1]), **BALL)
+    assert_proved(result)
+    assert (abs(result.value) < 1e-8, result.dropped) == (True, None)
+    options = {"center": np.zeros(3), "radius": 4 * N, "equalities": (E, [N + 0.5, 0.5])}
+    assert_proved(find_point(Polytope([[1, 1, 0]], [N - 1]), **options), Status.INFEASIBLE)
+    parallel = [[N, N + 1, 0], [N + 1, N + 2, 0]], [0.1, 0.1]
+    assert find_point(lambda x: None, equalities=parallel, **BALL).dropped is None
+
+
+def test_decimals_that_fill_a_whole_budget():
+    result = find_point(Polytope([[1, 1, 0]], [1]), equalities=(np.eye(2, 3), [0.1, 0.9]), **BALL)
+    assert_proved(result)
+    assert result.dropped.inequalities.tolist() == [[0, 0]]
+
+
+def test_a_stalled_answer_on_the_sphere_says_so():
+    equalities = [[1, 1, 1]], [1]
+    result = maximize(
+        [1, 2, 3], Polytope([[-1, 0, 0]], [500]), equalities=equalities, tol=1e-25, **BALL
+    )
+    assert_proved(result, Status.STALLED)
+    assert (result.ball_limited, "ball limits" in result.message) == (True, True)
+
+
+@pytest.mark.parametrize("radius", [1e30, 1e50, 1e140])
+def test_a_small_entry_beside_huge_ones(radius):
+    equalities = [[2, -2, -2, -1], [-2, 2, 2, 0]], [0.1, 0.1]
+    options = {"center": np.zeros(4), "radius": radius, "equalities": equalities}
+    result = maximize([-1, 0, 1, 0], Polytope([[1, 0, 0, 0]], [1]), **options)
+    assert_proved(result)
+    assert result.x[3] == pytest.approx(-0.2)

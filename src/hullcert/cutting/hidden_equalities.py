@@ -7,7 +7,7 @@ suggests one such y at a time, and exact elimination confirms it.
 import numpy as np
 
 from hullcert.core import Array, Budget
-from hullcert.cutting.arithmetic import Floating
+from hullcert.cutting.arithmetic import Floating, Rational
 from hullcert.cutting.oracles.polytope import Polytope
 from hullcert.cutting.problem import Problem
 from hullcert.cutting.proof import Proof
@@ -28,6 +28,7 @@ def find_hidden_equalities(problem: Problem, budget: Budget) -> Proof | None:
         return None
     blocks = [np.column_stack([polytope.A, polytope.b]) for polytope in polytopes.values()]
     rows = np.vstack([*blocks, problem.equalities])
+    rows = Rational(0).array(rows) if rows.dtype == object else rows
     count = len(rows) - len(problem.E)
     search = _Search(rows, count)
     while not (budget.exhausted or search.is_empty) and search.advance(budget):

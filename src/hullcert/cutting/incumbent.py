@@ -11,17 +11,17 @@ from hullcert.core import Array, Budget, Status, read_only
 from hullcert.cutting.arithmetic import Arithmetic, Floating, Number
 from hullcert.cutting.callbacks import PythonOracle
 from hullcert.cutting.hidden_equalities import find_hidden_equalities
-from hullcert.cutting.messages import inconsistency, omissions
+from hullcert.cutting.messages import ball_limit, inconsistency, omissions
 from hullcert.cutting.presolve import Presolved
 from hullcert.cutting.problem import TANGENT, Problem
 from hullcert.cutting.proof import Proof
 from hullcert.cutting.result import CuttingResult, DroppedRows
 from hullcert.cutting.rounded_rows import are_met
-from hullcert.cutting.solutions import is_inside, solution_for
+from hullcert.cutting.solutions import cut_at, is_inside, solution_for
 from hullcert.cutting.subspace import Subspace
 from hullcert.cutting.verify import BALL_MARGIN, Statement
 from hullcert.cutting.verify.equalities import FINEST_DISTANCE
-from hullcert.exact import as_fraction, round_up
+from hullcert.exact import RationalArray, as_fraction, round_up
 
 _BALL_SHARE = Fraction(1, 16)  # of the allowed gap, that the multipliers' rounding may take
 _NEAR_SPHERE = 0.9  # of the radius: a point nearer the centre is not held back by the ball
@@ -67,7 +67,7 @@ class Incumbent:
         self.problem, self._relaxed = presolved.problem, presolved.relaxed
         if presolved.dropped is not None:
             self._dropped, self._left_out = presolved.dropped, presolved.left_out
-        if presolved.contradiction is not None and presolved.contradiction.bound < 0:
+        if presolved.contradiction is not None:
             self._emptiness, self._contradictory = presolved.contradiction, True
 
     @property
@@ -86,6 +86,7 @@ class Incumbent:
                 self.solved = bound - value <= self._allowed(value) and self._is_near(
                     self._distance
                 )
+                self.solved &= self._bought <= self.target / 2
 
     def _is_near(self, distance: float) -> bool:
         return distance <= _SAFE * self.tol
@@ -113,24 +114,53 @@ class Incumbent:
         if len(problem.E):
             solution = solution_for(problem, x)
             distance, pivots = solution.distance(x, problem.exact_c), solution.pivots
-            # The user's code has accepted only the point that it was asked about.
-            movable = len(problem.checked_oracles) == len(problem.oracles) and not problem.function
-            if pivots and movable and (self._hidden or not self._is_near(distance)):
-                moved = self.arithmetic.array(solution.point.to_fractions())
-                if problem.ball_holds(moved):
-                    x, value = moved, (problem.exact_c @ moved).item()
-                    distance = solution.distance(x, problem.exact_c)
-            is_far = distance > _SAFE * max(self.tol, float(FINEST_DISTANCE))
-            if is_far or (self._dropped and not are_met(self._left_out, solution.point)):
-                self.refusal = Refusal.FAR
-            elif pivots and not is_inside(problem, solution):
+            if pivots and not is_inside(problem, solution):
                 self.refusal = Refusal.OUTSIDE
+            elif pivots and (not self._is_near(distance) or (self._hidden and self._is_checked)):
+                moved = self.arithmetic.array(solution.point.to_fractions())
+                if (there := self._value_if_accepted(moved)) is not None:
+                    x, value, distance = moved, there, solution.distance(moved, problem.exact_c)
+            is_far = distance > _SAFE * max(self.tol, float(FINEST_DISTANCE))
+            if is_far or not self._meets_dropped(solution.point):
+                self.refusal = self.refusal or Refusal.FAR
         rank, held = (self._is_near(distance), value), (self._is_near(self._distance), self.value)
         if self.refusal is None and (self.x is None or rank > held):
             self.x, self.value, self._distance, self._pivots = x.copy(), value, distance, pivots
             if not (problem.function or problem.c.any()):
                 self._bound_by_ball()
             self._update_solved()
+
+    @property
+    def _is_checked(self) -> bool:
+        """Whether the checker knows the whole problem, and takes no answer on trust."""
+        problem = self.problem
+        return len(problem.checked_oracles) == len(problem.oracles) and not problem.function
+
+    def _value_if_accepted(self, x: Array) -> Fraction | None:
+        """The user's code has accepted only the point that it was asked about, so ask it again."""
+        problem, presolved = self.problem, self.presolved
+        if not problem.ball_holds(x) or (self.budget.exhausted and not self._is_checked):
+            return None
+        if not self._is_checked:
+            self.budget.spend(1, math.inf)
+            oracles = presolved.oracles(presolved.subspace(self.arithmetic))
+            if any(cut_at(oracle, x) is not None for oracle in oracles):
+                return None
+        if problem.function and (tangent := cut_at(problem.function, x)) is not None:
+            return -as_fraction(problem.function.value_at(x, tangent[-1]))
+        return (problem.exact_c @ x).item()
+
+    def _meets_dropped(self, point: RationalArray) -> bool:
+        return self._dropped is None or are_met(
+            self._left_out, self._dropped.combinations, self._stated.equalities, point
+        )
+
+    @property
+    def _bought(self) -> Fraction:
+        """How much of what x has over the bound is due to its residual in the equalities."""
+        if self.x is None or self.bound is None or self._dual is None or self.value <= self.bound:
+            return Fraction(0)
+        return min(self.value - self.bound, self._dual.price_of_residual(self.x))
 
     def offer_bound(self, space: Subspace, table: Array, weights: Array, on_ball: bool) -> None:
         """Take cuts whose multipliers bound the objective, with the ball's help if `on_ball`."""
@@ -223,9 +253,10 @@ class Incumbent:
             "" if self.x is None else f"a gap of {float(bound - value):.1e}"
         )
         left_out = omissions(self._dropped, self._stated) if self._dropped else ""
-        sentences = [message, left_out, self.remark]
+        limited = self._ball_limits()
+        sentences = [message, ball_limit(self.x is None) if limited else "", left_out, self.remark]
         excess = 0 if self.x is None or self.bound is None else self.value - self.bound
-        if problem.has_user_code and excess > self.target:
+        if problem.has_user_code and excess - self._bought > self.target:
             sentences.append(inconsistency(round_up(Fraction(excess)), problem))
         if problem.function:
             value, bound = 0 - value, 0 - bound
@@ -246,7 +277,7 @@ class Incumbent:
             certificate=combination if self._emptiness else None,
             hidden_equalities=self._hidden.combination() if self._hidden else None,
             dropped=self._dropped,
-            ball_limited=self._ball_limits(),
+            ball_limited=limited,
             _statement=self._statement(x, proof),
         )
 
@@ -268,15 +299,16 @@ class Incumbent:
     def _verdict(self, gap: str) -> tuple[Status, str]:
         if self._emptiness is not None:
             what = "meets the equalities" if self._contradictory else "is in the set"
-            larger = " A larger ball may hold one." if self._ball_limits() else ""
-            return Status.INFEASIBLE, f"No point of the ball {what}.{larger}"
+            return Status.INFEASIBLE, f"No point of the ball {what}."
         if self.solved and self.problem.goal == "find":
             return Status.SOLVED, "Found a point of the set."
         if self.solved:
-            limited = " The ball limits the answer: a larger radius may improve it."
-            return Status.SOLVED, f"Solved with {gap}.{limited if self._ball_limits() else ''}"
+            return Status.SOLVED, f"Solved with {gap}."
         if self.budget.exhausted:
             return Status.LIMIT_REACHED, f"Reached {self.budget.limit} with {gap or 'no point'}."
+        if self._bought > self.target / 2:
+            fault = f"rounding x off the equalities changes the value by {float(self._bought):.1e}"
+            return Status.STALLED, f"Stalled with {gap}, but {fault}."
         if self.x is not None and not self._is_near(self._distance):
             near = f"x is only within {self._distance:.1e} of an exact solution of the equalities"
             return Status.STALLED, f"Stalled with {gap}, and {near}."
@@ -293,9 +325,12 @@ class Incumbent:
     def _ball_limits(self) -> bool:
         if self._emptiness is not None:
             return self._emptiness.ball_share * BALL_MARGIN > -self._emptiness.bound
-        if not self.solved or self.x is None or self._dual is None:
+        if self.x is None or self._dual is None:
             return False
-        if self._dual.ball_share <= 2 * self.target:
+        value, bound = self._rounded()
+        if bound == math.inf or self._dual.ball_share <= 2 * max(
+            self.target, as_fraction(bound) - as_fraction(value)
+        ):
             return False
         offset = self.x.astype(np.float64) - self.problem.center
         return bool(np.hypot.reduce(offset, initial=0) > _NEAR_SPHERE * self.problem.radius)

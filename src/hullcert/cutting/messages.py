@@ -7,6 +7,12 @@ from hullcert.cutting.result import DroppedRows
 _NAMED = 3  # of the dropped rows
 
 
+def ball_limit(is_empty: bool) -> str:
+    if is_empty:
+        return "A larger ball may hold one."
+    return "The ball limits the answer: a larger radius may improve it."
+
+
 def omissions(dropped: DroppedRows, problem: Problem) -> str:
     """States the problem that was solved."""
     rows = [f"equality {row}" for row in dropped.equalities]

@@ -9,6 +9,7 @@ and the result says so.
 import dataclasses
 import functools
 from collections.abc import Iterable
+from fractions import Fraction
 
 import numpy as np
 
@@ -21,11 +22,16 @@ from hullcert.cutting.problem import Problem
 from hullcert.cutting.proof import Proof
 from hullcert.cutting.result import DroppedRows
 from hullcert.cutting.rounded_rows import redundant_equalities, redundant_inequalities
+from hullcert.cutting.solutions import solution_for
 from hullcert.cutting.subspace import TOO_LARGE, Subspace
 from hullcert.exact import RationalArray
+from hullcert.exact.dyadic import power_of_two
+from hullcert.exact.lifting import solution_near
 from hullcert.exact.modular import ModularEchelon, whole_rows
+from hullcert.exact.rounding import rounded
 
 _WELL_CONDITIONED = 1e-4  # the least singular value of unit rows that the search takes as they are
+_MODERATE = 1e100  # a row of a more extreme size is rescaled, so that multipliers stay in range
 _SHIFT = 2.0**-40  # a round of orthogonalisation raises a singular value by at most its inverse
 _GRID = 2.0**16  # to which a round's multipliers are rounded, which keeps the integers short
 _MOST_REDUCTIONS = 30  # each gains 11 digits or more, so these span the range of doubles
@@ -61,14 +67,28 @@ class Presolved:
         self._owners = np.zeros((0, 2), np.intp)  # the oracle and the row behind each reduced row
         if len(given.E) and not _is_well_conditioned(given.E):
             self._restate_equalities()
-        self._space = Subspace(self.problem, Floating(np.float64))
+        self._spaces: dict[str, Subspace] = {}
+        self._space = self.subspace(Floating(np.float64))
         if not self._kept.all():
             self._seek_contradiction()
         if self._space.basis is not None and self.contradiction is None:
             self._restate_polytopes(self._space.basis)
 
     def subspace(self, arithmetic: Arithmetic) -> Subspace:
-        return self._space if arithmetic.name == "double" else Subspace(self.problem, arithmetic)
+        if arithmetic.name not in self._spaces:
+            self._spaces[arithmetic.name] = space = Subspace(self.problem, arithmetic)
+            if space.basis is not None and isinstance(arithmetic, Floating):
+                self._pin_fixed_variables(space, space.basis)
+        return self._spaces[arithmetic.name]
+
+    def _pin_fixed_variables(self, space: Subspace, basis: Array) -> None:
+        """Rounding would move them, and so past a bound such as 0 on which they lie."""
+        fixed = np.flatnonzero(abs(basis).max(axis=0, initial=0) < _ACROSS)
+        if len(fixed):
+            axes = np.eye(self.problem.n + 1, dtype=int)[fixed].astype(object)
+            fixed = fixed[~self._echelon.remainders(axes)[:, :-1].any(axis=1)]
+            point = solution_for(self.problem, space.origin).point
+            basis[:, fixed], space.origin[fixed] = 0, rounded(point[fixed], basis.dtype)
 
     def oracles(self, space: Subspace) -> tuple[Oracle, ...]:
         """Those of `problem`, each adapted to the equalities."""
@@ -85,20 +105,20 @@ class Presolved:
         """The same bound, from the rows of `relaxed`."""
         if self.problem is self.relaxed:
             return proof
-        table, free = proof.table.copy(), proof.equality_multipliers
+        table, weights, free = proof.table.copy(), proof.multipliers, proof.equality_multipliers
         if len(self._owners):
             n, own = self.problem.n, proof.sources == 0
             rows, sources = table[own, n + 1].astype(np.intp), self.problem.source_column
-            shifts = RationalArray.of(proof.multipliers[own]) @ self._shifts[rows]
+            weights = Rational(0).array(weights)
+            shifts = RationalArray.of(weights[own]) @ self._shifts[rows]
+            weights[own] *= self._scales[rows]
             free = (free - shifts).to_fractions()
             table = table.astype(np.result_type(table, self._originals))
             table[own, : n + 1] = self._originals[rows]
             table[proof.sources > 0, sources] -= 1
             table[own, sources], table[own, n + 1] = self._owners[rows].T
             table = Rational(0).array(table) if table.dtype == object else table
-        return Proof(
-            self.relaxed, proof.bounds_objective, table, proof.multipliers, self._unmixed(free)
-        )
+        return Proof(self.relaxed, proof.bounds_objective, table, weights, self._unmixed(free))
 
     def _unmixed(self, free: Array) -> Array:
         """Multipliers of the given equalities, from those of the search's."""
@@ -111,9 +131,9 @@ class Presolved:
     def _restate_equalities(self) -> None:
         rows = self.relaxed.equalities.copy()
         if self._may_drop:
-            rounded, weights = redundant_equalities(rows)
-            self._drop(rows[rounded], rounded, np.zeros((0, 2), np.intp), weights)
-            rows[rounded] = 0
+            redundant, weights = redundant_equalities(rows)
+            self._drop(rows[redundant], redundant, np.zeros((0, 2), np.intp), weights)
+            rows[redundant] = 0
             self.relaxed = self.relaxed.with_equalities(rows)
         self._kept = np.isin(np.arange(len(rows)), self._echelon.rows)
         rows = rows[self._kept]
@@ -152,12 +172,13 @@ class Presolved:
         others = np.flatnonzero(~self._kept)
         broken = others[~self._are_spanned(self.relaxed.equalities[others])]
         if len(broken):
-            rest, shifts = self._reduced(self.relaxed.equalities[broken[:1]])
-            free = -Rational(0).array(self._unmixed(shifts[0].to_fractions()))
-            free[broken[0]] += 1
-            self.contradiction = Proof.of_equalities(
-                self.relaxed, False, free if rest.numerators[0, -1] < 0 else -free
-            )
+            rows, free = self.relaxed.equalities, Rational(0).array(np.zeros(len(self._kept)))
+            used = np.append(np.flatnonzero(self._kept), broken[0])
+            # They add up to 0 = -1.
+            system = np.column_stack([rows[used].T, -np.eye(rows.shape[1])[-1]])
+            if found := solution_near(system, RationalArray.of(free[used])):
+                free[used] = found.to_fractions()
+                self.contradiction = Proof.of_equalities(self.relaxed, False, free)
 
     def _are_spanned(self, rows: Array) -> Array:
         """Which rows (a, b) are exact combinations of the equalities."""
@@ -177,25 +198,29 @@ class Presolved:
             pairs = np.column_stack([np.full(len(near), source), near])
             rows, pairs = (part[~self._are_spanned(rows)] for part in (rows, pairs))
             if self._may_drop and len(rows):
-                rounded, weights = redundant_inequalities(self.relaxed.equalities, self._kept, rows)
-                self._drop(rows[rounded], near[:0], pairs[rounded], weights)
-                if rounded.any():
-                    relaxed[source] = without_rows(oracle, pairs[rounded, 1])
-                rows, pairs = rows[~rounded], pairs[~rounded]
+                redundant, weights = redundant_inequalities(
+                    self.relaxed.equalities, self._kept, rows
+                )
+                self._drop(rows[redundant], near[:0], pairs[redundant], weights)
+                if redundant.any():
+                    relaxed[source] = without_rows(oracle, pairs[redundant, 1])
+                rows, pairs = rows[~redundant], pairs[~redundant]
             originals += list(rows)
             self._owners = np.vstack([self._owners, pairs])
         if originals:
             self._originals = np.array(originals)
-            rest, self._shifts = self._reduced(self._originals)
+            rest, self._scales, self._shifts = self._reduced(self._originals)
             searched.insert(0, Polytope(rest[:, :-1].to_fractions(), rest[:, -1].to_fractions()))
         if searched != list(self.problem.oracles):
             self.relaxed = dataclasses.replace(self.relaxed, oracles=tuple(relaxed))
             self.problem = dataclasses.replace(self.problem, oracles=tuple(searched))
 
-    def _reduced(self, rows: Array) -> tuple[RationalArray, RationalArray]:
-        """The rows (a, b) less their parts along the search's equalities, and those multipliers."""
+    def _reduced(self, rows: Array) -> tuple[RationalArray, Array, RationalArray]:
+        """``scales * rows - shifts @ equalities``, orthogonal to those; and the factors."""
         double, equalities = self._space.arithmetic, self.problem.exact_equalities
-        rest = RationalArray.of(rows)
+        sizes = (RationalArray.of(row[:-1]).max_abs() or Fraction(1) for row in rows)
+        scales = np.array([1 / power_of_two(size) for size in sizes], object)
+        rest = RationalArray.of(rows) * scales[:, None]
         shifts = RationalArray(np.zeros((len(rows), len(equalities)), object))
         for _ in range(_MOST_REDUCTIONS):
             floats = rest.to_floats()
@@ -207,7 +232,7 @@ class Presolved:
             self._check_time()
             exact = RationalArray.of(np.where((across | constant)[:, None], 0, step))
             rest, shifts = rest - exact @ equalities, shifts + exact
-        return rest, shifts
+        return rest, scales, shifts
 
     def _implies(self, rows: Array) -> Array:
         """Which inequalities (a, b) hold with equality on every solution, or with room to spare."""
@@ -236,6 +261,9 @@ class Presolved:
 def _is_well_conditioned(normals: Array, least: float = _WELL_CONDITIONED) -> bool:
     floats = normals.astype(np.float64)
     largest = abs(floats).max(axis=1, keepdims=True)
-    if len(floats) > floats.shape[1] or not ((largest > 1e-280) & (largest < 1e280)).all():
+    if (
+        len(floats) > floats.shape[1]
+        or not ((largest > 1 / _MODERATE) & (largest < _MODERATE)).all()
+    ):
         return False
     return bool(np.linalg.svd(floats / largest, compute_uv=False).min(initial=1) > least)

@@ -88,6 +88,11 @@ class Proof:
         total = self.multipliers[chosen].astype(sizes.dtype) @ sizes
         return as_fraction(2 * np.finfo(sizes.dtype).eps * total) / self._scale
 
+    def price_of_residual(self, x: Array) -> Fraction:
+        """How far the bound moves if the equalities move to pass through x."""
+        rows, free = self.problem.exact_equalities, RationalArray.of(self.equality_multipliers)
+        return abs((free @ (rows[:, :-1] @ x - rows[:, -1])).item()) / self._scale
+
     def refined(self, enough: Fraction) -> "Proof":
         """Refine the multipliers until the ball's share is at most `enough`, if that can be done.
 

@@ -6,11 +6,19 @@ Taken exactly, such a row would cut the set along a plane that only its last dig
 import numpy as np
 
 from hullcert.core import Array
-from hullcert.cutting.verify.equalities import ENTRY_ROUNDING, ROW_ROUNDING, is_rounded
+from hullcert.cutting.verify.equalities import (
+    ENTRY_ROUNDING,
+    ROW_ROUNDING,
+    WHOLE_ROUNDING,
+    is_combination,
+    is_rounded,
+    unit_of,
+)
 from hullcert.exact import RationalArray
 from hullcert.exact.modular import ModularEchelon, whole_rows
 from hullcert.linalg import independent_rows
 
+_TINY, _LARGEST = 1e-305, 10**305  # between which doubles keep all their digits
 _NOISE = 1e-14  # of a row: a term of its combination below this comes from the solve
 _OFFSET_ROUNDING = 1e-13  # of the terms that make an equality's right side
 _POINT_ROUNDING = 2.0**-49  # of the shortest solution, if the right side was worked out from one
@@ -40,23 +48,35 @@ def redundant_equalities(rows: Array) -> tuple[Array, Array]:
 
 def redundant_inequalities(equalities: Array, kept: Array, rows: Array) -> tuple[Array, Array]:
     """Which rows (a, b) the `kept` equalities make tight but for rounding, and the combinations."""
-    weights, rest, near = _combinations(equalities, kept, rows)
-    counted = is_rounded(rows)[:, None] | is_rounded(equalities)
-    with np.errstate(over="ignore", invalid="ignore"):
-        terms = abs(weights * counted) @ abs(equalities.astype(np.float64))
-    near &= (rest <= float(ENTRY_ROUNDING) / 2 * terms).all(axis=1) & terms.any(axis=1)
+    weights, rest, near = _combinations(equalities, kept, rows, entrywise=True)
+    is_whole = ~is_rounded(rows)
+    allowed = float(ENTRY_ROUNDING) / 2 * _terms(equalities, rows, weights, rows.shape[1])[:, -1]
+    near &= rest[:, -1] <= allowed
+    for i in np.flatnonzero(near & is_whole):
+        near[i] = 2 * rest[i].max() <= unit_of(rows[i]) * WHOLE_ROUNDING
     return near, weights[near]
 
 
-def are_met(rows: Array, x: RationalArray) -> bool:
-    """Whether x meets the rows (a, b) with equality, to well within what the checker allows."""
-    exact = RationalArray.of(rows)
-    sizes = abs(exact[:, :-1]).sum(axis=1) * x.max_abs() + abs(exact[:, -1])
+def are_met(rows: Array, weights: Array, equalities: Array, x: RationalArray) -> bool:
+    """Whether x meets the dropped rows with equality, to well within what the checker allows."""
+    exact, sizes = RationalArray.of(rows), np.maximum(np.append(abs(x.to_floats()), 1), 1)
+    terms = abs(exact) @ sizes + RationalArray.of(abs(weights)) @ (
+        abs(RationalArray.of(equalities)) @ sizes
+    )
     misses = abs(exact[:, :-1] @ x - exact[:, -1])
-    return bool(((2 * misses - sizes * ROW_ROUNDING).numerators <= 0).all())
+    return bool(((2 * misses - terms * ROW_ROUNDING).numerators <= 0).all())
 
 
-def _combinations(equalities: Array, kept: Array, rows: Array) -> tuple[Array, Array, Array]:
+def _terms(equalities: Array, rows: Array, weights: Array, width: int) -> Array:
+    """The sizes of those that involve a rounded number, judging by the first `width` entries."""
+    counted = is_rounded(rows[:, :width])[:, None] | is_rounded(equalities[:, :width])
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.asarray(abs(weights * counted) @ abs(equalities.astype(np.float64)))
+
+
+def _combinations(
+    equalities: Array, kept: Array, rows: Array, entrywise: bool = False
+) -> tuple[Array, Array, Array]:
     """The multipliers, the size of what they leave, and whether that is rounding in the normal."""
     floats = equalities[kept].astype(np.float64)
     scales, largest = _largest(floats).T, _largest(rows.astype(np.float64))
@@ -68,11 +88,21 @@ def _combinations(equalities: Array, kept: Array, rows: Array) -> tuple[Array, A
             own += rest[:, :-1] @ inverse / scales
             shares = abs(own) * scales / largest
         own[~((shares > _NOISE) & (shares < 1 / _NOISE))] = 0
-        rest = (given - RationalArray.of(own) @ exact).to_floats()
-    weights = np.zeros((len(rows), len(equalities)))
-    weights[:, kept] = own
-    near = (abs(rest[:, :-1]) <= float(ROW_ROUNDING) / 4 * largest).all(axis=1)
-    return weights, abs(rest), np.asarray(near & own.any(axis=1))
+        left = given - RationalArray.of(own) @ exact
+        rest = np.clip(left.numerators, -_LARGEST * left.denominator, _LARGEST * left.denominator)
+        rest = RationalArray(rest, left.denominator).to_floats()
+    weights, n = np.zeros((len(rows), len(equalities))), rows.shape[1] - 1
+    weights[:, kept], rest = own, abs(rest) + _TINY * (left.numerators != 0)
+    near = own.any(axis=1) & (rest[:, :n] <= float(ROW_ROUNDING) / 4 * largest).all(axis=1)
+    terms = _terms(equalities, rows, weights, n)[:, :n]
+    allowed = (
+        float(ENTRY_ROUNDING) * terms
+        if entrywise
+        else float(ROW_ROUNDING) * terms.max(axis=1)[:, None]
+    )
+    for i in np.flatnonzero(near & ~(2 * rest[:, :n] <= allowed).all(axis=1)):
+        near[i] = is_combination(rows[i], equalities[weights[i] != 0])
+    return weights, rest, np.asarray(near)
 
 
 def _largest(rows: Array) -> Array:

@@ -8,12 +8,13 @@ import numpy as np
 from hullcert._kernels.ellipsoid_search import separate
 from hullcert.core import Array
 from hullcert.cutting.arithmetic import Floating
+from hullcert.cutting.oracle import Oracle
 from hullcert.cutting.problem import Problem
 from hullcert.exact import RationalArray
 from hullcert.exact.rounding import rounded
 
 _LEAST_WEIGHT, _WEIGHT_RANGE = 2.0**-6, 1e6  # so that the pivots stay well conditioned
-_REFINEMENTS = 2
+_MOST_REFINEMENTS, _SETTLED = 60, 1e-25  # so many reach such a correction from any size
 
 
 class Solution(NamedTuple):
@@ -50,11 +51,13 @@ def solution_for(problem: Problem, x: Array) -> Solution:
     weights = np.maximum(weights, _LEAST_WEIGHT / max(sizes.max(), 1))
     pivots = linalg.qr(unit * weights, mode="r", pivoting=True)[1][:k]
     factors, step = linalg.lu_factor(unit[:, pivots]), np.zeros(n)
-    for _ in range(_REFINEMENTS):
+    for count in range(_MOST_REFINEMENTS):
         relative = shortfalls * RationalArray.of(1 / scales)
         step[pivots] = linalg.lu_solve(factors, relative.to_floats())
         point += step
         shortfalls -= rows[:, pivots] @ step[pivots]
+        if count and abs(step).max() <= _SETTLED * min(sizes.max(), 1):
+            break
     # The last correction bounds the error, whose sign would decide on which side of a bound it is.
     noise, floats = 4 * abs(step).max(), rounded(point, np.longdouble)
     floats[pivots[abs(floats[pivots]) <= noise]] = 0
@@ -70,9 +73,14 @@ def is_inside(problem: Problem, solution: Solution) -> bool:
     nearest = rounded(solution.point, np.longdouble)
     sides = np.sign((solution.point - nearest).numerators).astype(np.longdouble)
     beyond = np.nextafter(nearest, nearest + sides * (1 + abs(nearest)))
-    for oracle in problem.checked_oracles:
-        kernel = oracle.kernel(nearest.dtype, True)
-        cuts = np.zeros((2, problem.n + 1 + oracle.witness_size), nearest.dtype)
-        if separate(kernel, nearest, cuts) or separate(kernel, beyond, cuts):
-            return False
-    return True
+    return all(cut_at(oracle, nearest, beyond) is None for oracle in problem.checked_oracles)
+
+
+def cut_at(oracle: Oracle, *points: Array) -> Array | None:
+    """The first cut that a search would get at one of these points, with its witness."""
+    dtype = points[0].dtype
+    kernel, cuts = (
+        oracle.kernel(dtype, True),
+        np.zeros((2, len(points[0]) + 1 + oracle.witness_size), dtype),
+    )
+    return cuts[0] if any(separate(kernel, x, cuts) for x in points) else None

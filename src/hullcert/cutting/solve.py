@@ -256,7 +256,8 @@ def minimize_convex(
     ----------
     f : callable
         ``f(x)`` returns the value and a subgradient g, so that ``f(y) >= f(x) + g @ (y - x)``. It
-        is called only at points of the set, and need not be smooth.
+        is called only at points of the set, to within the rounding of any equalities, and need not
+        be smooth.
     oracle : callable, optional
         ``oracle(x)`` returns None when x is in the set, and otherwise ``(a, b)`` with
         ``a @ y <= b`` on the set and ``a @ x >= b``. `hullcert.oracles` has compiled ones.

@@ -107,7 +107,16 @@ def check(result: Fields, statement: Statement) -> Verification:
         allowed = tol * max(Fraction(1), abs(as_fraction(value)))
         require(bound < math.inf and bound - value <= allowed, "the gap is wider than tol")
         require(proved.get("distance", 0) <= tol, _FAR)
-        _check_ball_limited(result, statement, ball_share / allowed)
+        # A function is not known at the exact solution, but the dual prices the residual.
+        x = RationalArray.of(result.reals("x", statement.c.shape))
+        bought = abs((cuts.equality_multipliers @ excesses(equalities, x)).item()) / (tangents or 1)
+        require(
+            value - top <= allowed or bought <= allowed,
+            "value rests on the residual of the equalities",
+        )
+    if "value" in proved and "bound" in proved and bound < math.inf:
+        gap = max(as_fraction(bound - value), tol * max(Fraction(1), abs(as_fraction(value))))
+        _check_ball_limited(result, statement, ball_share / gap)
     notes = {
         _TRUSTED: None in checkers or sign < 0,
         _DROPPED: len(relaxed.dropped) > 0,
@@ -117,7 +126,7 @@ def check(result: Fields, statement: Statement) -> Verification:
 
 
 def _check_ball_limited(result: Fields, statement: Statement, share: Fraction) -> None:
-    """`share` is the ball's part of the bound, in allowed gaps. Near a limit either flag passes."""
+    """`share` is the ball's part of the bound, in gaps. Near a limit either flag passes."""
     offset = RationalArray.of(result.reals("x", statement.c.shape)) - statement.center
     outward = (offset @ offset).item() / Fraction(statement.radius) ** 2
     if result.flag("ball_limited"):
@@ -184,7 +193,7 @@ def _check_point(
             allowed = Fraction(0)
         proved["distance"] = distance(x, solution, statement.c)
         require(proved["distance"] <= allowed, _FAR)
-        require_nearly_tight(problem.dropped, solution)
+        require_nearly_tight(problem, solution)
     for point in (x, solution):
         offset = point - statement.center
         inside = ((offset @ offset) - Fraction(statement.radius) ** 2).numerators <= 0

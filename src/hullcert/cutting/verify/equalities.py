@@ -1,6 +1,7 @@
 """The exact solution that x stands for, and the rows that a result may leave out."""
 
 import itertools
+import math
 import operator
 from fractions import Fraction
 from typing import NamedTuple
@@ -11,17 +12,19 @@ from hullcert.core import Array, Fields, require
 from hullcert.core.fields import RefutedError
 from hullcert.cutting.oracles import Polytope
 from hullcert.exact import RationalArray
+from hullcert.exact.lifting import solution_near
 from hullcert.exact.modular import ModularEchelon, whole_rows
 
 ROW_ROUNDING = Fraction(1e-12)  # of a row's largest entry: how far rounding may have moved any
 ENTRY_ROUNDING = Fraction(1, 2**48)  # of the terms that make one entry of an inequality
+WHOLE_ROUNDING = Fraction(1, 256)  # of the unit of a whole row, when rounded equalities make it
 FINEST_DISTANCE = Fraction(1e-12)  # a tol below this binds x only when the status is SOLVED
 
 _SHORT = 2**40  # rounding leaves longer numbers than this
 
 
 def is_rounded(rows: Array) -> Array:
-    """Which rows (a, b) may be roundings of the ones that were meant.
+    """Which rows may be roundings of the ones that were meant.
 
     Whole numbers are not, nor are short multiples of them, nor fractions that are no floats.
     """
@@ -36,17 +39,19 @@ class Relaxed(NamedTuple):
     equalities: Array
     sets: tuple[object, ...]
     dropped: Array  # those rows
+    terms: RationalArray  # the sizes of what makes up each of their entries
 
 
 def relax(result: Fields, equalities: Array, sets: tuple[object, ...]) -> Relaxed:
     """Require each dropped row to be a combination of the other equalities, but for rounding."""
     if result.is_absent("dropped"):
-        return Relaxed(equalities, sets, equalities[:0])
+        return Relaxed(equalities, sets, equalities[:0], RationalArray.of(equalities[:0]))
     dropped = result.part("dropped", "DroppedRows")
     left_out = dropped.integers("equalities", (None,), 0, len(equalities))
     pairs = dropped.integers("inequalities", (None, 2), 0, 2**62).tolist()
     weights = dropped.doubles("combinations", (len(left_out) + len(pairs), len(equalities)))
     require(len(weights), "dropped names no row")
+    require(result.instance("precision", str) != "exact", "an exact result drops a row")
     kept, remaining, rows = equalities.copy(), list(sets), list(equalities[left_out])
     kept[left_out] = 0
     for source, own in itertools.groupby(pairs, operator.itemgetter(0)):
@@ -58,37 +63,55 @@ def relax(result: Fields, equalities: Array, sets: tuple[object, ...]) -> Relaxe
         A[chosen], b[chosen] = 0, 0
         remaining[source] = Polytope(A, b)
     table = np.array(rows)
-    _check_combinations(table, len(left_out), weights, kept)
-    return Relaxed(kept, tuple(remaining), table)
+    for number, (row, own) in enumerate(zip(table, weights, strict=True)):
+        _check_combination(row, number < len(left_out), own[own != 0], kept[own != 0])
+    terms = abs(RationalArray.of(weights)) @ abs(RationalArray.of(kept))
+    return Relaxed(kept, tuple(remaining), table, terms + abs(RationalArray.of(table)))
 
 
-def _check_combinations(rows: Array, count: int, weights: Array, kept: Array) -> None:
-    """The first `count` rows are equalities."""
-    used = weights.any(axis=0)
-    kept, exact, multipliers = (
-        kept[used],
-        RationalArray.of(rows),
-        RationalArray.of(weights[:, used]),
-    )
+def _check_combination(row: Array, is_equality: bool, weights: Array, parts: Array) -> None:
+    """`weights` times the equalities `parts` is `row`, but for what rounded numbers explain."""
+    n, exact, given = len(row) - 1, RationalArray.of(row), RationalArray.of(parts)
     # Terms that cancel one another would otherwise pass for rounding.
-    rank = len(ModularEchelon(whole_rows(kept), kept.shape[1] - 1).rows)
-    require(rank == len(kept), "the equalities that make up a dropped row are not independent")
-    rest = abs(exact - multipliers @ kept)
-    largest = RationalArray(abs(exact.numerators[:, :-1]).max(axis=1)[:, None], exact.denominator)
-    near = (rest[:, :-1] - largest * ROW_ROUNDING).numerators <= 0
-    require(near.all(), "a dropped row is not a combination of the equalities")
-    rounded = is_rounded(rows)
-    require(rounded[:count].all(), "a dropped equality has no rounded number")
-    counted = rounded[:, None] | is_rounded(kept)
-    terms = abs(multipliers * counted) @ abs(RationalArray.of(kept))
-    explained = (rest - terms * ENTRY_ROUNDING).numerators[count:] <= 0
-    require(explained.all(), "rounding does not explain a dropped inequality")
+    rank = len(ModularEchelon(whole_rows(parts), n).rows)
+    require(0 < rank == len(parts), "the equalities that make up a dropped row are not independent")
+    rest = abs(exact - RationalArray.of(weights) @ given)
+    near = rest[:n].max_abs() <= exact[:n].max_abs() * ROW_ROUNDING
+    require(near, "a dropped row is not a combination of the equalities")
+    (is_itself_rounded,) = is_rounded(row[None])
+    require(is_itself_rounded or not is_equality, "a dropped equality has no rounded number")
+
+    def terms(width: int) -> RationalArray:
+        """Those that involve a number that was rounded, judging by so many entries."""
+        counted = is_rounded(row[None, :width]) | is_rounded(parts[:, :width])
+        return RationalArray.of(abs(weights) * counted) @ abs(given)
+
+    sizes = terms(n)[:n]
+    allowed = sizes.max_abs() * ROW_ROUNDING if is_equality else sizes * ENTRY_ROUNDING
+    explained = ((rest[:n] - allowed).numerators <= 0).all() or is_combination(row, parts)
+    if not is_equality:
+        explained &= rest[n].item() <= terms(n + 1)[n].item() * ENTRY_ROUNDING
+    if not is_itself_rounded:
+        explained &= rest.max_abs() <= unit_of(row) * WHOLE_ROUNDING
+    require(explained, "rounding does not explain a dropped row")
 
 
-def require_nearly_tight(rows: Array, x: RationalArray) -> None:
-    exact = RationalArray.of(rows)
-    sizes = abs(exact[:, :-1]).sum(axis=1) * x.max_abs() + abs(exact[:, -1])
-    near = (abs(excesses(rows, x)) - sizes * ROW_ROUNDING).numerators <= 0
+def is_combination(row: Array, parts: Array) -> bool:
+    """Whether the normal of `row` is exactly a combination of theirs."""
+    system = np.vstack([parts, row])[:, :-1].T
+    return solution_near(system, RationalArray.of([0] * len(parts))) is not None
+
+
+def unit_of(row: Array) -> Fraction:
+    """The greatest number of which each entry is a whole multiple."""
+    exact = RationalArray.of(row)
+    return Fraction(math.gcd(*exact.numerators), exact.denominator)
+
+
+def require_nearly_tight(problem: Relaxed, x: RationalArray) -> None:
+    sizes = np.maximum(np.append(abs(x.numerators), 0), np.array(x.denominator, object))
+    allowed = problem.terms @ RationalArray(sizes, x.denominator) * ROW_ROUNDING
+    near = (abs(excesses(problem.dropped, x)) - allowed).numerators <= 0
     require(near.all(), "x misses a dropped row by more than rounding")
 
 
