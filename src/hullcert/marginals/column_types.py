@@ -49,6 +49,12 @@ class ColumnType:
         return "ns" if "[ns" in self.dtype and self.kind in ("datetime", "duration") else "us"
 
     @property
+    def zone(self) -> str:
+        """The time zone that `dtype` names, if any. The numbers are in UTC."""
+        named = self.dtype.partition(",")[2].partition("]")[0].strip().removeprefix("tz=")
+        return named if self.kind == "datetime" else ""
+
+    @property
     def is_flag(self) -> bool:
         return self.kind == "number" and self.dtype.startswith("bool")
 

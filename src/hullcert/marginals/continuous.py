@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hullcert.core import Array, Frozen, as_real_array, check_positive
-from hullcert.marginals.curve import DEGREE, Curve
+from hullcert.marginals.curve import DEGREE, UNIFORM, Curve
+from hullcert.marginals.ties import ranked
 
 LARGEST_VALUE = 1e290  # so that a polynomial's terms cannot overflow
 _LEAST_MASS = 2.0**-300  # of a piece, which the checker's fixed point is sized for
@@ -140,7 +141,7 @@ class ContinuousMarginal(Frozen):
 
     @functools.cached_property
     def _ranked(self) -> Curve:
-        return self._curve.ranked()
+        return ranked(self._curve)
 
 
 def amended(marginal: Any, **fields: Any) -> Any:
@@ -156,6 +157,8 @@ def quantile_curve(marginal: ContinuousMarginal) -> Curve:
 
 def score_curve(marginal: ContinuousMarginal, measure: str = "pearson") -> Curve:
     """The quantile function of the values or of the mid-ranks, at mean 0 and variance 1."""
+    if measure == "kendall":
+        return UNIFORM
     return marginal._ranked if measure == "spearman" else marginal._standardised[0]
 
 

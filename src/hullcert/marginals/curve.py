@@ -122,27 +122,6 @@ class Curve:
         scores = Curve(*(Half(half.edges, half.widths, own) for half, own in parts))
         return scores, float(median + size * mean), size * std
 
-    def ranked(self) -> "Curve":
-        """The scores of the mid-ranks. They jump at each end of a value that has its own mass."""
-        flats = [half.controls[:, 0] == half.controls[:, -1] for half in self.halves]
-        if not any(flat.any() for flat in flats):
-            return UNIFORM
-        edges = [
-            np.concatenate([[0], half.edges[1:-1][np.diff(flat)], [0.5]])
-            for half, flat in zip(self.halves, flats, strict=True)
-        ]
-        across = flats[0][-1] and flats[1][-1]  # one such value holds the median
-        halves = []
-        for own, flat, sign in zip(edges, flats, (1, -1), strict=True):
-            ranks = own[:-1, None] + np.diff(own)[:, None] * np.linspace(0, 1, DEGREE + 1)
-            tied = slice(0 if flat[0] else 1, None, 2)
-            ranks[tied] = ranks[tied, DEGREE // 2, None]
-            controls = sign * (ranks - 0.5)
-            if across:
-                controls[-1] = (edges[0][-2] - edges[1][-2]) / 2
-            halves.append(Half(own, np.diff(own), controls))
-        return Curve(*halves).standardised()[0]
-
     def quantiles(self, below: Array, above: Array) -> Array:
         """The values with these probabilities below and above them, by the smaller of the two."""
         below, above = below.astype(np.float64), above.astype(np.float64)

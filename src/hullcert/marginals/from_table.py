@@ -1,5 +1,6 @@
 """A table as its columns' marginals and its own correlation matrix."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +12,8 @@ from hullcert.marginals.discrete import Marginal, frequencies, level_scores
 from hullcert.marginals.scoring import scored
 
 _SHORT_SUM = 4096  # rows; short sums keep the rounding error independent of their number
+
+_FEW_ROWS = 2000  # up to here, products over all pairs of rows beat a sort for each two columns
 
 
 class Observations:
@@ -26,6 +29,7 @@ class Observations:
         if (n := len(columns[0].present)) < 2:
             raise ValueError(f"a correlation needs at least two rows, and the table has {n}")
         require_memory(24 * n * len(columns), "this table", "choose fewer columns or rows")
+        self.n_rows = n
         self.marginals: list[Marginal] = []
         self._levels: list[Array] = []
         faults: list[Exception] = []
@@ -53,14 +57,30 @@ class Observations:
     def correlation(self, measure: str) -> Array:
         d = len(self.marginals)
         require_memory(32 * d**2, f"a matrix of {d} by {d} correlations", "use fewer columns")
-        z = np.empty((d, len(self._levels[0])))
-        for row, marginal, levels in zip(z, self.marginals, self._levels, strict=True):
-            row[:] = level_scores(marginal, measure)[1].astype(np.float64)[levels]
-        blocks = np.array_split(z, 1 + z.shape[1] // _SHORT_SUM, axis=1)
-        moments = sum((block @ block.T).astype(np.longdouble) for block in blocks)
+        moments = self._concordance() if measure == "kendall" else self._moments(measure)
         scales = np.sqrt(np.diagonal(moments))
         upper = np.triu(np.clip(moments / np.outer(scales, scales), -1, 1), 1).astype(np.float64)
         return np.asarray(upper + upper.T + np.eye(d))
+
+    def _moments(self, measure: str) -> Array:
+        z = np.empty((len(self.marginals), self.n_rows))
+        for row, marginal, levels in zip(z, self.marginals, self._levels, strict=True):
+            row[:] = level_scores(marginal, measure)[1].astype(np.float64)[levels]
+        blocks = np.array_split(z, 1 + z.shape[1] // _SHORT_SUM, axis=1)
+        return np.asarray(sum((block @ block.T).astype(np.longdouble) for block in blocks))
+
+    def _concordance(self) -> Array:
+        """Above the diagonal: tau-b, times the roots of the diagonal."""
+        levels = np.array(self._levels, np.float64)
+        if self.n_rows <= _FEW_ROWS:
+            signs = (np.sign(levels[:, k + 1 :] - levels[:, k, None]) for k in range(self.n_rows))
+            return np.asarray(sum(block @ block.T for block in signs), np.longdouble)
+        from scipy.stats import kendalltau
+
+        taus = np.eye(len(levels))
+        for k, l in itertools.combinations(range(len(levels)), 2):
+            taus[k, l] = kendalltau(levels[k], levels[l], method="asymptotic").statistic
+        return taus
 
 
 def _all_faults(faults: Sequence[Exception]) -> str:

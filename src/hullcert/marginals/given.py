@@ -13,6 +13,7 @@ from hullcert.marginals.from_scipy import identity, tabulate, tabulate_families
 from hullcert.marginals.from_table import Observations
 from hullcert.marginals.saved_labels import label_from_plain, plain_label
 from hullcert.marginals.scores import MEASURES, AnyMarginal
+from hullcert.marginals.untied import interpolated_columns, require_untied
 
 
 class SciPyDistribution(Protocol):
@@ -74,16 +75,21 @@ class Given:
     ) -> tuple[AnyMarginal, ...]:
         """Checked for `measure`, and fine enough for `tol`. Those with no name take `labels`."""
         check_choice("measure", measure, MEASURES)
+        items = self.items
+        if self.table and measure == "kendall":
+            items = interpolated_columns(items, self.table.n_rows)
         # [poisson(3)] * 500 is tabulated once.
-        tables: dict[Hashable, AnyMarginal] = {**tabulate_families(self.items)}
-        checked = []
-        for k, (item, own_name) in enumerate(zip(self.items, self.names, strict=True)):
+        tables: dict[Hashable, AnyMarginal] = {**tabulate_families(items)}
+        checked, passed = [], set()
+        for k, (item, own_name) in enumerate(zip(items, self.names, strict=True)):
             name = own_name or (labels[k] if labels else None)
             place = f"marginals[{k}]" + (f" ({name})" if name else "")
             if (key := identity(item)) not in tables:
                 known = isinstance(item, AnyMarginal)
                 tables[key] = item if known else tabulate(item, place, tol, measure)
-            _require_correlation(tables[key], place, measure)
+            if key not in passed:
+                _require_correlation(tables[key], place, measure)
+                passed.add(key)
             checked.append(
                 tables[key] if name == tables[key].name else amended(tables[key], name=name)
             )
@@ -110,7 +116,9 @@ def marginal_from_saved(labels: Any = None, **fields: Any) -> AnyMarginal:
 
 
 def _require_correlation(marginal: AnyMarginal, place: str, measure: str) -> None:
-    if isinstance(marginal, Marginal):
+    if measure == "kendall":
+        require_untied(marginal, place)
+    elif isinstance(marginal, Marginal):
         if len(marginal.values) == 1:
             raise ValueError(f"{place} is constant: with zero variance it has no correlation")
     elif measure == "pearson" and marginal.moment_error is None:

@@ -29,6 +29,7 @@ _OCTAVES_TO_AN_END, _OCTAVES_TO_INFINITY = 32, 45  # at first
 _LEAST_OCTAVES, _MOST_OCTAVES = 26, 256  # the least leave a tail of under 1e-8 to a straight piece
 _OCTAVES_AT_ONCE = 64  # an unbounded tail that has not begun to decay by then never will
 _SLOWEST_DECAY = 0.97  # of an octave's share from the last one's; slower is as good as divergent
+_LEAST_VALUE = 1e-305  # in size, but for 0
 _MOST_PIECES = 2**13  # in a half; noise would be split without end
 
 _NODES = (1 - np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)) / 2
@@ -59,6 +60,7 @@ def interpolate(lower: Quantile, upper: Quantile, low: Array, high: Array) -> li
     """A table for each law on [low, high], from its quantiles at t and at 1 - t."""
     below, above = _Tails(lower, low), _Tails(lambda laws, t: -upper(laws, t), -high)
     medians = below.edges[:, 0]
+    medians[np.abs(medians) < _LEAST_VALUE] = 0
     above.edges[:, 0] = -medians
     spreads = np.hypot(below.spreads(), above.spreads())
     if not np.all(spreads > np.maximum(1e-13 * np.abs(medians), 1e-290)):
@@ -134,6 +136,7 @@ class _Tails:
             central = starts + widths == 0.5
             values[central, -1] = medians[laws[central]]
             controls, errors, shifts = fit_monotone(values, *_INTERPOLATION, _rounding(values))
+            _avoid_underflow(controls)
             misplaced, distances = shifts * widths, errors * np.sqrt(widths) / spreads[laws]
             rough = np.maximum(misplaced, distances) > _TOLERANCE
             # A function that computes 1 - t is no more accurate than this.
@@ -185,6 +188,16 @@ class _Tails:
             self._function(laws, tails) if len(laws) else tails, self._ends[laws, None]
         )
         return np.where(np.abs(values) <= LARGEST_VALUE, values, np.nan)
+
+
+def _avoid_underflow(controls: Array) -> None:
+    """Make a piece next to underflow straight, or 0, since its draws would be out of order."""
+    tiny = np.abs(controls[:, ::DEGREE]).max(axis=1) < 1e-299
+    if tiny.any():
+        ends = np.where(
+            np.abs(controls[tiny, ::DEGREE]) < _LEAST_VALUE, 0, controls[tiny, ::DEGREE]
+        )
+        controls[tiny] = ends[:, :1] + np.diff(ends) * np.linspace(0, 1, DEGREE + 1)
 
 
 def _widths(octaves: Array) -> Array:

@@ -38,8 +38,9 @@ def correlation_bounds(
         A `Marginal` or a SciPy distribution, discrete or continuous, for each variable. Or a table
         of data, whose columns' frequencies are the marginals: a pandas, polars or Arrow table, a
         `hullcert.io.Table` or a 2-D array.
-    measure : {"pearson", "spearman"}, default "pearson"
+    measure : {"pearson", "spearman", "kendall"}, default "pearson"
         The kind of correlation. Spearman's is Pearson's of the mid-ranks, and needs no variance.
+        Kendall's tau takes only marginals without ties, for which it runs from -1 to 1.
 
     Returns
     -------
@@ -49,8 +50,8 @@ def correlation_bounds(
     Raises
     ------
     ValueError
-        If a marginal is constant, has missing values, or lacks the variance that Pearson's
-        correlation needs.
+        If a marginal is constant, has missing values, lacks the variance that Pearson's
+        correlation needs, or has ties under Kendall's.
     TypeError
         If a marginal is not a distribution.
 
@@ -71,6 +72,8 @@ def correlation_bounds(
     -0.8462237 0.9318635
     """
     checked = as_marginals(marginals, _TABLE_TOL, measure)
+    if measure == "kendall":
+        return 2 * np.eye(len(checked)) - 1, np.ones((len(checked),) * 2)
     return score_ranges([standardise(marginal, measure) for marginal in checked])
 
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from hullcert.core import Array, require
 from hullcert.exact import RationalArray
+from hullcert.joint.verify.ties import SHIFT, tied_spans
 
 _BITS = 320
 DEGREE = 12
@@ -53,6 +54,11 @@ def _check_table(masses: Array, controls: Array) -> None:
     require(halves, "a table's masses do not make two halves of 1")
 
 
+def table_pieces(controls: Array) -> Array:
+    """One row a piece."""
+    return controls[DEGREE * np.arange(len(controls) // DEGREE)[:, None] + np.arange(DEGREE + 1)]
+
+
 class ExactCurve:
     """Piece i lies from ``edges[i] / length`` to the next edge, and has the controls ``rows[i]``.
 
@@ -68,10 +74,9 @@ class ExactCurve:
         self.length = shares.denominator
         self.edges: list[int] = [0, *itertools.accumulate(shares.numerators.tolist())]
         if ranked:
-            values = self._rank(controls[:-1:DEGREE] == controls[DEGREE::DEGREE])
+            values = self._rank(tied_spans(table_pieces(controls), masses, self.edges))
         else:
-            places = DEGREE * np.arange(len(masses))[:, None] + np.arange(DEGREE + 1)
-            values = RationalArray.of(controls).numerators[places]
+            values = table_pieces(RationalArray.of(controls).numerators)
         self.key = (tuple(self.edges), tuple(values.flat))
         self.is_continuous = bool(np.all(values[1:, 0] == values[:-1, -1]))
         widths = np.diff(np.array(self.edges, dtype=object))
@@ -82,15 +87,18 @@ class ExactCurve:
         root = math.isqrt((_PRODUCTS.denominator * self.length << 2 * shift) // squares)
         self.rows: Array = deviations * root >> shift - _BITS
 
-    def _rank(self, flat: Array) -> Array:
-        """Join the pieces into runs, and give their controls. A flat run is one value, so a tie."""
-        runs, rows, edges = [0, *(np.flatnonzero(np.diff(flat)) + 1), len(flat)], [], [0]
-        for first, end in itertools.pairwise(runs):
-            low, high, median = self.edges[first], self.edges[end], self.length // 2
-            for a, b in itertools.pairwise(sorted({low, high, min(max(median, low), high)})):
-                rising = [2 * (DEGREE * a + i * (b - a)) for i in range(DEGREE + 1)]
-                rows.append([DEGREE * (low + high)] * (DEGREE + 1) if flat[first] else rising)
-                edges.append(b)
+    def _rank(self, ties: Sequence[tuple[int, int]]) -> Array:
+        """Make a piece of each tie and of each run between ties, and give their controls."""
+        self.length <<= SHIFT
+        edges = sorted({0, self.length // 2, self.length, *itertools.chain(*ties)})
+        middles = {start: start + end for start, end in ties}
+        middles |= {edges[-1] // 2: a + b for a, b in ties if a < edges[-1] // 2 < b}
+        rows = [
+            [DEGREE * middles[a]] * (DEGREE + 1)
+            if a in middles
+            else [2 * (DEGREE * a + i * (b - a)) for i in range(DEGREE + 1)]
+            for a, b in itertools.pairwise(edges)
+        ]
         common = math.gcd(*edges[:-1], self.length // 2)
         self.edges, self.length = [edge // common for edge in edges], self.length // common
         return np.asarray(np.array(rows, dtype=object) // common)
@@ -108,6 +116,12 @@ class ExactCurve:
             for row, (a, b) in zip(own, itertools.pairwise(self.edges), strict=True)
         )
         return own, [0, *itertools.accumulate(wholes)]
+
+    def half(self, step: int) -> tuple[Array, Array]:
+        """From the lower tail to the median, or with -1 the upper: edges as doubles, and `rows`."""
+        reached = self.edges if step > 0 else [self.length - edge for edge in self.edges[::-1]]
+        edges = np.array([edge / self.length for edge in reached if 2 * edge <= self.length])
+        return edges, self.rows[::step, ::step][: len(edges) - 1]
 
     def value(self, reached: int, whole: int) -> int:
         """The score at reached / whole."""

@@ -10,6 +10,8 @@ import numpy as np
 from hullcert.core import Array, Fields, at_most, require
 from hullcert.exact import RationalArray, as_fraction, least_eigenvalue_bound, round_down
 from hullcert.exact.definite import has_eigenvalues_above
+from hullcert.joint.verify import kendall, student
+from hullcert.joint.verify.curves import table_pieces
 from hullcert.joint.verify.moments import (
     SLACK,
     Exact,
@@ -20,9 +22,12 @@ from hullcert.joint.verify.moments import (
     mixture_correlations,
 )
 from hullcert.joint.verify.normal import copula_correlations
+from hullcert.joint.verify.ties import rounding_effect
 
 Correlations: TypeAlias = tuple[RationalArray | Array, Fraction]  # and a bound on their errors
 
+_EXTRAPOLATED = Fraction(1, 10**5)  # by which `correlation` may then be off; `error` may not be
+_MOST_ROUNDING = {"pearson": 1e-5, "spearman": 1e-7, "kendall": 1e-6}  # in a correlation
 _SPARE_BINS = 2**22  # numbers that no cell uses; more could not be drawn from
 
 
@@ -41,12 +46,26 @@ def check_distribution(distribution: Fields, given: tuple[Any, ...], measure: st
     require(
         distribution.instance("measure", str) == measure, "measure is not the one that was given"
     )
-    marginals, notes = exact_marginals(given, measure), _table_notes(given, measure)
-    achieved, slack = _correlations(distribution.part("copula", "Copula"), marginals)
+    marginals, copula = exact_marginals(given, measure), distribution.part("copula", "Copula")
+    notes = _table_notes(given, measure) + _rounding_notes(given, measure)
+    if measure == "kendall":
+        achieved, slack = _kendall(copula, len(given))
+    else:
+        achieved, slack = _correlations(copula, marginals)
     stated = distribution.doubles("correlation", (len(given),) * 2)
-    misstated = largest_gap(achieved, stated) > max(Fraction(1, 10**12), 2 * slack)
-    require(not misstated, "the distribution misstates its correlation")
-    if slack > SLACK:
+    allowed, is_student = max(Fraction(1, 10**12), 2 * slack), copula.is_instance("StudentCopula")
+    if is_student and measure != "kendall" and _is_narrow(copula, len(given)):
+        allowed = max(allowed, _EXTRAPOLATED)
+    require(largest_gap(achieved, stated) <= allowed, "the distribution misstates its correlation")
+    if measure == "kendall":
+        notes.append(f"each arcsine was proved to within {at_most(round_down(slack), 1)}")
+    elif is_student:
+        notes.append(
+            "t integrals cannot be exact: they were recomputed from the density, by another "
+            f"formula than the search's. Their error bound of {at_most(round_down(slack), 1)}, "
+            "which is part of the error, is an estimate and is not proved"
+        )
+    elif slack > SLACK:
         notes.append(
             "normal integrals cannot be exact: they were recomputed by an independent quadrature, "
             f"with an error bound of {at_most(round_down(slack), 1)} that trusts SciPy's normal "
@@ -67,6 +86,31 @@ def _correlations(copula: Fields, marginals: Sequence[Exact]) -> Correlations:
 def _gaussian(copula: Fields, marginals: Sequence[Exact]) -> Correlations:
     _check_latent(latent := copula.doubles("latent", (len(marginals),) * 2))
     return copula_correlations(marginals, latent)
+
+
+def _student(copula: Fields, marginals: Sequence[Exact]) -> Correlations:
+    _check_latent(latent := copula.doubles("latent", (len(marginals),) * 2))
+    return student.copula_correlations(marginals, latent, _degrees(copula))
+
+
+def _degrees(copula: Fields) -> float:
+    require((df := copula.number("df")) > 0, "df is not positive")
+    return float(df)
+
+
+def _is_narrow(copula: Fields, d: int) -> bool:
+    """Whether a t copula has a ridge so narrow that its own `correlation` may be extrapolated."""
+    sizes = np.abs(copula.doubles("latent", (d, d)))
+    return bool(np.any(np.arccos(sizes[sizes < 1]) * min(_degrees(copula), 4) < 0.1))
+
+
+def _kendall(copula: Fields, d: int) -> Correlations:
+    family = copula.choice("family", ("gaussian", "t"))
+    require(copula.is_instance(_FAMILIES[family][0]), "family is not the copula's")
+    if family == "t":
+        _degrees(copula)
+    _check_latent(latent := copula.doubles("latent", (d, d)))
+    return kendall.copula_correlations(latent)
 
 
 def _blend(copula: Fields, marginals: Sequence[Exact]) -> Correlations:
@@ -132,6 +176,7 @@ def _product(copula: Fields, marginals: Sequence[Exact]) -> Correlations:
 
 _FAMILIES = {
     "gaussian": ("GaussianCopula", _gaussian),
+    "t": ("StudentCopula", _student),
     "blend": ("BlendCopula", _blend),
     "cells": ("CellCopula", _cells),
     "extreme": ("ExtremeCopula", _extreme),
@@ -190,6 +235,23 @@ def _table_notes(marginals: Sequence[Any], measure: str) -> list[str]:
         f"draws come; as measured when it was made, and not proved, it differs from the law "
         f"{nearness}"
     ]
+
+
+def _rounding_notes(marginals: Sequence[Any], measure: str) -> list[str]:
+    """What stands between the proof and the draws, which are the tables' values as doubles."""
+    effect = 0.0
+    for marginal in dict.fromkeys(marginals):
+        if hasattr(marginal, "values"):
+            require(measure != "kendall", "Kendall's tau is not known for a discrete marginal")
+        else:
+            rows = table_pieces(marginal.controls)
+            effect = max(effect, rounding_effect(rows, marginal.masses, measure))
+    require(
+        effect <= _MOST_ROUNDING[measure],
+        f"a marginal's draws tie so often that a correlation moves by about {effect:.1g}",
+    )
+    note = f"rounding the draws to doubles moves a correlation by an estimated {effect:.1g} more"
+    return [note] if effect > 1e-12 else []
 
 
 def largest_gap(first: RationalArray | Array, second: Array) -> Fraction:

@@ -72,9 +72,9 @@ Exact: TypeAlias = ExactMarginal | ExactCurve
 
 
 def exact_marginals(marginals: Sequence[Any], measure: str) -> list[Exact]:
-    """What `measure` correlates. Equal marginals give one object."""
-    require(measure in ("pearson", "spearman"), "the measure is neither Pearson's nor Spearman's")
-    ranked, known, kinds = measure == "spearman", {}, dict[tuple[object, ...], Exact]()
+    """What `measure` correlates. For Kendall's tau, the ranks. Equal marginals give one object."""
+    require(measure in ("pearson", "spearman", "kendall"), "the measure is not a known one")
+    ranked, known, kinds = measure != "pearson", {}, dict[tuple[object, ...], Exact]()
     for marginal in dict.fromkeys(marginals):
         if hasattr(marginal, "values"):
             exact: Exact = ExactMarginal(marginal.values, marginal.probabilities, ranked)

@@ -84,9 +84,7 @@ def _project(nodes: Array, weighted: Array, count: int) -> Array:
 
 def _sample_half(curve: ExactCurve, step: int, length: int) -> tuple[Array, Array, float]:
     """From one tail to the median: nodes below 0, weighted scores, and the slope's mean square."""
-    reached = curve.edges if step > 0 else [curve.length - edge for edge in curve.edges[::-1]]
-    edges = np.array([edge / curve.length for edge in reached if 2 * edge <= curve.length])
-    exact = curve.rows[::step, ::step][: len(edges) - 1]
+    edges, exact = curve.half(step)
     controls, rises = (x.astype(np.float64) * float(curve.unit) for x in (exact, np.diff(exact)))
     # What lies beyond has a root mean square below 2**-50.
     rarest = min(2.0**-100 / max(1, controls[0, 0] ** 2), edges[1] * 2.0**-40)
