@@ -7,6 +7,7 @@ from hullcert.calibration import (
     MixtureResult,
     calibrate,
     extreme_mixture,
+    nearest_correlation,
 )
 from hullcert.core import Result, Status, Verification
 from hullcert.cutting import (
@@ -73,6 +74,7 @@ __all__ = [
     "lovasz_theta",
     "maximize",
     "minimize_convex",
+    "nearest_correlation",
     "oracles",
     "shannon_capacity_bounds",
     "solve_nonnegative",

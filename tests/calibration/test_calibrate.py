@@ -308,7 +308,7 @@ def test_a_tampered_certificate_is_caught(marginals, value, family):
         (np.eye(3), "2 marginals, but correlation has 3"),
         ([[2, 0], [0, 1]], "covariance"),
         ([[1, 1.5], [1.5, 1]], r"correlation\[0, 1\] is 1.5"),
-        ([[1, np.nan], [np.nan, 1]], r"correlation\[0, 1\] is nan"),
+        ([[1, np.nan], [np.nan, np.nan]], r"correlation\[1, 1\] is nan"),
         ([[1, 0.1], [0.2, 1]], "not symmetric"),
         (pd.DataFrame(np.eye(2), columns=["b", "a"]), "different orders"),
     ],

@@ -2,6 +2,7 @@
 
 from hullcert.calibration.base.certificate import Certificate
 from hullcert.calibration.mixture import extreme_mixture
+from hullcert.calibration.repair import nearest_correlation
 from hullcert.calibration.result import CalibrationResult, MixtureResult
 from hullcert.calibration.solve import calibrate
 from hullcert.joint import EventPaths, JointDistribution
@@ -19,4 +20,5 @@ __all__ = [
     "calibrate",
     "correlation_bounds",
     "extreme_mixture",
+    "nearest_correlation",
 ]

@@ -5,6 +5,7 @@ from scipy import linalg
 
 from hullcert.calibration.base.options import Options
 from hullcert.calibration.base.state import NEAR_ENOUGH, SearchState
+from hullcert.calibration.base.target import Target
 from hullcert.calibration.cells import listing, swaps
 from hullcert.calibration.gaussian.descent import Mixture
 from hullcert.calibration.gaussian.pairwise import can_evaluate
@@ -81,14 +82,16 @@ def add_cells(state: SearchState) -> None:
     0 as the target leaves the Gaussians' reach.
     """
     gaussians, target = state.closest["blend"].distribution, state.problem.clipped
-    away = target - gaussians.correlation
+    reached, wanted = gaussians.correlation, state.problem.target
+    away = target - reached
     longest = _longest_step(target, away, *state.problem.ranges)
     for step in longest * np.array(_ROOM_SHARES):
         if state.ended or not (step > _LEAST_STEP or listing.suits(state)):
             return
-        part = state.part(
-            state.problem.aiming_at(target + step * away), Options("cells"), state.tol
-        )
+        aim = target + step * away
+        low, high = (aim + (1 + step) * (end - wanted.aim) for end in (wanted.low, wanted.high))
+        further = Target(low, high, aim, wanted.names)
+        part = state.part(state.problem.with_target(further), Options("cells"), state.tol)
         if listing.suits(part):
             listing.weigh_every_cell(part, like=gaussians.copula)
         else:

@@ -8,7 +8,7 @@ import numpy as np
 from hullcert.calibration.base.certificate import renumbered
 from hullcert.calibration.base.state import SearchState
 from hullcert.core import Array, read_only
-from hullcert.joint.copulas import GaussianCopula, ProductCopula
+from hullcert.joint.copulas import ProductCopula
 from hullcert.swaps.structure import connected_sets
 
 _ZERO = 1e-14  # a smaller correlation is rounding, as in a balanced table
@@ -27,7 +27,7 @@ def solve_apart(state: SearchState, passes: Sequence[Callable[[SearchState], Non
     for group in groups:
         parts.append(state.part(state.problem.subset(group), state.options, state.tol))
         latent = read_only(whole.latent[np.ix_(group, group)])
-        error = parts[-1].offer(GaussianCopula(latent), "hermite", seeded=False)  # a start
+        error = parts[-1].offer_latent(latent)  # a start
         parts[-1].gaussian_error = error if state.gaussian_error < np.inf else np.inf
     for search, part in itertools.product(passes, parts):
         search(part)
@@ -41,4 +41,4 @@ def solve_apart(state: SearchState, passes: Sequence[Callable[[SearchState], Non
     if others := [answer for answer in answers if answer.distribution.family != "gaussian"]:
         state.offer(product, others[-1].method, seeded=any(answer.seeded for answer in others))
     else:
-        state.offer(GaussianCopula(product.side_by_side.latents[0]), "hermite", seeded=False)
+        state.offer_latent(product.side_by_side.latents[0])

@@ -18,6 +18,7 @@ _VERDICTS = {
     "all": "No distribution at all has these marginals and correlations",
     "extreme": "No mixture of extreme measures reaches the target, though another family may",
     "gaussian": "No Gaussian copula reaches the target, though another family may",
+    "t": "No t copula with this df reaches the target, though another df or family may",
 }
 
 
@@ -58,7 +59,10 @@ def conclude_search(state: SearchState, best: Answer) -> tuple[Status, str]:
         message = f"{message.removesuffix('.')}, with {copula.describe()}."
     elif not certificate:
         message += f" That is {copula.describe()}."
-    elif certificate.kind != "pair" or copula.family != "gaussian":  # or the range says it all
+    elif certificate.kind != "pair" or copula.family not in (
+        "gaussian",
+        "t",
+    ):  # or the range says it all
         message += f" The closest found is {copula.describe()}, off by {best.error:.2g}."
     if copula.cell_weight >= _REAL_WEIGHT:
         message += _about_cells(state, best)
@@ -94,7 +98,7 @@ def _obstacle(problem: Problem, achieved: Array, tol: float) -> str:
                     f" The target leaves no room: variables {_names(problem, variables)} have "
                     f"{kind} linear relation; leave one of them out, and compute it from the draws."
                 )
-    copies = np.triu(np.abs(problem.target.centre) > 1 - NO_VARIANCE, 1)
+    copies = np.triu(np.abs(problem.target.aim) > 1 - NO_VARIANCE, 1)
     broken = np.abs(misses * structure.on_bound)
     if broken.max() > least:
         pair = _names(problem, np.sort(np.unravel_index(broken.argmax(), broken.shape)))

@@ -4,7 +4,7 @@ import dataclasses
 
 from hullcert.calibration.base.certificate import Certificate
 from hullcert.calibration.base.state import Stage
-from hullcert.calibration.verify.claims import check_calibration, check_mixture
+from hullcert.calibration.verify.claims import Statement, check_calibration, check_mixture
 from hullcert.core import Array, Fields, Result, Verification
 from hullcert.joint.distribution import JointDistribution
 from hullcert.joint.source import DrawSource, require_solved
@@ -21,17 +21,20 @@ class CalibrationResult(Result, DrawSource):
     ----------
     distribution : JointDistribution
         When not ``SOLVED``, the closest that was found. Its marginals are exact in every case.
-    family : {"gaussian", "blend", "cells", "extreme"}
+    family : {"gaussian", "t", "blend", "cells", "extreme"}
         The family of `distribution`.
     error : float
-        No correlation of `distribution` is further than this from its target.
+        No correlation of `distribution` is further than this from its target or its interval.
     certificate : Certificate or None
         When ``INFEASIBLE``, an inequality that every matrix within `tol` of the target breaks.
     marginals : tuple of Marginal or ContinuousMarginal
         The marginals as tables, which every claim is about. A later call can reuse them.
     target : (d, d) ndarray
-        The correlations that were asked for, in the order of `marginals`.
-    measure : {"pearson", "spearman"}
+        The correlations that were asked for, in the order of `marginals`. It has the middle of an
+        interval, and NaN for a pair that is unknown.
+    target_low, target_high : (d, d) ndarray
+        The ends of each pair's interval, which are -1 and 1 if it is unknown.
+    measure : {"pearson", "spearman", "kendall"}
         The kind of correlation in `target`, `error` and `certificate`.
     stages : tuple
         What the search ran, in order. Each has a ``name``, its ``iterations``, and the ``error``
@@ -66,9 +69,11 @@ class CalibrationResult(Result, DrawSource):
     certificate: Certificate | None
     marginals: tuple[AnyMarginal, ...]
     target: Array
+    target_low: Array
+    target_high: Array
     measure: Measure
     stages: tuple[Stage, ...] = ()
-    _input: tuple[tuple[AnyMarginal, ...], Array, str]
+    _input: Statement
 
     _headline = ("family", "error")
 
@@ -77,7 +82,7 @@ class CalibrationResult(Result, DrawSource):
         return self.distribution
 
     def _check(self) -> Verification:
-        return check_calibration(Fields(self), *self._input)
+        return check_calibration(Fields(self), self._input)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeAlias
 
-from hullcert.calibration import blend, groups, screens
+from hullcert.calibration import aim, blend, groups, screens
 from hullcert.calibration.base.certificate import ROUNDING_ERROR
 from hullcert.calibration.base.state import NEAR_ENOUGH, SearchState
 from hullcert.calibration.cells import closest, column_search, listing, swaps
@@ -51,6 +51,26 @@ def has_time(state: SearchState) -> bool:
 
 def has_time_limit(state: SearchState) -> bool:
     return state.budget.seconds_left < math.inf
+
+
+def is_elliptical_alone(state: SearchState) -> bool:
+    return state.options.families in (["gaussian"], ["t"])
+
+
+def has_series(state: SearchState) -> bool:
+    return state.problem.latent_method == "hermite"
+
+
+def lacks_series(state: SearchState) -> bool:
+    return not has_series(state)
+
+
+def has_intervals(state: SearchState) -> bool:
+    return not state.problem.target.is_exact
+
+
+def aim_through_coins(state: SearchState) -> None:
+    extreme.choose_aim(state, search)
 
 
 def has_wide_tol(state: SearchState) -> bool:
@@ -99,9 +119,11 @@ EXTREME = allows("extreme", "entropy", "tableau")
 SCHEDULE: Schedule = [
     # Smooth answers, and quick proofs that there is none at all.
     ("gaussian", pairwise.invert_pairs, [GAUSSIAN]),
+    ("t", pairwise.invert_pairs, [only("t")]),
+    ("completion", aim.choose, [has_intervals, has_time]),
     ("screens", screens.screen, [has_time]),
     ("triples", screens.refute_triples, [is_refuted, lacks_short_proof]),
-    ("latent intervals", pairwise.use_tolerance, [only("gaussian"), is_undecided]),
+    ("latent intervals", pairwise.use_tolerance, [is_elliptical_alone, is_undecided]),
     ("gaussian within tol", briefly(nearest.use_tolerance), [GAUSSIAN, has_wide_tol, is_undecided]),
     ("blend", briefly(blend.mix_gaussians), [BLEND, is_open, blend.has_room]),
     ("blend with cells", briefly(blend.add_cells), [BLEND, is_open, blend.suits_cells]),
@@ -109,6 +131,7 @@ SCHEDULE: Schedule = [
     ("listed cells", listing.weigh_every_cell, [COLUMNS, is_open, listing.suits]),
     ("wide bins", swaps.meet_on_wide_bins, [SWAPS, is_open, swaps.has_wide_bins]),
     # Whatever meets the target, or a proof that nothing does.
+    ("coins", aim_through_coins, [only("extreme"), has_intervals]),
     ("extreme", extreme.mix, [only("extreme")]),
     ("extreme", extreme.mix, [EXTREME, is_open, defeats_cells]),
     ("swaps", swaps.meet_target, [SWAPS, is_open]),
@@ -118,11 +141,14 @@ SCHEDULE: Schedule = [
     ("slow gaussian", pairwise.invert_patiently, [GAUSSIAN, is_open, pairwise.was_left]),
     ("extreme", extreme.mix, [EXTREME, is_open, not_yet("extreme")]),
     # The closest distribution.
-    ("closest gaussian", nearest.approach, [GAUSSIAN, is_far]),
+    ("closest gaussian", nearest.approach, [GAUSSIAN, has_series, is_far]),
+    ("closest latent", nearest.approach_by_bisection, [lacks_series, is_far]),
     ("directions", nearest.refute_by_directions, [is_indefinite, is_far]),
     ("closest blend", blend.approach, [BLEND, is_refuted, is_far]),
     ("closest swaps", swaps.approach, [SWAPS, is_far]),
     ("linear program", closest.solve_program, [COLUMNS, is_far, closest.suits]),
+    ("new aim", aim.follow_closest, [SWAPS, has_intervals, is_open]),
+    ("swaps", swaps.meet_target, [SWAPS, has_intervals, is_open]),
     ("swaps within tol", swaps.use_tolerance, [SWAPS, is_refuted, is_undecided]),
     ("more swaps", swaps.go_on, [SWAPS, is_undecided, has_time_limit]),
 ]

@@ -22,7 +22,11 @@ _EARLY_TRIPLES = range(25, 300)
 def screen(state: SearchState) -> None:
     """A pair out of its range, a negative direction, or three variables with few levels."""
     problem, exact = state.problem, state.problem.inequality_test(0)
-    state.add(violated_pair(exact, *problem.ranges, (*problem.ranges, exact.matrix)))
+    state.add(
+        violated_pair(
+            exact, *problem.ranges, (*problem.ranges, problem.target.nearest(problem.clipped))
+        )
+    )
     if state.budget.poll():
         return
     if widest := negative_direction(exact, fewest=False):
@@ -35,11 +39,14 @@ def screen(state: SearchState) -> None:
 def refute_triples(state: SearchState, most_cells: float = math.inf) -> None:
     """Search the likeliest few triples on their own."""
     problem, (low, high) = state.problem, state.problem.ranges
+    if problem.measure == "kendall":  # which is no product of scores, as a cell's column needs
+        return
     # Three variables that break no triangle are a mixture of extreme measures.
     products = 2 * (problem.clipped - low) / np.maximum(high - low, 1e-100) - 1
     np.fill_diagonal(products, 1)
     triples = [np.flatnonzero(b) for b in triangle_vectors(products, state.budget)]
-    triples.sort(key=lambda triple: np.linalg.det(problem.target.subset(triple).centre))
+    triples = [triple for triple in triples if not problem.target.subset(triple).unknown.any()]
+    triples.sort(key=lambda triple: np.linalg.det(problem.target.subset(triple).aim))
     for triple in triples[:_TRIPLES_TRIED]:
         few = math.prod(problem.least_sizes[k] for k in triple) <= most_cells
         if few and (found := refute_subset(state, triple)):

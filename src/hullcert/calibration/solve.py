@@ -1,7 +1,9 @@
 """The entry point of calibration: checks the options, searches, and builds the result."""
 
-from typing import get_args
+from collections.abc import Mapping
+from typing import Any, TypeAlias, get_args
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hullcert.calibration.base.options import METHODS, Family, Method, Options, Pricing
@@ -11,6 +13,7 @@ from hullcert.calibration.blend import as_blend
 from hullcert.calibration.messages import conclude_search
 from hullcert.calibration.result import CalibrationResult
 from hullcert.calibration.schedule import search
+from hullcert.calibration.verify.claims import Statement
 from hullcert.core import (
     Budget,
     Precision,
@@ -19,17 +22,21 @@ from hullcert.core import (
     check_choice,
     check_positive,
     precision_ladder,
+    read_only,
     solver_rng,
 )
 from hullcert.marginals import MarginalsLike, Measure
 
+TargetLike: TypeAlias = ArrayLike | Mapping[Any, Any] | tuple[Any, Any]
+
 
 def calibrate(
     marginals: MarginalsLike,
-    correlation: ArrayLike | None = None,
+    correlation: TargetLike | None = None,
     *,
     measure: Measure = "pearson",
     family: Family = "auto",
+    df: float | None = None,
     tol: float = 1e-9,
     method: Method = "auto",
     pricing: Pricing = "flip",
@@ -50,17 +57,25 @@ def calibrate(
         A `Marginal` or a SciPy distribution, discrete or continuous, for each variable. Or a table
         of data, whose columns' frequencies are the marginals: a pandas, polars or Arrow table, a
         `hullcert.io.Table` or a 2-D array.
-    correlation : (d, d) array_like, optional
-        The target. By default, the table's own. If it has column names, a mapping, a Series or a
-        table is matched to them by name, and the result follows the order of `marginals`.
-    measure : {"pearson", "spearman"}, default "pearson"
+    correlation : number, mapping or (d, d) array_like, optional
+        The target, which by default is the table's own. A number is for every pair. A mapping
+        takes pairs of names or positions to numbers, and leaves the other pairs unknown. In a
+        matrix, NaN on one side of the diagonal takes the value on the other, and NaN on both is
+        unknown. A tuple ``(low, high)`` in place of any number, or of the matrix, is an interval.
+        If a matrix has column names, a mapping, a Series or a table is matched to them by name,
+        and the result follows the order of `marginals`.
+    measure : {"pearson", "spearman", "kendall"}, default "pearson"
         The kind of correlation. Spearman's is Pearson's of the mid-ranks, and needs no variance.
-    family : {"auto", "gaussian", "blend", "cells", "extreme"}, default "auto"
+        Kendall's tau is for continuous marginals, and the Gaussian and t families.
+    family : {"auto", "gaussian", "t", "blend", "cells", "extreme"}, default "auto"
         "gaussian" is a Gaussian copula. "blend" mixes a few of those, and gives a share to cells
         only where they cannot reach. "cells" mixes combinations of levels, and can reach every
         attainable target. In "extreme" all variables follow one uniform, so their tails move
         together. "auto" tries them in that order, and makes groups of variables that are
-        uncorrelated with one another independent, as "blend" does too.
+        uncorrelated with one another independent, as "blend" does too. "t" is Student's copula,
+        whose variables have their extremes together; it is tried only when it is asked for.
+    df : float, optional
+        The degrees of freedom that ``family="t"`` needs. With fewer, more extremes come together.
     tol : float, default 1e-9
         The largest error allowed in any correlation. The search may use all of it, so give a
         rounded target a `tol` above its rounding. If the default call ends with some error, any
@@ -130,15 +145,17 @@ def calibrate(
     check_choice("family", family, get_args(Family))
     check_choice("method", method, get_args(Method))
     check_choice("pricing", pricing, get_args(Pricing))
-    options = Options(family, method, pricing, precision_ladder(precision))
-    if family != "auto" and method not in (methods := ("auto", *METHODS[family])):
-        raise ValueError(f"family={family!r} has no method {method!r}; it has {methods}")
+    df = _check_family(family, df, measure)
+    searched = "gaussian" if (family, measure) == ("auto", "kendall") else family
+    options = Options(searched, method, pricing, precision_ladder(precision))
+    if searched != "auto" and method not in (methods := ("auto", *METHODS[searched])):
+        raise ValueError(f"family={searched!r} has no method {method!r}; it has {methods}")
     tol = check_positive("tol", tol)
     with Budget(max_iter, time_limit, progress) as budget:
-        problem = Problem.check(marginals, correlation, tol, measure)
+        problem = Problem.check(marginals, correlation, tol, measure, df)
         state = SearchState(problem, options, tol, budget, int(solver_rng(rng).integers(2**62)))
         search(state)
-    best, target = state.best, problem.target.centre
+    best, target = state.best, problem.target
     if family == "blend":
         best = best._replace(distribution=problem.distribution(as_blend(best.distribution.copula)))
     status, message = conclude_search(state, best)
@@ -156,6 +173,23 @@ def calibrate(
         distribution=best.distribution,
         certificate=state.certificate,
         marginals=problem.marginals,
-        target=target,
-        _input=(problem.marginals, target, measure),
+        target=target.low
+        if target.is_exact
+        else read_only(np.where(target.unknown, np.nan, target.centre)),
+        target_low=target.low,
+        target_high=target.high,
+        _input=Statement(problem.marginals, target.low, target.high, measure, df),
     )
+
+
+def _check_family(family: str, df: object, measure: str) -> float | None:
+    """Returns the degrees of freedom."""
+    if measure == "kendall" and family not in ("auto", "gaussian", "t"):
+        raise ValueError(
+            f"measure='kendall' is for the families 'gaussian' and 't', not {family!r}"
+        )
+    if family == "t" and df is None:
+        raise TypeError("family='t' needs df, its degrees of freedom, such as df=4")
+    if family != "t" and df is not None:
+        raise ValueError(f"df is for family='t', not {family!r}")
+    return None if df is None else check_positive("df", df)

@@ -119,31 +119,36 @@ class MinimaxLagrangian:
     """For the least largest error: entries count only by their excess over a level.
 
     A low level is quicker, and one just below the error ends closer, so it rises in steps as
-    progress dies. The swaps' metric must be the identity.
+    progress dies. The swaps' metric must be the identity. An entry has no error within its
+    `half_widths` of the aim.
     """
 
-    def __init__(self, swaps: Swaps) -> None:
-        self.swaps = swaps
+    def __init__(self, swaps: Swaps, half_widths: Array | float = 0.0) -> None:
+        self.swaps, self._half_widths = swaps, half_widths
         self._levels, self._multiplier = list(_LEVELS), np.zeros_like(swaps.residual)
-        self._begin_level(np.abs(swaps.residual).max())
+        self._begin_level(self._error)
 
     @property
     def stalled(self) -> bool:
         return not self._levels
 
     def sweep(self, budget: Budget) -> None:
-        swaps, level = self.swaps, self._levels[0] * self._rule.least
+        swaps, level = self.swaps, self._half_widths + self._levels[0] * self._rule.least
         swaps.sweep(swaps.gradient(_excess(swaps.residual + self._multiplier, level)), budget)
         excess = _excess(swaps.residual + self._multiplier, level)
         self._multiplier = (self._multiplier + excess) / 2
-        if self._rule.note(np.abs(swaps.residual).max()):
+        if self._rule.note(self._error):
             del self._levels[0]
             self._begin_level(self._rule.least)
+
+    @property
+    def _error(self) -> float:
+        return float((np.abs(self.swaps.residual) - self._half_widths).max())
 
     def _begin_level(self, error: float) -> None:
         self._rule = StallRule(_PATIENCE, _PROGRESS, tail=0.5)
         self._rule.note(error)
 
 
-def _excess(matrix: Array, level: float) -> Array:
+def _excess(matrix: Array, level: Array | float) -> Array:
     return np.asarray(matrix - np.clip(matrix, -level, level))

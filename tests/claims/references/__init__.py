@@ -4,6 +4,8 @@
 an altered one, and raises `AssertionError` if one of its claims is false.
 """
 
+import functools
+
 from references import calibration, cutting, enclosing, equalities, imitation, linear, theta
 
 CASES = {
@@ -11,6 +13,7 @@ CASES = {
     "independence": linear.independence,
     "mixture": calibration.mixture,
     "calibration": calibration.calibration,
+    "intervals": functools.partial(calibration.calibration, intervals=True),
     "imitation": imitation.table,
     "polytope": cutting.polytope,
     "equalities": equalities.ill_scaled,

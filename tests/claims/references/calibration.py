@@ -169,8 +169,10 @@ def _latent(a, b, correlation):
     return brentq(lambda r: _gaussian(a, b, r) - correlation, -1, 1, xtol=1e-11)
 
 
-def _judge_certificate(result, variables, low, high, target):
-    certificate = result.certificate
+def _judge_certificate(result, variables, low, high, ends):
+    certificate, signs = result.certificate, np.zeros(low.shape)
+    signs[np.ix_(certificate.variables, certificate.variables)] = certificate.coefficients
+    target = np.where(signs > 0, *ends)
     assert certificate.scope in ("all", result.family)
     if certificate.scope == "extreme":
         return _judge_extreme_certificate(certificate, *map(exact, (low, high, target)))
@@ -187,9 +189,9 @@ def _judge_certificate(result, variables, low, high, target):
     assert (coefficients * matrix).sum() / 2 > certificate.bound - _SLACK
 
 
-def calibration(rng):
+def calibration(rng, intervals=False):
     """A few variables with few levels, and sometimes a normal one."""
-    d, measure = int(rng.integers(2, 5)), pick(rng, "pearson", "pearson", "spearman")
+    d, measure = int(rng.integers(2, 5)) + intervals, pick(rng, "pearson", "pearson", "spearman")
     table = rng.integers(rng.integers(2, 5, d), size=(pick(rng, 5, 12, 40), d)) ** pick(rng, 1, 3)
     table[:2] = [[0], [1]]
     tallies = [np.unique(column, return_counts=True) for column in table.T]
@@ -204,21 +206,31 @@ def calibration(rng):
     if d > 2 and rng.random() < 0.2:
         target[:, -1] = 0  # one variable on its own
     target += target.T + np.eye(d)
+    ends, shown = (target, target), target
+    if intervals:
+        widths = np.triu(rng.choice([0, 0, 0.03, 0.3, 2], (d, d)), 1)
+        ends = tuple(np.clip(target + side * (widths + widths.T), -1, 1) for side in (-1, 1))
+        shown = np.where(ends[1] - ends[0] == 2, np.nan, (ends[0] + ends[1]) / 2)
 
     def judge(result):
-        assert np.array_equal(result.target, target)
+        assert np.array_equal(result.target, shown, equal_nan=True)
+        assert np.array_equal([result.target_low, result.target_high], ends)
         assert result.measure == result.distribution.measure == measure
         assert result.family == result.distribution.family
         for held in (result.marginals, result.distribution.marginals):
             for marginal, given in zip(held, marginals, strict=True):
                 assert marginal == given or abs(marginal.quantile(0.975) - 1.959964) < 1e-6
         achieved = _achieved(result.distribution.copula, variables, low, high)
-        error, status = abs(np.triu(achieved - target, 1)).max(), result.status.name
+        error, status = (
+            abs(np.triu(achieved - np.clip(achieved, *ends), 1)).max(),
+            result.status.name,
+        )
         assert error <= result.error + _SLACK
         assert status != "SOLVED" or error <= result.tol + _SLACK
         if status == "INFEASIBLE" or result.certificate is not None:
-            _judge_certificate(result, variables, low, high, target)
+            _judge_certificate(result, variables, low, high, ends)
 
     family = pick(rng, "auto", "auto", "gaussian", "blend", "cells", "extreme")
     options = {"family": family, "tol": pick(rng, 1e-9, 1e-9, 1e-3), **limits(rng)}
-    return hullcert.calibrate(marginals, target, measure=measure, **options), judge
+    given = ends if intervals else target
+    return hullcert.calibrate(marginals, given, measure=measure, **options), judge

@@ -7,7 +7,7 @@ import numpy as np
 
 from hullcert.core import Array, Frozen, read_only
 
-Scope: TypeAlias = Literal["all", "extreme", "gaussian"]
+Scope: TypeAlias = Literal["all", "extreme", "gaussian", "t"]
 Kind: TypeAlias = Literal["pair", "direction", "parity", "enumeration"]
 
 # A target that breaks an inequality by less than this may be off only by its own rounding.
@@ -25,10 +25,10 @@ class Certificate(Frozen):
 
     Attributes
     ----------
-    scope : {"all", "extreme", "gaussian"}
+    scope : {"all", "extreme", "gaussian", "t"}
         With "all", M is the correlation matrix, and the target is impossible altogether. With
-        "extreme", M is ``(2 * correlation - high - low) / (high - low)``. With "gaussian", M is
-        the latent correlation matrix.
+        "extreme", M is ``(2 * correlation - high - low) / (high - low)``. With "gaussian" or "t",
+        M is the latent correlation matrix.
     kind : {"pair", "direction", "parity", "enumeration"}
         Why the inequality holds. It is one end of a pair's range; or ``b @ M @ b >= 0``; or
         ``b @ M @ b >= 1`` for integers b with an odd sum; or it was checked on every cell.
@@ -40,8 +40,9 @@ class Certificate(Frozen):
         At least the left side's value for any distribution in `scope`.
     witness : tuple of ndarray
         What the proof needs. For a direction or a parity, that is b. A direction may have several
-        rows, whose inequalities are summed. For "gaussian", a limit on each latent correlation
-        follows. For an enumeration of scope "all", it is a ceiling for each level of each variable.
+        rows, whose inequalities are summed. For "gaussian" or "t", a limit on each latent
+        correlation follows. For an enumeration of scope "all", it is a ceiling for each level of
+        each variable.
         A continuous variable has two rows there: the probability between each of some knots and the
         one before, and the ceilings at those knots.
     reason : str

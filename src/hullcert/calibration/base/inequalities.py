@@ -15,7 +15,7 @@ _RANGE_ROUNDING = 1e-14  # added to the end of a pair's range, so that the exact
 _MOST_NAMES, _FIRST_NAMES = 12, 8  # a message lists so many variables, or else the first few
 # Growing an odd vector by a pair takes d^2 operations. These keep it to a fraction of a second.
 _MOST_STARTS, _START_ENTRIES, _MOST_PAIRS = 30, 200_000, 15
-_ENTRIES_OF = {"all": "correlations", "extreme": "sign products", "gaussian": "latent correlations"}
+_ENTRIES_OF = {"all": "correlations", "extreme": "sign products"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -94,8 +94,8 @@ def negative_direction(test: InequalityTest, fewest: bool = True) -> Certificate
         values, vectors = np.linalg.eigh(test.matrix[np.ix_(variables, variables)])
         b = np.ldexp(np.rint(np.ldexp(vectors[:, 0], _DIRECTION_BITS)), -_DIRECTION_BITS)
         fault = (
-            f"need a matrix of {_ENTRIES_OF[test.scope]} that is not positive semidefinite "
-            f"(eigenvalue {values[0]:.3g})"
+            f"need a matrix of {_ENTRIES_OF.get(test.scope, 'latent correlations')} that is not "
+            f"positive semidefinite (eigenvalue {values[0]:.3g})"
         )
         found = test.certificate_if_violated(
             "direction", variables, -np.outer(b, b), b @ b / 2, fault, (b,)

@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Literal, TypeAlias
 
-Family: TypeAlias = Literal["auto", "gaussian", "blend", "cells", "extreme"]
+Family: TypeAlias = Literal["auto", "gaussian", "t", "blend", "cells", "extreme"]
 Method: TypeAlias = Literal["auto", "hermite", "swaps", "entropy", "tableau"]
 MixtureMethod: TypeAlias = Literal["auto", "entropy", "tableau"]
 Pricing: TypeAlias = Literal["flip", "rounded", "advanced", "random"]
@@ -11,9 +11,14 @@ Pricing: TypeAlias = Literal["flip", "rounded", "advanced", "random"]
 DEFAULT_TOL = 1e-9
 METHODS = {
     "gaussian": ("hermite",),
+    "t": (),
     "blend": (),
     "cells": ("swaps", "entropy"),
     "extreme": ("entropy", "tableau"),
+}
+_SEARCHED = {
+    "auto": ("gaussian", "blend", "cells", "extreme"),
+    "blend": ("gaussian", "blend", "cells"),
 }
 
 
@@ -32,7 +37,7 @@ class Options:
         return [
             name
             for name, methods in METHODS.items()
-            if self.family in ("auto", name) or (self.family == "blend" and name != "extreme")
+            if name in _SEARCHED.get(self.family, (self.family,))
             if self.method in ("auto", *methods)
         ]
 

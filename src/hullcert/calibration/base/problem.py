@@ -4,18 +4,20 @@ import dataclasses
 import functools
 import math
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hullcert.calibration.base.binning import wide_bins
-from hullcert.calibration.base.certificate import ROUNDING_SLACK
+from hullcert.calibration.base.certificate import ROUNDING_SLACK, Scope
 from hullcert.calibration.base.inequalities import InequalityTest
 from hullcert.calibration.base.reading import read_problem
 from hullcert.calibration.base.target import Target
-from hullcert.core import Array
-from hullcert.joint.copulas import Copula
+from hullcert.core import Array, read_only
+from hullcert.joint.copulas import Copula, GaussianCopula, StudentCopula
 from hullcert.joint.copulas.integrals import PairIntegrals
+from hullcert.joint.copulas.kendall import KendallIntegrals
+from hullcert.joint.copulas.student_integrals import StudentIntegrals
 from hullcert.joint.distribution import JointDistribution, correlation_doubt
 from hullcert.marginals import (
     AnyMarginal,
@@ -41,23 +43,29 @@ _KNOT_CELLS = 2**22  # an eighth of what can be enumerated, as heavy tails add a
 
 @dataclasses.dataclass(frozen=True)
 class Problem:
-    """`keys` holds the variables' names as they were given, if some are not text."""
+    """`keys` holds the variables' names as they were given, if some are not text.
+
+    `df` is that of the t copula, if that is the family.
+    """
 
     marginals: tuple[AnyMarginal, ...]
     target: Target
     measure: Measure = "pearson"
     keys: tuple[Hashable, ...] | None = None
+    df: float | None = None
 
     @staticmethod
     def check(
         marginals: MarginalsLike,
-        correlation: ArrayLike | None,
+        correlation: Any,
         tol: float,
         measure: Measure = "pearson",
+        df: float | None = None,
     ) -> "Problem":
-        checked, target, keys = read_problem(marginals, correlation, tol, measure)
+        checked, ends, keys = read_problem(marginals, correlation, tol, measure)
         names = tuple(marginal.name or str(k) for k, marginal in enumerate(checked))
-        problem = Problem(checked, Target(target, target, names), measure, keys)
+        target = Target.between(read_only(ends.low), read_only(ends.high), names)
+        problem = Problem(checked, target, measure, keys, df)
         for k, variable in enumerate(problem.variables):
             if not isinstance(variable, Curve) and np.abs(variable[1]).max() > _FARTHEST_SCORE:
                 raise ValueError(
@@ -67,11 +75,12 @@ class Problem:
         return problem
 
     @staticmethod
-    def of_coins(products: Array) -> "Problem":
+    def of_coins(products: Array | Target) -> "Problem":
         """Fair signs with these mean products, whose cells are the extreme measures."""
-        coin, matrix = Marginal([-1, 1], [0.5, 0.5]), products.astype(np.float64)
-        names = tuple(map(str, range(len(matrix))))
-        return Problem((coin,) * len(matrix), Target(matrix, matrix, names))
+        if not isinstance(products, Target):
+            matrix = products.astype(np.float64)
+            products = Target.between(matrix, matrix, tuple(map(str, range(len(matrix)))))
+        return Problem((Marginal([-1, 1], [0.5, 0.5]),) * len(products.names), products)
 
     @property
     def d(self) -> int:
@@ -117,8 +126,25 @@ class Problem:
         return score_ranges(self.variables)
 
     @functools.cached_property
-    def integrals(self) -> PairIntegrals:
+    def integrals(self) -> PairIntegrals | StudentIntegrals | KendallIntegrals:
+        """Between latent correlations and correlations."""
+        if self.measure == "kendall":
+            return KendallIntegrals()
+        if self.df is not None:
+            return StudentIntegrals(self.variables, self.df, self.ranges)
         return PairIntegrals(self.variables, self.ranges)
+
+    def elliptical(self, latent: Array) -> GaussianCopula | StudentCopula:
+        return GaussianCopula(latent) if self.df is None else StudentCopula(latent, self.df)
+
+    @property
+    def latent_scope(self) -> Scope:
+        """That of a proof that no latent matrix will do."""
+        return "gaussian" if self.df is None else "t"
+
+    @property
+    def latent_method(self) -> str:
+        return "arcsine" if self.measure == "kendall" else "quadrature" if self.df else "hermite"
 
     @functools.cached_property
     def structure(self) -> Structure:
@@ -130,17 +156,18 @@ class Problem:
 
     @functools.cached_property
     def clipped(self) -> Array:
-        """The target, with each pair moved into its range."""
-        return np.asarray(np.clip(self.target.centre, *self.ranges))
+        """The target's aim, with each pair moved into its range."""
+        return np.asarray(np.clip(self.target.aim, *self.ranges))
 
     def subset(self, variables: Array) -> "Problem":
         marginals = tuple(self.marginals[k] for k in variables)
-        return Problem(marginals, self.target.subset(variables), self.measure)
+        return Problem(marginals, self.target.subset(variables), self.measure, df=self.df)
 
-    def aiming_at(self, matrix: Array) -> "Problem":
+    def with_target(self, target: Target) -> "Problem":
         """The same variables with another target. It shares what is known of them."""
-        other = dataclasses.replace(self, target=Target(matrix, matrix, self.target.names))
-        vars(other).update(variables=self.variables, ranges=self.ranges, levels=self.levels)
+        other = dataclasses.replace(self, target=target)
+        known = vars(self).keys() & {"variables", "ranges", "levels", "integrals"}
+        vars(other).update({name: vars(self)[name] for name in known})
         return other
 
     def distribution(self, copula: Copula) -> JointDistribution:
@@ -154,5 +181,5 @@ class Problem:
     def inequality_test(self, slack: float) -> InequalityTest:
         """For the target, when each entry may be off by `slack`."""
         target = self.target
-        slacks = (target.high - target.low) / 2 + (slack + ROUNDING_SLACK)
+        slacks = target.half_widths + (slack + ROUNDING_SLACK)
         return InequalityTest(target.centre, slacks, "all", target.names)

@@ -5,19 +5,25 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from hullcert.calibration.base.forms import (
+    Ends,
+    is_by_pair,
+    is_common,
+    read_common,
+    read_matrix,
+    read_pairs,
+)
 from hullcert.calibration.base.inequalities import name_list
-from hullcert.core import Array, as_symmetric_matrix, check_choice, column_keys, read_only
+from hullcert.core import check_choice
 from hullcert.core.frames import is_pandas
 from hullcert.marginals import MEASURES, AnyMarginal, Given
 
 Keys: TypeAlias = Sequence[Hashable] | None
 
-_ENTRY_ERROR = 1e-6  # by which a correlation may miss 1, as in single precision
-
 
 def read_problem(
     marginals: Any, correlation: Any, tol: float, measure: str
-) -> tuple[tuple[AnyMarginal, ...], Array, tuple[Hashable, ...] | None]:
+) -> tuple[tuple[AnyMarginal, ...], Ends, tuple[Hashable, ...] | None]:
     """The marginals; the target in their order; and their names as given, if some are not text."""
     check_choice("measure", measure, MEASURES)
     if isinstance(marginals, list | tuple) and _are_rows(marginals):
@@ -28,22 +34,28 @@ def read_problem(
         marginals = np.array(marginals, dtype=object)
     given = Given.read(marginals)
     keys, labels = given.keys, None
-    if correlation is not None:
-        target, columns = _read_matrix(correlation)
-        given, keys, columns = _settle_numbers(given, marginals, columns, correlation)
+    is_read = isinstance(correlation, Ends)
+    if correlation is not None and is_by_pair(correlation):
+        target = read_pairs("correlation", correlation, keys or given.names)
+    elif correlation is not None and is_common(correlation):
+        target = read_common("correlation", correlation, len(given.items))
+    elif correlation is not None:
+        target = correlation if is_read else read_matrix("correlation", correlation)
+        labelled = correlation[0] if isinstance(correlation, tuple) else correlation
+        given, keys, columns = _settle_numbers(given, marginals, target.columns, labelled)
         labels = None if columns is None else list(map(str, columns))
         if labels and keys is not None:
             order = _order_by_name(list(map(str, keys)), labels)
-            target, labels = target[np.ix_(order, order)], None
+            target, labels = target.reordered(order), None
         elif labels:
             _check_positions(given.names, labels)
             keys = None if any(given.names) else columns
-        if len(given.items) != len(target):
+        if len(given.items) != (size := len(target.low)):
             raise ValueError(
-                f"there are {len(given.items)} marginals, but correlation has {len(target)} rows"
+                f"there are {len(given.items)} marginals, but correlation has {size} rows"
             )
     elif given.table:
-        target = given.table.correlation(measure)
+        target = Ends(own := given.table.correlation(measure), own)
     else:
         raise TypeError(
             "correlation is missing; only a table of data, such as a pandas frame or "
@@ -51,7 +63,7 @@ def read_problem(
         )
     all_text = keys is None or all(isinstance(key, str) for key in keys)
     checked = given.tabulated(tol, measure, labels)
-    return checked, read_only(target), None if all_text else tuple(keys or ())
+    return checked, target, None if all_text else tuple(keys or ())
 
 
 def _settle_numbers(
@@ -72,28 +84,6 @@ def _settle_numbers(
 
 def _are_rows(items: Sequence[Any]) -> bool:
     return len(items) > 0 and all(isinstance(item, list | tuple) for item in items)
-
-
-def _read_matrix(correlation: Any) -> tuple[Array, Sequence[Hashable] | None]:
-    columns = column_keys(correlation)
-    if is_pandas(correlation) and hasattr(correlation, "columns"):
-        rows, own = correlation.index.tolist(), correlation.columns.tolist()
-        permuted = rows != own and len(set(rows)) == len(rows) and set(rows) == set(own)
-        # Rows that were only renumbered are still in the columns' order.
-        if permuted and not np.all(correlation.to_numpy().diagonal() == 1):
-            correlation = correlation.loc[own]
-    target = np.array(as_symmetric_matrix("correlation", correlation))
-    if (misplaced := np.abs(target.diagonal() - 1) > _ENTRY_ERROR).any():
-        k = misplaced.argmax()
-        raise ValueError(
-            f"correlation[{k}, {k}] is {target[k, k]}, but the diagonal must hold 1; "
-            "is this a covariance matrix?"
-        )
-    if (outside := np.abs(target) > 1 + _ENTRY_ERROR).any():
-        k, l = np.argwhere(outside)[0]
-        raise ValueError(f"correlation[{k}, {l}] is {target[k, l]}, outside [-1, 1]")
-    np.fill_diagonal(target, 1)
-    return target, columns
 
 
 def _order_by_name(names: list[str], labels: list[str]) -> list[int]:

@@ -9,7 +9,7 @@ import numpy as np
 from hullcert.calibration.base.certificate import ROUNDING_SLACK, Certificate
 from hullcert.calibration.base.options import DEFAULT_TOL, METHODS, Options
 from hullcert.calibration.base.problem import Problem
-from hullcert.core import Array, Budget
+from hullcert.core import Array, Budget, read_only
 from hullcert.joint import JointDistribution
 from hullcert.joint.copulas import FAMILIES, Copula
 
@@ -74,12 +74,22 @@ class SearchState:
         self.gaussian_error = np.inf
         self.resume: Callable[[], None] | None = None
         family = options.families[0]
-        self.offer(FAMILIES[family].simplest(problem.d), METHODS[family][0], seeded=False)
+        if family in ("gaussian", "t"):
+            self.offer_latent(read_only(np.eye(problem.d)))
+        else:
+            self.offer(FAMILIES[family].simplest(problem.d), METHODS[family][0], seeded=False)
 
     def run(self, name: str, stage: Callable[["SearchState"], object]) -> None:
         before = self.budget.iterations
         stage(self)
         self.stages.append(Stage(name, self.budget.iterations - before, self.best.error))
+
+    def aim_at(self, matrix: Array) -> None:
+        """The searches will steer for the nearest matrix that is within the target's intervals."""
+        target = self.problem.target
+        self.problem = self.problem.with_target(
+            dataclasses.replace(target, aim=target.nearest(matrix))
+        )
 
     def has_run(self, name: str) -> bool:
         return any(stage.name == name for stage in self.stages)
@@ -132,10 +142,17 @@ class SearchState:
         if copula.family == "gaussian" and self.pairwise_latent is not None:
             self.gaussian_error = min(self.gaussian_error, error)
         held = self.closest.get(copula.family)
-        if (held is None or error < held.error) and (error <= self.tol or not if_solved):
+        # Intervals may hold the simplest copula, but one that a search has chosen is better.
+        is_better = held is None or error < held.error or error <= self.route_tol >= held.error
+        if is_better and (error <= self.tol or not if_solved):
             method = method if self.options.method == "auto" else self.options.method
             self.closest[copula.family] = Answer(distribution, error, method, precision, seeded)
         return error
+
+    def offer_latent(self, latent: Array, *, if_solved: bool = False) -> float:
+        """The same for the Gaussian or t copula with this provably semidefinite matrix."""
+        copula, method = self.problem.elliptical(latent), self.problem.latent_method
+        return self.offer(copula, method, seeded=False, if_solved=if_solved)
 
     def add(self, certificate: Certificate | None) -> None:
         """One of scope "all" must refute the exact target, and any other all within `tol`."""

@@ -11,23 +11,48 @@ from hullcert.core import Array
 
 @dataclasses.dataclass(frozen=True)
 class Target:
-    """A low and a high end for each pair's correlation, and the variables' names."""
+    """A low and a high end for each pair's correlation, and the variables' names.
+
+    A pair that is unknown has the ends -1 and 1. `aim` is one matrix within the ends, for the
+    searches that need one.
+    """
 
     low: Array
     high: Array
+    aim: Array
     names: tuple[str, ...]
+
+    @staticmethod
+    def between(low: Array, high: Array, names: tuple[str, ...]) -> "Target":
+        """It aims at the mildest correlations."""
+        return Target(low, high, low if low is high else np.clip(0, low, high), names)
+
+    @functools.cached_property
+    def is_exact(self) -> bool:
+        return self.low is self.high or np.array_equal(self.low, self.high)
 
     @functools.cached_property
     def centre(self) -> Array:
-        return self.low if self.low is self.high else (self.low + self.high) / 2
+        return self.low if self.is_exact else (self.low + self.high) / 2
+
+    @functools.cached_property
+    def half_widths(self) -> Array:
+        return np.asarray((self.high - self.low) / 2)
+
+    @property
+    def unknown(self) -> Array:
+        return np.asarray((self.low <= -1) & (self.high >= 1))
 
     def subset(self, variables: Array) -> "Target":
-        block = np.ix_(variables, variables)
-        return Target(self.low[block], self.high[block], tuple(self.names[k] for k in variables))
+        block, names = np.ix_(variables, variables), tuple(self.names[k] for k in variables)
+        return Target(self.low[block], self.high[block], self.aim[block], names)
+
+    def nearest(self, matrix: Array) -> Array:
+        return np.asarray(np.clip(matrix, self.low, self.high))
 
     def misses(self, achieved: Array) -> Array:
         """How far each correlation lies above its interval, or below it if negative."""
-        return np.asarray(achieved - np.clip(achieved, self.low, self.high))
+        return np.asarray(achieved - self.nearest(achieved))
 
     def distance(self, certificate: Certificate) -> float:
         """The least error of any matrix that meets the certificate's inequality."""

@@ -1,6 +1,7 @@
 """The closest distribution there is, for variables with few combinations of levels."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -31,11 +32,11 @@ def solve_program(state: SearchState) -> None:
     space = CellSpace(problem.levels, problem.clipped, level_weight=1, whiten=False)
     scores, found = space.by_variable(space.scores), None
     cells = space.tiling(*start_points(state, _START_CELLS)) - space.starts[:-1]
+    target = problem.target
+    solve = partial(nearest_mixture, problem.levels, target.centre, half_widths=target.half_widths)
     for _ in range(_MOST_ROUNDS):
         cells = np.unique(cells, axis=0)
-        if budget.exhausted or not (
-            optimum := nearest_mixture(problem.levels, problem.target.centre, cells, budget)
-        ):
+        if budget.exhausted or not (optimum := solve(cells, budget)):
             break
         found, used = optimum, cells
         budget.spend(1, found.error)

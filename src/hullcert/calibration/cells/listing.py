@@ -33,7 +33,10 @@ def weigh_every_cell(state: SearchState, like: Copula | None = None) -> None:
     if like:
         base = _TRACE * base + _blurred_masses(like, masses).reshape(base.shape)
     base = np.maximum(base, 1e-300) * _allowed_cells(bins, state.problem.structure)
-    if base.any() and (found := greatest_entropy(bins, state.problem.clipped, base, state.budget)):
+    target = state.problem.target
+    low, high = (np.clip(end, *state.problem.ranges) for end in (target.low, target.high))
+    centres, room = (low + high) / 2, (high - low) / 2
+    if base.any() and (found := greatest_entropy(bins, centres, base, state.budget, room)):
         state.offer(CellCopula.of_cells(*found), "entropy", seeded=False)
 
 

@@ -107,7 +107,7 @@ class RowSearch:
 
     def approach(self, least: float, enough: float, work: float) -> None:
         """Lower the largest error toward `least`, a bound on it, until it is `enough`."""
-        record, target = self.record, self._state.problem.target.centre
+        record, target = self.record, self._state.problem.target
         self._try_own_length()
         begun, known = record.work, self._state.best.error
 
@@ -119,8 +119,8 @@ class RowSearch:
         coupling = self._warm_start() or self._start(_APPROACH_REORDERINGS)
         identity, links = np.eye(self._d), (Link.FUNCTION * self._shared).astype(np.int8)
         while coupling and going():
-            swaps = self._swaps(coupling, target, identity, links)
-            descent = MinimaxLagrangian(swaps)
+            swaps = self._swaps(coupling, target.centre, identity, links)
+            descent = MinimaxLagrangian(swaps, target.half_widths)
             while going() and not descent.stalled:
                 descent.sweep(self._budget)
                 record.note_sweep(swaps)

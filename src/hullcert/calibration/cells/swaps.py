@@ -87,7 +87,7 @@ def approach(state: SearchState) -> None:
 def use_tolerance(state: SearchState) -> None:
     """Steer for a matrix that is within tol of a refuted target, and likely to be attainable."""
     problem, nearest = state.problem, nearest_semidefinite(state)
-    target, (low, high) = problem.target.centre, problem.ranges
+    target, (low, high) = problem.target.nearest(nearest), problem.ranges
     for tol in sorted({state.route_tol, state.tol}):
         if state.ended or state.refuting(tol):
             continue

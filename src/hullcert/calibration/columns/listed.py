@@ -12,6 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import lapack
 
+from hullcert.calibration.base.orthant import Orthant
 from hullcert.core import Array, Budget, StallRule
 from hullcert.core.products import inner, matmul
 from hullcert.marginals import Levels
@@ -36,12 +37,16 @@ def is_listable(sizes: Sequence[int]) -> bool:
 
 
 def greatest_entropy(
-    variables: Sequence[Levels], target: Array, base: Array, budget: Budget
+    variables: Sequence[Levels],
+    target: Array,
+    base: Array,
+    budget: Budget,
+    half_widths: Array | None = None,
 ) -> tuple[Array, Array] | None:
     """Every cell, and the weights nearest to `base` that have these marginals and products.
 
-    This is Csiszár's I-projection (1975). None if the target is out of reach. On a limit, the
-    weights so far.
+    This is Csiszár's I-projection (1975). A product may lie within `half_widths` of its target.
+    None if the target is out of reach. On a limit, the weights so far.
     """
     system = (_Table if base.size <= _FEW_CELLS else _Halves)(variables, target)
     rule = StallRule(min(max(_PATIENCE_CELLS // base.size, _PATIENCE[0]), _PATIENCE[1]))
@@ -49,8 +54,13 @@ def greatest_entropy(
         log_base = np.log(base.reshape(system.shape) / base.sum())
     energies, weights = log_base, np.exp(log_base)
     least_level = log_base[log_base > -np.inf].min()  # the dual of any weights is above it
+    room = system.by_row(np.zeros_like(target) if half_widths is None else half_widths)
+    dual = np.zeros_like(room)
     while True:
-        residual, hessian = system.moments(weights)
+        means, hessian = system.moments(weights)
+        orthant = Orthant.around(dual, means, room)
+        residual, fixed = orthant.gradient, np.flatnonzero(~orthant.free)
+        hessian[fixed], hessian[:, fixed] = 0, 0
         error = np.abs(residual).max()
         if error <= _ROUNDING or budget.exhausted or rule.note(error):
             break
@@ -58,13 +68,21 @@ def greatest_entropy(
             break
         hessian.flat[:: len(hessian) + 1] += _RIDGE * np.maximum(hessian.diagonal(), 1)
         _, direction, fault = lapack.dposv(hessian, -residual)
-        slopes = system.energies(direction)
+        moved, slopes = None, system.energies(direction)
         if error < _NEAR and rule.is_slow(1, 0.1):
             # Toward the boundary each step gains only a factor of e, from the cells it rules out.
             ruled_out = (slopes < _FALLING) | (energies < log_base + _VANISHED)
             if weights[ruled_out].any():
-                energies, slopes = np.where(ruled_out, -np.inf, energies), 0 * slopes
-        moved = None if fault else _line_search(energies, slopes, -inner(direction, residual))
+                moved = _normalised(np.where(ruled_out, -np.inf, energies))
+        length = 1.0
+        while moved is None and not fault and length > _SHORTEST_STEP and np.isfinite(slopes).all():
+            step, rise = length * direction, length * slopes
+            if room.any():
+                step = orthant.project(dual + step) - dual
+                rise = system.energies(step) + room @ (np.abs(dual + step) - np.abs(dual))
+            trial, length = _normalised(energies + rise), length / 2
+            if trial[2] >= max(-_ARMIJO * inner(step, residual), 0) - _ROUNDING:
+                moved, dual = trial, dual + step
         if moved is None or (least_level := least_level + moved[2]) > 0:
             break
         energies, weights, _ = moved
@@ -93,6 +111,11 @@ class _Table:
         self.rows = np.hstack([*rows, self.z[:, k] * self.z[:, l] - target[k, l]])
         self.shape: tuple[int, ...] = (len(cells),)
 
+    def by_row(self, matrix: Array) -> Array:
+        """Its entry for the row of each product, and zero for the other rows."""
+        pairs = matrix[np.triu_indices(len(matrix), 1)]
+        return np.append(np.zeros(self.rows.shape[1] - len(pairs)), pairs)
+
     def energies(self, dual: Array) -> Array:
         """Each cell's rows, times `dual`."""
         return np.asarray(inner(self.rows, dual))
@@ -116,6 +139,11 @@ class _Halves:
         self._ends = [*itertools.accumulate(h.rows.shape[1] for h in (self._first, self._second))]
         self._squares = [_outer_rows(half.z, half.z) for half in (self._first, self._second)]
         self.shape = len(self._first.z), len(self._second.z)
+
+    def by_row(self, matrix: Array) -> Array:
+        cut = len(self._across)
+        own, other = self._first.by_row(matrix[:cut, :cut]), self._second.by_row(matrix[cut:, cut:])
+        return np.concatenate([own, other, matrix[:cut, cut:].ravel()])
 
     def energies(self, dual: Array) -> Array:
         x, y, (own, other, across) = self._first, self._second, np.split(dual, self._ends)
@@ -146,18 +174,10 @@ def _outer_rows(first: Array, second: Array) -> Array:
     return np.asarray((first[:, :, None] * second[:, None]).reshape(len(first), -1))
 
 
-def _line_search(
-    energies: Array, slopes: Array, decrement: float
-) -> tuple[Array, Array, float] | None:
-    """Backtracking. Returns the new log weights, the weights, and how far the dual fell."""
-    step = 1.0
-    while step > _SHORTEST_STEP and np.isfinite(slopes).all():
-        trial = energies + step * slopes
-        top = trial.max()
-        weights = np.exp(trial - top)
-        total = weights.sum()
-        fall = -top - math.log(total)
-        if fall >= _ARMIJO * step * decrement - _ROUNDING:
-            return trial + fall, weights / total, fall
-        step /= 2
-    return None
+def _normalised(energies: Array) -> tuple[Array, Array, float]:
+    """The log weights, the weights, and how far the dual fell."""
+    top = energies.max()
+    weights = np.exp(energies - top)
+    total = weights.sum()
+    fall = -top - math.log(total)
+    return energies + fall, weights / total, fall

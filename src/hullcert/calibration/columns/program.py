@@ -33,11 +33,12 @@ def nearest_mixture(
     budget: Budget,
     held: Array | None = None,
     scales: Array | None = None,
+    half_widths: Array | None = None,
 ) -> Optimum | None:
     """The weights with the right marginals and the least largest error in a correlation.
 
     If that leaves a choice, they keep as much as they can of the weights `held`.
-    Each pair's error counts times its entry of `scales`, if those are given.
+    Each pair's error counts times its entry of `scales`, and only beyond its `half_widths`.
     None if these cells cannot carry the marginals, or time runs out.
     """
     from scipy.optimize import linprog  # slow to import, and most calls do without
@@ -57,6 +58,7 @@ def nearest_mixture(
     scale = 1.0 if scales is None else scales[k, l]
     products = sparse.csc_array((z[:, k] * z[:, l] * scale).T)
     wanted = _SCALE * scale * (target[k, l] + origins[k] * origins[l])
+    room = 0 if half_widths is None else _SCALE * scale * half_widths[k, l]
 
     columns, costs, limits = _columns(n, held)
     slack, products = sparse.csc_array(np.full((len(k), 1), -1.0)), products[:, columns]
@@ -68,7 +70,7 @@ def nearest_mixture(
         linprog,
         np.append(costs, 1 if held is None else _ERROR_COST) * _SCALE,
         A_ub=errors,
-        b_ub=np.append(wanted, -wanted),
+        b_ub=np.append(room + wanted, room - wanted),
         A_eq=sums,
         b_eq=_SCALE * masses,
         bounds=bounds,

@@ -72,7 +72,7 @@ class SignProblem:
         rounding = 16 * np.finfo(np.longdouble).eps * self._size
         return float((misses + rounding)[pairs].max(initial=0)) * (1 + 2**-50)
 
-    def inequality_test(self, slack: float) -> InequalityTest:
+    def inequality_test(self, slack: float | Array) -> InequalityTest:
         """The products under test, when each entry of the target may be off by `slack`."""
         slacks = np.maximum(slack, ROUNDING_SLACK * np.maximum(self._size, 1)) / self.half_range
         products = np.clip(self.products, -1e100, 1e100).astype(np.float64)

@@ -1,10 +1,16 @@
 """The search for a mixture of extreme measures, as a stage of a calibration."""
 
+import dataclasses
+from collections.abc import Callable
+
 import numpy as np
 
 from hullcert.calibration.base.certificate import Certificate
-from hullcert.calibration.base.problem import TOL_SHARE
+from hullcert.calibration.base.inequalities import InequalityTest
+from hullcert.calibration.base.options import Options
+from hullcert.calibration.base.problem import TOL_SHARE, Problem
 from hullcert.calibration.base.state import SearchState
+from hullcert.calibration.base.target import Target
 from hullcert.calibration.extreme.problem import SignProblem, on_grid
 from hullcert.calibration.extreme.search import MixtureSearch
 from hullcert.core import read_only
@@ -14,10 +20,39 @@ _RANGE_ROUNDING = 4e-15  # of the ends of a pair's range, which a mixture's erro
 _LEAST_TOL = 1e-16  # that a mixture is asked for, where that rounding takes all of tol
 
 
+def choose_aim(state: SearchState, search: Callable[[SearchState], None]) -> None:
+    """A mixture's signs are fair coins, so any distribution of those is within its reach.
+
+    `search` finds one whose products are in the target's intervals, or proves that there is none.
+    """
+    problem, test = state.problem, _test(state.problem, 0)
+    ends = np.clip([test.matrix - test.slack, test.matrix + test.slack], -1, 1)
+    ends[:, np.eye(problem.d, dtype=bool)] = 1
+    products, signs = Target.between(ends[0], ends[1], problem.target.names), _signs(problem)
+    search(coins := state.part(Problem.of_coins(products), Options("blend"), state.route_tol))
+    state.aim_at(
+        np.asarray(signs.low + signs.half_range * (1 + coins.best.distribution.correlation), float)
+    )
+    if (proof := coins.refuting(0)) and len(state.options.families) == 1:
+        witness = proof.witness if proof.kind == "direction" else ()
+        proof = dataclasses.replace(proof, scope="extreme", witness=witness)
+        state.add(proof if _test(problem, state.tol).is_violated(proof) else None)
+
+
+def _signs(problem: Problem) -> SignProblem:
+    (low, high), target = problem.ranges, problem.target
+    return SignProblem(low, np.maximum(high, low + 1e-100), target.aim, target.names)
+
+
+def _test(problem: Problem, slack: float) -> InequalityTest:
+    """The products under test, anywhere in their intervals and `slack` beyond."""
+    signs = dataclasses.replace(_signs(problem), target=problem.target.centre)
+    return signs.inequality_test(slack + problem.target.half_widths)
+
+
 def mix(state: SearchState) -> None:
     """This search uses its tol throughout, so a wide one that fails is followed by the default."""
-    (low, high), target = state.problem.ranges, state.problem.target
-    signs = SignProblem(low, np.maximum(high, low + 1e-100), target.centre, target.names)
+    signs = _signs(state.problem)
     alone, seed = len(state.options.families) == 1, state.new_rng().integers(2**62)
 
     def search(signs: SignProblem, tol: float, if_solved: bool) -> Certificate | None:
@@ -35,7 +70,7 @@ def mix(state: SearchState) -> None:
         if not alone and signs.screen(tol, state.budget):
             return
         certificate = search(signs, tol, if_solved := not alone and tol > state.route_tol)
-        if certificate and signs.inequality_test(tol).is_violated(certificate):
+        if certificate and _test(state.problem, tol).is_violated(certificate):
             return state.add(certificate if alone and tol == state.tol else None)
         if certificate:  # it refutes the exact target only
             search(signs.toward_centre(TOL_SHARE * tol), (1 - TOL_SHARE) * tol, if_solved)

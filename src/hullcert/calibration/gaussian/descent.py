@@ -7,7 +7,7 @@ from hullcert._kernels.latent_descent import LatentDescent
 from hullcert.calibration.base.state import SearchState
 from hullcert.core import Array, Budget, StallRule
 from hullcert.core.products import matmul
-from hullcert.joint.copulas.integrals import WorkLimit
+from hullcert.joint.copulas.integrals import PairIntegrals, WorkLimit
 
 _STEPS = 20  # of L-BFGS in one iteration
 _PATIENCE, _PROGRESS = 3, 0.9  # iterations in which the distance must fall to this share
@@ -46,9 +46,10 @@ class Mixture:
     @staticmethod
     def for_state(state: SearchState, floor: float) -> "Mixture | None":
         """The same for the problem's marginals, from the pairs' own latent correlations."""
-        if state.pairwise_latent is None:
+        integrals = state.problem.integrals
+        if state.pairwise_latent is None or not isinstance(integrals, PairIntegrals):
             return None
-        if (terms := state.problem.integrals.leading_terms(WorkLimit(state.budget))) is None:
+        if (terms := integrals.leading_terms(WorkLimit(state.budget))) is None:
             return None
         beyond = np.cumsum(terms[:, ::-1] ** 2, axis=1).max(axis=0)
         return Mixture.near(state.pairwise_latent, terms[:, : (beyond > _NEGLIGIBLE).sum()], floor)

@@ -67,8 +67,13 @@ def most_definite(low: Array, high: Array, start: Array, budget: Budget) -> Arra
 
 
 def negative_directions(matrix: Array) -> Array:
-    """Rows b whose ``b.T @ b`` is the negative part, on a grid that makes that product exact."""
+    """Rows b whose ``b.T @ b`` is in proportion to the negative part."""
     values, vectors = linalg.eigh(matrix)
     rows = (vectors * np.sqrt(np.maximum(-values, 0))).T[values < 1e-6 * min(values[0], 0)]
-    rows /= np.linalg.norm(rows, axis=0).max(initial=1e-300)
+    return on_exact_grid(rows)
+
+
+def on_exact_grid(rows: Array) -> Array:
+    """The same directions, scaled and rounded so that ``rows.T @ rows`` has no rounding."""
+    rows = rows / np.linalg.norm(rows, axis=0).max(initial=1e-300)
     return np.asarray(np.ldexp(np.rint(np.ldexp(rows, _GRID_BITS)), -_GRID_BITS))

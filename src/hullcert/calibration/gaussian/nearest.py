@@ -5,10 +5,17 @@ import numpy as np
 from hullcert.calibration.base.state import SearchState
 from hullcert.calibration.gaussian.descent import Mixture
 from hullcert.calibration.gaussian.intervals import negative_directions
-from hullcert.calibration.gaussian.pairwise import can_evaluate, definite_copula, sum_of_squares
+from hullcert.calibration.gaussian.pairwise import (
+    can_evaluate,
+    definite,
+    latent_intervals,
+    sum_of_squares,
+)
 from hullcert.core import Array
+from hullcert.joint.copulas.integrals import WorkLimit
 
 _FLOOR = 1e-6  # of the latent eigenvalues; so small that it costs nothing, and provably positive
+_ROUNDS, _RESOLUTION = 2, 0.005  # of bisection, and the share of the error to which each goes
 _PATIENCE = 2.0  # seconds, as counted, for the correlations of one copula
 
 
@@ -22,7 +29,32 @@ def approach(state: SearchState, if_solved: bool = False) -> None:
         return
     mixture.minimise_largest_miss(problem.target.low, problem.target.high, state.budget)
     if can_evaluate(state, latent := mixture.latents[0], _PATIENCE):
-        state.offer(definite_copula(latent), "hermite", seeded=False, if_solved=if_solved)
+        state.offer_latent(definite(latent), if_solved=if_solved)
+
+
+def approach_by_bisection(state: SearchState) -> None:
+    """The same with no series: the least widening of the latent intervals that holds a matrix."""
+    problem, work, start = state.problem, WorkLimit(state.budget), state.pairwise_latent
+    target = problem.target
+    if start is None or not (mixture := Mixture.near(start, np.ones((problem.d, 1)), _FLOOR)):
+        return
+    narrow = np.array(latent_intervals(problem, target.low, target.high, work))
+    for _ in range(_ROUNDS):  # the widening is taken as linear, which a second round corrects
+        error, best = state.best.error, None
+        wide = np.array(latent_intervals(problem, target.low - error, target.high + error, work))
+        if np.isnan(narrow + wide).any():
+            return
+        least, most = 0.0, 1.0
+        while most - least > _RESOLUTION and not state.budget.exhausted:
+            share, goal = (least + most) / 2, _RESOLUTION * error / 2
+            low, high = narrow + share * (wide - narrow)
+            if mixture.descend(low, high, goal, state.budget) <= goal:
+                most, best = share, mixture.latents[0]
+            else:
+                least = share
+        if best is None or not can_evaluate(state, best):
+            return
+        state.offer_latent(definite(best))
 
 
 def refute_by_directions(state: SearchState) -> None:
@@ -45,8 +77,10 @@ def nearest_semidefinite(state: SearchState) -> Array:
     problem = state.problem
     if problem.structure.values[0] >= 0:
         return problem.clipped
-    mixture = _nearest_matrix(state, problem.clipped, problem.clipped)
-    nearest = mixture.latents[0] if mixture else definite_copula(problem.clipped).latent
+    mixture = _nearest_matrix(
+        state, *np.clip([problem.target.low, problem.target.high], *problem.ranges)
+    )
+    nearest = mixture.latents[0] if mixture else definite(problem.clipped)
     return np.asarray(np.clip(nearest, *problem.ranges))
 
 

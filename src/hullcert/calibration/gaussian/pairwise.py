@@ -1,4 +1,4 @@
-"""Finds the latent matrix of a Gaussian copula, or shows that there is none.
+"""Finds the latent matrix of a Gaussian or t copula, or shows that there is none.
 
 Each pair fixes its own latent correlation, and a copula exists if they are semidefinite together.
 This is the NORTA method of Cario and Nelson (1997).
@@ -13,10 +13,10 @@ from hullcert.calibration.base.certificate import ROUNDING_SLACK, Certificate
 from hullcert.calibration.base.inequalities import InequalityTest, negative_direction
 from hullcert.calibration.base.problem import TOL_SHARE, Problem
 from hullcert.calibration.base.state import SearchState
+from hullcert.calibration.gaussian.completion import complete, merged_intervals
 from hullcert.calibration.gaussian.intervals import most_definite, negative_directions
 from hullcert.core import Array, read_only
-from hullcert.joint.copulas import GaussianCopula
-from hullcert.joint.copulas.integrals import NEARLY_ONE, PairIntegrals, WorkLimit, least_seconds
+from hullcert.joint.copulas.integrals import NEARLY_ONE, WorkLimit, least_seconds
 from hullcert.swaps.structure import merge_variables
 
 _SINGULAR = 1e-10  # a least eigenvalue that a Gaussian copula's correlations have only by a fluke
@@ -43,21 +43,40 @@ def invert_pairs(state: SearchState, patient: bool = False) -> None:
         hopeless = problem.d >= _WIDE and state.tol <= _LOOSE_TOL and _has_relations(problem)
         if hopeless or least_seconds(problem.variables) > patience:
             return
-    integrals, work = (
-        problem.integrals,
-        WorkLimit(state.budget, patience),
-    )
-    for target, uses_tol in _targets(state):
-        if state.ended or np.isnan(latent := integrals.latents(target, work)).any():
+    work = WorkLimit(state.budget, patience)
+    for low, high, uses_tol in _targets(state):
+        if state.ended:
+            return
+        if (latent := pairwise_latents(problem, low, high, work)) is None:
             return
         if state.pairwise_latent is None:
             state.pairwise_latent = latent
         elif not uses_tol and np.linalg.eigvalsh(latent)[0] < -_HOPELESS:
             continue
-        copula = definite_copula(latent)
-        if not can_evaluate(state, copula.latent, patience):
+        if not can_evaluate(state, latent := definite(latent), patience):
             return
-        state.budget.spend(1, state.offer(copula, "hermite", seeded=False, if_solved=uses_tol))
+        state.budget.spend(1, state.offer_latent(latent, if_solved=uses_tol))
+
+
+def pairwise_latents(problem: Problem, low: Array, high: Array, work: WorkLimit) -> Array | None:
+    """What each pair needs on its own, and where that leaves a choice, the greatest determinant.
+
+    None if time ran out.
+    """
+    least, most = latent_intervals(problem, low, high, work)
+    if np.isnan(least + most).any():
+        return None
+    return least if low is high else complete(least, most, work.budget).matrix
+
+
+def latent_intervals(problem: Problem, low: Array, high: Array, work: WorkLimit) -> list[Array]:
+    """The latent values of these ends, with NaN if time ran out."""
+    least, is_open = problem.integrals.latents(low, work), low < high
+    if not is_open.any():
+        return [least, least]
+    # An end of 1 costs nothing, so the pairs that are known are not worked out twice.
+    most = problem.integrals.latents(np.where(is_open, high, 1), work)
+    return [least, np.where(is_open, np.maximum(least, most), least)]
 
 
 def invert_patiently(state: SearchState) -> None:
@@ -75,24 +94,33 @@ def was_left(state: SearchState) -> bool:
     return state.pairwise_latent is None and state.problem.structure.values[0] > _SINGULAR
 
 
-def _targets(state: SearchState) -> Iterator[tuple[Array, bool]]:
-    """The target, and others that are likelier to have a copula; and whether each uses tol."""
-    target, (low, high), tol = state.problem.target.centre, state.problem.ranges, state.tol
-    yield target, False
+def _targets(state: SearchState) -> Iterator[tuple[Array, Array, bool]]:
+    """The target's ends, and others likelier to have a copula; and whether each uses tol."""
+    target, (least, most), tol = state.problem.target, state.problem.ranges, state.tol
+    yield target.low, target.high, False
+
+    def moved(mildest: Array) -> tuple[Array, Array]:
+        """The ends, when the mildest correlation of each interval goes to `mildest`."""
+        np.fill_diagonal(mildest, 1)
+        low, high = np.minimum(target.low, mildest), np.maximum(target.high, mildest)
+        return (mildest, mildest) if target.is_exact else (low, high)
+
     # Next to a bound, many latent values are within tol. The mildest is the likeliest to fit.
+    mildest = target.nearest(np.eye(state.problem.d))
     for room in sorted({state.route_tol, tol}):
-        margin = np.minimum(room / 2, np.minimum(high, -low))
-        inward = np.clip(target, low + margin, high - margin)
-        np.fill_diagonal(inward, 1)
-        if np.any(inward != target):
-            yield inward, room > state.route_tol
+        margin = np.minimum(room / 2, np.minimum(most, -least))
+        inward = np.clip(mildest, least + margin, most - margin)
+        if np.any(np.triu(inward != mildest, 1)):
+            yield *moved(inward), room > state.route_tol
     if tol > _LOOSE_TOL:  # a rounded target may have a copula only nearer to independence
-        offsets = target - np.eye(len(target))
-        yield target - TOL_SHARE * tol / max(np.abs(offsets).max(), tol) * offsets, True
+        offsets = mildest - np.eye(len(mildest))
+        yield *moved(mildest - TOL_SHARE * tol / max(np.abs(offsets).max(), tol) * offsets), True
 
 
 def _has_relations(problem: Problem) -> bool:
     """Whether the target is singular even without its copies, as a copula's hardly is."""
+    if not problem.target.is_exact:
+        return False
     target = problem.target.subset(merge_variables(problem.target.centre, _COPY)[0])
     return bool(abs(np.linalg.eigvalsh(target.centre)[0]) < _SINGULAR)
 
@@ -111,29 +139,24 @@ def use_tolerance(state: SearchState) -> None:
 def _search_intervals(state: SearchState, latent: Array) -> None:
     """Choose among all the latent values that are within tol."""
     problem, room = state.problem, max(_USABLE_SHARE * state.tol - _PROOF_ROUNDING, 0)
-    integrals, work = problem.integrals, WorkLimit(state.budget)
-    low = integrals.latents(problem.target.low - room, work)
-    high = integrals.latents(problem.target.high + room, work)
+    target, work = problem.target, WorkLimit(state.budget)
+    low, high = latent_intervals(problem, target.low - room, target.high + room, work)
     if np.isnan(low + high).any():
         return
-    # Variables that can only be equal or opposite are one, within all their intervals.
     leaders, place, flips = merge_variables(np.clip(0, low, high), 0)
-    ends = np.sort([low * np.outer(flips, flips), high * np.outer(flips, flips)], axis=0)
-    least, most = np.full((2, len(leaders), len(leaders)), [[[-NEARLY_ONE]], [[NEARLY_ONE]]])
-    np.maximum.at(least, (place[:, None], place), ends[0])
-    np.minimum.at(most, (place[:, None], place), ends[1])
-    np.fill_diagonal(most, 1)
+    least, most = np.clip(merged_intervals(low, high, place, flips), -NEARLY_ONE, NEARLY_ONE)
+    for end in (least, most):
+        np.fill_diagonal(end, 1)
     start = latent[np.ix_(leaders, leaders)]
-    core = most_definite(least, np.maximum(least, most), start, state.budget)
-    copula = definite_copula(core[np.ix_(place, place)] * np.outer(flips, flips))
-    if can_evaluate(state, copula.latent):
-        state.budget.spend(1, state.offer(copula, "hermite", seeded=False, if_solved=True))
+    core = most_definite(least, most, start, state.budget)
+    if can_evaluate(state, latent := definite(core[np.ix_(place, place)] * np.outer(flips, flips))):
+        state.budget.spend(1, state.offer_latent(latent, if_solved=True))
 
 
 def _refute_by_direction(state: SearchState, latent: Array) -> Certificate | None:
     """A negative direction that survives moving each correlation by more than tol."""
     slacks, names = np.full(latent.shape, ROUNDING_SLACK), state.problem.target.names
-    found = negative_direction(InequalityTest(latent, slacks, "gaussian", names))
+    found = negative_direction(InequalityTest(latent, slacks, state.problem.latent_scope, names))
     if found is None:
         return None
     part, (b,) = state.problem.subset(np.array(found.variables)), found.witness
@@ -155,7 +178,7 @@ def _refute_intervals(state: SearchState, latent: Array) -> Certificate | None:
         return None
     limits, b = np.where(b.T @ b > 0, high, low), b[:, used]
     slacks = np.full(limits.shape, ROUNDING_SLACK)
-    test = InequalityTest(limits, slacks, "gaussian", problem.target.names)
+    test = InequalityTest(limits, slacks, problem.latent_scope, problem.target.names)
     fault = "have no latent correlations within tol that are positive semidefinite"
     return sum_of_squares(test, used, b, fault, limits[np.ix_(used, used)])
 
@@ -170,7 +193,7 @@ def sum_of_squares(
 
 def _limits(state: SearchState, problem: Problem, sides: Array) -> Array:
     """Latent values beyond all within tol: above where `sides` is 1, and otherwise below."""
-    integrals = PairIntegrals(problem.variables)
+    integrals = dataclasses.replace(problem).integrals  # afresh, for a remainder of its own
     ends = np.where(sides > 0, problem.target.high, problem.target.low)
     limits = integrals.latents(ends + sides * (state.tol + _LIMIT_AIM), WorkLimit(state.budget))
     if np.isnan(limits).any():
@@ -184,7 +207,7 @@ def _limits(state: SearchState, problem: Problem, sides: Array) -> Array:
     return np.where(unsafe, sides, limits)
 
 
-def definite_copula(latent: Array) -> GaussianCopula:
+def definite(latent: Array) -> Array:
     """A near matrix that is provably definite, once variables at exactly 1 or -1 are merged."""
     leaders, place, flips = merge_variables(latent, 0)
     merged = latent[np.ix_(leaders, leaders)][np.ix_(place, place)] * np.outer(flips, flips)
@@ -203,4 +226,4 @@ def definite_copula(latent: Array) -> GaussianCopula:
         core = np.triu(factor @ factor.T, 1)
         shrink = min(1 - 2 * floor, NEARLY_ONE / max(np.abs(core).max(), 0.5))
         core = np.clip(shrink * (core + core.T), -NEARLY_ONE, NEARLY_ONE) + np.eye(len(core))
-    return GaussianCopula(read_only(core[np.ix_(place, place)] * np.outer(flips, flips)))
+    return read_only(core[np.ix_(place, place)] * np.outer(flips, flips))

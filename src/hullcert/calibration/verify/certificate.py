@@ -1,17 +1,20 @@
 """For the checker: that a certificate's inequality holds, and that the target breaks it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from hullcert.core import Array, Fields, Status, require
 from hullcert.exact import RationalArray, as_fraction
 from hullcert.joint.verify.moments import SLACK, Exact, ExactMarginal, exact_ranges
-from hullcert.joint.verify.normal import copula_correlations
 
+# The correlations of some marginals at a latent matrix, and a bound on their errors.
+Reach: TypeAlias = Callable[[Sequence[Exact], Array], tuple[Array, Fraction]]
+
+_LATENT_SCOPES = ("gaussian", "t")
 _MAX_CELLS = 2**27  # more than any search enumerates, so that a forged certificate cannot hang
 
 
@@ -33,7 +36,7 @@ def read_certificate(result: Fields, d: int) -> Inequality | None:
         return None
     fields = result.part("certificate", "Certificate")
     fields.instance("reason", str)
-    scope = fields.choice("scope", ("all", "extreme", "gaussian"))
+    scope = fields.choice("scope", ("all", "extreme", *_LATENT_SCOPES))
     kind = fields.choice("kind", ("pair", "direction", "parity", "enumeration"))
     size = len(fields.instance("variables", tuple))
     variables = tuple(fields.sequence("variables", size).count(k, 0, d) for k in range(size))
@@ -44,7 +47,7 @@ def read_certificate(result: Fields, d: int) -> Inequality | None:
         and not coefficients.diagonal().any(),
         "the certificate is not an inequality on distinct variables",
     )
-    parts = {"pair": 0, "direction": 1 + (scope == "gaussian"), "parity": 1}
+    parts = {"pair": 0, "direction": 1 + (scope in _LATENT_SCOPES), "parity": 1}
     witness = fields.sequence("witness", parts.get(kind, size * (scope == "all")))
     return Inequality(scope, kind, variables, coefficients, fields.number("bound"), witness)
 
@@ -84,11 +87,20 @@ def check_extreme(
 
 
 def check_for_marginals(
-    certificate: Inequality, target: RationalArray, marginals: Sequence[Exact], tol: Fraction
+    certificate: Inequality,
+    low: Array,
+    high: Array,
+    marginals: Sequence[Exact],
+    tol: Fraction,
+    reach: Reach,
 ) -> Fraction:
-    """The violation by the target; for a family's own scope, by anything within `tol` of it."""
+    """The least violation between these ends; for a family's own scope, within `tol` of them."""
     variables, coefficients = certificate.variables, certificate.coefficients
     chosen, block = [marginals[k] for k in variables], np.ix_(variables, variables)
+    # Every scope's M rises with the correlation, so one end of each interval breaks it least.
+    signs = np.zeros(low.shape)
+    signs[block] = coefficients
+    target = RationalArray.of(np.where(signs > 0, low, high))
     if certificate.scope == "extreme":
         ends = []
         for end in exact_ranges(chosen):
@@ -97,14 +109,14 @@ def check_for_marginals(
         return check_extreme(certificate, target, ends[0], ends[1], SLACK, tol)
 
     matrix = target[block]
-    if certificate.scope == "gaussian":
-        require(certificate.kind == "direction", "only a direction refutes a Gaussian copula")
-        matrix = _latent_limits(certificate, matrix, chosen, tol)
+    if certificate.scope in _LATENT_SCOPES:
+        require(certificate.kind == "direction", "only a direction refutes a latent matrix")
+        matrix = _latent_limits(certificate, matrix, chosen, tol, reach)
     if certificate.kind == "direction":
         most = _most_by_direction(certificate, parity=False)
     elif certificate.kind == "pair":
-        low, high = exact_ranges(chosen)
-        extremes = high * np.maximum(coefficients, 0) + low * np.minimum(coefficients, 0)
+        least, greatest = exact_ranges(chosen)
+        extremes = greatest * np.maximum(coefficients, 0) + least * np.minimum(coefficients, 0)
         most = (extremes + abs(RationalArray.of(coefficients)) * SLACK).sum().item() / 2
     else:
         require(certificate.kind == "enumeration", "that kind of certificate has a narrower scope")
@@ -161,13 +173,17 @@ def _most_by_direction(certificate: Inequality, parity: bool) -> Fraction:
 
 
 def _latent_limits(
-    certificate: Inequality, target: RationalArray, marginals: Sequence[Exact], tol: Fraction
+    certificate: Inequality,
+    target: RationalArray,
+    marginals: Sequence[Exact],
+    tol: Fraction,
+    reach: Reach,
 ) -> RationalArray:
     """Latent values that flatter all within `tol`: correlation rises with its latent value."""
     limits, sides = certificate.witness.doubles(1, target.shape), -np.sign(certificate.coefficients)
     require(np.array_equal(limits, limits.T), "the latent limits are not symmetric")
     needed = (sides != 0) & (limits != sides)
-    reached, error = copula_correlations(marginals, limits * needed)
+    reached, error = reach(marginals, limits * needed)
     beyond = (RationalArray.of(reached) - target) * sides
     require(
         np.all((beyond - error - tol).numerators[needed] > 0),

@@ -1,7 +1,9 @@
 """The checker for `calibrate` and `extreme_mixture`."""
 
+import functools
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,10 +14,22 @@ from hullcert.calibration.verify.certificate import (
 )
 from hullcert.core import Array, Fields, Status, Verification, read_outcome, require
 from hullcert.exact import RationalArray
+from hullcert.joint.verify import kendall, normal, student
 from hullcert.joint.verify.distribution import check_distribution, has_marginals, largest_gap
 from hullcert.joint.verify.moments import (
+    Exact,
     mixture_correlations,
 )
+
+
+class Statement(NamedTuple):
+    """What a calibration was asked for. `df` is given for the t family alone."""
+
+    marginals: tuple[Any, ...]
+    low: Array
+    high: Array
+    measure: str
+    df: float | None
 
 
 def check_mixture(result: Fields, low: Array, high: Array, target: Array) -> Verification:
@@ -31,24 +45,27 @@ def check_mixture(result: Fields, low: Array, high: Array, target: Array) -> Ver
     return Verification(ok=True, proved=proved)
 
 
-def check_calibration(
-    result: Fields, given: tuple[Any, ...], target: Array, measure: str
-) -> Verification:
+def check_calibration(result: Fields, statement: Statement) -> Verification:
     """Prove the distribution's error, and the certificate if there is one."""
+    given, low, high, measure, df = statement
     d, family = len(given), result.instance("family", str)
     distribution = result.part("distribution", "JointDistribution")
     require(distribution.instance("family", str) == family, "family is not the distribution's")
+    own_df = distribution.number("df") if family == "t" else None
+    require(own_df == df, "df is not the one that was given")
     require(has_marginals(result, given), "marginals are not those that were given")
     require(result.instance("measure", str) == measure, "measure is not the one that was given")
-    same_target = np.array_equal(result.doubles("target", target.shape), target)
-    require(same_target, "target is not the one that was given")
+    _check_target(result, low, high)
     marginals, achieved, slack, note = check_distribution(distribution, given, measure)
-    proved = {"error": _check_error(result, largest_gap(achieved, target) + slack * (d > 1))}
+    proved = {"error": _check_error(result, _largest_miss(achieved, low, high) + slack * (d > 1))}
 
     if certificate := read_certificate(result, d):
-        tol, wanted = result.number("tol"), RationalArray.of(target)
+        tol = result.number("tol")
+        is_of_scores = certificate.kind == "enumeration" or certificate.scope == "extreme"
+        require(not (is_of_scores and measure == "kendall"), "that certificate is not about tau")
+        reach = functools.partial(_latent_correlations, measure, df)
         require(certificate.scope in ("all", family), "the certificate is for another family")
-        proved["violation"] = check_for_marginals(certificate, wanted, marginals, tol)
+        proved["violation"] = check_for_marginals(certificate, low, high, marginals, tol, reach)
         if certificate.scope == "all":
             total = abs(RationalArray.of(certificate.coefficients)).sum().item()
             proved["distance"] = 2 * proved["violation"] / total
@@ -57,6 +74,35 @@ def check_calibration(
                 "the certificate leaves room for a distribution within tol",
             )
     return Verification(ok=True, proved=proved, note=note)
+
+
+def _latent_correlations(
+    measure: str, df: float | None, marginals: Sequence[Exact], latent: Array
+) -> tuple[Array, Fraction]:
+    if measure == "kendall":
+        return kendall.copula_correlations(latent)
+    if df is not None:
+        return student.copula_correlations(marginals, latent, df)
+    return normal.copula_correlations(marginals, latent)
+
+
+def _check_target(result: Fields, low: Array, high: Array) -> None:
+    shown = result.instance("target", np.ndarray)
+    middle = np.where((low <= -1) & (high >= 1), np.nan, (low + high) / 2)
+    same = type(shown) is np.ndarray and np.array_equal(shown, middle, equal_nan=True)
+    for name, end in (("target_low", low), ("target_high", high)):
+        same = same and np.array_equal(result.doubles(name, end.shape), end)
+    require(same and shown.dtype == np.float64, "target is not the one that was given")
+
+
+def _largest_miss(achieved: RationalArray | Array, low: Array, high: Array) -> Fraction:
+    """The greatest distance of a correlation from its interval."""
+    if np.array_equal(low, high):
+        return largest_gap(achieved, low)
+    if isinstance(achieved, np.ndarray):
+        return largest_gap(achieved, np.clip(achieved, low, high))
+    pairs = ~np.eye(len(low), dtype=bool)
+    return max((achieved - high)[pairs].max(), (low - achieved)[pairs].max(), Fraction(0))
 
 
 def _check_error(result: Fields, error: Fraction) -> Fraction:

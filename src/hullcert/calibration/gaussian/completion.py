@@ -1,0 +1,112 @@
+"""The correlation matrix of greatest determinant whose entries lie in given intervals.
+
+It is the one in which two variables are independent given the rest wherever their interval allows
+(Dempster 1972). The dual is over its inverse K, which is zero at those pairs: the least of
+``-log det K + max(K . M)``, over the matrices M in the intervals. If there is no such correlation
+matrix, some K makes that maximum negative, and is the proof.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from hullcert.calibration.base.orthant import newton_steps
+from hullcert.calibration.gaussian.entries import Entries
+from hullcert.core import Array, Budget, StallRule
+from hullcert.joint.copulas.integrals import NEARLY_ONE
+from hullcert.swaps.structure import merge_variables
+
+_FEW_ENTRIES, _RIDGE = 500, 1e-15  # up to which the Hessian is factored, with this added
+_GOAL = 1e-12  # in an entry of the inverse of K
+_PATIENCE, _FINAL_PATIENCE, _NEAR = 25, 3, 1e-9  # steps in which the error must halve; once so near
+
+
+class Completion(NamedTuple):
+    """A matrix within the intervals, which is semidefinite but for `error` in each entry.
+
+    `refutation` is a positive definite K with ``K . M < 0`` for every M there, if one was met.
+    """
+
+    matrix: Array
+    error: float
+    refutation: Array | None = None
+
+
+def complete(low: Array, high: Array, budget: Budget) -> Completion:
+    """An entry between -1 and 1 is free."""
+    leaders, place, flips = merge_variables(np.clip(0, low, high), 0)
+    if len(leaders) < len(low):
+        core = complete(*merged_intervals(low, high, place, flips), budget)
+        matrix = core.matrix[np.ix_(place, place)] * np.outer(flips, flips)
+        within = np.clip(matrix, low, high)
+        return Completion(within, core.error + float(np.abs(matrix - within).max()))
+    entries = Entries((low > -1) | (high < 1))
+    centres, half_widths = entries.of((low + high) / 2), entries.of((high - low) / 2)
+    expand, rule = functools.partial(_LogDet.at, entries, centres), StallRule(_PATIENCE)
+    best, refutation = (np.inf, np.eye(len(low))), None
+    for y, here, error in newton_steps(expand, entries.of(best[1]), half_widths, budget):
+        best = (error, here.inverse) if error < best[0] else best
+        # The determinant alone would leave this sum at the number of variables.
+        if (greatest := centres @ y + half_widths @ np.abs(y)) < 0:
+            refutation = here.matrix
+        is_done = rule.note(error) or (error < _NEAR and rule.is_slow(_FINAL_PATIENCE, 0.5))
+        if error <= _GOAL or is_done or greatest < -len(low):
+            break
+    upper = np.triu(np.clip(best[1], -NEARLY_ONE, NEARLY_ONE), 1)
+    return Completion(np.clip(upper + upper.T, low, high), best[0], refutation)
+
+
+def merged_intervals(low: Array, high: Array, place: Array, flips: Array) -> tuple[Array, Array]:
+    """Variables that can only be equal or opposite are one, within all their intervals."""
+    ends = np.sort([low * np.outer(flips, flips), high * np.outer(flips, flips)], axis=0)
+    least, most = np.full((2, *[place.max() + 1] * 2), [[[-1.0]], [[1.0]]])
+    np.maximum.at(least, (place[:, None], place), ends[0])
+    np.minimum.at(most, (place[:, None], place), ends[1])
+    return least, np.maximum(least, most)
+
+
+class _LogDet:
+    """The smooth part of the dual around `matrix`, which is K."""
+
+    def __init__(self, entries: Entries, centres: Array, y: Array, matrix: Array, factor: Array):
+        self._entries, self._centres, self.matrix, self._factor = entries, centres, matrix, factor
+        self.value = float(centres @ y - 2 * np.log(factor.diagonal()).sum())
+        self.noise = 1e-15 * float(np.abs(y).sum() + abs(self.value))
+
+    @staticmethod
+    def at(entries: Entries, centres: Array, y: Array) -> "_LogDet | None":
+        factor, fault = lapack.dpotrf(matrix := entries.matrix(y))
+        return None if fault else _LogDet(entries, centres, y, matrix, factor)
+
+    @functools.cached_property
+    def inverse(self) -> Array:
+        upper = np.triu(lapack.dpotri(self._factor)[0])
+        return np.asarray(upper + np.triu(upper, 1).T)
+
+    @property
+    def gradient(self) -> Array:
+        return np.asarray(self._centres - self._entries.of(self.inverse))
+
+    def hessian(self, vector: Array) -> Array:
+        return self._entries.between(self.inverse, vector)
+
+    def preconditioner(self, free: Array) -> Callable[[Array], Array]:
+        """Among few entries the exact inverse, and otherwise that for a whole matrix."""
+        entries, inverse = self._entries, self.inverse
+        if not 0 < free.sum() <= _FEW_ENTRIES:
+            return functools.partial(entries.between, self.matrix)
+        k, l, scales = entries.rows[free], entries.columns[free], entries.scales[free]
+        hessian = inverse[k][:, k] * inverse[l][:, l] + (across := inverse[k][:, l]) * across.T
+        factor, fault = lapack.dpotrf(
+            hessian * np.outer(scales, scales / 2) + _RIDGE * np.eye(len(k))
+        )
+
+        def solve(vector: Array) -> Array:
+            solved = np.zeros_like(vector)
+            solved[free] = lapack.dpotrs(factor, vector[free])[0]
+            return solved
+
+        return functools.partial(entries.between, self.matrix) if fault else solve
