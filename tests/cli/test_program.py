@@ -81,7 +81,9 @@ def test_no_key_of_the_json_is_lost(command, line, keys):
         ("calibrate counts.csv --output d.csv", "", "--output needs --samples"),
         ("calibrate counts.csv --samples 5 --json", "", "cannot share standard output"),
         ("calibrate counts.csv --samples 1.5", "", "not a whole number"),
-        ("calibrate counts.csv --samples 1e18", "", "GB of memory"),
+        ("calibrate counts.csv --samples 1e18", "", "years to write"),
+        ("calibrate counts.csv --samples 1e15 --output d.npy", "", "GB free"),
+        ("calibrate counts.csv --samples 1e13 --matched", "", "GB of memory"),
         ("calibrate counts.csv --samples 5 --output ./counts.csv", "", "overwrite an input"),
         (
             "calibrate counts.csv --samples 5 --output f --save f",

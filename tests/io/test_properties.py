@@ -83,7 +83,7 @@ def test_npy_of_any_dtype_and_order(values, transposed):
 def test_written_tables_are_read_back(values, delimiter, stem):
     names = [f"{stem}{k}" for k in range(values.shape[1])]
     stream = io.BytesIO()
-    write_delimited(stream, values, names, delimiter)
+    write_delimited(stream, [values], names, delimiter)
     header, *rows = csv.reader(
         io.StringIO(stream.getvalue().decode("utf-8-sig")), delimiter=delimiter
     )

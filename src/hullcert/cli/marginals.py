@@ -11,6 +11,7 @@ from hullcert.io.text import shorten
 
 _FORM = re.compile(r"(?:([^=()]+)= ?)?(?:(?:scipy\.)?stats\.)?(\w+) ?(\(.*\))")
 _MOST_CHARACTERS = 100_000  # so that parsing cannot take long
+_UNREADABLE = SyntaxError, ValueError, ArithmeticError, RecursionError, MemoryError
 
 
 def parse_marginal(text: str) -> tuple[str | None, Any]:
@@ -22,13 +23,15 @@ def parse_marginal(text: str) -> tuple[str | None, Any]:
     if not found:
         raise ValueError(f'{place} is not of the form "poisson(3)" or "name=nbinom(2, 0.4)"')
     name, kind, arguments = found.groups()
+    if kind.lower() == "pert":
+        return name and name.strip(), _pert(arguments, place)
     family = _family_named(kind, place)
     continuous = isinstance(family, stats.rv_continuous)
     parameters = filter(None, [family.shapes, "loc=0, scale=1" * continuous])
     signature = f"{kind.lower()}({', '.join(parameters)})"
     try:
         positional, named = _arguments(arguments)
-    except (SyntaxError, ValueError, ArithmeticError, RecursionError, MemoryError):
+    except _UNREADABLE:
         raise ValueError(f"{place}: the arguments of {signature} must be plain numbers") from None
     try:
         with ignoring_warnings():
@@ -49,13 +52,33 @@ def parse_marginal(text: str) -> tuple[str | None, Any]:
     return name and name.strip(), distribution
 
 
+def _pert(arguments: str, place: str) -> Any:
+    """The beta law on [low, high] with this mode, whose mean is (low + 4 mode + high) / 6."""
+    from scipy import stats
+
+    def numbers(low: float, mode: float, high: float) -> tuple[float, float, float]:
+        return float(low), float(mode), float(high)
+
+    try:
+        positional, named = _arguments(arguments)
+        low, mode, high = numbers(*positional, **named)
+    except (TypeError, *_UNREADABLE):
+        raise ValueError(f"{place}: pert(low, mode, high) takes three plain numbers") from None
+    if not (low <= mode <= high and 0 < (width := high - low) < math.inf):
+        raise ValueError(
+            f"{place}: pert(low, mode, high) needs low <= mode <= high, and low < high"
+        )
+    shapes = 1 + 4 * ((mode - low) / width), 1 + 4 * ((high - mode) / width)
+    return stats.beta(*shapes, loc=low, scale=width)
+
+
 def _family_named(kind: str, place: str) -> Any:
     from scipy import stats
 
     kinds = stats.rv_discrete, stats.rv_continuous
     known = {key: item for key, item in vars(stats).items() if isinstance(item, kinds)}
     if kind.lower() not in known:
-        close = difflib.get_close_matches(kind.lower(), known, n=1)
+        close = difflib.get_close_matches(kind.lower(), [*known, "pert"], n=1)
         hint = (
             f"did you mean {close[0]}?"
             if close

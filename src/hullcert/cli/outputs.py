@@ -8,7 +8,8 @@ from hullcert.calibration import CalibrationResult
 from hullcert.cli import report, sample
 from hullcert.cli.options import check_outputs, count, is_standard_output
 from hullcert.cli.pictures import prepare_plot, save_plot
-from hullcert.core import Verification, require_memory
+from hullcert.cli.sample import require_room as require_room
+from hullcert.core import Verification
 from hullcert.core.digits import counted
 from hullcert.marginals.columns import TableLike
 from hullcert.synthesis import ImitationResult
@@ -45,11 +46,6 @@ def check_options(options: argparse.Namespace, inputs: list[str | None]) -> None
     sample.check_draws_format(options.output)
     for flag, path in plots.items():
         prepare_plot(path, flag)
-
-
-def require_room(options: argparse.Namespace, n_variables: int) -> None:
-    n_bytes = 8 * (options.samples or 0) * n_variables
-    require_memory(n_bytes, "this many draws", "--save the fit and sample it in parts")
 
 
 def write(fit: Fit, verification: Verification, options: argparse.Namespace) -> dict[str, str]:

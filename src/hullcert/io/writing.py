@@ -1,13 +1,17 @@
-"""Writes a table of draws quickly."""
+"""Writes draws, a batch at a time: as delimited text, as a NumPy array, or as Parquet."""
 
+import importlib
 import re
-from collections.abc import Callable, Mapping, Sequence
-from typing import IO
+from collections.abc import Iterable, Mapping, Sequence
+from typing import IO, Any, TypeAlias
 
 import numpy as np
 
 from hullcert.core import Array
 from hullcert.marginals.column_types import ColumnType, Entries
+from hullcert.marginals.columns import ORDERED, UNORDERED
+
+Batch: TypeAlias = Sequence[tuple[Entries, ColumnType]]
 
 _BLOCK_CELLS = 2**19
 _BLOCK_BYTES = 2**26
@@ -16,50 +20,116 @@ _FORMULA = re.compile(r"\s*[=+@-]")
 
 def write_delimited(
     stream: IO[bytes],
-    values: Array,
+    batches: Iterable[Array],
     names: Sequence[str],
     delimiter: str,
     labels: Mapping[int, Mapping[float, str]] | None = None,
 ) -> None:
-    """Write `names`, then the rows of `values`, as UTF-8. `labels` spell some columns' values."""
+    """Write `names`, then each batch's rows, as UTF-8. `labels` spell some columns' values."""
     words = [
         {value: _as_text(label, delimiter) for value, label in (labels or {}).get(k, {}).items()}
         for k in range(len(names))
     ]
     is_ascii = all(word.isascii() for own in words for word in own.values())
     ends = _write_header(stream, names, delimiter, is_ascii)
-
-    def spelled(rows: slice) -> list[Array]:
-        return list(map(_spelled, np.ascontiguousarray(values[rows].T), words, ends))
-
-    _write_rows(stream, spelled, len(values), max(1000, _BLOCK_CELLS // len(names)))
+    step = max(1000, _BLOCK_CELLS // len(names))
+    for values in batches:
+        for start in range(0, len(values), step):
+            columns = np.ascontiguousarray(values[start : start + step].T)
+            _write_rows(stream, list(map(_spelled, columns, words, ends)))
 
 
 def write_columns(
-    stream: IO[bytes],
-    columns: Sequence[tuple[Entries, ColumnType]],
-    names: Sequence[str],
-    delimiter: str,
+    stream: IO[bytes], batches: Iterable[Batch], names: Sequence[str], delimiter: str
 ) -> None:
     """The same for columns of any type. A gap is an empty cell."""
-    texts, codes = [], []
-    for (values, present), kind in columns:
-        distinct, places = np.unique(values[present], return_inverse=True)
-        own = kind.texts(distinct)
-        if kind.kind != "number":
-            own = [_as_text(text, delimiter) for text in own]
-        texts.append([*own, '""' * (len(names) == 1)])  # readers skip an empty line
-        codes.append(np.full(len(values), len(own)))
-        codes[-1][present] = places
-    ends = _write_header(stream, names, delimiter, all("".join(own).isascii() for own in texts))
-    words = list(map(_padded, texts, ends))
+    ends: list[str] = []
+    finest: list[Array] = [np.zeros(0, np.int64)] * len(names)
+    for columns in batches:
+        if not ends:
+            labels = (label for _, kind in columns for label in kind.labels or ())
+            ends = _write_header(stream, names, delimiter, all(str(x).isascii() for x in labels))
+        words, codes = [], []
+        for k, ((values, present), kind) in enumerate(columns):
+            distinct, places = np.unique(values[present], return_inverse=True)
+            if kind.kind == "datetime":  # written as finely as in the batches before
+                texts = kind.texts(both := np.append(distinct, finest[k]))[: len(distinct)]
+                finest[k] = np.gcd.reduce(both, keepdims=True)
+            else:
+                texts = kind.texts(distinct)
+            if kind.kind != "number":
+                texts = [_as_text(text, delimiter) for text in texts]
+            words.append(_padded([*texts, '""' * (len(names) == 1)], ends[k]))  # or it is skipped
+            codes.append(np.full(len(values), len(texts)))
+            codes[-1][present] = places
+        step = 1 + _BLOCK_BYTES // sum(own.shape[1] for own in words)
+        for start in range(0, len(codes[0]), step):
+            each = zip(words, codes, strict=True)
+            _write_rows(stream, [own.take(at[start : start + step], axis=0) for own, at in each])
 
-    def spelled(rows: slice) -> list[Array]:
-        return [own.take(places[rows], axis=0) for own, places in zip(words, codes, strict=True)]
 
-    _write_rows(
-        stream, spelled, len(codes[0]), 1 + _BLOCK_BYTES // sum(own.shape[1] for own in words)
+def write_array(stream: IO[bytes], batches: Iterable[Array], n_rows: int) -> None:
+    """As `numpy.save` would write them, joined."""
+    for number, values in enumerate(batches):
+        if number == 0:
+            descr, shape = np.lib.format.dtype_to_descr(values.dtype), (n_rows, values.shape[1])
+            header = {"descr": descr, "fortran_order": False, "shape": shape}
+            np.lib.format.write_array_header_1_0(stream, header)
+        stream.write(values.tobytes())
+
+
+def import_parquet() -> tuple[Any, Any]:
+    try:
+        return importlib.import_module("pyarrow"), importlib.import_module("pyarrow.parquet")
+    except ImportError:
+        raise ImportError("writing Parquet needs pyarrow: pip install pyarrow") from None
+
+
+def write_parquet(stream: IO[bytes], batches: Iterable[Batch], names: Sequence[str]) -> None:
+    """Each batch is a row group."""
+    arrow, parquet = import_parquet()
+    tables = (
+        arrow.table([_arrow_column(arrow, *own) for own in batch], list(names)) for batch in batches
     )
+    table = next(tables)
+    # A dictionary of doubles that never repeat would be built and dropped for each group.
+    repeating = [
+        field.name
+        for field, column in zip(table.schema, table.slice(0, 1000).columns, strict=True)
+        if not arrow.types.is_floating(field.type) or len(column.unique()) < 900
+    ]
+    with parquet.ParquetWriter(stream, table.schema, use_dictionary=repeating) as writer:
+        while table is not None:
+            writer.write_table(table)
+            table = next(tables, None)
+
+
+def _arrow_column(arrow: Any, entries: Entries, kind: ColumnType) -> Any:
+    """Its type depends on `kind` alone, so that all batches agree."""
+    values, present = entries
+    gaps = None if present.all() else ~present
+    if kind.labels is not None:
+        try:
+            labels = arrow.array(kind.labels)
+        except (arrow.ArrowException, TypeError, OverflowError):  # Parquet has no such column
+            labels = arrow.array(list(map(str, kind.labels)))
+        codes = arrow.array(values.astype(np.int32), mask=gaps)
+        if kind.dtype in (ORDERED, UNORDERED) and arrow.types.is_string(labels.type):
+            return arrow.DictionaryArray.from_arrays(codes, labels, ordered=kind.dtype == ORDERED)
+        return labels.take(codes)
+    items = kind.items(values if gaps is None else np.where(present, values, 0))
+    if kind.spelling:
+        return arrow.array(items, arrow.string(), mask=gaps)
+    if kind.decimals is not None:
+        return arrow.array(items, arrow.decimal128(38, kind.decimals), mask=gaps)
+    if kind.kind == "number" and (short := re.match(r"u?int\d+|float32", kind.dtype.lower())):
+        items = items.astype(short[0])
+    elif kind.kind == "number" and re.match("(?i)float|double", kind.dtype):
+        items = items.astype(np.float64, copy=False)
+    types = {"date": arrow.date32(), "time": arrow.time64("us")}
+    if kind.zone:
+        types["datetime"] = arrow.timestamp(kind.unit, kind.zone.removeprefix("UTC") or "UTC")
+    return arrow.array(items, types.get(kind.kind), mask=gaps)
 
 
 def _write_header(
@@ -72,12 +142,8 @@ def _write_header(
     return [delimiter] * (len(names) - 1) + ["\n"]
 
 
-def _write_rows(
-    stream: IO[bytes], spelled: Callable[[slice], list[Array]], n_rows: int, step: int
-) -> None:
-    for start in range(0, n_rows, step):
-        padded = np.hstack(spelled(slice(start, start + step)))
-        stream.write(padded.tobytes().translate(None, b"\0"))
+def _write_rows(stream: IO[bytes], spelled: Sequence[Array]) -> None:
+    stream.write(np.hstack(spelled).tobytes().translate(None, b"\0"))
 
 
 def _as_text(text: str, delimiter: str) -> str:

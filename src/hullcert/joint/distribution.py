@@ -4,15 +4,17 @@ import dataclasses
 import functools
 import math
 import os
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hullcert.core import (
     Array,
     Frozen,
     Seed,
+    as_real_array,
     atomic_write,
     check_count,
     check_positive,
@@ -22,10 +24,15 @@ from hullcert.core import (
     solver_rng,
 )
 from hullcert.joint import storage
+from hullcert.joint.comparisons import Comparison, Conditions, read_given
+from hullcert.joint.conditions import column_type, entries_of, score_box
 from hullcert.joint.copulas import Copula, copula_from_dict
 from hullcert.joint.copulas.integrals import thresholds
+from hullcert.joint.sampling.conditional import Conditional
+from hullcert.joint.sampling.draws import Draws
 from hullcert.joint.sampling.events import EventPaths, place_events, require_counts
 from hullcert.joint.sampling.matched import matched_points
+from hullcert.joint.sampling.partitions import lazy_frame
 from hullcert.joint.sampling.quantiles import Quantiles, column_values
 from hullcert.joint.source import DrawSource
 from hullcert.marginals import (
@@ -38,17 +45,18 @@ from hullcert.marginals import (
     saved_marginal,
     standardise,
 )
+from hullcert.marginals.column_types import ColumnType, Entries
 from hullcert.marginals.discrete import level_scores
 from hullcert.marginals.frames import SERIES_BYTES, as_frame, content_bytes, import_pandas
 from hullcert.marginals.ranges import score_ranges
 from hullcert.marginals.saved_labels import label_from_plain, plain_label
 
 if TYPE_CHECKING:
+    import dask.dataframe as dd
     import pandas as pd
 
-_BLOCK_ENTRIES = 2**15  # part of what a seed means: changing it changes the draws
-_LEAST_BLOCK_ROWS = 64  # likewise
 _SPARE_DRAWS = 5000  # beyond a matched sample's own, which show the cells that it may use
+_MOST_PARTITIONS = 10**6  # Dask's graph has a task for each
 _MATCHED_BYTES = 160  # for each entry, at the peak
 _FRAME_BYTES = (
     18  # likewise: a value and its mask, twice as pandas may copy the columns to join them
@@ -63,6 +71,7 @@ class JointDistribution(Frozen, DrawSource):
     the marginal. So the marginals are exact whatever its parameters are. Those are attributes too:
 
     - "gaussian": ``latent``.
+    - "t": ``latent`` and ``df``.
     - "blend": ``latents`` and their ``shares``; and ``cell_share``, with the parameters of "cells".
     - "cells": ``cells``, ``weights``, ``leaders`` and ``signs``.
     - "extreme": ``signs`` and ``weights``.
@@ -120,7 +129,7 @@ class JointDistribution(Frozen, DrawSource):
 
     @property
     def family(self) -> str:
-        """The kind of copula: "gaussian", "blend", "cells" or "extreme"."""
+        """The kind of copula: "gaussian", "t", "blend", "cells" or "extreme"."""
         return self.copula.family
 
     @functools.cached_property
@@ -131,26 +140,53 @@ class JointDistribution(Frozen, DrawSource):
         matrix[places, places] = 1
         return read_only(matrix)
 
-    def sample(self, n: int, rng: Seed = None, *, matched: bool = False) -> Array:
-        if self._quantiles.keeps_values:
-            return self._draw(n, rng, matched, levels=False)
-        if np.finfo(np.longdouble).nmant < 63:
-            raise ValueError(
-                "no array holds both these large integers and fractions; use sample_frame"
-            )
-        wide = 2 * np.dtype(np.longdouble).itemsize * len(self.marginals)
-        draws = self._draw(n, rng, matched, levels=True, then=wide)
-        columns = map(column_values, self.marginals, draws.T)
-        return np.column_stack([column.astype(np.longdouble) for column in columns])
+    @property
+    def n_uniforms(self) -> int:
+        """The columns that `transform` takes: one for each variable, and then any shared ones."""
+        return len(self._quantiles.marginals) + self.copula.n_shared
 
-    def sample_frame(self, n: int, rng: Seed = None, *, matched: bool = False) -> "pd.DataFrame":
+    def sample(
+        self, n: int, rng: Seed = None, *, matched: bool = False, given: Conditions = None
+    ) -> Array:
+        levels = not self._fills_values
+        draws = self._draw(n, rng, matched, given, levels, self._array_bytes)
+        return self._array(draws, 0) if levels else draws
+
+    def sample_frame(
+        self, n: int, rng: Seed = None, *, matched: bool = False, given: Conditions = None
+    ) -> "pd.DataFrame":
         import_pandas()
-        contents = sum(
-            content_bytes(m, m.labels, m.dtype) for m in self.marginals if isinstance(m, Marginal)
+        return self._frame(self._draw(n, rng, matched, given, True, self._frame_bytes), 0)
+
+    def sample_batches(
+        self, n: int, rng: Seed = None, rows: int = 100_000, *, given: Conditions = None
+    ) -> Iterator["pd.DataFrame"]:
+        import_pandas()
+        batches = self._batches(n, rng, rows, False, given, True, self._frame_bytes)
+        return (self._frame(*batch) for batch in batches)
+
+    def sample_dask(
+        self, n: int, rng: Seed = None, rows: int = 1_000_000, *, given: Conditions = None
+    ) -> "dd.DataFrame":
+        n, rows = check_count("n", n), check_count("rows", rows, 1)
+        if n > _MOST_PARTITIONS * rows:
+            raise ValueError(
+                f"{n:,} draws would be over {_MOST_PARTITIONS:,} partitions; raise rows"
+            )
+        partition = functools.partial(self._steady._partition, self._draws(n, given))
+        return lazy_frame(partition, n, rows, generator_of(rng))
+
+    def transform(self, u: ArrayLike) -> Array:
+        u, d = as_real_array("u", u, 2), len(self._quantiles.marginals)
+        if u.shape[1] != self.n_uniforms:
+            raise ValueError(f"u has {u.shape[1]} columns, but n_uniforms is {self.n_uniforms}")
+        if np.any((u < 0) | (u > 1)):
+            raise ValueError("u must lie between 0 and 1")
+        points, levels = self.copula.transform(u[:, :d], u[:, d:]), not self._fills_values
+        self._quantiles.fill(
+            np.ascontiguousarray(points), draws := self._quantiles.empty(len(u), levels), levels
         )
-        row = SERIES_BYTES + _FRAME_BYTES * len(self.marginals) + contents
-        draws = self._draw(n, rng, matched, levels=True, then=row)
-        return as_frame(self.marginals, self._columns, map(column_values, self.marginals, draws.T))
+        return self._array(draws, 0) if levels else draws
 
     def sample_events(
         self, n: int, rng: Seed = None, *, horizon: float = 1.0, periods: int = 1
@@ -307,24 +343,150 @@ class JointDistribution(Frozen, DrawSource):
         self._quantiles.fill(points, levels := self._quantiles.empty(len(points), True), True)
         return levels
 
-    def _draw(self, n: int, rng: Seed, matched: bool, levels: bool, then: float = 0) -> Array:
+    @property
+    def _kinds(self) -> list[ColumnType]:
+        return list(map(column_type, self.marginals))
+
+    @property
+    def _fills_values(self) -> bool:
+        """Whether `sample` can look its values up directly, and not by way of their levels."""
+        return self._quantiles.keeps_values
+
+    @property
+    def _array_bytes(self) -> float:
+        """What a row needs, beside its draws, on its way into an array."""
+        return (
+            0 if self._fills_values else 2 * np.dtype(np.longdouble).itemsize * len(self.marginals)
+        )
+
+    @property
+    def _frame_bytes(self) -> float:
+        discrete = (m for m in self.marginals if isinstance(m, Marginal))
+        contents = sum(content_bytes(m, m.labels, m.dtype) for m in discrete)
+        return SERIES_BYTES + _FRAME_BYTES * len(self.marginals) + contents
+
+    @property
+    def _steady(self) -> "JointDistribution":
+        """The same, with types that do not depend on which rows are drawn."""
+        return self
+
+    def _array(self, levels: Array, first: int) -> Array:
+        """The rows that have these levels, and follow `first` others."""
+        if np.finfo(np.longdouble).nmant < 63:
+            raise ValueError(
+                "no array holds both these large integers and fractions; use sample_frame"
+            )
+        columns = map(column_values, self.marginals, levels.T)
+        return np.column_stack([column.astype(np.longdouble) for column in columns])
+
+    def _frame(self, levels: Array, first: int) -> "pd.DataFrame":
+        frame = self._unnumbered_frame(levels, first)
+        frame.index = import_pandas().RangeIndex(first, first + len(levels))
+        return frame
+
+    def _unnumbered_frame(self, levels: Array, first: int) -> "pd.DataFrame":
+        return as_frame(self.marginals, self._columns, map(column_values, self.marginals, levels.T))
+
+    def _typed(self, levels: Array, first: int) -> list[tuple[Entries, ColumnType]]:
+        """The same as each column's numbers, and the type that they stand for."""
+        columns = map(entries_of, self.marginals, map(column_values, self.marginals, levels.T))
+        return list(zip(columns, self._kinds, strict=True))
+
+    def _partition(
+        self, draws: Draws, first: int, n: int, rng: np.random.Generator
+    ) -> "pd.DataFrame":
+        self._require_room(n, False, self._frame_bytes)
+        return self._frame(draws.whole(n, rng, True), first)
+
+    def _require_room(self, n: int, matched: bool, then: float) -> None:
         """`then` is the bytes that the caller will need for each row, beside the draws."""
-        n, d = check_count("n", n), len(self.marginals)
-        row = _MATCHED_BYTES * max(d, 4) if check_matched(matched) else 8 * d
-        n_bytes = n * (row + math.ceil(then))
-        require_memory(n_bytes, f"{n} draws of {d} variables", "draw them in batches")
-        generator, draws = generator_of(rng), self._quantiles.empty(n, levels)
+        d = len(self._quantiles.marginals)
+        row = (self._matched_bytes if matched else 8 * d) + math.ceil(then)
+        way_out = (
+            "a matched sample is made whole, so ask for fewer"
+            if matched
+            else "draw them in batches"
+        )
+        require_memory(n * row, f"{n} draws of {d} variables", way_out)
+
+    @property
+    def _matched_bytes(self) -> int:
+        return _MATCHED_BYTES * max(len(self.marginals), 4)
+
+    def _draw(
+        self, n: int, rng: Seed, matched: bool, given: Conditions, levels: bool, then: float
+    ) -> Array:
+        n = check_count("n", n)
+        self._require_room(n, check_matched(matched), then)
+        if matched and read_given(given, self._columns, self._kinds):
+            raise ValueError(
+                "a matched sample cannot have a condition: it is matched to the marginals and "
+                "correlations, which a condition changes"
+            )
         if matched and n:
-            uniform, start = Quantiles(self.marginals), self.copula.draw(n, generator)
-            aim = self.correlation, *score_ranges(self._variables)
-            levels_of = functools.partial(self._levels_and_more, generator)
-            points = matched_points(uniform, self.measure, start, aim, levels_of, generator)
-            uniform.fill(points, draws, levels)
-            return draws
-        rows = max(_LEAST_BLOCK_ROWS, _BLOCK_ENTRIES // d)
-        blocks = (self.copula.draw(min(rows, n - first), generator) for first in range(0, n, rows))
-        self._quantiles.fill_blocks(blocks, draws, levels)
+            return self._matched(n, generator_of(rng), levels)
+        return self._draws(n, given).whole(n, generator_of(rng), levels)
+
+    def _batches(
+        self,
+        n: int,
+        rng: Seed,
+        rows: int,
+        matched: bool,
+        given: Conditions,
+        levels: bool,
+        then: float,
+    ) -> Iterator[tuple[Array, int]]:
+        """The same in batches, each with the number of rows before it. It checks at once."""
+        n, rows = check_count("n", n), check_count("rows", rows, 1)
+        firsts = range(0, max(n, 1), rows)
+        if matched:
+            whole = self._draw(n, rng, matched, given, levels, 0)
+            return ((whole[first : first + rows], first) for first in firsts)
+        self._require_room(min(n, rows), False, then)
+        batches = self._draws(n, given).batches(n, generator_of(rng), rows, levels)
+        return zip(batches, firsts, strict=True)
+
+    def _draws(self, n: int, given: Conditions) -> Draws:
+        if given is None or not (comparisons := read_given(given, self._columns, self._kinds)):
+            return Draws(self._quantiles, self.copula.draw)
+        quantiles = self._quantiles
+        if not self.copula.on_normal_scale:
+            quantiles = Quantiles(quantiles.marginals, thresholds)
+        conditional, limits = self._conditional(n, comparisons)
+        return Draws(quantiles, conditional.checked().draw, limits)
+
+    def _conditional(
+        self, n: int, given: dict[int, list[Comparison]]
+    ) -> tuple[Conditional, dict[int, tuple[float, float]]]:
+        box, limits = score_box(given, self.marginals, self._columns)
+        return self.copula.given(box), limits
+
+    def _matched(self, n: int, rng: np.random.Generator, levels: bool) -> Array:
+        uniform, start = Quantiles(self.marginals), self.copula.draw(n, rng)
+        aim = self.correlation, *score_ranges(self._variables)
+        levels_of = functools.partial(self._levels_and_more, rng)
+        points = matched_points(uniform, self.measure, start, aim, levels_of, rng)
+        uniform.fill(points, draws := uniform.empty(n, levels), levels)
         return draws
+
+
+def array_batches(
+    distribution: JointDistribution, n: int, rng: Seed, rows: int, matched: bool, given: Conditions
+) -> Iterator[Array]:
+    """The rows of `sample`, in batches."""
+    levels = not distribution._fills_values
+    batches = distribution._batches(n, rng, rows, matched, given, levels, distribution._array_bytes)
+    return (distribution._array(*batch) if levels else batch[0] for batch in batches)
+
+
+def column_batches(
+    distribution: JointDistribution, n: int, rng: Seed, rows: int, matched: bool, given: Conditions
+) -> Iterator[list[tuple[Entries, ColumnType]]]:
+    """The same as each column's numbers, and the type that they stand for."""
+    steady = distribution._steady
+    batches = steady._batches(n, rng, rows, matched, given, True, steady._array_bytes)
+    return (steady._typed(*batch) for batch in batches)
 
 
 def from_saved(content: Any, name: str) -> JointDistribution:

@@ -1,18 +1,30 @@
 """The ways to draw, which a distribution has, and a result that holds one."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from numpy.typing import ArrayLike
+
 from hullcert.core import Array, Result, Seed, Status
+from hullcert.joint.comparisons import Conditions
 from hullcert.joint.sampling.events import EventPaths
 
 if TYPE_CHECKING:
+    import dask.dataframe as dd
     import pandas as pd
 
 
 class DrawSource:
     """Each method hands its call to `_source`, unless a subclass draws for itself."""
 
-    def sample(self, n: int, rng: Seed = None, *, matched: bool = False) -> Array:
+    @property
+    def n_uniforms(self) -> int:
+        """The columns that `transform` takes: one for each variable, and then any shared ones."""
+        return self._source("transform").n_uniforms
+
+    def sample(
+        self, n: int, rng: Seed = None, *, matched: bool = False, given: Conditions = None
+    ) -> Array:
         """Draw n rows, as an array.
 
         Parameters
@@ -25,6 +37,10 @@ class DrawSource:
         matched : bool, default False
             Stratify each column, and bring the sample's own correlation as near to the
             distribution's as n rows allow. The rows are then no longer independent.
+        given : mapping, optional
+            Draw only where some variables, by name or position, have a value or lie in a closed
+            range ``(low, high)``. An end may be None. Labels and dates are given as they are, and
+            None is a gap. It cannot go with `matched`.
 
         Returns
         -------
@@ -35,7 +51,8 @@ class DrawSource:
         Raises
         ------
         ValueError
-            If n is negative, or this is a result that is not ``SOLVED``.
+            If n is negative, or this is a result that is not ``SOLVED``. Also if the condition has
+            probability 0, or only a few cells bear on it.
         MemoryError
             If the draws would not fit in memory.
 
@@ -51,9 +68,11 @@ class DrawSource:
         >>> fit.sample(100, rng=0, matched=True).sum(axis=0)
         array([50, 50])
         """
-        return self._source("sample").sample(n, rng, matched=matched)
+        return self._source("sample").sample(n, rng, matched=matched, given=given)
 
-    def sample_frame(self, n: int, rng: Seed = None, *, matched: bool = False) -> "pd.DataFrame":
+    def sample_frame(
+        self, n: int, rng: Seed = None, *, matched: bool = False, given: Conditions = None
+    ) -> "pd.DataFrame":
         """Draw n rows, as a pandas frame.
 
         Parameters
@@ -66,6 +85,10 @@ class DrawSource:
         matched : bool, default False
             Stratify each column, and bring the sample's own correlation as near to the
             distribution's as n rows allow. The rows are then no longer independent.
+        given : mapping, optional
+            Draw only where some variables, by name or position, have a value or lie in a closed
+            range ``(low, high)``. An end may be None. Labels and dates are given as they are, and
+            None is a gap. It cannot go with `matched`.
 
         Returns
         -------
@@ -75,13 +98,109 @@ class DrawSource:
         Raises
         ------
         ValueError
-            If n is negative, or this is a result that is not ``SOLVED``.
+            If n is negative, or this is a result that is not ``SOLVED``. Also if the condition has
+            probability 0, or only a few cells bear on it.
         MemoryError
             If the frame would not fit in memory.
         ImportError
             If pandas is not installed.
         """
-        return self._source("sample_frame").sample_frame(n, rng, matched=matched)
+        return self._source("sample_frame").sample_frame(n, rng, matched=matched, given=given)
+
+    def sample_batches(
+        self, n: int, rng: Seed = None, rows: int = 100_000, *, given: Conditions = None
+    ) -> Iterator["pd.DataFrame"]:
+        """Draw n rows a frame at a time, in constant memory.
+
+        Parameters
+        ----------
+        n : int
+            The number of rows in all.
+        rng : int or numpy.random.Generator, optional
+            As for `sample_frame`. A generator is used as the frames are made.
+        rows : int, default 100_000
+            The number in each frame but the last.
+        given : mapping, optional
+            As for `sample_frame`.
+
+        Returns
+        -------
+        iterator of pandas.DataFrame
+            Joined, they equal ``sample_frame(n, rng)``, index and all, whatever `rows` is.
+
+        Raises
+        ------
+        ValueError, MemoryError, ImportError
+            As `sample_frame` does, before the first frame is asked for.
+
+        Examples
+        --------
+        >>> from hullcert import Marginal, calibrate
+        >>> fit = calibrate([Marginal([0, 1], [0.5, 0.5])], [[1]])
+        >>> [len(frame) for frame in fit.sample_batches(250, rng=0, rows=100)]
+        [100, 100, 50]
+        """
+        return self._source("sample_batches").sample_batches(n, rng, rows, given=given)
+
+    def sample_dask(
+        self, n: int, rng: Seed = None, rows: int = 1_000_000, *, given: Conditions = None
+    ) -> "dd.DataFrame":
+        """Draw n rows, as a lazy Dask frame.
+
+        Parameters
+        ----------
+        n : int
+            The number of rows in all.
+        rng : int or numpy.random.Generator, optional
+            With `rows`, a seed fixes the frame on any scheduler. Each partition has a stream of
+            its own, so the rows are not those of `sample_frame`.
+        rows : int, default 1_000_000
+            The number in each partition but the last.
+        given : mapping, optional
+            As for `sample_frame`.
+
+        Returns
+        -------
+        dask.dataframe.DataFrame
+            With the columns of `sample_frame`, and the index 0 to n - 1. It has the same rows each
+            time that it is computed.
+
+        Raises
+        ------
+        ValueError
+            As `sample_frame` does.
+        ImportError
+            If Dask is not installed.
+        """
+        return self._source("sample_dask").sample_dask(n, rng, rows, given=given)
+
+    def transform(self, u: ArrayLike) -> Array:
+        """Turn points of the unit cube into draws, with no randomness of its own.
+
+        Parameters
+        ----------
+        u : (n, n_uniforms) array_like
+            From 0 to 1, such as Sobol points. Independent uniforms give this distribution.
+
+        Returns
+        -------
+        (n, d) ndarray
+            As from `sample`, with a row for each point.
+
+        Raises
+        ------
+        ValueError
+            If `u` has another shape or lies outside the cube, or this is a result that is not
+            ``SOLVED``.
+
+        Examples
+        --------
+        >>> from hullcert import Marginal, calibrate
+        >>> die = Marginal([1, 2, 3, 4, 5, 6], [1 / 6] * 6)
+        >>> calibrate([die, die], [[1, 0], [0, 1]]).transform([[0.1, 0.9]])
+        array([[1, 6]])
+        """
+        return self._source("transform").transform(u)
 
     def sample_events(
         self, n: int, rng: Seed = None, *, horizon: float = 1.0, periods: int = 1

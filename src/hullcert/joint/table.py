@@ -2,31 +2,34 @@
 
 import dataclasses
 import functools
-import math
+import re
 import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from hullcert.core import Array, Frozen, Seed, check_count, read_only, require_memory
+from hullcert.core import Array, Frozen, Seed, read_only
+from hullcert.joint.comparisons import Comparison, as_test, never
 from hullcert.joint.copulas import CellCopula
-from hullcert.joint.distribution import JointDistribution, check_matched, generator_of
-from hullcert.joint.rules import Key, Rule, rule_from_dict
+from hullcert.joint.distribution import JointDistribution
+from hullcert.joint.rules import Key, Lookup, Rule, rule_from_dict
+from hullcert.joint.sampling.conditional import Conditional
 from hullcert.joint.sampling.events import EventPaths
 from hullcert.joint.sampling.quantiles import Quantiles
 from hullcert.joint.storage import packed, unpacked
+from hullcert.joint.table_conditions import GivenTable, entries_at
 from hullcert.marginals import Marginal
 from hullcert.marginals.bins import bin_masses, bin_means
 from hullcert.marginals.column_types import ColumnType, Entries
 from hullcert.marginals.discrete import level_scores
-from hullcert.marginals.frames import SERIES_BYTES, content_bytes, import_pandas, joined
+from hullcert.marginals.frames import SERIES_BYTES, content_bytes, joined
 from hullcert.marginals.saved_labels import label_from_plain, plain_label
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_DRAWN_BYTES = 32  # for each entry, at the peak
+_DRAWN_BYTES = 24  # for each entry at the peak, beside its level
 _KEY_BYTES = 48  # of a key that is text, besides its prefix as a string and in a frame
 _SPELLED_BYTES = 128  # of a Decimal, a time of day or a date as text, while it is made
 
@@ -142,53 +145,10 @@ class TableDistribution(JointDistribution):
         return frozenset(k for rule in self.rules for k in rule.targets)
 
     def draw_columns(
-        self, n: int, rng: Seed = None, matched: bool = False, then: float = 0
+        self, n: int, rng: Seed = None, matched: bool = False
     ) -> list[tuple[Entries, ColumnType]]:
-        """n rows, as each column's numbers and the type that they stand for.
-
-        `then` is the bytes that the caller will need for each row, beside these.
-        """
-        n, d, variables = check_count("n", n), len(self.marginals), self.marginals + self.hidden
-        keys = [rule for rule in self.rules if isinstance(rule, Key) and rule.prefix is not None]
-        row = _DRAWN_BYTES * len(variables) + math.ceil(then)
-        row += sum(_KEY_BYTES + 2 * sys.getsizeof(key.prefix) for key in keys)
-        require_memory(n * row, f"{n} draws of {d} variables", "draw them in batches")
-        if check_matched(matched):
-            places = self._stratified(n, generator_of(rng))
-        else:
-            places = self._of_levels.sample(n, rng)
-        columns = []
-        for own, marginal, (_, levels) in zip(
-            np.ascontiguousarray(places.T, np.int32), variables, self._levels, strict=True
-        ):
-            level = levels[own]
-            values = marginal.values.take(level, mode="clip")
-            columns.append(Entries(values, level < len(marginal.values)))
-        for rule in self.rules:
-            rule.apply(columns, [marginal.values for marginal in variables])
-        drawn = [(own, field.type) for own, field in zip(columns[:d], self.fields, strict=False)]
-        for key in keys:
-            (values, present), kind = drawn[key.targets[0]]
-            labels = tuple(f"{key.prefix}{number}" for number in values.tolist())
-            kind = dataclasses.replace(kind, labels=labels)
-            drawn[key.targets[0]] = Entries(np.arange(n), present), kind
-        return drawn
-
-    def sample(self, n: int, rng: Seed = None, *, matched: bool = False) -> Array:
-        columns = []
-        for ((values, present), kind), field in zip(
-            self.draw_columns(n, rng, matched), self.fields, strict=False
-        ):
-            is_float = kind.kind == "number" and values.dtype.kind == "f"
-            own = ColumnType("number", "float64").items(values) if is_float else values
-            columns.append(np.where(present, own, np.nan) if field.missing else own)
-        return np.column_stack(columns)
-
-    def sample_frame(self, n: int, rng: Seed = None, *, matched: bool = False) -> "pd.DataFrame":
-        import_pandas()
-        contents = sum(map(_content_bytes, self.marginals, self.fields))
-        drawn = self.draw_columns(n, rng, matched, then=SERIES_BYTES + contents)
-        return joined([kind.series(entries) for entries, kind in drawn], self._columns)
+        """n rows, as each column's numbers and the type that they stand for."""
+        return self._typed(self._draw(n, rng, matched, None, True, self._array_bytes), 0)
 
     def sample_events(
         self, n: int, rng: Seed = None, *, horizon: float = 1.0, periods: int = 1
@@ -240,17 +200,105 @@ class TableDistribution(JointDistribution):
         """Of each variable's place along [0, 1]."""
         return JointDistribution(tuple(own for own, _ in self._levels), self.copula)
 
-    def _stratified(self, n: int, rng: np.random.Generator) -> Array:
+    @functools.cached_property
+    def _quantiles(self) -> Quantiles:
+        return Quantiles(self._of_levels.marginals)
+
+    @property
+    def _kinds(self) -> list[ColumnType]:
+        return [field.type for field in self.fields]
+
+    @property
+    def _values(self) -> list[Array]:
+        return [marginal.values for marginal in self.marginals + self.hidden]
+
+    @property
+    def _text_keys(self) -> list[Key]:
+        return [rule for rule in self.rules if isinstance(rule, Key) and rule.prefix is not None]
+
+    @property
+    def _fills_values(self) -> bool:
+        return False
+
+    @property
+    def _matched_bytes(self) -> int:
+        return 8 * len(self.fields)
+
+    @property
+    def _array_bytes(self) -> float:
+        keys = sum(_KEY_BYTES + 2 * sys.getsizeof(key.prefix) for key in self._text_keys)
+        return _DRAWN_BYTES * len(self.fields) + keys
+
+    @property
+    def _frame_bytes(self) -> float:
+        contents = sum(map(_content_bytes, self.marginals, self.fields))
+        return self._array_bytes + SERIES_BYTES + contents
+
+    @property
+    def _steady(self) -> Self:
+        """A rule can carry a column of short integers beyond its type, so those get 64 bits."""
+        fields = list(self.fields)
+        for k in {k for rule in self.rules if not isinstance(rule, Lookup) for k in rule.targets}:
+            wide = re.sub(r"^[Uu]?([Ii]nt)(8|16|32)", r"\g<1>64", fields[k].type.dtype)
+            kind = dataclasses.replace(fields[k].type, dtype=wide)
+            fields[k] = dataclasses.replace(fields[k], type=kind)
+        return dataclasses.replace(self, fields=tuple(fields))
+
+    def _typed(self, levels: Array, first: int) -> list[tuple[Entries, ColumnType]]:
+        values, places = self._values, np.ascontiguousarray(levels.T, np.int32)
+        each = zip(values, self._levels, places, strict=True)
+        columns = [entries_at(own, order[place]) for own, (_, order), place in each]
+        for rule in self.rules:
+            own = (
+                dataclasses.replace(rule, first=rule.first + first)
+                if isinstance(rule, Key)
+                else rule
+            )
+            own.apply(columns, values)
+        drawn = list(zip(columns[: len(self.marginals)], self._kinds, strict=False))
+        for key in self._text_keys:
+            (numbers, present), kind = drawn[key.targets[0]]
+            labels = tuple(f"{key.prefix}{number}" for number in numbers.tolist())
+            kind = dataclasses.replace(kind, labels=labels)
+            drawn[key.targets[0]] = Entries(np.arange(len(levels)), present), kind
+        return drawn
+
+    def _array(self, levels: Array, first: int) -> Array:
+        columns, keys = [], {key.targets[0] for key in self._text_keys}
+        for k, ((values, present), kind) in enumerate(self._typed(levels, first)):
+            is_float = kind.kind == "number" and values.dtype.kind == "f"
+            own = ColumnType("number", "float64").items(values) if is_float else values
+            own = own + first if k in keys else own
+            columns.append(np.where(present, own, np.nan) if self.fields[k].missing else own)
+        return np.column_stack(columns)
+
+    def _unnumbered_frame(self, levels: Array, first: int) -> "pd.DataFrame":
+        drawn = self._typed(levels, first)
+        return joined([kind.series(entries) for entries, kind in drawn], self._columns)
+
+    def _conditional(
+        self, n: int, given: dict[int, list[Comparison]]
+    ) -> tuple[Conditional, dict[int, tuple[float, float]]]:
+        tests, keys = {}, {rule.targets[0] for rule in self.rules if isinstance(rule, Key)}
+        for k, comparisons in given.items():
+            if k in keys:
+                raise ValueError(f"given: variable {self._columns[k]!r} has a new key in each draw")
+            tests[k] = as_test(comparisons, self.fields[k].type, self._columns[k])
+            every = entries_at(self.marginals[k].values, self._levels[k][1])
+            if k not in self.computed and not tests[k](every).any():
+                raise never(self._columns[k], comparisons)
+        return GivenTable(self.copula, self._values, self._levels, self.rules, tests, n), {}
+
+    def _matched(self, n: int, rng: np.random.Generator, levels: bool) -> Array:
         """Cells at even steps, sorted by the linked variables. The others fill their strata."""
         cells, linked = self.copula.cells, np.array([field.linked for field in self.fields])
         order = np.lexsort([rng.random(len(cells)), *cells[:, linked].T[::-1]])
-        steps = (rng.permutation(n) + rng.random()) / max(n, 1)
+        steps = (rng.permutation(n) + rng.random()) / n
         chosen = order[np.searchsorted(self.copula.weights[order].cumsum()[:-1], steps, "right")]
         points = self.copula.points_in(chosen, rng)
         ranks = points[:, ~linked].argsort(axis=0).argsort(axis=0)
-        points[:, ~linked] = (ranks + rng.uniform(1e-7, 1 - 1e-7, ranks.shape[1])) / max(n, 1)
-        quantiles = Quantiles(self._of_levels.marginals)
-        quantiles.fill(points, places := quantiles.empty(n))
+        points[:, ~linked] = (ranks + rng.uniform(1e-7, 1 - 1e-7, ranks.shape[1])) / n
+        self._quantiles.fill(points, places := self._quantiles.empty(n))
         return places
 
 

@@ -33,7 +33,8 @@ class Marginal(Frozen):
         They are sorted, repeats are merged, and those of probability zero are dropped. Text values
         are labels: they keep their order, and are scored 0, 1, 2, ...
     probabilities : array_like
-        One for each value. They must sum to 1 within 1e-6, and are taken relative to their sum.
+        One for each value. They must sum to 1 within 1e-6, or be whole counts, and are taken
+        relative to their sum.
     name : str, optional
         What messages and files call the variable.
     labels : sequence, optional
@@ -138,6 +139,28 @@ class Marginal(Frozen):
         deviations, size = self._deviations()
         return float(size * np.sqrt(self._masses @ deviations**2))
 
+    def quantile(self, probabilities: ArrayLike) -> Array:
+        """The least values that have these probabilities at or below them.
+
+        Parameters
+        ----------
+        probabilities : array_like
+            From 0 to 1. One that is within rounding of a step counts as on it.
+
+        Returns
+        -------
+        ndarray
+            Of the same shape, with entries of `values`. A label is given as its score.
+
+        Raises
+        ------
+        ValueError
+            If a probability is out of range.
+        """
+        below, ends = as_probabilities(probabilities), self._masses.cumsum()[:-1]
+        levels = np.searchsorted(ends, below * (1 - 2.0**-51))
+        return np.asarray(self.values[np.where(below == 1, len(ends), levels)])
+
     def to_dict(self) -> dict[str, Any]:
         """The marginal as plain values.
 
@@ -196,6 +219,14 @@ class Marginal(Frozen):
         return values / size - self._masses @ (values / size), 2 * size
 
 
+def as_probabilities(probabilities: ArrayLike) -> Array:
+    """Check the argument of a quantile function."""
+    below = as_real_array("probabilities", probabilities, np.ndim(probabilities))
+    if np.any((below < 0) | (below > 1)):
+        raise ValueError("probabilities must lie between 0 and 1")
+    return below
+
+
 def half_gaps(values: Array, origin: int) -> Array:
     """``(values - values[origin]) / 2`` in long double. Halves cannot overflow."""
     if values.dtype.kind == "i":  # in two parts, as long double may not tell large integers apart
@@ -222,9 +253,11 @@ def frequencies(column: Scored, name: str | None, place: str) -> tuple[Marginal,
 def _as_masses(masses: Array, given: ArrayLike) -> Array:
     """Check the doubles nearest to the `given` probabilities, and divide them by their sum."""
     least = masses.min(initial=1)
+    if least >= 0 and 0 < masses.max(initial=0) < 1e290 and not (masses % 1).any():  # counts
+        masses = masses / masses.sum()
     if least < 0 or masses.max(initial=0) > 1 + SUM_ERROR:
-        place = ((masses < 0) | (masses > 1 + SUM_ERROR)).argmax()
-        fault = "negative" if masses[place] < 0 else "above 1"
+        place = (masses < 0 if least < 0 else masses > 1 + SUM_ERROR).argmax()
+        fault = "negative" if least < 0 else "above 1, and they are not all whole counts"
         raise ValueError(f"probabilities[{place}] is {masses[place]}, which is {fault}")
     if least == 0:
         lost = (masses == 0) & (as_real_array("probabilities", given, 1, None) != 0)

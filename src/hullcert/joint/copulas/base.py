@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy import special
 
 from hullcert.core import Array, Frozen, plain, read_only
+from hullcert.joint.sampling.conditional import Box, Conditional
+from hullcert.joint.sampling.truncated import as_normal
 from hullcert.marginals import AnyMarginal, Variable
 
 
@@ -34,6 +35,14 @@ class Copula(Frozen, abc.ABC):
         """n points, one a row."""
 
     @abc.abstractmethod
+    def transform(self, own: Array, shared: Array) -> Array:
+        """Points as `draw` has them, from a uniform for each variable and `n_shared` more."""
+
+    @abc.abstractmethod
+    def given(self, box: Box) -> Conditional:
+        """Within `box`. It raises `ImpossibleError` if that has probability 0."""
+
+    @abc.abstractmethod
     def correlation(self, variables: Sequence[Variable]) -> tuple[Array, float]:
         """The correlations above the diagonal, and how far from them `verify` may find them."""
 
@@ -44,6 +53,11 @@ class Copula(Frozen, abc.ABC):
     @abc.abstractmethod
     def describe(self) -> str:
         """As a message names it."""
+
+    @property
+    def n_shared(self) -> int:
+        """The uniforms that a draw needs besides one for each variable, as to choose a cell."""
+        return 1
 
     @property
     def cell_weight(self) -> float:
@@ -60,10 +74,11 @@ class Copula(Frozen, abc.ABC):
 
     def draw_normal(self, n: int, rng: np.random.Generator) -> Array:
         """The points of `draw`, as standard normals."""
-        points = self.draw(n, rng)
-        if self.on_normal_scale:
-            return points
-        return np.asarray(special.ndtri(np.clip(points, 2.0**-54, 1 - 2.0**-53)))
+        return self.scores(self.draw(n, rng))
+
+    def scores(self, points: Array) -> Array:
+        """Its own points as standard normals."""
+        return points if self.on_normal_scale else as_normal(points)
 
     def to_dict(self) -> dict[str, Any]:
         """The saved form."""
@@ -84,4 +99,8 @@ def as_weights(weights: Any, count: int) -> Array:
 
 def draw_components(cumulative: Array, n: int, rng: np.random.Generator) -> Array:
     """n indices, given the cumulative weights."""
-    return np.searchsorted(cumulative[:-1], rng.random(n), side="right")
+    return components_at(cumulative, rng.random(n))
+
+
+def components_at(cumulative: Array, uniforms: Array) -> Array:
+    return np.searchsorted(cumulative[:-1], uniforms, side="right")

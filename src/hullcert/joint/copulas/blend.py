@@ -9,9 +9,10 @@ import numpy as np
 
 from hullcert.core import Array, read_only
 from hullcert.core.digits import counted
-from hullcert.joint.copulas.base import Copula, as_weights, draw_components
+from hullcert.joint.copulas.base import Copula, as_weights, components_at, draw_components
 from hullcert.joint.copulas.cells import CellCopula
 from hullcert.joint.copulas.gaussian import GaussianCopula, integrate
+from hullcert.joint.sampling.conditional import Box, Conditional, Mixture
 from hullcert.marginals import AnyMarginal, Variable
 
 
@@ -100,6 +101,18 @@ class BlendCopula(Copula):
             rows = np.flatnonzero(chosen == j)
             points[rows] = part.draw_normal(len(rows), rng)
         return points
+
+    def transform(self, own: Array, shared: Array) -> Array:
+        ends = np.cumsum([share for share, _ in self._components])
+        chosen, points = components_at(ends, shared[:, 0]), np.empty(own.shape)
+        for j, (share, part) in enumerate(self._components):
+            rows = np.flatnonzero(chosen == j)
+            within = 1 - (ends[j] - shared[rows]) / share  # uniform again, to choose a cell
+            points[rows] = part.scores(part.transform(own[rows], within))
+        return points
+
+    def given(self, box: Box) -> Conditional:
+        return Mixture([(w, functools.partial(part.given, box)) for w, part in self._components])
 
     def correlation(self, variables: Sequence[Variable]) -> tuple[Array, float]:
         matrices, doubt = integrate(self.latents, variables)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +10,10 @@ import numpy as np
 from hullcert.core import Array, as_real_array, read_only
 from hullcert.core.digits import counted
 from hullcert.core.products import matmul
-from hullcert.joint.copulas.base import Copula, as_weights, draw_components
+from hullcert.joint.copulas.base import Copula, as_weights, components_at, draw_components
+from hullcert.joint.copulas.integrals import thresholds
+from hullcert.joint.sampling.conditional import Box, Conditional
+from hullcert.joint.sampling.given_cells import GivenCells
 from hullcert.marginals import AnyMarginal, Marginal, Variable
 from hullcert.marginals.bins import bin_masses, bin_means, overlap_table, run_starts
 from hullcert.marginals.ranges import score_ranges
@@ -114,8 +117,30 @@ class CellCopula(Copula):
         return self.points_in(draw_components(self._boxes[0], n, rng), rng)
 
     def points_in(self, chosen: Array, rng: np.random.Generator) -> Array:
+        return self._placed(chosen, rng.random((len(chosen), self.cells.shape[1])))
+
+    def transform(self, own: Array, shared: Array) -> Array:
+        return self._placed(components_at(self._boxes[0], shared[:, 0]), own.copy())
+
+    def given(self, box: Box) -> Conditional:
+        box = box.on_leaders(*self._followers, self.cells.shape[1])
+        limited = np.flatnonzero(box.is_limited).tolist()
+        return self.within({k: (box.low[[k]], box.high[[k]]) for k in limited})
+
+    def within(self, ranges: Mapping[int, tuple[Array, Array]]) -> GivenCells:
+        """The same where a variable may have several ranges, by their ascending ends."""
+        cuts = {k: thresholds(self._bin_masses[k]) for k in ranges}
+        return GivenCells(self._bins, self.weights, self._bin_masses, cuts, ranges, self._followers)
+
+    @property
+    def _followers(self) -> tuple[Array, Array]:
+        if self.leaders is None or self.signs is None:
+            return np.arange(self.cells.shape[1]), np.ones(self.cells.shape[1])
+        return self.leaders, self.signs
+
+    def _placed(self, chosen: Array, points: Array) -> Array:
+        """Points of the unit cube, which it overwrites, moved into these cells."""
         _, corners, sides = self._boxes
-        points = rng.random((len(chosen), self.cells.shape[1]))
         points *= sides.take(chosen, axis=0)
         points += corners.take(chosen, axis=0)
         if self.leaders is None or self.signs is None:

@@ -10,7 +10,10 @@ import numpy as np
 from hullcert.core import Array, as_symmetric_matrix, read_only
 from hullcert.joint.copulas.base import Copula
 from hullcert.joint.copulas.integrals import PairIntegrals, copula_table
+from hullcert.joint.sampling.conditional import Box, Conditional
 from hullcert.joint.sampling.quantiles import THREADED_VARIABLES
+from hullcert.joint.sampling.tilting import NormalInBox
+from hullcert.joint.sampling.truncated import as_normal
 from hullcert.marginals import AnyMarginal, Variable
 from hullcert.swaps.structure import merge_variables
 
@@ -42,12 +45,24 @@ class GaussianCopula(Copula):
         return loaded
 
     @functools.cached_property
+    def _merged(self) -> tuple[Array, Array, Array]:
+        return merge_variables(self.latent, 0)
+
+    @property
+    def distinct(self) -> tuple[Array, Array, Array]:
+        """The correlations of the distinct normals, and each variable's normal and sign."""
+        leaders, places, signs = self._merged
+        return self.latent[np.ix_(leaders, leaders)], places, signs
+
+    @property
+    def n_shared(self) -> int:
+        return 0
+
+    @functools.cached_property
     def _factor(self) -> Array:
         """Cholesky's factor is unique, so a seed gives the same draws with any LAPACK."""
-        leaders, place, flips = merge_variables(self.latent, 0)
-        return np.ascontiguousarray(
-            np.linalg.cholesky(self.latent[np.ix_(leaders, leaders)]).T[:, place] * flips
-        )
+        latent, places, signs = self.distinct
+        return np.ascontiguousarray(np.linalg.cholesky(latent).T[:, places] * signs)
 
     def describe(self) -> str:
         return "a Gaussian copula"
@@ -63,6 +78,12 @@ class GaussianCopula(Copula):
         for first in range(0, n, rows):
             np.matmul(normals[first : first + rows], self._factor, points[first : first + rows])
         return points
+
+    def transform(self, own: Array, shared: Array) -> Array:
+        return np.asarray(as_normal(own[:, self._merged[0]]) @ self._factor)
+
+    def given(self, box: Box) -> Conditional:
+        return NormalInBox(*self.distinct, box)
 
     def correlation(self, variables: Sequence[Variable]) -> tuple[Array, float]:
         return integrate(self.latent, variables)

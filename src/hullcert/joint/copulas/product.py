@@ -3,7 +3,7 @@
 import collections
 import dataclasses
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +14,9 @@ from hullcert.joint.copulas.base import Copula
 from hullcert.joint.copulas.blend import BlendCopula
 from hullcert.joint.copulas.cells import CellCopula
 from hullcert.joint.copulas.extreme import ExtremeCopula
+from hullcert.joint.copulas.gaussian import GaussianCopula
+from hullcert.joint.sampling.conditional import Box, Conditional
+from hullcert.joint.sampling.truncated import as_normal
 from hullcert.marginals import AnyMarginal, Variable
 
 _ROUNDING = 2e-15  # in a correlation
@@ -48,6 +51,10 @@ class ProductCopula(Copula):
         return ((np.flatnonzero(self.groups == g), part) for g, part in enumerate(self.parts))
 
     @property
+    def n_shared(self) -> int:
+        return sum(part.n_shared for part in self.parts)
+
+    @property
     def cell_weight(self) -> float:
         return max(part.cell_weight for part in self.parts)
 
@@ -66,6 +73,26 @@ class ProductCopula(Copula):
         for members, part in self._members():
             points[:, members] = part.draw_normal(n, rng)
         return points
+
+    def transform(self, own: Array, shared: Array) -> Array:
+        points, first = as_normal(own), 0
+        for members, part in self._members():
+            points[:, members] = part.scores(part.transform(own[:, members], shared[:, first:]))
+            first += part.n_shared
+        return np.ascontiguousarray(points)
+
+    def given(self, box: Box) -> Conditional:
+        alone = [(k, GaussianCopula.simplest(1)) for k in np.argwhere(self.groups < 0)]
+        draws = []
+        for members, part in [*alone, *self._members()]:
+            own = box.of(members)
+            draws.append(
+                (
+                    members,
+                    part.given(own).checked().draw if own.is_limited.any() else part.draw_normal,
+                )
+            )
+        return _SideBySide(draws)
 
     def correlation(self, variables: Sequence[Variable]) -> tuple[Array, float]:
         matrix, doubt = np.eye(len(self.groups)), _ROUNDING
@@ -121,6 +148,21 @@ class ProductCopula(Copula):
         return BlendCopula.of(
             latents, shares, CellCopula.of_cells(cells, weights, followers), cell_share
         )
+
+
+class _SideBySide(Conditional):
+    """Independent groups stay independent, so each has its own rejections."""
+
+    def __init__(
+        self, draws: Sequence[tuple[Array, Callable[[int, np.random.Generator], Array]]]
+    ) -> None:
+        self._draws = draws
+
+    def attempt(self, tries: int, rng: np.random.Generator) -> Array:
+        points = np.empty((tries, sum(len(members) for members, _ in self._draws)))
+        for members, draw in self._draws:
+            points[:, members] = draw(tries, rng)
+        return points
 
 
 def _common_refinement(mixtures: list[Array]) -> tuple[Array, list[Array]]:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -10,7 +11,9 @@ import numpy as np
 from hullcert.core import Array, check_positive, read_only
 from hullcert.joint.copulas.base import Copula
 from hullcert.joint.copulas.gaussian import GaussianCopula
-from hullcert.joint.sampling.student_scores import StudentScores
+from hullcert.joint.sampling.conditional import Box, Conditional
+from hullcert.joint.sampling.student_scores import StudentScores, draw_log_gamma, log_gamma_quantile
+from hullcert.joint.sampling.tilting import StudentInBox
 from hullcert.marginals import AnyMarginal, Variable
 
 
@@ -37,18 +40,28 @@ class StudentCopula(Copula):
     def _normal(self) -> GaussianCopula:
         return GaussianCopula(self.latent)
 
+    @property
+    def _df(self) -> float:
+        """Beyond these ends, the draws are the same to rounding."""
+        return min(max(self.df, 1e-18), 1e18)
+
     @functools.cached_property
     def _scores(self) -> StudentScores:
-        return StudentScores(self.df)
+        return StudentScores(self._df)
 
     def describe(self) -> str:
         return f"a t copula with {self.df:g} degree{'s' * (self.df != 1)} of freedom"
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
-        points, shape = self._normal.draw(n, rng), self.df / 2
-        # By logarithms, as W itself underflows when there are few degrees of freedom.
-        log_w = np.log(2 * rng.standard_gamma(shape + 1, n)) - rng.standard_exponential(n) / shape
-        return self._scores.of_ratios(points, log_w)
+        points = self._normal.draw(n, rng)
+        return self._scores.of_ratios(points, math.log(2) + draw_log_gamma(self._df / 2, n, rng))
+
+    def transform(self, own: Array, shared: Array) -> Array:
+        log_half = log_gamma_quantile(self._df / 2, shared[:, 0].clip(2.0**-54, 1 - 2.0**-53))
+        return self._scores.of_ratios(self._normal.transform(own, shared), math.log(2) + log_half)
+
+    def given(self, box: Box) -> Conditional:
+        return StudentInBox(*self._normal.distinct, box, self._df, self._scores)
 
     def correlation(self, variables: Sequence[Variable]) -> tuple[Array, float]:
         from hullcert.joint.copulas.student_integrals import student_correlations

@@ -1,0 +1,184 @@
+"""Reads `given`: which of a variable's numbers meet what was asked of it."""
+
+import datetime
+import difflib
+import math
+import numbers
+import operator
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from decimal import Decimal
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from hullcert.core import Array
+from hullcert.marginals.column_types import INFINITE, ColumnType, Entries, has_order
+from hullcert.marginals.columns import ORDERED, UNORDERED
+from hullcert.marginals.frames import import_pandas
+from hullcert.marginals.spellings import read_ticks
+
+Conditions: TypeAlias = Mapping[Any, Any] | None
+Test: TypeAlias = Callable[[Entries], Array]
+
+SIGNS = {">=": operator.ge, "<=": operator.le, "=": operator.eq, ">": operator.gt, "<": operator.lt}
+
+
+class Comparison(NamedTuple):
+    """One of `SIGNS`, and a value. The value None stands for a gap."""
+
+    sign: str
+    value: Any
+
+
+class Written(dict[int, list[Comparison]]):
+    """Comparisons by position, from the command line."""
+
+
+class Text(str):
+    """A value from the command line, whose type is its variable's."""
+
+
+def read_given(
+    given: Conditions, keys: Sequence[Hashable], kinds: Sequence[ColumnType]
+) -> dict[int, list[Comparison]]:
+    """Each given variable's position, and its comparisons."""
+    if given is None or isinstance(given, Written):
+        return given or {}
+    if not hasattr(given, "items"):
+        raise TypeError(
+            'given must map variables to values or ranges, as {"a": 1, "b": (0, None)} does, '
+            f"and not be {type(given).__name__}"
+        )
+    found = {}
+    for key, value in given.items():
+        if (k := _position(key, keys)) in found:
+            raise ValueError(f"given has the variable {keys[k]!r} twice")
+        is_label = isinstance(value, tuple) and value in (kinds[k].labels or ())
+        if isinstance(value, tuple) and len(value) == 2 and not is_label:
+            ends = zip((">=", "<="), value, strict=True)
+            found[k] = [Comparison(sign, end) for sign, end in ends if end is not None]
+        elif not is_label and (isinstance(value, tuple | list | set | range) or np.ndim(value)):
+            raise TypeError(f"given[{key!r}] must be a value or a tuple (low, high), not {value!r}")
+        else:
+            found[k] = [Comparison("=", None if _is_gap(value) else value)]
+    return dict(sorted(found.items()))
+
+
+def as_test(comparisons: Sequence[Comparison], kind: ColumnType, key: Hashable) -> Test:
+    """Which entries meet them all. A gap is in no range."""
+    if any(value is None for _, value in comparisons):
+        return lambda entries: ~entries.present & (len(comparisons) == 1)
+    if kind.labels is not None:
+        met = np.ones(len(kind.labels) + 1, bool)
+        for comparison in comparisons:
+            met[:-1] &= _labels_meeting(comparison, kind, key)
+        return lambda entries: entries.present & met.take(entries.values, mode="clip")
+    ends = [(SIGNS[sign], as_number(value, kind, key)) for sign, value in comparisons]
+    return lambda entries: np.all([entries.present, *(f(entries.values, x) for f, x in ends)], 0)
+
+
+def as_number(value: Any, kind: ColumnType, key: Hashable) -> float:
+    """The number that stands for `value` in a column of this kind."""
+    try:
+        if _is_gap(value):
+            raise ValueError
+        return _number(value, kind) if kind.kind == "number" else _ticks(value, kind)
+    except (TypeError, ValueError, OverflowError) as error:
+        noun = {"datetime": "date", "time": "time of day"}.get(kind.kind, kind.kind)
+        zone = " with no time zone" * (kind.kind == "datetime" and not kind.zone)
+        fault = TypeError if isinstance(error, TypeError) else ValueError
+        raise fault(f"given: variable {key!r} takes a {noun}{zone}, not {value!r}") from None
+
+
+def never(key: Hashable, comparisons: Sequence[Comparison], hint: str = "") -> ValueError:
+    """The error for a variable that cannot meet its comparisons."""
+    asked = " and ".join(
+        "missing" if value is None else f"{sign} {value}".removeprefix("= ")
+        for sign, value in comparisons
+    )
+    return ValueError(
+        f"the condition has probability 0: variable {key!r} is never {asked or 'present'}{hint}"
+    )
+
+
+def _position(key: Any, keys: Sequence[Hashable]) -> int:
+    if key in keys:
+        return keys.index(key)
+    if isinstance(key, int | np.integer) and -len(keys) <= key < len(keys):
+        return int(key) % len(keys)
+    raise ValueError(
+        f"given has {key!r}, which is not the name or the position of any of the {len(keys)} "
+        f"variables{suggestion(key, keys)}"
+    )
+
+
+def suggestion(word: Any, known: Sequence[Any]) -> str:
+    close = difflib.get_close_matches(str(word), list(map(str, known[:10_000])), n=1)
+    shown = ", ".join(map(repr, known[:6])) + ", ..." * (len(known) > 6)
+    return f"; did you mean {close[0]!r}?" if close and isinstance(word, str) else f" ({shown})"
+
+
+def _is_gap(value: Any) -> bool:
+    return value is None or type(value).__name__ == "NAType" or bool(value != value)
+
+
+def _labels_meeting(comparison: Comparison, kind: ColumnType, key: Hashable) -> Array:
+    (sign, value), labels = comparison, kind.labels or ()
+    known = tuple(map(str, labels)) if isinstance(value, Text) else labels
+    are_amounts = all(map(has_order, labels))
+    is_ordered = kind.dtype == ORDERED or (are_amounts and kind.dtype != UNORDERED)
+    if value in known and (sign == "=" or is_ordered):
+        return np.asarray(SIGNS[sign](np.arange(len(labels)), known.index(value)))
+    if are_amounts and all(isinstance(label, numbers.Real | Decimal) for label in labels):
+        end = as_number(value, ColumnType("number", "float64"), key)
+        return np.array([SIGNS[sign](label, end) for label in labels], bool)
+    if value in known:
+        raise ValueError(f"given: the labels of variable {key!r} have no order, and so no range")
+    raise ValueError(
+        f"the condition has probability 0: {value!r} is not a label of variable {key!r}"
+        + suggestion(value, labels)
+    )
+
+
+def _number(value: Any, kind: ColumnType) -> float:
+    if isinstance(value, Text):
+        value = {"true": 1, "false": 0}.get(value.lower(), value)
+        value = int(value) if str(value).lstrip("+-").isdigit() else float(value)
+    if isinstance(value, numbers.Integral | np.bool_):
+        return max(-INFINITE, min(int(value), INFINITE))
+    if not isinstance(value, numbers.Real | Decimal):
+        raise TypeError
+    number = float(value)
+    if math.isnan(number):
+        raise ValueError
+    if "float32" in kind.dtype.lower() and abs(number) < 1e38:  # as the column's own were rounded
+        return float(np.float32(number))
+    return max(-INFINITE, min(number, INFINITE))
+
+
+def _ticks(value: Any, kind: ColumnType) -> int:
+    if isinstance(value, str):
+        if kind.spelling and (ticks := read_ticks([value], kind.spelling)) is not None:
+            return int(ticks[0])
+        if kind.kind == "duration":
+            value = import_pandas().Timedelta(str(value))
+        else:
+            value = (datetime.time if kind.kind == "time" else datetime.datetime).fromisoformat(
+                value
+            )
+    if kind.kind == "time":
+        value = datetime.datetime.combine(datetime.date(1970, 1, 1), value)
+    letter = "m" if kind.kind == "duration" else "M"
+    types = (
+        (datetime.timedelta, np.timedelta64) if letter == "m" else (datetime.date, np.datetime64)
+    )
+    if not isinstance(value, types):
+        raise TypeError
+    if kind.zone:  # in which a time without one is taken
+        if getattr(value, "tzinfo", None) is None:
+            value = import_pandas().Timestamp(value).tz_localize(kind.zone)
+        value = value.astimezone(datetime.UTC).replace(tzinfo=None)
+    elif getattr(value, "tzinfo", None) is not None:
+        raise ValueError
+    value = value.to_numpy() if hasattr(value, "to_numpy") else value  # with its nanoseconds
+    return int(np.array(value, f"{letter}8[{kind.unit}]").view(np.int64))

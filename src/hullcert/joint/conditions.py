@@ -1,0 +1,112 @@
+"""From what is given of some marginals to a box of normal scores."""
+
+from collections.abc import Hashable, Mapping, Sequence
+
+import numpy as np
+from scipy import special
+
+from hullcert.core import Array
+from hullcert.joint.comparisons import Comparison, as_number, as_test, never
+from hullcert.joint.copulas.integrals import thresholds
+from hullcert.joint.sampling.conditional import TOUCHING, Box
+from hullcert.marginals import AnyMarginal, ContinuousMarginal, Curve, Marginal
+from hullcert.marginals.column_types import ColumnType, Entries
+from hullcert.marginals.columns import ORDERED
+from hullcert.marginals.continuous import quantile_curve
+from hullcert.marginals.discrete import level_scores
+from hullcert.marginals.scoring import label_codes
+
+_HALF = int(np.float64(0.5).view(np.int64))  # positive doubles are in the order of their bits
+
+
+def column_type(marginal: AnyMarginal) -> ColumnType:
+    if not isinstance(marginal, Marginal):
+        return ColumnType("number", "float64")
+    if marginal.labels is None:
+        return ColumnType("number", marginal.dtype or marginal.values.dtype.name)
+    return ColumnType("label", marginal.dtype or ORDERED, marginal.labels)
+
+
+def entries_of(marginal: AnyMarginal, values: Array) -> Entries:
+    """Its values, as the numbers of its `column_type`."""
+    if isinstance(marginal, Marginal) and marginal.labels is not None:
+        values = label_codes(marginal.labels, values)
+    return Entries(values, np.ones(len(values), bool))
+
+
+def score_box(
+    given: Mapping[int, Sequence[Comparison]],
+    marginals: Sequence[AnyMarginal],
+    keys: Sequence[Hashable],
+) -> tuple[Box, dict[int, tuple[float, float]]]:
+    """The box, and the least and greatest that each given variable may be.
+
+    Those are values of a continuous variable, and levels' numbers of a discrete one.
+    """
+    low, high, limits = np.full(len(keys), -np.inf), np.full(len(keys), np.inf), {}
+    for k, comparisons in given.items():
+        if isinstance(marginal := marginals[k], Marginal):
+            low[k], high[k], limits[k] = _of_levels(marginal, comparisons, keys[k])
+        else:
+            low[k], high[k], limits[k] = _of_curve(marginal, comparisons, keys[k])
+    return Box(low, np.where(high - low < 2 * TOUCHING, low, high)), limits
+
+
+def level_ends(marginal: Marginal) -> Array:
+    """The scores at which its levels begin, and the last ends."""
+    return np.concatenate([[-np.inf], thresholds(level_scores(marginal, "pearson")[0]), [np.inf]])
+
+
+def _of_levels(
+    marginal: Marginal, comparisons: Sequence[Comparison], key: Hashable
+) -> tuple[float, float, tuple[float, float]]:
+    test = as_test(comparisons, column_type(marginal), key)
+    met = np.flatnonzero(test(entries_of(marginal, marginal.values)))
+    if len(met) == 0:
+        first, last = marginal.values[[0, -1]]
+        hint = f"; its {len(marginal.values)} values run from {first} to {last}"
+        raise never(key, comparisons, hint * (marginal.labels is None))
+    if met[-1] - met[0] >= len(met):
+        raise ValueError(f"given: the labels of variable {key!r} are not in the order of a range")
+    ends = level_ends(marginal)
+    return ends[met[0]], ends[met[-1] + 1], (met[0], met[-1])
+
+
+def _of_curve(
+    marginal: ContinuousMarginal, comparisons: Sequence[Comparison], key: Hashable
+) -> tuple[float, float, tuple[float, float]]:
+    least, most, kind = -np.inf, np.inf, column_type(marginal)
+    for sign, value in comparisons:
+        if value is None:
+            raise never(key, comparisons)
+        end = float(as_number(value, kind, key))
+        least = (
+            least if "<" in sign else max(least, end if "=" in sign else np.nextafter(end, np.inf))
+        )
+        most = (
+            most if ">" in sign else min(most, end if "=" in sign else np.nextafter(end, -np.inf))
+        )
+    curve = quantile_curve(marginal)
+    low, high = _score_below(curve, least), _score_below(curve, np.nextafter(most, np.inf))
+    if least > most or low == np.inf or high == -np.inf:
+        first, last = marginal.controls[[0, -1]]
+        raise never(key, comparisons, f"; its table runs from {first:.6g} to {last:.6g}")
+    return low, high, (least, most)
+
+
+def _score_below(curve: Curve, value: float) -> float:
+    """The normal score of the probability below `value`, by bisection in the nearer tail."""
+    is_upper = bool(value > curve.lower.controls[-1, -1])
+    half = curve.upper if is_upper else curve.lower
+
+    def is_beyond(bits: int) -> bool:
+        return bool(half.values(np.array([bits], np.int64).view(np.float64))[0] < value) != is_upper
+
+    if not is_beyond(0):
+        return np.inf if is_upper else -np.inf
+    outer, inner = 0, _HALF
+    while inner - outer > 1:
+        middle = (outer + inner) // 2
+        outer, inner = (middle, inner) if is_beyond(middle) else (outer, middle)
+    score = float(special.ndtri(np.int64(inner).view(np.float64)))
+    return -score if is_upper else score

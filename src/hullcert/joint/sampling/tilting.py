@@ -1,0 +1,236 @@
+"""Normal and t vectors in a box, by minimax tilting (Botev 2017; Botev and L'Ecuyer 2015).
+
+The vector is L x, for a triangular L and independent normals x. Given the earlier ones, each x[k]
+has an interval, in which it is proposed from a normal with the mean tilt[k]. The log of the
+likelihood ratio is concave in x, so its tangent plane bounds it, and rejection is exact. The tilt
+that makes the bound least keeps most tries, however rare the box is.
+"""
+
+import dataclasses
+import math
+
+import numpy as np
+from scipy import linalg
+
+from hullcert.core import Array
+from hullcert.joint.sampling.conditional import Box, Conditional, ImpossibleError
+from hullcert.joint.sampling.student_scores import StudentScores, draw_log_gamma
+from hullcert.joint.sampling.truncated import Truncated
+
+_MOST_STEPS, _MOST_HALVINGS = 100, 30
+_SOLVED, _NEARLY_SOLVED = 1e-10, 1e-6  # gradients, relative to the tilt
+_HOPELESS = -1e5  # a log probability
+
+
+@dataclasses.dataclass(frozen=True)
+class _Tangent:
+    """The log ratio at the x whose entries are the means of their own proposals."""
+
+    tilt: Array
+    value: float
+    gradient: Array
+    variances: Array
+    slope: float  # as the box grows about the origin, by the logarithm of its size
+
+    @property
+    def residual(self) -> float:
+        return float(np.abs(self.gradient).max(initial=0) / (1 + np.abs(self.tilt).max(initial=0)))
+
+
+@dataclasses.dataclass(frozen=True)
+class _Intervals:
+    """x[k] + ``lower[k] @ x`` lies from ``low[k]`` to ``high[k]``, each times a size."""
+
+    lower: Array
+    low: Array
+    high: Array
+
+    def propose(self, tilt: Array, sizes: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """An x for each size, as columns, and the logs of their likelihood ratios."""
+        x, ratios = np.empty((len(tilt), len(sizes))), np.zeros(len(sizes))
+        for k, mean in enumerate(tilt):
+            shift = self.lower[k, :k] @ x[:k] + mean
+            law = Truncated(self.low[k] * sizes - shift, self.high[k] * sizes - shift)
+            x[k] = mean + law.draw(rng)
+            ratios += law.log_mass + mean * (mean / 2 - x[k])
+        return x, ratios
+
+    def saddle(self, size: float) -> _Tangent:
+        """Newton's method for the highest tangent, whose gradient is 0."""
+        at, identity = self._tangent(np.zeros(len(self.low)), size), np.eye(len(self.low))
+        for _ in range(_MOST_STEPS):
+            if not at.residual > _SOLVED:
+                break
+            lost = (1 - at.variances)[:, None]
+            moves = linalg.solve_triangular(
+                identity + lost * self.lower, np.diag(at.variances), lower=True
+            )
+            jacobian = identity + self.lower.T @ (lost * (self.lower @ moves + identity))
+            step = np.linalg.lstsq(jacobian, at.gradient, rcond=1e-30)[0]
+            if (better := self._advance(at, step, size)) is None:
+                break
+            at = better
+        return at
+
+    def _advance(self, at: _Tangent, step: Array, size: float) -> _Tangent | None:
+        rounding = 1e-6 * (1 + abs(at.value))
+        for halvings in range(_MOST_HALVINGS):
+            trial = self._tangent(at.tilt + step / 2**halvings, size)
+            is_level = trial.value > at.value - rounding and trial.residual < at.residual / 2
+            if is_level or (trial.value > at.value and at.residual > _NEARLY_SOLVED):
+                return trial
+        return None
+
+    def _tangent(self, tilt: Array, size: float) -> _Tangent:
+        low, high, x = self.low * size, self.high * size, np.zeros(len(tilt))
+        for k, mean in enumerate(tilt):
+            shift = self.lower[k] @ x + mean
+            x[k] = mean + Truncated(low[k] - shift, high[k] - shift).moments()[0]
+        shifts = self.lower @ x + tilt
+        laws = Truncated(low - shifts, high - shifts)
+        means, variances, at_low, at_high = laws.moments()
+        with np.errstate(all="ignore"):
+            # Written so that the two ends of a narrow interval do not cancel.
+            slopes = np.where(np.isinf(high), -low * at_low, (high - low) * at_high - low * means)
+            slope = np.where(np.isinf(low), high * at_high, slopes).sum()
+            value = laws.log_mass.sum() + tilt @ (tilt / 2 - x)
+            return _Tangent(tilt, value, self.lower.T @ means - tilt, variances, slope)
+
+
+class NormalInBox(Conditional):
+    """Normals with the correlations `latent`, some of which are pinned or kept to ranges.
+
+    The points have ``signs[k]`` times the normal ``places[k]`` as their variable k.
+    """
+
+    def __init__(self, latent: Array, places: Array, signs: Array, box: Box) -> None:
+        box = box.on_leaders(places, signs, len(latent))
+        low, high = self._ends(box)
+        order, factor = _ordered_factor(latent, box)
+        p, r = box.is_pinned.sum(), box.is_limited.sum()
+        pinned = linalg.solve_triangular(factor[:p, :p], low[order[:p]], lower=True)
+        centre, ranged, scales = factor[:, :p] @ pinned, order[p:r], factor.diagonal()[p:r]
+        self._intervals = _Intervals(
+            np.tril(factor[p:r, p:r] / scales[:, None], -1),
+            (low[ranged] - centre[p:r]) / scales,
+            (high[ranged] - centre[p:r]) / scales,
+        )
+        rows = np.argsort(order)[places]
+        self._centre, self._factor = centre[rows] * signs, factor[rows, p:].T * signs
+        self.n_pinned, self._distance = int(p), float(pinned @ pinned)
+        self._at, log_mass = self._tangent()
+        if not log_mass > _HOPELESS:
+            raise ImpossibleError
+        if not self._at.residual <= _NEARLY_SOLVED:
+            raise ValueError(
+                "the condition has probability 0, or is too hard to draw from exactly: its "
+                "variables nearly determine one another; give fewer of them"
+            )
+        scores = box.low[order[:p]]
+        self.log_bound = log_mass + scores @ scores / 2 - np.log(factor.diagonal()[:p]).sum()
+
+    def attempt(self, tries: int, rng: np.random.Generator) -> Array:
+        return self._kept(np.ones(tries), self._at.value, rng)[1]
+
+    def _ends(self, box: Box) -> tuple[Array, Array]:
+        return box.low, box.high
+
+    def _tangent(self) -> tuple[_Tangent, float]:
+        """The tangent to draw by, and the log of the bound that it gives."""
+        at = self._intervals.saddle(1.0)
+        return at, at.value - self._distance / 2
+
+    def _kept(
+        self, sizes: Array, bounds: Array | float, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Which tries are kept, and their normals. Only those get the free variables."""
+        x, ratios = self._intervals.propose(self._at.tilt, sizes, rng)
+        kept = np.flatnonzero(rng.standard_exponential(len(sizes)) >= bounds - ratios)
+        free = rng.standard_normal((len(kept), len(self._factor) - len(x)))
+        normals = np.hstack([x.T[kept], free]) @ self._factor
+        return kept, normals + sizes[kept, None] * self._centre
+
+
+class StudentInBox(NormalInBox):
+    """The same for t, which is the normals over a size s = sqrt(W / df).
+
+    Given the pinned values, s has the density s^(shape - 1) exp(-curvature s² / 2). The log ratio
+    is concave in x and s together, so one tangent plane leaves a gamma law to propose s from.
+    """
+
+    def __init__(
+        self, latent: Array, places: Array, signs: Array, box: Box, df: float, scores: StudentScores
+    ) -> None:
+        self._df, self._scores = df, scores
+        super().__init__(latent, places, signs, box)
+
+    def attempt(self, tries: int, rng: np.random.Generator) -> Array:
+        log_sizes = draw_log_gamma(self._shape, tries, rng) - math.log(
+            self._rate(self._at, self._size) / self._size
+        )
+        sizes = np.exp(log_sizes.clip(-690))  # not 0, as it multiplies infinite ends
+        gaps = sizes - self._size
+        bounds = self._at.value + self._at.slope * gaps / self._size + self._curvature * gaps**2 / 2
+        kept, normals = self._kept(sizes, bounds, rng)
+        return self._scores.of_ratios(normals, 2 * log_sizes[kept] + math.log(self._df))
+
+    def _ends(self, box: Box) -> tuple[Array, Array]:
+        scores = np.array([box.low, box.high])
+        values = self._scores.values(scores)
+        if np.any(np.isfinite(values) != np.isfinite(scores)):
+            raise ValueError(
+                f"with {self._df:g} degrees of freedom, the condition lies too far in the tail of "
+                "the t distribution for doubles"
+            )
+        return values[0], values[1]
+
+    def _rate(self, at: _Tangent, size: float) -> float:
+        """That of the gamma law from the tangent at `size`, times `size`."""
+        return self._curvature * size**2 - at.slope
+
+    def _tangent(self) -> tuple[_Tangent, float]:
+        """The best size to touch at is the mean of the gamma law that it gives."""
+        from scipy import optimize
+
+        self._shape, self._curvature = self._df + self.n_pinned, self._df + self._distance
+
+        def excess(log_size: float) -> float:
+            size = math.exp(log_size)
+            return self._rate(self._intervals.saddle(size), size) / self._shape - 1
+
+        farthest = np.maximum(self._intervals.low, -self._intervals.high).max(initial=0)
+        near = math.log(self._shape / (self._curvature + farthest**2)) / 2
+        step = -0.5 if excess(near) > 0 else 0.5
+        while abs(near) < 600 and excess(near + step) * step < 0:
+            near += step
+        if not excess(near) * excess(near + step) <= 0:
+            raise ImpossibleError
+        best = optimize.brentq(
+            excess, near, near + step, xtol=1e-4 * min(self._shape, 1 / self._shape)
+        )
+        self._size = math.exp(best)
+        at = self._intervals.saddle(self._size)
+        return at, at.value  # rough, but no t copula is part of a mixture
+
+
+def _ordered_factor(latent: Array, box: Box) -> tuple[Array, Array]:
+    """An order of the variables, and Cholesky's factor in it.
+
+    Pinned ones come first and free ones last. Between them, the range that is least likely given
+    the means of those before comes next (Gibson, Glasbey and Elston 1994).
+    """
+    left, order = np.flatnonzero(box.is_limited), []
+    rest, means = latent[np.ix_(left, left)], np.zeros(len(left))
+    while len(left):
+        scales = np.sqrt(np.maximum(rest.diagonal(), 1e-16))
+        low, high = (box.low[left] - means) / scales, (box.high[left] - means) / scales
+        k = int(np.lexsort([Truncated(low, high).log_mass, low < high])[0])
+        column, others = rest[k] / scales[k], np.arange(len(left)) != k
+        means = (means + column * Truncated(low[k], high[k]).moments()[0])[others]
+        order.append(left[k])
+        left, rest = left[others], (rest - np.outer(column, column))[np.ix_(others, others)]
+    whole = np.array([*order, *np.flatnonzero(~box.is_limited)], np.intp)
+    # A matrix that is only just definite in one order can fail in another, by rounding.
+    return whole, np.linalg.cholesky(
+        latent[np.ix_(whole, whole)] + 1e-15 * len(whole) * np.eye(len(whole))
+    )

@@ -1,0 +1,141 @@
+"""An imitation under a condition, which may be on columns that rules compute."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from hullcert.core import Array
+from hullcert.joint.comparisons import Test
+from hullcert.joint.conditions import level_ends
+from hullcert.joint.copulas import CellCopula
+from hullcert.joint.rules import LEAVE, SET, Lookup, Rule, level_of
+from hullcert.joint.sampling.conditional import FEW_CELLS, Conditional, ImpossibleError
+from hullcert.marginals import Marginal
+from hullcert.marginals.column_types import Entries
+
+_TRIAL_TRIES, _TRIAL_ROUNDS, _TRIAL_KEPT = 2**16, 64, 2000  # to learn the rate and the crowding
+_MOST_TRIES = 2e9  # in all, where few are kept: some minutes
+_FAIR_RATE = 0.01
+
+
+class GivenTable(Conditional):
+    """The cells are restricted by all that the `tests` imply for the variables' own draws.
+
+    That settles any test on a drawn or a looked-up column. One on a computed column is applied to
+    each try, which draws only the variables that it needs. Variable k has the `values` ``[k]``, and
+    ``places[k]`` has the law of its place along [0, 1] and the level at each.
+    """
+
+    def __init__(
+        self,
+        copula: CellCopula,
+        values: Sequence[Array],
+        places: Sequence[tuple[Marginal, Array]],
+        rules: Sequence[Rule],
+        tests: Mapping[int, Test],
+        n: int,
+    ) -> None:
+        self._values, self._tests = values, tests
+        self._levels = [
+            entries_at(own, levels) for own, (_, levels) in zip(values, places, strict=True)
+        ]
+        self._rules, needed = _rules_behind(rules, set(tests))
+        self._ends = {k: level_ends(places[k][0]) for k in sorted(needed)}
+        ranges = {}
+        for k, own in _implied(self._rules, tests, values).items():
+            met = np.all([test(self._levels[k]) for test in own], axis=0)
+            if not met.any():
+                raise ImpossibleError
+            if not met.all():
+                changes = self._ends[k][np.diff(met, prepend=False, append=False)]
+                ranges[k] = changes[::2], changes[1::2]
+        self._cells = copula.within(ranges)
+        self.log_bound, self.crowding = self._cells.log_bound, self._cells.crowding
+        if self._rules:
+            self.checked()._try_out(n)
+
+    def attempt(self, tries: int, rng: np.random.Generator) -> Array:
+        chosen, scores = self._kept(tries, rng)
+        every = range(len(self._values))
+        return np.column_stack(
+            [scores[k] if k in scores else self._cells.scores(k, chosen, rng) for k in every]
+        )
+
+    def require_progress(self, kept: int, tried: int) -> None:
+        """`_try_out` has seen to that."""
+
+    def _kept(self, tries: int, rng: np.random.Generator) -> tuple[Array, dict[int, Array]]:
+        """The cells of the tries that pass, and their scores of the variables that were needed."""
+        chosen, columns = self._cells.choose(tries, rng), list(self._levels)
+        scores = {k: self._cells.scores(k, chosen, rng) for k in self._ends}
+        for k, own in scores.items():
+            places = np.searchsorted(self._ends[k][1:-1], own, "right")
+            columns[k] = Entries(*(part[places] for part in self._levels[k]))
+        for rule in self._rules:
+            rule.apply(columns, self._values)
+        kept = np.all([test(columns[k]) for k, test in self._tests.items()], axis=0)
+        return chosen[kept], {k: own[kept] for k, own in scores.items()}
+
+    def _try_out(self, n: int) -> None:
+        """With a seed of its own, so that whether a condition is refused does not vary."""
+        rng, cells, tried = np.random.default_rng(0), np.zeros(0, np.intp), 0
+        while len(cells) < _TRIAL_KEPT and tried < _TRIAL_TRIES * _TRIAL_ROUNDS:
+            cells, tried = np.append(cells, self._kept(_TRIAL_TRIES, rng)[0]), tried + _TRIAL_TRIES
+        if len(cells) < 2 * FEW_CELLS:
+            raise ValueError(
+                f"the condition has probability 0, or too little to draw from: {len(cells)} of "
+                f"{tried:,} tries met it; widen it, or give the columns that its rules read"
+            )
+        if len(cells) < tried:
+            counts = np.unique(cells, return_counts=True)[1]
+            crowding = counts @ (counts - 1) / (len(cells) * (len(cells) - 1))
+            self.crowding = self._cells.coarseness(float(crowding), len(counts))
+        if (rate := len(cells) / tried) < _FAIR_RATE and n > _MOST_TRIES * rate:
+            raise ValueError(
+                f"a rule computes a given column, and only one try in {1 / rate:,.0f} meets the "
+                f"condition; widen it, or draw at most {int(_MOST_TRIES * rate):,} rows"
+            )
+
+
+def entries_at(values: Array, levels: Array) -> Entries:
+    """These levels of a variable. The one after its `values` is the gap."""
+    return Entries(values.take(levels, mode="clip"), levels < len(values))
+
+
+def _rules_behind(rules: Sequence[Rule], needed: set[int]) -> tuple[list[Rule], set[int]]:
+    """The rules that bear on the `needed` columns, and all the variables that those involve."""
+    used: list[Rule] = []
+    for rule in reversed(rules):
+        if needed.intersection(rule.targets):
+            used.insert(0, rule)
+            needed = needed.union(rule.targets, rule.inputs)
+    return used, needed
+
+
+def _implied(
+    rules: Sequence[Rule], tests: Mapping[int, Test], values: Sequence[Array]
+) -> dict[int, list[Test]]:
+    """What the variables must meet before the rules, if they are to meet `tests` after them."""
+    implied = {k: [test] for k, test in tests.items()}
+    for rule in reversed(rules):
+        if isinstance(rule, Lookup) and rule.targets[0] in implied:
+            parent = rule.inputs[0]
+            own = _through_lookup(rule, implied[rule.targets[0]], values[parent])
+            implied.setdefault(parent, []).append(own)
+        for k in rule.targets:
+            implied.pop(k, None)
+    return implied
+
+
+def _through_lookup(rule: Lookup, tests: Sequence[Test], levels: Array) -> Test:
+    """The test of the parent: whether a level of it can give what passes `tests`."""
+    is_set = rule.actions == SET
+    outcomes = (
+        [is_set] if LEAVE not in rule.actions else [np.ones_like(is_set), np.zeros_like(is_set)]
+    )
+    met = np.any(
+        [np.all([test(Entries(rule.values, own)) for test in tests], 0) for own in outcomes], 0
+    )
+    if LEAVE in rule.actions:
+        met |= ~is_set
+    return lambda parent: np.asarray(met[level_of(parent, levels)])
