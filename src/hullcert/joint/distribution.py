@@ -28,6 +28,7 @@ from hullcert.joint.comparisons import Comparison, Conditions, read_given
 from hullcert.joint.conditions import column_type, entries_of, score_box
 from hullcert.joint.copulas import Copula, copula_from_dict
 from hullcert.joint.copulas.integrals import thresholds
+from hullcert.joint.copulas.kendall import kendall_correlations, kendall_latent
 from hullcert.joint.sampling.conditional import Conditional
 from hullcert.joint.sampling.draws import Draws
 from hullcert.joint.sampling.events import EventPaths, place_events, require_counts
@@ -84,7 +85,7 @@ class JointDistribution(Frozen, DrawSource):
     ----------
     marginals : tuple of Marginal or ContinuousMarginal
         Each variable's distribution, which the draws follow exactly.
-    measure : {"pearson", "spearman"}
+    measure : {"pearson", "spearman", "kendall"}
         The kind of correlation in `correlation`.
 
     See Also
@@ -331,6 +332,8 @@ class JointDistribution(Frozen, DrawSource):
 
     @functools.cached_property
     def _measured(self) -> tuple[Array, float]:
+        if self.measure == "kendall":
+            return kendall_correlations(kendall_latent(self.copula))
         return self.copula.correlation(self._variables)
 
     @functools.cached_property
@@ -464,9 +467,11 @@ class JointDistribution(Frozen, DrawSource):
 
     def _matched(self, n: int, rng: np.random.Generator, levels: bool) -> Array:
         uniform, start = Quantiles(self.marginals), self.copula.draw(n, rng)
-        aim = self.correlation, *score_ranges(self._variables)
+        # Swaps steer for products of scores, which tau is not. The ranks' are the nearest to it.
+        own = dataclasses.replace(self, measure="spearman") if self.measure == "kendall" else self
+        aim = own.correlation, *score_ranges(own._variables)
         levels_of = functools.partial(self._levels_and_more, rng)
-        points = matched_points(uniform, self.measure, start, aim, levels_of, rng)
+        points = matched_points(uniform, own.measure, start, aim, levels_of, rng)
         uniform.fill(points, draws := uniform.empty(n, levels), levels)
         return draws
 
@@ -503,7 +508,10 @@ def from_saved(content: Any, name: str) -> JointDistribution:
         keys = None if keys is None else tuple(map(label_from_plain, keys))
         if keys is not None and not 0 < len(set(keys)) <= len(keys) == len(marginals):
             raise ValueError(f"there must be {len(marginals)} keys")
-        return JointDistribution(marginals, copula_from_dict(marginals, **fields), measure, keys)
+        copula = copula_from_dict(marginals, **fields)
+        if measure == "kendall":
+            kendall_latent(copula)
+        return JointDistribution(marginals, copula, measure, keys)
     except (LookupError, TypeError, ValueError, ArithmeticError, AttributeError) as error:
         raise ValueError(f"{name} holds no valid distribution: {error}") from None
 

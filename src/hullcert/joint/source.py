@@ -36,7 +36,8 @@ class DrawSource:
             release. By default they differ each time.
         matched : bool, default False
             Stratify each column, and bring the sample's own correlation as near to the
-            distribution's as n rows allow. The rows are then no longer independent.
+            distribution's as n rows allow. The rows are then no longer independent. Under
+            Kendall's measure it is Spearman's correlation that is matched, and tau only nearly.
         given : mapping, optional
             Draw only where some variables, by name or position, have a value or lie in a closed
             range ``(low, high)``. An end may be None. Labels and dates are given as they are, and
@@ -84,7 +85,8 @@ class DrawSource:
             release. By default they differ each time.
         matched : bool, default False
             Stratify each column, and bring the sample's own correlation as near to the
-            distribution's as n rows allow. The rows are then no longer independent.
+            distribution's as n rows allow. The rows are then no longer independent. Under
+            Kendall's measure it is Spearman's correlation that is matched, and tau only nearly.
         given : mapping, optional
             Draw only where some variables, by name or position, have a value or lie in a closed
             range ``(low, high)``. An end may be None. Labels and dates are given as they are, and
