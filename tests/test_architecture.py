@@ -22,6 +22,7 @@ LAYERS = [
     {"joint"},
     {"enclosing", "theta", "oracles"},
     {"calibration", "synthesis"},
+    {"designs"},
     {"io", "plot"},
     {"imitation"},
     {"cli"},
@@ -106,6 +107,7 @@ def test_every_solver_has_a_checker():
     assert checked == {
         "calibration",
         "cutting",
+        "designs",
         "enclosing",
         "joint",
         "simplex",

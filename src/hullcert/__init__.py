@@ -18,13 +18,12 @@ from hullcert.cutting import (
     maximize,
     minimize_convex,
 )
+from hullcert.designs import RunsResult, d_optimal_runs
 from hullcert.enclosing import (
     DesignResult,
     Ellipsoid,
     EnclosingResult,
-    RunsResult,
     d_optimal_design,
-    d_optimal_runs,
     enclosing_ellipsoid,
 )
 from hullcert.imitation import imitate

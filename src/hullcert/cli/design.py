@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from hullcert.cli import report
-from hullcert.cli.models import MODELS, Model, build_model
 from hullcert.cli.options import (
     STANDARD_STREAM,
     add_solver_options,
@@ -26,7 +25,8 @@ from hullcert.cli.plans import Candidates, write_plan
 from hullcert.cli.sample import is_file
 from hullcert.core import Array, at_least
 from hullcert.core.digits import counted
-from hullcert.enclosing import RunsResult, d_optimal_runs
+from hullcert.designs import RunsResult, d_optimal_runs
+from hullcert.designs.models import MODELS, Model, build_model
 from hullcert.io import Table, read_table
 from hullcert.io.sources import Source
 from hullcert.io.text import listed

@@ -1,6 +1,7 @@
-"""Numbers as messages give them: bounds in a few digits, and counts with their nouns."""
+"""What messages give: bounds in a few digits, counts with their nouns, and lists."""
 
 import decimal
+from collections.abc import Sequence
 
 
 def at_most(bound: float, digits: int = 10) -> str:
@@ -21,3 +22,9 @@ def _rounded(number: float, digits: int, rounding: str) -> str:
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     """Such as '1 row' or '2,436 rows'."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    """`names` with commas between them, and without the middle of a long list."""
+    shown = names if len(names) <= most else [*names[: most - 2], "...", names[-1]]
+    return ", ".join(name if len(name) <= 40 else name[:37] + "..." for name in shown)

@@ -9,7 +9,7 @@ import pytest
 from references.rationals import exact, reduce_rows
 
 from hullcert import Status, d_optimal_runs
-from hullcert.enclosing.verify.coordinates import apply_map, column_exponents, whiten
+from hullcert.designs.verify.coordinates import apply_map, column_exponents, whiten
 from hullcert.exact import RationalArray
 
 replace = dataclasses.replace

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hullcert.core import Array
-from hullcert.enclosing.runs.space import Space, largest
+from hullcert.designs.search.space import Space, largest
 
 # Makes M regular before the runs span. It is far below what existing runs must supply to count.
 _RIDGE = 1e-12

@@ -11,9 +11,9 @@ import numpy as np
 
 from hullcert._kernels import exchange
 from hullcert.core import Array, Budget
+from hullcert.designs.search import starts
+from hullcert.designs.search.space import Space, largest
 from hullcert.enclosing.moments import Moments
-from hullcert.enclosing.runs import starts
-from hullcert.enclosing.runs.space import Space, largest
 
 _SAME = 1e-9  # two values of log det M that differ by less are taken for the same design
 # The search ends once this many starts have found its best design. A limit asks for more.

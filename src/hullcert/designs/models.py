@@ -1,15 +1,18 @@
 """Builds the columns of a regression model from a table of factors."""
 
+from __future__ import annotations
+
 import dataclasses
 import itertools
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from hullcert.core import Array, require_memory
-from hullcert.core.digits import counted
-from hullcert.io import Table
-from hullcert.io.text import listed
+from hullcert.core.digits import counted, listed
+
+if TYPE_CHECKING:
+    from hullcert.io import Table
 
 MODELS = ("linear", "interactions", "quadratic")
 

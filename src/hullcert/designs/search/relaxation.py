@@ -9,9 +9,9 @@ import numpy as np
 
 from hullcert._kernels import exchange
 from hullcert.core import Array, Budget
+from hullcert.designs.search.space import Space, fill, largest
+from hullcert.designs.search.starts import spanning_runs
 from hullcert.enclosing.moments import Moments
-from hullcert.enclosing.runs.space import Space, fill, largest
-from hullcert.enclosing.runs.starts import spanning_runs
 
 _GOAL = 1e-8  # the share of the efficiency that the bound may give away
 _TIME_SHARE = 1 / 3  # of a time limit

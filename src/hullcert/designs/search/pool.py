@@ -3,9 +3,9 @@
 import numpy as np
 
 from hullcert.core import Array
+from hullcert.designs.search.problem import Problem
+from hullcert.designs.search.space import largest
 from hullcert.enclosing.points import as_doubles
-from hullcert.enclosing.runs.problem import Problem
-from hullcert.enclosing.runs.space import largest
 
 # Entries of the candidates for each second: what a search can prepare, and what leaves it time.
 _PREPARED, _POOLED = 4e6, 5e5

@@ -13,7 +13,7 @@ from fractions import Fraction
 import numpy as np
 
 from hullcert.core import Array, Fields, Status, Verification, read_outcome, require
-from hullcert.enclosing.verify.coordinates import (
+from hullcert.designs.verify.coordinates import (
     ROUNDOFF,
     Mapped,
     Whitening,

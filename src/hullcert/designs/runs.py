@@ -26,14 +26,14 @@ from hullcert.core import (
     read_only,
     solver_rng,
 )
+from hullcert.designs.search.descent import Ending, descend, descend_exactly
+from hullcert.designs.search.pool import choose_pool
+from hullcert.designs.search.problem import Coordinates, Problem, read_problem
+from hullcert.designs.search.relaxation import relax
+from hullcert.designs.search.space import Space
+from hullcert.designs.search.tabu import TabuSearch
+from hullcert.designs.verify.runs import verify_runs
 from hullcert.enclosing.moments import Moments
-from hullcert.enclosing.runs.descent import Ending, descend, descend_exactly
-from hullcert.enclosing.runs.pool import choose_pool
-from hullcert.enclosing.runs.problem import Coordinates, Problem, read_problem
-from hullcert.enclosing.runs.relaxation import relax
-from hullcert.enclosing.runs.space import Space
-from hullcert.enclosing.runs.tabu import TabuSearch
-from hullcert.enclosing.verify.runs import verify_runs
 
 _ACCURACY = 2e-12  # of the coordinates in which the answer is measured
 # The share of the efficiency, for each parameter, that is left for rounding here and in a checker.

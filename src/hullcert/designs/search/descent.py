@@ -7,10 +7,10 @@ from fractions import Fraction
 import numpy as np
 
 from hullcert.core import Array, Budget, require_memory
+from hullcert.designs.search.problem import Problem
+from hullcert.designs.search.space import Space
 from hullcert.enclosing.frame import MACHINE_EPS
 from hullcert.enclosing.moments import Moments
-from hullcert.enclosing.runs.problem import Problem
-from hullcert.enclosing.runs.space import Space
 from hullcert.exact import RationalArray
 from hullcert.exact.adjugate import BYTES_PER_ENTRY, adjugate, rank_one_update
 from hullcert.exact.products import integer_product

@@ -17,10 +17,10 @@ from hullcert.core import (
     read_only,
     require_memory,
 )
+from hullcert.designs.search.space import Space, largest
 from hullcert.enclosing.frame import Frame
 from hullcert.enclosing.hull import FLAT_SHARE
 from hullcert.enclosing.points import as_doubles
-from hullcert.enclosing.runs.space import Space, largest
 
 _BLOCK_ENTRIES = 2**16  # a block that needs exact arithmetic then takes under a second
 _COPIES = 6  # of the candidates: the input, coordinates, and the search's products

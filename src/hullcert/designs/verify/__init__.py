@@ -1,0 +1,1 @@
+"""The checkers, which share no code with the searches."""

@@ -1,1 +1,0 @@
-"""D-optimal exact designs: a list of runs, found by exchange."""
