@@ -70,7 +70,6 @@ def test_forms(text, names):
         (".3\n-.25 .125\n", "the diagonal must be 1"),
         ("1 30\n30 1\n", "line 1, column V2 is 30.0, but a correlation is from -1 to 1"),
         ("1 .3 .2\n.3 1 .1\n", "must be square"),
-        ("1,.3,.2\n.3,1,\n.2,,1\n", "line 2, column V3 is missing"),
         ("1,.3x,.2\n.3,1,0\n.2,0,1\n", r"'.3x' \(line 1, column V2\) is not a number"),
         (",a,b\na,1,.3\nc,.3,1\n", "line 3: the label 'c' does not match the header"),
     ],

@@ -1,16 +1,15 @@
 """hullcert calibrate"""
 
 import argparse
-import math
 import sys
-from collections.abc import Sequence
 from typing import Any, get_args
 
 import numpy as np
 
-from hullcert.calibration import CalibrationResult, calibrate
-from hullcert.calibration.base.options import Family
-from hullcert.cli import outputs, report
+from hullcert.calibration import CalibrationResult, calibrate, nearest_correlation
+from hullcert.calibration.base.options import DEFAULT_TOL, Family
+from hullcert.calibration.base.problem import Problem
+from hullcert.cli import moves, outputs, report
 from hullcert.cli.options import (
     STANDARD_STREAM,
     add_solver_options,
@@ -22,6 +21,7 @@ from hullcert.cli.pictures import save_plot
 from hullcert.cli.targets import Request, describe_loss, read_request
 from hullcert.core import Verification, at_most
 from hullcert.core.digits import counted
+from hullcert.io import Table
 from hullcert.io.text import listed
 from hullcert.marginals import MEASURES
 
@@ -31,10 +31,10 @@ EXAMPLES = """\
   hullcert calibrate survey.csv --columns A1,...,O5 --save fit.json
   hullcert calibrate survey.csv --order "agree=Disagree,Neutral,Agree" --measure spearman
   hullcert calibrate --marginals "poisson(3)" "lognorm(0.5)" --correlation matrix.csv
+  hullcert calibrate --marginals "norm()" "lognorm(0.5)" --correlation 0.3 --family t --df 4
 """
 
-_MOVES_SHOWN = 5
-_NEGLIGIBLE = 100  # a move this many times smaller than the largest is not shown
+_UNMOVED = 1e-7  # a repair moves every entry a little, to leave the matrix definite
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,7 +54,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--correlation",
         metavar="MATRIX",
-        help="a file with the target matrix, whole or one triangle; it overrides the table's",
+        help="the target, in place of the table's: a file with a matrix, a triangle or a list of "
+        "pairs; or a number, or LOW..HIGH, for every pair",
     )
     parser.add_argument("--correlation-sheet", metavar="NAME", help="the matrix's, in a workbook")
     parser.add_argument(
@@ -77,6 +78,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="auto",
         help="the kind of distribution (default: auto)",
     )
+    parser.add_argument("--df", type=float, help="the degrees of freedom of --family t")
+    parser.add_argument(
+        "--repair",
+        action="store_true",
+        help="move the target to the nearest one that a Gaussian (or t) copula has; list the moves",
+    )
     outputs.add_options(parser, beside="the table or the laws")
     add_solver_options(
         parser,
@@ -92,16 +99,19 @@ def run(options: argparse.Namespace) -> int:
     request = read_request(options)
     report.tell_notes(request.notes)
     outputs.require_room(options, len(request.names))
+    target, repairs = _repaired(request, options) if options.repair else (request.target, None)
     fit = calibrate(
         request.marginals,
-        request.target,
+        target,
         measure=options.measure,
         family=options.family,
+        df=options.df,
         progress=sys.stderr.isatty(),
         **solver_settings(options),
     )
     verification = fit.verify()
-    _print_report(fit, verification, request, outputs.write(fit, verification, options), options)
+    written = outputs.write(fit, verification, options)
+    _print_report(fit, verification, request, repairs, written, options)
     if options.plot:
         from hullcert import plot
 
@@ -113,12 +123,16 @@ def _print_report(
     fit: CalibrationResult,
     verification: Verification,
     request: Request,
+    repairs: list[dict[str, Any]] | None,
     written: dict[str, str],
     options: argparse.Namespace,
 ) -> None:
-    names, table, moved = request.names, request.table, _moved_most(fit, request.names)
+    names, table, achieved = request.names, request.table, fit.distribution.correlation
+    wanted = np.clip(achieved, fit.target_low, fit.target_high)
+    moved = moves.largest(moves.moves(wanted, achieved, names, fit.tol))
     if options.json:
-        report.print_json(fit, verification, request.notes, columns=names, moved=moved)
+        extra = {"columns": names, "moved": moved, "repaired": repairs}
+        report.print_json(fit, verification, request.notes, **extra)
         return
     origin = f", from {counted(len(table.values), 'row')}" if table else ""
     facts = {"variables": f"{len(names)}{origin}: {listed(names, most=8)}", "family": fit.family}
@@ -126,37 +140,35 @@ def _print_report(
         facts["left out"] = left_out
     if fit.measure != "pearson":
         facts["measure"] = fit.measure
+    if repairs:
+        first = moves.describe(repairs[: moves.SHOWN])
+        shown = f"{counted(len(repairs), 'correlation')} moved: {first}"
+        facts["repaired"] = shown + "; --json lists the rest" * (len(repairs) > moves.SHOWN)
+    elif options.repair:
+        facts["repaired"] = "nothing had to move"
     if report.exit_status(fit, verification) != report.SOLVED:
         facts["closest"] = f"off by at most {at_most(fit.error, 2)} in any correlation"
         if moved:
-            facts["moved most"] = "; ".join(map(_describe_move, moved))
+            facts["moved most"] = moves.describe(moved)
     report.print_summary(fit, verification, facts | written, outputs.summary_stream(options))
 
 
-def _moved_most(fit: CalibrationResult, names: Sequence[str]) -> list[dict[str, Any]]:
-    """The few correlations that are furthest from their targets, of those beyond tol."""
-    achieved = fit.distribution.correlation
-    rows, columns = np.triu_indices(len(achieved), 1)
-    misses = np.abs(achieved - fit.target)[rows, columns]
-    worst = np.argsort(-misses, kind="stable")[:_MOVES_SHOWN]
-    worst = worst[misses[worst] > max(fit.tol, misses.max(initial=0) / _NEGLIGIBLE)]
-    return [
-        {"pair": [names[k], names[l]], "target": fit.target[k, l], "achieved": achieved[k, l]}
-        for k, l in zip(rows[worst], columns[worst], strict=True)
-    ]
-
-
-def _describe_move(move: dict[str, Any]) -> str:
-    digits = max(3, 1 - math.floor(math.log10(abs(move["achieved"] - move["target"]))))
-    names = " and ".join(move["pair"])
-    return f"{names} from {move['target']:.{digits}f} to {move['achieved']:.{digits}f}"
+def _repaired(request: Request, options: argparse.Namespace) -> tuple[Table, list[dict[str, Any]]]:
+    """The nearest target that the copula has, and what moved."""
+    ends = Problem.check(request.marginals, request.target, DEFAULT_TOL, options.measure).target
+    arguments = {"measure": options.measure, "df": options.df}
+    nearest = nearest_correlation((ends.low, ends.high), request.marginals, **arguments)
+    moved = moves.moves(ends.nearest(nearest), nearest, request.names, _UNMOVED)
+    return Table(nearest, request.names, np.zeros(len(nearest), np.intp), ()), moved
 
 
 def _check_combination(options: argparse.Namespace) -> None:
     if (options.table is None) == (options.marginals is None):
         raise ValueError("give either a TABLE, or --marginals with --correlation")
     if options.marginals and options.correlation is None:
-        raise ValueError("--marginals needs --correlation, a file with the target matrix")
+        raise ValueError("--marginals needs --correlation, a number or a file with the target")
+    if (options.family == "t") != (options.df is not None):
+        raise ValueError("--family t and --df go together, as in --family t --df 4")
     if options.marginals and (options.columns or options.missing or options.header is not None):
         raise ValueError("--columns, --header and --missing are for a TABLE, not for --marginals")
     if options.marginals and options.order:

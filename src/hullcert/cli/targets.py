@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import os
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from hullcert.core.digits import counted
 from hullcert.io import Table, read_correlation
 from hullcert.io.squares import are_positions
 from hullcert.io.tables import fill_names
+from hullcert.io.tables.pairs import PairList
 from hullcert.io.text import listed
 
 _IMITATE = "hullcert imitate takes a table as it is, with every row and column"
@@ -90,6 +92,11 @@ def _check_variation(table: Table) -> None:
 
 def _read_target(options: argparse.Namespace, n_variables: int, names: list[str]) -> Table:
     """The --correlation matrix, for variables that are matched by name where both have names."""
+    if (common := _common_value(options.correlation)) is not None:
+        values = np.tile(common, (n_variables, n_variables, 1))
+        values[np.diag_indices(n_variables)] = 1
+        names = names or fill_names(None, n_variables)
+        return Table(values, tuple(names), np.zeros(n_variables, np.intp), ())
     try:
         matrix = read_correlation(
             source(options.correlation),
@@ -100,6 +107,8 @@ def _read_target(options: argparse.Namespace, n_variables: int, names: list[str]
         )
     except ValueError as error:
         raise ValueError(str(error).replace("the sheet option", "--correlation-sheet")) from None
+    if isinstance(matrix, PairList):
+        matrix = _among(matrix, names or fill_names(None, n_variables), options.correlation)
     labels, notes = list(matrix.columns), list(matrix.notes)
     if names and _are_names(names) and _are_names(labels):
         for name in names:
@@ -126,6 +135,29 @@ def _read_target(options: argparse.Namespace, n_variables: int, names: list[str]
         matrix.lines[order],
         tuple(f"{options.correlation}: {note}" for note in notes),
     )
+
+
+def _common_value(text: str) -> list[float] | None:
+    """The two ends of a number, or of LOW..HIGH, unless a file has that name."""
+    try:
+        ends = [float(end) for end in text.split("..", 1)]
+    except ValueError:
+        return None
+    if os.path.exists(text):
+        return None
+    if not -1 <= ends[0] <= ends[-1] <= 1:
+        raise ValueError(f"--correlation is {text}, but correlations rise from -1 to 1")
+    return [ends[0], ends[-1]]
+
+
+def _among(pairs: PairList, names: list[str], path: str) -> Table:
+    """With a row for each variable, and NaN for those that the list does not mention."""
+    if strangers := [label for label in pairs.columns if label not in names]:
+        raise ValueError(f"{path} names {listed(strangers)}, but the variables are {listed(names)}")
+    values = np.full((len(names), len(names), *pairs.values.shape[2:]), np.nan)
+    places = [names.index(label) for label in pairs.columns]
+    values[np.ix_(places, places)], values[np.diag_indices(len(names))] = pairs.values, 1
+    return Table(values, tuple(names), np.zeros(len(names), np.intp), pairs.notes)
 
 
 def _are_names(names: list[str]) -> bool:

@@ -18,6 +18,11 @@ from hullcert.marginals.ranges import correlation_bounds
 from hullcert.plot.colours import BLUE, GREY, ORANGE, PALE
 
 _MOST_POINTS = 20_000  # more would only slow the drawing
+_MEASURE_NAMES = {
+    "pearson": "correlation",
+    "spearman": "rank correlation",
+    "kendall": "Kendall's tau",
+}
 _MOST_NAMED_PAIRS = 28  # those of eight variables
 
 
@@ -158,7 +163,8 @@ def correlations(fit: CalibrationResult, *, ax: Axes | None = None) -> Axes:
     """
     _check_type("fit", fit, CalibrationResult)
     first, second = np.triu_indices(len(fit.marginals), 1)
-    order = np.argsort(fit.target[first, second], kind="stable")
+    known = np.where(np.isnan(fit.target), fit.distribution.correlation, fit.target)
+    order = np.argsort(known[first, second], kind="stable")
     first, second = first[order], second[order]
     ranges = correlation_bounds(fit.marginals, fit.measure)
     low, high, target, achieved = (
@@ -181,11 +187,15 @@ def correlations(fit: CalibrationResult, *, ax: Axes | None = None) -> Axes:
         )
         axes.set_ylabel("pairs, in the order of their targets")
     style: dict[str, Any] = {"ls": "", "rasterized": not is_few}
+    ends = fit.target_low[first, second], fit.target_high[first, second]
+    if (wide := (ends[0] < ends[1]) & ~np.isnan(target)).any():
+        axes.hlines(places[wide], ends[0][wide], ends[1][wide], BLUE, label="interval")
+        target[wide] = np.nan
     axes.plot(
         target, places, "o", color=BLUE, mfc="none", ms=8 if is_few else 6, label="target", **style
     )
     axes.plot(achieved, places, ".", color=ORANGE, ms=7 if is_few else 3, label="achieved", **style)
-    axes.set(xlim=(-1.05, 1.05), xlabel="rank " * (fit.measure == "spearman") + "correlation")
+    axes.set(xlim=(-1.05, 1.05), xlabel=_MEASURE_NAMES[fit.measure])
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[5, 10]))
     status = fit.status.value.replace("_", " ").capitalize()
     return _finish(axes, f"{status}: largest error {fit.error:.1e}")

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hullcert.calibration.base.certificate import Certificate
-from hullcert.calibration.base.inequalities import InequalityTest
+from hullcert.calibration.base.inequalities import InequalityTest, name_list
 from hullcert.calibration.base.options import Options
 from hullcert.calibration.base.problem import TOL_SHARE, Problem
 from hullcert.calibration.base.state import SearchState
@@ -35,7 +35,9 @@ def choose_aim(state: SearchState, search: Callable[[SearchState], None]) -> Non
     )
     if (proof := coins.refuting(0)) and len(state.options.families) == 1:
         witness = proof.witness if proof.kind == "direction" else ()
-        proof = dataclasses.replace(proof, scope="extreme", witness=witness)
+        names = name_list([problem.target.names[k] for k in proof.variables])
+        reason = f"variables {names} break an inequality that all their extreme measures meet"
+        proof = dataclasses.replace(proof, scope="extreme", witness=witness, reason=reason)
         state.add(proof if _test(problem, state.tol).is_violated(proof) else None)
 
 

@@ -195,7 +195,8 @@ def _limits(state: SearchState, problem: Problem, sides: Array) -> Array:
     """Latent values beyond all within tol: above where `sides` is 1, and otherwise below."""
     integrals = dataclasses.replace(problem).integrals  # afresh, for a remainder of its own
     ends = np.where(sides > 0, problem.target.high, problem.target.low)
-    limits = integrals.latents(ends + sides * (state.tol + _LIMIT_AIM), WorkLimit(state.budget))
+    aim = state.tol + _LIMIT_AIM + 4 * state.problem.integrals.remainder
+    limits = integrals.latents(ends + sides * aim, WorkLimit(state.budget))
     if np.isnan(limits).any():
         return limits
     # A value that was rounded to 1 or -1 on the wrong side is still beyond the next one in.

@@ -17,8 +17,10 @@ from hullcert.io.rows import WHITESPACE, Row, filled_rows, trimmed
 from hullcert.io.sources import Source, text_blocks
 from hullcert.io.squares import labelled_rows
 from hullcert.io.tables.columns import Column, apply_mark, decimal_mark, parsed_cells
+from hullcert.io.tables.pairs import pair_rows, read_pairs
 from hullcert.io.tables.printed import cells_without_marks, coefficient_rows, without_marks
 from hullcert.io.tables.table import Table, fill_names
+from hullcert.io.text import listed
 from hullcert.io.workbooks import Sheet
 
 _ROUNDING = 1e-6  # enough for a matrix that was computed in single precision
@@ -35,7 +37,8 @@ def read_correlation(
     """Read a correlation matrix: plain, or as R, Stata, SPSS, SAS and journals print it.
 
     It may have labels above, at the left or both. One triangle may be absent, empty or all zeros,
-    and the diagonal may be empty.
+    and the diagonal may be empty. It may also be a list of pairs, each as two names and then a
+    number, or a low and a high end.
 
     Parameters
     ----------
@@ -53,7 +56,8 @@ def read_correlation(
     Returns
     -------
     Table
-        Its ``values`` are symmetric, with ones on the diagonal.
+        Its ``values`` are symmetric, with ones on the diagonal, and NaN for a pair that is unknown.
+        If a list has intervals, a last axis holds their two ends.
 
     Raises
     ------
@@ -91,6 +95,8 @@ def read_correlation(
                 delimiter, text = choose_delimiter(text, delimiter, ragged=True)
                 rows = filled_rows(text, delimiter)
             rows = coefficient_rows(rows, notes)
+            if listed_pairs := pair_rows(rows, notes):
+                return read_pairs(listed_pairs, notes)
             rows, names = labelled_rows(rows, delimiter == WHITESPACE, notes)
             matrix = _grid(rows, fill_names(names, len(rows)), decimal, delimiter, notes)
             lines, unit = np.array([row.line for row in rows]), "line"
@@ -166,9 +172,12 @@ def _completed(matrix: Array, rows: list[str], names: list[str], notes: list[str
             matrix[half] = np.nan
             notes.append(f"the {side} triangle is all zeros, so it was taken as absent")
     matrix = np.where(np.isnan(matrix), matrix.T, matrix)
-    if len(bad := np.argwhere(np.isnan(matrix))):
-        k, l = bad[0]
-        raise ValueError(f"{entry(k, l)} is missing, and so is {entry(l, k)}")
+    if unknown := [
+        f"{names[k]} with {names[l]}" for k, l in np.argwhere(np.triu(np.isnan(matrix)))
+    ]:
+        if len(unknown) == lower.sum():
+            raise ValueError("the matrix has no correlation in it")
+        notes.append(f"missing on both sides, and so unknown: {listed(unknown)}")
     if len(bad := np.argwhere(np.abs(matrix - matrix.T) > _ROUNDING)):
         k, l = bad[0]
         raise ValueError(

@@ -17,7 +17,7 @@ class Table(Frozen):
     Attributes
     ----------
     values : ndarray, shape (n, d)
-        Finite doubles, read-only.
+        Doubles, read-only. They are finite, except where a correlation is unknown.
     columns : tuple of str
         A column that the file does not name is V1, V2, ... by its position in the file.
     lines : ndarray, shape (n,)
