@@ -10,6 +10,7 @@ from hullcert.marginals.discrete import Marginal
 from hullcert.marginals.scipy_continuous import tabulate_continuous, tabulate_family
 from hullcert.marginals.scipy_discrete import tabulate_discrete
 from hullcert.marginals.scipy_laws import family_of, quietly
+from hullcert.marginals.untied import discrete_refusal
 
 _AT_ONCE = 256  # laws of one family, which bounds the memory of their samples
 
@@ -34,6 +35,8 @@ def tabulate(law: Any, place: str, tol: float, measure: str) -> Marginal | Conti
             raise ValueError(f"{place} has invalid parameters")
         if continuous:
             return tabulate_continuous(law, place, measure)
+        if measure == "kendall":  # before a long tail is tabulated in vain
+            raise discrete_refusal(place)
         values, masses = tabulate_discrete(law, place, low, high, tol, measure)
     try:
         return Marginal(values, masses)

@@ -1,6 +1,7 @@
 """Marginals in each form that a user may give: a sequence, a mapping, a Series or a table."""
 
 import dataclasses
+import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Protocol, TypeAlias
 
@@ -14,6 +15,8 @@ from hullcert.marginals.from_table import Observations
 from hullcert.marginals.saved_labels import label_from_plain, plain_label
 from hullcert.marginals.scores import MEASURES, AnyMarginal
 from hullcert.marginals.untied import interpolated_columns, require_untied
+
+_LEAST_STEPS = 200  # in a standard deviation; rounding then moves a correlation by about 2e-6
 
 
 class SciPyDistribution(Protocol):
@@ -89,6 +92,13 @@ class Given:
                 tables[key] = item if known else tabulate(item, place, tol, measure)
             if key not in passed:
                 _require_correlation(tables[key], place, measure)
+                # A saved file, which is read with a tol of 0, must open as it always did.
+                if (
+                    tol
+                    and measure == "pearson"
+                    and isinstance(own := tables[key], ContinuousMarginal)
+                ):
+                    _require_spread(own, place)
                 passed.add(key)
             checked.append(
                 tables[key] if name == tables[key].name else amended(tables[key], name=name)
@@ -125,4 +135,12 @@ def _require_correlation(marginal: AnyMarginal, place: str, measure: str) -> Non
         raise ValueError(
             f"{place} has infinite variance, or a variance that lies in a tail too rare to draw, "
             f"{TRY_SPEARMAN}"
+        )
+
+
+def _require_spread(marginal: ContinuousMarginal, place: str) -> None:
+    if (steps := marginal.std / math.ulp(marginal.mean)) < _LEAST_STEPS:
+        raise ValueError(
+            f"{place} has a spread of only {steps:.2g} steps between doubles, so rounding would "
+            "change its correlations; shift it toward 0"
         )

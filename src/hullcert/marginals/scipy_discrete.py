@@ -52,7 +52,7 @@ def _on_lattice(
     table = None
     if np.isfinite(variance):
         table = _cut_tails(law, place, float(low), float(high), variance, tol)
-    if table is None and measure != "pearson":
+    if table is None and measure == "spearman":
         return _lump_tails(law, place, float(low), float(high))
     if not np.isfinite(variance):
         raise ValueError(f"{place} has infinite variance, {TRY_SPEARMAN}")

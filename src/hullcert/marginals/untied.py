@@ -12,9 +12,13 @@ _KNOTS = 256  # in each half of a long column: so many evenly, and so many towar
 _WAY_OUT = "Kendall's tau needs values that never tie, so use Spearman's, with measure=\"spearman\""
 
 
+def discrete_refusal(place: str) -> ValueError:
+    return ValueError(f"{place} is discrete; {_WAY_OUT}")
+
+
 def require_untied(marginal: Marginal | ContinuousMarginal, place: str) -> None:
     if isinstance(marginal, Marginal):
-        raise ValueError(f"{place} is discrete; {_WAY_OUT}")
+        raise discrete_refusal(place)
     if (chance := tie_chance(quantile_curve(marginal))) > _MOST_TIES:
         raise ValueError(
             f"{place} has an atom, or values that doubles cannot tell apart: two draws are equal "

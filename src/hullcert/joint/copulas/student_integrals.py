@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from hullcert.core import Array, Budget
+from hullcert.core import Array, Budget, require_memory
 from hullcert.joint.copulas.integrals import NEARLY_ONE, ON_BOUND, WorkLimit, first_alike
 from hullcert.joint.copulas.student_kernel import Kernel, Panels, rule_from_zero, signed_places
 from hullcert.marginals import Curve, Variable
@@ -21,10 +21,12 @@ from hullcert.marginals.bins import overlap_table
 from hullcert.marginals.ranges import score_ranges
 
 _ERROR = 4e-11  # of the quadrature here and of the checker's, together; an estimate
+_BRIDGED = 1e-10  # an estimate for `_Bridge` at which no further octave is worked out
 _NORMAL_DF = 1e15  # more degrees of freedom change no correlation in double precision
 _OCTAVES = 18  # the last holds NEARLY_ONE
 _SHARED_OCTAVES = 6  # in which all pairs are worked out together
 _MOST_PANELS = 6000  # of a variable, at the finest level
+_PAIR_BYTES = 1000  # in one octave, at the peak
 _BLOCK_SECONDS = 5e-6  # for one block at one angle, on a 2 GHz core
 _PLACES = chebyshev.chebpts1(16)  # in an octave: -1 is its widest angle, and 1 its narrowest
 _TO_INTEGRAL = chebyshev.chebint(np.linalg.inv(chebyshev.chebvander(_PLACES, 15)), lbnd=-1)
@@ -77,9 +79,9 @@ class StudentIntegrals:
         firsts, self._kinds = np.unique(first_alike(variables), return_inverse=True)
         self._continuous = np.array([isinstance(variables[k], Curve) for k in firsts])
         self._panels, self.remainder = Panels([variables[k] for k in firsts], self._df), _ERROR
-        self._known: dict[tuple[int, bytes], Array] = {}
+        self._known: dict[tuple[int, bytes], tuple[Array, Array]] = {}  # kinds, and their series
         self._zero: Array | None = None
-        levels = [self._panels.level(_angles(octave, 1)) for octave in range(_OCTAVES)]
+        levels = [self._panels.level(float(_angles(octave, 1))) for octave in range(_OCTAVES)]
         self._counts = np.array(
             [[self._panels.count(k, level) for level in levels] for k in range(len(firsts))]
         )
@@ -151,7 +153,8 @@ class StudentIntegrals:
         at_end = given >= spans - ON_BOUND if inverse else given == 0
         found = np.where(at_end, 0 if inverse else spans, np.nan)
         depths = np.minimum(self._depths[pairs.first], self._depths[pairs.second])
-        todo, moved = np.flatnonzero(~at_end), np.zeros(len(given))
+        smooth = self._continuous[pairs.first] | self._continuous[pairs.second]
+        todo, moved, earlier = np.flatnonzero(~at_end), np.zeros(len(given)), np.ones(len(given))
         for octave in range(_OCTAVES):
             if (
                 len(todo) == 0
@@ -162,33 +165,39 @@ class StudentIntegrals:
             moved[todo], asked = series.sum(axis=0), given[todo]
             if inverse:
                 here = asked <= moved[todo]
-                curve = functools.partial(chebyshev.chebval, c=series[:, here], tensor=False)
+                curve = functools.partial(_evaluate, series[:, here])
                 found[todo[here]] = _angles(octave, _bisect(curve, asked[here], -1, 1))
             else:
                 here = asked >= _angles(octave, 1)
                 places = 2 * np.log2(_angles(octave, 0) / asked[here])
-                found[todo[here]] = chebyshev.chebval(places, series[:, here], tensor=False)
-            last = ~here & (depths[todo] == octave + 1)
-            if last.any():
-                rest = todo[last]
-                smooth = self._continuous[pairs.first[rest]] | self._continuous[pairs.second[rest]]
-                bridge = _Bridge(series[:, last], spans[rest], _angles(octave, 1), self._df)
-                found[rest] = (bridge.angles if inverse else bridge.moves)(given[rest])
+                found[todo[here]] = _evaluate(series[:, here], places)
+            todo, series = todo[~here], series[:, ~here]
+            bridge = _Bridge(series, spans[todo], float(_angles(octave, 1)), self._df)
+            # An estimate can be small by chance, so it may fall only as the sixth power does.
+            own = bridge.errors(smooth[todo])
+            errors, earlier[todo] = np.maximum(own, earlier[todo] / 64), own
+            if (last := (depths[todo] == octave + 1) | (errors < _BRIDGED)).any():
+                found[todo[last]] = (bridge.angles if inverse else bridge.moves)(given[todo])[last]
                 if not inverse:
-                    self.remainder = max(self.remainder, _ERROR + bridge.error(smooth))
-            todo = todo[~here & ~last]
+                    self.remainder = max(self.remainder, _ERROR + float(errors[last].max()))
+            todo = todo[~last]
         return found
 
     def _series(self, pairs: _Pairs, octave: int, go_on: Callable[[int], bool]) -> Array | None:
         """How far each pair moves within an octave: one column of Chebyshev coefficients each."""
         series, angles = np.empty((len(_TO_INTEGRAL), len(pairs.sides))), _angles(octave, _PLACES)
-        for used, members in _groups(pairs.first, pairs.second, octave):
-            if (key := (octave, used.tobytes())) not in self._known:
+        for wanted, members in _groups(pairs.first, pairs.second, octave):
+            key = (octave, b"" if octave < _SHARED_OCTAVES else wanted.tobytes())
+            used, own = self._known.get(key, (wanted[:0], series))
+            if not np.isin(wanted, used).all():
+                used = np.union1d(used, wanted)
+                job = f"a t copula of {len(used)} different marginals"
+                require_memory(_PAIR_BYTES * len(used) ** 2, job, "use fewer variables")
                 if (rates := self._panels.rates(used, angles, go_on)) is None:
                     return None
-                self._known[key] = np.tensordot(_TO_INTEGRAL * angles * np.log(2) / 2, rates, 1)
+                own = np.tensordot(_TO_INTEGRAL * angles * np.log(2) / 2, rates, 1)
+                self._known[key] = used, own
             first, second, sides = pairs.chosen(members)
-            own = self._known[key]
             series[:, members] = own[:, sides, used.searchsorted(first), used.searchsorted(second)]
         return series
 
@@ -196,38 +205,44 @@ class StudentIntegrals:
 class _Bridge:
     """From the narrowest angle that was integrated to 0, where the correlation is known again.
 
-    What is left to move has terms in a, from steps that coincide; in a^2, from slopes; and in
-    a^(1 + df), from the tails. They are fitted to the last octave.
+    What is left to move has terms in a, from steps that coincide; in a^2 and a^4, from slopes; and
+    in a^(1 + df), from the tails. They are fitted to the last octave.
     """
 
     def __init__(self, series: Array, spans: Array, narrowest: float, df: float) -> None:
-        self._spans, self._narrowest, self._power = spans, narrowest, min(df, 3) - 1
-        places = np.array([1, 1 / 3, -1 / 3, -1])
+        self._spans, self._narrowest, self._power = spans, narrowest, 1 + min(df, 5)
+        places = np.linspace(1, -1, 5)
         self._left = spans - chebyshev.chebval(places, series).T
         terms = self._terms(2 ** ((1 - places) / 2)).T
-        self._fit = np.linalg.solve(terms[:3], self._left[:3])
+        self._fit = np.linalg.solve(terms[:-1], self._left[:-1])
         self._other_fit = np.linalg.solve(terms[1:], self._left[1:])
 
     def _terms(self, ratios: Array) -> Array:
-        return np.array([ratios, ratios**2, ratios**2 * special.boxcox(ratios, self._power)])
+        even = 2 if self._power < 3 else 4  # where two powers meet, a logarithm takes one's place
+        tails = ratios**even * special.boxcox(ratios, self._power - even)
+        return np.array([ratios, ratios**2, ratios**4, tails])
 
     def moves(self, angles: Array) -> Array:
         left = (self._fit * self._terms(angles / self._narrowest)).sum(axis=0)
         return np.asarray(self._spans - left.clip(0, np.abs(self._left[0])))
 
     def angles(self, moves: Array) -> Array:
-        return -_bisect(lambda minus: self.moves(-minus), moves, -self._narrowest, 0)
+        return np.abs(_bisect(lambda minus: self.moves(-minus), moves, -self._narrowest, 0))
 
-    def error(self, smooth: Array) -> float:
+    def errors(self, smooth: Array) -> Array:
         """The fit is trusted only with a continuous variable. What is left bounds any error."""
         changes = self._terms(np.linspace(0.05, 1, 20)).T @ (self._fit - self._other_fit)
         bounds = 3 * np.abs(self._left[0])
         estimates = np.minimum(8 * np.abs(changes).max(axis=0), bounds)
-        return float(np.where(smooth, estimates, bounds).max())
+        return np.where(smooth, estimates, bounds)
 
 
 def _angles(octave: int, places: Array | float) -> Array:
     return np.asarray(np.pi / 2 * 2.0 ** -(octave + (1 + places) / 2))
+
+
+def _evaluate(series: Array, places: Array) -> Array:
+    return np.asarray(chebyshev.chebval(places, series, tensor=False))
 
 
 def _groups(first: Array, second: Array, octave: int) -> list[tuple[Array, Array]]:
@@ -235,7 +250,8 @@ def _groups(first: Array, second: Array, octave: int) -> list[tuple[Array, Array
     if octave < _SHARED_OCTAVES:
         return [(np.union1d(first, second), np.arange(len(first)))]
     pairs, numbers = np.unique(np.sort([first, second], axis=0), axis=1, return_inverse=True)
-    return [(np.unique(pair), np.flatnonzero(numbers == i)) for i, pair in enumerate(pairs.T)]
+    members = np.split(np.argsort(numbers.ravel()), np.bincount(numbers.ravel()).cumsum()[:-1])
+    return list(zip(map(np.unique, pairs.T), members, strict=True))
 
 
 def _bisect(rising: Callable[[Array], Array], wanted: Array, low: float, high: float) -> Array:

@@ -26,7 +26,8 @@ ORDER = 16  # nodes on a panel
 _NODES, _WEIGHTS = gauss_rule(ORDER)
 _FROM_LEGENDRE = np.linalg.inv(legendre.legvander(2 * _NODES - 1, ORDER - 1))
 _FAR = 20.0  # from this place on, sinh and cosh are one exponential
-_NEGLIGIBLE = 1e-14  # the root mean square of a step that is left out
+_NEGLIGIBLE = 1e-12  # in a correlation
+_RAREST_OCTAVE = 400  # of tail probability; a table ends by the 300th
 _BLOCKS_AT_ONCE = 256
 
 
@@ -100,11 +101,14 @@ class Panels:
 
     def __init__(self, variables: Sequence[Variable], df: float) -> None:
         self._df, self._variables = df, variables
-        self._steps = {k: _steps(v, df) for k, v in enumerate(variables) if isinstance(v, tuple)}
-        self._reaches = [
-            np.abs(self._steps[k][0]).max() if k in self._steps else _reach(v, df)
-            for k, v in enumerate(variables)
-        ]
+        cutoffs = _cutoffs(variables)
+        self._reaches, self._steps = places_of(cutoffs, df), {}
+        for k, variable in enumerate(variables):
+            if not isinstance(variable, Curve):
+                places, jumps = signed_places(variable[0], df), np.diff(variable[1])
+                kept = np.abs(places) <= self._reaches[k]
+                self._steps[k] = places[kept], jumps[kept].astype(np.float64)
+                self._reaches[k] = np.abs(places[kept]).max()
         # Across a panel the tail probability must not fall by much, or a heavy tail loses digits.
         self._widest = 4 / max(df * np.tanh(max(self._reaches)), 3 * np.sqrt(df))
         self._known: dict[tuple[int, int], _Weights] = {}
@@ -182,8 +186,9 @@ class Panels:
             elif isinstance(variable, Curve):
                 halves = (self._half_steps(h, self._reaches[k], width) for h in variable.halves)
                 (below, rises), (above, falls) = halves
-                steps = np.append(-below, above), np.append(rises, -falls)
-                self._known[k, level] = _gathered(*steps, width)
+                median = variable.upper.controls[-1, -1] - variable.lower.controls[-1, -1]
+                places, jumps = np.hstack([-below, 0, above]), np.hstack([rises, median, -falls])
+                self._known[k, level] = _gathered(places, jumps, width)
             else:
                 self._known[k, level] = _gathered(*self._steps[k], width)
         return self._known[k, level]
@@ -193,13 +198,16 @@ class Panels:
         if (key := (half.edges.tobytes(), reach, width)) not in self._layouts:
             self._layouts[key] = _stretches(half.edges, reach, width, self._df)
         edges, places, tails, weights = self._layouts[key]
+        ends, lasts = half.values(edges), half.values(np.nextafter(edges[1:], 0))
         jumps = np.abs(half.slopes(tails.ravel())).reshape(tails.shape) * weights + 1e-300
-        jumps *= (np.diff(half.values(edges)) / jumps.sum(axis=1))[:, None]
-        return places.ravel(), jumps.ravel()
+        jumps *= ((lasts - ends[:-1]) / jumps.sum(axis=1))[:, None]
+        return places, np.append(jumps, ends[1:] - lasts)  # ranks jump at each end of a tie
 
 
 def _stretches(pieces: Array, reach: float, width: float, df: float) -> tuple[Array, ...]:
-    """Edges that part both pieces and panels; and between them places, tails and weights."""
+    """Edges that part both pieces and panels; the places of the nodes between them, and then of
+    the edges; and the nodes' tails and weights.
+    """
     grid = np.append(width * np.arange(np.ceil(reach / width)), reach)
     grid_tails = tails_at(grid, df)
     inner = pieces[pieces > grid_tails[-1]]
@@ -209,22 +217,27 @@ def _stretches(pieces: Array, reach: float, width: float, df: float) -> tuple[Ar
     tails = tails_at(places, df).clip(edges[:-1, None], np.nextafter(edges[1:, None], 0))
     near = np.minimum(places, _FAR)
     logs = -df * (np.log1p(np.sinh(near) ** 2) / 2 + (places - near))
-    return edges, places, tails, np.exp(logs - logs[:, :1]) * _WEIGHTS
+    return edges, np.append(places, ends[1:]), tails, np.exp(logs - logs[:, :1]) * _WEIGHTS
 
 
-def _steps(levels: tuple[Array, Array], df: float) -> tuple[Array, Array]:
-    places, jumps = signed_places(levels[0], df), np.diff(levels[1]).astype(np.float64)
-    kept = jumps * np.sqrt(tails_at(np.abs(places), df)) > _NEGLIGIBLE / len(jumps)
-    return places[kept], jumps[kept]
+def _cutoffs(variables: Sequence[Variable]) -> Array:
+    """For each variable, the tail probability beyond which it may as well be flat.
 
-
-def _reach(curve: Variable, df: float) -> float:
-    """The place beyond which a curve may as well be flat."""
-    assert isinstance(curve, Curve)
-    octaves = np.ldexp(0.5, -4 * np.arange(100))
-    rests = sum(np.abs(h.values(octaves[:-1]) - h.controls[0, 0]) for h in curve.halves)
-    last = np.flatnonzero(rests * np.sqrt(octaves[:-1]) > _NEGLIGIBLE)[-1]
-    return float(places_of(octaves[last + 1 : last + 2], df)[0])
+    By Cauchy and Schwarz, that moves a correlation by at most the length of what is cut off, times
+    the length that the other variable has on a tail so rare.
+    """
+    tails, ends = np.ldexp(0.5, -np.arange(_RAREST_OCTAVE)), []
+    for variable in variables:
+        if isinstance(variable, Curve):
+            ends.append([half.values(tails) for half in variable.halves])
+        else:
+            masses, scores = variable
+            ends.append([scores[::s][masses[::s].cumsum().searchsorted(tails)] for s in (1, -1)])
+    values, roots = np.array(ends, np.float64), np.sqrt(tails[:-1])
+    sizes = np.abs(values[:, :, 1:]).sum(axis=1), np.abs(np.diff(values)).sum(axis=1)
+    whole, cut = ((size * roots)[:, ::-1].cumsum(axis=1)[:, ::-1] for size in sizes)
+    needed = np.count_nonzero(cut * np.minimum(whole.max(axis=0), 1) > _NEGLIGIBLE, axis=1)
+    return np.asarray(tails[needed] / 2)
 
 
 def _lagrange(along: Array) -> Array:

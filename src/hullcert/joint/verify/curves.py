@@ -56,7 +56,8 @@ def _check_table(masses: Array, controls: Array) -> None:
 
 def table_pieces(controls: Array) -> Array:
     """One row a piece."""
-    return controls[DEGREE * np.arange(len(controls) // DEGREE)[:, None] + np.arange(DEGREE + 1)]
+    starts = DEGREE * np.arange(len(controls) // DEGREE)
+    return np.asarray(controls[starts[:, None] + np.arange(DEGREE + 1)])
 
 
 class ExactCurve:
@@ -92,7 +93,9 @@ class ExactCurve:
         self.length <<= SHIFT
         edges = sorted({0, self.length // 2, self.length, *itertools.chain(*ties)})
         middles = {start: start + end for start, end in ties}
-        middles |= {edges[-1] // 2: a + b for a, b in ties if a < edges[-1] // 2 < b}
+        for start, end in ties:
+            if start < self.length // 2 < end:  # the median parts it
+                middles[self.length // 2] = start + end
         rows = [
             [DEGREE * middles[a]] * (DEGREE + 1)
             if a in middles

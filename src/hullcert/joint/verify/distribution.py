@@ -26,7 +26,7 @@ from hullcert.joint.verify.ties import rounding_effect
 
 Correlations: TypeAlias = tuple[RationalArray | Array, Fraction]  # and a bound on their errors
 
-_EXTRAPOLATED = Fraction(1, 10**5)  # by which `correlation` may then be off; `error` may not be
+_EXTRAPOLATED = Fraction(1, 10**4)  # by which `correlation` may then be off; `error` may not be
 _MOST_ROUNDING = {"pearson": 1e-5, "spearman": 1e-7, "kendall": 1e-6}  # in a correlation
 _SPARE_BINS = 2**22  # numbers that no cell uses; more could not be drawn from
 

@@ -28,12 +28,13 @@ from hullcert.joint.verify.interpolation import interpolate, shared_latents
 from hullcert.joint.verify.moments import BITS, Exact, pair_range
 from hullcert.joint.verify.student_scale import Score, log_cosh
 
-_ERROR = 2e-11  # over ten times the most that tests against closed forms and the solver have shown
+_ERROR = 2e-11  # over ten times the largest difference from a closed form or from the solver
 _LARGEST_SHARED = 0.999  # latent value; rounding it moves a correlation by less than 1e-12
 _ORDER = 16
 _NODES = (special.roots_legendre(_ORDER)[0] + 1) / 2
 _TO_LAGRANGE = np.linalg.inv(legendre.legvander(2 * _NODES - 1, _ORDER - 1))
 _MOST_SQUARES = 2**16  # along the ridge
+_RATIOS = 2 ** (np.arange(5) / 4)  # of the angles from which a narrower one is extrapolated
 _NEGLIGIBLE = 1e-17  # as the integral over a square
 _CHUNK = 512  # squares at once
 
@@ -80,7 +81,7 @@ def copula_correlations(
 
 
 def _worth_sharing(sizes: Array, df: float) -> Array:
-    """The pairs up to the size that saves most, if a shared latent value costs as a third of a pair."""
+    """The pairs up to the size that saves most, if three shared values cost as much as a pair."""
     ordered = np.sort(sizes[sizes <= min(_LARGEST_SHARED, np.cos(min(0.01 / df, 2)))])
     savings = np.arange(len(ordered)) - (32 * np.arctanh(ordered) + 8) / 3
     return sizes <= (ordered[savings.argmax()] if np.any(savings > 0) else -1)
@@ -96,9 +97,9 @@ def _all_pairs(scores: Sequence[Score], sizes: Array, df: float) -> Iterator[Arr
         end = count * 2 ** (len(finest) - 1)
         x, weights = _rule(np.arange(-end, end), finest[-1].width, [score])
         weighted = (score.at(x) * weights)[None]
-        for level, (width, own) in enumerate(moments.items()):
-            own.append(_moments(x, weighted, np.arange(-count << level, count << level), width))
-    stacked = {width: np.concatenate(own, axis=2) for width, own in moments.items()}
+        for level, (width, listed) in enumerate(moments.items()):
+            listed.append(_moments(x, weighted, np.arange(-count << level, count << level), width))
+    stacked = {width: np.concatenate(listed, axis=2) for width, listed in moments.items()}
     for angle in angles:
         table = np.zeros((2, len(scores), len(scores)))
         for squares in _tiling(reach, angle, df):
@@ -135,7 +136,7 @@ def _shortfall(f: Score, g: Score, angle: float, df: float) -> tuple[float, floa
     tiling = _tiling(max(f.reach, g.reach), angle, df, matters)
     resolved = tiling[-1].width / _finest_width(1, df)
     is_reached = resolved <= angle or len(tiling[-1].rows) <= _MOST_SQUARES
-    angles = np.array([angle]) if is_reached else resolved * 2 ** (np.arange(4) / 3)
+    angles = np.array([angle]) if is_reached else resolved * _RATIOS
     shortfalls = np.zeros(len(angles))
     for squares in filter(lambda own: len(own.rows), tiling):
         panels = np.union1d(squares.rows, squares.columns)
@@ -155,12 +156,12 @@ def _shortfall(f: Score, g: Score, angle: float, df: float) -> tuple[float, floa
 
 
 def _extrapolated(shortfalls: Array, ratio: float, df: float, smooth: bool) -> tuple[float, float]:
-    """From the ratios 2^(k/3) to one below 1, by the powers 1, 2 and 1 + df of the ratio."""
-    ratios = np.append(2 ** (np.arange(4) / 3), ratio)
-    third = ratios**2 * np.log(ratios) * special.exprel((min(df, 3) - 1) * np.log(ratios))
-    terms = np.column_stack([ratios, ratios**2, third])
+    """From `_RATIOS` to a ratio below 1, by its powers 1, 2, 4 and 1 + df."""
+    logs, power = np.log(np.append(_RATIOS, ratio)), 1 + min(df, 5)
+    terms = np.exp(np.outer(logs, [1, 2, 4, nearest := 2 if power < 3 else 4]))
+    terms[:, 3] *= logs * special.exprel((power - nearest) * logs)  # keeps the two powers apart
     near, far = (
-        terms[4] @ np.linalg.solve(terms[i : i + 3], shortfalls[i : i + 3]) for i in (0, 1)
+        terms[-1] @ np.linalg.solve(terms[i : i + 4], shortfalls[i : i + 4]) for i in (0, 1)
     )
     most = abs(shortfalls[0])  # the shortfall falls with the angle
     return float(np.clip(near, 0, most)), float(min(3 * abs(near - far), most) if smooth else most)
@@ -179,7 +180,7 @@ def _tiling(
     It ends early if the ridge has too many.
     """
     width = 3.5 / max(df * np.tanh(reach), 3 * np.sqrt(df))  # the tail falls at most 33-fold
-    count, tiling = int(reach / width) + 1, []
+    count, tiling = int(reach / width) + 1, list[_Squares]()
     rows, columns = np.array(np.triu_indices(2 * count)) - count
     while True:
         if matters and tiling:

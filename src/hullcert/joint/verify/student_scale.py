@@ -12,7 +12,7 @@ from hullcert.joint.verify.curves import ExactCurve
 from hullcert.joint.verify.moments import Exact
 
 _FAR = 30.0  # beyond it, the density is an exponential
-_LEFT_OUT = 1e-14  # of the variance, in each tail
+_LEFT_OUT = 1e-13  # of the variance, in each tail
 
 
 def log_cosh(x: Array) -> Array:
