@@ -234,7 +234,7 @@ class _Bridge:
         changes = self._terms(np.linspace(0.05, 1, 20)).T @ (self._fit - self._other_fit)
         bounds = 3 * np.abs(self._left[0])
         estimates = np.minimum(8 * np.abs(changes).max(axis=0), bounds)
-        return np.where(smooth, estimates, bounds)
+        return np.asarray(np.where(smooth, estimates, bounds))
 
 
 def _angles(octave: int, places: Array | float) -> Array:
