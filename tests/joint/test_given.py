@@ -216,3 +216,22 @@ def test_an_imitation_agrees_with_rejection(given, query):
 def test_what_an_imitation_refuses(given, words):
     with pytest.raises(ValueError, match=words):
         imitation().sample(1, given=given)
+
+
+@pytest.mark.parametrize("df", [None, 4])
+def test_variables_that_nearly_determine_one_another(df):
+    loadings = np.array([[1, 0], [0, 1], [0.6, 0.8], [0.8, -0.6]])
+    latent = (1 - 1e-12) * loadings @ loadings.T + 1e-12 * np.eye(4)
+    np.fill_diagonal(latent, 1)
+    own = normals(StudentCopula(latent, df) if df else GaussianCopula(latent), 4)
+    kept = own.sample(10**5, 1)
+    kept = kept[np.all((kept > -0.2) & (kept < 1), axis=1)]
+    same_law(own.sample(5000, 0, given=dict.fromkeys(range(4), (-0.2, 1))), kept)
+    with pytest.raises(ValueError, match="probability 0"):
+        own.sample(9, given={0: (1, None), 1: (1, None), 2: (None, 0)})
+
+
+def test_a_range_keeps_its_width_beside_a_far_heavy_tail():
+    z = normals(StudentCopula(pair(0.5), 0.2)).sample(5000, 0, given={0: (5, None), 1: (0.1, 0.2)})
+    t = stats.t.ppf(special.ndtr([0.1, 0.2, *z[:, 1]]), 0.2)
+    assert stats.kstest(t[2:], "uniform", (t[0], t[1] - t[0]))[1] > 1e-3

@@ -119,3 +119,23 @@ def test_ranges_solve_the_transport_problem(seed):
         assert bound[0, 1] == pytest.approx(
             sign * linprog(sign * gains, A_eq=sums, b_eq=masses).fun
         )
+
+
+def test_counts_stand_for_probabilities():
+    assert Marginal([0, 1, 5, 7], [2, 1, 1, 0]) == Marginal([0, 1, 5], [0.5, 0.25, 0.25])
+    counts = pd.Series(["a", "b", "b", "b"]).value_counts()
+    assert Marginal(counts.index, counts).probabilities.tolist() == [0.75, 0.25]
+    for bad, words in [([2, 0.5], "whole counts"), ([3, -1], "negative"), ([0, 0], "sum to 0")]:
+        with pytest.raises(ValueError, match=words):
+            Marginal([0, 1], bad)
+
+
+def test_quantiles_are_scipy_s():
+    law, below = stats.binom(20, 0.3), np.random.default_rng(0).random((50, 4))
+    table = Marginal(range(21), law.pmf(range(21)))
+    assert np.array_equal(table.quantile(below), law.ppf(below))
+    assert table.quantile([0, 1]).tolist() == [0, 20]
+    steps = np.arange(1, 11)
+    assert np.array_equal(Marginal(steps, [0.1] * 10).quantile(steps / 10), steps)
+    with pytest.raises(ValueError, match="between 0 and 1"):
+        table.quantile(1.5)

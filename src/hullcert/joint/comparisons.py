@@ -64,9 +64,13 @@ def read_given(
     return dict(sorted(found.items()))
 
 
+def asks_for_gap(comparisons: Sequence[Comparison]) -> bool:
+    return any(value is None for _, value in comparisons)
+
+
 def as_test(comparisons: Sequence[Comparison], kind: ColumnType, key: Hashable) -> Test:
     """Which entries meet them all. A gap is in no range."""
-    if any(value is None for _, value in comparisons):
+    if asks_for_gap(comparisons):
         return lambda entries: ~entries.present & (len(comparisons) == 1)
     if kind.labels is not None:
         met = np.ones(len(kind.labels) + 1, bool)
@@ -75,6 +79,20 @@ def as_test(comparisons: Sequence[Comparison], kind: ColumnType, key: Hashable) 
         return lambda entries: entries.present & met.take(entries.values, mode="clip")
     ends = [(SIGNS[sign], as_number(value, kind, key)) for sign, value in comparisons]
     return lambda entries: np.all([entries.present, *(f(entries.values, x) for f, x in ends)], 0)
+
+
+def span_of(
+    comparisons: Sequence[Comparison], kind: ColumnType, key: Hashable
+) -> tuple[float, float]:
+    """The least and the greatest double that meet them all, which are not of labels or gaps."""
+    least, most = -math.inf, math.inf
+    for sign, value in comparisons:
+        end = float(as_number(value, kind, key))
+        if "<" not in sign:
+            least = max(least, end if "=" in sign else math.nextafter(end, math.inf))
+        if ">" not in sign:
+            most = min(most, end if "=" in sign else math.nextafter(end, -math.inf))
+    return least, most
 
 
 def as_number(value: Any, kind: ColumnType, key: Hashable) -> float:

@@ -1,12 +1,13 @@
 """From what is given of some marginals to a box of normal scores."""
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 from scipy import special
 
 from hullcert.core import Array
-from hullcert.joint.comparisons import Comparison, as_number, as_test, never
+from hullcert.joint.comparisons import Comparison, as_test, asks_for_gap, never, span_of
 from hullcert.joint.copulas.integrals import thresholds
 from hullcert.joint.sampling.conditional import TOUCHING, Box
 from hullcert.marginals import AnyMarginal, ContinuousMarginal, Curve, Marginal
@@ -75,19 +76,11 @@ def _of_levels(
 def _of_curve(
     marginal: ContinuousMarginal, comparisons: Sequence[Comparison], key: Hashable
 ) -> tuple[float, float, tuple[float, float]]:
-    least, most, kind = -np.inf, np.inf, column_type(marginal)
-    for sign, value in comparisons:
-        if value is None:
-            raise never(key, comparisons)
-        end = float(as_number(value, kind, key))
-        least = (
-            least if "<" in sign else max(least, end if "=" in sign else np.nextafter(end, np.inf))
-        )
-        most = (
-            most if ">" in sign else min(most, end if "=" in sign else np.nextafter(end, -np.inf))
-        )
+    if asks_for_gap(comparisons):
+        raise never(key, comparisons)
+    least, most = span_of(comparisons, column_type(marginal), key)
     curve = quantile_curve(marginal)
-    low, high = _score_below(curve, least), _score_below(curve, np.nextafter(most, np.inf))
+    low, high = _score_below(curve, least), _score_below(curve, math.nextafter(most, math.inf))
     if least > most or low == np.inf or high == -np.inf:
         first, last = marginal.controls[[0, -1]]
         raise never(key, comparisons, f"; its table runs from {first:.6g} to {last:.6g}")

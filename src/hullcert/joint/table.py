@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from hullcert.core import Array, Frozen, Seed, read_only
-from hullcert.joint.comparisons import Comparison, as_test, never
+from hullcert.joint.comparisons import Comparison, as_test, asks_for_gap, never, span_of
 from hullcert.joint.copulas import CellCopula
 from hullcert.joint.distribution import JointDistribution
 from hullcert.joint.rules import Key, Lookup, Rule, rule_from_dict
@@ -279,15 +279,19 @@ class TableDistribution(JointDistribution):
     def _conditional(
         self, n: int, given: dict[int, list[Comparison]]
     ) -> tuple[Conditional, dict[int, tuple[float, float]]]:
-        tests, keys = {}, {rule.targets[0] for rule in self.rules if isinstance(rule, Key)}
+        tests, spans = {}, {}
+        keys = {rule.targets[0] for rule in self.rules if isinstance(rule, Key)}
         for k, comparisons in given.items():
             if k in keys:
                 raise ValueError(f"given: variable {self._columns[k]!r} has a new key in each draw")
-            tests[k] = as_test(comparisons, self.fields[k].type, self._columns[k])
-            every = entries_at(self.marginals[k].values, self._levels[k][1])
-            if k not in self.computed and not tests[k](every).any():
-                raise never(self._columns[k], comparisons)
-        return GivenTable(self.copula, self._values, self._levels, self.rules, tests, n), {}
+            kind, key = self.fields[k].type, self._columns[k]
+            tests[k] = as_test(comparisons, kind, key)
+            if k not in self.computed:
+                if not tests[k](entries_at(self.marginals[k].values, self._levels[k][1])).any():
+                    raise never(key, comparisons)
+            elif kind.labels is None and not asks_for_gap(comparisons):
+                spans[k] = span_of(comparisons, kind, key)
+        return GivenTable(self.copula, self._values, self._levels, self.rules, tests, spans, n), {}
 
     def _matched(self, n: int, rng: np.random.Generator, levels: bool) -> Array:
         """Cells at even steps, sorted by the linked variables. The others fill their strata."""

@@ -1,6 +1,7 @@
 """An imitation under a condition, which may be on columns that rules compute."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,22 +9,23 @@ from hullcert.core import Array
 from hullcert.joint.comparisons import Test
 from hullcert.joint.conditions import level_ends
 from hullcert.joint.copulas import CellCopula
-from hullcert.joint.rules import LEAVE, SET, Lookup, Rule, level_of
-from hullcert.joint.sampling.conditional import FEW_CELLS, Conditional, ImpossibleError
+from hullcert.joint.rules import LEAVE, SET, Formula, Lookup, Rule, level_of
+from hullcert.joint.sampling.conditional import FEW_CELLS, TOUCHING, Conditional, ImpossibleError
 from hullcert.marginals import Marginal
 from hullcert.marginals.column_types import Entries
 
 _TRIAL_TRIES, _TRIAL_ROUNDS, _TRIAL_KEPT = 2**16, 64, 2000  # to learn the rate and the crowding
-_MOST_TRIES = 2e9  # in all, where few are kept: some minutes
-_FAIR_RATE = 0.01
+_FAIR_RATE, _MOST_TRIES = 0.002, 5e7  # where fewer tries are kept, there may be so many in all
+_ANY = np.array([[-np.inf], [np.inf]])
 
 
 class GivenTable(Conditional):
     """The cells are restricted by all that the `tests` imply for the variables' own draws.
 
     That settles any test on a drawn or a looked-up column. One on a computed column is applied to
-    each try, which draws only the variables that it needs. Variable k has the `values` ``[k]``, and
-    ``places[k]`` has the law of its place along [0, 1] and the level at each.
+    each try, which draws only the variables that it needs, from cells that can reach the column's
+    entry in `spans`. Variable k has ``values[k]``, and ``places[k]`` has the law of its place along
+    [0, 1] and the level at each.
     """
 
     def __init__(
@@ -33,6 +35,7 @@ class GivenTable(Conditional):
         places: Sequence[tuple[Marginal, Array]],
         rules: Sequence[Rule],
         tests: Mapping[int, Test],
+        spans: Mapping[int, tuple[float, float]],
         n: int,
     ) -> None:
         self._values, self._tests = values, tests
@@ -49,7 +52,7 @@ class GivenTable(Conditional):
             if not met.all():
                 changes = self._ends[k][np.diff(met, prepend=False, append=False)]
                 ranges[k] = changes[::2], changes[1::2]
-        self._cells = copula.within(ranges)
+        self._cells = copula.within(ranges, self._in_reach(copula, spans) if spans else True)
         self.log_bound, self.crowding = self._cells.log_bound, self._cells.crowding
         if self._rules:
             self.checked()._try_out(n)
@@ -63,6 +66,21 @@ class GivenTable(Conditional):
 
     def require_progress(self, kept: int, tried: int) -> None:
         """`_try_out` has seen to that."""
+
+    def _in_reach(self, copula: CellCopula, spans: Mapping[int, tuple[float, float]]) -> Array:
+        """Which cells could put the columns in their `spans`, by interval arithmetic."""
+        reach = {}
+        for k, ends in self._ends.items():
+            reach[k] = _reach_of_bins(self._levels[k], ends, copula.cuts(k))[:, copula.cells[:, k]]
+        for rule in self._rules:
+            for k in rule.targets:
+                reach[k] = (
+                    _reach_of(rule, reach)
+                    if isinstance(rule, Formula)
+                    else _ANY.repeat(len(copula.cells), 1)
+                )
+        met = [(reach[k][1] >= low) & (reach[k][0] <= high) for k, (low, high) in spans.items()]
+        return np.asarray(np.all(met, axis=0))
 
     def _kept(self, tries: int, rng: np.random.Generator) -> tuple[Array, dict[int, Array]]:
         """The cells of the tries that pass, and their scores of the variables that were needed."""
@@ -100,6 +118,35 @@ class GivenTable(Conditional):
 def entries_at(values: Array, levels: Array) -> Entries:
     """These levels of a variable. The one after its `values` is the gap."""
     return Entries(values.take(levels, mode="clip"), levels < len(values))
+
+
+def _reach_of_bins(levels: Entries, ends: Array, cuts: Array) -> Array:
+    """The least and the greatest value in each bin. Where a gap may occur they are unbounded."""
+    first = np.searchsorted(ends[1:-1], np.append(-np.inf, cuts + TOUCHING), "right")
+    last = np.searchsorted(ends[1:-1], np.append(cuts - TOUCHING, np.inf))
+    values = np.where(levels.present, levels.values, _ANY)
+    runs = (values[:, min(a, b) : max(a, b) + 1] for a, b in zip(first, last, strict=True))
+    return np.array([(run[0].min(), run[1].max()) for run in runs]).T
+
+
+def _reach_of(rule: Formula, reach: Mapping[int, Array]) -> Array:
+    """Each of a formula's terms is monotone, in a product or a logarithm of positive numbers."""
+    columns: Any = {k: Entries(reach[k], np.ones(1, bool)) for k in rule.inputs}
+    with np.errstate(all="ignore"):
+        terms = np.sort(rule.terms(columns), axis=1)
+        is_product = rule.form == "product"
+        ends = (
+            np.sort(rule.constant * terms.prod(0), 0)
+            if is_product
+            else terms.sum(0) + rule.constant
+        )
+        sizes = np.abs(ends) if is_product else np.abs(terms).sum(0) + abs(rule.constant)
+        slack = 1e-12 * sizes + (0 if rule.decimals is None else 10.0**-rule.decimals)
+        ends = np.minimum(ends + np.sign(_ANY) * slack, np.inf if rule.most is None else rule.most)
+    is_known = (np.abs(ends) < 2**62).all(axis=0)
+    if rule.form != "sum":
+        is_known &= np.all([reach[k][0] > 0 for k in rule.inputs], axis=0)
+    return np.where(is_known, ends, _ANY)
 
 
 def _rules_behind(rules: Sequence[Rule], needed: set[int]) -> tuple[list[Rule], set[int]]:

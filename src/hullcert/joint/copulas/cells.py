@@ -127,10 +127,21 @@ class CellCopula(Copula):
         limited = np.flatnonzero(box.is_limited).tolist()
         return self.within({k: (box.low[[k]], box.high[[k]]) for k in limited})
 
-    def within(self, ranges: Mapping[int, tuple[Array, Array]]) -> GivenCells:
-        """The same where a variable may have several ranges, by their ascending ends."""
-        cuts = {k: thresholds(self._bin_masses[k]) for k in ranges}
-        return GivenCells(self._bins, self.weights, self._bin_masses, cuts, ranges, self._followers)
+    def within(
+        self, ranges: Mapping[int, tuple[Array, Array]], used: Array | bool = True
+    ) -> GivenCells:
+        """The same where a variable may have several ranges, by their ascending ends.
+
+        Only the cells that are `used` can meet the condition.
+        """
+        cuts = {k: self.cuts(k) for k in ranges}
+        return GivenCells(
+            self._bins, self.weights, self._bin_masses, cuts, ranges, self._followers, used
+        )
+
+    def cuts(self, k: int) -> Array:
+        """The normal scores at which variable k's bins meet."""
+        return thresholds(self._bin_masses[k])
 
     @property
     def _followers(self) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ import numpy as np
 from hullcert.core import Array, check_positive, read_only
 from hullcert.joint.copulas.base import Copula
 from hullcert.joint.copulas.gaussian import GaussianCopula
+from hullcert.joint.copulas.student_integrals import student_correlations, student_table
 from hullcert.joint.sampling.conditional import Box, Conditional
 from hullcert.joint.sampling.student_scores import StudentScores, draw_log_gamma, log_gamma_quantile
 from hullcert.joint.sampling.tilting import StudentInBox
@@ -64,11 +65,7 @@ class StudentCopula(Copula):
         return StudentInBox(*self._normal.distinct, box, self._df, self._scores)
 
     def correlation(self, variables: Sequence[Variable]) -> tuple[Array, float]:
-        from hullcert.joint.copulas.student_integrals import student_correlations
-
         return student_correlations(self.latent, self.df, variables)
 
     def pair_table(self, k: int, l: int, first: Array, second: Array) -> Array:
-        from hullcert.joint.copulas.student_integrals import student_table
-
         return student_table(first, second, self.latent[k, l], self.df)

@@ -98,8 +98,8 @@ class Conditional(abc.ABC):
     def require_progress(self, kept: int, tried: int) -> None:
         if tried >= _TRIAL and kept < _LEAST_RATE * tried:
             raise ValueError(
-                f"the condition is too hard to draw from exactly: {kept} of {tried:,} tries were "
-                "kept; give ranges for fewer variables"
+                f"the condition has probability 0, or is too hard to draw from exactly: {kept} of "
+                f"{tried:,} tries were kept; give ranges for fewer variables"
             )
 
 

@@ -1,5 +1,6 @@
 """Mixtures of cells under a condition: each cell keeps the part of its weight that meets it."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 
@@ -58,6 +59,7 @@ class GivenCells(Conditional):
         cuts: Mapping[int, Array],
         ranges: Mapping[int, tuple[Array, Array]],
         followers: tuple[Array, Array],
+        used: Array | bool,
     ) -> None:
         self._cells, self._masses = cells, [own.astype(np.float64) for own in masses]
         self._corners = [(own.cumsum() - own).astype(np.float64) for own in masses]
@@ -65,8 +67,9 @@ class GivenCells(Conditional):
         self._pieces = {k: _Pieces(self._masses[k], cuts[k], *own) for k, own in ranges.items()}
         self.n_pinned = sum(bool(low[0] == high[0]) for low, high in ranges.values())
         kept = weights / weights.sum()
-        for k, pieces in self._pieces.items():
-            kept = kept * pieces.shares[cells[:, k]]
+        shares = (pieces.shares[cells[:, k]] for k, pieces in self._pieces.items())
+        for share in itertools.chain([used], shares):
+            kept = kept * share
             if not (total := kept.sum()) > 0:
                 raise ImpossibleError
             kept, self.log_bound = kept / total, self.log_bound + math.log(total)

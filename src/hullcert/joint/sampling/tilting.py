@@ -7,19 +7,25 @@ that makes the bound least keeps most tries, however rare the box is.
 """
 
 import dataclasses
+import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg
 
 from hullcert.core import Array
-from hullcert.joint.sampling.conditional import Box, Conditional, ImpossibleError
+from hullcert.joint.sampling.conditional import Box, Conditional
 from hullcert.joint.sampling.student_scores import StudentScores, draw_log_gamma
 from hullcert.joint.sampling.truncated import Truncated
 
-_MOST_STEPS, _MOST_HALVINGS = 100, 30
+_MOST_STEPS, _MOST_HALVINGS = 60, 30
 _SOLVED, _NEARLY_SOLVED = 1e-10, 1e-6  # gradients, relative to the tilt
-_HOPELESS = -1e5  # a log probability
+_FLAT = 1e-10  # a width
+
+
+class _UnsolvedError(Exception):
+    """No saddle was found, as when the variables in the box nearly determine one another."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,13 +50,14 @@ class _Intervals:
     lower: Array
     low: Array
     high: Array
+    widths: Array
 
     def propose(self, tilt: Array, sizes: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """An x for each size, as columns, and the logs of their likelihood ratios."""
         x, ratios = np.empty((len(tilt), len(sizes))), np.zeros(len(sizes))
         for k, mean in enumerate(tilt):
             shift = self.lower[k, :k] @ x[:k] + mean
-            law = Truncated(self.low[k] * sizes - shift, self.high[k] * sizes - shift)
+            law = self._law(k, sizes, shift)
             x[k] = mean + law.draw(rng)
             ratios += law.log_mass + mean * (mean / 2 - x[k])
         return x, ratios
@@ -70,7 +77,18 @@ class _Intervals:
             if (better := self._advance(at, step, size)) is None:
                 break
             at = better
+        if not at.residual <= _NEARLY_SOLVED:
+            raise _UnsolvedError
         return at
+
+    def untilted(self, size: float) -> _Tangent:
+        """With no tilt the ratio is a probability, so that 1 bounds it."""
+        zeros = np.zeros(len(self.low))
+        return _Tangent(zeros, 0.0, zeros, zeros, 0.0)
+
+    def _law(self, k: int | slice, size: Array | float, shift: Array) -> Truncated:
+        low, high, width = (own[k] * size for own in (self.low, self.high, self.widths))
+        return Truncated(low - shift, high - shift, width)
 
     def _advance(self, at: _Tangent, step: Array, size: float) -> _Tangent | None:
         rounding = 1e-6 * (1 + abs(at.value))
@@ -85,13 +103,15 @@ class _Intervals:
         low, high, x = self.low * size, self.high * size, np.zeros(len(tilt))
         for k, mean in enumerate(tilt):
             shift = self.lower[k] @ x + mean
-            x[k] = mean + Truncated(low[k] - shift, high[k] - shift).moments()[0]
+            x[k] = mean + self._law(k, size, shift).moments()[0]
         shifts = self.lower @ x + tilt
-        laws = Truncated(low - shifts, high - shifts)
+        laws = self._law(slice(None), size, shifts)
         means, variances, at_low, at_high = laws.moments()
         with np.errstate(all="ignore"):
             # Written so that the two ends of a narrow interval do not cancel.
-            slopes = np.where(np.isinf(high), -low * at_low, (high - low) * at_high - low * means)
+            slopes = np.where(
+                np.isinf(high), -low * at_low, self.widths * size * at_high - low * means
+            )
             slope = np.where(np.isinf(low), high * at_high, slopes).sum()
             value = laws.log_mass.sum() + tilt @ (tilt / 2 - x)
             return _Tangent(tilt, value, self.lower.T @ means - tilt, variances, slope)
@@ -114,18 +134,16 @@ class NormalInBox(Conditional):
             np.tril(factor[p:r, p:r] / scales[:, None], -1),
             (low[ranged] - centre[p:r]) / scales,
             (high[ranged] - centre[p:r]) / scales,
+            (high[ranged] - low[ranged]) / scales,
         )
-        rows = np.argsort(order)[places]
-        self._centre, self._factor = centre[rows] * signs, factor[rows, p:].T * signs
+        self._centre, self._factor = centre, factor[:, p:].T
+        self._columns, self._signs = np.argsort(order)[places], signs
+        self._limits = low[order[:r]], high[order[:r]]
         self.n_pinned, self._distance = int(p), float(pinned @ pinned)
-        self._at, log_mass = self._tangent()
-        if not log_mass > _HOPELESS:
-            raise ImpossibleError
-        if not self._at.residual <= _NEARLY_SOLVED:
-            raise ValueError(
-                "the condition has probability 0, or is too hard to draw from exactly: its "
-                "variables nearly determine one another; give fewer of them"
-            )
+        try:
+            self._at, log_mass = self._bound(self._intervals.saddle)
+        except _UnsolvedError:
+            self._at, log_mass = self._bound(self._intervals.untilted)
         scores = box.low[order[:p]]
         self.log_bound = log_mass + scores @ scores / 2 - np.log(factor.diagonal()[:p]).sum()
 
@@ -135,9 +153,9 @@ class NormalInBox(Conditional):
     def _ends(self, box: Box) -> tuple[Array, Array]:
         return box.low, box.high
 
-    def _tangent(self) -> tuple[_Tangent, float]:
+    def _bound(self, tangent: Callable[[float], _Tangent]) -> tuple[_Tangent, float]:
         """The tangent to draw by, and the log of the bound that it gives."""
-        at = self._intervals.saddle(1.0)
+        at = tangent(1.0)
         return at, at.value - self._distance / 2
 
     def _kept(
@@ -148,7 +166,12 @@ class NormalInBox(Conditional):
         kept = np.flatnonzero(rng.standard_exponential(len(sizes)) >= bounds - ratios)
         free = rng.standard_normal((len(kept), len(self._factor) - len(x)))
         normals = np.hstack([x.T[kept], free]) @ self._factor
-        return kept, normals + sizes[kept, None] * self._centre
+        normals += sizes[kept, None] * self._centre
+        # The sums above can lose a narrow range, across which the density is flat.
+        for k, (low, high) in enumerate(zip(*self._limits, strict=True)):
+            rows = np.flatnonzero((high - low) * sizes[kept] < _FLAT)
+            normals[rows, k] = sizes[kept[rows]] * (low + (high - low) * rng.random(len(rows)))
+        return kept, normals[:, self._columns] * self._signs
 
 
 class StudentInBox(NormalInBox):
@@ -188,28 +211,28 @@ class StudentInBox(NormalInBox):
         """That of the gamma law from the tangent at `size`, times `size`."""
         return self._curvature * size**2 - at.slope
 
-    def _tangent(self) -> tuple[_Tangent, float]:
+    def _bound(self, tangent: Callable[[float], _Tangent]) -> tuple[_Tangent, float]:
         """The best size to touch at is the mean of the gamma law that it gives."""
         from scipy import optimize
 
         self._shape, self._curvature = self._df + self.n_pinned, self._df + self._distance
 
+        @functools.cache
         def excess(log_size: float) -> float:
             size = math.exp(log_size)
-            return self._rate(self._intervals.saddle(size), size) / self._shape - 1
+            return self._rate(tangent(size), size) / self._shape - 1
 
         farthest = np.maximum(self._intervals.low, -self._intervals.high).max(initial=0)
         near = math.log(self._shape / (self._curvature + farthest**2)) / 2
         step = -0.5 if excess(near) > 0 else 0.5
-        while abs(near) < 600 and excess(near + step) * step < 0:
-            near += step
-        if not excess(near) * excess(near + step) <= 0:
-            raise ImpossibleError
-        best = optimize.brentq(
-            excess, near, near + step, xtol=1e-4 * min(self._shape, 1 / self._shape)
-        )
+        while excess(near + step) * step < 0:
+            near, step = near + step, min(2 * step, 1)
+            if abs(near) > 300:
+                raise _UnsolvedError
+        precision = 1e-4 * min(self._shape, 1 / self._shape)
+        best = optimize.brentq(excess, near, near + step, xtol=precision)
         self._size = math.exp(best)
-        at = self._intervals.saddle(self._size)
+        at = tangent(self._size)
         return at, at.value  # rough, but no t copula is part of a mixture
 
 

@@ -7,19 +7,28 @@ from scipy import special
 
 from hullcert.core import Array
 
-_NARROW = 1e-5  # a width times the slope of the log density, below which the midpoint rule holds
+NARROW = 1e-5  # a width times the slope of the log density, below which the midpoint rule holds
 
 
 class Truncated:
-    """One for each interval from `low` to `high`. Each is mirrored into the lower tail."""
+    """One for each interval from `low` to `high`. Each is mirrored into the lower tail.
 
-    def __init__(self, low: Array, high: Array) -> None:
+    `width` is for intervals so narrow that their ends have lost it.
+    """
+
+    def __init__(self, low: Array, high: Array, width: Array | None = None) -> None:
         self._is_mirrored = low > -high
-        self._low = np.where(self._is_mirrored, -high, low)
-        self._high = np.where(self._is_mirrored, -low, high)
-        self._log_below = special.log_ndtr(self._high)
+        self._low = a = np.where(self._is_mirrored, -high, low)
+        self._high = b = np.where(self._is_mirrored, -low, high)
+        self._log_below = special.log_ndtr(b)
         with np.errstate(all="ignore"):  # an empty interval has the mass 0
-            self._share = np.fmax(-np.expm1(special.log_ndtr(self._low) - self._log_below), 0)
+            self._width = b - a if width is None else width
+            self._is_narrow = self._width * (1 - a) < NARROW
+            share = -np.expm1(special.log_ndtr(a) - self._log_below)
+            if self._is_narrow.any():
+                midpoint = self._width * _hazard(b) * np.exp(self._width * b / 2)
+                share = np.where(self._is_narrow, midpoint, share)
+            self._share = np.fmax(share, 0)
             self.log_mass: Array = self._log_below + np.log(self._share)
 
     def draw(self, rng: np.random.Generator) -> Array:
@@ -29,16 +38,20 @@ class Truncated:
 
     def moments(self) -> tuple[Array, Array, Array, Array]:
         """The means, the variances, and the densities at the low and the high ends."""
-        a, b = self._low, self._high
+        a, b, width = self._low, self._high, self._width
         with np.errstate(all="ignore"):
-            at_b = math.sqrt(2 / math.pi) / special.erfcx(-b / math.sqrt(2)) / self._share
-            at_a = np.nan_to_num(at_b * np.exp((b - a) * (b + a) / 2))
-            is_narrow = (b - a) * (1 - a) < _NARROW
-            mean = np.where(is_narrow, (a + b) / 2, at_a - at_b)
+            at_b = _hazard(b) / self._share
+            at_a = np.nan_to_num(at_b * np.exp(width * (b + a) / 2))
+            mean = np.where(self._is_narrow, (a + b) / 2, at_a - at_b)
             ends = np.nan_to_num((a - mean) * at_a) - np.nan_to_num((b - mean) * at_b)
-            variance = np.where(is_narrow, (b - a) ** 2 / 12, 1 + ends).clip(0, 1)
+            variance = np.where(self._is_narrow, width**2 / 12, 1 + ends).clip(0, 1)
         flip = self._is_mirrored
         return np.where(flip, -mean, mean), variance, *np.where(flip, [at_b, at_a], [at_a, at_b])
+
+
+def _hazard(scores: Array) -> Array:
+    """The density over the probability below."""
+    return np.asarray(math.sqrt(2 / math.pi) / special.erfcx(-scores / math.sqrt(2)))
 
 
 def as_normal(uniforms: Array) -> Array:
