@@ -280,7 +280,7 @@ def test_spearman_agrees_with_closed_forms():
     low, high = correlation_bounds([stats.bernoulli(0.2), stats.levy()], measure="spearman")
     assert (-low[0, 1], high[0, 1]) == pytest.approx([math.sqrt(3 * 0.2 * 0.8)] * 2, abs=1e-14)
     with pytest.raises(ValueError, match="measure must be one of"):
-        calibrate([COIN] * 2, np.eye(2), measure="kendall")
+        calibrate([COIN] * 2, np.eye(2), measure="blomqvist")
 
 
 def test_a_negative_eigenvalue_is_the_plain_reason():
