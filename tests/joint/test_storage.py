@@ -159,3 +159,10 @@ def test_a_saved_imitation_gives_the_same_draws():
     loaded = JointDistribution.load(SAVED / "imitation-version-3.json")
     drawn = pd.read_csv(io.StringIO(loaded.sample_frame(20, rng=1).to_csv(index=False)))
     pd.testing.assert_frame_equal(drawn, pd.read_csv(SAVED / "imitation-draws-with-seed-1.csv"))
+
+
+def test_a_saved_t_copula_gives_the_same_draws():
+    loaded = JointDistribution.load(SAVED / "t-version-3.json")
+    assert (loaded.family, loaded.df) == ("t", 2.5)
+    expected = [[3.0, 0.788727139789], [4.0, 0.156037344794], [4.0, 0.743001988187]]
+    assert loaded.sample(3, rng=1) == pytest.approx(np.array(expected), rel=1e-9)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from hullcert.core import Array, Frozen, as_real_array, check_positive
 from hullcert.marginals.curve import DEGREE, UNIFORM, Curve
+from hullcert.marginals.discrete import as_probabilities
 from hullcert.marginals.ties import ranked
 
 LARGEST_VALUE = 1e290  # so that a polynomial's terms cannot overflow
@@ -99,9 +100,7 @@ class ContinuousMarginal(Frozen):
         ValueError
             If a probability is out of range.
         """
-        below = as_real_array("probabilities", probabilities, np.ndim(probabilities))
-        if np.any((below < 0) | (below > 1)):
-            raise ValueError("probabilities must lie between 0 and 1")
+        below = as_probabilities(probabilities)
         return self._curve.quantiles(below.ravel(), 1 - below.ravel()).reshape(below.shape)
 
     def to_dict(self) -> dict[str, Any]:
