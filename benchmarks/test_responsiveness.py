@@ -10,7 +10,7 @@ from calibration_problems import decaying, mixed_counts, mixed_products, thesis_
 from scipy import stats
 
 import hullcert
-from hullcert.oracles import LinearMatrixInequality
+from hullcert.oracles import LinearMatrixInequality, Polytope
 
 TIME_LIMIT = 3
 
@@ -74,3 +74,32 @@ def test_a_long_job(benchmark, figure, name):
     assert result.verify()
     figure("longest wait for a signal", np.diff(handled).max(), at_most=1)
     figure("seconds past time_limit", benchmark.stats.stats.max - TIME_LIMIT, at_most=1)
+
+
+def large_input(name):
+    """A solver, and arguments that take long to prepare."""
+    rng = np.random.default_rng(0)
+    if name in ("answers", "measurements"):
+        table = rng.normal(size=(300, 2000)) + rng.normal(size=(300, 1))
+        return hullcert.calibrate, (1 * (table > 0) if name == "answers" else table[:, :1200],), {}
+    if name == "equalities":
+        rows, box = rng.normal(size=(100, 200)), np.vstack([np.eye(200), -np.eye(200)])
+        repeated = Polytope(np.vstack([box, rows[:1]]), np.r_[np.ones(400), 0])
+        options = {"center": np.zeros(200), "radius": 20, "equalities": (rows, np.zeros(100))}
+        return hullcert.maximize, (rng.normal(size=200), repeated), options
+    levels, (k, l) = np.arange(3**12)[:, None] // 3 ** np.arange(12) % 3 - 1.0, np.triu_indices(12)
+    quadratic = np.column_stack([np.ones(len(levels)), levels, levels[:, k] * levels[:, l]])
+    return {
+        "runs": (hullcert.d_optimal_runs, (quadratic, 100), {}),
+        "shares": (hullcert.d_optimal_design, (quadratic,), {}),
+        "ellipsoid": (hullcert.enclosing_ellipsoid, (quadratic[:, 1:],), {}),
+    }[name]
+
+
+@pytest.mark.parametrize(
+    "name", ["answers", "measurements", "equalities", "runs", "shares", "ellipsoid"]
+)
+def test_a_large_input_under_a_limit_of_one_second(benchmark, figure, name):
+    solve, arguments, options = large_input(name)
+    assert benchmark.pedantic(solve, arguments, options | {"time_limit": 1}).verify()
+    figure("seconds", benchmark.stats.stats.max, at_most=2)

@@ -134,3 +134,11 @@ def test_a_share_of_the_time_ends_early_and_gives_the_rest_back(clock):
         while not search.exhausted:
             pass
     assert search.seconds_left == pytest.approx(8, abs=0.05)
+
+
+def test_a_search_does_not_begin_what_its_time_limit_cannot_cover():
+    rng = np.random.default_rng(0)
+    table = rng.normal(size=(3000, 300)) + rng.normal(size=(3000, 1))
+    fit = calibrate(table, time_limit=1)
+    assert (fit.status, fit.iterations) == (Status.LIMIT_REACHED, 0)
+    assert fit.error == pytest.approx(np.triu(np.corrcoef(table.T), 1).max())

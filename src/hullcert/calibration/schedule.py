@@ -15,12 +15,14 @@ from hullcert.calibration.base.state import NEAR_ENOUGH, SearchState
 from hullcert.calibration.cells import closest, column_search, listing, swaps
 from hullcert.calibration.extreme import stage as extreme
 from hullcert.calibration.gaussian import nearest, pairwise
+from hullcert.marginals.ranges import range_seconds
 
 Step: TypeAlias = Callable[[SearchState], object]
 Schedule: TypeAlias = list[tuple[str, Step, list[Step]]]
 
 _BRIEF_SHARE = 0.12  # of the time that is left
 _SECONDS_PER_CUBE = 1e-10  # of the variables, for an eigendecomposition, which nothing interrupts
+_GRACE = 0.5  # seconds past a time limit, for work that cannot be interrupted
 
 
 def allows(family: str, *methods: str) -> Step:
@@ -157,6 +159,8 @@ SCHEDULE: Schedule = [
 def search(state: SearchState) -> None:
     """Run the stages until one comes within tol. Uncorrelated groups each run them apart."""
     state.budget.reserve(_SECONDS_PER_CUBE * state.problem.d**3)
+    if (seconds := range_seconds(state.problem.variables)) > state.budget.seconds_left + _GRACE:
+        state.budget.reserve(seconds)  # every stage needs the ranges, so none can begin
     if BLEND(state) and groups.uncorrelated_groups(state):
         # No group takes what a time limit leaves until each has had its turn.
         passes = partial(_run, SCHEDULE[:-1]), partial(_run, SCHEDULE[-1:])

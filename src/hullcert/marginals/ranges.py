@@ -20,6 +20,7 @@ from hullcert.marginals.bins import run_starts
 from hullcert.marginals.curve import DEGREE, panel_rule
 
 _TABLE_TOL = 1e-9  # the default of `calibrate`, so that both cut a law's tails alike
+_STEP_SECONDS = 1e-8  # for one level in one pair
 _MOST_EDGES = 400  # in the common grid of a group of curves
 
 
@@ -100,6 +101,12 @@ def score_ranges(variables: Sequence[Variable]) -> tuple[Array, Array]:
     ends[:, np.arange(d), np.arange(d)] = 1
     low, high = np.clip(ends, -1, 1, out=ends)
     return low, high
+
+
+def range_seconds(variables: Sequence[Variable]) -> float:
+    """Roughly the time that `score_ranges` spends on levels, from a count of its steps."""
+    sizes = {id(v[1]): len(v[1]) for v in variables if not isinstance(v, Curve)}
+    return _STEP_SECONDS * len(sizes) * sum(sizes.values())
 
 
 def fingerprint(variable: Levels) -> bytes:

@@ -38,6 +38,8 @@ _PROVABLE = 2e-14  # a least eigenvalue that the checker can prove, over the lar
 def invert_pairs(state: SearchState, patient: bool = False) -> None:
     """Unless `patient` or alone, leave to the other families what would take long."""
     problem, patience = state.problem, np.inf
+    if state.ended:
+        return
     if not patient and len(state.options.families) > 1:
         patience = _QUICK_SECONDS + _SECONDS_PER_PAIR * problem.d**2 / 2
         hopeless = problem.d >= _WIDE and state.tol <= _LOOSE_TOL and _has_relations(problem)
