@@ -12,6 +12,7 @@ from hullcert import Status
 
 CHECKED = [name for name in CASES if name != "independence"]
 SEEDS = 150  # of which the first with each form is altered
+FEWER_SEEDS = {"t": 5, "intervals": 6}  # most of their checker is that of "calibration"
 NESTED = (
     "certificate",
     "dual",
@@ -103,7 +104,7 @@ def form(result):
 def specimens(name):
     """One result of each form, with its judge."""
     found = {}
-    for seed in range(SEEDS):
+    for seed in range(FEWER_SEEDS.get(name, SEEDS)):
         result, judge = CASES[name](np.random.default_rng(seed))
         assert result.verify(), seed
         judge(result)

@@ -14,6 +14,7 @@ CASES = {
     "mixture": calibration.mixture,
     "calibration": calibration.calibration,
     "intervals": functools.partial(calibration.calibration, intervals=True),
+    "t": functools.partial(calibration.calibration, df=3.5),
     "imitation": imitation.table,
     "polytope": cutting.polytope,
     "equalities": equalities.ill_scaled,

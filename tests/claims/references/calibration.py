@@ -1,3 +1,4 @@
+import functools
 import itertools
 
 import numpy as np
@@ -103,6 +104,19 @@ def _gaussian(a, b, latent):
     return np.diff(a.scores) @ covariances @ np.diff(b.scores)
 
 
+def _student(a, b, latent, df):
+    """From the nearer end of the range, by the same identity for the t density."""
+    sign = np.sign(latent) or 1
+    h, k = (stats.t.ppf(v.ends[1:-1], df) for v in (a, b))
+    h, k = h[:, None, None], sign * k[:, None]
+    edges = np.arccos(abs(latent)) * 2.0 ** np.arange(-40.0, 1, 2)
+    radii = np.diff(edges)[:, None] / 2
+    angles = (edges[:-1, None] + radii * (_ANGLES + 1)).ravel() + 1e-100
+    squares = (h - k) ** 2 / np.sin(angles) ** 2 + 2 * h * k / (1 + np.cos(angles))
+    lost = (1 + squares / df) ** (-df / 2) @ (radii * _WEIGHTS).ravel() / (2 * np.pi)
+    return _coupled(a, b, sign) - sign * np.diff(a.scores) @ lost @ np.diff(b.scores)
+
+
 def _pairs(variables, function):
     matrix = np.eye(len(variables))
     for k, l in itertools.combinations(range(len(variables)), 2):
@@ -123,6 +137,9 @@ def _achieved(distribution, variables, low, high):
         return matrix
     if distribution.family == "gaussian":
         return _of_latent(distribution.latent, variables)
+    if distribution.family == "t":
+        assert np.linalg.eigvalsh(latent := distribution.latent)[0] > -1e-13
+        return _pairs(variables, lambda a, b, k, l: _student(a, b, latent[k, l], distribution.df))
     if distribution.family != "blend":
         return _of_mixture(distribution, variables, low, high)
     shares, rest = distribution.shares, distribution.cell_share
@@ -162,11 +179,12 @@ def _most_over_all_laws(variables, coefficients):
     return -linprog(-((z @ coefficients) * z).sum(axis=1) / 2, A_eq=sums, b_eq=masses).fun
 
 
-def _latent(a, b, correlation):
-    ends = [_gaussian(a, b, end) for end in (-1, 1)]
+def _latent(a, b, correlation, df):
+    reach = _gaussian if df is None else functools.partial(_student, df=df)
+    ends = [reach(a, b, end) for end in (-1, 1)]
     if not ends[0] < correlation < ends[1]:
         return -1 if correlation <= ends[0] else 1
-    return brentq(lambda r: _gaussian(a, b, r) - correlation, -1, 1, xtol=1e-11)
+    return brentq(lambda r: reach(a, b, r) - correlation, -1, 1, xtol=1e-11)
 
 
 def _judge_certificate(result, variables, low, high, ends):
@@ -185,11 +203,12 @@ def _judge_certificate(result, variables, low, high, ends):
         b = np.atleast_2d(certificate.witness[0])
         assert np.allclose(np.triu(b.T @ b + coefficients, 1), 0)
         assert (b**2).sum() / 2 <= certificate.bound + 1e-12
-        matrix = _pairs(chosen, lambda a, b, k, l: _latent(a, b, matrix[k, l]))
+        df = getattr(result.distribution, "df", None)
+        matrix = _pairs(chosen, lambda a, b, k, l: _latent(a, b, matrix[k, l], df))
     assert (coefficients * matrix).sum() / 2 > certificate.bound - _SLACK
 
 
-def calibration(rng, intervals=False):
+def calibration(rng, intervals=False, df=None):
     """A few variables with few levels, and sometimes a normal one."""
     d, measure = int(rng.integers(2, 5)) + intervals, pick(rng, "pearson", "pearson", "spearman")
     table = rng.integers(rng.integers(2, 5, d), size=(pick(rng, 5, 12, 40), d)) ** pick(rng, 1, 3)
@@ -197,7 +216,7 @@ def calibration(rng, intervals=False):
     tallies = [np.unique(column, return_counts=True) for column in table.T]
     marginals = [hullcert.Marginal(values, counts / len(table)) for values, counts in tallies]
     variables = [_Steps(values, counts / len(table), measure) for values, counts in tallies]
-    if measure == "pearson" and rng.random() < 0.15:
+    if measure == "pearson" and rng.random() < 0.15 and df is None:
         marginals[0], variables[0] = stats.norm(), _Normal()
     low, high = (_pairs(variables, lambda a, b, *_, s=s: _coupled(a, b, s)) for s in (-1, 1))
     own = np.corrcoef((stats.rankdata(table, axis=0) if measure == "spearman" else table).T)
@@ -217,6 +236,7 @@ def calibration(rng, intervals=False):
         assert np.array_equal([result.target_low, result.target_high], ends)
         assert result.measure == result.distribution.measure == measure
         assert result.family == result.distribution.family
+        assert getattr(result.distribution, "df", None) == df
         for held in (result.marginals, result.distribution.marginals):
             for marginal, given in zip(held, marginals, strict=True):
                 assert marginal == given or abs(marginal.quantile(0.975) - 1.959964) < 1e-6
@@ -232,5 +252,6 @@ def calibration(rng, intervals=False):
 
     family = pick(rng, "auto", "auto", "gaussian", "blend", "cells", "extreme")
     options = {"family": family, "tol": pick(rng, 1e-9, 1e-9, 1e-3), **limits(rng)}
+    options |= {} if df is None else {"family": "t", "df": df}
     given = ends if intervals else target
     return hullcert.calibrate(marginals, given, measure=measure, **options), judge
