@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from calibration_problems import decaying, thesis_problem
 from scipy import stats
@@ -26,8 +27,14 @@ def jobs():
     counts = [stats.poisson(2)] * 6, decaying(6, 0.5)
     rows, points = rng.normal(size=(40, 8)), rng.normal(size=(60_000, 5))
     polytope, ball = Polytope(rows, np.ones(40)), {"center": np.full(8, 2.0), "radius": 30}
+    signs = pd.DataFrame(points[:300, :3] > 0)
     return {
         "imitate": (hullcert.imitate, (np.round(points[:300, :3]),), {}),
+        "tables": (
+            hullcert.fit_tables,
+            ([signs.value_counts([k, (k + 1) % 3]) for k in range(3)],),
+            {},
+        ),
         "gaussian": (hullcert.calibrate, counts, {}),
         "cells": (hullcert.calibrate, counts, {"family": "cells"}),
         "entropy": (hullcert.extreme_mixture, thesis_problem(12), {}),

@@ -8,7 +8,17 @@ import shutil
 import subprocess
 from pathlib import Path
 
-PYTHON_PACKAGES = ("numpy", "scipy", "cvxpy", "clarabel", "scs", "ellalgo", "pydoe")
+PYTHON_PACKAGES = (
+    "numpy",
+    "scipy",
+    "cvxpy",
+    "clarabel",
+    "scs",
+    "ellalgo",
+    "pydoe",
+    "ipfn",
+    "humanleague",
+)
 DEBIAN_PACKAGES = ("coinor-csdp", "libopenblas0-pthread", "libcgal-dev")
 
 

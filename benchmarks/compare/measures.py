@@ -23,6 +23,15 @@ def mixture_error(problem, answer):
     return _largest_off_diagonal((high + low) / 2 + (high - low) / 2 * products - target)
 
 
+def tables_error(problem, answer):
+    (_, tables), (cells, weights), misses = problem, answer, []
+    for axes, counts in tables.items():
+        places = np.ravel_multi_index(cells[list(axes)], counts.shape)
+        shares = np.bincount(places, _probabilities(weights), counts.size)
+        misses.append(np.abs(shares - counts.ravel() / counts.sum()).max())
+    return max(misses)
+
+
 def standard_scores(values, probabilities):
     centred = values - probabilities @ values
     return centred / np.sqrt(probabilities @ centred**2)

@@ -20,6 +20,8 @@ INSTALL = {
     "CGAL": "apt-get install g++ libcgal-dev libeigen3-dev",
     "CVXPY": "pip install cvxpy",
     "ellalgo": "pip install ellalgo",
+    "humanleague": "pip install humanleague",
+    "ipfn": "pip install ipfn",
     "PyDOE": "pip install pydoe",
 }
 HIGHS_SETTINGS = {

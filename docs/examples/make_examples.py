@@ -83,6 +83,32 @@ def write_table(name, columns, style):
     np.savetxt(HERE / name, rows, fmt=style, delimiter=",", header=",".join(columns), comments="")
 
 
+def write_town(rng):
+    """Three tables of a town's 2,000 adults, a fourth that cannot be theirs, and a small survey."""
+    import pandas as pd
+
+    age = rng.choice(3, 2000, p=[0.3, 0.45, 0.25])
+    odds = np.array([[0.6, 0.4, 0], [0.9, 0.02, 0.08], [0.1, 0, 0.9]]).cumsum(axis=1)
+    work = (rng.random((2000, 1)) > odds[age, :2]).sum(axis=1)
+    people = pd.DataFrame(
+        {
+            "age": np.array(["18-34", "35-64", "65+"])[age],
+            "sex": np.where(rng.random(2000) < 0.48 + 0.04 * age, "f", "m"),
+            "work": np.array(["employed", "student", "retired"])[work],
+            "car": np.where(rng.random(2000) < np.array([0.8, 0.2, 0.55])[work], "yes", "no"),
+            "trips": rng.poisson(np.array([3.5, 3, 1.5])[work]),
+        }
+    )
+    people.value_counts(["age", "sex"]).sort_index().to_csv(HERE / "age_sex.csv")
+    for down, across in [("age", "work"), ("work", "car")]:
+        table = pd.crosstab(people[down], people[across], margins=across == "car")
+        table.to_csv(HERE / f"{down}_{across}.csv", index_label=f"{down}\\{across}")
+    people[:150].to_csv(HERE / "survey.csv", index=False)
+    table = pd.crosstab(people["age"], people["car"])
+    table.iloc[1:] += (table.iloc[2, 0] - 20) * np.array([[1, -1], [-1, 1]])
+    table.to_csv(HERE / "age_car.csv", index_label="age\\car")
+
+
 def write_matrix():
     (HERE / "matrix.csv").write_text(",claims,calls\nclaims,1,0.4\ncalls,0.4,1\n")
 
@@ -152,6 +178,7 @@ if __name__ == "__main__":
     write_points(generator)
     write_customers(generator)
     write_policies(generator)
+    write_town(np.random.default_rng(2))
     write_matrix()
     write_graph()
     write_candidates()

@@ -20,7 +20,7 @@ SHARED_KEYS = "status message iterations method precision tol verified verificat
 MARGINALS = "calibrate --marginals poisson(1) poisson(2)"
 
 
-@pytest.mark.parametrize("name", ["", "calibrate", "sample", "enclose", "design", "theta"])
+@pytest.mark.parametrize("name", ["", "fit-tables", "calibrate", "sample", "enclose", "design", "theta"])
 def test_the_examples_in_the_help_parse(command, name):
     status, out, _ = command(f"{name} --help")
     examples = re.findall(r"hullcert (.+?)(?:  | >|$)", out.split("examples:")[1], re.MULTILINE)

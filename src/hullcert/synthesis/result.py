@@ -9,7 +9,7 @@ from hullcert.joint import JointDistribution
 from hullcert.joint.rules import Rule
 from hullcert.joint.source import DrawSource, require_solved
 from hullcert.marginals.column_types import ColumnType
-from hullcert.synthesis.verify import check_imitation
+from hullcert.synthesis.verify.imitation import check_imitation
 
 
 class Counted(NamedTuple):

@@ -41,7 +41,8 @@ class _Half:
 
 class CountSearch:
     """`size` rows, for a table of `n_rows`. They are in two halves on any machine, so that a seed
-    gives one answer. Each half takes the other to move as it does."""
+    gives one answer. Each half takes the other to move as it does. A table that has no `slacks`
+    gets those that keep its noise out."""
 
     def __init__(
         self,
@@ -51,6 +52,7 @@ class CountSearch:
         tol: float,
         rng: np.random.Generator,
         other: Executor,
+        slacks: Mapping[Axes, Array] | None = None,
     ) -> None:
         self._groups, self._n_rows, self._rng, self._other = groups, n_rows, rng, other
         self._tol = tol
@@ -58,7 +60,7 @@ class CountSearch:
         self._factor = np.linalg.inv(np.linalg.cholesky(groups.correlation))
         self._precision = self._factor.T @ self._factor
         self._learned: dict[Axes, Array] = {}
-        self._slacks: dict[Axes, Array] = {}
+        self._slacks = dict(slacks or {})
         places = np.arange(size) * n_rows // size
         ascending = (own.counts.cumsum().searchsorted(places, "right") for own in groups.variables)
         self._set_rows(np.array([rng.permutation(own) for own in ascending], np.uint16))
@@ -75,7 +77,8 @@ class CountSearch:
     def aim(self, counts: Mapping[Axes, Array], forbidden: Mapping[Axes, Array]) -> None:
         """Take these counts as the target. Tables that were seen before keep their costs."""
         variables, groupings = self._groups.variables, self._groups.groupings
-        counts = {**counts, **{(own.first,): own.counts for own in variables}}
+        margins = {(own.first,): own.counts for own in variables if (own.first,) not in counts}
+        counts = {**counts, **margins}
         self.tables = tables = Tables(sorted(counts, key=max), groupings)
         rows, scale = np.concatenate([counts[own] for own in tables.axes]), self.size / self._n_rows
         is_margin = tables.spread([len(own) == 1 for own in tables.axes])

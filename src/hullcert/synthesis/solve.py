@@ -10,13 +10,11 @@ from hullcert.core import Array, Budget, Status, at_most, read_only
 from hullcert.core.digits import counted
 from hullcert.joint.copulas import CellCopula
 from hullcert.joint.table import Field, TableDistribution
-from hullcert.marginals import Marginal
 from hullcert.synthesis.exclusions import exclusion_lines
 from hullcert.synthesis.model import Model, read_model
 from hullcert.synthesis.notes import search_notes
 from hullcert.synthesis.result import Counted, ImitationResult, Record
 from hullcert.synthesis.schedule import Answer, search
-from hullcert.synthesis.tallies import Tally
 from hullcert.synthesis.weighting import distinct_rows
 
 
@@ -87,10 +85,9 @@ def _distribution(model: Model, answer: Answer | None) -> TableDistribution:
         for own in groups.variables:
             if (np.diff(own.of_level[tallies[own.column].counts > 0]) < 0).any():
                 orders[own.column] = read_only(np.argsort(own.of_level, kind="stable"))
-    marginals = tuple(map(_marginal, tallies))
+    marginals = tuple(own.marginal for own in tallies)
     fields = [
-        Field(own.type, float(own.counts[-1] / own.counts.sum()), orders.get(k), k in linked)
-        for k, own in enumerate(tallies)
+        Field(own.type, own.missing, orders.get(k), k in linked) for k, own in enumerate(tallies)
     ]
     return TableDistribution(
         marginals=marginals[:d],
@@ -100,15 +97,6 @@ def _distribution(model: Model, answer: Answer | None) -> TableDistribution:
         fields=fields,
         rules=model.rules,
     )
-
-
-def _marginal(tally: Tally) -> Marginal:
-    """An empty column has a value that is never drawn."""
-    if not tally.n_present:
-        return Marginal([0], [1], tally.name)
-    texts = list(map(str, tally.type.labels or ()))
-    labels = texts if 0 < len(texts) == len(set(texts)) else None
-    return Marginal(tally.values, tally.counts[:-1] / tally.n_present, tally.name, labels=labels)
 
 
 def _claims(model: Model, answer: Answer, tol: float) -> tuple[list[Counted], float]:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hullcert.core import Array
+from hullcert.marginals import Marginal
 from hullcert.marginals.column_types import (
     ColumnType,
     Entries,
@@ -48,6 +49,19 @@ class Tally:
     @property
     def n_present(self) -> int:
         return int(self.counts[:-1].sum())
+
+    @property
+    def missing(self) -> float:
+        return float(self.counts[-1] / self.counts.sum())
+
+    @property
+    def marginal(self) -> Marginal:
+        """An empty column has a value that is never drawn."""
+        if not self.n_present:
+            return Marginal([0], [1], self.name)
+        texts = list(map(str, self.type.labels or ()))
+        labels = texts if 0 < len(texts) == len(set(texts)) else None
+        return Marginal(self.values, self.counts[:-1] / self.n_present, self.name, labels=labels)
 
     @property
     def varies(self) -> bool:

@@ -3,12 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import linalg
 
 from hullcert.core import Array, Budget, StallRule
 from hullcert.synthesis.exclusions import Exclusion
 from hullcert.synthesis.groups import Groups
+from hullcert.synthesis.incidence import Incidence
 from hullcert.synthesis.tables import Tables
 
 _TOTAL = 2**52  # about; weights are integers, so that their sums are exact
@@ -17,9 +16,7 @@ _CRUMBS = 2**19  # of weight in excluded cells, which is dropped and counted in 
 _GOLDEN = (5**0.5 - 1) / 2
 _ATTEMPTS = 3
 _LEAST_FACTOR = 0.1  # on a weight in the first steps, which may overshoot
-_MOST_DENSE, _MOST_DENSE_WORK, _BLOCK_ROWS = 3000, 1e11, 2**11
-_MOST_PRODUCTS = 300  # in one step
-_DAMPING = 1e-9
+_DAMPING, _ACCURACY = 1e-9, 1e-4  # of a step
 _EXACT = 2e-14
 
 
@@ -33,7 +30,7 @@ class Weighted:
         self.total = _TOTAL // step * step
         self.bins, self.weights = (
             bins[:, rng.permutation(bins.shape[1])],
-            self._whole(np.ones(bins.shape[1])),
+            whole_weights(np.ones(bins.shape[1]), self.total),
         )
 
     def settle(self, exclusions: Sequence[Exclusion], budget: Budget) -> list[Exclusion]:
@@ -67,16 +64,12 @@ class Weighted:
     def rake(self, tables: Tables, counts: Array, budget: Budget) -> None:
         """Nearby weights that meet these tables, if there are any (Deville and Särndal 1992)."""
         firsts, copies = distinct_rows(tables.codes(self.bins))
-        cells = tables.cells(self.bins[:, firsts]).T
-        starts = np.arange(len(cells) + 1) * cells.shape[1]
-        matrix = sparse.csr_array(
-            (np.ones(cells.size), cells.ravel(), starts), (len(cells), len(counts))
-        )
+        matrix = Incidence(tables, self.bins[:, firsts])
         start = best = shares = np.bincount(copies, self.weights) / self.weights.sum()
-        rule, transposed = StallRule(3, 0.7), matrix.T
+        rule = StallRule(3, 0.7)
         while True:
             coarse = np.round(shares * 2**40) / 2**40  # whose sums are exact, however long
-            reached = transposed @ coarse + transposed @ (shares - coarse)
+            reached = (matrix.sums(coarse) + matrix.sums(shares - coarse))[:-1]
             misses = np.where(reached > 0, counts / self._n_rows - reached, 0)
             best = shares if np.abs(misses).max() < rule.least else best
             if (
@@ -85,13 +78,13 @@ class Weighted:
                 or (rule.steps > 4 and budget.poll())
             ):
                 break
-            scale = (reached > 0) / np.sqrt(np.maximum(reached, 1e-300))
-            step = _newton_step(matrix, shares, scale, scale * misses)
-            # A linear step can end on zero, where the tables force some weights to be.
-            shares = shares * np.maximum(
-                1 + matrix @ (scale * step), _LEAST_FACTOR * (rule.steps < 3)
+            cells, step = np.flatnonzero(reached), np.zeros(matrix.n_cells)
+            step[cells] = matrix.solver(cells, shares, 0, _DAMPING, budget)(
+                misses[cells], _ACCURACY
             )
-        self.weights = self._whole(self.weights * (best / start)[copies])
+            # A linear step can end on zero, where the tables force some weights to be.
+            shares = shares * np.maximum(1 + matrix.worth(step), _LEAST_FACTOR * (rule.steps < 3))
+        self.weights = whole_weights(self.weights * (best / start)[copies], self.total)
         self.bins, self.weights = self.bins[:, self.weights > 0], self.weights[self.weights > 0]
 
     def doubt(self, n_axes: int) -> float:
@@ -102,18 +95,6 @@ class Weighted:
         return float(
             n_axes * (spill / self.total + n_edges * (len(self.weights) + 2**17) * 2.0**-60)
         )
-
-    def _whole(self, shares: Array) -> Array:
-        """Integers in these proportions, whose sum is the total."""
-        # Equal shares would all be rounded one way, so each gets its own threshold.
-        fractions, whole = np.modf(shares * (self.total / shares.sum()))
-        weights: Array = whole.astype(np.int64) + (fractions > np.arange(len(shares)) * _GOLDEN % 1)
-        each, rest = divmod(
-            self.total - int(weights.sum()), np.count_nonzero(heavy := weights > _SLIVER)
-        )
-        weights[heavy] += each
-        weights[np.flatnonzero(heavy)[:rest]] += 1
-        return weights
 
     def _linked(self, exclusions: Sequence[Exclusion]) -> dict[int, int]:
         """For each variable in an exclusion, a grouping that tells apart all that those do."""
@@ -192,26 +173,15 @@ class Weighted:
         return rows[given.searchsorted(cuts)], order[wanted.searchsorted(cuts)], moved
 
 
-def _newton_step(matrix: sparse.csr_array, shares: Array, scale: Array, misses: Array) -> Array:
-    """Solves S A' W A S x = misses, which is singular, for the diagonal `scale` and `shares`.
-
-    Margins that differ in only a few rows make iteration slow, so that is a last resort.
-    """
-    size = len(scale)
-    if size <= _MOST_DENSE and len(shares) * size**2 <= _MOST_DENSE_WORK:
-        gram = np.zeros((size, size))
-        for first in range(0, len(shares), _BLOCK_ROWS):
-            rows = slice(first, first + _BLOCK_ROWS)
-            block = matrix[rows].toarray() * np.sqrt(shares[rows, None]) * scale
-            gram += block.T @ block
-        return np.linalg.solve(gram + _DAMPING * np.eye(size), misses)
-    transposed = matrix.T
-
-    def product(x: Array) -> Array:
-        return np.asarray(scale * (transposed @ (shares * (matrix @ (scale * x)))) + _DAMPING * x)
-
-    operator = linalg.LinearOperator((size, size), product, dtype=float)
-    return np.asarray(linalg.cg(operator, misses, rtol=1e-4, maxiter=_MOST_PRODUCTS)[0])
+def whole_weights(shares: Array, total: int) -> Array:
+    """Integers in these proportions, whose sum is `total`."""
+    # Equal shares would all be rounded one way, so each gets its own threshold.
+    fractions, whole = np.modf(shares * (total / shares.sum()))
+    weights: Array = whole.astype(np.int64) + (fractions > np.arange(len(shares)) * _GOLDEN % 1)
+    each, rest = divmod(total - int(weights.sum()), np.count_nonzero(heavy := weights > _SLIVER))
+    weights[heavy] += each
+    weights[np.flatnonzero(heavy)[:rest]] += 1
+    return weights
 
 
 def distinct_rows(bins: Array) -> tuple[Array, Array]:

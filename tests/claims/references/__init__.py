@@ -6,7 +6,16 @@ an altered one, and raises `AssertionError` if one of its claims is false.
 
 import functools
 
-from references import calibration, cutting, enclosing, equalities, imitation, linear, theta
+from references import (
+    calibration,
+    cutting,
+    enclosing,
+    equalities,
+    imitation,
+    linear,
+    published,
+    theta,
+)
 
 CASES = {
     "nonnegative": linear.nonnegative,
@@ -16,6 +25,7 @@ CASES = {
     "intervals": functools.partial(calibration.calibration, intervals=True),
     "t": functools.partial(calibration.calibration, df=3.5),
     "imitation": imitation.table,
+    "tables": published.tables,
     "polytope": cutting.polytope,
     "equalities": equalities.ill_scaled,
     "matrix": cutting.matrix_inequality,

@@ -1,0 +1,247 @@
+"""Reads a published table: a line for each combination of labels, or a crosstab."""
+
+import itertools
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hullcert.core import Array, require_memory
+from hullcert.io.arrays import Stored
+from hullcert.io.cells import Kind, clean_name, is_number, parse_cell
+from hullcert.io.contents import content_of, typed_rows
+from hullcert.io.delimiters import choose_delimiter
+from hullcert.io.parquet import Parquet
+from hullcert.io.rows import Row, is_comment, is_filler, note_skipped, split_lines, split_rows
+from hullcert.io.sources import Source, file_name, text_blocks
+from hullcert.io.text import listed, shorten
+from hullcert.io.workbooks import Number, Sheet
+from hullcert.marginals.columns import Columns
+from hullcert.synthesis.published.given import AMOUNT, Axis, Given, from_long
+
+_SUPPRESSED = re.compile(r"(?i)[xcsu:]|\.{2,3}|\*+|[\[(][a-z][\])]|[<≤]=? ?\d+|suppressed|np")
+_GAPS = ("", "NA", "NaN", "nan")  # among labels
+_INTEGER = re.compile(r"0|-?[1-9]\d{0,17}")
+_FOOTNOTE = re.compile(r"(?i)\W*(source|note)s?\b.*|.{40,}|\S+( \S+){3,}")
+_DOUBTFUL = {Kind.POINT_OR_THOUSANDS: ".", Kind.COMMA_OR_THOUSANDS: ","}
+_LAYOUTS = (
+    "a table has a column for each variable and then one called count, or is a crosstab whose "
+    "first cell is like age\\sex"
+)
+
+
+def read_published(
+    path: Source,
+    notes: list[str],
+    *,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Given:
+    """The variable across the top of a crosstab has the key None, if the file does not name it."""
+    name, own = file_name(path) or "the table", list[str]()
+    with content_of(path, sheet) as content:
+        if isinstance(content, Stored):
+            raise ValueError(f"an array has no labels; {_LAYOUTS}")
+        if isinstance(content, Parquet):
+            columns = content.columns(list(range(len(content.keys))))
+            return from_long(Columns(content.keys, columns), "the table")._replace(name=name)
+        if isinstance(content, Sheet):
+            rows = typed_rows(content)
+        else:
+            text = "".join(text_blocks(content, encoding, own))
+            require_memory(50 * len(text), "this file", "check that it is the one you meant")
+            delimiter, text = choose_delimiter(text, delimiter)
+            rows = list(split_rows(split_lines(text), delimiter))
+        table = _table(name, _rectangle(rows, own), decimal, own)
+    notes += [f"{name}: {note}" for note in own]
+    return table
+
+
+def _rectangle(rows: list[Row], notes: list[str]) -> list[Row]:
+    """Without titles, footnotes and empty columns, and all of one length."""
+    rows = [Row(row.line, list(map(_cleaned, row.cells))) for row in rows if not is_filler(row)]
+    counts = [sum(map(bool, row.cells)) for row in rows]
+    is_wide = [n > 1 and not is_comment(row) for n, row in zip(counts, rows, strict=True)]
+    if sum(is_wide) < 1 or len(rows) < 2:
+        raise ValueError(f"found no table; {_LAYOUTS}")
+    first, end = is_wide.index(True), len(rows)
+    while not any(map(is_number, rows[end - 1].cells)) and end > first + 2:
+        if not _FOOTNOTE.fullmatch(" ".join(filter(None, rows[end - 1].cells))):
+            break
+        end -= 1
+    if first and rows[first - 1].cells[0] and any(map(is_number, rows[first].cells[1:2])):
+        first -= len(rows[first - 1].cells) == 2 and not _FOOTNOTE.fullmatch(
+            rows[first - 1].cells[0]
+        )
+    note_skipped(rows[:first], "above the table", notes)
+    note_skipped(rows[end:], "below the table", notes)
+    rows = rows[first:end]
+    used = sorted({k for row in rows for k, cell in enumerate(row.cells) if cell})
+    if ragged := [row for row in rows if len(row.cells) <= used[-1]]:
+        raise ValueError(
+            f"line {ragged[0].line} has {len(ragged[0].cells)} cells, where others have "
+            f"{used[-1] + 1}"
+        )
+    return [Row(row.line, [row.cells[k] for k in used]) for row in rows]
+
+
+def _cleaned(cell: str) -> str:
+    return cell if isinstance(cell, Number) else clean_name(cell)
+
+
+def _table(name: str, rows: list[Row], decimal: str | None, notes: list[str]) -> Given:
+    # pandas writes a line for each variable across the top, and then one that names the others.
+    depth = next((k for k, row in enumerate(rows[1:5], 1) if _is_row_of_names(row, rows[0])), 0)
+    if depth and (depth + 1 == len(rows) or _is_long(rows[0].cells)):
+        depth = 0
+    header, body = rows[depth].cells, rows[depth + 1 :]
+    columns = [list(own) for own in zip(*(row.cells for row in body), strict=True)]
+    if not (depth or header[0]) and columns[0] in (
+        [*map(str, range(k, k + len(body)))] for k in (0, 1)
+    ):
+        if len(header) > 2 and _is_long(header):  # the rows' numbers
+            header, columns = header[1:], columns[1:]
+    if not depth and (amount := _amount_column(header, columns)) is not None:
+        if not AMOUNT.fullmatch(header[amount]):
+            notes.append(f"read the last column, {shorten(header[amount])}, as the counts")
+        others = [k for k in range(len(header)) if k != amount]
+        derived = [k for k in others if AMOUNT.fullmatch(header[k]) and _has_amounts(columns[k])]
+        notes += [f"left out the column {shorten(header[k])}" for k in derived]
+        axes = _axes([(header[k], columns[k]) for k in others if k not in derived])
+        return Given(name, axes, _values([columns[amount]], body, decimal, notes))
+
+    width = sum(map(bool, header)) if depth else _n_label_columns(header, columns)
+    keys: list[Any] = header[:width]
+    if depth:
+        across = [
+            (next(filter(None, row.cells[:width]), None), row.cells[width:]) for row in rows[:depth]
+        ]
+    else:
+        keys[-1], _, top = map(str.strip, keys[-1].partition("\\"))
+        across = [(top or None, header[width:])]
+    if width == len(header):
+        raise ValueError(f"found no column of counts; {_LAYOUTS}")
+    down, count = _axes(list(zip(keys, columns, strict=False))), len(header) - width
+    axes = [own._replace(codes=np.tile(own.codes, count)) for own in down]
+    axes += [own._replace(codes=np.repeat(own.codes, len(body))) for own in _axes(across)]
+    return Given(name, axes, _values(columns[width:], body, decimal, notes))
+
+
+def _is_row_of_names(row: Row, top: Row) -> bool:
+    """Its names stand where the top row has at most one, the name of its own variable."""
+    width = sum(map(bool, row.cells))
+    is_short = all(row.cells[:width]) and width < len(row.cells) - 1
+    return (
+        is_short and sum(map(bool, top.cells[:width])) <= 1 and not any(map(is_number, row.cells))
+    )
+
+
+def _is_long(header: Sequence[str]) -> bool:
+    return any(AMOUNT.fullmatch(name) for name in header[1:]) and "\\" not in "".join(header)
+
+
+def _has_amounts(cells: Sequence[str]) -> bool:
+    return any(map(is_number, cells)) and all(is_number(own) or _is_unknown(own) for own in cells)
+
+
+def _is_unknown(cell: str) -> bool:
+    return parse_cell(cell)[1] == Kind.MISSING or bool(_SUPPRESSED.fullmatch(cell))
+
+
+def _amount_column(header: list[str], columns: list[list[str]]) -> int | None:
+    """None for a crosstab, in which the labels on the left are different in each line."""
+    if "\\" in "".join(header):
+        return None
+    # A single letter may as well be a label, as in a crosstab of y and n.
+    named = [
+        k
+        for k, name in enumerate(header)
+        if AMOUNT.fullmatch(name) and any(map(is_number, columns[k]))
+    ]
+    if named == [0] and not any(map(is_number, columns[-1])):
+        return 0
+    named, width = [k for k in named if k], _n_label_columns(header, columns)
+    lines = list(zip(*_filled(columns[:width]), strict=True))
+    has_repeats = len(set(lines)) < len(lines)
+    if named and (has_repeats or len(header[named[0]]) > 1 or named[0] <= width == named[-1]):
+        return named[0] if has_repeats or named[0] == width else named[-1]
+    return len(header) - 1 if width == len(header) - 1 or has_repeats else None
+
+
+def _n_label_columns(header: list[str], columns: list[list[str]]) -> int:
+    """Labels may be numbers too. Then a backslash, or numbers across the top, show where they end."""
+    if marked := [k for k, name in enumerate(header) if "\\" in name]:
+        return marked[0] + 1
+    is_text = [
+        2 * sum(is_number(cell) or _is_unknown(cell) for cell in own) <= len(own)
+        or not any(map(is_number, own))
+        for own in columns[:-1]
+    ]
+    width = max([1, *(k + 1 for k, own in enumerate(is_text) if own)])
+    numbered = next((k for k, name in enumerate(header[:-1]) if is_number(name)), 0)
+    has_repeats = len(set(zip(*columns[:width], strict=True))) < len(columns[0])
+    return max(width, numbered) if has_repeats else width
+
+
+def _filled(columns: list[list[str]]) -> list[list[str]]:
+    """An outer label that is printed once, or in a merged cell, holds until the next."""
+    is_sparse = [
+        k < len(columns) - 1
+        and own[0]
+        and not any(a and a == b for a, b in itertools.pairwise(own))
+        for k, own in enumerate(columns)
+    ]
+    return [
+        list(itertools.accumulate(own, lambda last, cell: cell or last)) if fills else own
+        for own, fills in zip(columns, is_sparse, strict=True)
+    ]
+
+
+def _axes(named: Sequence[tuple[str | None, list[str]]]) -> list[Axis]:
+    if any(key == "" for key, _ in named):
+        raise ValueError(f"a column of labels has no name; {_LAYOUTS}")
+    axes = []
+    for (key, _), cells in zip(named, _filled([own for _, own in named]), strict=True):
+        labels = {cell: None if cell in _GAPS else str(cell) for cell in cells}
+        words = [own for own in labels.values() if own and not _INTEGER.fullmatch(own)]
+        if all(word.lower() in ("all", "total") for word in words):
+            labels |= {cell: int(cell) for cell in labels if _INTEGER.fullmatch(cell)}  # type: ignore[misc]
+        axes.append(Axis.of_items(key, list(map(labels.__getitem__, cells))))
+    return axes
+
+
+def _values(
+    columns: list[list[str]], rows: list[Row], decimal: str | None, notes: list[str]
+) -> Array:
+    """One column after another."""
+    cells = [cell for own in columns for cell in own]
+    parsed = {cell: parse_cell(cell) for cell in cells}
+    kinds = {kind: cell for cell, (_, kind) in parsed.items() if not isinstance(cell, Number)}
+    if bad := [cell for cell in parsed if not (is_number(cell) or _is_unknown(cell))]:
+        line = rows[cells.index(bad[0]) % len(rows)].line
+        raise ValueError(f"line {line} has {shorten(bad[0])}, which is no count or share")
+    marks = [mark for kind, mark in ((Kind.POINT, "."), (Kind.COMMA, ",")) if kind in kinds]
+    if len({*marks, decimal} - {None}) > 1:
+        example = kinds[Kind.POINT if decimal == "," else Kind.COMMA]
+        raise ValueError(f"{shorten(example)} has another decimal mark than the rest")
+    mark = decimal or next(iter(marks), None)
+    if mark is None and (doubtful := [kinds[kind] for kind in _DOUBTFUL if kind in kinds]):
+        # Beside whole numbers with no fraction anywhere, three digits after a mark are thousands.
+        is_counts = Kind.WHOLE in kinds or Kind.POINT_OR_THOUSANDS not in kinds
+        mark = "" if is_counts else "."
+        notes.append(
+            f"read {shorten(doubtful[0])} as {'thousands' if is_counts else 'a fraction'}; if it "
+            "is not, set the decimal option"
+        )
+    if unknown := [cell for cell in parsed if not is_number(cell)]:
+        notes.append(f"read {listed(list(map(shorten, unknown)))} as unknown, and not as 0")
+
+    def value(cell: str) -> float:
+        number, kind = parsed[cell]
+        is_grouped = _DOUBTFUL.get(kind, mark) != mark and not isinstance(cell, Number)
+        return round(1000 * number) if is_grouped else number
+
+    return np.array(list(map(value, cells)), np.float64)

@@ -1,0 +1,114 @@
+"""Says what was found, and which cells conflict."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from hullcert.core import Budget, Status, at_least, at_most
+from hullcert.core.digits import counted
+from hullcert.synthesis.published.conflicts import Conflict
+from hullcert.synthesis.published.given import cell_name
+from hullcert.synthesis.published.problem import Problem
+
+_TABLES_SHOWN, _CELLS_SHOWN = 6, 4
+
+
+def priced_cells(problem: Problem, conflict: Conflict) -> list[tuple[int, tuple[Any, ...]]]:
+    """The table and the labels of each cell that has a price."""
+    return [
+        (t, tuple(problem.labels[k][i] for k, i in zip(problem.axes[t], cell, strict=True)))
+        for t, prices in enumerate(problem.by_table(conflict.prices))
+        for cell in np.argwhere(prices).tolist()
+    ]
+
+
+def outcome(
+    problem: Problem,
+    found: str,
+    error: float,
+    tol: float,
+    conflict: Conflict | None,
+    budget: Budget,
+) -> tuple[Status, str]:
+    """`found` describes the distribution."""
+    bound = at_most(error, 2 if error <= tol else 3)
+    if error <= tol:
+        tables = counted(len(problem.axes), "table")
+        return Status.SOLVED, f"Found {found} that meets {tables} within {bound}."
+    # The search stops a little inside tol, so the one that it names leaves that room.
+    closest = f"is off by up to {bound}; tol={at_most(error * 1.002, 2)} would accept that."
+    if conflict:
+        return Status.INFEASIBLE, (
+            f"{_fault(problem, conflict)} Some share must be off by at least "
+            f"{at_least(conflict.bound, 3)}. The closest distribution found {closest}"
+        )
+    status = Status.LIMIT_REACHED if budget.exhausted else Status.STALLED
+    cause = f"reached {budget.limit}" if budget.exhausted else "stalled"
+    return status, f"The search {cause}. It found {found}, in which a share {closest}"
+
+
+def _fault(problem: Problem, conflict: Conflict) -> str:
+    cells, used = priced_cells(problem, conflict), np.flatnonzero(conflict.prices)
+    prices, shares = conflict.prices[used], problem.target[used]
+    if conflict.margin:
+        (first, labels), second = cells[prices.argmax()], cells[prices.argmin()][0]
+        pairs = zip(problem.axes[first], labels, strict=True)
+        shared = [(problem.keys[k], label) for k, label in pairs if k in conflict.margin]
+        high, low = _told_apart(shares[prices > 0].sum(), shares[prices < 0].sum())
+        is_part = np.isnan(problem.shares[first]).any()
+        return (
+            f"Two tables disagree on the margin of {_joined(str(key) for key, _ in shared)}: "
+            f"{cell_name(shared)} has a share of {'at least ' * bool(is_part)}{high} in "
+            f"{_name(problem, first)}, but {low} in {_name(problem, second)}."
+        )
+
+    def named(places: Iterable[int]) -> str:
+        return " + ".join(
+            f"{abs(prices[k])} * " * bool(abs(prices[k]) != 1) + f"P({_cell(problem, *cells[k])})"
+            for k in places
+        )
+
+    if conflict.of_prior and len(cells) == 1 and conflict.most == 0:
+        return (
+            f"The prior has no row with {_cell(problem, *cells[0])}, which has a share of "
+            f"{shares[0]:.3g} in {_name(problem, cells[0][0])}."
+        )
+    tables = [_name(problem, t) for t in dict.fromkeys(t for t, _ in cells)]
+    more = [f"{len(tables) - _TABLES_SHOWN:,} more"] * (len(tables) > _TABLES_SHOWN)
+    subject = "weighting of the prior's rows" if conflict.of_prior else "population"
+    start = f"No {subject} has {_joined(tables[:_TABLES_SHOWN] + more)}."
+    if len(cells) > 3 * _CELLS_SHOWN or np.abs(prices).max() > 100:
+        dearest = np.argsort(-np.abs(prices), kind="stable")[:_CELLS_SHOWN]
+        return (
+            f"{start} The proof has {len(cells):,} cells, and weighs most on: "
+            f"{'; '.join(_cell(problem, *cells[k]) for k in dearest)}."
+        )
+    added, taken = named(np.flatnonzero(prices > 0)), named(np.flatnonzero(prices < 0))
+    sign, limit = (1, "at most") if added else (-1, "at least")
+    terms = f"{added} - {taken.replace(') + ', ') - ')}" if added and taken else added or taken
+    worth, most = _told_apart(sign * (prices @ shares), sign * conflict.most)
+    return f"{start} In any, {terms} is {limit} {most}, but they make it {worth}."
+
+
+def _name(problem: Problem, table: int) -> str:
+    return (
+        f"{problem.names[table]} ({' by '.join(str(problem.keys[k]) for k in problem.axes[table])})"
+    )
+
+
+def _cell(problem: Problem, table: int, labels: tuple[Any, ...]) -> str:
+    return cell_name(
+        [(problem.keys[k], x) for k, x in zip(problem.axes[table], labels, strict=True)]
+    )
+
+
+def _joined(words: Iterable[str]) -> str:
+    *others, last = words
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def _told_apart(first: float, second: float) -> tuple[str, str]:
+    """In the fewest digits, from three, that differ."""
+    pairs = ((f"{first:.{digits}g}", f"{second:.{digits}g}") for digits in range(3, 18))
+    return next(pair for pair in pairs if pair[0] != pair[1])

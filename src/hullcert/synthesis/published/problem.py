@@ -1,0 +1,66 @@
+"""Published tables as the search sees them: variables with numbered labels, and shares."""
+
+import dataclasses
+import functools
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from hullcert.core import Array
+from hullcert.synthesis.groups import Grouping
+from hullcert.synthesis.tables import Tables
+
+
+@dataclasses.dataclass(frozen=True)
+class Problem:
+    """Table t is called ``names[t]``. It has ``shares[t]``, with NaN where one is unknown.
+
+    Its `axes` are variables, which have these `keys` and `labels`. Rows of labels' numbers come
+    as `bins`, by variable.
+    """
+
+    keys: tuple[Hashable, ...]
+    labels: list[tuple[Any, ...]]
+    names: list[str]
+    axes: list[tuple[int, ...]]
+    shares: list[Array]
+
+    @functools.cached_property
+    def sizes(self) -> list[int]:
+        return list(map(len, self.labels))
+
+    @functools.cached_property
+    def groupings(self) -> list[Grouping]:
+        return [Grouping(k, np.arange(n, dtype=np.uint16), n) for k, n in enumerate(self.sizes)]
+
+    @functools.cached_property
+    def tables(self) -> Tables:
+        return Tables(self.axes, self.groupings)
+
+    @functools.cached_property
+    def target(self) -> Array:
+        """Every cell's share, and then their total in any one table."""
+        return np.concatenate([*(own.ravel() for own in self.shares), [1]])
+
+    def by_table(self, values: Array) -> list[Array]:
+        """`values` has one for each cell."""
+        parts = np.split(values[: self.tables.starts[-1]], self.tables.starts[1:-1])
+        return [own.reshape(shares.shape) for own, shares in zip(parts, self.shares, strict=True)]
+
+    def only(self, tables: Sequence[int]) -> "Problem":
+        """With these tables. A variable that they lack has one label."""
+        used = {k for t in tables for k in self.axes[t]}
+        return Problem(
+            self.keys,
+            [own if k in used else own[:1] for k, own in enumerate(self.labels)],
+            *([own[t] for t in tables] for own in (self.names, self.axes, self.shares)),  # type: ignore[arg-type]
+        )
+
+    def is_allowed(self, bins: Array) -> Array:
+        """For each row, whether it avoids every cell that a table has empty."""
+        allowed = np.ones(bins.shape[1], bool)
+        for axes, shares in zip(self.axes, self.shares, strict=True):
+            if not shares.all():
+                allowed &= (shares != 0)[tuple(bins[k] for k in axes)]
+        return allowed

@@ -1,0 +1,70 @@
+"""The weights nearest in entropy to given ones, among those that meet some tables.
+
+A few cycles of proportional fitting (Deming and Stephan 1940) come first. They crawl where the
+tables force some weights to zero, so Newton's method on the dual finishes.
+"""
+
+import numpy as np
+
+from hullcert.core import Array, Budget, StallRule
+from hullcert.synthesis.incidence import Incidence
+
+_MOST_CYCLES = 30
+_PATIENCE, _PROGRESS = 5, 0.5  # steps in which the error must fall to this share
+_DAMPING, _LEAST_DAMPING = 1e-3, 1e-14  # as a share of the error, and at any error
+_LONGEST, _SHORTEST = 4, 1e-6  # steps, where Newton's own is 1
+_LEAST_WEIGHT = 1e-100  # so that none underflows, and could not come back
+
+
+def rake(matrix: Incidence, target: Array, start: Array, aim: float, budget: Budget) -> Array:
+    """The best weights that were reached. `target` has each cell's share, or NaN, and then 1."""
+
+    def factors(cells: slice, sums: Array) -> Array:
+        own, sums = target[cells].copy(), np.maximum(sums, _LEAST_WEIGHT)
+        if (unknown := np.isnan(own)).any():
+            own[unknown] = sums[unknown] / sums[unknown].sum() * (1 - own[~unknown].sum())
+        return np.asarray((own / sums).clip(1e-20, 1e20))
+
+    best = weights = start / start.sum()
+    reached = matrix.sums(weights)
+    cells = np.flatnonzero(~np.isnan(target) & (reached > 0))
+    misses = (target - reached)[cells]
+    least = error = np.abs(misses).max()
+    rule, is_cycling = StallRule(2, 0.6), True
+    while least > aim and not budget.exhausted:
+        if is_cycling:
+            weights = matrix.scaled(weights, factors)
+        else:
+            damping = max(_DAMPING * error, _LEAST_DAMPING)
+            solve = matrix.solver(cells, weights, 0, damping, budget)
+            step = np.zeros(len(target))
+            step[cells] = solve(
+                misses, np.clip(aim / error / 4, 1e-3 if error < 1e-4 else 0.03, 0.1)
+            )
+            weights = _along(weights, matrix.worth(step), misses @ step[cells])
+        weights = np.maximum(weights / weights.sum(), _LEAST_WEIGHT)
+        misses = (target - matrix.sums(weights))[cells]
+        if (error := np.abs(misses).max()) < least:
+            best, least = weights, error
+        budget.spend(1, least)
+        if rule.note(error) or (is_cycling and rule.steps == _MOST_CYCLES):
+            if not is_cycling:
+                break
+            rule, is_cycling = StallRule(_PATIENCE, _PROGRESS), False
+    return np.asarray(best)
+
+
+def _along(weights: Array, change: Array, slope: float) -> Array:
+    """Add to their logarithms the multiple of `change`, a power of 2, that the dual likes best."""
+
+    def dual(length: float) -> float:
+        moves = length * change
+        return float((weights * (np.expm1(moves.clip(max=300)) - moves)).sum() - length * slope)
+
+    length, value = 1.0, dual(1)
+    for factor in (2, 0.5):
+        while _SHORTEST < length * factor <= _LONGEST and (
+            (other := dual(length * factor)) < value or (factor < 1 and value > 0)
+        ):
+            length, value = length * factor, other
+    return weights * np.exp((length * change).clip(max=300)) if value < 0 else weights

@@ -1,0 +1,103 @@
+"""The number by which each table is divided to give shares."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hullcert.core import Array
+
+_NEAR = 0.1  # a total that is implied is taken for a stated one within this share of it
+
+
+def table_totals(
+    names: Sequence[str],
+    axes: Sequence[tuple[int, ...]],
+    values: Sequence[Array],
+    printed: Sequence[float | None],
+    tol: float,
+    notes: list[str],
+) -> list[float]:
+    """`values` have NaN where they are unknown. Some tables have a `printed` grand total."""
+    sums = [math.fsum(own[own > 0].tolist()) for own in values]
+    is_whole = [not np.isnan(own).any() for own in values]
+    if empty := [name for name, s, w in zip(names, sums, is_whole, strict=True) if w and not s]:
+        raise ValueError(f"{empty[0]} has only zeros")
+    are_alike = len({s for s, w in zip(sums, is_whole, strict=True) if w}) == 1
+    totals = {
+        t: _unit(values[t], sums[t], tol, are_alike) if is_whole[t] else printed[t]
+        for t in range(len(names))
+    }
+    known = {t: total for t, total in totals.items() if total}
+    if len({f"{total:.9g}" for total in known.values()} - {"1"}) > 1:
+        low, high = min(known, key=known.__getitem__), max(known, key=known.__getitem__)
+        notes.append(
+            f"the totals differ, from {known[low]:,.9g} in {names[low]} to {known[high]:,.9g} in "
+            f"{names[high]}; each table is taken as shares of its own"
+        )
+    elif odd := [t for t, total in known.items() if 1e-9 < abs(total - 1) < _NEAR]:
+        notes.append(f"{names[odd[0]]} sums to {known[odd[0]]:.9g}, and is scaled to sum to 1")
+
+    stated = dict(known)
+    for t in (t for t in totals if t not in stated):
+        is_counts = not (values[t] % 1 > 0).any()
+        implied = _implied(t, axes, values, stated) or _pieced(axes, values, is_counts)
+        offers = sorted(s for s in {*stated.values(), 1, 100} if s >= sums[t] * (1 - 1e-12))
+        if not sums[t] or (not is_counts and sums[t] <= 1 + _NEAR):
+            known[t] = 1
+            continue
+        if implied:
+            near = [own for own in offers if abs(own - implied) <= _NEAR * implied]
+            near = [own for own in near if own in stated.values() or not is_counts]
+            known[t] = min(near, key=lambda own: abs(own - implied), default=implied)
+        elif others := sorted(own for own in stated.values() if own > 1 + _NEAR):
+            known[t] = next(
+                (own for own in others[len(others) // 2 :] if own in offers), others[-1]
+            )
+        else:
+            raise ValueError(
+                f"{names[t]} has unknown cells, and no table shows its total; give it with its "
+                "totals or as shares, or add a complete table"
+            )
+        notes.append(f"{names[t]} has unknown cells; its total is taken as {known[t]:,.9g}")
+    return [float(known[t]) for t in totals]
+
+
+def _unit(values: Array, total: float, tol: float, are_alike: bool) -> float:
+    """Rounded shares or percentages are left as they are if `tol` covers what their sum lacks."""
+    is_counts = not (values % 1 > 0).any()
+    for unit in (1, 100):
+        is_near = abs(total / unit - 1) <= min(_NEAR, tol * np.count_nonzero(values) * 0.999)
+        if is_near and not (is_counts and (are_alike or tol < 0.005)):
+            return unit
+    return total
+
+
+def _implied(
+    t: int, axes: Sequence[tuple[int, ...]], values: Sequence[Array], totals: dict[int, float]
+) -> float | None:
+    """From the labels whose counts this table gives in full, and whose shares another does."""
+    counts = shares = 0.0
+    for other, total in totals.items():
+        for k in set(axes[t]) & set(axes[other]):
+            own, theirs = (_margin(values[u], axes[u].index(k)) for u in (t, other))
+            both = ~np.isnan(own + theirs)
+            counts, shares = counts + own[both].sum(), shares + theirs[both].sum() / total
+    return float(counts / shares) if counts and shares else None
+
+
+def _pieced(
+    axes: Sequence[tuple[int, ...]], values: Sequence[Array], is_counts: bool
+) -> float | None:
+    """Where no table is complete, but each label of some variable is complete in one."""
+    if not is_counts or not all(np.isnan(own).any() for own in values):
+        return None
+    margins: dict[int, Array] = {}
+    for variables, table in zip(axes, values, strict=True):
+        for place, k in enumerate(variables):
+            margins[k] = np.fmax(margins.get(k, np.nan), _margin(table, place))
+    return next((float(own.sum()) for own in margins.values() if own.sum() > 0), None)
+
+
+def _margin(values: Array, axis: int) -> Array:
+    return np.asarray(np.moveaxis(values, axis, 0).reshape(values.shape[axis], -1).sum(axis=1))

@@ -1,0 +1,1 @@
+"""The checkers of `imitate` and `fit_tables`, which read a distribution's cells alike."""
