@@ -20,7 +20,9 @@ SHARED_KEYS = "status message iterations method precision tol verified verificat
 MARGINALS = "calibrate --marginals poisson(1) poisson(2)"
 
 
-@pytest.mark.parametrize("name", ["", "fit-tables", "calibrate", "sample", "enclose", "design", "theta"])
+@pytest.mark.parametrize(
+    "name", ["", "fit-tables", "calibrate", "sample", "enclose", "design", "theta"]
+)
 def test_the_examples_in_the_help_parse(command, name):
     status, out, _ = command(f"{name} --help")
     examples = re.findall(r"hullcert (.+?)(?:  | >|$)", out.split("examples:")[1], re.MULTILINE)
@@ -179,7 +181,7 @@ def test_names_in_any_script_on_an_ascii_terminal():
 def test_the_examples_in_the_manual_run(command):
     manual = Path(__file__).resolve().parents[2] / "docs" / "command.md"
     lines = re.findall(r"^hullcert (.+)", manual.read_text(encoding="utf-8"), re.MULTILINE)
-    assert [command("", *shlex.split(line)).status for line in lines] == [0] * 10
+    assert [command("", *shlex.split(line)).status for line in lines] == [0] * 11
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/stdout")

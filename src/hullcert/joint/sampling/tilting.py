@@ -188,9 +188,8 @@ class StudentInBox(NormalInBox):
         super().__init__(latent, places, signs, box)
 
     def attempt(self, tries: int, rng: np.random.Generator) -> Array:
-        log_sizes = draw_log_gamma(self._shape, tries, rng) - math.log(
-            self._rate(self._at, self._size) / self._size
-        )
+        rate = self._rate(self._at, self._size) / self._size
+        log_sizes = draw_log_gamma(self._shape, tries, rng) - math.log(rate)
         sizes = np.exp(log_sizes.clip(-690))  # not 0, as it multiplies infinite ends
         gaps = sizes - self._size
         bounds = self._at.value + self._at.slope * gaps / self._size + self._curvature * gaps**2 / 2
@@ -254,6 +253,5 @@ def _ordered_factor(latent: Array, box: Box) -> tuple[Array, Array]:
         left, rest = left[others], (rest - np.outer(column, column))[np.ix_(others, others)]
     whole = np.array([*order, *np.flatnonzero(~box.is_limited)], np.intp)
     # A matrix that is only just definite in one order can fail in another, by rounding.
-    return whole, np.linalg.cholesky(
-        latent[np.ix_(whole, whole)] + 1e-15 * len(whole) * np.eye(len(whole))
-    )
+    rounding = 1e-15 * len(whole) * np.eye(len(whole))
+    return whole, np.linalg.cholesky(latent[np.ix_(whole, whole)] + rounding)
