@@ -218,3 +218,19 @@ def test_a_target_beyond_every_t_copula_is_refuted():
 def test_options_that_do_not_go_together(options, error, words):
     with pytest.raises(error, match=words):
         calibrate(NORMALS, 0.3, **options)
+
+
+@pytest.mark.parametrize(
+    "pairs",
+    [
+        {(0, 1): 0.9, (1, 2): 0.9, (0, 2): (None, 0.62)},
+        {(0, 1): 0.9, (1, 2): 0.9, (2, 3): 0.9, (0, 3): 0.216},
+    ],
+)
+def test_the_only_completion_may_be_singular(pairs):
+    assert_proved(calibrate([stats.norm()] * 4, pairs))
+
+
+def test_a_position_is_not_taken_where_names_are_digits():
+    with pytest.raises(ValueError, match="names 1, but the variables are '1', '2' and '3'"):
+        calibrate(dict.fromkeys("123", stats.norm()), {(1, 2): 0.5})

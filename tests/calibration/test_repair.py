@@ -161,3 +161,11 @@ def test_labels_are_kept_and_matched():
 def test_bad_input_is_named(options, words):
     with pytest.raises(ValueError, match=words):
         nearest_correlation(**{"matrix": OPINION} | options)
+
+
+def test_numbers_as_labels_are_matched_as_calibrate_matches_them():
+    matrix = pd.DataFrame([[1, 0.1, 0.9], [0.1, 1, 0.1], [0.9, 0.1, 1]])
+    laws = {1: stats.norm(), 2: stats.bernoulli(0.05), 0: stats.norm()}
+    nearest = nearest_correlation(matrix, laws)
+    assert nearest.loc[0, 2] < 0.5
+    assert_gaussian_has(nearest, laws)

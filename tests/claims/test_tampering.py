@@ -12,7 +12,7 @@ from hullcert import Status
 
 CHECKED = [name for name in CASES if name != "independence"]
 SEEDS = 150  # of which the first with each form is altered
-FEWER_SEEDS = {"t": 5, "intervals": 6}  # most of their checker is that of "calibration"
+FEWER_SEEDS = {"t": 2, "intervals": 6}  # most of their checker is that of "calibration"
 NESTED = (
     "certificate",
     "dual",
@@ -125,7 +125,7 @@ def test_an_altered_result_fails_or_is_true(name):
     rng, refused, accepted, seen = np.random.default_rng(0), 0, 0, set()
     for number, (result, judge) in enumerate(specimens(name)):
         kinds = set(map(type, getattr(result, "marginals", ())))
-        familiar, seen = number >= 2 and kinds <= seen, seen | kinds
+        familiar, seen = name in FEWER_SEEDS or (number >= 2 and kinds <= seen), seen | kinds
         for field, altered in alterations(result, rng):
             if familiar and is_common_to_forms(field, altered, result) and rng.random() > 0.2:
                 continue

@@ -23,6 +23,8 @@ def reached():
         ("a,b,0.6\nc,b,0.5\n", "list of pairs"),
         ("first;second;low;high\na;b;0,6;0,6\nb;c;0,5;\na;c;0,1;0,4\n", "list of pairs"),
         ("Our view\nfirst,second,value,\na,b,0.6,\nc,b,0.5,\n", "skipped the 2 lines"),
+        ("a,b,0.6..0.7\nb,c,0.5\n", "a low and a high end"),
+        ("x,y,lo,hi\na,b,0.6,\nb,c,0.5,\n", "a low and a high end"),
         ("a b 0.6\nb c 0.5 0.7\n", "list of pairs"),
     ],
 )
@@ -45,6 +47,8 @@ def test_a_list_need_not_name_every_variable(command):
         ("a,d,0.4\n", "names d, but the variables are"),
         ("a,b,0.4\nb,a,0.5\n", "lines 1 and 2"),
         ("a,b,0.4\nb,c,high\n", "line 2 has high"),
+        ("a,b,strong\nb,c,0.5\n", "line 1 has strong"),
+        ("x,y,r,p\na,b,-0.6,0.001\n", "names the columns r and p"),
         ("a,b,40\n", "from -1 to 1"),
         ("a,b,0.5,0.4\n", "low end"),
     ],
@@ -60,6 +64,7 @@ def test_a_faulty_list_is_named(command, text, words):
     [
         ("--correlation 0.3", 0.3),
         ("--correlation -0.2", -0.2),
+        ("--correlation=..-0.1", -0.1),
         ("--correlation 0.2..0.4 --measure kendall", 0.2),
         ("--correlation 0.3 --family t --df 4", 0.3),
     ],

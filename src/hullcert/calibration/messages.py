@@ -1,5 +1,7 @@
 """Says how a search ended, and what in the target's structure stood in its way."""
 
+import re
+
 import numpy as np
 
 from hullcert.calibration.base.certificate import FLOAT32, ROUNDING_ERROR, Certificate
@@ -55,6 +57,8 @@ def conclude_search(state: SearchState, best: Answer) -> tuple[Status, str]:
     """The same for a calibration, whose message also says what kind of distribution it found."""
     copula, certificate = best.distribution.copula, state.certificate
     status, message = conclude(best.error, state.tol, certificate, state.budget, state.refuting(0))
+    if state.problem.measure == "kendall":  # which the other families do not take
+        message = re.sub(r", though another [\w ]+ may", "", message)
     if status is Status.SOLVED:
         message = f"{message.removesuffix('.')}, with {copula.describe()}."
     elif not certificate:

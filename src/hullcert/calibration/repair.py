@@ -1,6 +1,7 @@
 """The nearest matrix of correlations that a Gaussian copula has."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ _TABLE_TOL = 1e-9  # for which marginals are tabulated, as `calibrate` does by d
 _MET = 1e-9  # the error of fixed entries that a copula does have
 _MOST_STEPS, _SETTLED = 50, 1e-9  # of Newton's method; the share of the sum that a last one gains
 _MOST_HALVINGS = 20
+_ROUNDS_IN_A_STEP = 10  # of a projection, since the next step goes on from where it ends
 _STEEPEST, _DIFFERENCE = 0.999, 1e-4  # slopes are taken within this latent value, over this step
 _LEAST_CURVATURE = 1e-6  # next to the end of a pair's range, where nothing moves its correlation
 
@@ -99,23 +101,23 @@ def nearest_correlation(
     d, labels = len(ends.low), None if ends.columns is None else list(map(str, ends.columns))
     require_memory(300 * d * d, f"a matrix of {d} variables", "repair its blocks apart")
     target = Target.between(ends.low, ends.high, tuple(labels or map(str, range(d))))
-    trust = _read_weights(weights, d, labels)
-    trust[target.unknown] = 0
+    trust = _read_weights(weights, target.unknown, labels)
     np.fill_diagonal(trust, np.inf)
     problem = None
     if marginals is not None or measure != "pearson" or df is not None:
-        problem = _in_order_of(ends, marginals, measure, df)
+        problem = _in_order_of(matrix, ends, marginals, measure, df)
     return _like(matrix, _nearest(target, trust, problem))
 
 
-def _read_weights(weights: Any, d: int, labels: list[str] | None) -> Array:
+def _read_weights(weights: Any, unknown: Array, labels: list[str] | None) -> Array:
     if weights is None:
-        return np.ones((d, d))
+        return np.where(unknown, 0.0, 1)
+    d = len(unknown)
     given = as_array("weights", square_by_name("weights", weights, "matrix", labels), exactly=False)
     if given.shape != (d, d) or given.dtype.kind not in "biuf":
         raise ValueError(f"weights must be numbers of the shape ({d}, {d}), as matrix has")
     given = np.where(np.isnan(given), given.T, given).astype(np.float64)
-    np.fill_diagonal(given, 0)
+    given[unknown | np.eye(d, dtype=bool)] = 0
     for faulty, fault in (
         (~(given >= 0), "; it must be 0 or more"),
         (~np.isclose(given, given.T, rtol=1e-6, atol=0), ", but they must be symmetric"),
@@ -126,15 +128,25 @@ def _read_weights(weights: Any, d: int, labels: list[str] | None) -> Array:
     return np.asarray(np.maximum(given, given.T) / (given[given < np.inf].max() or 1))
 
 
-def _in_order_of(ends: Ends, marginals: Any, measure: Measure, df: float | None) -> Problem:
+def _in_order_of(
+    matrix: Any, ends: Ends, marginals: Any, measure: Measure, df: float | None
+) -> Problem:
     """The marginals, matched to the matrix as `calibrate` matches them, in the matrix's order."""
     from scipy import stats
 
     d = len(ends.low)
     laws = [stats.norm()] * d if marginals is None else marginals
-    blank = Ends(identity := np.eye(d), identity, ends.columns)
+    blank, columns = Ends(identity := np.eye(d), identity, ends.columns), ends.columns or ()
+    if is_pandas(frame := matrix[0] if isinstance(matrix, tuple) else matrix):
+        # There the labels 0, 1, 2, ... may be names too.
+        blank = type(frame)(identity, frame.columns, frame.columns)
+        columns = (
+            list(frame.columns)
+            if isinstance(marginals, Mapping) or is_pandas(marginals)
+            else columns
+        )
     problem = Problem.check(laws, blank, _TABLE_TOL, measure, df)
-    names, labels = problem.target.names, [*map(str, ends.columns or ())]
+    names, labels = problem.target.names, [*map(str, columns)]
     if sorted(names) == sorted(set(labels)):
         return problem.subset(np.array([names.index(label) for label in labels]))
     return problem
@@ -218,7 +230,8 @@ def _descend(
         is_point = target.low == target.high
         low = np.where(~is_fixed & (is_point | (misses < 0)), aims, ends[0])
         high = np.where(~is_fixed & (is_point | (misses > 0)), aims, ends[1])
-        trial = project(np.minimum(low, high), np.maximum(low, high), weights * curvatures, latent)
+        low, high = np.minimum(low, high), np.maximum(low, high)
+        trial = project(low, high, weights * curvatures, latent, _ROUNDS_IN_A_STEP)
         for _ in range(_MOST_HALVINGS):
             if (total := (finite * target.misses(correlations(trial)) ** 2).sum()) < least:
                 break

@@ -22,6 +22,7 @@ Schedule: TypeAlias = list[tuple[str, Step, list[Step]]]
 
 _BRIEF_SHARE = 0.12  # of the time that is left
 _SECONDS_PER_CUBE = 1e-10  # of the variables, for an eigendecomposition, which nothing interrupts
+_NEARLY_MET = 1e-5
 _GRACE = 0.5  # seconds past a time limit, for work that cannot be interrupted
 
 
@@ -69,6 +70,11 @@ def lacks_series(state: SearchState) -> bool:
 
 def has_intervals(state: SearchState) -> bool:
     return not state.problem.target.is_exact
+
+
+def nearly_has_gaussian(state: SearchState) -> bool:
+    """A completion only creeps toward a latent matrix that is singular."""
+    return state.gaussian_error < _NEARLY_MET and not state.certificate
 
 
 def aim_through_coins(state: SearchState) -> None:
@@ -126,6 +132,7 @@ SCHEDULE: Schedule = [
     ("screens", screens.screen, [has_time]),
     ("triples", screens.refute_triples, [is_refuted, lacks_short_proof]),
     ("latent intervals", pairwise.use_tolerance, [is_elliptical_alone, is_undecided]),
+    ("latent face", pairwise.search_intervals, [BLEND, has_intervals, nearly_has_gaussian]),
     ("gaussian within tol", briefly(nearest.use_tolerance), [GAUSSIAN, has_wide_tol, is_undecided]),
     ("blend", briefly(blend.mix_gaussians), [BLEND, is_open, blend.has_room]),
     ("blend with cells", briefly(blend.add_cells), [BLEND, is_open, blend.suits_cells]),

@@ -55,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--correlation",
         metavar="MATRIX",
         help="the target, in place of the table's: a file with a matrix, a triangle or a list of "
-        "pairs; or a number, or LOW..HIGH, for every pair",
+        "pairs; or a number, or LOW..HIGH, for every pair (after =, if LOW is negative)",
     )
     parser.add_argument("--correlation-sheet", metavar="NAME", help="the matrix's, in a workbook")
     parser.add_argument(
@@ -150,6 +150,8 @@ def _print_report(
         facts["closest"] = f"off by at most {at_most(fit.error, 2)} in any correlation"
         if moved:
             facts["moved most"] = moves.describe(moved)
+        if fit.certificate and options.correlation and not options.repair:
+            facts["to go on"] = "--repair moves the target to a near one that can be met"
     report.print_summary(fit, verification, facts | written, outputs.summary_stream(options))
 
 

@@ -140,10 +140,10 @@ def _read_target(options: argparse.Namespace, n_variables: int, names: list[str]
 def _common_value(text: str) -> list[float] | None:
     """The two ends of a number, or of LOW..HIGH, unless a file has that name."""
     try:
-        ends = [float(end) for end in text.split("..", 1)]
+        ends = [float(end or side) for end, side in zip(text.split("..", 1), (-1, 1), strict=False)]
     except ValueError:
         return None
-    if os.path.exists(text):
+    if not text or os.path.exists(text):
         return None
     if not -1 <= ends[0] <= ends[-1] <= 1:
         raise ValueError(f"--correlation is {text}, but correlations rise from -1 to 1")

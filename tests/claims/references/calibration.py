@@ -138,7 +138,8 @@ def _achieved(distribution, variables, low, high):
     if distribution.family == "gaussian":
         return _of_latent(distribution.latent, variables)
     if distribution.family == "t":
-        assert np.linalg.eigvalsh(latent := distribution.latent)[0] > -1e-13
+        latent = distribution.latent
+        assert np.linalg.eigvalsh(latent)[0] > -1e-13
         return _pairs(variables, lambda a, b, k, l: _student(a, b, latent[k, l], distribution.df))
     if distribution.family != "blend":
         return _of_mixture(distribution, variables, low, high)
@@ -179,6 +180,7 @@ def _most_over_all_laws(variables, coefficients):
     return -linprog(-((z @ coefficients) * z).sum(axis=1) / 2, A_eq=sums, b_eq=masses).fun
 
 
+@functools.lru_cache(256)
 def _latent(a, b, correlation, df):
     reach = _gaussian if df is None else functools.partial(_student, df=df)
     ends = [reach(a, b, end) for end in (-1, 1)]

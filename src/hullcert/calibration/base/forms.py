@@ -119,7 +119,7 @@ def _position(
     """A whole number is a position, unless some of the names are whole numbers too."""
     if len(found := places.get(key, [])) > 1:
         raise ValueError(f"{name} names {key!r}, which is the name of several variables")
-    numbered = any(isinstance(own, numbers.Integral) for own in keys)
+    numbered = any(str(own).isdigit() for own in keys)
     if not (found or numbered) and isinstance(key, int | np.integer) and 0 <= key < len(keys):
         return int(key)
     if not found:

@@ -20,6 +20,7 @@ from hullcert.joint.copulas.integrals import NEARLY_ONE
 from hullcert.swaps.structure import merge_variables
 
 _FEW_ENTRIES, _RIDGE = 500, 1e-15  # up to which the Hessian is factored, with this added
+_MET = 1e-6  # an error at which it is plain which entries are at an end
 _GOAL = 1e-12  # in an entry of the inverse of K
 _PATIENCE, _FINAL_PATIENCE, _NEAR = 25, 3, 1e-9  # steps in which the error must halve; once so near
 
@@ -46,17 +47,22 @@ def complete(low: Array, high: Array, budget: Budget) -> Completion:
     entries = Entries((low > -1) | (high < 1))
     centres, half_widths = entries.of((low + high) / 2), entries.of((high - low) / 2)
     expand, rule = functools.partial(_LogDet.at, entries, centres), StallRule(_PATIENCE)
-    best, refutation = (np.inf, np.eye(len(low))), None
-    for y, here, error in newton_steps(expand, entries.of(best[1]), half_widths, budget):
-        best = (error, here.inverse) if error < best[0] else best
+    least, best, refutation = np.inf, np.eye(len(low)), None
+    for y, here, error in newton_steps(expand, entries.of(best), half_widths, budget):
+        if error < least:
+            is_held = (here.matrix != 0) & (error < _MET)
+            least, best = (
+                error,
+                np.where(is_held, np.where(here.matrix > 0, high, low), here.inverse),
+            )
         # The determinant alone would leave this sum at the number of variables.
         if (greatest := centres @ y + half_widths @ np.abs(y)) < 0:
             refutation = here.matrix
         is_done = rule.note(error) or (error < _NEAR and rule.is_slow(_FINAL_PATIENCE, 0.5))
         if error <= _GOAL or is_done or greatest < -len(low):
             break
-    upper = np.triu(np.clip(best[1], -NEARLY_ONE, NEARLY_ONE), 1)
-    return Completion(np.clip(upper + upper.T, low, high), best[0], refutation)
+    upper = np.triu(np.clip(best, -NEARLY_ONE, NEARLY_ONE), 1)
+    return Completion(np.clip(upper + upper.T, low, high), least, refutation)
 
 
 def merged_intervals(low: Array, high: Array, place: Array, flips: Array) -> tuple[Array, Array]:

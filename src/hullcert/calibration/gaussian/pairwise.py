@@ -133,13 +133,15 @@ def use_tolerance(state: SearchState) -> None:
         return
     state.add(_refute_by_direction(state, latent))
     if not state.certificate:
-        _search_intervals(state, latent)
+        search_intervals(state)
     if not (state.certificate or state.ended):
         state.add(_refute_intervals(state, latent))
 
 
-def _search_intervals(state: SearchState, latent: Array) -> None:
+def search_intervals(state: SearchState) -> None:
     """Choose among all the latent values that are within tol."""
+    if (latent := state.pairwise_latent) is None:
+        return
     problem, room = state.problem, max(_USABLE_SHARE * state.tol - _PROOF_ROUNDING, 0)
     target, work = problem.target, WorkLimit(state.budget)
     low, high = latent_intervals(problem, target.low - room, target.high + room, work)

@@ -18,7 +18,7 @@ from hullcert.core.products import matmul
 
 FLOOR = 1e-8  # of the eigenvalues: too small to move a distance, and yet provably positive
 _PROXIMAL = 0.01  # of a typical weight; with less the loop is shorter, but its systems harder
-_MOST_ROUNDS, _SETTLED = 300, 1e-9  # of that loop; a move this small ends it
+_MOST_ROUNDS, _SETTLED = 300, 1e-8  # of that loop; a move this small ends it
 _GOAL, _GOAL_IF_FIXED = 1e-8, 1e-12  # the diagonal can be mended afterwards, but no other entry
 _PATIENCE = 12  # Newton steps in which the error must halve
 _RIDGE = 1e-10  # of the Hessian, which is singular where no eigenvalue is positive
@@ -34,7 +34,9 @@ class Projection:
         self._basis, self._budget, self._multipliers = basis, budget, np.zeros((size, size))
         self._floor = FLOOR * (np.eye(size) if basis is None else matmul(basis, basis.T))
 
-    def __call__(self, low: Array, high: Array, weights: Array, start: Array) -> Array:
+    def __call__(
+        self, low: Array, high: Array, weights: Array, start: Array, rounds: int = _MOST_ROUNDS
+    ) -> Array:
         """An infinite weight holds its entry within its interval, as the diagonal's must."""
         pairs, is_point = ~np.eye(len(low), dtype=bool), low == high
         usual = weights[(weights > 0) & (weights < np.inf)]
@@ -47,7 +49,7 @@ class Projection:
         softness, wanted = base / entries.plain(excess), entries.of(middle)
         goal = _GOAL_IF_FIXED if np.isinf(weights[pairs]).any() else _GOAL
         matrix, y = start, entries.of(self._multipliers) / base
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(rounds):
             centre, rule = np.where(is_direct, middle, matrix - self._floor), StallRule(_PATIENCE)
             expand = functools.partial(
                 _PositivePart, entries, centre, wanted, softness, self._basis

@@ -95,7 +95,7 @@ def read_correlation(
                 delimiter, text = choose_delimiter(text, delimiter, ragged=True)
                 rows = filled_rows(text, delimiter)
             rows = coefficient_rows(rows, notes)
-            if listed_pairs := pair_rows(rows, notes):
+            if listed_pairs := pair_rows(rows, delimiter != WHITESPACE, notes):
                 return read_pairs(listed_pairs, notes)
             rows, names = labelled_rows(rows, delimiter == WHITESPACE, notes)
             matrix = _grid(rows, fill_names(names, len(rows)), decimal, delimiter, notes)
