@@ -35,7 +35,7 @@ _FRACTIONS = {
     ".": {Kind.POINT, Kind.POINT_OR_THOUSANDS},
     ",": {Kind.COMMA, Kind.COMMA_OR_THOUSANDS},
 }
-_UNIT = re.compile(r"\s*([(\[]\D*[)\]]|-*)\s*")
+UNIT = re.compile(r"\s*([(\[]\D*[)\]]|-*)\s*")
 _PADDED = re.compile(r"0\d+")  # a code, whose zeros a number would lose
 _SIGNED = re.compile(r".*[^\d\s.,'\"=eEdD+\N{MINUS SIGN}-].*")
 
@@ -144,10 +144,10 @@ def _below_units(top: Iterable[Row], layout: Layout, notes: list[str]) -> Layout
     layout = dataclasses.replace(layout, has_gaps=True)
     rows = (row for row in top if row.line >= layout.first_line)
     first, second = next(rows, None), next(rows, None)
-    if not (first and second and layout.names and all(map(_UNIT.fullmatch, first.cells))):
+    if not (first and second and layout.names and all(map(UNIT.fullmatch, first.cells))):
         return layout
     is_run = layout.patterns and not "".join(first.cells).strip("- ")  # of a factorial design
-    if is_run or all(map(_UNIT.fullmatch, second.cells)) or not "".join(first.cells).strip():
+    if is_run or all(map(UNIT.fullmatch, second.cells)) or not "".join(first.cells).strip():
         return layout
     note_skipped([first], "above the data", notes)
     return dataclasses.replace(layout, first_line=second.line)
