@@ -5,12 +5,13 @@ import re
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pytest
-from measuring import best_seconds
+from measuring import best_seconds, least_in_turn
 
 from hullcert import Status
 from hullcert._kernels import boundary_point, graph_reduction
@@ -86,6 +87,45 @@ def test_standard_graphs(benchmark, figure, public_data, name):
 def test_ellipsoid_method(benchmark, figure, graph, seconds):
     benchmark.pedantic(solve, (graph,), {"method": "ellipsoid", "tol": 1e-8}, rounds=3)
     figure("seconds", benchmark.stats["min"], at_most=seconds)
+
+
+@pytest.mark.parametrize("name", ["keller4.clq", "brock200_1.clq"])
+def test_schrijver_beside_lovasz(benchmark, figure, public_data, name):
+    graph = nx.complement(read_graph(public_data / "graphs" / name))
+    timings = [
+        partial(best_seconds, partial(solve, graph, variant=variant), 1)
+        for variant in ("lovasz", "schrijver")
+    ]
+    lovasz, schrijver = benchmark.pedantic(least_in_turn, (timings, 7), rounds=1)
+    figure("seconds", schrijver)
+    figure("over Lovász's", schrijver / lovasz, at_most=3)
+
+
+def schrijver_by_scs(graph, weights):
+    cp = pytest.importorskip("cvxpy")
+    primal, roots = cp.Variable((len(graph),) * 2, PSD=True), np.sqrt(weights)
+    on_edges = cp.multiply(nx.to_numpy_array(graph), primal)
+    rules = [cp.trace(primal) == 1, primal >= 0, on_edges == 0]
+    return cp.Problem(cp.Maximize(roots @ primal @ roots), rules).solve("SCS", eps=1e-7)
+
+
+def test_schrijver_agrees_with_scs(benchmark, figure):
+    """Every other graph has weights. On many the two variants differ, or it would show little."""
+
+    def differences(seed):
+        rng = np.random.default_rng(seed)
+        graph = nx.gnp_random_graph(int(rng.integers(20, 50)), rng.uniform(0.15, 0.7), seed=seed)
+        weights = rng.integers(1, 4, len(graph)) if seed % 2 else np.ones(len(graph))
+        ours = solve_and_verify(graph, weights=weights, variant="schrijver").value
+        others = schrijver_by_scs(graph, weights), solve(graph, weights=weights).value
+        return [abs(other / ours - 1) for other in others]
+
+    from_scs, from_lovasz = np.transpose(
+        benchmark.pedantic(lambda: [differences(seed) for seed in range(50)], rounds=1)
+    )
+    figure("largest relative difference", from_scs.max(), at_most=1e-5)
+    figure("graphs below Lovász's", np.count_nonzero(from_lovasz > 1e-4))
+    assert from_scs.max() < 1e-5
 
 
 SOLVE_AND_REPORT = """

@@ -35,3 +35,22 @@ def assemble_classes(
                 for k in range(starts[column], starts[column + 1]):
                     total += work[k]
                 out[row, column] = (starts[row + 1] - starts[row]) * total
+
+
+def assemble_vertices(
+    const real[:, ::1] p_rows, const real[:, ::1] q_rows, const int[::1] first,
+    const int[::1] second, const Py_ssize_t[::1] starts, real[:, ::1] out,
+):
+    """out[v, a] = p_rows[v] @ E_a @ q_rows[v], with E_a as in `assemble_classes`."""
+    cdef Py_ssize_t row, column, k
+    cdef const real* p
+    cdef const real* q
+    cdef real total
+    with nogil:
+        for row in range(out.shape[0]):
+            p, q = &p_rows[row, 0], &q_rows[row, 0]
+            for column in range(out.shape[1]):
+                total = 0
+                for k in range(starts[column], starts[column + 1]):
+                    total += p[first[k]] * q[second[k]] + p[second[k]] * q[first[k]]
+                out[row, column] = total

@@ -5,6 +5,7 @@ import math
 from fractions import Fraction
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 from hullcert.cli import report
@@ -46,6 +47,18 @@ def test_theta_of_petersen(command, flags, theta):
     result = json.loads(out)
     assert (status, result["status"], result["verified"]) == (0, "solved", True)
     assert result["lower"] <= theta <= result["upper"] < theta + 1e-6
+
+
+def test_the_variant_of_theta(command):
+    codes = nx.convert_node_labels_to_integers(nx.power(nx.hypercube_graph(5), 2))
+    line = nx.to_graph6_bytes(codes, header=False).decode()
+    for flags, variant, theta in (("", "lovasz", 16 / 3), ("--variant schrijver", "schrijver", 4)):
+        result = json.loads(command(f"theta - --json {flags}", stdin=line).out)
+        assert (result["variant"], result["value"]) == (variant, pytest.approx(theta))
+        assert sorted(map(tuple, result["edges"])) == sorted(map(tuple, map(sorted, codes.edges)))
+        row = command(f"theta - --all {flags}", stdin=line).out.splitlines()[1].split(",")
+        assert float(row[2]) <= theta <= float(row[3]) < theta + 1e-6
+        assert ("Schrijver" in command(f"theta - {flags}", stdin=line).out) == bool(flags)
 
 
 def test_vertex_weights_are_used_only_when_asked_for(command):

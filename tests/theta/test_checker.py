@@ -79,7 +79,7 @@ def test_bounds_in_doubles_are_within_those_in_rationals(weights):
     exact = dataclasses.replace(result, **wide).verify()
     assert 0 < exact.lower - result.verify().lower < 1e-12 * exact.lower
     # Going down through the largest eigenvalue, doubles must give up no later than rationals.
-    theta = Theta(np.nonzero(result._graph.rounded().adjacency()), result._graph.weights)
+    theta = Theta(np.nonzero(result._graph.rounded().adjacency()), result._graph.weights, False)
     top = np.linalg.eigvalsh(result.dual)[-1]
     uppers = [Fraction(top * (1 + k * 2e-16)) for k in (2000, 300, 100, 30, 10, 3, 0, -10)]
     proved = [upper for upper in uppers if theta._bounds_in_doubles(result.dual, upper)]

@@ -11,3 +11,6 @@ def assemble_classes(
     start: int,
     stop: int,
 ) -> None: ...
+def assemble_vertices(
+    p_rows: Array, q_rows: Array, first: Array, second: Array, starts: Array, out: Array
+) -> None: ...

@@ -4,7 +4,7 @@ import argparse
 import math
 import sys
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, get_args
 
 from hullcert.cli import report, theta_all
 from hullcert.cli.options import add_solver_options, check_outputs, solver_settings, source
@@ -14,11 +14,13 @@ from hullcert.core.digits import counted
 from hullcert.io import limits, read_graph
 from hullcert.io.graphs import GRAPH_FORMATS
 from hullcert.theta import lovasz_theta
+from hullcert.theta.solve import Variant
 
 SUMMARY = "bound the Lovasz number of a graph from both sides"
 EXAMPLES = """\
   hullcert theta graph.col                 at least the independence number
   hullcert theta graph.clq --complement    at least the clique number
+  hullcert theta graph.col --variant schrijver
   geng -c 8 | hullcert theta - --all       a line of CSV for each graph
   echo IheA@GUAo | hullcert theta - --json
 """
@@ -34,6 +36,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--all", action="store_true", help="solve each line of graph6 or sparse6, and write CSV"
     )
     parser.add_argument("--complement", action="store_true", help="solve the graph's complement")
+    parser.add_argument(
+        "--variant",
+        choices=get_args(Variant),
+        default="lovasz",
+        help="schrijver is at most lovasz, and still bounds independent sets (default: lovasz)",
+    )
     parser.add_argument("--weighted", action="store_true", help="use the file's vertex weights")
     parser.add_argument(
         "--format",
@@ -71,7 +79,13 @@ def run(options: argparse.Namespace) -> int:
             history.append((iteration, gap, elapsed))
             bar.spend(iteration - bar.iterations, gap)
 
-        result = lovasz_theta(graph, weights=weights, progress=record, **solver_settings(options))
+        result = lovasz_theta(
+            graph,
+            weights=weights,
+            variant=options.variant,
+            progress=record,
+            **solver_settings(options),
+        )
     verification = result.verify()
     if options.json:
         report.print_json(result, verification, notes)
@@ -82,6 +96,7 @@ def run(options: argparse.Namespace) -> int:
         size = f"{vertices}, {counted(graph.number_of_edges(), 'edge')}"
         facts = {
             "complement" if options.complement else "graph": size,
+            **({"variant": "Schrijver's"} if result.variant == "schrijver" else {}),
             "theta": report.simplest_between(result.lower, result.upper),
             "bounds": f"{lower} <= theta <= {upper}",
         }

@@ -33,7 +33,8 @@ def run(options: argparse.Namespace) -> int:
     from tqdm import tqdm
 
     _refuse_other_options(options)
-    solve = functools.partial(_solve_line, options.complement, solver_settings(options))
+    settings = {**solver_settings(options), "variant": options.variant}
+    solve = functools.partial(_solve_line, options.complement, settings)
     lines = graph6_lines(source(options.graph))
     outcomes = map_in_order(solve, lines, lambda line: len(line[1]) / _BATCH_BYTES)
     status, header = report.SOLVED, f"{_HEADER}\n"

@@ -3,6 +3,7 @@
 The matrix is V = X + penalty * M, for the primal X and the dual M. Its projection on the
 semidefinite matrices of trace 1 gives X. A step then moves V by what X has on edges, and by what M
 lacks off them. Most steps use a linear model of the projection, at a fraction of its cost.
+For Schrijver's variant, a step off the edges is the greater of what M lacks and what X lacks of 0.
 After Povh, Rendl and Wiegele, "A boundary point method to solve semidefinite programs" (2006).
 
 Work is counted in eigendecompositions. The constants were tuned on random graphs, with and without
@@ -71,7 +72,9 @@ def _iterate(
     search, forecast = _Search(bounds, budget, coordinates), _Forecast(target)
     # With unequal weights the gap tends to rest and then fall fast, so its rate foretells little.
     patience = max(_WARM_UP_WORK, allowance * (1 if np.ptp(bounds.roots) else _JUDGED_SHARE))
-    newton_from = _HANDOVER_WORK if allowance > _NEWTON_WORK else math.inf
+    # With Schrijver's signs among its variables, Newton's method loses to these steps.
+    newton_pays = allowance > _NEWTON_WORK and not bounds.nonnegative
+    newton_from = _HANDOVER_WORK if newton_pays else math.inf
     next_reading, gap_per_residual = _FIRST_READING, 0.0
     while bounds.gap > target:
         # Bounds cost half a step to read, so the residual says when they may have closed.
@@ -199,6 +202,8 @@ class _Search:
         boundary_point.assemble_residual(
             point, primal, self._objective, self._on_edges, self._penalty, residual
         )
+        if self._bounds.nonnegative:
+            np.maximum(residual, -primal, out=residual)
         return residual, norm(residual) / self._projection.primal_norm
 
     def _follow_model(self, model: Projection, point: Array, enough: float) -> Array:
@@ -232,7 +237,10 @@ class _Search:
 
     def _residual_ratio(self) -> float:
         """The root of the dual residual over the primal one, averaged over some steps."""
-        on_edges = self._residual * self._on_edges
+        held = self._on_edges
+        if self._bounds.nonnegative:
+            held = self._residual == -self._projection.primal
+        on_edges = self._residual * held
         squares = [inner(part, part) + 1e-300 for part in (self._residual - on_edges, on_edges)]
         self._imbalances.append((self.work, (math.log(squares[0]) - math.log(squares[1])) / 4))
         if self.work < self._imbalances[0][0] + _AVERAGING_WORK:

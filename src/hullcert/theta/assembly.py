@@ -53,10 +53,10 @@ def dense_dual(graph: Piece, pieces: Pieces) -> Array:
     half = pieces.exponent // 2  # a power of 4 scales the roots without rounding
     roots = np.sqrt(np.ldexp(graph.weights, -2 * half))
     scales = roots / np.maximum(units, 1)
-    first, second = graph.owners(), graph.neighbours
-    on_edges = upper * vectors.gram[first, second] * (scales[first] * scales[second])
-    dual = np.outer(roots, roots, out=vectors.gram)
-    dual[first, second] -= on_edges
+    dual = vectors.gram
+    diagonal(dual)[:] = 0
+    for row, scale, root in zip(dual, scales, roots, strict=True):
+        row[:] = root * roots - upper * row * (scale * scales)
     return read_only(np.ldexp(dual, 2 * half, out=dual))
 
 
@@ -68,7 +68,7 @@ def _require_room(n_vertices: int, name: str) -> None:
         raise MemoryError(f"{job} is beyond the limit of {_MOST_VERTICES} vertices; {way_out}")
 
 
-def _replay(
+def replay(
     graph: Piece, steps: Array, vertices: Array, weights: Array
 ) -> tuple[list[tuple[int, int, float, Array]], Array, Array]:
     """Each step's vertex, cause, weight and neighbours; then the vertices and weights left."""
@@ -123,7 +123,7 @@ class _PrimalVectors:
         self.covariance[np.ix_(vertices, vertices)] = gram - np.outer(shares, shares)
 
     def _place_reduced(self, node: Reduced, vertices: Array, weights: Array) -> None:
-        removals, kept, weights = _replay(self._graph, node.steps, vertices, weights)
+        removals, kept, weights = replay(self._graph, node.steps, vertices, weights)
         if node.rest is not None:
             self.place(node.rest, kept, weights)
         for vertex, cause, _, around in reversed(removals):
@@ -145,7 +145,7 @@ class _PrimalVectors:
 
 
 class _DualVectors:
-    """`gram` has the weights w on its diagonal and is zero on non-edges.
+    """`gram` has the weights w on its diagonal, and on non-edges 0, or for Schrijver at most 0.
 
     If ``upper * gram - outer(w, w)`` is semidefinite, then theta is at most `upper`.
     """
@@ -190,7 +190,7 @@ class _DualVectors:
         return upper
 
     def _place_reduced(self, node: Reduced, vertices: Array, weights: Array) -> float:
-        removals, kept, weights = _replay(self._graph, node.steps, vertices, weights)
+        removals, kept, weights = replay(self._graph, node.steps, vertices, weights)
         terms = [] if node.rest is None else [self.place(node.rest, kept, weights)]
         gram = self.gram
         for vertex, cause, weight, around in reversed(removals):
@@ -199,7 +199,8 @@ class _DualVectors:
                 gram[np.ix_(clique, clique)] += weight
                 terms.append(weight)
             elif cause >= 0 and weight:  # it takes the direction of the vertex that dominates it
-                row = weight / gram[cause, cause] * gram[cause, around]
-                gram[vertex, around] = gram[around, vertex] = row
+                others = gram[cause].nonzero()[0]
+                row = weight / gram[cause, cause] * gram[cause, others]
+                gram[vertex, others] = gram[others, vertex] = row
                 gram[vertex, vertex] = weight
         return math.fsum(terms)

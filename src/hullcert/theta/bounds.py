@@ -12,11 +12,12 @@ from hullcert.theta.symmetry import Symmetry
 class Bounds:
     """Bounds on theta that hold up to rounding, with their matrices.
 
-    `primal` has trace 1 and is zero on edges. `dual` equals `objective` off the edges.
+    `primal` has trace 1 and is zero on edges. `dual` equals `objective` off the edges. For
+    Schrijver's variant `primal` is also `nonnegative`, and `dual` may be greater on non-edges.
     """
 
-    def __init__(self, adjacency: Array, roots: Array) -> None:
-        self.adjacency = adjacency
+    def __init__(self, adjacency: Array, roots: Array, *, nonnegative: bool = False) -> None:
+        self.adjacency, self.nonnegative = adjacency, nonnegative
         self.roots = roots
         self.symmetry = Symmetry(len(roots))  # until more is found
         self.objective = roots[:, None] * roots
@@ -38,6 +39,8 @@ class Bounds:
     def offer_primal(self, matrix: Array, least_eigenvalue: float = 0.0) -> float:
         """The value of `matrix`, zero on edges, shifted to be semidefinite. The best is kept."""
         primal = matrix.astype(np.float64, order="C")
+        if self.nonnegative and primal.min() < 0:
+            least_eigenvalue = self._eigenvalue_range(np.maximum(primal, 0, out=primal))[0]
         entries = diagonal(primal)
         if least_eigenvalue:
             entries -= least_eigenvalue
@@ -49,16 +52,16 @@ class Bounds:
         return value / trace if trace > 0 else 0.0
 
     def offer_dual(self, matrix: Array, greatest_eigenvalue: float) -> None:
-        """Keep the entries of `matrix` on edges, if the eigenvalue that they give is better."""
+        """Keep the free entries of `matrix`, if the eigenvalue that they give is better."""
         if greatest_eigenvalue < self.upper:
-            self.dual = np.where(self.adjacency, np.asarray(matrix, np.float64), self.objective)
+            self.dual = self._nearest_dual(np.asarray(matrix, np.float64))
             self.upper = greatest_eigenvalue
 
     def offer_nearest(self, primal: Array, dual: Array) -> float:
         """Offer the feasible matrices nearest to these two, and return the gap between them."""
-        primal = primal * ~self.adjacency
+        primal = (np.maximum(primal, 0) if self.nonnegative else primal) * ~self.adjacency
         lower = self.offer_primal(primal, self._eigenvalue_range(primal)[0])
-        dual = np.where(self.adjacency, dual, self.objective)
+        dual = self._nearest_dual(dual)
         upper = self._eigenvalue_range(dual)[1]
         self.offer_dual(dual, upper)
         return (upper - lower) / upper
@@ -73,6 +76,17 @@ class Bounds:
         least, greatest = self._eigenvalue_range(dual)
         self.offer_dual(dual, greatest)
         return dual, least, greatest
+
+    def non_edges(self) -> Array:
+        """The mask of the pairs of distinct vertices that are not adjacent."""
+        return ~(self.adjacency | np.eye(len(self), dtype=bool))
+
+    def _nearest_dual(self, matrix: Array) -> Array:
+        free = self.adjacency
+        if self.nonnegative:
+            free = free | (matrix > self.objective)
+            diagonal(free)[:] = False
+        return np.where(free, matrix, self.objective)
 
     def _eigenvalue_range(self, matrix: Array) -> tuple[float, float]:
         return eigenvalue_range(self.symmetry.compress(matrix))

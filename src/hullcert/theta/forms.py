@@ -3,6 +3,9 @@
 The primal matrix X has trace 1 and is zero on edges. The slack Z = t I - dual is free only on the
 edges and in t. These affine sets have orthogonal directions, so a basis for the directions of one
 matrix, the *spanned* one, is also a list of equations for the other, the *constrained* one.
+
+For Schrijver's variant some non-edges are *signed*: there X and dual - objective are both variable,
+and neither may be negative. The form on non-edges signs them all, and that on edges a working set.
 """
 
 import abc
@@ -15,6 +18,8 @@ from hullcert.theta.bounds import Bounds
 from hullcert.theta.dense import diagonal, slices
 
 _FLOPS_PER_ENTRY = 100  # what BLAS does in the time that one entry takes to assemble
+# A working set takes several solves and grows, so it pays only against a much larger system.
+_WORKING_SET_FACTOR, _WORKING_SET_VARIABLES = 1.3, 250
 
 
 class Form(abc.ABC):
@@ -51,6 +56,12 @@ class Form(abc.ABC):
         matrix *= self._off_pairs
         self._remove_diagonal(diagonal(matrix))
 
+    def signed_classes(self) -> tuple[Array, Array, Array]:
+        """The classes of non-edges in the basis, a flat index into each, and its entry count."""
+        places = self._above[self._starts[:-1]]
+        classes = np.flatnonzero(~self.bounds.adjacency.take(places))
+        return classes, places[classes], 2 * self._class_sizes[classes]
+
     def assemble(self, p: Array, q: Array, out: Array, budget: Budget) -> None:
         """Fill the upper triangle of `out` with trace(A p B q), for A and B in the basis."""
         classes, work = (self.first, self.second, self._starts), np.empty(len(self.first), p.dtype)
@@ -86,10 +97,10 @@ class Form(abc.ABC):
 
 
 class EdgeForm(Form):
-    """Spans the slack: one variable for each class of edges, and one for the identity."""
+    """Spans the slack: one variable for each class of edges or `signed` pairs, and the identity."""
 
-    def __init__(self, bounds: Bounds) -> None:
-        super().__init__(bounds, bounds.adjacency, 1)
+    def __init__(self, bounds: Bounds, signed: Array | None = None) -> None:
+        super().__init__(bounds, _free_pairs(bounds, signed), 1)
 
     def arrange(self, first: Array, second: Array) -> tuple[Array, Array]:
         return first, second
@@ -119,7 +130,7 @@ class NonEdgeForm(Form):
         self._by_fibre = np.argsort(self._fibres, kind="stable")
         self._fibre_starts = sizes.cumsum() - sizes
         self._sizes = sizes
-        super().__init__(bounds, _non_edges(bounds), len(sizes) - 1)
+        super().__init__(bounds, bounds.non_edges(), len(sizes) - 1)
 
     def arrange(self, first: Array, second: Array) -> tuple[Array, Array]:
         return second, first
@@ -147,30 +158,36 @@ class NonEdgeForm(Form):
     def _assemble_diagonal(self, p: Array, q: Array, out: Array, budget: Budget) -> None:
         # A row of p or q at any vertex of a fibre gives the same sums over the classes.
         leaders = self._by_fibre[self._fibre_starts]
-        left, right, first, second = p[leaders], q[leaders], self.first, self.second
-        mixed = left[:, first] * right[:, second] + left[:, second] * right[:, first]
-        on_classes = np.add.reduceat(mixed, self._starts[:-1], axis=1)
+        left, right = p[leaders], q[leaders]
+        on_classes = np.empty((len(leaders), self.n_classes), p.dtype)
+        schur_assembly.assemble_vertices(
+            left, right, self.first, self.second, self._starts, on_classes
+        )
         rows = np.hstack([on_classes, self._measure_diagonal((left * right).T).T])
         out[:] = self._sizes[:-1, None] * (rows[:-1] - rows[-1])
 
 
-def _non_edges(bounds: Bounds) -> Array:
-    return ~(bounds.adjacency | np.eye(len(bounds), dtype=bool))
+def _free_pairs(bounds: Bounds, signed: Array | None) -> Array:
+    return bounds.adjacency if signed is None else bounds.adjacency | signed
 
 
-def _sizes(bounds: Bounds) -> tuple[int, int]:
+def _choice(bounds: Bounds, signed: Array | None) -> tuple[bool, int]:
+    """Whether the form on edges is the cheaper, and the size of the one that is."""
     symmetry = bounds.symmetry
-    on_edges = symmetry.count_classes(bounds.adjacency) + 1
-    off_edges = symmetry.count_classes(_non_edges(bounds)) + symmetry.n_fibres - 1
-    return on_edges, off_edges or on_edges  # a form without variables leaves nothing to search
+    on_edges = symmetry.count_classes(_free_pairs(bounds, signed)) + 1
+    off_edges = symmetry.count_classes(bounds.non_edges()) + symmetry.n_fibres - 1
+    cost: float = on_edges
+    if bounds.nonnegative:
+        cost = _WORKING_SET_FACTOR * on_edges + _WORKING_SET_VARIABLES
+    # A form without variables leaves nothing to search.
+    return (False, off_edges) if 0 < off_edges < cost else (True, on_edges)
 
 
-def fewest_variables(bounds: Bounds) -> int:
+def fewest_variables(bounds: Bounds, signed: Array | None = None) -> int:
     """The size of `smaller_form`, without building it."""
-    return min(_sizes(bounds))
+    return _choice(bounds, signed)[1]
 
 
-def smaller_form(bounds: Bounds) -> Form:
-    """Whichever form has fewer variables."""
-    on_edges, off_edges = _sizes(bounds)
-    return EdgeForm(bounds) if on_edges <= off_edges else NonEdgeForm(bounds)
+def smaller_form(bounds: Bounds, signed: Array | None = None) -> Form:
+    """Whichever form costs less, where that on edges has the working set `signed`."""
+    return EdgeForm(bounds, signed) if _choice(bounds, signed)[0] else NonEdgeForm(bounds)

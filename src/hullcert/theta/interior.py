@@ -13,7 +13,7 @@ from hullcert._kernels import small_interior
 from hullcert.core import DTYPES, Array, Budget, require_memory
 from hullcert.theta import dense
 from hullcert.theta.bounds import Bounds
-from hullcert.theta.forms import fewest_variables, smaller_form
+from hullcert.theta.forms import Form
 
 Iterate: TypeAlias = tuple[Array, Array]  # the constrained matrix, and the spanned one
 
@@ -39,7 +39,7 @@ _MOST_SMALL_EDGES = 180
 _MOST_SMALL_STEPS = 50  # several times what any graph needs
 
 
-class _Move(NamedTuple):
+class Move(NamedTuple):
     """Changes of the constrained matrix p and the spanned matrix s, and their longest steps."""
 
     dp: Array
@@ -48,9 +48,9 @@ class _Move(NamedTuple):
     s_length: float
 
 
-def system_bytes(bounds: Bounds, precision: str) -> int:
+def system_bytes(n_variables: int, precision: str) -> int:
     """The memory of the Newton system."""
-    return fewest_variables(bounds) ** 2 * np.dtype(DTYPES[precision]).itemsize
+    return n_variables**2 * np.dtype(DTYPES[precision]).itemsize
 
 
 def is_small(bounds: Bounds) -> bool:
@@ -80,15 +80,14 @@ def _extra_correctors(n_variables: int, n_vertices: int) -> int:
 class InteriorPoint:
     """A search in one precision. After a stall, a wider one can `start` from its `last_good`."""
 
-    def __init__(
-        self, bounds: Bounds, budget: Budget, precision: str, start: Iterate | None
-    ) -> None:
+    def __init__(self, form: Form, budget: Budget, precision: str, start: Iterate | None) -> None:
         require_memory(
-            system_bytes(bounds, precision),
-            f"the interior-point system of {fewest_variables(bounds)} variables",
+            system_bytes(form.size, precision),
+            f"the interior-point system of {form.size} variables",
             'use method="admm"',
         )
-        self._bounds, self._budget, self._form = bounds, budget, smaller_form(bounds)
+        self._bounds, self._budget, self._form = form.bounds, budget, form
+        self._n_products = len(form.bounds)  # that the gap is the sum of
         self.last_good, dtype = start, DTYPES[precision]
         self._constrained, self._spanned = (m.astype(dtype) for m in start or self._cold_start())
         self._inverse = np.empty_like(self._spanned)
@@ -100,15 +99,18 @@ class InteriorPoint:
         poor_steps = 0
         while self._bounds.gap > target and poor_steps < _PATIENCE:
             self._budget.check()
-            gap = dense.trace_product(self._constrained, self._spanned)
+            gap = self._gap(self._constrained, self._spanned)
             if not (gap > 0 and self._step(gap)):
                 break
             self._form.offer(self._constrained, self._spanned)
             self._budget.spend(1, self._bounds.gap)
-            shrinkage = dense.trace_product(self._constrained, self._spanned) / gap
+            shrinkage = self._gap(self._constrained, self._spanned) / gap
             if 0 < shrinkage < _GOOD_SHRINKAGE and not poor_steps:
                 self.last_good = self._constrained, self._spanned
             poor_steps = 0 if 0 < shrinkage < _POOR_SHRINKAGE else poor_steps + 1
+
+    def _gap(self, p: Array, s: Array) -> float:
+        return dense.trace_product(p, s)
 
     def _cold_start(self) -> Iterate:
         dual, least, greatest = self._bounds.offer_balanced_dual()
@@ -124,14 +126,14 @@ class InteriorPoint:
         self._inverse = self._bounds.symmetry.inverse(cholesky, budget)
         if not self._factor_system():
             return False
-        move = self._move(-p)
+        move = self._move(0.0, None)
         a, b = min(move.p_length, 1), min(move.s_length, 1)
-        reachable = dense.trace_product(p + a * move.dp, s + b * move.ds) / gap
+        reachable = self._gap(p + a * move.dp, s + b * move.ds) / gap
         centring = min(max(reachable, 0.0), 1.0) ** max(1, 3 * min(a, b) ** 2)
-        aim = centring * gap / len(p) * self._inverse - p
-        move = self._move(aim - self._scaled(move.dp, move.ds))
+        product = centring * gap / self._n_products
+        move = self._move(product, move)
         for _ in range(_extra_correctors(self._form.size, len(p))):
-            again = self._move(aim - self._scaled(move.dp, move.ds))
+            again = self._move(product, move)
             if again.p_length + again.s_length < move.p_length + move.s_length:
                 break
             move = again
@@ -144,24 +146,37 @@ class InteriorPoint:
         """Factor the Newton system, with the least damping that keeps it definite."""
         eps = float(np.finfo(self._system.dtype).eps)
         while self._damping < _MOST_DAMPING:
-            self._form.assemble(self._constrained, self._inverse, self._system, self._budget)
+            self._assemble()
             dense.diagonal(self._system)[:] *= 1 + self._system.dtype.type(self._damping)
             if dense.factor(self._system, self._budget):
                 return True
             self._damping = max(10 * self._damping, 10 * eps)
         return False
 
+    def _assemble(self) -> None:
+        self._form.assemble(self._constrained, self._inverse, self._system, self._budget)
+
     def _scaled(self, left: Array, right: Array) -> Array:
         """The symmetric part of ``left @ right @ inverse(spanned)``."""
         return self._bounds.symmetry.product((left, right, self._inverse), self._budget)
 
-    def _move(self, aim: Array) -> _Move:
-        """Feasible changes with ``dp + scaled(p, ds) = aim``, and how far each can go."""
-        form, p, s = self._form, self._constrained, self._spanned
-        ds = form.expand(dense.solve(self._system, form.measure(aim)))
+    def _move(self, product: float, predicted: Move | None) -> Move:
+        """Feasible changes towards ``p @ s = product * I``, and how far each can go."""
+        p, s = self._constrained, self._spanned
+        dp, ds = self._changes(product, predicted, 0.0)
+        return Move(dp, ds, self._longest_step(p, dp), self._longest_step(s, ds))
+
+    def _changes(self, product: float, predicted: Move | None, pull: Array | float) -> Iterate:
+        """Those with ``dp + scaled(p, ds) = aim``, where `pull` adds to the system's right side."""
+        form, p = self._form, self._constrained
+        aim = -p
+        if predicted is not None:
+            aim += product * self._inverse
+            aim -= self._scaled(predicted.dp, predicted.ds)
+        ds = form.expand(dense.solve(self._system, form.measure(aim) + pull))
         dp = aim - self._scaled(p, ds)
-        form.remove_span(dp)  # only rounding errors lie there
-        return _Move(dp, ds, self._longest_step(p, dp), self._longest_step(s, ds))
+        form.remove_span(dp)  # only rounding errors lie there, but for signed pairs
+        return dp, ds
 
     def _longest_step(self, matrix: Array, change: Array) -> float:
         compress = self._bounds.symmetry.compress

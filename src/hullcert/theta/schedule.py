@@ -11,9 +11,10 @@ from hullcert.core.memory import usable_memory
 from hullcert.theta.admm import run_admm
 from hullcert.theta.bounds import Bounds
 from hullcert.theta.ellipsoid import run_ellipsoid
-from hullcert.theta.forms import fewest_variables
+from hullcert.theta.forms import fewest_variables, smaller_form
 from hullcert.theta.interior import InteriorPoint, Iterate, is_small, run_small, system_bytes
 from hullcert.theta.projection import eigendecomposition_flops
+from hullcert.theta.signed import SignedInteriorPoint, first_working_set
 from hullcert.theta.symmetry import find_symmetry
 
 # A method, its precision, and the call, which returns the precision if it chooses its own.
@@ -22,6 +23,7 @@ _Stage: TypeAlias = tuple[str, str, Callable[[], str | None]]
 _USUAL_ADMM_WORK = 130  # eigendecompositions, on a graph that suits it
 _LAST_RESORT_WORK = 1000  # after a stall, when the gap is already small
 _USUAL_INTERIOR_STEPS = 12
+_USUAL_WORKING_SETS, _USUAL_GROWTH = 3, 3  # for Schrijver's variant; the growth is of the system
 _MOST_LONG_DOUBLE_VARIABLES = 3000  # beyond this a step takes many seconds
 
 
@@ -30,11 +32,13 @@ def _interior_work(bounds: Bounds) -> float:
 
     It is a model fitted to timings, not a clock, so that a call repeats exactly.
     """
-    n, m = len(bounds), fewest_variables(bounds)
+    n, m, n_steps = len(bounds), fewest_variables(bounds), _USUAL_INTERIOR_STEPS
+    if bounds.nonnegative and m < (with_all := fewest_variables(bounds, bounds.non_edges())):
+        m, n_steps = min(_USUAL_GROWTH * m, with_all), _USUAL_WORKING_SETS * n_steps
     factorisation, assembly = m**3 / 3, 60 * m**2
     products_and_trial_factors, passes_and_calls = 30 * n**3, 1000 * n**2 + 1e7
     step = factorisation + assembly + products_and_trial_factors + passes_and_calls
-    return _USUAL_INTERIOR_STEPS * step / eigendecomposition_flops(n)
+    return n_steps * step / eigendecomposition_flops(n)
 
 
 class Schedule:
@@ -75,7 +79,7 @@ class Schedule:
             and self._ladder[0] == "double"
             and is_small(bounds)
         ):
-            yield "interior", "double", partial(run_small, *arguments)
+            yield "interior", "double", partial(run_small, *arguments)  # often breaks no sign
         with contextlib.suppress(OutOfBudgetError):
             bounds.symmetry = find_symmetry(bounds.adjacency, bounds.roots, self._budget)
         if self._asked_method == "ellipsoid":
@@ -83,7 +87,7 @@ class Schedule:
             yield "ellipsoid", self._ladder[0], run
         elif self._asked_method == "interior" or self._ladder[0] != "double":
             yield from self._interior_stages(bounds, target)
-        elif self._asked_method == "admm" or not _fits(bounds, "double"):
+        elif self._asked_method == "admm" or not _fits(fewest_variables(bounds), "double"):
             yield admm()
         else:
             work = _interior_work(bounds)
@@ -94,19 +98,38 @@ class Schedule:
             yield admm(allowance=max(work, _LAST_RESORT_WORK))
 
     def _interior_stages(self, bounds: Bounds, target: float) -> Iterator[_Stage]:
+        """A search in each precision, and another whenever the working set of signs has grown."""
         start: Iterate | None = None
+        signed = first_working_set(bounds) if bounds.nonnegative else None
+        grown = False
 
         def run(precision: Precision) -> None:
-            nonlocal start
-            search = InteriorPoint(bounds, self._budget, precision, start)
-            search.run(target)
-            start = search.last_good
+            nonlocal start, signed, grown
+            form = smaller_form(bounds, signed)
+            if signed is None:
+                search = InteriorPoint(form, self._budget, precision, start)
+                search.run(target)
+            else:
+                search = SignedInteriorPoint(form, self._budget, precision, start)
+                search.run(target)
+                new = search.violated() & ~signed
+                signed, grown = signed | new, bool(new.any())
+            start = None if grown else search.last_good
+
+        def affordable(precision: Precision) -> bool:
+            size = fewest_variables(bounds, signed)
+            if precision != self._ladder[0] and size > _MOST_LONG_DOUBLE_VARIABLES:
+                return False
+            return _fits(size, precision)
 
         for rung, precision in enumerate(self._ladder):
-            small = fewest_variables(bounds) <= _MOST_LONG_DOUBLE_VARIABLES
-            if rung == 0 or (small and _fits(bounds, precision)):
+            # If the least system does not fit, the search says so itself.
+            due = (rung == 0 and (signed is None or not signed.any())) or affordable(precision)
+            while due:
+                grown = False
                 yield "interior", precision, partial(run, precision)
+                due = grown and affordable(precision)
 
 
-def _fits(bounds: Bounds, precision: Precision) -> bool:
-    return system_bytes(bounds, precision) <= usable_memory() / 2
+def _fits(n_variables: int, precision: Precision) -> bool:
+    return system_bytes(n_variables, precision) <= usable_memory() / 2

@@ -1,6 +1,8 @@
 """The public entry point for Lovász theta."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
@@ -27,6 +29,7 @@ from hullcert.theta.rounding import proved_lower, proved_upper, search_target
 from hullcert.theta.schedule import Schedule
 from hullcert.theta.splitting import Splitter, whole_units
 
+Variant: TypeAlias = Literal["lovasz", "schrijver"]
 Method: TypeAlias = Literal["auto", "interior", "admm", "ellipsoid"]
 FloatPrecision: TypeAlias = Literal["auto", "double", "longdouble"]
 
@@ -38,6 +41,7 @@ def lovasz_theta(
     graph: GraphLike,
     *,
     weights: Weights = None,
+    variant: Variant = "lovasz",
     tol: float = 1e-7,
     method: Method = "auto",
     precision: FloatPrecision = "auto",
@@ -61,6 +65,9 @@ def lovasz_theta(
     weights : sequence, mapping or str, optional
         Non-negative vertex weights: in the order of the vertices, by vertex, or the name of a
         vertex attribute. All 1 by default.
+    variant : {"lovasz", "schrijver"}, default "lovasz"
+        Schrijver's also forbids negative entries in ``X``. It lies between the independence number
+        and Lovász's theta, and is no bound on the Shannon capacity.
     tol : float, default 1e-7
         The result is ``SOLVED`` when ``upper - lower <= tol * upper``.
     method : {"auto", "interior", "admm", "ellipsoid"}, default "auto"
@@ -106,6 +113,8 @@ def lovasz_theta(
     ----------
     - L. Lovász, "On the Shannon capacity of a graph", IEEE Transactions on Information Theory 25
       (1979).
+    - A. Schrijver, "A comparison of the Delsarte and Lovász bounds", IEEE Transactions on
+      Information Theory 25 (1979).
     - "Het ellipsoïdealgoritme en een toepassing daarvan op de Lovász theta functie", bachelor's
       thesis, Delft University of Technology, chapter 6.
 
@@ -119,11 +128,29 @@ def lovasz_theta(
     True
     """
     tol = check_positive("tol", tol)
+    check_choice("variant", variant, get_args(Variant))
     check_methods(method, precision)
     if rng is not None:
         solver_rng(rng)
     with Budget(max_iter, time_limit, progress) as budget:
-        return solve_theta(as_weighted_graph(graph, weights), tol, method, precision, budget)
+        problem = as_weighted_graph(graph, weights), tol, method, precision
+        lovasz = (
+            None if variant == "lovasz" else partial(_solve_anew, *problem, max_iter, time_limit)
+        )
+        return solve_theta(*problem, budget, variant, lovasz)
+
+
+def _solve_anew(
+    graph: WeightedGraph,
+    tol: float,
+    method: str,
+    precision: Precision,
+    max_iter: int | None,
+    time_limit: float | None,
+) -> ThetaResult:
+    """Lovász's theta with limits of its own, for a result of Schrijver's that comes to need it."""
+    with Budget(max_iter, time_limit) as budget:
+        return solve_theta(graph, tol, method, precision, budget)
 
 
 def check_methods(method: str, precision: Precision) -> None:
@@ -135,14 +162,21 @@ def check_methods(method: str, precision: Precision) -> None:
 
 
 def solve_theta(
-    graph: WeightedGraph, tol: float, method: str, precision: Precision, budget: Budget
+    graph: WeightedGraph,
+    tol: float,
+    method: str,
+    precision: Precision,
+    budget: Budget,
+    variant: str = "lovasz",
+    lovasz: Callable[[], ThetaResult] | None = None,
 ) -> ThetaResult:
     """`lovasz_theta`, for input that has been checked."""
     whole, schedule = graph.rounded(), Schedule(method, precision, budget)
+    nonnegative = variant == "schrijver"
     if method == "auto" or not whole.weights.any():
-        lower, upper, proof = _solve_in_pieces(whole, tol, schedule, budget)
+        lower, upper, proof = _solve_in_pieces(whole, nonnegative, tol, schedule, budget)
     else:
-        proof = _search(whole, tol, schedule)
+        proof = _search(whole, nonnegative, tol, schedule)
         lower, upper = proof.lower, proof.upper
     status, message = conclude(lower, upper, tol, budget.limit if budget.exhausted else None)
     return ThetaResult(
@@ -158,13 +192,15 @@ def solve_theta(
         primal=proof.primal if isinstance(proof, Matrices) else Unbuilt.MATRIX,
         dual=proof.dual if isinstance(proof, Matrices) else Unbuilt.MATRIX,
         nodes=graph.nodes,
+        variant=variant,
         _graph=graph,
         _pieces=proof if isinstance(proof, Pieces) else None,
+        _lovasz=lovasz,
     )
 
 
 def _solve_in_pieces(
-    whole: Piece, tol: float, schedule: Schedule, budget: Budget
+    whole: Piece, nonnegative: bool, tol: float, schedule: Schedule, budget: Budget
 ) -> tuple[float, float, Matrices | Pieces]:
     """The bounds and their proof, which is two matrices if the graph does not come apart."""
     exponent, units = whole_units(whole.weights)
@@ -175,11 +211,12 @@ def _solve_in_pieces(
 
     def search(piece: Piece, independent: Array) -> Bounded:
         # The whole graph needs no rounded weights, as its matrices are then the result's.
-        found = _search(whole if piece is counted else piece, piece_tol, schedule, independent)
+        searched = whole if piece is counted else piece
+        found = _search(searched, nonnegative, piece_tol, schedule, independent)
         shift = -exponent if piece is counted else 0
         return Bounded(math.ldexp(found.lower, shift), math.ldexp(found.upper, shift), found)
 
-    lower, upper, root = Splitter(search, piece_tol, budget).solve(counted)
+    lower, upper, root = Splitter(search, piece_tol, budget, nonnegative=nonnegative).solve(counted)
     if isinstance(root, Matrices):
         return root.lower, root.upper, root
     lower = max(0.0, math.ldexp(lower, exponent) * (1 - margin) - excess)
@@ -188,7 +225,11 @@ def _solve_in_pieces(
 
 
 def _search(
-    piece: Piece, tol: float, schedule: Schedule, independent: Array | None = None
+    piece: Piece,
+    nonnegative: bool,
+    tol: float,
+    schedule: Schedule,
+    independent: Array | None = None,
 ) -> Matrices:
     """Bound a piece by two dense matrices. An `independent` set may beat an unfinished search."""
     if piece.size > _ALWAYS_FITS:
@@ -199,7 +240,7 @@ def _search(
         )
     # A power of 4 scales the weights and their roots without rounding.
     scale = 4.0 ** (math.frexp(piece.weights.max())[1] // 2)
-    bounds = Bounds(piece.adjacency(), np.sqrt(piece.weights / scale))
+    bounds = Bounds(piece.adjacency(), np.sqrt(piece.weights / scale), nonnegative=nonnegative)
     target = search_target(tol, piece.size)
     schedule.solve(bounds, target)
     if independent is not None and bounds.gap > target:

@@ -3,6 +3,9 @@
 Theta adds over components, is the largest over the parts of a join, does not change when a
 weightless or a dominated vertex goes, and falls by the weight of a simplicial vertex when that is
 taken off it and its neighbours. See Knuth, "The sandwich theorem" (1994).
+
+All of that holds for Schrijver's variant too, except for a simplicial vertex that has neighbours.
+Its rule still gives an upper bound, but a lower one only if an independent set bounds the rest.
 """
 
 import math
@@ -32,12 +35,32 @@ def whole_units(weights: Array) -> tuple[int, Array]:
 class Splitter:
     """Bounds a graph whose weights are whole, and calls `search` on the pieces that need it."""
 
-    def __init__(self, search: _Search, target: float, budget: Budget) -> None:
+    def __init__(
+        self, search: _Search | None, target: float, budget: Budget, *, nonnegative: bool = False
+    ) -> None:
         self._search, self._target, self._budget = search, target, budget
+        self._nonnegative = nonnegative
 
     def solve(self, piece: Piece, depth: int = 0) -> Bounded:
         """Bounds whose gap is at most the target, unless a limit or a stall prevents it."""
         steps, weights = piece.reduce(self._budget)
+        if not (self._nonnegative and (steps[:, 1] == SIMPLICIAL).any()):
+            return self._solve_reduced(piece, steps, weights, depth)
+        by_covers = Splitter(None, self._target, self._budget)
+        peeled = by_covers._solve_reduced(piece, steps, weights, depth)
+        if peeled.gap <= self._target or self._budget.exhausted:
+            return peeled
+        found = self._solve_reduced(piece, self._steps_without_leaves(piece), piece.weights, depth)
+        return found if found.gap < peeled.gap else peeled
+
+    def _steps_without_leaves(self, piece: Piece) -> Array:
+        """Those for dominated and weightless vertices, and then for any left isolated."""
+        steps = piece.reduce(self._budget, peel=False)[0]
+        kept = kept_by(steps, piece.size)
+        alone = kept[next(piece.subgraphs([kept])).degrees() == 0]
+        return np.vstack([steps, np.column_stack([alone, np.full(len(alone), SIMPLICIAL)])])
+
+    def _solve_reduced(self, piece: Piece, steps: Array, weights: Array, depth: int) -> Bounded:
         if not len(steps) and piece.size:
             return self._solve_irreducible(piece, depth)
         peeled = math.fsum(weights[steps[steps[:, 1] == SIMPLICIAL, 0]].tolist())
@@ -85,7 +108,7 @@ class Splitter:
 
     def _solve_connected(self, piece: Piece) -> Bounded:
         cover = covers.best_cover(piece, self._target, self._budget)
-        if cover.gap <= self._target or self._budget.exhausted:
+        if cover.gap <= self._target or self._budget.exhausted or self._search is None:
             return cover
         assert isinstance(cover.node, Cover)
         found = self._search(piece, cover.node.independent)

@@ -39,7 +39,13 @@ def _judge_theta(result, graph, weights, least, most):
     assert np.linalg.eigvalsh(primal)[0] > -1e-14
     assert primal.trace() <= 1 + 1e-14
     assert roots @ primal @ roots >= result.lower - slack
-    assert np.allclose(dual[~edges], np.outer(roots, roots)[~edges], rtol=1e-13)
+    products, fixed = np.outer(roots, roots), ~edges
+    if result.variant == "schrijver":
+        assert primal.min() >= 0
+        fixed &= (dual < products) | np.eye(len(graph), dtype=bool)
+    else:
+        assert result.variant == "lovasz"
+    assert np.allclose(dual[fixed], products[fixed], rtol=1e-13)
     assert np.linalg.eigvalsh(dual)[-1] <= result.upper + slack
     _judge_status(result)
 
@@ -53,6 +59,18 @@ def _judge_status(result):
 def theta(rng):
     graph, weights, *bounds = _graph(rng)
     found = hullcert.lovasz_theta(graph, weights=weights, **limits(rng))
+    return found, lambda result: _judge_theta(result, graph, weights, *bounds)
+
+
+def schrijver(rng):
+    """The bounds of `_graph` hold here too, but on so few vertices the signs seldom bind."""
+    graph, weights, *bounds = _graph(rng)
+    if rng.random() < 0.4:  # codes of length 5 and distance 3, where Lovász's theta is 16 / 3
+        graph, weights, bounds = nx.power(nx.hypercube_graph(5), 2), None, (4, 4)
+        if rng.random() < 0.5:
+            graph.add_node("alone")
+            bounds = 5, 5
+    found = hullcert.lovasz_theta(graph, weights=weights, variant="schrijver", **limits(rng))
     return found, lambda result: _judge_theta(result, graph, weights, *bounds)
 
 

@@ -29,14 +29,16 @@ def check_theta(result: Fields, graph: "WeightedGraph") -> Verification:
     require(lower <= result.number("value") <= upper, "value is not between lower and upper")
     _check_status(result, lower, upper)
     edges, unbuilt = _edges(graph), result.instance("unbuilt", tuple)
+    nonnegative = result.choice("variant", ("lovasz", "schrijver")) == "schrijver"
     lowers, uppers = [], []
     if unbuilt or not result.is_absent("pieces"):
-        below, above = check_pieces(result.part("pieces", "Pieces"), edges, graph.weights)
+        pieces = result.part("pieces", "Pieces")
+        below, above = check_pieces(pieces, edges, graph.weights, nonnegative)
         require(lower <= below or "primal" not in unbuilt, "lower is above what the pieces prove")
         require(upper >= above or "dual" not in unbuilt, "upper is below what the pieces prove")
         lowers, uppers = [below], [above]
     if len(unbuilt) < 2:
-        theta = Theta(edges, graph.weights)
+        theta = Theta(edges, graph.weights, nonnegative)
         if "primal" not in unbuilt:
             lowers.append(theta.check_primal(result, lower))
         if "dual" not in unbuilt:
@@ -56,6 +58,8 @@ def check_capacity(result: Fields, theta: Fields, graph: "WeightedGraph") -> Ver
     enough = lower <= 0 or (len(code) > 0 and lower**power <= len(code))
     require(enough, "lower is above the rate of code")
     read_outcome(theta)
+    lovasz = theta.instance("variant", str) == "lovasz"
+    require(lovasz, "theta is not Lovász's, and no other variant bounds the capacity")
     proved = check_theta(theta, graph)
     require(theta.number("upper") <= upper, "upper is below the bound on theta")
     return Verification(ok=True, proved={"lower": lower, "upper": proved.upper})

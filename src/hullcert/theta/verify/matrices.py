@@ -29,12 +29,16 @@ _UNDERFLOW = 2.0**-66  # of the largest weight, which is at least 1e-280: see `T
 class Theta:
     """The problem on one graph, whose `edges` are the two index arrays of its adjacent pairs.
 
+    With `nonnegative` it is Schrijver's. The primal then has no negative entry, so the dual bounds
+    its value if that is at least the product of the roots on each non-edge.
+
     In doubles, the weights are divided by a power of 4 that brings the largest near 1. A weight is
     rounded by u, its root by u more, and a product of roots again: in all by under 5 u. A weight
     that underflows is wrong by under 2^-140 of the largest, and a product then by `_UNDERFLOW`.
     """
 
-    def __init__(self, edges: tuple[Array, Array], weights: Array) -> None:
+    def __init__(self, edges: tuple[Array, Array], weights: Array, nonnegative: bool) -> None:
+        self._nonnegative = nonnegative
         self._edges, self._weights, self._n = edges, weights, len(weights)
         rounded = weights.astype(np.float64)
         self._exponent = math.frexp(rounded.max(initial=0))[1] // 2 * 2
@@ -45,6 +49,7 @@ class Theta:
         """Prove `lower` from the field ``primal``. Returns a bound that is no weaker."""
         primal = self._symmetric(fields, "primal")
         require(not primal[self._edges].any(), "primal is not zero on every edge")
+        require(not (self._nonnegative and (primal < 0).any()), "primal has a negative entry")
         require(_has_trace_at_most_1(primal), "the trace of primal is above 1")
         doubles = primal.dtype == np.float64
         require(
@@ -100,8 +105,11 @@ class Theta:
         """
         with np.errstate(over="ignore"):
             slack = np.ldexp(-dual, -self._exponent)
-            misses = np.abs(slack + self._products)
+            shortfalls = slack + self._products
+        misses = np.abs(shortfalls)
         misses[self._edges] = 0
+        if self._nonnegative:
+            misses[(shortfalls < 0) & ~np.eye(self._n, dtype=bool)] = 0
         self._require_products(misses.max() <= _PRODUCT_TOLERANCE * self._products.max())
         bound = math.ldexp(upper, -self._exponent)
         slack.flat[:: self._n + 1] += bound
@@ -113,15 +121,17 @@ class Theta:
         roots, exact = self._root_bounds()[1], RationalArray.of(dual)
         fixed = np.ones(dual.shape, dtype=bool)
         fixed[self._edges] = False
-        misses = abs(exact - roots[:, None] * roots[None, :]) * fixed
+        shortfalls = roots[:, None] * roots[None, :] - exact
+        if self._nonnegative:
+            fixed &= (shortfalls.numerators > 0) | np.eye(self._n, dtype=bool)
+        misses = abs(shortfalls) * fixed
         self._require_products(misses.max() <= roots.max() ** 2 * Fraction(_PRODUCT_TOLERANCE))
         room = RationalArray.of([upper]) - misses.sum(axis=1)
         return _is_semidefinite(room * np.eye(self._n, dtype=bool) - exact)
 
-    @staticmethod
-    def _require_products(claim: object) -> None:
-        reason = "dual is not the product of the weights' roots on the diagonal and on non-edges"
-        require(claim, reason)
+    def _require_products(self, claim: object) -> None:
+        where = "at least that on non-edges" if self._nonnegative else "on non-edges"
+        require(claim, f"dual is not the product of the weights' roots on the diagonal and {where}")
 
     def _root_bounds(self) -> tuple[RationalArray, RationalArray]:
         """Bounds on the square roots, on one binary grid so that their numerators stay short."""

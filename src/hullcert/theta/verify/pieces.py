@@ -2,6 +2,7 @@
 
 Theta is the largest ``weights @ x`` over a convex body that holds every independent set and obeys
 every clique's inequality. Each step rests on that, or on the theorem that its function names.
+Schrijver's variant has such a body too, but its rule for a simplicial vertex is weaker.
 """
 
 import functools
@@ -27,6 +28,8 @@ class _Piece(NamedTuple):
     first: Array
     second: Array
     weights: Array
+    nonnegative: bool  # whether the variant is Schrijver's
+    sets_only: bool = False  # whether a step above needs an independent set for its lower bound
 
     def starts(self) -> list[int]:
         starts: list[int] = self.first.searchsorted(np.arange(len(self.weights) + 1)).tolist()
@@ -34,12 +37,12 @@ class _Piece(NamedTuple):
 
 
 def check_pieces(
-    pieces: Fields, edges: tuple[Array, Array], weights: Array
+    pieces: Fields, edges: tuple[Array, Array], weights: Array, nonnegative: bool
 ) -> tuple[Fraction, Fraction]:
     """The bounds that `pieces` proves. `edges` has each in both directions, sorted by the first."""
     exponent = pieces.count("exponent", -1074, 1024 - 53)
     units = pieces.integers("units", (len(weights),), 0, _UNIT_LIMIT)
-    lower, upper = _bounds(pieces, "root", _Piece(*edges, units))
+    lower, upper = _bounds(pieces, "root", _Piece(*edges, units, nonnegative))
     unit, stated = Fraction(2) ** exponent, np.ldexp(units, exponent)
     if weights.dtype == np.float64 and (stated == weights).all():
         return lower * unit, upper * unit
@@ -56,7 +59,9 @@ def _bounds(holder: Fields, name: str | int, piece: _Piece) -> _Interval:
 
 
 def _check_matrices(node: Fields, piece: _Piece) -> _Interval:
-    theta, upper = Theta((piece.first, piece.second), piece.weights), node.number("upper")
+    require(not piece.sets_only, "Schrijver's theta has no rule for a leaf of a searched piece")
+    theta = Theta((piece.first, piece.second), piece.weights, piece.nonnegative)
+    upper = node.number("upper")
     lower = theta.check_primal(node, node.number("lower"))
     theta.check_dual(node, upper)
     return lower, upper
@@ -89,10 +94,11 @@ def _check_cover(node: Fields, piece: _Piece) -> _Interval:
 def _check_reduced(node: Fields, piece: _Piece) -> _Interval:
     """A dominated vertex can hand its share of x to its dominator.
 
-    A simplicial vertex can take all that its neighbours leave of their clique's inequality.
+    A simplicial vertex can take all that its neighbours leave of their clique's inequality. That
+    can make an entry of the primal matrix negative, unless the rest is an independent set.
     """
     n, starts, weights = len(piece.weights), piece.starts(), piece.weights.tolist()
-    left, peeled = set(range(n)), 0
+    left, peeled, sets_only = set(range(n)), 0, piece.sets_only
 
     def closed(vertex: int) -> set[int]:
         neighbours = piece.second[starts[vertex] : starts[vertex + 1]].tolist()
@@ -112,6 +118,7 @@ def _check_reduced(node: Fields, piece: _Piece) -> _Interval:
                 require(weights[other] >= weight, "a simplicial vertex outweighs a neighbour")
                 weights[other] -= weight
             peeled += weight
+            sets_only = sets_only or (piece.nonnegative and bool(around))
         else:
             inside = cause in left and closed(cause) <= around
             require(inside and weights[cause] >= weight, "a vertex is not dominated")
@@ -119,7 +126,7 @@ def _check_reduced(node: Fields, piece: _Piece) -> _Interval:
         return peeled, peeled
     labels = np.ones(n, np.intp)
     labels[list(left)] = 0
-    rest = next(_parts(_Piece(piece.first, piece.second, np.array(weights)), labels, 1))
+    rest = next(_parts(piece._replace(weights=np.array(weights), sets_only=sets_only), labels, 1))
     lower, upper = _bounds(node, "rest", rest)
     return peeled + lower, peeled + upper
 
@@ -152,7 +159,9 @@ def _parts(piece: _Piece, labels: Array, count: int) -> Iterator[_Piece]:
     for k in range(count):
         start, edges = vertex_starts[k], slice(edge_starts[k], edge_starts[k + 1])
         weights = piece.weights[order[start : vertex_starts[k + 1]]]
-        yield _Piece(first[edges] - start, second[edges] - start, weights)
+        yield _Piece(
+            first[edges] - start, second[edges] - start, weights, piece.nonnegative, piece.sets_only
+        )
 
 
 _STEPS = {
