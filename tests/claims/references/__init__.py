@@ -35,5 +35,6 @@ CASES = {
     "design": enclosing.design,
     "runs": enclosing.runs,
     "theta": theta.theta,
+    "schrijver": theta.schrijver,
     "capacity": theta.capacity,
 }
