@@ -1,4 +1,4 @@
-"""The whole pivot loop of phase one, for columns that are listed in a matrix.
+"""The whole pivot loop of both phases, for columns that are listed in a matrix.
 
 A matrix comes as `entries`, `starts` and `rows`. If `starts` is empty it is dense, in C order.
 Otherwise those are its compressed sparse columns.
@@ -13,7 +13,8 @@ from libc.string cimport memset
 from dense cimport add_rows
 from numeric cimport axpy, dot, magnitude, real
 from row_operations cimport (
-    DUALS, ENTERING, artificial_sum, ratio_test, row_operations_update, transform_entering,
+    DUALS, ENTERING, artificial_sum, phase_two_row, ratio_test, row_operations_update,
+    transform_entering,
 )
 
 cdef enum:  # the rows of `prices`
@@ -29,18 +30,20 @@ def run(
     real[:, ::1] body,  # in and out: G @ A for a full tableau, and otherwise empty
     real[:, ::1] prices,  # in and out
     Py_ssize_t[::1] basis,  # in and out: the column that each row holds
+    const real[::1] costs,  # empty in phase one
     bint reprice, double reward, double goal, double noise, Py_ssize_t max_pivots,
 ):
     """Pivot until the artificial variables sum to `goal`, or no column improves on that.
 
-    Returns the number of pivots, which is `max_pivots` unless one of those happened. Columns are
-    priced by the Devex rule (Harris, 1973), and one of infinite length never enters.
+    With `costs`, it is their sum that columns improve on. Returns the number of pivots, which is
+    `max_pivots` unless it ended so; and a column that nothing blocks, or -1. Columns are priced by
+    the Devex rule (Harris, 1973), and one of infinite length never enters.
     """
-    cdef Py_ssize_t m = vectors.shape[1], n = prices.shape[1], pivots = 0, best, i
+    cdef Py_ssize_t m = vectors.shape[1], n = prices.shape[1], pivots = 0, ray = -1, best, i
     cdef real* duals = &vectors[DUALS, 0]
     cdef real* entering = &vectors[ENTERING, 0]
     cdef real gain, least_gain, length_per_gain = 0
-    cdef bint full = body.shape[0] > 0
+    cdef bint full = body.shape[0] > 0, costed = costs.shape[0] > 0
     cdef int row
     with nogil:
         if reprice:
@@ -50,11 +53,11 @@ def run(
             for i in range(m):
                 least_gain += magnitude(duals[i])
             least_gain = max(noise * least_gain, reward / 2)
-            best = choose(prices, reward, length_per_gain, least_gain)
+            best = choose(prices, costs, reward, length_per_gain, least_gain)
             if best < 0 or pivots == max_pivots or artificial_sum(vectors, index) <= goal:
                 break
             load_column(m, n, best, entries, starts, rows, entering)
-            gain = dot(m, duals, entering) + reward
+            gain = dot(m, duals, entering) + reward - (costs[best] if costed else 0)
             if not gain > least_gain:
                 break
             if full:
@@ -62,8 +65,9 @@ def run(
                     entering[i] = body[i, best]
             else:
                 transform_entering(stored, delayed, vectors, index)
-            row = ratio_test(vectors, noise)
+            row = phase_two_row(vectors, index, noise) if costed else ratio_test(vectors, noise)
             if row < 0:
+                ray = best
                 break
             row_operations_update(stored, delayed, vectors, index, row, gain, noise)
             if full:
@@ -73,11 +77,11 @@ def run(
                 multiply(m, n, duals, entries, starts, rows, &prices[PRODUCTS, 0])
             basis[row], length_per_gain = best, prices[LENGTHS, best] / gain
             pivots += 1
-    return pivots
+    return pivots, ray
 
 
 cdef Py_ssize_t choose(
-    real[:, ::1] prices, real reward, real length_per_gain, real least_gain
+    real[:, ::1] prices, const real[::1] costs, real reward, real length_per_gain, real least_gain
 ) noexcept nogil:
     # The column with the most gain for its length, or -1. A length estimates how far the basic
     # variables move for a unit of that column, and the change in the gains reveals the pivot row.
@@ -87,7 +91,7 @@ cdef Py_ssize_t choose(
     cdef const real* products = &prices[PRODUCTS, 0]
     cdef real gain, rate = 0
     for j in range(prices.shape[1]):
-        gain = products[j] + reward
+        gain = products[j] + reward - (costs[j] if costs.shape[0] else 0)
         lengths[j] = max(lengths[j], magnitude(gains[j] - gain) * length_per_gain)
         gains[j] = gain
     for j in range(prices.shape[1]):

@@ -29,6 +29,7 @@ cdef enum:
     MOST_DELAYED = 48  # updates: fewer leave dgemm short of its speed, and each slows every pivot
     PASS_ROWS = 8  # that `add_chosen_rows` reads side by side
     LEAST_PIVOT = 1000  # in units of the noise in the column's largest entry
+    LEAST_EVICTION = 100000  # likewise, as a redundant row holds nothing but noise
     PIVOT_SPREAD = 100000  # a tie goes to no pivot so many times smaller than another
 
 
@@ -135,6 +136,28 @@ cdef inline int ratio_test(real[:, ::1] vectors, double noise) noexcept nogil:
             if row < 0 or ratio < best:
                 row, best = i, ratio
     return row
+
+
+cdef inline int phase_two_row(
+    real[:, ::1] vectors, int[:, ::1] index, double noise
+) noexcept nogil:
+    # The same when the artificial variables must stay at zero: one that would move leaves first.
+    cdef int m = vectors.shape[1], i, row = -1
+    cdef real* entering = &vectors[ENTERING, 0]
+    cdef real least = 0
+    for i in range(m):
+        least = max(least, magnitude(entering[i]))
+    least *= LEAST_EVICTION * noise
+    for i in range(m):
+        if not index[IS_REAL, i] and magnitude(entering[i]) > least:
+            row, least = i, magnitude(entering[i])
+    if row >= 0:
+        vectors[VALUES, row] = 0
+        return row
+    for i in range(m):
+        if not index[IS_REAL, i]:
+            entering[i] = 0
+    return ratio_test(vectors, noise)
 
 
 cdef inline void row_operations_update(

@@ -1,7 +1,9 @@
 """One simplex step at a time, for a pivot loop that runs in Python."""
 
 from numeric cimport real
-from row_operations cimport MOST_DELAYED, flush_updates, ratio_test, transform_entering
+from row_operations cimport (
+    MOST_DELAYED, flush_updates, phase_two_row, ratio_test, transform_entering,
+)
 from row_operations cimport row_operations_update as update
 
 DELAYED_UPDATES = MOST_DELAYED
@@ -18,6 +20,11 @@ def transform(
 def leaving_row(real[:, ::1] vectors, double noise):
     """The row that the transformed column enters, or -1 if nothing blocks it."""
     return ratio_test(vectors, noise)
+
+
+def leaving_row_in_phase_two(real[:, ::1] vectors, int[:, ::1] index, double noise):
+    """The same when the artificial variables must stay at zero."""
+    return phase_two_row(vectors, index, noise)
 
 
 def row_operations_update(

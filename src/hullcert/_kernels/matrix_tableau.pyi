@@ -11,12 +11,13 @@ def run(
     body: Array,
     prices: Array,
     basis: Array,
+    costs: Array,
     reprice: bool,
     reward: float,
     goal: float,
     noise: float,
     max_pivots: int,
-) -> int: ...
+) -> tuple[int, int]: ...
 def residual_bound(
     entries: Array, starts: Array, rows: Array, x: Array, b: Array
 ) -> float | None: ...

@@ -1,4 +1,4 @@
-"""Phase one of the simplex method, on a truncated or a full tableau, over a column oracle."""
+"""The simplex method, on a truncated or a full tableau, over a column oracle."""
 
 from hullcert.simplex.columns import ColumnOracle
 from hullcert.simplex.exact_tableau import ExactTableau

@@ -24,6 +24,13 @@ class NonnegativeResult(Result):
         At least ``max|A x - b| / max|b|``. ``SOLVED`` means that it is at most `tol`.
     certificate : ndarray or None
         When ``INFEASIBLE``, a Farkas vector y: exactly, ``y @ A <= 0`` and ``y @ b > 0``.
+    value : float or None
+        With a cost: that of `x`, rounded up.
+    bound : float or None
+        With a cost: no solution costs less. It is ``-inf`` if there is no `dual`. ``SOLVED`` then
+        also means that ``value - bound`` is at most `tol` times the larger of 1 and ``abs(value)``.
+    dual : ndarray or None
+        The proof of `bound`, a y for which, exactly, ``y @ A <= cost`` and ``y @ b >= bound``.
     status : Status
         ``SOLVED``, ``INFEASIBLE``, ``LIMIT_REACHED``, or ``STALLED`` if rounding hid the answer.
     message : str
@@ -51,10 +58,16 @@ class NonnegativeResult(Result):
     keys: tuple[Hashable, ...] | None
     error: float
     certificate: Array | None
+    value: float | None = None
+    bound: float | None = None
+    dual: Array | None = None
+    _cost: Array | bool = False  # for an oracle, whose record has the costs, whether there is one
     _columns: "Matrix | OracleRecord"
     _b: Array
 
-    _headline = ("error",)
+    @property
+    def _headline(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("error",) if self._cost is False else ("value", "bound", "error")
 
     def _check(self) -> Verification:
-        return check_solution(Fields(self), self._columns, self._b)
+        return check_solution(Fields(self), self._columns, self._b, self._cost)

@@ -20,6 +20,7 @@ from hullcert.core import (
     as_real_array,
     check_choice,
     check_positive,
+    column_names,
     precision_ladder,
     read_only,
     solver_rng,
@@ -27,10 +28,11 @@ from hullcert.core import (
 from hullcert.core.names import row_names, rows_by_name
 from hullcert.exact import RationalArray, round_up
 from hullcert.exact.sparse import exact_matrix
-from hullcert.simplex.columns import ColumnOracle, OracleColumns
+from hullcert.simplex.columns import ColumnOracle, CostOracle, OracleColumns, exact_column
 from hullcert.simplex.exact_tableau import ExactTableau
 from hullcert.simplex.matrix import Matrix, dense, kernel_arrays, read_matrix
-from hullcert.simplex.phase_one import MatrixPhaseOne, OraclePhaseOne, PhaseOne
+from hullcert.simplex.phase_two import Costs, Outcome, UnboundedError
+from hullcert.simplex.pivoting import MatrixSimplex, OracleSimplex, Simplex
 from hullcert.simplex.result import NonnegativeResult
 
 _EXACT_FALLBACK_WORK = 100**2  # rows times columns in use; beyond this, exact pivots take minutes
@@ -42,13 +44,13 @@ _REWARD_POWERS = (0.5, 0.75)
 Method: TypeAlias = Literal["truncated", "full", "auto"]
 _Columns: TypeAlias = "Matrix | OracleColumns"
 _Solution = dict[Any, Any]  # the positive entries of x, by key
-_Outcome = tuple[_Solution, Array | None]  # with a Farkas vector
 
 
 def solve_nonnegative(
     A: ArrayLike | sparray | spmatrix | ColumnOracle,
     b: ArrayLike,
     *,
+    cost: ArrayLike | CostOracle | None = None,
     method: Method = "truncated",
     tol: float = 1e-9,
     precision: Precision = "auto",
@@ -59,6 +61,8 @@ def solve_nonnegative(
 ) -> NonnegativeResult:
     """Find ``x >= 0`` with ``A x = b``, or a Farkas vector that proves there is none.
 
+    With a `cost`, find the cheapest such x, and a dual that proves it.
+
     Parameters
     ----------
     A : (m, n) array_like, SciPy sparse matrix, or callable
@@ -68,11 +72,15 @@ def solve_nonnegative(
         A sparse matrix stays sparse, except in the full tableau.
     b : (m,) array_like
         The right side.
+    cost : number, (n,) array_like or callable, optional
+        What a unit of each column costs. For an oracle it is a number, or a function of the key;
+        the oracle then offers the column with the greatest ``y @ column - cost``.
     method : {"truncated", "full", "auto"}, default "truncated"
         The truncated tableau holds only the row operations, and is what ``"auto"`` means. The full
         tableau updates every column, and needs a matrix.
     tol : float, default 1e-9
         The largest entry of ``abs(A @ x - b)`` allowed, relative to the largest of ``abs(b)``.
+        With a cost, also the largest ``value - bound``, relative to ``max(1, abs(value))``.
     precision : {"auto", "double", "longdouble", "exact"}, default "auto"
         The arithmetic. ``"auto"`` goes on to long double when double settles nothing, and then, on
         a small system, to exact arithmetic.
@@ -95,7 +103,9 @@ def solve_nonnegative(
     Raises
     ------
     ValueError, TypeError
-        If an argument, or an answer of the oracle, is malformed. No solution is a status.
+        If an argument, or an answer of the oracle, is malformed. No solution is a status. A cost
+        with no minimum is a `ValueError` whose ``ray`` is a direction along which it falls for
+        ever: an array like x, or for an oracle a dict by key.
     MemoryError
         If the m by m row operations, or a full tableau, would not fit in memory.
 
@@ -117,16 +127,22 @@ def solve_nonnegative(
     array([0., 2., 1.])
     >>> solve_nonnegative([[1, 2]], [-1]).status
     <Status.INFEASIBLE: 'infeasible'>
+    >>> solve_nonnegative([[1, 1, 0], [0, 1, 1]], [2, 3], cost=[1, 4, 1]).bound
+    5.0
     """
     full = check_choice("method", method, get_args(Method)) == "full"
     tol = check_positive("tol", tol)
     target = as_real_array("b", rows_by_name("b", b, "A", row_names(A)), 1, dtype=None)
-    columns = _check_columns(A, len(target), full)
+    columns = _check_columns(A, len(target), full, cost)
+    costs = None if cost is None else Costs(columns, target, cost, column_names(A))
     with Budget(max_iter, time_limit, progress) as budget:
-        used, error, (solution, farkas) = _try_each_precision(
-            columns, target, full, precision, tol, solver_rng(rng), budget
+        used, error, outcome = _try_each_precision(
+            columns, target, costs, full, precision, tol, solver_rng(rng), budget
         )
-    status, message = _verdict((solution, farkas), error <= tol, budget)
+    solution, farkas, dual, ray = outcome
+    if ray is not None:
+        raise UnboundedError.along(ray, columns)
+    status, message = _verdict(outcome, error <= tol, costs, tol, budget)
 
     dtype = DTYPES.get(used, object)
     if isinstance(columns, OracleColumns):
@@ -145,18 +161,27 @@ def solve_nonnegative(
         keys=keys,
         error=error,
         certificate=None if farkas is None else read_only(farkas),
+        value=None if costs is None else costs.value(solution),
+        bound=None if costs is None else costs.bound(dual),
+        dual=None if dual is None else read_only(dual),
+        _cost=costs is not None and costs.given,
         _columns=columns.record(solution) if isinstance(columns, OracleColumns) else columns,
         _b=target,
     )
 
 
-def _check_columns(A: Any, n_rows: int, full: bool) -> _Columns:
+def _check_columns(A: Any, n_rows: int, full: bool, cost: Any) -> _Columns:
     if n_rows == 0:
         raise ValueError("b is empty: the system needs at least one equation")
     if callable(A):
         if full:
             raise ValueError('method="full" needs A as a matrix, not an oracle')
-        return OracleColumns(A, n_rows)
+        if cost is None or callable(cost):
+            return OracleColumns(A, n_rows, cost)
+        if np.ndim(cost):
+            raise TypeError("for an oracle, cost must be a number or a function of the key")
+        as_real_array("cost", [cost], 1)
+        return OracleColumns(A, n_rows, lambda _: cost)
     matrix = read_matrix(A)
     if matrix.shape[0] != n_rows:
         raise ValueError(f"A has {matrix.shape[0]} rows, but b has {n_rows} entries")
@@ -166,12 +191,13 @@ def _check_columns(A: Any, n_rows: int, full: bool) -> _Columns:
 def _try_each_precision(
     columns: _Columns,
     b: Array,
+    costs: Costs | None,
     full: bool,
     precision: Precision,
     tol: float,
     rng: np.random.Generator,
     budget: Budget,
-) -> tuple[str, float, _Outcome]:
+) -> tuple[str, float, Outcome]:
     """The last precision used, with its error and its outcome."""
     solution: _Solution = {}
     for step in precision_ladder(precision) + ("exact",) * (precision == "auto"):
@@ -180,56 +206,64 @@ def _try_each_precision(
             break
         used = step
         if used == "exact":
-            goal = 0 if precision == "exact" else tol
-            solution, farkas = _solve_exactly(columns, b, full, goal, budget)
+            goal = 0 if precision == "exact" or costs else tol
+            outcome = _solve_exactly(columns, b, costs, full, goal, budget)
         else:
-            solution, farkas = _solve_rounded(columns, b, full, used, tol, rng, budget)
+            outcome = _solve_rounded(columns, b, costs, full, used, tol, rng, budget)
+        solution = outcome.solution
         error = _relative_residual(columns, b, solution)
-        if farkas is not None or error <= tol or budget.exhausted:
+        solved = error <= tol and (costs is None or costs.are_least(solution, outcome.dual, tol))
+        if outcome.farkas is not None or solved or budget.exhausted:
             break
-    return used, error, (solution, farkas)
+    return used, error, outcome
 
 
-def _verdict(outcome: _Outcome, within_tol: bool, budget: Budget) -> tuple[Status, str]:
-    solution, farkas = outcome
+def _verdict(
+    outcome: Outcome, within_tol: bool, costs: Costs | None, tol: float, budget: Budget
+) -> tuple[Status, str]:
+    solution, farkas, dual, _ = outcome
     if farkas is not None:
         return Status.INFEASIBLE, "No x >= 0 solves A x = b, as the certificate proves."
-    if within_tol:
+    if within_tol and costs is None:
         return Status.SOLVED, f"Solved with {len(solution)} columns."
+    if within_tol and costs and costs.are_least(solution, dual, tol):
+        return Status.SOLVED, f"Solved at the least cost, with {len(solution)} columns."
     if budget.exhausted:
         return Status.LIMIT_REACHED, f"Stopped at {budget.limit}."
-    return (
-        Status.STALLED,
-        'Rounding hides both a solution and a certificate; precision="exact" decides.',
-    )
+    hidden = "a proof of the least cost" if within_tol else "both a solution and a certificate"
+    return Status.STALLED, f'Rounding hides {hidden}; precision="exact" decides.'
 
 
 def _solve_rounded(
     columns: _Columns,
     b: Array,
+    costs: Costs | None,
     full: bool,
     precision: str,
     tol: float,
     rng: np.random.Generator,
     budget: Budget,
-) -> _Outcome:
+) -> Outcome:
     dtype = DTYPES[precision]
-    search: PhaseOne
+    search: Simplex
     try:
         # Whatever leaves the range of floats is left to the next precision.
         with np.errstate(over="raise", invalid="raise"):
             if isinstance(columns, OracleColumns):
-                search = OraclePhaseOne(columns, b.astype(dtype), rng)
+                search = OracleSimplex(columns, b.astype(dtype), rng)
             else:
-                search = MatrixPhaseOne(columns, b.astype(dtype), full, rng)
-            return _solve_or_refute(search, columns, b, tol, budget)
+                search = MatrixSimplex(columns, b.astype(dtype), full, rng)
+            solution, farkas = _solve_or_refute(search, columns, b, tol, budget)
+            if costs is None or search.tableau.infeasibility > tol or farkas is not None:
+                return Outcome(solution, farkas)
+            return costs.minimise(search, budget)
     except (FloatingPointError, OverflowError):
-        return {}, None
+        return Outcome({})
 
 
 def _solve_or_refute(
-    search: PhaseOne, columns: _Columns, b: Array, tol: float, budget: Budget
-) -> _Outcome:
+    search: Simplex, columns: _Columns, b: Array, tol: float, budget: Budget
+) -> tuple[_Solution, Array | None]:
     """Pivot to within `tol` and then to rounding, or else look for a certificate."""
     tableau, enough = search.tableau, tol * _TOL_SHARE
     goal = min(enough, tableau.noise * len(b))
@@ -252,8 +286,8 @@ def _solve_or_refute(
 
 
 def _solve_exactly(
-    columns: _Columns, b: Array, full: bool, goal: float, budget: Budget
-) -> _Outcome:
+    columns: _Columns, b: Array, costs: Costs | None, full: bool, goal: float, budget: Budget
+) -> Outcome:
     """A certificate is given only if the residual is above `goal`."""
     body = transposed = None
     if not isinstance(columns, OracleColumns):
@@ -268,19 +302,15 @@ def _solve_exactly(
             y = RationalArray.of(duals)
             gains = tableau.gains if transposed is None else (transposed @ y).numerators
             key = int(gains.argmax())
-        column = None if key is None else _column(columns, key)
+        column = None if key is None else exact_column(columns, key)
         if column is None or (column @ duals).item() <= 0:
             close = _relative_residual(columns, b, tableau.solution) <= goal
-            return tableau.solution, None if close else duals
+            return Outcome(tableau.solution, None if close else duals)
         tableau.enter(key, column)
         budget.spend(1, round_up(tableau.infeasibility))
-    return tableau.solution, None
-
-
-def _column(columns: _Columns, key: Any) -> RationalArray:
-    if isinstance(columns, OracleColumns):
-        return RationalArray.of(columns[key])
-    return RationalArray.of(dense(columns[:, [key]])[:, 0])
+    if costs is None or tableau.infeasibility > 0:
+        return Outcome(tableau.solution)
+    return costs.minimise_exactly(tableau, budget)
 
 
 def _is_farkas(duals: Array, columns: _Columns, b: Array) -> bool:
@@ -296,7 +326,7 @@ def _is_farkas(duals: Array, columns: _Columns, b: Array) -> bool:
 def _relative_residual(columns: _Columns, b: Array, solution: _Solution) -> float:
     """An upper bound, within rounding of the truth."""
     if isinstance(columns, OracleColumns):
-        reached = sum(_column(columns, key) * weight for key, weight in solution.items())
+        reached = sum(exact_column(columns, key) * weight for key, weight in solution.items())
     else:
         used, weights = columns[:, list(solution)], np.array(list(solution.values()))
         if used.dtype == weights.dtype == b.dtype == np.float64:

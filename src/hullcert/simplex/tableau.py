@@ -14,7 +14,7 @@ _MOST_DRIFT = 1000  # times the noise; a refinement that corrects more shows tha
 
 
 class Tableau:
-    """Phase one for ``A x = b`` with ``b >= 0``, holding the row operations G and no column of A.
+    """Solves ``A x = b`` with ``b >= 0``, holding the row operations G and no column of A.
 
     Row i starts with its own artificial variable, which never returns once it has left. Columns
     should have entries of about unit size. The arrays are laid out as in row_operations.pxd,
@@ -70,14 +70,23 @@ class Tableau:
         kernel.row_operations_update(*self.state, row, np.array([gain], self.b.dtype), self.noise)
         return row
 
+    def leaving_row_in_phase_two(self) -> int:
+        """The row for `entering` that keeps the artificial variables at zero; -1 for a ray."""
+        return kernel.leaving_row_in_phase_two(self._vectors, self._index, self.noise)
+
     def reward_columns(self, reward: float) -> None:
         """Recompute the duals for a cost of ``-reward`` on each column of A."""
+        self.price(-reward, 1)
+
+    def price(self, real_costs: Array | float, artificial_cost: float) -> None:
+        """Recompute the duals, given the costs of the columns in `real_rows`."""
         rows = self.real_rows
+        self.duals[:] = artificial_cost
         if len(rows) == 0:
             return
         kernel.flush(self._stored, self._delayed, self._index)
-        costs = np.ones_like(self.b)
-        costs[rows] = -reward
+        costs = self.duals.copy()
+        costs[rows] = real_costs
         own = slice(len(self._shortcuts), len(self._shortcuts) + len(rows))
         self.duals[self._index[0, own]] = inner(self._stored[own], costs)
 

@@ -12,6 +12,9 @@ def nonnegative(rng):
     system = disguised(np.column_stack([integers, right]), rng)
     options = {"precision": pick(rng, "auto", "auto", "longdouble", "exact"), **limits(rng)}
     A, b = exact(system[:, :-1]), exact(system[:, -1])
+    # Above a dual's prices, so that there is a minimum.
+    slack = rng.integers(0, 3, integers.shape[1])
+    cost = pick(rng, None, disguised(rng.integers(-2, 3, len(right)) @ integers + slack, rng))
 
     def judge(result):
         x, status = exact(result.x), result.status.name
@@ -23,8 +26,15 @@ def nonnegative(rng):
             y = exact(result.certificate)
             assert (y @ A).max() <= 0 < y @ b
             assert not planted
+        if cost is not None:
+            assert exact(cost) @ x <= result.value
+            gap = result.value - result.bound
+            assert status != "SOLVED" or gap <= result.tol * max(1, abs(result.value))
+            if result.bound > -np.inf:
+                y = exact(result.dual)
+                assert (y @ A - exact(cost)).max() <= 0 <= y @ b - exact(result.bound)
 
-    return hullcert.solve_nonnegative(system[:, :-1], system[:, -1], **options), judge
+    return hullcert.solve_nonnegative(system[:, :-1], system[:, -1], cost=cost, **options), judge
 
 
 def independence(rng):

@@ -1,10 +1,11 @@
-"""Phase one in floating point, for a matrix or a user's oracle."""
+"""Both phases in floating point, for a matrix or a user's oracle."""
 
 import abc
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from hullcert._kernels import matrix_tableau
 from hullcert.core import Array, Budget
@@ -18,13 +19,15 @@ _TIE_BREAK = 0.01  # of a Devex length: far above rounding, and too little to mi
 _FIRST_CHUNK_ENTRIES = 4_000_000  # that the first kernel call may read: a few milliseconds
 
 
-class PhaseOne(abc.ABC):
+class Simplex(abc.ABC):
     """Runs a `Tableau` on scaled columns, which subclasses price, and corrects its drift.
 
     Attributes
     ----------
     solution : dict
         The positive entries of x, by key, when `run` last returned.
+    ray : dict or None
+        Likewise, a direction in which x can go for ever, if phase two met one.
     """
 
     def __init__(self, b: Array, row_scale: Array, rng: np.random.Generator) -> None:
@@ -34,12 +37,28 @@ class PhaseOne(abc.ABC):
         self.tableau = Tableau(scaled * self._b_scale, rng)
         self._basis = np.zeros(len(b), np.intp)  # the number of the column in each real row
         self._reward = 0.0
+        self._cost_scale: Any = None  # until phase two
         self.solution: dict[Hashable, Any] = {}
+        self.ray: dict[Hashable, Any] | None = None
 
     @property
     def duals(self) -> Array:
         """The duals of the system as it was given."""
-        return np.asarray(self.tableau.duals * self._row_scale)
+        duals = np.asarray(self.tableau.duals * self._row_scale)
+        return duals if self._cost_scale is None else duals / self._cost_scale
+
+    @property
+    def _objective(self) -> float:
+        """What the present phase minimises, scaled."""
+        if self._cost_scale is None:
+            return self.tableau.infeasibility
+        rows = self.tableau.real_rows
+        return float(self._scaled_costs(self._basis[rows]) @ self.tableau.values[rows])
+
+    def minimise(self, budget: Budget, reward: float = 0.0) -> bool:
+        """Phase two: as `run`, but until no column lowers the cost, or there is a `ray`."""
+        self._scale_costs()
+        return self.run(budget, -np.inf, reward)
 
     def run(self, budget: Budget, goal: float, reward: float = 0.0) -> bool:
         """Pivot until the infeasibility is at most `goal`, or no column improves it.
@@ -48,17 +67,17 @@ class PhaseOne(abc.ABC):
         rounding cannot spoil them as a certificate. Returns False on a limit or a breakdown.
         """
         tableau, m = self.tableau, len(self._basis)
-        self._reward = reward
+        self._reward, self.ray = reward, None
         least, progressed_at = np.inf, budget.iterations
         while True:
-            tableau.reward_columns(reward)
+            self._price()
             pivots = self._pivot(max(m, _LEAST_PERIOD), goal, budget)
             drift = tableau.refine(self._combine)
             self._read_solution()
-            infeasibility, drifted = tableau.infeasibility, drift > tableau.most_drift
-            if infeasibility < least:
-                least, progressed_at = infeasibility, budget.iterations
-            if pivots == 0 or (infeasibility <= goal and not drifted):
+            objective, drifted = self._objective, drift > tableau.most_drift
+            if objective < least:
+                least, progressed_at = objective, budget.iterations
+            if pivots == 0 or self.ray or (objective <= goal and not drifted):
                 return not budget.exhausted
             if budget.iterations - progressed_at > _PATIENCE * m:
                 return False
@@ -76,6 +95,28 @@ class PhaseOne(abc.ABC):
     @abc.abstractmethod
     def _keys_and_scales(self, numbers: Array) -> tuple[list[Any], Array]:
         """The caller's names for these columns, and what they were multiplied by."""
+
+    @abc.abstractmethod
+    def _scale_costs(self) -> None:
+        """Set `_cost_scale`, which brings the costs of the scaled columns to about unit size."""
+
+    @abc.abstractmethod
+    def _scaled_costs(self, numbers: Array) -> Array:
+        """The costs of these columns, as the tableau sees them."""
+
+    def _price(self) -> None:
+        if self._cost_scale is None:
+            self.tableau.reward_columns(self._reward)
+        else:
+            costs = self._scaled_costs(self._basis[self.tableau.real_rows])
+            self.tableau.price(costs - self._reward, 0)
+
+    def _read_ray(self, key: Hashable, scale: Any) -> None:
+        """Nothing blocks the entering column, which has this key and scale."""
+        steps, rows = -self.tableau.entering, self.tableau.real_rows
+        rows = rows[steps[rows] > self.tableau.noise * steps.max()]
+        keys, scales = self._keys_and_scales(self._basis[rows])
+        self.ray = {**dict(zip(keys, steps[rows] * scales / scale, strict=True)), key: 1}
 
     def _combine(self, weights: Array) -> Array:
         columns = self._scaled_columns(self._basis[self.tableau.real_rows])
@@ -98,7 +139,7 @@ class PhaseOne(abc.ABC):
         return origin is not None
 
 
-class OraclePhaseOne(PhaseOne):
+class OracleSimplex(Simplex):
     """The truncated tableau over a user's oracle. A column is numbered by the row it entered."""
 
     def __init__(self, columns: OracleColumns, b: Array, rng: np.random.Generator) -> None:
@@ -116,18 +157,23 @@ class OraclePhaseOne(PhaseOne):
         return most
 
     def _step(self) -> bool:
-        tableau, key = self.tableau, self._oracle.best(self.duals)
+        tableau, costed = self.tableau, self._cost_scale is not None
+        key = self._oracle.best(self.duals, costed)
         if key is None:
             return False
         column = self._oracle[key].astype(self._row_scale.dtype) * self._row_scale
         scale = power_of_two_scale(np.abs(column).max())
         column *= scale
         gain = tableau.duals @ column + self._reward
+        if costed:
+            gain -= self._oracle.cost(key, column.dtype) * scale * self._cost_scale
         if gain <= max(self._reward / 2, tableau.noise * np.abs(tableau.duals).sum()):
             return False
         tableau.transform(column)
-        row = tableau.pivot(gain)
+        row = tableau.pivot(gain, tableau.leaving_row_in_phase_two() if costed else None)
         if row is None:
+            if costed:
+                self._read_ray(key, scale)
             return False
         number = self._basis[row]
         self._keys[number], self._columns[number], self._scales[number] = key, column, scale
@@ -139,42 +185,94 @@ class OraclePhaseOne(PhaseOne):
     def _keys_and_scales(self, numbers: Array) -> tuple[list[Any], Array]:
         return [self._keys[number] for number in numbers], self._scales[numbers]
 
+    def _scale_costs(self) -> None:
+        self._cost_scale = self._row_scale.dtype.type(1)
+        costs = self._scaled_costs(self._basis[self.tableau.real_rows])
+        self._cost_scale = power_of_two_scale(np.abs(costs).max(initial=0))
 
-class MatrixPhaseOne(PhaseOne):
-    """The tableau over a matrix. If `full`, it keeps every column and reduced cost up to date."""
+    def _scaled_costs(self, numbers: Array) -> Array:
+        keys, scales = self._keys_and_scales(numbers)
+        costs = np.array([self._oracle.cost(key, scales.dtype) for key in keys], scales.dtype)
+        return np.asarray(costs * scales * self._cost_scale)
 
-    def __init__(self, matrix: Matrix, b: Array, full: bool, rng: np.random.Generator) -> None:
-        self._matrix = matrix = matrix.astype(b.dtype)
-        row_sizes = largest_entries(matrix, axis=1)
-        super().__init__(b, power_of_two_scale(np.where(row_sizes > 0, row_sizes, abs(b))), rng)
-        rescale(matrix, self._row_scale, axis=1)
-        column_sizes = largest_entries(matrix, axis=0)
-        self._scales = power_of_two_scale(column_sizes)
-        rescale(matrix, self._scales, axis=0)
-        self._arrays, self._rng = kernel_arrays(matrix), rng
+
+class MatrixSimplex(Simplex):
+    """The tableau over a matrix. If `full`, it keeps every column and reduced cost up to date.
+
+    Attributes
+    ----------
+    costs : ndarray
+        Of the columns. Set it before `minimise`.
+    """
+
+    def __init__(
+        self,
+        matrix: Matrix,
+        b: Array,
+        full: bool,
+        rng: np.random.Generator,
+        row_scale: Array | None = None,
+    ) -> None:
+        matrix = matrix.astype(b.dtype)
+        if row_scale is None:
+            row_sizes = largest_entries(matrix, axis=1)
+            row_scale = power_of_two_scale(np.where(row_sizes > 0, row_sizes, abs(b)))
+        super().__init__(b, row_scale, rng)
+        self._hold(matrix, self._scale(matrix))
         self._body = dense(matrix).copy() if full else np.zeros((0, 0), b.dtype)
-        self._prices = np.zeros((3, len(column_sizes)), b.dtype)
-        self._first_lengths = np.where(column_sizes > 0, 1, np.inf)
+        self._rng, self.costs = rng, np.zeros(0, b.dtype)
+
+    @property
+    def basic(self) -> Array:
+        """The columns in the basis."""
+        return np.asarray(self._basis[self.tableau.real_rows])
+
+    def exchange(self, kept: Array, new: "sparse.csc_array[Any]") -> None:
+        """Keep these columns of a sparse matrix, which ascend and include `basic`; add `new`."""
+        rows = self.tableau.real_rows
+        basic, self._basis[:] = np.searchsorted(kept, self._basis[rows]), 0
+        self._basis[rows] = basic
+        scales = np.append(self._scales[kept], self._scale(new))
+        blocks: Any = [self._matrix[:, kept], new]
+        self._hold(sparse.csc_array(sparse.hstack(blocks, format="csc")), scales)
+
+    def _scale(self, matrix: Matrix) -> Array:
+        """Scale `matrix` in place. Returns what its columns were multiplied by."""
+        rescale(matrix, self._row_scale, axis=1)
+        scales = power_of_two_scale(largest_entries(matrix, axis=0))
+        rescale(matrix, scales, axis=0)
+        return scales
+
+    def _hold(self, matrix: Matrix, scales: Array) -> None:
+        self._matrix, self._scales, self._arrays = matrix, scales, kernel_arrays(matrix)
+        self._prices = np.zeros((3, len(scales)), scales.dtype)
+        self._first_lengths = np.where(largest_entries(matrix, axis=0) > 0, 1, np.inf)
 
     def _pivot(self, most: int, goal: float, budget: Budget) -> int:
         tableau, lengths = self.tableau, self._prices[1]
         if len(lengths) == 0:
             return 0
         lengths[:] = self._first_lengths
+        costs = self.costs[:0]
+        if self._cost_scale is not None:
+            costs = self._scaled_costs(np.arange(len(lengths)))
+            lengths[costs < 0] = 1  # an empty column is then a ray
         if len(tableau.real_rows):
             # Ties go to the first column at the start. To keep on so is slow on networks.
             lengths += self._rng.uniform(0, _TIE_BREAK, len(lengths))
         work = len(self._basis) ** 2 + len(self._arrays[0]) + self._body.size + len(lengths)
         budget.restart_chunks(_FIRST_CHUNK_ENTRIES // work)
-        arrays = *tableau.state, *self._arrays, self._body, self._prices, self._basis
+        arrays = *tableau.state, *self._arrays, self._body, self._prices, self._basis, costs
         pivots, stopped = 0, False
         while not (stopped or budget.exhausted):
             wanted = min(budget.chunk(), most - pivots)
-            made = matrix_tableau.run(
+            made, ray = matrix_tableau.run(
                 *arrays, pivots == 0, self._reward, goal, tableau.noise, wanted
             )
             budget.spend(made, tableau.infeasibility)
             pivots += made
+            if ray >= 0 and len(costs):
+                self._read_ray(ray, self._scales[ray])
             stopped = made < wanted or pivots == most
         return pivots
 
@@ -183,6 +281,12 @@ class MatrixPhaseOne(PhaseOne):
 
     def _keys_and_scales(self, numbers: Array) -> tuple[list[Any], Array]:
         return numbers.tolist(), self._scales[numbers]
+
+    def _scale_costs(self) -> None:
+        self._cost_scale = power_of_two_scale(np.abs(self.costs * self._scales).max(initial=0))
+
+    def _scaled_costs(self, numbers: Array) -> Array:
+        return np.asarray(self.costs[numbers] * self._scales[numbers] * self._cost_scale)
 
     def _refactorise(self, budget: Budget) -> bool:
         if not super()._refactorise(budget):
