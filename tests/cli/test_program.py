@@ -144,7 +144,7 @@ def test_plot_without_matplotlib_is_refused_before_solving(command, monkeypatch)
     monkeypatch.delitem(sys.modules, "hullcert.plot", raising=False)
     monkeypatch.setitem(sys.modules, "matplotlib.axes", None)
     status, out, err = command(f"{SOLVING[2]} --plot p.png")
-    assert (status, out, "hullcert[plot]" in err) == (2, "", True)
+    assert (status, out, "pip install matplotlib" in err) == (2, "", True)
 
 
 @pytest.mark.parametrize("line", SOLVING)

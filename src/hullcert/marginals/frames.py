@@ -23,7 +23,7 @@ def import_pandas() -> ModuleType:
     try:
         import pandas
     except ImportError as error:
-        raise ImportError('frames need pandas: pip install "hullcert[frames]"') from error
+        raise ImportError("frames need pandas: pip install pandas") from error
     return pandas
 
 

@@ -1,4 +1,4 @@
-"""Pictures of results. They need Matplotlib: ``pip install "hullcert[plot]"``.
+"""Pictures of results. They need Matplotlib.
 
 Each function draws on the axes or the figure that it is given, or on a new pyplot figure, and
 returns the axes.
@@ -7,7 +7,7 @@ returns the axes.
 try:
     import matplotlib.axes  # noqa: F401
 except ImportError as error:
-    raise ImportError('pictures need Matplotlib: pip install "hullcert[plot]"') from error
+    raise ImportError("pictures need Matplotlib: pip install matplotlib") from error
 
 from hullcert.plot.results import History, convergence, correlations, ellipsoid
 from hullcert.plot.samples import draws
