@@ -4,6 +4,7 @@ import datetime
 import functools
 
 import numpy as np
+import pandas as pd
 import pytest
 from drawing_examples import DISTRIBUTIONS, imitation, joint, same_law
 from scipy import integrate, special, stats
@@ -129,6 +130,71 @@ def test_a_few_cells_are_refused_unless_they_are_all_that_there_could_be():
     assert coins.sample(10**5, 0, given={0: 1})[:, 1].mean() == pytest.approx(0.8, abs=0.005)
 
 
+def beside_a_normal(law):
+    return joint({"x": law, "z": stats.norm()}, GaussianCopula(np.array(pair(0.6))))
+
+
+@pytest.mark.parametrize("counts", [[1, 0, 2], [1, 0, 1]])
+def test_a_gap_in_the_support(counts):
+    own = beside_a_normal(stats.rv_histogram((counts, [0, 1, 2, 3]), density=False)())
+    for given in (1.01, 1.5, (1.2, 1.8), (1, 2)):
+        with pytest.raises(ValueError, match=r"probability 0.*between 1 and 2"):
+            own.sample(1, given={"x": given})
+    for end in (1, 2):
+        mean = own.sample(10**4, 0, given={"x": end})[:, 1].mean()
+        assert mean == pytest.approx(0.6 * special.ndtri(1 / sum(counts)), abs=0.03)
+    assert own.sample(99, 0, given={"x": (1.5, 2.5)})[:, 0].min() >= 2
+
+
+def test_an_end_of_the_support_is_refused_unless_it_is_an_atom():
+    class Capped(stats.rv_continuous):
+        def _cdf(self, x):
+            return x
+
+        def _ppf(self, q):
+            return np.minimum(q, 0.5)
+
+    uniform = beside_a_normal(stats.uniform())
+    for given in (0, 1, (1, None), (-1, 0)):
+        with pytest.raises(ValueError, match=r"probability 0.*runs from 0 to 1"):
+            uniform.sample(1, given={"x": given})
+    mean = beside_a_normal(Capped(a=0, b=0.5)()).sample(10**4, 0, given={"x": 0.5})[:, 1].mean()
+    assert mean == pytest.approx(0.6 * np.sqrt(2 / np.pi), abs=0.03)
+
+
+def test_names_that_could_mean_two_variables():
+    numbered = calibrate(dict.fromkeys([1, 2, 3], stats.norm()), np.eye(3))
+    assert numbered.sample(1, given={1: 2.5})[0, 0] == 2.5
+    with pytest.raises(ValueError, match="not the name of"):
+        numbered.sample(1, given={0: 2.5})
+    with pytest.raises(ValueError, match=r"did you mean 1\?"):
+        numbered.sample(1, given={"1": 2.5})
+    years = calibrate(dict.fromkeys([2020, 2021], stats.norm()), np.eye(2))
+    assert years.sample(1, given={1: 2.5})[0, 1] == 2.5
+    twins = calibrate([Marginal([0, 1], [1, 1], name="a")] * 2, np.eye(2))
+    with pytest.raises(ValueError, match="name of 2 variables"):
+        twins.sample(1, given={"a": 1})
+
+
+_DAYS = pd.to_datetime(["2020-01-01", "2020-01-05", "2020-01-09"])
+
+
+@pytest.mark.parametrize(
+    ("labels", "second", "before_it"),
+    [
+        (_DAYS.date, "2020-01-05", datetime.date(2020, 1, 2)),
+        (_DAYS, datetime.date(2020, 1, 5), "2020-01-02"),
+        (_DAYS.tz_localize("Asia/Tokyo"), "2020-01-05", "2020-01-01T20:00+00:00"),
+        (_DAYS - _DAYS[0], "4 days", datetime.timedelta(1)),
+        (pd.period_range("2020-01", periods=3, freq="M"), "2020-02", "2020-02"),
+    ],
+)
+def test_labels_that_are_dates(labels, second, before_it):
+    fit = calibrate(pd.DataFrame({"when": pd.Categorical(labels, ordered=True)}), [[1]])
+    assert set(fit.sample_frame(50, 0, given={"when": second}).when) == {labels[1]}
+    assert set(fit.sample_frame(50, 0, given={"when": (before_it, None)}).when) == set(labels[1:])
+
+
 def test_labels_and_large_integers():
     laws = {
         "risk": Marginal(["low", "mid", "high"], [2, 5, 3]),
@@ -144,7 +210,7 @@ def test_labels_and_large_integers():
 @pytest.mark.parametrize(
     ("given", "error", "words"),
     [
-        ({"claims": 2.5}, ValueError, "probability 0.*'claims' is never 2.5"),
+        ({"claims": 2.5}, ValueError, "probability 0.*'claims' is never 2.5.*are 2 and 3"),
         ({"loss": (None, -1)}, ValueError, "probability 0.*runs from"),
         ({"z": (2, 1)}, ValueError, "probability 0"),
         ({"z": (50, None)}, ValueError, "probability 0"),
@@ -210,7 +276,10 @@ def test_an_imitation_agrees_with_rejection(given, query):
         ({"total": (1e6, None)}, "probability 0"),
         ({"age": None}, "never missing"),
         ({"region": ("north", None)}, "no order"),
+        ({"region": ("a", "m")}, "no order"),
         ({"start": "soon"}, "takes a date"),
+        ({"start": ("2030-01-01", None)}, "values run from 2020-01"),
+        ({"age": 30.5}, "nearest values are 30 and 31"),
     ],
 )
 def test_what_an_imitation_refuses(given, words):

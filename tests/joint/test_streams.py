@@ -44,6 +44,14 @@ def test_batches_join_to_the_whole(name, n, rows):
         )
 
 
+def test_new_keys_that_were_categories_are_text_in_a_dask_frame():
+    keys = pd.Categorical([f"k{j}" for j in range(300)])
+    fit = hullcert.imitate(pd.DataFrame({"id": keys, "x": np.arange(300) % 7}))
+    lazy = fit.sample_dask(10, 0, rows=4)
+    assert lazy.dtypes.equals(lazy.compute().dtypes)
+    assert lazy.groupby("id", observed=False).size().compute().tolist() == [1] * 10
+
+
 def test_batches_are_lazy_but_their_arguments_are_checked_at_once():
     own = DISTRIBUTIONS["t"]
     assert len(next(own.sample_batches(10**15, 0, 10))) == 10

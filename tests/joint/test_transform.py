@@ -1,5 +1,7 @@
 """Draws from points of the unit cube."""
 
+import itertools
+
 import numpy as np
 import pytest
 from drawing_examples import DISTRIBUTIONS, LAWS, imitation, same_law
@@ -23,6 +25,20 @@ def test_the_cube_s_corners_and_no_points(name):
     own = DISTRIBUTIONS[name]
     assert np.isfinite(own.transform(np.outer([0, 0.5, 1], np.ones(own.n_uniforms)))).all()
     assert own.transform(np.zeros((0, own.n_uniforms))).shape == (0, 4)
+
+
+@pytest.mark.parametrize("family", ["cells", "blend"])
+def test_a_grid_gives_only_rows_that_occur(family):
+    dummies = calibrate([stats.bernoulli(1 / 3)] * 3, 1.5 * np.eye(3) - 0.5, family=family)
+    grid = list(itertools.product([0, 1 / 3, 0.5, 1], repeat=dummies.n_uniforms))
+    assert set(dummies.transform(grid).sum(axis=1)) == {1}
+
+
+def test_an_imitation_keeps_its_gaps_in_place_on_the_cube_s_faces():
+    u = np.random.default_rng(0).random((2000, imitation().n_uniforms))
+    u[:, :-1] = u[:, :-1].round()
+    owner, loan = imitation().transform(u).T[4:6]
+    assert np.array_equal(np.isnan(loan), owner == 0)
 
 
 def test_independent_variables_take_their_own_quantiles():

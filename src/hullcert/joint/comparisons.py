@@ -104,8 +104,9 @@ def as_number(value: Any, kind: ColumnType, key: Hashable) -> float:
     except (TypeError, ValueError, OverflowError) as error:
         noun = {"datetime": "date", "time": "time of day"}.get(kind.kind, kind.kind)
         zone = " with no time zone" * (kind.kind == "datetime" and not kind.zone)
+        wanted = "True or False" if kind.is_flag else f"a {noun}{zone}"
         fault = TypeError if isinstance(error, TypeError) else ValueError
-        raise fault(f"given: variable {key!r} takes a {noun}{zone}, not {value!r}") from None
+        raise fault(f"given: variable {key!r} takes {wanted}, not {value!r}") from None
 
 
 def never(key: Hashable, comparisons: Sequence[Comparison], hint: str = "") -> ValueError:
@@ -119,19 +120,40 @@ def never(key: Hashable, comparisons: Sequence[Comparison], hint: str = "") -> V
     )
 
 
+def nearest_values(
+    values: Array, comparisons: Sequence[Comparison], kind: ColumnType, key: Hashable
+) -> str:
+    """A hint for `never`, from the variable's ascending values."""
+    if kind.labels is not None or not comparisons or asks_for_gap(comparisons):
+        return ""
+    least, most = span_of(comparisons, kind, key)
+    if least <= most and 0 < (place := int(np.searchsorted(values, least))) < len(values):
+        return "; its nearest values are {} and {}".format(*kind.texts(values[[place - 1, place]]))
+    return "; its values run from {} to {}".format(*kind.texts(values[[0, -1]]))
+
+
 def _position(key: Any, keys: Sequence[Hashable]) -> int:
-    if key in keys:
+    if (count := keys.count(key)) > 1:
+        raise ValueError(f"given has {key!r}, the name of {count} variables; give a position")
+    if count:
         return keys.index(key)
-    if isinstance(key, int | np.integer) and -len(keys) <= key < len(keys):
+    # Among the names 1, 2 and 3, a 0 is more likely a slip than another word for 1.
+    has_positions = all(own == k for k, own in enumerate(keys) if _is_position(own, len(keys)))
+    if has_positions and _is_position(key, len(keys)):
         return int(key) % len(keys)
     raise ValueError(
-        f"given has {key!r}, which is not the name or the position of any of the {len(keys)} "
-        f"variables{suggestion(key, keys)}"
+        f"given has {key!r}, which is not the name{' or the position' * has_positions} of any of "
+        f"the {len(keys)} variables{suggestion(key, keys)}"
     )
 
 
+def _is_position(key: Any, count: int) -> bool:
+    return isinstance(key, int | np.integer) and bool(-count <= key < count)
+
+
 def suggestion(word: Any, known: Sequence[Any]) -> str:
-    close = difflib.get_close_matches(str(word), list(map(str, known[:10_000])), n=1)
+    by_text = {str(own): own for own in known[:10_000]}
+    close = [by_text[text] for text in difflib.get_close_matches(str(word), by_text, n=1)]
     shown = ", ".join(map(repr, known[:6])) + ", ..." * (len(known) > 6)
     return f"; did you mean {close[0]!r}?" if close and isinstance(word, str) else f" ({shown})"
 
@@ -142,20 +164,33 @@ def _is_gap(value: Any) -> bool:
 
 def _labels_meeting(comparison: Comparison, kind: ColumnType, key: Hashable) -> Array:
     (sign, value), labels = comparison, kind.labels or ()
-    known = tuple(map(str, labels)) if isinstance(value, Text) else labels
     are_amounts = all(map(has_order, labels))
+    is_spelled = isinstance(value, Text) or (are_amounts and isinstance(value, str))
+    known = tuple(map(str, labels)) if is_spelled else labels
     is_ordered = kind.dtype == ORDERED or (are_amounts and kind.dtype != UNORDERED)
     if value in known and (sign == "=" or is_ordered):
         return np.asarray(SIGNS[sign](np.arange(len(labels)), known.index(value)))
-    if are_amounts and all(isinstance(label, numbers.Real | Decimal) for label in labels):
-        end = as_number(value, ColumnType("number", "float64"), key)
-        return np.array([SIGNS[sign](label, end) for label in labels], bool)
-    if value in known:
+    if scale := _scale_of(labels):
+        end = as_number(value, scale, key)
+        return np.array([SIGNS[sign](as_number(own, scale, key), end) for own in labels], bool)
+    if sign != "=" and not is_ordered:
         raise ValueError(f"given: the labels of variable {key!r} have no order, and so no range")
+    start = "the condition has probability 0" if sign == "=" else "given"
     raise ValueError(
-        f"the condition has probability 0: {value!r} is not a label of variable {key!r}"
-        + suggestion(value, labels)
+        f"{start}: {value!r} is not a label of variable {key!r}{suggestion(value, labels)}"
     )
+
+
+def _scale_of(labels: Sequence[Any]) -> ColumnType | None:
+    """If the labels are all numbers, dates, times or durations, a type that compares them."""
+    zone = getattr(next(iter(labels), None), "tzinfo", None)
+    scales = (
+        (numbers.Real | Decimal, ColumnType("number", "float64")),
+        (datetime.date, ColumnType("datetime", f"datetime64[us, {zone or ''}]")),
+        (datetime.time, ColumnType("time", "object")),
+        (datetime.timedelta, ColumnType("duration", "timedelta64[us]")),
+    )
+    return next((own for types, own in scales if all(isinstance(x, types) for x in labels)), None)
 
 
 def _number(value: Any, kind: ColumnType) -> float:

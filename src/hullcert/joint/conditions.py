@@ -7,17 +7,28 @@ import numpy as np
 from scipy import special
 
 from hullcert.core import Array
-from hullcert.joint.comparisons import Comparison, as_test, asks_for_gap, never, span_of
+from hullcert.joint.comparisons import (
+    Comparison,
+    as_test,
+    asks_for_gap,
+    nearest_values,
+    never,
+    span_of,
+)
 from hullcert.joint.copulas.integrals import thresholds
 from hullcert.joint.sampling.conditional import TOUCHING, Box
 from hullcert.marginals import AnyMarginal, ContinuousMarginal, Curve, Marginal
 from hullcert.marginals.column_types import ColumnType, Entries
 from hullcert.marginals.columns import ORDERED
 from hullcert.marginals.continuous import quantile_curve
+from hullcert.marginals.curve import DEGREE
 from hullcert.marginals.discrete import level_scores
 from hullcert.marginals.scoring import label_codes
 
 _HALF = int(np.float64(0.5).view(np.int64))  # positive doubles are in the order of their bits
+_LEAST_ATOM = 1e-9  # a value with less probability has it from rounding
+_BRIDGE = 2.0**-41  # the most probability in a piece of a table that crosses a gap
+_SLIGHT = 1e-6  # a share of a length, or of a tail
 
 
 def column_type(marginal: AnyMarginal) -> ColumnType:
@@ -61,12 +72,10 @@ def level_ends(marginal: Marginal) -> Array:
 def _of_levels(
     marginal: Marginal, comparisons: Sequence[Comparison], key: Hashable
 ) -> tuple[float, float, tuple[float, float]]:
-    test = as_test(comparisons, column_type(marginal), key)
-    met = np.flatnonzero(test(entries_of(marginal, marginal.values)))
+    kind = column_type(marginal)
+    met = np.flatnonzero(as_test(comparisons, kind, key)(entries_of(marginal, marginal.values)))
     if len(met) == 0:
-        first, last = marginal.values[[0, -1]]
-        hint = f"; its {len(marginal.values)} values run from {first} to {last}"
-        raise never(key, comparisons, hint * (marginal.labels is None))
+        raise never(key, comparisons, nearest_values(marginal.values, comparisons, kind, key))
     if met[-1] - met[0] >= len(met):
         raise ValueError(f"given: the labels of variable {key!r} are not in the order of a range")
     ends = level_ends(marginal)
@@ -81,10 +90,27 @@ def _of_curve(
     least, most = span_of(comparisons, column_type(marginal), key)
     curve = quantile_curve(marginal)
     low, high = _score_below(curve, least), _score_below(curve, math.nextafter(most, math.inf))
-    if least > most or low == np.inf or high == -np.inf:
-        first, last = marginal.controls[[0, -1]]
-        raise never(key, comparisons, f"; its table runs from {first:.6g} to {last:.6g}")
+    if least <= most and special.ndtr(high) - special.ndtr(low) > _LEAST_ATOM:
+        return low, high, (least, most)
+    first, last = marginal.controls[[0, -1]]
+    # An end has an infinite score, so that rounding alone would set the other variables.
+    if least > most or least >= last or most <= first or low == np.inf or high == -np.inf:
+        hint = ", so give a value or a range between those" * (least <= most)
+        raise never(key, comparisons, f"; its table runs from {first:.9g} to {last:.9g}{hint}")
+    for start, end in _gaps(marginal):
+        margin = _SLIGHT * (end - start) * (least == most)  # a gap's own ends are values
+        if start + margin <= least and most <= end - margin:
+            raise never(key, comparisons, f"; it has no values between {start:.6g} and {end:.6g}")
     return low, high, (least, most)
+
+
+def _gaps(marginal: ContinuousMarginal) -> Array:
+    """The ends of each gap in the support, which the table crosses with next to no probability."""
+    masses, knots = marginal.masses, marginal.controls[::DEGREE]
+    tails = np.minimum(masses.cumsum(), masses[::-1].cumsum()[::-1])
+    is_long = np.diff(knots) > _SLIGHT * np.ptp(marginal.quantile([0.25, 0.75]))
+    is_gap = is_long & (masses <= np.minimum(_BRIDGE, _SLIGHT * tails))
+    return np.reshape(knots[np.diff(is_gap, prepend=False, append=False)], (-1, 2))
 
 
 def _score_below(curve: Curve, value: float) -> float:

@@ -10,7 +10,14 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from hullcert.core import Array, Frozen, Seed, read_only
-from hullcert.joint.comparisons import Comparison, as_test, asks_for_gap, never, span_of
+from hullcert.joint.comparisons import (
+    Comparison,
+    as_test,
+    asks_for_gap,
+    nearest_values,
+    never,
+    span_of,
+)
 from hullcert.joint.copulas import CellCopula
 from hullcert.joint.distribution import JointDistribution
 from hullcert.joint.rules import Key, Lookup, Rule, rule_from_dict
@@ -22,6 +29,7 @@ from hullcert.joint.table_conditions import GivenTable, entries_at
 from hullcert.marginals import Marginal
 from hullcert.marginals.bins import bin_masses, bin_means
 from hullcert.marginals.column_types import ColumnType, Entries
+from hullcert.marginals.columns import UNORDERED
 from hullcert.marginals.discrete import level_scores
 from hullcert.marginals.frames import SERIES_BYTES, content_bytes, joined
 from hullcert.marginals.saved_labels import label_from_plain, plain_label
@@ -236,11 +244,16 @@ class TableDistribution(JointDistribution):
 
     @property
     def _steady(self) -> Self:
-        """A rule can carry a column of short integers beyond its type, so those get 64 bits."""
+        """A rule can carry a column of short integers beyond its type, so those get 64 bits.
+
+        New keys would have other categories in each batch, so they are text.
+        """
         fields = list(self.fields)
         for k in {k for rule in self.rules if not isinstance(rule, Lookup) for k in rule.targets}:
             wide = re.sub(r"^[Uu]?([Ii]nt)(8|16|32)", r"\g<1>64", fields[k].type.dtype)
             kind = dataclasses.replace(fields[k].type, dtype=wide)
+            if kind.dtype == UNORDERED and any(k in key.targets for key in self._text_keys):
+                kind = dataclasses.replace(kind, dtype="str")
             fields[k] = dataclasses.replace(fields[k], type=kind)
         return dataclasses.replace(self, fields=tuple(fields))
 
@@ -287,8 +300,9 @@ class TableDistribution(JointDistribution):
             kind, key = self.fields[k].type, self._columns[k]
             tests[k] = as_test(comparisons, kind, key)
             if k not in self.computed:
-                if not tests[k](entries_at(self.marginals[k].values, self._levels[k][1])).any():
-                    raise never(key, comparisons)
+                values = self.marginals[k].values
+                if not tests[k](entries_at(values, self._levels[k][1])).any():
+                    raise never(key, comparisons, nearest_values(values, comparisons, kind, key))
             elif kind.labels is None and not asks_for_gap(comparisons):
                 spans[k] = span_of(comparisons, kind, key)
         return GivenTable(self.copula, self._values, self._levels, self.rules, tests, spans, n), {}

@@ -21,6 +21,7 @@ from hullcert.marginals.ranges import score_ranges
 _MOST_BINS = 2**13  # of a continuous variable, unless there are more cells than that
 _SHORT_SUM = 256  # cells; short sums keep the rounding error independent of their number
 _ROUNDING = 5e-14  # in a correlation
+_INSET = 1e-9  # a probability, beyond the rounding of the ends of bins and levels
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -120,7 +121,12 @@ class CellCopula(Copula):
         return self._placed(chosen, rng.random((len(chosen), self.cells.shape[1])))
 
     def transform(self, own: Array, shared: Array) -> Array:
-        return self._placed(components_at(self._boxes[0], shared[:, 0]), own.copy())
+        chosen = components_at(self._boxes[0], shared[:, 0])
+        corners, sides = (part.take(chosen, axis=0) for part in self._boxes[1:])
+        # A point on a face between two bins could take a level that its cell never has.
+        margins = _INSET / np.maximum(sides, 1e3 * _INSET)
+        is_last = self._bins[chosen] == self._bins.max(axis=0)
+        return self._placed(chosen, own.clip(margins * (corners > 0), 1 - margins * ~is_last))
 
     def given(self, box: Box) -> Conditional:
         box = box.on_leaders(*self._followers, self.cells.shape[1])
