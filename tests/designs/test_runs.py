@@ -281,7 +281,9 @@ def walk(points, runs, steps):
     inverse, excess = terms(points, counts)
     best, cross = runs.copy(), points[:, runs].T @ inverse @ points
     state = inverse, excess, cross, runs, best, 1 - counts, 0 * counts
-    taken, gain = exchange.tabu_search(points, *state, 0, steps, 0, 2, 1, 0)
+    taken, gain = exchange.tabu_search(
+        points, *state, 0, steps, 0, 2, 1, 0, np.array([0, len(counts)])
+    )
     assert taken == steps
     return excess, best, gain
 
@@ -305,7 +307,8 @@ def test_the_updates_of_the_kernel_do_not_drift(runs):
 
 def test_transfers_of_weight_reach_the_conditions_for_an_optimum():
     points, weights = np.random.default_rng(0).normal(size=(4, 30)), np.full(30, 0.3)
-    exchange.transfer_weights(points, *terms(points, weights), weights, np.ones(30), 1e-9, 10**4)
+    limits = np.ones(30), 1e-9, 10**4, np.array([0, 30])
+    exchange.transfer_weights(points, *terms(points, weights), weights, *limits)
     excess = terms(points, weights)[1]
     assert (weights.min(), weights.max(), weights.sum()) == (0, 1, pytest.approx(9))
     assert excess[weights < 1].max() < excess[weights > 0].min() + 1e-8

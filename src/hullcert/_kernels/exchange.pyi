@@ -16,6 +16,8 @@ def tabu_search(
     point_tenure: int,
     run_tenure: int,
     seed: int,
+    edges: Array,
+    linear: tuple[Array, Array, Array] | None = None,
 ) -> tuple[int, float]: ...
 def transfer_weights(
     points: Array,
@@ -25,4 +27,6 @@ def transfer_weights(
     most: Array,
     spread: float,
     max_steps: int,
+    edges: Array,
+    linear: tuple[Array, Array] | None = None,
 ) -> int: ...

@@ -24,20 +24,37 @@ from hullcert.cli.options import (
 from hullcert.cli.plans import Candidates, write_plan
 from hullcert.cli.sample import is_file
 from hullcert.core import Array, at_least
-from hullcert.core.digits import counted
-from hullcert.designs import RunsResult, d_optimal_runs
-from hullcert.designs.models import MODELS, Model, build_model
+from hullcert.core.digits import counted, listed
+from hullcert.designs import PlanResult, optimal_design
+from hullcert.designs.factors import BLOCK, Column, Columns
+from hullcert.designs.models import LEAVE_OUT
+from hullcert.designs.task import CRITERIA
 from hullcert.io import Table, read_table
 from hullcert.io.sources import Source
-from hullcert.io.text import listed
+from hullcert.io.tables import read_factors
 
 SUMMARY = "choose the runs of an experiment from a table of candidates"
 EXAMPLES = """\
   hullcert design candidates.csv --runs 16 --model quadratic --output plan.csv --seed 1
   hullcert design candidates.csv --runs 6 --existing done.csv --no-replicates
+  hullcert design candidates.csv --runs 18 --model quadratic --criterion I --blocks 6,6,6
 """
 
 _FOREIGN_SUFFIXES = ".xlsx .xls .ods .parquet .json .npy .npz .gz .bz2 .xz .zip"
+_VALUES = {
+    "D": "det(X'X / N)^(1/p), with the factors coded",
+    "A": "the summed variance of the coded coefficients",
+    "I": "the mean variance of a prediction at the candidates",
+}
+# The library's advice, in the command's terms.
+_ADVICE = {
+    LEAVE_OUT: "choose the factors with --columns, and the plan will still show it",
+    'the model "interactions"': "--model interactions",
+    "allow more settings": "list more candidates",
+    "a smaller model or fewer factors": "a smaller --model or fewer --columns",
+    "the sizes in blocks": "the sizes in --blocks",
+    "blocks cannot be combined with a ban on replicates": "--blocks excludes --no-replicates",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,9 +67,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--runs", type=count, required=True, metavar="N", help="how many to choose")
     parser.add_argument(
         "--model",
-        choices=MODELS,
         default="linear",
-        help="main effects (the default), with the products of two factors, or also with squares",
+        help="linear (the default) has main effects, interactions adds the products of two "
+        "factors, and quadratic also squares; or a formula, which needs the package formulaic",
+    )
+    parser.add_argument(
+        "--criterion",
+        choices=CRITERIA,
+        default="D",
+        help="D (the default) and A suit estimating the effects, and I suits prediction",
+    )
+    parser.add_argument(
+        "--blocks", type=_sizes, metavar="N,N", help="the size of each block, such as 6,6,6"
+    )
+    parser.add_argument(
+        "--mixture",
+        type=lambda text: [name.strip() for name in text.split(",")],
+        metavar="A,B",
+        help="the columns that are shares of a total (default: any with a constant sum)",
     )
     parser.add_argument(
         "--categorical",
@@ -68,7 +100,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output", metavar="PLAN", help="a .csv or .tsv file (default: standard output)"
     )
     add_solver_options(
-        parser, tol="the share by which one exchange may still raise det X'X (default: 1e-9)"
+        parser,
+        tol="the share by which one exchange may still improve the criterion (default: 1e-9)",
     )
     add_table_options(parser)
 
@@ -78,39 +111,79 @@ def run(options: argparse.Namespace) -> int:
     candidates = Candidates(options)
     table = candidates.table
     report.tell_notes(table.notes)
-    existing, notes = _read_existing(options, table)
+    existing, blocks, notes = _read_existing(options, table)
     report.tell_notes(notes)
-    model = build_model(table, existing, options.model, options.categorical)
-    report.tell_notes(model.notes)
-    result = d_optimal_runs(
-        model.candidates,
-        options.runs,
-        replicates=not options.no_replicates,
-        existing=model.existing,
-        progress=sys.stderr.isatty(),
-        **solver_settings(options),
-    )
+    result = _design(options, table, existing, blocks)
+    report.tell_notes(result.notes)
     verification = result.verify()
-    order = np.random.default_rng(options.seed).permutation(result.rows)
-    plan = candidates.plan(order)
+    assert result.rows is not None
+    # Without a seed the search repeats, but the order of the runs must not.
+    rows, labels = np.sort(result.rows), None
+    order = np.random.default_rng(options.seed).permutation(np.argsort(result.rows, kind="stable"))
+    if options.blocks:
+        labels = result.table[BLOCK].values
+        order = order[np.argsort(labels[order], kind="stable")]
+    plan = candidates.plan(result.rows[order], labels)
     if verification.ok and (is_file(options.output) or not options.json):
         write_plan(plan, options.output)
     if options.json:
         report.print_json(
             result,
             verification,
-            [*table.notes, *notes, *model.notes],
+            [*table.notes, *notes, *result.notes],
+            rows=rows.tolist(),
+            table={key: [own[k] for k in order] for key, own in result.to_dict()["table"].items()},
             columns=table.columns,
-            terms=model.terms,
-            plan_lines=table.lines[order].tolist(),
+            plan_lines=table.lines[result.rows[order]].tolist(),
         )
     else:
-        facts = _facts(options, table, model, result)
+        facts = _facts(options, table, len(existing), result)
         if verification.ok and is_file(options.output):
             facts["plan"] = f"written to {options.output}, in a random order"
+            facts["plan"] += " within blocks" if options.blocks else ""
         stream = sys.stdout if is_file(options.output) else sys.stderr
         report.print_summary(result, verification, facts, stream)
     return report.exit_status(result, verification)
+
+
+def _sizes(text: str) -> list[int]:
+    return [count(size) for size in text.split(",")]
+
+
+def _design(
+    options: argparse.Namespace, table: Table, existing: Array, blocks: Column | None
+) -> PlanResult:
+    """The numbers in a --categorical column are labels, and an existing run may have its own."""
+    for name in options.categorical:
+        if name not in table.columns:
+            raise ValueError(f"--categorical {name}: the factors are {listed(table.columns)}")
+    factors, made = Columns(), Columns({} if blocks is None else {BLOCK: blocks})
+    for name, values in zip(table.columns, np.vstack([table.values, existing]).T, strict=True):
+        labels = table.labels.get(name)
+        if labels is None and name in options.categorical:
+            levels, values = np.unique(values, return_inverse=True)
+            labels = tuple(str(level).removesuffix(".0") for level in levels.tolist())
+        factors[name], made[name] = (
+            Column(v, labels) for v in np.split(values, [len(table.values)])
+        )
+    try:
+        return optimal_design(
+            factors,
+            options.model,
+            options.runs,
+            criterion=options.criterion,
+            blocks=options.blocks,
+            mixture=options.mixture,
+            existing=made,
+            replicates=not options.no_replicates,
+            progress=sys.stderr.isatty(),
+            **solver_settings(options),
+        )
+    except ValueError as error:
+        message = str(error)
+        for advice, own in _ADVICE.items():
+            message = message.replace(advice, own)
+        raise ValueError(message) from None
 
 
 def _check_options(options: argparse.Namespace) -> None:
@@ -127,19 +200,30 @@ def _check_options(options: argparse.Namespace) -> None:
         raise ValueError(f"--output {options.output}: a plan is written as .csv or .tsv")
 
 
-def _read_existing(options: argparse.Namespace, table: Table) -> tuple[Array, list[str]]:
-    """The settings of the runs already made, coded as in `table`, and the notes on them."""
+def _read_existing(
+    options: argparse.Namespace, table: Table
+) -> tuple[Array, Column | None, list[str]]:
+    """The settings of the runs already made, coded as in `table`, their blocks, and notes."""
     order = {name: list(labels) for name, labels in table.labels.items()}
     # A factor with one label cannot be given an order, and is refused with the model.
     if options.existing is None or any(len(labels) < 2 for labels in order.values()):
-        return np.empty((0, len(table.columns))), []
+        return np.empty((0, len(table.columns))), None, []
     settings = table_settings(options) | {"sheet": options.existing_sheet}
+    file = rereadable(options.existing)
     try:
-        made = _read_runs(rereadable(options.existing), table.columns, order, settings)
+        made, settings = _read_runs(file, table.columns, order, settings)
     except ValueError as error:
         message = str(error).replace("its ordered labels", "the candidates' labels")
         raise ValueError(message.replace("the sheet option", "--existing-sheet")) from None
-    return made.values, [f"{options.existing}: {note}" for note in made.notes]
+    blocks = None
+    if options.blocks:
+        try:
+            own = read_factors(file(), [BLOCK], **settings)
+            blocks = Column(own.values[:, 0], own.labels.get(BLOCK))
+        except ValueError as error:
+            if "there is no column" not in str(error):
+                raise
+    return made.values, blocks, [f"{options.existing}: {note}" for note in made.notes]
 
 
 def _read_runs(
@@ -147,29 +231,31 @@ def _read_runs(
     columns: tuple[str, ...],
     order: dict[str, list[str]],
     settings: dict[str, Any],
-) -> Table:
+) -> tuple[Table, dict[str, Any]]:
     """Runs are saved as the candidates are, or as a plan is, whatever the options on those."""
     try:
-        return read_table(file(), columns, order=order, **settings)
+        return read_table(file(), columns, order=order, **settings), settings
     except ValueError:
         with contextlib.suppress(ValueError):
             as_plan: dict[str, Any] = settings | {"encoding": None, "delimiter": None}
-            return read_table(file(), columns, order=order, **as_plan)
+            return read_table(file(), columns, order=order, **as_plan), as_plan
         raise
 
 
 def _facts(
-    options: argparse.Namespace, table: Table, model: Model, result: RunsResult
+    options: argparse.Namespace, table: Table, made: int, result: PlanResult
 ) -> dict[str, str]:
-    made, size = len(model.existing), len(model.terms)
+    assert result.efficiency is not None
+    size = len(result.terms)
     settings = counted(len(np.unique(table.values[result.rows], axis=0)), "setting")
     spare = counted(options.runs + made - size, "degree")
     return {
         "candidates": f"{len(table.values):,} in {listed(table.columns, most=8)}",
-        "model": f"{options.model}, {counted(size, 'term')}: {listed(model.terms)}",
+        "model": f"{options.model}, {counted(size, 'term')}: {listed(result.terms)}",
         "runs": f"{options.runs:,} at {settings}"
         + (f", after {made:,} existing" if made else "")
         + f"; {spare} of freedom left for the error",
+        f"{result.criterion} value": f"{result.value:.6g}: {_VALUES[result.criterion]}",
         "log det X'X": f"{result.log_det:.10g}",
         "efficiency": f"at least {at_least(result.efficiency, 6)} of the "
         "best that these runs allow",

@@ -14,6 +14,7 @@ import numpy as np
 from hullcert.cli.options import rereadable, table_settings
 from hullcert.cli.sample import is_file
 from hullcert.core import Array, atomic_write
+from hullcert.designs.factors import BLOCK
 from hullcert.io import Table
 from hullcert.io.arrays import Stored
 from hullcert.io.cells import clean_name, is_number
@@ -52,7 +53,18 @@ class Candidates:
     def _read(self, columns: list[str] | None) -> Table:
         return read_factors(self._source(), columns, **table_settings(self._options))
 
-    def plan(self, chosen: Array) -> Plan:
+    def plan(self, chosen: Array, blocks: Array | None) -> Plan:
+        """The `chosen` rows, after a column of their `blocks` if there are any."""
+        header, rows, delimiter = plan = self._copied(chosen)
+        if blocks is None:
+            return plan
+        if BLOCK in header:
+            raise ValueError(f"--blocks adds the column {BLOCK}, so the table must not have one")
+        rows = [[str(block), *row] for block, row in zip(blocks, rows, strict=True)]
+        names = self.table.columns if len(self.table.columns) == len(rows[0]) - 1 else ()
+        return Plan([BLOCK, *(header or names)] if header or names else [], rows, delimiter)
+
+    def _copied(self, chosen: Array) -> Plan:
         """The `chosen` rows as the file spells them, with the columns that are no factors too."""
         table, options = self.table, self._options
         lines = table.lines[chosen].tolist()

@@ -1,176 +1,271 @@
-"""Builds the columns of a regression model from a table of factors."""
+"""The regressors of a model, for any settings of its factors."""
 
-from __future__ import annotations
-
-import dataclasses
 import itertools
-from typing import TYPE_CHECKING, NamedTuple
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from hullcert.core import Array, require_memory
-from hullcert.core.digits import counted, listed
-
-if TYPE_CHECKING:
-    from hullcert.io import Table
-
-MODELS = ("linear", "interactions", "quadratic")
+from hullcert.core.digits import counted
+from hullcert.designs.factors import BLOCK, RANGE_LEVELS, Factor
+from hullcert.designs.formulas import Function, Piece
+from hullcert.designs.region import Region
+from hullcert.designs.terms import Terms, formula_terms, named_terms
 
 # A term is refused if less than this share of it is independent of the terms before it. No
 # measurement could estimate it, and it may be nothing but the rounding of the table's digits.
 _LEAST_INDEPENDENCE = 1e-8
-_MIXTURE_ROUNDING = 0.025  # thirds written as 0.33 and 0.34 sum to within this share of 1
-_MIXTURE_SLOPE = 0.1  # how near to -1 the slope of one share on another must be
-_LARGEST_AMOUNT = 1e100  # keeps the squares of a least-squares fit finite
-_BLOCK_ROWS = 4096  # for each QR, which then copies no large matrix
+_BLOCK_ROWS = 4096  # of regressors at a time, so that no large matrix is copied
+_NODES = 64  # of Gauss and Legendre's rule on a range, which is then exact for any likely degree
+_REFERENCE_ROWS = 1001  # from which a spline takes its knots
+LEAVE_OUT = "leave it out of the factors"
 
 
-class Term(NamedTuple):
-    """A column of the model."""
+class Effect(NamedTuple):
+    """A column that terms multiply, and the log of the factors' own unit in which it is 1."""
 
     name: str
-    values: Array
+    factors: tuple[int, ...]
+    log_unit: float = 0.0
 
 
-class Model(NamedTuple):
-    """The names of the terms, the rows of the candidates and of the existing runs, and notes."""
+def contrasts(count: int) -> Array:
+    """Helmert's, a row for each label but the first, orthogonal and with a mean square of 1.
 
-    terms: list[str]
-    candidates: Array
-    existing: Array
-    notes: list[str]
-
-
-def build_model(table: Table, existing: Array, kind: str, categorical: list[str]) -> Model:
-    """The model of this `kind`, for the candidates in `table` and the settings of `existing` runs.
-
-    The numbers in the `categorical` columns are labels. Other numeric factors are centred. That
-    changes neither the best runs nor det X'X, since each model has every lower term of its terms.
+    So an orthogonal design has a D of 1, and no criterion depends on the order of the labels.
     """
-    table, settings = _labelled(table, np.vstack([table.values, existing]), categorical)
-    notes: list[str] = []
-    factors = [_main_effects(table, k, column) for k, column in enumerate(settings.T)]
-    numeric = [k for k, name in enumerate(table.columns) if name not in table.labels]
-    squared = _curved(table, settings, numeric, notes) if kind == "quadratic" else []
-    for *others, last in _mixtures(settings, numeric):
-        names = [table.columns[k] for k in (*others, last)]
-        notes.append(
-            f"{listed(names)} have a constant sum, as in a mixture, so the model is written "
-            f"without {names[-1]}, whose terms the others' determine"
-        )
-        # The products with the last component are, in the others, their squares.
-        if kind == "interactions":
-            squared += [k for k in others if _levels(settings[:, k]) > 2]
-        factors[last] = []
-
-    pairs = list(itertools.combinations(factors, 2)) if kind != "linear" else []
-    pairs += [(factors[k], factors[k]) for k in sorted(set(squared))]
-    size = 1 + sum(map(len, factors)) + sum(len(first) * len(second) for first, second in pairs)
-    if size > len(settings):
-        raise ValueError(
-            f"the {kind} model has {size:,} terms, which {counted(len(settings), 'setting')} "
-            "cannot estimate; list more candidates, or choose fewer factors with --columns"
-        )
-    require_memory(16 * size * len(settings), "This model", "use fewer candidates or factors")
-    terms = [Term("intercept", np.ones(len(settings))), *itertools.chain(*factors)]
-    terms += [_product(*two) for pair in pairs for two in itertools.product(*pair)]
-    names, matrix = [term.name for term in terms], np.array([term.values for term in terms]).T
-    _require_independent(names, matrix)
-    return Model(names, matrix[: len(table.values)], matrix[len(table.values) :], notes)
+    later = np.arange(1, count)[:, None]
+    rows = np.where(np.arange(count) == later, later, -1.0 * (np.arange(count) < later))
+    return np.asarray(rows * np.sqrt(count / (later * (later + 1))))
 
 
-def _labelled(table: Table, settings: Array, names: list[str]) -> tuple[Table, Array]:
-    """With each number in the columns `names` as a label. An existing run may have its own."""
-    labels, settings = dict(table.labels), settings.copy()
-    for name in names:
-        if name not in table.columns:
-            raise ValueError(f"--categorical {name}: the factors are {listed(table.columns)}")
-        if name not in labels:
-            index = table.columns.index(name)
-            levels, settings[:, index] = np.unique(settings[:, index], return_inverse=True)
-            labels[name] = tuple(str(level).removesuffix(".0") for level in levels.tolist())
-    return dataclasses.replace(table, labels=labels), settings
+class Model:
+    """Each term is a product of effects. The contrasts of any blocks come last.
 
+    The effect of a number is that number coded to [-1, 1], or its share of a mixture's total.
+    """
 
-def _main_effects(table: Table, index: int, column: Array) -> list[Term]:
-    """A centred number, or an indicator for each label but the first."""
-    name = table.columns[index]
-    if column.min() == column.max():
-        raise ValueError(
-            f"column {name} does not vary, so its effect cannot be estimated; choose the other "
-            "factors with --columns"
-        )
-    if name not in table.labels:
-        return [Term(name, column - (column.min() / 2 + column.max() / 2))]
-    labels = table.labels[name]
-    is_key = len(labels) == _levels(table.values[:, index]) == len(table.values)
-    if is_key and len(table.columns) > 1:
-        raise ValueError(
-            f"column {name} has another label in every row, so it is no factor; choose the "
-            "factors with --columns, and the plan will still show it"
-        )
-    require_memory(len(labels) * len(column), f"Column {name}", "check that it is a factor")
-    return [Term(f"{name}={labels[code]}", column == code) for code in range(1, len(labels))]
-
-
-def _levels(column: Array) -> int:
-    return len(np.unique(column))
-
-
-def _curved(table: Table, settings: Array, numeric: list[int], notes: list[str]) -> list[int]:
-    """The numeric factors that have the three levels that a square needs."""
-    curved = [k for k in numeric if _levels(settings[:, k]) > 2]
-    straight = [table.columns[k] for k in numeric if k not in curved]
-    if straight and not curved:
-        raise ValueError(
-            f"the term {straight[0]}^2 cannot be estimated, as no numeric factor has more than "
-            "two levels; add levels, or use --model interactions"
-        )
-    if straight:
-        notes.append(
-            f"the model has no square of {listed(straight)}, which would need three levels"
-        )
-    return curved
-
-
-def _mixtures(settings: Array, numeric: list[int]) -> list[list[int]]:
-    """The sets of factors that are shares of a constant total, but for a table's rounding."""
-    amounts = [
-        k for k in numeric if 0 <= settings[:, k].min() <= settings[:, k].max() < _LARGEST_AMOUNT
-    ]
-    centred = settings[:, amounts] - settings[:, amounts].mean(axis=0)
-    upper = np.asarray(np.linalg.qr(centred, mode="r"))
-    found, free = [], list[int]()
-    for place, last in enumerate(amounts):
-        slopes = np.linalg.lstsq(upper[:, free], upper[:, place])[0]
-        partners = np.flatnonzero(np.abs(slopes + 1) < _MIXTURE_SLOPE)
-        parts = [*(amounts[free[k]] for k in partners), last]
-        total, widest = settings[:, parts].sum(axis=1), np.ptp(settings[:, parts], axis=0).max()
-        if len(parts) > 1 and np.ptp(total) <= _MIXTURE_ROUNDING * min(total.min(), 2 * widest):
-            found.append(parts)
+    def __init__(
+        self,
+        model: str | Terms,
+        region: Region,
+        made: Array,
+        blocks: Sequence[object] = (),
+        levels: Sequence[int] | None = None,
+    ) -> None:
+        """`made` holds existing runs, whose settings count among the `levels` of each factor."""
+        self.region, self.notes = region, list(region.notes)
+        seen = [np.union1d(f.levels, own) for f, own in zip(region.factors, made.T, strict=True)]
+        if isinstance(model, str):
+            terms = named_terms(model, region, levels or [*map(len, seen)], self.notes)
         else:
-            free.append(place)
-    return found
+            terms = formula_terms(model, region, self.notes)
+        self._code_numbers(seen)
+        self._labels: list[tuple[int, Array, Array]] = []
+        self._functions: list[Function] = []
+        # The labels' effects come before the functions', as `_effect_values` has them.
+        pieces = dict.fromkeys(piece for term in terms for piece in term)
+        places = {p: self._add(p, seen) for p in sorted(pieces, key=lambda p: p.kind == "function")}
+        size = sum(math.prod(len(places[piece]) for piece in term) for term in terms)
+        require_memory(80 * size**2, f"A model of {size:,} terms", "choose a smaller one")
+        products = [p for term in terms for p in itertools.product(*map(places.__getitem__, term))]
+        depth = max(map(len, products))
+        self._products = np.array([[*p, *[0] * (depth - len(p))] for p in products])
+        self._block_contrasts = contrasts(max(len(blocks), 1))
+        self.terms = (*map(self._name, products), *(f"{BLOCK}={label}" for label in blocks[1:]))
 
+    @property
+    def has_functions(self) -> bool:
+        """Whether formulaic has to evaluate a term."""
+        return bool(self._functions)
 
-def _product(first: Term, second: Term) -> Term:
-    name = f"{first.name}^2" if first is second else f"{first.name}:{second.name}"
-    with np.errstate(over="ignore"):
-        return Term(name, first.values * second.values)
+    @property
+    def log_det_offset(self) -> float:
+        """What to add to log det X'X, to get that for the factors' own units and for indicators."""
+        log_units = np.array([effect.log_unit for effect in self._effects])
+        return 2 * math.fsum([*log_units[self._products].flat, *_log_units(self._block_contrasts)])
 
+    def degree(self, factor: int) -> int:
+        """The highest power of a numeric factor. A function of it counts as a high one."""
+        if any(factor in effect.factors for effect in self._effects[1 + len(self._centres) :]):
+            return RANGE_LEVELS - 1
+        return int((self._products == 1 + factor).sum(axis=1).max())
 
-def _require_independent(names: list[str], matrix: Array) -> None:
-    sizes = np.maximum(matrix.max(axis=0), -matrix.min(axis=0))
-    if not np.isfinite(sizes).all():
-        raise ValueError(f"the term {names[np.isinf(sizes).argmax()]} overflows; use larger units")
-    upper = np.zeros((len(names), len(names)))
-    for at in range(0, len(matrix), _BLOCK_ROWS):
-        block = matrix[at : at + _BLOCK_ROWS] / np.where(sizes > 0, sizes, 1)
-        upper = np.asarray(np.linalg.qr(np.vstack([upper, block]), mode="r"))
-    dependent = np.abs(upper.diagonal()) <= _LEAST_INDEPENDENCE * np.linalg.norm(upper, axis=0)
-    if dependent.any():
-        raise ValueError(
-            f"the model lacks full rank: in these candidates, the term {names[dependent.argmax()]} "
-            "is zero or a combination of the terms before it; list more candidates, or choose a "
-            "smaller --model or fewer --columns"
+    def columns(self, settings: Array, blocks: Array | None = None) -> Array:
+        """The regressors of each run as a column. Without `blocks`, it is in the average block."""
+        out, size = np.zeros((len(self.terms), len(settings))), len(self._products)
+        for part in _parts(len(settings)):
+            effects, (first, *others) = self._effect_values(settings[part]), self._products.T
+            out[:size, part] = effects[first]
+            for places in others:
+                out[:size, part] *= effects[places]
+        if blocks is not None:
+            out[size:] = self._block_contrasts[:, blocks]
+        return out
+
+    def rows(self, settings: Array, blocks: Array | None = None) -> Array:
+        """The same as rows, checked."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            columns = self.columns(settings, blocks)
+        if not (is_finite := np.isfinite(columns).all(axis=1)).all():
+            raise ValueError(f"the term {self.terms[is_finite.argmin()]} overflows")
+        return columns.T
+
+    def targets(self, criterion: str) -> Array | None:
+        """The rows r for which the criterion is the sum of r^T M^-1 r, or None for D."""
+        if criterion != "I":
+            return np.eye(len(self.terms)) if criterion == "A" else None
+        if self.is_integrable:
+            moments = self._moments()
+            scales = np.sqrt(moments.diagonal()).clip(np.finfo(float).tiny ** 0.5)
+            values, vectors = np.linalg.eigh(moments / np.outer(scales, scales))
+            root = np.sqrt(values.clip(0))[:, None] * vectors.T * scales
+            root = np.pad(root, ((0, 0), (0, len(self._block_contrasts))))
+        else:
+            self.region.require_average()
+            points = self.region.points
+            rows = (self.rows(points[part]) for part in _parts(len(points)))
+            root = _triangle(rows, len(self.terms)) / math.sqrt(len(points))
+        return np.asarray(root[root.any(axis=1)])
+
+    @property
+    def is_integrable(self) -> bool:
+        """Whether each mean over the region is a product of means over single factors."""
+        return self.region.is_box and all(len(effect.factors) < 2 for effect in self._effects)
+
+    def dependent_term(self, rows: Array) -> str | None:
+        """The first term that runs with these regressors cannot tell from those before it."""
+        sizes = np.maximum(rows.max(axis=0), -rows.min(axis=0))
+        scaled = (rows[part] / np.where(sizes > 0, sizes, 1) for part in _parts(len(rows)))
+        upper = _triangle(scaled, len(self.terms))
+        dependent = np.abs(upper.diagonal()) <= _LEAST_INDEPENDENCE * np.linalg.norm(upper, axis=0)
+        return self.terms[dependent.argmax()] if dependent.any() else None
+
+    def require_estimable(self, candidates: Array, existing: Array) -> None:
+        """Refuse the model if not even all these runs together could estimate it."""
+        rows = np.vstack([candidates, existing]) if len(existing) else candidates
+        if len(self.terms) > len(rows):
+            raise ValueError(
+                f"the model has {len(self.terms):,} terms, which {counted(len(rows), 'setting')} "
+                "cannot estimate; allow more settings, or choose a smaller model or fewer factors"
+            )
+        if term := self.dependent_term(rows):
+            raise ValueError(
+                f"the model lacks full rank: in the settings that are allowed, the term {term} is "
+                "zero or a combination of the terms before it; allow more settings, or choose a "
+                "smaller model or fewer factors"
+            )
+
+    def _code_numbers(self, seen: list[Array]) -> None:
+        factors = self.region.factors
+        spans = [
+            f.levels if len(f.levels) > 1 else own for f, own in zip(factors, seen, strict=True)
+        ]
+        lows, highs = np.array([span[[0, -1]] for span in spans]).T
+        self._centres, self._scales = lows / 2 + highs / 2, highs / 2 - lows / 2
+        self._scales[lows == highs] = 1
+        for parts, total in self.region.mixtures[:1]:
+            self._centres[parts], self._scales[parts] = 0, total
+        self._effects = [Effect("intercept", ())]
+        self._effects += [
+            Effect(f.name, (k,), math.log(self._scales[k])) for k, f in enumerate(factors)
+        ]
+
+    def _add(self, piece: Piece, seen: list[Array]) -> range:
+        """The places of the effects of `piece`, which are added unless it is a number."""
+        names, start = [factor.name for factor in self.region.factors], len(self._effects)
+        own = tuple(map(names.index, piece.variables))
+        if piece.kind == "function":
+            self._functions.append(Function(piece.text, self.region.frame(self._reference())))
+            self._effects += [Effect(name, own) for name in self._functions[-1].names]
+            return range(start, len(self._effects))
+        (k,), factor = own, self.region.factors[own[0]]
+        if len(seen[k]) == 1:
+            raise ValueError(
+                f"column {factor.name} does not vary, so its effect cannot be estimated; "
+                + LEAVE_OUT
+            )
+        if piece.kind == "main" and factor.labels is None:
+            return range(1 + k, 2 + k)
+        self._require_labels(factor, k)
+        self._labels.append((k, seen[k], coding := contrasts(len(seen[k]))))
+        labels = factor.labels or [f"{level:.15g}" for level in seen[k]]
+        for label, log_unit in zip(labels[1:], _log_units(coding), strict=True):
+            self._effects.append(Effect(f"{factor.name}={label}", own, log_unit))
+        return range(start, len(self._effects))
+
+    def _require_labels(self, factor: Factor, place: int) -> None:
+        if factor.is_range:
+            raise ValueError(f"C({factor.name}) needs a list of levels, but the factor is a range")
+        if (table := self.region.candidates) is not None and len(self.region.factors) > 1:
+            column = table.settings[:, place]
+            if len(factor.levels) == len(np.unique(column)) == len(column):
+                raise ValueError(
+                    f"column {factor.name} has another label in every row, so it is no factor; "
+                    f"{LEAVE_OUT}"
+                )
+        require_memory(
+            80 * len(factor.levels) ** 2, f"Column {factor.name}", "check that it is a factor"
         )
+
+    def _reference(self) -> Array:
+        if self.region.candidates is not None:
+            return self.region.candidates.settings
+        rng, factors = np.random.default_rng(0), self.region.factors
+        return np.column_stack(
+            [
+                rng.permutation(np.resize(f.levels, max(_REFERENCE_ROWS, len(f.levels))))
+                for f in factors
+            ]
+        )
+
+    def _effect_values(self, settings: Array) -> Array:
+        parts = [np.ones((1, len(settings))), ((settings - self._centres) / self._scales).T]
+        for k, levels, coding in self._labels:
+            places = np.searchsorted(levels, settings[:, k]).clip(max=len(levels) - 1)
+            if (unknown := settings[levels[places] != settings[:, k], k]).size:
+                raise ValueError(f"{unknown[0]:g} is no level of {self.region.factors[k].name}")
+            parts.append(coding[:, places])
+        if self._functions:
+            frame = self.region.frame(settings)
+            parts += [function(frame) for function in self._functions]
+        return np.vstack(parts)
+
+    def _moments(self) -> Array:
+        """The mean of x x^T over a box, without the blocks."""
+        factors, moments = self.region.factors, np.ones((len(self._products),) * 2)
+        nodes, node_weights = np.polynomial.legendre.leggauss(_NODES)
+        for k, factor in enumerate(factors):
+            values, weights = factor.levels, np.ones(len(factor.levels))
+            if factor.is_range:
+                values, weights = np.interp(nodes, (-1, 1), factor.levels[[0, -1]]), node_weights
+            settings = np.tile([own.levels[0] for own in factors], (len(values), 1))
+            settings[:, k] = values
+            is_own = np.array([[effect.factors == (k,)] for effect in self._effects])
+            parts = np.where(is_own, self._effect_values(settings), 1)[self._products].prod(axis=1)
+            moments *= (parts * weights) @ parts.T / weights.sum()
+        return moments
+
+    def _name(self, product: tuple[int, ...]) -> str:
+        powers = Counter(self._effects[k].name for k in product or (0,))
+        return ":".join(name if power == 1 else f"{name}^{power}" for name, power in powers.items())
+
+
+def _log_units(coding: Array) -> list[float]:
+    """Contrasts are a triangular map of the indicators, with these steps on its diagonal."""
+    return [-math.log(row[k + 1] - row[0]) for k, row in enumerate(coding)]
+
+
+def _parts(count: int) -> Iterator[slice]:
+    return (slice(at, at + _BLOCK_ROWS) for at in range(0, count, _BLOCK_ROWS))
+
+
+def _triangle(blocks: Iterator[Array], size: int) -> Array:
+    """The R of the QR factors of these blocks of rows."""
+    upper = np.zeros((size, size))
+    for block in blocks:
+        upper = np.asarray(np.linalg.qr(np.vstack([upper, block]), mode="r"))
+    return upper

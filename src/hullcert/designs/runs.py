@@ -1,45 +1,32 @@
 """`d_optimal_runs` and its result."""
 
-import contextlib
 import dataclasses
-import math
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hullcert.core import (
-    DTYPES,
     Array,
-    Budget,
     Fields,
     Precision,
     Progress,
     Result,
     Seed,
-    Status,
     Verification,
-    at_least,
     check_choice,
-    check_positive,
-    precision_ladder,
-    read_only,
-    solver_rng,
 )
-from hullcert.designs.search.descent import Ending, descend, descend_exactly
-from hullcert.designs.search.pool import choose_pool
-from hullcert.designs.search.problem import Coordinates, Problem, read_problem
-from hullcert.designs.search.relaxation import relax
-from hullcert.designs.search.space import Space
-from hullcert.designs.search.tabu import TabuSearch
+from hullcert.core.frames import is_frame
+from hullcert.designs.search.listed import outcome, read_options, search_listed
+from hullcert.designs.search.problem import Problem, read_problem
 from hullcert.designs.verify.runs import verify_runs
-from hullcert.enclosing.moments import Moments
+from hullcert.enclosing.points import as_doubles
 
-_ACCURACY = 2e-12  # of the coordinates in which the answer is measured
-# The share of the efficiency, for each parameter, that is left for rounding here and in a checker.
-_EFFICIENCY_MARGIN = 1e-10
-# The last stage is left a multiple of the time that the coordinates took, and a little more.
-_LAST_STAGE, _SPARE_SECONDS = 4, 0.005
+_SAMPLED_ENTRIES = 2**18  # of the candidates, in which to look for an intercept
+_NO_INTERCEPT = (
+    " No column is constant, so the model has no intercept; if the columns are factors, use "
+    "optimal_design, which builds the model."
+)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -70,7 +57,7 @@ class RunsResult(Result):
     Examples
     --------
     >>> plan = d_optimal_runs([(1, -1), (1, 0), (1, 1)], 4)
-    >>> plan.rows, round(math.exp(plan.log_det)), round(plan.efficiency, 6)
+    >>> plan.rows, round(np.exp(plan.log_det)), round(plan.efficiency, 6)
     (array([0, 0, 2, 2]), 16, 1.0)
     """
 
@@ -83,8 +70,7 @@ class RunsResult(Result):
     _headline = ("log_det", "efficiency")
 
     def _check(self) -> Verification:
-        candidates, existing, runs, replicates, _ = self._problem
-        return verify_runs(Fields(self), candidates, existing, runs, replicates, self._relaxed)
+        return verify_runs(Fields(self), self._problem, self._relaxed)
 
 
 def d_optimal_runs(
@@ -156,6 +142,7 @@ def d_optimal_runs(
 
     See Also
     --------
+    optimal_design : The same search, from factors and a model.
     d_optimal_design : The best shares of very many runs.
 
     References
@@ -173,126 +160,34 @@ def d_optimal_runs(
     >>> x[d_optimal_runs(parabola, 2, existing=parabola[[0, 0, 10, 10]]).rows]
     array([1., 1.])
     """
-    budget = Budget(max_iter, time_limit, progress)
-    tol = check_positive("tol", tol)
+    options = read_options(tol, precision, max_iter, time_limit, rng, progress)
     check_choice("method", method, ("auto", "tabu"))
-    ladder, generator = precision_ladder(precision), solver_rng(rng)
     problem = read_problem(candidates, runs, replicates, existing)
-    with budget:
-        coordinates, pool = _prepare(problem, time_limit, generator)
-        counts, weights = _search(coordinates, tol, max_iter, budget, generator)
-        for used in ladder:
-            space, ending = _finish(coordinates, counts, tol, used, budget)
-            if ending is not Ending.ROUNDING:
-                break
-    choices = [weights, counts.astype(float)]
-    if len(pool) < len(problem.candidates):
-        # The bound is the same over the pool and the candidates of greatest excess as over all.
-        coordinates.whiten(space.measure(weights, with_excess=False).whitener)
-        wider = np.union1d(pool, coordinates.longest(problem.candidates, problem.runs, _ACCURACY))
-        counts, weights = (_spread(each, pool, wider) for each in (counts, weights))
-        pool, coordinates.problem = wider, problem._replace(candidates=problem.candidates[wider])
-        space, ending, choices = coordinates.space(_ACCURACY)[0], Ending.POOL, [weights]
-    design = space.measure(counts)
-    efficiency, weights = max(
-        ((_efficiency(space, design, each), each) for each in choices), key=lambda pair: pair[0]
-    )
-    status, message = _outcome(ending, efficiency, used, budget)
-    support = np.flatnonzero(weights)
+    with options.budget as budget:
+        found = search_listed(problem, options)
+    status, message = outcome(found.ending, found.efficiency, found.precision, budget)
+    if is_frame(candidates) and _lacks_intercept(problem.candidates):
+        message += _NO_INTERCEPT
     return RunsResult(
         status=status,
         message=message,
         iterations=budget.iterations,
         method="tabu",
-        precision=used,
-        tol=tol,
-        rows=read_only(np.repeat(pool, counts)),
-        log_det=design.log_det + coordinates.log_det_offset,
-        efficiency=efficiency,
+        precision=found.precision,
+        tol=options.tol,
+        rows=found.rows,
+        log_det=found.log_det,
+        efficiency=found.efficiency,
         _problem=problem,
-        _relaxed=(read_only(pool[support]), read_only(weights[support])),
+        _relaxed=found.relaxed,
     )
 
 
-def _prepare(
-    problem: Problem, time_limit: float | None, rng: np.random.Generator
-) -> tuple[Coordinates, Array]:
-    """Coordinates for the candidates to search, and their places among all."""
-    pool = None if time_limit is None else choose_pool(problem, float(time_limit), rng)
-    if pool is not None:
-        with contextlib.suppress(ValueError):  # the whole list may span, and else names the cause
-            return Coordinates(problem._replace(candidates=problem.candidates[pool])), pool
-    return Coordinates(problem), np.arange(len(problem.candidates))
-
-
-def _spread(values: Array, pool: Array, wider: Array) -> Array:
-    spread = np.zeros(len(wider), values.dtype)
-    spread[np.searchsorted(wider, pool)] = values
-    return spread
-
-
-def _search(
-    coordinates: Coordinates,
-    tol: float,
-    max_iter: int | None,
-    budget: Budget,
-    rng: np.random.Generator,
-) -> tuple[Array, Array]:
-    """The best counts found, and the relaxation's weights. `coordinates` then whiten the counts."""
-    started = budget.elapsed
-    whole, _ = coordinates.space()
-    space, places = whole.merged()
-    seconds_kept = _LAST_STAGE * (budget.elapsed - started) + _SPARE_SECONDS
-    weights, bound = relax(space, budget)
-    best = None
-    if bound < math.inf:
-        best = TabuSearch(space, weights, bound, budget, rng).run(tol, max_iter, seconds_kept)
-    if best is None or best.log_det == -math.inf:
-        raise ValueError(
-            f"runs is {space.runs}, and every design of so few that was tried is singular to "
-            "within rounding; allow more runs"
-        )
-    coordinates.whiten(space.measure(best.counts, with_excess=False).whitener)
-    return whole.unmerged(places, best.counts), whole.unmerged(places, weights)
-
-
-def _finish(
-    coordinates: Coordinates, counts: Array, tol: float, precision: str, budget: Budget
-) -> tuple[Space, Ending]:
-    """Make the last exchanges on `counts`. Also returns a space in which to measure them."""
-    if precision == "exact":
-        ending = descend_exactly(coordinates.problem, counts, tol, budget)
-        return coordinates.space(_ACCURACY)[0], ending
-    # Long double is for when double was not enough, so it takes all the digits that it can hold.
-    accuracy = min(_ACCURACY, tol / 100) if precision == "double" else 0.0
-    space, error = coordinates.space(accuracy, DTYPES[precision])
-    return space, descend(space, error, counts, tol, budget)
-
-
-def _efficiency(space: Space, design: Moments, weights: Array) -> float:
-    """The bound on the efficiency of `design` that `weights` give."""
-    relaxed = space.measure(weights)
-    if relaxed.gap == math.inf:
-        return 0.0
-    between = relaxed.whitener @ design.upper.T, design.whitener @ relaxed.upper.T
-    margin = _EFFICIENCY_MARGIN * math.prod(float(np.linalg.norm(each)) for each in between)
-    shortfall = min(design.log_det - space.log_det_bound(relaxed), 0) / space.size
-    return math.exp(shortfall) * max(1 - margin, 0)
-
-
-def _outcome(
-    ending: Ending, efficiency: float, precision: str, budget: Budget
-) -> tuple[Status, str]:
-    bound = f"the efficiency is at least {at_least(efficiency, 6)}"
-    if ending is Ending.OPTIMAL:
-        return Status.SOLVED, f"No exchange of one run improves the design, and {bound}."
-    if ending is Ending.POOL:
-        return Status.LIMIT_REACHED, (
-            f"time_limit left time to search only a share of the candidates; among all, {bound}."
-        )
-    if ending is Ending.LIMIT:
-        return Status.LIMIT_REACHED, f"Stopped by {budget.limit}; {bound}."
-    return Status.STALLED, (
-        f"Rounding in {precision} precision hides whether an exchange gains more than tol, which "
-        f'precision="exact" or a larger tol would settle; {bound}.'
-    )
+def _lacks_intercept(candidates: Array) -> bool:
+    """Whether no column is constant, nor a combination of them, as that of indicators would be."""
+    if np.any((candidates == candidates[0]).all(axis=0) & (candidates[0] != 0)):
+        return False
+    rows = as_doubles(candidates[:: 1 + candidates.size // _SAMPLED_ENTRIES])
+    rows = rows / np.where(rows.any(axis=0), abs(rows).max(axis=0), 1)
+    fitted = rows @ np.linalg.lstsq(rows, np.ones(len(rows)))[0]
+    return not np.allclose(fitted, 1, rtol=1e-9)

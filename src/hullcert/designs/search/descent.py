@@ -8,9 +8,8 @@ import numpy as np
 
 from hullcert.core import Array, Budget, require_memory
 from hullcert.designs.search.problem import Problem
-from hullcert.designs.search.space import Space
+from hullcert.designs.search.space import Design, Space
 from hullcert.enclosing.frame import MACHINE_EPS
-from hullcert.enclosing.moments import Moments
 from hullcert.exact import RationalArray
 from hullcert.exact.adjugate import BYTES_PER_ENTRY, adjugate, rank_one_update
 from hullcert.exact.products import integer_product
@@ -36,7 +35,10 @@ def descend(space: Space, error: float, counts: Array, tol: float, budget: Budge
     while True:
         design = space.measure(counts)
         slack = _rounding_of_gain(design, error)
-        gain, old, new = _good_exchange(space, design, counts, tol - slack, budget)
+        for span, _ in space.spans:
+            gain, old, new = _good_exchange(space, span, design, counts, tol - slack, budget)
+            if gain > -math.inf:
+                break
         if gain + slack <= tol:
             return Ending.OPTIMAL
         if gain <= slack:
@@ -48,7 +50,7 @@ def descend(space: Space, error: float, counts: Array, tol: float, budget: Budge
         budget.spend(1, gain)
 
 
-def _rounding_of_gain(design: Moments, error: float) -> float:
+def _rounding_of_gain(design: Design, error: float) -> float:
     """Bounds the error of any exchange's factor, which is a few times that of e(x, y)."""
     condition = np.linalg.cond(design.upper.astype(np.float64))
     terms = 8 * len(design.upper) + min(design.held, 256 + design.held / 256)  # sums are batched
@@ -57,26 +59,26 @@ def _rounding_of_gain(design: Moments, error: float) -> float:
 
 
 def _good_exchange(
-    space: Space, design: Moments, counts: Array, least: float, budget: Budget
+    space: Space, span: slice, design: Design, counts: Array, least: float, budget: Budget
 ) -> tuple[float, int, int]:
     """The gain, the run and the candidate of an exchange that gains over `least`, if there is one.
 
-    Otherwise the gain is minus infinity, and it is infinity if the time ran out. By Cauchy and
-    Schwarz, no exchange gains more than e(y) - e(x), so the pairs are tried in that order.
+    Otherwise the gain is minus infinity, and it is infinity if the time ran out. No exchange gains
+    more than its first-order term, a difference of slopes, so the pairs are tried in that order.
     """
-    excess = design.excess
-    held, free = np.flatnonzero(counts), np.flatnonzero(counts < space.capacity)
-    held, free = held[np.argsort(excess[held])], free[np.argsort(-excess[free])]
+    slopes = design.slopes if design.focus is None else design.slopes / space.size
+    held = span.start + np.flatnonzero(counts[span])
+    free = span.start + np.flatnonzero(counts[span] < space.capacity[span])
+    held, free = held[np.argsort(slopes[held])], free[np.argsort(-slopes[free])]
     for first in range(0, len(held), _RUN_BLOCK):
         runs = held[first : first + _RUN_BLOCK]
-        solved = (design.whitener @ space.points[:, runs]).T @ design.whitener
-        free = free[excess[free] - excess[runs[0]] > least]
+        white = design.whitener @ space.points[:, runs]
+        free = free[slopes[free] - slopes[runs[0]] > least]
         for at in range(0, len(free), _CANDIDATE_BLOCK):
             if budget.seconds_left < -_GRACE_SECONDS:
                 return math.inf, -1, -1
             others = free[at : at + _CANDIDATE_BLOCK]
-            gains = np.square(solved @ space.points.take(others, axis=1)) + excess[others]
-            gains -= np.outer(excess[runs], 1 + excess[others])
+            gains = design.gains(white, design.whitener @ space.points.take(others, axis=1))
             gains[runs[:, None] == others] = -np.inf
             run, other = np.unravel_index(gains.argmax(), gains.shape)
             if gains[run, other] > least:
@@ -97,22 +99,37 @@ def descend_exactly(problem: Problem, counts: Array, tol: float, budget: Budget)
     used, vectors = vectors[runs > 0], vectors[:count]
     adjoint, determinant = adjugate(integer_product(used.T * runs[runs > 0], used))
     forms = (integer_product(vectors, adjoint) * vectors).sum(axis=1)
+    groups = problem.groups
+    targets = None if problem.targets is None else RationalArray.of(problem.targets).numerators
     while True:
         free = np.flatnonzero((counts == 0) | problem.replicates)
+        slopes = forms
+        if targets is not None:
+            solved = integer_product(targets, adjoint)
+            focused, trace = integer_product(vectors, solved.T), (solved * targets).sum()
+            slopes = (focused * focused).sum(axis=1)
         for old in np.flatnonzero(counts):
             if budget.seconds_left < -_GRACE_SECONDS:
                 return Ending.LIMIT
-            others = free[forms[free] > forms[old]]
+            others = free[(slopes[free] > slopes[old]) & (groups[free] == groups[old])]
             cross = vectors[others] @ (adjoint @ vectors[old])
-            factors = (determinant - forms[old]) * (determinant + forms[others]) + cross * cross
-            gain = Fraction(factors.max(initial=0), determinant**2) - 1
+            keep, lift = determinant - forms[old], determinant + forms[others]
+            factors = keep * lift + cross * cross
+            if targets is None:
+                scores, gain = factors, Fraction(factors.max(initial=0), determinant**2) - 1
+            else:
+                falls = keep * slopes[others] - lift * slopes[old]
+                falls += 2 * cross * (focused[others] @ focused[old])
+                pairs = zip(falls, factors * trace, strict=True)
+                scores = np.array([Fraction(*pair) if pair[1] else 0 for pair in pairs], object)
+                gain = scores.max(initial=0)
             if gain > tol:
                 break
         else:
             return Ending.OPTIMAL
         if budget.exhausted:
             return Ending.LIMIT
-        for index, change in ((int(others[factors.argmax()]), 1), (int(old), -1)):
+        for index, change in ((int(others[scores.argmax()]), 1), (int(old), -1)):
             counts[index] += change
             adjoint, determinant, forms = rank_one_update(
                 adjoint, determinant, forms, vectors, index, change

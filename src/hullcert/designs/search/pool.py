@@ -32,4 +32,5 @@ def choose_pool(problem: Problem, seconds: float, rng: np.random.Generator) -> A
         for at in range(0, count, step):
             white = as_doubles(problem.candidates[at : at + step]) @ whitener
             leverages[at : at + step] = np.einsum("ij,ij->i", white, white)
-    return np.union1d(sample, largest(leverages, half))
+    firsts = np.searchsorted(problem.groups, np.arange(len(problem.sizes)))  # no group is empty
+    return np.unique(np.concatenate([sample, largest(leverages, half), firsts]))

@@ -1,4 +1,4 @@
-"""The input of `d_optimal_runs`, checked, and coordinates in which it is well conditioned."""
+"""Listed candidates, checked, and coordinates in which it is well conditioned."""
 
 import math
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ from hullcert.core import (
     read_only,
     require_memory,
 )
-from hullcert.designs.search.space import Space, largest
+from hullcert.designs.search.space import Space, squares
 from hullcert.enclosing.frame import Frame
 from hullcert.enclosing.hull import FLAT_SHARE
 from hullcert.enclosing.points import as_doubles
@@ -32,13 +32,28 @@ _ROUGH_ACCURACY = 1e-7  # of coordinates for the search, which prices in single 
 
 
 class Problem(NamedTuple):
-    """What the caller gave, with nothing rounded."""
+    """What the caller gave, with nothing rounded.
+
+    The candidates are sorted into `groups`, from each of which its entry of `sizes` is chosen. With
+    `targets`, the criterion is the sum of r^T M^-1 r over its rows r, and otherwise D.
+    """
 
     candidates: Array
     existing: Array
-    runs: int
-    replicates: bool
-    names: tuple[str, ...] | None
+    groups: Array
+    sizes: Array
+    replicates: bool = True
+    names: tuple[str, ...] | None = None
+    targets: Array | None = None
+
+    @property
+    def runs(self) -> int:
+        """The number of runs to choose."""
+        return int(self.sizes.sum())
+
+    def among(self, chosen: Array) -> "Problem":
+        """With only the ascending candidates `chosen`."""
+        return self._replace(candidates=self.candidates[chosen], groups=self.groups[chosen])
 
 
 def read_problem(
@@ -46,8 +61,6 @@ def read_problem(
 ) -> Problem:
     """Check the arguments, each by itself and against one another."""
     runs = check_count("runs", runs, least=1)
-    if not isinstance(replicates, bool | np.bool_):
-        raise TypeError(f"replicates must be True or False, not {replicates!r}")
     names, given = column_names(candidates), as_array("candidates", candidates, exactly=True)
     if given.ndim != 2 or 0 in given.shape:
         raise ValueError(
@@ -55,20 +68,27 @@ def read_problem(
             f"but its shape is {given.shape}"
         )
     count, size = given.shape
+    check_size(count, size, runs, replicates)
+    rows = as_real_array("candidates", given, 2, None)
+    made = _read_existing(existing, size, names)
+    if runs < size and not len(made):
+        raise ValueError(f"runs is {runs}, fewer than the {size} parameters to be estimated")
+    return Problem(rows, made, np.zeros(count, np.intp), np.array([runs]), bool(replicates), names)
+
+
+def check_size(count: int, size: int, runs: int, replicates: bool) -> None:
+    """Refuse to choose `runs` of `count` candidates with `size` parameters, if that cannot be."""
+    if not isinstance(replicates, bool | np.bool_):
+        raise TypeError(f"replicates must be True or False, not {replicates!r}")
     if not replicates and runs > count:
         raise ValueError(
             f"runs is {runs}, more than the {count} candidates, and replicates are not allowed"
         )
     require_memory(
-        8 * (_COPIES * given.size + 16 * count + 10 * size**2 + 3 * runs),
+        8 * (_COPIES * count * size + 16 * count + 10 * size**2 + 3 * runs),
         f"A design of {runs} runs from {count} candidates with {size} parameters",
         "use a coarser grid of candidates, or d_optimal_design for the shares of very many runs",
     )
-    rows = as_real_array("candidates", given, 2, None)
-    made = _read_existing(existing, size, names)
-    if runs < size and not len(made):
-        raise ValueError(f"runs is {runs}, fewer than the {size} parameters to be estimated")
-    return Problem(rows, made, runs, bool(replicates), names)
 
 
 def _read_existing(existing: ArrayLike | None, size: int, names: tuple[str, ...] | None) -> Array:
@@ -107,6 +127,11 @@ class Coordinates:
         scaling = int(self._exponents.sum()) * math.log(2)
         return 2 * (scaling - math.fsum(np.log(np.abs(self._lower.diagonal()))))
 
+    @property
+    def matrix(self) -> Array:
+        """The map, for regressors of moderate size."""
+        return np.asarray(np.ldexp(self._lower, -self._exponents))
+
     def whiten(self, whitener: Array) -> None:
         """Follow the map by the lower triangular `whitener`."""
         self._lower = np.tril(whitener.astype(np.float64) @ self._lower)
@@ -118,22 +143,26 @@ class Coordinates:
 
         That error is below `accuracy` if `dtype` can hold it so.
         """
-        candidates, existing, runs, replicates, _ = self.problem
-        count, size = candidates.shape
-        points, error = np.empty((size, count + len(existing)), dtype), 0.0
-        for rows, out in zip(
-            (candidates, existing), np.split(points, [count], axis=1), strict=True
-        ):
+        problem = self.problem
+        parts = [problem.candidates, problem.existing]
+        count, size = problem.candidates.shape
+        points, error = np.empty((size, count + len(problem.existing)), dtype), 0.0
+        outs, targets = np.split(points, [count], axis=1), None
+        if problem.targets is not None:
+            targets = np.empty(problem.targets.shape[::-1], dtype)
+            parts, outs = [*parts, problem.targets], [*outs, targets]
+        for rows, out in zip(parts, outs, strict=True):
             for block, columns, bound in self._blocks(rows, accuracy, dtype):
                 out[:, block], error = columns, max(error, bound)
-        return Space(points, np.full(count, runs if replicates else 1, np.int64), runs), error
+        capacity = np.full(count, problem.runs if problem.replicates else 1, np.int64)
+        return Space(points, capacity, problem.groups, problem.sizes, targets), error
 
-    def longest(self, rows: Array, count: int, accuracy: float) -> Array:
-        """The places of the `count` rows that are longest in these coordinates."""
-        squares = np.empty(len(rows))
+    def squares(self, rows: Array, focus: Array | None, accuracy: float) -> Array:
+        """The squared length of each row in these coordinates, after `focus` if there is one."""
+        found = np.empty(len(rows))
         for block, columns, _ in self._blocks(rows, accuracy, np.float64):
-            squares[block] = np.einsum("ij,ij->j", columns, columns)
-        return largest(squares, count)
+            found[block] = squares(columns if focus is None else focus @ columns)
+        return found
 
     def _blocks(
         self, rows: Array, accuracy: float, dtype: type[np.floating[Any]]

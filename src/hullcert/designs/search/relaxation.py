@@ -3,15 +3,15 @@
 It keeps the existing runs, and the limit of one run a candidate where there is one.
 """
 
+import dataclasses
 import math
 
 import numpy as np
 
 from hullcert._kernels import exchange
 from hullcert.core import Array, Budget
-from hullcert.designs.search.space import Space, fill, largest
+from hullcert.designs.search.space import Design, Space, largest, squares
 from hullcert.designs.search.starts import spanning_runs
-from hullcert.enclosing.moments import Moments
 
 _GOAL = 1e-8  # the share of the efficiency that the bound may give away
 _TIME_SHARE = 1 / 3  # of a time limit
@@ -25,7 +25,7 @@ _LEAST_ACTIVE, _MOST_ACTIVE = 128, 1500  # points that give weight, and as many 
 
 
 def relax(space: Space, budget: Budget) -> tuple[Array, float]:
-    """Nearly optimal weights, and their bound on log det M. The bound is infinite if M is singular.
+    """Nearly optimal weights, and their bound on the merit. The bound is infinite if M is singular.
 
     Each round measures every candidate, and moves weight among the most promising, by the vertex
     exchanges of Böhning (1986).
@@ -36,10 +36,10 @@ def relax(space: Space, budget: Budget) -> tuple[Array, float]:
     seconds = budget.elapsed + _TIME_SHARE * budget.seconds_left
     weights = _first_weights(space)
     best, least_bound = weights, math.inf
-    while (design := space.measure(weights)).gap < math.inf:
-        if (bound := space.log_det_bound(design)) < least_bound:
+    while (design := space.measure(weights)).merit > -math.inf:
+        if (bound := space.bound(design)) < least_bound:
             best, least_bound = weights, bound
-        gap = (least_bound - design.log_det) / size
+        gap = (least_bound - design.merit) / size
         if gap <= _GOAL or work_left <= 0 or budget.elapsed >= seconds:
             break
         budget.spend(0, gap)
@@ -52,34 +52,44 @@ def relax(space: Space, budget: Budget) -> tuple[Array, float]:
 
 def _first_weights(space: Space) -> Array:
     """Equal weights on runs that span, and what they cannot take on the longest candidates."""
-    counts = spanning_runs(space, np.arange(space.count), np.ones(space.count))
-    weights = np.minimum(counts * (space.runs // counts.sum()), space.capacity)
-    candidates = space.points[:, : space.count]
-    lengths = np.einsum("ij,ij->j", candidates, candidates)
-    return np.asarray(weights + fill(lengths, space.capacity - weights, space.runs - weights.sum()))
+    pooled = dataclasses.replace(space, groups=0 * space.groups, sizes=np.array([space.runs]))
+    counts = spanning_runs(pooled, np.arange(space.count), np.ones(space.count))
+    shares = space.sizes / np.maximum(np.bincount(space.groups, counts), 1)
+    shares = np.where(shares < 1, shares, np.floor(shares))
+    weights = np.minimum(counts * shares[space.groups], space.capacity)
+    return np.asarray(weights + space.fill(squares(space.points[:, : space.count]), weights))
 
 
-def _transfer(space: Space, design: Moments, capacity: Array) -> tuple[Array, float]:
+def _transfer(space: Space, design: Design, capacity: Array) -> tuple[Array, float]:
     """Better weights, and the work that they took."""
-    weights, excess = design.weights[: space.count].copy(), design.excess[: space.count]
-    wanted = min(_LEAST_ACTIVE + design.held // 2, _MOST_ACTIVE)
-    givers, takers = np.flatnonzero(weights), np.flatnonzero(weights < capacity)
-    if not len(takers):
+    weights, slopes = design.weights[: space.count].copy(), design.slopes[: space.count]
+    wanted = 2 + (min(_LEAST_ACTIVE + design.held // 2, _MOST_ACTIVE) - 2) // len(space.sizes)
+    spread, chosen = 0.0, []
+    for span, _ in space.spans:
+        givers = span.start + np.flatnonzero(weights[span])
+        takers = span.start + np.flatnonzero(weights[span] < capacity[span])
+        if len(takers):
+            spread = max(spread, slopes[takers].max() - slopes[givers].min())
+            chosen += [givers[largest(-slopes[givers], wanted)]]
+            chosen += [takers[largest(slopes[takers], wanted)]]
+    if not chosen:
         return weights, 0
-    spread = excess[takers].max() - excess[givers].min()
-    active = np.union1d(
-        givers[largest(-excess[givers], wanted)], takers[largest(excess[takers], wanted)]
-    )
+    active, linear = np.unique(np.concatenate(chosen)), None
+    if design.focus is not None:
+        root = design.focus @ design.upper
+        linear, spread = (root.T @ root, slopes[active] / space.size), spread / space.size
     step_work = (3 * len(active) + 5 * space.size) * (space.size + _STEP_OVERHEAD)
     moved = weights[active]
     steps = exchange.transfer_weights(
         space.points.take(active, axis=1),
         design.whitener.T @ design.whitener,
-        excess[active],
+        design.excess[active],
         moved,
         capacity[active],
         spread / _ROUND_GAIN,
         min(2 * len(active), math.ceil(_ROUND_WORK / step_work)),
+        space.edges(active),
+        linear,
     )
     weights[active] = moved
     return weights, steps * step_work

@@ -1,24 +1,85 @@
 """A design problem in well-conditioned coordinates, which is all that the searches see."""
 
 import dataclasses
+import functools
+import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from hullcert.core import Array
-from hullcert.enclosing.moments import Moments, evaluate
+from hullcert.enclosing.moments import evaluate
+
+_LEAST_FACTOR = 1e-6  # an exchange that shrinks det M by more is taken to make it singular
+
+
+class Design(NamedTuple):
+    """Weights, with M = upper.T @ upper, whitener = inv(upper.T) and each excess x^T M^-1 x.
+
+    `merit` is what the searches raise: log det M, or -p log trace(W M^-1). Either is -inf if M is
+    singular, and a difference of merits is p times the logarithm of an efficiency. `slopes` are its
+    derivatives by the weights. For a trace, x^T M^-1 W M^-1 x over it is |focus @ whitener @ x|^2.
+    """
+
+    weights: Array
+    upper: Array
+    whitener: Array
+    excess: Array
+    log_det: float
+    held: int
+    merit: float
+    slopes: Array
+    focus: Array | None
+
+    @property
+    def slope_map(self) -> Array:
+        """A point's slope is a multiple of its squared length under this."""
+        return self.whitener if self.focus is None else self.focus @ self.whitener
+
+    def gains(self, runs: Array, others: Array) -> Array:
+        """The share by which the criterion improves, for each whitened run and other point."""
+        keep, lift = 1 - squares(runs), 1 + squares(others)
+        cross = runs.T @ others
+        factors = np.square(cross) + np.outer(keep, lift)
+        if self.focus is None:
+            return np.asarray(factors - 1)
+        focus = self.focus.astype(runs.dtype)
+        runs, others = focus @ runs, focus @ others
+        falls = 2 * cross * (runs.T @ others)
+        falls += np.outer(keep, squares(others)) - np.outer(squares(runs), lift)
+        return np.where(factors > _LEAST_FACTOR, falls / factors.clip(_LEAST_FACTOR), -np.inf)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Space:
     """The candidates and then the existing runs as columns, and the most runs for each candidate.
 
-    A design is a weight for each candidate. The weights sum to `runs`.
+    A design is a weight for each candidate. The candidates are sorted into `groups`, such as
+    blocks, and the weights of each group sum to its entry of `sizes`. The criterion is the trace
+    for W = targets @ targets.T, and D without `targets`.
     """
 
     points: Array
     capacity: Array
-    runs: int
+    groups: Array
+    sizes: Array
+    targets: Array | None
+
+    @functools.cached_property
+    def runs(self) -> int:
+        """The number of runs to choose."""
+        return int(self.sizes.sum())
+
+    @functools.cached_property
+    def spans(self) -> list[tuple[slice, int]]:
+        """The candidates of each group, and its size."""
+        ends = itertools.pairwise(self.edges(np.arange(self.count)).tolist())
+        return [(slice(*pair), size) for pair, size in zip(ends, self.sizes.tolist(), strict=True)]
+
+    def edges(self, chosen: Array) -> Array:
+        """Where the groups begin and end among the ascending candidates `chosen`."""
+        return np.searchsorted(self.groups[chosen], np.arange(len(self.sizes) + 1))
 
     @property
     def size(self) -> int:
@@ -30,21 +91,42 @@ class Space:
         """The number of candidates."""
         return len(self.capacity)
 
-    def measure(self, weights: Array, *, with_excess: bool = True) -> Moments:
+    def measure(self, weights: Array, *, with_excess: bool = True) -> Design:
         """The information matrix of `weights` together with the existing runs."""
         padded = np.ones(self.points.shape[1], self.points.dtype)
         padded[: self.count] = weights
-        return evaluate(self.points, padded, with_excess=with_excess)
+        _, upper, whitener, excess, log_det, _, held = evaluate(
+            self.points, padded, with_excess=with_excess
+        )
+        design = Design(padded, upper, whitener, excess, log_det, held, log_det, excess, None)
+        if self.targets is None or log_det == -math.inf:
+            return design
+        white = whitener @ self.targets
+        trace = np.square(white).sum()
+        design = design._replace(merit=-self.size * math.log(trace), focus=white.T / np.sqrt(trace))
+        if with_excess:
+            design = design._replace(slopes=self.size * squares(design.slope_map @ self.points))
+        return design
 
-    def log_det_bound(self, design: Moments) -> float:
-        """No design has a larger log det M, even with fractions of runs.
+    def bound(self, design: Design) -> float:
+        """No design has a larger merit, even with fractions of runs.
 
-        By the inequality of the arithmetic and geometric means, det(W M W^T) is at most
-        (trace / p)^p. With the whitener of `design` as W, that trace is a sum of its excesses.
+        By the inequality of the arithmetic and geometric means for D, and by that of Cauchy and
+        Schwarz for a trace, none exceeds this one's by over p log(the sum of its slopes / p).
         """
-        excess = design.excess[: self.count].astype(np.float64)
-        trace = fill(excess, self.capacity, self.runs) @ excess + design.excess[self.count :].sum()
-        return design.log_det + self.size * math.log(trace / self.size)
+        slopes = design.slopes[: self.count].astype(np.float64)
+        total = self.fill(slopes, np.zeros(self.count)) @ slopes + design.slopes[self.count :].sum()
+        return design.merit + self.size * math.log(total / self.size)
+
+    def fill(self, scores: Array, held: Array) -> Array:
+        """The weights that complete `held` to a design, with the largest product with `scores`."""
+        room = self.capacity - held
+        return np.concatenate(
+            [
+                _fill(scores[span], room[span], max(size - held[span].sum(), 0))
+                for span, size in self.spans
+            ]
+        )
 
     def merged(self) -> tuple["Space", Array]:
         """The space with one of each set of copies, and the place there of each candidate.
@@ -59,6 +141,7 @@ class Space:
             keys += scale * row
         order, signs = np.argsort(np.abs(keys), kind="stable"), np.sign(keys)
         ties = np.flatnonzero(np.diff(np.abs(keys[order])) == 0)
+        ties = ties[self.groups[order[ties]] == self.groups[order[ties + 1]]]
         for row in candidates:
             first, second = order[ties], order[ties + 1]
             ties = ties[row[first] * signs[second] == row[second] * signs[first]]
@@ -70,7 +153,7 @@ class Space:
         capacity = np.minimum(np.bincount(places, self.capacity), self.runs).astype(np.int64)
         reduced = np.asarray(np.linalg.qr(existing.T, mode="r")).T if existing.size else existing
         points = np.ascontiguousarray(np.hstack([candidates.take(kept, axis=1), reduced]))
-        return Space(points, capacity, self.runs), places
+        return Space(points, capacity, self.groups[kept], self.sizes, self.targets), places
 
     def unmerged(self, places: Array, weights: Array) -> Array:
         """`weights` of the merged space as weights of this one. The first copies are used first."""
@@ -80,6 +163,11 @@ class Space:
         return np.clip(weights[places] - copies_before * self.capacity, 0, self.capacity)
 
 
+def squares(columns: Array) -> Array:
+    """The squared length of each column."""
+    return np.asarray(np.einsum("ij,ij->j", columns, columns))
+
+
 def largest(scores: Array, count: int) -> Array:
     """The places of the `count` largest scores, or of all, in no order."""
     if count >= len(scores):
@@ -87,7 +175,7 @@ def largest(scores: Array, count: int) -> Array:
     return np.argpartition(-scores, count)[:count]
 
 
-def fill(scores: Array, room: Array, total: float) -> Array:
+def _fill(scores: Array, room: Array, total: float) -> Array:
     """The weights up to `room` that sum to `total`, and have the largest product with `scores`."""
     best = largest(np.where(room > 0, scores, -np.inf), math.ceil(total) + 1)
     best = best[np.argsort(-scores[best], kind="stable")]

@@ -26,9 +26,13 @@ def spanning_runs(space: Space, pool: Array, preference: Array) -> Array:
     white = root @ points
     excess = np.einsum("ij,ij->j", white, white)
     counts, capacity = np.zeros(len(pool), np.int64), space.capacity[pool]
+    groups, left = space.groups[pool], space.sizes.copy()
     for _ in range(min(space.runs, space.size)):
         chosen = np.where(counts < capacity, excess * preference, -np.inf).argmax()
         counts[chosen] += 1
+        left[groups[chosen]] -= 1
+        if not left[groups[chosen]]:
+            capacity[groups == groups[chosen]] = 0
         vector = root @ points[:, chosen]
         solved, lift = vector @ root, 1 + vector @ vector
         excess -= np.square(solved @ points) / lift
@@ -40,13 +44,15 @@ def rounded(space: Space, weights: Array, rng: np.random.Generator) -> Array:
     """Random counts with a regular M, which are otherwise as near to `weights` as they can be."""
     pool = np.flatnonzero(weights)
     held = spanning_runs(space, pool, rng.uniform(_LEAST_PREFERENCE, 1, len(pool)))
-    if left := space.runs - held.sum():
-        rest = np.maximum(weights[pool] - held, 0)
-        shares, whole = np.modf(rest * min(left / rest.sum(), 1))
-        held += whole.astype(np.int64)
-        # Pareto sampling (Rosén, 1997) takes each with about its share as the probability.
-        odds = shares / (1 - shares) * np.exp(rng.logistic(size=len(pool)))
-        held[largest(np.where(held < space.capacity[pool], odds, -1), space.runs - held.sum())] += 1
+    parts = (np.split(each, space.edges(pool)[1:-1]) for each in (pool, held))
+    for own, taken, size in zip(*parts, space.sizes, strict=True):
+        if left := size - taken.sum():
+            rest = np.maximum(weights[own] - taken, 0)
+            shares, whole = np.modf(rest * min(left / rest.sum(), 1))
+            taken += whole.astype(np.int64)
+            # Pareto sampling (Rosén, 1997) takes each with about its share as the probability.
+            odds = shares / (1 - shares) * np.exp(rng.logistic(size=len(own)))
+            taken[largest(np.where(taken < space.capacity[own], odds, -1), size - taken.sum())] += 1
     counts = np.zeros(space.count, np.int64)
     counts[pool] = held
     return counts
@@ -54,8 +60,10 @@ def rounded(space: Space, weights: Array, rng: np.random.Generator) -> Array:
 
 def scattered(space: Space, weights: Array, rng: np.random.Generator) -> Array:
     """Weights on random candidates, with a trace of `weights` to make sure that they span."""
-    chosen = rng.choice(space.count, min(space.count, _SCATTER * space.runs), replace=False)
-    capacity = space.capacity[chosen]
     mixed = _TRACE * weights
-    mixed[chosen] += (1 - _TRACE) * space.runs * capacity / capacity.sum()
+    for span, size in space.spans:
+        count = span.stop - span.start
+        chosen = span.start + rng.choice(count, min(count, _SCATTER * size), replace=False)
+        capacity = space.capacity[chosen]
+        mixed[chosen] += (1 - _TRACE) * size * capacity / capacity.sum()
     return mixed

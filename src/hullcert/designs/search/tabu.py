@@ -12,10 +12,9 @@ import numpy as np
 from hullcert._kernels import exchange
 from hullcert.core import Array, Budget
 from hullcert.designs.search import starts
-from hullcert.designs.search.space import Space, largest
-from hullcert.enclosing.moments import Moments
+from hullcert.designs.search.space import Design, Space, largest, squares
 
-_SAME = 1e-9  # two values of log det M that differ by less are taken for the same design
+_SAME = 1e-9  # two merits that differ by less are taken for the same design
 # The search ends once this many starts have found its best design. A limit asks for more.
 _AGREEING_STARTS, _AGREEING_STARTS_WITH_LIMIT = 30, 1000
 # A start is given up after about runs^2 steps without a better design, and at least this many.
@@ -33,6 +32,7 @@ _PRICED_ENTRIES = 2**16  # in a block of products, which then stays in the cache
 # Work is in nanoseconds, as measured on one core of an AMD EPYC with AVX2.
 _SINGLE_PRODUCT, _DOUBLE_PRODUCT = 0.035, 0.125  # a multiplication in BLAS, and in the kernels
 _PRICED_PAIR = 0.4  # one run against one candidate
+_LINEAR_COST = 2.5  # of pricing a trace, over that of a determinant
 _CANDIDATE_OVERHEAD, _COLUMN_OVERHEAD = 30, 4  # in each round, and in each step
 _ROUND_OVERHEAD, _START_OVERHEAD = 2e5, 4e4  # the second is for each parameter
 # Without a limit, the search may take the work of so many rounds, within these two bounds.
@@ -43,7 +43,54 @@ class Incumbent(NamedTuple):
     """The best design so far, as a count for each candidate."""
 
     counts: Array
-    log_det: float
+    merit: float
+
+
+def take_steps(
+    design: Design,
+    points: Array,
+    edges: Array,
+    runs: Array,
+    room: Array,
+    barred: Array,
+    steps: range,
+    record: float,
+    tenures: tuple[int, int],
+    rng: np.random.Generator,
+) -> tuple[int, Array | None]:
+    """Move `runs`, which are places among `points`, by the kernel; it also updates `barred`.
+
+    Returns the number of steps taken, and the best runs on the way if their merit passed `record`.
+    """
+    white, best, linear = design.whitener @ points, runs.copy(), None
+    if design.focus is not None:
+        focused = design.focus @ white
+        linear = design.focus.T @ design.focus, squares(focused), focused[:, runs].T @ focused
+    record -= design.merit
+    reached, new_record = exchange.tabu_search(
+        white,
+        np.eye(len(white)),
+        squares(white),
+        white[:, runs].T @ white,
+        runs,
+        best,
+        room,
+        barred,
+        steps.start,
+        steps.stop,
+        record,
+        *tenures,
+        int(rng.integers(2**63)),
+        edges,
+        linear,
+    )
+    return reached - steps.start, best if new_record > record else None
+
+
+def step_work(size: int, listed: int, priced: int, is_linear: bool) -> float:
+    """Of a step among `listed` points with `size` parameters, each priced for so many runs."""
+    column = priced * _PRICED_PAIR + 2 * size * _DOUBLE_PRODUCT + _COLUMN_OVERHEAD
+    return (listed + 3 * size) * column * (_LINEAR_COST if is_linear else 1)
 
 
 class TabuSearch:
@@ -66,9 +113,10 @@ class TabuSearch:
         few_exchanges = 10 + count * movable // 4  # a tiny problem is soon walked all over
         self.patience = min(max(movable**2, _LEAST_PATIENCE), few_exchanges)
 
-        column = movable * _PRICED_PAIR + 2 * size * _DOUBLE_PRODUCT + _COLUMN_OVERHEAD
         pricing = (size + movable) * (size * _SINGLE_PRODUCT + _PRICED_PAIR) + _CANDIDATE_OVERHEAD
-        self.step_work = (listed + 3 * size) * column
+        is_linear = space.targets is not None
+        pricing *= 2 * _LINEAR_COST if is_linear else 1
+        self.step_work = step_work(size, listed, 1 + (movable - 1) // len(space.sizes), is_linear)
         self.round_work = _ROUND_OVERHEAD + (listed + count * (listed < count)) * pricing
         # More steps where a round's own cost would otherwise be most of the work.
         balanced = int(self.round_work / self.step_work)
@@ -77,28 +125,36 @@ class TabuSearch:
         self.steps_left, self.seconds_kept = math.inf, 0.0
         self.best = Incumbent(np.zeros(0, np.int64), -math.inf)
 
-    def run(self, tol: float, max_iter: int | None, seconds_kept: float) -> Incumbent:
+    def run(
+        self, tol: float, max_iter: int | None, seconds_kept: float, work: float | None = None
+    ) -> Incumbent:
         """Search until the best design is unlikely to be beaten, or the work or a limit is used up.
 
-        It leaves `seconds_kept`, and a few of the `max_iter` steps, for the last descent.
+        It leaves `seconds_kept`, and a few of the `max_iter` steps, for the last descent. Without
+        a limit, it takes `work`, or what suits the size of the problem.
         """
         self.seconds_kept, wanted = seconds_kept, _AGREEING_STARTS_WITH_LIMIT
         if max_iter is not None:
             self.steps_left = max_iter - min(max_iter // 10, self.movable)
         elif self.budget.seconds_left == math.inf:
             round_work = self.round_work + self.round_steps * self.step_work
-            self.work_left = min(max(_ROUNDS * round_work, _LEAST_WORK), _MOST_WORK)
+            self.work_left = work or min(max(_ROUNDS * round_work, _LEAST_WORK), _MOST_WORK)
             wanted = _AGREEING_STARTS
         agreeing = number = 0
-        while not number or not (self._at_limit() or self.work_left <= 0 or agreeing >= wanted):
+        while self._lacks_design(number) or not (
+            self._at_limit() or self.work_left <= 0 or agreeing >= wanted
+        ):
             found = self._search_from(self._start(number), tol)
             number += 1
-            if found.log_det > self.best.log_det + _SAME:
+            if found.merit > self.best.merit + _SAME:
                 self.best, agreeing = found, 0
-            agreeing += found.log_det >= self.best.log_det - _SAME
-            if self.best.log_det >= self.bound - max(tol, _SAME):
+            agreeing += found.merit >= self.best.merit - _SAME
+            if self.best.merit >= self.bound - max(tol, _SAME):
                 break
         return self.best
+
+    def _lacks_design(self, starts_made: int) -> bool:
+        return self.best.merit == -math.inf and starts_made < _AGREEING_STARTS
 
     def _at_limit(self) -> bool:
         return self.steps_left <= 0 or self.budget.seconds_left <= self.seconds_kept
@@ -118,15 +174,15 @@ class TabuSearch:
         optimum among all the candidates.
         """
         space, tenure = self.space, int(self.rng.integers(*_POINT_TENURES))
-        best = Incumbent(counts, space.measure(counts, with_excess=False).log_det)
+        best = Incumbent(counts, space.measure(counts, with_excess=False).merit)
         barred, idle_steps, is_last = np.zeros(space.count, np.int64), 0, False
-        while best.log_det > -math.inf and not self._at_limit():
+        while best.merit > -math.inf and not self._at_limit():
             before = self.budget.iterations
             counts, found = self._round(counts, best, barred, tenure)
             steps = self.budget.iterations - before
-            if found.log_det > best.log_det:
+            if found.merit > best.merit:
                 best, idle_steps, is_last = found, 0, False
-                if best.log_det >= self.bound - max(tol, _SAME):
+                if best.merit >= self.bound - max(tol, _SAME):
                     break
             elif is_last:
                 break
@@ -134,8 +190,8 @@ class TabuSearch:
                 idle_steps += steps
                 if idle_steps >= self.patience or self.work_left <= 0 or not steps:
                     counts, barred, is_last = best.counts, np.zeros_like(barred), True
-        if best.log_det > self.best.log_det + _SAME:
-            self.bound = min(self.bound, space.log_det_bound(space.measure(best.counts)))
+        if best.merit > self.best.merit + _SAME:
+            self.bound = min(self.bound, space.bound(space.measure(best.counts)))
         return best
 
     def _round(
@@ -145,43 +201,36 @@ class TabuSearch:
         space, step = self.space, self.budget.iterations
         self.work_left -= self.round_work
         design = space.measure(counts, with_excess=False)
-        if design.log_det == -math.inf:
+        if design.merit == -math.inf:
             return counts, best
         movable = self._movable_runs(design, counts)
         listed = self._shortlist(design, movable, counts)
-        points, runs = space.points.take(listed, axis=1), np.searchsorted(listed, movable)
-        white = design.whitener @ points
-        best_runs, barred_here = runs.copy(), barred[listed]
-        record = best.log_det - design.log_det
-        reached, new_record = exchange.tabu_search(
-            points,
-            design.whitener.T @ design.whitener,
-            np.einsum("ij,ij->j", white, white),
-            white[:, runs].T @ white,
+        runs, barred_here = np.searchsorted(listed, movable), barred[listed]
+        taken, best_runs = take_steps(
+            design,
+            space.points.take(listed, axis=1),
+            space.edges(listed),
             runs,
-            best_runs,
             space.capacity[listed] - counts[listed],
             barred_here,
-            step,
-            step + int(min(self.round_steps, self.steps_left)),
-            record,
-            tenure,
-            self.movable // _RUN_TENURE_SHARE,
-            int(self.rng.integers(2**63)),
+            range(step, step + int(min(self.round_steps, self.steps_left))),
+            best.merit,
+            (tenure, self.movable // _RUN_TENURE_SHARE),
+            self.rng,
         )
         barred[listed] = barred_here
         kept = counts - np.bincount(movable, minlength=space.count)
-        if new_record > record:
+        if best_runs is not None:
             found = kept + np.bincount(listed[best_runs], minlength=space.count)
-            log_det = space.measure(found, with_excess=False).log_det
-            best = Incumbent(found, log_det) if log_det > best.log_det else best
-        self.steps_left -= reached - step
-        self.work_left -= (reached - step) * self.step_work
-        shortfall = (max(best.log_det, self.best.log_det) - self.bound) / space.size
-        self.budget.spend(reached - step, max(-math.expm1(shortfall), 0))
+            merit = space.measure(found, with_excess=False).merit
+            best = Incumbent(found, merit) if merit > best.merit else best
+        self.steps_left -= taken
+        self.work_left -= taken * self.step_work
+        shortfall = (max(best.merit, self.best.merit) - self.bound) / space.size
+        self.budget.spend(taken, max(-math.expm1(shortfall), 0))
         return kept + np.bincount(listed[runs], minlength=space.count), best
 
-    def _movable_runs(self, design: Moments, counts: Array) -> Array:
+    def _movable_runs(self, design: Design, counts: Array) -> Array:
         """The candidate of each run that may move: of all, or of those that matter least."""
         held = np.flatnonzero(counts)
         if self.movable == self.space.runs:
@@ -189,21 +238,34 @@ class TabuSearch:
         if len(held) > self.movable:
             white = design.whitener @ self.space.points.take(held, axis=1)
             self.work_left -= white.size * self.space.size * _DOUBLE_PRODUCT
-            return np.asarray(held[largest(-np.einsum("ij,ij->j", white, white), self.movable)])
+            return np.asarray(held[largest(-squares(white), self.movable)])
         return np.repeat(held, np.minimum(counts[held], self.movable // len(held)))
 
-    def _shortlist(self, design: Moments, movable: Array, counts: Array) -> Array:
+    def _shortlist(self, design: Design, movable: Array, counts: Array) -> Array:
         """The candidates of `movable`, and those that would best replace one, ascending."""
-        space, size = self.space, self.space.size
+        space = self.space
         if self.listed == space.count:
             return np.arange(space.count)
-        white = design.whitener @ space.points.take(np.unique(movable), axis=1)
-        run_excess = np.einsum("ij,ij->j", white, white).astype(np.float32)
-        forms = np.vstack([design.whitener, white.T @ design.whitener]).astype(np.float32)
-        gains, step = np.empty(space.count, np.float32), max(_PRICED_ENTRIES // len(forms), size)
-        for at in range(0, space.count, step):
-            products = forms @ self.singles[:, at : at + step]
-            exchange.best_gains(products, run_excess, gains[at : at + step])
+        held, chosen = np.unique(movable), [movable]
+        gains = np.full(space.count, -np.inf, np.float32)
+        groups = np.split(held, space.edges(held)[1:-1])
+        for (span, _), runs in zip(space.spans, groups, strict=True):
+            if len(runs):
+                self._price(design, runs, self.singles[:, span], gains[span])
         gains[counts >= space.capacity] = -np.inf
         gains[movable] = gains[self.always_listed] = np.inf
-        return np.sort(largest(gains, self.listed))
+        share = self.listed // len(space.sizes)
+        chosen += [span.start + largest(gains[span], share) for span, _ in space.spans]
+        return np.unique(np.concatenate(chosen))
+
+    def _price(self, design: Design, runs: Array, points: Array, gains: Array) -> None:
+        """Fill `gains` with the most that each of `points` gains in the place of one of `runs`."""
+        white = design.whitener @ self.space.points.take(runs, axis=1)
+        forms = np.vstack([design.whitener, white.T @ design.whitener]).astype(np.float32)
+        size, white = len(white), white.astype(np.float32)
+        run_excess, step = squares(white), max(_PRICED_ENTRIES // len(forms), size)
+        for block in (slice(at, at + step) for at in range(0, len(gains), step)):
+            if design.focus is None:
+                exchange.best_gains(forms @ points[:, block], run_excess, gains[block])
+            else:
+                gains[block] = design.gains(white, forms[:size] @ points[:, block]).max(axis=0)

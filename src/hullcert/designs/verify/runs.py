@@ -3,17 +3,22 @@
 The information matrix M is exact. The rest is measured in coordinates z = G x in which M is the
 identity to within a proved deviation. Floating point settles a claim only under a bound on its
 error, with u = 2**-53; an exchange that it leaves open is evaluated in integers.
+
+The A and I criteria are a trace: the sum of r^T M^-1 r over the rows r of some targets.
 """
 
 import decimal
+import itertools
 import math
 from collections.abc import Iterator
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hullcert.core import Array, Fields, Status, Verification, read_outcome, require
 from hullcert.designs.verify.coordinates import (
+    LEAST_LENGTH,
     ROUNDOFF,
     Mapped,
     Whitening,
@@ -25,6 +30,9 @@ from hullcert.designs.verify.coordinates import (
 from hullcert.exact import RationalArray, as_fraction, round_down, round_up
 from hullcert.exact.adjugate import adjugate
 
+if TYPE_CHECKING:
+    from hullcert.designs.search.problem import Problem
+
 _LOG_DET_WITHIN = Fraction(1, 10**9)  # for each parameter
 _RUN_BLOCK, _CANDIDATE_BLOCK = 128, 1024  # their factors take 1 MB, and stay in the cache
 # Its logarithm and exponential are correctly rounded, so each errs by less than `_DECIMAL_ERROR`.
@@ -33,81 +41,140 @@ _DECIMAL_ERROR = Fraction(1, 10**30)
 _IMPROVABLE = "the status is SOLVED, but an exchange of one run improves the design"
 
 
-def verify_runs(
-    plan: Fields,
-    candidates: Array,
-    existing: Array,
-    runs: int,
-    replicates: bool,
-    relaxed: tuple[Array, Array],
-) -> Verification:
-    """Prove `log_det`, `efficiency` and, for ``SOLVED``, that no exchange gains more than `tol`.
+def verify_runs(plan: Fields, problem: "Problem", relaxed: tuple[Array, Array]) -> Verification:
+    """Prove `log_det`, `efficiency` and, for ``SOLVED``, that no exchange gains more than `tol`."""
+    rows = plan.integers("rows", (problem.runs,), 0, len(problem.candidates))
+    require(np.all(rows[1:] >= rows[:-1]), "rows is not sorted")
+    made = listed_information(problem, rows)
+    made.require_log_det(plan.number("log_det"), "log_det is not that of the runs")
+    return Verification(ok=True, proved=check_listed(plan, problem, rows, made, relaxed))
+
+
+def listed_information(problem: "Problem", rows: Array) -> "Information":
+    """Of a choice of `rows` among listed candidates, which must be allowed."""
+    held, counts = np.unique(rows, return_counts=True)
+    is_allowed = problem.replicates or len(held) == len(rows)
+    require(is_allowed, "a candidate is repeated, without replicates")
+    return Information(
+        np.vstack([problem.candidates[held], problem.existing]),
+        np.append(counts, np.ones(len(problem.existing), int)),
+        column_exponents(problem.candidates, problem.existing),
+        problem.targets,
+    )
+
+
+def check_listed(
+    plan: Fields, problem: "Problem", rows: Array, made: "Information", relaxed: tuple[Array, Array]
+) -> dict[str, Fraction]:
+    """The efficiency of such a choice, and its exchanges.
 
     `relaxed` holds some candidates and their weights. They only suggest the efficiency's bound.
     """
+    candidates, groups, held = problem.candidates, problem.groups, np.unique(rows)
+    mapped = apply_map(made.whitening, candidates)
+    efficiency = made.efficiency(problem, mapped, relaxed)
+    require(0 <= plan.number("efficiency") <= efficiency, "efficiency is more than is proved")
+    proved = made.proved() | {"efficiency": efficiency}
+    if (tol := claimed_tol(plan)) is not None:
+        is_free = np.ones(len(candidates), bool)
+        is_free[held] = problem.replicates
+        proved["exchange_factor"] = max(
+            made.exchange_factor(candidates, mapped, held[groups[held] == k], free, tol)
+            for k in range(len(problem.sizes))
+            for free in [np.flatnonzero(is_free & (groups == k))]
+        )
+    return proved
+
+
+def claimed_tol(plan: Fields) -> Fraction | None:
+    """The most that an exchange may gain, if the status claims that."""
     status, tol = read_outcome(plan)
     require(status is not Status.INFEASIBLE, "this problem is never infeasible")
-    rows = plan.integers("rows", (runs,), 0, len(candidates))
-    require(np.all(rows[1:] >= rows[:-1]), "rows is not sorted")
-    held, counts = np.unique(rows, return_counts=True)
-    require(replicates or len(held) == runs, "a candidate is repeated, without replicates")
+    return tol if status is Status.SOLVED else None
 
-    made = np.vstack([candidates[held], existing])
-    counts = np.append(counts, np.ones(len(existing), int))
-    exact = RationalArray.of(made)
-    information = (exact.T * counts) @ exact
-    whitening = whiten(information, made, counts, column_exponents(candidates, existing))
-    low, high = whitening.determinant_bounds()
-    within = len(information) * _LOG_DET_WITHIN - _DECIMAL_ERROR
-    require(
-        _log(high) - within <= plan.number("log_det") <= _log(low) + within,
-        "log_det is not that of the runs",
-    )
 
-    mapped = apply_map(whitening, candidates)
-    efficiency = _efficiency(
-        whitening, mapped, apply_map(whitening, existing), runs, replicates, relaxed
-    )
-    require(0 <= plan.number("efficiency") <= efficiency, "efficiency is more than is proved")
-    proved = {"determinant": low, "efficiency": efficiency}
-    if status is Status.SOLVED:
-        free = np.arange(len(candidates))
-        free = free if replicates else np.setdiff1d(free, held, assume_unique=True)
-        factor, unsure = _bound_exchanges(whitening, mapped, held, free, 1 + tol)
+class Information:
+    """The information matrix of `runs`, each made `counts` times. Refutes a singular one."""
+
+    def __init__(self, runs: Array, counts: Array, exponents: Array, targets: Array | None) -> None:
+        exact = RationalArray.of(runs)
+        self.matrix, self.targets = (exact.T * counts) @ exact, targets
+        self.whitening = whiten(self.matrix, runs, counts, exponents)
+        self.mapped_targets = None if targets is None else apply_map(self.whitening, targets)
+
+    def proved(self) -> dict[str, Fraction]:
+        """The determinant from below, and any trace from above."""
+        proved = {"determinant": self.whitening.determinant_bounds()[0]}
+        return proved if self.targets is None else proved | {"trace": self.trace_bounds()[1]}
+
+    def require_log_det(self, claimed: Fraction, reason: str) -> None:
+        """To 1e-9 for each parameter."""
+        low, high = self.whitening.determinant_bounds()
+        within = len(self.matrix) * _LOG_DET_WITHIN - _DECIMAL_ERROR
+        require(logarithm(high) - within <= claimed <= logarithm(low) + within, reason)
+
+    def trace_bounds(self) -> tuple[Fraction, Fraction]:
+        """A true length is within the error, and (2 p + 8) u, of that from `length_bounds`."""
+        assert self.mapped_targets is not None
+        _, lengths, error = self.mapped_targets
+        share = as_fraction(error + (2 * len(self.matrix) + 12) * ROUNDOFF)
+        exact, deviation = RationalArray.of(lengths), self.whitening.deviation
+        total = (exact * exact).sum().item()
+        low, high = (1 - share) ** 2 / (1 + deviation), (1 + share) ** 2 / (1 - deviation)
+        return as_fraction(round_down(total * low)), as_fraction(round_up(total * high))
+
+    def efficiency(
+        self, problem: "Problem", candidates: Mapped, relaxed: tuple[Array, Array]
+    ) -> Fraction:
+        """Two inequalities hold for any design A, with S = trace(T A T^T).
+
+        For a triangular T, det(T A T^T) is at most (S / p)^p. For any T and the targets R,
+        trace(R A^-1 R^T) is at least trace(T R^T)^2 / S. S is the sum of |T z|^2 over the runs, so
+        it is largest for the longest candidates.
+        """
+        (support, weights), size = relaxed, len(self.matrix)
+        chosen, existing = candidates.points[support], apply_map(self.whitening, problem.existing)
+        moments = (chosen.T * weights) @ chosen + existing.points.T @ existing.points
+        matrix = np.tril(np.linalg.inv(np.linalg.cholesky(moments).T).T)
+        if (targets := self.mapped_targets) is not None:
+            matrix = targets.points @ matrix.T @ matrix
+        squares = _squared_lengths(matrix, candidates)
+        total = _sum_above(_squared_lengths(matrix, existing))
+        for group, runs in enumerate(problem.sizes.tolist()):
+            own = squares[problem.groups == group]
+            if problem.replicates:
+                total += runs * as_fraction(own.max())
+            else:
+                total += _sum_above(np.partition(own, -runs)[-runs:])
+
+        if targets is None:
+            scale = math.prod(map(as_fraction, matrix.diagonal()), start=Fraction(1)) ** 2
+            power = logarithm(scale) / size
+            power += logarithm((1 - self.whitening.deviation) * size / total)
+            bound = Fraction(_DECIMAL.exp(_as_decimal(power))) - 4 * _DECIMAL_ERROR
+        else:
+            product = (RationalArray.of(matrix) * targets.points).sum().item()
+            errors = _sum_above(1.01 * targets.error * targets.lengths * length_bounds(matrix))
+            bound = max(product - errors, Fraction(0)) ** 2 / total / self.trace_bounds()[1]
+        return as_fraction(max(round_down(bound), 0))
+
+    def exchange_factor(
+        self, rows: Array, mapped: Mapped, held: Array, free: Array, tol: Fraction
+    ) -> Fraction:
+        """1 + a bound on the share that is gained, if one of `free` replaces one of `held`.
+
+        Refutes a gain above `tol`. Both are places in `rows`.
+        """
+        if self.mapped_targets is None:
+            factor, unsure = _bound_exchanges(self.whitening, mapped, held, free, 1 + tol)
+        else:
+            factor, unsure = _bound_falls(
+                self.whitening, mapped, self.mapped_targets, held, free, tol
+            )
         if unsure:
-            factor = max(factor, _largest_exact_factor(information, candidates, unsure))
+            factor = max(factor, _largest_exact_factor(self.matrix, self.targets, rows, unsure))
         require(factor <= 1 + tol, _IMPROVABLE)
-        proved["exchange_factor"] = factor
-    return Verification(ok=True, proved=proved)
-
-
-def _efficiency(
-    whitening: Whitening,
-    candidates: Mapped,
-    existing: Mapped,
-    runs: int,
-    replicates: bool,
-    relaxed: tuple[Array, Array],
-) -> Fraction:
-    """For any triangular T and any design A, det(T A T^T) is at most (trace(T A T^T) / p)^p.
-
-    That trace is the sum of |T z|^2 over the runs, so it is largest for the longest candidates.
-    """
-    (support, weights), size = relaxed, len(whitening.lower)
-    chosen = candidates.points[support]
-    moments = (chosen.T * weights) @ chosen + existing.points.T @ existing.points
-    lower = np.tril(np.linalg.inv(np.linalg.cholesky(moments).T).T)
-    squares = _squared_lengths(lower, candidates)
-    if replicates:
-        trace = runs * as_fraction(squares.max())
-    else:
-        trace = _sum_above(np.partition(squares, -runs)[-runs:])
-    trace += _sum_above(_squared_lengths(lower, existing))
-
-    scale = math.prod(map(as_fraction, lower.diagonal()), start=Fraction(1)) ** 2
-    logarithm = _log(scale) / size + _log((1 - whitening.deviation) * size / trace)
-    bound = Fraction(_DECIMAL.exp(_as_decimal(logarithm))) - 4 * _DECIMAL_ERROR
-    return as_fraction(max(round_down(bound), 0))
+        return factor
 
 
 def _squared_lengths(matrix: Array, mapped: Mapped) -> Array:
@@ -116,7 +183,7 @@ def _squared_lengths(matrix: Array, mapped: Mapped) -> Array:
     The error of a point and that of the product, (p + 1) u |T| |z|, each move T z by at most their
     share of |T|_F |z|. The 1.01 covers the rounding of that term, and the 8 u that of the rest.
     """
-    size = len(matrix)
+    size = matrix.shape[1]
     share = 1.01 * (mapped.error + (size + 1) * ROUNDOFF) * float(np.linalg.norm(matrix))
     lengths = length_bounds(mapped.points @ matrix.T) + share * mapped.lengths
     return np.asarray(np.square(lengths) * (1 + 8 * ROUNDOFF))
@@ -157,6 +224,48 @@ def _bound_exchanges(
     return as_fraction(largest), unsure
 
 
+def _bound_falls(
+    whitening: Whitening, mapped: Mapped, targets: Mapped, held: Array, free: Array, tol: Fraction
+) -> tuple[Fraction, list[tuple[Array, Array]]]:
+    """The same for a trace.
+
+    With g(x, y) = x^T M^-1 R^T R M^-1 y over the trace, an exchange lowers the trace by the share
+    F / factor, where F = (1 - e(x, x)) g(y, y) + 2 e(x, y) g(x, y) - (1 + e(y, y)) g(x, x). Neither
+    e(x, y) nor g(x, y) is above l_x l_y, and r l_x l_y bounds the error of each: g has that of two
+    points, of four targets, of three inverses, and of its sums. So F and the factor each move by
+    under 9 r P, and 10 r P also covers evaluating them.
+    """
+    points, size = mapped.points, len(whitening.lower)
+    roundings = (5 * size + 2 * len(targets.points) + 40) * ROUNDOFF
+    share = 1.01 * (2 * mapped.error + 4 * targets.error + 3 * round_up(whitening.deviation))
+    share += 1.01 * roundings
+    focus = targets.points / math.sqrt(math.fsum(np.square(targets.points).flat))
+    below, above = round_down(tol), round_up(tol)
+    largest, unsure = 0.0, []
+    for at, first in itertools.product(
+        range(0, len(free), _CANDIDATE_BLOCK), range(0, len(held), _RUN_BLOCK)
+    ):
+        runs, others = held[first : first + _RUN_BLOCK], free[at : at + _CANDIDATE_BLOCK]
+        x, y = points[runs], points[others]
+        focused_x, focused_y, cross = x @ focus.T, y @ focus.T, x @ y.T
+        keep, lift = 1 - np.square(x).sum(axis=1), 1 + np.square(y).sum(axis=1)
+        factors = np.square(cross) + np.outer(keep, lift)
+        falls = 2 * cross * (focused_x @ focused_y.T)
+        falls += np.outer(keep, np.square(focused_y).sum(axis=1))
+        falls -= np.outer(np.square(focused_x).sum(axis=1), lift)
+        errors = 10 * share * np.outer(*(1 + np.square(mapped.lengths[k]) for k in (runs, others)))
+        require(not np.any(falls - errors > above * (factors + errors)), _IMPROVABLE)
+        falls, factors = falls + errors, np.maximum(factors - errors, LEAST_LENGTH)
+        gains = falls / factors * (1 + 4 * ROUNDOFF)
+        settled = (falls <= 0) | ((gains <= below) & (factors > LEAST_LENGTH))
+        settled |= runs[:, None] == others
+        largest = max(largest, float(gains.max(where=settled & (gains <= below), initial=0)))
+        if not settled.all():
+            left, right = np.nonzero(~settled)
+            unsure.append((runs[left], others[right]))
+    return 1 + as_fraction(largest), unsure
+
+
 def _blocks(held: Array, free: Array, low: Array, high: Array) -> Iterator[tuple[Array, Array]]:
     """Blocks that hold every pair whose factor could be above 1, for bounds on each e(x, x).
 
@@ -170,7 +279,10 @@ def _blocks(held: Array, free: Array, low: Array, high: Array) -> Iterator[tuple
 
 
 def _largest_exact_factor(
-    information: RationalArray, candidates: Array, pairs: list[tuple[Array, Array]]
+    information: RationalArray,
+    targets: Array | None,
+    candidates: Array,
+    pairs: list[tuple[Array, Array]],
 ) -> Fraction:
     adjoint, determinant = adjugate(information.numerators)
     inverse = RationalArray(adjoint * information.denominator, determinant)
@@ -183,7 +295,18 @@ def _largest_exact_factor(
         for at in range(0, len(runs), _CANDIDATE_BLOCK):
             x, y = places[:, at : at + _CANDIDATE_BLOCK]
             cross = (solved[x] * rows[y]).sum(axis=1)
-            largest = max(largest, ((1 - excess[x]) * (1 + excess[y]) + cross * cross).max())
+            keep, lift = 1 - excess[x], 1 + excess[y]
+            factors = keep * lift + cross * cross
+            if targets is None:
+                largest = max(largest, factors.max())
+                continue
+            aims = RationalArray.of(targets)
+            left, right = solved[x] @ aims.T, solved[y] @ aims.T
+            falls = keep * (right * right).sum(axis=1) - lift * (left * left).sum(axis=1)
+            falls += 2 * cross * (left * right).sum(axis=1)
+            trace = ((aims @ inverse) * aims).sum().item()
+            for fall, factor in zip(falls.to_fractions(), factors.to_fractions(), strict=True):
+                largest = max(largest, 1 + fall / (factor * trace)) if factor else largest
     return largest
 
 
@@ -191,5 +314,6 @@ def _as_decimal(value: Fraction) -> decimal.Decimal:
     return _DECIMAL.divide(value.numerator, value.denominator)
 
 
-def _log(value: Fraction) -> Fraction:
+def logarithm(value: Fraction) -> Fraction:
+    """The natural one, to 50 digits."""
     return Fraction(_DECIMAL.ln(_as_decimal(value)))

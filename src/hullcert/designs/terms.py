@@ -1,0 +1,85 @@
+"""Which terms a model has: one of the three that are named, or a formula's."""
+
+import itertools
+from collections.abc import Sequence
+
+from hullcert.core.digits import listed
+from hullcert.designs.formulas import Piece, read_formula
+from hullcert.designs.region import Region
+
+MODELS = ("linear", "interactions", "quadratic")
+
+Terms = list[list[Piece]]
+
+
+def read_model(model: object, names: Sequence[str]) -> tuple[str | Terms, set[str]]:
+    """A model's name or a formula's terms, and the factors that it uses."""
+    if not isinstance(model, str):
+        raise TypeError(f"model must be one of {listed(MODELS)} or a formula, not {model!r}")
+    if model in MODELS:
+        return model, set(names)
+    terms = read_formula(model, names)
+    return terms, {name for term in terms for piece in term for name in piece.variables}
+
+
+def named_terms(kind: str, region: Region, levels: Sequence[int], notes: list[str]) -> Terms:
+    """For factors with so many `levels`. A mixture gets the polynomial of Scheffé (1958).
+
+    Its components sum to the intercept, and their products with any factor sum to that factor.
+    """
+    factors = region.factors
+    main = [Piece("main", factor.name, (factor.name,)) for factor in factors]
+    parts, *further = [mixture.parts for mixture in region.mixtures] or [[]]
+    # The last component of a further mixture is left out, and squares stand for its products.
+    free = [k for k in range(len(main)) if k not in [*parts, *(own[-1] for own in further)]]
+    if kind == "linear":
+        return [*([main[k]] for k in parts), *[[]] * (not parts), *([main[k]] for k in free)]
+
+    numeric = [k for k in free if factors[k].labels is None]
+    if kind == "interactions":
+        numeric = [k for k in numeric if any(k in own for own in further)]
+    curved = [k for k in numeric if levels[k] > 2]
+    if kind == "quadratic" and (straight := [factors[k].name for k in numeric if levels[k] <= 2]):
+        if not (curved or parts):
+            raise ValueError(
+                f"the term {straight[0]}^2 cannot be estimated, as no numeric factor has more than "
+                'two levels; add levels, or use the model "interactions"'
+            )
+        notes.append(
+            f"the model has no square of {listed(straight)}, which would need three levels"
+        )
+    pairs = list(itertools.combinations(sorted(parts + free), 2))
+    if len(parts) == 2 and levels[parts[0]] <= 2:
+        pairs.remove((parts[0], parts[1]))
+    first = [[main[k]] for k in parts] or [[], *([main[k]] for k in free)]
+    return first + [[main[k], main[l]] for k, l in [*pairs, *zip(curved, curved, strict=True)]]
+
+
+def formula_terms(terms: Terms, region: Region, notes: list[str]) -> Terms:
+    """The same model, in terms whose labels can all be coded by contrasts.
+
+    A product with labels spans the products without them, so those are added where they are not
+    there. A mixture's components span the intercept, so that is left out.
+    """
+    labelled = {factor.name for factor in region.factors if factor.labels is not None}
+    found: dict[tuple[Piece, ...], list[Piece]] = {}
+    for term in terms:
+        labels = [
+            p for p in term if p.kind == "labels" or (p.kind == "main" and p.text in labelled)
+        ]
+        if len(set(labels)) < len(labels):
+            raise ValueError(f"the factor {labels[0].text} has labels, and so no powers")
+        for count in range(len(labels), -1, -1):
+            for dropped in itertools.combinations(labels, count):
+                kept = [piece for piece in term if piece not in dropped]
+                found.setdefault(tuple(sorted(kept)), kept)
+    for parts, _ in region.mixtures:
+        names = [region.factors[k].name for k in parts]
+        if all((Piece("main", name, (name,)),) in found for name in names) and () in found:
+            del found[()]
+            notes.append(f"the model has no intercept, which is the sum of {listed(names)}")
+    used = {name for term in terms for piece in term for name in piece.variables}
+    used |= {region.factors[k].name for parts, _ in region.mixtures for k in parts}
+    if unused := [factor.name for factor in region.factors if factor.name not in used]:
+        notes.append(f"the model has no term in {listed(unused)}, whose settings are arbitrary")
+    return list(found.values())
