@@ -7,13 +7,22 @@ import sys
 import time
 from pathlib import Path
 
-from compare import calibration, cutting, enclosing, independence, machine, published, theta
+from compare import (
+    calibration,
+    cutting,
+    designs,
+    enclosing,
+    independence,
+    machine,
+    published,
+    theta,
+)
 from compare.report import make_row, markdown, table_line, with_results
 from compare.running import Limits, run_case
 
 CONTESTS = {
     contest.name: contest
-    for module in (calibration, published, enclosing, cutting, theta, independence)
+    for module in (calibration, published, enclosing, designs, cutting, theta, independence)
     for contest in module.CONTESTS
 }
 FULL, QUICK = Limits(cap=60, repeat_seconds=0.5), Limits(cap=10, repeat_seconds=0.1)

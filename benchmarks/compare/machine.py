@@ -16,6 +16,7 @@ PYTHON_PACKAGES = (
     "scs",
     "ellalgo",
     "pydoe",
+    "pyoptex",
     "ipfn",
     "humanleague",
 )

@@ -82,6 +82,23 @@ def runs_error(problem, rows):
     return max(1 - criterion / reference, 0)
 
 
+def mean_variance(settings):
+    """Of a prediction over the cube, from a full quadratic that is fitted at these runs."""
+    k, l = np.triu_indices(settings.shape[1] + 1)
+    lifted, unit = np.column_stack([np.ones(len(settings)), settings]), np.eye(l[-1] + 1, dtype=int)
+    rows, powers = lifted[:, k] * lifted[:, l], (unit[k] + unit[l])[:, 1:]
+    sums = powers[:, None] + powers
+    moments = np.where(sums % 2, 0, 1 / (sums + 1)).prod(axis=2)
+    return np.trace(np.linalg.solve(rows.T @ rows, moments))
+
+
+def prediction_error(problem, settings):
+    factors, runs, reference = problem
+    if settings.shape != (runs, factors) or np.abs(settings).max() > 1:
+        return np.inf
+    return max(mean_variance(settings) / reference - 1, 0)
+
+
 def _improve_design(rows, weights, tol):
     """Frank-Wolfe steps with away steps, in place."""
     d = rows.shape[1]

@@ -6,6 +6,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import tempfile
 import threading
 import time
@@ -23,6 +24,7 @@ INSTALL = {
     "humanleague": "pip install humanleague",
     "ipfn": "pip install ipfn",
     "PyDOE": "pip install pydoe",
+    "pyoptex": "pip install pyoptex",
 }
 HIGHS_SETTINGS = {
     "dual simplex": {"method": "highs-ds", "presolve": False},
@@ -30,6 +32,8 @@ HIGHS_SETTINGS = {
 }
 CVXPY_SETTINGS = {"SCS": {"solver": "SCS"}, "Clarabel": {"solver": "CLARABEL"}}
 CGAL_VARIABLE = "HULLCERT_CGAL_DRIVER"  # tells the solvers' processes where the driver is
+# pyoptex holds pandas back, so this may name the interpreter of another environment.
+PYOPTEX_PYTHON = os.environ.get("HULLCERT_PYOPTEX_PYTHON", sys.executable)
 
 
 def why_missing(name):
@@ -40,6 +44,8 @@ def why_missing(name):
         present = shutil.which("csdp") and shutil.which("csdp-graphtoprob")
     elif name == "CGAL":
         present = _build_cgal_driver()
+    elif name == "pyoptex" and sys.executable != PYOPTEX_PYTHON:
+        present = shutil.which(PYOPTEX_PYTHON)
     else:
         present = importlib.util.find_spec(name.lower())
     return None if present else f"`{INSTALL[name]}`"
