@@ -35,7 +35,7 @@ def test_forty_variables(benchmark, figure):
 
 
 def test_census_wards(benchmark, figure, public_data):
-    """The sample cannot be weighted to three wards of students, which are then fitted without it."""
+    """No weighting of the sample meets three of them, which are then fitted without it."""
     folder = public_data / "census"
     sample, wards = census_wards(folder / "cakemap_people.csv", folder / "cakemap_wards.csv")
 

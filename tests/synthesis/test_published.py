@@ -1,8 +1,9 @@
-"""`fit_tables` against closed forms, a linear program, proportional fitting and integer programs."""
+"""`fit_tables` against closed forms, linear and integer programs, and proportional fitting."""
 
 import dataclasses
 import itertools
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from references.published import equations, least_error, random_tables
 from scipy.optimize import LinearConstraint, milp
 
 from hullcert import JointDistribution, Status, fit_tables
+from hullcert.joint.distribution import from_saved
 
 
 def fitted(*arguments, status=Status.SOLVED, **options):
@@ -84,7 +86,9 @@ def test_rounded_shares(n_variables, unit):
 
 def test_empty_cells_stay_empty_where_tol_allows():
     tables = [crosstab([[50, 0], [20, 31]], "a", "b"), crosstab([[34, 33], [0, 33]], "b", "c")]
-    assert len(law(fitted(tables, tol=0.012))) == 4
+    fit = fitted(tables, tol=0.012)
+    assert len(law(fit)) == 5
+    assert fit.notes == ("tables[0] sums to 101, and is taken as rounded percentages",)
 
 
 def long_ipf(tables, rows, weights):
@@ -199,6 +203,17 @@ def test_a_saved_fit_gives_the_same_population(tmp_path):
     assert people.equals(fit.sample_frame(2000, 1, matched=True))
     assert people_off(loaded.sample_frame(1_000_003, 1, matched=True), tables) < 1
     assert [len(loaded.sample(n, matched=True)) for n in (0, 1)] == [0, 1]
+
+
+def test_a_fit_that_a_release_saved():
+    loaded = JointDistribution.load(
+        Path(__file__).parents[1] / "joint/saved/population-version-3.json"
+    )
+    assert loaded.sample(4, 1).tolist() == [[1, 1, 0, 0], [2, 1, 1, 1], [0, 1, 0, 1], [2, 1, 1, 1]]
+    assert (loaded.sample_frame(2000, matched=True)["car"] == "no").sum() == 693
+    for tables in ([], [[0, 9]], [[1, 0]], [[0.0]]):
+        with pytest.raises(ValueError, match="no valid distribution"):
+            from_saved(loaded.to_dict() | {"tables": tables}, "the file")
 
 
 def test_conditions_points_and_batches():

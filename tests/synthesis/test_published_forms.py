@@ -89,6 +89,8 @@ def test_numbers_in_one_table_and_text_in_another():
     people, notes = population([pd.crosstab(SEX, CARS.astype(str)), pd.crosstab(AGE, CARS)])
     assert has_tables(people, ["sex", "cars"], ["age", "cars"])
     assert "'0' is taken as 0" in notes
+    codes = pd.DataFrame({"code": ["1.1", "1.10"]})
+    assert fit_tables(pd.Series({1.1: 5}).rename_axis("code"), codes).weights.tolist() == [1, 0]
 
 
 def test_a_label_that_one_table_lacks_is_reported():
@@ -101,6 +103,7 @@ def test_a_label_that_only_looks_like_a_total():
     people, notes = population(pd.Series({"None": 10, "Some": 10, "All": 10}).rename_axis("a"))
     assert people["a"].nunique() == 3
     assert "'All' is not the sum" in notes
+    assert population(pd.Series({"a": 9, "All other": 9}).rename_axis("a"))[0]["a"].nunique() == 2
 
 
 def suppressed(table):
@@ -219,6 +222,7 @@ def test_files_that_pandas_writes(name, suffix, tmp_path):
     [
         "a,b,count\n1,x,1200\n1,y,600\n2,x,900\n2,y,300\n",
         "a,b,residents\n1,x,1200\n1,y,600\n2,x,900\n2,y,300\n",
+        "a,b,count\n-,-,(people)\n1,x,1200\n1,y,600\n2,x,900\n2,y,300\nTotal,,3000\n",
         "n,a,b\n1200,1,x\n600,1,y\n900,2,x\n300,2,y\n",
         "a,b,count,percent\n1,x,1200,40\n1,y,600,20\n2,x,900,30\n2,y,300,10\n",
         "a,b,share\n1,x,40%\n,y,20%\n2,x,30%\n,y,10%\n",

@@ -41,8 +41,9 @@ class PopulationDistribution(TableDistribution):
             raise ValueError("each table must list the positions of its variables, in order")
         if not (found.listed or {k for own in found.tables for k in own} == {*variables}):
             raise ValueError("a variable is in no table")
-        levels = [len(own.values) for own, _ in found._levels]
-        if found.hidden or list(found.copula.cells.max(axis=0) + 1) != levels:
+        levels = np.array([len(own.values) for own in found.marginals]) * (found.missing < 1)
+        levels += found.missing > 0
+        if found.hidden or not np.array_equal(found.copula.cells.max(axis=0) + 1, levels):
             raise ValueError("each level of a population's variables must be a bin")
         return found
 

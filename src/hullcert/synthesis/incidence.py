@@ -1,5 +1,6 @@
 """The matrix that says which cell of each table each row lies in, and its normal equations."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable, Iterator
@@ -8,13 +9,14 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
-from hullcert.core import Array, Budget, require_memory
+from hullcert.core import Array, Budget, OutOfBudgetError, require_memory
 from hullcert.synthesis.tables import Tables
 
 _MOST_BUNDLED, _ROWS_A_CELL = 2048, 8  # cells of a bundle, which must be few beside the rows
-_MOST_DENSE, _MOST_DENSE_WORK, _BLOCK_ENTRIES = 3000, 1e11, 2**21
+_MOST_DENSE, _MOST_DENSE_WORK, _BLOCK_ENTRIES = 4500, 1e11, 2**21
 _SPARSE_COST = 1000  # of a product in a sparse matrix, where one in a dense matrix costs 1
 _MOST_PRODUCTS = 300  # in one solve by conjugate gradients
+_MANY_BUNDLES = 10  # from which the matrix costs more to form than that many products
 
 
 class Incidence:
@@ -49,6 +51,7 @@ class Incidence:
             self._members.append((slice(first, first := first + math.prod(shape)), maps))
         self._places, self._to_bundles = places, _ones_at(places, first)
         self._to_cells = sparse.csr_array(sparse.vstack(parts))
+        self._iterates = len(bundles) >= _MANY_BUNDLES
         self._from_rows, self._from_bundles = self._to_bundles.T, self._to_cells.T
 
     @property
@@ -86,32 +89,29 @@ class Incidence:
     ) -> Callable[[Array, float], Array]:
         """Solves (A' W A + diag(extra)) x = b over these `cells`, given b and a relative accuracy.
 
-        The matrix is singular, so `damping` times its diagonal is added. Margins that differ in
-        only a few rows make iteration slow, so that is a last resort.
+        The matrix is singular, so `damping` times its diagonal is added. With many bundles,
+        conjugate gradients are tried first. Margins that differ in only a few rows make them slow.
         """
         scale = 1 / np.sqrt(np.maximum(self.sums(weights)[cells] + extra, 1e-300))
-        if self.is_direct(len(cells)):
-            gram = budget.wait_for(self._gram, cells, weights) * scale * scale[:, None]
-            factor = _cholesky(gram, damping)
-            return lambda b, _: scale * linalg.cho_solve(factor, scale * b, check_finite=False)
         spread, diagonal = np.zeros(self.n_cells), extra * scale**2 + damping
+        is_direct = self.is_direct(len(cells))
+
+        @functools.cache
+        def factor() -> tuple[Array, bool]:
+            return _cholesky(self._gram(cells, weights) * scale * scale[:, None], damping)
 
         def product(x: Array) -> Array:
+            if budget.poll():
+                raise OutOfBudgetError
             spread[cells] = scale * x
             return np.asarray(scale * self.sums(weights * self.worth(spread))[cells] + diagonal * x)
 
         def solve(b: Array, accuracy: float) -> Array:
-            def watch(x: Array) -> None:
-                if budget.poll():
-                    raise StopIteration(x)
-
-            operator = LinearOperator((len(cells),) * 2, product, dtype=float)
-            try:
-                x, _ = cg(
-                    operator, scale * b, rtol=accuracy, maxiter=_MOST_PRODUCTS, callback=watch
-                )
-            except StopIteration as stopped:
-                x = stopped.value
+            if self._iterates or not is_direct:
+                x, self._iterates = _iterated(product, scale * b, accuracy)
+                if self._iterates or not is_direct or budget.poll():
+                    return np.asarray(scale * x)
+            x = linalg.cho_solve(budget.wait_for(factor), scale * b, check_finite=False)
             return np.asarray(scale * x)
 
         return solve
@@ -137,6 +137,15 @@ class Incidence:
     @functools.cached_property
     def _by_bundle(self) -> sparse.csr_array:
         return sparse.csr_array(self._from_rows)
+
+
+def _iterated(product: Callable[[Array], Array], b: Array, accuracy: float) -> tuple[Array, bool]:
+    """By conjugate gradients, and whether they converged."""
+    x, operator = np.zeros(len(b)), LinearOperator((len(b),) * 2, product, dtype=float)
+    with contextlib.suppress(OutOfBudgetError):
+        keep = functools.partial(np.copyto, x)
+        return x, not cg(operator, b, rtol=accuracy, maxiter=_MOST_PRODUCTS, callback=keep)[1]
+    return x, False
 
 
 def _cholesky(gram: Array, damping: float) -> tuple[Array, bool]:

@@ -77,8 +77,9 @@ class CountSearch:
     def aim(self, counts: Mapping[Axes, Array], forbidden: Mapping[Axes, Array]) -> None:
         """Take these counts as the target. Tables that were seen before keep their costs."""
         variables, groupings = self._groups.variables, self._groups.groupings
-        margins = {(own.first,): own.counts for own in variables if (own.first,) not in counts}
-        counts = {**counts, **margins}
+        counts = dict(counts)
+        for variable in variables:
+            counts.setdefault((variable.first,), variable.counts)
         self.tables = tables = Tables(sorted(counts, key=max), groupings)
         rows, scale = np.concatenate([counts[own] for own in tables.axes]), self.size / self._n_rows
         is_margin = tables.spread([len(own) == 1 for own in tables.axes])

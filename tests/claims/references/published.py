@@ -73,7 +73,7 @@ def tables(rng):
             assert abs(matrix @ result.weights - shares).max() <= result.error + 1e-14
         if result.status.name == "INFEASIBLE":
             proof = result.certificate
-            priced, prices = list(map(cells.index, proof.cells)), exact(proof.prices)
+            priced, prices = [cells.index(tuple(own)) for own in proof.cells], exact(proof.prices)
             assert max(prices @ matrix[priced]) <= proof.most
             bound = (prices @ exact(shares[priced]) - proof.most) / abs(prices).sum()
             assert max(result.tol, proof.bound) <= bound + 1e-14

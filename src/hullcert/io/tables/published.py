@@ -15,6 +15,7 @@ from hullcert.io.delimiters import choose_delimiter
 from hullcert.io.parquet import Parquet
 from hullcert.io.rows import Row, is_comment, is_filler, note_skipped, split_lines, split_rows
 from hullcert.io.sources import Source, file_name, text_blocks
+from hullcert.io.tables.whole import UNIT
 from hullcert.io.text import listed, shorten
 from hullcert.io.workbooks import Number, Sheet
 from hullcert.marginals.columns import Columns
@@ -72,13 +73,14 @@ def _rectangle(rows: list[Row], notes: list[str]) -> list[Row]:
         if not _FOOTNOTE.fullmatch(" ".join(filter(None, rows[end - 1].cells))):
             break
         end -= 1
-    if first and rows[first - 1].cells[0] and any(map(is_number, rows[first].cells[1:2])):
-        first -= len(rows[first - 1].cells) == 2 and not _FOOTNOTE.fullmatch(
-            rows[first - 1].cells[0]
-        )
+    # pandas leaves the name of a Series' values blank, so that its header may have one name.
+    if first and is_number(rows[first].cells[-1]) and len(above := rows[first - 1].cells) == 2:
+        first -= not _FOOTNOTE.fullmatch(above[0])
     note_skipped(rows[:first], "above the table", notes)
     note_skipped(rows[end:], "below the table", notes)
     rows = rows[first:end]
+    if len(rows) > 2 and all(map(UNIT.fullmatch, rows[1].cells)):
+        note_skipped([rows.pop(1)], "of units", notes)
     used = sorted({k for row in rows for k, cell in enumerate(row.cells) if cell})
     if ragged := [row for row in rows if len(row.cells) <= used[-1]]:
         raise ValueError(
@@ -99,18 +101,16 @@ def _table(name: str, rows: list[Row], decimal: str | None, notes: list[str]) ->
         depth = 0
     header, body = rows[depth].cells, rows[depth + 1 :]
     columns = [list(own) for own in zip(*(row.cells for row in body), strict=True)]
-    if not (depth or header[0]) and columns[0] in (
-        [*map(str, range(k, k + len(body)))] for k in (0, 1)
-    ):
-        if len(header) > 2 and _is_long(header):  # the rows' numbers
-            header, columns = header[1:], columns[1:]
+    is_numbered = columns[0] in ([*map(str, range(k, k + len(body)))] for k in (0, 1))
+    if is_numbered and not (depth or header[0]) and len(header) > 2 and _is_long(header):
+        header, columns = header[1:], columns[1:]
     if not depth and (amount := _amount_column(header, columns)) is not None:
         if not AMOUNT.fullmatch(header[amount]):
             notes.append(f"read the last column, {shorten(header[amount])}, as the counts")
         others = [k for k in range(len(header)) if k != amount]
         derived = [k for k in others if AMOUNT.fullmatch(header[k]) and _has_amounts(columns[k])]
         notes += [f"left out the column {shorten(header[k])}" for k in derived]
-        axes = _axes([(header[k], columns[k]) for k in others if k not in derived])
+        axes = _axes([(header[k], columns[k]) for k in others if k not in derived], notes)
         return Given(name, axes, _values([columns[amount]], body, decimal, notes))
 
     width = sum(map(bool, header)) if depth else _n_label_columns(header, columns)
@@ -124,9 +124,9 @@ def _table(name: str, rows: list[Row], decimal: str | None, notes: list[str]) ->
         across = [(top or None, header[width:])]
     if width == len(header):
         raise ValueError(f"found no column of counts; {_LAYOUTS}")
-    down, count = _axes(list(zip(keys, columns, strict=False))), len(header) - width
+    down, count = _axes(list(zip(keys, columns, strict=False)), notes), len(header) - width
     axes = [own._replace(codes=np.tile(own.codes, count)) for own in down]
-    axes += [own._replace(codes=np.repeat(own.codes, len(body))) for own in _axes(across)]
+    axes += [own._replace(codes=np.repeat(own.codes, len(body))) for own in _axes(across, notes)]
     return Given(name, axes, _values(columns[width:], body, decimal, notes))
 
 
@@ -172,7 +172,7 @@ def _amount_column(header: list[str], columns: list[list[str]]) -> int | None:
 
 
 def _n_label_columns(header: list[str], columns: list[list[str]]) -> int:
-    """Labels may be numbers too. Then a backslash, or numbers across the top, show where they end."""
+    """Where labels are numbers too, a backslash or numbers across the top show their end."""
     if marked := [k for k, name in enumerate(header) if "\\" in name]:
         return marked[0] + 1
     is_text = [
@@ -195,16 +195,24 @@ def _filled(columns: list[list[str]]) -> list[list[str]]:
         for k, own in enumerate(columns)
     ]
     return [
-        list(itertools.accumulate(own, lambda last, cell: cell or last)) if fills else own
+        list(itertools.accumulate(own, _or_last)) if fills else own
         for own, fills in zip(columns, is_sparse, strict=True)
     ]
 
 
-def _axes(named: Sequence[tuple[str | None, list[str]]]) -> list[Axis]:
+def _or_last(last: str, cell: str) -> str:
+    return cell or last
+
+
+def _axes(named: Sequence[tuple[str | None, list[str]]], notes: list[str]) -> list[Axis]:
     if any(key == "" for key, _ in named):
         raise ValueError(f"a column of labels has no name; {_LAYOUTS}")
-    axes = []
-    for (key, _), cells in zip(named, _filled([own for _, own in named]), strict=True):
+    axes, columns = [], [own for _, own in named]
+    filled = _filled(columns)
+    if filled != columns and len(set(zip(*filled, strict=True))) == len(filled[0]):
+        notes.append("read a blank label as the one before it; if it is a gap, write NA")
+        columns = filled
+    for (key, _), cells in zip(named, columns, strict=True):
         labels = {cell: None if cell in _GAPS else str(cell) for cell in cells}
         words = [own for own in labels.values() if own and not _INTEGER.fullmatch(own)]
         if all(word.lower() in ("all", "total") for word in words):

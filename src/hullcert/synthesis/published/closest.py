@@ -16,7 +16,8 @@ _SQUARE = 3e-3  # the most that it adds, as a share of t
 _OF_ZEROS = 30  # its weight in a cell that should be empty
 _TO_BOUNDARY = 0.995
 _LEAST_GAP, _LEAST_ERROR = 1e-13, 1e-13
-_DAMPING, _ACCURACY = 1e-14, 1e-3
+_DAMPING = 1e-14
+_FINE, _ROUGH = 1e-9, 1e-3  # the accuracy of a step, with a factorization in reserve and without
 
 
 class Closest(NamedTuple):
@@ -29,8 +30,7 @@ def closest(matrix: Incidence, target: Array, start: Array, aim: float, budget: 
     best = start / start.sum()
     path = _Path(matrix, target, (best + 1 / len(best)) / 2)
     least, prices = path.error(best), np.zeros(len(target))
-    is_direct = matrix.is_direct(len(path.cells))
-    rule, errors = StallRule(8, 0.7), StallRule(40 if is_direct else 5, 0.97)
+    rule, errors = StallRule(8, 0.7), StallRule(40 if path.is_direct else 5, 0.97)
     while least > max(aim, _LEAST_ERROR) and not budget.exhausted:
         with np.errstate(all="ignore"):
             path.step(budget)
@@ -54,6 +54,7 @@ class _Path:
         reached = matrix.sums(weights)
         self.cells = np.flatnonzero(~np.isnan(target) & ((reached > 0) | (target > 0)))
         self._matrix, self._target, m = matrix, target[self.cells], len(self.cells) - 1
+        self.is_direct = matrix.is_direct(m + 1)
         misses = (reached[self.cells] - self._target)[:-1]
         t = 2 * np.abs(misses).max(initial=0) + 1e-6
         self._primal = np.concatenate([weights, t - misses, t + misses])
@@ -84,7 +85,8 @@ class _Path:
         solve = self._matrix.solver(
             self.cells, p / s, np.append(1 / curvature, 0), _DAMPING, budget
         )
-        per_t = solve(tilt, _ACCURACY)
+        accuracy = _FINE if self.is_direct else _ROUGH
+        per_t = solve(tilt, accuracy)
         unmet = self._target + np.append(misses, 0) - self._sums(p)
         unpriced = -self._worth(self.prices) - s
 
@@ -93,7 +95,7 @@ class _Path:
             of_p, of_upper, of_lower = self._parts(products / self._primal + self._dual)
             pull = of_lower - of_upper - square * misses - self.prices[:-1]
             moved = p / s * (of_p - s - unpriced)
-            prices = solve(unmet - self._sums(moved) + np.append(pull / curvature, 0), _ACCURACY)
+            prices = solve(unmet - self._sums(moved) + np.append(pull / curvature, 0), accuracy)
             t = np.sum(of_upper + of_lower) - 1 + np.sum(tilt[:-1] * (prices[:-1] - pull))
             t /= rest + np.sum(tilt * per_t)
             prices -= t * per_t

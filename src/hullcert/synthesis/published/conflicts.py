@@ -6,7 +6,7 @@ A proof is a price for each cell, at which the tables are worth more than any on
 import itertools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -131,9 +131,8 @@ def _by_program(
     entries = np.ones(cells.size), (np.tile(np.arange(n), len(cells)), cells.ravel())
     rows = sparse.csr_array(entries, (n, len(part.target)))[:, known]
     # The unknowns are the prices' positive and negative parts, and the most that a row is worth.
-    limits = sparse.block_array(
-        [[rows, -rows, -np.ones((n, 1))], [np.ones((1, len(known)))] * 2 + [None]]
-    )
+    worths = sparse.hstack([rows, -rows, sparse.csr_array(-np.ones((n, 1)))])
+    limits: Any = sparse.vstack([worths, sparse.csr_array([np.append(np.ones(2 * len(known)), 0)])])
     solution = linprog(
         np.concatenate([tol - part.target[known], tol + part.target[known], [1]]),
         limits,

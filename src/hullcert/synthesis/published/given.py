@@ -1,9 +1,11 @@
 """A published table as it was given: a list of combinations of labels, each with a number."""
 
 import dataclasses
+import numbers
 import os
 import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from decimal import Decimal
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -141,8 +143,9 @@ def _from_indexed(table: Any, name: str) -> Given:
 
 
 def _axes_of(index: Any, rows: Array) -> list[Axis]:
-    levels = (index.get_level_values(k) for k in range(index.nlevels))
-    axes = (Axis.of(own.name, read_column(own.array, "an index")) for own in levels)
+    unnamed = index.set_names([None] * index.nlevels)  # or a name could be taken for a position
+    levels = (unnamed.get_level_values(k).array for k in range(index.nlevels))
+    axes = map(Axis.of, index.names, (read_column(own, "an index") for own in levels))
     return [own._replace(codes=own.codes[rows]) for own in axes]
 
 
@@ -164,10 +167,8 @@ def amounts(column: Column, name: str) -> Array:
     entries, values = column.entries, np.full(len(column.present), np.nan)
     if column.labels is not None:
         entries = np.array(column.labels, object)[entries]
-    is_odd = entries.dtype.kind not in "biuf"
-    for item in entries if is_odd else ():
-        if isinstance(item, str | complex | np.generic) or not hasattr(item, "__float__"):
-            if not isinstance(item, np.integer | np.floating):
-                raise TypeError(f"{name} holds {item!r}, which is no number; an unknown one is NaN")
+    for item in entries if entries.dtype.kind not in "biuf" else ():
+        if not isinstance(item, numbers.Real | Decimal):
+            raise TypeError(f"{name} holds {item!r}, which is no number; an unknown one is NaN")
     values[column.present] = entries
     return values

@@ -19,7 +19,7 @@ def respelled(axes: Sequence[Axis], notes: list[str]) -> list[list[Any]]:
     spellings = {text: label for label in others for text in _spellings(label)}
 
     def meaning(label: Any) -> Any:
-        if not isinstance(label, str):
+        if not (isinstance(label, str) and others):
             return label
         with contextlib.suppress(ValueError):
             label = spellings.get(repr(float(label)), label)
@@ -27,8 +27,9 @@ def respelled(axes: Sequence[Axis], notes: list[str]) -> list[list[Any]]:
 
     found, example = [], None
     for own in axes:
-        labels = list(map(meaning, own.labels)) if others else own.labels
-        found.append(labels if len(set(labels)) == len(labels) else own.labels)
+        # Two spellings of one number, such as 1.1 and 1.10, stay two labels.
+        tries = map(meaning, own.labels), (spellings.get(x, x) for x in own.labels), own.labels
+        found.append(next(labels for labels in map(list, tries) if len({*labels}) == len(labels)))
         changed = (pair for pair in zip(own.labels, found[-1], strict=True) if pair[0] != pair[1])
         example = example or next(changed, None)
     if example:

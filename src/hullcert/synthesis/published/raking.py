@@ -16,8 +16,18 @@ _LONGEST, _SHORTEST = 4, 1e-6  # steps, where Newton's own is 1
 _LEAST_WEIGHT = 1e-100  # so that none underflows, and could not come back
 
 
-def rake(matrix: Incidence, target: Array, start: Array, aim: float, budget: Budget) -> Array:
-    """The best weights that were reached. `target` has each cell's share, or NaN, and then 1."""
+def rake(
+    matrix: Incidence,
+    target: Array,
+    start: Array,
+    aim: float,
+    budget: Budget,
+    can_be_met: bool = True,
+) -> Array:
+    """The best weights that were reached. `target` has each cell's share, or NaN, and then 1.
+
+    Unless it `can_be_met`, Newton's steps would be wasted.
+    """
 
     def factors(cells: slice, sums: Array) -> Array:
         own, sums = target[cells].copy(), np.maximum(sums, _LEAST_WEIGHT)
@@ -48,7 +58,7 @@ def rake(matrix: Incidence, target: Array, start: Array, aim: float, budget: Bud
             best, least = weights, error
         budget.spend(1, least)
         if rule.note(error) or (is_cycling and rule.steps == _MOST_CYCLES):
-            if not is_cycling:
+            if not (is_cycling and can_be_met):
                 break
             rule, is_cycling = StallRule(_PATIENCE, _PROGRESS), False
     return np.asarray(best)

@@ -173,7 +173,7 @@ class _Variable:
                     f"the prior and the tables share no label of {key!r}: it has {unlisted}, and "
                     f"they have {listed_labels(every)}"
                 )
-            n_rows = counted(np.count_nonzero(self.of_prior[sampled.codes] < 0), "row")
+            n_rows = counted(int(np.sum(self.of_prior[sampled.codes] < 0)), "row")
             notes.append(f"no table has {key} {unlisted}, which leaves {n_rows} of the prior out")
 
 

@@ -48,7 +48,7 @@ class TablesCertificate(Frozen):
     Attributes
     ----------
     cells : tuple of (int, tuple)
-        Each has a table's position in the result's ``tables``, and a label of each of its variables.
+        Each has a table's position in the result's ``tables``, and a label of each variable.
     prices : ndarray of int
         One for each of `cells`.
     most : int

@@ -1,4 +1,4 @@
-"""The rows to be weighted: every combination of labels, or else a population that is searched for."""
+"""The rows to be weighted: every combination of labels, or else a population from a search."""
 
 import math
 from concurrent.futures import ThreadPoolExecutor
@@ -13,6 +13,7 @@ from hullcert.synthesis.search import CountSearch
 from hullcert.synthesis.tables import Axes
 
 _LEAST_ROWS, _MOST_ROWS, _ROWS_A_CELL = 2**15, 2**19, 6
+_WORK = 4e7  # rows times tables, beyond which rare cells get no more rows
 _START_PASSES, _SWEEPS = 3, 10
 _SLACK, _NO_AIM = 0.05, 1e9  # in rows; the second leaves a cell free
 _NEW_ROWS, _LEAST_NEW_ROWS = 2, 2048  # for each cell, and in all
@@ -48,14 +49,18 @@ def listed_rows(problem: Problem, most: float, keeps_zeros: bool = True) -> Arra
 
 
 def searched_rows(problem: Problem, budget: Budget, rng: np.random.Generator) -> Array:
-    """A population whose tables are near the target's, and which is otherwise as loose as can be."""
+    """A population whose tables are near the target's, and otherwise as spread as can be."""
     if (largest := max(problem.sizes)) > MOST_BINS:
         raise ValueError(
             f"the cells are too many to list, and then a variable may have at most {MOST_BINS:,} "
             f"labels, but {problem.keys[problem.sizes.index(largest)]!r} has {largest:,}; fit "
             "each of its labels apart, or give a prior"
         )
-    size = int(np.clip(_ROWS_A_CELL * np.count_nonzero(problem.target), _LEAST_ROWS, _MOST_ROWS))
+    for_rarest = min(
+        _ROWS_A_CELL / problem.target[problem.target > 0].min(), _WORK / len(problem.axes)
+    )
+    size = max(_ROWS_A_CELL * np.count_nonzero(problem.target), for_rarest, _LEAST_ROWS)
+    size = int(min(size, _MOST_ROWS))
     shares, margins = _merged(problem), _margins(problem)
     variables = [
         Variable(k, np.arange(len(own)), size * own, np.zeros(len(own)), k)
@@ -86,7 +91,7 @@ def dearer_rows(
     labels, a random share of them so that the rows differ.
     """
     prices = prices / max(np.abs(prices).max(), 1e-300)
-    count = min(max(_NEW_ROWS * np.count_nonzero(problem.target), _LEAST_NEW_ROWS), _LEAST_ROWS)
+    count = int(np.clip(_NEW_ROWS * np.count_nonzero(problem.target), _LEAST_NEW_ROWS, _LEAST_ROWS))
     rows, odds = bins[:, rng.integers(bins.shape[1], size=count)], prices.clip(0) + 1e-9
     cells = rng.choice(len(odds), count, p=odds / odds.sum())
     homes, starts = problem.tables.starts.searchsorted(cells, "right") - 1, problem.tables.starts
@@ -119,7 +124,7 @@ def _merged(problem: Problem) -> dict[Axes, Array]:
 
 
 def _margins(problem: Problem) -> list[Array]:
-    """Roughly each variable's shares, none of them 0. A table's unknown cells are taken as equal."""
+    """Roughly each variable's shares, none of them 0. Unknown cells are taken as equal."""
     margins = [np.full(size, 1e-9) for size in problem.sizes]
     for axes, shares in zip(problem.axes, problem.shares, strict=True):
         unknown = np.isnan(shares)

@@ -29,6 +29,11 @@ def table_totals(
         for t in range(len(names))
     }
     known = {t: total for t, total in totals.items() if total}
+    rounded = [t for t in known if is_whole[t] and known[t] == 100 and abs(sums[t] - 100) > 1e-9]
+    notes += [
+        f"{names[t]} sums to {sums[t]:.9g}, and is taken as rounded percentages"
+        for t in rounded[:1]
+    ]
     if len({f"{total:.9g}" for total in known.values()} - {"1"}) > 1:
         low, high = min(known, key=known.__getitem__), max(known, key=known.__getitem__)
         notes.append(
@@ -50,6 +55,8 @@ def table_totals(
             near = [own for own in offers if abs(own - implied) <= _NEAR * implied]
             near = [own for own in near if own in stated.values() or not is_counts]
             known[t] = min(near, key=lambda own: abs(own - implied), default=implied)
+        elif not is_counts and sums[t] <= 100 and not any(own % 1 for own in stated.values()):
+            known[t] = 100
         elif others := sorted(own for own in stated.values() if own > 1 + _NEAR):
             known[t] = next(
                 (own for own in others[len(others) // 2 :] if own in offers), others[-1]
@@ -57,7 +64,7 @@ def table_totals(
         else:
             raise ValueError(
                 f"{names[t]} has unknown cells, and no table shows its total; give it with its "
-                "totals or as shares, or add a complete table"
+                "totals or as shares, or add a complete table. If they are empty, write 0"
             )
         notes.append(f"{names[t]} has unknown cells; its total is taken as {known[t]:,.9g}")
     return [float(known[t]) for t in totals]

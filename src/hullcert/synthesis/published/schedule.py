@@ -1,7 +1,6 @@
 """The search for `fit_tables`: rake; failing that, come closest; failing that, prove why."""
 
 import dataclasses
-import math
 
 import numpy as np
 
@@ -45,7 +44,7 @@ class Rows:
 
 
 class Search:
-    """`best` has the least error so far. With a `prior` of bins and weights, it has only its rows."""
+    """`best` has the least error so far. A `prior` has distinct rows of bins, and weights."""
 
     def __init__(
         self,
@@ -71,7 +70,8 @@ class Search:
     def run(self) -> None:
         problem = self._problem
         can_be_met = self._keeps_zeros and not margin_conflict(problem, min(self._tol, 1e-11))
-        self._rake()
+        can_be_met = can_be_met and not self.conflict
+        self._offer(self._raked(self.best, problem.target, can_be_met))
         if can_be_met and self.method == "counts":
             self._add_rows()
         if self._is_over:
@@ -113,12 +113,10 @@ class Search:
         misses = np.nan_to_num(self._problem.target - rows.matrix.sums(weights))[:-1]
         return dataclasses.replace(rows, weights=weights, misses=misses)
 
-    def _raked(self, rows: Rows, target: Array) -> Rows:
+    def _raked(self, rows: Rows, target: Array, can_be_met: bool = True) -> Rows:
         aim = _EXACT if rows.matrix.work < _CHEAP else max(_AIM * min(self._tol, 1e-5), _EXACT)
-        return self._weighted(rows, rake(rows.matrix, target, rows.base, aim, self._budget))
-
-    def _rake(self) -> None:
-        self._offer(self._raked(self.best, self._problem.target))
+        weights = rake(rows.matrix, target, rows.base, aim, self._budget, can_be_met)
+        return self._weighted(rows, weights)
 
     def _offer(self, rows: Rows) -> None:
         if rows.error <= self.best.error:
@@ -184,7 +182,7 @@ class Search:
     def _spread(self) -> None:
         """Rake to the tables that were reached, which leaves the error as it is."""
         best, target = self.best, self._problem.target
-        if self._budget.exhausted or not math.isfinite(best.error):
+        if self._budget.exhausted:
             return
         kept = best.weights > _CRUMB
         rows = best if kept.all() else self._rows(best.bins[:, kept], best.base[kept])

@@ -7,7 +7,10 @@ import numpy as np
 from hullcert.core import Array
 from hullcert.synthesis.published.given import Axis, Given, label_name
 
-TOTAL = re.compile(r"(?i)\s*(all|sum|(grand |sub-?|row |column )?totals?)( \w+|:.*)?\s*")
+_TOTAL = re.compile(
+    r"(?i)\s*(all|sum|(grand |sub-?|row |column )?totals?)"
+    r"( (ages|categories|households|people|persons|population|residents))?(:.*)?\s*"
+)
 _ROUNDING = 0.02  # of the grand total, by which a total may differ from its cells
 
 
@@ -20,6 +23,12 @@ def split_totals(table: Given, notes: list[str]) -> tuple[Given, list[Given], fl
     for extra in ({name for name in names if isinstance(name, str)}, set()):
         marks = _marks(table, extra)
         if marks.any() and (found := _split(table, marks, 0 if extra else _ROUNDING)):
+            if np.count_nonzero(summed := marks.any(axis=1)) == 1:
+                own = table.axes[summed.argmax()]
+                label = label_name(own.labels[own.codes[marks.any(axis=0).argmax()]])
+                notes.append(
+                    f"in {table.name}, {own.key} {label} is taken as the sum of the others"
+                )
             if found[1]:
                 notes.append(f"{table.name} has unknown cells, so its totals are fitted too")
             return found
@@ -38,13 +47,8 @@ def _marks(table: Given, extra: set[str]) -> Array:
     marks = np.zeros((len(table.axes) + 1, len(table.values)), bool)
     for k, own in enumerate(table.axes):
         named = [
-            isinstance(x, str) and (x in extra or bool(TOTAL.fullmatch(x))) for x in own.labels
+            isinstance(x, str) and (x in extra or bool(_TOTAL.fullmatch(x))) for x in own.labels
         ]
-        if sum(named) > 1:  # as "All" beside "All other"
-            named = [
-                is_total and " " not in str(x)
-                for is_total, x in zip(named, own.labels, strict=True)
-            ]
         is_blank = np.array([x is None or (isinstance(x, str) and not x) for x in own.labels])
         marks[k] = np.array(named)[own.codes]
         if not (is_blank[own.codes] & ~marks[k - 1]).any():
@@ -56,7 +60,7 @@ def _split(
     table: Given, marks: Array, allowed: float
 ) -> tuple[Given, list[Given], float | None] | None:
     """None unless the marked rows are the sums of the others."""
-    is_body, values = ~marks.any(axis=0), table.values
+    is_body, values = np.asarray(~marks.any(axis=0)), table.values
     if not is_body.any():
         return None
     margins, total, scale = [], None, np.nansum(values[is_body])
@@ -95,12 +99,15 @@ def _refuse_conditional(table: Given) -> None:
     """Such a table says nothing of one variable's own shares, and would be taken to say equal."""
     if len(table.axes) < 2 or not (table.values % 1 > 0).any():
         return
+    found = []
     for k, own in enumerate(table.axes):
         for fixed in ([own], table.axes[:k] + table.axes[k + 1 :])[: len(table.axes) - 1]:
             sums = np.bincount(_lines(fixed, len(table.values)), table.values)
             if len(sums) > 1 and any(np.abs(sums / one - 1).max() < 0.011 for one in (1, 100)):
-                keys = " and ".join(repr(axis.key) for axis in fixed)
-                raise ValueError(
-                    f"{table.name} sums to {sums[0]:.3g} for each label of {keys}, so it holds "
-                    "shares within those; multiply by their own shares, or give counts"
-                )
+                found.append((fixed, sums[0]))
+    if found and len(found) < len(table.axes):  # if each margin is even, nothing is lost
+        keys = " and ".join(repr(axis.key) for axis in found[0][0])
+        raise ValueError(
+            f"{table.name} sums to {found[0][1]:.3g} for each label of {keys}, so it holds shares "
+            "within those; multiply by their own shares, or give counts"
+        )

@@ -88,7 +88,7 @@ class Cells:
     def places(
         self, columns: Sequence[int], groups: Sequence[Array], shape: Sequence[int]
     ) -> Array:
-        """The cell of a table that each cell lies in. `groups` has those of each column's levels."""
+        """The cell of a table that each cell lies in. `groups` has each column's, by level."""
         places = np.zeros(len(self._weights), np.intp)
         for k, of_level, size in zip(columns, groups, shape, strict=True):
             if (key := (k, id(of_level))) not in self._groups:

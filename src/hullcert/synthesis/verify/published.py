@@ -81,6 +81,7 @@ def _bound(certificate: Fields, record: "Record") -> Fraction:
     terms, worth = dict[int, Array](), Fraction(0)
     for (t, labels), price in zip(listed, prices, strict=True):
         require(type(t) is int and 0 <= t < len(record.tables), "a cell is in no table")
+        require(isinstance(labels, tuple), "a cell's labels are no tuple")
         table = record.tables[t]
         cell = tuple(places[k][label] for k, label in zip(table.columns, labels, strict=True))
         require(not math.isnan(table.values[cell]), "an unknown cell has a price")
@@ -107,7 +108,7 @@ def _bound(certificate: Fields, record: "Record") -> Fraction:
 
 
 def _greatest_sum(factors: list[tuple[tuple[int, ...], Array]]) -> int:
-    """Over all combinations. Each step maximises out the variable with the smallest neighbourhood."""
+    """Over all combinations. Each step maximises out the variable with the fewest neighbours."""
     sizes = {k: n for axes, own in factors for k, n in zip(axes, own.shape, strict=True)}
     while sizes:
         scopes = {k: set[int]() for k in sizes}
