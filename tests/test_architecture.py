@@ -84,7 +84,7 @@ def folder_of(names):
     return folder
 
 
-@pytest.mark.parametrize("package", ["calibration", "joint"])
+@pytest.mark.parametrize("package", ["calibration", "designs", "joint"])
 def test_the_folders_of_a_package_form_no_circle(package):
     """The package's own modules count as one folder."""
     graph = {}

@@ -26,8 +26,8 @@ from hullcert.cli.sample import is_file
 from hullcert.core import Array, at_least
 from hullcert.core.digits import counted, listed
 from hullcert.designs import PlanResult, optimal_design
-from hullcert.designs.factors import BLOCK, Column, Columns
-from hullcert.designs.models import LEAVE_OUT
+from hullcert.designs.modelling.factors import BLOCK, Column, Columns
+from hullcert.designs.modelling.models import LEAVE_OUT
 from hullcert.designs.task import CRITERIA
 from hullcert.io import Table, read_table
 from hullcert.io.sources import Source

@@ -14,7 +14,7 @@ import numpy as np
 from hullcert.cli.options import rereadable, table_settings
 from hullcert.cli.sample import is_file
 from hullcert.core import Array, atomic_write
-from hullcert.designs.factors import BLOCK
+from hullcert.designs.modelling.factors import BLOCK
 from hullcert.io import Table
 from hullcert.io.arrays import Stored
 from hullcert.io.cells import clean_name, is_number

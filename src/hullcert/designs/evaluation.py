@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hullcert.core import Array
-from hullcert.designs.factors import (
+from hullcert.designs.modelling.factors import (
     BLOCK,
     column_factor,
     column_keys_of,
@@ -16,8 +16,8 @@ from hullcert.designs.factors import (
     read_columns,
     read_settings,
 )
-from hullcert.designs.models import Model
-from hullcert.designs.region import (
+from hullcert.designs.modelling.models import Model
+from hullcert.designs.modelling.region import (
     Constraint,
     Region,
     factor_names,
@@ -25,9 +25,9 @@ from hullcert.designs.region import (
     read_mixtures,
     read_region,
 )
+from hullcert.designs.modelling.terms import read_model
 from hullcert.designs.search.listed import measure_runs
 from hullcert.designs.task import read_blocks
-from hullcert.designs.terms import read_model
 
 if TYPE_CHECKING:
     from narwhals.typing import IntoDataFrame

@@ -21,9 +21,9 @@ from hullcert.core import (
 )
 from hullcert.core.frames import is_pandas, open_frame, series_items
 from hullcert.designs.evaluation import Predictor, criterion_value
-from hullcert.designs.factors import BLOCK, Column, Columns, read_settings
-from hullcert.designs.models import Model
-from hullcert.designs.region import is_table
+from hullcert.designs.modelling.factors import BLOCK, Column, Columns, read_settings
+from hullcert.designs.modelling.models import Model
+from hullcert.designs.modelling.region import is_table
 from hullcert.designs.search.coordinate import CoordinateSearch
 from hullcert.designs.search.listed import outcome, read_options, search_listed
 from hullcert.designs.task import Task, read_blocks, read_task

@@ -8,11 +8,23 @@ import numpy as np
 
 from hullcert.core import Array, check_choice, check_count
 from hullcert.core.digits import counted, listed
-from hullcert.designs.factors import BLOCK, Column, column_keys_of, read_columns, read_settings
-from hullcert.designs.models import Model
-from hullcert.designs.region import Region, factor_names, mixture_names, read_region
+from hullcert.designs.modelling.factors import (
+    BLOCK,
+    Column,
+    column_keys_of,
+    read_columns,
+    read_settings,
+)
+from hullcert.designs.modelling.models import Model
+from hullcert.designs.modelling.region import (
+    Region,
+    factor_names,
+    mixture_names,
+    read_mixtures,
+    read_region,
+)
+from hullcert.designs.modelling.terms import read_model
 from hullcert.designs.search.problem import Problem, check_size
-from hullcert.designs.terms import read_model
 
 CRITERIA = ("D", "A", "I")
 
@@ -81,6 +93,10 @@ def read_task(
     made, earlier = np.empty((0, len(region.factors))), Column(np.empty(0), ())
     if existing is not None:
         made = read_settings("existing", existing, region.factors)
+        if mixture is None and region.mixtures and region.listing is not None:
+            # A sum that is constant only among the candidates does not make a mixture.
+            found, notes = read_mixtures(np.vstack([region.listing, made]), region.factors, None)
+            region = dataclasses.replace(region, mixtures=found, notes=notes)
         if BLOCK not in names and BLOCK in column_keys_of("existing", existing):
             earlier = read_blocks("existing", existing)
         elif blocks is not None and len(made):

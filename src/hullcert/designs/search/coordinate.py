@@ -122,6 +122,7 @@ class CoordinateSearch:
     def _random_start(self) -> State:
         space = self.pool_space
         self.work_left -= _ROUND_OVERHEAD + _ENTRY * space.points.size * self.size / 10
+        self.steps_left -= 1  # so that a limit also ends starts from which no step is possible
         even = (space.sizes / len(self.pool))[space.groups]
         return self._from_pool(
             starts.rounded(space, starts.scattered(space, even, self.rng), self.rng)

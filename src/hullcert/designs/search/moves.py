@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hullcert.core import Array
-from hullcert.designs import mixtures
-from hullcert.designs.factors import RANGE_LEVELS
-from hullcert.designs.models import Model
-from hullcert.designs.region import Region
+from hullcert.designs.modelling import mixtures
+from hullcert.designs.modelling.factors import RANGE_LEVELS
+from hullcert.designs.modelling.models import Model
+from hullcert.designs.modelling.region import Region
 
 _SPACINGS = (20, 10, 5, 2, 1)  # among a range's 21 levels, which leave 2, 3, 5, 11 and 21
 _MOST_COARSE_LEVELS = 21  # of a list of numbers

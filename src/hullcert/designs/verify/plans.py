@@ -18,7 +18,7 @@ from hullcert.designs.verify.runs import (
 from hullcert.exact import as_fraction
 
 if TYPE_CHECKING:
-    from hullcert.designs.region import Region
+    from hullcert.designs.modelling.region import Region
     from hullcert.designs.task import Task
 
 _VALUE_WITHIN = Fraction(1, 10**9)

@@ -4,8 +4,8 @@ import itertools
 from collections.abc import Sequence
 
 from hullcert.core.digits import listed
-from hullcert.designs.formulas import Piece, read_formula
-from hullcert.designs.region import Region
+from hullcert.designs.modelling.formulas import Piece, read_formula
+from hullcert.designs.modelling.region import Region
 
 MODELS = ("linear", "interactions", "quadratic")
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from hullcert.core import Array, require_memory
 from hullcert.core.digits import counted
-from hullcert.designs.factors import BLOCK, RANGE_LEVELS, Factor
-from hullcert.designs.formulas import Function, Piece
-from hullcert.designs.region import Region
-from hullcert.designs.terms import Terms, formula_terms, named_terms
+from hullcert.designs.modelling.factors import BLOCK, RANGE_LEVELS, Factor
+from hullcert.designs.modelling.formulas import Function, Piece
+from hullcert.designs.modelling.region import Region
+from hullcert.designs.modelling.terms import Terms, formula_terms, named_terms
 
 # A term is refused if less than this share of it is independent of the terms before it. No
 # measurement could estimate it, and it may be nothing but the rounding of the table's digits.

@@ -8,7 +8,7 @@ import numpy as np
 
 from hullcert.core import Array
 from hullcert.core.digits import listed
-from hullcert.designs.factors import Factor, tidy
+from hullcert.designs.modelling.factors import Factor, tidy
 
 _ROUNDING = 0.025  # thirds written as 0.33 and 0.34 sum to within this share of 1
 _WIDTHS = 4  # a total counts as at most so many times the range of the widest share

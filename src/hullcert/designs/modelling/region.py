@@ -10,8 +10,8 @@ import numpy as np
 from hullcert.core import Array
 from hullcert.core.digits import listed
 from hullcert.core.frames import is_frame, is_pandas
-from hullcert.designs import mixtures
-from hullcert.designs.factors import (
+from hullcert.designs.modelling import mixtures
+from hullcert.designs.modelling.factors import (
     Column,
     Columns,
     Factor,
@@ -20,7 +20,7 @@ from hullcert.designs.factors import (
     read_columns,
     read_factor,
 )
-from hullcert.designs.mixtures import SUM_WITHIN, Mixture
+from hullcert.designs.modelling.mixtures import SUM_WITHIN, Mixture
 from hullcert.marginals.frames import import_pandas
 
 _GRID_ENTRIES = 2**23  # of the largest grid that is written down: 64 MB

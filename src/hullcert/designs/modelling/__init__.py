@@ -1,0 +1,1 @@
+"""Factors, the region that they span, and the regressors of a model."""
