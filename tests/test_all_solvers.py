@@ -40,6 +40,7 @@ def jobs():
         "entropy": (hullcert.extreme_mixture, thesis_problem(12), {}),
         "tableau": (hullcert.extreme_mixture, thesis_problem(12), {"method": "tableau"}),
         "nonnegative": (hullcert.solve_nonnegative, (rows.T, np.ones(8)), {}),
+        "risk": (hullcert.risk_bounds, ([stats.lomax(3), stats.gamma(2), stats.norm()],), {}),
         "enclosing": (hullcert.enclosing_ellipsoid, (points,), {}),
         "design": (hullcert.d_optimal_design, (points[:500],), {}),
         "runs": (hullcert.d_optimal_runs, (points[:20], 7), {}),

@@ -9,7 +9,8 @@ try:
 except ImportError as error:
     raise ImportError("pictures need Matplotlib: pip install matplotlib") from error
 
+from hullcert.plot.bounds import risk
 from hullcert.plot.results import History, convergence, correlations, ellipsoid
 from hullcert.plot.samples import draws
 
-__all__ = ["History", "convergence", "correlations", "draws", "ellipsoid"]
+__all__ = ["History", "convergence", "correlations", "draws", "ellipsoid", "risk"]

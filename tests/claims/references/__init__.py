@@ -14,6 +14,7 @@ from references import (
     imitation,
     linear,
     published,
+    risk,
     theta,
 )
 
@@ -26,6 +27,7 @@ CASES = {
     "t": functools.partial(calibration.calibration, df=3.5),
     "imitation": imitation.table,
     "tables": published.tables,
+    "risk": risk.total,
     "polytope": cutting.polytope,
     "equalities": equalities.ill_scaled,
     "matrix": cutting.matrix_inequality,

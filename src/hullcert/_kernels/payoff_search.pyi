@@ -1,0 +1,16 @@
+from hullcert.core import Array
+
+def climb(
+    starts: Array,
+    scores: Array,
+    amounts: Array,
+    rarities: Array,
+    potentials: Array,
+    interactions: Array,
+    threshold: float,
+    jump: float,
+    slope: float,
+    cells: Array,
+    kicks: int,
+    seed: int,
+) -> None: ...

@@ -1,0 +1,3 @@
+from hullcert.core import Array
+
+def rearrange(values: Array, kinds: Array, order: Array, totals: Array) -> None: ...

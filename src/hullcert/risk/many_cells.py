@@ -1,0 +1,94 @@
+"""A distribution that goes far where the cells are many: column generation on coarse bins."""
+
+import math
+
+import numpy as np
+
+from hullcert.core import Array, Budget, StallRule
+from hullcert.joint.copulas import CellCopula, Copula
+from hullcert.risk.bins import Bins
+from hullcert.risk.ends import End
+from hullcert.risk.pricing import LocalSearch
+from hullcert.risk.program import Payoff, Program
+
+_BINS, _LEAST_BINS = 320, 14  # in all; and for each variable, where that is more
+_MOST_ROWS = 1300
+_MOST_WORK = {1: 4e10, -1: 1.5e10}  # for each side: some seconds, and more for the worst end
+_PATIENCE, _LEAST_GAIN = 8, 2e-3  # rounds, in which the payoff must gain this share
+_MOST_THRESHOLDS = 12
+
+
+def push(end: End, start: CellCopula, rng: np.random.Generator, budget: Budget) -> None:
+    """Improve on `start`, which has the correlations, if the program is of a size to solve."""
+    question, side, risk, at = end.question, end.side, end.question.risk, end.question.at
+    count = max(_BINS, _LEAST_BINS * len(question.terms))
+    rows = sum(
+        min(len(t.law.masses) if t.is_discrete else count, count // len(question.terms))
+        for t in question.terms
+    )
+    if (rows := rows + len(question.known[0])) > _MOST_ROWS:
+        return
+    tail = 1 - at if risk in ("var", "es") else _chance(end, start, rng)
+    bins = Bins.coarse(question, count, tail)
+    marked = tail if risk == "es" and side > 0 else None
+    program = Program(question, bins, LocalSearch(bins, rng), rng, budget, marked)
+    if not program.start(
+        np.vstack([bins.staircase(), bins.cells_like(start, 4 * rows, rng)]), _MOST_WORK[1]
+    ):
+        return
+    most_work = program.work + _MOST_WORK[side]
+
+    def climb(payoff: Payoff, goal: float = math.inf) -> None:
+        values: list[float] = []
+
+        def is_enough() -> bool:
+            values.append(program.value)
+            recent = values[-_PATIENCE - 1 :]
+            idle = len(recent) > _PATIENCE and recent[-1] - recent[0] <= _LEAST_GAIN * abs(
+                recent[0]
+            )
+            return idle or program.value > goal or program.work > most_work
+
+        if program.maximise(payoff, is_enough):
+            end.offer(program.copula(), "columns")
+
+    def may_go_on() -> bool:
+        return (
+            program.is_sound
+            and program.work < most_work
+            and not (end.is_closed or budget.exhausted)
+        )
+
+    if risk == "exceedance":
+        climb(Payoff(bins.corners[side], at, side))
+    elif risk == "stop_loss" or marked:
+        climb(Payoff(bins.means, at, 0, side))
+    elif risk == "es":  # the tail's threshold and the distribution take turns
+        rule = StallRule(1, 1 - _LEAST_GAIN)
+        while may_go_on() and not rule.note(end.gap):
+            climb(Payoff(bins.means, _quantile(end, rng), 0, -1))
+    else:
+        beyond = end.bound
+        for _ in range(_MOST_THRESHOLDS):
+            if not may_go_on() or side * (beyond - end.reached) <= end.goal:
+                break
+            threshold = (beyond + end.reached) / 2
+            climb(Payoff(bins.corners[side], threshold, side), goal := side * tail + 1e-6 * tail)
+            beyond = beyond if program.value > goal else threshold
+
+
+def _totals(end: End, copula: Copula, rng: np.random.Generator) -> Array:
+    """A sample of the total, to guide the search."""
+    points = copula.draw(20_000, rng).T
+    pairs = zip(end.question.terms, points, strict=True)
+    return np.asarray(sum(term.weight * term.law.between(u)[0] for term, u in pairs))
+
+
+def _chance(end: End, copula: CellCopula, rng: np.random.Generator) -> float:
+    """Roughly the probability of the tail that matters."""
+    return float(np.clip(np.mean(_totals(end, copula, rng) >= end.question.at), 1e-4, 1 - 1e-4))
+
+
+def _quantile(end: End, rng: np.random.Generator) -> float:
+    assert end.case is not None
+    return float(np.quantile(_totals(end, end.case.copula, rng), end.question.at))

@@ -1,0 +1,206 @@
+"""A question about a total, checked."""
+
+import dataclasses
+import functools
+import math
+from fractions import Fraction
+from typing import Any, Literal, TypeAlias, get_args
+
+import numpy as np
+
+from hullcert.calibration.base.options import DEFAULT_TOL
+from hullcert.calibration.base.problem import Problem
+from hullcert.calibration.base.target import Target
+from hullcert.core import Array, as_real_array, check_choice, read_only
+from hullcert.core.names import order_by_name, row_names
+from hullcert.exact import RationalArray, round_down, round_up
+from hullcert.marginals import Given, Marginal
+from hullcert.risk.terms import Term, terms_of
+
+Risk: TypeAlias = Literal["var", "es", "exceedance", "stop_loss"]
+RISKS: tuple[Risk, ...] = get_args(Risk)
+NAMES = {
+    "var": "value at risk",
+    "es": "expected shortfall",
+    "exceedance": "probability of exceedance",
+    "stop_loss": "stop-loss premium",
+}
+
+_RAREST = 1e-10  # tail; its rows would otherwise be lighter than a double can weigh
+# With atoms, a probability or a total that falls short of `at` by only this has reached it.
+_LEVEL_SLACK, _SHARE_OF_TAIL, _TOTAL_SLACK = 2.0**-30, 2.0**-20, 2.0**-44
+_FINEST_LATTICE = 2.0**-44  # of the total's size
+_MOST_LOST = 1e-4  # of a tail's mean, beyond the end of its table
+_LARGEST = 1e140  # term, so that squares and sums stay finite
+
+
+@dataclasses.dataclass(frozen=True)
+class Question:
+    """The measure `risk` of the sum of `weights` times the variables of `problem`."""
+
+    problem: Problem
+    weights: Array
+    risk: Risk
+    given_at: float
+
+    @staticmethod
+    def check(
+        marginals: Any, correlation: Any, risk: Risk, at: Any, weights: Any, measure: Any
+    ) -> "Question":
+        check_choice("risk", risk, RISKS)
+        check_choice("measure", measure, ("pearson", "spearman"))
+        at = float(as_real_array("at", at, 0))
+        if risk in ("var", "es") and not min(at, 1 - at) >= _RAREST:
+            raise ValueError(
+                f"for risk={risk!r}, at is a level such as 0.99, at least {_RAREST:g} from both 0 "
+                f"and 1, but it is {at:g}"
+            )
+        if hasattr(marginals, "__next__"):
+            marginals = list(marginals)
+        given = Given.read(marginals) if correlation is None else None
+        if given is None:
+            problem = Problem.check(marginals, correlation, DEFAULT_TOL, measure)
+        else:
+            problem = _without_correlations(given, measure)
+        question = Question(problem, _read_weights(weights, problem), risk, at)
+        for k, term in enumerate(question.terms):
+            if abs(term.weight) * float(max(side.sizes[0] for side in term.law.sides)) > _LARGEST:
+                raise ValueError(f"marginals[{k}] times its weight goes beyond {_LARGEST:g}")
+        if risk in ("es", "stop_loss"):
+            _require_means(question, (given or Given.read(marginals)).items)
+        return question
+
+    @functools.cached_property
+    def terms(self) -> list[Term]:
+        return terms_of(self.problem.marginals, self.weights)
+
+    def facing(self, side: int) -> list[Term]:
+        """The terms, or for the side -1 their negatives, so that the end in question is the top."""
+        return self.terms if side > 0 else [term.negated for term in self.terms]
+
+    @functools.cached_property
+    def known(self) -> tuple[Array, Array]:
+        """The pairs of which something is known."""
+        first, second = np.nonzero(np.triu(~self.problem.target.unknown, 1))
+        return first, second
+
+    @property
+    def has_correlations(self) -> bool:
+        return len(self.known[0]) > 0
+
+    @functools.cached_property
+    def size(self) -> float:
+        """The sum of the largest sizes of the discrete terms."""
+        tables = [(term.weight, term.law.values) for term in self.terms]
+        return float(sum(abs(w) * np.abs(v[[0, -1]]).max() for w, v in tables if v is not None))
+
+    @functools.cached_property
+    def lattice(self) -> Fraction:
+        """What every total is a multiple of, or 0."""
+        step = Fraction(0)
+        for marginal, weight in set(zip(self.problem.marginals, self.weights, strict=True)):
+            if weight and not isinstance(marginal, Marginal):
+                return Fraction(0)
+            if weight and isinstance(marginal, Marginal):
+                values = RationalArray.of(marginal.values) * weight
+                tops = (values.numerators * step.denominator).tolist()
+                top = math.gcd(step.numerator * values.denominator, *tops)
+                step = Fraction(top, step.denominator * values.denominator)
+        return step if step > _FINEST_LATTICE * self.size else Fraction(0)
+
+    @functools.cached_property
+    def at(self) -> float:
+        """The level or the threshold, moved clear of any step that it is within rounding of."""
+        at = self.given_at
+        if self.risk == "var" and self.size:
+            return at - min(_LEVEL_SLACK, _SHARE_OF_TAIL * min(at, 1 - at))
+        if self.risk == "exceedance" and (step := self.lattice):
+            first = math.ceil(Fraction(at) / step - Fraction(_LEVEL_SLACK))
+            return float((first - Fraction(1, 2)) * step)
+        if self.risk == "exceedance" and self.size:
+            return at - _TOTAL_SLACK * self.size * len(self.terms)
+        return at
+
+    @functools.cached_property
+    def is_out_of_reach(self) -> bool:
+        """Whether `at` is a threshold that no total passes, so that the measure is 0."""
+        tops = [
+            getattr(marginal, "values" if term.is_discrete else "controls")[-(term.weight > 0)]
+            for marginal, term in zip(self.problem.marginals, self.terms, strict=True)
+        ]
+        top = (RationalArray.of(tops) @ self.weights).item()
+        return (
+            top <= self.at
+            if self.risk == "stop_loss"
+            else self.risk == "exceedance" and top < self.at
+        )
+
+    def total_below(self, limit: float) -> float:
+        """The greatest total that there can be at or below `limit`."""
+        if not (self.lattice and math.isfinite(limit)):
+            return limit
+        return round_up(Fraction(limit) // self.lattice * self.lattice)
+
+    def total_above(self, limit: float) -> float:
+        if not (self.lattice and math.isfinite(limit)):
+            return limit
+        return round_down(-(Fraction(-limit) // self.lattice) * self.lattice)
+
+
+def _without_correlations(given: Given, measure: Any) -> Problem:
+    """Ranks need no variance, so they measure the correlations of the answers if any lacks one."""
+    checked = given.tabulated(DEFAULT_TOL, "spearman")
+    has_variance = all(getattr(marginal, "moment_error", 0) is not None for marginal in checked)
+    names = tuple(marginal.name or str(k) for k, marginal in enumerate(checked))
+    d, all_text = len(names), all(isinstance(key, str) for key in given.keys or ())
+    target = Target.between(read_only(2 * np.eye(d) - 1), read_only(np.ones((d, d))), names)
+    keys = None if all_text else tuple(given.keys or ())
+    return Problem(checked, target, measure if has_variance else "spearman", keys)
+
+
+def _read_weights(weights: Any, problem: Problem) -> Array:
+    names = problem.target.names
+    if weights is None:
+        return read_only(np.ones(problem.d))
+    if isinstance(weights, dict):
+        by_name = {str(name): weight for name, weight in weights.items()}
+        if by_name.keys() != set(names):
+            raise ValueError(f"weights names {list(by_name)}, but the variables are {list(names)}")
+        weights = [by_name[name] for name in names]
+    checked = as_real_array("weights", weights, 1)
+    if len(checked) != problem.d:
+        raise ValueError(f"there are {problem.d} marginals, but {len(checked)} weights")
+    if not checked.any():
+        raise ValueError("weights are all zero, so there is no total to bound")
+    order = order_by_name("weights", row_names(weights), "marginals", names)
+    return read_only(checked if order is None else checked[order])
+
+
+def _require_means(question: Question, laws: list[Any]) -> None:
+    """A table has a mean, but the law's may be infinite, or lie beyond the table's end."""
+    for k, term in enumerate(question.terms):
+        if term.weight and not _holds_mean(term, laws[k]):
+            name = question.problem.marginals[k].name
+            raise ValueError(
+                f"marginals[{k}]{f' ({name})' if name else ''} has an infinite mean, or one that "
+                f"lies in a tail too rare to tabulate, so the {NAMES[question.risk]} is infinite "
+                'or out of reach; "var" and "exceedance" need no mean'
+            )
+
+
+def _holds_mean(term: Term, law: Any) -> bool:
+    """Of the tail that raises the total."""
+    if (values := term.law.values) is not None:
+        if isinstance(law, Marginal) or np.isfinite(law.support()[not term.is_reversed]):
+            return True
+        mean = term.law.masses @ values
+        return bool(abs(law.mean() - mean) <= _MOST_LOST * (term.law.masses @ abs(values - mean)))
+    side = term.law.sides[not term.is_reversed]
+    # What the tail adds to the mean in its last two runs of four octaves, and so beyond them.
+    tails = side.edges[1] * np.array([1, 16, 256])
+    distances = np.abs(side.controls[:, 0] - side.controls[-1, -1])
+    last, _, earlier = tails * distances[side.pieces(tails)]
+    whole = distances @ np.diff(side.edges)
+    if last <= _MOST_LOST**2 * whole:
+        return True
+    return bool(last < earlier and last / (1 - (last / earlier) ** 0.125) <= _MOST_LOST * whole)

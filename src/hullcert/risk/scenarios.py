@@ -1,0 +1,124 @@
+"""Mixtures of cells, and what each surely reaches, from the corners and the means of its cells."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from hullcert.core import Array
+from hullcert.joint.copulas import CellCopula
+from hullcert.risk.question import Question
+from hullcert.risk.terms import GRAIN, ROUNDING, Term
+
+SLIVER = 2.0**-44  # of probability: what rounding may leave in a bin of the level next to it
+
+
+def on_grains(cells: Array, weights: Array, followers: tuple[Array, ...] = ()) -> CellCopula:
+    """With weights that are multiples of `GRAIN`, and sum to exactly 1."""
+    weights = np.rint(weights / weights.sum() / GRAIN).astype(np.int64)
+    weights[weights.argmax()] += round(1 / GRAIN) - weights.sum()
+    return CellCopula.of_cells(np.asarray(cells, np.intc), weights * GRAIN, followers)
+
+
+def floors(term: Term, edges: Array) -> Array:
+    """The least value in each bin, but for a sliver."""
+    return term.between(np.minimum(edges[:-1] + SLIVER * term.is_discrete, 1))[0]
+
+
+def shortfall(totals: Array, weights: Array, tail: float) -> float:
+    """The mean of the top `tail` of a discrete distribution."""
+    order = np.argsort(-totals)
+    taken = np.diff(np.minimum(weights[order].cumsum(), tail), prepend=0)
+    return float(taken @ totals[order]) / tail
+
+
+def reached_by(copula: CellCopula, question: Question, side: int) -> float:
+    """A limit on its measure, from below at the worst end and from above at the best."""
+    cells, at, weights = _Cells(copula, question), question.at, copula.weights
+    if question.risk in ("var", "exceedance"):
+        (totals,) = cells.sums(side, lambda term, edges: [floors(term, edges)])
+        if question.risk == "exceedance":
+            share = max(weights[totals > side * at].sum() - cells.slivers, 0)
+            return float(share if side > 0 else 1 - share)
+        order = np.argsort(-totals)
+        shares = weights[order].cumsum() - cells.slivers
+        enough = 1 - shares < at if side > 0 else shares >= at
+        return side * question.total_above(totals[order][enough].max(initial=-np.inf))
+    if side > 0:  # Jensen's inequality
+        (means,) = cells.sums(1, lambda term, edges: [_least_means(term, edges)])
+        return _convex_measure(means, weights, question, -1)
+    spreads = (False, True) if cells.slivers else (False,)
+    return min(_spread_out(cells, question, pinned) for pinned in spreads)
+
+
+def _least_means(term: Term, edges: Array) -> Array:
+    return np.maximum(term.integrals(edges)[0] / np.diff(edges), term.between(edges[:-1])[0])
+
+
+def _spread_out(cells: "_Cells", question: Question, pinned: bool) -> float:
+    """Moves each cell's probability to its two corners, which raises any convex measure.
+
+    If `pinned`, a discrete term stays in the middle of its bin, and its excess is added in full.
+    """
+
+    def limits(term: Term, edges: Array) -> list[Array]:
+        # The term is negated, so these are ceilings.
+        low, high = term.between(edges)
+        if not (pinned and term.is_discrete):
+            return [high[1:], low[:-1], _least_means(term, edges), np.zeros(len(edges) - 1)]
+        middles = np.floor((edges[:-1] + edges[1:]) / 2 / GRAIN) * GRAIN
+        pins = term.between(middles)[0]
+        halves = term.integrals(np.insert(edges, np.arange(1, len(edges)), middles))[0][::2]
+        excess = np.minimum(halves - pins * (middles - edges[:-1]), 0)
+        return [pins, pins, pins, excess / np.diff(edges)]
+
+    low, high, means, excess = -cells.sums(-1, limits)
+    high = np.maximum(high, low := np.minimum(low, means))
+    span = np.maximum(high - low, 1e-300)
+    up, down = (np.clip(part / span, 0, 1) for part in (means - low, high - means))
+    shares = np.append(np.where(high > low, down, 1) * cells.weights, up * cells.weights)
+    tail = 1 - question.at if question.risk == "es" else 1
+    measure = _convex_measure(np.append(low, high), shares, question, 1)
+    return measure + float(excess @ cells.weights) / tail * (1 + ROUNDING)
+
+
+def _convex_measure(totals: Array, weights: Array, question: Question, toward: int) -> float:
+    """With its rounding pushed `toward` one side."""
+    if question.risk == "stop_loss":
+        value = float(np.maximum(totals - question.at, 0) @ weights)
+        return value * (1 + toward * 16 * GRAIN * (len(totals) + 16))
+    tail = 1 - question.at
+    size = shortfall(np.abs(totals), weights, tail)
+    return shortfall(totals, weights, tail) + toward * 16 * GRAIN * (len(totals) + 16) * size
+
+
+class _Cells:
+    """A copula's cells, with each variable's bins numbered without gaps."""
+
+    def __init__(self, copula: CellCopula, question: Question) -> None:
+        self.weights, self._question, self._columns = copula.weights, question, []
+        self.slivers = 0.0
+        columns = np.ascontiguousarray(copula.cells.T)
+        if copula.leaders is not None and copula.signs is not None:
+            columns = columns[copula.leaders]
+            columns[copula.signs < 0] = columns.max() - columns[copula.signs < 0]
+        for term, bins in zip(question.terms, columns, strict=True):
+            masses = np.bincount(bins, self.weights)
+            if not masses.all():
+                bins, masses = ((masses > 0).cumsum() - 1)[bins], masses[masses > 0]
+            self._columns.append((bins, masses))
+            self.slivers += SLIVER * len(masses) * term.is_discrete
+
+    def sums(self, side: int, limits: Callable[[Term, Array], list[Array]]) -> Array:
+        """For each of the `limits` that a term has on its bins, each cell's sum, rounded down."""
+
+        @functools.lru_cache(8)
+        def by_bin(term: Term, layout: bytes) -> Array:
+            step = -1 if term.is_reversed else 1
+            found = np.array(limits(term, np.append(0, np.frombuffer(layout)[::step].cumsum())))
+            found -= 8 * GRAIN * (len(self._columns) + 2) * np.abs(found)
+            return np.ascontiguousarray(found[:, ::step])
+
+        pairs = zip(self._question.facing(side), self._columns, strict=True)
+        parts = (by_bin(term, masses.tobytes()).take(bins, 1) for term, (bins, masses) in pairs)
+        return np.asarray(sum(parts))

@@ -1,0 +1,132 @@
+"""The terms of a total: weighted quantile functions, with room for their rounding.
+
+Every probability here is a multiple of `GRAIN`, so sums and complements of them are exact.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hullcert._kernels import bezier
+from hullcert.core import Array
+from hullcert.marginals import AnyMarginal, Marginal
+from hullcert.marginals.continuous import quantile_curve
+from hullcert.marginals.discrete import level_scores
+
+GRAIN = 2.0**-53
+# Both are a few times what the checker allows itself, so that it proves whatever is claimed.
+ROUNDING = 2.0**-43  # of a quantile or an integral, relative to the sizes that went into it
+_BLUR = 2.0**-50  # of the probability at which a discrete variable steps
+
+
+def grains(probabilities: Any) -> Any:
+    """Rounded down to multiples of `GRAIN`."""
+    return np.floor(probabilities / GRAIN) * GRAIN
+
+
+class _Side:
+    """Half of a quantile function, by the tail probability t.
+
+    Integrals run outward from the median, as one from the end of a heavy tail has no digits left.
+    """
+
+    def __init__(self, edges: Array, controls: Array) -> None:
+        self.edges, self.controls, count = edges, np.ascontiguousarray(controls), controls.shape[1]
+        widths, self.sizes = np.diff(edges), np.abs(controls).max(axis=1)
+        steps = (controls * (widths[:, None] / count)).ravel()[::-1]
+        sums = np.append(0, steps.cumsum(dtype=np.longdouble)).astype(np.float64)
+        self.inward = sums[::-1][count * np.arange(len(widths))[:, None] + np.arange(count + 1)]
+        self.bulk = (widths * self.sizes)[::-1].cumsum()[::-1] + edges[1:] * self.sizes
+        self.bulk += edges[:-1] * np.roll(self.sizes, 1) + self.sizes[-1]
+
+    def pieces(self, tails: Array) -> Array:
+        return np.asarray(np.searchsorted(self.edges[1:-1], tails, "right"))
+
+
+class Law:
+    """One marginal's quantile function."""
+
+    def __init__(self, marginal: AnyMarginal) -> None:
+        self.values: Array | None = None
+        if not isinstance(marginal, Marginal):
+            self.sides = [_Side(h.edges, h.controls) for h in quantile_curve(marginal).halves]
+            return
+        self.values, self.masses = marginal.values.astype(np.float64), level_masses(marginal)
+        self.steps, self.sides = self.masses.cumsum()[:-1].astype(np.float64), []
+        for step in (1, -1):
+            ends = self.masses[::step].cumsum().astype(np.float64)
+            count = ends.searchsorted(0.5) + 1
+            edges = np.concatenate([[0], ends[: count - 1], [0.5]])
+            self.sides.append(_Side(edges, self.values[::step][:count, None]))
+
+    def between(self, u: Array) -> tuple[Array, Array]:
+        """Limits on the quantiles just below and just above u."""
+        if self.values is not None:
+            low, high = (self.values[self.steps.searchsorted(u + by)] for by in (-_BLUR, _BLUR))
+            return low, high
+        values = self._by_side(u, lambda side, t: bezier.evaluate(side.edges, side.controls, t))
+        doubt = ROUNDING * self._by_side(u, lambda side, t: side.sizes[side.pieces(t)])
+        return values - doubt, values + doubt
+
+    def integral(self, u: Array) -> Array:
+        """From 1/2 to u."""
+        inward = self._by_side(u, lambda side, t: bezier.evaluate(side.edges, side.inward, t))
+        return np.where(u < 0.5, -inward, inward)
+
+    def doubt(self, u: Array) -> Array:
+        """At least the rounding error of `integral`."""
+        return ROUNDING * self._by_side(u, lambda side, t: side.bulk[side.pieces(t)])
+
+    def _by_side(self, u: Array, function: Any) -> Array:
+        out, is_low = np.empty(u.shape), u <= 0.5
+        out[is_low] = function(self.sides[0], u[is_low])
+        out[~is_low] = function(self.sides[1], 1 - u[~is_low])
+        return out
+
+
+def level_masses(marginal: Marginal) -> Array:
+    return level_scores(marginal, "pearson")[0]
+
+
+class Term:
+    """The quantile function of a variable times its weight. The methods are those of `Law`."""
+
+    def __init__(self, law: Law, weight: float, is_reversed: bool) -> None:
+        self.law, self.weight, self.is_reversed = law, weight, is_reversed
+        self.is_discrete = law.values is not None
+
+    @functools.cached_property
+    def negated(self) -> "Term":
+        return Term(self.law, -self.weight, not self.is_reversed)
+
+    def between(self, u: Array) -> tuple[Array, Array]:
+        low, high = self.law.between(self._own(u))[:: -1 if self.is_reversed else 1]
+        return self.weight * low, self.weight * high
+
+    def integral(self, u: Array) -> Array:
+        return abs(self.weight) * self.law.integral(self._own(u))
+
+    def integrals(self, edges: Array) -> tuple[Array, Array]:
+        """Limits on the integral between each two of `edges`."""
+        doubts = abs(self.weight) * self.law.doubt(self._own(edges))
+        integrals, doubts = np.diff(self.integral(edges)), doubts[..., :-1] + doubts[..., 1:]
+        doubts[np.diff(edges) == 0] = 0
+        return integrals - doubts, integrals + doubts
+
+    def _own(self, u: Array) -> Array:
+        return 1 - u if self.is_reversed else u
+
+
+def terms_of(marginals: Sequence[AnyMarginal], weights: Array) -> list[Term]:
+    """Equal marginals with equal weights give one object."""
+    law = functools.cache(Law)
+    term = functools.cache(lambda marginal, weight: Term(law(marginal), weight, weight < 0))
+    return list(map(term, marginals, weights.tolist()))
+
+
+def kinds_of(terms: Sequence[Term]) -> tuple[list[Term], Array]:
+    """The distinct terms, and the place among them of each term."""
+    places = {term: place for place, term in enumerate(dict.fromkeys(terms))}
+    return list(places), np.array([places[term] for term in terms], np.intp)

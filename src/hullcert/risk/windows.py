@@ -1,0 +1,170 @@
+"""Bounds from the marginals alone, by windows on their quantiles.
+
+Set aside the top ``skips[k]`` of each term k. Any event of probability ``width + sum(skips)`` keeps
+a part of probability `width`, on which the total's mean is at most the sum of the terms' means over
+the `width` below what was set aside. That is the convolution bound of Blanchet, Lam, Liu and Wang.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import expit
+
+from hullcert.core import Array, Budget
+from hullcert.risk.ends import End, Proof
+from hullcert.risk.terms import GRAIN, ROUNDING, Term, grains, kinds_of
+
+_LOGITS = np.array([-24, -16, -10, -7, -4, -2, -1, 0, 1, 2, 4, 7, 10, 16, 40.0])  # of a first scan
+_SKIPS = np.concatenate([[0], expit(np.linspace(-14, 8, 45)), [1]])  # shares of the room
+_ZOOM, _ZOOMS = np.linspace(0, 1, 17), 2  # finer grids about the best skips
+_TURNS = 8
+_RAREST = 2.0**-46  # event for which a bound is sought
+
+
+class Windows:
+    """Chooses and measures the windows of some terms."""
+
+    def __init__(self, terms: list[Term], budget: Budget) -> None:
+        self._terms, self._budget = terms, budget
+        kinds, places = kinds_of(terms)
+        self._members = [(term, np.flatnonzero(places == i)) for i, term in enumerate(kinds)]
+
+    def best(
+        self, whole: float, loss: Callable[[float, float], float], least: float = 0
+    ) -> tuple[float, Array]:
+        """The width, from `least` up, and skips that sum to `whole` with the least loss.
+
+        That is a function of the width and the sum of the means.
+        """
+        from scipy.optimize import minimize_scalar  # slow to import
+
+        tried: list[tuple[float, float, Array]] = []
+
+        def attempt(logit: float) -> float:
+            if tried and self._budget.poll():
+                return tried[-1][0]
+            share = expit(logit)
+            width = min(max(grains(least + (whole - least) * share) + GRAIN, GRAIN), whole)
+            skips, mean = self.allot(width, whole - width)
+            tried.append((loss(width, mean), width, skips))
+            return tried[-1][0]
+
+        place = int(np.argmin([attempt(logit) for logit in _LOGITS[::-1]]))
+        around = _LOGITS[::-1][np.clip([place + 1, place - 1], 0, len(_LOGITS) - 1)]
+        minimize_scalar(attempt, bounds=tuple(around), options={"xatol": 2e-3, "maxiter": 25})
+        return min(tried, key=lambda found: found[0])[1:]
+
+    def ceiling(self, width: float, skips: Array) -> float:
+        """At least the sum of the means."""
+        means = np.empty(len(skips))
+        for term, members in self._members:
+            edges = 1 - skips[members, None] - [width, 0]
+            means[members] = np.minimum(
+                term.integrals(edges)[1][:, 0] / width, term.between(edges[:, 1])[1]
+            )
+        return float(means.sum() + ROUNDING * len(means) ** 0.5 * np.abs(means).sum())
+
+    def parts(self, width: float, skips: Array) -> Array:
+        """At most the sums of the integrals below, within and above the windows."""
+        parts = np.empty((len(skips), 3))
+        for term, members in self._members:
+            edges = np.clip(1 - skips[members, None] - [1, width, 0, -1], 0, 1)
+            parts[members] = term.integrals(edges)[0]
+        return np.asarray(parts.sum(axis=0) - ROUNDING * np.abs(parts).sum(axis=0))
+
+    def allot(self, width: float, room: float) -> tuple[Array, float]:
+        """Share out `room` greedily, along the convex hull of each mean as its skip grows."""
+        from scipy.optimize import isotonic_regression
+
+        d = len(self._terms)
+        rows, grid = np.arange(d), np.tile(grains(room * _SKIPS), (d, 1))
+        for zoom in range(_ZOOMS + 1):
+            steps = np.diff(grid)
+            slopes = np.diff(self._means(width, grid, zoom == 0)) / np.maximum(steps, GRAIN / 2)
+            for _, members in self._members if zoom == 0 else ():
+                own = members[0]
+                slopes[members] = isotonic_regression(slopes[own], weights=steps[own] + GRAIN).x
+            order = np.argsort(np.maximum.accumulate(slopes, axis=1), axis=None, kind="stable")
+            spent = np.minimum(steps.ravel()[order].cumsum(), room - grid[:, 0].sum())
+            skips = grid[:, 0] + np.bincount(order // steps.shape[1], np.diff(spent, prepend=0))
+            place = (grid < skips[:, None]).sum(axis=1)
+            low, high = (grid[rows, np.clip(place + by, 0, steps.shape[1])] for by in (-1, 1))
+            grid = low[:, None] + grains((high - low)[:, None] * _ZOOM)
+        return skips, float(self._means(width, skips[:, None], False).sum())
+
+    def _means(self, width: float, skips: Array, alike: bool) -> Array:
+        """If `alike`, all rows of `skips` are the same."""
+        means = np.empty(skips.shape)
+        for term, members in self._members:
+            tops = 1 - skips[members[:1] if alike else members]
+            if width < 1e-6 * (1 - tops.min()):  # the integrals would cancel
+                means[members] = term.between(tops)[1]
+            else:
+                top, bottom = term.integral(np.array([tops, tops - width]))
+                means[members] = (top - bottom) / width
+        return means
+
+
+def prove_by_windows(end: End, budget: Budget) -> None:
+    """Any end but the worst of a convex measure."""
+    question, side, at = end.question, end.side, end.question.at
+    if question.risk == "exceedance":
+        _bound_exceedance(end, Windows(question.facing(side), budget), budget)
+        return
+    if question.risk != "stop_loss":  # the shortfall is at least the quantile
+        windows = Windows(question.facing(side), budget)
+        whole = 1 + grains(-at) if side > 0 else grains(at)
+        width, skips = windows.best(whole, lambda _, mean: mean)
+        end.prove(side * windows.ceiling(width, skips), [Proof("windows", ([width], skips))])
+    if question.risk == "var":
+        return
+    # What the windows leave out is then the top of a distribution that is least in convex order.
+    windows = Windows(question.terms, budget)
+    if question.risk == "es":
+        width, skips = windows.best(1, lambda _, mean: mean, least=at)
+        below, within, above = windows.parts(width, skips)
+        parts = np.array([below, above, within * (1 - at / width)]) / (1 - at)
+    else:
+        width, skips = windows.best(1, lambda width, mean: width * (mean - at))
+        below, _, above = windows.parts(width, skips)
+        parts = np.array([below, above, -at * (1 - width)])
+    bound = parts.sum() - ROUNDING * np.abs(parts).sum()
+    end.prove(bound, [Proof("windows", ([width], skips))])
+
+
+def _bound_exceedance(end: End, windows: Windows, budget: Budget) -> None:
+    """The least probability whose windows stay short of the threshold."""
+    from scipy.optimize import brentq
+
+    question, side = end.question, end.side
+
+    def best_share(logit: float) -> float:
+        whole = float(grains(expit(logit)))
+        return windows.best(whole, lambda _, mean: mean)[0] / whole
+
+    def overshoot(logit: float, share: float) -> float:
+        whole = grains(expit(logit))
+        width = max(grains(share * whole), GRAIN)
+        skips, _ = windows.allot(width, whole - width)
+        ceiling = windows.ceiling(width, skips)
+        if question.total_below(ceiling) < side * question.at:
+            end.prove(whole if side > 0 else 1 - whole, [Proof("windows", ([width], skips))])
+        return math.asinh((ceiling - side * question.at - question.lattice / 2) / scale)
+
+    # The width's share of the probability, and the probability itself, are improved in turn.
+    scale, rarest = abs(question.at) or 1, math.log(_RAREST)
+    for logit in (0, -rarest):
+        if overshoot(logit, share := best_share(logit)) < 0:
+            break
+    for _ in range(_TURNS):
+        if budget.poll() or not overshoot(logit, share) < 0 < overshoot(rarest, share):
+            return
+        last, logit = (
+            logit,
+            brentq(overshoot, rarest, logit, (share,), xtol=1e-8, disp=False) + 2e-8,
+        )
+        overshoot(logit, share)
+        if last - logit < 1e-5:
+            return
+        share = best_share(logit)
