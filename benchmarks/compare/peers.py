@@ -24,6 +24,7 @@ INSTALL = {
     "humanleague": "pip install humanleague",
     "ipfn": "pip install ipfn",
     "PyDOE": "pip install pydoe",
+    "rearrangement-algorithm": "pip install rearrangement-algorithm",
     "pyoptex": "pip install pyoptex",
 }
 HIGHS_SETTINGS = {
@@ -47,7 +48,7 @@ def why_missing(name):
     elif name == "pyoptex" and sys.executable != PYOPTEX_PYTHON:
         present = shutil.which(PYOPTEX_PYTHON)
     else:
-        present = importlib.util.find_spec(name.lower())
+        present = importlib.util.find_spec(name.lower().replace("-", "_"))
     return None if present else f"`{INSTALL[name]}`"
 
 

@@ -104,7 +104,9 @@ def ellipsoid(
         as_real_array("points", rows[which], 2)[:, columns]
         for which in (slice(None, None, step), fit.support)
     )
-    axes: Any = _axes(ax, (5.6, 4.6) if len(shown) > 1 else (5.6, 2), is_solid=len(shown) == 3)
+    axes: Any = axes_or_new(
+        ax, (5.6, 4.6) if len(shown) > 1 else (5.6, 2), is_solid=len(shown) == 3
+    )
     if len(shown) == 3:
         surface = _surface(fit.ellipsoid, shown)
         axes.plot_wireframe(
@@ -126,7 +128,7 @@ def ellipsoid(
         getattr(axes, f"set_{axis}label")(names[k], parse_math=False)
     shape = {1: "interval", 2: "ellipse"}.get(d, "ellipsoid")
     shadow = f": shadow on {len(shown)} of {d} coordinates" if len(shown) < d else ""
-    return _finish(axes, f"Enclosing {shape}{shadow}")
+    return with_legend(axes, f"Enclosing {shape}{shadow}")
 
 
 def correlations(fit: CalibrationResult, *, ax: Axes | None = None) -> Axes:
@@ -173,7 +175,7 @@ def correlations(fit: CalibrationResult, *, ax: Axes | None = None) -> Axes:
     )
     places = np.arange(len(order))
     is_few = len(order) <= _MOST_NAMED_PAIRS
-    axes = _axes(ax, (5.6, max(2.2, 1.5 + 0.2 * len(order)) if is_few else 4.6))
+    axes = axes_or_new(ax, (5.6, max(2.2, 1.5 + 0.2 * len(order)) if is_few else 4.6))
     label = "attainable range"
     if is_few:
         axes.barh(places, high - low, 0.6, low, color=PALE, label=label)
@@ -198,7 +200,7 @@ def correlations(fit: CalibrationResult, *, ax: Axes | None = None) -> Axes:
     axes.set(xlim=(-1.05, 1.05), xlabel=_MEASURE_NAMES[fit.measure])
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[5, 10]))
     status = fit.status.value.replace("_", " ").capitalize()
-    return _finish(axes, f"{status}: largest error {fit.error:.1e}")
+    return with_legend(axes, f"{status}: largest error {fit.error:.1e}")
 
 
 def convergence(
@@ -239,7 +241,7 @@ def convergence(
     levels = [] if tol is None else [check_positive("tol", tol)]
     # A logarithmic axis has no zero, so a closed gap is drawn below all else.
     floor = min([*gaps[gaps > 0], *levels, 1.0]) / 10
-    axes = _axes(ax, (5.6, 3.8))
+    axes = axes_or_new(ax, (5.6, 3.8))
     marker = "." if len(gaps) < 100 else ""
     axes.plot(seconds, np.maximum(gaps, floor), marker=marker, color=BLUE, label="gap")
     for level in levels:
@@ -248,7 +250,7 @@ def convergence(
         axes.text(0.5, 0.5, "no step was reported", ha="center", transform=axes.transAxes)
         axes.set_ylim(floor, 1)
     axes.set(yscale="log", xlabel="seconds", ylabel="gap", xlim=(0, None))
-    return _finish(axes, "Gap between the bounds")
+    return with_legend(axes, "Gap between the bounds")
 
 
 def _check_type(name: str, value: object, kind: type) -> None:
@@ -265,7 +267,7 @@ def _check_coordinates(coordinates: Sequence[int] | None, d: int) -> list[int]:
     return shown
 
 
-def _axes(ax: Axes | None, size: tuple[float, float], *, is_solid: bool = False) -> Axes:
+def axes_or_new(ax: Axes | None, size: tuple[float, float], *, is_solid: bool = False) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
@@ -276,7 +278,7 @@ def _axes(ax: Axes | None, size: tuple[float, float], *, is_solid: bool = False)
     return ax
 
 
-def _finish(axes: Axes, title: str) -> Axes:
+def with_legend(axes: Axes, title: str) -> Axes:
     # The legend sits between the title and the frame, where it hides nothing.
     axes.set_title(title, pad=24)
     axes.legend(

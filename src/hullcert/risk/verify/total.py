@@ -135,7 +135,7 @@ class Total:
 
     @functools.cached_property
     def measures_nothing(self) -> bool:
-        """Whether the measure is of what passes a threshold, and even the greatest total does not."""
+        """Whether the measure is of what passes a threshold, and no total does."""
         top, risk = Fraction(0), self.statement.risk
         for marginal, weight in self._pairs:
             values = marginal.values if hasattr(marginal, "values") else marginal.controls
