@@ -6,10 +6,12 @@ import sys
 import time
 
 import numpy as np
+import polars
 import pytest
 from calibration_problems import insurance_problem
 from measuring import best_seconds
 from pyarrow import parquet
+from scipy import stats
 
 from hullcert import calibrate
 
@@ -72,3 +74,16 @@ def test_rows_to_parquet(benchmark, figure, public_data, tmp_path):
         assert np.array_equal(first, own.sample(10**5, 1)[:1000])
     finally:
         output.unlink(missing_ok=True)
+
+
+def test_a_million_rows_to_csv(benchmark, figure, tmp_path):
+    """The whole command, from its start, against drawing the rows and polars' writer."""
+    own = calibrate([stats.gamma(2 + k / 5) for k in range(25)], 0.3).distribution
+    own.save(fit := tmp_path / "fit.json")
+    output, n = tmp_path / "draws.csv", 10**6
+    line = [sys.executable, "-m", "hullcert", "sample", fit, f"--samples={n}", "--seed=1"]
+    options = {"check": True, "capture_output": True}
+    benchmark.pedantic(subprocess.run, ([*line, "--output", output],), options, rounds=3)
+    assert np.array_equal(polars.read_csv(output).to_numpy(), own.sample(n, rng=1))
+    peer = best_seconds(lambda: polars.DataFrame(own.sample(n, rng=1)).write_csv(output))
+    figure("over drawing and polars", benchmark.stats.stats.min / peer, at_most=3)

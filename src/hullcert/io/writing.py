@@ -7,14 +7,16 @@ from typing import IO, Any, TypeAlias
 
 import numpy as np
 
+from hullcert._kernels.row_writer import NUMBER_BYTES, write_rows
 from hullcert.core import Array
+from hullcert.marginals.bins import run_starts
 from hullcert.marginals.column_types import ColumnType, Entries
 from hullcert.marginals.columns import ORDERED, UNORDERED
 
 Batch: TypeAlias = Sequence[tuple[Entries, ColumnType]]
 
-_BLOCK_CELLS = 2**19
-_BLOCK_BYTES = 2**26
+_BLOCK_BYTES = 2**22
+_SHORT_INTEGER = 1e15
 _FORMULA = re.compile(r"\s*[=+@-]")
 
 
@@ -31,25 +33,31 @@ def write_delimited(
         for k in range(len(names))
     ]
     is_ascii = all(word.isascii() for own in words for word in own.values())
-    ends = _write_header(stream, names, delimiter, is_ascii)
-    step = max(1000, _BLOCK_CELLS // len(names))
+    _write_header(stream, names, delimiter, is_ascii)
     for values in batches:
-        for start in range(0, len(values), step):
-            columns = np.ascontiguousarray(values[start : start + step].T)
-            _write_rows(stream, list(map(_spelled, columns, words, ends)))
+        cells, spelled = values.astype(np.float64), dict[int, list[str]]()
+        # Doubles hold such numbers, and are written without an exponent where integers would be.
+        limit = (
+            np.inf if values.dtype.char in "dfe" else _SHORT_INTEGER * (values.dtype.kind == "i")
+        )
+        are_plain = np.maximum(cells.max(initial=0), -cells.min(initial=0)) < limit
+        for k, own in enumerate(words):
+            if own or not are_plain:
+                distinct, cells[:, k] = np.unique(values[:, k], return_inverse=True)
+                spelled[k] = [own.get(x) or str(x).removesuffix(".0") for x in distinct.tolist()]
+        _write_rows(stream, cells, spelled, delimiter)
 
 
 def write_columns(
     stream: IO[bytes], batches: Iterable[Batch], names: Sequence[str], delimiter: str
 ) -> None:
     """The same for columns of any type. A gap is an empty cell."""
-    ends: list[str] = []
     finest: list[Array] = [np.zeros(0, np.int64)] * len(names)
-    for columns in batches:
-        if not ends:
+    for number, columns in enumerate(batches):
+        if number == 0:
             labels = (label for _, kind in columns for label in kind.labels or ())
-            ends = _write_header(stream, names, delimiter, all(str(x).isascii() for x in labels))
-        words, codes = [], []
+            _write_header(stream, names, delimiter, all(str(x).isascii() for x in labels))
+        cells, spelled = np.empty((len(columns[0][0][0]), len(names))), dict[int, list[str]]()
         for k, ((values, present), kind) in enumerate(columns):
             distinct, places = np.unique(values[present], return_inverse=True)
             if kind.kind == "datetime":  # written as finely as in the batches before
@@ -59,13 +67,10 @@ def write_columns(
                 texts = kind.texts(distinct)
             if kind.kind != "number":
                 texts = [_as_text(text, delimiter) for text in texts]
-            words.append(_padded([*texts, '""' * (len(names) == 1)], ends[k]))  # or it is skipped
-            codes.append(np.full(len(values), len(texts)))
-            codes[-1][present] = places
-        step = 1 + _BLOCK_BYTES // sum(own.shape[1] for own in words)
-        for start in range(0, len(codes[0]), step):
-            each = zip(words, codes, strict=True)
-            _write_rows(stream, [own.take(at[start : start + step], axis=0) for own, at in each])
+            spelled[k] = [*texts, '""' * (len(names) == 1)]  # or the line would be skipped
+            cells[:, k] = len(texts)
+            cells[present, k] = places
+        _write_rows(stream, cells, spelled, delimiter)
 
 
 def write_array(stream: IO[bytes], batches: Iterable[Array], n_rows: int) -> None:
@@ -132,18 +137,30 @@ def _arrow_column(arrow: Any, entries: Entries, kind: ColumnType) -> Any:
     return arrow.array(items, types.get(kind.kind), mask=gaps)
 
 
-def _write_header(
-    stream: IO[bytes], names: Sequence[str], delimiter: str, is_ascii: bool
-) -> list[str]:
-    """Returns what follows each column's cells. `is_ascii` tells of those."""
+def _write_header(stream: IO[bytes], names: Sequence[str], delimiter: str, is_ascii: bool) -> None:
+    """`is_ascii` tells of the cells that will follow."""
     header = delimiter.join(_as_text(name, delimiter) for name in names) + "\n"
     # Excel takes a file without a byte-order mark to be in a legacy code page.
     stream.write(header.encode("utf-8" if is_ascii and header.isascii() else "utf-8-sig"))
-    return [delimiter] * (len(names) - 1) + ["\n"]
 
 
-def _write_rows(stream: IO[bytes], spelled: Sequence[Array]) -> None:
-    stream.write(np.hstack(spelled).tobytes().translate(None, b"\0"))
+def _write_rows(
+    stream: IO[bytes], cells: Array, spelled: Mapping[int, Sequence[str]], delimiter: str
+) -> None:
+    """A column that is `spelled` holds places in its list of texts. This changes `cells`."""
+    words, widths = list[bytes](), np.full(cells.shape[1], NUMBER_BYTES)
+    for k, texts in spelled.items():
+        own = [text.encode(errors="replace").replace(b"\0", b"") for text in texts]
+        cells[:, k] += len(words)
+        widths[k] = max([NUMBER_BYTES, *map(len, own)])
+        words += own
+    is_word = np.isin(np.arange(len(widths)), list(spelled)).view(np.uint8)
+    joined, gap = (np.frombuffer(own, np.uint8) for own in (b"".join(words), delimiter.encode()))
+    starts, width = run_starts(list(map(len, words))), int((widths + len(gap)).sum())
+    text = np.empty((step := 1 + _BLOCK_BYTES // width) * width, np.uint8)
+    for first in range(0, len(cells), step):
+        block = np.ascontiguousarray(cells[first : first + step])
+        stream.write(text[: write_rows(block, is_word, joined, starts, gap, text)].data)
 
 
 def _as_text(text: str, delimiter: str) -> str:
@@ -156,20 +173,3 @@ def _as_text(text: str, delimiter: str) -> str:
         text and text == text.strip() and not any(sign in text for sign in f'{delimiter}"\r\n;\t')
     )
     return text if is_plain else '"' + text.replace('"', '""') + '"'
-
-
-def _spelled(column: Array, labels: Mapping[float, str], end: str) -> Array:
-    low, high = column.min().item(), column.max().item()
-    if column.dtype.kind == "i" and high - low < len(column):
-        distinct, codes = list(range(low, high + 1)), column.astype(np.int64) - low
-    else:
-        unique, codes = np.unique(column, return_inverse=True)
-        distinct = unique.tolist()
-    texts = [labels.get(value) or str(value).removesuffix(".0") for value in distinct]
-    return np.asarray(_padded(texts, end).take(codes, axis=0))
-
-
-def _padded(texts: Sequence[str], end: str) -> Array:
-    """The bytes of each text and `end`, a row each, padded with zeros."""
-    words = np.array([(text + end).encode(errors="replace") for text in texts])
-    return np.reshape(words.view(np.uint8), (len(texts), -1))
