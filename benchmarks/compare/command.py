@@ -15,6 +15,7 @@ from compare import (
     independence,
     machine,
     published,
+    risk,
     theta,
 )
 from compare.report import make_row, markdown, table_line, with_results
@@ -22,7 +23,7 @@ from compare.running import Limits, run_case
 
 CONTESTS = {
     contest.name: contest
-    for module in (calibration, published, enclosing, designs, cutting, theta, independence)
+    for module in (calibration, published, enclosing, designs, cutting, theta, risk, independence)
     for contest in module.CONTESTS
 }
 FULL, QUICK = Limits(cap=60, repeat_seconds=0.5), Limits(cap=10, repeat_seconds=0.1)

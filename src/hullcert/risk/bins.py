@@ -41,7 +41,10 @@ class Bins:
             self.means = np.concatenate([t.weight * np.asarray(t.law.values) for t in terms])
             self.corners = dict.fromkeys((1, -1), self.means)
         else:
-            scores = [bin_means(*pair) for pair in zip(variables, masses, strict=True)]
+            scores = [
+                bin_means(v, m.astype(np.longdouble))
+                for v, m in zip(variables, masses, strict=True)
+            ]
             parts = [_amounts(*pair) for pair in zip(terms, masses, strict=True)]
             self.means, low, high = np.concatenate(parts, axis=1)
             self.corners = {1: low, -1: high}
