@@ -41,7 +41,7 @@ _POOL_SHARE, _SAMPLE_SHARE, _SEARCH_SHARE = 0.4, 0.01, 0.9
 _ROUND_OVERHEAD, _WHERE_OVERHEAD, _FORMULA_OVERHEAD = 2.5e5, 8e5, 6e6
 _ENTRY, _PRODUCT = 6, 0.06  # a regressor of a neighbour, and a multiplication in BLAS
 # Without a limit, the work grows as the settings times the terms, within these two bounds.
-_WORK_PER_ENTRY, _LEAST_ROUNDS, _MOST_WORK = 1e5, 150, 4e9
+_WORK_PER_ENTRY, _LEAST_ROUNDS, _MOST_WORK = 7e4, 150, 2.5e9
 
 
 class State(NamedTuple):
