@@ -15,6 +15,7 @@ PYTHON_PACKAGES = (
     "clarabel",
     "scs",
     "ellalgo",
+    "rearrangement-algorithm",
     "pydoe",
     "pyoptex",
     "ipfn",

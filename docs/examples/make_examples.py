@@ -149,6 +149,21 @@ def draw_pictures():
     grid[0, 0].figure.savefig(HERE.parent / "images" / "draws.png", dpi=80)
 
 
+def draw_risk():
+    from scipy import stats
+
+    import hullcert
+    from hullcert import plot
+
+    lines = [stats.gamma(20, scale=5), stats.lognorm(0.9, scale=30), stats.lomax(4, scale=60)]
+    fits = {
+        "Gaussian copula": hullcert.calibrate(lines, 0.25),
+        "t copula": hullcert.calibrate(lines, 0.25, family="t", df=3),
+    }
+    axes = plot.risk(hullcert.risk_bounds(lines, 0.25, at=0.995, tol=0.05), fits)
+    axes.figure.savefig(HERE.parent / "images" / "risk.png", dpi=100)
+
+
 def draw_families():
     from matplotlib import pyplot
     from scipy import stats
@@ -184,3 +199,4 @@ if __name__ == "__main__":
     write_candidates()
     draw_pictures()
     draw_families()
+    draw_risk()

@@ -21,7 +21,7 @@ MARGINALS = "calibrate --marginals poisson(1) poisson(2)"
 
 
 @pytest.mark.parametrize(
-    "name", ["", "fit-tables", "calibrate", "sample", "enclose", "design", "theta"]
+    "name", ["", "fit-tables", "calibrate", "sample", "risk", "enclose", "design", "theta"]
 )
 def test_the_examples_in_the_help_parse(command, name):
     status, out, _ = command(f"{name} --help")

@@ -113,7 +113,8 @@ def test_an_infinite_mean_is_refused_only_where_it_counts(law):
     assert risk_bounds([NORMAL, law], risk="es", weights=[1, 0], tol=0.01).verify()
     if law.support()[0] == 0:
         short = risk_bounds([NORMAL, law], risk="es", weights=[1, -1], tol=0.01)
-        assert (short.status, short.verify().ok) == (Status.SOLVED, True)
+        assert short.verify()
+        assert short.greatest == pytest.approx(short.upper)
         assert -400 < short.lower < short.upper < 3
 
 

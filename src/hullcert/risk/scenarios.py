@@ -47,8 +47,7 @@ def reached_by(copula: CellCopula, question: Question, side: int) -> float:
     if side > 0:  # Jensen's inequality
         (means,) = cells.sums(1, lambda term, edges: [_least_means(term, edges)])
         return _convex_measure(means, weights, question, -1)
-    spreads = (False, True) if cells.slivers else (False,)
-    return min(_spread_out(cells, question, pinned) for pinned in spreads)
+    return min(_spread_out(cells, question, pinned) for pinned in (False, True))
 
 
 def _least_means(term: Term, edges: Array) -> Array:
@@ -59,13 +58,17 @@ def _spread_out(cells: "_Cells", question: Question, pinned: bool) -> float:
     """Moves each cell's probability to its two corners, which raises any convex measure.
 
     If `pinned`, a discrete term stays in the middle of its bin, and its excess is added in full.
+    And a continuous term's lowest bin rises to its top, or two long tails could share a cell.
     """
 
     def limits(term: Term, edges: Array) -> list[Array]:
         # The term is negated, so these are ceilings.
         low, high = term.between(edges)
         if not (pinned and term.is_discrete):
-            return [high[1:], low[:-1], _least_means(term, edges), np.zeros(len(edges) - 1)]
+            own = np.array([high[1:], low[:-1], _least_means(term, edges), 0 * low[1:]])
+            if pinned:
+                own[:3, -1] = low[-2]
+            return list(own)
         middles = np.floor((edges[:-1] + edges[1:]) / 2 / GRAIN) * GRAIN
         pins = term.between(middles)[0]
         halves = term.integrals(np.insert(edges, np.arange(1, len(edges)), middles))[0][::2]
@@ -88,8 +91,9 @@ def _convex_measure(totals: Array, weights: Array, question: Question, toward: i
         value = float(np.maximum(totals - question.at, 0) @ weights)
         return value * (1 + toward * 16 * GRAIN * (len(totals) + 16))
     tail = 1 - question.at
-    size = shortfall(np.abs(totals), weights, tail)
-    return shortfall(totals, weights, tail) + toward * 16 * GRAIN * (len(totals) + 16) * size
+    value, order = shortfall(totals, weights, tail), np.argsort(-totals)
+    quantile = totals[order[weights[order].cumsum()[:-1].searchsorted(tail)]]
+    return value + toward * 16 * GRAIN * (len(totals) + 16) * float(abs(value) + 2 * abs(quantile))
 
 
 class _Cells:

@@ -100,11 +100,10 @@ def risk_bounds(
     --------
     calibrate : One distribution with these marginals and correlations.
 
-    References
-    ----------
-    - P. Embrechts, G. Puccetti and L. Rüschendorf, "Model uncertainty and VaR aggregation",
-      Journal of Banking and Finance 37, 2013.
-    - J. Blanchet, H. Lam, Y. Liu and R. Wang, "Convolution bounds on quantile aggregation", 2020.
+    Notes
+    -----
+    The marginals alone are rearranged as by Embrechts, Puccetti and Rüschendorf, and bounded as by
+    Blanchet, Lam, Liu and Wang.
 
     Examples
     --------

@@ -16,8 +16,9 @@ from hullcert.risk.ends import End, Proof
 from hullcert.risk.terms import GRAIN, ROUNDING, Term, grains, kinds_of
 
 _LOGITS = np.array([-24, -16, -10, -7, -4, -2, -1, 0, 1, 2, 4, 7, 10, 16, 40.0])  # of a first scan
-_SKIPS = np.concatenate([[0], expit(np.linspace(-14, 8, 45)), [1]])  # shares of the room
-_ZOOM, _ZOOMS = np.linspace(0, 1, 17), 2  # finer grids about the best skips
+_SKIPS = np.concatenate([[0], expit(np.linspace(-16, 16, 65)), [1]])  # shares of the room
+_ZOOM, _ZOOMS = np.linspace(0, 1, 25), 2  # finer grids about the best skips
+_AROUND = np.array([-2, 1])  # the steps of one grid that the next covers
 _TURNS = 8
 _RAREST = 2.0**-46  # event for which a bound is sought
 
@@ -74,23 +75,27 @@ class Windows:
         return np.asarray(parts.sum(axis=0) - ROUNDING * np.abs(parts).sum(axis=0))
 
     def allot(self, width: float, room: float) -> tuple[Array, float]:
-        """Share out `room` greedily, along the convex hull of each mean as its skip grows."""
+        """The skips that sum to `room`, and the sum of their windows' means."""
         from scipy.optimize import isotonic_regression
 
-        d = len(self._terms)
-        rows, grid = np.arange(d), np.tile(grains(room * _SKIPS), (d, 1))
+        grid, leaders = np.tile(grains(room * _SKIPS), (len(self._terms), 1)), None
         for zoom in range(_ZOOMS + 1):
-            steps = np.diff(grid)
-            slopes = np.diff(self._means(width, grid, zoom == 0)) / np.maximum(steps, GRAIN / 2)
+            means, steps = self._means(width, grid, zoom == 0), np.diff(grid)
+            slopes = np.diff(means) / np.maximum(steps, GRAIN / 2)
             for _, members in self._members if zoom == 0 else ():
                 own = members[0]
                 slopes[members] = isotonic_regression(slopes[own], weights=steps[own] + GRAIN).x
             order = np.argsort(np.maximum.accumulate(slopes, axis=1), axis=None, kind="stable")
-            spent = np.minimum(steps.ravel()[order].cumsum(), room - grid[:, 0].sum())
-            skips = grid[:, 0] + np.bincount(order // steps.shape[1], np.diff(spent, prepend=0))
-            place = (grid < skips[:, None]).sum(axis=1)
-            low, high = (grid[rows, np.clip(place + by, 0, steps.shape[1])] for by in (-1, 1))
-            grid = low[:, None] + grains((high - low)[:, None] * _ZOOM)
+            if (
+                leaders is None
+            ):  # the term at which the room runs out, and the one best given it all
+                last = order[steps.ravel()[order].cumsum()[:-1].searchsorted(room)]
+                leaders = {int(last // steps.shape[1]), int((means[:, -1] - means[:, 0]).argmin())}
+            options = [(*_share(grid, means, order, room, k), k) for k in leaders]
+            _, skips, leader = min(options, key=lambda option: option[0])
+            leaders, places = {leader}, (grid < skips[:, None]).sum(axis=1, keepdims=True)
+            ends = np.take_along_axis(grid, np.clip(places + _AROUND, 0, steps.shape[1]), 1)
+            grid = ends[:, :1] + grains(np.diff(ends) * _ZOOM)
         return skips, float(self._means(width, skips[:, None], False).sum())
 
     def _means(self, width: float, skips: Array, alike: bool) -> Array:
@@ -104,6 +109,24 @@ class Windows:
                 top, bottom = term.integral(np.array([tops, tops - width]))
                 means[members] = (top - bottom) / width
         return means
+
+
+def _share(
+    grid: Array, means: Array, order: Array, room: float, leader: int
+) -> tuple[float, Array]:
+    """Try each skip of the leader, whose mean need not be convex. The others take steps in `order`.
+
+    Returns the change in the sum of the means, and the skips.
+    """
+    order = order[order // (count := grid.shape[1] - 1) != leader]
+    spent, gained = (np.append(0, np.diff(x).ravel()[order].cumsum()) for x in (grid, means))
+    left = room - grid[:, 0].sum() - (grid[leader] - grid[leader, 0])
+    changes = means[leader] - means[leader, 0] + np.interp(left, spent, gained)
+    best = int(np.where(left >= 0, changes, np.inf).argmin())
+    taken = np.diff(np.minimum(spent, left[best]))
+    skips = grid[:, 0] + np.bincount(order // count, taken, len(grid))
+    skips[leader] += room - skips.sum()
+    return changes[best], skips
 
 
 def prove_by_windows(end: End, budget: Budget) -> None:
@@ -154,7 +177,7 @@ def _bound_exceedance(end: End, windows: Windows, budget: Budget) -> None:
 
     # The width's share of the probability, and the probability itself, are improved in turn.
     scale, rarest = abs(question.at) or 1, math.log(_RAREST)
-    for logit in (0, -rarest):
+    for logit in (0, 2, 4, 7, 10, 16, -rarest):
         if overshoot(logit, share := best_share(logit)) < 0:
             break
     for _ in range(_TURNS):

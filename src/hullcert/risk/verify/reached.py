@@ -42,8 +42,7 @@ class Mixture:
             (means,) = self._sums(1, lambda summand, edges: [_mean_floors(summand, edges)])
             return self._convex(means, self.weights, -1)
         if risk in ("es", "stop_loss"):
-            atoms = any(summand.quantiles.is_discrete for summand in self._total.summands(1))
-            return min(self._dilated(pin) for pin in {False, atoms})
+            return min(self._dilated(pin=False), self._dilated(pin=True))
         (floors,) = self._sums(side, _trimmed_floors)
         if risk == "exceedance":
             share = max(self.weights[floors > side * float(at)].sum() - self._trimmed, 0)
@@ -59,12 +58,16 @@ class Mixture:
         """Two points for each cell, which are above it in convex order (Edmundson and Madansky).
 
         With `pin`, a discrete term is a constant for each bin, and an excess that counts in full.
+        A continuous term is then at its ceiling throughout its lowest bin.
         """
 
         def limits(negated: Summand, edges: Array) -> list[Array]:
             low, high = negated.around(edges)
             if not (pin and negated.quantiles.is_discrete):
-                return [high[1:], low[:-1], _mean_floors(negated, edges), 0 * low[1:]]
+                corners, means = [high[1:], low[:-1]], _mean_floors(negated, edges)
+                if pin:
+                    corners[0][-1] = means[-1] = low[-2]
+                return [*corners, means, 0 * means]
             middles = edges[:-1] + np.diff(edges) / 2 // UNIT * UNIT
             pins = negated.around(middles)[0]
             # Beyond its middle, a bin is at least its pin. Before, it is at most `above`.
