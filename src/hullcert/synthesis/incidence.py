@@ -4,6 +4,7 @@ import contextlib
 import functools
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -14,6 +15,7 @@ from hullcert.synthesis.tables import Tables
 
 _MOST_BUNDLED, _ROWS_A_CELL = 2048, 8  # cells of a bundle, which must be few beside the rows
 _MOST_DENSE, _MOST_DENSE_WORK, _BLOCK_ENTRIES = 4500, 1e11, 2**21
+_MOST_PACKED = 400  # equations for LAPACK's packed form, which waits on no threads
 _SPARSE_COST = 1000  # of a product in a sparse matrix, where one in a dense matrix costs 1
 _MOST_PRODUCTS = 300  # in one solve by conjugate gradients
 _MANY_BUNDLES = 10  # from which the matrix costs more to form than that many products
@@ -97,7 +99,7 @@ class Incidence:
         is_direct = self.is_direct(len(cells))
 
         @functools.cache
-        def factor() -> tuple[Array, bool]:
+        def factored() -> Callable[[Array], Array]:
             return _cholesky(self._gram(cells, weights) * scale * scale[:, None], damping)
 
         def product(x: Array) -> Array:
@@ -111,8 +113,7 @@ class Incidence:
                 x, self._iterates = _iterated(product, scale * b, accuracy)
                 if self._iterates or not is_direct or budget.poll():
                     return np.asarray(scale * x)
-            x = linalg.cho_solve(budget.wait_for(factor), scale * b, check_finite=False)
-            return np.asarray(scale * x)
+            return np.asarray(scale * budget.wait_for(factored)(scale * b))
 
         return solve
 
@@ -148,15 +149,22 @@ def _iterated(product: Callable[[Array], Array], b: Array, accuracy: float) -> t
     return x, False
 
 
-def _cholesky(gram: Array, damping: float) -> tuple[Array, bool]:
-    """With a diagonal of 1 + damping, or more if rounding needs it."""
-    while True:
+def _cholesky(gram: Array, damping: float) -> Callable[[Array], Array]:
+    """Solves with `gram`, on whose diagonal it puts 1 + damping, or more if rounding needs it."""
+    n = len(gram)
+    lapack: Any = linalg.lapack
+    while damping < 30 * n:
         np.fill_diagonal(gram, 1 + damping)
-        try:
-            return linalg.cho_factor(gram, check_finite=False)
-        except linalg.LinAlgError:
-            if (damping := 30 * damping) > len(gram):
-                raise
+        if n <= _MOST_PACKED:
+            factor, failed = lapack.dpptrf(n, lapack.dtrttp(gram)[0])
+            solve = functools.partial(lapack.dpptrs, n, factor)
+        else:
+            factor, failed = lapack.dpotrf(gram)
+            solve = functools.partial(lapack.dpotrs, factor)
+        if not failed:
+            break
+        damping *= 30
+    return lambda b: solve(b[:, None])[0][:, 0]
 
 
 def _ones_at(columns: Array, width: int) -> sparse.csr_array:
