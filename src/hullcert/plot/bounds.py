@@ -97,7 +97,9 @@ def _estimate(bounds: RiskResult, fit: Any, n: int, rng: np.random.Generator) ->
     source, case = getattr(fit, "distribution", fit), bounds.worst_case
     if (count := len(source.marginals)) != len(bounds.weights):
         raise ValueError(f"fit has {count} variables, but bounds has {len(bounds.weights)}")
-    names = [[marginal.name for marginal in own.marginals] for own in (case or source, source)]
+    names = [
+        [marginal.name or "" for marginal in own.marginals] for own in (case or source, source)
+    ]
     order = order_by_name("fit", names[1], "bounds", names[0]) if all(map(all, names)) else None
     sizes = np.diff([*range(0, n, max(_AT_ONCE // count, 1)), n])
     draws = (source.sample(int(size), rng)[:, order or slice(None)] for size in sizes)

@@ -3,12 +3,12 @@
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from hullcert.calibration.base.options import DEFAULT_TOL
-from hullcert.core import Array, Frozen, read_only
+from hullcert.core import Frozen, read_only
 from hullcert.joint import JointDistribution
 from hullcert.joint.copulas import CellCopula
 from hullcert.risk.question import Question
@@ -20,7 +20,7 @@ class Proof(Frozen):
     """What the checker needs for a bound. docs/methods/risk.md gives the `numbers` of each kind."""
 
     kind: Literal["windows", "comonotone", "variance", "prices"]
-    numbers: tuple[Array, ...]
+    numbers: tuple[Any, ...]  # arrays, once it is made
 
     def __post_init__(self) -> None:
         numbers = tuple(read_only(np.array(part, np.float64)) for part in self.numbers)

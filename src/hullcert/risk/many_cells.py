@@ -26,7 +26,7 @@ def push(end: End, start: CellCopula, rng: np.random.Generator, budget: Budget) 
         min(len(t.law.masses) if t.is_discrete else count, count // len(question.terms))
         for t in question.terms
     )
-    if (rows := rows + len(question.known[0])) > _MOST_ROWS:
+    if (rows := rows + len(question.known[0])) > _MOST_ROWS or end.is_closed:
         return
     tail = 1 - at if risk in ("var", "es") else _chance(end, start, rng)
     bins = Bins.coarse(question, count, tail)

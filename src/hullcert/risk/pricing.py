@@ -16,12 +16,13 @@ class Enumeration:
     """Lays the cells out as a table, with about half of the variables along each edge."""
 
     def __init__(self, bins: Bins) -> None:
-        sizes, halves = np.diff(bins.starts), ([], [])  # type: tuple[Array, tuple[list[int], list[int]]]
+        sizes = np.diff(bins.starts)
+        halves: tuple[list[int], list[int]] = [], []
         for k in np.argsort(-sizes).tolist():
             min(halves, key=lambda half: np.prod(sizes[half])).append(k)
         self._bins, self._halves, self.work = bins, halves, 0.0
         self._edges = [
-            np.indices(sizes[half]).reshape(len(half), int(np.prod(sizes[half]))).T
+            np.indices(sizes[half].tolist()).reshape(len(half), int(np.prod(sizes[half]))).T
             + bins.starts[half]
             for half in halves
         ]

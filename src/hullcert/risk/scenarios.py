@@ -51,7 +51,9 @@ def reached_by(copula: CellCopula, question: Question, side: int) -> float:
 
 
 def _least_means(term: Term, edges: Array) -> Array:
-    return np.maximum(term.integrals(edges)[0] / np.diff(edges), term.between(edges[:-1])[0])
+    widths, lowest, most = np.diff(edges), term.between(edges[:-1])[0], floors(term, edges)
+    by_corner = most - (most - lowest) * np.minimum(SLIVER / widths, 1) * (1 + ROUNDING)
+    return np.maximum(term.integrals(edges)[0] / widths, by_corner)
 
 
 def _spread_out(cells: "_Cells", question: Question, pinned: bool) -> float:
@@ -65,17 +67,19 @@ def _spread_out(cells: "_Cells", question: Question, pinned: bool) -> float:
         # The term is negated, so these are ceilings.
         low, high = term.between(edges)
         if not (pinned and term.is_discrete):
-            own = np.array([high[1:], low[:-1], _least_means(term, edges), 0 * low[1:]])
+            own = np.array([-high[1:], low[:-1], _least_means(term, edges), 0 * low[1:]])
             if pinned:
-                own[:3, -1] = low[-2]
+                own[:3, -1] = -low[-2], low[-2], low[-2]
             return list(own)
         middles = np.floor((edges[:-1] + edges[1:]) / 2 / GRAIN) * GRAIN
         pins = term.between(middles)[0]
         halves = term.integrals(np.insert(edges, np.arange(1, len(edges)), middles))[0][::2]
-        excess = np.minimum(halves - pins * (middles - edges[:-1]), 0)
-        return [pins, pins, pins, excess / np.diff(edges)]
+        excess = halves - pins * (middles - edges[:-1])
+        is_level = floors(term, edges) >= pins
+        excess[is_level] = np.maximum(excess, 2 * (low[:-1] - pins) * SLIVER)[is_level]
+        return [-pins, pins, pins, np.minimum(excess, 0) / np.diff(edges)]
 
-    low, high, means, excess = -cells.sums(-1, limits)
+    low, high, means, excess = cells.sums(-1, limits) * [[1], [-1], [-1], [-1]]
     high = np.maximum(high, low := np.minimum(low, means))
     span = np.maximum(high - low, 1e-300)
     up, down = (np.clip(part / span, 0, 1) for part in (means - low, high - means))

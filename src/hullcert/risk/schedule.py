@@ -42,7 +42,7 @@ class Search:
             self._set_goals(tol)
         if question.has_correlations and self.worst.case is self.best.case is None:
             if start := self._calibrate():
-                self._at_each_end(lambda end: end.is_closed or push(end, start, rng, budget))
+                self._at_each_end(lambda end: push(end, start, rng, budget))
         elif method != "enumeration" and not question.has_correlations:
             self._at_each_end(lambda end: arrange(end, rng, budget))
         for end, other in (self._ends, self._ends[::-1]):

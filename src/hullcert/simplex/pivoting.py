@@ -38,7 +38,7 @@ class Simplex(abc.ABC):
         self._basis = np.zeros(len(b), np.intp)  # the number of the column in each real row
         self._reward = 0.0
         self._cost_scale: Any = None  # until phase two
-        self.solution: dict[Hashable, Any] = {}
+        self.solution: dict[Any, Any] = {}
         self.ray: dict[Hashable, Any] | None = None
 
     @property

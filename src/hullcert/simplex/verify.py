@@ -76,7 +76,10 @@ def _check_cost(
     require(proved["value"] <= value, "x costs more than value says")
     if status is Status.SOLVED:
         gap = result.number("value") - result.number("bound")
-        require(gap <= tol * max(1, abs(value)), "value is further above bound than tol")
+        require(
+            gap <= tol * max(Fraction(1), abs(result.number("value"))),
+            "value is further above bound than tol",
+        )
     if result.is_absent("dual"):
         require(bound == -math.inf, "there is a bound, but no dual")
         return proved

@@ -14,6 +14,7 @@ from hullcert.exact import RationalArray, sqrt_bounds
 from hullcert.joint.verify.moments import Exact, ExactMarginal, exact_marginals
 from hullcert.risk.verify.total import UNIT, Total, exact_sum, require_grains
 
+_ZERO = Fraction(0)
 _MOST_CELLS = 2**24
 _SPREAD_ERROR = Fraction(1, 2**80)  # relative, in a product of two standard deviations
 
@@ -72,7 +73,7 @@ def _by_comonotone(proof: Fields, total: Total, side: int) -> Fraction | None:
     """On an event, no term has a greater mean than on its own top of that probability."""
     risk, at, cut = total.statement.risk, total.at, proof.sequence("numbers", 1).doubles(0, (2,))
     require_grains(cut, "a cut")
-    (first, second), summands = map(Fraction, cut), total.summands(1)
+    first, second, summands = Fraction(float(cut[0])), Fraction(float(cut[1])), total.summands(1)
     if side < 0 or risk not in ("es", "stop_loss") or first > second:
         return None
     tail = exact_sum([s.integrals(np.array([cut[1], 1]))[1, 0] for s in summands], 1)
@@ -85,9 +86,9 @@ def _by_comonotone(proof: Fields, total: Total, side: int) -> Fraction | None:
     return (
         tail
         - at * (1 - second)
-        + first * max(exact_sum(ceilings[0], 1) - at, 0)
-        + (second - first) * max(exact_sum(ceilings[1], 1) - at, 0)
-        + (1 - second) * max(at - exact_sum(floors[1], -1), 0)
+        + first * max(exact_sum(ceilings[0], 1) - at, _ZERO)
+        + (second - first) * max(exact_sum(ceilings[1], 1) - at, _ZERO)
+        + (1 - second) * max(at - exact_sum(floors[1], -1), _ZERO)
     )
 
 
@@ -100,7 +101,7 @@ def _by_variance(proof: Fields, total: Total, side: int) -> Fraction | None:
     spreads = RationalArray.of([_deviation(*pair) for pair in pairs]) * statement.weights
     signs = np.sign(statement.weights)
     ends = RationalArray.of(np.where(np.outer(signs, signs) > 0, statement.high, statement.low))
-    variance = max((spreads @ ends @ spreads).item(), 0)
+    variance = max((spreads @ ends @ spreads).item(), _ZERO)
     variance += _SPREAD_ERROR * abs(spreads).sum().item() ** 2
     mean = exact_sum([s.integrals(np.array([0.0, 1]))[1, 0] for s in total.summands(side)], 1)
     distance = side * at - mean

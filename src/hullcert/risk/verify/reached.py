@@ -64,21 +64,22 @@ class Mixture:
         def limits(negated: Summand, edges: Array) -> list[Array]:
             low, high = negated.around(edges)
             if not (pin and negated.quantiles.is_discrete):
-                corners, means = [high[1:], low[:-1]], _mean_floors(negated, edges)
+                corners, means = [-high[1:], low[:-1]], _mean_floors(negated, edges)
                 if pin:
-                    corners[0][-1] = means[-1] = low[-2]
+                    corners[0][-1], means[-1] = -low[-2], low[-2]
                 return [*corners, means, 0 * means]
             middles = edges[:-1] + np.diff(edges) / 2 // UNIT * UNIT
             pins = negated.around(middles)[0]
-            # Beyond its middle, a bin is at least its pin. Before, it is at most `above`.
+            # Beyond its middle, a bin is at least its pin. Before, it passes that only in a sliver.
             above, lengths = negated.around(middles)[1], middles - edges[:-1]
             before = negated.integrals(np.sort(np.append(edges, middles)))[0, ::2]
             excess = before - pins * lengths - (above - pins) * np.minimum(lengths, 16 * UNIT)
-            return [pins, pins, pins, np.minimum(excess, 0) / np.diff(edges)]
+            # Where the bin is one level but for a sliver, that is all its excess.
+            is_level = _trimmed_floors(negated, edges)[0] >= pins
+            excess[is_level] = np.maximum(excess, (low[:-1] - pins) * _TRIM)[is_level]
+            return [-pins, pins, pins, np.minimum(excess, 0) / np.diff(edges)]
 
-        # Where `low` is too high, the total is replaced by a larger one whose mean is still at most
-        # `means`, since each of those was rounded by as much.
-        low, high, means, excess = -self._sums(-1, limits)
+        low, high, means, excess = self._sums(-1, limits) * [[1], [-1], [-1], [-1]]
         low = np.minimum(low, means)
         high = np.maximum(high, low)
         spans = np.where(high > low, high - low, np.inf)
@@ -131,4 +132,7 @@ def _trimmed_floors(summand: Summand, edges: Array) -> list[Array]:
 
 
 def _mean_floors(summand: Summand, edges: Array) -> Array:
-    return np.maximum(summand.integrals(edges)[0] / np.diff(edges), summand.around(edges[:-1])[0])
+    (trimmed,), widths = _trimmed_floors(summand, edges), np.diff(edges)
+    loss = (trimmed - summand.around(edges[:-1])[0]) * np.minimum(_TRIM / widths, 1)
+    means: Array = np.maximum(summand.integrals(edges)[0] / widths, trimmed - loss * (1 + 8 * UNIT))
+    return means

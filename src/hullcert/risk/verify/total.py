@@ -115,7 +115,7 @@ class Summand(NamedTuple):
         """At most and at least the integral between each two of `edges`."""
         values, errors = self.quantiles.from_median(1 - edges if self.falls else edges)
         errors = (errors[:-1] + errors[1:]) * (np.diff(edges) > 0)
-        return abs(self.weight) * (np.diff(values) + np.array([-errors, errors]))
+        return np.asarray(abs(self.weight) * (np.diff(values) + np.array([-errors, errors])))
 
 
 class Total:
