@@ -53,7 +53,7 @@ def reached_by(copula: CellCopula, question: Question, side: int) -> float:
 def _least_means(term: Term, edges: Array) -> Array:
     widths, lowest, most = np.diff(edges), term.between(edges[:-1])[0], floors(term, edges)
     by_corner = most - (most - lowest) * np.minimum(SLIVER / widths, 1) * (1 + ROUNDING)
-    return np.maximum(term.integrals(edges)[0] / widths, by_corner)
+    return np.asarray(np.maximum(term.integrals(edges)[0] / widths, by_corner))
 
 
 def _spread_out(cells: "_Cells", question: Question, pinned: bool) -> float:
