@@ -26,13 +26,14 @@ from hullcert.enclosing import (
     d_optimal_design,
     enclosing_ellipsoid,
 )
-from hullcert.imitation import imitate
+from hullcert.imitation import fit_tables, imitate
 from hullcert.joint import EventPaths, JointDistribution
 from hullcert.linalg import IndependentSet, independent_rows
 from hullcert.marginals import ContinuousMarginal, Marginal
 from hullcert.marginals.ranges import correlation_bounds
 from hullcert.simplex import NonnegativeResult, solve_nonnegative
 from hullcert.synthesis import ImitationResult
+from hullcert.synthesis.published.result import TablesCertificate, TablesResult
 from hullcert.theta import CapacityResult, ThetaResult, lovasz_theta, shannon_capacity_bounds
 
 __version__ = "0.3.0"
@@ -58,6 +59,8 @@ __all__ = [
     "Result",
     "RunsResult",
     "Status",
+    "TablesCertificate",
+    "TablesResult",
     "ThetaResult",
     "Verification",
     "calibrate",
@@ -67,6 +70,7 @@ __all__ = [
     "enclosing_ellipsoid",
     "extreme_mixture",
     "find_point",
+    "fit_tables",
     "imitate",
     "independent_rows",
     "io",

@@ -13,8 +13,9 @@ from hullcert.core import Verification
 from hullcert.core.digits import counted
 from hullcert.marginals.columns import TableLike
 from hullcert.synthesis import ImitationResult
+from hullcert.synthesis.published.result import TablesResult
 
-Fit = CalibrationResult | ImitationResult
+Fit = CalibrationResult | ImitationResult | TablesResult
 
 
 def add_options(parser: argparse.ArgumentParser, beside: str) -> None:

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterator, Sequence
 
 import hullcert
-from hullcert.cli import calibrate, design, enclose, imitate, sample, theta
+from hullcert.cli import calibrate, design, enclose, fit_tables, imitate, sample, theta
 from hullcert.cli.options import Parser
 from hullcert.cli.report import BAD_INPUT, UNFINISHED, tell
 
@@ -20,6 +20,7 @@ _PIPE_CLOSED = 141
 _EPILOG = """\
 examples:
   hullcert imitate policies.csv --samples 1000 --output draws.csv
+  hullcert fit-tables age_sex.csv age_work.csv work_car.csv --samples 2000 --matched
   hullcert calibrate counts.csv --samples 1000 --output draws.csv --save fit.json
   hullcert sample fit.json --samples 1000000 --output more.csv
   hullcert enclose points.csv --plot ellipse.png
@@ -71,10 +72,10 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"hullcert {hullcert.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (imitate, calibrate, sample, enclose, design, theta):
+    for module in (imitate, fit_tables, calibrate, sample, enclose, design, theta):
         summary = module.SUMMARY
         command = commands.add_parser(
-            module.__name__.rpartition(".")[2],
+            module.__name__.rpartition(".")[2].replace("_", "-"),
             help=summary,
             description=f"{summary[0].upper()}{summary[1:]}.",
             epilog=f"examples:\n{module.EXAMPLES}",

@@ -29,14 +29,14 @@ from hullcert.joint.table import TableDistribution
 from hullcert.marginals import Marginal
 from hullcert.marginals.scoring import label_codes
 
-SUMMARY = "draw from a distribution that imitate or calibrate saved"
+SUMMARY = "draw from a distribution that imitate, fit-tables or calibrate saved"
 EXAMPLES = """\
   hullcert sample fit.json --samples 1e6 --output draws.csv
   hullcert sample fit.json --samples 5 --seed 1
   hullcert sample fit.json --samples 1e8 --given "fire>=900" --output draws.parquet
 """
 OUTPUT_HELP = "where the draws go: CSV, or .tsv, .npy or .parquet (default: standard output)"
-MATCHED_HELP = "stratify each column, and give the draws themselves the correlation"
+MATCHED_HELP = "stratify each column, and give the draws themselves the correlation or tables"
 
 _FOREIGN_SUFFIXES = (".xlsx", ".xls", ".json", ".npz", ".gz", ".bz2", ".xz", ".zip")
 _BATCH_ENTRIES, _GROUP_ENTRIES = (

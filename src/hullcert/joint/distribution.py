@@ -66,7 +66,7 @@ _FRAME_BYTES = (
 
 @dataclasses.dataclass(frozen=True, init=False, eq=False, repr=False)
 class JointDistribution(Frozen, DrawSource):
-    """A joint distribution, from `calibrate`, `imitate` or `load`.
+    """A joint distribution, from `calibrate`, `imitate`, `fit_tables` or `load`.
 
     Each family is a copula: it draws one uniform for each variable, and takes that quantile of
     the marginal. So the marginals are exact whatever its parameters are. Those are attributes too:
@@ -496,12 +496,14 @@ def column_batches(
 
 def from_saved(content: Any, name: str) -> JointDistribution:
     """The distribution in the content of a file, which an error calls `name`."""
-    from hullcert.joint.table import TableDistribution  # a subclass
+    from hullcert.joint.population import PopulationDistribution  # subclasses
+    from hullcert.joint.table import TableDistribution
 
     try:
         fields = dict(content)
         if "fields" in fields:
-            return TableDistribution.from_saved(**fields)
+            kind = PopulationDistribution if "tables" in fields else TableDistribution
+            return kind.from_saved(**fields)
         measure, keys = fields.pop("measure"), fields.pop("keys", None)
         tables = [marginal_from_saved(**item) for item in fields.pop("marginals")]
         marginals = as_marginals(tables, 0, measure)

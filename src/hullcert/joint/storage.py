@@ -71,13 +71,14 @@ def _migrated(content: dict[str, Any]) -> dict[str, Any]:
 
 def packed(array: Array) -> dict[str, Any]:
     """A large array in a few bytes an entry: by column, little-endian, deflated, in base 64."""
-    dtype = "<f8" if array.dtype.kind == "f" else "|u1" if array.max() < 2**8 else "<u2"
+    kind = np.float64 if array.dtype.kind == "f" else np.min_scalar_type(array.max())
+    dtype = np.dtype(kind).newbyteorder("<").str
     content = zlib.compress(array.astype(dtype).tobytes("F"), 1)
     return {"dtype": dtype, "shape": list(array.shape), "base64": b64encode(content).decode()}
 
 
 def unpacked(dtype: str, shape: list[int], base64: str) -> Array:
-    kind = np.dtype(check_choice("dtype", dtype, ("<f8", "|u1", "<u2")))
+    kind = np.dtype(check_choice("dtype", dtype, ("<f8", "|u1", "<u2", "<u4")))
     count = math.prod(check_count("shape", length, 1) for length in shape)
     require_memory(32 * count, "this distribution", "check that it is the right file")
     try:

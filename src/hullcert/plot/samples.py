@@ -20,6 +20,7 @@ from hullcert.marginals.from_table import Observations
 from hullcert.plot.colours import BLUE, ORANGE
 from hullcert.plot.scales import ColumnScale, Scale
 from hullcert.synthesis import ImitationResult
+from hullcert.synthesis.published.result import TablesResult
 
 _SHOWN, _MOST_SHOWN = 6, 12  # variables
 _POINTS = 2000  # more would fill a panel
@@ -34,7 +35,7 @@ class _Picture(NamedTuple):
 
 
 def draws(
-    fit: CalibrationResult | ImitationResult | JointDistribution,
+    fit: CalibrationResult | ImitationResult | TablesResult | JointDistribution,
     table: TableLike | None = None,
     *,
     n: int | None = None,
@@ -51,7 +52,7 @@ def draws(
 
     Parameters
     ----------
-    fit : CalibrationResult, ImitationResult or JointDistribution
+    fit : CalibrationResult, ImitationResult, TablesResult or JointDistribution
         A result that is not solved shows its closest distribution.
     table : table, optional
         A pandas, polars or Arrow table, a `hullcert.io.Table` or a 2-D array.
@@ -91,8 +92,10 @@ def draws(
     >>> draws(fit).shape
     (2, 2)
     """
-    if not isinstance(fit, CalibrationResult | ImitationResult | JointDistribution):
-        raise TypeError(f"fit must be a result of calibrate or imitate, not {type(fit).__name__}")
+    if not isinstance(fit, CalibrationResult | ImitationResult | TablesResult | JointDistribution):
+        raise TypeError(
+            f"fit must be a result of calibrate, imitate or fit_tables, not {type(fit).__name__}"
+        )
     distribution = fit if isinstance(fit, JointDistribution) else fit.distribution
     names = [marginal.name or str(k) for k, marginal in enumerate(distribution.marginals)]
     shown = (
