@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hullcert import Status, d_optimal_runs
+from hullcert import Status, d_optimal_runs, optimal_design
 from hullcert._kernels import exchange
 
 SEEDS = range(5)
@@ -106,6 +106,25 @@ def test_many_candidates(benchmark, figure, count, runs):
     figure("seconds", benchmark.stats["max"])
 
 
+@pytest.mark.parametrize(
+    ("levels", "factors", "model", "runs", "least", "seconds"),
+    [([-1, 1], 20, "linear", 24, 0.96, 2), ([-1, 0, 1], 12, "quadratic", 100, 0.46, 10)],
+    ids=["linear-2^20", "quadratic-3^12"],
+)
+def test_coordinate_exchange(benchmark, figure, levels, factors, model, runs, least, seconds):
+    arguments, plans = ({f"x{k}": levels for k in range(factors)}, model, runs), []
+    benchmark.pedantic(lambda: plans.append(optimal_design(*arguments, rng=len(plans))), rounds=3)
+    assert all(plan.status is Status.SOLVED and plan.verify() for plan in plans)
+    figure("worst D", min(plan.value for plan in plans), at_least=least)
+    figure("most seconds", benchmark.stats["max"], at_most=seconds)
+    script = (
+        "from hullcert import optimal_design; from compare.machine import peak_megabytes;"
+        f"assert optimal_design(*{arguments}).verify(); print(peak_megabytes())"
+    )
+    peak = subprocess.check_output([sys.executable, "-c", script], cwd=Path(__file__).parent)
+    figure("MB of the process", float(peak), at_most=200)
+
+
 def test_exchange_kernel(benchmark, figure):
     size, count, runs, steps = 45, 720, np.arange(60), 200
     points = np.random.default_rng(0).standard_normal((size, count))
@@ -114,7 +133,8 @@ def test_exchange_kernel(benchmark, figure):
     def state():
         solved, free = inverse @ points, np.ones(count, np.int64)
         terms = inverse.copy(), (solved * points).sum(axis=0), points[:, runs].T @ solved
-        return (points, *terms, runs.copy(), runs.copy(), free, 0 * free, 0, steps, 0, 5, 15, 0), {}
+        limits = 0, steps, 0, 5, 15, 0, np.array([0, count])
+        return (points, *terms, runs.copy(), runs.copy(), free, 0 * free, *limits), {}
 
     assert benchmark.pedantic(exchange.tabu_search, setup=state, rounds=20)[0] == steps
     figure(

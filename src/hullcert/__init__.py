@@ -18,7 +18,14 @@ from hullcert.cutting import (
     maximize,
     minimize_convex,
 )
-from hullcert.designs import RunsResult, d_optimal_runs
+from hullcert.designs import (
+    DesignEvaluation,
+    PlanResult,
+    RunsResult,
+    d_optimal_runs,
+    evaluate_design,
+    optimal_design,
+)
 from hullcert.enclosing import (
     DesignResult,
     Ellipsoid,
@@ -45,6 +52,7 @@ __all__ = [
     "ContinuousMarginal",
     "CutCombination",
     "CuttingResult",
+    "DesignEvaluation",
     "DesignResult",
     "DroppedRows",
     "Ellipsoid",
@@ -56,6 +64,7 @@ __all__ = [
     "Marginal",
     "MixtureResult",
     "NonnegativeResult",
+    "PlanResult",
     "Result",
     "RunsResult",
     "Status",
@@ -68,6 +77,7 @@ __all__ = [
     "d_optimal_design",
     "d_optimal_runs",
     "enclosing_ellipsoid",
+    "evaluate_design",
     "extreme_mixture",
     "find_point",
     "fit_tables",
@@ -78,6 +88,7 @@ __all__ = [
     "maximize",
     "minimize_convex",
     "nearest_correlation",
+    "optimal_design",
     "oracles",
     "shannon_capacity_bounds",
     "solve_nonnegative",

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hullcert import d_optimal_runs
+from hullcert import d_optimal_runs, evaluate_design, optimal_design
 
 QUADRATIC = "design candidates.csv --runs 16 --model quadratic"
 LINE = "x\n" + "".join(f"{level / 10}\n" for level in range(-10, 11))
@@ -241,6 +241,43 @@ def test_factors_with_a_nearly_constant_sum_are_no_mixture(command):
     assert answer["terms"] == ["intercept", "a", "b"]
 
 
+@pytest.mark.parametrize("criterion", "DAI")
+def test_the_command_is_optimal_design(command, criterion):
+    line = f"design candidates.csv --runs 18 --model quadratic --criterion {criterion} --seed 3"
+    answer = json.loads(command(f"{line} --blocks 6,6,6 --output plan.csv --json").out)
+    plan, candidates = pd.read_csv("plan.csv"), pd.read_csv("candidates.csv")
+    assert plan["block"].tolist() == [1] * 6 + [2] * 6 + [3] * 6
+    assert plan.to_dict("list") == answer["table"]
+    found = evaluate_design(plan, "quadratic", candidates)
+    assert getattr(found, criterion.lower()) == pytest.approx(answer["value"])
+    own = optimal_design(candidates, "quadratic", 18, criterion=criterion, blocks=[6] * 3, rng=3)
+    assert own.value == pytest.approx(answer["value"], rel=1e-2)
+
+
+def test_new_blocks_follow_those_of_an_existing_plan(command):
+    assert command(f"{QUADRATIC} --blocks 8,8 --output plan.csv").status == 0
+    more = command("design candidates.csv --runs 4 --blocks 2,2 --existing plan.csv")
+    assert [row[0] for row in cells(more.out)] == ["block", "3", "3", "4", "4"]
+    Path("done.csv").write_text("x\n-1\n1\n")
+    more = command("design - --runs 2 --blocks 2 --existing done.csv", stdin=LINE)
+    assert sorted(more.out.split()) == ["1,-1.0", "1,1.0", "block,x"]
+
+
+def test_a_formula_and_a_named_mixture(command):
+    pytest.importorskip("formulaic")
+    chosen = command("design - --runs 3 --model x+I(x^2)", stdin=LINE).out.split()[1:]
+    assert sorted(map(float, chosen)) == [-1, 0, 1]
+    line = "design - --runs 6 --model quadratic --mixture a,b,c --json"
+    answer = json.loads(command(line, stdin=table("a,b,c", SHARES)).out)
+    assert (answer["terms"], answer["notes"]) == (["a", "b", "c", "a:b", "a:c", "b:c"], [])
+
+
+def test_huge_units_are_coded(command):
+    line = "design - --runs 3 --model quadratic --json"
+    answer = json.loads(command(line, stdin="a\n1e200\n2e200\n3e200\n").out)
+    assert answer["log_det"] == pytest.approx(math.log(4) + 1200 * math.log(10))
+
+
 def test_a_time_limit_leaves_a_plan(command):
     rows = np.random.default_rng(0).normal(size=(200, 4))
     line = "design - --runs 15 --model quadratic --time-limit 0 --output plan.csv --json"
@@ -263,7 +300,11 @@ def test_a_time_limit_leaves_a_plan(command):
         ("--runs 9", table("c,f", [(c, 1.8 * c + 32) for c in (10.1, 20.3, 5, 7)]), "the term f "),
         ("--runs 9 --model interactions", "a,b\n" + "u,x\nu,y\nv,x\n" * 2, "term a=v:b=y "),
         ("--runs 9 --model interactions", "a,b\n1,1\n1,2\n2,1\n", "has 4 terms"),
-        ("--runs 9 --model quadratic", "a\n1e200\n2e200\n4e200\n", "a^2 overflows"),
+        ("--runs 9 --blocks 4,4", LINE, "the sizes in --blocks sum to 8"),
+        ("--runs 8 --blocks 4,4 --no-replicates", LINE, "--blocks excludes --no-replicates"),
+        ("--runs 4 --blocks 2,2 --columns x", "block,x\n1,1\n1,5\n", "adds the column block"),
+        ("--runs 9 --mixture a,b", grid("a,b", (1, 2), (1, 2)), "a, b are no mixture"),
+        ("--runs 9 --model cubic", LINE, "model names cubic, but the factors are x"),
         ("--runs 9", "a,b\n1,u\n2,\n3,v\n", "line 3, column b has no value"),
         ("--runs 9 --existing done.csv", grid("a,b", (1, 2), "uv"), "'w' (line 2, column b)"),
         ("--runs 9 --existing done.csv", LINE, "done.csv: there is no column 'x'"),
