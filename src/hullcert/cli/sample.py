@@ -24,7 +24,8 @@ from hullcert.io.writing import (
 )
 from hullcert.joint import JointDistribution, storage
 from hullcert.joint.comparisons import Comparison, Text, Written, suggestion
-from hullcert.joint.distribution import array_batches, column_batches, from_saved
+from hullcert.joint.distribution import from_saved
+from hullcert.joint.sampler import array_batches, column_batches
 from hullcert.joint.table import TableDistribution
 from hullcert.marginals import Marginal
 from hullcert.marginals.scoring import label_codes
