@@ -113,6 +113,11 @@ def test_parquet_keeps_types_through_batches_that_are_all_gaps(write):
     assert (drawn.ratio.nunique(), drawn.price.min(), set(drawn["size"])) == (5, 1, {"M", "L"})
 
 
+def test_the_command_names_its_signs(write, capsys):
+    assert write(DISTRIBUTIONS["gaussian"], 1, "out.csv", "--given", "claims!=3") == 2
+    assert "the signs are =, <" in capsys.readouterr().err
+
+
 def test_the_command_takes_conditions(write, capsys):
     own = DISTRIBUTIONS["t"]
     clauses = [

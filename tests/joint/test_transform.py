@@ -34,6 +34,15 @@ def test_a_grid_gives_only_rows_that_occur(family):
     assert set(dummies.transform(grid).sum(axis=1)) == {1}
 
 
+@pytest.mark.parametrize("family", ["gaussian", "t", "cells", "extreme"])
+@pytest.mark.parametrize("p", [0.5, 0.25])
+def test_opposites_stay_opposite_on_a_step(family, p):
+    laws, df = [stats.bernoulli(p), stats.bernoulli(1 - p)], {"df": 4} if family == "t" else {}
+    fit = calibrate(laws, [[1, -1], [-1, 1]], family=family, **df)
+    grid = list(itertools.product([0, 0.25, 0.5, 0.75, 1], repeat=fit.n_uniforms))
+    assert set(fit.transform(grid).sum(axis=1)) == {1}
+
+
 def test_an_imitation_keeps_its_gaps_in_place_on_the_cube_s_faces():
     u = np.random.default_rng(0).random((2000, imitation().n_uniforms))
     u[:, :-1] = u[:, :-1].round()

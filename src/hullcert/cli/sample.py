@@ -170,6 +170,8 @@ def _read_given(clauses: Sequence[str], names: Sequence[str]) -> Written:
         if not splits:
             raise ValueError(f'--given {clause} is not of the form "fire>=900" or "owner=yes"')
         name, sign = next((own for own in splits[::-1] if own[0] in names), splits[0])
+        if name not in names and name.endswith("!"):
+            raise ValueError(f"--given {clause}: the signs are =, <, <=, > and >=")
         if name not in names:
             raise ValueError(
                 f"--given {clause}: {name!r} is not a variable{suggestion(name, names)}"

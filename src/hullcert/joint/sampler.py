@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SPARE_DRAWS = 5000  # beyond a matched sample's own, which show the cells that it may use
+_NUDGE = 2.0**-44  # a share of the nearer tail, just beyond rounding
 _MOST_PARTITIONS = 10**6  # Dask's graph has a task for each
 _MATCHED_BYTES = 160  # for each entry, at the peak
 _FRAME_BYTES = 18  # likewise: a value and its mask, twice as pandas may copy the columns
@@ -91,7 +92,11 @@ class Sampler(DrawSource):
             raise ValueError(f"u has {u.shape[1]} columns, but n_uniforms is {self.n_uniforms}")
         if np.any((u < 0) | (u > 1)):
             raise ValueError("u must lie between 0 and 1")
-        points, levels = self.copula.transform(u[:, :d], u[:, d:]), not self._fills_values
+        own = u[:, :d]
+        if any(isinstance(marginal, Marginal) for marginal in self.marginals):
+            # Exactly on a step, two variables that are opposed would both take the same side of it.
+            own = own - _NUDGE * np.minimum(own, 1 - own)
+        points, levels = self.copula.transform(own, u[:, d:]), not self._fills_values
         self._quantiles.fill(
             np.ascontiguousarray(points), draws := self._quantiles.empty(len(u), levels), levels
         )
