@@ -28,6 +28,7 @@ def jobs():
     rows, points = rng.normal(size=(40, 8)), rng.normal(size=(60_000, 5))
     polytope, ball = Polytope(rows, np.ones(40)), {"center": np.full(8, 2.0), "radius": 30}
     signs = pd.DataFrame(points[:300, :3] > 0)
+    factors = {"heat": (140, 180), "hardener": ["amine", "amide"]}
     return {
         "imitate": (hullcert.imitate, (np.round(points[:300, :3]),), {}),
         "tables": (
@@ -44,6 +45,7 @@ def jobs():
         "enclosing": (hullcert.enclosing_ellipsoid, (points,), {}),
         "design": (hullcert.d_optimal_design, (points[:500],), {}),
         "runs": (hullcert.d_optimal_runs, (points[:20], 7), {}),
+        "plan": (hullcert.designs.optimal_design, (factors, "quadratic", 10), {"criterion": "I"}),
         "maximize": (hullcert.maximize, (np.ones(8), polytope), ball),
         "find_point": (hullcert.find_point, (polytope,), ball),
         "minimize": (hullcert.minimize_convex, (squared_distance, polytope), ball),

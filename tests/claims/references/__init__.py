@@ -9,6 +9,7 @@ import functools
 from references import (
     calibration,
     cutting,
+    designs,
     enclosing,
     equalities,
     imitation,
@@ -36,6 +37,7 @@ CASES = {
     "enclosing": enclosing.ellipsoid,
     "design": enclosing.design,
     "runs": enclosing.runs,
+    "plan": designs.plan,
     "theta": theta.theta,
     "schrijver": theta.schrijver,
     "capacity": theta.capacity,
