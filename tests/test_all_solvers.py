@@ -45,7 +45,7 @@ def jobs():
         "enclosing": (hullcert.enclosing_ellipsoid, (points,), {}),
         "design": (hullcert.d_optimal_design, (points[:500],), {}),
         "runs": (hullcert.d_optimal_runs, (points[:20], 7), {}),
-        "plan": (hullcert.designs.optimal_design, (factors, "quadratic", 10), {"criterion": "I"}),
+        "plan": (hullcert.optimal_design, (factors, "quadratic", 10), {"criterion": "I"}),
         "maximize": (hullcert.maximize, (np.ones(8), polytope), ball),
         "find_point": (hullcert.find_point, (polytope,), ball),
         "minimize": (hullcert.minimize_convex, (squared_distance, polytope), ball),

@@ -82,7 +82,7 @@ def small_plan(rng, **options):
             ]
             assert loss(near).min() >= own * (1 - result.tol - 1e-12)
 
-    result = hullcert.designs.optimal_design(
+    result = hullcert.optimal_design(
         levels,
         model,
         runs,
