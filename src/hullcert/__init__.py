@@ -38,6 +38,7 @@ from hullcert.joint import EventPaths, JointDistribution
 from hullcert.linalg import IndependentSet, independent_rows
 from hullcert.marginals import ContinuousMarginal, Marginal
 from hullcert.marginals.ranges import correlation_bounds
+from hullcert.risk import RiskResult, risk_bounds
 from hullcert.simplex import NonnegativeResult, solve_nonnegative
 from hullcert.synthesis import ImitationResult
 from hullcert.synthesis.published.result import TablesCertificate, TablesResult
@@ -66,6 +67,7 @@ __all__ = [
     "NonnegativeResult",
     "PlanResult",
     "Result",
+    "RiskResult",
     "RunsResult",
     "Status",
     "TablesCertificate",
@@ -90,6 +92,7 @@ __all__ = [
     "nearest_correlation",
     "optimal_design",
     "oracles",
+    "risk_bounds",
     "shannon_capacity_bounds",
     "solve_nonnegative",
 ]

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterator, Sequence
 
 import hullcert
-from hullcert.cli import calibrate, design, enclose, fit_tables, imitate, sample, theta
+from hullcert.cli import calibrate, design, enclose, fit_tables, imitate, risk, sample, theta
 from hullcert.cli.options import Parser
 from hullcert.cli.report import BAD_INPUT, UNFINISHED, tell
 
@@ -23,6 +23,7 @@ examples:
   hullcert fit-tables age_sex.csv age_work.csv work_car.csv --samples 2000 --matched
   hullcert calibrate counts.csv --samples 1000 --output draws.csv --save fit.json
   hullcert sample fit.json --samples 1000000 --output more.csv
+  hullcert risk --marginals "lomax(2)" "lognorm(1)" --risk var --at 0.99
   hullcert enclose points.csv --plot ellipse.png
   hullcert design candidates.csv --runs 16 --model quadratic --output plan.csv
   hullcert theta graph.col
@@ -72,7 +73,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"hullcert {hullcert.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (imitate, fit_tables, calibrate, sample, enclose, design, theta):
+    for module in (imitate, fit_tables, calibrate, sample, risk, enclose, design, theta):
         summary = module.SUMMARY
         command = commands.add_parser(
             module.__name__.rpartition(".")[2].replace("_", "-"),

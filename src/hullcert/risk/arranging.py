@@ -78,14 +78,20 @@ class _Rows:
             edges = np.linspace(0, 1, self._n + 1)
             self._even_out(edges, _means, self._convex_gap, 0)
         elif question.risk == "var":
-            tail = 1 - question.at if end.side > 0 else question.at
-            edges = self._top(tail)
+            edges = self._top(1 - question.at if end.side > 0 else self._level())
             self._even_out(edges, floors, lambda t: end.side * end.bound - t.min(), 0.95 * end.goal)
         else:
             edges = self._widest_tail()
         pins = _middles if self._is_convex else floors
         copula = _copula(self._terms, edges, self._order, lambda term: pins(term, edges))
         end.offer(copula, "rearrangement")
+
+    def _level(self) -> float:
+        """The level as it was given, unless a term steps within rounding of it."""
+        at, given = self._end.question.at, self._end.question.given_at
+        around = grains(1 - np.array([2 * given - at, at]))
+        limits = (term.between(around) for term in self._kinds if term.is_discrete)
+        return at if any(low[0] < high[1] for low, high in limits) else given
 
     def _top(self, tail: float) -> Array:
         """The edges of rows that hold a little more than the top `tail`."""

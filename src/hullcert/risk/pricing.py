@@ -27,10 +27,12 @@ class Enumeration:
             for half in halves
         ]
         self.totals = np.add.outer(*(bins.means[edge].sum(axis=1) for edge in self._edges))
+        rarities = (bins.rarities[edge].sum(axis=1) for edge in self._edges)
+        self._shortness = np.add.outer(*rarities) ** -0.5
         self._payoff, self._paid = Payoff(bins.means), np.zeros(())
 
     def __call__(self, payoff: Payoff, prices: Prices, held: Array) -> Array:
-        """The best cell in each row and each column of the table."""
+        """The cell with the most energy, and that of most merit in each row and each column."""
         if payoff is not self._payoff:
             self._payoff, self._paid = payoff, payoff.of(self.totals * payoff.amounts.any())
         z, own = [self._bins.scores[edge] for edge in self._edges], []
@@ -42,8 +44,10 @@ class Enumeration:
         energies = matmul(first, np.column_stack([z[1], np.ones(len(z[1])), own[1]]).T)
         energies += self._paid
         self.work += 10 * energies.size
-        rows = np.append(np.arange(len(z[0])), energies.argmax(axis=0))
-        columns = np.append(energies.argmax(axis=1), np.arange(len(z[1])))
+        row, column = divmod(int(energies.argmax()), len(z[1]))
+        energies *= self._shortness
+        rows = np.concatenate([[row], np.arange(len(z[0])), energies.argmax(axis=0)])
+        columns = np.concatenate([[column], energies.argmax(axis=1), np.arange(len(z[1]))])
         cells = np.empty((len(rows), self._bins.d), np.intc)
         cells[:, self._halves[0]] = self._edges[0][rows]
         cells[:, self._halves[1]] = self._edges[1][columns]

@@ -197,7 +197,8 @@ class Program:
         tableau = self._simplex.tableau
         noise = tableau.noise * np.abs(self._simplex.duals).sum()
         gains = self._merits(cells)
-        best = np.argsort(-gains)[: min((energies > noise).sum(), max(self._n_rows, _LEAST_NEW))]
+        best = np.argsort(-gains)
+        best = best[energies[best] > noise][: max(self._n_rows, _LEAST_NEW)]
         if len(best) == 0:
             return False
         marks = payoff.amounts[cells[best]].sum(axis=1) >= payoff.threshold
