@@ -102,12 +102,8 @@ def read_task(
         elif blocks is not None and len(made):
             earlier = Column(np.zeros(len(made)), (0,))
     before = earlier.labels or ()
-    last = max((x for x in before if isinstance(x, int | float)), default=len(before))
-    labels = (
-        tuple(range(int(last) + 1, int(last) + 1 + len(sizes)))
-        if blocks is not None or before
-        else ()
-    )
+    first = 1 + int(max((x for x in before if isinstance(x, int | float)), default=len(before)))
+    labels = tuple(range(first, first + len(sizes))) if blocks is not None or before else ()
     built = Model(terms, region, made, (*before, *labels))
     if before:
         built.notes.append(
@@ -116,9 +112,8 @@ def read_task(
         )
     size = len(built.terms)
     if runs + len(made) < size:
-        given = f"runs is {runs}" + (
-            f", and with the existing ones {runs + len(made)}" if len(made) else ""
-        )
+        given = f"runs is {runs}"
+        given += f", and with the existing ones {runs + len(made)}" if len(made) else ""
         raise ValueError(
             f"{given}, fewer than the {size} parameters to be estimated: {listed(built.terms)}"
         )

@@ -152,6 +152,10 @@ class Model:
                 f"the model has {len(self.terms):,} terms, which {counted(len(rows), 'setting')} "
                 "cannot estimate; allow more settings, or choose a smaller model or fewer factors"
             )
+        if len(rows) > _BLOCK_ROWS:  # a sample of a long list usually settles it
+            chosen = np.random.default_rng(0).integers(len(rows), size=_BLOCK_ROWS)
+            if not self.dependent_term(rows[chosen]):
+                return
         if term := self.dependent_term(rows):
             raise ValueError(
                 f"the model lacks full rank: in the settings that are allowed, the term {term} is "

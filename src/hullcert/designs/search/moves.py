@@ -42,9 +42,8 @@ def list_moves(region: Region, values: Sequence[Array], *, is_relative: bool = F
 
 def stride_moves(region: Region, stride: int) -> Moves:
     """Along each range by so many of its steps, either way."""
-    strides = [
-        np.array([-stride, stride] * f.is_range) * (f.is_range and f.step) for f in region.factors
-    ]
+    either_way = np.array([-stride, stride])
+    strides = [either_way * f.step if f.is_range else either_way[:0] for f in region.factors]
     return list_moves(region, strides, is_relative=True)
 
 
@@ -80,10 +79,8 @@ def _moved(
     if not (moves.is_relative or region.mixtures):
         settings[rows, factors] = values
         return settings
-    (lows, highs), old = (
-        mixtures.bounds(region.factors, range(len(region.factors))),
-        settings[rows, factors],
-    )
+    lows, highs = mixtures.bounds(region.factors, range(len(region.factors)))
+    old = settings[rows, factors]
     if moves.is_relative:
         values = old + values * shares
         for k in np.unique(moves.factors):
@@ -103,12 +100,8 @@ def _moved(
 
 def on_steps(values: Array, step: float) -> Array:
     """The nearest multiples of a power of ten, each as the double that its digits spell."""
-    return (
-        np.asarray(
-            np.rint(values / step) * step if step >= 1 else np.rint(values / step) / round(1 / step)
-        )
-        + 0.0
-    )
+    counts = np.rint(values / step) + 0.0  # and no negative zero
+    return np.asarray(counts * step if step >= 1 else counts / round(1 / step))
 
 
 def coarse_levels(model: Model, least: int = 2) -> list[Array]:
