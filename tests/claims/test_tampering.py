@@ -12,7 +12,8 @@ from hullcert import Status
 
 CHECKED = [name for name in CASES if name != "independence"]
 SEEDS = 150  # of which the first with each form is altered
-FEWER_SEEDS = {"t": 2, "intervals": 6}  # most of their checker is that of "calibration"
+# Most of the first two checkers is that of "calibration", and the judge of the third is slow.
+FEWER_SEEDS = {"t": 2, "intervals": 6, "risk": 24}
 NESTED = (
     "certificate",
     "dual",
@@ -91,6 +92,8 @@ def form(result):
     kind = getattr(certificate, "scope", None), getattr(certificate, "kind", None)
     if result.status is Status.INFEASIBLE:
         return kind
+    if hasattr(result, "upper_proofs"):
+        return result.risk
     continuous = any(hasattr(marginal, "controls") for marginal in getattr(result, "marginals", ()))
     hidden = getattr(result, "hidden_equalities", None) is not None
     dropped = repr(getattr(result, "dropped", None))

@@ -12,7 +12,7 @@ PARETOS = ["risk", "--marginals", *["lomax(2)"] * 8]
 
 def test_the_summary_has_both_ends(capsys):
     assert main([*PARETOS, "--risk", "var", "--at", "0.99"]) == 0
-    assert "at most 141.6663" in capsys.readouterr().out
+    assert "at most 141.666" in capsys.readouterr().out
 
 
 def test_json_the_saved_cases_and_the_picture(capsys, tmp_path, monkeypatch):

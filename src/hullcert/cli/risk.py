@@ -23,7 +23,6 @@ from hullcert.io.text import listed
 from hullcert.risk import RiskResult, risk_bounds
 from hullcert.risk.question import NAMES, RISKS
 
-SUMMARY = "prove how bad, and how good, a total can be"
 EXAMPLES = """\
   hullcert risk --marginals "lomax(2)" "lomax(3)" "lognorm(1)" --risk var --at 0.99
   hullcert risk --marginals "gamma(2)" "lognorm(1)" --correlation 0.3 --risk es --plot risk.png

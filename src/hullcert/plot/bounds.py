@@ -1,11 +1,12 @@
 """A picture of how far a total can go."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from hullcert.calibration import CalibrationResult, JointDistribution
 from hullcert.core import Seed, check_count, solver_rng
 from hullcert.core.names import order_by_name
 from hullcert.plot.colours import BLUE, GREY, ORANGE, PALE
@@ -14,12 +15,14 @@ from hullcert.risk import RiskResult
 from hullcert.risk.question import NAMES
 from hullcert.risk.scenarios import shortfall
 
+Fit: TypeAlias = CalibrationResult | JointDistribution
+
 _AT_ONCE = 2**22  # values drawn
 
 
 def risk(
     bounds: RiskResult,
-    fit: Any = None,
+    fit: Fit | Mapping[str, Fit] | None = None,
     *,
     n: int = 400_000,
     rng: Seed = None,

@@ -13,7 +13,7 @@ from hullcert.risk.program import Payoff, Program
 
 _BINS, _LEAST_BINS = 320, 14  # in all; and for each variable, where that is more
 _MOST_ROWS = 1300
-_MOST_WORK = {1: 4e10, -1: 1.5e10}  # for each side: some seconds, and more for the worst end
+_MOST_WORK = {1: 3.5e10, -1: 1e10}  # for each side: some seconds, and more for the worst end
 _PATIENCE, _LEAST_GAIN = 8, 2e-3  # rounds, in which the payoff must gain this share
 _MOST_THRESHOLDS = 12
 

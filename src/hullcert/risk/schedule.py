@@ -18,6 +18,7 @@ from hullcert.risk.windows import prove_by_windows
 
 # An end is sought to tol of its own size, unless that is below this share of the other's.
 _SMALL_END = 1 / 32
+_CLOSED = 1e-9  # a gap in probability
 _CALIBRATION_TOL = 5e-10  # leaves room for rounding the weights
 
 
@@ -33,13 +34,19 @@ class Search:
 
     def run(self, method: str, tol: float) -> None:
         question, rng, budget = self._question, self._rng, self._budget
-        self._prove_from_marginals(tol)
+        is_exact = method == "enumeration" or (method == "auto" and has_few_cells(question))
+        # A probability is slow to bound by windows, and enumeration most often leaves no need.
+        is_put_off = is_exact and question.risk == "exceedance"
+        if not is_put_off:
+            self._prove_from_marginals(tol)
         if not question.has_correlations:
             for end in self._ends:
                 end.offer(comonotone(end), "comonotone")
-        if method == "enumeration" or (method == "auto" and has_few_cells(question)):
+        if is_exact:
             self._at_each_end(lambda end: FewCells(end, rng, budget).solve())
             self._set_goals(tol)
+        if is_put_off and not all(end.gap <= min(end.goal, _CLOSED) for end in self._ends):
+            self._prove_from_marginals(tol)
         if question.has_correlations and self.worst.case is self.best.case is None:
             if start := self._calibrate():
                 self._at_each_end(lambda end: push(end, start, rng, budget))
@@ -50,7 +57,7 @@ class Search:
                 end.offer(other.case.copula, other.method)
 
     def _prove_from_marginals(self, tol: float) -> None:
-        """These come first and whatever else is known, so that knowledge never widens a bound."""
+        """These hold whatever else is known, so that knowledge never widens a bound."""
         question = self._question
         for end in self._ends:
             if end.side > 0 and question.risk in ("es", "stop_loss"):

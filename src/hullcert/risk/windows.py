@@ -15,7 +15,7 @@ from hullcert.core import Array, Budget
 from hullcert.risk.ends import End, Proof
 from hullcert.risk.terms import GRAIN, ROUNDING, Term, grains, kinds_of
 
-_LOGITS = np.array([-24, -16, -10, -7, -4, -2, -1, 0, 1, 2, 4, 7, 10, 16, 40.0])  # of a first scan
+_LOGITS = np.array([40.0, 16, 10, 7, 4, 2, 1, 0, -1, -2, -4, -7, -10, -16, -24])  # of a first scan
 _SKIPS = np.concatenate([[0], expit(np.linspace(-16, 16, 65)), [1]])  # shares of the room
 _ZOOM, _ZOOMS = np.linspace(0, 1, 25), 2  # finer grids about the best skips
 _AROUND = np.array([-2, 1])  # the steps of one grid that the next covers
@@ -42,18 +42,20 @@ class Windows:
 
         tried: list[tuple[float, float, Array]] = []
 
-        def attempt(logit: float) -> float:
+        def attempt(logit: float, zooms: int = _ZOOMS) -> float:
             if tried and self._budget.poll():
                 return tried[-1][0]
             share = expit(logit)
             width = min(max(grains(least + (whole - least) * share) + GRAIN, GRAIN), whole)
-            skips, mean = self.allot(width, whole - width)
+            skips, mean = self.allot(width, whole - width, zooms)
             tried.append((loss(width, mean), width, skips))
             return tried[-1][0]
 
-        place = int(np.argmin([attempt(logit) for logit in _LOGITS[::-1]]))
-        around = _LOGITS[::-1][np.clip([place + 1, place - 1], 0, len(_LOGITS) - 1)]
-        minimize_scalar(attempt, bounds=tuple(around), options={"xatol": 2e-3, "maxiter": 25})
+        place = int(np.argmin([attempt(logit, 0) for logit in _LOGITS]))
+        attempt(_LOGITS[place])
+        if 0 < place < len(_LOGITS) - 1:
+            around = _LOGITS[place - 1], _LOGITS[place + 1]
+            minimize_scalar(attempt, bounds=around, options={"xatol": 2e-3, "maxiter": 25})
         return min(tried, key=lambda found: found[0])[1:]
 
     def ceiling(self, width: float, skips: Array) -> float:
@@ -74,12 +76,12 @@ class Windows:
             parts[members] = term.integrals(edges)[0]
         return np.asarray(parts.sum(axis=0) - ROUNDING * np.abs(parts).sum(axis=0))
 
-    def allot(self, width: float, room: float) -> tuple[Array, float]:
+    def allot(self, width: float, room: float, zooms: int = _ZOOMS) -> tuple[Array, float]:
         """The skips that sum to `room`, and the sum of their windows' means."""
         from scipy.optimize import isotonic_regression
 
         grid, leaders = np.tile(grains(room * _SKIPS), (len(self._terms), 1)), None
-        for zoom in range(_ZOOMS + 1):
+        for zoom in range(zooms + 1):
             means, steps = self._means(width, grid, zoom == 0), np.diff(grid)
             slopes = np.diff(means) / np.maximum(steps, GRAIN / 2)
             for _, members in self._members if zoom == 0 else ():
