@@ -54,7 +54,7 @@ class Windows:
         place = int(np.argmin([attempt(logit, 0) for logit in _LOGITS]))
         attempt(_LOGITS[place])
         if 0 < place < len(_LOGITS) - 1:
-            around = _LOGITS[place - 1], _LOGITS[place + 1]
+            around = _LOGITS[place + 1], _LOGITS[place - 1]
             minimize_scalar(attempt, bounds=around, options={"xatol": 2e-3, "maxiter": 25})
         return min(tried, key=lambda found: found[0])[1:]
 
