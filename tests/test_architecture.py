@@ -134,8 +134,37 @@ def test_every_kernel_has_a_stub():
     assert (PACKAGE / "py.typed").exists()
 
 
-def test_importing_loads_nothing_heavy():
+def test_importing_loads_no_solver():
     listing = "import hullcert, sys; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", listing], text=True).split()
+    assert [name for name in loaded if name.startswith(("hullcert", "scipy"))] == ["hullcert"]
+
+
+def test_type_checkers_and_dir_see_every_name():
+    nodes = ast.walk(ast.parse((PACKAGE / "__init__.py").read_text(encoding="utf-8")))
+    shown = {node.asname for node in nodes if isinstance(node, ast.alias) and node.asname}
+    assert shown == set(hullcert.__all__) <= set(dir(hullcert))
+    assert (hullcert.joint.JointDistribution, hasattr(hullcert, "nothing")) == (
+        hullcert.JointDistribution,
+        False,
+    )
+
+
+def test_each_package_can_be_imported_first():
+    """A circle of imports can hide behind the order in which they usually come."""
+    names = [path.stem for path in PACKAGE.iterdir() if not path.name.startswith(("_", "py."))]
+    script = f"""
+import importlib, sys
+for name in {names}:
+    importlib.import_module(f"hullcert.{{name}}")
+    for module in [own for own in sys.modules if own.startswith("hullcert.") and "._k" not in own]:
+        del sys.modules[module]
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_the_solvers_load_nothing_heavy():
+    listing = "from hullcert import *; import sys; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", listing], text=True).split()
     assert not {
         "scipy.stats",

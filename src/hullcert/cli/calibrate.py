@@ -25,7 +25,6 @@ from hullcert.io import Table
 from hullcert.io.text import listed
 from hullcert.marginals import MEASURES
 
-SUMMARY = "find a joint distribution with given marginals and correlations"
 EXAMPLES = """\
   hullcert calibrate counts.csv --samples 1000 --output draws.csv
   hullcert calibrate survey.csv --columns A1,...,O5 --save fit.json

@@ -33,7 +33,6 @@ from hullcert.io import Table, read_table
 from hullcert.io.sources import Source
 from hullcert.io.tables import read_factors
 
-SUMMARY = "choose the runs of an experiment from a table of candidates"
 EXAMPLES = """\
   hullcert design candidates.csv --runs 16 --model quadratic --output plan.csv --seed 1
   hullcert design candidates.csv --runs 6 --existing done.csv --no-replicates

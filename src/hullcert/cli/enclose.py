@@ -18,7 +18,6 @@ from hullcert.core.digits import counted
 from hullcert.enclosing import Ellipsoid, enclosing_ellipsoid
 from hullcert.io.text import listed
 
-SUMMARY = "find the smallest ellipsoid around a set of points"
 EXAMPLES = """\
   hullcert enclose points.csv
   hullcert enclose quakes.csv --columns Long,Lat --plot ellipse.png

@@ -19,7 +19,6 @@ from hullcert.io.tables.published import read_published
 from hullcert.io.tables.whole import read_whole
 from hullcert.io.text import listed
 
-SUMMARY = "build a population from published tables, or prove that none exists"
 EXAMPLES = """\
   hullcert fit-tables age_sex.csv age_work.csv work_car.csv --samples 2000 --matched
   hullcert fit-tables age_sex.csv work_car.csv --prior survey.csv --weights weights.csv

@@ -21,7 +21,6 @@ from hullcert.io.text import listed
 from hullcert.marginals.columns import Columns
 from hullcert.synthesis import ImitationResult
 
-SUMMARY = "find a distribution that imitates a table, with its labels, gaps and dates"
 EXAMPLES = """\
   hullcert imitate policies.csv --samples 1000 --output draws.csv
   hullcert imitate survey.parquet --ids respondent --save fit.json

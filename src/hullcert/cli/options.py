@@ -8,7 +8,7 @@ import math
 import os
 import sys
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any
 
 from hullcert.core.files import descriptor_of
 from hullcert.io import Table, read_table
@@ -18,17 +18,6 @@ from hullcert.io.sources import Source, file_name, opened, read_all
 STANDARD_STREAM = "-"
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-
-
-class Parser(argparse.ArgumentParser):
-    """Takes no abbreviated flag, as a later flag could break it, and errs in one line."""
-
-    def __init__(self, **settings: Any) -> None:
-        formatter = argparse.RawDescriptionHelpFormatter
-        super().__init__(allow_abbrev=False, formatter_class=formatter, **settings)
-
-    def error(self, message: str) -> NoReturn:
-        raise ValueError(f"{message}; see {self.prog} --help")
 
 
 def add_solver_options(parser: argparse.ArgumentParser, tol: str, plot: str | None = None) -> None:

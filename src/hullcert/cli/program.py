@@ -3,20 +3,30 @@
 import argparse
 import contextlib
 import errno
+import importlib
 import io
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any, NoReturn
 
 import hullcert
-from hullcert.cli import calibrate, design, enclose, fit_tables, imitate, risk, sample, theta
-from hullcert.cli.options import Parser
 from hullcert.cli.report import BAD_INPUT, UNFINISHED, tell
 
 # As a shell reports a process that a signal ended.
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
 
+_COMMANDS = {
+    "imitate": "find a distribution that imitates a table, with its labels, gaps and dates",
+    "fit-tables": "build a population from published tables, or prove that none exists",
+    "calibrate": "find a joint distribution with given marginals and correlations",
+    "sample": "draw from a distribution that imitate, fit-tables or calibrate saved",
+    "risk": "prove how bad, and how good, a total can be",
+    "enclose": "find the smallest ellipsoid around a set of points",
+    "design": "choose the runs of an experiment from a table of candidates",
+    "theta": "bound the Lovasz number of a graph from both sides",
+}
 _EPILOG = """\
 examples:
   hullcert imitate policies.csv --samples 1000 --output draws.csv
@@ -30,6 +40,17 @@ examples:
 
 exit status: 0 solved and verified, 1 infeasible or unfinished, 2 bad input
 """
+
+
+class Parser(argparse.ArgumentParser):
+    """Takes no abbreviated flag, as a later flag could break it, and errs in one line."""
+
+    def __init__(self, **settings: Any) -> None:
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(allow_abbrev=False, formatter_class=formatter, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message}; see {self.prog} --help")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -64,8 +85,8 @@ def _exit_status(arguments: Sequence[str]) -> int:
     return status
 
 
-def build_parser() -> argparse.ArgumentParser:
-    """The parser of the whole command."""
+def build_parser(loaded: Collection[str] | None = None) -> argparse.ArgumentParser:
+    """The parser of the whole command. With `loaded`, only those subcommands are imported."""
     parser = Parser(
         prog="hullcert",
         description="Solve a convex problem, and prove the answer in exact arithmetic.",
@@ -73,21 +94,20 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"hullcert {hullcert.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (imitate, fit_tables, calibrate, sample, risk, enclose, design, theta):
-        summary = module.SUMMARY
+    for name, summary in _COMMANDS.items():
         command = commands.add_parser(
-            module.__name__.rpartition(".")[2].replace("_", "-"),
-            help=summary,
-            description=f"{summary[0].upper()}{summary[1:]}.",
-            epilog=f"examples:\n{module.EXAMPLES}",
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
         )
-        module.add_arguments(command)
-        command.set_defaults(run=module.run)
+        if loaded is None or name in loaded:
+            module = importlib.import_module(f"hullcert.cli.{name.replace('-', '_')}")
+            command.epilog = f"examples:\n{module.EXAMPLES}"
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
     return parser
 
 
 def _run(arguments: Sequence[str]) -> int:
-    parser = build_parser()
+    parser = build_parser([word for word in arguments if word in _COMMANDS][:1])
     if not arguments:
         parser.print_help(sys.stderr)
         return BAD_INPUT

@@ -30,7 +30,6 @@ from hullcert.joint.table import TableDistribution
 from hullcert.marginals import Marginal
 from hullcert.marginals.scoring import label_codes
 
-SUMMARY = "draw from a distribution that imitate, fit-tables or calibrate saved"
 EXAMPLES = """\
   hullcert sample fit.json --samples 1e6 --output draws.csv
   hullcert sample fit.json --samples 5 --seed 1

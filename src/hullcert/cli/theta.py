@@ -16,7 +16,6 @@ from hullcert.io.graphs import GRAPH_FORMATS
 from hullcert.theta import lovasz_theta
 from hullcert.theta.solve import Variant
 
-SUMMARY = "bound the Lovasz number of a graph from both sides"
 EXAMPLES = """\
   hullcert theta graph.col                 at least the independence number
   hullcert theta graph.clq --complement    at least the clique number
