@@ -135,7 +135,7 @@ def fit_tables(
         is zero, and NaN is unknown. Messages use a mapping's keys.
     prior : table or path, optional
         Rows to reweight, with a column for each variable and any others. It may also be a Series
-        of counts.
+        or a crosstab of counts.
     prior_weights : column name or array_like, optional
         The weights that the prior's rows start from. By default they are equal.
     tol : float, default 1e-9
@@ -200,11 +200,13 @@ def fit_tables(
         return read_published(path, notes)
 
     with Budget(max_iter, time_limit, progress) as budget:
-        given = budget.wait_for(read_given, tables, from_file)
+        given = budget.wait_for(read_given, tables, from_file, notes)
         if isinstance(prior, str | os.PathLike):
             from hullcert.io.tables.whole import read_whole
 
             prior, own = read_whole(prior)
             notes += own
-        rows = None if prior is None else budget.wait_for(read_prior, prior, prior_weights, notes)
+        rows = None
+        if prior is not None:
+            rows = budget.wait_for(read_prior, prior, prior_weights, given, notes)
         return fit_given(given, rows, tol, method, budget, generator, notes)

@@ -44,6 +44,7 @@ FORMS = {
     "one column": PEOPLE.value_counts(["age", "cars"]).to_frame(),
     "long": PEOPLE.value_counts(["age", "cars"]).reset_index(),
     "polars": pl.from_pandas(PEOPLE).group_by("age", "cars").len(),
+    "half indexed": PEOPLE.value_counts(["age", "cars"]).reset_index("cars"),
     "nullable": pd.crosstab(AGE, CARS).astype("Int64"),
 }
 
@@ -106,6 +107,55 @@ def test_a_label_that_only_looks_like_a_total():
     assert population(pd.Series({"a": 9, "All other": 9}).rename_axis("a"))[0]["a"].nunique() == 2
 
 
+@pytest.mark.parametrize("is_file", [False, True])
+@pytest.mark.parametrize(
+    "header",
+    [
+        "a,size,count",
+        "a,size,n",
+        "a,persons,population",
+        "count,a,weight",
+        "a,value,share",
+        "a,b,percent,count",
+        "a,b,estimate,moe",
+        "a,b,n,pct,cumulative",
+    ],
+)
+def test_the_counts_are_told_from_variables_and_from_other_figures(header, is_file, tmp_path):
+    names = header.split(",")
+    (amount,) = {*names} & {"count", "n", "population", "share", "estimate"}
+    first, second, *rest = (name for name in names if name != amount)
+    columns = {first: [*"xxyy"], second: [1, 2, 1, 2], amount: [1200, 600, 900, 300]}
+    table = pd.DataFrame(columns | dict.fromkeys(rest, (4, 3, 2, 1)))[names]
+    table.to_csv(path := tmp_path / "table.csv", index=False)
+    people, notes = population([path if is_file else table])
+    assert people.value_counts().sort_index().tolist() == columns[amount]
+    assert list(people) == [first, second]
+    assert notes.count("left out the column") == len(rest)
+
+
+@pytest.mark.parametrize(("unit", "places"), [(1, 2), (100, 0)])
+def test_totals_that_rounding_has_moved(unit, places):
+    table = pd.crosstab(np.arange(54) // 9, np.arange(54) % 9, margins=True, normalize=True)
+    fit = fit_tables((unit * table).round(places).rename_axis(index="a", columns="b"), tol=0.005)
+    assert [len(own.values) for own in fit.distribution.marginals] == [6, 9]
+
+
+def test_totals_under_other_names():
+    table = pd.crosstab(AGE, SEX)
+    for name in ("Persons", "Both sexes"):
+        assert has_tables(population(table.assign(**{name: table.sum(axis=1)}))[0], ["age", "sex"])
+    assert "'Zusammen' counts as many" in population(table.assign(Zusammen=table.sum(axis=1)))[1]
+    table = pd.crosstab(AGE, SEX.replace("f", "People"), margins=True)
+    assert {*population(table)[0]["sex"]} == {"People", "m"}
+
+
+def test_likely_slips_are_noted():
+    rows = (100 * pd.crosstab(AGE, CARS, normalize="index")).round()
+    assert "for each label of 'age', and is taken as counts" in population(rows)[1]
+    assert "'sex' and 'Sex' are" in population([AGE_SEX, SEX.rename("Sex").value_counts()])[1]
+
+
 def suppressed(table):
     table = table.astype(float)
     table.iloc[:2, 0] = np.nan
@@ -117,6 +167,20 @@ def suppressed(table):
 def test_suppressed_cells_take_their_total_from_other_tables(other, scale):
     people, _ = population([suppressed(pd.crosstab(AGE, CARS)) * scale, other])
     assert has_tables(people, ["age", "cars"])
+
+
+@pytest.mark.parametrize(
+    ("table", "other", "tol", "total"),
+    [
+        (19 * pd.crosstab(AGE, CARS), 20 * AGE_SEX, 1e-9, "57,000"),
+        (19 * pd.crosstab(AGE, CARS), 20 * CARS.value_counts(), 1e-9, "57,000"),
+        ((pd.crosstab(AGE, CARS) / 30).round(), AGE_SEX, 0.005, "100"),
+        ((pd.crosstab(AGE, CARS) / 30).round(), SEX.value_counts(), 0.005, "100"),
+        (pd.crosstab(AGE, CARS) / 60, SEX.value_counts() / 60, 1e-9, "50"),
+    ],
+)
+def test_suppressed_cells_in_a_table_with_a_total_of_its_own(table, other, tol, total):
+    assert population([suppressed(table), other], tol=tol)[1].endswith(f"taken as {total}")
 
 
 def test_suppressed_cells_are_bound_by_printed_totals():
@@ -145,6 +209,8 @@ def test_suppressed_cells_in_every_table():
         ([pd.concat([AGE_SEX, AGE_SEX[:1]])], {}, "twice"),
         ([AGE_SEX.rename_axis(["a", "a"])], {}, "'a' twice"),
         ([pd.crosstab(AGE, SEX, normalize="index")], {}, "for each label of 'age'"),
+        ([suppressed(pd.crosstab(CARS, AGE, normalize="columns"))], {}, "each label of 'age'"),
+        ([pd.Series({"a": 10, "b": 20, "Total": 33}).rename_axis("x")], {}, "near the sum"),
         ([suppressed(pd.crosstab(AGE, SEX))], {}, "no table shows its total"),
         ([AGE_SEX], {"prior": PEOPLE.rename(columns={"sex": "Sex"})}, "did you mean 'Sex'"),
         ([AGE_SEX], {"prior": PEOPLE.assign(age=CARS)}, "share no label of 'age'"),
@@ -185,6 +251,18 @@ def test_a_prior_may_be_counts():
     seed = PEOPLE[:99].value_counts(["age", "sex"])
     rows = pd.Series(fit_tables(tables, PEOPLE[:99]).weights).groupby([AGE[:99], SEX[:99]]).sum()
     assert fit_tables(tables, seed).weights == pytest.approx(rows[seed.index].to_numpy())
+    crosstab = pd.crosstab(AGE[:99], SEX[:99], margins=True)
+    assert fit_tables(tables, crosstab).weights == pytest.approx(rows.to_numpy())
+    pivoted = PEOPLE[["cars"]].rename_axis(index="person", columns="question")
+    assert len(population([CARS.value_counts()], pivoted)[0].columns) == 1
+
+
+def test_a_prior_that_cannot_be_weighted_is_told_what_it_lacks():
+    tables = [SEX.value_counts(), OWNER.value_counts()]
+    sample = PEOPLE[(SEX == "m") | OWNER]
+    message = fit_tables(tables, sample).message
+    assert "(such as sex 'f', owner False) to the prior with small weights" in message
+    population(tables, pd.concat([sample, PEOPLE[(SEX == "f") & ~OWNER][:1]]))
 
 
 def test_a_prior_without_a_needed_row():
@@ -237,6 +315,28 @@ def test_files_that_people_write(text, tmp_path):
     (path := tmp_path / "table.csv").write_text(text)
     counts = population([path])[0].value_counts(["a", "b"]).to_dict()
     assert counts == {(1, "x"): 1200, (1, "y"): 600, (2, "x"): 900, (2, "y"): 300}
+
+
+@pytest.mark.parametrize(
+    ("text", "counts"),
+    [
+        ("size,count\n1,20\n2,10\n", [2000, 1000]),
+        ("a,n,y\nu,12,6\nv,9,3\n", [1200, 600, 900, 300]),
+        ("a,Females,Males,Persons\nu,12,6,18\nv,9,3,12\n", [1200, 600, 900, 300]),
+        ("a,percent\nu,25.100\nv,24.900\nw,50\n", [753, 747, 1500]),
+        ("a,share\nu,0.6\nsenior managers and officials,x\n", [1200, 1800]),
+        ("a,p,q\nu,x,0.5\n", [1500, 1500]),
+    ],
+)
+def test_files_that_could_be_misread(text, counts, tmp_path):
+    (path := tmp_path / "table.csv").write_text(text)
+    assert population([path])[0].value_counts().sort_index().tolist() == counts
+
+
+def test_a_file_without_a_header(tmp_path):
+    (path := tmp_path / "table.csv").write_text("f,10\nm,30\nx,5\n")
+    with pytest.raises(ValueError, match="line 1 has a count, and no names"):
+        fit_tables(path)
 
 
 @pytest.fixture

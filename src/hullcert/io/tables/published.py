@@ -19,11 +19,18 @@ from hullcert.io.tables.whole import UNIT
 from hullcert.io.text import listed, shorten
 from hullcert.io.workbooks import Number, Sheet
 from hullcert.marginals.columns import Columns
-from hullcert.synthesis.published.given import AMOUNT, Axis, Given, from_long
+from hullcert.synthesis.published.given import Axis, Given, from_long
+from hullcert.synthesis.published.long_form import (
+    amount_column,
+    are_distinct,
+    label_columns,
+    names_amount,
+)
 
 _SUPPRESSED = re.compile(r"(?i)[xcsu:]|\.{2,3}|\*+|[\[(][a-z][\])]|[<≤]=? ?\d+|suppressed|np")
 _GAPS = ("", "NA", "NaN", "nan")  # among labels
 _INTEGER = re.compile(r"0|-?[1-9]\d{0,17}")
+_YEAR = re.compile(r"(18|19|20)\d\d")
 _FOOTNOTE = re.compile(r"(?i)\W*(source|note)s?\b.*|.{40,}|\S+( \S+){3,}")
 _DOUBTFUL = {Kind.POINT_OR_THOUSANDS: ".", Kind.COMMA_OR_THOUSANDS: ","}
 _LAYOUTS = (
@@ -48,7 +55,7 @@ def read_published(
             raise ValueError(f"an array has no labels; {_LAYOUTS}")
         if isinstance(content, Parquet):
             columns = content.columns(list(range(len(content.keys))))
-            return from_long(Columns(content.keys, columns), "the table")._replace(name=name)
+            return from_long(Columns(content.keys, columns), name, notes)
         if isinstance(content, Sheet):
             rows = typed_rows(content)
         else:
@@ -70,7 +77,9 @@ def _rectangle(rows: list[Row], notes: list[str]) -> list[Row]:
         raise ValueError(f"found no table; {_LAYOUTS}")
     first, end = is_wide.index(True), len(rows)
     while not any(map(is_number, rows[end - 1].cells)) and end > first + 2:
-        if not _FOOTNOTE.fullmatch(" ".join(filter(None, rows[end - 1].cells))):
+        cells = rows[end - 1].cells
+        is_suppressed = any(cell and _is_unknown(cell) for cell in cells[1:])
+        if is_suppressed or not _FOOTNOTE.fullmatch(" ".join(filter(None, cells))):
             break
         end -= 1
     # pandas leaves the name of a Series' values blank, so that its header may have one name.
@@ -99,18 +108,22 @@ def _table(name: str, rows: list[Row], decimal: str | None, notes: list[str]) ->
     depth = next((k for k, row in enumerate(rows[1:5], 1) if _is_row_of_names(row, rows[0])), 0)
     if depth and (depth + 1 == len(rows) or _is_long(rows[0].cells)):
         depth = 0
+    if depth == 1:
+        notes.append(f"read line {rows[1].line} as the names of variables, since it has no counts")
     header, body = rows[depth].cells, rows[depth + 1 :]
     columns = [list(own) for own in zip(*(row.cells for row in body), strict=True)]
     is_numbered = columns[0] in ([*map(str, range(k, k + len(body)))] for k in (0, 1))
     if is_numbered and not (depth or header[0]) and len(header) > 2 and _is_long(header):
         header, columns = header[1:], columns[1:]
     if not depth and (amount := _amount_column(header, columns)) is not None:
-        if not AMOUNT.fullmatch(header[amount]):
-            notes.append(f"read the last column, {shorten(header[amount])}, as the counts")
-        others = [k for k in range(len(header)) if k != amount]
-        derived = [k for k in others if AMOUNT.fullmatch(header[k]) and _has_amounts(columns[k])]
-        notes += [f"left out the column {shorten(header[k])}" for k in derived]
-        axes = _axes([(header[k], columns[k]) for k in others if k not in derived], notes)
+        if not names_amount(last := header[amount]):
+            if is_number(last) and not _YEAR.fullmatch(last):
+                raise ValueError(f"line {rows[0].line} has a count, and no names; {_LAYOUTS}")
+            way = "; a crosstab needs a backslash, as in age\\sex" * _has_amounts(columns[-2])
+            notes.append(f"read the last column, {shorten(last)}, as the counts{way}")
+        kept, rest = label_columns(header, _filled(columns), amount)
+        notes += [f"left out the column {shorten(header[k])}" for k in rest]
+        axes = _axes([(header[k], columns[k]) for k in kept], notes)
         return Given(name, axes, _values([columns[amount]], body, decimal, notes))
 
     width = sum(map(bool, header)) if depth else _n_label_columns(header, columns)
@@ -140,7 +153,9 @@ def _is_row_of_names(row: Row, top: Row) -> bool:
 
 
 def _is_long(header: Sequence[str]) -> bool:
-    return any(AMOUNT.fullmatch(name) for name in header[1:]) and "\\" not in "".join(header)
+    return any(name != "0" and names_amount(name) for name in header[1:]) and "\\" not in "".join(
+        header
+    )
 
 
 def _has_amounts(cells: Sequence[str]) -> bool:
@@ -155,20 +170,22 @@ def _amount_column(header: list[str], columns: list[list[str]]) -> int | None:
     """None for a crosstab, in which the labels on the left are different in each line."""
     if "\\" in "".join(header):
         return None
-    # A single letter may as well be a label, as in a crosstab of y and n.
-    named = [
-        k
-        for k, name in enumerate(header)
-        if AMOUNT.fullmatch(name) and any(map(is_number, columns[k]))
-    ]
-    if named == [0] and not any(map(is_number, columns[-1])):
-        return 0
-    named, width = [k for k in named if k], _n_label_columns(header, columns)
-    lines = list(zip(*_filled(columns[:width]), strict=True))
-    has_repeats = len(set(lines)) < len(lines)
-    if named and (has_repeats or len(header[named[0]]) > 1 or named[0] <= width == named[-1]):
-        return named[0] if has_repeats or named[0] == width else named[-1]
-    return len(header) - 1 if width == len(header) - 1 or has_repeats else None
+    width, filled = _n_label_columns(header, columns), _filled(columns)
+    numeric = [k for k, own in enumerate(columns) if any(map(is_number, own))]
+    amount = amount_column(header, filled, numeric)
+    if width == len(header) - 1 or not are_distinct(filled[:width]):
+        return len(header) - 1 if amount is None else amount
+    if amount is None or amount < width:
+        return amount
+    # The name may be a label, as in a crosstab of y and n, or that of the others' total.
+    others = [k for k in range(width, len(header)) if k != amount]
+    if len(header[amount]) == 1 and any(
+        len(header[k]) == 1 or header[amount] == "0" for k in others
+    ):
+        return None
+    values = np.array([[parse_cell(cell)[0] for cell in columns[k]] for k in (amount, *others)])
+    is_sum = np.abs(values[1:].sum(axis=0) - values[0]) <= 0.02 * values[0]
+    return None if len(others) > 1 and 2 * is_sum.sum() > len(is_sum) else amount
 
 
 def _n_label_columns(header: list[str], columns: list[list[str]]) -> int:
@@ -177,13 +194,13 @@ def _n_label_columns(header: list[str], columns: list[list[str]]) -> int:
         return marked[0] + 1
     is_text = [
         2 * sum(is_number(cell) or _is_unknown(cell) for cell in own) <= len(own)
-        or not any(map(is_number, own))
+        # Letters are labels, unless all are the same mark of suppression.
+        or (not any(map(is_number, own)) and len({*filter(str.isalpha, own)}) > 1)
         for own in columns[:-1]
     ]
     width = max([1, *(k + 1 for k, own in enumerate(is_text) if own)])
     numbered = next((k for k, name in enumerate(header[:-1]) if is_number(name)), 0)
-    has_repeats = len(set(zip(*columns[:width], strict=True))) < len(columns[0])
-    return max(width, numbered) if has_repeats else width
+    return width if are_distinct(columns[:width]) else max(width, numbered)
 
 
 def _filled(columns: list[list[str]]) -> list[list[str]]:
@@ -209,7 +226,7 @@ def _axes(named: Sequence[tuple[str | None, list[str]]], notes: list[str]) -> li
         raise ValueError(f"a column of labels has no name; {_LAYOUTS}")
     axes, columns = [], [own for _, own in named]
     filled = _filled(columns)
-    if filled != columns and len(set(zip(*filled, strict=True))) == len(filled[0]):
+    if filled != columns and are_distinct(filled):
         notes.append("read a blank label as the one before it; if it is a gap, write NA")
         columns = filled
     for (key, _), cells in zip(named, columns, strict=True):
@@ -238,7 +255,9 @@ def _values(
     mark = decimal or next(iter(marks), None)
     if mark is None and (doubtful := [kinds[kind] for kind in _DOUBTFUL if kind in kinds]):
         # Beside whole numbers with no fraction anywhere, three digits after a mark are thousands.
-        is_counts = Kind.WHOLE in kinds or Kind.POINT_OR_THOUSANDS not in kinds
+        has_whole = any(number and kind == Kind.WHOLE for number, kind in parsed.values())
+        is_percent = abs(np.nansum([parsed[cell][0] for cell in cells]) - 100) < 0.001 * len(cells)
+        is_counts = (has_whole and not is_percent) or Kind.POINT_OR_THOUSANDS not in kinds
         mark = "" if is_counts else "."
         notes.append(
             f"read {shorten(doubtful[0])} as {'thousands' if is_counts else 'a fraction'}; if it "

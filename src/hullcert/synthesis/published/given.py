@@ -3,7 +3,6 @@
 import dataclasses
 import numbers
 import os
-import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple, Self
@@ -14,11 +13,8 @@ from hullcert.core import Array
 from hullcert.core.frames import is_frame, is_pandas
 from hullcert.marginals.column_types import ColumnType, Entries, typed
 from hullcert.marginals.columns import Column, Columns, read_column, read_columns
+from hullcert.synthesis.published.long_form import amount_column, label_columns, names_amount
 
-AMOUNT = re.compile(
-    r"(?i)(counts?|n|len|size|freq|frequency|number|(obs_)?value|observation|shares?|proportion"
-    r"|prob|probability|percent|percentage|pct|%|weight|people|persons|population|pop)"
-)
 _FORMS = "a Series whose index is named for the variables, or a frame whose index and columns are"
 
 
@@ -82,14 +78,16 @@ def label_name(label: Any) -> str:
     return "blank" if label is None else repr(label) if isinstance(label, str) else str(label)
 
 
-def read_given(tables: Any, from_file: Callable[[Any], Given]) -> list[Given]:
+def read_given(tables: Any, from_file: Callable[[Any], Given], notes: list[str]) -> list[Given]:
     """From one table, a list of them, or a mapping from their names."""
     if is_pandas(tables) or is_frame(tables) or isinstance(tables, str | os.PathLike):
         tables = [tables]
     if isinstance(tables, bytes | np.ndarray) or not hasattr(tables, "__iter__"):
         raise TypeError(f"tables must be a list of tables, each {_FORMS}")
     found = [
-        as_given(from_file(own) if isinstance(own, str | os.PathLike) else own, f"tables[{key!r}]")
+        as_given(
+            from_file(own) if isinstance(own, str | os.PathLike) else own, f"tables[{key!r}]", notes
+        )
         for key, own in (tables.items() if isinstance(tables, Mapping) else enumerate(tables))
     ]
     if not found:
@@ -97,7 +95,7 @@ def read_given(tables: Any, from_file: Callable[[Any], Given]) -> list[Given]:
     return found
 
 
-def as_given(table: Any, name: str) -> Given:
+def as_given(table: Any, name: str, notes: list[str]) -> Given:
     """From a Series, a crosstab, or a frame with a column for each variable and one of counts."""
     if isinstance(table, Given):
         found = table
@@ -105,11 +103,16 @@ def as_given(table: Any, name: str) -> Given:
         raise TypeError(f"{name} must be {_FORMS}, not {type(table).__name__}")
     elif 0 in table.shape:
         raise ValueError(f"{name} is empty")
-    elif is_pandas(table) and (table.ndim == 1 or any(n is not None for n in table.index.names)):
+    elif not is_pandas(table):
+        found = from_long(read_columns(table), name, notes)
+    elif table.ndim == 1 or _has_names(table.columns):
         found = _from_indexed(table, name)
+    elif not _has_names(table.index):
+        found = from_long(read_columns(table), name, notes)
+    elif table.shape[1] > 1 and None not in table.index.names and _has_counts(table.columns):
+        found = from_long(read_columns(table.reset_index()), name, notes)
     else:
-        is_crosstab = is_pandas(table) and table.columns.name is not None
-        found = _from_indexed(table, name) if is_crosstab else from_long(read_columns(table), name)
+        found = _from_indexed(table, name)
     keys = [own.key for own in found.axes]
     if twice := [key for key in keys if key is not None and keys.count(key) > 1]:
         raise ValueError(f"{found.name} has the variable {twice[0]!r} twice")
@@ -125,6 +128,15 @@ def as_given(table: Any, name: str) -> Given:
             "combination, as value_counts gives"
         )
     return found
+
+
+def _has_names(index: Any) -> bool:
+    return any(name is not None for name in index.names)
+
+
+def _has_counts(keys: Sequence[Hashable]) -> bool:
+    """One letter may as well be a label, as in a crosstab of y and n."""
+    return any(len(name) > 1 and names_amount(name) for name in map(str, keys))
 
 
 def _from_indexed(table: Any, name: str) -> Given:
@@ -149,17 +161,24 @@ def _axes_of(index: Any, rows: Array) -> list[Axis]:
     return [own._replace(codes=own.codes[rows]) for own in axes]
 
 
-def from_long(table: Columns, name: str) -> Given:
+def from_long(table: Columns, name: str, notes: list[str]) -> Given:
     """It has a column for each variable, and one whose name says that it holds the counts."""
-    keys, columns = table
-    named = [k for k, key in enumerate(keys or ()) if key == 0 or AMOUNT.fullmatch(str(key))]
-    if not (keys and named and len(keys) > 1):
+    keys, columns = list(table.keys or ()), table.columns
+    names, axes = list(map(str, keys)), list(map(Axis.of, keys, columns))
+    codes = [own.codes.tolist() for own in axes]
+    numeric = [
+        k
+        for k, own in enumerate(axes)
+        if any(isinstance(x, numbers.Real | Decimal) for x in own.labels)
+    ]
+    if len(keys) < 2 or (amount := amount_column(names, codes, numeric)) is None:
         raise ValueError(
-            f"{name} must be {_FORMS}, or have a column for each variable and one called count; "
-            "to count rows of data, use value_counts"
+            f"{name} must be {_FORMS}, or have a column for each variable and one of numbers "
+            "called count; to count rows of data, use value_counts"
         )
-    axes = [Axis.of(key, columns[k]) for k, key in enumerate(keys) if k != named[-1]]
-    return Given(name, axes, amounts(columns[named[-1]], name))
+    kept, rest = label_columns(names, codes, amount)
+    notes += [f"{name}: left out the column {keys[k]!r}" for k in rest]
+    return Given(name, [axes[k] for k in kept], amounts(columns[amount], name))
 
 
 def amounts(column: Column, name: str) -> Array:

@@ -10,8 +10,10 @@ from hullcert.core.digits import counted
 from hullcert.synthesis.published.conflicts import Conflict
 from hullcert.synthesis.published.given import cell_name
 from hullcert.synthesis.published.problem import Problem
+from hullcert.synthesis.published.rows import listed_rows
 
 _TABLES_SHOWN, _CELLS_SHOWN = 6, 4
+_MOST_LOOKED_AT = 2**16  # combinations, for one that the prior lacks
 
 
 def priced_cells(problem: Problem, conflict: Conflict) -> list[tuple[int, tuple[Any, ...]]]:
@@ -42,6 +44,7 @@ def outcome(
         return Status.INFEASIBLE, (
             f"{_fault(problem, conflict)} Some share must be off by at least "
             f"{at_least(conflict.bound, 3)}. The closest distribution found {closest}"
+            + _remedy(problem, conflict)
         )
     status = Status.LIMIT_REACHED if budget.exhausted else Status.STALLED
     cause = f"reached {budget.limit}" if budget.exhausted else "stalled"
@@ -89,6 +92,26 @@ def _fault(problem: Problem, conflict: Conflict) -> str:
     terms = f"{added} - {taken.replace(') + ', ') - ')}" if added and taken else added or taken
     worth, most = _told_apart(sign * (prices @ shares), sign * conflict.most)
     return f"{start} In any, {terms} is {limit} {most}, but they make it {worth}."
+
+
+def _remedy(problem: Problem, conflict: Conflict) -> str:
+    """Where the prior is at fault. A row that is worth more than its own do is one it lacks."""
+    if not conflict.of_prior:
+        return ""
+    tables = np.flatnonzero(problem.tables.total(conflict.prices != 0)).tolist()
+    part, prices, wanted = problem.only(tables), problem.by_table(conflict.prices), "such rows"
+    if np.count_nonzero(conflict.prices) > 1:
+        wanted = "rows of kinds that it lacks"
+        if (bins := listed_rows(part, _MOST_LOOKED_AT)) is not None:
+            cells = {t: tuple(bins[list(problem.axes[t])]) for t in tables}
+            worth = np.sum([prices[t][own] for t, own in cells.items()], axis=0)
+            odds = np.prod([np.nan_to_num(problem.shares[t][own]) for t, own in cells.items()], 0)
+            if len(lacked := np.flatnonzero(worth > conflict.most)):
+                row = bins[:, lacked[odds[lacked].argmax()]]
+                used = sorted({k for axes in part.axes for k in axes})
+                labels = [(problem.keys[k], problem.labels[k][row[k]]) for k in used]
+                wanted += f" (such as {cell_name(labels)})"
+    return f" Or add {wanted} to the prior with small weights, merge labels, or fit without it."
 
 
 def _name(problem: Problem, table: int) -> str:

@@ -56,10 +56,11 @@ class Input:
     base: Array | None
 
 
-def read_prior(prior: Any, weights: Any, notes: list[str]) -> Prior:
-    """From rows of data, or from a Series of counts."""
-    if is_pandas(prior) and prior.ndim == 1 and weights is None:
-        _, axes, values = as_given(prior, "prior")
+def read_prior(prior: Any, weights: Any, tables: list[Given], notes: list[str]) -> Prior:
+    """From rows of data, or from a Series or crosstab of counts."""
+    if weights is None and is_pandas(prior) and (prior.ndim == 1 or _is_crosstab(prior, tables)):
+        seed = as_given(prior, "prior", notes)
+        _, axes, values = split_totals(seed, notes)[0]
         return _checked(Prior(axes, values))
     if not is_table(prior):
         raise TypeError(f"prior must be a table of rows, not {type(prior).__name__}")
@@ -94,6 +95,12 @@ def read_prior(prior: Any, weights: Any, notes: list[str]) -> Prior:
     return _checked(Prior([Axis.of(*own) for own in held.items()], values))
 
 
+def _is_crosstab(frame: Any, tables: list[Given]) -> bool:
+    """Rows that were pivoted have such names too, but their columns are the tables' variables."""
+    keys = {axis.key for own in tables for axis in own.axes}
+    return None not in (*frame.index.names, *frame.columns.names) and keys.isdisjoint(frame.columns)
+
+
 def _checked(prior: Prior) -> Prior:
     if len(bad := np.flatnonzero(~((prior.weights >= 0) & np.isfinite(prior.weights)))):
         raise ValueError(f"the prior's weight is {prior.weights[bad[0]]:g} at position {bad[0]}")
@@ -123,6 +130,10 @@ def read_input(given: list[Given], prior: Prior | None, tol: float, notes: list[
             f"the tables have the variable {absent[0]!r}, which is no column of the prior"
             + suggestion(absent[0], list(sampled))
         )
+    spelled: dict[str, Hashable] = {}
+    for key in keys:
+        if (first := spelled.setdefault(re.sub(r"[\s_.]", "", str(key).lower()), key)) != key:
+            notes.append(f"{first!r} and {key!r} are taken as two variables; if one, rename it")
     variables = [_Variable(tables, uses[key], sampled.get(key), notes) for key in keys]
     names = [own.name for own in tables]
     axes_of = [tuple(keys.index(axis.key) for axis in own.axes) for own in tables]

@@ -45,17 +45,23 @@ def table_totals(
 
     stated = dict(known)
     for t in (t for t in totals if t not in stated):
-        is_counts = not (values[t] % 1 > 0).any()
-        implied = _implied(t, axes, values, stated) or _pieced(axes, values, is_counts)
-        offers = sorted(s for s in {*stated.values(), 1, 100} if s >= sums[t] * (1 - 1e-12))
+        # Another table's total is the likeliest, if the unknown cells could make up the rest.
+        alike = [own for own in stated.values() if sums[t] <= own <= 2 * sums[t]]
+        may_be_percent = sums[t] <= 100 * (1 + min(_NEAR, tol * values[t].size))
+        is_rounded = may_be_percent and sums[t] > 50 and tol >= 0.005 and not alike
+        is_counts = not ((values[t] % 1 > 0).any() or is_rounded)
+        implied, is_exact = _implied(t, axes, values, stated)
+        implied = implied or _pieced(axes, values, is_counts)
+        offers = sorted(s for s in {*stated.values(), 1} if s >= sums[t] * (1 - 1e-12))
+        offers += [100] * (may_be_percent and not is_counts)
         if not sums[t] or (not is_counts and sums[t] <= 1 + _NEAR):
             known[t] = 1
             continue
         if implied:
-            near = [own for own in offers if abs(own - implied) <= _NEAR * implied]
-            near = [own for own in near if own in stated.values() or not is_counts]
+            reach = min(_NEAR, max(tol * values[t].size, 1e-9)) if is_exact else _NEAR
+            near = [own for own in offers if abs(own - implied) <= reach * implied]
             known[t] = min(near, key=lambda own: abs(own - implied), default=implied)
-        elif not is_counts and sums[t] <= 100 and not any(own % 1 for own in stated.values()):
+        elif may_be_percent and not is_counts and not any(own < 100 for own in alike):
             known[t] = 100
         elif others := sorted(own for own in stated.values() if own > 1 + _NEAR):
             known[t] = next(
@@ -82,15 +88,23 @@ def _unit(values: Array, total: float, tol: float, are_alike: bool) -> float:
 
 def _implied(
     t: int, axes: Sequence[tuple[int, ...]], values: Sequence[Array], totals: dict[int, float]
-) -> float | None:
-    """From the labels whose counts this table gives in full, and whose shares another does."""
-    counts = shares = 0.0
+) -> tuple[float | None, bool]:
+    """From the labels whose counts this table gives in full, and whose shares another does.
+
+    It is exact if they all imply the same, or if the only one implies a whole number.
+    """
+    counts, shares = list[float](), list[float]()
     for other, total in totals.items():
         for k in set(axes[t]) & set(axes[other]):
             own, theirs = (_margin(values[u], axes[u].index(k)) for u in (t, other))
-            both = ~np.isnan(own + theirs)
-            counts, shares = counts + own[both].sum(), shares + theirs[both].sum() / total
-    return float(counts / shares) if counts and shares else None
+            both = own * theirs > 0
+            counts += own[both].tolist()
+            shares += (theirs[both] / total).tolist()
+    if not counts:
+        return None, False
+    implied = sum(counts) / sum(shares)
+    checks = np.divide(counts, shares) if len({*counts}) > 1 else round(implied)
+    return implied, np.allclose(checks, implied, 1e-12, 0)
 
 
 def _pieced(
