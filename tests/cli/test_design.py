@@ -235,8 +235,26 @@ def test_a_mixture_gets_scheffes_model(command, model, digits):
     assert {tuple(map(float, row)) for row in cells(out)[1:]} == lattice
 
 
-def test_factors_with_a_nearly_constant_sum_are_no_mixture(command):
-    text = table("a,b", [(1000 + a, 1000 - a + b) for a in range(5) for b in range(3)])
+@pytest.mark.parametrize("rows", [SHARES, np.round(np.array(SHARES) / 6, 2)])
+def test_a_mixture_that_is_found_is_reported_without_its_last_column(command, rows):
+    line, text = "design - --runs 8 --model quadratic --json", table("a,b,c", rows)
+    answer = json.loads(command(line, stdin=text).out)
+    assert answer["terms"] == ["intercept", "a", "b", "a:b", "a^2", "b^2"]
+    a, b, _ = np.array(rows)[answer["rows"]].T
+    model = np.array([a**0, a, b, a * b, a**2, b**2])
+    assert answer["log_det"] == pytest.approx(np.linalg.slogdet(model @ model.T)[1])
+
+
+def test_an_empty_list_asks_for_no_mixture(command):
+    text = table("a,b,c", np.round(np.array(SHARES) / 6, 2))
+    answer = json.loads(command("design - --runs 4 --mixture= --json", stdin=text).out)
+    assert answer["terms"] == ["intercept", "a", "b", "c"]
+
+
+@pytest.mark.parametrize("step", [1, 7])
+def test_factors_with_a_nearly_constant_sum_are_no_mixture(command, step):
+    rows = [(1000 + a, 1000 - a + b) for a in range(0, 5 * step, step) for b in range(3)]
+    text = table("a,b", rows)
     answer = json.loads(command("design - --runs 4 --json", stdin=text).out)
     assert answer["terms"] == ["intercept", "a", "b"]
 
@@ -301,7 +319,7 @@ def test_a_time_limit_leaves_a_plan(command):
         ("--runs 9 --model interactions", "a,b\n" + "u,x\nu,y\nv,x\n" * 2, "term a=v:b=y "),
         ("--runs 9 --model interactions", "a,b\n1,1\n1,2\n2,1\n", "has 4 terms"),
         ("--runs 9 --blocks 4,4", LINE, "the sizes in --blocks sum to 8"),
-        ("--runs 8 --blocks 4,4 --no-replicates", LINE, "--blocks excludes --no-replicates"),
+        ("--runs 22 --blocks 11,11 --no-replicates", LINE, "more than the 21 candidates"),
         ("--runs 4 --blocks 2,2 --columns x", "block,x\n1,1\n1,5\n", "adds the column block"),
         ("--runs 9 --mixture a,b", grid("a,b", (1, 2), (1, 2)), "a, b are no mixture"),
         ("--runs 9 --model cubic", LINE, "model names cubic, but the factors are x"),

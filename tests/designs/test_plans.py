@@ -10,7 +10,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from references.designs import small_plan
+from references.designs import losses, regressors, small_plan
 
 from hullcert import Status, d_optimal_runs, evaluate_design, optimal_design
 
@@ -150,6 +150,77 @@ def test_without_replicates():
     assert sorted(plan.table.x) == [0, 1, 8, 9]
 
 
+@pytest.mark.parametrize("criterion", "DAI")
+@pytest.mark.parametrize("sizes", [[2, 3], [2, 2, 2], [1, 3, 3]])
+def test_blocks_without_replicates_against_brute_force(sizes, criterion):
+    runs, blocks = sum(sizes), np.repeat(np.arange(len(sizes)), sizes)
+    orders = np.array(list(itertools.permutations(range(7), runs)))
+    for seed in range(3):
+        points = np.random.default_rng(seed).normal(size=(7, 2))
+        coded = 2 * (points - points.min(axis=0)) / np.ptp(points, axis=0) - 1
+        options = {"criterion": criterion, "blocks": sizes, "replicates": False}
+        plan = solved(pd.DataFrame(points), "linear", runs, **options)
+        rows = regressors(coded[np.vstack([plan.rows, orders])], blocks, len(sizes), "linear")
+        own, *others = losses(rows, criterion, regressors(coded, None, len(sizes), "linear"))
+        assert (len(set(plan.rows)), own) == (runs, pytest.approx(min(others)))
+
+
+def test_a_factorial_is_split_into_blocks_that_confound_nothing():
+    factors = {key: [-1, 1] for key in "abcd"}
+    plan = solved(factors, "interactions", 16, blocks=[8, 8], replicates=False)
+    assert (plan.value, len(plan.table[list("abcd")].drop_duplicates())) == (pytest.approx(1), 16)
+
+
+def test_no_two_blocks_may_share_a_candidate():
+    arguments, options = ({"x": range(400)}, "linear", 4), {"blocks": [2, 2], "replicates": False}
+    plan = solved(*arguments, **options)
+    assert sorted(plan.table.x) == [0, 1, 398, 399]
+    shared = dataclasses.replace(plan, table=plan.table.assign(x=[0, 399, 0, 399]))
+    assert "repeated" in shared.verify().reason
+    early = optimal_design(*arguments, max_iter=0, **options)
+    assert (early.status, early.verify().ok) == (Status.LIMIT_REACHED, True)
+    assert "improves" in dataclasses.replace(early, status=Status.SOLVED).verify().reason
+
+
+def test_a_mask_is_matched_by_its_labels_and_the_table_is_left_alone():
+    def allowed(frame):
+        frame["total"] = frame.a + frame.b
+        return frame.sort_values("b").a < 1
+
+    grid = pd.DataFrame(itertools.product(THREE, THREE), columns=["a", "b"])
+    for factors in (grid, {"a": THREE, "b": THREE}):
+        table = solved(factors, "linear", 4, where=allowed).table
+        assert (list(table), set(table.a)) == (["a", "b"], {-1, 0})
+
+
+def test_the_mean_over_an_inverted_simplex():
+    """At the vertices of any simplex with q of them, the mean variance is 2 / (q + 1)."""
+    factors = dict.fromkeys("abcdefghij", (0, 0.11))
+    plan = solved(factors, "linear", 10, mixture=list(factors), criterion="I")
+    assert plan.value == pytest.approx(2 / 11, rel=1e-2)
+
+
+def test_a_mixture_with_a_listed_component_has_a_mean():
+    """Each share of a leaves b and c a segment, which counts by its length."""
+    factors = {"a": [0, 0.8], "b": (0, 0.6), "c": (0, 0.6)}
+    found = evaluate_design(
+        dict(zip("abc", np.eye(3), strict=True)), "linear", factors, mixture=[*"abc"]
+    )
+    assert found.i == pytest.approx((0.5 + 0.66) / 2 + 2 * 0.2**2 / 12, rel=1e-2)
+
+
+def test_a_fixed_component_gets_no_term():
+    plan = solved(SIMPLEX | {"c": [0.1]}, "quadratic", 3, mixture=list("abc"))
+    assert (plan.terms, sorted(plan.table.a)) == (("a", "b", "a:b"), [0, 0.45, 0.9])
+
+
+def test_what_may_be_a_mistake_gets_a_note():
+    table = {"Block": [1, 1, 2, 2], "a": [-1, 1, -1, 1], "b": [140, 180, 180, 140]}
+    ignored, beyond = evaluate_design(table, "linear", SQUARE).notes
+    assert ("Block of table is ignored" in ignored, beyond.endswith("for b")) == (True, True)
+    assert "Block of existing is ignored" in solved(SQUARE, "linear", 2, existing=table).notes[0]
+
+
 @pytest.mark.parametrize("factors", [SIMPLEX, dict.fromkeys("abc", np.linspace(0, 1, 11))])
 def test_a_mixture_gets_the_simplex_lattice(factors):
     plan = solved(factors, "quadratic", 6, mixture=list("abc"))
@@ -252,6 +323,7 @@ def test_a_tampered_table_is_refused(factors, criterion):
     assert (worse.status, worse.verify().ok) == (Status.LIMIT_REACHED, True)
     assert "improves" in dataclasses.replace(worse, status=Status.SOLVED).verify().reason
     assert "efficiency" in reason(table, efficiency=0.9999)
+    assert "method" in reason(table, method="tabu" if factors is SQUARE else "coordinate")
 
 
 @pytest.mark.parametrize("criterion", "AI")
@@ -298,7 +370,16 @@ class TestFormulas:
 
     def test_other_columns_are_carried_along(self):
         table = pd.read_csv(io.StringIO("who,age,note\nA,30,\nB,45,ill\nC,70,\n"))
-        assert sorted(solved(table, "age", 2).table.who) == ["A", "C"]
+        plan = solved(table, "age", 2)
+        assert sorted(plan.table.who) == ["A", "C"]
+        forged = dataclasses.replace(plan, table=plan.table.assign(who="B"))
+        assert "column who" in forged.verify().reason
+
+    def test_a_note_tells_when_coding_changes_the_model(self):
+        assert "zero of dose" in solved({"dose": (1, 9)}, "0 + dose", 2).notes[0]
+        assert list(solved({"dose": (1, 9)}, "0 + I(1 * dose)", 2).table.dose) == [9, 9]
+        assert solved(COATING, "heat * minutes + I(heat**2) + hardener", 8).notes == ()
+        assert solved(SQUARE, "a:b", 2).notes == ()
 
     @pytest.mark.parametrize(
         ("formula", "message"),
@@ -336,6 +417,7 @@ def test_only_a_formula_needs_formulaic(monkeypatch):
         ({"where": lambda f: f.a > 1, "factors": {"a": THREE}}, "region is empty"),
         ({"where": lambda f: f.a == 1}, "the term a is zero or a combination"),
         ({"where": lambda f: f.a}, "True or False for each"),
+        ({"where": lambda f: f.a < 0 and f.b < 0}, "where gets whole columns"),
         ({"where": "a < 1"}, "where must be a function"),
         ({"factors": {"a": [0, 1], "b": [0, 1]}}, "a.2 cannot be estimated"),
         ({"factors": {"a": (2, 1)}}, "low end must be below"),
@@ -347,6 +429,8 @@ def test_only_a_formula_needs_formulaic(monkeypatch):
         ({"factors": {"block": THREE}, "blocks": [9]}, "adds the column block"),
         ({"factors": SIMPLEX, "mixture": ["a", "z"]}, "mixture names z"),
         ({"factors": dict.fromkeys("ab", (0, 0.3)), "mixture": ["a", "b"]}, "must sum to 1"),
+        ({"factors": dict.fromkeys("ab", (0, 250)), "mixture": ["a", "b"]}, "total is not known"),
+        ({"factors": {"a": (0, 1), "b": [0.5]}, "mixture": ["a", "b"]}, "two of a, b must vary"),
         ({"existing": {"a": [0]}}, "existing has no column 'b'"),
         ({"factors": {"g": ["u", "v"]}, "existing": {"g": ["w"]}}, "the label 'w'"),
         ({"replicates": False}, "a factor is a range"),

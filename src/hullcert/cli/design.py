@@ -25,10 +25,12 @@ from hullcert.cli.plans import Candidates, write_plan
 from hullcert.cli.sample import is_file
 from hullcert.core import Array, at_least
 from hullcert.core.digits import counted, listed
-from hullcert.designs import PlanResult, optimal_design
+from hullcert.designs import PlanResult
 from hullcert.designs.modelling.factors import BLOCK, Column, Columns
 from hullcert.designs.modelling.models import LEAVE_OUT
-from hullcert.designs.task import CRITERIA
+from hullcert.designs.plan import find_plan
+from hullcert.designs.search.listed import read_options
+from hullcert.designs.task import CRITERIA, read_task
 from hullcert.io import Table, read_table
 from hullcert.io.sources import Source
 from hullcert.io.tables import read_factors
@@ -52,7 +54,6 @@ _ADVICE = {
     "allow more settings": "list more candidates",
     "a smaller model or fewer factors": "a smaller --model or fewer --columns",
     "the sizes in blocks": "the sizes in --blocks",
-    "blocks cannot be combined with a ban on replicates": "--blocks excludes --no-replicates",
 }
 
 
@@ -81,9 +82,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--mixture",
-        type=lambda text: [name.strip() for name in text.split(",")],
+        type=lambda text: [name.strip() for name in text.split(",") if name.strip()],
         metavar="A,B",
-        help="the columns that are shares of a total (default: any with a constant sum)",
+        help="the columns that are shares of a total (default: any with a constant sum; "
+        "an empty list: none)",
     )
     parser.add_argument(
         "--categorical",
@@ -165,19 +167,23 @@ def _design(
         factors[name], made[name] = (
             Column(v, labels) for v in np.split(values, [len(table.values)])
         )
+    search = read_options(progress=sys.stderr.isatty(), **solver_settings(options))
     try:
-        return optimal_design(
+        task = read_task(
             factors,
             options.model,
             options.runs,
             criterion=options.criterion,
             blocks=options.blocks,
+            where=None,
             mixture=options.mixture,
             existing=made,
             replicates=not options.no_replicates,
-            progress=sys.stderr.isatty(),
-            **solver_settings(options),
+            # Programs read `terms` and `log_det`, which for a mixture that was only found, and
+            # for D, are those of the model without its last component.
+            is_scheffe=options.mixture is not None or options.criterion != "D",
         )
+        return find_plan(task, "auto", search)
     except ValueError as error:
         message = str(error)
         for advice, own in _ADVICE.items():

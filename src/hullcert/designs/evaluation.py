@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hullcert.core import Array
+from hullcert.core.digits import listed
 from hullcert.designs.modelling.factors import (
     BLOCK,
     column_factor,
@@ -16,6 +17,7 @@ from hullcert.designs.modelling.factors import (
     read_columns,
     read_settings,
 )
+from hullcert.designs.modelling.mixtures import bounds
 from hullcert.designs.modelling.models import Model
 from hullcert.designs.modelling.region import (
     Constraint,
@@ -27,7 +29,7 @@ from hullcert.designs.modelling.region import (
 )
 from hullcert.designs.modelling.terms import read_model
 from hullcert.designs.search.listed import measure_runs
-from hullcert.designs.task import read_blocks
+from hullcert.designs.task import read_blocks, unread_blocks
 
 if TYPE_CHECKING:
     from narwhals.typing import IntoDataFrame
@@ -169,6 +171,11 @@ def evaluate_design(
     is_blocked = BLOCK in keys and all(factor.key != BLOCK for factor in region.factors)
     blocks, labels = read_blocks("table", table) if is_blocked else (None, None)
     built = Model(terms, region, settings, labels or (), levels)
+    built.notes += unread_blocks("table", table, [factor.name for factor in region.factors])
+    lows, highs = bounds(region.factors, range(len(region.factors)))
+    is_beyond = ((settings < lows) | (settings > highs)).any(axis=0)
+    if beyond := [region.factors[k].name for k in np.flatnonzero(is_beyond)]:
+        built.notes.append(f"some runs are beyond the ends that factors gives for {listed(beyond)}")
     rows, values = built.rows(settings, blocks), (0.0, math.inf, math.inf)
     if term := built.dependent_term(rows):
         built.notes.append(f"these runs cannot tell the term {term} from those before it")

@@ -18,14 +18,16 @@ from hullcert.core import (
     check_choice,
     plain,
     read_only,
+    require,
 )
 from hullcert.core.frames import is_pandas, open_frame, series_items
 from hullcert.designs.evaluation import Predictor, criterion_value
 from hullcert.designs.modelling.factors import BLOCK, Column, Columns, read_settings
 from hullcert.designs.modelling.models import Model
 from hullcert.designs.modelling.region import is_table
+from hullcert.designs.search.allocation import allocate
 from hullcert.designs.search.coordinate import CoordinateSearch
-from hullcert.designs.search.listed import outcome, read_options, search_listed
+from hullcert.designs.search.listed import Options, outcome, read_options, search_listed
 from hullcert.designs.task import Task, read_blocks, read_task
 from hullcert.designs.verify.plans import verify_plan
 from hullcert.marginals.frames import import_pandas
@@ -97,7 +99,13 @@ class PlanResult(Result, Predictor):
         task = self._task
         settings = read_settings("table", self.table, task.region.factors)
         blocks = read_blocks("table", self.table).items() if task.labels else None
-        return verify_plan(Fields(self), task, settings, blocks, self._relaxed)
+        verification = verify_plan(Fields(self), task, settings, blocks, self._relaxed)
+        if self.rows is not None:  # a column that is no factor may be what names the candidate
+            own, taken = _as_lists(self.table), _as_lists(task.region.take(self.rows))
+            for key in own.keys() & taken.keys():
+                is_same = repr(own[key]) == repr(taken[key]) or own[key] == taken[key]
+                require(is_same, f"column {key} of table is not that of these rows")
+        return verification
 
     def to_dict(self) -> dict[str, Any]:
         """The public fields as plain values, ready for ``json.dumps``.
@@ -107,13 +115,7 @@ class PlanResult(Result, Predictor):
         dict
             `table` maps the name of each column to a list.
         """
-        if isinstance(self.table, Columns):
-            columns = {key: column.items() for key, column in self.table.items()}
-        else:
-            keys, frame = open_frame(self.table)
-            items = (series_items(series).tolist() for series in frame.iter_columns())
-            columns = dict(zip(keys, items, strict=True))
-        return Result.to_dict(dataclasses.replace(self, table=plain(columns)))
+        return Result.to_dict(dataclasses.replace(self, table=plain(_as_lists(self.table))))
 
 
 def optimal_design(
@@ -167,7 +169,7 @@ def optimal_design(
         Runs already made. Columns are matched by name, and others are ignored but for ``"block"``.
         With that column or with `blocks`, they are in blocks apart from the new runs.
     replicates : bool
-        Whether a candidate may be chosen more than once. False needs a list, and no blocks.
+        Whether a candidate may be chosen more than once. False needs a list of them.
     tol : float
         ``SOLVED`` means that no exchange improves det X'X, or the A or I value, by over this share.
     method : {"auto", "tabu", "coordinate"}
@@ -217,6 +219,11 @@ def optimal_design(
     if not is_table(factors):
         import_pandas()
     task = read_task(factors, model, runs, criterion, blocks, where, mixture, existing, replicates)
+    return find_plan(task, method, options)
+
+
+def find_plan(task: Task, method: str, options: Options) -> PlanResult:
+    """`optimal_design`, once its arguments are read."""
     region, listing = task.region, _listing(task, method)
     places, efficiency, relaxed = None, None, None
     with options.budget as budget:
@@ -226,9 +233,10 @@ def optimal_design(
             region.require_some(listing)
             problem = task.problem(listing)
             task.model.require_estimable(problem.candidates, problem.existing)
-            chosen, _, efficiency, relaxed, ending, used = search_listed(problem, options)
+            search = search_listed if task.replicates or len(task.sizes) == 1 else allocate
+            chosen, _, efficiency, relaxed, ending, used = search(problem, options)
             settings = listing[places := chosen % len(listing)]
-    order = np.lexsort([options.rng.random(runs), task.groups])
+    order = np.lexsort([options.rng.random(len(settings)), task.groups])
     settings, rows = settings[order], None
     if region.candidates is not None and places is not None:
         rows = read_only(region.candidates.allowed[places[order]])
@@ -243,7 +251,7 @@ def optimal_design(
         precision=used,
         tol=options.tol,
         table=_with_blocks(region.frame(settings) if rows is None else region.take(rows), task),
-        criterion=criterion,
+        criterion=task.criterion,
         value=value,
         efficiency=efficiency,
         log_det=log_det + task.model.log_det_offset,
@@ -283,6 +291,14 @@ def _listing(task: Task, method: str) -> Array | None:
     ):
         return region.listing
     return None
+
+
+def _as_lists(table: Any) -> dict[Any, list[Any]]:
+    if isinstance(table, Columns):
+        return {key: column.items() for key, column in table.items()}
+    keys, frame = open_frame(table)
+    items = (series_items(series).tolist() for series in frame.iter_columns())
+    return dict(zip(keys, items, strict=True))
 
 
 def _with_blocks(table: Any, task: Task) -> Any:

@@ -59,7 +59,8 @@ class Task:
     def problem(self, settings: Array) -> Problem:
         """The choice among `settings`, which are listed once for each block."""
         count, copies = len(settings), len(self.sizes)
-        check_size(count * copies, len(self.model.terms), int(self.sizes.sum()), self.replicates)
+        for listed_rows in (count, count * copies):
+            check_size(listed_rows, len(self.model.terms), int(self.sizes.sum()), self.replicates)
         groups = np.repeat(np.arange(copies), count)
         rows = self.rows(np.tile(settings, (copies, 1)), groups)
         return Problem(
@@ -77,6 +78,8 @@ def read_task(
     mixture: Any,
     existing: Any,
     replicates: bool,
+    *,
+    is_scheffe: bool = True,
 ) -> Task:
     """Each error names its argument."""
     runs = check_count("runs", runs, least=1)
@@ -85,10 +88,9 @@ def read_task(
     sizes, names = _read_sizes(blocks, runs), factor_names(factors)
     if blocks is not None and BLOCK in names:
         raise ValueError(f"blocks adds the column {BLOCK}, so the factors must not have one")
-    if len(sizes) > 1 and not replicates:
-        raise ValueError("blocks cannot be combined with a ban on replicates")
     terms, used = read_model(model, names)
     region = read_region(factors, used, where, mixture_names(mixture))
+    region = dataclasses.replace(region, is_scheffe=is_scheffe or not isinstance(terms, str))
 
     made, earlier = np.empty((0, len(region.factors))), Column(np.empty(0), ())
     if existing is not None:
@@ -105,6 +107,8 @@ def read_task(
     first = 1 + int(max((x for x in before if isinstance(x, int | float)), default=len(before)))
     labels = tuple(range(first, first + len(sizes))) if blocks is not None or before else ()
     built = Model(terms, region, made, (*before, *labels))
+    if existing is not None:
+        built.notes += unread_blocks("existing", existing, names)
     if before:
         built.notes.append(
             f"the existing runs are in {counted(len(before), 'block')} of their own, and the new "
@@ -127,6 +131,16 @@ def read_blocks(name: str, table: Any) -> Column:
     items = read_columns(name, table, [BLOCK])[BLOCK].items()
     codes = {label: code for code, label in enumerate(dict.fromkeys(items))}
     return Column(np.array([codes[item] for item in items], int), tuple(codes))
+
+
+def unread_blocks(name: str, table: Any, factors: list[str]) -> list[str]:
+    """A note on a column of blocks as other programs spell it."""
+    keys = [str(key) for key in column_keys_of(name, table)]
+    return [
+        f"column {key} of {name} is ignored; call it {BLOCK} to add block effects"
+        for key in keys
+        if key.lower() in (BLOCK, f"{BLOCK}s") and key not in factors and BLOCK not in keys
+    ]
 
 
 def _read_sizes(blocks: Any, runs: int) -> Array:

@@ -11,7 +11,9 @@ from hullcert.core.digits import listed
 from hullcert.designs.modelling.factors import Factor, tidy
 
 _ROUNDING = 0.025  # thirds written as 0.33 and 0.34 sum to within this share of 1
-_WIDTHS = 4  # a total counts as at most so many times the range of the widest share
+# A total counts as at most so many times the range of the widest share. One of 1 or 100 is itself
+# a sign of a mixture, and counts as more.
+_WIDTHS, _WIDTHS_OF_WHOLE = 2, 4
 _SLOPE = 0.1  # how near to -1 the slope of one share on another must be
 _LARGEST_AMOUNT = 1e100  # keeps the squares of a least-squares fit finite
 SUM_WITHIN = 1e-9  # of the total, for settings that are not taken from a table
@@ -60,6 +62,8 @@ def named_mixture(names: Sequence[str], factors: Sequence[Factor], table: Array 
         if (own := factors[known.index(name)]).labels is not None or own.levels[0] < 0:
             raise ValueError(f"mixture names {name}, which must then be a number of 0 or more")
     parts = sorted(map(known.index, names))
+    if sum(len(factors[k].levels) > 1 for k in parts) < 2:
+        raise ValueError(f"at least two of {listed(names)} must vary, to make a mixture")
     if table is not None:
         if total := _constant_sum(table[:, parts], is_named=True):
             return Mixture(parts, total)
@@ -69,6 +73,11 @@ def named_mixture(names: Sequence[str], factors: Sequence[Factor], table: Array 
         )
     lows, highs = bounds(factors, parts)
     total = 1 if highs.max() <= 1 else 100
+    if highs.max() > total:
+        raise ValueError(
+            f"the mixture of {listed(names)} has a level of {highs.max():g}, so its total is not "
+            "known; give shares of 1 or percentages, or list the blends in a table"
+        )
     if not lows.sum() < total < highs.sum():
         raise ValueError(
             f"the mixture of {listed(names)} must sum to 1, or to 100 in percentages, with room to "
@@ -84,9 +93,8 @@ def bounds(factors: Sequence[Factor], parts: Sequence[int]) -> tuple[Array, Arra
 
 
 def balance(settings: Array, mixture: Mixture, factors: Sequence[Factor]) -> None:
-    """Give the widest component what the others leave of the total."""
-    lows, highs = bounds(factors, mixture.parts)
-    widest = mixture.parts[int((highs - lows).argmax())]
+    """Give the widest component, a range if there is one, what the others leave of the total."""
+    widest = max(mixture.parts, key=lambda k: (factors[k].is_range, np.ptp(factors[k].levels)))
     settings[:, widest] = 0
     rest = mixture.total - settings[:, mixture.parts].sum(axis=1)
     settings[:, widest] = mixture.tidy(rest)
@@ -119,7 +127,9 @@ def _constant_sum(amounts: Array, *, is_named: bool = False) -> float:
     A mixture that the caller has named needs less evidence.
     """
     sums, widest = amounts.sum(axis=1), math.inf if is_named else np.ptp(amounts, axis=0).max()
-    if np.ptp(sums) > (1 + is_named) * _ROUNDING * min(sums.min(), _WIDTHS * widest):
+    is_whole = any(sums.min() <= whole <= sums.max() for whole in (1, 100))
+    widths = _WIDTHS_OF_WHOLE if is_whole else _WIDTHS
+    if np.ptp(sums) > (1 + is_named) * _ROUNDING * min(sums.min(), widths * widest):
         return 0.0
     roundings = (float(f"{sums.mean():.{digits}g}") for digits in range(1, 18))
     return next(x for x in roundings if abs(x - sums.mean()) <= np.ptp(sums) + SUM_WITHIN * x)

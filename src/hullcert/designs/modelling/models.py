@@ -171,7 +171,7 @@ class Model:
         lows, highs = np.array([span[[0, -1]] for span in spans]).T
         self._centres, self._scales = lows / 2 + highs / 2, highs / 2 - lows / 2
         self._scales[lows == highs] = 1
-        for parts, total in self.region.mixtures[:1]:
+        for parts, total in self.region.shares:
             self._centres[parts], self._scales[parts] = 0, total
         self._effects = [Effect("intercept", ())]
         self._effects += [

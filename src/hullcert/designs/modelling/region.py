@@ -43,13 +43,32 @@ class Constraint:
     def ask(self, frame: Any) -> Array:
         """The function's answer for each row."""
         assert self.function is not None
-        mask = np.asarray(self.function(frame))
+        try:
+            answer = self.function(frame.copy() if is_pandas(frame) else frame)
+        except (ValueError, TypeError) as error:
+            if "is ambiguous" not in str(error):
+                raise
+            raise ValueError(
+                "where gets whole columns, so write (x) & (y) for and, (x) | (y) for or, and ~(x) "
+                "for not"
+            ) from error
+        if is_pandas(frame) and isinstance(answer, import_pandas().Series):
+            answer = _in_order(answer, frame.index)
+        mask = np.asarray(answer)
         if mask.shape != (len(frame),) or not (mask.dtype == bool or np.isin(mask, (0, 1)).all()):
             raise ValueError(
                 f"where must give True or False for each of the {len(frame):,} rows of its frame, "
                 f"but gave {mask.dtype} of the shape {mask.shape}"
             )
         return mask.astype(bool)
+
+
+def _in_order(answer: Any, index: Any) -> Any:
+    """As pandas does, a mask is matched by its labels, which sorting or grouping may have moved."""
+    if answer.index.equals(index) or len(answer) != len(index):
+        return answer
+    is_shuffled = answer.index.is_unique and index.is_unique and index.isin(answer.index).all()
+    return answer.loc[index] if is_shuffled else answer
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -70,6 +89,12 @@ class Region:
     where: Constraint | None = None
     candidates: Candidates | None = None
     notes: tuple[str, ...] = ()
+    is_scheffe: bool = True  # or else the first mixture, like any other, loses its last component
+
+    @property
+    def shares(self) -> list[Mixture]:
+        """The mixture, if any, whose components all enter a model, as shares of their total."""
+        return self.mixtures[: self.is_scheffe]
 
     @property
     def is_box(self) -> bool:
@@ -146,7 +171,7 @@ class Region:
 
         engine, found = qmc.Sobol(len(self.factors), rng=0), list[Array]()
         while sum(map(len, found)) < _SAMPLE and len(found) < _MOST_SAMPLES:
-            # Bounds from below suit one way to draw a mixture, and bounds from above the other.
+            # Bounds from one side suit one way to draw a mixture, and those from both the other.
             by_simplex = len(found) % 2 == 0
             settings = self.spread(engine.random(_SAMPLE), by_simplex=by_simplex)
             found.append(settings[self.admits(settings)])
@@ -164,8 +189,11 @@ class Region:
         for mixture in self.mixtures:
             parts, total = mixture
             if by_simplex and all(self.factors[k].is_range for k in parts):
-                lows, _ = mixtures.bounds(self.factors, parts)
-                settings[:, parts] = mixtures.simplex_points(cube[:, parts], lows, total)
+                # The low ends make a simplex, and the high ends an inverted one. Take the smaller.
+                lows, highs = mixtures.bounds(self.factors, parts)
+                sign, ends = (1, lows) if 2 * total <= (lows + highs).sum() else (-1, -highs)
+                points = mixtures.simplex_points(cube[:, parts], ends, sign * total)
+                settings[:, parts] = sign * points
             else:
                 mixtures.balance(settings, mixture, self.factors)
         return settings

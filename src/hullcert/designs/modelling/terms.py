@@ -29,9 +29,16 @@ def named_terms(kind: str, region: Region, levels: Sequence[int], notes: list[st
     """
     factors = region.factors
     main = [Piece("main", factor.name, (factor.name,)) for factor in factors]
-    parts, *further = [mixture.parts for mixture in region.mixtures] or [[]]
+    parts = [k for mixture in region.shares for k in mixture.parts]
+    further = [mixture.parts for mixture in region.mixtures[len(region.shares) :]]
     # The last component of a further mixture is left out, and squares stand for its products.
     free = [k for k in range(len(main)) if k not in [*parts, *(own[-1] for own in further)]]
+    if fixed := [factors[k].name for k in parts if levels[k] == 1]:
+        notes.append(f"the model has no term in {listed(fixed)}, whose share is fixed")
+        parts = [k for k in parts if levels[k] > 1]
+    if further and not parts:
+        last = listed([factors[own[-1]].name for own in further])
+        notes.append(f"the model is written without {last}, whose terms the others' determine")
     if kind == "linear":
         return [*([main[k]] for k in parts), *[[]] * (not parts), *([main[k]] for k in free)]
 
@@ -40,7 +47,7 @@ def named_terms(kind: str, region: Region, levels: Sequence[int], notes: list[st
         numeric = [k for k in numeric if any(k in own for own in further)]
     curved = [k for k in numeric if levels[k] > 2]
     if kind == "quadratic" and (straight := [factors[k].name for k in numeric if levels[k] <= 2]):
-        if not (curved or parts):
+        if not (curved or region.mixtures):
             raise ValueError(
                 f"the term {straight[0]}^2 cannot be estimated, as no numeric factor has more than "
                 'two levels; add levels, or use the model "interactions"'
@@ -73,13 +80,36 @@ def formula_terms(terms: Terms, region: Region, notes: list[str]) -> Terms:
             for dropped in itertools.combinations(labels, count):
                 kept = [piece for piece in term if piece not in dropped]
                 found.setdefault(tuple(sorted(kept)), kept)
+    spanned = set(found)
     for parts, _ in region.mixtures:
-        names = [region.factors[k].name for k in parts]
-        if all((Piece("main", name, (name,)),) in found for name in names) and () in found:
-            del found[()]
-            notes.append(f"the model has no intercept, which is the sum of {listed(names)}")
+        names = [f.name for k in parts if len((f := region.factors[k]).levels) > 1]
+        if all((Piece("main", name, (name,)),) in found for name in names):
+            spanned.add(())
+            if found.pop((), None) is not None:
+                notes.append(f"the model has no intercept, which is the sum of {listed(names)}")
+    if moved := _moved_origins(spanned, region):
+        notes.append(
+            f"the formula lacks some lower terms, so it matters that coding puts the zero of "
+            f"{listed(moved)} midway between the ends; I(1 * {moved[0]}) is in its own units"
+        )
     used = {name for term in terms for piece in term for name in piece.variables}
     used |= {region.factors[k].name for parts, _ in region.mixtures for k in parts}
     if unused := [factor.name for factor in region.factors if factor.name not in used]:
         notes.append(f"the model has no term in {listed(unused)}, whose settings are arbitrary")
     return list(found.values())
+
+
+def _moved_origins(terms: set[tuple[Piece, ...]], region: Region) -> list[str]:
+    """The numbers whose centring changes what these sorted terms span."""
+    shares = {k for mixture in region.shares for k in mixture.parts}
+    lacking = {
+        piece.text
+        for term in terms
+        for k, piece in enumerate(term)
+        if piece.kind == "main" and term[:k] + term[k + 1 :] not in terms
+    }
+    return [
+        f.name
+        for k, f in enumerate(region.factors)
+        if f.name in lacking and k not in shares and f.levels[0] != -f.levels[-1]
+    ]

@@ -28,7 +28,7 @@ from hullcert.designs.search.relaxation import relax
 from hullcert.designs.search.space import Design, Space, largest
 from hullcert.designs.search.tabu import TabuSearch
 
-_ACCURACY = 2e-12  # of the coordinates in which the answer is measured
+ACCURACY = 2e-12  # of the coordinates in which the answer is measured
 # The share of the efficiency, for each parameter, that is left for rounding here and in a checker.
 _EFFICIENCY_MARGIN = 1e-10
 # The last stage is left a multiple of the time that the coordinates took, and a little more.
@@ -47,12 +47,12 @@ class Options(NamedTuple):
 
 
 def read_options(
-    tol: float,
-    precision: Precision,
-    max_iter: int | None,
-    time_limit: float | None,
-    rng: Seed,
-    progress: Progress,
+    tol: float = 1e-9,
+    precision: Precision = "auto",
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    rng: Seed = None,
+    progress: Progress = False,
 ) -> Options:
     """It starts the clock."""
     budget, tol = Budget(max_iter, time_limit, progress), check_positive("tol", tol)
@@ -80,17 +80,18 @@ def search_listed(problem: Problem, options: Options) -> Found:
         # The bound is the same over the pool and the candidates of greatest slope as over all.
         relaxed = space.measure(weights, with_excess=False)
         coordinates.whiten(relaxed.whitener)
-        slopes = coordinates.squares(problem.candidates, relaxed.focus, _ACCURACY)
+        slopes = coordinates.squares(problem.candidates, relaxed.focus, ACCURACY)
         edges = np.searchsorted(problem.groups, np.arange(len(problem.sizes)))
         parts = zip(edges, np.split(slopes, edges[1:]), strict=True)
         steepest = [start + largest(own, problem.runs) for start, own in parts]
         wider = np.unique(np.concatenate([pool, *steepest]))
         counts, weights = (_spread(each, pool, wider) for each in (counts, weights))
         pool, coordinates.problem = wider, problem.among(wider)
-        space, ending, choices = coordinates.space(_ACCURACY)[0], Ending.POOL, [weights]
+        space, ending, choices = coordinates.space(ACCURACY)[0], Ending.POOL, [weights]
     design = space.measure(counts)
     efficiency, weights = max(
-        ((_efficiency(space, design, each), each) for each in choices), key=lambda pair: pair[0]
+        ((efficiency_bound(space, design, each), each) for each in choices),
+        key=lambda pair: pair[0],
     )
     support = np.flatnonzero(weights)
     return Found(
@@ -107,7 +108,7 @@ def measure_runs(rows: Array, targets: Array | None) -> tuple[float, float]:
     """The log det M of these regressors, and their merit."""
     ones = np.ones(len(rows), np.int64)
     coordinates = Coordinates(Problem(rows, rows[:0], 0 * ones, ones.sum()[None], targets=targets))
-    design = coordinates.space(_ACCURACY)[0].measure(ones, with_excess=False)
+    design = coordinates.space(ACCURACY)[0].measure(ones, with_excess=False)
     log_det = design.log_det + coordinates.log_det_offset
     return log_det, log_det if targets is None else design.merit
 
@@ -157,16 +158,16 @@ def finish(coordinates: Coordinates, counts: Array, options: Options) -> tuple[S
     for precision in options.ladder:
         if precision == "exact":
             ending = descend_exactly(coordinates.problem, counts, tol, budget)
-            return coordinates.space(_ACCURACY)[0], ending, precision
+            return coordinates.space(ACCURACY)[0], ending, precision
         # Long double is for when double was not enough, so it takes all the digits that it holds.
-        accuracy = min(_ACCURACY, tol / 100) if precision == "double" else 0.0
+        accuracy = min(ACCURACY, tol / 100) if precision == "double" else 0.0
         space, error = coordinates.space(accuracy, DTYPES[precision])
         if (ending := descend(space, error, counts, tol, budget)) is not Ending.ROUNDING:
             break
     return space, ending, precision
 
 
-def _efficiency(space: Space, design: Design, weights: Array) -> float:
+def efficiency_bound(space: Space, design: Design, weights: Array) -> float:
     """The bound on the efficiency of `design` that `weights` give."""
     relaxed = space.measure(weights)
     if relaxed.merit == -math.inf:

@@ -52,6 +52,9 @@ def verify_plan(
         plan.is_absent("rows") == (task.region.candidates is None), "rows does not fit the factors"
     )
 
+    method = "coordinate" if relaxed is None else "tabu"
+    require(plan.instance("method", str) == method, "method is not the one that is checked")
+
     notes = []
     if relaxed is None:
         require(plan.is_absent("efficiency"), "no efficiency is proved without a list")

@@ -53,7 +53,7 @@ def verify_runs(plan: Fields, problem: "Problem", relaxed: tuple[Array, Array]) 
 def listed_information(problem: "Problem", rows: Array) -> "Information":
     """Of a choice of `rows` among listed candidates, which must be allowed."""
     held, counts = np.unique(rows, return_counts=True)
-    is_allowed = problem.replicates or len(held) == len(rows)
+    is_allowed = problem.replicates or len(np.unique(_originals(problem)[rows])) == len(rows)
     require(is_allowed, "a candidate is repeated, without replicates")
     return Information(
         np.vstack([problem.candidates[held], problem.existing]),
@@ -76,14 +76,20 @@ def check_listed(
     require(0 <= plan.number("efficiency") <= efficiency, "efficiency is more than is proved")
     proved = made.proved() | {"efficiency": efficiency}
     if (tol := claimed_tol(plan)) is not None:
-        is_free = np.ones(len(candidates), bool)
-        is_free[held] = problem.replicates
+        originals = _originals(problem)
+        is_free = problem.replicates | ~np.isin(originals, originals[held])
         proved["exchange_factor"] = max(
             made.exchange_factor(candidates, mapped, held[groups[held] == k], free, tol)
             for k in range(len(problem.sizes))
             for free in [np.flatnonzero(is_free & (groups == k))]
         )
     return proved
+
+
+def _originals(problem: "Problem") -> Array:
+    """Which candidate each row is, as each block lists them all."""
+    count = len(problem.candidates)
+    return np.arange(count) % (count // len(problem.sizes))
 
 
 def claimed_tol(plan: Fields) -> Fraction | None:
