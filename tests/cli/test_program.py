@@ -181,7 +181,10 @@ def test_names_in_any_script_on_an_ascii_terminal():
 def test_the_examples_in_the_manual_run(command):
     manual = Path(__file__).resolve().parents[2] / "docs" / "command.md"
     lines = re.findall(r"^hullcert (.+)", manual.read_text(encoding="utf-8"), re.MULTILINE)
-    assert [command("", *shlex.split(line)).status for line in lines] == [0] * 11
+    assert len(lines) > 10
+    assert {line: command("", *shlex.split(line)).status for line in lines} == dict.fromkeys(
+        lines, 0
+    )
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/stdout")
