@@ -34,8 +34,9 @@ def nudged(value):
 def test_each_measure_takes_our_answer_and_not_a_nudged_one(contest):
     case = contest.cases[0]
     problem = case.make()
-    value = case.ours.solve(problem, 1e-8).value
-    assert -1e-12 <= contest.measure(problem, value) <= 1e-8
+    tol = case.goal if contest.name == "risk" else 1e-8  # a rearrangement's error is 1 / its rows
+    value = case.ours.solve(problem, tol).value
+    assert -1e-12 <= contest.measure(problem, value) <= tol
     assert contest.measure(problem, nudged(value)) > 1e-3
 
 
