@@ -2,6 +2,8 @@
 
 from functools import partial
 
+import numpy as np
+
 from compare.contest import Answer, Case, Contest, Entrant, timed
 
 LEVEL = 0.99
@@ -27,7 +29,9 @@ def ours(problem, tol):
     from hullcert import risk_bounds
 
     found, seconds = timed(risk_bounds, problem[0], at=LEVEL, tol=tol)
-    return Answer([(found.lower, found.least), (found.greatest, found.upper)], seconds, found)
+    return Answer(
+        np.array([(found.lower, found.least), (found.greatest, found.upper)]), seconds, found
+    )
 
 
 def rearrangement(problem, tol):
