@@ -48,3 +48,10 @@ def test_a_table_gives_its_marginals(capsys, tmp_path):
 def test_bad_input(capsys, arguments, words):
     assert main(arguments) == 2
     assert words in capsys.readouterr().err
+
+
+def test_impossible_correlations_are_not_drawn(capsys, tmp_path):
+    events = ["--marginals", "bernoulli(0.1)", "bernoulli(0.9)", "--correlation", "0.9"]
+    assert main(["risk", *events, "--plot", str(tmp_path / "r.png")]) != 0
+    assert "r.png was not written" in capsys.readouterr().err
+    assert not (tmp_path / "r.png").exists()

@@ -1,12 +1,14 @@
 """`risk_bounds` with correlations: exactly on few cells, and honestly on many."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from references.risk import RISKS, FullProgram, measure, problem
 from risk_problems import TWELVE, events
 from scipy import stats
 
-from hullcert import JointDistribution, Status, calibrate, risk_bounds
+from hullcert import JointDistribution, Marginal, Status, calibrate, risk_bounds
 
 THREE = {(0, 1): 0.03 / 0.16, (0, 2): 0.03 / 0.16, (1, 2): -0.03 / 0.16}
 
@@ -70,3 +72,20 @@ def test_impossible_correlations_are_proved_so(marginals):
     bounds = risk_bounds(marginals, -0.8)
     assert (bounds.status, bounds.worst_case) == (Status.INFEASIBLE, None)
     assert bounds.verify().violation > 0
+
+
+@pytest.mark.parametrize(("risk", "at"), [("stop_loss", 0), ("es", 0.99), ("exceedance", 1)])
+def test_a_measure_of_zero_is_solved(risk, at):
+    coins = [Marginal([0, 1], [0.5, 0.5])] * 2
+    bounds = risk_bounds(coins, 1, risk=risk, at=at, weights=[1, -1])
+    assert (bounds.status, bounds.verify().ok) == (Status.SOLVED, True)
+    assert figures(bounds) == pytest.approx([0] * 4, abs=1e-10)
+    assert "tol" in dataclasses.replace(bounds, upper=1e-7).verify().reason
+
+
+@pytest.mark.parametrize("seed", [24, 185])
+def test_a_quantile_is_exact_when_a_first_bound_falls_between_totals(seed):
+    marginals, weights, low, high = problem(np.random.default_rng(seed), [3, 3, 2])
+    bounds = risk_bounds(marginals, (low, high), at=0.3, weights=weights)
+    expected = FullProgram(marginals, weights, low, high).extremes("var", 0.3)
+    assert figures(bounds) == pytest.approx(np.repeat(expected, 2), abs=1e-8)

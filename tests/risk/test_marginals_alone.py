@@ -1,6 +1,7 @@
 """`risk_bounds` with no correlations: closed forms, draws, and awkward input."""
 
 import dataclasses
+import types
 
 import numpy as np
 import pandas as pd
@@ -79,6 +80,8 @@ def test_a_level_on_a_step_takes_the_lower_value():
     rare = Marginal([0, 100], [0.99, 0.01])
     assert risk_bounds([rare], at=0.99).upper == 0
     assert risk_bounds([rare], at=0.9901).lower == 100
+    assert risk_bounds([rare], at=0.99 + 1e-10).lower == 100
+    assert "of the level counts" in risk_bounds([rare], at=0.99).verify().note
     both = risk_bounds([rare, rare], at=0.98)
     assert (both.lower, both.upper, both.status) == (0, 0, Status.SOLVED)
 
@@ -86,6 +89,43 @@ def test_a_level_on_a_step_takes_the_lower_value():
 def test_a_total_within_rounding_of_the_threshold_reaches_it():
     bounds = risk_bounds([COIN, COIN], risk="exceedance", at=0.8, weights=[0.1, 0.7])
     assert (bounds.greatest, bounds.verify().ok) == (pytest.approx(0.5), True)
+    for at in (0, 0.1 + 0.2 - 0.3):
+        nil = risk_bounds([COIN] * 3, risk="exceedance", at=at, weights=[-0.1, -0.2, 0.3])
+        assert (nil.greatest, nil.verify().ok) == (pytest.approx(1), True)
+
+
+@pytest.mark.parametrize(
+    ("values", "at", "weights", "greatest"),
+    [
+        ([0, 1e10], 1, [1, 1], 0.2),
+        ([0, 1], 1e-15, [1, 1], 0.2),
+        ([0, 1e14], 1, [1, -1], 0.1),
+        ([0.1, 1e14], 1, [1, 1], 0.2),
+    ],
+)
+def test_a_large_value_does_not_blur_a_small_threshold(values, at, weights, greatest):
+    losses = [Marginal(values, [0.9, 0.1])] * 2
+    bounds = risk_bounds(losses, risk="exceedance", at=at, weights=weights)
+    assert [bounds.greatest, bounds.upper] == pytest.approx([greatest] * 2)
+    assert bounds.verify()
+
+
+@pytest.mark.parametrize(("risk", "at"), [("var", 0.4), ("exceedance", 1), ("stop_loss", 0.5)])
+def test_proofs_for_another_question_are_refused(risk, at):
+    bounds = risk_bounds([COIN, COIN], risk=risk, at=at)
+    asked = bounds._input._replace(given_at=at + 1e-6)
+    assert "another" in dataclasses.replace(bounds, at=at + 1e-6, _input=asked).verify().reason
+
+
+def test_a_very_heavy_tail_does_not_swamp_the_other_term():
+    heavy = stats.lomax(0.7)
+    bounds = risk_bounds([heavy, UNIFORM], at=0.9)
+    assert (bounds.status, bounds.upper) == (Status.SOLVED, pytest.approx(heavy.ppf(0.9) + 1))
+
+
+def test_a_far_premium_has_a_lower_bound():
+    bounds = risk_bounds([stats.lomax(1.5)] * 2, risk="stop_loss", at=1e6, max_iter=3)
+    assert bounds.lower > 2e-3  # that of one variable
 
 
 def test_many_counts_have_whole_bounds():
@@ -120,10 +160,12 @@ def test_an_infinite_mean_is_refused_only_where_it_counts(law):
 
 def test_weights_are_matched_by_name():
     laws = {"a": UNIFORM, "b": NORMAL}
-    for weights in ({"b": 0, "a": 2}, pd.Series({"b": 0, "a": 2})):
+    for weights in (types.MappingProxyType({"b": 0, "a": 2}), pd.Series({"b": 0, "a": 2})):
         bounds = risk_bounds(laws, weights=weights, at=0.5)
         assert bounds.upper == pytest.approx(1)
     assert list(bounds.worst_case.sample_frame(1)) == ["a", "b"]
+    by_year = risk_bounds({2020: COIN, 2021: COIN}, weights=pd.Series({2021: 0, 2020: 2}))
+    assert by_year.weights.tolist() == [2, 0]
 
 
 @pytest.mark.parametrize(

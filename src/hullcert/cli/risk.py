@@ -109,7 +109,9 @@ def run(options: argparse.Namespace) -> int:
         report.print_json(bounds, verification, request.notes, columns=request.names)
     else:
         report.print_summary(bounds, verification, facts)
-    if options.plot:
+    if options.plot and bounds.status is Status.INFEASIBLE:
+        report.tell(f"{options.plot} was not written, as no distribution has these correlations")
+    elif options.plot:
         from hullcert import plot
 
         save_plot(plot.risk(bounds, _own_fit(request, options), rng=options.seed), options.plot)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from hullcert.calibration import CalibrationResult, JointDistribution
-from hullcert.core import Seed, check_count, solver_rng
+from hullcert.core import Seed, Status, check_count, solver_rng
 from hullcert.core.names import order_by_name
 from hullcert.plot.colours import BLUE, GREY, ORANGE, PALE
 from hullcert.plot.results import axes_or_new, with_legend
@@ -51,7 +51,7 @@ def risk(
     Raises
     ------
     TypeError, ValueError
-        If `bounds` is another kind of result, or a fit has other variables.
+        If `bounds` is another kind of result or is ``INFEASIBLE``, or a fit has other variables.
 
     Examples
     --------
@@ -63,6 +63,8 @@ def risk(
     """
     if not isinstance(bounds, RiskResult):
         raise TypeError(f"bounds must be a result of risk_bounds, not {type(bounds).__name__}")
+    if bounds.status is Status.INFEASIBLE:
+        raise ValueError("bounds is INFEASIBLE: no distribution fits, so there is no range to draw")
     fits = fit if isinstance(fit, Mapping) else {} if fit is None else {"the fit": fit}
     n, generator = max(check_count("n", n), 1), solver_rng(rng)
     values = [_estimate(bounds, own, n, generator) for own in fits.values()]

@@ -11,8 +11,8 @@ from hullcert.core import Array, Budget, OutOfBudgetError
 from hullcert.joint.copulas import CellCopula
 from hullcert.risk.closed_forms import comonotone_cut
 from hullcert.risk.ends import End
-from hullcert.risk.scenarios import SLIVER, floors, on_grains, shortfall
-from hullcert.risk.terms import GRAIN, Term, grains, kinds_of
+from hullcert.risk.scenarios import floors, on_grains, shortfall
+from hullcert.risk.terms import GRAIN, SLIVER, Term, grains, kinds_of
 
 _FIRST_ROWS, _MOST_ROWS, _MOST_ENTRIES = 512, 2**20, 2**24  # the last take about 0.5 GB
 _AHEAD, _MOST_GROWTH = 1.15, 128  # of the rows, beyond what the last gap calls for; and at once

@@ -51,7 +51,9 @@ class FewCells:
         elif question.risk == "es" and side < 0:
             self._branch()
         else:
-            shape = (at, side, 0) if question.risk == "exceedance" else (at, 0, side)
+            shape = at, 0, side
+            if question.risk == "exceedance":  # a total that is in doubt counts against the bound
+                shape = at - side * question.rounding_at_threshold, side, 0
             if program.maximise(Payoff(means, *shape), self._is_spent):
                 most, proof = self._dual_bound()
                 if question.risk == "es":
@@ -99,15 +101,14 @@ class FewCells:
         needed = side * (1 - at) - 4 * GRAIN
         untried = np.ones(len(lows) - 1, bool)
         thresholds = (highs[:-1] + lows[1:]) / 2
+        bounds = highs[:-1] if side > 0 else lows[1:]  # if a threshold cannot be passed
 
         def is_decided() -> bool:
             passed = program.value > needed + 1e-3 * min(at, 1 - at)
             return passed or self._dual_bound()[0] < needed or self._is_spent()
 
         while end.gap > self._goal and not self._is_spent():
-            untried &= (side * thresholds > side * end.reached) & (
-                side * thresholds < side * end.bound
-            )
+            untried &= (side * thresholds > side * end.reached) & (side * bounds < side * end.bound)
             if not untried.any():
                 return
             place = np.flatnonzero(untried)[untried.sum() // 2]
@@ -116,7 +117,7 @@ class FewCells:
                 return
             most, proof = self._dual_bound()
             if most < needed:
-                end.prove(highs[place] if side > 0 else lows[place + 1], [proof])
+                end.prove(bounds[place], [proof])
             self._offer()
 
     def _branch(self) -> None:

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any, Literal, TypeAlias, get_args
 
@@ -12,10 +13,10 @@ from hullcert.calibration.base.options import DEFAULT_TOL
 from hullcert.calibration.base.problem import Problem
 from hullcert.calibration.base.target import Target
 from hullcert.core import Array, as_real_array, check_choice, read_only
-from hullcert.core.names import order_by_name, row_names
+from hullcert.core.names import coordinate_names, order_by_name
 from hullcert.exact import RationalArray, round_down, round_up
 from hullcert.marginals import Given, Marginal
-from hullcert.risk.terms import Term, terms_of
+from hullcert.risk.terms import GRAIN, SLIVER, Term, terms_of
 
 Risk: TypeAlias = Literal["var", "es", "exceedance", "stop_loss"]
 RISKS: tuple[Risk, ...] = get_args(Risk)
@@ -27,8 +28,9 @@ NAMES = {
 }
 
 _RAREST = 1e-10  # tail; its rows would otherwise be lighter than a double can weigh
-# With atoms, a probability or a total that falls short of `at` by only this has reached it.
-_LEVEL_SLACK, _SHARE_OF_TAIL, _TOTAL_SLACK = 2.0**-30, 2.0**-20, 2.0**-44
+# With atoms, a probability or a total that falls short of `at` by only rounding has reached it.
+_MOST_SLACK, _SHARE_OF_TAIL = 2.0**-30, 2.0**-20
+_PRICE_ROUNDING = 2.0**-36  # of a probability that a linear program bounds
 _FINEST_LATTICE = 2.0**-44  # of the total's size
 _MOST_LOST = 1e-4  # of a tail's mean, beyond the end of its table
 _LARGEST = 1e140  # term, so that squares and sums stay finite
@@ -91,8 +93,27 @@ class Question:
     @functools.cached_property
     def size(self) -> float:
         """The sum of the largest sizes of the discrete terms."""
-        tables = [(term.weight, term.law.values) for term in self.terms]
-        return float(sum(abs(w) * np.abs(v[[0, -1]]).max() for w, v in tables if v is not None))
+        return float(sum(np.abs(own).max() for own in self._amounts))
+
+    @functools.cached_property
+    def _amounts(self) -> list[Array]:
+        """The values of each discrete term that counts."""
+        tables = [(term.weight, term.law.values) for term in self.terms if term.weight]
+        return [weight * values for weight, values in tables if values is not None]
+
+    @functools.cached_property
+    def rounding_at_threshold(self) -> float:
+        """At least that of a total near the threshold, where large terms must cancel."""
+        reaches = (sum(max((sign * own).max(), 0) for own in self._amounts) for sign in (1, -1))
+        return float(8 * GRAIN * (len(self.terms) + 2) * (abs(self.given_at) + 2 * min(reaches)))
+
+    @functools.cached_property
+    def scale(self) -> float:
+        """The size against which a measure is judged to be 0 but for rounding."""
+        if self.risk == "exceedance":
+            return 1.0
+        quartiles = (t.between(np.array([0.25, 0.75])) for t in self.terms if not t.is_discrete)
+        return self.size + float(sum(np.abs(own).max() for own in quartiles))
 
     @functools.cached_property
     def lattice(self) -> Fraction:
@@ -113,12 +134,19 @@ class Question:
         """The level or the threshold, moved clear of any step that it is within rounding of."""
         at = self.given_at
         if self.risk == "var" and self.size:
-            return at - min(_LEVEL_SLACK, _SHARE_OF_TAIL * min(at, 1 - at))
-        if self.risk == "exceedance" and (step := self.lattice):
-            first = math.ceil(Fraction(at) / step - Fraction(_LEVEL_SLACK))
-            return float((first - Fraction(1, 2)) * step)
-        if self.risk == "exceedance" and self.size:
-            return at - _TOTAL_SLACK * self.size * len(self.terms)
+            levels = sum(len(term.law.masses) for term in self.terms if term.is_discrete)
+            slack = 4 * SLIVER * levels + _PRICE_ROUNDING
+            return at - min(slack, _MOST_SLACK, _SHARE_OF_TAIL * min(at, 1 - at))
+        if self.risk != "exceedance" or not self.size:
+            return at
+        unit = abs(at)
+        if not self.lattice and all(term.is_discrete for term in self.terms if term.weight):
+            # Terms that cancel miss 0 by rounding, as 0.1 + 0.2 - 0.3 does.
+            sizes = np.abs(np.concatenate(self._amounts))
+            unit = max(unit, float(sizes[sizes > 0].min()))
+        at -= min(4 * self.rounding_at_threshold, _MOST_SLACK * unit)
+        if (step := self.lattice) and abs(at) <= 2 * self.size:
+            return float((math.ceil(Fraction(at) / step) - Fraction(1, 2)) * step)
         return at
 
     @functools.cached_property
@@ -162,7 +190,7 @@ def _read_weights(weights: Any, problem: Problem) -> Array:
     names = problem.target.names
     if weights is None:
         return read_only(np.ones(problem.d))
-    if isinstance(weights, dict):
+    if isinstance(weights, Mapping):
         by_name = {str(name): weight for name, weight in weights.items()}
         if by_name.keys() != set(names):
             raise ValueError(f"weights names {list(by_name)}, but the variables are {list(names)}")
@@ -172,7 +200,7 @@ def _read_weights(weights: Any, problem: Problem) -> Array:
         raise ValueError(f"there are {problem.d} marginals, but {len(checked)} weights")
     if not checked.any():
         raise ValueError("weights are all zero, so there is no total to bound")
-    order = order_by_name("weights", row_names(weights), "marginals", names)
+    order = order_by_name("weights", coordinate_names(weights), "marginals", names)
     return read_only(checked if order is None else checked[order])
 
 

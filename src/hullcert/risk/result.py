@@ -33,8 +33,8 @@ class RiskResult(Result):
         When ``INFEASIBLE``, the proof that no distribution has the correlations.
     status : Status
         ``SOLVED`` if both gaps are at most `tol` times the larger of ``abs(lower)`` and
-        ``abs(upper)``. With ``STALLED`` or ``LIMIT_REACHED`` a gap is wider, and all four figures
-        still hold.
+        ``abs(upper)``, or if both ends are 0 but for rounding. With ``STALLED`` or
+        ``LIMIT_REACHED`` a gap is wider, and all four figures still hold.
     message : str
         One sentence on how the solver ended.
     iterations : int

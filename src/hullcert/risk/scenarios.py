@@ -8,9 +8,7 @@ import numpy as np
 from hullcert.core import Array
 from hullcert.joint.copulas import CellCopula
 from hullcert.risk.question import Question
-from hullcert.risk.terms import GRAIN, ROUNDING, Term
-
-SLIVER = 2.0**-44  # of probability: what rounding may leave in a bin of the level next to it
+from hullcert.risk.terms import GRAIN, ROUNDING, SLIVER, Term
 
 
 def on_grains(cells: Array, weights: Array, followers: tuple[Array, ...] = ()) -> CellCopula:

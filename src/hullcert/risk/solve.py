@@ -12,6 +12,7 @@ from hullcert.core import (
     Progress,
     Seed,
     Status,
+    at_most,
     check_choice,
     check_positive,
     solver_rng,
@@ -24,6 +25,8 @@ from hullcert.risk.schedule import Search
 from hullcert.risk.verify.total import Statement
 
 Method: TypeAlias = Literal["auto", "rearrangement", "enumeration", "columns"]
+
+_ROUNDING = 1e-9  # of the total's scale
 
 
 def risk_bounds(
@@ -175,6 +178,12 @@ def _verdict(
     size, name = max(abs(lower), abs(upper)), NAMES[best.question.risk]
     if max(gaps) <= Fraction(tol) * size:
         return Status.SOLVED, f"Both bounds on the {name} are reached, to within tol."
+    could_be_zero = lower <= 0 <= best.reached and worst.reached <= 0 <= upper
+    if could_be_zero and max(gaps) <= 0.99 * min(tol, _ROUNDING) * best.question.scale:
+        return (
+            Status.SOLVED,
+            f"The {name} is 0 at both ends, to within {at_most(float(max(gaps)), 1)}.",
+        )
     low, high = (f"{100 * float(gap / (size or max(gaps))):.2g}%" for gap in gaps)
     return unsolved, (
         f"{stopped} with gaps of {low} at the best end and {high} at the worst, as shares of the "

@@ -18,6 +18,7 @@ from hullcert.marginals.discrete import level_scores
 GRAIN = 2.0**-53
 # Both are a few times what the checker allows itself, so that it proves whatever is claimed.
 ROUNDING = 2.0**-43  # of a quantile or an integral, relative to the sizes that went into it
+SLIVER = 2.0**-44  # of probability: what rounding may leave in a bin of the level next to it
 _BLUR = 2.0**-50  # of the probability at which a discrete variable steps
 
 

@@ -15,7 +15,7 @@ from hullcert.core import Array, Budget
 from hullcert.risk.ends import End, Proof
 from hullcert.risk.terms import GRAIN, ROUNDING, Term, grains, kinds_of
 
-_LOGITS = np.array([40.0, 16, 10, 7, 4, 2, 1, 0, -1, -2, -4, -7, -10, -16, -24])  # of a first scan
+_LOGITS = np.array([40.0, 23, 16, 10, 7, 4, 2, 1, 0, -1, -2, -4, -7, -10, -16, -24])  # to scan
 _SKIPS = np.concatenate([[0], expit(np.linspace(-16, 16, 65)), [1]])  # shares of the room
 _ZOOM, _ZOOMS = np.linspace(0, 1, 25), 2  # finer grids about the best skips
 _AROUND = np.array([-2, 1])  # the steps of one grid that the next covers
@@ -118,12 +118,14 @@ def _share(
 ) -> tuple[float, Array]:
     """Try each skip of the leader, whose mean need not be convex. The others take steps in `order`.
 
-    Returns the change in the sum of the means, and the skips.
+    Returns how far the sum of the means is above that at the last skips, and the skips. The first
+    would not serve as an origin: a heavy tail's mean there swamps all the others.
     """
     order = order[order // (count := grid.shape[1] - 1) != leader]
-    spent, gained = (np.append(0, np.diff(x).ravel()[order].cumsum()) for x in (grid, means))
+    spent = np.append(0, np.diff(grid).ravel()[order].cumsum())
+    to_gain = np.append(0, -np.diff(means).ravel()[order][::-1].cumsum())[::-1]
     left = room - grid[:, 0].sum() - (grid[leader] - grid[leader, 0])
-    changes = means[leader] - means[leader, 0] + np.interp(left, spent, gained)
+    changes = means[leader] - means[leader, -1] + np.interp(left, spent, to_gain)
     best = int(np.where(left >= 0, changes, np.inf).argmin())
     taken = np.diff(np.minimum(spent, left[best]))
     skips = grid[:, 0] + np.bincount(order // count, taken, len(grid))

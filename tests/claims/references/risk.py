@@ -1,16 +1,17 @@
-"""Bounds on a total of a few discrete variables, judged by HiGHS over every cell."""
+"""Bounds on a total, judged by HiGHS over every cell, or by draws if a variable is continuous."""
 
 import functools
 import itertools
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, stats
 
 import hullcert
 from references.rationals import limits, pick
 
 RISKS = ("var", "es", "exceedance", "stop_loss")
 CLOSE = 1e-8
+DRAWS = 20_000
 
 
 def measure(risk, at, totals, shares):
@@ -105,6 +106,53 @@ def problem(rng, sizes):
 
 
 def total(rng):
+    return (continuous_total if rng.spawn(1)[0].random() < 0.15 else discrete_total)(rng)
+
+
+def continuous_total(rng):
+    risk, d = pick(rng, *RISKS), rng.integers(1, 5)
+    smooth = [stats.norm(1), stats.uniform(-1, 3), stats.expon(), stats.lomax(9, scale=8)]
+    is_alone = d == 1 or rng.random() < 0.8
+    if is_alone and risk in ("var", "exceedance"):
+        smooth += [stats.lomax(0.7), stats.cauchy()]
+    others = [*smooth, stats.bernoulli(0.1), stats.binom(5, 0.5)]
+    laws = [pick(rng, *smooth), *(pick(rng, *others) for _ in range(d - 1))]
+    weights = np.append(pick(rng, 1, -2), rng.choice([1, 1, 2, -1, 0, 0.5], d - 1))
+    at = pick(rng, 0.1, 0.5, 0.9) if risk in RISKS[:2] else pick(rng, -1, 0, 1, 4)
+    asked = {"risk": risk, "at": at, "weights": weights, "max_iter": 500} | limits(rng)
+    result = hullcert.risk_bounds(laws, None if is_alone else 0, tol=0.05, **asked)
+    # The independent total always fits, and with the marginals alone so does any monotone one.
+    u = rng.uniform(size=(d, DRAWS))
+    couplings = [u, np.where(rng.random((d, 1)) < 0.5, u[0], 1 - u[0])][: 1 + is_alone]
+    fitting = [
+        weights @ [law.ppf(own) for law, own in zip(laws, points, strict=True)]
+        for points in couplings
+    ]
+
+    def judge(result):
+        assert result.status.name != "INFEASIBLE"
+        ends = (-1, result.least, result.best_case), (1, result.greatest, result.worst_case)
+        for (side, reached, case), bound in zip(ends, (result.lower, result.upper), strict=True):
+            for totals in fitting:
+                assert side * sampled_limit(risk, at, totals, -side) <= side * bound + CLOSE
+            if side * reached > -np.inf:
+                totals = case.sample(DRAWS, rng=0) @ weights
+                assert side * sampled_limit(risk, at, totals, side) >= side * reached - CLOSE
+
+    return result, judge
+
+
+def sampled_limit(risk, at, totals, side):
+    """Six standard errors or so to one side of a sample's measure."""
+    if risk == "var":
+        return np.quantile(totals, at + side * 6 * np.sqrt(at * (1 - at) / DRAWS))
+    start = np.quantile(totals, at) if risk == "es" else at
+    paid = totals >= at if risk == "exceedance" else np.maximum(totals - start, 0)
+    limit = paid.mean() + side * (6 * paid.std() / np.sqrt(DRAWS) + 60 / DRAWS)
+    return start + limit / (1 - at) if risk == "es" else limit
+
+
+def discrete_total(rng):
     marginals, weights, low, high = problem(rng, rng.integers(2, 4, rng.integers(2, 4)))
     if rng.random() < 0.1:  # often impossible
         low = high = 1.9 * np.eye(len(low)) - 0.9
@@ -135,6 +183,7 @@ def total(rng):
                 assert np.abs(achieved - achieved.clip(program.low, program.high)).max() < CLOSE
         if result.status.name == "SOLVED":
             gap = max(result.least - result.lower, result.upper - result.greatest)
-            assert gap <= result.tol * max(abs(result.lower), abs(result.upper))
+            size = max(abs(result.lower), abs(result.upper))
+            assert gap <= result.tol * size or max(gap, size) < 1e-6  # a measure of 0
 
     return result, judge

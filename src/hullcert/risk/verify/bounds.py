@@ -146,7 +146,8 @@ class _Cells:
         ]
         self._totals = _outer_sum(amounts)
         self._size = sum(np.abs(own).max() for own in amounts)
-        self._doubt = 2 * UNIT * (len(amounts) + 2) * self._size  # of a total
+        self._doubts = 2 * UNIT * (len(amounts) + 2) * _outer_sum(list(map(np.abs, amounts)))
+        self._doubt = self._doubts.max()  # of any total
 
     def bound(self, proofs: list[Fields], side: int) -> Fraction | None:
         risk, at, totals = self._total.statement.risk, self._total.at, self._totals
@@ -155,14 +156,13 @@ class _Cells:
         if risk == "es" and side < 0:
             return self._least_shortfall(numbers, spans)
         require(len(proofs) == 1, "this bound takes one set of prices")
-        threshold = spans[0, 1]
-        require(risk in ("var", "es") or threshold == at, "the prices are for another threshold")
+        threshold = spans[0, 1] if risk in ("var", "es") else float(at)
         if risk in ("es", "stop_loss"):
             payoffs = side * np.maximum(totals - threshold, 0)
             most = self._most(numbers[0], payoffs, self._size + abs(threshold))
             return Fraction(threshold) + most / (1 - at) if risk == "es" else side * most
         # A total within rounding of the threshold counts against the bound.
-        passes = totals >= threshold - side * (self._doubt + 4 * UNIT * abs(threshold))
+        passes = totals >= threshold - side * (self._doubts + 4 * UNIT * abs(threshold))
         share = side * self._most(numbers[0], side * passes.astype(np.float64), 1)
         if risk == "exceedance":
             return share

@@ -17,6 +17,7 @@ from hullcert.risk.verify.reached import Mixture
 from hullcert.risk.verify.total import Statement, Total
 
 _MOST_ERROR = 1e-9  # in a correlation of either distribution
+_ROUNDING = Fraction(1e-9)  # of the total's scale
 _ENDS = ((-1, "lower", "least", "best_case"), (1, "upper", "greatest", "worst_case"))
 
 
@@ -28,6 +29,7 @@ def check_risk(result: Fields, statement: Statement) -> Verification:
     )
     same = same and np.array_equal(result.doubles("weights", (d,)), statement.weights)
     require(same, "risk, at or weights is not what was given")
+    total.require_given_question()
     require(result.number("error") <= _MOST_ERROR, "error is above 1e-9")
     proved: dict[str, Any] = {"error": Fraction(0)}
     for side, bound, reached, case in _ENDS:
@@ -48,6 +50,8 @@ def check_risk(result: Fields, statement: Statement) -> Verification:
     if status is Status.SOLVED:
         lower, least, greatest, upper = map(result.number, ("lower", "least", "greatest", "upper"))
         allowed = tol * max(abs(lower), abs(upper))
+        if lower <= 0 <= least and greatest <= 0 <= upper:  # then no gap is small beside a bound
+            allowed = max(allowed, min(tol, _ROUNDING) * total.scale)
         require(max(least - lower, upper - greatest) <= allowed, "a gap is wider than tol")
     if certificate := read_certificate(result, d):
         require(certificate.scope == "all", "the certificate is about one family alone")
@@ -57,7 +61,8 @@ def check_risk(result: Fields, statement: Statement) -> Verification:
             certificate, *ends, marginals, Fraction(0), copula_correlations
         )
     finite = {name: value for name, value in proved.items() if isinstance(value, Fraction)}
-    return Verification(ok=True, proved=finite, note=_table_note(statement))
+    notes = filter(None, [_table_note(statement), _level_note(statement)])
+    return Verification(ok=True, proved=finite, note="; ".join(notes) or None)
 
 
 def _largest_miss(distribution: Fields, statement: Statement) -> Fraction:
@@ -70,6 +75,13 @@ def _largest_miss(distribution: Fields, statement: Statement) -> Fraction:
     achieved = RationalArray.of(achieved)[known]
     above, below = achieved - statement.high[known], statement.low[known] - achieved
     return max(above.max(), below.max(), Fraction(0)) + slack
+
+
+def _level_note(statement: Statement) -> str | None:
+    slack = statement.given_at - statement.at
+    if statement.risk != "var" or not slack:
+        return None
+    return f"a probability within {at_most(slack, 1)} of the level counts as reaching it"
 
 
 def _table_note(statement: Statement) -> str | None:

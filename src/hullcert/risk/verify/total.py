@@ -18,6 +18,7 @@ UNIT = 2.0**-53  # the relative error of one operation
 # De Casteljau's algorithm on 14 controls errs by under 45 units of the largest. Rounding the place
 # adds under 60, and rounding the controls, the edges and the weight under 20.
 _ERROR = 256 * UNIT
+_MOST_SLACK = Fraction(1e-9)
 
 
 class Statement(NamedTuple):
@@ -132,6 +133,39 @@ class Total:
             Summand(self._quantiles(marginal), side * weight, (weight < 0) == (side > 0))
             for marginal, weight in self._pairs
         ]
+
+    def require_given_question(self) -> None:
+        """`at` may count what falls short of the given one by rounding, and nothing else."""
+        risk, given = self.statement.risk, Fraction(self.statement.given_at)
+        used = [(marginal, weight) for marginal, weight in self._pairs if weight]
+        discrete = [w * marginal.values for marginal, w in used if hasattr(marginal, "values")]
+        allowed = Fraction(0)
+        if discrete and risk == "var":
+            allowed = min(_MOST_SLACK, min(given, 1 - given) / 10**6 + Fraction(UNIT))
+        if discrete and risk == "exceedance":
+            amounts, unit = np.concatenate(discrete), abs(given)
+            if len(discrete) == len(used) and amounts.min() < 0 < amounts.max():  # they can cancel
+                unit = max(unit, Fraction(np.abs(amounts[amounts != 0]).min()))
+            allowed = _MOST_SLACK * unit
+        limits = [given - allowed, self.at, given]
+        if risk == "exceedance":  # what matters is the first total that counts
+            limits = [-self.floor(-limit) for limit in limits]
+        require(limits == sorted(limits), "the proofs are about another level or threshold")
+
+    @functools.cached_property
+    def scale(self) -> Fraction:
+        """1 for a probability. Otherwise each term adds its largest value, or if it is continuous
+        its larger quartile.
+        """
+        if self.statement.risk == "exceedance":
+            return Fraction(1)
+        sizes = [
+            abs(weight) * np.abs(marginal.values).max()
+            if hasattr(marginal, "values")
+            else np.abs(summand.around(np.array([0.25, 0.75]))).max()
+            for (marginal, weight), summand in zip(self._pairs, self.summands(1), strict=True)
+        ]
+        return exact_sum(sizes, 1)
 
     @functools.cached_property
     def measures_nothing(self) -> bool:
