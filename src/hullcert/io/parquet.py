@@ -200,7 +200,10 @@ class Parquet:
             places.append(np.where(indices < 0, -1, indices + start))
             start += len(chunk.dictionary)
         if arrow.types.is_dictionary(stated):  # a category, and no plain text
-            coded = functools.partial(arrow.DictionaryArray.from_arrays, ordered=stated.ordered)
+            # An older polars marks an Enum in the field's metadata alone.
+            is_enum = any(key.startswith(b"_PL_ENUM") for key in self._fields[k].metadata or ())
+            ordered = stated.ordered or is_enum
+            coded = functools.partial(arrow.DictionaryArray.from_arrays, ordered=ordered)
             values = [coded(np.arange(len(own)), own) for own in values]
         own, every = read_column(arrow.chunked_array(values), self.names[k]), np.concatenate(places)
         present = np.append(own.present, False)[every]
