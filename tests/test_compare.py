@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from compare import command, cutting, measures, peers, report, theta
-from compare.contest import Entrant
+from compare.contest import Entrant, seeded
 from compare.running import Limits, Outcome, run_case, run_entrant
 
 LIMITS = Limits(cap=30, repeat_seconds=0)
@@ -90,7 +90,7 @@ def test_a_basis_is_independent():
 def run_on_a_polytope(solve, problem, slacks=(1,)):
     contest = command.CONTESTS["polytope"]
     entrant = Entrant("trial", solve, slacks=slacks)
-    return run_entrant(contest, contest.cases[0], problem, entrant, LIMITS)
+    return run_entrant(contest, contest.cases[0], [problem], entrant, LIMITS)
 
 
 def test_the_tolerance_is_tightened_until_the_goal_is_met():
@@ -106,10 +106,32 @@ def test_an_exception_is_reported():
     assert (outcome.status, outcome.note.split(":")[0]) == ("failed", "TypeError")
 
 
+def test_each_seed_is_judged_alone_and_the_worst_stands_for_all():
+    contest = command.CONTESTS["polytope"]
+    case = contest.cases[0]
+    first, second, *_ = case.problems()
+    assert first[-1] != second[-1]
+    outcome = run_entrant(contest, case, [first, None, second], case.ours, LIMITS)
+    assert [own.status for own in outcome.by_seed] == ["met", "failed", "met"]
+    assert outcome.status == "failed"
+
+
+@pytest.mark.parametrize(("last", "ratio"), [("met", 0.5), ("inaccurate", None)])
+def test_a_row_shows_the_seed_of_the_least_ratio_or_of_a_miss(last, ratio):
+    def outcome(statuses, times):
+        runs = (Outcome("", own, seconds=t) for own, t in zip(statuses, times, strict=True))
+        return Outcome("", "met", by_seed=tuple(runs))
+
+    ours, peer = outcome(["met", "met", last], [9, 4, 1]), outcome(["met"] * 3, [90, 2, 1])
+    row = report.make_row(seeded(theta.CONTESTS[0].cases[0], 3), ours, peer)
+    assert row["ratio"] == ratio
+    assert row["problem"].endswith("worst of 3")
+
+
 def test_a_slow_solve_is_cut_off():
     contest = command.CONTESTS["matrix"]
     case, limits = contest.cases[0], Limits(cap=0.01, repeat_seconds=0)
-    outcome = run_entrant(contest, case, cutting.norm_ball(15), case.ours, limits)
+    outcome = run_entrant(contest, case, [cutting.norm_ball(15)], case.ours, limits)
     assert (outcome.status, outcome.seconds) == ("capped", 0.01)
 
 

@@ -5,29 +5,29 @@ from functools import partial
 import numpy as np
 
 from compare import measures
-from compare.contest import Answer, Case, Contest, Entrant, public_file, timed
+from compare.contest import Answer, Case, Contest, Entrant, public_file, seeded, timed
 from compare.peers import HIGHS_SETTINGS, highs
 
 GOAL = 1e-9
 
 
-def sign_problem(d, n_columns=None):
+def sign_problem(d, n_columns=None, seed=0):
     """MacDonald's problem, or a target on the boundary that mixes only `n_columns` columns."""
     from calibration_problems import mixed_products, thesis_problem
 
-    products = mixed_products(d, n_columns, np.random.default_rng(1)) if n_columns else None
-    return thesis_problem(d, 0, products)
+    products = mixed_products(d, n_columns, np.random.default_rng(seed + 1)) if n_columns else None
+    return thesis_problem(d, seed, products)
 
 
 def _plain(marginals, target):
     return [(np.array(m.values, float), np.array(m.probabilities)) for m in marginals], target
 
 
-def survey_problem(d, levels):
+def survey_problem(d, levels, seed=0):
     """The frequencies and the correlation of 500 answers to `d` related questions."""
     from hullcert import Marginal
 
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     leanings = rng.normal(size=(500, 2)) @ rng.normal(size=(2, d)) + rng.normal(size=(500, d))
     table = np.digitize(leanings, np.linspace(-1.5, 2, levels + 1)[1:-1])
     return _plain(map(Marginal.from_data, table.T), np.corrcoef(table.T))
@@ -40,8 +40,8 @@ def ability_problem():
     return _plain(*table_problem(folder, "ability"))
 
 
-def dense_system(rows, columns):
-    rng = np.random.default_rng(0)
+def dense_system(rows, columns, seed=0):
+    rng = np.random.default_rng(seed)
     A = rng.normal(size=(rows, columns))
     return A, A @ rng.random(columns)
 
@@ -142,8 +142,9 @@ CONTESTS = (
         "the largest error in a correlation",
         measures.mixture_error,
         (
-            _mixture("5 variables, 16 columns", partial(sign_problem, 5)),
-            _mixture("12 variables, 2,048 columns", partial(sign_problem, 12), quick=True),
+            seeded(_mixture("5 variables, 16 columns", partial(sign_problem, 5)), 30),
+            seeded(_mixture("5 variables, target on a face", partial(sign_problem, 5, 10)), 30),
+            seeded(_mixture("12 variables, 2,048 columns", partial(sign_problem, 12), quick=True)),
             _mixture("16 variables, 32,768 columns", partial(sign_problem, 16)),
             _mixture("14 variables, target on a face", partial(sign_problem, 14, 10)),
         ),
@@ -154,8 +155,12 @@ CONTESTS = (
         "the largest error in a correlation, with the marginals exact",
         measures.cells_error,
         (
-            _cells("3 variables of 3 levels, 27 columns", partial(survey_problem, 3, 3)),
-            _cells("5 of 5 levels, 3,125 columns", partial(survey_problem, 5, 5), quick=True),
+            seeded(
+                _cells("3 variables of 3 levels, 27 columns", partial(survey_problem, 3, 3)), 30
+            ),
+            seeded(
+                _cells("5 of 5 levels, 3,125 columns", partial(survey_problem, 5, 5), quick=True)
+            ),
             _cells("7 of 5 levels, 78,125 columns", partial(survey_problem, 7, 5)),
             _cells("ability: 16 of 2 levels, 65,536 columns", ability_problem),
         ),
@@ -166,7 +171,7 @@ CONTESTS = (
         "the largest entry of Ax - b over the largest of b",
         measures.residual_error,
         (
-            _system("dense, 20 by 100", partial(dense_system, 20, 100), quick=True),
+            seeded(_system("dense, 20 by 100", partial(dense_system, 20, 100), quick=True), 30),
             _system("dense, 200 by 2,000", partial(dense_system, 200, 2000)),
             _system("transport, 300 by 22,500", partial(transport_system, 150)),
         ),

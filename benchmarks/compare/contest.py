@@ -43,11 +43,25 @@ class Case:
     """A problem, and the error that every answer must get down to."""
 
     name: str
-    make: Callable[[], Any]
+    make: Callable[..., Any]
     goal: float
     ours: Entrant
     peers: tuple[Entrant, ...]
     quick: bool = False
+    seeds: int = 1
+
+    def problems(self):
+        if self.seeds == 1:
+            return [self.make()]
+        return [self.make(seed=seed) for seed in range(self.seeds)]
+
+
+def seeded(case, seeds=10):
+    """The case on several instances, from ``make(seed=...)``, of which the worst is reported.
+
+    A small problem needs this, as one instance may miss the route that takes ten times as long.
+    """
+    return dataclasses.replace(case, seeds=seeds)
 
 
 @dataclasses.dataclass(frozen=True)

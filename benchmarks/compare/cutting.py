@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from compare import measures
-from compare.contest import Answer, Case, Contest, Entrant, timed
+from compare.contest import Answer, Case, Contest, Entrant, seeded, timed
 from compare.peers import CVXPY_SETTINGS, HIGHS_SETTINGS, highs, solve_model
 
 RADIUS, GOAL = 100, 1e-7
@@ -16,8 +16,8 @@ def _with_maximum(c, A, b):
     return c, A, b, c @ x
 
 
-def random_polytope(n):
-    rng = np.random.default_rng(0)
+def random_polytope(n, seed=0):
+    rng = np.random.default_rng(seed)
     A = rng.normal(size=(5 * n, n))
     A /= np.linalg.norm(A, axis=1, keepdims=True)
     return _with_maximum(rng.normal(size=n), A, np.ones(5 * n))
@@ -31,9 +31,9 @@ def bounded_steps(n):
     return _with_maximum(c, np.vstack([A, -A]), np.tile(b, 2))
 
 
-def norm_ball(m):
+def norm_ball(m, seed=0):
     """Over m by m matrices of norm at most 1, the largest <C, X> is the nuclear norm of C."""
-    C = np.random.default_rng(0).normal(size=(m, m))
+    C = np.random.default_rng(seed).normal(size=(m, m))
     F = np.zeros((m * m, 2 * m, 2 * m))
     F[:, :m, m:] = np.eye(m * m).reshape(-1, m, m)
     return C.ravel(), np.eye(2 * m), F + F.transpose(0, 2, 1), np.linalg.norm(C, "nuc")
@@ -138,9 +138,18 @@ CONTESTS = (
         "the relative distance from the maximum, or the largest violation if that is more",
         measures.polytope_error,
         (
-            _linear("dense, 50 by 10", partial(random_polytope, 10), _ELLALGO, _HIGHS, quick=True),
+            seeded(
+                _linear(
+                    "dense, 50 by 10", partial(random_polytope, 10), _ELLALGO, _HIGHS, quick=True
+                )
+            ),
             _linear("dense, 300 by 60", partial(random_polytope, 60), _ELLALGO, _HIGHS),
-            _case(row_oracle, "150 by 30, Python oracle", partial(random_polytope, 30), _ELLALGO),
+            seeded(
+                _case(
+                    row_oracle, "150 by 30, Python oracle", partial(random_polytope, 30), _ELLALGO
+                ),
+                5,
+            ),
             _linear("dense, 1,000 by 200", partial(random_polytope, 200), _HIGHS),
             _linear("sparse, 1,198 by 300", partial(bounded_steps, 300), _HIGHS),
         ),
@@ -151,8 +160,14 @@ CONTESTS = (
         "the relative distance from the maximum, or the most negative eigenvalue if that is more",
         measures.matrix_inequality_error,
         (
-            _matrix(
-                "9 variables, order 6", partial(norm_ball, 3), _ELLALGO_MATRIX, _CVXPY, quick=True
+            seeded(
+                _matrix(
+                    "9 variables, order 6",
+                    partial(norm_ball, 3),
+                    _ELLALGO_MATRIX,
+                    _CVXPY,
+                    quick=True,
+                )
             ),
             _matrix("36 variables, order 12", partial(norm_ball, 6), _ELLALGO_MATRIX, _CVXPY),
         ),

@@ -9,20 +9,20 @@ from pathlib import Path
 import numpy as np
 
 from compare import measures
-from compare.contest import Answer, Case, Contest, Entrant, public_file, timed
+from compare.contest import Answer, Case, Contest, Entrant, public_file, seeded, timed
 from compare.peers import CGAL_VARIABLE, CVXPY_SETTINGS, run_program, solve_model
 
 
-def gaussian(count, dimension):
-    return np.random.default_rng(0).standard_normal((count, dimension))
+def gaussian(count, dimension, seed=0):
+    return np.random.default_rng(seed).standard_normal((count, dimension))
 
 
 def _with_least_volume(points):
     return points, measures.least_log_volume(points)
 
 
-def cloud(count, dimension):
-    return _with_least_volume(gaussian(count, dimension))
+def cloud(count, dimension, seed=0):
+    return _with_least_volume(gaussian(count, dimension, seed))
 
 
 def quakes():
@@ -30,9 +30,11 @@ def quakes():
     return _with_least_volume(np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(-5, 0)))
 
 
-def quadratic_model(factors, levels):
-    """The regressors of a full quadratic, at each point of a grid on the cube."""
+def quadratic_model(factors, levels, seed=0):
+    """The regressors of a full quadratic, at the points of a grid, which a seed shuffles."""
     grid = np.array(list(itertools.product([1], *[np.linspace(-1, 1, levels)] * factors)))
+    if seed:
+        np.random.default_rng(seed).shuffle(grid)
     k, l = np.triu_indices(factors + 1)
     return grid[:, k] * grid[:, l]
 
@@ -89,9 +91,9 @@ def cvxpy_design(candidates, tol, solver):
     return Answer(*_centred_fit(candidates, tol, solver)[1:])
 
 
-def response_surface(factors, levels, runs, reference):
+def response_surface(factors, levels, runs, reference, seed=0):
     """The candidates, the number of runs, the factors' settings, and the D to reach."""
-    candidates = quadratic_model(factors, levels)
+    candidates = quadratic_model(factors, levels, seed)
     return candidates, runs, candidates[:, 1 : factors + 1], reference
 
 
@@ -141,10 +143,10 @@ CONTESTS = (
         "the volume, once scaled to just hold every point, over the least volume, minus 1",
         measures.volume_error,
         (
-            _ellipsoid("100 in 3-D", partial(cloud, 100, 3), 0.1, _CGAL),
-            _ellipsoid("100 in 3-D", partial(cloud, 100, 3), 1e-6, _CGAL, _CVXPY),
+            seeded(_ellipsoid("100 in 3-D", partial(cloud, 100, 3), 0.1, _CGAL)),
+            seeded(_ellipsoid("100 in 3-D", partial(cloud, 100, 3), 1e-6, _CGAL, _CVXPY), 5),
             _ellipsoid("quakes: 1,000 in 5-D", quakes, 1e-3, _CGAL, _CVXPY),
-            _ellipsoid("2,000 in 5-D", partial(cloud, 2000, 5), 1e-2, _CGAL, quick=True),
+            seeded(_ellipsoid("2,000 in 5-D", partial(cloud, 2000, 5), 1e-2, _CGAL, quick=True)),
             _ellipsoid("5,000 in 10-D", partial(cloud, 5000, 10), 1e-6, _CVXPY),
             _ellipsoid("1,000,000 in 3-D", partial(cloud, 10**6, 3), 1e-2, _CGAL),
             _ellipsoid("30,000 in 20-D", partial(cloud, 30_000, 20), 0.1, _CGAL),
@@ -156,7 +158,11 @@ CONTESTS = (
         "the largest variance over the number of parameters, minus 1",
         measures.design_error,
         (
-            _design("quadratic in 1 factor, 21 by 3", partial(quadratic_model, 1, 21), quick=True),
+            seeded(
+                _design(
+                    "quadratic in 1 factor, 21 by 3", partial(quadratic_model, 1, 21), quick=True
+                )
+            ),
             _design("quadratic in 3 factors, 1,331 by 10", partial(quadratic_model, 3, 11)),
             _design("Gaussian, 2,000 by 15", partial(gaussian, 2000, 15)),
         ),
@@ -168,7 +174,7 @@ CONTESTS = (
         "AlgDesign and OptimalDesign found",
         measures.runs_error,
         (
-            _runs("quadratic on 3³, 14 runs", 3, 3, 14, 0.4630447, quick=True),
+            seeded(_runs("quadratic on 3³, 14 runs", 3, 3, 14, 0.4630447, quick=True), 5),
             _runs("quadratic on 5³, 15 runs", 3, 5, 15, 3.6759188 / 8),  # theirs is on -2, ..., 2
             _runs("quadratic on 3⁶, 40 runs", 6, 3, 40, 0.4932719),
         ),

@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 
 from compare import measures
-from compare.contest import Answer, Case, Contest, Entrant, timed
+from compare.contest import Answer, Case, Contest, Entrant, seeded, timed
 
 
-def with_dependent_rows(rank, dimension):
+def with_dependent_rows(rank, dimension, seed=0):
     """Random vectors, and after every fourth a combination of the last four."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     groups = rng.normal(size=(rank // 4, 4, dimension))
     combinations = rng.normal(size=(rank // 4, 1, 4)) @ groups
     return np.concatenate([groups, combinations], axis=1).reshape(-1, dimension), rank
@@ -80,7 +80,7 @@ CONTESTS = (
         "the largest relative distance of a vector from the span of the basis that is kept",
         measures.span_error,
         (
-            _case(_STREAM, "one at a time", 20, 20),
+            seeded(_case(_STREAM, "one at a time", 20, 20)),
             _case(_STREAM, "one at a time", 300, 300, quick=True),
             _case(_STREAM, "one at a time", 1000, 1000),
             _case(_STREAM, "one at a time", 100, 5000),

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from compare import measures
-from compare.contest import Answer, Case, Contest, Entrant, public_file, timed
+from compare.contest import Answer, Case, Contest, Entrant, public_file, seeded, timed
 
 
 def two_way_tables(rows):
@@ -21,10 +21,10 @@ def two_way_tables(rows):
     return shape, tables
 
 
-def factor_model(n_variables):
+def factor_model(n_variables, seed=0):
     from published_tables import factor_rows
 
-    return two_way_tables(factor_rows(n_variables))
+    return two_way_tables(factor_rows(n_variables, seed=seed))
 
 
 def adult(count):
@@ -85,12 +85,14 @@ CONTESTS = (
         "the largest error in a share of a table",
         measures.tables_error,
         (
-            Case(
-                "6 tables of 4 variables, 81 cells",
-                partial(factor_model, 4),
-                1e-9,
-                *_ENTRANTS,
-                True,
+            seeded(
+                Case(
+                    "6 tables of 4 variables, 81 cells",
+                    partial(factor_model, 4),
+                    1e-9,
+                    *_ENTRANTS,
+                    True,
+                )
             ),
             Case(
                 "45 tables of 10 variables, 59,049 cells",

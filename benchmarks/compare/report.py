@@ -2,6 +2,8 @@
 
 import dataclasses
 
+from compare.running import on_worst_seed
+
 COLUMNS = (
     "Problem | Goal | Peer | Time | `verify()` | Peer's time | Ratio | With `verify()` "
     "| MB, ours / peer | Error, ours / peer"
@@ -10,13 +12,14 @@ COLUMNS = (
 
 def make_row(case, ours, peer):
     """A ratio is given only where we met the goal, and the peer met it or ran into the cap."""
+    ours, peer = on_worst_seed(ours, peer)
     ratio = verified_ratio = None
     if ours.status == "met" and peer.status in ("met", "capped"):
         ratio = peer.seconds / ours.seconds
         if ours.verify_seconds is not None:
             verified_ratio = peer.seconds / (ours.seconds + ours.verify_seconds)
     return {
-        "problem": case.name,
+        "problem": case.name + (f", worst of {case.seeds}" if case.seeds > 1 else ""),
         "goal": case.goal,
         "hullcert": dataclasses.asdict(ours),
         "peer": dataclasses.asdict(peer),

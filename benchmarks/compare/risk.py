@@ -4,18 +4,19 @@ from functools import partial
 
 import numpy as np
 
-from compare.contest import Answer, Case, Contest, Entrant, timed
+from compare.contest import Answer, Case, Contest, Entrant, seeded, timed
 
-LEVEL = 0.99
+LEVELS = (0.99, 0.95, 0.995, 0.9, 0.975)  # by seed
 
 
-def paretos(d):
-    """The laws, and the least and the greatest quantile of their sum, in closed form."""
+def paretos(d, seed=0):
+    """The laws, the least and the greatest quantile of their sum in closed form, and its level."""
     from scipy import stats
 
-    root = (1 - LEVEL) ** 0.5
-    least = max(1 / root - 1, d * (2 * (1 - root) / LEVEL - 1))
-    return [stats.lomax(2)] * d, (least, 2 * (d * (d - 1)) ** 0.5 / root - d)
+    level = LEVELS[seed]
+    root = (1 - level) ** 0.5
+    least = max(1 / root - 1, d * (2 * (1 - root) / level - 1))
+    return [stats.lomax(2)] * d, (least, 2 * (d * (d - 1)) ** 0.5 / root - d), level
 
 
 def range_error(problem, ranges):
@@ -28,7 +29,7 @@ def range_error(problem, ranges):
 def ours(problem, tol):
     from hullcert import risk_bounds
 
-    found, seconds = timed(risk_bounds, problem[0], at=LEVEL, tol=tol)
+    found, seconds = timed(risk_bounds, problem[0], at=problem[2], tol=tol)
     return Answer(
         np.array([(found.lower, found.least), (found.greatest, found.upper)]), seconds, found
     )
@@ -43,7 +44,9 @@ def rearrangement(problem, tol):
         rows, error = 64, 1
         while error > tol:
             rows = int(rows * min(max(error / tol, 1.1), 8))
-            found, spent = timed(bounds_VaR, LEVEL, quantiles, rows, tol * true / 10, method=method)
+            found, spent = timed(
+                bounds_VaR, problem[2], quantiles, rows, tol * true / 10, method=method
+            )
             error = max(abs(end / true - 1) for end, _ in found)
         ranges.append([float(end) for end, _ in found])
         seconds += spent
@@ -59,7 +62,10 @@ CONTESTS = (
         "the largest relative distance of an end of either range from the closed form",
         range_error,
         (
-            Case("8 Pareto laws", partial(paretos, 8), 1e-3, *_ENTRANTS, quick=True),
+            seeded(
+                Case("8 Pareto laws", partial(paretos, 8), 1e-3, *_ENTRANTS, quick=True),
+                len(LEVELS),
+            ),
             Case("8 Pareto laws, closely", partial(paretos, 8), 1e-4, *_ENTRANTS),
             Case("56 Pareto laws", partial(paretos, 56), 1e-3, *_ENTRANTS),
         ),

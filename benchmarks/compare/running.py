@@ -31,6 +31,7 @@ class Outcome:
     peak_mb: float | None = None
     error: float | None = None
     note: str = ""
+    by_seed: tuple["Outcome", ...] = ()  # if there are several; the other fields are the worst's
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Limits:
 
 
 def _in_own_process(*job):
-    """The worker's reply, or the fields of an outcome that say why there is none."""
+    """The worker's replies, or the fields of an outcome that say why there is none."""
     paths = [str(Path(__file__).resolve().parents[1]), os.environ.get("PYTHONPATH")]
     with tempfile.TemporaryDirectory() as folder:
         job_file, reply_file = Path(folder, "job"), Path(folder, "reply")
@@ -57,6 +58,16 @@ def _in_own_process(*job):
         return {"status": "capped"}
     lines = ended.stderr.strip().splitlines() or [f"exit status {ended.returncode}"]
     return {"status": "failed", "note": lines[-1]}
+
+
+def _replies(solve, warm_up, problems, *limits):
+    """One for each problem. They share a process, unless one of them ends it."""
+    replies = _in_own_process(solve, warm_up, problems, *limits)
+    if isinstance(replies, list):
+        return replies
+    if len(problems) == 1:
+        return [replies]
+    return [_replies(solve, warm_up, [problem], *limits)[0] for problem in problems]
 
 
 def _judge(measure, problem, value, goal):
@@ -76,34 +87,51 @@ def _merit(outcome):
     return place, outcome.error if outcome.status == "inaccurate" else outcome.seconds or 0
 
 
-def run_entrant(contest, case, problem, entrant, limits):
+def run_entrant(contest, case, problems, entrant, limits):
+    """Each problem gets the setting and the tolerance that suit it best."""
     if advice := why_missing(entrant.name):
         return Outcome(entrant.name, "skipped", note=advice)
     warm_up = contest.cases[0].make(), contest.cases[0].goal
-    outcomes, cap = [], limits.cap
+    tried, cap = [[] for _ in problems], limits.cap
+    repeat_seconds = limits.repeat_seconds / math.sqrt(len(problems))
     for setting, options in entrant.settings.items():
-        solve = functools.partial(entrant.solve, **options)
+        solve, seeds = functools.partial(entrant.solve, **options), range(len(problems))
         for slack in entrant.slacks:
-            tol = slack * case.goal
-            fields = _in_own_process(solve, warm_up, problem, tol, cap, limits.repeat_seconds)
-            if "value" in fields:
-                fields |= _judge(contest.measure, problem, fields.pop("value"), case.goal)
-            elif fields["status"] == "capped":
-                fields["seconds"] = cap
-            outcomes.append(Outcome(entrant.name, setting=setting, tol=tol, **fields))
-            if fields["status"] != "inaccurate":
+            tol, chosen = slack * case.goal, [problems[seed] for seed in seeds]
+            replies = _replies(solve, warm_up, chosen, tol, cap, repeat_seconds)
+            for seed, problem, fields in zip(seeds, chosen, replies, strict=True):
+                if "value" in fields:
+                    fields |= _judge(contest.measure, problem, fields.pop("value"), case.goal)
+                elif fields["status"] == "capped":
+                    fields["seconds"] = cap
+                tried[seed].append(Outcome(entrant.name, setting=setting, tol=tol, **fields))
+            if not (seeds := [seed for seed in seeds if tried[seed][-1].status == "inaccurate"]):
                 break
-        if outcomes[-1].status == "met":
+        best = tuple(min(outcomes, key=_merit) for outcomes in tried)
+        worst = max(best, key=_merit)
+        if worst.status == "met":
             # Another setting matters only if it is faster. The margin is for building its model.
-            cap = min(cap, 1.2 * outcomes[-1].seconds + 1)
-    return min(outcomes, key=_merit)
+            cap = min(cap, 1.2 * worst.seconds + 1)
+    return dataclasses.replace(worst, by_seed=best) if len(best) > 1 else worst
+
+
+def on_worst_seed(ours, peer):
+    """Both outcomes on the seed where we missed the goal, or else did worst against this peer."""
+
+    def lead(pair):
+        own, other = pair
+        if own.status != "met":
+            return -math.inf
+        return other.seconds / own.seconds if other.status in ("met", "capped") else math.inf
+
+    return min(zip(ours.by_seed, peer.by_seed, strict=False), key=lead, default=(ours, peer))
 
 
 def run_case(contest, case, limits):
     """The outcome of hullcert, and then of each peer."""
     entrants = (case.ours, *case.peers)
     try:
-        problem = case.make()
+        problems = case.problems()
     except NoDataError as absent:
         return [Outcome(entrant.name, "skipped", note=str(absent)) for entrant in entrants]
-    return [run_entrant(contest, case, problem, entrant, limits) for entrant in entrants]
+    return [run_entrant(contest, case, problems, entrant, limits) for entrant in entrants]

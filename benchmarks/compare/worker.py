@@ -1,4 +1,4 @@
-"""One solver on one problem, in a process of its own: ``python -m compare.worker JOB REPLY``."""
+"""One solver on some problems, in a process of its own: ``python -m compare.worker JOB REPLY``."""
 
 import pickle
 import signal
@@ -21,8 +21,12 @@ def _capped(seconds, function, *args):
         signal.setitimer(signal.ITIMER_REAL, 0)
 
 
-def work(solve, warm_up, problem, tol, cap, repeat_seconds):
+def work(solve, warm_up, problems, tol, cap, repeat_seconds):
     _capped(STARTING_SECONDS, solve, *warm_up)
+    return [_reply(solve, problem, tol, cap, repeat_seconds) for problem in problems]
+
+
+def _reply(solve, problem, tol, cap, repeat_seconds):
     deadline = time.perf_counter() + repeat_seconds
     answer = _capped(cap, solve, problem, tol)
     reply = {"value": answer.value, "peak_mb": answer.megabytes}
