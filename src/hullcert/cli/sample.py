@@ -39,10 +39,8 @@ OUTPUT_HELP = "where the draws go: CSV, or .tsv, .npy or .parquet (default: stan
 MATCHED_HELP = "stratify each column, and give the draws themselves the correlation or tables"
 
 _FOREIGN_SUFFIXES = (".xlsx", ".xls", ".json", ".npz", ".gz", ".bz2", ".xz", ".zip")
-_BATCH_ENTRIES, _GROUP_ENTRIES = (
-    2**19,
-    2**21,
-)  # in memory at once; Parquet is read best in long runs
+_BATCH_ENTRIES = 2**19  # in memory at once
+_GROUP_ENTRIES = 2**21  # the same for Parquet, which is read best in long runs
 _LEAST_BYTES = {".npy": 8, ".parquet": 0.01}  # for each entry; text takes one
 _MOST_ROWS = 10**15
 _SIGN = re.compile("[<>=]=?")

@@ -12,6 +12,8 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from typing import Any, TypeVar
 
+from hullcert.core import count_cores
+
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
 
@@ -38,13 +40,6 @@ def map_in_order(
         answer = function(item)
         spent += time.perf_counter() - started
         yield answer
-
-
-def count_cores() -> int:
-    """Those that this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _batches(

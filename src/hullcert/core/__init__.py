@@ -13,6 +13,7 @@ from hullcert.core.checks import (
     read_only,
     solver_rng,
 )
+from hullcert.core.cores import count_cores
 from hullcert.core.digits import at_least, at_most
 from hullcert.core.fields import Fields, require
 from hullcert.core.files import atomic_write
@@ -47,6 +48,7 @@ __all__ = [
     "check_positive",
     "column_keys",
     "column_names",
+    "count_cores",
     "plain",
     "precision_ladder",
     "read_only",

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -10,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hullcert._kernels import point_scan
-from hullcert.core import Array, as_array, as_real_array, column_names
+from hullcert.core import Array, as_array, as_real_array, column_names, count_cores
 from hullcert.core.names import Names, coordinate_names
 
 T = TypeVar("T")
@@ -65,7 +64,7 @@ class Points:
         starts = _block_starts(self.array)
         if len(starts) == 1:
             return visit(self.array, 0)
-        pool = ThreadPoolExecutor(min(len(starts), _usable_cores(), _MOST_THREADS))
+        pool = ThreadPoolExecutor(min(len(starts), count_cores(), _MOST_THREADS))
         try:
             parts = pool.map(lambda at: visit(self.array[at : at + starts.step], at), starts)
             merged = next(parts)
@@ -165,7 +164,3 @@ def _visit_chunk(
     rows = as_array("the Dask array", chunk, exactly=False)
     starts = _block_starts(rows)
     return merge([visit(rows[at : at + starts.step], start + at) for at in starts])
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

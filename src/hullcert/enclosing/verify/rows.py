@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
@@ -10,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hullcert.core import Array, require
+from hullcert.core import Array, count_cores, require
 from hullcert.exact.square_sums import SquareSum
 
 _BLOCK_ENTRIES = 2**19  # for one task of a thread
@@ -42,7 +41,7 @@ def largest_over(points: Any, sums: Sequence[SquareSum]) -> list[Fraction]:
 def _on_threads(scan: Any, blocks: list[Array]) -> list[tuple[int, list[Fraction]]]:
     if len(blocks) == 1:
         return [scan(blocks[0])]
-    threads = min(os.cpu_count() or 1, _MOST_THREADS)
+    threads = min(count_cores(), _MOST_THREADS)
     with ThreadPoolExecutor(threads) as pool:  # a few at a time, so that Ctrl-C is not held up
         groups = (
             blocks[first : first + 4 * threads] for first in range(0, len(blocks), 4 * threads)
