@@ -117,7 +117,7 @@ def test_a_bad_option_is_named(name, option):
 def test_a_limit_leaves_a_result_that_verifies(name, limit):
     result = solve(name, **limit)
     assert result.status in (hullcert.Status.LIMIT_REACHED, hullcert.Status.SOLVED)
-    assert result.iterations <= limit.get("max_iter", result.iterations)
+    assert result.iterations <= limit.get("max_iter", 0)
     assert result.verify()
 
 

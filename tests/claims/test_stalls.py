@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 
 import hullcert
 from hullcert import Status, calibrate, find_point, maximize
+from hullcert.core.precision import LONG_DOUBLE_IS_WIDER
 from hullcert.oracles import Intersection, LinearMatrixInequality, Polytope
 
 GLOVES = Polytope(np.r_[-np.eye(3), [[-1, 0, -1], [0, -1, -1]]], [0, 0, 0, -1, -1])
@@ -30,17 +31,17 @@ def test_a_matrix_inequality_on_any_scale(scale):
     assert result.value == pytest.approx(-2)
 
 
+@pytest.mark.skipif(not LONG_DOUBLE_IS_WIDER, reason="long double is double here")
 @pytest.mark.parametrize("seed", range(12))
 def test_auto_gets_as_far_as_long_double(seed):
     rng = np.random.default_rng(seed)
-    turn = np.array([[1, 1], [1, 1 + 2.0 ** -rng.integers(8, 16)]])
+    turn = np.array([[1, 1], [1, 1 + 2.0 ** -rng.integers(10, 14)]])
     F0, *F = (turn @ m @ turn.T for m in ([[0, 1], [1, 0]], np.diag([1, 0]), np.diag([0, 1])))
     problem = -rng.uniform(1, 2, 2), LinearMatrixInequality(F0, F)
-    auto, wide = (
-        maximize(*problem, center=[0, 0], radius=10, precision=p) for p in ("auto", "longdouble")
-    )
-    assert auto.verify()
-    assert auto.status is Status.SOLVED or wide.status is not Status.SOLVED
+    ball = {"center": [0, 0], "radius": 10}
+    assert maximize(*problem, **ball, precision="double").status is Status.STALLED
+    assert_solved(maximize(*problem, **ball, precision="longdouble"))
+    assert_solved(maximize(*problem, **ball))
 
 
 @pytest.mark.parametrize("precision", ["auto", "exact"])

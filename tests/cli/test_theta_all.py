@@ -1,17 +1,20 @@
 """hullcert theta --all."""
 
 import csv
+import functools
 import gzip
 import io
 import itertools
 import math
 import multiprocessing
+import operator
 import os
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import networkx as nx
 import pytest
@@ -38,7 +41,6 @@ def assert_bounds(rows, values):
 
 @pytest.fixture
 def two_workers(monkeypatch):
-    monkeypatch.setattr(workers, "_SERIAL_SECONDS", 0)
     monkeypatch.setattr(workers, "count_cores", lambda: 2)
 
 
@@ -96,12 +98,14 @@ def test_a_terminal_gets_a_count(command, monkeypatch):
     assert " graphs" in command("theta - --all", stdin=GENG).err
 
 
-def test_workers_give_the_same_rows_even_from_a_file_that_is_cut_off(command, request):
+def test_workers_give_the_same_rows_even_from_a_file_that_is_cut_off(command, request, monkeypatch):
     lines = [graph6(nx.gnp_random_graph(9, 0.5, seed=seed)) for seed in range(300)]
     lines[200] = "not graph6\n"
     Path("cut.g6.gz").write_bytes(gzip.compress("".join(lines).encode())[:-8])
     alone = command("theta - --all", stdin="".join(lines))
     request.getfixturevalue("two_workers")
+    slow_machine = SimpleNamespace(perf_counter=itertools.count(step=0.03).__next__)
+    monkeypatch.setattr(workers, "time", slow_machine)
     status, out, err = command("theta cut.g6.gz --all")
     assert (status, out, len(rows_of(out))) == (2, alone.out, 299)
     assert err.startswith(alone.err)
@@ -111,8 +115,10 @@ def test_workers_give_the_same_rows_even_from_a_file_that_is_cut_off(command, re
 @pytest.mark.usefixtures("two_workers")
 def test_an_endless_stream_is_read_only_as_needed_and_leaves_no_worker():
     before, pauses = set(multiprocessing.active_children()), itertools.count()
-    answers = workers.map_in_order(time.sleep, (600 * (k > 3) for k in pauses), lambda _: 1)
+    seconds = ({0: 0.6, 1: 0, 2: 0, 3: 0}.get(k, 600) for k in pauses)  # the first starts workers
+    answers = workers.map_in_order(time.sleep, seconds, lambda _: 1)
     assert list(itertools.islice(answers, 4)) == [None] * 4
+    assert set(multiprocessing.active_children()) > before
     answers.close()
     assert next(pauses) < 30
     assert set(multiprocessing.active_children()) <= before
@@ -120,8 +126,9 @@ def test_an_endless_stream_is_read_only_as_needed_and_leaves_no_worker():
 
 @pytest.mark.usefixtures("two_workers")
 def test_a_worker_that_dies_is_reported():
+    jobs = iter([functools.partial(time.sleep, 0.6), functools.partial(os._exit, 1)])
     with pytest.raises(MemoryError, match="worker process"):
-        list(workers.map_in_order(os._exit, iter([1]), lambda _: 1))
+        list(workers.map_in_order(operator.call, jobs, lambda _: 1))
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")

@@ -3,6 +3,7 @@
 import concurrent.futures
 import json
 import multiprocessing
+import os
 import pickle
 import tracemalloc
 from fractions import Fraction
@@ -135,7 +136,7 @@ def test_a_result_stands_alone(solver, precision):
 
 @pytest.mark.parametrize("dtype", ["f8", "f4"])
 def test_a_memory_map_is_streamed(tmp_path, dtype, monkeypatch):
-    monkeypatch.setattr("hullcert.enclosing.points._MOST_THREADS", 2)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1}, raising=False)  # a block each
     points = np.memmap(tmp_path / "points", dtype, "w+", shape=(1_600_000, 6))
     points.reshape(8, -1, 6)[:] = LARGE
     tracemalloc.start()

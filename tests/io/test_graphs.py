@@ -166,20 +166,17 @@ def test_refused_with_the_cause(content, message):
         read(content)
 
 
-@pytest.mark.parametrize("content", ["1 2\n2 3\n1 3\n", "Bw\n", "0 1 1\n1 0 1\n1 1 0\n"])
-def test_limit_on_edges_without_a_header(content, monkeypatch):
-    assert read(content).number_of_edges() == 3
-    monkeypatch.setattr(limits, "MAX_EDGES", 2)
-    with pytest.raises(ValueError, match="3 edges; the limit is 2"):
-        read(content)
+def test_limit_on_edges_without_a_header():
+    n = 4489  # its pairs fill whole bytes of graph6
+    size = bytes(63 + (n >> shift & 63) for shift in (12, 6, 0))
+    with pytest.raises(ValueError, match="10,073,316 edges; the limit is 10,000,000"):
+        read(b"~" + size + b"~" * (n * (n - 1) // 12))
 
 
-@pytest.mark.parametrize("form", ["{}\n", "p edge 2 1\n{}\n"])
-def test_too_many_edges_are_refused_before_any_is_parsed(form, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_EDGES", 50)
-    edges = "\n".join(["e x y" if "p edge" in form else "x, y, z, w, v"] * 100)
-    with pytest.raises(ValueError, match=r"100 (lines of )?edges; the limit is 50"):
-        read(form.format(edges))
+@pytest.mark.parametrize(("top", "edge"), [("", "x,y,z,w\n"), ("p edge 2 1\n", "e x y\n")])
+def test_too_many_edges_are_refused_before_any_is_parsed(top, edge):
+    with pytest.raises(ValueError, match=r"10,001,000 (lines of )?edges; the limit is 10,000,000"):
+        read(top + edge * (limits.MAX_EDGES + 1000))
 
 
 def binary_dimacs(graph, preamble=""):

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hullcert._kernels.row_parser import RowParser
-from hullcert.io import read_table, sources
+from hullcert.io import read_table
 from hullcert.io.cells import parse_cell
 from hullcert.io.tables.body import Body
 
@@ -75,17 +75,24 @@ rows = st.lists(st.sampled_from(CELLS), min_size=3, max_size=3) | st.sampled_fro
 )
 
 
-@seeded
-@given(st.lists(rows, max_size=8), st.sampled_from(",;\t "), st.sampled_from([None, ["s", "b"]]))
-def test_neither_the_kernel_nor_the_blocks_change_a_reading(body, delimiter, columns):
+@settings(seeded, max_examples=150)
+@given(
+    st.lists(rows, max_size=8),
+    st.sampled_from(",;\t "),
+    st.sampled_from([None, ["s", "b"]]),
+    st.floats(0, 1),
+)
+def test_neither_the_kernel_nor_the_blocks_change_a_reading(body, delimiter, columns, share):
     top = [["s", "a", "b"], *[["N", "7", "8"], ["S", "1", "2"]] * 3]
     text = "".join(delimiter.join(row) + "\r\n" for row in top + body)
-    quick = outcome(text, columns=columns)
+    # Blank lines of spaces move the end of the first block of 2**18 bytes to any place in the text.
+    width, rest = divmod(2**18 - int(share * len(text)), 8)
+    plain, shifted = "\n" * 8 + text, " " * rest + (" " * (width - 1) + "\n") * 8 + text
+    quick = outcome(plain, columns=columns)
+    assert outcome(shifted, columns=columns) == quick
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sources, "_BLOCK_BYTES", 7)
-        assert outcome(text, columns=columns) == quick
         patch.setattr(Body, "_scan", lambda *_: None)
-        assert outcome(text, columns=columns) == quick
+        assert outcome(plain, columns=columns) == quick
 
 
 def test_a_large_table_with_gaps_and_text():

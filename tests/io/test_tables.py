@@ -242,15 +242,16 @@ def test_bad_npy(content, message):
         read(content)
 
 
-def test_limits(tmp_path, monkeypatch):
+def test_limits(tmp_path):
     with pytest.raises(ValueError, match="100,001 columns; the limit is 100,000"):
         read("1," * limits.MAX_COLUMNS + "1\n")
-    monkeypatch.setattr(limits, "MAX_TEXT_BYTES", 1000)
-    (tmp_path / "t.csv").write_text("1,2\n" * 1000)
-    with pytest.raises(ValueError, match="4,000 bytes; the limit is 1,000"):
+    with open(tmp_path / "t.csv", "w") as file:
+        file.write("1,2\n" * 10_000)
+        file.truncate(limits.MAX_TEXT_BYTES + 1)  # a hole, which takes no room
+    with pytest.raises(ValueError, match="1,000,000,001 bytes; the limit is 1,000,000,000"):
         read_table(tmp_path / "t.csv")
     with pytest.raises(ValueError, match="larger than the limit"):
-        read(gzip.compress(b"1,2\n" * 1000))
+        read(gzip.compress((b"1," + b" " * 996 + b"2" + b"\n") * 1000) * 1001)
 
 
 @pytest.mark.parametrize("mark", [",", ";", "\t"])

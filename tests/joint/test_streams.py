@@ -6,13 +6,16 @@ from decimal import Decimal
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from dask.distributed import Client
 from drawing_examples import DISTRIBUTIONS, imitation
 from pandas.testing import assert_frame_equal
 
 import hullcert
-from hullcert.cli import main, sample
+from hullcert.cli import main
+
+BATCH, GROUP = 2**16, 2**18  # the most rows that the command holds at once, for text and Parquet
 
 
 def named(name):
@@ -21,10 +24,8 @@ def named(name):
 
 @pytest.fixture
 def write(tmp_path, monkeypatch):
-    """Runs the command, with short batches."""
+    """Runs the command on a distribution."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sample, "_BATCH_ENTRIES", 2**12)
-    monkeypatch.setattr(sample, "_GROUP_ENTRIES", 2**12)
 
     def run(distribution, n, output, *more):
         distribution.save("fit.json")
@@ -78,9 +79,10 @@ def test_a_dask_frame_is_the_same_on_threads_and_on_a_cluster():
 @pytest.mark.parametrize("name", ["blend", "imitation"])
 def test_the_command_writes_the_draws_of_sample(write, name):
     own = named(name)
-    assert [write(own, 3000, f"d.{suffix}") for suffix in ("npy", "parquet", "csv")] == [0] * 3
-    assert np.array_equal(np.load("d.npy"), own.sample(3000, 3), equal_nan=True)
-    frame = own.sample_frame(3000, 3)
+    n = BATCH + 3000
+    assert [write(own, n, f"d.{suffix}") for suffix in ("npy", "parquet", "csv")] == [0] * 3
+    assert np.array_equal(np.load("d.npy"), own.sample(n, 3), equal_nan=True)
+    frame = own.sample_frame(n, 3)
     assert_frame_equal(pd.read_parquet("d.parquet"), frame, check_dtype=False, check_exact=True)
     assert_frame_equal(pd.read_csv("d.csv").astype(frame.dtypes), frame)
 
@@ -100,8 +102,10 @@ def test_parquet_keeps_types_through_batches_that_are_all_gaps(write):
         }
     )
     own = hullcert.imitate(table).distribution
-    assert write(own, 1025, "d.parquet") == 0
-    assert_frame_equal(pd.read_parquet("d.parquet"), own.sample_frame(1025, 3), check_dtype=False)
+    assert write(own, GROUP + 1, "d.parquet") == 0
+    assert pq.ParquetFile("d.parquet").num_row_groups == 2
+    last = pd.read_parquet("d.parquet").tail(999)
+    assert_frame_equal(last, own.sample_frame(GROUP + 1, 3).tail(999), check_dtype=False)
     given = {
         "when": "1970-01-05",
         "ratio": (0.3, 0.7),
@@ -145,9 +149,9 @@ def test_the_command_takes_conditions(write, capsys):
 @pytest.mark.parametrize("suffix", ["csv", "npy", "parquet"])
 def test_the_command_s_memory_does_not_grow(write, suffix):
     own, peaks = hullcert.calibrate([hullcert.Marginal([0, 1], [1, 1])] * 4, np.eye(4)), []
-    for n in (30_000, 300_000):
+    for n in (2 * GROUP, 6 * GROUP):
         tracemalloc.start()
         write(own.distribution, n, f"d.{suffix}")
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[1] < peaks[0] + 10**6  # the rows would take nine times that
+    assert peaks[1] < peaks[0] + 5 * 10**6  # the further rows would take 33 MB

@@ -90,8 +90,7 @@ def test_ranks_that_jump_at_ties():
     both_ways([stats.beta(1, 0.002), stats.dgamma(0.01, loc=1)], all_pairs(2, 0.999), 4, "spearman")
 
 
-def test_next_to_one_both_extrapolate(monkeypatch):
-    monkeypatch.setattr("hullcert.joint.verify.student._MOST_SQUARES", 2**10)  # to be quick
+def test_next_to_one_both_extrapolate():
     found = both_ways([stats.t(8)] * 2, all_pairs(2, 1 - 1e-9), 8)
     assert found[:, 0, 1] == pytest.approx(1 - 1e-9, abs=1e-11)
 
