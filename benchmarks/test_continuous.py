@@ -21,11 +21,33 @@ def gammas(d):
     return laws, 0.7 * decaying(d, 0.6) + 0.3 * all_pairs(d, 0.5) + noise + noise.T
 
 
+def wide_gammas(d):
+    """The same, with less noise so that it stays definite, and with no second matrix."""
+    rng = np.random.default_rng(0)
+    laws = [stats.gamma(rng.uniform(1, 10), scale=rng.uniform(0.5, 3)) for _ in range(d)]
+    target, smooth = np.eye(d), 0.7 * 0.6 ** np.arange(1, d) + 0.15
+    for k in range(d - 1):
+        noise = rng.uniform(-0.1, 0.1, d - k - 1) / np.sqrt(d)
+        target[k, k + 1 :] = target[k + 1 :, k] = smooth[: d - k - 1] + noise
+    return laws, target
+
+
 def solve_gammas(d):
-    problem, started = gammas(d), time.perf_counter()
-    fit = calibrate(*problem, time_limit=120)
-    seconds = time.perf_counter() - started
-    return fit.status, seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    """The seconds of each step, and the peak memory in GB up to its end."""
+    problem, costs = wide_gammas(d), {}
+
+    def step(name, job, *args):
+        started = time.perf_counter()
+        outcome = job(*args)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+        costs[name] = time.perf_counter() - started, peak
+        return outcome
+
+    fit = step("fit", calibrate, *problem)
+    assert fit.status is Status.SOLVED
+    assert step("verify", fit.verify)
+    assert step("draw 1,000", fit.sample, 1000).shape == (1000, d)
+    return costs
 
 
 def test_500_gamma_variables(benchmark, figure):
@@ -52,14 +74,14 @@ def test_verifying_a_strong_copula_of_500_distinct_laws(benchmark, figure, kind)
     figure("seconds to verify", benchmark.stats.stats.min, at_most=3)
 
 
-def test_2500_gamma_variables(benchmark, figure):
+@pytest.mark.parametrize(("d", "most_seconds", "most_gigabytes"), [(2500, 10, 1), (10_000, 60, 6)])
+def test_thousands_of_gamma_variables(benchmark, figure, d, most_seconds, most_gigabytes):
     # A process of its own, so that the peak memory is this solve's.
     with multiprocessing.get_context("fork").Pool(1) as pool:
-        outcome = benchmark.pedantic(pool.apply, (solve_gammas, (2500,)), rounds=1)
-    status, seconds, gigabytes = outcome
-    assert status is Status.SOLVED
-    figure("seconds", seconds, at_most=30)
-    figure("peak GB", gigabytes, at_most=2)
+        costs = benchmark.pedantic(pool.apply, (solve_gammas, (d,)), rounds=1)
+    for name, (seconds, gigabytes) in costs.items():
+        figure(f"seconds to {name}", seconds, at_most=most_seconds)
+        figure(f"peak GB to {name}", gigabytes, at_most=most_gigabytes)
 
 
 @pytest.mark.parametrize("family", ["gaussian", "cells"])

@@ -34,7 +34,9 @@ def test_an_asymmetric_matrix_is_refused(prove):
 
 @pytest.mark.parametrize("n", [1, 2, 15, 16, 70])
 @pytest.mark.parametrize("spread", [0, 30])
-def test_the_residual_bound_against_exact_arithmetic(n, spread):
+@pytest.mark.parametrize(("is_cut", "block"), [(True, 512), (True, 8), (False, 8)])
+def test_the_residual_bound_against_exact_arithmetic(n, spread, is_cut, block, monkeypatch):
+    monkeypatch.setattr("hullcert.exact.definite._BLOCK", block)
     rng = np.random.default_rng(n)
     factor = rng.uniform(0.9 if spread == 0 else -1, 1, (n, n)) / 2 ** rng.uniform(
         0, spread, (n, 1)
@@ -42,14 +44,16 @@ def test_the_residual_bound_against_exact_arithmetic(n, spread):
     matrix = factor @ factor.T  # so that plain floating point would find no residual at all
     residual = RationalArray.of(matrix) - RationalArray.of(factor) @ RationalArray.of(factor.T)
     square = (residual * residual).sum().item()
-    bound = Fraction(residual_norm_bound(matrix, factor))
+    bound = Fraction(residual_norm_bound(lambda *block: matrix[block].copy(), factor, is_cut))
     assert 0 < square <= bound**2
-    assert bound < 1e-16 * n * np.trace(matrix) + 1e-21
+    assert bound < (1e-16 * n if is_cut else 2e-16 * (n + 2)) * np.trace(matrix) + 1e-21
 
 
 @pytest.mark.parametrize("scale", [1e-300, 1, 1e290])
 @pytest.mark.parametrize("seed", range(8))
-def test_doubles_prove_only_what_elimination_confirms(seed, scale):
+@pytest.mark.parametrize("block", [512, 4])
+def test_doubles_prove_only_what_elimination_confirms(seed, scale, block, monkeypatch):
+    monkeypatch.setattr("hullcert.exact.definite._BLOCK", block)
     root = np.random.default_rng(seed).normal(size=(9, 8))
     proved = []
     for shift in (-1e-15, 0, 1e-16, 1e-15, 1e-14, 3e-14, 1e-13, 1e-12):
@@ -65,3 +69,20 @@ def test_doubles_prove_only_what_elimination_confirms(seed, scale):
 def test_doubles_refuse_what_is_not_definite(entry):
     assert not has_eigenvalues_above(np.array([[1, entry], [entry, 1]]), 0)
     assert not has_eigenvalues_above(np.diag([1, -entry]), 0)
+
+
+@pytest.mark.parametrize("is_cut", [True, False])
+@pytest.mark.parametrize("place", [(0, 0), (599, 3), (520, 519), (599, 599)])
+def test_the_residual_bound_sees_every_block(place, is_cut):
+    factor = np.tril(np.random.default_rng(0).integers(-8, 9, (600, 600))) / 256
+    matrix, change = factor @ factor.T, np.zeros((600, 600))
+    change[place] = change[place[::-1]] = 2.0**-10
+    bound = residual_norm_bound(lambda *block: (matrix + change)[block], factor, is_cut)
+    assert 1 < bound / np.linalg.norm(change) < 1.002
+
+
+@pytest.mark.parametrize("least", [1e-3, 2e-11, 0, -1e-13])
+def test_a_matrix_of_several_blocks_with_a_known_eigenvalue(least):
+    matrix = (1024 + least) * np.eye(1024) - 1
+    assert has_eigenvalues_above(matrix, 0) == (least > 1e-9)
+    assert has_eigenvalues_above(np.ones((600, 600)) + least * np.eye(600), 0) == (least > 0)

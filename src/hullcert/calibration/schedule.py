@@ -21,7 +21,7 @@ Step: TypeAlias = Callable[[SearchState], object]
 Schedule: TypeAlias = list[tuple[str, Step, list[Step]]]
 
 _BRIEF_SHARE = 0.12  # of the time that is left
-_SECONDS_PER_CUBE = 1e-10  # of the variables, for an eigendecomposition, which nothing interrupts
+_FACTOR_SHARE = 0.1  # of an eigendecomposition's time, for Cholesky's factor and what follows it
 _NEARLY_MET = 1e-5
 _GRACE = 0.5  # seconds past a time limit, for work that cannot be interrupted
 
@@ -165,9 +165,9 @@ SCHEDULE: Schedule = [
 
 def search(state: SearchState) -> None:
     """Run the stages until one comes within tol. Uncorrelated groups each run them apart."""
-    state.budget.reserve(_SECONDS_PER_CUBE * state.problem.d**3)
+    state.budget.reserve(_FACTOR_SHARE * pairwise.decomposition_seconds(state.problem.d))
     if (seconds := range_seconds(state.problem.variables)) > state.budget.seconds_left + _GRACE:
-        state.budget.reserve(seconds)  # every stage needs the ranges, so none can begin
+        state.budget.reserve(seconds)  # any stage may need the ranges, so none can begin
     if BLEND(state) and groups.uncorrelated_groups(state):
         # No group takes what a time limit leaves until each has had its turn.
         passes = partial(_run, SCHEDULE[:-1]), partial(_run, SCHEDULE[-1:])
@@ -180,5 +180,7 @@ def _run(schedule: Schedule, state: SearchState) -> None:
     for name, stage, conditions in schedule:
         if state.solved and state.stages:
             return
+        if name != "gaussian":  # which alone can do without eigenvectors
+            state.budget.reserve(pairwise.decomposition_seconds(state.problem.d))
         if all(condition(state) for condition in conditions):
             state.run(name, stage)

@@ -1,16 +1,21 @@
 """Proofs that a symmetric matrix is positive semidefinite."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
+from scipy.linalg import lapack
 
 from hullcert.core import Array
+from hullcert.core.products import matmul
+from hullcert.core.strips import strips
 from hullcert.exact.rational_array import RationalArray
 
 _FACTOR_BITS = 62  # a common grid keeps the integers short, and is finer than the factor's error
 _U = 2.0**-53  # the unit roundoff
 _SHIFTS_TRIED = 3  # the residual hardly depends on the shift, so the second nearly always serves
+_BLOCK = 512  # rows of a residual that are held at once
 
 
 def is_semidefinite(matrix: RationalArray) -> bool:
@@ -57,46 +62,87 @@ def has_eigenvalues_above(matrix: Array, floor: float) -> bool:
     if not n:
         return True
     largest = float(diagonal.max())
-    if not (floor < largest < math.inf and np.abs(matrix).max() <= largest):
+    if not (floor < largest < math.inf and -largest <= matrix.min() <= matrix.max() <= largest):
         return False
-    exponent = math.frexp(largest)[1]
-    unit = np.ldexp(matrix, -exponent)
-    entries, floor = unit.diagonal().copy(), math.ldexp(floor, -exponent)
-    room = 4 * _U * (float(np.abs(entries).sum()) + 1)
-    for _ in range(_SHIFTS_TRIED):
-        unit.flat[:: n + 1] = entries - (floor + room)
-        try:
-            factor = np.linalg.cholesky(unit)
-        except np.linalg.LinAlgError:
-            return False
+    exponent = -math.frexp(largest)[1]
+    entries, floor = np.ldexp(diagonal, exponent), math.ldexp(floor, exponent)
+    trace, work = float(np.abs(entries).sum()) + 1, np.empty((n, n))
+
+    def residual(room: float, is_cut: bool) -> float:
+        np.ldexp(matrix, exponent, out=work)
+        work.flat[:: n + 1] = shifted = entries - (floor + room)
+        factor, failed = lapack.dpotrf(work.T, overwrite_a=True)
+        if failed:
+            return math.inf
+
+        def block(rows: slice, columns: slice) -> Array:
+            part = np.ldexp(matrix[rows, columns], exponent)
+            if rows == columns:
+                np.fill_diagonal(part, shifted[rows])
+            return np.asarray(part)
+
         # The shift and the shifted diagonal are below 1 in size, and were each rounded once.
-        needed = residual_norm_bound(unit, factor) + 2 * _U
-        if needed < room:
-            return True
+        return residual_norm_bound(block, factor.T, is_cut) + 2 * _U
+
+    # With n times the room, one plain product does for three.
+    if n > _BLOCK and residual(room := 2 * (n + 2) * _U * trace, is_cut=False) < room:
+        return True
+    room = 4 * _U * trace
+    for _ in range(_SHIFTS_TRIED):
+        needed = residual(room, is_cut=True)
+        if needed < room or needed == math.inf:
+            return needed < room
         room = 1.5 * needed
     return False
 
 
-def residual_norm_bound(matrix: Array, factor: Array) -> float:
-    """An upper bound on the Frobenius norm of ``matrix - factor @ factor.T``, for n x n doubles.
+def residual_norm_bound(
+    block: Callable[[slice, slice], Array], factor: Array, is_cut: bool = True
+) -> float:
+    """An upper bound on the Frobenius norm of A - R R^T, for n x n doubles.
 
-    The factor R must have no entry above 1 in size. It is cut into a head H, so short that H H^T
-    has no rounding error (Ozaki, Ogita, Oishi and Rump 2012), and a tail T. The rest of R R^T is
-    C = H T^T + T R^T, whose computed value is wrong by at most (n + 1) u (|H| |T^T| + |T| |R^T|),
-    in whatever order the sums are taken. The two subtractions add u times the sizes of C and of
-    the residual. The last factor covers higher orders and the rounding of the norms, for n up to
-    10^6, and the last term covers underflow.
+    `block` copies parts of the symmetric A. R must have no entry above 1 in size. It is cut
+    into a head H, so short that H H^T has no rounding error (Ozaki, Ogita, Oishi and Rump 2012),
+    and a tail T. The rest of R R^T is C = H T^T + T R^T, whose computed value is wrong by at most
+    (n + 1) u (|H| |T^T| + |T| |R^T|), in whatever order the sums are taken. The two subtractions
+    add u times the sizes of C and of the residual. Unless `is_cut`, H is 0 and T is R.
+
+    Only the blocks on and below the diagonal are computed, and those below count twice. The last
+    factor covers higher orders and the rounding of the norms, for n up to 10^6, and the last term
+    covers underflow.
     """
     n = len(factor)
-    if not np.abs(factor).max() <= 1:
+    if not -1 <= factor.min() <= factor.max() <= 1:
         return math.inf
-    grid = 2.0 ** ((53 - n.bit_length()) // 2)
-    head = np.rint(factor * grid) / grid
-    tail = factor - head
-    residual = matrix - head @ head.T
-    residual -= head @ tail.T + tail @ factor.T
-    size, tail_size, factor_size = (math.sqrt(np.vdot(a, a)) for a in (residual, tail, factor))
-    return 1.001 * (size + (n + 2) * _U * tail_size * (2 * factor_size + tail_size)) + 2.0**-400
+    grid, parts = 2.0 ** ((53 - n.bit_length()) // 2), strips(n, 1, _BLOCK)
+    squares = tail_squares = factor_squares = 0.0
+    for number, columns in enumerate(parts):
+        # A triangular factor has only zeros further on.
+        width = np.flatnonzero(factor[columns].any(axis=0)).max(initial=0) + 1
+        right = right_tail = np.ascontiguousarray(factor[columns, :width])
+        if is_cut:
+            right_head = np.rint(right * grid) / grid
+            right_tail = right - right_head
+        factor_squares += _sum_of_squares(right)
+        tail_squares += _sum_of_squares(right_tail)
+        for rows in parts[number:]:
+            residual, tail = block(rows, columns), np.ascontiguousarray(factor[rows, :width])
+            if is_cut:
+                head = np.rint(tail * grid) / grid
+                residual -= matmul(head, right_head.T)
+                residual -= matmul(head, right_tail.T) + matmul(tail - head, right.T)
+            else:
+                residual -= matmul(tail, right.T)
+            squares += _sum_of_squares(residual) * (1 if rows == columns else 2)
+    size, tail_size, factor_size = map(math.sqrt, (squares, tail_squares, factor_squares))
+    # Mirroring the blocks raises the norm of the rounding errors by at most the root of 2.
+    mirrored = 1 if len(parts) == 1 else 1.415
+    products = mirrored * (2 * factor_size + tail_size) if is_cut else factor_size
+    return 1.001 * (size + (n + 2) * _U * tail_size * products) + 2.0**-400
+
+
+def _sum_of_squares(matrix: Array) -> float:
+    return float(np.einsum("ij,ij", matrix, matrix))
 
 
 def _check_symmetric(matrix: RationalArray) -> None:

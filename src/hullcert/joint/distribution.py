@@ -100,7 +100,9 @@ class JointDistribution(Frozen, Sampler):
     @functools.cached_property
     def correlation(self) -> Array:
         """The (d, d) matrix of this distribution's correlations, in its `measure`. Read-only."""
-        matrix, places = self._measured[0].astype(np.float64), np.arange(len(self.marginals))
+        if not (matrix := self._measured[0]).flags.writeable:
+            return matrix
+        matrix, places = matrix.astype(np.float64), np.arange(len(self.marginals))
         matrix = np.where(places[:, None] < places, matrix, matrix.T).clip(-1, 1) + 0.0  # not -0.0
         matrix[places, places] = 1
         return read_only(matrix)

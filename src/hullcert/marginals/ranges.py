@@ -81,7 +81,7 @@ def correlation_bounds(
 def score_ranges(variables: Sequence[Variable]) -> tuple[Array, Array]:
     """The range of E[z_k z_l]."""
     d = len(variables)
-    require_memory(96 * d**2, f"a table of {d} by {d} correlations", "use fewer variables")
+    require_memory(48 * d**2, f"a table of {d} by {d} correlations", "use fewer variables")
     # Equal variables have equal ranges, so each kind is worked out once.
     keys = [v if isinstance(v, Curve) else fingerprint(v) for v in variables]
     kinds = dict(zip(keys, variables, strict=True))
@@ -89,15 +89,17 @@ def score_ranges(variables: Sequence[Variable]) -> tuple[Array, Array]:
     curves = [v for v in kinds.values() if isinstance(v, Curve)]
     n, ends = len(levels), np.zeros((2, len(kinds), len(kinds)))
     if levels:
-        ends[:, :n, :n] = _level_ranges([*levels.values()])
+        _level_ranges([*levels.values()], ends[:, :n, :n])
     if curves:
-        ends[:, n:, n:] = _curve_ranges(curves)
+        _curve_ranges(curves, ends[:, n:, n:])
     if levels and curves:
         ends[:, n:, :n] = _mixed_ranges(curves, [*levels.values()])
         ends[:, :n, n:] = ends[:, n:, :n].transpose(0, 2, 1)
     numbers = {key: number for number, key in enumerate([*levels, *curves])}
     alike = np.array([numbers[key] for key in keys], np.intp)
-    ends = ends.take(alike, axis=1).take(alike, axis=2)
+    if not np.array_equal(alike, np.arange(d)):
+        ends = ends.take(alike, axis=1)
+        ends = ends.take(alike, axis=2)
     ends[:, np.arange(d), np.arange(d)] = 1
     low, high = np.clip(ends, -1, 1, out=ends)
     return low, high
@@ -113,17 +115,16 @@ def fingerprint(variable: Levels) -> bytes:
     return np.concatenate(variable, dtype=np.float64).tobytes()
 
 
-def _level_ranges(variables: Sequence[Levels]) -> Array:
+def _level_ranges(variables: Sequence[Levels], ends: Array) -> None:
     masses, scores = (np.concatenate(part) for part in zip(*variables, strict=True))
     starts, d = run_starts([len(part) for part, _ in variables]), len(variables)
-    ends, rows = np.zeros((2, d, d)), np.zeros((2, d), np.longdouble)
+    rows = np.zeros((2, d), np.longdouble)
     for k in range(d):
         extreme_correlations(masses, scores, starts, k, rows[0], rows[1])
         ends[:, k, k:] = ends[:, k:, k] = rows[:, k:]
-    return ends
 
 
-def _curve_ranges(curves: Sequence[Curve]) -> Array:
+def _curve_ranges(curves: Sequence[Curve], ends: Array) -> None:
     """By Gauss's rule, which is exact on a common grid. Groups of curves keep such grids small."""
     grids, firsts = [set[float]()], [0]
     for k, curve in enumerate(curves):
@@ -134,7 +135,6 @@ def _curve_ranges(curves: Sequence[Curve]) -> Array:
         else:
             grids[-1] = joined
     groups = [slice(*span) for span in itertools.pairwise([*firsts, len(curves)])]
-    ends = np.zeros((2, len(curves), len(curves)))
     for i, j in itertools.combinations_with_replacement(range(len(groups)), 2):
         nodes, weights = panel_rule(np.sort([*grids[i] | grids[j]]), DEGREE + 1)
         values = {
@@ -143,9 +143,9 @@ def _curve_ranges(curves: Sequence[Curve]) -> Array:
         }
         left = (values[i] * weights).reshape(len(values[i]), -1)
         for end, right in zip(ends, (values[j][:, ::-1], values[j]), strict=True):
-            end[groups[i], groups[j]] = left @ right.reshape(len(right), -1).T
-    upper = np.triu(ends, 1)
-    return np.asarray(np.triu(ends) + upper.transpose(0, 2, 1))
+            np.matmul(left, right.reshape(len(right), -1).T, end[groups[i], groups[j]])
+    for k in range(1, len(curves)):
+        ends[:, k, :k] = ends[:, :k, k]
 
 
 def _mixed_ranges(curves: Sequence[Curve], variables: Sequence[Levels]) -> Array:

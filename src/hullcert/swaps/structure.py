@@ -111,9 +111,10 @@ def merge_variables(products: Array, slack: Array | float) -> tuple[Array, Array
 
     Returns the leading variables, and for every variable its leader's place and its sign to it.
     """
-    merged = (np.abs(products) >= 1 - slack) | np.eye(len(products), dtype=bool)
+    merged = (products >= 1 - slack) | (products <= slack - 1)
+    np.fill_diagonal(merged, False)
     leader = np.arange(len(products))
-    for k in range(len(products)):
+    for k in np.flatnonzero(merged.any(axis=1)):
         if leader[k] == k:
             leader[merged[k] & (leader > k) & (leader == np.arange(len(leader)))] = k
     leaders, place = np.unique(leader, return_inverse=True)

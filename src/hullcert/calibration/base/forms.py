@@ -43,7 +43,8 @@ def read_common(name: str, value: Any, d: int) -> Ends:
     ends = _interval(name, value)
     if not isinstance(value, tuple) and ends[0] < ends[1]:
         raise ValueError(f"{name} is {value}; to leave every pair unknown, pass an empty mapping")
-    return _joined(*(np.full((d, d), end) for end in ends))
+    low = np.full((d, d), ends[0])
+    return _joined(low, low if ends[0] == ends[1] else np.full((d, d), ends[1]))
 
 
 def read_pairs(name: str, pairs: Any, keys: Sequence[Hashable | None]) -> Ends:
@@ -84,14 +85,11 @@ def read_matrix(name: str, value: Any, bounded: bool = True) -> Ends:
         columns, (lows, highs) = column_keys(value), _cells(name, rows_as_columns(value))
     low = _symmetric(name, lows, -1)
     high = low if highs is lows and not np.isnan(lows).any() else _symmetric(name, highs, 1)
-    diagonal, beyond = np.eye(len(low), dtype=bool), _is_beyond(low, high)
+    off_one = np.abs(np.clip(1, low.diagonal(), high.diagonal()) - 1) > _ENTRY_ERROR
     for faulty, fault in (
         (low > high, "but its low end is above its high end"),
-        (
-            diagonal & (np.abs(np.clip(1, low, high) - 1) > _ENTRY_ERROR),
-            "but the diagonal must hold 1; is this a covariance matrix?",
-        ),
-        (beyond & bounded, "outside [-1, 1]"),
+        (np.diag(off_one), "but the diagonal must hold 1; is this a covariance matrix?"),
+        (_is_beyond(low, high) & bounded, "outside [-1, 1]"),
     ):
         if faulty.any():
             k, l = np.argwhere(faulty)[0]
@@ -102,13 +100,13 @@ def read_matrix(name: str, value: Any, bounded: bool = True) -> Ends:
 
 def _is_beyond(low: Any, high: Any) -> Any:
     """An interval may reach past 1 or -1, as a value with a margin does, but not by much."""
-    return (np.maximum(low, -high) > 1 + _ENTRY_ERROR) | (np.maximum(-low, high) > 2)
+    return (low > 1 + _ENTRY_ERROR) | (high < -1 - _ENTRY_ERROR) | (low < -2) | (high > 2)
 
 
 def _joined(low: Array, high: Array) -> Ends:
     for end in (low, high):
         np.fill_diagonal(end, 1)
-    if np.array_equal(low, high):
+    if low is high or np.array_equal(low, high):
         return Ends(low, low)
     return Ends(np.maximum(low, np.minimum(high, -1)), np.minimum(high, np.maximum(low, 1)))
 
@@ -204,7 +202,8 @@ def _symmetric(name: str, cells: Array, open_end: float) -> Array:
     """An entry that is absent takes its mirror's value, and `open_end` if that is absent too."""
     if cells.dtype == object:
         cells = np.where(np.vectorize(_is_absent, [bool])(cells), np.nan, cells).astype(float)
-    if cells.dtype.kind == "f" and cells.ndim == 2 and len(cells) == len(cells.T):
+    is_square = cells.ndim == 2 and len(cells) == len(cells.T)
+    if cells.dtype.kind == "f" and is_square and np.isnan(cells).any():
         absent = np.isnan(cells.diagonal())
         if absent.any() and not absent.all():
             k = absent.argmax()
@@ -212,4 +211,6 @@ def _symmetric(name: str, cells: Array, open_end: float) -> Array:
         cells = np.where(np.isnan(cells), cells.T, cells)
         cells[np.isnan(cells)] = open_end
         cells[np.diag_indices_from(cells)] += (1 - open_end) * absent
-    return np.array(as_symmetric_matrix(name, cells))
+    own = as_symmetric_matrix(name, cells)
+    own.setflags(write=True)  # it is a copy
+    return own

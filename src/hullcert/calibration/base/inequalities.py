@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 from scipy.linalg import lapack
 
 from hullcert.calibration.base.certificate import Certificate, Kind, Scope
@@ -15,6 +16,7 @@ _RANGE_ROUNDING = 1e-14  # added to the end of a pair's range, so that the exact
 _MOST_NAMES, _FIRST_NAMES = 12, 8  # a message lists so many variables, or else the first few
 # Growing an odd vector by a pair takes d^2 operations. These keep it to a fraction of a second.
 _MOST_STARTS, _START_ENTRIES, _MOST_PAIRS = 30, 200_000, 15
+_ALL_EIGENVECTORS = 100  # rows, up to which they cost no more than one does
 _ENTRIES_OF = {"all": "correlations", "extreme": "sign products"}
 
 
@@ -82,27 +84,45 @@ def violated_pair(
     )
 
 
+def exceeds(matrix: Array, floor: float) -> bool:
+    """Whether every eigenvalue is above `floor`, but for the rounding of Cholesky's method."""
+    shifted = np.array(matrix, np.float64, order="C")
+    shifted.flat[:: len(matrix) + 1] -= floor
+    return bool(lapack.dpotrf(shifted.T, lower=True, clean=False, overwrite_a=True)[1] == 0)
+
+
 def negative_direction(test: InequalityTest, fewest: bool = True) -> Certificate | None:
     """A vector b with ``b @ M @ b < 0``; if `fewest`, on as few variables as a quick look finds."""
     ridge = test.slack.min() + np.finfo(float).eps * len(test.matrix) ** 1.5
-    if lapack.dpotrf(test.matrix + ridge * np.eye(len(test.matrix)))[1] == 0:
+    if exceeds(test.matrix, -ridge):
         return None  # nothing is negative by more than the slack and the rounding
-    values, vectors = np.linalg.eigh(test.matrix)
-    order, size = np.argsort(-np.abs(vectors[:, 0])), 3 if fewest else len(values)
+    whole = _least_eigenpair(test.matrix)
+    order, size = np.argsort(-np.abs(whole[1])), 3 if fewest else len(test.matrix)
     while True:
         variables = np.sort(order[:size])
-        values, vectors = np.linalg.eigh(test.matrix[np.ix_(variables, variables)])
-        b = np.ldexp(np.rint(np.ldexp(vectors[:, 0], _DIRECTION_BITS)), -_DIRECTION_BITS)
+        is_whole = size >= len(order)
+        value, b = (
+            whole if is_whole else _least_eigenpair(test.matrix[np.ix_(variables, variables)])
+        )
+        b = np.ldexp(np.rint(np.ldexp(b, _DIRECTION_BITS)), -_DIRECTION_BITS)
         fault = (
             f"need a matrix of {_ENTRIES_OF.get(test.scope, 'latent correlations')} that is not "
-            f"positive semidefinite (eigenvalue {values[0]:.3g})"
+            f"positive semidefinite (eigenvalue {value:.3g})"
         )
         found = test.certificate_if_violated(
             "direction", variables, -np.outer(b, b), b @ b / 2, fault, (b,)
         )
-        if found or size >= len(order):
+        if found or is_whole:
             return found
         size += max(1, size // 3)
+
+
+def _least_eigenpair(matrix: Array) -> tuple[float, Array]:
+    if len(matrix) <= _ALL_EIGENVECTORS:
+        values, vectors = np.linalg.eigh(matrix)
+    else:
+        values, vectors = linalg.eigh(matrix, subset_by_index=(0, 0), driver="evx")
+    return values[0], vectors[:, 0]
 
 
 def triangle_vectors(products: Array, budget: Budget) -> list[Array]:

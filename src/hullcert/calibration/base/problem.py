@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from hullcert.calibration.base.certificate import ROUNDING_SLACK, Scope
 from hullcert.calibration.base.inequalities import InequalityTest
 from hullcert.calibration.base.reading import read_problem
 from hullcert.calibration.base.target import Target
-from hullcert.core import Array, read_only
+from hullcert.core import Array, read_only, require_memory
 from hullcert.joint.copulas import Copula, GaussianCopula, StudentCopula
 from hullcert.joint.copulas.integrals import PairIntegrals
 from hullcert.joint.copulas.kendall import KendallIntegrals
@@ -36,6 +36,7 @@ from hullcert.swaps.structure import Structure
 TOL_SHARE = 0.9  # of tol, by which a search may move the target; the rest is for its own error
 _CURVE_ROUNDING = 2e-12  # in a correlation, where a variable is continuous
 _FARTHEST_SCORE = 1e8  # its probability is at most 1e-16, the step of a uniform draw
+_PAIR_BYTES = 40  # the target, and the latent matrices and correlations of two copulas
 _BINS = 512  # of a continuous variable in the cell search; they lose about 1e-5 of its variance
 _LEAST_KNOTS, _MOST_KNOTS = 12, 512  # of a continuous variable in an enumeration
 _KNOT_CELLS = 2**22  # an eighth of what can be enumerated, as heavy tails add a few knots more
@@ -63,6 +64,10 @@ class Problem:
         df: float | None = None,
     ) -> "Problem":
         checked, ends, keys = read_problem(marginals, correlation, tol, measure)
+        d = len(checked)
+        require_memory(
+            _PAIR_BYTES * d**2, f"a table of {d} by {d} correlations", "use fewer variables"
+        )
         names = tuple(marginal.name or str(k) for k, marginal in enumerate(checked))
         target = Target.between(read_only(ends.low), read_only(ends.high), names)
         problem = Problem(checked, target, measure, keys, df)
@@ -121,9 +126,21 @@ class Problem:
     def sizes(self) -> list[int]:
         return [len(masses) for (masses, _), _ in self.corners]
 
-    @functools.cached_property
+    @property
     def ranges(self) -> tuple[Array, Array]:
-        return score_ranges(self.variables)
+        return self._find_ranges()
+
+    @functools.cached_property
+    def _find_ranges(self) -> Callable[[], tuple[Array, Array]]:
+        """They take two matrices, which a Gaussian copula with mild correlations can do without."""
+        variables, known = self.variables, list[tuple[Array, Array]]()
+
+        def find() -> tuple[Array, Array]:
+            if not known:
+                known.append(score_ranges(variables))
+            return known[0]
+
+        return find
 
     @functools.cached_property
     def integrals(self) -> PairIntegrals | StudentIntegrals | KendallIntegrals:
@@ -132,7 +149,7 @@ class Problem:
             return KendallIntegrals()
         if self.df is not None:
             return StudentIntegrals(self.variables, self.df, self.ranges)
-        return PairIntegrals(self.variables, self.ranges)
+        return PairIntegrals(self.variables, self._find_ranges)
 
     def elliptical(self, latent: Array) -> GaussianCopula | StudentCopula:
         return GaussianCopula(latent) if self.df is None else StudentCopula(latent, self.df)
@@ -166,7 +183,7 @@ class Problem:
     def with_target(self, target: Target) -> "Problem":
         """The same variables with another target. It shares what is known of them."""
         other = dataclasses.replace(self, target=target)
-        known = vars(self).keys() & {"variables", "ranges", "levels", "integrals"}
+        known = vars(self).keys() & {"variables", "_find_ranges", "levels", "integrals"}
         vars(other).update({name: vars(self)[name] for name in known})
         return other
 
@@ -175,7 +192,7 @@ class Problem:
 
     def error(self, distribution: JointDistribution) -> float:
         """The largest miss, rounded up to what the checker can prove."""
-        miss = float(np.abs(self.target.misses(distribution.correlation)).max())
+        miss = self.target.largest_miss(distribution.correlation)
         return miss + correlation_doubt(distribution) + self.curve_rounding if self.d > 1 else 0.0
 
     def inequality_test(self, slack: float) -> InequalityTest:

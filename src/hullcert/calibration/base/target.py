@@ -7,6 +7,7 @@ import numpy as np
 
 from hullcert.calibration.base.certificate import Certificate
 from hullcert.core import Array
+from hullcert.core.strips import strips
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,6 +54,13 @@ class Target:
     def misses(self, achieved: Array) -> Array:
         """How far each correlation lies above its interval, or below it if negative."""
         return np.asarray(achieved - self.nearest(achieved))
+
+    def largest_miss(self, achieved: Array) -> float:
+        gaps = (
+            np.maximum(achieved[part] - self.high[part], self.low[part] - achieved[part]).max()
+            for part in strips(*achieved.shape)
+        )
+        return float(functools.reduce(np.maximum, gaps, 0.0))
 
     def distance(self, certificate: Certificate) -> float:
         """The least error of any matrix that meets the certificate's inequality."""

@@ -6,11 +6,12 @@ This is the NORTA method of Cario and Nelson (1997).
 
 import dataclasses
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 
 from hullcert.calibration.base.certificate import ROUNDING_SLACK, Certificate
-from hullcert.calibration.base.inequalities import InequalityTest, negative_direction
+from hullcert.calibration.base.inequalities import InequalityTest, exceeds, negative_direction
 from hullcert.calibration.base.problem import TOL_SHARE, Problem
 from hullcert.calibration.base.state import SearchState
 from hullcert.calibration.gaussian.completion import complete, merged_intervals
@@ -24,6 +25,7 @@ _HOPELESS = 1e-3  # a second try with an eigenvalue this far below 0 is not wort
 _QUICK_SECONDS = 0.7  # about what swaps take on a long table
 _SECONDS_PER_PAIR = 2e-4  # and what they take more for each pair
 _OVERRUN_SECONDS = 0.3  # past the time limit, to evaluate a copula that is already found
+_SECONDS_PER_CUBE = 1e-10  # of the variables, for an eigendecomposition
 _WIDE = 100  # variables, from which a singular target is not worth a try
 _LOOSE_TOL = 1e-7  # a tol above this is worth a try of its own
 _COPY = 1e-12  # a correlation this near to 1 or -1 is that of a copy
@@ -47,17 +49,19 @@ def invert_pairs(state: SearchState, patient: bool = False) -> None:
             return
     work = WorkLimit(state.budget, patience)
     for low, high, uses_tol in _targets(state):
-        if state.ended:
-            return
         if (latent := pairwise_latents(problem, low, high, work)) is None:
             return
         if state.pairwise_latent is None:
             state.pairwise_latent = latent
-        elif not uses_tol and np.linalg.eigvalsh(latent)[0] < -_HOPELESS:
+        elif not uses_tol and not exceeds(latent, -_HOPELESS):
             continue
-        if not can_evaluate(state, latent := definite(latent), patience):
+        seconds = max(state.budget.seconds_left, 0) + _OVERRUN_SECONDS
+        latent = state.budget.wait_for(_definite_within, latent, seconds)
+        if latent is None or not can_evaluate(state, latent, patience):
             return
         state.budget.spend(1, state.offer_latent(latent, if_solved=uses_tol))
+        if state.ended:
+            return
 
 
 def pairwise_latents(problem: Problem, low: Array, high: Array, work: WorkLimit) -> Array | None:
@@ -66,7 +70,7 @@ def pairwise_latents(problem: Problem, low: Array, high: Array, work: WorkLimit)
     None if time ran out.
     """
     least, most = latent_intervals(problem, low, high, work)
-    if np.isnan(least + most).any():
+    if np.isnan(least.min() + most.min()):
         return None
     return least if low is high else complete(least, most, work.budget).matrix
 
@@ -98,8 +102,9 @@ def was_left(state: SearchState) -> bool:
 
 def _targets(state: SearchState) -> Iterator[tuple[Array, Array, bool]]:
     """The target's ends, and others likelier to have a copula; and whether each uses tol."""
-    target, (least, most), tol = state.problem.target, state.problem.ranges, state.tol
+    target, tol = state.problem.target, state.tol
     yield target.low, target.high, False
+    least, most = state.problem.ranges
 
     def moved(mildest: Array) -> tuple[Array, Array]:
         """The ends, when the mildest correlation of each interval goes to `mildest`."""
@@ -123,8 +128,10 @@ def _has_relations(problem: Problem) -> bool:
     """Whether the target is singular even without its copies, as a copula's hardly is."""
     if not problem.target.is_exact:
         return False
-    target = problem.target.subset(merge_variables(problem.target.centre, _COPY)[0])
-    return bool(abs(np.linalg.eigvalsh(target.centre)[0]) < _SINGULAR)
+    target = problem.target.centre
+    if len(leaders := merge_variables(target, _COPY)[0]) < problem.d:
+        target = target[np.ix_(leaders, leaders)]
+    return not exceeds(target, _SINGULAR) and exceeds(target, -_SINGULAR)
 
 
 def use_tolerance(state: SearchState) -> None:
@@ -212,23 +219,50 @@ def _limits(state: SearchState, problem: Problem, sides: Array) -> Array:
     return np.where(unsafe, sides, limits)
 
 
+def decomposition_seconds(d: int) -> float:
+    """Roughly the time for the eigenvectors of a matrix, which nothing interrupts."""
+    return _SECONDS_PER_CUBE * d**3
+
+
 def definite(latent: Array) -> Array:
     """A near matrix that is provably definite, once variables at exactly 1 or -1 are merged."""
+    return cast(Array, _definite_within(latent.copy(), np.inf))
+
+
+def _definite_within(latent: Array, seconds: float) -> Array | None:
+    """The same, or None if it needs a decomposition that takes longer. It may lock `latent`."""
     leaders, place, flips = merge_variables(latent, 0)
-    merged = latent[np.ix_(leaders, leaders)][np.ix_(place, place)] * np.outer(flips, flips)
-    if (
-        np.abs(merged - latent).max() > _MERGE_ERROR
-    ):  # the pairs at 1 or -1 contradict the other pairs
-        leaders = place = np.arange(len(latent))
-        flips = np.ones_like(flips)
-    core = latent[np.ix_(leaders, leaders)]
-    values = np.linalg.eigvalsh(core)
-    floor = _PROVABLE * np.sqrt(len(core)) * values[-1]
-    if values[0] < floor:
-        values, vectors = np.linalg.eigh(core)
-        factor = vectors * np.sqrt(np.maximum(values, 0))
+    if len(leaders) < len(latent):
+        core = latent[np.ix_(leaders, leaders)]
+        misses = _with_copies(core, place, flips)
+        misses -= latent
+        # Otherwise the pairs at 1 or -1 contradict the other pairs.
+        if max(misses.max(), -misses.min()) <= _MERGE_ERROR:
+            del misses
+            found = _definite_core(core, seconds)
+            return None if found is None else read_only(_with_copies(found, place, flips))
+    return _definite_core(latent, seconds)
+
+
+def _with_copies(core: Array, place: Array, flips: Array) -> Array:
+    whole = core[np.ix_(place, place)]
+    whole *= flips
+    whole *= flips[:, None]
+    return whole
+
+
+def _definite_core(core: Array, seconds: float) -> Array | None:
+    d = len(core)
+    if exceeds(core, _PROVABLE * np.sqrt(d * np.einsum("ij,ij", core, core))):
+        return read_only(core)  # as no eigenvalue is above the norm
+    if decomposition_seconds(d) > seconds:
+        return None
+    values, factor = np.linalg.eigh(core)
+    if values[0] < (floor := _PROVABLE * np.sqrt(d) * values[-1]):
+        factor *= np.sqrt(np.maximum(values, 0))
         factor /= np.linalg.norm(factor, axis=1, keepdims=True)
         core = np.triu(factor @ factor.T, 1)
-        shrink = min(1 - 2 * floor, NEARLY_ONE / max(np.abs(core).max(), 0.5))
-        core = np.clip(shrink * (core + core.T), -NEARLY_ONE, NEARLY_ONE) + np.eye(len(core))
-    return read_only(core[np.ix_(place, place)] * np.outer(flips, flips))
+        core *= min(1 - 2 * floor, NEARLY_ONE / max(core.max(), -core.min(), 0.5))
+        core = np.clip(core + core.T, -NEARLY_ONE, NEARLY_ONE, out=core)
+        np.fill_diagonal(core, 1)
+    return read_only(core)

@@ -13,6 +13,7 @@ from hullcert.calibration.verify.certificate import (
     read_certificate,
 )
 from hullcert.core import Array, Fields, Status, Verification, read_outcome, require
+from hullcert.core.strips import strips
 from hullcert.exact import RationalArray
 from hullcert.joint.verify import kendall, normal, student
 from hullcert.joint.verify.distribution import check_distribution, has_marginals, largest_gap
@@ -57,7 +58,8 @@ def check_calibration(result: Fields, statement: Statement) -> Verification:
     require(result.instance("measure", str) == measure, "measure is not the one that was given")
     _check_target(result, low, high)
     marginals, achieved, slack, note = check_distribution(distribution, given, measure)
-    proved = {"error": _check_error(result, _largest_miss(achieved, low, high) + slack * (d > 1))}
+    miss = largest_gap(achieved, low, None if np.array_equal(low, high) else high)
+    proved = {"error": _check_error(result, miss + slack * (d > 1))}
 
     if certificate := read_certificate(result, d):
         tol = result.number("tol")
@@ -88,21 +90,15 @@ def _latent_correlations(
 
 def _check_target(result: Fields, low: Array, high: Array) -> None:
     shown = result.instance("target", np.ndarray)
-    middle = np.where((low <= -1) & (high >= 1), np.nan, (low + high) / 2)
-    same = type(shown) is np.ndarray and np.array_equal(shown, middle, equal_nan=True)
+    same = type(shown) is np.ndarray and shown.shape == low.shape
+    for part in strips(*low.shape):
+        middle = np.where(
+            (low[part] <= -1) & (high[part] >= 1), np.nan, (low[part] + high[part]) / 2
+        )
+        same = same and np.all((shown[part] == middle) | np.isnan(shown[part]) & np.isnan(middle))
     for name, end in (("target_low", low), ("target_high", high)):
         same = same and np.array_equal(result.doubles(name, end.shape), end)
     require(same and shown.dtype == np.float64, "target is not the one that was given")
-
-
-def _largest_miss(achieved: RationalArray | Array, low: Array, high: Array) -> Fraction:
-    """The greatest distance of a correlation from its interval."""
-    if np.array_equal(low, high):
-        return largest_gap(achieved, low)
-    if isinstance(achieved, np.ndarray):
-        return largest_gap(achieved, np.clip(achieved, low, high))
-    pairs = ~np.eye(len(low), dtype=bool)
-    return max((achieved - high)[pairs].max(), (low - achieved)[pairs].max(), Fraction(0))
 
 
 def _check_error(result: Fields, error: Fraction) -> Fraction:

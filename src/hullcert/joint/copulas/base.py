@@ -44,7 +44,10 @@ class Copula(Frozen, abc.ABC):
 
     @abc.abstractmethod
     def correlation(self, variables: Sequence[Variable]) -> tuple[Array, float]:
-        """The correlations above the diagonal, and how far from them `verify` may find them."""
+        """The correlations above the diagonal, and how far from them `verify` may find them.
+
+        A read-only matrix is whole, and is shown as it is.
+        """
 
     @abc.abstractmethod
     def pair_table(self, k: int, l: int, first: Array, second: Array) -> Array:

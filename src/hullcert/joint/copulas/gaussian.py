@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
+from scipy import linalg
 
 from hullcert.core import Array, as_symmetric_matrix, read_only
 from hullcert.joint.copulas.base import Copula
@@ -62,7 +63,11 @@ class GaussianCopula(Copula):
     def _factor(self) -> Array:
         """Cholesky's factor is unique, so a seed gives the same draws with any LAPACK."""
         latent, places, signs = self.distinct
-        return np.ascontiguousarray(np.linalg.cholesky(latent).T[:, places] * signs)
+        upper = linalg.cholesky(latent.T, lower=True, overwrite_a=True, check_finite=False).T
+        if len(latent) < len(places):
+            upper = upper.take(places, axis=1)
+            upper *= signs
+        return np.ascontiguousarray(upper)
 
     def describe(self) -> str:
         return "a Gaussian copula"
@@ -86,7 +91,10 @@ class GaussianCopula(Copula):
         return NormalInBox(*self.distinct, box)
 
     def correlation(self, variables: Sequence[Variable]) -> tuple[Array, float]:
-        return integrate(self.latent, variables)
+        matrix, doubt = integrate(self.latent, variables)
+        if matrix is not self.latent:
+            read_only(np.add(matrix.clip(-1, 1, out=matrix), 0.0, out=matrix))  # not -0.0
+        return matrix, doubt
 
     def pair_table(self, k: int, l: int, first: Array, second: Array) -> Array:
         return copula_table(first, second, self.latent[k, l])

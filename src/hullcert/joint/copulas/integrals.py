@@ -6,6 +6,7 @@ variables that converges too slowly next to 1 and -1, where Owen's T function (1
 """
 
 import functools
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy import special
 
 from hullcert._kernels import hermite
 from hullcert.core import Array, Budget
+from hullcert.core.strips import strips
 from hullcert.joint.copulas.series import curve_series, remainder
 from hullcert.marginals import Curve, Variable
 from hullcert.marginals.bins import overlap_table
@@ -25,7 +27,8 @@ ON_BOUND = 1e-14  # a target this near to the end of its range is on it
 _MOST_ANGLE = 1.5  # whose cosine is far inside the series' reach
 _BAND = 10  # standard deviations of the normals' difference, within which thresholds interact
 # Terms or pairs of thresholds between looks at the budget.
-_PAIR_TERMS, _LEVEL_TERMS, _WEDGES = 2**23, 2**21, 2**17
+_PAIR_TERMS, _LEVEL_TERMS, _WEDGES = 2**27, 2**21, 2**17
+_FLAT = 1e-4  # a correlation with less slope may be on a bound, though its latent value is mild
 _REMAINDER = 1e-13  # that a series may leave before a longer one is taken
 # For one term of one level, and for Owen's T on one pair of thresholds, on a 2 GHz core.
 _SERIES_SECONDS, _WEDGE_SECONDS = 2e-9, 5e-7
@@ -67,10 +70,11 @@ class PairIntegrals:
     """Maps latent correlations to correlations and back.
 
     `remainder` bounds what the series have left out for pairs with a continuous variable.
+    `ranges` gives the pairs' ranges, and is called only if a pair may be near an end of its own.
     """
 
     def __init__(
-        self, variables: Sequence[Variable], ranges: tuple[Array, Array] | None = None
+        self, variables: Sequence[Variable], ranges: Callable[[], tuple[Array, Array]] | None = None
     ) -> None:
         self._variables, self._given_ranges = variables, ranges
         self._thresholds, self._jumps, self.remainder = [], [], 0.0
@@ -87,15 +91,19 @@ class PairIntegrals:
 
     @functools.cached_property
     def _ranges(self) -> tuple[Array, Array]:
-        return self._given_ranges or score_ranges(self._variables)
+        return self._given_ranges() if self._given_ranges else score_ranges(self._variables)
 
     def correlations(self, latent: Array) -> Array:
         """The correlation matrix that a latent matrix gives, or each of a stack of them."""
-        known = np.where(latent == 0, 0, np.nan)
-        if np.count_nonzero(np.abs(latent) == 1) > latent.size // len(self._jumps):
-            low, high = self._ranges
-            known = np.where(latent == 1, high, np.where(latent == -1, low, known))
-        return self._map(latent, known, hermite.evaluate, self._near_one, WorkLimit(Budget()))
+        found, work = self._unknown(latent), WorkLimit(Budget())
+        for side, at_end in enumerate((latent == -1, latent == 1)):
+            if np.count_nonzero(at_end) > side * latent.size // len(self._jumps):
+                np.copyto(found, self._ranges[side], where=at_end)
+        for n_terms in _TERMS:
+            if self._by_series(latent, found, n_terms, work, inverse=False)[0]:
+                return found
+        self._by_pair(latent, found, self._near_one, work)
+        return found
 
     def leading_terms(self, work: WorkLimit) -> Array | None:
         """The first coefficients of each variable, one a row, or None if time runs out."""
@@ -104,13 +112,19 @@ class PairIntegrals:
 
     def seconds(self, latent: Array) -> float:
         """Roughly the time that `correlations` spends on the levels, from a count of its steps."""
-        latent = latent.reshape(-1, *latent.shape[-2:])
-        sizes = np.where(np.abs(latent) < 1, np.abs(latent), 0)
-        reaches = [hermite.reach(n_terms) for n_terms in _TERMS]
-        tiers = np.searchsorted(reaches, np.where(sizes <= reaches[-1], sizes, 0).max(axis=(0, 1)))
+        if self._continuous.all():
+            return 0.0
+        latent, d = latent.reshape(-1, *latent.shape[-2:]), len(self._jumps)
+        reaches, largest = [hermite.reach(n_terms) for n_terms in _TERMS], np.zeros(d)
+        beyond = np.zeros(latent.shape, bool)
+        for part in strips(d, len(latent) * d):
+            sizes = np.abs(latent[:, part])
+            largest[part] = sizes.max(axis=(0, 2), where=sizes <= reaches[-1], initial=0)
+            beyond[:, part] = (sizes > reaches[-1]) & (sizes < 1)
+        tiers = np.searchsorted(reaches, largest)
         steps = sum(_TERMS[tiers[k]] * len(self._jumps[k]) for k in np.unique(self._first_alike))
-        discrete = np.outer(~self._continuous, ~self._continuous)
-        stack, rows, columns = np.nonzero(np.triu((sizes > reaches[-1]) & discrete))
+        beyond &= ~(self._continuous[:, None] | self._continuous)
+        stack, rows, columns = _above_diagonal(beyond)
         alike, wedges = self._first_alike, 0
         for k, l, value in set(
             zip(alike[rows], alike[columns], latent[stack, rows, columns], strict=True)
@@ -121,61 +135,70 @@ class PairIntegrals:
 
     def latents(self, target: Array, work: WorkLimit) -> Array:
         """Each pair's latent correlation; 1 or -1 out of range, and NaN if time ran out."""
-        low, high = self._ranges
-        known = np.where(target >= high - ON_BOUND, 1.0, np.nan)
-        known[target <= low + ON_BOUND] = -1
-        known[target == 0] = 0
-        found = self._map(target, known, hermite.invert, self._invert_near_one, work)
+        found = self._unknown(target)
+        is_whole, slope = self._by_series(target, found, _TERMS[0], work, inverse=True)
+        if (slope < _FLAT or not is_whole) and work.covers(0):
+            low, high = self._ranges
+            for part in strips(*found.shape):
+                found[part][(target[part] >= high[part] - ON_BOUND) & (target[part] != 0)] = 1
+                found[part][(target[part] <= low[part] + ON_BOUND) & (target[part] != 0)] = -1
+            np.fill_diagonal(found, 1)
+            is_whole = any(self._by_series(target, found, n, work, True)[0] for n in _TERMS[1:])
+            if not is_whole and work.covers(0):
+                self._by_pair(target, found, self._invert_near_one, work)
         # Only a series for a continuous variable gets so near to 1.
-        return np.where(np.abs(found) > NEARLY_ONE, np.sign(found), found)
+        found[found > NEARLY_ONE] = 1
+        found[found < -NEARLY_ONE] = -1
+        return found
 
-    def _map(
+    def _unknown(self, given: Array) -> Array:
+        """NaN for each pair that has to be worked out."""
+        found, diagonal = np.full(given.shape, np.nan), np.arange(len(self._jumps))
+        found[given == 0] = 0
+        found[..., diagonal, diagonal] = 1
+        return found
+
+    def _by_series(
+        self, given: Array, found: Array, n_terms: int, work: WorkLimit, inverse: bool
+    ) -> tuple[bool, float]:
+        """Fill in what so many terms reach. Returns whether that was all, and the least slope."""
+        d, reach, smooth = len(self._jumps), hermite.reach(n_terms), self._continuous
+        given = np.ascontiguousarray(given, np.float64).reshape(-1, d, d)
+        found, needed, slope = found.reshape(given.shape), np.zeros(d, bool), 1.0
+        for part in strips(d, len(given) * d):
+            within = (np.abs(given[:, part]) <= reach) | smooth[part, None] | smooth
+            needed[part] = (np.isnan(found[:, part]) & within).any(axis=(0, 2))
+        used = np.unique(self._first_alike[needed])
+        if len(used) and (expanded := self._coefficients(used, n_terms, work)):
+            (series, rests), flags = expanded, smooth.view(np.uint8)
+            places = np.where(needed, used.searchsorted(self._first_alike), -1)
+            allowed = np.inf if n_terms == _TERMS[-1] else _REMAINDER
+            fill = functools.partial(hermite.fill, series, places, rests, flags, allowed, inverse)
+            for layer, part in itertools.product(
+                range(len(given)), strips(d, d, _PAIR_TERMS // n_terms)
+            ):
+                if not work.covers(0):
+                    break
+                left, least = fill(given[layer], found[layer], part.start, part.stop)
+                self.remainder, slope = max(self.remainder, left), min(slope, least)
+        return not np.isnan(found.min()), slope
+
+    def _by_pair(
         self,
         given: Array,
-        known: Array,
-        by_series: Callable[[Array, Array, Array, Array, Array], Array],
-        by_pair: Callable[[int, int, float, WorkLimit], float],
+        found: Array,
+        solve: Callable[[int, int, float, WorkLimit], float],
         work: WorkLimit,
-    ) -> Array:
-        known[..., np.eye(len(self._jumps), dtype=bool)] = 1
-        *stack, rows, columns = np.nonzero(np.triu(np.isnan(known)))
-        first, second = self._first_alike[rows], self._first_alike[columns]
-        values, found = given[*stack, rows, columns], np.full(len(rows), np.nan)
-        smooth = self._continuous[rows] | self._continuous[columns]
-        for n_terms in _TERMS:
-            within = smooth | (np.abs(values) <= hermite.reach(n_terms))
-            todo = np.flatnonzero(np.isnan(found) & within)
-            if len(todo) == 0:
-                continue
-            needed = np.zeros(len(self._jumps), bool)
-            needed[first[todo]] = needed[second[todo]] = True
-            expanded = self._coefficients(np.flatnonzero(needed), n_terms, work)
-            places = needed.cumsum() - 1
-            for block in np.array_split(todo, 1 + len(todo) * n_terms // _PAIR_TERMS):
-                if expanded is None or not work.covers(0):
-                    break
-                (series, rests), i, j = expanded, places[first[block]], places[second[block]]
-                limits = _limits(rests[i] * rests[j], smooth[block], n_terms)
-                found[block] = by_series(series, i, j, values[block], limits)
-                if by_series is hermite.evaluate:
-                    used = smooth[block] & ~np.isnan(found[block])
-                    self._note_remainder(rests[i] * rests[j] * used, values[block], n_terms)
+    ) -> None:
+        """Fill in what no series reaches."""
         solved: dict[tuple[int, int, float], float] = {}
-        for i in np.flatnonzero(np.isnan(found)):
+        for *stack, k, l in zip(*_above_diagonal(np.isnan(found)), strict=True):
             if not work.covers(0):
                 break
-            key = (first[i], second[i], values[i])
+            key = (self._first_alike[k], self._first_alike[l], given[*stack, k, l])
             if key not in solved:
-                solved[key] = by_pair(rows[i], columns[i], values[i], work)
-            found[i] = solved[key] if work.covers(0) else np.nan
-        known[*stack, rows, columns] = known[*stack, columns, rows] = found
-        return known
-
-    def _note_remainder(self, rests: Array, latent: Array, n_terms: int) -> None:
-        """A shorter series is used only where it leaves at most `_REMAINDER`."""
-        longest = n_terms == _TERMS[-1]
-        left = rests * np.abs(latent) ** n_terms if longest else np.minimum(rests, _REMAINDER)
-        self.remainder = float(left.max(initial=self.remainder))
+                solved[key] = solve(k, l, key[2], work)
+            found[*stack, k, l] = found[*stack, l, k] = solved[key] if work.covers(0) else np.nan
 
     def _coefficients(
         self, used: Array, n_terms: int, work: WorkLimit
@@ -234,13 +257,9 @@ class PairIntegrals:
         return float(sign * min(np.cos(angle), NEARLY_ONE))
 
 
-def _limits(rests: Array, smooth: Array, n_terms: int) -> Array:
-    """The largest latent correlation for each pair's series. `smooth` pairs have no other way."""
-    if n_terms == _TERMS[-1]:
-        return np.where(smooth, 1 - 2.0**-53, hermite.reach(n_terms))
-    limits = np.full(len(rests), hermite.reach(n_terms))
-    limits[smooth] = np.minimum((_REMAINDER / rests[smooth]) ** (1 / n_terms), 1 - 2.0**-53)
-    return limits
+def _above_diagonal(chosen: Array) -> tuple[Array, ...]:
+    places = np.unravel_index(np.flatnonzero(chosen), chosen.shape)
+    return tuple(index[places[-2] < places[-1]] for index in places)
 
 
 def copula_table(first: Array, second: Array, latent: float) -> Array:

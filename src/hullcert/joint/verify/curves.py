@@ -2,7 +2,8 @@
 
 The mean and the variance are exact. Scores are then held in fixed point, as multiples of 2**-320.
 No piece is shorter than 2**-300, so no score is above 2**170, and all that the rounding does to a
-correlation is far below `SLACK`.
+correlation is far below `SLACK`. A Gaussian copula's series are summed in doubles, and need none
+of these integers.
 """
 
 import bisect
@@ -40,18 +41,36 @@ _PRODUCTS = RationalArray.of(
         ]
     )
 )
+_MEANS = _PRODUCTS.to_floats()
+VARIANCE_ROUNDING = 7e-15  # relative, in doubles
 
 
 def _check_table(masses: Array, controls: Array) -> None:
-    """That the polynomials make a quantile function, which is then that of the draws."""
+    """That the polynomials rise, so that they can make the quantile function of the draws."""
     shapes = masses.ndim == 1 and controls.shape == (DEGREE * len(masses) + 1,)
     require(shapes and np.all(masses >= 2.0**-300), "a table's pieces are malformed")
     rising = np.all(controls[1:] >= controls[:-1]) and controls[0] < controls[-1]
-    require(rising, "a table's controls are not ascending")
-    shares = RationalArray.of(masses)
-    edges = (2 * shares.numerators.cumsum()).tolist()
-    halves = shares.denominator in edges and edges[-1] == 2 * shares.denominator
+    require(
+        rising and np.isfinite(controls[-1] - controls[0]), "a table's controls are not ascending"
+    )
+
+
+@functools.lru_cache(256)  # the laws of one family have few layouts
+def _exact_edges(layout: bytes) -> tuple[tuple[int, ...], int]:
+    shares = RationalArray.of(np.frombuffer(layout))
+    edges, length = (0, *itertools.accumulate(shares.numerators.tolist())), shares.denominator
+    halves = length % 2 == 0 and length // 2 in edges and edges[-1] == length
     require(halves, "a table's masses do not make two halves of 1")
+    return edges, length
+
+
+@functools.lru_cache(256)
+def _in_doubles(edges: tuple[int, ...]) -> tuple[Array, Array, Array]:
+    """The pieces' masses, and each half's edges from its own tail."""
+    length, middle = edges[-1], edges.index(edges[-1] // 2)
+    masses = np.array([(b - a) / length for a, b in itertools.pairwise(edges)])
+    lower = np.array([edge / length for edge in edges[: middle + 1]])
+    return masses, lower, np.array([(length - edge) / length for edge in edges[middle:][::-1]])
 
 
 def table_pieces(controls: Array) -> Array:
@@ -71,22 +90,26 @@ class ExactCurve:
     def __init__(self, masses: Array, controls: Array, ranked: bool = False) -> None:
         """If `ranked`, mid-ranks take the place of the values."""
         _check_table(masses, controls)
-        shares = RationalArray.of(masses)
-        self.length = shares.denominator
-        self.edges: list[int] = [0, *itertools.accumulate(shares.numerators.tolist())]
+        self.edges, self.length = _exact_edges(masses.astype(np.float64, casting="safe").tobytes())
+        self._controls, self._ranks = controls, None
+        self.is_continuous = True
         if ranked:
-            values = self._rank(tied_spans(table_pieces(controls), masses, self.edges))
-        else:
-            values = table_pieces(RationalArray.of(controls).numerators)
-        self.key = (tuple(self.edges), tuple(values.flat))
-        self.is_continuous = bool(np.all(values[1:, 0] == values[:-1, -1]))
+            ranks = self._ranks = self._rank(tied_spans(table_pieces(controls), masses, self.edges))
+            self.is_continuous = bool(np.all(ranks[1:, 0] == ranks[:-1, -1]))
+        self.key = (self.edges, controls.tobytes() if self._ranks is None else (*ranks.flat,))
+
+    @functools.cached_property
+    def rows(self) -> Array:
+        values = self._ranks
+        if values is None:
+            values = table_pieces(RationalArray.of(self._controls).numerators)
         widths = np.diff(np.array(self.edges, dtype=object))
         deviations = values * ((DEGREE + 1) * self.length) - values.sum(axis=1) @ widths
         squares = (deviations @ _PRODUCTS.numerators * deviations).sum(axis=1) @ widths
         # The root has twice the bits of the scores, and more than any deviation.
         shift = 2 * _BITS + squares.bit_length()
         root = math.isqrt((_PRODUCTS.denominator * self.length << 2 * shift) // squares)
-        self.rows: Array = deviations * root >> shift - _BITS
+        return np.asarray(deviations * root >> shift - _BITS)
 
     def _rank(self, ties: Sequence[tuple[int, int]]) -> Array:
         """Make a piece of each tie and of each run between ties, and give their controls."""
@@ -103,7 +126,7 @@ class ExactCurve:
             for a, b in itertools.pairwise(edges)
         ]
         common = math.gcd(*edges[:-1], self.length // 2)
-        self.edges, self.length = [edge // common for edge in edges], self.length // common
+        self.edges, self.length = tuple(edge // common for edge in edges), self.length // common
         return np.asarray(np.array(rows, dtype=object) // common)
 
     @functools.cached_property
@@ -120,11 +143,29 @@ class ExactCurve:
         )
         return own, [0, *itertools.accumulate(wholes)]
 
-    def half(self, step: int) -> tuple[Array, Array]:
-        """From the lower tail to the median, or with -1 the upper: edges as doubles, and `rows`."""
-        reached = self.edges if step > 0 else [self.length - edge for edge in self.edges[::-1]]
-        edges = np.array([edge / self.length for edge in reached if 2 * edge <= self.length])
-        return edges, self.rows[::step, ::step][: len(edges) - 1]
+    def halves(self) -> list[tuple[Array, Array, Array]]:
+        """From each tail to the median, as doubles: edges, the scores' controls, and their rises.
+
+        About the median a half's controls have one sign, so no sum for the second moment cancels.
+        It takes at most 20 roundings, and is at most twice the variance, as the mean is within a
+        standard deviation of the median. So the variance is right to `VARIANCE_ROUNDING`.
+        """
+        masses, lower, upper = _in_doubles(self.edges)
+        values = table_pieces(self._controls) if self._ranks is None else self._ranks
+        offsets, rises = values - values[len(lower) - 2, -1], values[:, 1:] - values[:, :-1]
+        offsets, rises = offsets.astype(np.float64), rises.astype(np.float64)
+        # A power of two near the spread scales exactly, and keeps the squares in range.
+        offsets = np.ldexp(offsets, first := -math.frexp(np.abs(offsets).max())[1])
+        second = -math.frexp(np.abs(offsets * np.sqrt(masses)[:, None]).max())[1]
+        offsets, rises = np.ldexp(offsets, second), np.ldexp(rises, first + second)
+        weighted = offsets * masses[:, None]
+        mean = math.fsum(weighted.ravel().tolist()) / (DEGREE + 1)
+        std = math.sqrt(math.fsum((offsets @ _MEANS * weighted).ravel().tolist()) - mean**2)
+        scores, rises, count = (offsets - mean) / std, rises / std, len(lower) - 1
+        return [
+            (lower, scores[:count], rises[:count]),
+            (upper, scores[count:][::-1, ::-1], rises[count:][::-1, ::-1]),
+        ]
 
     def value(self, reached: int, whole: int) -> int:
         """The score at reached / whole."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from hullcert.core import Array, Fields, at_most, require
+from hullcert.core.strips import strips
 from hullcert.exact import RationalArray, as_fraction, least_eigenvalue_bound, round_down
 from hullcert.exact.definite import has_eigenvalues_above
 from hullcert.joint.verify import kendall, student
@@ -28,6 +29,7 @@ Correlations: TypeAlias = tuple[RationalArray | Array, Fraction]  # and a bound 
 
 _EXTRAPOLATED = Fraction(1, 10**4)  # by which `correlation` may then be off; `error` may not be
 _MOST_ROUNDING = {"pearson": 1e-5, "spearman": 1e-7, "kendall": 1e-6}  # in a correlation
+_TILE = 64  # rows, whose mirror image stays in the cache
 _SPARE_BINS = 2**22  # numbers that no cell uses; more could not be drawn from
 
 
@@ -184,19 +186,22 @@ _FAMILIES = {
 
 
 def _check_latent(latent: Array) -> None:
-    d, is_symmetric = len(latent), np.array_equal(latent, latent.T)
+    d = len(latent)
+    is_symmetric = all(
+        np.array_equal(latent[part.start :, part], latent[part, part.start :].T)
+        for part in strips(d, 1, _TILE)
+    )
     require(
         is_symmetric and all(latent.diagonal() == 1),
         "the latent matrix is not a correlation matrix",
     )
     # A row that repeats an earlier one, or its negative, adds only a zero eigenvalue.
-    earliest = (np.abs(latent) == 1).argmax(axis=1)
-    signs = latent[np.arange(d), earliest][:, None]
-    require(
-        np.array_equal(latent, signs * latent[earliest]), "the latent matrix is not semidefinite"
-    )
+    earliest = ((latent == 1) | (latent == -1)).argmax(axis=1)
+    for k in np.flatnonzero(earliest != np.arange(d)):
+        repeats = np.array_equal(latent[k], latent[k, earliest[k]] * latent[earliest[k]])
+        require(repeats, "the latent matrix is not semidefinite")
     kept = np.unique(earliest)
-    core = latent[np.ix_(kept, kept)]
+    core = latent if len(kept) == d else latent[np.ix_(kept, kept)]
     require(
         has_eigenvalues_above(core, 0) or least_eigenvalue_bound(RationalArray.of(core)) >= 0,
         "the latent matrix is not provably semidefinite",
@@ -254,9 +259,25 @@ def _rounding_notes(marginals: Sequence[Any], measure: str) -> list[str]:
     return [note] if effect > 1e-12 else []
 
 
-def largest_gap(first: RationalArray | Array, second: Array) -> Fraction:
-    chosen = ~np.eye(len(first), dtype=bool)
-    if isinstance(first, np.ndarray):  # rounding keeps the order of the differences, but for ties
-        gaps = np.abs(first - second)
-        chosen &= ~(gaps < gaps[chosen].max(initial=0))
-    return (RationalArray.of(first[chosen]) - second[chosen]).max_abs()
+def largest_gap(first: RationalArray | Array, low: Array, high: Array | None = None) -> Fraction:
+    """Off the diagonal: the greatest distance from `low`, or from the intervals up to `high`."""
+    d, largest = len(first), Fraction(0)
+    if isinstance(first, RationalArray) or not first.dtype == low.dtype == np.float64:
+        pairs = ~np.eye(d, dtype=bool)
+        exact = RationalArray.of(first[pairs])
+        if high is None or d == 1:
+            return (exact - low[pairs]).max_abs()
+        return max((exact - high[pairs]).max(), (low[pairs] - exact).max(), largest)
+    for part in strips(d, d):
+        own = first[part]
+        other = low[part] if high is None else own.clip(low[part], high[part])
+        gaps = np.abs(own - other)
+        np.fill_diagonal(gaps[:, part], 0)
+        # Rounding keeps the order of the differences, but for ties. Knuth's sum parts those.
+        if (top := as_fraction(gaps.max())) > 0:
+            tied = gaps == float(top)
+            a, b = np.maximum(own[tied], other[tied]), -np.minimum(own[tied], other[tied])
+            b_part = (a + b) - a
+            lost = (a - ((a + b) - b_part)) + (b - b_part)
+            largest = max(largest, top + as_fraction(lost.max()))
+    return largest

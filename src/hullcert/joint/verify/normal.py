@@ -18,6 +18,7 @@ import numpy as np
 from scipy import special
 
 from hullcert.core import Array, require
+from hullcert.core.strips import strips
 from hullcert.exact import as_fraction
 from hullcert.joint.verify.interpolation import (
     LARGEST_LATENT,
@@ -31,6 +32,7 @@ from hullcert.joint.verify.series import series_correlations
 # Nearly all of this is for rounding, with SciPy's normal functions trusted to 1e-14 relative.
 QUADRATURE_ERROR = Fraction(2, 10**13)
 _BLOCK = 2**21  # entries held at once
+_PAIRS = 2**19  # likewise
 # A matrix product adds in any order. Adding runs of 32 nodes, of which there are fewer than 32,
 # rounds a term at most 66 times, and by Cauchy and Schwarz the terms' sizes sum to about 1 at most.
 _RUN = 32
@@ -40,44 +42,65 @@ _PRODUCT_ERROR = Fraction(1, 10**14)
 def copula_correlations(marginals: Sequence[Exact], latent: Array) -> tuple[Array, Fraction]:
     """Each pair's correlation, and a bound on their errors."""
     correlations, error = np.eye(len(marginals)), QUADRATURE_ERROR
-    require(np.all(np.abs(latent) <= 1), "a latent correlation is outside [-1, 1]")
-    ranges = functools.cache(pair_range)
-    for k, l in np.argwhere(np.triu(np.abs(latent) == 1, 1)):
-        correlations[k, l] = ranges(marginals[k], marginals[l])[int(latent[k, l] > 0)] / 2**BITS
+    require(-1 <= latent.min() <= latent.max() <= 1, "a latent correlation is outside [-1, 1]")
+    d, ranges, inside = len(marginals), functools.cache(pair_range), np.zeros(latent.shape, bool)
+    for part in strips(d, d):
+        sizes, above = np.abs(latent[part]), np.arange(d)[part, None] < np.arange(d)
+        inside[part] = above & (sizes > 0) & (sizes < 1)
+        for k, l in np.argwhere(above & (sizes == 1)) + np.array([part.start, 0]):
+            correlations[k, l] = ranges(marginals[k], marginals[l])[int(latent[k, l] > 0)] / 2**BITS
 
-    inside = np.triu((latent != 0) & (np.abs(latent) < 1), 1)
     discrete = {k: m for k, m in enumerate(marginals) if isinstance(m, ExactMarginal)}
-    block = np.ix_([*discrete], [*discrete])
     if discrete:
-        found, error = _between_discrete([*discrete.values()], latent[block], inside[block])
-        correlations[block] += found
-        inside[block] = False
+        error = _between_discrete(discrete, latent, inside, correlations)
     if inside.any():
-        rows, columns = np.nonzero(inside)
-        correlations[inside], bound = series_correlations(marginals, rows, columns, latent[inside])
-        error = max(error, as_fraction(bound))
-    return np.triu(correlations, 1).T + correlations, error
+        error = max(
+            error, as_fraction(series_correlations(marginals, latent, inside, correlations))
+        )
+    for part in strips(d, d, _BLOCK):
+        correlations[part.start :, part] += np.triu(correlations[part, part.start :], 1).T
+    return correlations, error
 
 
 def _between_discrete(
-    marginals: Sequence[ExactMarginal], latent: Array, wanted: Array
-) -> tuple[Array, Fraction]:
-    """The correlations of the `wanted` pairs, with zeros elsewhere, and a bound on their errors."""
-    rule, sizes = _Quadrature(marginals), np.abs(latent)
-    require(
-        np.all(sizes[wanted] <= 1 - 2.0**-35), "a latent correlation is too near 1 to integrate"
-    )
-    correlations, error = np.zeros(latent.shape), QUADRATURE_ERROR
-    moderate = wanted & (sizes <= LARGEST_LATENT)
-    shared = shared_latents(sizes[moderate].max(initial=0))
+    marginals: dict[int, ExactMarginal], latent: Array, wanted: Array, found: Array
+) -> Fraction:
+    """Write the correlations of these variables' `wanted` pairs, and strike those off.
+
+    Returns a bound on their errors.
+    """
+    rule, places, d = _Quadrature([*marginals.values()]), np.array([*marginals]), len(marginals)
+    blocks = [(part, np.ix_(places[part], places[part.start :])) for part in strips(d, d, _PAIRS)]
+    count, largest = 0, 0.0
+    for _, block in blocks:
+        sizes = np.abs(latent[block][wanted[block]])
+        require(np.all(sizes <= 1 - 2.0**-35), "a latent correlation is too near 1 to integrate")
+        sizes = sizes[sizes <= LARGEST_LATENT]
+        count, largest = count + len(sizes), sizes.max(initial=largest)
     # Either way, the work is one conditional mean for each variable and each r that it meets.
-    if 2 * np.count_nonzero(moderate) > len(shared) * len(marginals):
-        (rows, columns), tables = np.nonzero(moderate), rule.all_pairs(shared)
-        correlations[moderate] = interpolate(rows, columns, latent[moderate], tables)
-        wanted, error = wanted & ~moderate, interpolation_error(error + _PRODUCT_ERROR)
-    rows, columns = np.nonzero(wanted)
-    correlations[wanted] = rule.pairs(rows, columns, latent[wanted])
-    return correlations, error
+    shared = shared_latents(largest)
+    means = rule.all_means(shared) if 2 * count > len(shared) * d else []
+    for part, block in blocks:
+        own, alone, sums = latent[block], wanted[block], found[block]
+        if means:
+            moderate = alone & (np.abs(own) <= LARGEST_LATENT)
+            needed = means[: len(shared_latents(np.abs(own[moderate]).max(initial=0)))]
+            tables = (_table(each[part] * weights, each[part.start :]) for each, weights in needed)
+            sums[moderate] = interpolate(*np.nonzero(moderate), own[moderate], tables)
+            alone &= ~moderate
+        rows, columns = np.nonzero(alone)
+        sums[alone] = rule.pairs(rows + part.start, columns + part.start, own[alone])
+        found[block], wanted[block] = sums, False
+    return interpolation_error(QUADRATURE_ERROR + _PRODUCT_ERROR) if means else QUADRATURE_ERROR
+
+
+def _table(weighted: Array, means: Array) -> Array:
+    """The correlations at r and at -r, from two sets of variables' conditional means."""
+    left, right = np.vstack([weighted, weighted[:, ::-1]]), means.T
+    table = left[:, :_RUN] @ right[:_RUN]
+    for first in range(_RUN, len(right), _RUN):
+        table += left[:, first : first + _RUN] @ right[first : first + _RUN]
+    return np.asarray(table.reshape(2, len(weighted), -1))
 
 
 class _Quadrature:
@@ -94,7 +117,7 @@ class _Quadrature:
     def pairs(self, rows: Array, columns: Array, latent: Array) -> Array:
         """Each pair's correlation at its own latent one."""
         correlations, sizes = np.zeros(len(latent)), np.abs(latent)
-        for block, nodes, weights in self._blocks(sizes, 1):
+        for block, nodes, weights in self._blocks(sizes):
             means = np.empty((2, len(block), len(nodes)))
             for side, variables in enumerate((rows[block], columns[block])):
                 kinds = self._kind_of[variables]
@@ -106,22 +129,18 @@ class _Quadrature:
             correlations[block] = (means[0] * means[1] * weights).sum(axis=1)
         return correlations
 
-    def all_pairs(self, sizes: Array) -> Iterator[Array]:
-        """For each of these ascending r, the matrices of correlations at r and at -r."""
-        d = len(self._kind_of)
-        for block, nodes, weights in self._blocks(sizes, d):
+    def all_means(self, sizes: Array) -> list[tuple[Array, Array]]:
+        """For each of these ascending r, all variables' conditional means, and the weights."""
+        found = []
+        for block, nodes, weights in self._blocks(sizes):
             by_kind = [self._means(kind, sizes[block], nodes) for kind in range(len(self._steps))]
-            for means in np.stack(by_kind, axis=1)[:, self._kind_of]:
-                left, right = means * weights, np.array([means.T, means.T[::-1]])
-                table = left[:, :_RUN] @ right[:, :_RUN]
-                for first in range(_RUN, len(nodes), _RUN):
-                    table += left[:, first : first + _RUN] @ right[:, first : first + _RUN]
-                yield table
+            found += [(means[self._kind_of], weights) for means in np.stack(by_kind, axis=1)]
+        return found
 
-    def _blocks(self, sizes: Array, copies: int) -> Iterator[tuple[Array, Array, Array]]:
+    def _blocks(self, sizes: Array) -> Iterator[tuple[Array, Array, Array]]:
         """Places in `sizes`, with nodes and weights. Those with c within a factor of 2 share them.
 
-        A block is small enough to hold `copies` conditional means for each place.
+        A block is small enough to hold a conditional mean for each place.
         """
         grades = np.ceil(np.log2((1 + sizes) / (1 - sizes)))
         for grade in np.unique(grades):
@@ -130,7 +149,7 @@ class _Quadrature:
             nodes = step * np.arange(-count, count + 1)
             weights = step * np.exp(-(nodes**2) / 2) / np.sqrt(2 * np.pi)
             places = np.flatnonzero(grades == grade)
-            n_blocks = min(len(places), 1 + copies * len(places) * len(nodes) // _BLOCK)
+            n_blocks = min(len(places), 1 + len(places) * len(nodes) // _BLOCK)
             for block in np.array_split(places, n_blocks):
                 yield block, nodes, weights
 

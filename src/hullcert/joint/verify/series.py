@@ -13,15 +13,18 @@ Hermite function grows less than 50-fold. So the rule's error has the factor 4^-
 """
 
 import functools
+import itertools
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from hullcert.core import Array
-from hullcert.joint.verify.curves import DEGREE, ExactCurve
+from hullcert.core.strips import strips
+from hullcert.joint.verify.curves import DEGREE, VARIANCE_ROUNDING
 from hullcert.joint.verify.moments import Exact, ExactMarginal
 
 _LENGTHS = (32, 128, 1024, 8192)  # of the series, tried in turn
@@ -29,72 +32,138 @@ _ENOUGH = 1e-13  # a bound on the rest at which no longer series is tried
 _SQUARES_ROUNDING = 3e-14  # relative, in a sum of squares of coefficients
 _ROUNDING = 3e-13  # in a correlation
 _RESOLVED = 2.0**-30  # of its place: the narrowest piece on which the nodes are not blurred
+_PAIRS, _SAMPLES = 2**15, 2**20  # held at once: pairs in the cache, and values at nodes
+_DENSE = 4  # a block is summed whole if more than one pair in so many is wanted
 _NODES, _WEIGHTS = special.roots_legendre(32)
 
 
 def series_correlations(
-    marginals: Sequence[Exact], rows: Array, columns: Array, latent: Array
-) -> tuple[Array, float]:
-    """The correlations of these pairs at these latent values, and a bound on their errors."""
-    found, todo, worst = np.empty(len(rows)), np.arange(len(rows)), 0.0
+    marginals: Sequence[Exact], latent: Array, wanted: Array, found: Array
+) -> float:
+    """Write the correlations of the `wanted` pairs, and strike those off. Bounds their errors."""
+    d, worst = len(marginals), 0.0
     for length in _LENGTHS:
-        expand = functools.cache(functools.partial(_expand, length=length))
-        series, rests = np.zeros((length, len(marginals))), np.zeros(len(marginals))
-        for k in np.union1d(rows[todo], columns[todo]):
-            series[:, k], rests[k] = expand(marginals[k])
-        left = rests[rows[todo]] * rests[columns[todo]] * np.abs(latent[todo]) ** length
-        settled = (left <= _ENOUGH) | (length == _LENGTHS[-1])
-        done, todo, worst = todo[settled], todo[~settled], left[settled].max(initial=worst)
-        for part in np.array_split(done, 1 + len(done) // 2**14) if len(done) else ():
-            total, first, second, r = np.zeros(len(part)), rows[part], columns[part], latent[part]
-            for terms in series[::-1]:
-                total = (total + terms[first] * terms[second]) * r
-            found[part] = total
-    return found, worst + _ROUNDING
+        if not len(used := np.flatnonzero(wanted.any(axis=0) | wanted.any(axis=1))):
+            break
+        series, rests = np.zeros((length, d)), np.zeros(d)
+        series[:, used], rests[used] = _expand([marginals[k] for k in used.tolist()], length)
+        scattered = []
+        for part in strips(d, d, _PAIRS):
+            block = np.s_[part, part.start :]
+            if not wanted[block].any():
+                continue
+            left = rests[part, None] * rests[part.start :] * _power(latent[block], length)
+            settled = wanted[block] & ((left <= _ENOUGH) | (length == _LENGTHS[-1]))
+            worst = left.max(where=settled, initial=worst)
+            wanted[block] &= ~settled
+            if _DENSE * np.count_nonzero(settled) > settled.size:
+                sums = _horner(series, np.s_[part, None], block[1], latent[block])
+                np.copyto(found[block], sums, where=settled)
+            else:
+                scattered.append(np.argwhere(settled) + part.start)
+            if scattered and sum(map(len, scattered)) > _PAIRS:
+                _sum_scattered(series, scattered, latent, found)
+        _sum_scattered(series, scattered, latent, found)
+    return float(worst) + _ROUNDING
 
 
-def _expand(marginal: Exact, length: int) -> tuple[Array, float]:
-    """The coefficients from the first on, and A."""
-    if isinstance(marginal, ExactMarginal):
-        # A step at z has the n-th coefficient h_(n-1)(z) phi(z) / sqrt(n).
-        cuts = marginal.thresholds
-        sums = _project(cuts, np.diff(marginal.scores) * _density(cuts), length)
-        series, energy = sums / np.sqrt(np.arange(1, length + 1)), np.inf
-    else:
-        lower, upper = (_sample_half(marginal, step, length) for step in (1, -1))
-        nodes, weighted = np.append(lower[0], -upper[0]), np.append(lower[1], upper[1])
-        series, energy = _project(nodes, weighted, length + 1)[1:], lower[2] + upper[2]
-    by_values = abs(1 - series @ series) + _SQUARES_ROUNDING
-    by_slopes = abs(energy - series**2 @ np.arange(1, length + 1)) + _SQUARES_ROUNDING * energy
-    return series, float(np.sqrt(min(by_values, by_slopes / length)))
+def _power(latent: Array, length: int) -> Array:
+    """Of a power of two. The floor keeps the squares from underflow, which is slow."""
+    power = np.maximum(np.abs(latent), 1e-100 ** (1 / length))
+    for _ in range(length.bit_length() - 1):
+        power *= power
+    return np.asarray(power * (1 + 1e-11))
 
 
-def _project(nodes: Array, weighted: Array, count: int) -> Array:
-    """The sums of `weighted` times each of the first orthonormal Hermite polynomials."""
-    sums, before, last = np.empty(count), np.zeros(len(nodes)), weighted.copy()
-    product = np.empty(len(nodes))
-    for n in range(count):  # in place, since new arrays would cost as much as the arithmetic
-        sums[n] = np.add.reduce(last)
+def _sum_scattered(series: Array, pairs: list[Array], latent: Array, found: Array) -> None:
+    """For the pairs in this list, which is then emptied."""
+    if any(map(len, pairs)):
+        rows, columns = np.concatenate(pairs).T.copy()
+        found[rows, columns] = _horner(series, rows, columns, latent[rows, columns])
+    pairs.clear()
+
+
+def _horner(series: Array, first: Any, second: Any, latent: Array) -> Array:
+    latent, total, term = latent.copy(), np.zeros(latent.shape), np.empty(latent.shape)
+    for terms in series[::-1]:
+        total += np.multiply(terms[first], terms[second], out=term)
+        total *= latent
+    return total
+
+
+def _expand(marginals: Sequence[Exact], length: int) -> tuple[Array, Array]:
+    """The coefficients from the first on, with a column for each variable; and each A."""
+    numbers = {marginal: k for k, marginal in enumerate(dict.fromkeys(marginals))}
+    series, energies = np.zeros((len(numbers), length)), np.zeros(len(numbers))
+    orders, halves = np.arange(1, length + 1), defaultdict[tuple[bytes, int], list[_Half]](list)
+    for marginal, k in numbers.items():
+        if isinstance(marginal, ExactMarginal):
+            # A step at z has the n-th coefficient h_(n-1)(z) phi(z) / sqrt(n).
+            cuts = marginal.thresholds
+            terms = _hermite(cuts, np.diff(marginal.scores) * _density(cuts))
+            series[k] = [np.add.reduce(next(terms)) for _ in orders] / np.sqrt(orders)
+            energies[k] = np.inf
+            continue
+        for sign, (edges, controls, rises) in zip((1, -1), marginal.halves(), strict=True):
+            # What lies beyond has a root mean square below 2**-50.
+            rarest = min(2.0**-100 / max(1, controls[0, 0] ** 2), edges[1] * 2.0**-40)
+            n_octaves = 8 * (int(-math.log2(rarest)) // 8 + 1)
+            halves[edges.tobytes(), n_octaves].append(_Half(k, sign, controls, rises))
+        if not marginal.is_continuous:  # the slope has no mean square at a jump
+            energies[k] = np.inf
+    for layout, alike in halves.items():
+        rule = _gauss_rule(*layout, length)
+        for part in strips(len(alike), rule.nodes.size, _SAMPLES):
+            owners, signs, controls, rises = map(np.array, zip(*alike[part], strict=True))
+            np.add.at(series, owners, _project(rule, controls, length) * signs[:, None] ** orders)
+            np.add.at(energies, owners, _energies(rule, rises))
+    squares = series**2
+    by_values = np.abs(1 - squares.sum(axis=1)) + _SQUARES_ROUNDING + VARIANCE_ROUNDING
+    by_slopes = np.abs(energies - (squares * orders).sum(axis=1)) + _SQUARES_ROUNDING * energies
+    places = [numbers[marginal] for marginal in marginals]
+    return series[places].T, np.sqrt(np.minimum(by_values, by_slopes / length))[places]
+
+
+def _hermite(nodes: Array, weights: Array) -> Iterator[Array]:
+    """`weights` times each orthonormal Hermite polynomial. Later ones overwrite earlier ones."""
+    before, last, product = np.zeros(nodes.shape), weights.copy(), np.empty(nodes.shape)
+    for n in itertools.count():  # in place, since new arrays would cost as much as the arithmetic
+        yield last
         before *= -math.sqrt(n)
         before += np.multiply(nodes, last, out=product)
         before /= math.sqrt(n + 1)
         before, last = last, before
+
+
+def _project(rule: "_Rule", controls: Array, length: int) -> Array:
+    """The coefficients of halves that share a rule.
+
+    A matrix product adds in any order, so it takes only the nodes of one panel.
+    """
+    weighted = controls.swapaxes(0, 1)[rule.pieces] @ rule.for_values
+    polynomials = itertools.islice(_hermite(rule.nodes, np.ones(rule.nodes.shape)), 1, None)
+    sums, run = np.empty((len(controls), length)), np.empty((_LENGTHS[0], *rule.nodes.shape))
+    for first in range(0, length, len(run)):
+        for row in run:
+            row[:] = next(polynomials)
+        by_panel = weighted @ run.transpose(1, 2, 0)
+        sums[:, first : first + len(run)] = by_panel.transpose(1, 2, 0).copy().sum(axis=2)
     return sums
 
 
-def _sample_half(curve: ExactCurve, step: int, length: int) -> tuple[Array, Array, float]:
-    """From one tail to the median: nodes below 0, weighted scores, and the slope's mean square."""
-    edges, exact = curve.half(step)
-    controls, rises = (x.astype(np.float64) * float(curve.unit) for x in (exact, np.diff(exact)))
-    # What lies beyond has a root mean square below 2**-50.
-    rarest = min(2.0**-100 / max(1, controls[0, 0] ** 2), edges[1] * 2.0**-40)
-    rule = _gauss_rule(edges.tobytes(), int(-np.log2(rarest)) + 1, length)
-    weighted = np.einsum("pi,ipn->pn", controls[rule.pieces], rule.for_values)
-    # The slope has no mean square at a jump, and none that nodes could find on a sliver.
-    if not (curve.is_continuous and np.all(np.diff(edges) >= _RESOLVED * edges[1:])):
-        return rule.nodes, weighted.ravel(), np.inf
-    slopes = np.einsum("pi,ipn->pn", rises[rule.pieces], rule.for_slopes)
-    return rule.nodes, weighted.ravel(), float((slopes**2).sum())
+def _energies(rule: "_Rule", rises: Array) -> Array | float:
+    """The mean squares of their slopes."""
+    if rule.has_sliver:  # on which nodes could not find that
+        return np.inf
+    slopes = rises.swapaxes(0, 1)[rule.pieces] @ rule.for_slopes
+    return np.asarray(np.einsum("phn,phn->hp", slopes, slopes).copy().sum(axis=1))
+
+
+class _Half(NamedTuple):
+    owner: int
+    sign: int  # -1 for an upper half, which is turned about the median
+    controls: Array
+    rises: Array
 
 
 class _Rule(NamedTuple):
@@ -104,6 +173,7 @@ class _Rule(NamedTuple):
     pieces: Array
     for_values: Array  # times the controls: the scores, times the weights
     for_slopes: Array  # times their differences: the slopes, times the weights' roots
+    has_sliver: bool
 
 
 @functools.lru_cache(32)  # the laws of one family have few layouts
@@ -122,7 +192,9 @@ def _gauss_rule(layout: bytes, n_octaves: int, length: int) -> _Rule:
     rising, falling = _powers(places), _powers(1 - places)
     for_values = _bernstein(rising, falling) * weights
     stretch = DEGREE * np.sqrt(weights) * (density / widths)
-    return _Rule(nodes.ravel(), pieces, for_values, _bernstein(rising[:-1], falling[:-1]) * stretch)
+    for_slopes = _bernstein(rising[:-1], falling[:-1]) * stretch
+    has_sliver = bool(np.any(np.diff(edges) < _RESOLVED * edges[1:]))
+    return _Rule(nodes, pieces, for_values.swapaxes(0, 1), for_slopes.swapaxes(0, 1), has_sliver)
 
 
 def _powers(base: Array) -> Array:

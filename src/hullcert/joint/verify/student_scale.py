@@ -75,8 +75,7 @@ class Score:
 def _half(marginal: Exact, step: int) -> tuple[Array, Array]:
     """From one tail to the median: the edges of the pieces, and their controls."""
     if isinstance(marginal, ExactCurve):
-        edges, exact = marginal.half(step)
-        return edges, exact.astype(np.float64) * float(marginal.unit)
+        return marginal.halves()[step < 0][:2]
     total, reached = marginal.total, marginal.cumulative
     reached = reached if step > 0 else [total - count for count in reached[::-1]]
     inner = [count / total for count in reached if 2 * count < total]
