@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,29 +36,26 @@ def split(table, seed=0):
     return [table.iloc[own].reset_index(drop=True) for own in (order[:half], order[-half:])]
 
 
-def scores(draws, seen, unseen):
-    labelled = [not pd.api.types.is_numeric_dtype(kind) for kind in seen.dtypes]
-    known = pd.concat([seen, unseen])
-    # Labels that the table lacks count as gaps, as the classifier takes only so many.
-    own = [
-        draws[k].where(draws[k].isin(known[k]) | (not x))
-        for k, x in zip(seen, labelled, strict=True)
-    ]
-    stacked = _as_numbers(pd.concat([pd.concat(own, axis=1), known]), labelled)
-    draws, seen, unseen = np.split(stacked, 3)
+def detection(draws, seen, unseen):
+    draws, _, unseen, labelled = _coded(draws, seen, unseen)
     both, order = np.vstack([draws, unseen]), np.random.default_rng(0).permutation(2 * len(draws))
     held, used = np.split(order, [len(order) // 3])
-    detection = _auc(
+    return _auc(
         (both[used], used < len(draws)),
         (both[held], held < len(draws)),
         categorical_features=labelled,
         learning_rate=0.2,
         early_stopping=False,
     )
+
+
+def scores(draws, seen, unseen):
+    detected = detection(draws, seen, unseen)
+    draws, seen, unseen, labelled = _coded(draws, seen, unseen)
     values, counts = np.unique(unseen[:, -1], return_counts=True)
     tasks = [(own[:, :-1], own[:, -1] == values[counts.argmax()]) for own in (seen, draws, unseen)]
     skill = [_auc(task, tasks[2], categorical_features=labelled[:-1]) for task in tasks[:2]]
-    return Scores(detection, skill[0] - skill[1], _nearness(draws, seen, unseen, labelled))
+    return Scores(detected, skill[0] - skill[1], _nearness(draws, seen, unseen, labelled))
 
 
 def sequential_trees(table):
@@ -84,8 +82,22 @@ def sdv_copula(table):
     """The draws of SDV's Gaussian copula and its seconds, from the Python `HULLCERT_SDV` names."""
     with tempfile.TemporaryDirectory() as folder:
         table.to_csv(path := Path(folder, "table.csv"), index=False)
-        seconds = subprocess.check_output([os.environ["HULLCERT_SDV"], __file__, path], text=True)
+        python = os.environ.get("HULLCERT_SDV") or sys.executable
+        seconds = subprocess.check_output([python, __file__, path], text=True)
         return pd.read_csv(path), float(seconds.split()[-1])
+
+
+def _coded(draws, seen, unseen):
+    """The three as numbers, and which columns hold labels."""
+    labelled = [not pd.api.types.is_numeric_dtype(kind) for kind in seen.dtypes]
+    known = pd.concat([seen, unseen])
+    # Labels that the table lacks count as gaps, as the classifier takes only so many.
+    own = [
+        draws[k].where(draws[k].isin(known[k]) | (not x))
+        for k, x in zip(seen, labelled, strict=True)
+    ]
+    stacked = _as_numbers(pd.concat([pd.concat(own, axis=1), known]), labelled)
+    return *np.split(stacked, 3), labelled
 
 
 def _as_numbers(table, labelled):
@@ -121,17 +133,20 @@ def _nearness(draws, seen, unseen, labelled):
     return (1 + np.sign(to_unseen - to_seen).mean()) / 2
 
 
-def _run_sdv(path):
+def _run_sdv(table):
     from sdv.metadata import Metadata
     from sdv.single_table import GaussianCopulaSynthesizer
 
-    data, start = {"table": pd.read_csv(path)}, time.perf_counter()
+    data, start = {"table": table}, time.perf_counter()
     synthesizer = GaussianCopulaSynthesizer(Metadata.detect_from_dataframes(data))
     synthesizer.fit(data)
-    draws = synthesizer.sample(len(data["table"]))["table"]
-    print(time.perf_counter() - start)
-    draws.to_csv(path, index=False)
+    return synthesizer.sample(len(table))["table"], time.perf_counter() - start
 
 
 if __name__ == "__main__":
-    _run_sdv(sys.argv[1])
+    warnings.filterwarnings("ignore", "We strongly recommend saving the metadata")
+    rows = pd.read_csv(sys.argv[1])
+    _run_sdv(rows.iloc[:100, :3])  # so that no loading of code is timed
+    imitation, seconds = _run_sdv(rows)
+    imitation.to_csv(sys.argv[1], index=False)
+    print(seconds)

@@ -1,9 +1,6 @@
 """The comparison harness: its measures can fail, and it reports what happened to each solver."""
 
-import dataclasses
-import json
 import math
-import shutil
 import subprocess
 import sys
 from functools import partial
@@ -11,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from compare import command, cutting, measures, peers, report, theta
+from compare import command, cutting, measures, report, theta
 from compare.contest import Entrant, seeded
 from compare.running import Limits, Outcome, run_case, run_entrant
 
@@ -30,11 +27,16 @@ def nudged(value):
     return value + 0.1 * np.random.default_rng(0).random(value.shape)
 
 
-@pytest.mark.parametrize("contest", command.CONTESTS.values(), ids=command.CONTESTS)
-def test_each_measure_takes_our_answer_and_not_a_nudged_one(contest):
+# A sample's error is never near zero, so test_compare_report.py tests those measures.
+@pytest.mark.parametrize(
+    "name", [own for own in command.CONTESTS if own not in ("imitation", "draws", "matched")]
+)
+def test_each_measure_takes_our_answer_and_not_a_nudged_one(name):
+    contest = command.CONTESTS[name]
     case = contest.cases[0]
     problem = case.make()
-    tol = case.goal if contest.name == "risk" else 1e-8  # a rearrangement's error is 1 / its rows
+    # A rearrangement's error is 1 / its rows, and a repair keeps its eigenvalues above zero.
+    tol = case.goal if name in ("risk", "nearest") else 1e-8
     value = case.ours.solve(problem, tol).value
     assert -1e-12 <= contest.measure(problem, value) <= tol
     assert contest.measure(problem, nudged(value)) > 1e-3
@@ -160,23 +162,3 @@ def test_a_ratio_needs_equal_accuracy_and_a_loss_is_bold(ours, status, seconds, 
         Outcome("peer", status, seconds=seconds),
     )
     assert cells in report.table_line(row)
-
-
-def test_the_command_lists_a_missing_peer_and_keeps_the_text_of_its_page(monkeypatch, tmp_path):
-    contest = command.CONTESTS["theta"]
-    case = dataclasses.replace(contest.cases[1], peers=contest.cases[1].peers[:1])
-    monkeypatch.setitem(command.CONTESTS, "theta", dataclasses.replace(contest, cases=(case,)))
-    monkeypatch.setattr(shutil, "which", lambda _: None)
-    page = tmp_path / "table.md"
-    page.write_text("# Kept\n\n## Results\n\nstale\n")
-
-    assert command.main(["--quick", "--only", "theta", "--output", str(page)]) == 0
-
-    text = page.read_text(encoding="utf-8")
-    assert text.startswith("# Kept\n\n## Results\n")
-    assert "stale" not in text
-    header, rule, line = text.splitlines()[-3:]
-    assert header.count("|") == rule.count("|") == line.count("|")
-    assert f"skipped: `{peers.INSTALL['CSDP']}`" in line
-    (row,) = json.loads(page.with_suffix(".json").read_text())["contests"][0]["rows"]
-    assert (row["hullcert"]["status"], row["ratio"]) == ("met", None)

@@ -1,11 +1,13 @@
 """What this machine is, what is installed on it, and how much memory a process has used."""
 
+import functools
 import importlib.metadata
 import os
 import platform
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 PYTHON_PACKAGES = (
@@ -20,7 +22,15 @@ PYTHON_PACKAGES = (
     "pyoptex",
     "ipfn",
     "humanleague",
+    "openturns",
+    "probabilit",
+    "statsmodels",
+    "sdv",
+    "scikit-learn",
+    "polars",
 )
+# These hold pandas back, so a variable may name the interpreter of another environment.
+INTERPRETERS = {"pyoptex": "HULLCERT_PYOPTEX_PYTHON", "sdv": "HULLCERT_SDV"}
 DEBIAN_PACKAGES = ("coinor-csdp", "libopenblas0-pthread", "libcgal-dev")
 
 
@@ -45,13 +55,30 @@ def hardware():
     return f"{processor}, {os.cpu_count()} cores, {gigabytes:.0f} GB, {system}"
 
 
+def python_with(package):
+    return os.environ.get(INTERPRETERS.get(package, "")) or sys.executable
+
+
+def version_of(package):
+    """In the environment that would run it; None if it is not there."""
+    if (python := python_with(package)) != sys.executable:
+        return _version_elsewhere(python, package)
+    return next((own.version for own in importlib.metadata.distributions(name=package)), None)
+
+
+@functools.cache
+def _version_elsewhere(python, package):
+    if not shutil.which(python):
+        return None
+    query = [python, "-c", f"from importlib.metadata import version; print(version({package!r}))"]
+    return subprocess.run(query, capture_output=True, text=True).stdout.strip() or None
+
+
 def versions():
     import hullcert
 
     found = {"hullcert": hullcert.__version__, "Python": platform.python_version()}
-    for name in PYTHON_PACKAGES:
-        for package in importlib.metadata.distributions(name=name):
-            found.setdefault(name, package.version)
+    found |= {name: version for name in PYTHON_PACKAGES if (version := version_of(name))}
     for name in DEBIAN_PACKAGES if shutil.which("dpkg-query") else ():
         query = ["dpkg-query", "--show", "--showformat=${Version}", name]
         if version := subprocess.run(query, capture_output=True, text=True).stdout:

@@ -1,6 +1,7 @@
-"""The error of an answer, from NumPy alone. An answer of the wrong kind has infinite error.
+"""The error of an answer, from NumPy alone, and SciPy for the laws of a sample.
 
-Where an answer can be repaired, as by clipping a negative weight, the repaired one is measured.
+An answer of the wrong kind has infinite error. Where an answer can be repaired, as by clipping a
+negative weight, the repaired one is measured.
 """
 
 import numpy as np
@@ -13,6 +14,34 @@ def _probabilities(weights):
 
 def _largest_off_diagonal(matrix):
     return np.abs(matrix[np.triu_indices(len(matrix), 1)]).max()
+
+
+def sample_error(problem, draws):
+    """A distribution function may be off by 1 / n, the step of a sample's own, at no cost."""
+    from scipy import stats
+
+    laws, target, measure, n = problem
+    if draws.shape != (n, len(laws)):
+        return np.inf
+    misses, scores = [], []
+    for (name, shape), column in zip(laws, draws.T, strict=True):
+        values, places, counts = np.unique(column, return_inverse=True, return_counts=True)
+        law, below = getattr(stats, name)(shape), counts.cumsum()
+        due = law.cdf(values)
+        steps = law.pmf(values) if hasattr(law, "pmf") else 0
+        misses.append(np.abs([below / n - due, (below - counts) / n - due + steps]).max() - 1 / n)
+        scores.append((below - counts / 2)[places] if measure == "spearman" else column)
+    return np.max([*misses, _largest_off_diagonal(np.corrcoef(scores) - target)])
+
+
+def nearest_error(given, answer):
+    """The nearest matrix alone has a unit diagonal and is the positive part of `given` plus a
+    diagonal matrix (Qi and Sun 2006). Complementarity tells which diagonal matrix.
+    """
+    multipliers = np.einsum("ij,ji->i", answer - given, answer)
+    values, vectors = np.linalg.eigh(given + np.diag(multipliers))
+    positive_part = vectors * np.maximum(values, 0) @ vectors.T
+    return np.max([np.abs(answer - positive_part).max(), np.abs(answer.diagonal() - 1).max()])
 
 
 def mixture_error(problem, answer):

@@ -1,12 +1,10 @@
 """Finds the peers, and calls those that enter several contests."""
 
 import functools
-import importlib.util
 import os
 import shutil
 import signal
 import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -14,7 +12,7 @@ import warnings
 from pathlib import Path
 
 from compare.contest import timed
-from compare.machine import peak_megabytes
+from compare.machine import peak_megabytes, python_with, version_of
 
 INSTALL = {
     "CSDP": "apt-get install coinor-csdp libopenblas0-pthread",
@@ -25,7 +23,11 @@ INSTALL = {
     "ipfn": "pip install ipfn",
     "PyDOE": "pip install pydoe",
     "rearrangement-algorithm": "pip install rearrangement-algorithm",
-    "pyoptex": "pip install pyoptex",
+    "OpenTURNS": "pip install openturns",
+    "probabilit": "pip install probabilit",
+    "statsmodels": "pip install statsmodels",
+    "pyoptex": "HULLCERT_PYOPTEX_PYTHON=<a Python with pyoptex>",
+    "SDV": "HULLCERT_SDV=<a Python with sdv>",
 }
 HIGHS_SETTINGS = {
     "dual simplex": {"method": "highs-ds", "presolve": False},
@@ -33,8 +35,7 @@ HIGHS_SETTINGS = {
 }
 CVXPY_SETTINGS = {"SCS": {"solver": "SCS"}, "Clarabel": {"solver": "CLARABEL"}}
 CGAL_VARIABLE = "HULLCERT_CGAL_DRIVER"  # tells the solvers' processes where the driver is
-# pyoptex holds pandas back, so this may name the interpreter of another environment.
-PYOPTEX_PYTHON = os.environ.get("HULLCERT_PYOPTEX_PYTHON", sys.executable)
+PYOPTEX_PYTHON = python_with("pyoptex")
 
 
 def why_missing(name):
@@ -45,10 +46,8 @@ def why_missing(name):
         present = shutil.which("csdp") and shutil.which("csdp-graphtoprob")
     elif name == "CGAL":
         present = _build_cgal_driver()
-    elif name == "pyoptex" and sys.executable != PYOPTEX_PYTHON:
-        present = shutil.which(PYOPTEX_PYTHON)
     else:
-        present = importlib.util.find_spec(name.lower().replace("-", "_"))
+        present = version_of(name.lower())
     return None if present else f"`{INSTALL[name]}`"
 
 

@@ -28,69 +28,73 @@ def make_row(case, ours, peer):
     }
 
 
-def _figure(number):
-    rounded = float(f"{number:.2g}")
-    return f"{rounded:,.0f}" if rounded >= 10 else f"{rounded:#.2g}"
+def rounded(number):
+    short = float(f"{number:.2g}")
+    return f"{short:,.0f}" if short >= 10 else f"{short:#.2g}"
+
+
+def _error(number):
+    return rounded(number) if number >= 0.01 else f"{number:.0e}"
 
 
 def _duration(seconds):
     if seconds is None:
         return "-"
-    return f"{_figure(seconds)} s" if seconds >= 0.995 else f"{_figure(1e3 * seconds)} ms"
+    return f"{rounded(seconds)} s" if seconds >= 0.995 else f"{rounded(1e3 * seconds)} ms"
 
 
-def _time(outcome):
+def as_time(outcome):
     if outcome["status"] in ("skipped", "failed"):
         return f"{outcome['status']}: {outcome['note']}".replace("|", r"\|")
     form = {"met": "{}", "capped": "> {}", "inaccurate": "{}, short of the goal"}
     return form[outcome["status"]].format(_duration(outcome["seconds"]))
 
 
-def _ratio(ratio, peer):
+def as_ratio(ratio, peer):
     if ratio is None:
         return "-"
     if peer["status"] == "capped":
-        return f"> {_figure(ratio)}"
-    return f"**{_figure(ratio)}**" if ratio < 1 else _figure(ratio)
+        return f"> {rounded(ratio)}"
+    return f"**{rounded(ratio)}**" if ratio < 1 else rounded(ratio)
 
 
-def _both(row, field, form):
+def both_sides(row, field, form=_error):
     values = (row[side][field] for side in ("hullcert", "peer"))
-    return " / ".join("-" if value is None else format(value, form) for value in values)
+    return " / ".join("-" if value is None else form(value) for value in values)
 
 
 def table_line(row):
     ours, peer = row["hullcert"], row["peer"]
     cells = (
         row["problem"],
-        f"{row['goal']:.0e}",
+        _error(row["goal"]),
         ", ".join(filter(None, [peer["solver"], peer["setting"]])),
-        _time(ours),
+        as_time(ours),
         _duration(ours["verify_seconds"]),
-        "skipped" if ours["status"] == "skipped" else _time(peer),
-        _ratio(row["ratio"], peer),
-        _ratio(row["ratio_with_verify"], peer),
-        _both(row, "peak_mb", ".0f"),
-        _both(row, "error", ".0e"),
+        "skipped" if ours["status"] == "skipped" else as_time(peer),
+        as_ratio(row["ratio"], peer),
+        as_ratio(row["ratio_with_verify"], peer),
+        both_sides(row, "peak_mb", "{:.0f}".format),
+        both_sides(row, "error"),
     )
     return f"| {' | '.join(cells)} |"
 
 
+def loop_table(loops):
+    lines = ["| Loop, on one core | Its limit | Share of the limit's speed |", "|---|---|--:|"]
+    for loop in loops:
+        share = f"{rounded(100 * loop['share'])}%" if "share" in loop else loop["note"]
+        lines.append(f"| {loop['loop']} | {loop['limit']} | {share} |")
+    return lines
+
+
 def markdown(report):
+    """Every row of the report."""
     versions = ", ".join(f"{name} {version}" for name, version in report["versions"].items())
-    lines = [
-        "## Results",
-        "",
-        f"- Command: `{report['command']}`, which took {report['seconds']:.0f} s",
-        f"- Hardware: {report['hardware']}",
-        f"- Versions: {versions}",
-    ]
+    lines = [f"- Hardware: {report['hardware']}", f"- Versions: {versions}"]
     for contest in report["contests"]:
         lines += ["", f"### {contest['title']}", "", f"Error: {contest['error']}.", ""]
         lines += [f"| {COLUMNS} |", "|---|---|---|" + "--:|" * 7, *map(table_line, contest["rows"])]
+    if report["loops"]:
+        lines += ["", "### Hot loops", "", *loop_table(report["loops"])]
     return "\n".join(lines) + "\n"
-
-
-def with_results(page, report):
-    """`page` with its results replaced, so that the text above them is kept."""
-    return page.partition("## Results\n")[0] + markdown(report)
