@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md."""
 
 import ast
+import re
 import subprocess
 import sys
 from graphlib import TopologicalSorter
@@ -12,21 +13,8 @@ import pytest
 import hullcert
 
 PACKAGE = Path(hullcert.__file__).parent
-LAYERS = [
-    {"core"},
-    {"exact", "_kernels"},
-    {"linalg"},
-    {"cutting", "simplex"},
-    {"marginals"},
-    {"swaps"},
-    {"joint"},
-    {"enclosing", "theta", "oracles"},
-    {"calibration", "synthesis"},
-    {"designs", "risk"},
-    {"io", "plot"},
-    {"imitation"},
-    {"cli"},
-]
+DIAGRAM = (Path(__file__).parent.parent / "docs" / "architecture.md").read_text("utf-8")
+LAYERS = [row.split() for row in re.findall(r"^│(.*?)│", DIAGRAM, re.MULTILINE)][::-1]
 # A checker may name the types that hold its input.
 INPUT_TYPES = {"ellipsoid", "oracles"}
 CHECKERS = sorted([*PACKAGE.glob("*/verify*.py"), *PACKAGE.glob("*/verify/*.py")])
@@ -68,6 +56,11 @@ def runtime_imports(path):
 )
 def test_every_form_of_import_is_seen(source):
     assert [name[0] for name in imports_of(source, "hullcert.core")] == ["io"]
+
+
+def test_the_diagram_shows_every_package():
+    found = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py")}
+    assert {Path(name).stem for name in found} - {"__init__", "__main__"} == set(LEVEL)
 
 
 def test_imports_point_one_way():
