@@ -1,6 +1,6 @@
 """Builds each NAME.pyx under ext/ into hullcert._kernels.NAME.
 
-HULLCERT_CHECKED=1 turns on bounds checks, AddressSanitizer and UBSan.
+HULLCERT_CHECKED=1 turns on bounds checks, AddressSanitizer, UBSan, and line counts for gcov.
 HULLCERT_NARROW=1 makes long double a double, as on Apple silicon and Windows. It is for x86-64, and
 only for `.ci/platform narrow`, which makes NumPy agree.
 """
@@ -23,7 +23,7 @@ CAN_FORK = multiprocessing.get_start_method() == "fork"  # other workers would r
 if sys.platform == "win32":
     compile_args, link_args = ["/O2"], []
 elif CHECKED:
-    link_args = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"]
+    link_args = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined", "--coverage"]
     compile_args = ["-O1", "-g1", "-fopenmp-simd", "-DHULLCERT_NO_CLONES", *link_args]
 else:
     compile_args, link_args = ["-O3", "-g0", "-fopenmp-simd", "-fno-math-errno"], []
@@ -41,6 +41,7 @@ setup(
     ext_modules=cythonize(
         extensions,
         build_dir=BUILD_DIR,
+        emit_linenums=CHECKED,
         nthreads=os.cpu_count() if CAN_FORK else 0,
         include_path=["src", *sorted({p.parent.as_posix() for p in Path("ext").rglob("*.pxd")})],
         shared_utility_qualified_name=SHARED_MODULE,
