@@ -32,6 +32,7 @@ class Entrant:
     solve: Callable[..., Answer]
     settings: dict[str, dict] = dataclasses.field(default_factory=lambda: {"": {}})
     slacks: tuple[float, ...] = (1,)
+    needs_warm_up: bool = True  # not if each solve starts a program, which warms itself up
 
     def using(self, *names):
         """The same solver with only these settings, where the others are far slower."""

@@ -39,7 +39,10 @@ def _case(factors, runs, reference):
         f"quadratic in {factors} factors, {runs} runs",
         partial(surface, factors, runs, reference),
     )
-    ours, peer = Entrant("hullcert", our_plan), Entrant("pyoptex", pyoptex_plan)
+    ours, peer = (
+        Entrant("hullcert", our_plan),
+        Entrant("pyoptex", pyoptex_plan, needs_warm_up=False),
+    )
     return Case(name, make, 1e-6, ours, (peer,))
 
 

@@ -89,7 +89,7 @@ def by_probabilit(problem, tol, method=None):
     return Answer(np.column_stack([node.samples_ for node in nodes]), seconds)
 
 
-_SLACKS = (0.4, 0.25, 0.15, 0.05)  # a root mean square is a fraction of the largest error
+_SLACKS = (0.35, 0.2, 0.1)  # a root mean square is a fraction of the largest error
 
 
 def _draws(name, families, d, measure, n, quick=False):
@@ -99,11 +99,12 @@ def _draws(name, families, d, measure, n, quick=False):
     return Case(f"{n:,} draws of {name}", make, 5 / n**0.5, Entrant("hullcert", ours), peers, quick)
 
 
-def _matched(d, n, goal, quick=False):
-    make = partial(make_problem, ["gamma", "lognorm"], d, "pearson", n)
+def _matched(d, n, goal, measure="pearson", quick=False):
+    make = partial(make_problem, ["gamma", "lognorm"], d, measure, n)
+    name = f"{n:,} rows of {d} laws, {measure.title()}'s to {goal:g}"
     own = Entrant("hullcert", partial(ours, matched=True))
     peer = Entrant("probabilit", partial(by_probabilit, method="lhs"), slacks=_SLACKS)
-    return Case(f"{n:,} rows of {d} laws, to {goal:g}", make, goal, own, (peer,), quick)
+    return Case(name, make, goal, own, (peer,), quick)
 
 
 _ERROR = "the largest error of the sample in a correlation or in a distribution function"
@@ -130,7 +131,7 @@ CONTESTS = (
             seeded(_matched(5, 1000, 1e-2, quick=True), 5),
             _matched(5, 1000, 1e-4),
             _matched(10, 10_000, 1e-3),
-            _matched(25, 10_000, 1e-2),
+            _matched(25, 10_000, 2e-2, "spearman"),
         ),
     ),
 )

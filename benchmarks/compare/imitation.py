@@ -5,7 +5,7 @@ from functools import partial
 
 from compare.contest import Answer, Case, Contest, Entrant, NoDataError, public_file, timed
 
-GOAL = 0.65
+GOAL = 0.7  # loose, so that noise in the AUC does not shut out a faster peer
 
 
 def _halves(table):
@@ -57,7 +57,7 @@ def by_sdv(halves, tol):
 
 _ENTRANTS = (
     Entrant("hullcert", ours),
-    (Entrant("SDV", by_sdv), Entrant("sequential trees", by_trees)),
+    (Entrant("SDV", by_sdv, needs_warm_up=False), Entrant("sequential trees", by_trees)),
 )
 
 CONTESTS = (

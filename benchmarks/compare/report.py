@@ -34,7 +34,7 @@ def rounded(number):
 
 
 def _error(number):
-    return rounded(number) if number >= 0.01 else f"{number:.0e}"
+    return rounded(number) if number >= 0.01 else f"{number:.0e}" if number else "0"
 
 
 def _duration(seconds):

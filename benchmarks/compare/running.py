@@ -91,7 +91,7 @@ def run_entrant(contest, case, problems, entrant, limits):
     """Each problem gets the setting and the tolerance that suit it best."""
     if advice := why_missing(entrant.name):
         return Outcome(entrant.name, "skipped", note=advice)
-    warm_up = contest.cases[0].make(), contest.cases[0].goal
+    warm_up = (contest.cases[0].make(), contest.cases[0].goal) if entrant.needs_warm_up else None
     tried, cap = [[] for _ in problems], limits.cap
     repeat_seconds = limits.repeat_seconds / math.sqrt(len(problems))
     for setting, options in entrant.settings.items():

@@ -55,8 +55,8 @@ def _loss(job, peer, rows):
         return None
     worst = min(lost, key=lambda row: row["ratio"])
     return (
-        f"- {job}: {peer} wins {len(lost)} of {len(rows)}, and is "
-        f"{rounded(1 / worst['ratio'])} times as fast at most ({worst['problem']})."
+        f"- {job}: {peer} is faster on {len(lost)} of {len(rows)} problems. It is "
+        f"{rounded(1 / worst['ratio'])} times as fast on “{worst['problem']}”."
     )
 
 

@@ -22,7 +22,8 @@ def _capped(seconds, function, *args):
 
 
 def work(solve, warm_up, problems, tol, cap, repeat_seconds):
-    _capped(STARTING_SECONDS, solve, *warm_up)
+    if warm_up:
+        _capped(STARTING_SECONDS, solve, *warm_up)
     return [_reply(solve, problem, tol, cap, repeat_seconds) for problem in problems]
 
 
