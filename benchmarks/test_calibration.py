@@ -15,6 +15,7 @@ from calibration_problems import (
     table_problem,
     thesis_problem,
 )
+from compare.contest import timed
 from measuring import best_seconds
 from scipy import stats
 from scipy.linalg import blas
@@ -27,8 +28,7 @@ ROWS = 1328  # of the tableau at 52 variables
 DTYPES = pytest.mark.parametrize("dtype", [np.float64, np.longdouble], ids=["double", "longdouble"])
 
 
-@pytest.fixture(scope="module")
-def yardstick():
+def plain_pivots():
     """The seconds for 4,000 rounds of dgemv and dger."""
     rng = np.random.default_rng(0)
     matrix, column = np.asfortranarray(rng.random((ROWS, ROWS))), rng.random(ROWS)
@@ -38,6 +38,11 @@ def yardstick():
             blas.dger(-1e-9, blas.dgemv(1.0, matrix, column), column, a=matrix, overwrite_a=True)
 
     return best_seconds(rounds, rounds=1)
+
+
+@pytest.fixture(scope="module")
+def yardstick():
+    return plain_pivots()
 
 
 @pytest.fixture
@@ -53,12 +58,19 @@ def seconds(benchmark):
     return measure
 
 
-@pytest.mark.parametrize(("method", "goal"), [("tableau", 1 / 5), ("auto", 1 / 50)])
-def test_thesis_problem(seconds, figure, yardstick, method, goal):
-    problem = thesis_problem(52)
-    taken = seconds(lambda: extreme_mixture(*problem, method=method), rounds=5)
-    figure("yardstick seconds", yardstick)
-    figure("yardsticks", taken / yardstick, at_most=goal)
+@pytest.mark.parametrize(("method", "goal"), [("tableau", 1 / 6), ("auto", 1 / 50)])
+def test_thesis_problem(benchmark, figure, method, goal):
+    def paired(seed):
+        plain = plain_pivots()
+        mix, taken = timed(extreme_mixture, *thesis_problem(52, seed), method=method)
+        assert mix.status is Status.SOLVED
+        assert mix.verify()
+        return plain, taken
+
+    plain, taken = benchmark.pedantic(lambda: np.array([paired(seed) for seed in range(5)]).T)
+    figure("yardstick seconds", np.median(plain))
+    figure("seconds", np.median(taken))
+    figure("yardsticks", np.median(taken / plain), at_most=goal)
 
 
 @pytest.mark.parametrize(("d", "thesis"), [(20, 358.5), (30, 1023.7), (52, 4124.5)])

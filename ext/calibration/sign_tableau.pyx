@@ -16,6 +16,7 @@ from libc.stdint cimport int8_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from flip_search cimport FLIPS_PER_SIGN, advanced_search, flip_search, start_search
+from long_step cimport MOST_BREAKS, long_step, negate, negate_equations
 from numeric cimport axpy, dot, magnitude, real
 from random_bits cimport next_bits, next_index
 from row_operations cimport (
@@ -41,7 +42,7 @@ PRICING_RULES = ("flip", "rounded", "advanced", "random")
 
 def run(
     real[:, ::1] stored, real[:, :, ::1] delayed, real[:, ::1] vectors, int[:, ::1] index,
-    const real[:, ::1] ends,
+    real[:, ::1] ends,  # in and out: a long step negates some equations
     const real[:, ::1] metric,  # s @ metric @ s estimates the length of a column's edge
     int8_t[:, ::1] basis,  # in and out: the signs that each row holds
     int rule, int max_width, double goal, double noise, Py_ssize_t max_pivots, uint64_t seed,
@@ -51,7 +52,8 @@ def run(
     Returns the number of pivots, which is `max_pivots` unless one of those happened. Pivot k
     draws from ``seed + k``, so a run may be split into several calls without changing it.
     """
-    cdef int d = basis.shape[1], row, k
+    cdef int d = basis.shape[1], m = basis.shape[0], passed = -1, row, k
+    cdef int[MOST_BREAKS] rows
     cdef real[:, ::1] board = np.zeros((d, d), dtype=np.asarray(ends).dtype)
     cdef real[:, ::1] work = np.zeros((3, d), dtype=np.asarray(ends).dtype)
     cdef int8_t[::1] signs = np.empty(d, np.int8)
@@ -69,9 +71,15 @@ def run(
                 signs[k] = 1 if work[BEST, k] == work[BEST, 0] else -1
             shorten_column(vectors, ends, d, &signs[0])
             transform_entering(stored, delayed, vectors, index)
-            row = ratio_test(vectors, noise)
+            if rule != ROUNDED:
+                passed = long_step(vectors, index, m, m - 1, gain, noise, rows)
+            row = ratio_test(vectors, noise) if passed < 0 else rows[passed]
             if row < 0:
                 break
+            if passed > 0:
+                gain -= negate_equations(stored, delayed, vectors, index, passed, rows)
+                negate(&ends[0, 0], passed, rows)
+                negate(&ends[1, 0], passed, rows)
             row_operations_update(stored, delayed, vectors, index, row, gain, noise)
             memcpy(&basis[row, 0], &signs[0], d)
             pivots += 1

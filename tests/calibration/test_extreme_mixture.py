@@ -20,7 +20,7 @@ from scipy.optimize import linprog
 from hullcert import Status, extreme_mixture
 from hullcert.calibration.extreme.problem import SignProblem
 from hullcert.calibration.extreme.tableau import SignTableau
-from hullcert.core import Budget
+from hullcert.core import DTYPES, Budget
 from hullcert.simplex import Tableau
 
 METHODS = pytest.mark.parametrize("method", ["auto", "entropy", "tableau"])
@@ -226,3 +226,17 @@ def test_bad_input_is_named(change, words):
     given = {"low": -np.ones((3, 3)), "high": np.ones((3, 3)), "target": np.eye(3)}
     with pytest.raises(ValueError, match=words):
         extreme_mixture(**given | change)
+
+
+@pytest.mark.parametrize("precision", ["double", "longdouble"])
+def test_long_steps_keep_the_tableau_true_to_the_system(precision):
+    low, high, target = thesis_problem(12)
+    problem = SignProblem(low, high, target, "abcdefghijkl")
+    search = SignTableau(problem, DTYPES[precision], np.random.default_rng(0))
+    tableau = search._tableau
+    search._pivot(40, 0, 0, Budget())
+    assert (tableau.b < 0).any()
+    assert tableau.refine(search._combine) < 1e-12
+    duals = tableau.duals.copy()
+    tableau.reward_columns(0)
+    assert np.abs(tableau.duals - duals).max() < 1e-10

@@ -74,11 +74,16 @@ class Tableau:
         """The row for `entering` that keeps the artificial variables at zero; -1 for a ray."""
         return kernel.leaving_row_in_phase_two(self._vectors, self._index, self.noise)
 
+    def note_negated(self, rows: Array) -> None:
+        """A kernel's long steps have negated these equations."""
+        self.b[rows] *= -1
+        self._shortcuts[:, rows] *= -1
+
     def reward_columns(self, reward: float) -> None:
         """Recompute the duals for a cost of ``-reward`` on each column of A."""
         self.price(-reward, 1)
 
-    def price(self, real_costs: Array | float, artificial_cost: float) -> None:
+    def price(self, real_costs: Array | float, artificial_cost: Array | float) -> None:
         """Recompute the duals, given the costs of the columns in `real_rows`."""
         rows = self.real_rows
         self.duals[:] = artificial_cost

@@ -10,7 +10,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from hullcert.calibration.base.orthant import Orthant
 from hullcert.core import Array, Budget, StallRule
@@ -29,6 +29,11 @@ _NEAR = 1e-10  # an error at which the cells whose weights still fall are taken 
 _FALLING, _VANISHED = -0.3, -20  # such a cell's change in log weight: in a step, and in all
 _SHORTEST_STEP = 1e-15  # a line search that needs less is lost in rounding
 _ARMIJO = 0.1  # the share of the predicted fall that a step must achieve
+# A whole step achieves half of that on a parabola, and 1 - 1/e on an exponential.
+_EXPONENTIAL, _STRETCHES = 0.58, (2, 4, 8)
+_TRACE = 1e-12  # a weight between _ROUNDING and _NEAR
+
+_Point = tuple[Array, Array, float]  # the log weights, the weights, and how far the dual fell
 
 
 def is_listable(sizes: Sequence[int]) -> bool:
@@ -48,83 +53,142 @@ def greatest_entropy(
     This is Csiszár's I-projection (1975). A product may lie within `half_widths` of its target.
     None if the target is out of reach. On a limit, the weights so far.
     """
-    system = (_Table if base.size <= _FEW_CELLS else _Halves)(variables, target)
+    sizes = [len(masses) for masses, _ in variables]
+    system: _Table | _Halves = (_Table if base.size <= _FEW_CELLS else _Halves)(variables, target)
+    room = system.by_row(half_widths) if half_widths is not None and half_widths.any() else None
+    weights = _newton(system, base.reshape(system.shape), room, budget)
+    return None if weights is None else (_every_cell(sizes), weights.ravel())
+
+
+def centring_weights(rows: Array, budget: Budget) -> Array | None:
+    """The same for any table: the weights of greatest entropy with ``weights @ rows == 0``."""
+    return _newton(_Rows(rows), np.ones(len(rows)), None, budget)
+
+
+def _newton(
+    system: "_Rows | _Halves", base: Array, room: Array | None, budget: Budget
+) -> Array | None:
     rule = StallRule(min(max(_PATIENCE_CELLS // base.size, _PATIENCE[0]), _PATIENCE[1]))
+    weights = base / base.sum()
     with np.errstate(divide="ignore"):
-        log_base = np.log(base.reshape(system.shape) / base.sum())
-    energies, weights = log_base, np.exp(log_base)
-    least_level = log_base[log_base > -np.inf].min()  # the dual of any weights is above it
-    room = system.by_row(np.zeros_like(target) if half_widths is None else half_widths)
-    dual = np.zeros_like(room)
+        energies = log_base = np.log(weights)
+    least_level = log_base[weights > 0].min()  # the dual of any weights is above it
+    dual = np.zeros(0 if room is None else len(room))  # only intervals need it
     while True:
-        means, hessian = system.moments(weights)
-        orthant = Orthant.around(dual, means, room)
-        residual, fixed = orthant.gradient, np.flatnonzero(~orthant.free)
-        hessian[fixed], hessian[:, fixed] = 0, 0
-        error = np.abs(residual).max()
+        residual, hessian = system.moments(weights)
+        if room is not None:
+            orthant = Orthant.around(dual, residual, room)
+            residual, fixed = orthant.gradient, np.flatnonzero(~orthant.free)
+            hessian[fixed], hessian[:, fixed] = 0, 0
+        error = float(np.abs(residual).max())
         if error <= _ROUNDING or budget.exhausted or rule.note(error):
             break
         if error < _NEAR and rule.is_slow(_FINAL_PATIENCE, 0.5):
             break
-        hessian.flat[:: len(hessian) + 1] += _RIDGE * np.maximum(hessian.diagonal(), 1)
+        diagonal = np.einsum("ii->i", hessian)
+        diagonal += _RIDGE * np.maximum(diagonal, 1)
         _, direction, fault = lapack.dposv(hessian, -residual)
+        predicted = -inner(direction, residual)
+        if fault or not math.isfinite(predicted):
+            break
         moved, slopes = None, system.energies(direction)
+        # Toward the boundary each step gains only a factor of e, from the cells it rules out.
         if error < _NEAR and rule.is_slow(1, 0.1):
-            # Toward the boundary each step gains only a factor of e, from the cells it rules out.
             ruled_out = (slopes < _FALLING) | (energies < log_base + _VANISHED)
             if weights[ruled_out].any():
                 moved = _normalised(np.where(ruled_out, -np.inf, energies))
         length = 1.0
-        while moved is None and not fault and length > _SHORTEST_STEP and np.isfinite(slopes).all():
-            step, rise = length * direction, length * slopes
-            if room.any():
-                step = orthant.project(dual + step) - dual
-                rise = system.energies(step) + room @ (np.abs(dual + step) - np.abs(dual))
-            trial, length = _normalised(energies + rise), length / 2
-            if trial[2] >= max(-_ARMIJO * inner(step, residual), 0) - _ROUNDING:
-                moved, dual = trial, dual + step
+        while moved is None and length > _SHORTEST_STEP:
+            if room is None:
+                trial, wanted, reached = (
+                    _normalised(energies + length * slopes),
+                    length * predicted,
+                    dual,
+                )
+            else:
+                reached = orthant.project(dual + length * direction)
+                rise = system.energies(reached - dual) + room @ (np.abs(reached) - np.abs(dual))
+                trial, wanted = _normalised(energies + rise), inner(dual - reached, residual)
+            if trial[2] >= max(_ARMIJO * wanted, 0) - _ROUNDING:
+                moved, dual = trial, reached
+                if room is None and length == 1 and trial[2] > _EXPONENTIAL * predicted + _ROUNDING:
+                    moved = _stretched(moved, energies, slopes, predicted)
+            length /= 2
         if moved is None or (least_level := least_level + moved[2]) > 0:
             break
         energies, weights, _ = moved
         budget.spend(1, error)
-    cells = _every_cell([len(masses) for masses, _ in variables])
-    return (cells, weights.ravel()) if error < _NEAR or budget.exhausted else None
+    return weights if error < _NEAR or budget.exhausted else None
+
+
+def _stretched(moved: _Point, energies: Array, slopes: Array, tail: float) -> _Point:
+    """A longer step, if the dual falls further. Newton's is too short for an exponential's `tail`.
+
+    It leaves a trace of that weight, by which the cells that have none are told from the rest.
+    """
+    for length in _STRETCHES:
+        if tail * math.exp(-length) < _TRACE:
+            break
+        trial = _normalised(energies + length * slopes)
+        if not trial[2] > moved[2] + _ROUNDING:
+            break
+        moved = trial
+    return moved
+
+
+def pairs_of(d: int) -> tuple[Array, ...]:
+    """As ``triu_indices(d, 1)``, in a fraction of its time."""
+    places = np.arange(d)
+    return tuple((places[:, None] < places).nonzero())
 
 
 def _every_cell(sizes: Sequence[int]) -> Array:
     return np.indices(sizes, np.intc).reshape(len(sizes), -1).T
 
 
-class _Table:
-    """The cells of some variables: their scores, and the rows, which should each have mean zero."""
+class _Rows:
+    """For each cell, the values that should have mean zero."""
 
-    def __init__(self, variables: Sequence[Levels], target: Array) -> None:
-        cells = _every_cell([len(masses) for masses, _ in variables])
-        self.z, rows = np.empty(cells.shape), []
-        for (own_masses, scores), levels, z in zip(variables, cells.T, self.z.T, strict=True):
-            masses, z[:] = np.maximum(own_masses.astype(np.float64), 1e-300), scores[levels]
-            indicators = (np.eye(len(masses)) - masses) / np.sqrt(masses)
-            rows.append(
-                indicators[:, np.arange(len(masses)) != masses.argmax()][levels]
-            )  # one is implied
-        k, l = np.nonzero(np.less.outer(*[np.arange(len(variables))] * 2))
-        self.rows = np.hstack([*rows, self.z[:, k] * self.z[:, l] - target[k, l]])
-        self.shape: tuple[int, ...] = (len(cells),)
-
-    def by_row(self, matrix: Array) -> Array:
-        """Its entry for the row of each product, and zero for the other rows."""
-        pairs = matrix[np.triu_indices(len(matrix), 1)]
-        return np.append(np.zeros(self.rows.shape[1] - len(pairs)), pairs)
+    def __init__(self, rows: Array) -> None:
+        self.rows = np.ascontiguousarray(rows)
+        self.shape: tuple[int, ...] = (len(rows),)
 
     def energies(self, dual: Array) -> Array:
         """Each cell's rows, times `dual`."""
-        return np.asarray(inner(self.rows, dual))
+        return np.asarray(blas.dgemv(1.0, self.rows.T, dual, trans=1))
 
     def moments(self, weights: Array) -> tuple[Array, Array]:
         """The rows' means, and their covariance."""
-        means = inner(self.rows.T, weights)
+        means = blas.dgemv(1.0, self.rows.T, weights)
         centred = self.rows - means
         return means, matmul(centred.T * weights, centred)
+
+
+class _Table(_Rows):
+    """The cells of some variables, their scores `z`, and a row for each level and each pair."""
+
+    def __init__(self, variables: Sequence[Levels], target: Array) -> None:
+        sizes = [len(masses) for masses, _ in variables]
+        starts = [0, *itertools.accumulate(sizes[:-1])]
+        masses, scores = (
+            np.concatenate(part, dtype=float) for part in zip(*variables, strict=True)
+        )
+        levels = _every_cell(sizes) + starts
+        stated = np.ones(len(masses), bool)  # each variable's commonest level is implied
+        stated[
+            [start + own.argmax() for start, (own, _) in zip(starts, variables, strict=True)]
+        ] = 0
+        present = np.zeros((len(levels), len(masses)))
+        present[np.arange(len(levels))[:, None], levels] = 1
+        indicators = (present - masses) / np.sqrt(np.maximum(masses, 1e-300))
+        self.z, (k, l) = scores[levels], pairs_of(len(sizes))
+        products = self.z[:, k] * self.z[:, l] - target[k, l]
+        super().__init__(np.concatenate([indicators[:, stated], products], axis=1))
+
+    def by_row(self, matrix: Array) -> Array:
+        """Its entry for the row of each product, and zero for the other rows."""
+        pairs = matrix[pairs_of(len(matrix))]
+        return np.append(np.zeros(self.rows.shape[1] - len(pairs)), pairs)
 
 
 class _Halves:
@@ -174,8 +238,7 @@ def _outer_rows(first: Array, second: Array) -> Array:
     return np.asarray((first[:, :, None] * second[:, None]).reshape(len(first), -1))
 
 
-def _normalised(energies: Array) -> tuple[Array, Array, float]:
-    """The log weights, the weights, and how far the dual fell."""
+def _normalised(energies: Array) -> _Point:
     top = energies.max()
     weights = np.exp(energies - top)
     total = weights.sum()

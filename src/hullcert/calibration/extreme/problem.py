@@ -16,11 +16,13 @@ from hullcert.calibration.base.inequalities import (
     violated_parity,
 )
 from hullcert.calibration.columns.enumeration import is_enumerable, level_maxima
+from hullcert.calibration.columns.listed import pairs_of
 from hullcert.core import Array, Budget
 from hullcert.exact import RationalArray, round_up
 from hullcert.joint.copulas.sign_table import sign_moments
 
 _UNUSED = 1e-11  # of the largest coefficient: a variable with none above it is left out
+_FEW_PRODUCTS = 30_000  # of signs, which take less time to add than to pack for look-up
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,6 +37,10 @@ class SignProblem:
     @property
     def d(self) -> int:
         return len(self.target)
+
+    @functools.cached_property
+    def pairs(self) -> tuple[Array, ...]:
+        return pairs_of(self.d)
 
     @functools.cached_property
     def half_range(self) -> Array:
@@ -63,12 +69,14 @@ class SignProblem:
 
     def error(self, signs: Array, weights: Array) -> float:
         """A bound on the error of weights that are `Fraction` objects or come from `on_grid`."""
-        pairs = np.triu_indices(self.d, 1)
+        pairs = self.pairs
         if weights.dtype == object:
             low, high, target = (RationalArray.of(m[pairs]) for m in self._matrices)
             mean = ((RationalArray.of(weights) * signs.T) @ signs)[pairs]
             return round_up((low + (high - low) * (mean + 1) / 2 - target).max_abs())
-        misses = np.abs(sign_moments(signs, weights) - self.products) * self.half_range
+        few = signs.size * self.d <= _FEW_PRODUCTS
+        moments = (signs.T * weights) @ signs if few else sign_moments(signs, weights)
+        misses = np.abs(moments - self.products) * self.half_range
         rounding = 16 * np.finfo(np.longdouble).eps * self._size
         return float((misses + rounding)[pairs].max(initial=0)) * (1 + 2**-50)
 

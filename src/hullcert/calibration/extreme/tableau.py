@@ -36,7 +36,7 @@ class SignTableau:
         self, problem: SignProblem, dtype: type[np.floating[Any]], rng: np.random.Generator
     ) -> None:
         self._d, self._rng = problem.d, rng
-        self._pairs = np.triu_indices(problem.d, 1)
+        self._pairs = problem.pairs
         high, low, target = (
             matrix[self._pairs].astype(dtype)
             for matrix in (problem.high, problem.low, problem.target)
@@ -68,7 +68,10 @@ class SignTableau:
         goal = float(min(tol * _GOAL_SHARE / max(self._size, 1), tableau.noise * m))
         rule, stopped = StallRule(_PATIENCE), False
         budget.restart_chunks(_FIRST_CHUNK_ENTRIES // m**2)
+        # At an equal cost the weights reach their sum last, by pivots on a full basis.
+        costs = np.append(np.ones(m - 1), 1 if pricing == "rounded" else self._d / 2)
         while not stopped:
+            tableau.price(0, costs)
             moving = self._pivot(m, PRICING_RULES.index(pricing), goal, budget)
             stopped = rule.note(tableau.infeasibility) or not moving
             if len(tableau.real_rows):
@@ -77,7 +80,6 @@ class SignTableau:
                     return
                 if not stopped and drift > tableau.most_drift and not self._refactorise(budget):
                     return
-                tableau.reward_columns(0)
 
     def _pivot(self, count: int, rule: int, goal: float, budget: Budget) -> bool:
         """Make `count` pivots. False if the goal, the columns or the budget ran out first.
@@ -87,10 +89,11 @@ class SignTableau:
         tableau, seed, first = self._tableau, int(self._rng.integers(2**63)), budget.iterations
         arrays = *tableau.state, self._ends, self._metric, self._basis
         while (made := budget.iterations - first) < count and not budget.exhausted:
-            wanted = min(budget.chunk(), count - made)
+            wanted, rising = min(budget.chunk(), count - made), self._ends[0] > self._ends[1]
             pivots = sign_tableau.run(
                 *arrays, rule, self._width, goal, tableau.noise, wanted, seed + made
             )
+            tableau.note_negated(np.flatnonzero(rising != (self._ends[0] > self._ends[1])))
             budget.spend(pivots, tableau.infeasibility)
             if pivots < wanted and not (tableau.infeasibility > goal and self._enter_best(budget)):
                 return False
@@ -143,7 +146,7 @@ def run_exactly(
     problem: SignProblem, offer: Offer, budget: Budget, rng: np.random.Generator
 ) -> Array:
     """The tableau on rationals. Offers `Fraction` weights, and returns the last interactions."""
-    d, pairs = problem.d, np.triu_indices(problem.d, 1)
+    d, pairs = problem.d, problem.pairs
     high, low, target = (
         RationalArray.of(matrix[pairs]).to_fractions()
         for matrix in (problem.high, problem.low, problem.target)
