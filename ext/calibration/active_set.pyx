@@ -32,6 +32,12 @@ cdef class ActiveSet:
         self.members = np.empty(n, dtype=np.intp)
         self.size = 0
 
+    def solution(self):
+        """The current x."""
+        x = np.zeros(self.c.shape[0])
+        x[np.asarray(self.members[:self.size])] = self.x[:self.size]
+        return x
+
     def dual_solution(self):
         """The gradient at the current x, which at the minimum solves the dual problem."""
         self.evaluate()

@@ -109,3 +109,21 @@ def test_with_room_the_bins_are_wide_and_the_cells_many():
     assert fit.distribution.cells.max() < 30 < len(fit.distribution.cells) / 30
     draws = fit.sample(10**6, rng=0)
     assert laws[3].cdf(draws[draws[:, 0] > laws[0].isf(1e-4), 3]).std() > 0.02
+
+
+@pytest.mark.parametrize("d", [4, 5, 8])
+def test_a_target_on_a_face_takes_few_steps(d):
+    ones = np.ones((d, d))
+    for seed in range(10):
+        mix = extreme_mixture(-ones, ones, mixed_products(d, d, np.random.default_rng(seed)))
+        assert (mix.status, mix.verify().ok) == (Status.SOLVED, True)
+        assert mix.iterations < 20  # at a factor of e a step, it would be 25
+
+
+@pytest.mark.parametrize("d", [3, 5, 9])
+def test_a_small_mixture_out_of_reach_is_the_nearest(d):
+    """An odd number of signs has a mean product of at least -1 / d."""
+    ones = np.ones((d, d))
+    mix = extreme_mixture(-ones, ones, all_pairs(d, -0.6))
+    assert (mix.status, mix.verify().ok) == (Status.INFEASIBLE, True)
+    assert mix.error == pytest.approx(0.6 - 1 / d)

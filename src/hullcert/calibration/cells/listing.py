@@ -13,7 +13,7 @@ from hullcert.joint.copulas import CellCopula, Copula
 from hullcert.joint.copulas.integrals import thresholds
 from hullcert.marginals import Levels
 from hullcert.marginals.bins import overlaps
-from hullcert.swaps.structure import Structure
+from hullcert.swaps.structure import pairs_on_bound
 
 _BLUR = 0.01  # the variance of the noise on each point of a copula; with less, the points show
 _TRACE = 1e-4  # of independence that is added to a copula, so that no cell is ruled out
@@ -32,21 +32,22 @@ def weigh_every_cell(state: SearchState, like: Copula | None = None) -> None:
     base = functools.reduce(np.multiply.outer, masses)
     if like:
         base = _TRACE * base + _blurred_masses(like, masses).reshape(base.shape)
-    base = np.maximum(base, 1e-300) * _allowed_cells(bins, state.problem.structure)
-    target = state.problem.target
-    low, high = (np.clip(end, *state.problem.ranges) for end in (target.low, target.high))
+    target, (least, most) = state.problem.target, state.problem.ranges
+    on_bound = pairs_on_bound(state.problem.clipped, least, most)
+    base = np.maximum(base, 1e-300)
+    if on_bound.any():
+        base *= _allowed_cells(bins, on_bound)
+    low, high = (np.minimum(np.maximum(end, least), most) for end in (target.low, target.high))
     centres, room = (low + high) / 2, (high - low) / 2
     if base.any() and (found := greatest_entropy(bins, centres, base, state.budget, room)):
         state.offer(CellCopula.of_cells(*found), "entropy", seeded=False)
 
 
-def _allowed_cells(bins: list[Levels], structure: Structure) -> Array:
+def _allowed_cells(bins: list[Levels], on_bound: Array) -> Array:
     """Which cells the pairs on a bound allow. Newton's method would rule out the rest slowly."""
     grid, allowed = np.ix_(*(np.arange(len(masses)) for masses, _ in bins)), np.array(True)
-    for k, l in np.argwhere(np.triu(structure.on_bound)):
-        allowed = (
-            allowed & overlaps(bins[k][0], bins[l][0], structure.on_bound[k, l])[grid[k], grid[l]]
-        )
+    for k, l in np.argwhere(np.triu(on_bound)):
+        allowed = allowed & overlaps(bins[k][0], bins[l][0], on_bound[k, l])[grid[k], grid[l]]
     return np.asarray(allowed)
 
 

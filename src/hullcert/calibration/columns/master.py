@@ -5,8 +5,10 @@ from scipy.linalg import lapack
 
 from hullcert._kernels.active_set import ActiveSet
 from hullcert.core import Array, Budget
+from hullcert.core.products import matmul
 
 _MOST_STEPS = 20  # for each weight; more would be cycling on rounding errors
+_SETTLED = 1e-14  # a slope that is rounding, for points of about unit size
 
 
 def reweigh(
@@ -35,3 +37,17 @@ def reweigh(
         if budget.poll():
             return None
     return np.asarray(np.maximum(dual.dual_solution(), 0) / lengths)
+
+
+def nearest_weights(points: Array, budget: Budget) -> Array:
+    """The weights that sum to 1 and make ``weights @ points`` shortest. On a limit, those so far.
+
+    They are a multiple of the w >= 0 that minimises ``|w @ points|^2 + (1 - sum(w))^2``.
+    """
+    gram = matmul(points, points.T)
+    gram += 1
+    primal, steps = ActiveSet(gram, np.full(len(points), -1.0), _SETTLED), 0
+    while (entered := primal.run()) and steps < _MOST_STEPS * len(points) and not budget.poll():
+        steps += entered
+    weights = primal.solution()
+    return np.asarray(weights / weights.sum())

@@ -11,7 +11,8 @@ from hullcert.calibration.cells.column_search import refute
 from hullcert.calibration.columns.enumeration import tight_subsets
 from hullcert.calibration.columns.generation import generate_columns
 from hullcert.calibration.columns.least_squares import LeastSquares
-from hullcert.calibration.columns.listed import greatest_entropy
+from hullcert.calibration.columns.listed import centring_weights
+from hullcert.calibration.columns.master import nearest_weights
 from hullcert.calibration.columns.program import nearest_mixture
 from hullcert.calibration.extreme.entropy import (
     FEW_VARIABLES,
@@ -29,6 +30,7 @@ from hullcert.calibration.extreme.problem import SignProblem, on_grid
 from hullcert.calibration.extreme.tableau import SignTableau, run_exactly
 from hullcert.core import DTYPES, Array, Budget, precision_ladder
 from hullcert.core.memory import usable_memory
+from hullcert.core.products import inner
 from hullcert.exact import RationalArray
 
 _ROUNDING_LIMITED = 1e-8  # only a search that has come this near can gain from more digits
@@ -68,13 +70,15 @@ class MixtureSearch:
         methods = ("entropy", "tableau") if method == "auto" else (method,)
         self._exact = precisions == ("exact",)
         self._stage = ("tableau" if self._exact else methods[0], precisions[0])
-        self._offer(np.where(problem.products[:1] < 0, -1, 1).astype(np.int8), np.ones(1))
-        if self._stage == ("entropy", "double") and not self._finished:
+        listed = self._stage == ("entropy", "double") and 1 < problem.d <= _LISTED_VARIABLES
+        if listed and not self._budget.exhausted:
             self._weigh_every_vector()
-        if not (self._solved or latent_factor(problem.products)[1]):
-            self.certificate = problem.screen(self._tol, self._budget)
-        if self.certificate:
-            self._approach()
+        if not self._solved and not self.certificate:
+            self._offer(np.where(problem.products[:1] < 0, -1, 1).astype(np.int8), np.ones(1))
+            if not (self._solved or latent_factor(problem.products)[1]):
+                self.certificate = problem.screen(self._tol, self._budget)
+            if self.certificate:
+                self._approach()
         if self._exact and not self._finished:
             self._run_exactly()
             # Rounding can put a narrow range's product far outside, though the target is within
@@ -108,13 +112,25 @@ class MixtureSearch:
             self._refute()
 
     def _weigh_every_vector(self) -> None:
-        """The mixture of greatest entropy, if the sign vectors are few."""
-        d, products = self._problem.d, np.clip(self._problem.products, -1, 1).astype(np.float64)
-        if d > _LISTED_VARIABLES:
+        """The mixture of greatest entropy, or else the nearest one and the proof that it gives."""
+        problem, signs, (k, l) = (
+            self._problem,
+            every_sign_vector(self._problem.d),
+            self._problem.pairs,
+        )
+        products = np.clip(problem.products[k, l], -1, 1).astype(np.float64)
+        misses = signs[:, k] * signs[:, l] - products
+        weights = centring_weights(misses, self._budget)
+        if (weights is not None and self._offer(signs, weights)) or self._budget.exhausted:
             return
-        if found := greatest_entropy(fair_signs(d), products, np.ones(2**d), self._budget):
-            half = found[1].reshape([2] * d)[0]  # s and -s are one measure
-            self._offer(every_sign_vector(d), half.T.ravel())
+        weights = nearest_weights(misses, self._budget)
+        if self._offer(signs, weights):
+            return
+        interactions = np.zeros((problem.d,) * 2)
+        interactions[k, l] = interactions[l, k] = -inner(misses.T, weights)
+        self.certificate = problem.screen(self._tol, self._budget) or problem.refute(
+            interactions, self._tol
+        )
 
     def _minimise_largest_error(self) -> None:
         """Minimise the largest error over all sign vectors.
@@ -123,7 +139,7 @@ class MixtureSearch:
         tol can pull them far from the rest.
         """
         problem, half_range = self._problem, self._problem.half_range.astype(np.float64)
-        widths = half_range[np.triu_indices(problem.d, 1)]
+        widths = half_range[problem.pairs]
         if not widths.min(initial=1) < _NARROW * widths.max(initial=0):
             return
         cells, products = (
