@@ -7,7 +7,7 @@ Otherwise those are its compressed sparse columns.
 import numpy as np
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, fma
+from libc.math cimport INFINITY, fabs, fma, frexp, ldexp
 from libc.string cimport memset
 
 from dense cimport add_rows
@@ -139,6 +139,44 @@ cdef void update_body(real[:, ::1] body, const real* entering, Py_ssize_t row) n
     for i in range(body.shape[0]):
         if i != row and entering[i] != 0:
             axpy(n, -entering[i], &body[row, 0], &body[i, 0])
+
+
+def equilibrate(
+    real[::1] entries, const Py_ssize_t[::1] starts, const int[::1] rows,
+    const real[::1] row_scale, real[:, ::1] columns,
+):
+    """Scale the rows in place, and then each column, so that its largest entry is about 1.
+
+    `columns` comes as zeros, and gets two rows: each column's factor, which is a power of two, and
+    its first length for `run`.
+    """
+    cdef Py_ssize_t m = row_scale.shape[0], n = columns.shape[1], i, j, k
+    cdef bint is_dense = starts.shape[0] == 0
+    cdef real[::1] sizes = columns[1]
+    for i in range(m if is_dense else 0):
+        for j in range(n):
+            entries[i * n + j] *= row_scale[i]
+            sizes[j] = max(sizes[j], magnitude(entries[i * n + j]))
+    for j in range(0 if is_dense else n):
+        for k in range(starts[j], starts[j + 1]):
+            entries[k] *= row_scale[rows[k]]
+            sizes[j] = max(sizes[j], magnitude(entries[k]))
+    for j in range(n):
+        columns[0, j] = unit_factor(<double>min(max(sizes[j], 1e-301), 1e301)) if sizes[j] else 1
+        sizes[j] = 1 if sizes[j] else INFINITY
+    for i in range(m if is_dense else 0):
+        for j in range(n):
+            entries[i * n + j] *= columns[0, j]
+    for j in range(0 if is_dense else n):
+        for k in range(starts[j], starts[j + 1]):
+            entries[k] *= columns[0, j]
+
+
+cdef inline double unit_factor(double size) noexcept nogil:
+    # The power of two that brings `size` into (1/2, 1].
+    cdef int exponent
+    cdef bint is_power = frexp(size, &exponent) == 0.5
+    return ldexp(1, is_power - exponent)
 
 
 def residual_bound(

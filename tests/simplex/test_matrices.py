@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 
 from hullcert import Status, solve_nonnegative
 from hullcert._kernels.matrix_tableau import residual_bound
-from hullcert.simplex.matrix import kernel_arrays
+from hullcert.simplex.matrix import has_positive_product, kernel_arrays
 
 SMALL = np.array([[1, 1, 0, 0], [0, 1, 1, 0], [0, 0, 0, 0]])
 
@@ -135,3 +135,16 @@ def test_rounding_in_a_product_of_low_rank_does_not_spoil_the_solution(precision
         A = rng.normal(size=(50, 20)) @ rng.normal(size=(20, 120))
         result = solve_nonnegative(A, A @ (rng.random(120) < 0.1), precision=precision)
         assert result.status is Status.SOLVED
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csc_array])
+@pytest.mark.parametrize("scale", [1e-300, 1, 1e280])
+def test_the_sign_of_a_product_is_exact(form, scale):
+    rng = np.random.default_rng(0)
+    for _ in range(50):
+        y, column = scale * rng.normal(size=(2, 4))
+        y[1], column[1] = y[0], -column[0]
+        column[2:] *= rng.choice([0, 1e-25, 1e-17, 1])
+        exact = sum(Fraction(p) * Fraction(q) for p, q in zip(y, column, strict=True))
+        order = [0, 2, 3, 1]  # so that rounding loses the small terms
+        assert has_positive_product(y[order], form(column[order, None])) == (exact > 0)

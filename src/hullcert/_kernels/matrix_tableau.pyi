@@ -18,6 +18,9 @@ def run(
     noise: float,
     max_pivots: int,
 ) -> tuple[int, int]: ...
+def equilibrate(
+    entries: Array, starts: Array, rows: Array, row_scale: Array, columns: Array
+) -> None: ...
 def residual_bound(
     entries: Array, starts: Array, rows: Array, x: Array, b: Array
 ) -> float | None: ...

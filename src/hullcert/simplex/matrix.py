@@ -6,6 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from hullcert.core import Array, as_real_array, require_memory
+from hullcert.exact import RationalArray
+from hullcert.exact.sparse import exact_matrix
 
 Matrix: TypeAlias = "Array | sparse.csc_array[Any]"
 
@@ -85,23 +87,31 @@ def kernel_arrays(matrix: Matrix) -> tuple[Array, Array, Array]:
     return matrix.data, matrix.indptr.astype(np.intp), matrix.indices.astype(np.intc)
 
 
-def largest_entries(matrix: Matrix, axis: int) -> Array:
-    """``abs(matrix).max(axis)``, and zero where there is no entry."""
+def own_copy(matrix: Matrix, dtype: np.dtype[Any]) -> Matrix:
+    """A copy whose entries a kernel can change in place."""
+    return matrix.astype(dtype, "C") if isinstance(matrix, np.ndarray) else matrix.astype(dtype)
+
+
+def row_sizes(matrix: Matrix) -> Array:
+    """``abs(matrix).max(axis=1)``, and zero where there is no entry."""
     if isinstance(matrix, np.ndarray):
-        return np.asarray(np.maximum.reduce(np.abs(matrix), axis, initial=0))
-    sizes = np.zeros(matrix.shape[1 - axis], matrix.dtype)
-    np.maximum.at(sizes, _lines(matrix, axis), np.abs(matrix.data))
+        return np.asarray(np.maximum.reduce(np.abs(matrix), 1, initial=0))
+    sizes = np.zeros(matrix.shape[0], matrix.dtype)
+    np.maximum.at(sizes, matrix.indices, np.abs(matrix.data))
     return sizes
 
 
-def rescale(matrix: Matrix, factors: Array, axis: int) -> None:
-    """Multiply in place, by one factor for each line along `axis`."""
-    if isinstance(matrix, np.ndarray):
-        matrix *= factors[:, None] if axis else factors
-    else:
-        matrix.data *= factors[_lines(matrix, axis)]
-
-
-def _lines(matrix: "sparse.csc_array[Any]", axis: int) -> Array:
-    """The column of each entry for axis 0, and its row for axis 1."""
-    return matrix.indices if axis else np.arange(matrix.shape[1]).repeat(np.diff(matrix.indptr))
+def has_positive_product(y: Array, matrix: Matrix) -> bool:
+    """Whether ``y @ matrix`` has a positive entry, exactly. Only close calls take rationals."""
+    if matrix.dtype != object:
+        wide, limits = y.astype(np.longdouble), np.finfo(np.longdouble)
+        with np.errstate(all="ignore"):  # after an overflow, no comparison below holds
+            products, sizes = matrix.T @ wide, abs(matrix).T @ abs(wide)
+            rounding = 2 * len(y) * (limits.eps * sizes + limits.tiny)
+        if (products > rounding).any():
+            return True
+        close = np.flatnonzero(~(products < -rounding))
+        if len(close) == 0:
+            return False
+        matrix = matrix[:, close]
+    return bool(np.any((exact_matrix(matrix.T) @ RationalArray.of(y)).numerators > 0))

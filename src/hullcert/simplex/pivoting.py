@@ -10,7 +10,7 @@ from scipy import sparse
 from hullcert._kernels import matrix_tableau
 from hullcert.core import Array, Budget
 from hullcert.simplex.columns import OracleColumns, power_of_two_scale
-from hullcert.simplex.matrix import Matrix, dense, kernel_arrays, largest_entries, rescale
+from hullcert.simplex.matrix import Matrix, dense, kernel_arrays, own_copy, row_sizes
 from hullcert.simplex.tableau import Tableau
 
 _PATIENCE = 200  # pivots a row that may pass without progress
@@ -213,10 +213,10 @@ class MatrixSimplex(Simplex):
         rng: np.random.Generator,
         row_scale: Array | None = None,
     ) -> None:
-        matrix = matrix.astype(b.dtype)
+        matrix = own_copy(matrix, b.dtype)
         if row_scale is None:
-            row_sizes = largest_entries(matrix, axis=1)
-            row_scale = power_of_two_scale(np.where(row_sizes > 0, row_sizes, abs(b)))
+            sizes = row_sizes(matrix)
+            row_scale = power_of_two_scale(np.where(sizes, sizes, abs(b)))
         super().__init__(b, row_scale, rng)
         self._hold(matrix, self._scale(matrix))
         self._body = dense(matrix).copy() if full else np.zeros((0, 0), b.dtype)
@@ -232,27 +232,26 @@ class MatrixSimplex(Simplex):
         rows = self.tableau.real_rows
         basic, self._basis[:] = np.searchsorted(kept, self._basis[rows]), 0
         self._basis[rows] = basic
-        scales = np.append(self._scales[kept], self._scale(new))
+        columns = np.hstack([self._columns[:, kept], self._scale(new)])
         blocks: Any = [self._matrix[:, kept], new]
-        self._hold(sparse.csc_array(sparse.hstack(blocks, format="csc")), scales)
+        self._hold(sparse.csc_array(sparse.hstack(blocks, format="csc")), columns)
 
     def _scale(self, matrix: Matrix) -> Array:
-        """Scale `matrix` in place. Returns what its columns were multiplied by."""
-        rescale(matrix, self._row_scale, axis=1)
-        scales = power_of_two_scale(largest_entries(matrix, axis=0))
-        rescale(matrix, scales, axis=0)
-        return scales
+        """Scale `matrix` in place. Returns its columns' factors, and their first lengths."""
+        columns = np.zeros((2, matrix.shape[1]), self._row_scale.dtype)
+        matrix_tableau.equilibrate(*kernel_arrays(matrix), self._row_scale, columns)
+        return columns
 
-    def _hold(self, matrix: Matrix, scales: Array) -> None:
-        self._matrix, self._scales, self._arrays = matrix, scales, kernel_arrays(matrix)
-        self._prices = np.zeros((3, len(scales)), scales.dtype)
-        self._first_lengths = np.where(largest_entries(matrix, axis=0) > 0, 1, np.inf)
+    def _hold(self, matrix: Matrix, columns: Array) -> None:
+        self._matrix, self._arrays = matrix, kernel_arrays(matrix)
+        self._columns, self._scales = columns, columns[0]
+        self._prices = np.zeros((3, columns.shape[1]), columns.dtype)
 
     def _pivot(self, most: int, goal: float, budget: Budget) -> int:
         tableau, lengths = self.tableau, self._prices[1]
         if len(lengths) == 0:
             return 0
-        lengths[:] = self._first_lengths
+        lengths[:] = self._columns[1]
         costs = self.costs[:0]
         if self._cost_scale is not None:
             costs = self._scaled_costs(np.arange(len(lengths)))

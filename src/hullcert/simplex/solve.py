@@ -30,7 +30,7 @@ from hullcert.exact import RationalArray, round_up
 from hullcert.exact.sparse import exact_matrix
 from hullcert.simplex.columns import ColumnOracle, CostOracle, OracleColumns, exact_column
 from hullcert.simplex.exact_tableau import ExactTableau
-from hullcert.simplex.matrix import Matrix, dense, kernel_arrays, read_matrix
+from hullcert.simplex.matrix import Matrix, dense, has_positive_product, kernel_arrays, read_matrix
 from hullcert.simplex.phase_two import Costs, Outcome, UnboundedError
 from hullcert.simplex.pivoting import MatrixSimplex, OracleSimplex, Simplex
 from hullcert.simplex.result import NonnegativeResult
@@ -316,11 +316,10 @@ def _solve_exactly(
 def _is_farkas(duals: Array, columns: _Columns, b: Array) -> bool:
     if not np.isfinite(duals).all():
         return False
-    y = RationalArray.of(duals)
     if isinstance(columns, OracleColumns):
         key = columns.best_known(duals)
         columns = np.zeros((len(b), 0)) if key is None else columns[key][:, None]
-    return (y @ b).item() > 0 and bool(np.all((exact_matrix(columns.T) @ y).numerators <= 0))
+    return not has_positive_product(duals, columns) and has_positive_product(duals, b[:, None])
 
 
 def _relative_residual(columns: _Columns, b: Array, solution: _Solution) -> float:
