@@ -22,10 +22,14 @@ def gammas(d):
 
 
 def wide_gammas(d):
-    """The same, with less noise so that it stays definite, and with no second matrix."""
+    """The same, but made with no second matrix, and milder.
+
+    With the 0.15 that all pairs share above, these laws have no Gaussian copula beyond about
+    3,000 variables: the latent values bend with the skewness, and that adds up over the pairs.
+    """
     rng = np.random.default_rng(0)
     laws = [stats.gamma(rng.uniform(1, 10), scale=rng.uniform(0.5, 3)) for _ in range(d)]
-    target, smooth = np.eye(d), 0.7 * 0.6 ** np.arange(1, d) + 0.15
+    target, smooth = np.eye(d), 0.9 * 0.6 ** np.arange(1, d) + 0.04
     for k in range(d - 1):
         noise = rng.uniform(-0.1, 0.1, d - k - 1) / np.sqrt(d)
         target[k, k + 1 :] = target[k + 1 :, k] = smooth[: d - k - 1] + noise

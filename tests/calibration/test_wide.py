@@ -90,3 +90,19 @@ def test_the_checkers_scores_in_doubles_are_those_in_integers(law, measure):
     due = curve.rows.astype(float) * float(curve.unit)
     misses = np.vstack([lower, upper[::-1, ::-1]]) - due
     assert np.all(np.abs(misses) <= VARIANCE_ROUNDING / 4 * (1 + np.abs(due)))
+
+
+def test_a_limit_too_short_for_eigenvectors_says_what_is_wrong(monkeypatch):
+    monkeypatch.setattr("hullcert.calibration.gaussian.pairwise._SECONDS_PER_CUBE", 1e-3)
+    laws = [stats.expon()] * 100  # the reserve is 1,000 seconds
+    assert calibrate(laws, 0.2, time_limit=500).status is Status.SOLVED
+    fit = calibrate(laws, -0.01, time_limit=500)
+    assert (fit.status, fit.verify().ok) == (Status.LIMIT_REACHED, True)
+    assert "not positive definite" in fit.message
+
+
+def test_swaps_are_left_out_if_their_rows_do_not_fit(monkeypatch):
+    monkeypatch.setattr("hullcert.calibration.cells.sizing.usable_memory", lambda: 10**5)
+    fit = calibrate([stats.expon()] * 4, -0.4)
+    assert (fit.status, fit.verify().ok) == (Status.INFEASIBLE, True)
+    assert not any("swaps" in stage.name for stage in fit.stages)

@@ -68,6 +68,11 @@ def conclude_search(state: SearchState, best: Answer) -> tuple[Status, str]:
         "t",
     ):  # or the range says it all
         message += f" The closest found is {copula.describe()}, off by {best.error:.2g}."
+    if status is Status.LIMIT_REACHED and state.left_indefinite:
+        message += (
+            " The latent correlations that the pairs need are not positive definite, and the "
+            "limit is too short to find a near matrix that is."
+        )
     if copula.cell_weight >= _REAL_WEIGHT:
         message += _about_cells(state, best)
     has_time = state.problem.d <= _QUICK_VARIABLES or not state.budget.poll()

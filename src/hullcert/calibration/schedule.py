@@ -12,7 +12,7 @@ from typing import TypeAlias
 from hullcert.calibration import aim, blend, groups, screens
 from hullcert.calibration.base.certificate import ROUNDING_ERROR
 from hullcert.calibration.base.state import NEAR_ENOUGH, SearchState
-from hullcert.calibration.cells import closest, column_search, listing, swaps
+from hullcert.calibration.cells import closest, column_search, listing, sizing, swaps
 from hullcert.calibration.extreme import stage as extreme
 from hullcert.calibration.gaussian import nearest, pairwise
 from hullcert.marginals.ranges import range_seconds
@@ -120,8 +120,13 @@ def defeats_cells(state: SearchState) -> bool:
     return bool(state.problem.continuous.any()) and state.has_run("wide bins")
 
 
+def can_swap(state: SearchState) -> bool:
+    """Among thousands of variables, even the fewest rows may not fit in memory."""
+    return state.options.allows("cells", "swaps") and sizing.can_begin(state.problem.d)
+
+
 GAUSSIAN, BLEND = allows("gaussian", "hermite"), allows("blend")
-SWAPS, COLUMNS = allows("cells", "swaps"), allows("cells", "entropy")
+SWAPS, COLUMNS = can_swap, allows("cells", "entropy")
 EXTREME = allows("extreme", "entropy", "tableau")
 
 SCHEDULE: Schedule = [

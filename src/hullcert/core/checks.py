@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from hullcert.core.frames import frame_array, is_coded, is_frame, open_series, series_items
 from hullcert.core.numbers import as_fraction
+from hullcert.core.strips import strips
 
 Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = (
@@ -163,10 +164,13 @@ def _asymmetries(matrix: Array, share: float) -> Array:
     That is `share` of the scale of their own row and column, and at least a thousandth of that
     share of the largest entry.
     """
-    largest = np.abs(matrix).max()
-    unit = (matrix / largest).astype(np.float64)
-    scales = np.sqrt(np.maximum(np.abs(unit).max(axis=0), np.abs(unit).max(axis=1)))
-    return np.asarray(np.abs(unit - unit.T) > share * np.maximum(np.outer(scales, scales), 1e-3))
+    unit = (matrix / np.abs(matrix).max()).astype(np.float64, copy=False)
+    sizes = [np.maximum(unit.max(axis), -unit.min(axis)) for axis in (0, 1)]
+    scales, found = np.sqrt(np.maximum(*sizes)), np.empty(unit.shape, bool)
+    for part in strips(*unit.shape):
+        allowed = share * np.maximum(np.outer(scales[part], scales), 1e-3)
+        found[part] = np.abs(unit[part] - unit.T[part]) > allowed
+    return found
 
 
 def _entry(name: str, place: tuple[int, ...]) -> str:

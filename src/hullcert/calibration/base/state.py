@@ -58,6 +58,8 @@ class SearchState:
         The latent correlation that each pair needs on its own, once that is known.
     gaussian_error : float
         The least error of a Gaussian copula that was tried, other than independence.
+    left_indefinite : bool
+        Whether `pairwise_latent` is not definite, and the time limit left no room to mend it.
     resume : callable or None
         Goes on with the search that stalled last.
     """
@@ -71,7 +73,7 @@ class SearchState:
         self.certificates: list[Certificate] = []
         self.stages: list[Stage] = []
         self.pairwise_latent: Array | None = None
-        self.gaussian_error = np.inf
+        self.gaussian_error, self.left_indefinite = np.inf, False
         self.resume: Callable[[], None] | None = None
         family = options.families[0]
         if family in ("gaussian", "t"):

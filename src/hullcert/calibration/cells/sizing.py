@@ -9,6 +9,7 @@ _REORDERED_ENTRIES = 2**18  # beyond the least rows, since each reordering sorts
 _MOST_ROWS = 2**16  # or a table's own length
 _FIRST_ENTRIES, _MOST_ENTRIES = 2**22, 3 * 2**23  # rows times variables, to bound the memory
 _BYTES_PER_ENTRY = 64  # at the peak, as measured at 400 variables
+_BYTES_PER_PAIR = 120  # of the target, its ranges and eigenvectors, and the answers so far
 _PASSES_NEEDED = 8  # such evaluations' worth of time, for more rows to pay
 
 
@@ -19,6 +20,11 @@ def first_size(d: int, length: int | None) -> int:
     if length and length <= _MOST_ROWS // 2 and length * d <= _FIRST_ENTRIES // 2:
         return length * -(-rows // length)
     return max(rows, min((4 if length else 2) * _LEAST_ROWS, most))
+
+
+def can_begin(d: int) -> bool:
+    """Whether the first rows fit in memory, beside the search's matrices."""
+    return _BYTES_PER_ENTRY * first_size(d, None) * d + _BYTES_PER_PAIR * d**2 <= usable_memory()
 
 
 def reordered_size(d: int, size: int) -> int:

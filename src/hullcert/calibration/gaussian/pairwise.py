@@ -57,6 +57,7 @@ def invert_pairs(state: SearchState, patient: bool = False) -> None:
             continue
         seconds = max(state.budget.seconds_left, 0) + _OVERRUN_SECONDS
         latent = state.budget.wait_for(_definite_within, latent, seconds)
+        state.left_indefinite = latent is None
         if latent is None or not can_evaluate(state, latent, patience):
             return
         state.budget.spend(1, state.offer_latent(latent, if_solved=uses_tol))

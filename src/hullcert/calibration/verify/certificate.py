@@ -98,17 +98,14 @@ def check_for_marginals(
     variables, coefficients = certificate.variables, certificate.coefficients
     chosen, block = [marginals[k] for k in variables], np.ix_(variables, variables)
     # Every scope's M rises with the correlation, so one end of each interval breaks it least.
-    signs = np.zeros(low.shape)
-    signs[block] = coefficients
-    target = RationalArray.of(np.where(signs > 0, low, high))
+    matrix = RationalArray.of(np.where(coefficients > 0, low[block], high[block]))
     if certificate.scope == "extreme":
-        ends = []
-        for end in exact_ranges(chosen):
-            ends.append(RationalArray(np.zeros(target.shape, dtype=object), end.denominator))
-            ends[-1].numerators[block] = end.numerators
-        return check_extreme(certificate, target, ends[0], ends[1], SLACK, tol)
+        wholes = []
+        for part in (matrix, *exact_ranges(chosen)):
+            wholes.append(RationalArray(np.zeros(low.shape, dtype=object), part.denominator))
+            wholes[-1].numerators[block] = part.numerators
+        return check_extreme(certificate, wholes[0], wholes[1], wholes[2], SLACK, tol)
 
-    matrix = target[block]
     if certificate.scope in _LATENT_SCOPES:
         require(certificate.kind == "direction", "only a direction refutes a latent matrix")
         matrix = _latent_limits(certificate, matrix, chosen, tol, reach)
