@@ -264,7 +264,8 @@ def test_matrix_kernels(benchmark, dtype, operation):
 @both_precisions
 def test_step_length_kernel(benchmark, dtype):
     matrix = np.eye(200, dtype=dtype) + 0.5
-    benchmark(dense.longest_step, matrix, -matrix, np.linspace(0, 1.1, 32), Budget())
+    assert dense.factor(matrix, Budget())
+    benchmark(dense.longest_step, matrix, -random_adjacency(200, 0.1).astype(dtype), 1.1, 0.01)
 
 
 @pytest.mark.parametrize("rough", [False, True], ids=["double", "single"])

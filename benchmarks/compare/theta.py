@@ -90,7 +90,10 @@ CONTESTS = (
             _case("the pentagon", partial(paley_graph, 5), _CVXPY),  # CSDP would time its start
             _case("G(50, 0.3)", partial(random_graph, 50, 0.3), _CSDP, _SCS, quick=True),
             _case("G(120, 0.5)", partial(random_graph, 120, 0.5), _CSDP, _SCS),
+            _case("G(100, 0.06)", partial(random_graph, 100, 0.06), _CSDP),
+            _case("G(200, 0.05)", partial(random_graph, 200, 0.05), _CSDP),
             _case("G(300, 0.02)", partial(random_graph, 300, 0.02), _CSDP),
+            _case("G(400, 0.01)", partial(random_graph, 400, 0.01), _CSDP),
             _case("Paley(101)", partial(paley_graph, 101), _CSDP, _SCS),
             _case("theta2", partial(public_graph, "theta2.dat-s"), _CSDP, _SCS, quick=True),
             _case("theta4", partial(public_graph, "theta4.dat-s"), _CSDP, _SCS),

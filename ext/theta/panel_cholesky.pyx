@@ -6,10 +6,14 @@ Matrices are square and C-ordered, and a factor U fills the upper triangle.
 import numpy as np
 
 from cholesky cimport cholesky_solve, factor_rows, factor_rows_by_lapack
-from hullcert._kernels.blas cimport dgemm, dtrsm, dtrsv
+from hullcert._kernels.blas cimport dgemm, dtrsm
 from libc.math cimport INFINITY
 from numeric cimport dot, real
+from step_length cimport least_eigenvalue
 from storage cimport claim
+
+cdef enum:
+    PANEL = 48  # rows enough for BLAS to reach its speed
 
 
 cdef bint factor_panel(real* upper, int n, int start, int stop, real* scratch) noexcept nogil:
@@ -30,28 +34,19 @@ def factor_upper_rows(real[:, ::1] matrix, int start, int stop):
     return definite
 
 
-def bisect_lengths(
-    const real[:, ::1] matrix, const real[:, ::1] change, const double[::1] lengths,
-    real[:, ::1] work, Py_ssize_t low, Py_ssize_t high, int rounds,
+def least_relative_eigenvalue(
+    const real[:, ::1] factor, const real[:, ::1] change, const double[::1] start, double tol
 ):
-    """Halve low:high, keeping matrix + lengths[low] * change definite. Returns the new pair."""
-    cdef int n = matrix.shape[0], _
-    cdef Py_ssize_t i, j, middle
+    """About the least x with change - x U^T U singular, or 0 if it is positive. It errs low."""
+    cdef Py_ssize_t n = factor.shape[0], i
     cdef list owner = []
-    cdef real* scratch = <real*>claim(owner, n, sizeof(real))
-    cdef real length
+    cdef real* work = <real*>claim(owner, 4 * n, sizeof(real))
+    cdef double value
     with nogil:
-        for _ in range(rounds):
-            middle = (low + high) // 2
-            length = lengths[middle]
-            for i in range(n):
-                for j in range(i, n):
-                    work[i, j] = matrix[i, j] + length * change[i, j]
-            if factor_panel(&work[0, 0], n, 0, n, scratch):
-                low = middle
-            else:
-                high = middle
-    return low, high
+        for i in range(n):
+            work[i], work[n + i] = start[i], 0
+        value = least_eigenvalue(n, &factor[0, 0], &change[0, 0], tol, work)
+    return value
 
 
 def least_shift(const double[:, ::1] matrix, double sign, double base, double shift):
@@ -74,24 +69,43 @@ def least_shift(const double[:, ::1] matrix, double sign, double base, double sh
     return shift
 
 
-def solve_factored(const real[:, ::1] factor, real[:, ::1] rows):
-    """Overwrite each row b with the x that has U^T U x = b."""
-    cdef int n = factor.shape[0], count = rows.shape[0], step = 1
+cdef void solve(real* upper, int n, int stride, real* x, int count) noexcept nogil:
     cdef Py_ssize_t k
     cdef real one = 1
-    cdef real* upper = <real*> &factor[0, 0]
-    cdef real* x = &rows[0, 0]
+    if real is double:
+        if count > 1:
+            dtrsm("L", "L", "N", "N", &n, &count, &one, upper, &stride, x, &stride)
+            dtrsm("L", "L", "T", "N", &n, &count, &one, upper, &stride, x, &stride)
+            return
+    for k in range(count):
+        cholesky_solve(n, upper, stride, x + k * stride)
+
+
+def solve_factored(const real[:, ::1] factor, real[:, ::1] rows):
+    """Overwrite each row b with the x that has U^T U x = b."""
+    cdef int n = factor.shape[0], count = rows.shape[0]
     with nogil:
-        if real is double:
-            if count == 1:
-                dtrsv("L", "N", "N", &n, upper, &n, x, &step)
-                dtrsv("L", "T", "N", &n, upper, &n, x, &step)
-            else:
-                dtrsm("L", "L", "N", "N", &n, &count, &one, upper, &n, x, &n)
-                dtrsm("L", "L", "T", "N", &n, &count, &one, upper, &n, x, &n)
-        else:
-            for k in range(count):
-                cholesky_solve(n, upper, n, &rows[k, 0])
+        solve(<real*> &factor[0, 0], n, n, &rows[0, 0], count)
+
+
+def invert_rows(const real[:, ::1] factor, real[:, ::1] out, int start, int stop):
+    """Fill rows start:stop of the inverse of U^T U from the diagonal on, and their mirror image.
+
+    That part depends only on the corner of U from `start` on, which saves two thirds of the work.
+    """
+    cdef int n = factor.shape[0], top, bottom = start
+    cdef Py_ssize_t i, j
+    with nogil:
+        while bottom < stop:
+            top, bottom = bottom, min(bottom + PANEL, stop)
+            for i in range(top, bottom):
+                for j in range(top, n):
+                    out[i, j] = 0
+                out[i, i] = 1
+            solve(<real*> &factor[top, top], n - top, n, &out[top, top], bottom - top)
+            for j in range(top + 1, n):
+                for i in range(top, min(j, bottom)):
+                    out[j, i] = out[i, j]
 
 
 def multiply_rows(const real[:, ::1] left, const real[:, ::1] right, real[:, ::1] out):

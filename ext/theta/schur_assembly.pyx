@@ -1,7 +1,15 @@
-"""Assembles the interior-point system, whose variables are classes of vertex pairs."""
+"""Assembles the interior-point system, whose variables are classes of vertex pairs.
 
-from numeric cimport real
+Where the pairs are few, products with a matrix on them, or wanted only on them, need no BLAS.
+"""
+
+from libc.string cimport memset
+from numeric cimport axpy, dot, real
 from schur_row cimport assemble_row
+from storage cimport claim
+
+cdef enum:
+    STRIP = 8  # columns that are written together, to fill a cache line
 
 
 def assemble_classes(
@@ -54,3 +62,38 @@ def assemble_vertices(
                 for k in range(starts[column], starts[column + 1]):
                     total += p[first[k]] * q[second[k]] + p[second[k]] * q[first[k]]
                 out[row, column] = total
+
+
+def multiply_sparse(const real[:, ::1] left, const real[:, ::1] sparse, real[:, ::1] out):
+    """out = left @ sparse, for symmetric matrices, at a cost that follows the nonzero entries."""
+    cdef Py_ssize_t n = left.shape[0], top, count, strip, i, j
+    cdef list owner = []
+    cdef real* columns = <real*>claim(owner, STRIP * n, sizeof(real))
+    with nogil:
+        for strip in range((n + STRIP - 1) // STRIP):
+            top = strip * STRIP
+            count = min(<Py_ssize_t>STRIP, n - top)
+            memset(columns, 0, count * n * sizeof(real))
+            for i in range(count):
+                for j in range(n):
+                    if sparse[top + i, j] != 0:
+                        axpy(n, sparse[top + i, j], &left[j, 0], columns + i * n)
+            for j in range(n):
+                for i in range(count):
+                    out[j, top + i] = columns[i * n + j]
+
+
+def sample_product(
+    const real[:, ::1] left, const real[:, ::1] right, const int[::1] first, const int[::1] second,
+    real[::1] on_pairs, real[::1] on_diagonal,
+):
+    """The diagonal of left @ right.T, and the sum of its two entries at each pair."""
+    cdef Py_ssize_t n = left.shape[0], k
+    with nogil:
+        for k in range(first.shape[0]):
+            on_pairs[k] = (
+                dot(n, &left[first[k], 0], &right[second[k], 0])
+                + dot(n, &left[second[k], 0], &right[first[k], 0])
+            )
+        for k in range(n):
+            on_diagonal[k] = dot(n, &left[k, 0], &right[k, 0])

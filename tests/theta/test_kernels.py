@@ -1,8 +1,12 @@
 """The kernels and the linear algebra on them, against NumPy."""
 
+import subprocess
+import sys
+
 import networkx as nx
 import numpy as np
 import pytest
+from scipy.linalg import eigvalsh
 
 from hullcert import Status
 from hullcert._kernels import graph_reduction, panel_cholesky
@@ -49,11 +53,53 @@ def test_factor_refuses_what_is_not_definite(dtype, entry):
 
 
 @both_precisions
-@pytest.mark.parametrize("edge", [0.5, 7.5, 30.5, 99])
-def test_the_longest_step_stops_short_of_the_cone_s_edge(dtype, edge):
-    matrix = definite(6, dtype)
-    length = dense.longest_step(matrix, -matrix / edge, np.arange(32.0), Budget())
-    assert length == min(int(edge), 31)
+@pytest.mark.parametrize("n", [1, 2, 6, 90])
+@pytest.mark.parametrize("scale", [0.01, 1, 30, 1e6])
+def test_the_longest_step_is_just_short_of_the_cone_s_edge(dtype, n, scale):
+    matrix, change = definite(n, dtype), scale * (definite(n, dtype, 1) - 2 * definite(n, dtype, 2))
+    least = eigvalsh(change.astype(float), matrix.astype(float))[0]
+    edge = 1 / max(-least, 1 / 1.5)
+    assert dense.factor(matrix, Budget())
+    assert 0.98 * edge <= dense.longest_step(matrix, change, 1.5, 0.01) <= edge * (1 + 1e-9)
+
+
+@pytest.mark.parametrize(("multiple", "length"), [(0, 2), (3, 2), (-4, 0.25), (np.nan, 0)])
+def test_the_longest_step_along_the_matrix_itself(multiple, length):
+    factor, change = definite(20, float), multiple * definite(20, float)
+    assert dense.factor(factor, Budget())
+    assert dense.longest_step(factor, change, 2, 0.01) == pytest.approx(length)
+
+
+def test_a_step_that_was_estimated_too_long_is_cut_back(monkeypatch):
+    longest_step = dense.longest_step
+    monkeypatch.setattr(dense, "longest_step", lambda *given: 1.3 * longest_step(*given))
+    result = lovasz_theta(nx.gnp_random_graph(50, 0.1, seed=0), method="interior")
+    assert result.status is Status.SOLVED
+    assert result.verify().ok
+
+
+@both_precisions
+@pytest.mark.parametrize("width", [1, 49, 110])
+def test_the_inverse_in_slices(dtype, width):
+    matrix = definite(110, dtype) + 100 * np.eye(110)
+    factor, inverse = matrix.copy(), np.full_like(matrix, np.nan)
+    assert dense.factor(factor, Budget())
+    for start in range(0, 110, width):
+        panel_cholesky.invert_rows(factor, inverse, start, min(start + width, 110))
+    assert np.array_equal(inverse, inverse.T)
+    assert_close(inverse @ matrix, np.eye(110))
+
+
+@both_precisions
+@pytest.mark.parametrize(("kind", "density"), [(EdgeForm, 0.1), (NonEdgeForm, 0.9)])
+def test_products_on_few_pairs(dtype, kind, density):
+    graph = nx.gnp_random_graph(37, density, seed=1)
+    form = kind(Bounds(nx.to_numpy_array(graph) > 0, np.ones(37)))
+    p, q = definite(37, dtype, 1), definite(37, dtype, 2)
+    spanned = form.expand(np.random.default_rng(0).normal(size=form.size).astype(dtype))
+    rows = form.times_spanned(p, spanned, Budget())
+    assert_close(rows, p @ spanned)
+    assert_close(form.measure_product(rows, q, Budget()), form.measure(p @ spanned @ q))
 
 
 @both_precisions
@@ -115,3 +161,17 @@ def test_the_compiled_solve_needs_no_help_and_agrees_with_the_general_one(seed, 
     general = lovasz_theta(graph, weights=weights, method="interior")
     assert general.status is Status.SOLVED
     assert max(bounds.lower, general.lower) <= min(bounds.upper, general.upper)
+
+
+SOLVE_AND_LIST_MODULES = """
+import sys, numpy as np, hullcert
+for seed, degree in enumerate([4, 5, 6]):
+    upper = np.triu(np.random.default_rng(seed).random((120, 120)) < degree / 120, 1)
+    assert hullcert.lovasz_theta(upper | upper.T).method == "interior"
+print(*sys.modules)
+"""
+
+
+def test_a_sparse_random_graph_loads_no_other_solver():
+    loaded = subprocess.check_output([sys.executable, "-c", SOLVE_AND_LIST_MODULES], text=True)
+    assert not {"networkx", "scipy.optimize", "hullcert.cutting"} & set(loaded.split())

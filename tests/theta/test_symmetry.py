@@ -78,7 +78,8 @@ def test_products_and_the_newton_system_are_their_definitions(dtype, kind):
     assert isinstance(symmetry, Configuration)
     p, q = (symmetry.average(a @ a.T).astype(dtype) for a in rng.normal(size=(2, 13, 13)))
     close = {"rtol": 0, "atol": 1e6 * np.finfo(dtype).eps}
-    np.testing.assert_allclose(symmetry.product((p, q), Budget()), (p @ q + q @ p) / 2, **close)
+    product = symmetry.product(symmetry.rows(p), q, Budget())
+    np.testing.assert_allclose(product, (p @ q + q @ p) / 2, **close)
     factor = p.copy()
     assert dense.factor(factor, Budget())
     np.testing.assert_allclose(symmetry.inverse(factor, Budget()) @ p, np.eye(13), **close)

@@ -18,6 +18,9 @@ _GREEDY_PASSES = 40  # over the edges; weights on a dense graph could otherwise 
 # The linear program is tried only where it costs little beside a search, and has some hope.
 _LEAST_PROGRAM_VERTICES = 64
 _HOPEFUL_GAP = 0.2  # between the greedy bounds; random graphs of degree 6 and up have more
+_MOST_QUICK_VERTICES = 450  # up to here a search costs less than loading the program's solver
+_NEAR_GAP = 0.04  # random graphs have more, and nearly bipartite ones often less
+_LEAST_TRIANGLE_SHARE = 0.5  # of the edges
 _MOST_CLIQUES_PER_VERTEX = 6
 _MOST_PROGRAM_ENTRIES = 200_000
 _PROGRAM_WORK = 150_000_000  # pivots times entries: about a second, which Ctrl-C must wait for
@@ -33,11 +36,22 @@ def best_cover(piece: Piece, target: float, budget: Budget) -> Bounded:
     if sides is not None:
         return _bipartite_cover(piece, sides, budget) or greedy_cover(piece)
     greedy = greedy_cover(piece)
-    if target < greedy.gap < _HOPEFUL_GAP and piece.size >= _LEAST_PROGRAM_VERTICES:
+    if greedy.gap > target and _program_has_hope(piece, greedy.gap):
         fractional = _fractional_cover(piece, target, budget)
         if fractional is not None and fractional.gap < greedy.gap:
             return fractional
     return greedy
+
+
+def _program_has_hope(piece: Piece, greedy_gap: float) -> bool:
+    if piece.size < _LEAST_PROGRAM_VERTICES or greedy_gap >= _HOPEFUL_GAP:
+        return False
+    if piece.size > _MOST_QUICK_VERTICES or greedy_gap < _NEAR_GAP:
+        return True
+    # Odd cycles with few triangles among them are holes, and cliques cover a hole badly.
+    rows = np.packbits(piece.adjacency(), axis=1)
+    in_triangle = (rows[piece.owners()] & rows[piece.neighbours]).any(axis=1)
+    return bool(in_triangle.mean() > _LEAST_TRIANGLE_SHARE)
 
 
 def greedy_cover(piece: Piece) -> Bounded:
@@ -78,12 +92,12 @@ def _bipartite_cover(piece: Piece, sides: Array, budget: Budget) -> Bounded | No
 
 def _fractional_cover(piece: Piece, target: float, budget: Budget) -> Bounded | None:
     """The best cover by maximal cliques, with a set rounded from the same linear program."""
-    from scipy.optimize import linprog
-    from scipy.sparse import csr_array
-
     cliques = _maximal_cliques(piece)
     if cliques is None or budget.seconds_left <= 0:
         return None
+    from scipy.optimize import linprog
+    from scipy.sparse import csr_array
+
     starts, members = cliques
     shape = len(starts) - 1, piece.size
     incidence: Any = csr_array((np.ones(len(members)), members, starts), shape)

@@ -3,6 +3,7 @@
 Everything goes through SciPy's BLAS: a loop that also used NumPy's would fight its idle threads.
 """
 
+import functools
 import math
 from collections.abc import Iterable, Iterator
 
@@ -10,7 +11,7 @@ import numpy as np
 from scipy.linalg import eigvalsh
 
 from hullcert._kernels import boundary_point, panel_cholesky
-from hullcert.core import Array, Budget
+from hullcert.core import Array, Budget, read_only
 from hullcert.core.products import inner
 
 _SLICE_FLOPS = 1.2e10  # about a quarter of a second
@@ -40,14 +41,25 @@ def factor(matrix: Array, budget: Budget) -> bool:
     return True
 
 
-def longest_step(matrix: Array, change: Array, lengths: Array, budget: Budget) -> float:
-    """The last of `lengths`, rising from 0, that keeps ``matrix + length * change`` definite."""
-    low, high, work = 0, len(lengths), np.empty_like(matrix)
-    for rounds in slices(matrix, (high - 1).bit_length(), len(matrix) ** 3 / 3, budget):
-        low, high = panel_cholesky.bisect_lengths(
-            matrix, change, lengths, work, low, high, rounds.stop - rounds.start
-        )
-    return float(lengths[low])
+def longest_step(cholesky: Array, change: Array, most: float, tol: float) -> float:
+    """About the greatest multiple of `change`, up to `most`, that keeps a matrix definite."""
+    least = panel_cholesky.least_relative_eigenvalue(cholesky, change, _probe(len(change)), tol)
+    return 1 / max(-least, 1 / most) if math.isfinite(least) else 0.0
+
+
+@functools.lru_cache(maxsize=1)
+def _probe(n: int) -> Array:
+    """A unit vector that is unlikely to be orthogonal to any eigenvector."""
+    vector = np.random.default_rng(0).standard_normal(n)
+    return read_only(vector / norm(vector))
+
+
+def inverse(cholesky: Array, budget: Budget) -> Array:
+    """The inverse of the matrix whose factor is `cholesky`."""
+    out = np.empty_like(cholesky)
+    for rows in slices(out, len(out), 2 * len(out) ** 2, budget):
+        panel_cholesky.invert_rows(cholesky, out, rows.start, rows.stop)
+    return out
 
 
 def solve(cholesky: Array, vector: Array) -> Array:

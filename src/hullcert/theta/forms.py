@@ -15,9 +15,11 @@ import numpy as np
 from hullcert._kernels import schur_assembly
 from hullcert.core import Array, Budget
 from hullcert.theta.bounds import Bounds
-from hullcert.theta.dense import diagonal, slices
+from hullcert.theta.dense import diagonal, product, slices
 
 _FLOPS_PER_ENTRY = 100  # what BLAS does in the time that one entry takes to assemble
+_SPARSE_SHARE = 0.15  # of the entries; on more, BLAS beats loops that skip the zeros
+_MOST_SPARSE_WORK = 5e8  # pairs times vertices, as those loops cannot be interrupted
 # A working set takes several solves and grows, so it pays only against a much larger system.
 _WORKING_SET_FACTOR, _WORKING_SET_VARIABLES = 1.3, 250
 
@@ -35,6 +37,11 @@ class Form(abc.ABC):
         self._off_pairs = ~pairs
         self._above = rows * len(bounds) + columns
         self._below = columns * len(bounds) + rows
+        # With symmetry a product needs only some rows, and so is cheap already.
+        n, n_rows = len(bounds), bounds.symmetry.n_fibres
+        self._sparse = n_rows == n and len(rows) < min(
+            _SPARSE_SHARE * n * n / 2, _MOST_SPARSE_WORK / n
+        )
 
     def expand(self, coefficients: Array) -> Array:
         """The combination of the basis with these coefficients."""
@@ -47,9 +54,27 @@ class Form(abc.ABC):
 
     def measure(self, matrix: Array) -> Array:
         """The inner product of `matrix` with each matrix of the basis."""
-        on_pairs = matrix.take(self._above) + matrix.take(self._below)
+        return self._measure(matrix.take(self._above) + matrix.take(self._below), matrix.diagonal())
+
+    def times_spanned(self, left: Array, spanned: Array, budget: Budget) -> Array:
+        """The symmetry's rows of ``left @ spanned``, for a combination of the basis."""
+        if not self._sparse:
+            return product(self.bounds.symmetry.rows(left), spanned, budget)
+        out = np.empty_like(left)
+        schur_assembly.multiply_sparse(left, spanned, out)
+        return out
+
+    def measure_product(self, rows: Array, right: Array, budget: Budget) -> Array:
+        """`measure` of the symmetry's product of `rows` and `right`."""
+        if not self._sparse:
+            return self.measure(self.bounds.symmetry.product(rows, right, budget))
+        entries = np.empty(len(self.first), rows.dtype), np.empty(len(rows), rows.dtype)
+        schur_assembly.sample_product(rows, right, self.first, self.second, *entries)
+        return self._measure(*entries)
+
+    def _measure(self, on_pairs: Array, on_diagonal: Array) -> Array:
         on_classes = np.add.reduceat(on_pairs, self._starts[:-1])
-        return np.concatenate([on_classes, self._measure_diagonal(matrix.diagonal())])
+        return np.concatenate([on_classes, self._measure_diagonal(on_diagonal)])
 
     def remove_span(self, matrix: Array) -> None:
         """Make `matrix` orthogonal to the basis."""
@@ -118,7 +143,7 @@ class EdgeForm(Form):
         entries -= entries.sum() / len(entries)
 
     def _assemble_diagonal(self, p: Array, q: Array, out: Array, budget: Budget) -> None:
-        out[0] = self.measure(self.bounds.symmetry.product((p, q), budget))
+        out[0] = self.measure_product(self.bounds.symmetry.rows(p), q, budget)
 
 
 class NonEdgeForm(Form):

@@ -2,7 +2,7 @@
 
 It takes the direction of Helmberg, Rendl, Vanderbei and Wolkowicz (1996), with the corrector of
 Mehrotra (1992), and rules for centring and steps after Toh, Todd and Tütüncü (1999). Step
-lengths come from trial Cholesky factors, so that nothing needs eigenvalues in long double.
+lengths are estimated by the method of Lanczos, and a Cholesky factor confirms each iterate.
 """
 
 from typing import NamedTuple, TypeAlias
@@ -17,7 +17,7 @@ from hullcert.theta.forms import Form
 
 Iterate: TypeAlias = tuple[Array, Array]  # the constrained matrix, and the spanned one
 
-# The step lengths to try, closest together near a full step.
+# The step lengths that the compiled solve tries, closest together near a full step.
 _LENGTHS = np.concatenate(
     [
         (0.0, 0.001, 0.003, 0.01, 0.02, 0.04, 0.07),
@@ -32,6 +32,9 @@ _START_ROOM = 0.1  # how far inside the cone the slack starts, as a share of its
 _LEAST_REACH, _MOST_REACH = 0.9, 0.99  # shares of the way to the cone's edge, by the step's length
 _MOST_DAMPING = 1e-6  # a system that needs more gives no useful direction
 _MOST_EXTRA_CORRECTORS = 3
+_LONGEST = 1.12  # a step that could go this far is taken whole
+_PREDICTOR_TOL, _CORRECTOR_TOL = 0.1, 0.01  # of a length; the predictor's only sets the centring
+_RETREATS = (1, 0.9, 0.7, 0.4, 0.1, 0)  # shares of a step to try, as its length is an estimate
 
 # Up to here plain loops beat BLAS called from Python, even with more variables.
 _MOST_SMALL_VERTICES = 32
@@ -93,9 +96,12 @@ class InteriorPoint:
         self._inverse = np.empty_like(self._spanned)
         self._system = np.zeros((self._form.size, self._form.size), dtype)
         self._damping = 0.0
+        self._p_factor, self._s_factor = self._constrained.copy(), self._spanned.copy()
 
     def run(self, target: float) -> None:
         """Step until the gap is at most `target`, or stops shrinking."""
+        if not all(dense.factor(m, self._budget) for m in (self._p_factor, self._s_factor)):
+            return
         poor_steps = 0
         while self._bounds.gap > target and poor_steps < _PATIENCE:
             self._budget.check()
@@ -119,11 +125,8 @@ class InteriorPoint:
         return self._form.arrange(identity / len(dual), slack)
 
     def _step(self, gap: float) -> bool:
-        p, s, budget = self._constrained, self._spanned, self._budget
-        cholesky = s.copy()
-        if not dense.factor(cholesky, budget):
-            return False
-        self._inverse = self._bounds.symmetry.inverse(cholesky, budget)
+        p, s = self._constrained, self._spanned
+        self._inverse = self._bounds.symmetry.inverse(self._s_factor, self._budget)
         if not self._factor_system():
             return False
         move = self._move(0.0, None)
@@ -138,9 +141,22 @@ class InteriorPoint:
                 break
             move = again
         reach = _LEAST_REACH + (_MOST_REACH - _LEAST_REACH) * min(move.p_length, move.s_length, 1)
-        self._constrained = p + min(1, reach * move.p_length) * move.dp
-        self._spanned = s + min(1, reach * move.s_length) * move.ds
+        new_p = self._advance(p, move.dp, min(1, reach * move.p_length), self._p_factor)
+        new_s = self._advance(s, move.ds, min(1, reach * move.s_length), self._s_factor)
+        if new_p is None or new_s is None:
+            return False
+        self._constrained, self._spanned = new_p, new_s
         return move.p_length + move.s_length > 0
+
+    def _advance(self, matrix: Array, change: Array, length: float, factor: Array) -> Array | None:
+        """The matrix after as much of the step as keeps it definite. Its factor fills `factor`."""
+        for share in _RETREATS:
+            moved: Array = change * (share * length)
+            moved += matrix
+            factor[:] = moved
+            if dense.factor(factor, self._budget):
+                return moved
+        return None
 
     def _factor_system(self) -> bool:
         """Factor the Newton system, with the least damping that keeps it definite."""
@@ -156,28 +172,34 @@ class InteriorPoint:
     def _assemble(self) -> None:
         self._form.assemble(self._constrained, self._inverse, self._system, self._budget)
 
-    def _scaled(self, left: Array, right: Array) -> Array:
-        """The symmetric part of ``left @ right @ inverse(spanned)``."""
-        return self._bounds.symmetry.product((left, right, self._inverse), self._budget)
-
     def _move(self, product: float, predicted: Move | None) -> Move:
         """Feasible changes towards ``p @ s = product * I``, and how far each can go."""
-        p, s = self._constrained, self._spanned
-        dp, ds = self._changes(product, predicted, 0.0)
-        return Move(dp, ds, self._longest_step(p, dp), self._longest_step(s, ds))
+        return self._with_lengths(*self._changes(product, predicted, 0.0), predicted)
 
     def _changes(self, product: float, predicted: Move | None, pull: Array | float) -> Iterate:
-        """Those with ``dp + scaled(p, ds) = aim``, where `pull` adds to the system's right side."""
-        form, p = self._form, self._constrained
-        aim = -p
-        if predicted is not None:
-            aim += product * self._inverse
-            aim -= self._scaled(predicted.dp, predicted.ds)
-        ds = form.expand(dense.solve(self._system, form.measure(aim) + pull))
-        dp = aim - self._scaled(p, ds)
-        form.remove_span(dp)  # only rounding errors lie there, but for signed pairs
-        return dp, ds
+        """Those that solve Newton's equation, where `pull` adds to the system's right side.
 
-    def _longest_step(self, matrix: Array, change: Array) -> float:
-        compress = self._bounds.symmetry.compress
-        return dense.longest_step(compress(matrix), compress(change), _LENGTHS, self._budget)
+        It says that dp is the symmetric part of ``aim - (p @ ds + second_order) @ inverse``.
+        """
+        form, p, inverse, budget = self._form, self._constrained, self._inverse, self._budget
+        if predicted is None:
+            aim, second_order = -p, None
+        else:
+            aim = product * inverse
+            aim -= p
+            second_order = form.times_spanned(predicted.dp, predicted.ds, budget)
+            pull = pull - form.measure_product(second_order, inverse, budget)
+        ds = form.expand(dense.solve(self._system, form.measure(aim) + pull))
+        rows = form.times_spanned(p, ds, budget)
+        if second_order is not None:
+            rows += second_order
+        aim -= self._bounds.symmetry.product(rows, inverse, budget)
+        form.remove_span(aim)  # only rounding errors lie there, but for signed pairs
+        return aim, ds
+
+    def _with_lengths(self, dp: Array, ds: Array, predicted: Move | None) -> Move:
+        tol, lengths = _PREDICTOR_TOL if predicted is None else _CORRECTOR_TOL, []
+        for factor, change in ((self._p_factor, dp), (self._s_factor, ds)):
+            self._budget.check()
+            lengths.append(dense.longest_step(factor, change, _LONGEST, tol))
+        return Move(dp, ds, *lengths)

@@ -10,7 +10,6 @@ from hullcert.core import Budget, OutOfBudgetError, Precision, precision_ladder
 from hullcert.core.memory import usable_memory
 from hullcert.theta.admm import run_admm
 from hullcert.theta.bounds import Bounds
-from hullcert.theta.ellipsoid import run_ellipsoid
 from hullcert.theta.forms import fewest_variables, smaller_form
 from hullcert.theta.interior import InteriorPoint, Iterate, is_small, run_small, system_bytes
 from hullcert.theta.projection import eigendecomposition_flops
@@ -83,6 +82,8 @@ class Schedule:
         with contextlib.suppress(OutOfBudgetError):
             bounds.symmetry = find_symmetry(bounds.adjacency, bounds.roots, self._budget)
         if self._asked_method == "ellipsoid":
+            from hullcert.theta.ellipsoid import run_ellipsoid  # slow to load, and seldom asked for
+
             run = partial(run_ellipsoid, *arguments, self._asked_precision)
             yield "ellipsoid", self._ladder[0], run
         elif self._asked_method == "interior" or self._ladder[0] != "double":

@@ -102,8 +102,9 @@ class SignedInteriorPoint(InteriorPoint):
         s_change = self._room_changes(dp, ds)[1]
         p_change = aim - p_room / s_room * s_change
         dp += self._spread(self._p_sign * p_change)
-        p_length = min(self._longest_step(p, dp), _length_to_zero(p_room, p_change))
-        s_length = min(self._longest_step(s, ds), _length_to_zero(s_room, s_change))
+        move = self._with_lengths(dp, ds, predicted)
+        p_length = min(move.p_length, _length_to_zero(p_room, p_change))
+        s_length = min(move.s_length, _length_to_zero(s_room, s_change))
         return Move(dp, ds, p_length, s_length)
 
 

@@ -44,20 +44,16 @@ class Symmetry:
         """A matrix, often smaller, with the distinct eigenvalues of one constant on the classes."""
         return matrix
 
-    def product(self, factors: tuple[Array, ...], budget: Budget) -> Array:
-        """The symmetric part of a product of symmetric matrices that are constant on classes."""
-        rows = self._rows(factors[0])
-        for factor in factors[1:]:
-            rows = dense.product(rows, factor, budget)
-        return self._from_rows(rows)
+    def product(self, rows: Array, right: Array, budget: Budget) -> Array:
+        """The symmetric part of a product of such matrices, from the `rows` of the left one."""
+        return self._from_rows(dense.product(rows, right, budget))
 
     def inverse(self, cholesky: Array, budget: Budget) -> Array:
         """The inverse of such a matrix, from its factor."""
-        rows = self._rows(np.eye(len(cholesky), dtype=cholesky.dtype))
-        dense.solve_rows(cholesky, rows, budget)
-        return self._from_rows(rows)
+        return dense.inverse(cholesky, budget)
 
-    def _rows(self, matrix: Array) -> Array:
+    def rows(self, matrix: Array) -> Array:
+        """One row for each fibre."""
         return matrix
 
     def _from_rows(self, rows: Array) -> Array:
@@ -81,7 +77,7 @@ class Configuration(Symmetry):
         self.n_fibres = len(self._leaders)
 
     def count_classes(self, pairs: Array) -> int:
-        return len(np.unique(self._rows(self.classes)[self._rows(pairs)]))
+        return len(np.unique(self.rows(self.classes)[self.rows(pairs)]))
 
     def group(self, pairs: Array) -> tuple[Array, Array, Array]:
         first, second, _ = super().group(pairs)
@@ -103,7 +99,12 @@ class Configuration(Symmetry):
             return matrix  # the basis is too coarse for long double
         return self.blocks.compress(matrix)
 
-    def _rows(self, matrix: Array) -> Array:
+    def inverse(self, cholesky: Array, budget: Budget) -> Array:
+        rows = self.rows(np.eye(len(cholesky), dtype=cholesky.dtype))
+        dense.solve_rows(cholesky, rows, budget)
+        return self._from_rows(rows)
+
+    def rows(self, matrix: Array) -> Array:
         return matrix.take(self._leaders, axis=0)
 
     def _from_rows(self, rows: Array) -> Array:
@@ -114,8 +115,8 @@ class Configuration(Symmetry):
 
     @functools.cached_property
     def _row_classes(self) -> tuple[Array, Array]:
-        """The entries of `_rows` in order of class, and where each class starts."""
-        classes = self._rows(self.classes).ravel()
+        """The entries of `rows` in order of class, and where each class starts."""
+        classes = self.rows(self.classes).ravel()
         order = np.argsort(classes, kind="stable")
         return order, np.flatnonzero(np.diff(classes[order], prepend=-1))
 
