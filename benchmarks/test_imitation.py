@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import fidelity
@@ -13,6 +14,11 @@ import pytest
 from long_tables import mixed_table
 
 from hullcert import Status, imitate
+from hullcert.core import Budget
+from hullcert.synthesis.model import read_model
+from hullcert.synthesis.search import CountSearch
+from hullcert.synthesis.selection import has_own_variables
+from hullcert.synthesis.tables import Tables
 
 DETECTION = {"adult": 0.56, "shoppers": 0.60, "magic": 0.63, "default": 0.70}
 OTHERS = ["ISLR/Wage", "ggplot2/diamonds", "AER/CPS1988", "AER/NMES1988", "modeldata/mlc_churn"]
@@ -50,9 +56,7 @@ def test_survey(benchmark, figure, public_data):
 def test_fidelity(benchmark, figure, public_data, name):
     pytest.importorskip("sklearn")
     is_standard = name in DETECTION
-    table = (
-        pd.read_csv(public_data / "uci" / f"{name}.csv.gz") if is_standard else public_table(name)
-    )
+    table = uci_table(public_data, name) if is_standard else public_table(name)
     seen, unseen = fidelity.split(table)
     peers = {"trees": timed(fidelity.sequential_trees, seen)}
     if os.environ.get("HULLCERT_SDV"):
@@ -71,6 +75,53 @@ def test_fidelity(benchmark, figure, public_data, name):
     for peer, found in scored.items():
         for what, value in (*found._asdict().items(), ("seconds", peers[peer][1])):
             figure(f"{peer}: {what}", value)
+
+
+def uci_table(public_data, name):
+    return pd.read_csv(public_data / "uci" / f"{name}.csv.gz")
+
+
+@pytest.mark.parametrize("name", DETECTION)
+def test_whole_table(benchmark, figure, public_data, name):
+    """Both times are of a fit and as many draws as the table has rows."""
+    table = uci_table(public_data, name)
+    imitate(table.iloc[:100, :3])  # so that no loading of code is timed
+    fit, seconds = benchmark.pedantic(timed, (imitate, table))
+    assert fit.status is Status.SOLVED
+    figure("seconds to fit", seconds, at_most=2 if name == "adult" else None)
+    if os.environ.get("HULLCERT_SDV"):
+        seconds += timed(fit.sample_frame, len(table), rng=0)[1]
+        figure("SDV's time over ours", fidelity.sdv_copula(table)[1] / seconds, at_least=1)
+
+
+@pytest.mark.parametrize("name", DETECTION)
+def test_second_core(benchmark, figure, public_data, name):
+    """Sweeps of the search over counts, whose two threads have one core and then two."""
+    if not hasattr(os, "sched_setaffinity") or len(cores := sorted(os.sched_getaffinity(0))) < 2:
+        pytest.skip("needs two cores, and a way to keep to one")
+    model = read_model(uci_table(public_data, name), None, Budget())
+    tables = Tables(list(map(model.main_axes, model.pairs)), model.groups.groupings)
+    counts = tables.split(tables.count_rows(model.rows))
+    counts = {
+        axes: counts[axes]
+        for axes, pair in zip(tables.axes, model.pairs, strict=True)
+        if has_own_variables(model.groups, pair)
+    }
+
+    def swept(n_cores):
+        os.sched_setaffinity(0, cores[:n_cores])  # which the new thread inherits
+        try:
+            with ThreadPoolExecutor(1) as other, Budget() as budget:
+                rng = np.random.default_rng(0)
+                search = CountSearch(model.groups, model.rows.n_rows, 2**15, 0.002, rng, other)
+                search.aim(counts, {})
+                return min(timed(search.sweep, budget)[1] for _ in range(5)), search.bins
+        finally:
+            os.sched_setaffinity(0, cores)
+
+    (one, due), (two, bins) = swept(1), benchmark.pedantic(swept, (2,))
+    assert np.array_equal(bins, due)
+    figure("one core's time over two's", one / two, at_least=1.6)
 
 
 def test_distinct_draws(benchmark, figure):

@@ -9,7 +9,7 @@ import numpy as np
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint16_t, uint64_t
 
-from lanes cimport LANES, add_chosen, add_lanes, place_of_least, prefetch, set_lanes, sum_lines
+from lanes cimport LANES, move_in_lines, place_of_least, prefetch, sum_lines
 from numeric cimport cloned
 from random_bits cimport next_bits
 
@@ -19,7 +19,8 @@ cpdef enum:
     MOST_BINS = 1024  # as place_of_least allows
 
 cdef enum:
-    COUNTED = 2048  # rows that stay in the cache while every table counts them
+    COUNTED = 1000  # rows that stay in the cache while every table counts them
+    TOGETHER = 4  # tables that count a row at once
 
 
 cdef struct Layout:
@@ -46,7 +47,7 @@ cdef struct Pass:
     int first, n_own  # its groupings. The first is its bins.
     int width  # the bins, padded
     const int32_t* groups  # [n_own, width]: the group of each bin
-    const int32_t* windows  # for each LANES of those, where add_chosen finds their groups, or -1
+    const int32_t* windows  # for each LANES of those, where place_of_least finds them, or -1
     const float* base  # the cost of each bin on its own
     const float* bin_scores
     const float* pulls  # of the other variables' scores on this one's
@@ -55,8 +56,8 @@ cdef struct Pass:
     float* costs
     float* weights
     int32_t* lines  # [slot, BLOCK]
-    float* energy
-    float* partial
+    float* stays  # [n_own, BLOCK]: what a row saves by keeping its group
+    float* parts  # [n_own, width]: the cost of each group, for one row
     const float* noise
     uint64_t noise_mask
     uint64_t* state
@@ -70,64 +71,82 @@ cdef cloned count_block(
     const Layout* layout, int n_tables, const int32_t* tables, const uint16_t* codes,
     Py_ssize_t n_rows, int size, const int64_t* weights, int64_t* counts,
 ) noexcept nogil:
-    cdef int32_t cells[COUNTED]
-    cdef int k, i, groups
-    cdef int64_t a
+    # Rows often share a cell, and then wait for each other. Those of several tables wait together.
+    cdef int32_t cells[TOGETHER][COUNTED]
+    cdef int64_t* own[TOGETHER]
+    cdef int group, n, k, i, groups, table
+    cdef int64_t a, weight
     cdef const uint16_t* column
-    cdef int64_t* own
-    for k in range(n_tables):
-        for i in range(size):
-            cells[i] = 0
-        for a in range(layout.axis_starts[tables[k]], layout.axis_starts[tables[k] + 1]):
-            column, groups = codes + layout.axes[a] * n_rows, layout.sizes[layout.axes[a]]
+    for group in range((n_tables + TOGETHER - 1) // TOGETHER):
+        n = min(<int>TOGETHER, n_tables - group * TOGETHER)
+        for k in range(n):
+            table = tables[group * TOGETHER + k]
+            own[k] = counts + layout.cell_starts[table]
+            column = codes + layout.axes[layout.axis_starts[table]] * n_rows
             for i in range(size):
-                cells[i] = cells[i] * groups + column[i]
-        own = counts + layout.cell_starts[tables[k]]
-        if weights == NULL:
+                cells[k][i] = column[i]
+            for a in range(layout.axis_starts[table] + 1, layout.axis_starts[table + 1]):
+                column, groups = codes + layout.axes[a] * n_rows, layout.sizes[layout.axes[a]]
+                for i in range(size):
+                    cells[k][i] = cells[k][i] * groups + column[i]
+        if n == TOGETHER:
             for i in range(size):
-                own[cells[i]] += 1
+                weight = weights[i] if weights else 1
+                for k in range(TOGETHER):
+                    own[k][cells[k][i]] += weight
         else:
-            for i in range(size):
-                own[cells[i]] += weights[i]
+            for k in range(n):
+                for i in range(size):
+                    own[k][cells[k][i]] += weights[i] if weights else 1
 
 
 cdef cloned find_lines(Pass* job, Py_ssize_t row) noexcept nogil:
-    """For a block of rows, the line of costs that each has in each slot."""
-    cdef int32_t line[BLOCK]
-    cdef int s, i, groups
-    cdef int64_t a
+    """For a block of rows, the line of costs that each has in each slot, and its `stays`."""
+    cdef float stays[BLOCK]
+    cdef Py_ssize_t k, s, i, a
+    cdef int stride, start
     cdef const uint16_t* column
-    cdef Slot slot
-    for s in range(job.slot_starts[job.n_own]):
-        slot = job.slots[s]
-        for i in range(BLOCK):
-            line[i] = 0
-        for a in range(job.layout.axis_starts[slot.table], job.layout.axis_starts[slot.table + 1]):
-            if job.layout.axes[a] != slot.grouping:
-                column = job.codes + job.layout.axes[a] * job.n_rows + row
-                groups = job.layout.sizes[job.layout.axes[a]]
-                prefetch(column + 2 * BLOCK)
-                for i in range(BLOCK):
-                    line[i] = line[i] * groups + column[i]
-        groups = padded(job.layout.sizes[slot.grouping])
-        for i in range(BLOCK):
-            job.lines[s * BLOCK + i] = slot.start + line[i] * groups
-
-
-cdef cloned redraw_block(Pass* job, Py_ssize_t row, int count) noexcept nogil:
-    """The heat bath, by Gumbel's trick: the cheapest bin, once noise is added to the costs."""
-    cdef float drift[BLOCK]
-    cdef float* energy = job.energy
-    cdef float* partial = job.partial
-    cdef float* costs = job.costs
+    cdef const uint16_t* own
     cdef const float* weights = job.weights
+    cdef int32_t* line
+    cdef Slot slot
+    for k in range(job.n_own):
+        own = job.codes + (job.first + k) * job.n_rows + row
+        prefetch(own + 2 * BLOCK)
+        for i in range(BLOCK):
+            stays[i] = 0
+        for s in range(job.slot_starts[k], job.slot_starts[k + 1]):
+            slot, line = job.slots[s], job.lines + s * BLOCK
+            start, stride = slot.start, padded(job.layout.sizes[slot.grouping])
+            for i in range(BLOCK):
+                line[i] = start
+            for a in reversed(
+                range(job.layout.axis_starts[slot.table], job.layout.axis_starts[slot.table + 1])
+            ):
+                if job.layout.axes[a] != slot.grouping:
+                    column = job.codes + job.layout.axes[a] * job.n_rows + row
+                    prefetch(column + 2 * BLOCK)
+                    for i in range(BLOCK):
+                        line[i] += stride * column[i]
+                    stride *= job.layout.sizes[job.layout.axes[a]]
+            # The row is in the counts already, so staying costs less than joining.
+            for i in range(BLOCK):
+                stays[i] += weights[line[i] + own[i]]
+        for i in range(BLOCK):
+            job.stays[k * BLOCK + i] = stays[i]
+
+
+cdef cloned redraw_block(Pass* shared, Py_ssize_t row, int count) noexcept nogil:
+    """The heat bath, by Gumbel's trick: the cheapest bin, once noise is added to the costs."""
+    cdef Pass job = shared[0]  # a copy, which the compiler knows that no store changes
+    cdef float drift[BLOCK]
     cdef const float* column
-    cdef const float* noise
-    cdef const int32_t* groups
-    cdef const int32_t* lines
-    cdef int i, l, b, c, s, k, size, low, high, old, new, before, after, at
-    cdef int width = job.width
-    cdef float own, pull
+    cdef const int32_t* sizes = job.layout.sizes + job.first
+    cdef uint16_t* codes = job.codes + job.first * job.n_rows + row
+    cdef const float* noise[BLOCK + 1]
+    cdef Py_ssize_t i, l, k, low, width = job.width
+    cdef int old, new, before, after
+    cdef float pull
     for i in range(BLOCK):
         drift[i] = 0
     for l in range(job.n_variables):
@@ -137,46 +156,35 @@ cdef cloned redraw_block(Pass* job, Py_ssize_t row, int count) noexcept nogil:
             prefetch(column + 2 * BLOCK + BLOCK // 2)
             for i in range(BLOCK):
                 drift[i] += pull * column[i]
+    for i in range(BLOCK + 1):
+        noise[i] = job.noise + (next_bits(job.state) & job.noise_mask)
     for i in range(count):
-        lines, pull = job.lines + i, drift[i]
-        old = job.codes[job.first * job.n_rows + row + i]
-        noise = job.noise + (next_bits(job.state) & job.noise_mask)
-        for b in range(width // LANES):
-            at = b * LANES
-            set_lanes(energy + at, job.base + at, pull, job.bin_scores + at, noise + at)
+        old = codes[i]
+        for l in range(width // (2 * LANES) + 1):
+            prefetch(noise[i + 1] + 2 * LANES * l)
         for k in range(job.n_own):
-            low, high = job.slot_starts[k], job.slot_starts[k + 1]
-            if low == high:
-                continue
-            groups, size = job.groups + k * width, job.layout.sizes[job.first + k]
-            # The row is in the counts already, so staying costs less than joining.
-            before, own = groups[old], 0
-            for s in range(low, high):
-                own += weights[lines[s * BLOCK] + before]
+            low = job.slot_starts[k]
             sum_lines(
-                partial, padded(size), costs, lines + low * BLOCK, high - low, BLOCK, before, -own
+                job.parts + k * width, padded(sizes[k]), job.costs, job.lines + low * BLOCK + i,
+                job.slot_starts[k + 1] - low, BLOCK, job.groups[k * width + old],
+                -job.stays[k * BLOCK + i],
             )
-            for b in range(width // LANES):
-                at = job.windows[k * (width // LANES) + b]
-                if k == 0:
-                    add_lanes(energy + b * LANES, partial + b * LANES)
-                elif at >= 0:
-                    add_chosen(energy + b * LANES, partial, at, groups + b * LANES)
-                else:
-                    for c in range(b * LANES, (b + 1) * LANES):
-                        energy[c] += partial[groups[c]]
-        new = min(place_of_least(width, energy), job.layout.sizes[job.first] - 1)
+        new = place_of_least(
+            width, job.base, drift[i], job.bin_scores, noise[i], job.n_own, job.parts, job.groups,
+            job.windows,
+        )
+        new = min(new, sizes[0] - 1)
         if new == old:
             continue
         job.scores[job.variable * job.n_rows + row + i] = job.bin_scores[new]
         for k in range(job.n_own):
             before, after = job.groups[k * width + old], job.groups[k * width + new]
             if before != after:
-                job.codes[(job.first + k) * job.n_rows + row + i] = after
-                for s in range(job.slot_starts[k], job.slot_starts[k + 1]):
-                    at = lines[s * BLOCK]
-                    costs[at + before] -= weights[at + before]
-                    costs[at + after] += weights[at + after]
+                codes[k * job.n_rows + i], low = after, job.slot_starts[k]
+                move_in_lines(
+                    job.costs, job.weights, job.lines + low * BLOCK + i,
+                    job.slot_starts[k + 1] - low, BLOCK, before, after,
+                )
 
 
 cdef void transpose(
@@ -242,6 +250,29 @@ cdef class TableKernel:
                     &counts[0],
                 )
 
+    def compare(
+        self, const int64_t[::1] first, const int64_t[::1] second, double scale, double sparse
+    ):
+        """Four sums for each table, over the cells in which two sets of counts have n > 0 rows.
+
+        They are the two-sample chi-square, and the sums of 1, of n / (n + sparse) and of 1 / n.
+        The second set has `scale` times as many rows as the first.
+        """
+        cdef double[:, ::1] sums = np.zeros((4, self.cell_starts.shape[0] - 1))
+        cdef double n, gap
+        cdef int64_t c
+        cdef Py_ssize_t t
+        with nogil:
+            for t in range(sums.shape[1]):
+                for c in range(self.cell_starts[t], self.cell_starts[t + 1]):
+                    if first[c] | second[c]:
+                        n, gap = first[c] + second[c], scale * first[c] - second[c]
+                        sums[0, t] += gap * gap / (scale * n)
+                        sums[1, t] += 1
+                        sums[2, t] += n / (n + sparse)
+                        sums[3, t] += 1 / n
+        return np.asarray(sums)
+
     def redraw(
         self, uint16_t[:, ::1] codes, float[:, ::1] scores, Py_ssize_t n_rows, float[::1] costs,
         float[::1] weights, const int32_t[::1] tables, int variable, int first,
@@ -257,7 +288,7 @@ cdef class TableKernel:
         """
         cdef Pass job
         cdef int k, s = 0, n_own = groups.shape[0], size
-        cdef int64_t a, n_floats = 0
+        cdef int64_t a, n_cells, n_floats = 0
         cdef Py_ssize_t block, t
         cdef int32_t[:, ::1] slots = np.empty((tables.shape[0], 3), np.int32)
         cdef int32_t[::1] slot_starts = np.zeros(n_own + 1, np.int32)
@@ -267,22 +298,21 @@ cdef class TableKernel:
             for t in range(tables.shape[0]):
                 for a in range(self.axis_starts[tables[t]], self.axis_starts[tables[t] + 1]):
                     if self.axes[a] == first + k:
+                        n_cells = self.cell_starts[tables[t] + 1] - self.cell_starts[tables[t]]
                         job.slots[s] = Slot(tables[t], first + k, n_floats)
-                        n_floats += padded(size) * (
-                            (self.cell_starts[tables[t] + 1] - self.cell_starts[tables[t]]) // size
-                        )
+                        n_floats += padded(size) * (n_cells // size)
                         s += 1
             slot_starts[k + 1] = s
         job.width = groups.shape[1]
-        cdef float[::1] space = aligned_floats(2 * n_floats + 2 * job.width + LANES)
-        cdef int32_t[::1] lines = np.empty(s * BLOCK, np.int32)
+        cdef float[::1] space = aligned_floats(2 * n_floats + n_own * (job.width + BLOCK))
+        cdef int32_t[::1] lines = np.zeros((s + 1) * BLOCK, np.int32)  # read ahead of use
         job.layout, job.n_rows, job.codes = self.layout, codes.shape[1], &codes[0, 0]
         job.scores, job.variable, job.n_variables = &scores[0, 0], variable, scores.shape[0]
         job.first, job.n_own, job.groups, job.windows = first, n_own, &groups[0, 0], &windows[0, 0]
         job.base, job.bin_scores, job.pulls = &base[0], &bin_scores[0], &pulls[0]
         job.slot_starts, job.lines = &slot_starts[0], &lines[0]
         job.costs, job.weights = &space[0], &space[n_floats]
-        job.energy, job.partial = &space[2 * n_floats], &space[2 * n_floats + job.width]
+        job.parts, job.stays = &space[2 * n_floats], &space[2 * n_floats + n_own * job.width]
         job.noise, job.noise_mask, job.state = &noise[0], 1, &seed
         while 2 * job.noise_mask + 1 + job.width <= <uint64_t>noise.shape[0]:
             job.noise_mask = 2 * job.noise_mask + 1

@@ -9,42 +9,36 @@ cdef extern from *:
     typedef float hc_lanes __attribute__((vector_size(32), aligned(4), may_alias));
     typedef int hc_places __attribute__((vector_size(32), aligned(4), may_alias));
     #define HC_LANES(p) (*(hc_lanes *)(p))
+    #define HC_EACH ((hc_places){0, 1, 2, 3, 4, 5, 6, 7})
+    #define HC_ONLY(place, x) \
+        ((hc_lanes)((hc_places)((hc_lanes){0} + (x)) & (HC_EACH == (int)(place))))
     #define hc_prefetch __builtin_prefetch
     #define HC_INLINE __attribute__((always_inline)) static inline
-    #define hc_set_lanes(sum, x, scale, y, z) \
-        (HC_LANES(sum) = HC_LANES(x) + (scale) * HC_LANES(y) + HC_LANES(z))
-    #define hc_add_lanes(sum, x) (HC_LANES(sum) += HC_LANES(x))
-    #define hc_add_chosen(sum, x, low, places) (HC_LANES(sum) += __builtin_shuffle( \
-        HC_LANES((x) + (low)), HC_LANES((x) + (low) + 8), *(hc_places *)(places) - (low)))
     #else
     #define hc_prefetch(address) ((void)0)
     #define HC_INLINE static inline
-    #define hc_set_lanes(sum, x, scale, y, z) \
-        for (int c_ = 0; c_ < 8; c_++) (sum)[c_] = (x)[c_] + (scale) * (y)[c_] + (z)[c_]
-    #define hc_add_lanes(sum, x) for (int c_ = 0; c_ < 8; c_++) (sum)[c_] += (x)[c_]
-    #define hc_add_chosen(sum, x, low, places) \
-        for (int c_ = 0; c_ < 8; c_++) (sum)[c_] += (x)[(places)[c_]]
     #endif
 
     HC_INLINE void hc_sum_lines(
             float *sum, int size, const float *x, const int *lines, int n, int step, int place,
             float start) {
-        int b = 0, s;
+        Py_ssize_t b = 0, s;
     #ifdef HC_LANES
-        const hc_places lane = {0, 1, 2, 3, 4, 5, 6, 7};
-        const hc_places bits = (hc_places)((hc_lanes){0} + start);
         for (; b + 16 <= size; b += 16) {
-            hc_lanes first = (hc_lanes)(bits & (lane == place - b));
-            hc_lanes second = (hc_lanes)(bits & (lane == place - b - 8));
+            hc_lanes first = HC_ONLY(place - b, start), second = HC_ONLY(place - b - 8, start);
             for (s = 0; s < n; s++) {
+                hc_prefetch(x + b + lines[s * step + 1]);
                 first += HC_LANES(x + b + lines[s * step]);
                 second += HC_LANES(x + b + lines[s * step] + 8);
             }
             HC_LANES(sum + b) = first, HC_LANES(sum + b + 8) = second;
         }
         if (b < size) {
-            hc_lanes last = (hc_lanes)(bits & (lane == place - b));
-            for (s = 0; s < n; s++) last += HC_LANES(x + b + lines[s * step]);
+            hc_lanes last = HC_ONLY(place - b, start);
+            for (s = 0; s < n; s++) {
+                hc_prefetch(x + b + lines[s * step + 1]);
+                last += HC_LANES(x + b + lines[s * step]);
+            }
             HC_LANES(sum + b) = last;
         }
     #else
@@ -53,18 +47,63 @@ cdef extern from *:
     #endif
     }
 
-    /* Each number carries its place in its last ten bits, so one minimum finds both. */
-    HC_INLINE int hc_place_of_least(int n, const float *x) {
-        float least[8];
-        int b, c, place;
+    /* Whole vectors are written, as a vector's load would wait long for a float's store. */
+    HC_INLINE void hc_move_in_lines(
+            float *x, const float *weights, const int *lines, int n, int step, int from, int to) {
+        Py_ssize_t s;
+    #ifdef HC_LANES
+        const hc_lanes out = HC_ONLY(from & 7, 1.0f), in = HC_ONLY(to & 7, 1.0f);
+        from &= ~7, to &= ~7;
+        if (from == to) for (s = 0; s < n; s++) {
+            const Py_ssize_t at = lines[s * step] + to;
+            HC_LANES(x + at) += (in - out) * HC_LANES(weights + at);
+        }
+        else for (s = 0; s < n; s++) {
+            const Py_ssize_t at = lines[s * step];
+            HC_LANES(x + at + from) -= out * HC_LANES(weights + at + from);
+            HC_LANES(x + at + to) += in * HC_LANES(weights + at + to);
+        }
+    #else
+        for (s = 0; s < n; s++) {
+            x[lines[s * step] + from] -= weights[lines[s * step] + from];
+            x[lines[s * step] + to] += weights[lines[s * step] + to];
+        }
+    #endif
+    }
+
+    /* Each sum carries its place in its last ten bits, so one minimum finds both. */
+    HC_INLINE int hc_place_of_least(
+            int size, const float *x, float scale, const float *y, const float *z, int n,
+            const float *parts, const int *places, const int *windows) {
+        float least[8], sums[8];
+        Py_ssize_t b, c, k;
+        int place;
         for (c = 0; c < 8; c++) least[c] = 3e38f;
-        for (b = 0; b < n / 8; b++) {
-            #pragma omp simd
-            for (c = 0; c < 8; c++) {
-                union { float value; int bits; } own = {x[8 * b + c]};
-                own.bits = (own.bits & ~1023) | (8 * b + c);
-                least[c] = own.value < least[c] ? own.value : least[c];
+        for (b = 0; b < size; b += 8) {
+    #ifdef HC_LANES
+            hc_lanes sum = HC_LANES(x + b) + scale * HC_LANES(y + b) + HC_LANES(z + b);
+            sum += HC_LANES(parts + b);
+            for (k = 1; k < n; k++) {
+                const float *part = parts + k * size;
+                const int *at = places + k * size + b, low = windows[(k * size + b) >> 3];
+                if (__builtin_expect(low >= 0, 1))
+                    sum += __builtin_shuffle(HC_LANES(part + low), *(hc_places *)at - low);
+                else
+                    sum += (hc_lanes){part[at[0]], part[at[1]], part[at[2]], part[at[3]],
+                                      part[at[4]], part[at[5]], part[at[6]], part[at[7]]};
             }
+            HC_LANES(sums) = (hc_lanes)(((hc_places)sum & ~1023) | (HC_EACH + (int)b));
+    #else
+            for (c = 0; c < 8; c++) {
+                float sum = x[b + c] + scale * y[b + c] + z[b + c] + parts[b + c];
+                for (k = 1; k < n; k++) sum += parts[k * size + places[k * size + b + c]];
+                memcpy(&place, &sum, sizeof place);
+                place = (place & ~1023) | (int)(b + c);
+                memcpy(sums + c, &place, sizeof place);
+            }
+    #endif
+            #pragma omp simd
+            for (c = 0; c < 8; c++) least[c] = sums[c] < least[c] ? sums[c] : least[c];
         }
         for (c = 0; c < 4; c++) least[c] = least[c + 4] < least[c] ? least[c + 4] : least[c];
         for (c = 0; c < 2; c++) least[c] = least[c + 2] < least[c] ? least[c + 2] : least[c];
@@ -74,22 +113,23 @@ cdef extern from *:
     }
     """
     void prefetch "hc_prefetch"(const void* address) noexcept nogil
-    # total = x + scale * y + z
-    void set_lanes "hc_set_lanes"(
-        float* total, const float* x, float scale, const float* y, const float* z
-    ) noexcept nogil
-    void add_lanes "hc_add_lanes"(float* total, const float* x) noexcept nogil
-    # total[c] += x[places[c]], where the places are among the 16 from `low`
-    void add_chosen "hc_add_chosen"(
-        float* total, const float* x, int low, const int32_t* places
-    ) noexcept nogil
     # The sum of n runs of x, from every step-th of `lines`, with `start` added at `place`.
+    # It prefetches the runs from the entries after those.
     void sum_lines "hc_sum_lines"(
         float* total, int size, const float* x, const int32_t* lines, int n, int step, int place,
         float start,
     ) noexcept nogil
-    # Of a multiple of 8 numbers, at most 1,024, compared by their first 14 bits.
-    int place_of_least "hc_place_of_least"(int n, const float* x) noexcept nogil
+    # In the same runs, x falls by its weight at `before`, and rises by its weight at `after`.
+    void move_in_lines "hc_move_in_lines"(
+        float* x, const float* weights, const int32_t* lines, int n, int step, int before, int after
+    ) noexcept nogil
+    # Of x + scale * y + z + the sum of parts[k, places[k]], compared by their first 14 bits. There
+    # are n parts, and the first is in place. `size` is a multiple of 8, and at most 1,024. Each 8
+    # places are among the 8 from their window, unless that is -1.
+    int place_of_least "hc_place_of_least"(
+        int size, const float* x, float scale, const float* y, const float* z, int n,
+        const float* parts, const int32_t* places, const int32_t* windows,
+    ) noexcept nogil
 
 cdef enum:
     LANES = 8

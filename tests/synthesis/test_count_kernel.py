@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from hullcert._kernels.count_search import BLOCK
 from hullcert.synthesis.groups import Grouping
@@ -16,14 +17,28 @@ def test_counts_are_numpy_s():
         Grouping(k, np.arange(size, dtype=np.uint16), size) for k, size in enumerate(sizes)
     ]
     groupings.append(Grouping(1, np.arange(300, dtype=np.uint16) % 7, 7))
-    tables = Tables([(1,), (2, 0), (0, 3, 2), (1, 3)], groupings)
+    tables = Tables([(1,), (2, 0), (0, 3, 2), (1, 3), (3, 0), (2,)], groupings)
     for weights in (None, rng.integers(2**40, size=5001)):
         counts = tables.split(tables.count(bins, weights))
+        many = np.tile(bins, 40), None if weights is None else np.tile(weights, 40)
+        assert np.array_equal(tables.count_long(*many), 40 * tables.count(bins, weights))
         for axes, shape in zip(tables.axes, tables.shapes, strict=True):
             due = np.zeros(shape, np.int64)
             codes = tuple(groupings[g].of_bin[bins[groupings[g].variable]] for g in axes)
             np.add.at(due, codes, 1 if weights is None else weights)
             assert np.array_equal(counts[axes], due.ravel())
+
+
+def test_the_chi_square_is_scipy_s():
+    rng = np.random.default_rng(0)
+    groupings = [Grouping(k, np.arange(9, dtype=np.uint16), 9) for k in range(2)]
+    tables = Tables([(0,), (0, 1)], groupings)
+    counts = [tables.count(rng.integers(9, size=(2, n), dtype=np.uint16)) for n in (40, 100)]
+    found = tables.kernel.compare(*counts, 2.5, 3.0)
+    for sums, both in zip(found.T, np.split(np.array(counts), [9], axis=1), strict=True):
+        both = both[:, both.any(axis=0)]
+        n, squares = both.sum(axis=0), stats.chi2_contingency(both).statistic
+        assert sums == pytest.approx([squares, len(n), (n / (n + 3)).sum(), (1 / n).sum()])
 
 
 @pytest.mark.parametrize(("size", "coarse"), [(5, 2), (40, 20), (200, 60)])
@@ -39,7 +54,7 @@ def test_the_heat_bath_draws_by_the_costs_and_keeps_them_current(size, coarse, i
     tables = Tables([(1,), (0, 2)], groupings)
     bins = np.array([np.arange(n) % 2, np.zeros(n)], np.uint16)
     groups = np.pad([np.arange(size), of_bin], ((0, 0), (0, width - size)), "edge").astype(np.int32)
-    windows = (groups[:, ::8] // 8 * 8 if is_ordered else groups[:, ::8] * 0 - 1).astype(np.int32)
+    windows = (groups[:, ::8] if is_ordered else groups[:, ::8] * 0 - 1).astype(np.int32)
     base, scores = rng.normal(0, 0.5, (2, width)).astype(np.float32)
     base[size:] = 1e30
     start = rng.normal(0, 0.5, tables.starts[-1]).astype(np.float32)

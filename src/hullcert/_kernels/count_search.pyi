@@ -11,6 +11,7 @@ class TableKernel:
     def count(
         self, codes: Array, n_rows: int, weights: Array | None, tables: Array, counts: Array
     ) -> None: ...
+    def compare(self, first: Array, second: Array, scale: float, sparse: float) -> Array: ...
     def redraw(
         self,
         codes: Array,

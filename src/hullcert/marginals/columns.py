@@ -107,6 +107,11 @@ def _from_series(series: "nw.Series[Any]") -> Column:
             codes = encoded(items[present].tolist(), labels)
         return Column(codes, present, tuple(labels), ORDERED if is_ordered else UNORDERED)
     held = series if present.all() else series.drop_nulls()
+    if kind == nw.String and getattr(getattr(native, "dtype", None), "storage", "") == "pyarrow":
+        # Arrow finds the labels without making a Python string of each entry.
+        codes, found = held.to_native().factorize()
+        if labels := sorted(found := found.tolist()):
+            return Column(encoded(found, labels)[codes], present, tuple(labels), str(native.dtype))
     if kind.is_nested() or kind in (nw.String, nw.Int128, nw.UInt128):
         entries = series_items(held)
     else:

@@ -1,6 +1,7 @@
-"""The search from its start to its answer: fit the pairs, add what is missed, grow, and finish."""
+"""The search from its start to its answer: fit the pairs, add what is missed, and gather rows."""
 
 import dataclasses
+import functools
 import math
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,14 +11,24 @@ from hullcert.core import Array, Budget, StallRule
 from hullcert.synthesis.exclusions import Exclusion
 from hullcert.synthesis.model import Model
 from hullcert.synthesis.search import CountSearch
-from hullcert.synthesis.selection import Named, candidates, has_own_variables, most_missed
+from hullcert.synthesis.selection import (
+    Named,
+    candidates,
+    has_own_variables,
+    most_missed,
+    triple_tables,
+)
 from hullcert.synthesis.tables import Axes, Tables
 from hullcert.synthesis.weighting import Weighted
 
-_START_PASSES, _SWEEPS, _ROUNDS, _LAST_SWEEPS = 5, 4, 4, 4
+_ROUNDS = 4
+_LEAST_SWEEPS, _MOST_SWEEPS = 2, 4  # in a round; and at most between two gathered states
+_ROUND_WORK, _GATHERING_WORK = 3e7, 1.5e8  # up to which more sweeps than the least are made
+_GATHERING_SHARE, _SPARE_SWEEPS = 0.4, 12  # of the time left; of all those rows, to go on with them
 _LEAST_ROWS, _MOST_ROWS = 2**12, 2**15  # while the costs are learned
 _GROWTH, _LEAST_FINAL_ROWS, _MOST_FINAL_ROWS = 20, 2**14, 2**19
 _WORK, _FINAL_WORK = 4e7, 3e8  # in one sweep
+_SOFTNESS = 2  # of the square while the costs are learned; a steep one holds the rows in place
 _AIM = 0.85  # of tol, which leaves room for the last moves
 _PATIENCE, _PROGRESS = 25, 0.9  # sweeps in which the error must fall to this share
 _MOST_RAKED = 3e7  # rows times tables
@@ -42,12 +53,10 @@ def search(model: Model, tol: float, budget: Budget, rng: np.random.Generator) -
             run.start()
         with budget.share(0.5):
             for _ in range(run.rounds):
-                run.sweep(_SWEEPS)
+                run.learn()
                 if budget.exhausted or run.is_behind or not run.add_tables():
                     break
-        if not budget.exhausted:
-            run.grow()
-        return run.finish()
+        return run.gather() or run.finish()
 
 
 class _Run:
@@ -63,6 +72,7 @@ class _Run:
         self._required = {model.main_axes(pair) for pair in model.pairs if model.is_proved(pair)}
         self._n_rows, self._tables, self._counts = model.rows.n_rows, Named(), dict[Axes, Array]()
         self._forbidden: dict[Axes, Array] = {}
+        self._tried: dict[Axes, Array] = {}  # the sample's counts in tables that might be added
         self._take({model.main_axes(pair): pair for pair in model.pairs})
         for own in model.exclusions:
             self._tables.setdefault(own.axes, own.columns)
@@ -70,6 +80,8 @@ class _Run:
             self._forbidden[own.axes] = own.cells | self._forbidden.get(own.axes, False)
         size = self._size(3 * self._n_rows, _LEAST_ROWS, _MOST_ROWS, _WORK)
         self.rounds = _ROUNDS if size * self._row_work <= 1.5 * _WORK else 1
+        sweeps = _ROUND_WORK // (size * self._row_work)
+        self._sweeps = int(np.clip(sweeps, _LEAST_SWEEPS, _MOST_SWEEPS))
         self._search = CountSearch(model.groups, self._n_rows, size, self._tol, rng, other)
         self._aim()
 
@@ -78,14 +90,18 @@ class _Run:
         d, budget = len(self._model.groups.variables), self._budget
         for variable in range(d):
             end = budget.seconds_left * (1 - 1 / (d - variable))
-            for _ in range(_START_PASSES):
+            for _ in range(self._sweeps + 1):
                 self._search.introduce(variable, budget)
                 if budget.exhausted:
                     return
                 if budget.seconds_left < end < math.inf:
                     break
 
-    def sweep(self, count: int) -> None:
+    def learn(self) -> None:
+        self._search.soften(_SOFTNESS)
+        self._sweep(self._sweeps)
+
+    def _sweep(self, count: int) -> None:
         for _ in range(count):
             if not self._budget.exhausted:
                 self._search.sweep(self._budget)
@@ -93,46 +109,76 @@ class _Run:
     @property
     def is_behind(self) -> bool:
         """Whether time is short, and the pairs still need it."""
-        return self._budget.seconds_left < self._budget.elapsed and self._misses().max() > self._tol
+        is_short = self._budget.seconds_left < self._budget.elapsed
+        return is_short and self._misses(self._search.misses).max() > self._tol
 
     def add_tables(self) -> bool:
         model = self._model
-        named = candidates(model.groups, self._searched, model.sample.n_rows)
+        named = candidates(model.groups, self._searched, self._triples, model.sample.n_rows)
         if not named:
             return False
         tables = Tables(list(named), model.groups.groupings)
-        real, drawn = tables.count_rows(model.sample), self._search.count(tables)
+        new = Tables([axes for axes in named if axes not in self._tried], model.groups.groupings)
+        self._tried |= new.split(new.count_rows(model.sample))
+        real, drawn = (
+            np.concatenate([self._tried[own] for own in named]),
+            self._search.count(tables),
+        )
         chosen = most_missed(tables, named, real, drawn, model.groups, self._searched)
         if chosen:
             self._take({axes: named[axes] for axes in chosen})
             self._aim()
         return bool(chosen)
 
-    def grow(self) -> None:
-        """Many more rows than the table has, so that its draws seldom share one."""
+    def gather(self) -> Answer | None:
+        """The population's states, one after another: so many rows that draws seldom share one.
+
+        Their errors tend to cancel. If they are not within tol, the search goes on from them all.
+        """
+        search, budget = self._search, self._budget
         least = max(_LEAST_FINAL_ROWS, _GROWTH * self._n_rows)
-        size = self._size(least, self._search.size, _MOST_FINAL_ROWS, _FINAL_WORK)
-        a_pass = self._budget.elapsed / max(self._budget.iterations, 1) * size / self._search.size
-        seconds = _LAST_SWEEPS * len(self._model.groups.variables) * a_pass
-        if size > self._search.size and seconds < self._budget.seconds_left / 4:
-            self._search.resize(size)
+        size = self._size(least, search.size, _MOST_FINAL_ROWS, _FINAL_WORK)
+        apart = int(np.clip(_GATHERING_WORK // (size * self._row_work), 1, _MOST_SWEEPS))
+        states, misses, began = list[Array](), np.zeros_like(search.misses), budget.elapsed
+        search.soften(size / search.size)
+        with budget.share(_GATHERING_SHARE):
+            for _ in range(round(size / search.size)):
+                self._sweep(apart)
+                if budget.exhausted:
+                    break
+                states.append(search.bins)
+                misses += search.misses
+                self._reserve(len(states) * search.size)
+        search.soften(1)
+        if not states:
+            return None
+        bins, a_sweep = np.hstack(states), (budget.elapsed - began) / apart
+        is_near = self._misses(misses / len(states)).max() <= _AIM * self._tol
+        if is_near and self._is_met(answer := self._answer(bins, rakes=False)):
+            return answer
+        if _SPARE_SWEEPS * a_sweep < budget.seconds_left and not budget.exhausted:
+            search.set_rows(bins)
             self._aim()
-        self.sweep(_LAST_SWEEPS)
+        return None
 
     def finish(self) -> Answer:
         """Press on the cells that are too far off, until the weighted rows are within tol."""
         search, budget = self._search, self._budget
         aim, rule = _AIM * self._tol, StallRule(_PATIENCE, _PROGRESS)
         while True:
-            misses = self._misses()
+            misses = self._misses(search.misses)
             is_over = rule.note(misses.max()) or budget.exhausted
             if misses.max() <= aim or is_over:
-                answer = self._answer(rakes=rule.stalled)
-                if is_over or all(answer.errors[axes] <= self._tol for axes in self._required):
+                answer = self._answer(search.bins, rakes=rule.stalled)
+                if is_over or self._is_met(answer):
                     return answer
                 aim *= _AIM
             search.tighten(misses > aim / 2)
             search.sweep(budget)
+
+    @functools.cached_property
+    def _triples(self) -> Named:
+        return triple_tables(self._model.groups)
 
     @property
     def _searched(self) -> Named:
@@ -146,11 +192,14 @@ class _Run:
         axes = sum(1 + groups.groupings[g].size / 24 for own in self._tables for g in own)
         return 1 + axes + sum(16 + len(own.counts) / 4 for own in groups.variables)
 
-    def _misses(self) -> Array:
-        """Of the cells that must come within tol."""
+    def _misses(self, misses: Array) -> Array:
+        """Those of the cells that must come within tol."""
         tables = self._search.tables
         required = tables.spread([axes in self._required for axes in tables.axes])
-        return np.asarray(np.abs(self._search.misses) * required)
+        return np.asarray(np.abs(misses) * required)
+
+    def _is_met(self, answer: Answer) -> bool:
+        return all(answer.errors[axes] <= self._tol for axes in self._required)
 
     def _take(self, named: Named) -> None:
         tables = Tables(list(named), self._model.groups.groupings)
@@ -159,7 +208,10 @@ class _Run:
 
     def _aim(self) -> None:
         self._search.aim({axes: self._counts[axes] for axes in self._searched}, self._forbidden)
-        entries = self._search.size * (len(self._model.groups.variables) + len(self._tables) / 50)
+        self._reserve(self._search.size)
+
+    def _reserve(self, size: int) -> None:
+        entries = size * (len(self._model.groups.variables) + len(self._tables) / 50)
         self._budget.reserve(_SECONDS_AN_ENTRY * entries)
 
     def _size(self, wanted: int, least: int, most: int, work: float) -> int:
@@ -167,13 +219,13 @@ class _Run:
         size = int(max(least, min(wanted, most, work // self._row_work), min(8 / self._tol, most)))
         return size if size < self._n_rows else round(size / self._n_rows) * self._n_rows
 
-    def _answer(self, rakes: bool) -> Answer:
+    def _answer(self, bins: Array, rakes: bool) -> Answer:
         model, budget = self._model, self._budget
-        weighted = Weighted(model.groups, self._search.bins, self._n_rows, self._rng)
-        if rakes and self._search.size * len(self._required) <= _MOST_RAKED:
+        weighted = Weighted(model.groups, bins, self._n_rows, self._rng)
+        if rakes and bins.shape[1] * len(self._required) <= _MOST_RAKED:
             margins = {(own.first,): own.counts for own in model.groups.variables}
             counts = {axes: self._counts[axes] for axes in sorted(self._required)} | margins
-            raked = Weighted(model.groups, self._search.bins, self._n_rows, self._rng)
+            raked = Weighted(model.groups, bins, self._n_rows, self._rng)
             raked.rake(
                 Tables(list(counts), model.groups.groupings),
                 np.concatenate([*counts.values()]),
@@ -189,7 +241,9 @@ class _Run:
         errors = []
         if tables.axes:
             shares = np.concatenate([self._counts[axes] for axes in tables.axes]) / self._n_rows
-            misses = np.abs(tables.count(weighted.bins, weighted.weights) / weighted.total - shares)
+            misses = np.abs(
+                tables.count_long(weighted.bins, weighted.weights) / weighted.total - shares
+            )
             doubt = weighted.doubt(max(map(len, tables.axes)))
             errors = (np.maximum.reduceat(misses, tables.starts[:-1]) + doubt).tolist()
         return Answer(

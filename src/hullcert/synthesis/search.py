@@ -30,7 +30,7 @@ _WORTH_A_THREAD = 100_000  # rows times tables
 
 @dataclasses.dataclass
 class _Half:
-    """One thread's rows. The first `size` are in use, and the rest fill the last block."""
+    """One thread's rows. The first `size` are in use, and the rest fill the last blocks."""
 
     size: int
     bins: Array
@@ -63,16 +63,23 @@ class CountSearch:
         self._slacks = dict(slacks or {})
         places = np.arange(size) * n_rows // size
         ascending = (own.counts.cumsum().searchsorted(places, "right") for own in groups.variables)
-        self._set_rows(np.array([rng.permutation(own) for own in ascending], np.uint16))
+        self.set_rows(np.array([rng.permutation(own) for own in ascending], np.uint16))
 
     @property
     def bins(self) -> Array:
         """By variable."""
         return np.hstack([half.bins[:, : half.size] for half in self._halves])
 
-    def resize(self, size: int) -> None:
-        """Repeat the rows. They part again in the next sweeps, after `aim`."""
-        self._set_rows(self.bins[:, np.arange(size) % self.size])
+    def set_rows(self, bins: Array) -> None:
+        """Go on from these rows, after `aim`."""
+        self.size, self._halves, self._gap = bins.shape[1], list[_Half](), np.inf
+        for own in np.array_split(bins, 2, axis=1):
+            # An odd number of blocks, or a row's codes would compete for one place in the cache.
+            spare = (BLOCK - own.shape[1]) % (2 * BLOCK)
+            half = _Half(own.shape[1], np.pad(own, ((0, 0), (0, spare))))
+            pairs = zip(self._groups.variables, half.bins, strict=True)
+            half.scores = np.array([v.scores.astype(np.float32)[row] for v, row in pairs])
+            self._halves.append(half)
 
     def aim(self, counts: Mapping[Axes, Array], forbidden: Mapping[Axes, Array]) -> None:
         """Take these counts as the target. Tables that were seen before keep their costs."""
@@ -118,6 +125,10 @@ class CountSearch:
         self._slack[cells] /= 4
         self._give[cells] /= 2
         self._set_weights()
+
+    def soften(self, factor: float) -> None:
+        """Flatten the square, so that rows move as freely as among `factor` times as many."""
+        self._set_weights(factor)
 
     def introduce(self, variable: int, budget: Budget) -> None:
         """Redraw one variable from the earlier ones alone, which the later ones then cannot hold
@@ -198,17 +209,9 @@ class CountSearch:
         second = self._other.submit(job, self._halves[1])
         return [job(self._halves[0]), second.result()]
 
-    def _set_rows(self, bins: Array) -> None:
-        self.size, self._halves, self._gap = bins.shape[1], [], np.inf
-        for own in np.array_split(bins, 2, axis=1):
-            half = _Half(own.shape[1], np.pad(own, ((0, 0), (0, -own.shape[1] % BLOCK))))
-            pairs = zip(self._groups.variables, half.bins, strict=True)
-            half.scores = np.array([v.scores.astype(np.float32)[row] for v, row in pairs])
-            self._halves.append(half)
-
-    def _set_weights(self) -> None:
+    def _set_weights(self, softness: float = 1) -> None:
         """A cell's cost rises by 1 for as many rows as its give and its slack come to."""
-        weights = 1 / np.maximum(self._give + self._slack, _LEAST_GIVE)
+        weights = 1 / np.maximum(softness * (self._give + self._slack), _LEAST_GIVE)
         self._weights, self._doubled = weights, (2 * weights).astype(np.float32)
         for half in self._halves:
             half.costs = np.zeros(len(weights), np.float32)
@@ -220,8 +223,10 @@ class CountSearch:
         padded = np.minimum(np.arange(size + -size % PADDING), size - 1)
         groups = np.array([self._groups.groupings[g].of_bin[padded] for g in chosen], np.int32)
         runs = groups.reshape(len(groups), -1, PADDING)
-        windows = runs.min(axis=2) // PADDING * PADDING
-        windows[runs.max(axis=2) >= windows + 2 * PADDING] = -1
+        low, high = runs.min(axis=2), runs.max(axis=2)
+        # A window that begins where a vector does is read sooner after it is written.
+        windows = np.where(low // PADDING == high // PADDING, low // PADDING * PADDING, low)
+        windows[high >= low + PADDING] = -1
         base = np.log(own.counts.max() / own.counts)[padded].astype(np.float32)
         base[size:] = 1e30
         return groups, windows, base, own.scores[padded].astype(np.float32)

@@ -37,25 +37,27 @@ def choose_pairs(groups: Groups, seconds: float) -> list[tuple[int, int]]:
     return [(columns[a], columns[b]) for a, b in zip(first.tolist(), second.tolist(), strict=True)]
 
 
-def candidates(groups: Groups, fitted: Named, n_rows: int) -> Named:
-    """Finer forms of the strongest tables that are `fitted`, and tables of three strong columns."""
+def triple_tables(groups: Groups) -> Named:
+    """Tables of three strong columns."""
+    triples, offers = _strong_triples(groups), Named()
+    for size, count in _FINER_TRIPLES.items():
+        at_size = {k: groups.at_most(k, size) for k in groups.columns}
+        offers |= {(at_size[a], at_size[b], at_size[c]): (a, b, c) for a, b, c in triples[:count]}
+    return offers
+
+
+def candidates(groups: Groups, fitted: Named, triples: Named, n_rows: int) -> Named:
+    """Finer forms of the strongest tables that are `fitted`, and the other `triples`."""
     places = {k: place for place, k in enumerate(groups.columns)}
     ranked = sorted(
         fitted, key=lambda own: -groups.strength[places[fitted[own][0]], places[fitted[own][1]]]
     )
-    offers = [
+    offers = dict(
         offer for axes in ranked[:_MOST_REFINED] for offer in _finer(groups, axes, fitted[axes])
-    ]
-    triples = _strong_triples(groups)
-    for size, count in _FINER_TRIPLES.items():
-        at_size = {k: groups.at_most(k, size) for k in groups.columns}
-        offers += [(tuple(at_size[k] for k in own), own) for own in triples[:count]]
-    most = min(_MOST_CELLS, _CELLS_A_ROW * n_rows)
-    return {
-        axes: columns
-        for axes, columns in offers
-        if axes not in fitted and math.prod(groups.groupings[g].size for g in axes) <= most
-    }
+    )
+    offers |= triples
+    fits = Tables(list(offers), groups.groupings).sizes <= min(_MOST_CELLS, _CELLS_A_ROW * n_rows)
+    return {own: offers[own] for own in itertools.compress(offers, fits) if own not in fitted}
 
 
 def most_missed(
@@ -70,44 +72,31 @@ def most_missed(
         largest[columns] = max(
             largest.get(columns, 0), math.prod(groups.groupings[g].size for g in axes)
         )
-    used = np.flatnonzero(real + drawn)
-    owners, real, drawn = tables.starts.searchsorted(used, "right") - 1, real[used], drawn[used]
-    scale = drawn.sum() / real.sum()
-    squares = np.bincount(owners, (scale * real - drawn) ** 2 / (scale * (real + drawn)))
-    # Their mean and variance by chance. Fitted margins lower the mean, but not in sparse cells.
-    both, balance = real + drawn, scale / (1 + scale) ** 2
-    fitted_shares = [
-        1 - _unfitted(shape, largest.get(named[axes], 0))
-        for axes, shape in zip(tables.axes, tables.shapes, strict=True)
-    ]
-    mean = np.bincount(owners) - fitted_shares * np.bincount(
-        owners, both / (both + _SPARSE * (1 + scale))
-    )
-    variance = 2 * mean + np.bincount(owners, np.maximum(1 / balance - 6, 0) / both)
+    scale = drawn[: tables.starts[1]].sum() / real[: tables.starts[1]].sum()
+    squares, used, full, inverses = tables.kernel.compare(real, drawn, scale, _SPARSE * (1 + scale))
+    # About what share of a table's freedom is left by its margins, and a coarser form of it.
+    coarser = np.array([largest.get(named[axes], 0) for axes in tables.axes]) / tables.sizes
+    unfitted = tables.product(lambda lengths: 1 - 1 / lengths) * np.maximum(1 - coarser, 0.25)
+    # The squares' mean and variance by chance. Fitted margins lower the mean, but not where sparse.
+    mean = used - (1 - unfitted) * full
+    variance = 2 * mean + max((1 + scale) ** 2 / scale - 6, 0) * inverses
     gains, chosen = squares - mean, dict[tuple[int, ...], Axes]()
     uses = collections.Counter[tuple[int, int]]()
     significant = np.flatnonzero(gains > _DEVIATIONS * np.sqrt(variance))
     for t in significant[np.argsort(-gains[significant], kind="stable")]:
         columns = named[tables.axes[t]]
         pairs = list(itertools.combinations(columns, 2))
-        if (
-            len(chosen) < _NEW_EACH * len(groups.variables)
-            and columns not in chosen
-            and all(uses[p] < _USES for p in pairs)
-        ):
+        if columns not in chosen and all(uses[p] < _USES for p in pairs):
             chosen[columns] = tables.axes[t]
             uses.update(pairs)
+            if len(chosen) >= _NEW_EACH * len(groups.variables):
+                break
     return list(chosen.values())
 
 
 def has_own_variables(groups: Groups, columns: Collection[int]) -> bool:
     """Otherwise a lookup ties two of them, and the search has no say in their table."""
     return len({groups.columns[k].variable for k in columns}) == len(columns)
-
-
-def _unfitted(shape: tuple[int, ...], n_fitted: int) -> float:
-    """About what share of a table's freedom is left by its margins, and a coarser form of it."""
-    return math.prod(1 - 1 / size for size in shape) * max(1 - n_fitted / math.prod(shape), 0.25)
 
 
 def _finer(
@@ -133,7 +122,7 @@ def _finer(
                 yield (finest, other) if j == 0 else (other, finest), columns
 
 
-def _strong_triples(groups: Groups) -> list[tuple[int, ...]]:
+def _strong_triples(groups: Groups) -> list[tuple[int, int, int]]:
     """A column and two of its nearest, by the strength of the weaker of those two pairs."""
     columns, strength = list(groups.columns), groups.strength
     near = min(len(columns) - 1, 2 + math.isqrt(6 * _MOST_TRIPLES // len(columns)))
@@ -142,5 +131,6 @@ def _strong_triples(groups: Groups) -> list[tuple[int, ...]]:
     own = np.arange(len(columns)).repeat(len(first))
     triples = np.column_stack([own, nearest[:, first].ravel(), nearest[:, second].ravel()])
     triples = np.sort(triples[np.argsort(-strength[own, triples[:, 2]], kind="stable")], axis=1)
-    named = dict.fromkeys(tuple(columns[place] for place in triple) for triple in triples.tolist())
-    return [triple for triple in named if has_own_variables(groups, triple)][:_MOST_TRIPLES]
+    named = dict.fromkeys((columns[a], columns[b], columns[c]) for a, b, c in triples.tolist())
+    apart = (triple for triple in named if has_own_variables(groups, triple))
+    return list(itertools.islice(apart, _MOST_TRIPLES))

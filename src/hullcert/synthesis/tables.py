@@ -2,8 +2,7 @@
 
 import functools
 import itertools
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -15,8 +14,9 @@ from hullcert.synthesis.parts import Parts
 
 Axes = tuple[int, ...]  # a table's groupings
 
-_BLOCK_ENTRIES = 2**22  # codes that are held at once
-_WORTH_A_THREAD = 10**7  # rows times tables
+_BLOCK_ENTRIES = 2**20  # codes that are held at once
+_LEAST_BLOCK = 4000  # rows, which outweigh a call for each grouping
+_WORTH_A_THREAD = 10**6  # rows times tables
 
 
 class Tables:
@@ -32,18 +32,28 @@ class Tables:
             np.fromiter(itertools.chain(*axes), np.intp), return_inverse=True
         )
         self._groupings = [groupings[g] for g in self.used]
-        self.shapes = [tuple(groupings[g].size for g in own) for own in axes]
-        self.sizes = np.array(list(map(math.prod, self.shapes)), np.int64)
+        self._lengths = np.array([own.size for own in self._groupings], np.int32)
+        self._axis_starts = np.cumsum([0, *map(len, axes)], dtype=np.int64)
+        self.sizes = self.product(lambda lengths: lengths)
         self.starts = np.append(0, self.sizes.cumsum())
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "kernel"}
 
     @functools.cached_property
+    def shapes(self) -> list[tuple[int, ...]]:
+        lengths, starts = self._lengths[self._axes].tolist(), self._axis_starts.tolist()
+        return [tuple(lengths[a:b]) for a, b in itertools.pairwise(starts)]
+
+    @functools.cached_property
     def kernel(self) -> TableKernel:
-        sizes = np.array([own.size for own in self._groupings], np.int32)
-        axis_starts = np.cumsum([0, *map(len, self.axes)], dtype=np.int64)
-        return TableKernel(sizes, self._axes.astype(np.int32), axis_starts, self.starts)
+        axes = self._axes.astype(np.int32)
+        return TableKernel(self._lengths, axes, self._axis_starts, self.starts)
+
+    def product(self, factor: Callable[[Array], Array]) -> Array:
+        """For each table, that of a function of its axes' lengths."""
+        factors = factor(self._lengths.astype(np.int64))[self._axes]
+        return np.multiply.reduceat(factors, self._axis_starts[:-1])
 
     def codes(self, bins: Array) -> Array:
         codes = np.empty((len(self.used), bins.shape[1]), np.uint16)
@@ -61,7 +71,7 @@ class Tables:
             np.zeros(self.starts[-1], np.int64),
             np.arange(len(self.axes), dtype=np.int32),
         )
-        step = 1 + _BLOCK_ENTRIES // max(len(self.used), 1)
+        step = max(_BLOCK_ENTRIES // max(len(self.used), 1), _LEAST_BLOCK)
         for first in range(0, bins.shape[1] if self.axes else 0, step):
             codes, own = (
                 self.codes(bins[:, first : first + step]),
@@ -69,6 +79,16 @@ class Tables:
             )
             self.kernel.count(codes, codes.shape[1], own, every, counts)
         return counts
+
+    def count_long(self, bins: Array, weights: Array | None = None) -> Array:
+        """The same, on two threads if that pays."""
+        if bins.shape[1] * len(self.axes) < _WORTH_A_THREAD:
+            return self.count(bins, weights)
+        halves = np.array_split(bins, 2, axis=1)
+        own = [None, None] if weights is None else np.array_split(weights, 2)
+        with ThreadPoolExecutor(1) as other:
+            second = other.submit(self.count, halves[1], own[1])
+            return _sum([self.count(halves[0], own[0]), second.result()])
 
     def count_rows(self, rows: Parts[Array]) -> Array:
         """The same, wherever the rows are."""
@@ -98,11 +118,8 @@ class Tables:
 
 
 def _count(bins: Array, tables: Tables) -> Array:
-    if bins.shape[1] * len(tables.axes) < _WORTH_A_THREAD:
-        return tables.count(bins)
-    with ThreadPoolExecutor(2) as pool:
-        return _sum(list(pool.map(tables.count, np.array_split(bins, 2, axis=1))))
+    return tables.count_long(bins)
 
 
 def _sum(counts: list[Array]) -> Array:
-    return np.asarray(np.sum(counts, axis=0))
+    return functools.reduce(np.add, counts)

@@ -14,7 +14,7 @@ _TOTAL = 2**52  # about; weights are integers, so that their sums are exact
 _SLIVER = 2**14  # of weight, which rounding may leave, and which is not worth a row
 _CRUMBS = 2**19  # of weight in excluded cells, which is dropped and counted in the error
 _GOLDEN = (5**0.5 - 1) / 2
-_ATTEMPTS = 3
+_ATTEMPTS, _FIRST_PART = 3, 8
 _LEAST_FACTOR = 0.1  # on a weight in the first steps, which may overshoot
 _DAMPING, _ACCURACY = 1e-9, 1e-4  # of a step
 _EXACT = 2e-14
@@ -29,7 +29,7 @@ class Weighted:
         step = bins.shape[1] if bins.shape[1] % n_rows == 0 else n_rows
         self.total = _TOTAL // step * step
         self.bins, self.weights = (
-            bins[:, rng.permutation(bins.shape[1])],
+            bins.take(rng.permutation(bins.shape[1]), axis=1),
             whole_weights(np.ones(bins.shape[1]), self.total),
         )
 
@@ -48,12 +48,12 @@ class Weighted:
         ]
         for _ in range(_ATTEMPTS if exclusions else 0):
             if (allowed := self._allowed(exclusions)).any():
-                self.bins, self.weights = self.bins[:, allowed], self.weights[allowed]
+                self._keep(allowed)
             self.rake(margins, np.concatenate(counts), budget)
             self._align(linked)
             allowed = self._allowed(exclusions)
             if (crumbs := self.weights[~allowed].sum()) < _CRUMBS:
-                self.bins, self.weights = self.bins[:, allowed], self.weights[allowed]
+                self._keep(allowed)
                 self.weights[self.weights.argmax()] += crumbs
             if not (broken := self._broken(exclusions)) or budget.poll():
                 break
@@ -64,7 +64,7 @@ class Weighted:
     def rake(self, tables: Tables, counts: Array, budget: Budget) -> None:
         """Nearby weights that meet these tables, if there are any (Deville and Särndal 1992)."""
         firsts, copies = distinct_rows(tables.codes(self.bins))
-        matrix = Incidence(tables, self.bins[:, firsts])
+        matrix = Incidence(tables, self.bins.take(firsts, axis=1))
         start = best = shares = np.bincount(copies, self.weights) / self.weights.sum()
         rule = StallRule(3, 0.7)
         while True:
@@ -85,7 +85,7 @@ class Weighted:
             # A linear step can end on zero, where the tables force some weights to be.
             shares = shares * np.maximum(1 + matrix.worth(step), _LEAST_FACTOR * (rule.steps < 3))
         self.weights = whole_weights(self.weights * (best / start)[copies], self.total)
-        self.bins, self.weights = self.bins[:, self.weights > 0], self.weights[self.weights > 0]
+        self._keep(self.weights > 0)
 
     def doubt(self, n_axes: int) -> float:
         """How far slivers, and weights as doubles, may move a share of a table of so many axes."""
@@ -95,6 +95,10 @@ class Weighted:
         return float(
             n_axes * (spill / self.total + n_edges * (len(self.weights) + 2**17) * 2.0**-60)
         )
+
+    def _keep(self, rows: Array) -> None:
+        if not rows.all():
+            self.bins, self.weights = self.bins.compress(rows, axis=1), self.weights[rows]
 
     def _linked(self, exclusions: Sequence[Exclusion]) -> dict[int, int]:
         """For each variable in an exclusion, a grouping that tells apart all that those do."""
@@ -152,11 +156,17 @@ class Weighted:
             new = slice(size, size := size + len(rows))
             bins[:, new], weights[new] = bins[:, rows], moved
             bins[variable, new] = places
-        self.bins, self.weights = bins[:, weights > 0], weights[weights > 0]
+        self.bins, self.weights = bins[:, :size], weights[:size]
+        self._keep(self.weights > 0)
 
     def _moves(self, variable: int, surplus: Array, order: Array) -> tuple[Array, Array, Array]:
         """Rows, their new bins, and the weight that goes. Surplus and want lie side by side."""
-        own = np.argsort(order).astype(np.uint16)[self.bins[variable]]
+        places, bins = np.argsort(order).astype(np.uint16), self.bins[variable]
+        # The first rows of a bin give, and some of all the rows are nearly always enough.
+        for count in (len(bins) // _FIRST_PART, len(bins)):
+            own = places.take(bins[:count])
+            if (np.bincount(own, self.weights[:count], len(order)) >= surplus).all():
+                break
         rows = np.flatnonzero(surplus[own] > 0)
         rows = rows[np.argsort(own[rows], kind="stable")]
         own, weights = own[rows], self.weights[rows]
@@ -176,10 +186,11 @@ class Weighted:
 def whole_weights(shares: Array, total: int) -> Array:
     """Integers in these proportions, whose sum is `total`."""
     # Equal shares would all be rounded one way, so each gets its own threshold.
-    fractions, whole = np.modf(shares * (total / shares.sum()))
-    weights: Array = whole.astype(np.int64) + (fractions > np.arange(len(shares)) * _GOLDEN % 1)
+    exact, turns = shares * (total / shares.sum()), np.arange(len(shares)) * _GOLDEN
+    weights: Array = exact.astype(np.int64)
+    weights += exact - weights > turns - np.floor(turns)
     each, rest = divmod(total - int(weights.sum()), np.count_nonzero(heavy := weights > _SLIVER))
-    weights[heavy] += each
+    weights += each * heavy
     weights[np.flatnonzero(heavy)[:rest]] += 1
     return weights
 
@@ -188,11 +199,12 @@ def distinct_rows(bins: Array) -> tuple[Array, Array]:
     """One copy of each, and which each row is. Equal hashes are checked, so none is mistaken."""
     hashes = np.zeros(bins.shape[1], np.uint64)
     for own in bins:
-        hashes = (hashes + own) * np.uint64(0x9E3779B97F4A7C15)
+        hashes += own
+        hashes *= np.uint64(0x9E3779B97F4A7C15)
         hashes ^= hashes >> np.uint64(29)
-    order = np.argsort(hashes, kind="stable")
-    ordered = bins[:, order]
+    order = np.argsort(hashes)
+    ordered = bins.take(order, axis=1)
     is_first = np.append(True, (ordered[:, 1:] != ordered[:, :-1]).any(axis=0))
     copies = np.empty(len(order), np.intp)
     copies[order] = is_first.cumsum() - 1
-    return order[is_first], copies
+    return np.minimum.reduceat(order, np.flatnonzero(is_first)), copies
