@@ -106,7 +106,8 @@ def has_positive_product(y: Array, matrix: Matrix) -> bool:
     if matrix.dtype != object:
         wide, limits = y.astype(np.longdouble), np.finfo(np.longdouble)
         with np.errstate(all="ignore"):  # after an overflow, no comparison below holds
-            products, sizes = matrix.T @ wide, abs(matrix).T @ abs(wide)
+            rows: Any = matrix.T
+            products, sizes = rows @ wide, abs(rows) @ abs(wide)
             rounding = 2 * len(y) * (limits.eps * sizes + limits.tiny)
         if (products > rounding).any():
             return True

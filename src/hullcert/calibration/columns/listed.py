@@ -173,7 +173,7 @@ class _Table(_Rows):
         masses, scores = (
             np.concatenate(part, dtype=float) for part in zip(*variables, strict=True)
         )
-        levels = _every_cell(sizes) + starts
+        levels: Array = _every_cell(sizes) + starts
         stated = np.ones(len(masses), bool)  # each variable's commonest level is implied
         stated[
             [start + own.argmax() for start, (own, _) in zip(starts, variables, strict=True)]
