@@ -113,7 +113,7 @@ def page_of(*rows):
 def test_the_table_has_our_longest_problem_and_the_worst_loss_is_told():
     page = page_of(row("tiny", 1, 0.25), row("small", 1, 0.5), row("long", 9, 18), row("won", 2, 9))
     assert "| statsmodels | long | 9.0 s | 18 s | 2.0 |" in page
-    assert "statsmodels is faster on 2 of 4 problems. It is 4.0 times as fast on “tiny”" in page
+    assert "than statsmodels on 2 of 4 problems, by a factor of up to 4.0 (tiny)" in page
     assert "loses" not in page_of(row("won", 2, 9))
     assert "missed the goal on hard" in page_of(row("hard", 1, 9, ("inaccurate", "met")))
 

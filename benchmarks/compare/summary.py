@@ -55,8 +55,8 @@ def _loss(job, peer, rows):
         return None
     worst = min(lost, key=lambda row: row["ratio"])
     return (
-        f"- {job}: {peer} is faster on {len(lost)} of {len(rows)} problems. It is "
-        f"{rounded(1 / worst['ratio'])} times as fast on “{worst['problem']}”."
+        f"- {job}: slower than {peer} on {len(lost)} of {len(rows)} problems, by a factor of up "
+        f"to {rounded(1 / worst['ratio'])} ({worst['problem']})."
     )
 
 
