@@ -67,7 +67,8 @@ def test_a_group_has_the_answer_that_it_has_alone():
     assert joined.cell_share == alone.cell_share
     assert np.array_equal(joined.latents[:, 1:, 1:], alone.latents)
     assert np.array_equal(joined.cells[:, 1:], alone.cells)
-    assert joined.weights == pytest.approx(alone.weights, abs=1e-15)
+    # Joining rounds the weights, through a running sum of about a thousand.
+    assert joined.weights == pytest.approx(alone.weights, abs=1e-14)
 
 
 @pytest.mark.parametrize("name", ["impossible", "impossible pair"])

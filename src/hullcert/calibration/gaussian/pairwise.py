@@ -246,7 +246,7 @@ def _definite_within(latent: Array, seconds: float) -> Array | None:
 
 
 def _with_copies(core: Array, place: Array, flips: Array) -> Array:
-    whole = core[np.ix_(place, place)]
+    whole: Array = core[np.ix_(place, place)]
     whole *= flips
     whole *= flips[:, None]
     return whole

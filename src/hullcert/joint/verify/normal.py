@@ -86,7 +86,8 @@ def _between_discrete(
             moderate = alone & (np.abs(own) <= LARGEST_LATENT)
             needed = means[: len(shared_latents(np.abs(own[moderate]).max(initial=0)))]
             tables = (_table(each[part] * weights, each[part.start :]) for each, weights in needed)
-            sums[moderate] = interpolate(*np.nonzero(moderate), own[moderate], tables)
+            rows, columns = np.nonzero(moderate)
+            sums[moderate] = interpolate(rows, columns, own[moderate], tables)
             alone &= ~moderate
         rows, columns = np.nonzero(alone)
         sums[alone] = rule.pairs(rows + part.start, columns + part.start, own[alone])
