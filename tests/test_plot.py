@@ -161,3 +161,23 @@ def test_an_imitation_shows_labels_gaps_and_dates():
     assert ticks["day"] == ["2020", "2021", "2022"]
     assert (ticks["wait"][0], ticks["at"][0][2]) == ("0 h", ":")
     assert plot.draws(fit.distribution, variables=["id", "day"]).shape == (2, 2)
+
+
+def test_an_interval_is_drawn_as_a_line():
+    axes = plot.correlations(calibrate([stats.norm()] * 2, (0.2, 0.5)))
+    (line,) = [own for own in axes.collections if own.get_label() == "interval"]
+    assert line.get_segments()[0].tolist() == [[0.2, 0], [0.5, 0]]
+
+
+def test_the_expected_shortfall_of_a_fit():
+    laws = [stats.norm()] * 2
+    bounds = hullcert.risk_bounds(laws, risk="es", at=0.9)
+    axes = plot.risk(bounds, calibrate(laws, 0.5), n=20_000)
+    expected = 3**0.5 * stats.norm.pdf(stats.norm.ppf(0.9)) / 0.1
+    assert drawn(axes, "from 20,000 draws")[0, 0] == pytest.approx(expected, rel=0.03)
+
+
+def test_a_column_of_gaps_beside_a_fit_of_labels():
+    table = pd.DataFrame({"n": [1, 2, 4, 2] * 5, "kind": list("abba") * 5})
+    grid = plot.draws(hullcert.imitate(table), table.assign(kind=np.nan))
+    assert grid[0, 1].lines[0].get_xdata().min() > 1.5  # past the two labels, at 0 and 1

@@ -36,7 +36,7 @@ cdef inline void fill_powers(Powers* powers) noexcept:
 cdef inline bint round_once(
     uint64_t digits, int exponent, const Powers* powers, double* value
 ) noexcept:
-    """digits * 10**exponent, where one operation on exact operands gives it (Clinger, 1990)."""
+    """Set digits * 10**exponent if one operation on exact operands gives it (Clinger, 1990)."""
     cdef int size = abs(exponent)
     cdef long double wide, mirrored
     if digits >> 53 == 0 and size <= DOUBLE_POWER:
@@ -50,13 +50,14 @@ cdef inline bint round_once(
         return False
     wide = digits / powers.wide[size] if exponent < 0 else digits * powers.wide[size]
     value[0] = <double>wide
-    # A second rounding errs only from a midpoint, which mirrors its double onto the next.
+    # Rounding twice is wrong only if `wide` is midway between two doubles. Exactly then, the
+    # reflection of `value` about `wide` is a double too.
     mirrored = wide + (wide - value[0])
     return wide == value[0] or <double>mirrored != mirrored
 
 
 cdef inline uint64_t eight_digits(const unsigned char* text) noexcept:
-    """Their value, or NOT_DIGITS. The bytes are worked on side by side, in one integer."""
+    """The value of eight digits, or NOT_DIGITS. All are converted at once, in one integer."""
     cdef uint64_t word = 0, ones = 0x0101010101010101ULL
     cdef int k
     for k in range(8):  # compiles to one load

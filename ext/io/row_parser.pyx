@@ -16,7 +16,7 @@ cdef enum:
     MOST_CACHED = 65_536
     UNPARSED = N_KINDS
 
-cdef double FIRST_ROUNDED = 9007199254740992.0  # 2**53, which the next integer becomes
+cdef double FIRST_ROUNDED = 9007199254740992.0  # 2**53, from which on integers may share a double
 
 
 @cython.final
@@ -24,10 +24,12 @@ cdef class RowParser:
     """Gathers each cell's value and kind, and each column's counts, examples and labels.
 
     `parse_cell` gives the value and kind of a word. `numeric` marks the columns that hold numbers.
-    A row with `name` in column `name_column` may be a header. A space as `delimiter` is any run of
-    white space. The caller may set `skipped` and `labelled` for columns at any time.
-    `watch` is told the column, value and text of each number that may say more than its double:
-    one with a sign such as %, or a very long integer.
+    `scan` declines a row with `name` in column `name_column`, which may be a repeated header.
+    A space as `delimiter` is any run of white space.
+
+    At any time the caller may mark a column as `skipped`, which is then not parsed, or as
+    `labelled`, which then keeps its text. `watch` is called with the column, value and text of each
+    number that its double does not fully describe: one with a sign such as %, or a long integer.
     """
 
     cdef readonly bytearray values, kinds, lines  # these grow without a copy
@@ -69,10 +71,10 @@ cdef class RowParser:
     def scan(self, const unsigned char[::1] text, Py_ssize_t start, int64_t line, bint keeps):
         """Take the lines from `start` that are surely rows of data; return the next place and line.
 
-        Unless it `keeps` them, it only looks at one.
+        If not `keeps`, it only tests one line, and stores nothing.
         """
         cdef Py_ssize_t end, size = text.shape[0]
-        if start < 0 or size == 0 or text[size - 1] != c'\n':  # which ends every loop below
+        if start < 0 or size == 0 or text[size - 1] != c'\n':  # every loop below stops there
             raise ValueError("the text must end in a line feed")
         while start < size:
             if text[start] == c'\n' and keeps:
@@ -179,7 +181,7 @@ cdef class RowParser:
         return 0
 
     cdef bint _is_data(self, const unsigned char* text) except -1:
-        """Whether the split line can be no comment, rule, header or prose."""
+        """Whether the split line is surely data, and not a comment, rule, header or prose."""
         cdef Py_ssize_t k
         cdef bint has_number = False, has_text = False
         cdef unsigned char first = text[self._starts[0]]

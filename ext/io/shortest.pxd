@@ -43,7 +43,8 @@ cdef inline uint64_t shortest_digits(uint64_t bits, const uint64_t* powers, int*
     k[0] = (q * 661971961083LL - is_lopsided * 274743187321LL) >> 41
     cdef int shift = q + (-k[0] * 913124641741LL >> 38) + 2
     cdef const uint64_t* power = powers + 2 * (k[0] - LEAST_POWER)
-    # In quarters. An odd significand does not win a tie, so its interval is open.
+    # The value and the ends of its interval, in quarter units. Ties round to even, so the interval
+    # of an odd significand is open.
     cdef uint64_t middle = scaled(power, 4 * c << shift)
     cdef uint64_t low = scaled(power, 4 * c - 2 + is_lopsided << shift) + (c & 1)
     cdef uint64_t high = scaled(power, 4 * c + 2 << shift) - (c & 1)
@@ -56,7 +57,7 @@ cdef inline uint64_t shortest_digits(uint64_t bits, const uint64_t* powers, int*
 
 
 cdef inline void eight_digits(uint32_t value, unsigned char* text) noexcept nogil:
-    """By halves, quarters and eighths, side by side in one integer."""
+    """Write eight digits, by splitting `value` into 2, 4 and 8 parts within one integer."""
     cdef uint64_t parts = value // 10000 | <uint64_t>(value % 10000) << 32
     cdef uint64_t leading = (parts * 10486 >> 20) & 0x7F0000007FULL
     cdef int i
@@ -70,7 +71,7 @@ cdef inline void eight_digits(uint32_t value, unsigned char* text) noexcept nogi
 cdef inline int write_double(
     double value, const uint64_t* powers, unsigned char* text
 ) noexcept nogil:
-    """As Python's repr writes a finite one, but with no ".0". Returns its length."""
+    """Write a finite double as Python's repr does, but with no ".0". Returns its length."""
     cdef uint64_t bits = 0, number
     cdef unsigned char digits[3 * DIGITS]
     cdef int k = 0, first = 0, end = DIGITS, sign, count, point

@@ -47,7 +47,8 @@ cdef real load(
 cdef void eliminate(
     Py_ssize_t d, Py_ssize_t first, Py_ssize_t count, const real* reduced, real* rest
 ) noexcept nogil:
-    # Subtracts K @ reduced[first:count], and leaves -K in the places that this would clear.
+    # Subtracts multiples K of the rows reduced[first:count] from `rest`, so as to clear
+    # rest[first:count], and stores -K there in place of the zeros.
     cdef Py_ssize_t start = first, stop, k, i
     while start < count:
         stop = start + BLOCK if start + BLOCK <= count else d
@@ -67,8 +68,8 @@ cdef void combine(
     Py_ssize_t first, Py_ssize_t count, const real* scales, const real* lower, Py_ssize_t stride,
     real* target,
 ) noexcept nogil:
-    # Adds scales[first:count] @ lower[first:count] to target[:first] padded with zeros. The matrix
-    # holds zeros above its diagonal.
+    # Clears target[first:count], then adds scales[first:count] @ lower[first:count] to `target`.
+    # `lower` must hold zeros above its diagonal.
     cdef Py_ssize_t k, block, rows
     for k in range(first, count):
         target[k] = 0
@@ -98,7 +99,7 @@ cdef Py_ssize_t find_pivot(
             largest, pivot = magnitude(rest[i]), i
     if not (count < d and (tol < 0 or largest > tol * cancelled)):
         return -1
-    if largest == 0:  # a vector known to be independent, whose remainder rounding erased
+    if largest == 0:  # rounding erased the remainder of a vector known to be independent
         rest[pivot] = times_power_of_two(cancelled, -64)
     return pivot
 

@@ -49,6 +49,23 @@ def test_theta_of_petersen(command, flags, theta):
     assert result["lower"] <= theta <= result["upper"] < theta + 1e-6
 
 
+@pytest.mark.parametrize(
+    ("flags", "meaning"),
+    [
+        ("", "no independent set has more than 3 vertices"),
+        ("--complement", "no clique of the original graph has more than 2 vertices"),
+        ("--complement --weighted", "no clique of the original graph weighs more than 7"),
+    ],
+)
+def test_theta_says_what_it_bounds(command, flags, meaning):
+    assert meaning in command(f"theta - {flags}", stdin="p edge 4 1\nn 1 5\nn 2 2\ne 1 2\n").out
+
+
+def test_an_unfinished_theta_shows_only_its_bounds(command):
+    out = command("theta petersen.col --time-limit 0").out
+    assert ("\nbounds " in out, "\ntheta " in out) == (True, False)
+
+
 def test_the_variant_of_theta(command):
     codes = nx.convert_node_labels_to_integers(nx.power(nx.hypercube_graph(5), 2))
     line = nx.to_graph6_bytes(codes, header=False).decode()

@@ -193,3 +193,22 @@ def test_calibrate_names_every_column_at_fault():
     lines = str(caught.value).splitlines()[1:]
     assert [line.split()[2] for line in lines] == ["kind", "same", "gaps", "none"]
     assert ["drop" in line for line in lines] == [False, False, True, False]
+
+
+def test_a_long_list_of_rules_is_cut(command):
+    kinds = [k * k % 7 for k in range(60)]
+    pd.DataFrame({f"c{j}": [f"x{j}{k}" for k in kinds] for j in range(13)}).to_csv(
+        "t.csv", index=False
+    )
+    out = command("imitate t.csv").out
+    assert ("rule 10 " in out, "rule 11 " in out, "which --json lists" in out) == (
+        True,
+        False,
+        True,
+    )
+
+
+def test_labels_of_mixed_types_are_text_in_parquet(command):
+    hullcert.imitate(pd.DataFrame({"size": [1, "large"] * 10})).distribution.save("fit.json")
+    assert command("sample fit.json --samples 50 --seed 1 --output d.parquet").status == 0
+    assert set(pd.read_parquet("d.parquet")["size"]) == {"1", "large"}

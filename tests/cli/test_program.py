@@ -21,14 +21,17 @@ MARGINALS = "calibrate --marginals poisson(1) poisson(2)"
 
 
 @pytest.mark.parametrize(
-    "name", ["", "fit-tables", "calibrate", "sample", "risk", "enclose", "design", "theta"]
+    "name",
+    ["", "imitate", "fit-tables", "calibrate", "sample", "risk", "enclose", "design", "theta"],
 )
 def test_the_examples_in_the_help_parse(command, name):
     status, out, _ = command(f"{name} --help")
     examples = re.findall(r"hullcert (.+?)(?:  | >|$)", out.split("examples:")[1], re.MULTILINE)
     assert (status, len(examples) > 1) == (0, True)
     for example in examples:
-        assert callable(build_parser().parse_args(shlex.split(example)).run)
+        words = shlex.split(example)
+        module = build_parser().parse_args(words).run.__module__
+        assert module == f"hullcert.cli.{name or words[0]}".replace("-", "_")
 
 
 def test_version_and_no_arguments(command):
@@ -57,7 +60,9 @@ def test_no_key_of_the_json_is_lost(command, line, keys):
     [
         ("solve", "", "invalid choice"),
         ("theta", "", "required: GRAPH; see hullcert theta --help"),
-        ("theta petersen.col --comp", "", "unrecognized arguments"),
+        ("theta petersen.col --comp", "", "arguments: --comp; see hullcert theta --help"),
+        ("theta petersen.col --seed x", "", "not a whole number"),
+        ("theta petersen.col --tol x", "", "not a finite number"),
         ("theta petersen.col --tol 0", "", "--tol: '0' is not above 0"),
         ("theta petersen.col --time-limit nan", "", "--time-limit"),
         ("theta petersen.col --seed -1", "", "--seed"),
@@ -79,6 +84,7 @@ def test_no_key_of_the_json_is_lost(command, line, keys):
         (f"{MARGINALS} a=poisson(3) --correlation matrix.csv", "", "name every variable"),
         ("calibrate counts.csv --correlation matrix.csv", "", "'logins' must name one"),
         ("calibrate - --correlation -", "", "both be standard input"),
+        ("risk - --correlation -", "", "both be standard input"),
         ("calibrate -", "a,b\n1,2\n1,3\n", "column a is 1 in every row"),
         ("calibrate counts.csv --output d.csv", "", "--output needs --samples"),
         ("calibrate counts.csv --samples 5 --json", "", "cannot share standard output"),
@@ -152,6 +158,19 @@ def test_progress_shows_only_on_a_terminal(command, monkeypatch, line):
     assert command(line).err == ""
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "steps" in command(line).err
+
+
+def test_draws_show_their_progress_on_a_terminal(command, monkeypatch):
+    command(f"{SOLVING[0]} --save fit.json")
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    _, out, err = command("sample fit.json --samples 5")
+    assert (len(out.splitlines()), "rows/s" in err) == (6, True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/null and /dev/fd")
+def test_outputs_that_are_no_plain_files(command):
+    assert command(f"{SOLVING[0]} --samples 5 --output /dev/null --save /dev/null").status == 0
+    assert "/dev/fd/999 is not open" in command(f"{SOLVING[0]} --save /dev/fd/999").err
 
 
 def start(line, **environment):

@@ -52,6 +52,13 @@ def test_bad_input(capsys, arguments, words):
 
 def test_impossible_correlations_are_not_drawn(capsys, tmp_path):
     events = ["--marginals", "bernoulli(0.1)", "bernoulli(0.9)", "--correlation", "0.9"]
-    assert main(["risk", *events, "--plot", str(tmp_path / "r.png")]) != 0
-    assert "r.png was not written" in capsys.readouterr().err
-    assert not (tmp_path / "r.png").exists()
+    saving = ["--save-worst", str(tmp_path / "w.json")]
+    assert main(["risk", *events, "--plot", str(tmp_path / "r.png"), *saving]) == 1
+    err = capsys.readouterr().err
+    assert ("r.png was not written" in err, "no verified worst case" in err) == (True, True)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_picture_without_correlations(tmp_path):
+    assert main([*PARETOS, "--risk", "es", "--plot", str(tmp_path / "r.png")]) == 0
+    assert (tmp_path / "r.png").read_bytes().startswith(b"\x89PNG")

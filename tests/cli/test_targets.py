@@ -87,3 +87,9 @@ def test_repair_lists_what_moved(command):
         "achieved": pytest.approx(0.1573, abs=1e-4),
     }
     assert "nothing had to move" in command(f"{CALIBRATE} --correlation 0.3 --repair").out
+
+
+def test_a_file_whose_name_is_a_number_is_still_the_matrix(command):
+    Path("0.5").write_text("1 0.2\n0.2 1\n")
+    out = command("calibrate --marginals norm() norm() --correlation 0.5 --json").out
+    assert json.loads(out)["target"] == [[1, 0.2], [0.2, 1]]

@@ -1,7 +1,9 @@
+import threading
 from fractions import Fraction
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from hullcert import core
@@ -61,3 +63,18 @@ def test_an_index_of_tuples_is_no_vector():
     index = pytest.importorskip("pandas").MultiIndex.from_tuples([(1, 2), (3, 4)])
     with pytest.raises(TypeError, match=r"b\[0] is \(1, 2\)"):
         core.as_real_array("b", index, 1)
+
+
+def test_an_arrow_dictionary_keeps_its_gap():
+    with pytest.raises(TypeError, match=r"b\[1\] is None"):
+        core.as_real_array("b", pa.array([1.5, None]).dictionary_encode(), 1)
+
+
+def test_a_rational_beyond_the_doubles_is_shown_as_infinite():
+    check = core.Verification(ok=True, proved={"low": Fraction(-(10**400))})
+    assert (repr(check), core.plain(check.low)) == ("Verification(ok=True, low=-inf)", None)
+
+
+def test_progress_is_reported_during_a_job_that_does_not_poll():
+    reported = threading.Event()
+    assert core.Budget(progress=lambda *_: reported.set()).wait_for(reported.wait, 30)

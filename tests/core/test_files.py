@@ -50,15 +50,19 @@ def test_the_scratch_file_is_never_more_readable(tmp_path, monkeypatch, mode):
     ("line", "limit"),
     [("0::/a/b/c", "a/memory.max"), ("4:cpu,memory:/a/b", "memory/a/b/memory.limit_in_bytes")],
 )
-def test_a_nested_control_group(tmp_path, monkeypatch, line, limit):
+def test_a_nested_control_group(tmp_path, line, limit):
     (tmp_path / "cgroup").write_text(line + "\n")
     (tmp_path / limit).parent.mkdir(parents=True)
     (tmp_path / limit).write_text("1000000\n")
     (tmp_path / "memory.max").write_text("max\n")
-    monkeypatch.setattr(memory, "_GROUPS", tmp_path / "cgroup")
-    monkeypatch.setattr(memory, "_GROUP_ROOT", tmp_path)
-    monkeypatch.setattr(memory, "_machine_memory", memory._machine_memory.__wrapped__)
-    assert memory.usable_memory() == 800_000
+    assert memory.control_group_limit(tmp_path / "cgroup", tmp_path) == 1_000_000
+
+
+def test_an_error_names_the_file_and_not_its_scratch_copy(tmp_path):
+    target = tmp_path / "absent" / "fit"
+    with pytest.raises(FileNotFoundError) as caught, atomic_write(target):
+        pass
+    assert caught.value.filename == str(target)
 
 
 @pytest.mark.parametrize(("kind", "field"), [("RLIMIT_AS", 0), ("RLIMIT_DATA", 5)])

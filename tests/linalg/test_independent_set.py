@@ -224,3 +224,9 @@ def test_panels_keep_the_rows_that_single_additions_keep(kind, tol):
     if tol is None and kind != "nearly dependent":
         sizes = np.abs(rows).max(axis=1, keepdims=True)
         assert len(kept) == np.linalg.matrix_rank(rows / np.where(sizes > 0, sizes, 1))
+
+
+def test_its_attributes():
+    held = filled([[1, 2, 0]])
+    assert (held.dimension, held.precision, held.tol) == (3, "double", 12 * 2.0**-52)
+    assert repr(held) == "<IndependentSet: 1 of 3 vectors, double>"

@@ -21,6 +21,7 @@ from hullcert.calibration.gaussian.completion import complete
 from hullcert.calibration.gaussian.pairwise import latent_intervals
 from hullcert.calibration.gaussian.projection import FLOOR, Projection
 from hullcert.core import Array, Budget, as_array, check_choice, check_positive, require_memory
+from hullcert.core.checks import refuse_path
 from hullcert.core.frames import is_frame, is_pandas, open_frame
 from hullcert.core.names import square_by_name
 from hullcert.joint.copulas.integrals import WorkLimit
@@ -95,6 +96,7 @@ def nearest_correlation(
     """
     check_choice("measure", measure, MEASURES)
     df = None if df is None else check_positive("df", df)
+    refuse_path("matrix", matrix, "hullcert.io.read_correlation")
     if is_by_pair(matrix) or is_common(matrix):
         raise TypeError("matrix must be a matrix, with NaN for an entry that is unknown")
     ends = read_matrix("matrix", matrix, bounded=False)

@@ -9,20 +9,24 @@ import numpy as np
 from hullcert.calibration import CalibrationResult, calibrate, nearest_correlation
 from hullcert.calibration.base.options import DEFAULT_TOL, Family
 from hullcert.calibration.base.problem import Problem
-from hullcert.cli import moves, outputs, report
+from hullcert.cli import moves, outputs, report, sample
 from hullcert.cli.options import (
-    STANDARD_STREAM,
     add_solver_options,
     add_table_options,
     ordered_labels,
     solver_settings,
 )
 from hullcert.cli.pictures import save_plot
-from hullcert.cli.targets import Request, describe_loss, read_request
+from hullcert.cli.targets import (
+    Request,
+    add_marginals_option,
+    check_sources,
+    describe_loss,
+    read_request,
+)
 from hullcert.core import Verification, at_most
-from hullcert.core.digits import counted
+from hullcert.core.digits import counted, listed
 from hullcert.io import Table
-from hullcert.io.text import listed
 from hullcert.marginals import MEASURES
 
 EXAMPLES = """\
@@ -33,7 +37,8 @@ EXAMPLES = """\
   hullcert calibrate --marginals "norm()" "lognorm(0.5)" --correlation 0.3 --family t --df 4
 """
 
-_UNMOVED = 1e-7  # a repair moves every entry a little, to leave the matrix definite
+# Smaller moves are not listed: a repair shifts every entry a little, to make the matrix definite.
+_LEAST_MOVE = 1e-7
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,13 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="TABLE",
         help="data whose frequencies and correlations are the target; - is standard input",
     )
-    parser.add_argument(
-        "--marginals",
-        nargs="+",
-        action="extend",
-        metavar="SPEC",
-        help='in place of a table: scipy.stats distributions, as "[name=]gamma(2,scale=3)"',
-    )
+    add_marginals_option(parser, "gamma(2,scale=3)")
     parser.add_argument(
         "--correlation",
         metavar="MATRIX",
@@ -97,7 +96,7 @@ def run(options: argparse.Namespace) -> int:
     outputs.check_options(options, [options.table, options.correlation])
     request = read_request(options)
     report.tell_notes(request.notes)
-    outputs.require_room(options, len(request.names))
+    sample.require_room(options, len(request.names))
     target, repairs = _repaired(request, options) if options.repair else (request.target, None)
     fit = calibrate(
         request.marginals,
@@ -155,11 +154,11 @@ def _print_report(
 
 
 def _repaired(request: Request, options: argparse.Namespace) -> tuple[Table, list[dict[str, Any]]]:
-    """The nearest target that the copula has, and what moved."""
+    """The nearest target that the copula can attain, and the correlations that moved."""
     ends = Problem.check(request.marginals, request.target, DEFAULT_TOL, options.measure).target
     arguments = {"measure": options.measure, "df": options.df}
     nearest = nearest_correlation((ends.low, ends.high), request.marginals, **arguments)
-    moved = moves.moves(ends.nearest(nearest), nearest, request.names, _UNMOVED)
+    moved = moves.moves(ends.nearest(nearest), nearest, request.names, _LEAST_MOVE)
     return Table(nearest, request.names, np.zeros(len(nearest), np.intp), ()), moved
 
 
@@ -170,11 +169,6 @@ def _check_combination(options: argparse.Namespace) -> None:
         raise ValueError("--marginals needs --correlation, a number or a file with the target")
     if (options.family == "t") != (options.df is not None):
         raise ValueError("--family t and --df go together, as in --family t --df 4")
-    if options.marginals and (options.columns or options.missing or options.header is not None):
-        raise ValueError("--columns, --header and --missing are for a TABLE, not for --marginals")
     if options.marginals and options.order:
         raise ValueError("--order is for a TABLE's columns of text, not for --marginals")
-    if options.correlation_sheet and options.correlation is None:
-        raise ValueError("--correlation-sheet needs --correlation, the workbook with the matrix")
-    if options.table == options.correlation == STANDARD_STREAM:
-        raise ValueError("the table and the matrix cannot both be standard input")
+    check_sources(options)

@@ -16,13 +16,13 @@ from hullcert.cli.options import (
     add_table_options,
     check_outputs,
     count,
+    is_file,
     is_standard_output,
     rereadable,
     solver_settings,
     table_settings,
 )
 from hullcert.cli.plans import Candidates, write_plan
-from hullcert.cli.sample import is_file
 from hullcert.core import Array, at_least
 from hullcert.core.digits import counted, listed
 from hullcert.designs import PlanResult
@@ -47,7 +47,7 @@ _VALUES = {
     "A": "the summed variance of the coded coefficients",
     "I": "the mean variance of a prediction at the candidates",
 }
-# The library's advice, in the command's terms.
+# Advice in the library's errors, and how the command words it.
 _ADVICE = {
     LEAVE_OUT: "choose the factors with --columns, and the plan will still show it",
     'the model "interactions"': "--model interactions",
@@ -118,7 +118,7 @@ def run(options: argparse.Namespace) -> int:
     report.tell_notes(result.notes)
     verification = result.verify()
     assert result.rows is not None
-    # Without a seed the search repeats, but the order of the runs must not.
+    # The order of the runs must be random even without --seed, when the search itself repeats.
     rows, labels = np.sort(result.rows), None
     order = np.random.default_rng(options.seed).permutation(np.argsort(result.rows, kind="stable"))
     if options.blocks:
@@ -154,7 +154,11 @@ def _sizes(text: str) -> list[int]:
 def _design(
     options: argparse.Namespace, table: Table, existing: Array, blocks: Column | None
 ) -> PlanResult:
-    """The numbers in a --categorical column are labels, and an existing run may have its own."""
+    """Find the plan.
+
+    The levels of a --categorical column are collected from the candidates and the existing runs
+    together, since a run may have a level that no candidate has.
+    """
     for name in options.categorical:
         if name not in table.columns:
             raise ValueError(f"--categorical {name}: the factors are {listed(table.columns)}")
@@ -179,8 +183,8 @@ def _design(
             mixture=options.mixture,
             existing=made,
             replicates=not options.no_replicates,
-            # Programs read `terms` and `log_det`, which for a mixture that was only found, and
-            # for D, are those of the model without its last component.
+            # Under D, a mixture that was detected but not declared keeps the intercept and drops
+            # its last component: released programs read `terms` and `log_det` in that form.
             is_scheffe=options.mixture is not None or options.criterion != "D",
         )
         return find_plan(task, "auto", search)
@@ -210,7 +214,8 @@ def _read_existing(
 ) -> tuple[Array, Column | None, list[str]]:
     """The settings of the runs already made, coded as in `table`, their blocks, and notes."""
     order = {name: list(labels) for name, labels in table.labels.items()}
-    # A factor with one label cannot be given an order, and is refused with the model.
+    # `read_table` takes no order of one label. The model refuses such a factor later, with a better
+    # message.
     if options.existing is None or any(len(labels) < 2 for labels in order.values()):
         return np.empty((0, len(table.columns))), None, []
     settings = table_settings(options) | {"sheet": options.existing_sheet}
@@ -237,7 +242,11 @@ def _read_runs(
     order: dict[str, list[str]],
     settings: dict[str, Any],
 ) -> tuple[Table, dict[str, Any]]:
-    """Runs are saved as the candidates are, or as a plan is, whatever the options on those."""
+    """The runs, and the settings that read them.
+
+    The file may be saved like the candidates, or be a plan that this command wrote. A plan has its
+    own encoding and delimiter, so if the options fail, those two are detected.
+    """
     try:
         return read_table(file(), columns, order=order, **settings), settings
     except ValueError:

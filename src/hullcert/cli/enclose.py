@@ -14,9 +14,8 @@ from hullcert.cli.options import (
 )
 from hullcert.cli.pictures import prepare_plot, save_plot
 from hullcert.core import Array, at_most
-from hullcert.core.digits import counted
+from hullcert.core.digits import counted, listed
 from hullcert.enclosing import Ellipsoid, enclosing_ellipsoid
-from hullcert.io.text import listed
 
 EXAMPLES = """\
   hullcert enclose points.csv

@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from hullcert.cli import outputs, report
+from hullcert.cli import outputs, report, sample
 from hullcert.cli.options import (
     add_solver_options,
     add_table_options,
@@ -12,12 +12,11 @@ from hullcert.cli.options import (
     source,
     table_settings,
 )
-from hullcert.core import at_most, atomic_write
-from hullcert.core.digits import counted
+from hullcert.core import atomic_write
+from hullcert.core.digits import counted, listed
 from hullcert.imitation import fit_tables
 from hullcert.io.tables.published import read_published
 from hullcert.io.tables.whole import read_whole
-from hullcert.io.text import listed
 
 EXAMPLES = """\
   hullcert fit-tables age_sex.csv age_work.csv work_car.csv --samples 2000 --matched
@@ -58,7 +57,7 @@ def run(options: argparse.Namespace) -> int:
         prior, own = read_whole(source(options.prior), options.columns, **table_settings(options))
         notes += [f"{options.prior}: {note}" for note in own]
     report.tell_notes(notes)
-    outputs.require_room(options, len({axis.key for own in tables for axis in own.axes}))
+    sample.require_room(options, len({axis.key for own in tables for axis in own.axes}))
     try:
         fit = fit_tables(
             tables,
@@ -72,8 +71,11 @@ def run(options: argparse.Namespace) -> int:
     report.tell_notes(map(_with_flags, fit.notes))
     verification = fit.verify()
     written = outputs.write(fit, verification, options)
-    is_usable = report.exit_status(fit, verification) == report.SOLVED or options.closest
-    if options.weights and fit.weights is not None and is_usable and verification.ok:
+    if (
+        options.weights
+        and fit.weights is not None
+        and outputs.may_write(fit, verification, options)
+    ):
         with atomic_write(options.weights) as stream:
             stream.write("\n".join(["weight", *map(repr, fit.weights.tolist()), ""]).encode())
         written["weights"] = f"{counted(len(fit.weights), 'row')} in {options.weights}"
@@ -87,7 +89,7 @@ def run(options: argparse.Namespace) -> int:
         facts = {
             "variables": f"{len(names)}: {listed(names, most=8)}",
             "tables": listed([" by ".join(map(str, own)) for own in fit.tables], most=8),
-            "error": f"at most {at_most(fit.error, 2)} in any share; tol is {fit.tol:.2g}",
+            "error": outputs.describe_error(fit),
         }
         report.print_summary(fit, verification, facts | written, outputs.summary_stream(options))
     return outputs.finish(fit, verification, prior, options)

@@ -3,21 +3,19 @@
 import argparse
 import sys
 
-from hullcert.cli import outputs, report
+from hullcert.cli import outputs, report, sample
 from hullcert.cli.options import (
     add_solver_options,
     add_table_options,
-    names_of,
+    comma_list,
     solver_settings,
     source,
     table_settings,
 )
-from hullcert.core import at_most
-from hullcert.core.digits import counted
+from hullcert.core.digits import counted, listed
 from hullcert.imitation import imitate
 from hullcert.io.tables.selection import select_columns
 from hullcert.io.tables.whole import read_whole
-from hullcert.io.text import listed
 from hullcert.marginals.columns import Columns
 from hullcert.synthesis import ImitationResult
 
@@ -35,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--ids",
-        type=names_of,
+        type=comma_list,
         action="extend",
         metavar="A,B",
         help='columns that get new keys, besides those found to be identifiers; "" looks for none',
@@ -57,9 +55,9 @@ def run(options: argparse.Namespace) -> int:
             ids = [names[k] for k in select_columns(names, ids)]
         except ValueError as error:
             raise ValueError(f"--ids: {error}") from None
-    outputs.require_room(options, len(names))
+    sample.require_room(options, len(names))
     fit = imitate(table, ids=ids, progress=sys.stderr.isatty(), **solver_settings(options))
-    report.tell_notes(note.replace("name it in ids", "name it in --ids") for note in fit.notes)
+    report.tell_notes(fit.notes)
     verification = fit.verify()
     written = outputs.write(fit, verification, options)
     if options.json:
@@ -71,14 +69,12 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _facts(fit: ImitationResult, table: Columns, names: list[str]) -> dict[str, str]:
-    n_rows, n_gaps = (
-        len(table.columns[0].present),
-        sum((~own.present).sum() for own in table.columns),
-    )
+    n_rows = len(table.columns[0].present)
+    n_gaps = sum((~column.present).sum() for column in table.columns)
     facts = {
         "columns": f"{len(names)}, from {counted(n_rows, 'row')} with {counted(n_gaps, 'gap')}: "
         + listed(names, most=8),
-        "error": f"at most {at_most(fit.error, 2)} in any share; tol is {fit.tol:.2g}",
+        "error": outputs.describe_error(fit),
     }
     facts |= {f"rule {k}": rule for k, rule in enumerate(fit.rules[:_RULES_SHOWN], start=1)}
     if len(fit.rules) > _RULES_SHOWN:

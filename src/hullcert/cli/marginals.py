@@ -6,8 +6,8 @@ import math
 import re
 from typing import Any
 
+from hullcert.core.digits import quoted
 from hullcert.core.quiet import ignoring_warnings
-from hullcert.io.text import shorten
 
 _FORM = re.compile(r"(?:([^=()]+)= ?)?(?:(?:scipy\.)?stats\.)?(\w+) ?(\(.*\))")
 _MOST_CHARACTERS = 100_000  # so that parsing cannot take long
@@ -18,7 +18,7 @@ def parse_marginal(text: str) -> tuple[str | None, Any]:
     """The name, if `text` gives one, and the frozen SciPy distribution."""
     from scipy import stats
 
-    place = f"--marginals {shorten(text)}"
+    place = f"--marginals {quoted(text)}"
     found = _FORM.fullmatch(" ".join(text.split())) if len(text) <= _MOST_CHARACTERS else None
     if not found:
         raise ValueError(f'{place} is not of the form "poisson(3)" or "name=nbinom(2, 0.4)"')
@@ -89,6 +89,7 @@ def _family_named(kind: str, place: str) -> Any:
 
 
 def _arguments(text: str) -> tuple[list[Any], dict[str, Any]]:
+    """The positional and named numbers in text such as '(2, scale=1/3)'."""
     with ignoring_warnings():
         call = ast.parse(f"f{text}", mode="eval").body
     if not isinstance(call, ast.Call) or not isinstance(call.func, ast.Name):

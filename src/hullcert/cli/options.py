@@ -1,6 +1,7 @@
 """Options that the subcommands share, and the checks that come before any work."""
 
 import argparse
+import contextlib
 import csv
 import decimal
 import io
@@ -8,9 +9,9 @@ import math
 import os
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Any, BinaryIO
 
-from hullcert.core.files import descriptor_of
+from hullcert.core.files import atomic_write, descriptor_of
 from hullcert.io import Table, read_table
 from hullcert.io.contents import is_folder
 from hullcert.io.sources import Source, file_name, opened, read_all
@@ -41,7 +42,7 @@ def add_table_options(parser: argparse.ArgumentParser, default: str = "all that 
     group = parser.add_argument_group("reading the table (by default, as its content shows)")
     group.add_argument(
         "--columns",
-        type=names_of,
+        type=comma_list,
         action="extend",
         metavar="A,B",
         help=f"names, or positions from 1; A,...,E is a range (default: {default})",
@@ -64,6 +65,11 @@ def add_table_options(parser: argparse.ArgumentParser, default: str = "all that 
         metavar="CODE",
         help="a number, such as -99, that stands for a missing value; may be repeated",
     )
+    add_file_options(group)
+
+
+def add_file_options(group: Any) -> None:
+    """Add the options that apply to a file of any kind."""
     group.add_argument("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
     group.add_argument("--sheet", metavar="NAME", help="of a workbook with several")
 
@@ -82,7 +88,7 @@ def table_settings(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def solver_settings(options: argparse.Namespace) -> dict[str, Any]:
-    """The keyword arguments for a solver, which keeps its own default `tol`."""
+    """The keyword arguments for a solver. Without --tol, it keeps its own default."""
     tolerance = {} if options.tol is None else {"tol": options.tol}
     return {"time_limit": options.time_limit, "rng": options.seed, **tolerance}
 
@@ -97,7 +103,10 @@ def source(path: str) -> Source:
 
 
 def rereadable(path: str) -> Callable[[], Source]:
-    """Gives the file as often as it is called. It is kept, since a pipe cannot be read again."""
+    """A function that opens `path` anew at each call.
+
+    The bytes are kept in memory, since a pipe can be read only once.
+    """
     if is_folder(given := source(path)):
         return lambda: given
     with opened(given) as stream:
@@ -114,19 +123,19 @@ def rereadable(path: str) -> Callable[[], Source]:
 def check_outputs(inputs: list[str | None], outputs: dict[str, str | None]) -> None:
     """Refuse, before a long solve, an output that cannot be written or would destroy a file."""
     taken = {os.path.realpath(path): "an input" for path in inputs if path is not None}
-    # An open descriptor is added to, so only a flag that would replace its file is at fault.
-    shared = [path for path in outputs.values() if path and descriptor_of(path) is not None]
-    if clash := [
-        path for path in shared if os.path.isfile(path) and os.path.realpath(path) in taken
-    ]:
-        raise ValueError(f"{clash[0]} leads to an input, which would be written to")
-    taken |= {os.path.realpath(path): f"the file behind {path}" for path in shared}
+    # A path such as /dev/stdout is appended to, so several outputs may share it. The file behind it
+    # must not be an input, and no other output may replace that file.
+    descriptors = [path for path in outputs.values() if path and descriptor_of(path) is not None]
+    for path in descriptors:
+        if os.path.isfile(path) and os.path.realpath(path) in taken:
+            raise ValueError(f"{path} leads to an input, which would be written to")
+    taken |= {os.path.realpath(path): f"the file behind {path}" for path in descriptors}
     for flag, path in outputs.items():
         if path is None or (path == STANDARD_STREAM and flag == "--output"):
             continue
         if path in ("", STANDARD_STREAM) or os.path.isdir(path) or path.endswith(os.sep):
             raise ValueError(f"{flag} needs the name of a file, not {path!r}")
-        if path in shared:
+        if path in descriptors:
             if not os.path.exists(path):
                 raise ValueError(f"{flag} {path} is not open")
             continue
@@ -148,6 +157,18 @@ def is_standard_output(path: str | None) -> bool:
     return path == STANDARD_STREAM or (path is not None and descriptor_of(path) == 1)
 
 
+def is_file(output: str | None) -> bool:
+    """Whether --output names a file, and so leaves standard output free."""
+    return output is not None and not is_standard_output(output)
+
+
+def open_output(output: str | None) -> contextlib.AbstractContextManager[BinaryIO]:
+    """The file that --output names, written whole or not at all, or else standard output."""
+    if output is None or is_standard_output(output):
+        return contextlib.nullcontext(sys.stdout.buffer)
+    return atomic_write(output)
+
+
 def count(text: str) -> int:
     """A whole number that is not negative, which may be written as 1e6."""
     try:
@@ -164,7 +185,7 @@ def ordered_labels(text: str) -> tuple[str, list[str]]:
     name, _, labels = text.partition("=")
     if not (name.strip() and labels.strip()):
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form COLUMN=LOW,MIDDLE,HIGH")
-    return name.strip(), names_of(labels)
+    return name.strip(), comma_list(labels)
 
 
 def _finite(text: str) -> float:
@@ -188,5 +209,6 @@ def _seconds(text: str) -> float:
     return number
 
 
-def names_of(text: str) -> list[str]:
+def comma_list(text: str) -> list[str]:
+    """The items of a list with commas, which may be quoted as in CSV."""
     return next(csv.reader([" ".join(text.split())], skipinitialspace=True), [])

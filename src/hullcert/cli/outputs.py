@@ -6,10 +6,9 @@ from typing import TextIO
 
 from hullcert.calibration import CalibrationResult
 from hullcert.cli import report, sample
-from hullcert.cli.options import check_outputs, count, is_standard_output
+from hullcert.cli.options import check_outputs, count, is_file, is_standard_output
 from hullcert.cli.pictures import prepare_plot, save_plot
-from hullcert.cli.sample import require_room as require_room
-from hullcert.core import Verification
+from hullcert.core import Verification, at_most
 from hullcert.core.digits import counted
 from hullcert.marginals.columns import TableLike
 from hullcert.synthesis import ImitationResult
@@ -19,7 +18,7 @@ Fit = CalibrationResult | ImitationResult | TablesResult
 
 
 def add_options(parser: argparse.ArgumentParser, beside: str) -> None:
-    """`beside` is what the picture compares the draws with."""
+    """Add the options on draws. `beside` names what --plot-draws compares them with."""
     parser.add_argument("--samples", type=count, metavar="N", help="draw this many rows")
     parser.add_argument("--output", metavar="FILE", help=sample.OUTPUT_HELP)
     parser.add_argument("--matched", action="store_true", help=sample.MATCHED_HELP)
@@ -49,29 +48,40 @@ def check_options(options: argparse.Namespace, inputs: list[str | None]) -> None
         prepare_plot(path, flag)
 
 
+def may_write(fit: Fit, verification: Verification, options: argparse.Namespace) -> bool:
+    """Whether the fit is verified, and either meets its target or is wanted with --closest."""
+    return verification.ok and (options.closest or _is_solved(fit, verification))
+
+
 def write(fit: Fit, verification: Verification, options: argparse.Namespace) -> dict[str, str]:
-    """Save the fit and write the draws, if they may be. Returns the summary's lines on them."""
+    """Save the fit and write the draws, if `may_write`. Returns lines for the summary."""
     written: dict[str, str] = {}
-    if not (_is_solved(fit, verification) or (options.closest and verification.ok)):
+    if not may_write(fit, verification, options):
         return written
     if options.save:
         fit.distribution.save(options.save)
         written["saved"] = options.save
     if options.samples is not None:
         sample.write_draws(fit.distribution, options)
-        place = options.output if sample.is_file(options.output) else "standard output"
+        place = options.output if is_file(options.output) else "standard output"
         written["draws"] = f"{counted(options.samples, 'row')} in {place}"
     return written
 
 
+def describe_error(fit: ImitationResult | TablesResult) -> str:
+    """The summary's line on how well the tables are met."""
+    return f"at most {at_most(fit.error, 2)} in any share; tol is {fit.tol:.2g}"
+
+
 def summary_stream(options: argparse.Namespace) -> TextIO:
+    """Standard output, unless the draws or the saved fit go there."""
     return sys.stderr if _prints_draws(options) or is_standard_output(options.save) else sys.stdout
 
 
 def finish(
     fit: Fit, verification: Verification, table: TableLike | None, options: argparse.Namespace
 ) -> int:
-    """Tell of an unmet target, and picture the draws. Returns the exit status."""
+    """Warn if the target was not met, and plot the draws. Returns the exit status."""
     if not _is_solved(fit, verification) and (options.save or options.samples is not None):
         if options.closest and verification.ok:
             report.tell("the target was not met; what was written is from the closest distribution")
@@ -91,4 +101,4 @@ def _is_solved(fit: Fit, verification: Verification) -> bool:
 
 
 def _prints_draws(options: argparse.Namespace) -> bool:
-    return options.samples is not None and not sample.is_file(options.output)
+    return options.samples is not None and not is_file(options.output)

@@ -5,15 +5,14 @@ import csv
 import dataclasses
 import io
 import os
-import sys
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from hullcert.cli.options import rereadable, table_settings
-from hullcert.cli.sample import is_file
-from hullcert.core import Array, atomic_write
+from hullcert.cli.options import open_output, rereadable, table_settings
+from hullcert.core import Array
+from hullcert.core.digits import listed
 from hullcert.designs.modelling.factors import BLOCK
 from hullcert.io import Table
 from hullcert.io.arrays import Stored
@@ -24,10 +23,9 @@ from hullcert.io.parquet import FIRST_LINE, Parquet
 from hullcert.io.rows import Row, split_lines, split_rows
 from hullcert.io.sources import text_blocks
 from hullcert.io.tables import read_factors
-from hullcert.io.text import listed
 from hullcert.io.workbooks import Sheet, Uncalculated
 
-_LEAST_COUNTED_ROWS = 4  # 1, 2, 3 are more often the levels of a factor
+_LEAST_COUNTED_ROWS = 4  # a column of just 1, 2, 3 is more often a factor
 
 
 class Plan(NamedTuple):
@@ -39,7 +37,7 @@ class Plan(NamedTuple):
 
 
 class Candidates:
-    """The file that the options name."""
+    """The file of candidates. `table` has its factors, and `plan` copies its rows."""
 
     def __init__(self, options: argparse.Namespace) -> None:
         self._options, self._source = options, rereadable(options.candidates)
@@ -62,10 +60,11 @@ class Candidates:
             raise ValueError(f"--blocks adds the column {BLOCK}, so the table must not have one")
         rows = [[str(block), *row] for block, row in zip(blocks, rows, strict=True)]
         names = self.table.columns if len(self.table.columns) == len(rows[0]) - 1 else ()
-        return Plan([BLOCK, *(header or names)] if header or names else [], rows, delimiter)
+        header = header or list(names)
+        return Plan([BLOCK, *header] if header else [], rows, delimiter)
 
     def _copied(self, chosen: Array) -> Plan:
-        """The `chosen` rows as the file spells them, with the columns that are no factors too."""
+        """The `chosen` rows as the file spells them, including columns that are not factors."""
         table, options = self.table, self._options
         lines = table.lines[chosen].tolist()
         first, wanted, delimiter = int(table.lines[0]), set(lines), ","
@@ -104,17 +103,15 @@ def write_plan(plan: Plan, output: str | None) -> None:
     writer.writerows(map(_guarded, row) for row in (plan.header, *plan.rows) if row)
     # Excel takes a file without a byte-order mark to be in a legacy code page.
     content = text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
-    if output is None or not is_file(output):
-        sys.stdout.buffer.write(content)
-        return
-    with atomic_write(output) as stream:
+    with open_output(output) as stream:
         stream.write(content)
 
 
 def _row_counters(table: Table) -> list[str]:
-    """The columns that number the rows of a grid, in any order, such as a run order.
+    """The columns that only number the rows, in any order, such as a run order.
 
-    If the other columns are no grid, such a column may as well be a factor, so it is refused.
+    Such a column is left out if the others form a grid of repeated levels. Otherwise it could
+    equally be a factor, which is an error.
     """
     rows, names = len(table.values), table.columns
     counters = [
@@ -147,12 +144,12 @@ def _header(above: list[Row], table: Table, width: int) -> list[str]:
 
 
 def _names(row: Row, table: Table) -> list[str]:
-    """The cells as names, without the mark of a header that is written as a comment."""
+    """The cells as names, without the # of a header that is written as a comment."""
     first, *rest = map(clean_name, row.cells)
     return [first if first in table.columns else first.lstrip("# "), *rest]
 
 
 def _guarded(cell: str) -> str:
-    """A spreadsheet would run a cell that begins like a formula, unless an apostrophe leads."""
+    """`cell`, after an apostrophe if a spreadsheet would run it as a formula."""
     is_formula = cell.startswith(("=", "+", "-", "@")) and cell.strip("+-") and not is_number(cell)
     return f"'{cell}" if is_formula else cell

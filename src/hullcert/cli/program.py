@@ -43,7 +43,7 @@ exit status: 0 solved and verified, 1 infeasible or unfinished, 2 bad input
 
 
 class Parser(argparse.ArgumentParser):
-    """Takes no abbreviated flag, as a later flag could break it, and errs in one line."""
+    """Raises its errors, and takes no abbreviated flag, which a new flag could make ambiguous."""
 
     def __init__(self, **settings: Any) -> None:
         formatter = argparse.RawDescriptionHelpFormatter
@@ -102,7 +102,7 @@ def build_parser(loaded: Collection[str] | None = None) -> argparse.ArgumentPars
             module = importlib.import_module(f"hullcert.cli.{name.replace('-', '_')}")
             command.epilog = f"examples:\n{module.EXAMPLES}"
             module.add_arguments(command)
-            command.set_defaults(run=module.run)
+            command.set_defaults(run=module.run, refuse=command.error)
     return parser
 
 
@@ -112,15 +112,20 @@ def _run(arguments: Sequence[str]) -> int:
         parser.print_help(sys.stderr)
         return BAD_INPUT
     try:
-        options = parser.parse_args(arguments)
+        options, unknown = parser.parse_known_args(arguments)
     except SystemExit as done:  # after --help or --version
         return int(done.code or 0)
+    if unknown:  # `parse_args` would point to the help of the whole command
+        options.refuse(f"unrecognized arguments: {' '.join(unknown)}")
     return int(options.run(options))
 
 
 @contextlib.contextmanager
 def _standard_output() -> Iterator[None]:
-    """Make it take any script, and have a buffer: under ``python -u``, a write may stop short."""
+    """Make standard output escape what it cannot encode, and give it a buffer.
+
+    Under ``python -u`` it has none, and a write that stops short would then go unnoticed.
+    """
     with contextlib.ExitStack() as stack:
         if isinstance(out := sys.stdout, io.TextIOWrapper):
             out.reconfigure(errors="backslashreplace")
@@ -133,7 +138,7 @@ def _standard_output() -> Iterator[None]:
 
 
 def _is_closed_pipe(error: OSError) -> bool:
-    """Windows gives EINVAL for one, and also for a file's name that it cannot take."""
+    """Windows reports a closed pipe as EINVAL, like an invalid file name, but with no name."""
     on_windows = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
     return on_windows or isinstance(error, BrokenPipeError)
 

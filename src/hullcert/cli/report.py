@@ -13,14 +13,19 @@ from hullcert.core.digits import counted
 SOLVED, UNFINISHED, BAD_INPUT = 0, 1, 2
 
 _OPTION = re.compile(r"\bthe (decimal|encoding|format|header|order|columns|sheet) option\b")
+_AS_FLAGS = {
+    "which with --header": "which with --header or --no-header",
+    "say so with --header": "say so with --header or --no-header",
+    'measure="spearman"': "--measure spearman",
+    "name it in ids": "name it in --ids",
+}
 
 
 def tell(message: str) -> None:
-    """Print one line on standard error, with a reader's options named as flags."""
+    """Print one line on standard error, with the library's arguments named as flags."""
     line = _OPTION.sub(r"--\1", message)
-    line = line.replace("which with --header", "which with --header or --no-header")
-    line = line.replace("say so with --header", "say so with --header or --no-header")
-    line = line.replace('measure="spearman"', "--measure spearman")
+    for phrase, flags in _AS_FLAGS.items():
+        line = line.replace(phrase, flags)
     print(f"hullcert: {_printable(line)}", file=sys.stderr)
 
 
@@ -78,5 +83,5 @@ def simplest_between(lower: float, upper: float) -> str:
 
 
 def _printable(text: str) -> str:
-    """`text` on one line, and without codes from a file that a terminal would obey."""
+    """`text` on one line, without control characters, which a file could use on a terminal."""
     return "".join(sign if sign.isprintable() else " " for sign in text)

@@ -11,15 +11,15 @@ from hullcert.cli.options import (
     add_solver_options,
     add_table_options,
     check_outputs,
+    comma_list,
     load_table,
-    names_of,
     solver_settings,
 )
 from hullcert.cli.pictures import prepare_plot, save_plot
-from hullcert.cli.targets import Request, read_request
+from hullcert.cli.targets import Request, add_marginals_option, check_sources, read_request
 from hullcert.core import Status, at_least, at_most
+from hullcert.core.digits import listed
 from hullcert.io.tables import fill_names
-from hullcert.io.text import listed
 from hullcert.risk import RiskResult, risk_bounds
 from hullcert.risk.question import NAMES, RISKS
 
@@ -35,13 +35,7 @@ _DIGITS = 7
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("table", nargs="?", metavar="TABLE", help="data whose frequencies are the marginals")
-    add(
-        "--marginals",
-        nargs="+",
-        action="extend",
-        metavar="SPEC",
-        help='in place of a table: scipy.stats distributions, as "[name=]lomax(2,scale=3)"',
-    )
+    add_marginals_option(parser, "lomax(2,scale=3)")
     add(
         "--correlation",
         metavar="MATRIX",
@@ -114,13 +108,15 @@ def run(options: argparse.Namespace) -> int:
     elif options.plot:
         from hullcert import plot
 
-        save_plot(plot.risk(bounds, _own_fit(request, options), rng=options.seed), options.plot)
+        save_plot(
+            plot.risk(bounds, _calibrated_fit(request, options), rng=options.seed), options.plot
+        )
     return report.exit_status(bounds, verification)
 
 
 def _weights(text: str) -> list[float]:
     try:
-        return list(map(float, names_of(text)))
+        return list(map(float, comma_list(text)))
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a list of numbers") from None
 
@@ -130,13 +126,11 @@ def _check_combination(options: argparse.Namespace) -> None:
         raise ValueError("give either a TABLE, or --marginals")
     if options.at is None and options.risk in ("exceedance", "stop_loss"):
         raise ValueError(f"--risk {options.risk} needs --at, the threshold for the total")
-    if options.marginals and (options.columns or options.missing or options.header is not None):
-        raise ValueError("--columns, --header and --missing are for a TABLE, not for --marginals")
-    if options.correlation_sheet and options.correlation is None:
-        raise ValueError("--correlation-sheet needs --correlation, the workbook with the matrix")
+    check_sources(options)
 
 
 def _marginals_alone(options: argparse.Namespace) -> Request:
+    """The request when there is no --correlation."""
     if options.table:
         table = load_table(options.table, options)
         note = "the table's correlations are not used, as there is no --correlation"
@@ -163,8 +157,8 @@ def _facts(bounds: RiskResult, request: Request) -> dict[str, str]:
     return facts
 
 
-def _own_fit(request: Request, options: argparse.Namespace) -> dict[str, Any]:
-    """What hullcert calibrate would give, if there is a target and it is met."""
+def _calibrated_fit(request: Request, options: argparse.Namespace) -> dict[str, Any]:
+    """For the picture: the fit that calibrate gives, by its label, if it meets a target."""
     if request.target is None:
         return {}
     settings = {**solver_settings(options), "tol": 1e-6}

@@ -10,8 +10,8 @@ from collections.abc import Generator, Iterator, Sequence
 from typing import Any
 
 from hullcert.cli import report
-from hullcert.cli.options import STANDARD_STREAM, check_outputs, count, is_standard_output, source
-from hullcert.core import Array, atomic_write, require_memory
+from hullcert.cli.options import STANDARD_STREAM, check_outputs, count, is_file, open_output, source
+from hullcert.core import Array, require_memory
 from hullcert.core.digits import counted
 from hullcert.io.sources import opened, read_all
 from hullcert.io.tables import fill_names
@@ -40,8 +40,8 @@ MATCHED_HELP = "stratify each column, and give the draws themselves the correlat
 
 _FOREIGN_SUFFIXES = (".xlsx", ".xls", ".json", ".npz", ".gz", ".bz2", ".xz", ".zip")
 _BATCH_ENTRIES = 2**19  # in memory at once
-_GROUP_ENTRIES = 2**21  # the same for Parquet, which is read best in long runs
-_LEAST_BYTES = {".npy": 8, ".parquet": 0.01}  # for each entry; text takes one
+_GROUP_ENTRIES = 2**21  # in a row group of Parquet, which is read faster in large groups
+_LEAST_BYTES = {".npy": 8, ".parquet": 0.01}  # for each entry; text takes at least 1
 _MOST_ROWS = 10**15
 _SIGN = re.compile("[<>=]=?")
 
@@ -70,11 +70,6 @@ def run(options: argparse.Namespace) -> int:
     if is_file(options.output):
         print(f"wrote {counted(options.samples, 'draw')} to {options.output}")
     return report.SOLVED
-
-
-def is_file(output: str | None) -> bool:
-    """Whether --output names a file, and so leaves standard output free."""
-    return output is not None and not is_standard_output(output)
 
 
 def check_draws_format(output: str | None) -> None:
@@ -113,20 +108,17 @@ def write_draws(
     """Write the draws that --samples, --seed and --matched ask for to --output."""
     output, names, n = options.output, variable_names(distribution), options.samples
     suffix = os.path.splitext(output)[1].lower() if is_file(output) else ""
-    rows = max(
-        1, (_GROUP_ENTRIES if suffix == ".parquet" else _BATCH_ENTRIES) // max(len(names), 8)
-    )
+    entries = _GROUP_ENTRIES if suffix == ".parquet" else _BATCH_ENTRIES
+    rows = max(1, entries // max(len(names), 8))
     request = distribution, n, options.seed, rows, options.matched, given
     delimiter = "\t" if suffix == ".tsv" else ","
     is_typed = suffix == ".parquet" or (
         isinstance(distribution, TableDistribution) and suffix != ".npy"
     )
-    # This checks the request, before anything is written.
+    # These calls refuse a bad request, so they come before the output is opened.
     batches: Iterator[Any] = column_batches(*request) if is_typed else array_batches(*request)
     with (
-        atomic_write(output)
-        if is_file(output)
-        else contextlib.nullcontext(sys.stdout.buffer) as stream,
+        open_output(output) as stream,
         contextlib.closing(_with_progress(batches, n, rows, output)) as batches,
     ):
         if suffix == ".npy":
@@ -147,7 +139,7 @@ def write_draws(
 def _with_progress(
     batches: Iterator[Any], n: int, rows: int, output: str | None
 ) -> Generator[Any, None, None]:
-    """A bar on a terminal, unless the rows themselves go there."""
+    """Yield `batches`, with a progress bar if a terminal shows it and not the rows."""
     if not sys.stderr.isatty() or (sys.stdout.isatty() and not is_file(output)):
         yield from batches
         return
@@ -160,7 +152,10 @@ def _with_progress(
 
 
 def _read_given(clauses: Sequence[str], names: Sequence[str]) -> Written:
-    """A name may hold a sign, so the longest one that begins a clause is taken."""
+    """The --given conditions, by the position of their variable.
+
+    A name may itself contain <, > or =, so a clause is split after the longest name that fits.
+    """
     given = Written()
     for clause in clauses:
         splits = [(clause[: sign.start()].strip(), sign) for sign in _SIGN.finditer(clause)]
@@ -180,6 +175,7 @@ def _read_given(clauses: Sequence[str], names: Sequence[str]) -> Written:
 
 
 def _spellings(values: Array, labels: Sequence[object]) -> dict[float, str]:
+    """The label to write for each value of a marginal."""
     codes = label_codes(labels, values)
     return {value: str(labels[code]) for value, code in zip(values.tolist(), codes, strict=True)}
 

@@ -1,4 +1,4 @@
-"""The marginals and the target matrix that the options of hullcert calibrate describe."""
+"""The marginals and correlations that the options of calibrate and risk describe."""
 
 import argparse
 import dataclasses
@@ -9,13 +9,12 @@ import numpy as np
 
 from hullcert.cli import report
 from hullcert.cli.marginals import parse_marginal
-from hullcert.cli.options import load_table, source
-from hullcert.core.digits import counted
+from hullcert.cli.options import STANDARD_STREAM, load_table, source
+from hullcert.core.digits import counted, listed
 from hullcert.io import Table, read_correlation
 from hullcert.io.squares import are_positions
 from hullcert.io.tables import fill_names
 from hullcert.io.tables.pairs import PairList
-from hullcert.io.text import listed
 
 _IMITATE = "hullcert imitate takes a table as it is, with every row and column"
 
@@ -34,7 +33,29 @@ class Request:
         return self.marginals if isinstance(self.marginals, Table) else None
 
 
+def add_marginals_option(parser: argparse.ArgumentParser, example: str) -> None:
+    """Add --marginals, whose help shows this `example` of a distribution."""
+    parser.add_argument(
+        "--marginals",
+        nargs="+",
+        action="extend",
+        metavar="SPEC",
+        help=f'in place of a table: scipy.stats distributions, as "[name=]{example}"',
+    )
+
+
+def check_sources(options: argparse.Namespace) -> None:
+    """Refuse options that do not apply to where the marginals and the correlations come from."""
+    if options.marginals and (options.columns or options.missing or options.header is not None):
+        raise ValueError("--columns, --header and --missing are for a TABLE, not for --marginals")
+    if options.correlation_sheet and options.correlation is None:
+        raise ValueError("--correlation-sheet needs --correlation, the workbook with the matrix")
+    if options.table == options.correlation == STANDARD_STREAM:
+        raise ValueError("the table and the matrix cannot both be standard input")
+
+
 def read_request(options: argparse.Namespace) -> Request:
+    """Read the table or --marginals, and any --correlation."""
     if options.marginals:
         given, marginals = zip(*map(parse_marginal, options.marginals), strict=True)
         if any(given) and not all(given):
@@ -56,7 +77,7 @@ def read_request(options: argparse.Namespace) -> Request:
 
 
 def describe_loss(table: Table) -> str | None:
-    """For the summary, where over a tenth of the rows were dropped."""
+    """A warning for the summary if over a tenth of the rows were dropped, or else None."""
     n_rows = len(table.values) + table.dropped
     if table.dropped <= n_rows / 10:
         return None
@@ -67,6 +88,7 @@ def describe_loss(table: Table) -> str | None:
 
 
 def _check_variation(table: Table) -> None:
+    """Refuse a table with a constant column, which has no correlation."""
     if len(table.values) == 1:
         raise ValueError(
             f"the table has one complete row, and a correlation needs at least two. {_IMITATE}"
@@ -75,12 +97,11 @@ def _check_variation(table: Table) -> None:
     for k in np.flatnonzero((table.values == table.values[0]).all(axis=0)).tolist():
         name, value = table.columns[k], table.values[0, k]
         shown = table.labels[name][int(value)] if name in table.labels else f"{value:g}"
-        is_left = name in table.flattened
-        faults.append(f"column {name} is {shown} in every {'complete ' * is_left}row")
-        faults[-1] += (
-            f" (it varies only in the {counted(table.dropped, 'row')} dropped for missing values)"
-            * is_left
-        )
+        where = "every row"
+        if name in table.flattened:
+            dropped = f"{counted(table.dropped, 'row')} dropped for missing values"
+            where = f"every complete row (it varies only in the {dropped})"
+        faults.append(f"column {name} is {shown} in {where}")
     if faults:
         them = (
             "it has no correlation; leave it"
@@ -108,7 +129,9 @@ def _read_target(options: argparse.Namespace, n_variables: int, names: list[str]
     except ValueError as error:
         raise ValueError(str(error).replace("the sheet option", "--correlation-sheet")) from None
     if isinstance(matrix, PairList):
-        matrix = _among(matrix, names or fill_names(None, n_variables), options.correlation)
+        matrix = _matrix_of_pairs(
+            matrix, names or fill_names(None, n_variables), options.correlation
+        )
     labels, notes = list(matrix.columns), list(matrix.notes)
     if names and _are_names(names) and _are_names(labels):
         for name in names:
@@ -138,7 +161,7 @@ def _read_target(options: argparse.Namespace, n_variables: int, names: list[str]
 
 
 def _common_value(text: str) -> list[float] | None:
-    """The two ends of a number, or of LOW..HIGH, unless a file has that name."""
+    """The low and high end, if `text` is a number or LOW..HIGH and no file has that name."""
     try:
         ends = [float(end or side) for end, side in zip(text.split("..", 1), (-1, 1), strict=False)]
     except ValueError:
@@ -150,10 +173,10 @@ def _common_value(text: str) -> list[float] | None:
     return [ends[0], ends[-1]]
 
 
-def _among(pairs: PairList, names: list[str], path: str) -> Table:
-    """With a row for each variable, and NaN for those that the list does not mention."""
-    if strangers := [label for label in pairs.columns if label not in names]:
-        raise ValueError(f"{path} names {listed(strangers)}, but the variables are {listed(names)}")
+def _matrix_of_pairs(pairs: PairList, names: list[str], path: str) -> Table:
+    """The matrix over all the `names`, with NaN for the pairs that are not listed."""
+    if unknown := [label for label in pairs.columns if label not in names]:
+        raise ValueError(f"{path} names {listed(unknown)}, but the variables are {listed(names)}")
     values = np.full((len(names), len(names), *pairs.values.shape[2:]), np.nan)
     places = [names.index(label) for label in pairs.columns]
     values[np.ix_(places, places)], values[np.diag_indices(len(names))] = pairs.values, 1
@@ -161,5 +184,5 @@ def _among(pairs: PairList, names: list[str], path: str) -> Table:
 
 
 def _are_names(names: list[str]) -> bool:
-    """Whether `names` say more than positions do."""
+    """Whether `names` are real names, and not V1, V2, ... or positions."""
     return names != fill_names(None, len(names)) and not are_positions(names, len(names))

@@ -7,7 +7,13 @@ from collections.abc import Hashable
 from typing import Any, get_args
 
 from hullcert.cli import report, theta_all
-from hullcert.cli.options import add_solver_options, check_outputs, solver_settings, source
+from hullcert.cli.options import (
+    add_file_options,
+    add_solver_options,
+    check_outputs,
+    solver_settings,
+    source,
+)
 from hullcert.cli.pictures import prepare_plot, save_plot
 from hullcert.core import Budget, Status, at_least, at_most
 from hullcert.core.digits import counted
@@ -49,8 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help=f"{', '.join(GRAPH_FORMATS[1:])} (default: as the content shows)",
     )
-    parser.add_argument("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
-    parser.add_argument("--sheet", metavar="NAME", help="of a workbook with several")
+    add_file_options(parser)
     add_solver_options(
         parser,
         tol="the gap between the bounds, over the upper one (default: 1e-7)",
@@ -99,6 +104,8 @@ def run(options: argparse.Namespace) -> int:
             "theta": report.simplest_between(result.lower, result.upper),
             "bounds": f"{lower} <= theta <= {upper}",
         }
+        if verification.ok:
+            facts["meaning"] = _meaning(result.upper, options)
         if result.status is not Status.SOLVED:
             del facts["theta"]  # only the bounds mean anything
         report.print_summary(result, verification, facts)
@@ -107,6 +114,14 @@ def run(options: argparse.Namespace) -> int:
 
         save_plot(plot.convergence(history, tol=result.tol), options.plot)
     return report.exit_status(result, verification)
+
+
+def _meaning(upper: float, options: argparse.Namespace) -> str:
+    """What the upper bound says of the graph in the file."""
+    subset = "clique of the original graph" if options.complement else "independent set"
+    if options.weighted:
+        return f"no {subset} weighs more than {at_most(upper)}"
+    return f"no {subset} has more than {counted(math.floor(upper), 'vertex', 'vertices')}"
 
 
 def _weights(graph: Any, wanted: bool, notes: list[str]) -> dict[Hashable, Any] | None:
@@ -126,6 +141,5 @@ def _weights(graph: Any, wanted: bool, notes: list[str]) -> dict[Hashable, Any] 
 def _complement(graph: Any) -> Any:
     import networkx as nx
 
-    n_edges = math.comb(len(graph), 2) - graph.number_of_edges()
-    limits.check_limit(n_edges, limits.MAX_EDGES, "edges", "the complement")
+    limits.check_complement(len(graph), graph.number_of_edges())
     return nx.complement(graph)

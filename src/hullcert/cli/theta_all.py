@@ -17,19 +17,19 @@ from hullcert.theta import lovasz_theta
 
 _HEADER = "index,graph6,lower,upper,status,verified"
 _MOST_DENSE_VERTICES = 200  # below this, making a sparse matrix costs more than it saves
-_BATCH_BYTES = 500  # some tens of milliseconds of small graphs, or one graph of 80 vertices
+_BATCH_BYTES = 500  # of graph6 sent to a worker at once: many small graphs, or one large one
 
 
 class _Outcome(NamedTuple):
-    """What a line gave: a row, a complaint or both, and the exit status that it has earned."""
+    """What one line gave: a row of CSV, an error message or both, and its exit status."""
 
     row: str | None
-    complaint: str | None
+    message: str | None
     status: int
 
 
 def run(options: argparse.Namespace) -> int:
-    """Solve and verify each graph, in constant memory. A bad line costs only its own row."""
+    """Solve and verify each graph, in constant memory. A bad line is reported and skipped."""
     from tqdm import tqdm
 
     _refuse_other_options(options)
@@ -40,14 +40,14 @@ def run(options: argparse.Namespace) -> int:
     status, header = report.SOLVED, f"{_HEADER}\n"
     quiet = sys.stdout.isatty() or not sys.stderr.isatty()  # rows on a terminal are the progress
     with contextlib.closing(outcomes), tqdm(unit=" graphs", leave=False, disable=quiet) as bar:
-        for row, complaint, earned in outcomes:
+        for row, message, line_status in outcomes:
             if row is not None:
                 print(f"{header}{row}\n", end="", flush=True)
                 header = ""
-            if complaint is not None:
+            if message is not None:
                 bar.clear()
-                report.tell(complaint)
-            status = max(status, earned)
+                report.tell(message)
+            status = max(status, line_status)
             bar.update()
     print(header, end="")
     return status
@@ -72,8 +72,8 @@ def _solve_line(complement: bool, settings: dict[str, Any], line: tuple[int, byt
         result = lovasz_theta(_adjacency(text, complement), **settings)
         verification = result.verify()
     except (ValueError, MemoryError) as error:
-        complaint = f"error: line {number}: {str(error) or 'out of memory'}"
-        return _Outcome(None, complaint, report.BAD_INPUT)
+        message = f"error: line {number}: {str(error) or 'out of memory'}"
+        return _Outcome(None, message, report.BAD_INPUT)
     # No field needs quotes, as graph6 has neither commas nor quotation marks.
     verified = "true" if verification.ok else "false"
     cells = number, text.decode(), result.lower, result.upper, result.status.value, verified
@@ -90,8 +90,7 @@ def _adjacency(text: bytes, complement: bool) -> Any:
 
         return coo_array((np.ones(len(first), dtype=bool), (first, second)), (n, n))
     if complement:
-        n_edges = n * (n - 1) // 2 - len(edges)
-        limits.check_limit(n_edges, limits.MAX_EDGES, "edges", "the complement")
+        limits.check_complement(n, len(edges))
     matrix = np.zeros((n, n), dtype=bool)
     matrix[first, second] = True
     return matrix ^ ~np.eye(n, dtype=bool) if complement else matrix

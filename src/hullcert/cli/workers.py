@@ -19,7 +19,7 @@ _Answer = TypeVar("_Answer")
 
 _SERIAL_SECONDS = 0.5  # about what it takes to start the workers
 _BATCHES_PER_WORKER = 8  # in flight, so that one slow item does not idle the others at once
-_SLOW_INPUT_SECONDS = 0.1
+_SLOW_INPUT_SECONDS = 0.1  # after which a batch is sent, full or not
 _MOST_WINDOWS_WORKERS = 61  # a pool there cannot wait on more
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
 
@@ -27,9 +27,10 @@ _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
 def map_in_order(
     function: Callable[[_Item], _Answer], items: Iterator[_Item], share: Callable[[_Item], float]
 ) -> Generator[_Answer, None, None]:
-    """`function`, which must pickle, of each item. `share` is how much of a batch an item fills.
+    """Yield `function` of each item, in order. `function` must be picklable.
 
-    A short job stays in this process. If `items` fails, the answers so far come before its error.
+    `share` gives the fraction of a batch that an item fills. Workers start only once the job has
+    proved long. If `items` raises an error, the answers so far are yielded first.
     """
     n_workers, spent = count_cores(), 0.0
     for item in items:
@@ -45,7 +46,7 @@ def map_in_order(
 def _batches(
     first: _Item, rest: Iterator[_Item], share: Callable[[_Item], float]
 ) -> Iterator[list[_Item] | Exception]:
-    """Lists of items, and last the error that ended them, if one did."""
+    """Yield lists of items, and then the exception that `rest` raised, if any."""
     batch, filled, started = [first], share(first), time.perf_counter()
     try:
         while True:
@@ -71,7 +72,7 @@ def _map_in_workers(
             if isinstance(batch, Exception):
                 yield from (answer for future in pending for answer in future.result())
                 raise batch
-            with _as_workers_start():
+            with _worker_environment():
                 pending.append(pool.submit(_map_batch, function, batch))
             while pending and (pending[0].done() or len(pending) > _BATCHES_PER_WORKER * n_workers):
                 yield from pending.popleft().result()
@@ -85,7 +86,7 @@ def _pool(n_workers: int) -> Iterator[Executor]:
     theirs, ours = context.Pipe(duplex=False)
     if sys.platform == "win32":
         n_workers = min(n_workers, _MOST_WINDOWS_WORKERS)
-    pool = ProcessPoolExecutor(n_workers, context, _serve_while_open, (theirs,))
+    pool = ProcessPoolExecutor(n_workers, context, _exit_with_parent, (theirs,))
     try:
         yield pool
     except BrokenExecutor:
@@ -99,8 +100,8 @@ def _pool(n_workers: int) -> Iterator[Executor]:
 
 
 @contextlib.contextmanager
-def _as_workers_start() -> Iterator[None]:
-    """What a worker must inherit: one BLAS thread, and Ctrl-C left to its parent."""
+def _worker_environment() -> Iterator[None]:
+    """A worker that starts in this block gets one BLAS thread, and leaves Ctrl-C to us."""
     added = [name for name in _BLAS_THREADS if name not in os.environ]
     os.environ.update(dict.fromkeys(added, "1"))
     can_mask = hasattr(signal, "pthread_sigmask")
@@ -114,7 +115,9 @@ def _as_workers_start() -> Iterator[None]:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
-def _serve_while_open(pipe: Any) -> None:
+def _exit_with_parent(pipe: Any) -> None:
+    """Run in each worker: ignore Ctrl-C, and exit as soon as the parent closes `pipe`."""
+
     def watch() -> None:
         with contextlib.suppress(EOFError, OSError):
             pipe.recv_bytes()

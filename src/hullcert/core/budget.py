@@ -13,7 +13,7 @@ Progress: TypeAlias = bool | Callable[[int, float, float], object]
 Value = TypeVar("Value")
 
 _CHUNK_SECONDS = 0.1
-_SILENT_SECONDS = 0.5  # after which progress is reported again, though no iteration has ended
+_SILENT_SECONDS = 0.5  # the longest wait between two reports of progress
 
 
 class OutOfBudgetError(Exception):
@@ -84,13 +84,13 @@ class Budget:
         return f"time_limit={self._time_limit:g}"
 
     def poll(self) -> bool:
-        """Whether time is up. For use within an iteration, where it also keeps progress alive."""
+        """Whether time is up. Within a long iteration, it also reports progress."""
         if self._progress and (now := time.perf_counter()) - self._reported > _SILENT_SECONDS:
             self._report(0, now)
         return self.seconds_left <= 0
 
     def wait_for(self, job: Callable[..., Value], *args: Any, **keywords: Any) -> Value:
-        """Call a long job that knows nothing of the budget, and keep progress alive meanwhile."""
+        """Call a long job that does not poll the budget, and report progress while it runs."""
         if not self._progress:
             return job(*args, **keywords)
         with ThreadPoolExecutor(1) as worker:
@@ -110,7 +110,7 @@ class Budget:
 
     @contextlib.contextmanager
     def share(self, part: float) -> Iterator[None]:
-        """Within this, the time limit comes after `part` of the time that is left."""
+        """Within the block, the time limit falls after `part` of the time that is left."""
         limit, left = self._time_limit, self.seconds_left
         self._time_limit -= (1 - part) * left if 0 < left < math.inf else 0
         try:
@@ -128,10 +128,10 @@ class Budget:
         return int(min(self._chunk, self._max_iter - self.iterations))
 
     def spend(self, steps: int, gap: float) -> None:
-        """Count `steps` iterations, and report `gap`, the distance left in ``tol``'s measure."""
+        """Count `steps` iterations, and report `gap`, the error left, measured as ``tol`` is."""
         now = time.perf_counter()
         if steps > 0:
-            # Steps grow dearer as a solve goes on, so a chunk grows only so fast.
+            # Later steps may cost more, so a chunk grows at most eightfold at a time.
             fitting = steps * _CHUNK_SECONDS / max(now - self._chunk_started, 1e-9)
             self._chunk = max(1, int(min(fitting, 8 * steps)))
         self._chunk_started = now

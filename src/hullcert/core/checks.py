@@ -2,7 +2,9 @@
 
 import math
 import numbers
-from collections.abc import Sequence
+import os
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,20 +21,46 @@ Seed: TypeAlias = (
 )
 
 _SHAPE_NAMES = {0: "a number", 1: "a vector", 2: "a matrix"}
+_FILE_NAME = re.compile(r".+\.[A-Za-z]\w{0,7}")
 
 
 def as_array(name: str, value: Any, exactly: bool) -> Array:
-    """`numpy.asarray`, but it loses no mask, and if `exactly`, no digit of a large integer.
+    """Like `numpy.asarray`, but it reads frames, and refuses paths and masked entries.
 
-    A long double that is no wider than double becomes one. It would equal float64 as a dtype,
-    but its entries would not be Python's floats, which JSON and `Fraction` need.
+    If `exactly`, large integers beside floats keep all their digits. Where long double is no wider
+    than double, it is viewed as double: its entries would otherwise not be Python's floats, which
+    JSON and `Fraction` need.
     """
     array = value if type(value) is np.ndarray else _read_array(name, value, exactly)
     is_narrow = array.dtype.char == "g" and array.dtype == np.float64
     return array.view(np.float64) if is_narrow else array
 
 
+def refuse_path(name: str, value: object, reader: str = "hullcert.io.read_table") -> None:
+    """Raise `TypeError`, and point to `reader`, if `value` is a path or looks like one."""
+    if isinstance(value, os.PathLike) or (
+        isinstance(value, str) and (_FILE_NAME.fullmatch(value) or os.path.exists(value))
+    ):
+        raise TypeError(
+            f"{name} must be data, not the path {os.fspath(value)!r}; read the file with {reader}"
+        )
+
+
+def check_real_dtype(name: str, dtype: np.dtype[Any]) -> None:
+    """Raise `TypeError` unless an array of `dtype` can hold real numbers, as objects can."""
+    if dtype.kind not in "biufO":
+        held = "text" if dtype.kind in "SUT" else dtype.name
+        raise TypeError(f"{name} must hold real numbers, not {held}")
+
+
 def _read_array(name: str, value: Any, exactly: bool) -> Array:
+    if not isinstance(value, list | tuple):
+        refuse_path(name, value)
+        if isinstance(value, Mapping) and not hasattr(value, "__array__"):
+            raise TypeError(
+                f"{name} must be an array, not a {type(value).__name__}; "
+                "if its values are columns, pandas.DataFrame makes a table of them"
+            )
     if hasattr(value, "__dask_graph__"):
         value = value.compute()
     if is_frame(value):
@@ -66,8 +94,7 @@ def as_real_array(
     otherwise long double, or an object array of `Fraction`.
     """
     array = as_array(name, value, exactly=dtype is None)
-    if array.dtype.kind not in "biufO":
-        raise TypeError(f"{name} must hold real numbers, not {array.dtype.name}")
+    check_real_dtype(name, array.dtype)
     if array.dtype.kind == "O":
         array = _as_fractions(name, array)
     if array.ndim != ndim:
@@ -146,13 +173,13 @@ def solver_rng(rng: Seed) -> np.random.Generator:
 
 
 def read_only(array: Array) -> Array:
-    """Lock an array of our own before it goes into a frozen result."""
+    """Make `array` read-only in place, so it must not be the caller's."""
     array.setflags(write=False)
     return array
 
 
 def _converted(array: Array, dtype: DTypeLike) -> Array:
-    if array.dtype == dtype:  # on small input, the error state costs more than the copy
+    if array.dtype == dtype:  # spares `errstate`, which costs more than a small copy
         return array.copy()
     with np.errstate(over="ignore"):
         return np.array(array, dtype=dtype, order="C")
@@ -193,6 +220,7 @@ def _as_fractions(name: str, array: Array) -> Array:
 
 
 def _is_lossless(array: Array, rounded: Array) -> bool:
+    """Whether `rounded`, the conversion of `array` to double, changed no entry."""
     if array.dtype.kind in "iu":
         return bool(np.abs(rounded).max(initial=0) < 2**53)
     return array.dtype == np.float64 or bool((array == rounded).all())

@@ -1,4 +1,4 @@
-"""What messages give: bounds in a few digits, counts with their nouns, and lists."""
+"""Phrases for messages: bounds in a few digits, counts with their nouns, lists and quotations."""
 
 import decimal
 from collections.abc import Sequence
@@ -27,4 +27,13 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
 def listed(names: Sequence[str], most: int = 12) -> str:
     """`names` with commas between them, and without the middle of a long list."""
     shown = names if len(names) <= most else [*names[: most - 2], "...", names[-1]]
-    return ", ".join(name if len(name) <= 40 else name[:37] + "..." for name in shown)
+    return ", ".join(map(_cut, shown))
+
+
+def quoted(text: str) -> str:
+    """`text` in quotation marks, without the end of a long one."""
+    return repr(_cut(text))
+
+
+def _cut(text: str) -> str:
+    return text if len(text) <= 40 else text[:37] + "..."

@@ -1,4 +1,4 @@
-"""How a checker reads a result: no field reaches the mathematics in an unexpected form."""
+"""Reads a result's fields for a checker, so that no malformed value reaches the proof."""
 
 import math
 from collections.abc import Sequence
@@ -27,9 +27,10 @@ def require(claim: object, reason: str) -> None:
 
 
 class Fields:
-    """The fields of a result, or of a part of one. Each method refutes a malformed field.
+    """The fields of a result, or of a part of one.
 
-    A name is that of an attribute, or a position in a tuple.
+    Each method returns one field, or raises `RefutedError` if it is malformed. A `name` is that of
+    an attribute, or a position in a tuple.
     """
 
     def __init__(self, holder: Any, path: str = "") -> None:
@@ -43,7 +44,7 @@ class Fields:
         return type(self._holder).__name__ == name
 
     def instance(self, name: str | int, kind: type | str) -> Any:
-        """`kind` may be the name of a class, for one that a checker must not import."""
+        """A field of the class `kind`. Give a class by name if the checker must not import it."""
         value = self._get(name)
         names = [each.__name__ for each in type(value).__mro__]
         fits = kind in names if isinstance(kind, str) else isinstance(value, kind)
@@ -80,7 +81,7 @@ class Fields:
         return as_fraction(value)
 
     def limit(self, name: str) -> Fraction | float:
-        """A number, or else an infinity as a float."""
+        """A number as a `Fraction`, or an infinity as a float."""
         value = self._get(name)
         infinite = isinstance(value, float | np.floating) and np.isinf(value)
         return float(value) if infinite else self.number(name)
@@ -99,14 +100,14 @@ class Fields:
         return np.array([as_fraction(item) for item in array.flat], object).reshape(array.shape)
 
     def doubles(self, name: str | int, shape: Shape, why: str = "") -> Array:
-        """For a proof that bounds the rounding of doubles."""
+        """A finite array of float64 only, for a proof that bounds the rounding of doubles."""
         self._require(
             self._array(name, shape, why).dtype == np.float64, name, "an array of doubles"
         )
         return self.reals(name, shape)
 
     def integers(self, name: str, shape: Shape, least: int, end: int) -> Array:
-        """Each from `least` to below `end`, in a type that has room for sums."""
+        """An array of integers from `least` to below `end`, widened to `numpy.intp`."""
         array = self._array(name, shape)
         self._require(array.dtype.kind in "iu", name, "an array of integers")
         inside = array.size == 0 or least <= int(array.min()) <= int(array.max()) < end

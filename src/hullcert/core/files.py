@@ -20,9 +20,10 @@ _ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if ha
 
 
 class _CheckedFile(io.FileIO):
-    """A file that every byte enters by `write`, whose errors name `path`.
+    """A file whose write errors name `path`.
 
-    It hides its descriptor, as NumPy would write to that by itself and miss a failed last block.
+    It hides its descriptor. NumPy would otherwise write to that directly, and overlook a failure to
+    write the last block.
     """
 
     def __init__(self, descriptor: int, path: str | os.PathLike[str]) -> None:
@@ -41,7 +42,7 @@ class _CheckedFile(io.FileIO):
 
 
 def descriptor_of(path: str | os.PathLike[str]) -> int | None:
-    """The descriptor of this process that `path` stands for, as /dev/stdout does for 1."""
+    """The file descriptor that `path` names, such as 1 for /dev/stdout, or None."""
     place = os.fspath(path)
     for _ in range(_MOST_LINKS):
         folder, name = os.path.split(place)
@@ -69,7 +70,8 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             yield stream
         return
     target = Path(os.path.realpath(path))
-    mode = 0 if target.exists() else 0o666  # nobody can open it until it has the old file's rights
+    # A replacement starts with no permissions, and gets the old file's before it holds any data.
+    mode = 0 if target.exists() else 0o666
     with _scratch_beside(target) as scratch:
         try:
             own = os.open(scratch, _WRITING | os.O_CREAT | os.O_EXCL, mode)
@@ -88,9 +90,10 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 
 @contextlib.contextmanager
 def _scratch_beside(target: Path) -> Iterator[Path]:
-    """A name whose file is removed after the block, or before a signal ends the process in it.
+    """A temporary path beside `target`, whose file is removed when the block ends.
 
-    A signal that the program handles or ignores is left to it. Only the main thread can catch one.
+    It is also removed if SIGTERM or SIGHUP ends the process, unless the program has its own
+    handler, or this is not the main thread, which alone can set one.
     """
     scratch = target.with_name(f".{secrets.token_hex(8)}.part")
 
@@ -113,7 +116,10 @@ def _scratch_beside(target: Path) -> Iterator[Path]:
 
 
 def _copy_rights(old: Path, new: Path) -> None:
-    """A group that cannot be kept gets no rights, as they were meant for another."""
+    """Give `new` the owner, group, mode and access list of `old`, as far as is allowed.
+
+    If the group cannot be kept, the new group gets no permissions.
+    """
     status = old.stat()
     mode = stat.S_IMODE(status.st_mode)
     if hasattr(os, "chown"):
@@ -123,7 +129,7 @@ def _copy_rights(old: Path, new: Path) -> None:
     has_group = new.stat().st_gid == status.st_gid
     if hasattr(os, "getxattr"):
         with contextlib.suppress(OSError):
-            os.removexattr(new, _ACCESS_LIST)  # the folder's default
+            os.removexattr(new, _ACCESS_LIST)  # the list inherited from the folder
         with contextlib.suppress(OSError):
             if has_group:
                 os.setxattr(new, _ACCESS_LIST, os.getxattr(old, _ACCESS_LIST))

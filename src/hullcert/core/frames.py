@@ -30,14 +30,19 @@ def is_frame(value: object) -> bool:
 
 
 def open_frame(value: Any) -> tuple[list[Hashable], "nw.DataFrame[Any]"]:
-    """A frame's column names, and the frame under other names that are distinct text."""
+    """A frame's column labels, and the frame in Narwhals.
+
+    Narwhals needs distinct strings as names, so the columns of pandas and Arrow are renamed by
+    position.
+    """
     import narwhals as nw
 
     if is_pandas(value):
         keys = list(value.columns)
         value = value.set_axis([str(k) for k in range(len(keys))], axis=1)
     elif _is_of("pyarrow", value, "Table", "RecordBatch"):
-        index = (value.schema.pandas_metadata or {}).get("index_columns", ())  # is no variable
+        # A stored index of pandas is not a column of data.
+        index = (value.schema.pandas_metadata or {}).get("index_columns", ())
         kept = [k for k, name in enumerate(value.column_names) if name not in index]
         keys = [value.column_names[k] for k in kept]
         value = sys.modules["pyarrow"].table({str(k): value.column(k) for k in kept})
@@ -47,7 +52,7 @@ def open_frame(value: Any) -> tuple[list[Hashable], "nw.DataFrame[Any]"]:
 
 
 def open_series(value: Any) -> "nw.Series[Any] | None":
-    """None for anything but a column of one of those libraries."""
+    """`value` in Narwhals, if it is a column of pandas, polars or Arrow, and else None."""
     is_plain = isinstance(value, np.ndarray | list | tuple) or not hasattr(value, "__array__")
     if is_plain or np.isscalar(value) or not any(map(sys.modules.get, _LIBRARIES)):
         return None
@@ -63,7 +68,7 @@ def open_series(value: Any) -> "nw.Series[Any] | None":
 
 
 def is_coded(series: "nw.Series[Any]") -> bool:
-    """Whether it is an Arrow dictionary, whose gaps get some other value on the way to NumPy."""
+    """Whether it is an Arrow dictionary, whose nulls do not survive conversion to NumPy."""
     native = series.to_native()
     kind = getattr(native.dtype, "pyarrow_dtype", None) if is_pandas(native) else None
     return _is_of(
@@ -102,12 +107,12 @@ def column_keys(value: Any) -> tuple[Hashable, ...] | None:
 
 
 def column_names(value: object) -> tuple[str, ...] | None:
-    """The same as text."""
+    """`column_keys` as strings."""
     keys = column_keys(value)
     return None if keys is None else tuple(map(str, keys))
 
 
 def _is_of(library: str, value: object, *kinds: str) -> bool:
-    """A library that is not imported has no objects."""
+    """Whether `value` is of one of these classes of `library`, which is never imported here."""
     module = sys.modules.get(library)
     return isinstance(value, tuple(getattr(module, kind, ()) for kind in kinds))

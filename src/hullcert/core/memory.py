@@ -10,8 +10,6 @@ from pathlib import Path
 
 _ASSUMED_BYTES = 16 * 2**30  # where the platform does not say
 _MEMORY_STATUS = struct.Struct("<I4xQ48x")  # MEMORYSTATUSEX: its own size, and the physical bytes
-_GROUPS = Path("/proc/self/cgroup")
-_GROUP_ROOT = Path("/sys/fs/cgroup")
 
 
 def usable_memory() -> int:
@@ -21,16 +19,24 @@ def usable_memory() -> int:
 
 @functools.cache
 def _machine_memory() -> int:
-    """A control group is bound by its own limit and by each of its ancestors'."""
-    total, groups = _physical_memory() or _ASSUMED_BYTES, [Path("/")]
+    container = control_group_limit(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup"))
+    return min(_physical_memory() or _ASSUMED_BYTES, container)
+
+
+def control_group_limit(membership: Path, root: Path) -> int:
+    """The least memory limit of the groups that `membership` lists, and of their ancestors.
+
+    `root` is where the control groups are mounted, in version 1 or 2.
+    """
+    total, groups = sys.maxsize, [Path("/")]
     with contextlib.suppress(OSError, ValueError):
-        for _, controllers, group in (s.split(":", 2) for s in _GROUPS.read_text().splitlines()):
+        for _, controllers, group in (s.split(":", 2) for s in membership.read_text().splitlines()):
             if not controllers or "memory" in controllers.split(","):
                 groups += [Path(group), *Path(group).parents]
     for folder in {group.as_posix().lstrip("/") for group in groups}:
         for name in (Path(folder, "memory.max"), Path("memory", folder, "memory.limit_in_bytes")):
             with contextlib.suppress(OSError, ValueError):
-                total = min(total, int((_GROUP_ROOT / name).read_text()))
+                total = min(total, int((root / name).read_text()))
     return total
 
 
@@ -48,7 +54,7 @@ def _physical_memory() -> int:
 
 
 def _address_space() -> int:
-    """What ``ulimit -v`` and ``-d`` leave. Libraries and threads have mapped much of it already."""
+    """The bytes that ``ulimit -v`` and ``-d`` leave, beyond what is mapped already."""
     room = sys.maxsize
     if sys.platform != "win32":
         import resource

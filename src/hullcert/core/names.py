@@ -12,8 +12,11 @@ Names: TypeAlias = Sequence[str] | None
 
 
 def coordinate_names(value: Any) -> tuple[str, ...] | None:
-    """A table's columns, or the index of a Series that is one row. Here 0, 1, 2, ... count."""
-    if isinstance(value, np.ndarray | list | tuple):  # which small calls must not pay for
+    """A table's column names, or the index of a Series, which is taken as one row.
+
+    Unlike in `column_names`, pandas' default labels 0, 1, 2, ... count as names.
+    """
+    if isinstance(value, np.ndarray | list | tuple):  # a fast path for small calls
         return None
     return tuple(map(str, value.axes[-1])) if is_pandas(value) else column_names(value)
 
@@ -28,8 +31,8 @@ def row_names(value: Any) -> tuple[str, ...] | None:
 def order_by_name(name: str, given: Names, owner: str, wanted: Names) -> list[int] | None:
     """Where each `wanted` name is among those `given`, or None to pair them by position.
 
-    Other names go by position, as after a renaming, unless one that both have is elsewhere.
-    A caller checks the lengths.
+    Names that differ, as after a renaming, are paired by position. It is an error if a name that
+    both sides have is then in two different places. The caller checks the lengths.
     """
     if given is None or wanted is None or len(given) != len(wanted) or [*given] == [*wanted]:
         return None
@@ -38,9 +41,9 @@ def order_by_name(name: str, given: Names, owner: str, wanted: Names) -> list[in
         return [places[own] for own in wanted]
     if list(map(str, range(len(given)))) in ([*given], [*wanted]):
         return None
-    known = set(map(_bare, wanted))
+    known = set(map(_folded, wanted))
     for place, (own, other) in enumerate(zip(given, wanted, strict=True)):
-        if _bare(own) != _bare(other) and _bare(own) in known:
+        if _folded(own) != _folded(other) and _folded(own) in known:
             raise ValueError(
                 f"{name} has {own!r} at position {place}, where {owner} has {other!r}; give both "
                 f"the same distinct names, or to pair them by position, pass an array"
@@ -55,7 +58,7 @@ def rows_by_name(name: str, value: Any, owner: str, wanted: Names) -> Any:
 
 
 def square_by_name(name: str, value: Any, owner: str, wanted: Names) -> Any:
-    """The same for a matrix with a row and a column for each name."""
+    """A square matrix, with both its rows and its columns in the `wanted` order."""
     value = rows_by_name(f"the index of {name}", value, "its header", column_names(value))
     order = order_by_name(name, coordinate_names(value), owner, wanted)
     if order is None or (matrix := as_array(name, value, exactly=True)).shape != (len(order),) * 2:
@@ -63,5 +66,5 @@ def square_by_name(name: str, value: Any, owner: str, wanted: Names) -> Any:
     return matrix[order][:, order]
 
 
-def _bare(name: str) -> str:
+def _folded(name: str) -> str:
     return name.strip().casefold()

@@ -1,4 +1,4 @@
-"""The one door by which a number enters exact arithmetic."""
+"""Converts a number to a rational. All exact arithmetic starts from this conversion."""
 
 import numbers
 from fractions import Fraction
@@ -8,9 +8,10 @@ import numpy as np
 
 
 def as_fraction(number: Any) -> Fraction:
-    """The rational that an int, a float of any width, a `Decimal` or a `Fraction` is.
+    """The exact value of an int, a float of any width, a `Decimal` or a `Fraction`.
 
-    Its two parts are Python's own integers. A `Fraction` keeps NumPy's, which wrap around.
+    Its two parts are Python's integers. A `Fraction` made from NumPy's would keep those, and
+    overflow.
     """
     if isinstance(number, numbers.Rational) and not isinstance(number, np.timedelta64):
         top, bottom = number.numerator, number.denominator

@@ -15,7 +15,7 @@ LONG_DOUBLE_IS_WIDER = bool(np.finfo(np.longdouble).nmant > np.finfo(np.float64)
 
 
 def precision_ladder(precision: Precision) -> tuple[Precision, ...]:
-    """The precisions to try in turn, each named for what it really is on this platform."""
+    """The precisions to try in turn. Where long double is no wider, it is named "double"."""
     check_choice("precision", precision, get_args(Precision))
     if precision != "exact" and not LONG_DOUBLE_IS_WIDER:
         return ("double",)

@@ -8,10 +8,10 @@ from typing import Any
 
 
 class _InOneThread(threading.local):
-    """Stands for a filter's pattern. It matches nothing in a thread that has not set `match`.
+    """Acts as a warning filter's regular expression, but matches only in one thread.
 
-    Only built-in functions will do: Python code would let another thread shift the filters
-    while they are being searched.
+    That is the thread that sets `match`, which must be a built-in function. Python code would let
+    another thread change the filters while they are being searched.
     """
 
     match: Callable[[str], object] = frozenset[str]().__contains__
@@ -19,12 +19,13 @@ class _InOneThread(threading.local):
 
 @contextlib.contextmanager
 def ignoring_warnings() -> Iterator[None]:
-    """In place of `warnings.catch_warnings`, which swaps the filters of the whole process.
+    """Ignore warnings in this thread, for the length of the block.
 
-    Two threads in that at once restore each other's filters, and so ignore every warning for good.
+    `warnings.catch_warnings` swaps the filters of the whole process. Two threads that overlap in it
+    restore each other's filters, which can silence every warning for good.
     """
     pattern = _InOneThread()
-    pattern.match = id
+    pattern.match = id  # a built-in function that is true for any message
     own = ("ignore", pattern, Warning, None, 0)
     filters: Any = warnings.filters
     filters.insert(0, own)

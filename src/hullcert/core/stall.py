@@ -4,9 +4,10 @@ import math
 
 
 class StallRule:
-    """A search has stalled when its last steps did not cut its least error to `share` of before.
+    """Says that a search has stalled when its recent steps have gained too little.
 
-    Those are the last `patience` steps, or the share `tail` of all steps if that is more.
+    Over those steps, the least error so far must fall below `share` times what it was. The recent
+    steps are the last `patience`, or the fraction `tail` of all steps if that is more.
     """
 
     def __init__(self, patience: int, share: float = 0.5, tail: float = 0) -> None:
@@ -26,7 +27,7 @@ class StallRule:
         return self.is_slow(max(self._patience, math.ceil(self._tail * self.steps)), self._share)
 
     def is_slow(self, steps: int, share: float) -> bool:
-        """The same test, with another patience and share."""
+        """Whether the last `steps` steps failed to cut the least error to `share` of its value."""
         return self.steps > steps and not self.least < share * self._least[-1 - steps]
 
     def note(self, error: float) -> bool:

@@ -32,7 +32,7 @@ from hullcert.enclosing.verify.ellipsoid import verify_enclosing
 
 Method: TypeAlias = Literal["auto", "core_set", "khachiyan"]
 
-_UNREMARKED_TOL = 1e-9  # the rounding of any ellipsoid may cost this much, and needs no remark
+_UNREMARKED_TOL = 1e-9  # a smaller loss from rounding the ellipsoid is not worth a remark
 _MOST_NAMED_COLUMNS = 3
 
 
@@ -207,7 +207,7 @@ def solve(
         else:
             answer = Search(points, not centered, tol, method, ladder, budget, rng).run()
 
-    reached = f"epsilon {answer.epsilon:.2g}"
+    reached = f"a relative optimality gap (epsilon) of {answer.epsilon:.2g}"
     if answer.epsilon <= tol:
         status, message = Status.SOLVED, f"Reached {reached}."
     elif budget.exhausted:

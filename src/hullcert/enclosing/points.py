@@ -10,6 +10,7 @@ import numpy as np
 
 from hullcert._kernels import point_scan
 from hullcert.core import Array, as_array, as_real_array, column_names, count_cores
+from hullcert.core.checks import check_real_dtype
 from hullcert.core.names import Names, coordinate_names
 
 T = TypeVar("T")
@@ -32,8 +33,7 @@ class Points:
         self.names = names or column_names(value)
         self.coordinates = coordinate_names(value)
         self.array = self._as_matrix(value)
-        if self.array.dtype.kind not in "biufO":
-            raise TypeError(f"{name} must hold real numbers, not {self.array.dtype.name}")
+        check_real_dtype(name, self.array.dtype)
         if self.array.ndim != 2 or 0 in self.array.shape:
             raise ValueError(
                 f"{name} must be a matrix with one point a row and at least one entry, "

@@ -27,9 +27,9 @@ class Stored(NamedTuple):
 
 def read_array(stream: Stream) -> Stored:
     """The array in a .npy file."""
-    # Straight from the disk, only memory limits its size.
+    # A plain file is loaded in place. Other streams are copied first, within the limit on size.
     is_file = isinstance(stream, io.BufferedReader) and stream.seekable() and not stream.tell()
-    with ignoring_warnings():  # of a header in an old style
+    with ignoring_warnings():  # NumPy warns of a header that Python 2 wrote
         return _as_matrix(_load(stream if is_file else io.BytesIO(read_all(stream))))
 
 

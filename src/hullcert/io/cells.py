@@ -61,7 +61,10 @@ _MARK_KINDS = {".": Kind.POINT, ",": Kind.COMMA}
 
 @functools.lru_cache(maxsize=2**12)  # the first rows are looked at many times
 def parse_cell(cell: str) -> tuple[float, Kind]:
-    """The value of `cell`, or NaN, and its kind. A doubtful mark is taken as a decimal mark."""
+    """The value of `cell`, or NaN, and its kind.
+
+    In 1,234 or 1.234 the mark is taken as a decimal mark, and the kind records the doubt.
+    """
     if not cell.isascii():
         # Superscripts and the like would turn into digits, so they stay as they are.
         cell = "".join(
@@ -112,5 +115,5 @@ def clean_name(cell: str) -> str:
 
 
 def unguarded(text: str) -> str:
-    """Without the apostrophe that keeps a spreadsheet from running it as a formula."""
+    """`text` without the apostrophe that keeps a spreadsheet from running it as a formula."""
     return text[1:] if text[:1] == "'" and re.match(r"'\s*[=+@-]", text) else text

@@ -33,7 +33,7 @@ def content_of(source: Source, sheet: str | None) -> Iterator[Stream | Stored | 
 
 
 def typed_rows(content: Sheet | Parquet) -> list[Row]:
-    """Every row, for a reader that finds a matrix or a list of edges among them."""
+    """Every row of a sheet or a Parquet table, with its cells as text."""
     if isinstance(content, Parquet):
         return content.rows()
     refuse_uncalculated(content.rows, range(len(content.rows[0].cells)))

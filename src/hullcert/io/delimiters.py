@@ -14,7 +14,10 @@ _DECLARATION = re.compile(r'\s*"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 
 
 def usual_width(rows: Sequence[Row]) -> int:
-    """How many cells most rows of numbers have. A header has the casting vote."""
+    """The commonest number of cells among the rows that hold numbers, or 0 if there are none.
+
+    A row counts for more if the row above it could be its header: as wide, and without numbers.
+    """
     votes: Counter[int] = Counter()
     above = None
     for row in rows:
@@ -46,7 +49,8 @@ def choose_delimiter(text: str, given: str | None, *, ragged: bool = False) -> t
     if most_digits == 0 and failure:
         raise failure
     if not any(scores[mark][1] for mark in scores if mark != WHITESPACE):
-        # Labels such as 'Line 1' hold the only numbers, if another mark splits every row alike.
+        # Only splitting at spaces finds numbers, if anything does. If a delimiter splits the rows
+        # evenly, such numbers are just parts of labels, as in 'Line 1'.
         for mark, rows in samples.items():
             widths = {len(row.cells) for row in (rows if most_digits else rows[-2:])}
             if len(widths) == 1 and min(widths) > 1 and (len(rows) > 2 or not most_digits):
@@ -57,7 +61,9 @@ def choose_delimiter(text: str, given: str | None, *, ragged: bool = False) -> t
     best = max(contenders, key=scores.__getitem__)
     if ragged and best == WHITESPACE and "\t" in contenders and _has_spaces_only_in_labels(text):
         return "\t", text
-    return WHITESPACE if best == "\t" and not ragged and _is_aligned_by_tabs(text) else best, text
+    if best == "\t" and not ragged and _is_aligned_by_tabs(text):
+        return WHITESPACE, text
+    return best, text
 
 
 def _has_spaces_only_in_labels(text: str) -> bool:
@@ -72,7 +78,7 @@ def _has_spaces_only_in_labels(text: str) -> bool:
 
 
 def _is_aligned_by_tabs(text: str) -> bool:
-    """Whether rows of one length differ only in how many tabs line up their columns."""
+    """Whether the rows have equally many words, but varying runs of tabs to align them."""
     rows = [row.cells for row in sample_rows(text, "\t") if len(row.cells) > 1]
     n_filled = {sum(bool(cell.strip()) for cell in cells) for cells in rows}
     n_words = {len(" ".join(cells).split()) for cells in rows}
@@ -90,5 +96,5 @@ def _score(rows: list[Row], delimiter: str, ragged: bool) -> tuple[bool, int]:
             numbers = [] if is_comment(row) else [cell for cell in row.cells if is_number(cell)]
             has_header |= not (digits or numbers or ragged) and any(map(is_text, row.cells))
             digits += sum(max(1, sum(map(str.isdigit, cell))) for cell in numbers)
-    # Any title is a header for one column, and many are for words between spaces.
+    # With one column, or words between spaces, a title would too easily pass for a header.
     return has_header and delimiter not in (WHITESPACE, ONE_COLUMN), digits

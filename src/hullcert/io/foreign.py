@@ -46,14 +46,14 @@ def refuse_binary(start: bytes) -> None:
 
 
 def refuse_mesh(start: str) -> None:
-    """The same for text formats of points, whose other lines could pass for data."""
+    """Raise `ValueError` for a mesh or point cloud as text, whose lines could pass for data."""
     for name, pattern in _POINTS.items():
         if re.search(pattern, start, re.MULTILINE):
             raise ValueError(f"this looks like {name}, which is not read; save the points as CSV")
 
 
 def refuse_graph(start: str) -> None:
-    """The same for formats of graphs. `start` has no blank lines or indentation."""
+    """Raise `ValueError` for an unsupported graph format. `start` has its lines stripped."""
     for name, pattern in _GRAPHS.items():
         if re.search(pattern, start, re.IGNORECASE | re.MULTILINE):
             raise ValueError(f"this looks like {name}; save the graph as GraphML or an edge list")

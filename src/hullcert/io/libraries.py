@@ -1,27 +1,16 @@
-"""The optional libraries that open workbooks and Parquet files, and their errors."""
+"""Turns the errors of the libraries that open workbooks and Parquet files into one kind."""
 
 import contextlib
-import importlib
 from collections.abc import Iterator
-from typing import Any
 
 from hullcert.core.quiet import ignoring_warnings
-
-
-def library(name: str, purpose: str) -> Any:
-    """The module `name`, or an `ImportError` that says how to get it."""
-    try:
-        return importlib.import_module(name)
-    except ImportError:
-        package = name.partition(".")[0]
-        raise ImportError(f"reading {purpose} needs {package}: run pip install {package}") from None
 
 
 @contextlib.contextmanager
 def reading(kind: str) -> Iterator[None]:
     """Whatever a library raises for a damaged file of this `kind` becomes a `ValueError`."""
     try:
-        with ignoring_warnings():  # of styles, which are not read
+        with ignoring_warnings():  # they concern styles, which are not read
             yield
     except (ImportError, MemoryError):
         raise

@@ -1,5 +1,7 @@
 """The stated limits on size. Each is checked before anything of that size is built."""
 
+import math
+
 from hullcert.core import require_memory
 
 MAX_TEXT_BYTES = 10**9  # after decompression
@@ -20,3 +22,8 @@ def check_edges(count: int) -> None:
     """Refuse more edges than the limit, or than memory holds as a NetworkX graph."""
     check_limit(count, MAX_EDGES, "edges")
     require_memory(400 * count, "this graph", "use a smaller one")
+
+
+def check_complement(n_vertices: int, n_edges: int) -> None:
+    """Refuse to build the complement of such a graph if it has too many edges."""
+    check_limit(math.comb(n_vertices, 2) - n_edges, MAX_EDGES, "edges", "the complement")

@@ -7,14 +7,13 @@ import dataclasses
 import itertools
 import re
 
-from hullcert.core.digits import counted
+from hullcert.core.digits import counted, listed
 from hullcert.io.cells import BRACKETED, STATISTIC, clean_name, is_number, is_text, parse_cell
-from hullcert.io.rows import Row, note_skipped, quote
-from hullcert.io.text import listed
+from hullcert.io.rows import Row, excerpt, note_skipped
 
-_DECIMAL = re.compile(
-    r"\s*[(\[<]?[-+\N{MINUS SIGN}]?\d*[.,]\d+(?!\d|[a-z]{2})"
-)  # no word of a label
+# A decimal at the start of a cell, as in "(.85)" or "<.001", but not in a label such as "2.5mg".
+_DECIMAL = re.compile(r"\s*[(\[<]?[-+\N{MINUS SIGN}]?\d*[.,]\d+(?!\d|[a-z]{2})")
+# The number of a row or column, as in "1. Age" or "(2)".
 _ORDINAL = re.compile(r"\(?\d{1,4}(?:[.)] ?| )(?=\D)|\(?\d{1,4}[.)]?$")
 _ENOUGH_CELLS = 50  # to tell a row of entries from prose
 
@@ -28,6 +27,7 @@ class _Panel:
 
     @property
     def is_in_range(self) -> bool:
+        """Whether it has several rows, and all their numbers could be correlations."""
         return len(self.rows) > 1 and not any(map(_exceeds_one, self.rows))
 
 
@@ -37,7 +37,7 @@ def is_word(cell: str) -> bool:
 
 
 def split_label(row: Row, is_spaced: bool) -> tuple[str, Row]:
-    """The label, which may be empty or follow a number, and the rest of `row`."""
+    """The label that begins `row`, which may be empty or numbered, and the rest of the row."""
     cells = row.cells
     length = 1 + bool(len(cells) > 1 and _ORDINAL.fullmatch(cells[0]) and is_word(cells[1]))
     if not is_text(cells[length - 1]) or (
@@ -50,7 +50,7 @@ def split_label(row: Row, is_spaced: bool) -> tuple[str, Row]:
 
 
 def has_entries(row: Row) -> bool:
-    """Whether `row` is a label of any length, then mostly numbers."""
+    """Whether `row` could be a row of the matrix: mostly numbers, after any label."""
     entries = split_label(row, True)[1].cells
     filled = list(itertools.islice(filter(str.strip, entries), _ENOUGH_CELLS))
     n_numbers = sum(is_number(cell) or bool(_DECIMAL.match(cell)) for cell in filled)
@@ -58,7 +58,7 @@ def has_entries(row: Row) -> bool:
     return n_numbers > sum(map(is_word, filled)) and not is_title
 
 
-def numbers_columns(row: Row) -> bool:
+def is_numbered_header(row: Row) -> bool:
     """Whether `row` is a header such as 'Variable M SD 1 2 3'."""
     cells = [cell.strip(" ().") for cell in row.cells if cell.strip() and not is_word(cell)]
     if len(cells) < 2 or not (cells[0].isdecimal() and _ORDINAL.fullmatch(cells[0])):
@@ -85,44 +85,48 @@ def named_rows(rows: list[Row], is_spaced: bool, notes: list[str]) -> tuple[list
     headers.update(row.line for row in first.rows)
     note_skipped([row for row in rows if row.line not in headers], "outside the matrix", notes)
     note_beside(first.beside, notes)
-    return _under_header(first)
+    return _matched_to_header(first)
 
 
 def note_beside(names: list[str], notes: list[str]) -> None:
-    """Tell of columns that are no part of the matrix, if there are any."""
+    """Add a note on the columns that are not part of the matrix, if there are any."""
     if names := list(filter(None, names)):
         notes.append(f"left out the columns beside the matrix: {listed(names)}")
 
 
 def _panels(rows: list[Row], is_spaced: bool) -> tuple[list[_Panel], set[int]]:
-    """The panels, and the lines of their headers. A row with no label holds p-values or counts."""
+    """The panels, and the lines of their headers.
+
+    Rows of numbers without a label are skipped, since they hold p-values or counts.
+    """
     panels: list[_Panel] = []
     headers: set[int] = set()
-    above, is_fresh, names = Row(0, []), False, set[str]()
+    above, follows_header, names = Row(0, []), False, set[str]()
     for row in rows:
         label, rest = split_label(row, is_spaced)
-        # Below a header, 'b 1 2' is a row of weights, and a lone '3 4' may head the next panel.
-        is_header = numbers_columns(row) and label not in names
-        is_header &= not label or not (panels or numbers_columns(above))
+        # Numbers that count up are a header if they stand alone, as '3 4' does above a later panel.
+        # After a label, as in 'b 1 2', they are entries once a header or a row has come.
+        is_header = is_numbered_header(row) and label not in names
+        is_header &= not label or not (panels or is_numbered_header(above))
         # A triangle without its diagonal has a row with no number.
         is_bare = not any(is_text(cell) or is_number(cell) for cell in rest.cells) and (
-            rest.cells or label in names or (_ORDINAL.match(label) and numbers_columns(above))
+            rest.cells or label in names or (_ORDINAL.match(label) and is_numbered_header(above))
         )
         if label and not is_header and (is_bare or has_entries(row)):
-            is_named = is_fresh and (label in names or numbers_columns(above))
-            if not panels or is_named or (is_fresh and label in panels[-1].labels):
+            is_named = follows_header and (label in names or is_numbered_header(above))
+            if not panels or is_named or (follows_header and label in panels[-1].labels):
                 panels.append(_Panel(list(map(clean_name, above.cells)), [], []))
                 headers.add(above.line)
             panels[-1].labels.append(label)
             panels[-1].rows.append(rest)
-            is_fresh = False
+            follows_header = False
         elif is_header or (not has_entries(row) and any(map(is_word, row.cells))):
-            above, is_fresh, names = row, True, set(map(clean_name, row.cells))
+            above, follows_header, names = row, True, set(map(clean_name, row.cells))
     return [_without_statistics(panel, is_spaced) for panel in panels], headers
 
 
 def _without_statistics(panel: _Panel, is_spaced: bool) -> _Panel:
-    """Journals put means and the like beside or below the matrix."""
+    """`panel` without the means, deviations and the like that journals put beside or below."""
     extra = [bool(STATISTIC.fullmatch(name)) and name not in panel.labels for name in panel.header]
     labels = set(map(str.casefold, panel.labels))
     keys = [
@@ -150,7 +154,7 @@ def _without_statistics(panel: _Panel, is_spaced: bool) -> _Panel:
 
 
 def _diagonal_shift(panel: _Panel, most: int) -> int:
-    """How many columns stand left of a diagonal of ones, whatever their names. Else 0."""
+    """How many columns, up to `most`, stand left of a diagonal of ones. 0 if there is none."""
     for shift in range(most + 1):
         cells = ("".join(row.cells[k : k + 1]) for k, row in enumerate(panel.rows, start=shift))
         if all(parse_cell(cell)[0] == 1 for cell in cells):
@@ -159,14 +163,16 @@ def _diagonal_shift(panel: _Panel, most: int) -> int:
 
 
 def _join(first: _Panel, panel: _Panel) -> None:
+    """Append the columns of `panel` to `first`, matching the rows by label."""
     first.header += panel.header
     for label, row in zip(panel.labels, panel.rows, strict=True):
         if label not in first.labels:
-            raise ValueError(f"line {row.line}, {quote(row)}, continues no row: {label!r} is new")
+            raise ValueError(f"line {row.line}, {excerpt(row)}, continues no row: {label!r} is new")
         first.rows[first.labels.index(label)].cells.extend(row.cells)
 
 
-def _under_header(panel: _Panel) -> tuple[list[Row], list[str]]:
+def _matched_to_header(panel: _Panel) -> tuple[list[Row], list[str]]:
+    """The rows in the header's order, and their labels. The two must agree."""
     header, labels, rows, size = panel.header, panel.labels, panel.rows, len(panel.rows)
     others = [name for name in header if name not in labels and not _ORDINAL.fullmatch(name)]
     if 0 < len(others) < len(header) and (n_extra := max(len(r.cells) for r in rows) - size) > 0:
@@ -174,7 +180,7 @@ def _under_header(panel: _Panel) -> tuple[list[Row], list[str]]:
             f"the rows have {counted(n_extra, 'entry', 'entries')} too many for a square matrix; "
             f"remove the columns that name no row, among {listed(others)}"
         )
-    if numbers_columns(Row(0, header)) or header[-1:] == ["1"]:
+    if is_numbered_header(Row(0, header)) or header[-1:] == ["1"]:
         is_keyed = all(map(_ORDINAL.match, labels))
         return rows, [_ORDINAL.sub("", label, count=1) if is_keyed else label for label in labels]
     names = header[-size:]

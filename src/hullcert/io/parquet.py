@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from hullcert.core import Array, require_memory
-from hullcert.core.digits import counted
+from hullcert.core.digits import counted, listed
+from hullcert.core.packages import import_optional
 from hullcert.io import limits
 from hullcert.io.cells import clean_name
-from hullcert.io.libraries import library, reading
+from hullcert.io.libraries import reading
 from hullcert.io.rows import Row, Verbatim
-from hullcert.io.text import listed
 from hullcert.marginals.columns import Column, read_column
 
 MAGIC = b"PAR1\x15"
@@ -39,7 +39,7 @@ _HOLDS = {  # by the start of Arrow's name for a type
 
 
 def parts_of(folder: Path) -> list[Path]:
-    """The files of a table that Spark, Dask or pandas wrote in parts. None in any other folder."""
+    """The files of a table that Spark, Dask or pandas wrote in parts, or [] if none is Parquet."""
     parts = _visible_files(folder)
     for part in parts:
         with part.open("rb") as stream:
@@ -55,12 +55,13 @@ def parts_of(folder: Path) -> list[Path]:
 class Parquet:
     """A table whose columns are read on request. Any index of pandas comes first, as in CSV.
 
-    `keys` are its names as stored, and `names` as a header's are read.
-    `holds` says what each column holds, in the words of `_HOLDS`, or "nested values".
+    `keys` has the column names as stored, and `names` the same after `clean_name`. `holds` says
+    what each column holds: a key of `_HOLDS`, or "nested values". The first `n_index` are the
+    index.
     """
 
     def __init__(self, parts: Sequence[bytes | Path], folder: Path = Path()) -> None:
-        self._arrow = library("pyarrow", "Parquet")
+        self._arrow = import_optional("pyarrow", "reading Parquet")
         self._parts = list(parts)
         self._metadata = [self._open(part).metadata for part in parts]
         with reading(_KIND):
@@ -79,7 +80,7 @@ class Parquet:
             raise ValueError("there is a header, but no row below it")
 
     def columns(self, chosen: Sequence[int], spelled: Collection[int] = ()) -> list[Column]:
-        """The `chosen` columns with their types, or as text if they are among the `spelled`."""
+        """The `chosen` columns with their types, but those in `spelled` converted to text."""
         arrays = self._read(chosen, _VALUE_BYTES)
         with reading(_KIND):
             return [
@@ -88,7 +89,7 @@ class Parquet:
             ]
 
     def rows(self, places: Array | None = None) -> list[Row]:
-        """The names, then the rows at `places` or all of them, with every cell spelled."""
+        """The names, then the rows at `places` or all of them, with every cell as text."""
         every, columns = range(len(self.names)), []
         arrays = self._read(every, _SPELLED_BYTES if places is None else _VALUE_BYTES)
         with reading(_KIND):
@@ -113,11 +114,13 @@ class Parquet:
         require_memory(n_bytes, size, "use fewer rows or columns")
 
     def _open(self, part: bytes | Path, **options: Any) -> Any:
+        parquet = import_optional("pyarrow.parquet", "reading Parquet")
         source = self._arrow.BufferReader(part) if isinstance(part, bytes) else str(part)
         with reading(_KIND if isinstance(part, bytes) else f"folder's part {part.name}"):
-            return library("pyarrow.parquet", "Parquet").ParquetFile(source, **options)
+            return parquet.ParquetFile(source, **options)
 
     def _unified(self, schemas: list[Any]) -> Any:
+        """The schema of all the parts, which must have the same columns."""
         if len(schemas) == 1:
             return schemas[0]
         names = [{name for name in own.names if _UNNAMED not in name} for own in schemas]
@@ -137,7 +140,7 @@ class Parquet:
         return self._arrow.table(columns)
 
     def _read(self, chosen: Sequence[int], cell_bytes: int) -> list[Any]:
-        """Text comes as a dictionary, so that a long value costs no more for being repeated."""
+        """The `chosen` columns in Arrow. Text is dictionary-encoded, so repeats take no memory."""
         names = [self._fields[k].name for k in chosen]
         self.require_room(len(chosen), cell_bytes, self._unpacked_bytes(set(names)))
         coded = {self._fields[k].name for k in chosen if self.holds[k] in ("text", "bytes")}
@@ -159,12 +162,12 @@ class Parquet:
             return [table.column(self._position(table, k)) for k in chosen]
 
     def _position(self, table: Any, k: int) -> int:
-        """Of column `k` among those that were read. Two may have one name."""
+        """Where column `k` is in `table`, which may have several columns of that name."""
         places: list[int] = table.schema.get_all_field_indices(name := self._fields[k].name)
         return places[sum(own.name == name for own in self._fields[:k]) if places[1:] else 0]
 
     def _unpacked_bytes(self, names: set[str]) -> int:
-        """What long values and lists take beyond one cell a row."""
+        """The memory that strings and lists in these columns need beyond one cell a row."""
         groups = (own.row_group(k) for own in self._metadata for k in range(own.num_row_groups))
         chunks = ((own.num_rows, own.column(k)) for own in groups for k in range(own.num_columns))
         return sum(
@@ -175,21 +178,21 @@ class Parquet:
         )
 
     def _text(self, k: int, array: Any) -> Any:
+        """`array`, which is column `k`, converted to strings."""
         if self.holds[k] == "text":
             return array
         if self.holds[k] not in ("numbers", "flags", "dates"):
             cells = array.to_pylist()
             if self.holds[k] == "periods":  # which are stored as counts since 1970
-                period = functools.partial(
-                    library("pandas", "periods").Period, freq=_unit(self._fields[k])
-                )
+                pandas = import_optional("pandas", "reading periods")
+                period = functools.partial(pandas.Period, freq=_frequency(self._fields[k]))
                 cells = [c if c is None else period(ordinal=c) for c in cells]
             return self._arrow.chunked_array([[c if c is None else str(c) for c in cells]], "str")
         is_real = self._arrow.types.is_floating(array.type)
         return (array.cast("double") if is_real else array).cast("str")
 
     def _column(self, array: Any, k: int) -> Column:
-        """Of a dictionary, only the distinct values go through `read_column`."""
+        """`array` as a `Column`. Of a dictionary, only the distinct values are converted."""
         arrow, stated = self._arrow, self._fields[k].type
         if not arrow.types.is_dictionary(array.type) or array.null_count == len(array):
             is_half = arrow.types.is_float16(array.type)
@@ -199,7 +202,8 @@ class Parquet:
             indices = chunk.indices.cast("int64").fill_null(-1).to_numpy()
             places.append(np.where(indices < 0, -1, indices + start))
             start += len(chunk.dictionary)
-        if arrow.types.is_dictionary(stated):  # a category, and no plain text
+        # A categorical column, and not text that `_read` encoded.
+        if arrow.types.is_dictionary(stated):
             # An older polars marks an Enum in the field's metadata alone.
             is_enum = any(key.startswith(b"_PL_ENUM") for key in self._fields[k].metadata or ())
             ordered = stated.ordered or is_enum
@@ -212,7 +216,10 @@ class Parquet:
 
 
 def _visible_files(folder: Path) -> list[Path]:
-    """In the order of their numbers, so that part.2 comes before part.10."""
+    """The files that are not hidden, with those in folders such as year=2020.
+
+    They are sorted by their numbers, so that part.2 comes before part.10.
+    """
 
     def numbered(path: Path) -> str:
         return re.sub(r"\d+", lambda digits: digits[0].zfill(30), path.name)
@@ -235,19 +242,19 @@ def _folder_keys(part: Path, folder: Path) -> dict[str, str | None]:
 
 
 def _index_names(schema: Any) -> list[str]:
-    """An index that only counts the rows is described, and not stored."""
+    """The columns that hold pandas' index. A `RangeIndex` is not stored, so has none."""
     described = (schema.pandas_metadata or {}).get("index_columns", ())
     return [name for name in described if isinstance(name, str)]
 
 
-def _unit(field: Any) -> Any:
-    """Of a column of periods."""
+def _frequency(field: Any) -> Any:
+    """The frequency of a column of pandas' periods."""
     stated = (field.metadata or {}).get(b"ARROW:extension:metadata")
     return json.loads(stated)["freq"] if stated else field.type.freq
 
 
 def _holds(field: Any) -> str:
-    """Unless pandas has been imported, its own types show only in the field's metadata."""
+    """What a column holds. Until pandas is imported, its types show only in the metadata."""
     kind = field.type.value_type if hasattr(field.type, "index_type") else field.type
     stated = (field.metadata or {}).get(b"ARROW:extension:name", b"").decode(errors="replace")
     names = (getattr(kind, "extension_name", stated), str(getattr(kind, "storage_type", kind)))

@@ -6,10 +6,9 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from hullcert.core import require_memory
-from hullcert.core.digits import counted
+from hullcert.core.digits import counted, quoted
 from hullcert.io import limits
 from hullcert.io.cells import is_number
-from hullcert.io.text import shorten
 
 WHITESPACE = " "
 
@@ -29,29 +28,31 @@ class Row(NamedTuple):
 
 
 class Verbatim(str):
-    """A cell that is known to be a value or a name, whatever it begins with."""
+    """A cell that is known to be a value or a name, so a leading # does not make it a comment."""
 
     __slots__ = ()
 
 
 def split_rows(lines: Iterable[str], delimiter: str, first: int = 1) -> Iterator[Row]:
-    """The rows of `lines`, without blank ones. No line is taken before a row needs it."""
+    """The rows of `lines`, numbered from `first`, without blank ones. It never reads ahead."""
     if delimiter == WHITESPACE:
         for line, content in enumerate(lines, start=first):
             if cells := _quoted_words(content) if '"' in content else content.split():
                 yield Row(line, cells)
         return
-    line, is_spent = first, False
+    line, is_exhausted = first, False
 
     def ended() -> Iterator[str]:
-        nonlocal is_spent
+        nonlocal is_exhausted
         yield from (content + "\n" for content in lines)
-        is_spent = True  # a row that comes after this was cut off within quotes
+        is_exhausted = True  # a row that comes after this was cut off within quotes
 
     reader = csv.reader(ended(), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
-            if is_spent or (first + reader.line_num > line + 1 and _hides_rows(cells, delimiter)):
+            if is_exhausted or (
+                first + reader.line_num > line + 1 and _hides_rows(cells, delimiter)
+            ):
                 raise ValueError(
                     f"line {line} has a quotation mark that is not closed on that line"
                 )
@@ -96,13 +97,13 @@ def first_rows(rows: Iterable[Row]) -> list[Row]:
 
 
 def filled_rows(text: str, delimiter: str) -> list[Row]:
-    """All the rows of `text`, `trimmed`."""
+    """All the rows of `text`, after `trimmed`."""
     require_memory(10 * len(text), "this file", "check that it is the one you meant")
     return trimmed(split_rows(split_lines(text), delimiter))
 
 
 def trimmed(rows: Iterable[Row]) -> list[Row]:
-    """Without fillers, the columns that are wholly empty, and empty cells at the ends of rows."""
+    """`rows` without fillers, empty columns, and empty cells at the ends of rows."""
     rows = [row for row in rows if not is_filler(row)]
     for _, cells in rows:
         while not cells[-1].strip():
@@ -115,7 +116,10 @@ def trimmed(rows: Iterable[Row]) -> list[Row]:
 
 
 def pattern_lengths(rows: Iterable[Row]) -> frozenset[int]:
-    """The lengths of patterns such as ``-+-``. Among those, ``---`` is one more, and no rule."""
+    """The lengths of cells such as ``-+-``, which give the signs of a factorial design's run.
+
+    A cell such as ``---`` of one of these lengths is then a run too, and not a ruled line.
+    """
     cells = (cell.strip() for row in rows if not is_filler(row) for cell in row.cells)
     return frozenset(len(cell) for cell in cells if "+" in cell and _PATTERN.fullmatch(cell))
 
@@ -139,35 +143,34 @@ def is_comment(row: Row) -> bool:
 
 
 def as_data(row: Row) -> Row:
-    """`row`, which is then no comment."""
+    """`row`, marked so that it is not taken for a comment."""
     return Row(row.line, [Verbatim(row.cells[0]), *row.cells[1:]])
 
 
 def has_number_sign(header: Row) -> bool:
-    """Whether its # belongs to the first name, as in '# of kids', and does not mark the line."""
+    """Whether the header's leading # is part of a name, as in '# of kids', and not a comment."""
     first, *rest = map(str.strip, header.cells)
     return first.lower().startswith("# of ") or (first != "#" and any(n[:2] == "# " for n in rest))
 
 
-def quote(row: Row) -> str:
+def excerpt(row: Row) -> str:
     """The start of `row`, for a message."""
-    return shorten(" ".join(" ".join(row.cells[:40]).split()))
+    return quoted(" ".join(" ".join(row.cells[:40]).split()))
 
 
 def note_skipped(rows: Sequence[Row], why: str, notes: list[str]) -> None:
-    """Tell of `rows` that were not read, if there are any."""
+    """Add a note on the `rows` that were not read, if there are any."""
     if rows:
         which = "line" if len(rows) == 1 else "the first is line"
-        notes.append(
-            f"skipped {counted(len(rows), 'line')} {why} ({which} {rows[0].line}: {quote(rows[0])})"
-        )
+        example = f"{which} {rows[0].line}: {excerpt(rows[0])}"
+        notes.append(f"skipped {counted(len(rows), 'line')} {why} ({example})")
 
 
 def _quoted_words(content: str) -> list[str]:
-    return [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(content)]
+    return [bare or inner.replace('""', '"') for inner, bare in _WORD.findall(content)]
 
 
 def _hides_rows(cells: list[str], delimiter: str) -> bool:
-    """A cell may span lines, but a stray quotation mark must not swallow rows."""
+    """Whether a quoted cell that spans lines holds rows of data, as after a stray quote."""
     swallowed = (part.split(delimiter) for cell in cells for part in cell.split("\n")[1:])
     return any(len(parts) >= len(cells) and any(map(is_number, parts)) for parts in swallowed)

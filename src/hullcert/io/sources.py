@@ -28,7 +28,7 @@ _COMPRESSED: dict[bytes, Any] = {
     rb"\xfd7zXZ\x00": lzma.open,
 }
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError)
-_MARKS = {  # UTF-32 comes first, as its mark begins with that of UTF-16
+_BYTE_ORDER_MARKS = {  # UTF-32 comes first, as its mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
     codecs.BOM_UTF16_LE: "utf-16-le",
@@ -114,7 +114,7 @@ def text_blocks(stream: Stream, encoding: str | None, notes: list[str]) -> Itera
 
 
 def _count_lines(text: str) -> int:
-    # Several times as fast as str.count, which would take a tenth of a large table's time.
+    # Faster than str.count, which is a noticeable part of reading a large table.
     return int(np.count_nonzero(np.frombuffer(text.encode(errors="replace"), np.uint8) == 0x0A))
 
 
@@ -129,17 +129,18 @@ def _byte_blocks(stream: Any) -> Iterator[bytes]:
 
 
 def _decoded(blocks: Iterator[bytes], encoding: str | None) -> Iterator[str]:
-    """Without a known encoding, bytes that are not UTF-8 become lone surrogates."""
+    """Decode `blocks`. Without a known encoding, bytes that are not UTF-8 become surrogates."""
     first, line = next(blocks, b""), 1
-    # A command has one encoding option for all its files, and what it writes has this mark.
-    chosen = None if first.startswith(codecs.BOM_UTF8) else encoding or _marked_encoding(first)
+    # A UTF-8 byte-order mark overrides `encoding`: the command applies one --encoding to all its
+    # inputs, and one of them may be a file that it wrote itself.
+    chosen = None if first.startswith(codecs.BOM_UTF8) else encoding or _evident_encoding(first)
     try:
         b"a".decode(chosen or "utf-8", "ignore")  # refuses codecs that are not for text
         name = codecs.lookup(chosen or "utf-8").name
     except LookupError:
         raise ValueError(f"{chosen!r} is not a known text encoding") from None
     if name in ("utf-16", "utf-32"):  # their own decoders insist on a mark
-        name += "-be" if (_marked_encoding(first) or "").endswith("be") else "-le"
+        name += "-be" if (_evident_encoding(first) or "").endswith("be") else "-le"
     decoder = codecs.getincrementaldecoder(name)("strict" if chosen else "surrogateescape")
     for block in itertools.chain([first], blocks, [b""]):
         try:
@@ -152,6 +153,8 @@ def _decoded(blocks: Iterator[bytes], encoding: str | None) -> Iterator[str]:
 
 
 def _whole_lines(pieces: Iterator[str]) -> Iterator[str]:
+    """Regroup `pieces` into blocks of whole lines, each of which ends in a line feed."""
+
     def unified(text: str) -> str:
         for end in ("\r\r\n", "\r\n", "\r"):
             text = text.replace(end, "\n") if "\r" in text else text
@@ -168,8 +171,9 @@ def _whole_lines(pieces: Iterator[str]) -> Iterator[str]:
         yield unified(last).removesuffix("\n") + "\n"
 
 
-def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
+def _evident_encoding(content: bytes) -> str | None:
+    """The encoding that a byte-order mark, zero bytes or an XML declaration shows, if any."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if content.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows as a zero in every other byte.

@@ -1,10 +1,9 @@
 """Finds the labels and the rows of a square matrix in text."""
 
-from hullcert.core.digits import counted
+from hullcert.core.digits import counted, listed
 from hullcert.io.cells import clean_name, is_number, is_text, parse_cell
-from hullcert.io.panels import has_entries, named_rows, note_beside, numbers_columns, split_label
+from hullcert.io.panels import has_entries, is_numbered_header, named_rows, note_beside, split_label
 from hullcert.io.rows import Row, as_data, has_number_sign, is_comment, note_skipped
-from hullcert.io.text import listed
 
 _MOST_TITLES = 20  # above the matrix, or beside it
 
@@ -13,15 +12,15 @@ def labelled_rows(
     rows: list[Row], is_spaced: bool, notes: list[str]
 ) -> tuple[list[Row], list[str] | None]:
     """The rows of a square matrix without their labels, in the header's order, and the labels."""
-    rows = _with_marked_labels(rows)
+    rows = _with_hash_labels(rows)
     note_skipped([row for row in rows if is_comment(row)], "of comment", notes)
     rows = [row for row in rows if not is_comment(row)]
-    rows = _from_repeated_labels(rows, notes)
+    rows = _without_leading_columns(rows, notes)
     filled = [k for k, row in enumerate(rows) if has_entries(row)]
     if not filled:
         raise ValueError("no row of numbers was found")
     start, end = filled[0], filled[-1] + 1
-    below = filled[1:] if numbers_columns(rows[start]) else filled
+    below = filled[1:] if is_numbered_header(rows[start]) else filled
     is_named = [bool(split_label(rows[k], is_spaced)[0]) for k in below]
     if is_named and is_named[0] and (all(is_named) or sum(is_named) > 1):
         return named_rows(rows, is_spaced, notes)
@@ -30,7 +29,8 @@ def labelled_rows(
         widths = {len(row.cells) for row in rows[start - 1 : end]}
         is_numbered = any(len(row.cells) > end - start for row in rows[start:end]) or (
             [row.cells[0] for row in rows[start:end]] == rows[start - 1].cells[start - end :]
-            and widths != {end - start}  # else the first column only happens to count
+            # In a full square, the first column is entries that happen to match.
+            and widths != {end - start}
         )
     else:
         is_numbered = start > 0 and _are_numbered(rows[start:end], rows[start - 1])
@@ -64,7 +64,7 @@ def are_positions(labels: list[str], count: int) -> bool:
 
 
 def are_row_labels(names: list[str], rows: list[Row]) -> bool:
-    """Whether `names` differ, and each begins its row, as 2020 or as 2020.0."""
+    """Whether `names` are distinct, and each begins its own row. 2020 matches 2020.0."""
 
     def key(cell: str) -> float | str:
         return parse_cell(cell)[0] if is_number(cell) else cell.strip()
@@ -74,25 +74,26 @@ def are_row_labels(names: list[str], rows: list[Row]) -> bool:
 
 
 def is_numeric_header(row: Row, below: list[Row]) -> bool:
-    """Whether `row` numbers the columns: as 0, 1, 2 or 1, 2, 3, as the rows are, or as years."""
+    """Whether `row` names the columns by numbers: positions, the rows' labels, or codes."""
     cells = [cell.strip() for cell in row.cells]
     corner, names = cells[: -len(below)], cells[-len(below) :]
     if len(below) < 2 or len(corner) > 1 or any(map(is_number, corner)):
         return False
     are_labels = are_row_labels(names, below)
-    # Any symmetric matrix with an empty diagonal has that shape too.
+    # A symmetric matrix with an empty diagonal also has a first row equal to its first column, so
+    # labels need more evidence: a number on the diagonal, or a name that is no correlation.
     has_diagonal = any(map(is_number, below[0].cells[1:2])) or not all(
         abs(parse_cell(name)[0]) <= 1 for name in names
     )
-    # No first row of a matrix is like this, and without it the rest is square.
+    # Distinct integers above 1 are names too, if the rows below form a square without them.
     are_codes = all(name.isdecimal() and parse_cell(name)[0] > 1 for name in names)
     is_spare = len(set(names)) == len(cells) == len(below) == max(len(r.cells) for r in below)
     is_counted = are_positions(names, len(below))
     return is_counted or (are_labels and has_diagonal) or (are_codes and is_spare)
 
 
-def _with_marked_labels(rows: list[Row]) -> list[Row]:
-    """`rows`, where those that begin with a label such as '# of kids' are no comments."""
+def _with_hash_labels(rows: list[Row]) -> list[Row]:
+    """`rows`, with those that begin with a label such as '# of kids' marked as data."""
     if not any(map(is_comment, rows)):
         return rows
     names = {cell.strip() for row in rows for cell in row.cells[1:] if "# " in cell}
@@ -105,8 +106,11 @@ def _with_marked_labels(rows: list[Row]) -> list[Row]:
     return [as_data(row) if len(row.cells) > 1 and is_labelled(row) else row for row in rows]
 
 
-def _from_repeated_labels(rows: list[Row], notes: list[str]) -> list[Row]:
-    """Where a later column repeats the names above the matrix, what is left of it is no part."""
+def _without_leading_columns(rows: list[Row], notes: list[str]) -> list[Row]:
+    """`rows` without any columns of numbers that stand left of the row labels.
+
+    The labels are found as a later column that repeats the last names of the header.
+    """
     for k, header in enumerate(rows[:_MOST_TITLES]):
         names = [cell.strip() for cell in header.cells]
         below = [cell.strip() for row in rows[k + 1 : k + 2] for cell in row.cells]
@@ -132,4 +136,5 @@ def _are_numbered(rows: list[Row], header: Row) -> bool:
 
 
 def _is_bare(row: Row) -> bool:
+    """Whether every cell is empty or a sign for a missing value."""
     return not any(is_text(cell) or is_number(cell) for cell in row.cells)

@@ -11,10 +11,11 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, TypeAlias
 
 from hullcert.core import require_memory
+from hullcert.core.digits import listed
+from hullcert.core.packages import import_optional
 from hullcert.io import limits
-from hullcert.io.libraries import library, reading
+from hullcert.io.libraries import reading
 from hullcert.io.rows import Row, Verbatim
-from hullcert.io.text import listed
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 MAGIC = (_ZIP, _OLE)
@@ -25,7 +26,7 @@ _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
 _AWAITS_CALCULATION = re.compile(rb"fullCalcOnLoad=[\"'](?:1|true)")
 _CELL_BYTES, _BLANK_BYTES = 250, 40  # of memory, until the table is built
 _BYTES_PER_XML_BYTE = 8  # a cell takes at least 30 bytes of XML
-_WIDEST_GAP = 100  # of empty columns; nobody counts positions across more
+_WIDEST_GAP = 100  # of empty columns that is kept, so that columns can be chosen by position
 
 _Cells: TypeAlias = Iterator[tuple[int, int, Any]]  # row from 1, column from 0, and value
 
@@ -43,7 +44,7 @@ class Moment(str):
 
 
 class Uncalculated(str):
-    """A formula with no result. It is spelled as a number, which is how it looks in a layout."""
+    """A formula with no stored result. It reads "0", so the layout treats it as a number."""
 
     __slots__ = ()
 
@@ -57,7 +58,7 @@ class Sheet(NamedTuple):
 def read_sheet(content: bytes, name: str | None) -> Sheet:
     """The sheet of that `name`, or the only one that holds data."""
     with reading(_KIND):
-        sheets = _old_sheets(content) if content.startswith(_OLE) else _new_sheets(content)
+        sheets = _xls_sheets(content) if content.startswith(_OLE) else _xlsx_sheets(content)
         names = [name] if name in sheets else list(sheets)
         filled = [own for own in names if len(sheets) == 1 or next(sheets[own](), None)]
     if name not in sheets and (name is not None or len(filled) > 1):
@@ -93,7 +94,11 @@ def _spelled(value: Any) -> str:
 
 
 def _padded(rows: dict[int, dict[int, str]]) -> list[Row]:
-    """A stray cell far to the right does not bring thousands of columns with it."""
+    """The rows, filled to one length with empty cells.
+
+    A very wide run of empty columns shrinks to one, so that a stray cell far to the right does not
+    add thousands.
+    """
     columns: list[int] = []
     for before, k in itertools.pairwise([-1, *sorted(set().union(*rows.values()))]):
         columns += range(before + 1 if k - before <= _WIDEST_GAP else k - 1, k + 1)
@@ -108,8 +113,8 @@ def _is_filled(value: Any) -> bool:
     return bool(value.strip()) if isinstance(value, str) else value is not None
 
 
-def _old_sheets(content: bytes) -> dict[str, Callable[[], _Cells]]:
-    xlrd = library("xlrd", "an Excel workbook")
+def _xls_sheets(content: bytes) -> dict[str, Callable[[], _Cells]]:
+    xlrd = import_optional("xlrd", "reading an Excel workbook")
     book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
 
     def value(cell: Any) -> Any:  # dates, flags and errors are all held as numbers
@@ -127,7 +132,7 @@ def _old_sheets(content: bytes) -> dict[str, Callable[[], _Cells]]:
     return {sheet.name: functools.partial(cells, sheet) for sheet in book.sheets()}
 
 
-def _new_sheets(content: bytes) -> dict[str, Callable[[], _Cells]]:
+def _xlsx_sheets(content: bytes) -> dict[str, Callable[[], _Cells]]:
     archive = zipfile.ZipFile(io.BytesIO(content))
     if "xl/workbook.xml" not in archive.namelist():
         raise ValueError("it is not an .xlsx file; unpack it, or save the data as .xlsx or CSV")
@@ -140,27 +145,32 @@ def _new_sheets(content: bytes) -> dict[str, Callable[[], _Cells]]:
     settings = archive.read("xl/workbook.xml")
     if b"purl.oclc.org/ooxml/spreadsheetml" in settings:
         raise ValueError("it is in the Strict Open XML format; save it as an Excel Workbook or CSV")
-    load = library("openpyxl", "an Excel workbook").load_workbook
+    load = import_optional("openpyxl", "reading an Excel workbook").load_workbook
     # openpyxl gives either the formulas or their results.
     results = load(io.BytesIO(content), read_only=True, data_only=True)
     has_formulas = any(_FORMULA.search(archive.read(part)) for part in parts)
     formulas = load(io.BytesIO(content), read_only=True) if has_formulas else None
     is_stale = bool(_AWAITS_CALCULATION.search(settings))
     return {
-        own.title: functools.partial(_new_cells, own, formulas and formulas[own.title], is_stale)
+        own.title: functools.partial(_xlsx_cells, own, formulas and formulas[own.title], is_stale)
         for own in results.worksheets
     }
 
 
-def _new_cells(results: Any, formulas: Any, is_stale: bool) -> _Cells:
-    """A writer that cannot calculate stores no result, or stores 0 and marks the book stale."""
+def _xlsx_cells(results: Any, formulas: Any, is_stale: bool) -> _Cells:
+    """The filled cells, with `Uncalculated` for each formula that has no result.
+
+    A program that cannot calculate either stores no result, or stores 0 and marks the workbook for
+    recalculation, which `is_stale` tells.
+    """
     written = _stored(formulas) if formulas else ()
     places = {(line, k) for line, k, cell in written if cell.data_type == "f"}
     zeros, calculated = list[tuple[int, int, Any]](), set[int]()
     for line, k, cell in _stored(results):
         value = _ERROR if cell.data_type == "e" else cell.value
         if (line, k) in places:
-            if value is None and cell.data_type != "str":  # which is the result ""
+            # An empty cell of type "str" is the result "".
+            if value is None and cell.data_type != "str":
                 value = Uncalculated(0)
             elif is_stale and value == 0 and cell.data_type != "b":
                 zeros.append((line, k, value))
@@ -168,13 +178,13 @@ def _new_cells(results: Any, formulas: Any, is_stale: bool) -> _Cells:
                 calculated.add(k)
         if _is_filled(value):
             yield line, k, value
-    # Such a writer may have been given the results, and some of those may be 0.
+    # It may also have been given the results, so a 0 is trusted if its column has other results.
     yield from ((line, k, Uncalculated(0)) for line, k, _ in zeros if k not in calculated)
 
 
 def _stored(sheet: Any) -> _Cells:
     """The cells that the file has, without the thousands that openpyxl may put between them."""
-    absent = library("openpyxl.cell.read_only", "an Excel workbook").EMPTY_CELL
+    absent = import_optional("openpyxl.cell.read_only", "reading an Excel workbook").EMPTY_CELL
     sheet.reset_dimensions()  # some writers state them wrongly
     for line, row in enumerate(sheet.rows, start=1):
         for cell in filter(functools.partial(operator.is_not, absent), row) if row else ():

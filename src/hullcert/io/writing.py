@@ -1,6 +1,5 @@
 """Writes draws, a batch at a time: as delimited text, as a NumPy array, or as Parquet."""
 
-import importlib
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import IO, Any, TypeAlias
@@ -9,6 +8,7 @@ import numpy as np
 
 from hullcert._kernels.row_writer import NUMBER_BYTES, write_rows
 from hullcert.core import Array
+from hullcert.core.packages import import_optional
 from hullcert.marginals.bins import run_starts
 from hullcert.marginals.column_types import ColumnType, Entries
 from hullcert.marginals.columns import ORDERED, UNORDERED
@@ -36,7 +36,8 @@ def write_delimited(
     _write_header(stream, names, delimiter, is_ascii)
     for values in batches:
         cells, spelled = values.astype(np.float64), dict[int, list[str]]()
-        # Doubles hold such numbers, and are written without an exponent where integers would be.
+        # The kernel writes doubles. Long integers and long doubles would lose digits or gain an
+        # exponent there, so Python converts those to text.
         limit = (
             np.inf if values.dtype.char in "dfe" else _SHORT_INTEGER * (values.dtype.kind == "i")
         )
@@ -51,7 +52,7 @@ def write_delimited(
 def write_columns(
     stream: IO[bytes], batches: Iterable[Batch], names: Sequence[str], delimiter: str
 ) -> None:
-    """The same for columns of any type. A gap is an empty cell."""
+    """As `write_delimited`, for columns of any type. A gap is an empty cell."""
     finest: list[Array] = [np.zeros(0, np.int64)] * len(names)
     for number, columns in enumerate(batches):
         if number == 0:
@@ -60,21 +61,22 @@ def write_columns(
         cells, spelled = np.empty((len(columns[0][0][0]), len(names))), dict[int, list[str]]()
         for k, ((values, present), kind) in enumerate(columns):
             distinct, places = np.unique(values[present], return_inverse=True)
-            if kind.kind == "datetime":  # written as finely as in the batches before
+            if kind.kind == "datetime":  # show at least the resolution that earlier batches showed
                 texts = kind.texts(both := np.append(distinct, finest[k]))[: len(distinct)]
                 finest[k] = np.gcd.reduce(both, keepdims=True)
             else:
                 texts = kind.texts(distinct)
             if kind.kind != "number":
                 texts = [_as_text(text, delimiter) for text in texts]
-            spelled[k] = [*texts, '""' * (len(names) == 1)]  # or the line would be skipped
+            # A gap in a table of one column is quoted, since readers skip a blank line.
+            spelled[k] = [*texts, '""' * (len(names) == 1)]
             cells[:, k] = len(texts)
             cells[present, k] = places
         _write_rows(stream, cells, spelled, delimiter)
 
 
 def write_array(stream: IO[bytes], batches: Iterable[Array], n_rows: int) -> None:
-    """As `numpy.save` would write them, joined."""
+    """Write the batches as one .npy array of `n_rows` rows."""
     for number, values in enumerate(batches):
         if number == 0:
             descr, shape = np.lib.format.dtype_to_descr(values.dtype), (n_rows, values.shape[1])
@@ -84,20 +86,19 @@ def write_array(stream: IO[bytes], batches: Iterable[Array], n_rows: int) -> Non
 
 
 def import_parquet() -> tuple[Any, Any]:
-    try:
-        return importlib.import_module("pyarrow"), importlib.import_module("pyarrow.parquet")
-    except ImportError:
-        raise ImportError("writing Parquet needs pyarrow: pip install pyarrow") from None
+    """The modules `pyarrow` and `pyarrow.parquet`."""
+    purpose = "writing Parquet"
+    return import_optional("pyarrow", purpose), import_optional("pyarrow.parquet", purpose)
 
 
 def write_parquet(stream: IO[bytes], batches: Iterable[Batch], names: Sequence[str]) -> None:
-    """Each batch is a row group."""
+    """Write each batch as a row group."""
     arrow, parquet = import_parquet()
     tables = (
         arrow.table([_arrow_column(arrow, *own) for own in batch], list(names)) for batch in batches
     )
     table = next(tables)
-    # A dictionary of doubles that never repeat would be built and dropped for each group.
+    # Doubles that rarely repeat get no dictionary, which Arrow would build and then discard.
     repeating = [
         field.name
         for field, column in zip(table.schema, table.slice(0, 1000).columns, strict=True)
@@ -110,13 +111,14 @@ def write_parquet(stream: IO[bytes], batches: Iterable[Batch], names: Sequence[s
 
 
 def _arrow_column(arrow: Any, entries: Entries, kind: ColumnType) -> Any:
-    """Its type depends on `kind` alone, so that all batches agree."""
+    """A column in Arrow. Its type depends on `kind` alone, so that all batches agree."""
     values, present = entries
     gaps = None if present.all() else ~present
     if kind.labels is not None:
         try:
             labels = arrow.array(kind.labels)
-        except (arrow.ArrowException, TypeError, OverflowError):  # Parquet has no such column
+        # Labels of mixed types fit no Arrow type.
+        except (arrow.ArrowException, TypeError, OverflowError):
             labels = arrow.array(list(map(str, kind.labels)))
         codes = arrow.array(values.astype(np.int32), mask=gaps)
         if kind.dtype in (ORDERED, UNORDERED) and arrow.types.is_string(labels.type):
@@ -138,7 +140,7 @@ def _arrow_column(arrow: Any, entries: Entries, kind: ColumnType) -> Any:
 
 
 def _write_header(stream: IO[bytes], names: Sequence[str], delimiter: str, is_ascii: bool) -> None:
-    """`is_ascii` tells of the cells that will follow."""
+    """Write the row of names. `is_ascii` says whether all the later cells will be ASCII."""
     header = delimiter.join(_as_text(name, delimiter) for name in names) + "\n"
     # Excel takes a file without a byte-order mark to be in a legacy code page.
     stream.write(header.encode("utf-8" if is_ascii and header.isascii() else "utf-8-sig"))
@@ -147,7 +149,7 @@ def _write_header(stream: IO[bytes], names: Sequence[str], delimiter: str, is_as
 def _write_rows(
     stream: IO[bytes], cells: Array, spelled: Mapping[int, Sequence[str]], delimiter: str
 ) -> None:
-    """A column that is `spelled` holds places in its list of texts. This changes `cells`."""
+    """Write `cells`, which it overwrites. A column in `spelled` holds indices of its texts."""
     words, widths = list[bytes](), np.full(cells.shape[1], NUMBER_BYTES)
     for k, texts in spelled.items():
         own = [text.encode(errors="replace").replace(b"\0", b"") for text in texts]
@@ -164,9 +166,10 @@ def _write_rows(
 
 
 def _as_text(text: str, delimiter: str) -> str:
-    """A spreadsheet would run a cell that begins like a formula, unless an apostrophe leads.
+    """`text` as a cell, after an apostrophe if a spreadsheet would run it as a formula.
 
-    Quotes also keep outer spaces, and a semicolon, at which some spreadsheets would begin a cell.
+    It is also quoted if it has outer spaces, or a semicolon or tab, at which some spreadsheets
+    split.
     """
     text = "'" + text if _FORMULA.match(text) else text
     is_plain = (

@@ -10,14 +10,14 @@ from hullcert.exact import RationalArray
 from hullcert.exact.rounding import rounded
 
 _FIRST_ENTRIES = 2**17  # a megabyte, so that a small set never has to grow
-_GROWTH = 4  # untouched pages cost nothing, and copying does
-_ALWAYS_ACCEPT = -1.0  # as the kernel's tol
-_PANEL_ROWS = 96  # fewer leave BLAS short of its speed, and more leave too much to plain loops
+_GROWTH = 4  # generous, since pages that are never touched cost nothing, and copying does
+_ALWAYS_ACCEPT = -1.0  # the kernel accepts any vector under a negative tol
+_PANEL_ROWS = 96  # with fewer, BLAS is slow; with more, the plain loops dominate
 _PANEL_ENTRIES = 2**21  # keeps a panel of very long vectors small, and Ctrl-C prompt
 
 
 class FloatEchelon:
-    """Owns the kernel's arrays, which always have one spare row for the candidate."""
+    """Owns the kernel's arrays, which always have one spare row for the vector being tested."""
 
     def __init__(self, dimension: int, dtype: type[np.floating[Any]], tol: float) -> None:
         self.dtype = np.dtype(dtype)
@@ -56,9 +56,10 @@ class FloatEchelon:
     def add_leading(self, rows: Array) -> tuple[int, list[int]]:
         """`add` the first few rows. Returns how many were tried, and which of them were kept."""
         dimension = len(self.order)
-        # Under a tolerance as small as rounding, the order of the operations would decide.
+        # A panel needs BLAS, so double. It also rounds in another order than `add`, which would
+        # change the answer if `tol` were as small as the rounding.
         if self.dtype != np.float64 or self.tol < dimension * np.finfo(np.float64).eps:
-            return 1, [0] * self.add(rows[0])
+            return 1, [0] if self.add(rows[0]) else []
         panel = rows[: min(_PANEL_ROWS, 1 + _PANEL_ENTRIES // dimension)]
         if len(self._reduced) <= min(self.count + len(panel), dimension):
             self._grow(max(_GROWTH * len(self._reduced), self.count + len(panel) + 1))

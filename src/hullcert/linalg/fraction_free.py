@@ -11,8 +11,8 @@ from hullcert.exact import RationalArray
 class IntegerEchelon:
     """Bareiss's elimination (1968): each entry is a minor of the input, so each division is exact.
 
-    A row is the reduced vector followed by its expansion over the vectors added up to it, each of
-    which has been multiplied by its denominator.
+    Each vector is first multiplied by its common denominator. A stored row holds the reduced
+    vector, and then its coefficients over the scaled vectors up to and including itself.
     """
 
     dtype = np.dtype(object)
@@ -43,7 +43,7 @@ class IntegerEchelon:
 
     def add_leading(self, rows: Array) -> tuple[int, list[int]]:
         """`add` the first row. Returns how many were tried, and which of them were kept."""
-        return 1, [0] * self.add(rows[0])
+        return 1, [0] if self.add(rows[0]) else []
 
     def expand(self, vector: Array) -> Array | None:
         row, denominator = self._reduce(vector)

@@ -23,7 +23,8 @@ from hullcert.linalg.fraction_free import IntegerEchelon
 
 FixedPrecision: TypeAlias = Literal["double", "longdouble", "exact"]
 
-_ROUNDINGS = 4  # epsilons for each entry: a margin over what elimination can leave of a zero
+# The default tol in epsilons for each entry: a margin over the rounding error of elimination.
+_ROUNDINGS = 4
 
 
 class IndependentSet:

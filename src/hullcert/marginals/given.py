@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Protocol, TypeAlias
 
 from hullcert.core import check_choice, plain
+from hullcert.core.checks import refuse_path
 from hullcert.core.frames import is_pandas
 from hullcert.marginals.columns import TableLike, is_table
 from hullcert.marginals.continuous import ContinuousMarginal, amended
@@ -52,6 +53,7 @@ class Given:
         if is_table(marginals):
             table = Observations(marginals)
             return Given(table.marginals, table.keys, table)
+        refuse_path("marginals", marginals)
         if isinstance(marginals, str | bytes) or not isinstance(marginals, Iterable):
             raise TypeError(
                 "marginals must be a table, or a sequence or a mapping with one distribution for "

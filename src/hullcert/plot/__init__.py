@@ -4,10 +4,10 @@ Each function draws on the axes or the figure that it is given, or on a new pypl
 returns the axes.
 """
 
-try:
-    import matplotlib.axes  # noqa: F401
-except ImportError as error:
-    raise ImportError("pictures need Matplotlib: pip install matplotlib") from error
+# ruff: noqa: E402
+from hullcert.core.packages import import_optional
+
+import_optional("matplotlib.axes", "drawing a picture")
 
 from hullcert.plot.bounds import risk
 from hullcert.plot.plans import prediction_variance

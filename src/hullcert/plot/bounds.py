@@ -10,14 +10,14 @@ from hullcert.calibration import CalibrationResult, JointDistribution
 from hullcert.core import Seed, Status, check_count, solver_rng
 from hullcert.core.names import order_by_name
 from hullcert.plot.colours import BLUE, GREY, ORANGE, PALE
-from hullcert.plot.results import axes_or_new, with_legend
+from hullcert.plot.layout import axes_or_new, with_legend
 from hullcert.risk import RiskResult
 from hullcert.risk.question import NAMES
 from hullcert.risk.scenarios import shortfall
 
 Fit: TypeAlias = CalibrationResult | JointDistribution
 
-_AT_ONCE = 2**22  # values drawn
+_BATCH_VALUES = 2**22  # drawn at once
 
 
 def risk(
@@ -97,6 +97,7 @@ def _short(number: float) -> str:
 
 
 def _estimate(bounds: RiskResult, fit: Any, n: int, rng: np.random.Generator) -> float:
+    """The risk measure of `bounds`, estimated from `n` draws of `fit`."""
     if not hasattr(fit, "sample"):
         raise TypeError(f"fit must be a fit or a JointDistribution, not {type(fit).__name__}")
     source, case = getattr(fit, "distribution", fit), bounds.worst_case
@@ -106,7 +107,7 @@ def _estimate(bounds: RiskResult, fit: Any, n: int, rng: np.random.Generator) ->
         [marginal.name or "" for marginal in own.marginals] for own in (case or source, source)
     ]
     order = order_by_name("fit", names[1], "bounds", names[0]) if all(map(all, names)) else None
-    sizes = np.diff([*range(0, n, max(_AT_ONCE // count, 1)), n])
+    sizes = np.diff([*range(0, n, max(_BATCH_VALUES // count, 1)), n])
     draws = (source.sample(int(size), rng)[:, order or slice(None)] for size in sizes)
     totals = np.concatenate([part @ bounds.weights for part in draws])
     if bounds.risk == "var":

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from hullcert.designs import DesignEvaluation, PlanResult
 from hullcert.plot.colours import BLUE, GREY, ORANGE
+from hullcert.plot.layout import axes_or_new
 
 _CURVE_POINTS = 1001
 _COLOURS, _STYLES = (BLUE, ORANGE, GREY), ("-", "--", ":", "-.")
@@ -59,10 +60,7 @@ def prediction_variance(
         curves[label] = np.quantile(variances, shares, method="inverted_cdf")
     if not curves:
         raise ValueError("plans is empty")
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = pyplot.figure(layout="constrained").add_subplot()
+    ax = axes_or_new(ax)
     for k, (label, curve) in enumerate(curves.items()):
         colour, style = _COLOURS[k % len(_COLOURS)], _STYLES[k % len(_STYLES)]
         ax.plot(shares, curve, style, color=colour, label=label)

@@ -10,12 +10,13 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from hullcert.calibration import CalibrationResult
-from hullcert.core import Array, as_real_array, check_count, check_positive, column_names
+from hullcert.core import Array, Result, as_real_array, check_count, check_positive, column_names
 from hullcert.enclosing import Ellipsoid, EnclosingResult
 from hullcert.enclosing.ellipsoid import coordinate_order
 from hullcert.enclosing.points import lazy_or_array
 from hullcert.marginals.ranges import correlation_bounds
 from hullcert.plot.colours import BLUE, GREY, ORANGE, PALE
+from hullcert.plot.layout import axes_or_new, with_legend
 
 _MOST_POINTS = 20_000  # more would only slow the drawing
 _MEASURE_NAMES = {
@@ -104,9 +105,7 @@ def ellipsoid(
         as_real_array("points", rows[which], 2)[:, columns]
         for which in (slice(None, None, step), fit.support)
     )
-    axes: Any = axes_or_new(
-        ax, (5.6, 4.6) if len(shown) > 1 else (5.6, 2), is_solid=len(shown) == 3
-    )
+    axes: Any = axes_or_new(ax, (5.6, 4.6) if len(shown) > 1 else (5.6, 2), is_3d=len(shown) == 3)
     if len(shown) == 3:
         surface = _surface(fit.ellipsoid, shown)
         axes.plot_wireframe(
@@ -226,6 +225,8 @@ def convergence(
     ------
     ValueError
         If `tol` is not positive.
+    TypeError
+        If `history` is not iterable, as when it is a result.
 
     Examples
     --------
@@ -236,6 +237,12 @@ def convergence(
     >>> convergence(history, tol=result.tol).get_yscale()
     'log'
     """
+    if not isinstance(history, Iterable):
+        hint = "a result keeps no history, so " if isinstance(history, Result) else ""
+        raise TypeError(
+            f"history must be a list of reports of progress, not {type(history).__name__}; {hint}"
+            "make history = plot.History(), and call the solver with progress=history"
+        )
     steps = [(gap, elapsed) for _, gap, elapsed in history if math.isfinite(gap)]
     gaps, seconds = as_real_array("history", steps, 2).T if steps else np.empty((2, 0))
     levels = [] if tol is None else [check_positive("tol", tol)]
@@ -267,31 +274,6 @@ def _check_coordinates(coordinates: Sequence[int] | None, d: int) -> list[int]:
     return shown
 
 
-def axes_or_new(ax: Axes | None, size: tuple[float, float], *, is_solid: bool = False) -> Axes:
-    if ax is None:
-        from matplotlib import pyplot
-
-        figure = pyplot.figure(figsize=size, layout="constrained")
-        return figure.add_subplot(projection="3d" if is_solid else None)
-    if is_solid != (ax.name == "3d"):
-        raise ValueError('ax must have projection="3d" for three coordinates, and only then')
-    return ax
-
-
-def with_legend(axes: Axes, title: str) -> Axes:
-    # The legend sits between the title and the frame, where it hides nothing.
-    axes.set_title(title, pad=24)
-    axes.legend(
-        loc="lower center",
-        bbox_to_anchor=(0.5, 0.99),
-        ncols=4,
-        frameon=False,
-        fontsize="small",
-        columnspacing=1.2,
-    )
-    return axes
-
-
 def _half_axes(body: Ellipsoid, shown: list[int]) -> Array:
     """Columns that map the unit ball onto the shadow of `body`."""
     directions, lengths, _ = np.linalg.svd((body.axes.T * body.radii)[shown], full_matrices=False)
@@ -299,6 +281,7 @@ def _half_axes(body: Ellipsoid, shown: list[int]) -> Array:
 
 
 def _outline(body: Ellipsoid, shown: list[int]) -> Array:
+    """The x and y of points around the shadow of `body` on one or two coordinates."""
     angles = np.linspace(0, 2 * np.pi, 361)
     circle = np.array([np.cos(angles), np.sin(angles)])[: len(shown)]
     curve = body.center[shown, None] + _half_axes(body, shown) @ circle
@@ -306,6 +289,7 @@ def _outline(body: Ellipsoid, shown: list[int]) -> Array:
 
 
 def _surface(body: Ellipsoid, shown: list[int]) -> Array:
+    """The x, y and z of a mesh over the shadow of `body` on three coordinates."""
     around, down = np.meshgrid(np.linspace(0, 2 * np.pi, 65), np.linspace(0, np.pi, 49))
     sphere = np.array([np.cos(down), np.sin(down) * np.cos(around), np.sin(down) * np.sin(around)])
     return np.asarray(

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 
 from hullcert.calibration import CalibrationResult
 from hullcert.core import Array, Seed, check_count
+from hullcert.core.checks import refuse_path
 from hullcert.joint import JointDistribution
 from hullcert.joint.table import TableDistribution
 from hullcert.marginals import Marginal
@@ -27,7 +28,7 @@ _POINTS = 2000  # more would fill a panel
 
 
 class _Picture(NamedTuple):
-    """The axes, and the draws and the table's rows as places along them."""
+    """Each variable's scale, and the draws and the table's rows as coordinates on those."""
 
     scales: list[Scale]
     drawn: Array
@@ -99,19 +100,16 @@ def draws(
     distribution = fit if isinstance(fit, JointDistribution) else fit.distribution
     names = [marginal.name or str(k) for k, marginal in enumerate(distribution.marginals)]
     shown = (
-        _telling(distribution)[:_SHOWN] if variables is None else _check_variables(variables, names)
+        _varying(distribution)[:_SHOWN] if variables is None else _check_variables(variables, names)
     )
     columns = None if table is None else _columns_of(table, distribution, shown)
     if n is None:
         n = _POINTS if columns is None else max(2, min(len(columns.columns[0].present), _POINTS))
+    request = shown, columns, check_count("n", n, 2), rng, matched
     if isinstance(distribution, TableDistribution):
-        scales, drawn, rows = _any_columns(
-            distribution, shown, columns, check_count("n", n, 2), rng, matched
-        )
+        scales, drawn, rows = _typed_picture(distribution, *request)
     else:
-        scales, drawn, rows = _numbers(
-            distribution, shown, columns, check_count("n", n, 2), rng, matched
-        )
+        scales, drawn, rows = _numeric_picture(distribution, *request)
 
     d = len(shown)
     if figure is None:
@@ -128,7 +126,9 @@ def draws(
             wanted = fit.target if isinstance(fit, CalibrationResult) else distribution.correlation
             both = wanted[shown[i], shown[j]], _correlation(drawn[:, [i, j]], distribution.measure)
             lines = zip(("target", "drawn"), both, strict=True)
-            text = "\n".join(f"{word} {x:.2f}" for word, x in lines if has_order and x == x)
+            text = "\n".join(
+                f"{word} {x:.2f}" for word, x in lines if has_order and not np.isnan(x)
+            )
             axes.text(0.5, 0.5, text, ha="center", va="center", transform=axes.transAxes)
         else:
             _scatter(axes, points[:, [j, i]], (scales[j], scales[i]), BLUE if i > j else ORANGE)
@@ -166,14 +166,14 @@ def _scatter(axes: Axes, points: Array, scales: tuple[Scale, Scale], colour: str
 
 
 def _correlation(pair: Array, measure: str) -> float:
-    """Over the rows that have both."""
+    """Of the two columns, over the rows where both are finite. NaN if one is constant."""
     pair = pair[(np.abs(pair) < INFINITE).all(axis=1)]
     constant = len(pair) < 2 or (pair == pair[0]).all(axis=0).any()
     return np.nan if constant else float(Observations(pair).correlation(measure)[0, 1])
 
 
-def _telling(distribution: JointDistribution) -> list[int]:
-    """The variables that are worth a picture, which constants and keys are not."""
+def _varying(distribution: JointDistribution) -> list[int]:
+    """The variables with more than one value, which leaves out constants and keys."""
     varying = [
         k
         for k, m in enumerate(distribution.marginals)
@@ -197,6 +197,8 @@ def _check_variables(variables: Sequence[int | str], names: list[str]) -> list[i
 
 
 def _columns_of(table: TableLike, distribution: JointDistribution, shown: list[int]) -> Columns:
+    """The columns of `table` for the variables `shown`, matched by name if both have names."""
+    refuse_path("table", table)
     if not is_table(table):
         raise TypeError(f"table must be a frame or a 2-D array, not {type(table).__name__}")
     (keys, columns), names = read_columns(table), [m.name for m in distribution.marginals]
@@ -212,7 +214,7 @@ def _columns_of(table: TableLike, distribution: JointDistribution, shown: list[i
     return Columns([names[k] or k for k in shown], [columns[k] for k in shown])
 
 
-def _numbers(
+def _numeric_picture(
     distribution: JointDistribution,
     shown: list[int],
     table: Columns | None,
@@ -228,7 +230,7 @@ def _numbers(
     return _Picture([Scale(distribution.marginals[k]) for k in shown], drawn, rows)
 
 
-def _any_columns(
+def _typed_picture(
     distribution: TableDistribution,
     shown: list[int],
     table: Columns | None,
@@ -236,6 +238,7 @@ def _any_columns(
     rng: Seed,
     matched: bool,
 ) -> _Picture:
+    """For an imitation, whose columns may have labels, dates and gaps."""
     kinds = [distribution.fields[k].type for k in shown]
     scales = [
         ColumnScale(distribution.marginals[k], distribution.missing[k], kind)
@@ -254,7 +257,7 @@ def _any_columns(
 
 
 def _typed_as(column: Column, name: Hashable, kind: ColumnType) -> Entries:
-    """In the numbers of the fit's own column."""
+    """A column of the table, coded as the fit codes its own column of this `kind`."""
     (values, present), own = typed(column, f"column {name}", kind.spelling or "")
     if not present.any() or kind.labels == ():
         return Entries(np.zeros(len(values), np.int64), present)
@@ -265,9 +268,6 @@ def _typed_as(column: Column, name: Hashable, kind: ColumnType) -> Entries:
     if own.labels and kind.labels:
         places = {label: place for place, label in enumerate(kind.labels)}
         values = np.array([places.get(label, len(places)) for label in own.labels])[values]
-    return Entries(
-        values * 1000.0 ** ((kind.unit == "ns") - (own.unit == "ns"))
-        if own.unit != kind.unit
-        else values,
-        present,
-    )
+    if own.unit != kind.unit:  # one is in nanoseconds, and the other in microseconds
+        values = values * 1000.0 ** ((kind.unit == "ns") - (own.unit == "ns"))
+    return Entries(values, present)

@@ -14,15 +14,18 @@ from hullcert.marginals.scoring import label_scores
 from hullcert.marginals.spellings import DAY, SECOND
 from hullcert.plot.colours import BLUE, GREY, ORANGE
 
-_FEW_LEVELS = 25  # which then get a bar each
-_FEW_LABELS = 10  # of a column; the rarer ones are shown as one
+_FEW_LEVELS = 25  # up to this many values get a bar each
+_FEW_LABELS = 10  # unordered labels that are shown; the rarer ones share one bar
 _LONGEST_LABEL = 14
 _BARS = 24  # of a histogram, in a panel about an inch and a half wide
 _TAIL = 0.002  # the probability that is left out at each end of an axis
 
 
 class Scale:
-    """`missing` is the probability of a gap. Gaps come as NaN, and lie past the axis's end."""
+    """The limits, bars and ticks of one variable's axis.
+
+    `missing` is the probability of a gap. Gaps come as NaN, and are drawn past the end of the axis.
+    """
 
     has_order = True
 
@@ -33,10 +36,10 @@ class Scale:
             values, tail = marginal.values.astype(np.float64), _TAIL * (not marginal.labels)
             first, last = np.searchsorted(marginal.probabilities.cumsum()[:-1], [tail, 1 - tail])
             kept = values[first : last + 1] if last > first else values
-            low, high, gap = kept[0], kept[-1], np.diff(kept).min() if len(kept) > 1 else 1
-            if len(kept) <= _FEW_LEVELS and high - low <= 4 * _FEW_LEVELS * gap:
-                self._levels, self._jitter = kept, 0.25 * gap
-            # Bars of whole numbers must each hold equally many.
+            low, high, step = kept[0], kept[-1], np.diff(kept).min() if len(kept) > 1 else 1
+            if len(kept) <= _FEW_LEVELS and high - low <= 4 * _FEW_LEVELS * step:
+                self._levels, self._jitter = kept, 0.25 * step
+            # Every bar must cover equally many integers, or the histogram would look jagged.
             whole = marginal.values.dtype.kind == "i"
             width = np.ceil((high - low + 1) / _BARS) if whole else (high - low) / (_BARS - 1)
             self._edges = low - (0.5 if whole else width / 2) + width * np.arange(_BARS + 1)
@@ -49,12 +52,12 @@ class Scale:
         self._limits = low - margin, self._gap + 2 * self._gap_width if missing else self._end
 
     def spread(self, values: Array, noise: Array) -> Array:
-        """Levels and gaps are moved a little by `noise`, so that their counts show."""
+        """Where to plot `values`: levels and gaps are jittered by `noise`, to show their counts."""
         moved = np.where(values > self._end, np.nan, values + noise * self._jitter)
         return np.where(np.isnan(values), self._gap + noise * self._gap_width, moved)
 
     def compare(self, axes: Axes, drawn: Array) -> None:
-        """The share of the draws in each bar, and the marginal's."""
+        """Draw the share of the draws in each bar, and over it the marginal's probability."""
         marginal, present = self._marginal, 1 - self._missing
         if isinstance(marginal, Marginal) and self._levels is not None:
             shares = (drawn[:, None] == self._levels).mean(axis=0)
@@ -62,15 +65,17 @@ class Scale:
             axes.plot(marginal.values, present * marginal.probabilities, "o", color=ORANGE, ms=4)
         else:
             if isinstance(marginal, Marginal):
-                due = np.histogram(marginal.values, self._edges, weights=marginal.probabilities)[0]
+                expected = np.histogram(
+                    marginal.values, self._edges, weights=marginal.probabilities
+                )[0]
             else:
                 below = np.linspace(0, 1, 20_001)
-                due = np.diff(np.interp(self._edges, marginal.quantile(below), below))
+                expected = np.diff(np.interp(self._edges, marginal.quantile(below), below))
             shares = np.histogram(drawn[~np.isnan(drawn)], self._edges)[0] / len(drawn)
             axes.stairs(shares, self._edges, fill=True, color=BLUE, alpha=0.6)
-            axes.stairs(present * due, self._edges, color=ORANGE, lw=1.5)
+            axes.stairs(present * expected, self._edges, color=ORANGE, lw=1.5)
         if self._missing:
-            # Beside a histogram, gaps are as tall as the bars that their width would hold.
+            # The bar of gaps is wider than a histogram's, so it is lowered to keep its area.
             bars = 1 if self._levels is not None else 3 * self._gap_width / np.diff(self._edges)[0]
             axes.bar(
                 self._gap, np.isnan(drawn).mean() / bars, 3 * self._gap_width, color=BLUE, alpha=0.6
@@ -79,7 +84,7 @@ class Scale:
         axes.set_yticks([])
 
     def mark(self, axes: Axes, which: str, name: str | None) -> None:
-        """Set the limits, and with a name, the labels too."""
+        """Set the limits of the axis `which`, 'x' or 'y'. With a `name`, add ticks and a label."""
         axis = getattr(axes, f"{which}axis")
         axes.spines[:].set_color(GREY)
         axis.set_tick_params(labelsize="small")
@@ -109,25 +114,20 @@ class Scale:
             and len(marginal.labels) <= _FEW_LEVELS
         ):
             texts = [str(label) for label in marginal.labels]
-            short = [
-                t
-                if len(t) <= _LONGEST_LABEL
-                else t[: _LONGEST_LABEL - 1] + "\N{HORIZONTAL ELLIPSIS}"
-                for t in texts
-            ]
-            return label_scores(marginal.labels).tolist(), short
+            return label_scores(marginal.labels).tolist(), list(map(_shortened, texts))
         whole = isinstance(marginal, Marginal) and marginal.values.dtype.kind == "i"
         places = self._round_places(whole)
         return places, [f"{place:.10g}" for place in places]
 
     def _round_places(self, whole: bool, unit: float = 1) -> list[float]:
+        """A few round multiples of `unit` within the axis, for its ticks."""
         low, high = self._limits[0] / unit, self._end / unit
         places = MaxNLocator(3, integer=whole).tick_values(low, high)
         return [place * unit for place in places if low <= place <= high]
 
 
 class ColumnScale(Scale):
-    """Of an imitation's column, whose numbers stand for things of this `kind`."""
+    """The axis of an imitation's column, whose values code labels, dates or numbers."""
 
     def __init__(self, marginal: Marginal, missing: float, kind: ColumnType) -> None:
         self._kind, self._places = kind, None
@@ -141,7 +141,9 @@ class ColumnScale(Scale):
             self._places = np.full(max(len(kind.labels), 1), len(shown))
             self._places[shown] = np.arange(len(shown))
             labels = kind.texts(shown) if kind.labels else [""]
-            labels += [f"{len(values) - len(shown)} others"] * (len(shown) < len(values))
+            if len(shown) < len(values):
+                labels.append(f"{len(values) - len(shown)} others")
+            # A marginal's labels must differ, so equal texts get trailing spaces.
             labels = [label + " " * labels[:k].count(label) for k, label in enumerate(labels)]
         elif kind.is_flag:
             labels = ["False", "True"]
@@ -186,3 +188,8 @@ class ColumnScale(Scale):
                 for text in ColumnType("time", "O").texts(np.array(places, np.int64))
             ]
         return places, [f"{place / size / scale:g} {name}" for place in places]
+
+
+def _shortened(label: str) -> str:
+    fits = len(label) <= _LONGEST_LABEL
+    return label if fits else label[: _LONGEST_LABEL - 1] + "\N{HORIZONTAL ELLIPSIS}"

@@ -15,6 +15,7 @@ from hullcert.calibration.base.forms import (
 )
 from hullcert.calibration.base.inequalities import name_list
 from hullcert.core import check_choice
+from hullcert.core.checks import refuse_path
 from hullcert.core.frames import is_pandas
 from hullcert.marginals import MEASURES, AnyMarginal, Given
 
@@ -32,6 +33,7 @@ def read_problem(
                 "marginals holds lists: make each a Marginal, or all a 2-D array of data"
             )
         marginals = np.array(marginals, dtype=object)
+    refuse_path("correlation", correlation, "hullcert.io.read_correlation")
     given = Given.read(marginals)
     keys, labels = given.keys, None
     is_read = isinstance(correlation, Ends)

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hullcert.core import Array
+from hullcert.core import Array, Result
+from hullcert.core.checks import refuse_path
 from hullcert.core.digits import listed
 from hullcert.core.frames import is_frame, open_frame, series_items
 
@@ -21,7 +22,7 @@ RANGE_LEVELS = 21  # evenly spaced, at which `verify` tries a range
 
 
 class Column(NamedTuple):
-    """Numbers, or else places among `labels`."""
+    """A column of numbers, or with `labels` a column of indices into those."""
 
     values: Array
     labels: tuple[Any, ...] | None = None
@@ -38,7 +39,7 @@ class Columns(dict[Hashable, Column]):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Factor:
-    """`levels` ascend. A range may also take any value between them."""
+    """A factor with its ascending `levels`. A range may also take any value between them."""
 
     key: Hashable
     levels: Array
@@ -48,7 +49,7 @@ class Factor:
 
     @property
     def name(self) -> str:
-        """As a formula or a message has it."""
+        """The key as text, for formulas and messages."""
         return str(self.key)
 
     @property
@@ -70,13 +71,13 @@ class Factor:
 
 
 def tidy(values: Array, size: float) -> Array:
-    """Without the last digits of sums of about this `size`, so that 0.1 + 0.2 is 0.3."""
+    """`values` rounded to 14 digits of `size`, so that 0.1 + 0.2 becomes 0.3."""
     decimals = 13 - math.floor(math.log10(size))
     return np.round(values, decimals) + 0.0 if abs(decimals) < 300 else values
 
 
 def range_factor(key: Hashable, low: float, high: float) -> Factor:
-    """For `low` below `high`."""
+    """The factor that takes any value from `low` to `high`, which must be larger."""
     shares = np.linspace(0, 1, RANGE_LEVELS)
     levels = tidy(low * (1 - shares) + high * shares, max(abs(low), abs(high))).clip(low, high)
     levels[0], levels[-1] = low, high
@@ -111,7 +112,12 @@ def read_factor(key: Hashable, given: Any) -> Factor:
 def column_keys_of(name: str, table: Any) -> list[Hashable]:
     """The labels of a table's columns."""
     if not (is_frame(table) or isinstance(table, Mapping)):
-        raise TypeError(f"{name} must be a table with named columns, not {type(table).__name__}")
+        refuse_path(name, table, "pandas.read_csv")
+        is_plan = isinstance(table, Result) and hasattr(table, "table")
+        hint = "; pass its runs, plan.table" if is_plan else ""
+        raise TypeError(
+            f"{name} must be a table with named columns, not {type(table).__name__}{hint}"
+        )
     keys = list(table) if isinstance(table, Mapping) else open_frame(table)[0]
     if len(set(map(str, keys))) < len(keys):
         raise ValueError(f"{name} has two columns of one name among {listed([*map(str, keys)])}")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hullcert.core import Array
+from hullcert.core.checks import refuse_path
 from hullcert.core.digits import listed
 from hullcert.core.frames import is_frame, is_pandas
 from hullcert.designs.modelling import mixtures
@@ -29,7 +30,10 @@ _LEAST_SAMPLE = 500  # with fewer, a mean over the region would be off by severa
 
 
 class Constraint:
-    """The caller's `where`. Few functions pickle, so a copy has only the answers that were kept."""
+    """The caller's `where`.
+
+    Most functions cannot be pickled, so a pickled copy holds only the answers in `kept`.
+    """
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
         if not callable(function):
@@ -64,7 +68,7 @@ class Constraint:
 
 
 def _in_order(answer: Any, index: Any) -> Any:
-    """As pandas does, a mask is matched by its labels, which sorting or grouping may have moved."""
+    """Align a mask with `index` by its labels, as pandas does, in case it was reordered."""
     if answer.index.equals(index) or len(answer) != len(index):
         return answer
     is_shuffled = answer.index.is_unique and index.is_unique and index.isin(answer.index).all()
@@ -82,18 +86,18 @@ class Candidates:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Region:
-    """The `candidates`, or else each combination of settings that sums up and meets `where`."""
+    """The `candidates`, or else all settings that meet `where` and any mixture's total."""
 
     factors: list[Factor]
     mixtures: list[Mixture]
     where: Constraint | None = None
     candidates: Candidates | None = None
     notes: tuple[str, ...] = ()
-    is_scheffe: bool = True  # or else the first mixture, like any other, loses its last component
+    is_scheffe: bool = True  # if not, every mixture's last component is left out of the model
 
     @property
-    def shares(self) -> list[Mixture]:
-        """The mixture, if any, whose components all enter a model, as shares of their total."""
+    def scheffe_mixtures(self) -> list[Mixture]:
+        """The mixture, if any, that gets Scheffé's model, in which every component is a term."""
         return self.mixtures[: self.is_scheffe]
 
     @property
@@ -114,7 +118,10 @@ class Region:
         return import_pandas().DataFrame(columns)
 
     def admits(self, settings: Array, *, keep: bool = False) -> Array:
-        """Which rows are in a region without candidates. With `keep`, a copy will know them too."""
+        """Which rows are in a region that has no table of candidates.
+
+        With `keep`, the answers of `where` are stored, so that a pickled plan can be verified.
+        """
         inside = np.ones(len(settings), bool)
         for factor, values in zip(self.factors, settings.T, strict=True):
             inside &= factor.admits(values)
@@ -135,7 +142,7 @@ class Region:
         return inside
 
     def remember(self, runs: Array) -> None:
-        """Keep what a copy of a plan needs from `where`, besides the neighbours of its runs."""
+        """Store what a pickled plan needs of `where`: its answers at `runs`, and `points`."""
         if self.where is not None:
             self.admits(runs, keep=True)
             _ = self.points
@@ -171,14 +178,15 @@ class Region:
 
         engine, found = qmc.Sobol(len(self.factors), rng=0), list[Array]()
         while sum(map(len, found)) < _SAMPLE and len(found) < _MOST_SAMPLES:
-            # Bounds from one side suit one way to draw a mixture, and those from both the other.
+            # Alternate two ways to draw a mixture. The simplex wastes few points if the bounds bind
+            # on one side only, and the box if they bind on both.
             by_simplex = len(found) % 2 == 0
-            settings = self.spread(engine.random(_SAMPLE), by_simplex=by_simplex)
+            settings = self.from_unit_cube(engine.random(_SAMPLE), by_simplex=by_simplex)
             found.append(settings[self.admits(settings)])
         return np.vstack(found)
 
-    def spread(self, cube: Array, *, by_simplex: bool = False) -> Array:
-        """Uniform points of the unit cube as settings, of which those it admits are uniform too."""
+    def from_unit_cube(self, cube: Array, *, by_simplex: bool = False) -> Array:
+        """Map points of the unit cube to settings. Uniform points stay uniform in the region."""
         settings = np.empty_like(cube)
         for k, factor in enumerate(self.factors):
             levels, shares = factor.levels, cube[:, k]
@@ -199,12 +207,11 @@ class Region:
         return settings
 
     def require_some(self, settings: Array) -> None:
-        """Refuse an empty region, for the `settings` that were found in it."""
+        """Raise an error if the `settings` that were found in the region are none."""
         if len(settings):
             return
-        rules = " and ".join(
-            ["where"] * bool(self.where) + ["the mixture's sum"] * len(self.mixtures)
-        )
+        named = {"where": self.where, "the mixture's sum": self.mixtures}
+        rules = " and ".join(name for name, given in named.items() if given)
         if self.listing is not None:
             raise ValueError(f"the region is empty: no combination of the levels satisfies {rules}")
         raise ValueError(
@@ -245,8 +252,9 @@ def is_table(factors: Any) -> bool:
 
 
 def factor_names(factors: Any) -> list[str]:
-    """Of either form of `factors`."""
+    """The names in a table of candidates, or in a mapping of factors."""
     if not (is_frame(factors) or isinstance(factors, Mapping)):
+        refuse_path("factors", factors, "pandas.read_csv")
         raise TypeError(
             "factors must be a frame of candidates, or a mapping from each name to its levels or "
             f"range, not {type(factors).__name__}; d_optimal_runs takes a matrix of regressors"
@@ -264,7 +272,7 @@ def mixture_names(mixture: Any) -> list[str] | None:
 
 
 def read_region(factors: Any, used: Iterable[str], where: Any, mixture: list[str] | None) -> Region:
-    """Of a table, only the columns that are `used` are factors."""
+    """The region that the arguments give. Only a table's `used` columns are factors."""
     constraint = None if where is None else Constraint(where)
     if not is_table(factors):
         own = [read_factor(key, given) for key, given in factors.items()]

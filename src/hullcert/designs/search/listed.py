@@ -31,7 +31,8 @@ from hullcert.designs.search.tabu import TabuSearch
 ACCURACY = 2e-12  # of the coordinates in which the answer is measured
 # The share of the efficiency, for each parameter, that is left for rounding here and in a checker.
 _EFFICIENCY_MARGIN = 1e-10
-# The last stage is left a multiple of the time that the coordinates took, and a little more.
+# The search leaves the last exchanges _LAST_STAGE times as long as the coordinates took to compute,
+# and _SPARE_SECONDS more.
 _LAST_STAGE, _SPARE_SECONDS = 4, 0.005
 
 
@@ -54,7 +55,7 @@ def read_options(
     rng: Seed = None,
     progress: Progress = False,
 ) -> Options:
-    """It starts the clock."""
+    """Check the options, and start the clock."""
     budget, tol = Budget(max_iter, time_limit, progress), check_positive("tol", tol)
     return Options(tol, precision_ladder(precision), max_iter, time_limit, budget, solver_rng(rng))
 
@@ -77,15 +78,15 @@ def search_listed(problem: Problem, options: Options) -> Found:
     space, ending, used = finish(coordinates, counts, options)
     choices = [weights, counts.astype(float)]
     if len(pool) < len(problem.candidates):
-        # The bound is the same over the pool and the candidates of greatest slope as over all.
+        # The bound depends only on the candidates of greatest slope, so add those to the pool.
         relaxed = space.measure(weights, with_excess=False)
         coordinates.whiten(relaxed.whitener)
-        slopes = coordinates.squares(problem.candidates, relaxed.focus, ACCURACY)
+        slopes = coordinates.squares(problem.candidates, relaxed.white_targets, ACCURACY)
         edges = np.searchsorted(problem.groups, np.arange(len(problem.sizes)))
         parts = zip(edges, np.split(slopes, edges[1:]), strict=True)
         steepest = [start + largest(own, problem.runs) for start, own in parts]
         wider = np.unique(np.concatenate([pool, *steepest]))
-        counts, weights = (_spread(each, pool, wider) for each in (counts, weights))
+        counts, weights = (_embedded(each, pool, wider) for each in (counts, weights))
         pool, coordinates.problem = wider, problem.among(wider)
         space, ending, choices = coordinates.space(ACCURACY)[0], Ending.POOL, [weights]
     design = space.measure(counts)
@@ -119,12 +120,13 @@ def _prepare(
     """Coordinates for the candidates to search, and their places among all."""
     pool = None if time_limit is None else choose_pool(problem, float(time_limit), rng)
     if pool is not None:
-        with contextlib.suppress(ValueError):  # the whole list may span, and else names the cause
+        # If the pool lacks full rank, use all the candidates, which may have it.
+        with contextlib.suppress(ValueError):
             return Coordinates(problem.among(pool)), pool
     return Coordinates(problem), np.arange(len(problem.candidates))
 
 
-def _spread(values: Array, pool: Array, wider: Array) -> Array:
+def _embedded(values: Array, pool: Array, wider: Array) -> Array:
     spread = np.zeros(len(wider), values.dtype)
     spread[np.searchsorted(wider, pool)] = values
     return spread
@@ -133,7 +135,10 @@ def _spread(values: Array, pool: Array, wider: Array) -> Array:
 def explore(
     coordinates: Coordinates, options: Options, work: float | None = None
 ) -> tuple[Array, Array]:
-    """The best counts found, and the relaxation's weights. `coordinates` then whiten the counts."""
+    """The best counts of a tabu search, and the relaxation's weights.
+
+    It also changes `coordinates`, so that the M of those counts is the identity.
+    """
     tol, _, max_iter, _, budget, rng = options
     started = budget.elapsed
     whole, _ = coordinates.space()
@@ -159,7 +164,7 @@ def finish(coordinates: Coordinates, counts: Array, options: Options) -> tuple[S
         if precision == "exact":
             ending = descend_exactly(coordinates.problem, counts, tol, budget)
             return coordinates.space(ACCURACY)[0], ending, precision
-        # Long double is for when double was not enough, so it takes all the digits that it holds.
+        # Long double comes only after double has failed, so ask for its full accuracy.
         accuracy = min(ACCURACY, tol / 100) if precision == "double" else 0.0
         space, error = coordinates.space(accuracy, DTYPES[precision])
         if (ending := descend(space, error, counts, tol, budget)) is not Ending.ROUNDING:
@@ -182,7 +187,8 @@ def outcome(
     ending: Ending, efficiency: float | None, precision: str, budget: Budget
 ) -> tuple[Status, str]:
     """The status and the message. Coordinate exchange has no `efficiency`."""
-    move, bound = "change of one setting", "nothing bounds its efficiency"
+    move = "change of one setting"
+    bound = "its efficiency is not known, as only a search of listed candidates proves a bound"
     if efficiency is not None:
         move, bound = "exchange of one run", f"the efficiency is at least {at_least(efficiency, 6)}"
     if ending is Ending.OPTIMAL:

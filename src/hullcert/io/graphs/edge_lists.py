@@ -4,24 +4,23 @@ import re
 from collections import Counter
 from collections.abc import Collection, Hashable
 
-from hullcert.core.digits import counted
+from hullcert.core.digits import counted, quoted
 from hullcert.io import limits
 from hullcert.io.cells import clean_name, is_number, is_text
 from hullcert.io.graphs.listing import Listing
-from hullcert.io.rows import WHITESPACE, Row, filled_rows, note_skipped, quote
+from hullcert.io.rows import WHITESPACE, Row, excerpt, filled_rows, note_skipped
 from hullcert.io.squares import are_positions
-from hullcert.io.text import shorten
 
 _COMMENT = re.compile(r"^[ \t]*(?:#|%|//).*|[ \t]#[ \t].*", re.MULTILINE)
 # An edge such as 'x,# 2' or 'Room # 1,Room # 2' shows that # is a number sign in that file.
 _HASH_LABEL = re.compile(r"(?m)^(?:[^,;|\t\n]+[,;|\t] ?|[\w ]+# \d+[,;|\t][\w ]+)# \d+[,;|\t\n]")
 _LONE_COMMENT = re.compile(r"^[ \t]*(?:#(?! \d+[,;|\t])|%|//).*", re.MULTILINE)
-_TIGHT_COMMENT = re.compile(r"^[ \t]*[#%]\w.*", re.MULTILINE)  # may as well be a label
+_TIGHT_COMMENT = re.compile(r"^[ \t]*[#%]\w.*", re.MULTILINE)  # gets a note, as it could be a label
 _ATTRIBUTES = re.compile(r"[ \t,;]\{(?:\}|'[^'\n]*':).*")  # as NetworkX writes them
 _INTEGER = re.compile(r"([+-]?[0-9]{1,18})(?:\.0*)?|[0-9](?:\.[0-9]+)?[eE]\+(?:0[0-9]|1[0-4])")
 _PADDED = re.compile(r"\s*0[0-9]+\s*")
 _CONNECTORS = ("-", "--", "->", "-->", "<->")
-_NOT_A_LABEL = re.compile(r"\s*(?:\([^)]*|\[[^\]]*|.*:\s*)")  # of '(0, 1)' or of '0: 1 2'
+_NOT_A_LABEL = re.compile(r"\s*(?:\([^)]*|\[[^\]]*|.*:\s*)")  # as in '(0, 1)' or '0: 1 2'
 _END_NAMES = (
     ("source", "target"),
     ("from", "to"),
@@ -37,13 +36,17 @@ def parse_edge_list(text: str, notes: list[str], *, is_guess: bool = False) -> L
     """Two labels a line, and perhaps more columns; a lone label is a vertex with no edge."""
     if tight := _TIGHT_COMMENT.findall(text):
         notes.append(
-            f"skipped {counted(len(tight), 'line')} of comment, such as {shorten(tight[0])}"
+            f"skipped {counted(len(tight), 'line')} of comment, such as {quoted(tight[0])}"
         )
     return edge_listing(graph_rows(text), is_guess, text.lstrip()[:1] == '"', notes)
 
 
 def edge_listing(rows: list[Row], is_guess: bool, is_quoted: bool, notes: list[str]) -> Listing:
-    """The same, once it is split into cells. `is_quoted` if the first was, as R writes it."""
+    """`parse_edge_list` for rows of cells.
+
+    `is_guess` says that the format was not stated, and `is_quoted` that the file begins with a
+    quotation mark, as R's do.
+    """
     rows = _without_connectors(rows)
     if is_guess and _has_row_names(rows, is_quoted):
         rows[0] = Row(rows[0].line, ["", *rows[0].cells])
@@ -58,7 +61,7 @@ def edge_listing(rows: list[Row], is_guess: bool, is_quoted: bool, notes: list[s
         vertices, rows = dict.fromkeys(stated), rest
     elif is_guess and not has_header and _may_be_sizes(top, rest):
         notes.append(
-            f"line {top[0].line}, {quote(top[0])}, was read as an edge, but may be a header with "
+            f"line {top[0].line}, {excerpt(top[0])}, was read as an edge, but may be a header with "
             "the numbers of vertices and edges"
         )
     return edges_between(rows, ends, has_header, vertices, notes)
@@ -81,12 +84,13 @@ def edges_between(
         if not has_header and len(row.cells) not in (1, width):
             raise ValueError(
                 f"line {row.line} has {counted(len(row.cells), 'column')}, but most edges have "
-                f"{width}: {quote(row)}; for lists of neighbours, set the format option to adjlist"
+                f"{width}: {excerpt(row)}; "
+                "for lists of neighbours, set the format option to adjlist"
             )
         ends = [row.cells[k] for k in columns if k < len(row.cells)]
         is_whole = len(ends) == 2 or len(ends) == len(row.cells) == 1
         if not is_whole or any(end.strip() in gaps for end in ends):
-            raise ValueError(f"line {row.line} lacks a vertex: {quote(row)}")
+            raise ValueError(f"line {row.line} lacks a vertex: {excerpt(row)}")
         for end in ends:
             if end not in labels:
                 labels[end] = vertex_label(end)
@@ -94,7 +98,7 @@ def edges_between(
         if len(ends) == 2:
             edges.append((labels[ends[0]], labels[ends[1]]))
     if not edges:
-        where = f"; line {rows[0].line} is {quote(rows[0])}" if rows else ""
+        where = f"; line {rows[0].line} is {excerpt(rows[0])}" if rows else ""
         raise ValueError(f"no edge was found, and the format is not a known one{where}")
     _refuse_misread_labels(rows, columns[0], labels)
     _check_labels(rows, labels, width, has_header, notes)
@@ -134,7 +138,7 @@ def _without_connectors(rows: list[Row]) -> list[Row]:
 
 
 def _has_row_names(rows: list[Row], is_quoted: bool) -> bool:
-    """Whether the header is short by one because R wrote row names, not for an unnamed weight."""
+    """Whether the header lacks a name because R wrote row names, and not for a weight."""
     if len(rows) < 2 or len(rows[0].cells) < 2 or any(map(is_number, rows[0].cells)):
         return False
     if any(len(row.cells) != len(rows[0].cells) + 1 for row in rows[1:]):
@@ -192,14 +196,14 @@ def _stated_vertices(top: list[Row], edges: list[Row]) -> range | None:
     )
     if len(edges) < n_vertices and len(top[0].cells) == len(edges[0].cells) == 2:
         raise ValueError(
-            f"line {top[0].line}, {quote(top[0])}, may be an edge or the numbers of vertices and "
+            f"line {top[0].line}, {excerpt(top[0])}, may be an edge or the numbers of vertices and "
             "edges; set the format option to edgelist, or write the graph as DIMACS"
         )
     return range(low, low + n_vertices)
 
 
 def _may_be_sizes(top: list[Row], edges: list[Row]) -> bool:
-    """Whether `top` would be 'n m' but for a wrong count of edges."""
+    """Whether `top` looks like the 'n m' of `_stated_vertices`, with a wrong count of edges."""
     sizes = [vertex_label(cell) for cell in top[0].cells] if len(top) == 1 else []
     if len(sizes) != 2 or not (isinstance(sizes[0], int) and isinstance(sizes[1], int)):
         return False
@@ -212,7 +216,7 @@ def _refuse_misread_labels(rows: list[Row], left: int, labels: dict[str, Hashabl
     firsts = [row for row in rows if len(row.cells) > max(left, 1)]
     if all(_NOT_A_LABEL.fullmatch(row.cells[left]) for row in firsts):
         raise ValueError(
-            f"line {firsts[0].line} begins an edge with {shorten(firsts[0].cells[left])}; "
+            f"line {firsts[0].line} begins an edge with {quoted(firsts[0].cells[left])}; "
             "write one edge a line, as two labels without brackets or a colon, or for lists of "
             "neighbours set the format option to adjlist"
         )
@@ -221,7 +225,7 @@ def _refuse_misread_labels(rows: list[Row], left: int, labels: dict[str, Hashabl
         other = spellings.setdefault(label, cell)
         if other.strip() != cell.strip() and any(map(_PADDED.fullmatch, (cell, other))):
             raise ValueError(
-                f"{shorten(other)} and {shorten(cell)} may be one vertex or two; "
+                f"{quoted(other)} and {quoted(cell)} may be one vertex or two; "
                 "write numbers alike, or begin each label with a letter"
             )
 
@@ -229,31 +233,33 @@ def _refuse_misread_labels(rows: list[Row], left: int, labels: dict[str, Hashabl
 def _check_labels(
     rows: list[Row], labels: dict[str, Hashable], width: int, has_header: bool, notes: list[str]
 ) -> None:
-    """Refuse or tell of what suggests that the rows were not all edges."""
+    """Raise an error or add a note where the rows may not all have been edges."""
     texts = {cell for cell, label in labels.items() if isinstance(label, str)}
     if texts and 2 * len(texts) < len(labels):
         row, cell = next((row, cell) for row in rows for cell in row.cells if cell in texts)
-        notes.append(f"most vertices are numbers, but line {row.line} has {shorten(cell)}")
+        notes.append(f"most vertices are numbers, but line {row.line} has {quoted(cell)}")
     are_weights = width <= 4 and all(is_number(cell) for row in rows[:99] for cell in row.cells[2:])
     if not (has_header or are_weights):
         raise ValueError(
-            f"line {rows[0].line}, {quote(rows[0])}, is not two vertices and a weight; if the "
+            f"line {rows[0].line}, {excerpt(rows[0])}, is not two vertices and a weight; if the "
             "file lists edges, name their two columns source and target in a header"
         )
     if width > 2:
         notes.append("only the two ends of each edge were read, and its other columns were ignored")
     lone = [row for row in rows if len(row.cells) == 1]
     if texts and 2 * len(lone) > len(rows):
-        raise ValueError(f"most lines are not edges, such as line {lone[0].line}: {quote(lone[0])}")
+        raise ValueError(
+            f"most lines are not edges, such as line {lone[0].line}: {excerpt(lone[0])}"
+        )
     if lone:
         notes.append(
             f"read {counted(len(lone), 'line')} with one label as a vertex "
-            f"(the first is line {lone[0].line}: {quote(lone[0])})"
+            f"(the first is line {lone[0].line}: {excerpt(lone[0])})"
         )
     first = set(rows[0].cells[:2])
     may_be_header = not has_header and len(rows) > 2 and len(first & texts) == 2
     if may_be_header and not any(first & set(row.cells) for row in rows[1:]):
-        notes.append(f"line {rows[0].line}, {quote(rows[0])}, was read as an edge, not a header")
+        notes.append(f"line {rows[0].line}, {excerpt(rows[0])}, was read as an edge, not a header")
 
 
 def vertex_label(cell: str) -> Hashable:

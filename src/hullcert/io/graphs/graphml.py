@@ -42,7 +42,7 @@ def parse_graphml(text: str, notes: list[str]) -> Listing:
 
 
 def _for_nodes(key: re.Match[str]) -> str:
-    """A key is for all elements unless it says otherwise, and NetworkX then drops its default."""
+    """Rewrite a <key> for all elements as one for nodes, or NetworkX drops its default value."""
     if _DOMAIN.findall(key[2]) not in ([], ["all"]):
         return key[0]
     return f'{key[1]} for="node"{_DOMAIN.sub("", key[2])}'

@@ -4,15 +4,14 @@ import dataclasses
 import math
 from collections.abc import Hashable, Iterator, Sequence
 
-from hullcert.core.digits import counted
+from hullcert.core.digits import counted, quoted
 from hullcert.io import limits
 from hullcert.io.rows import split_lines
-from hullcert.io.text import shorten
 
 
 @dataclasses.dataclass
 class Listing:
-    """Repeated edges and self-loops are still here."""
+    """A graph as its file lists it, with any repeated edges and self-loops."""
 
     vertices: Sequence[Hashable]
     edges: Sequence[tuple[Hashable, Hashable]]
@@ -20,6 +19,7 @@ class Listing:
 
 
 def records(text: str, comments: str) -> Iterator[tuple[int, list[str]]]:
+    """The number and the words of each line, unless it is blank or begins with a comment sign."""
     for line, content in enumerate(split_lines(text), start=1):
         words = content.split()
         if words and words[0][0] not in comments:
@@ -27,6 +27,7 @@ def records(text: str, comments: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def sizes(line: int, vertices: str, edges: str) -> tuple[int, int]:
+    """The stated numbers of vertices and edges, which must be within the limits."""
     n_vertices, n_edges = whole(line, vertices), whole(line, edges)
     limits.check_limit(n_vertices, limits.MAX_VERTICES, "vertices", f"the graph of line {line}")
     limits.check_limit(n_edges, limits.MAX_EDGES, "edges", f"the graph of line {line}")
@@ -35,7 +36,7 @@ def sizes(line: int, vertices: str, edges: str) -> tuple[int, int]:
 
 def whole(line: int, word: str) -> int:
     if not word.isdecimal() or len(word) > 100:
-        raise ValueError(f"line {line}: {shorten(word)} is not a count or a vertex number")
+        raise ValueError(f"line {line}: {quoted(word)} is not a count or a vertex number")
     return int(word)
 
 
@@ -51,15 +52,16 @@ def real(line: int, word: str) -> float:
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
-        raise ValueError(f"line {line}: {shorten(word)} is not a finite number")
+        raise ValueError(f"line {line}: {quoted(word)} is not a finite number")
     return value
 
 
 def unexpected(line: int, words: list[str], wanted: str) -> ValueError:
-    return ValueError(f"line {line}: expected {wanted}, but found {shorten(' '.join(words))}")
+    return ValueError(f"line {line}: expected {wanted}, but found {quoted(' '.join(words))}")
 
 
 def cut_short(line: int, stated: int, listed: int) -> ValueError:
+    """The error for a file that lists another number of edges than it states."""
     return ValueError(
         f"line {line} calls for {counted(stated, 'edge')}, but the file lists {listed:,}; "
         "if the file is whole, correct that line"

@@ -5,15 +5,14 @@ from collections import Counter
 import numpy as np
 
 from hullcert.core import Array
-from hullcert.core.digits import counted
+from hullcert.core.digits import counted, quoted
 from hullcert.io import limits
 from hullcert.io.cells import is_number, parse_cell
 from hullcert.io.delimiters import choose_delimiter
 from hullcert.io.graphs.edge_lists import vertex_label
 from hullcert.io.graphs.listing import Listing
-from hullcert.io.rows import WHITESPACE, Row, filled_rows, quote
+from hullcert.io.rows import WHITESPACE, Row, excerpt, filled_rows
 from hullcert.io.squares import are_row_labels, is_numeric_header, labelled_rows
-from hullcert.io.text import shorten
 
 _SPARE_ROWS = 5  # for a title, a header and a footer
 
@@ -27,8 +26,7 @@ def looks_like_matrix(rows: list[Row]) -> bool:
     size = len(entries[-1]) if entries else 0
     if size == 4 and [len(row) for row in entries] == [4] * 4:
         square = np.array(entries)
-        is_plain = (square == square.T).all() or np.isin(square, (0, 1)).all()
-        if not is_plain and square.diagonal().any() and not square.all():
+        if not _is_symmetric_or_binary(square) and square.diagonal().any() and not square.all():
             raise ValueError(
                 "this may be four edges with weights, or an adjacency matrix; "
                 "set the format option to edgelist or matrix"
@@ -39,14 +37,18 @@ def looks_like_matrix(rows: list[Row]) -> bool:
         return True  # even if it is not square: as edges, these would join only 0 and 1
     if size == 0 or [len(row) for row in entries] != [size] * size:
         return False
-    # Two or three edges have this shape too.
+    # Two or three edges also form a square, so the entries must look like an adjacency matrix.
     square = np.array(entries)
     is_symmetric = (square == square.T).all() and not square.diagonal().any()
     return bool(is_symmetric or not square.any())
 
 
+def _is_symmetric_or_binary(square: Array) -> bool:
+    return bool((square == square.T).all() or np.isin(square, (0, 1)).all())
+
+
 def _has_numbers_as_labels(rows: list[Row]) -> bool:
-    """Whether numbers such as years head a square, whose rows would then pass for edges."""
+    """Whether the rows are a square matrix whose labels are numbers, such as years."""
     start = next((k for k, row in enumerate(rows) if sum(map(is_number, row.cells)) > 1), 0)
     below = [row for row in rows[start + 1 :] if any(map(is_number, row.cells[1:]))]
     if not below:
@@ -55,16 +57,15 @@ def _has_numbers_as_labels(rows: list[Row]) -> bool:
     names = header if is_number(header[0]) else header[1:]
     is_wide = len(header) > 3 or (len(header) == 3 and widths == {len(names) + 1})
     if is_wide and are_row_labels(names, below[: len(names)]):
-        return True  # if it is not square, that is an error
+        return True  # `matrix_of_rows` refuses it if it is not square
     if widths not in ({size}, {size + 1}) or not is_numeric_header(rows[start], below):
         return False
     square = np.array([[parse_cell(cell)[0] for cell in row.cells[-size:]] for row in below])
-    is_plain = (square == square.T).all() or np.isin(square, (0, 1)).all()
-    if not is_plain or square.diagonal().any():
+    if not _is_symmetric_or_binary(square) or square.diagonal().any():
         return False
     if widths == {2}:
         raise ValueError(
-            f"line {rows[start].line}, {quote(rows[start])}, may be an edge, or the labels of an "
+            f"line {rows[start].line}, {excerpt(rows[start])}, may be an edge, or the labels of an "
             "adjacency matrix; set the format option to edgelist or matrix"
         )
     return True
@@ -77,7 +78,7 @@ def parse_matrix(text: str, notes: list[str]) -> Listing:
 
 
 def matrix_of_rows(rows: list[Row], is_spaced: bool, notes: list[str]) -> Listing:
-    """The same, once it is split into cells."""
+    """`parse_matrix` for rows of cells. `is_spaced` says that white space split them."""
     rows, names = labelled_rows(rows, is_spaced, notes)
     joined = []
     for line, cells in rows:
@@ -90,7 +91,7 @@ def matrix_of_rows(rows: list[Row], is_spaced: bool, notes: list[str]) -> Listin
         values = np.array([parsed[cell] for cell in cells])
         if len(bad := np.flatnonzero(~np.isfinite(values))):
             l = bad[0]
-            raise ValueError(f"line {line}, column {l + 1}: {shorten(cells[l])} is not a number")
+            raise ValueError(f"line {line}, column {l + 1}: {quoted(cells[l])} is not a number")
         joined.append(values != 0)
     return matrix_listing(np.array(joined), names, notes)
 

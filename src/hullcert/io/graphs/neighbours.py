@@ -16,7 +16,7 @@ def parse_adjacency_list(text: str, notes: list[str]) -> Listing:
 
 
 def adjacency_listing(rows: list[list[str]]) -> Listing:
-    """The same, once it is split into cells."""
+    """`parse_adjacency_list` for rows of cells."""
     limits.check_edges(sum(len(cells) - 1 for cells in rows) // 2)
     labelled = [[vertex_label(cell) for cell in cells if cell.strip()] for cells in rows]
     vertices = dict.fromkeys(
@@ -43,7 +43,7 @@ def parse_metis(text: str, notes: list[str]) -> Listing:
         for word in words[has_size + has_weight :: 1 + has_lengths]:
             arcs.add((vertex, listing.vertex(line, word, n_vertices)))
         if len(arcs) > 2 * n_edges:
-            break
+            break  # every file of no stated format is tried as METIS, so give up early
     if len(arcs) != 2 * n_edges or any((v, u) not in arcs for u, v in arcs):
         raise ValueError(
             f"line {top} calls for {counted(n_edges, 'edge')}, each listed from both ends as in "
@@ -53,7 +53,7 @@ def parse_metis(text: str, notes: list[str]) -> Listing:
 
 
 def refuse_neighbours(text: str) -> None:
-    """Raise `ValueError` if what might be edges or a matrix also fits one of these formats."""
+    """Raise `ValueError` if text of no stated format could be METIS or an adjacency list."""
     try:
         is_metis = bool(parse_metis(text, []).edges)
     except ValueError:
@@ -64,7 +64,7 @@ def refuse_neighbours(text: str) -> None:
 
 
 def refuse_adjacency_list(rows: Iterable[list[str]]) -> None:
-    """The same for an adjacency list alone."""
+    """Raise `ValueError` if `rows` could be an adjacency list."""
     lists: dict[str, list[str]] = {}
     for words in rows:
         if words and (words[0] in lists or len(set(words)) < len(words)):

@@ -52,16 +52,18 @@ def parse_dimacs(text: str, notes: list[str]) -> Listing:
 
 
 def is_binary_dimacs(start: bytes) -> bool:
-    """Whether a file that begins so has the length of a preamble, and then the preamble."""
+    """Whether a file begins with the length of a DIMACS preamble, and then the preamble."""
     return bool(_PREAMBLE.match(start))
 
 
 def parse_binary_dimacs(content: bytes, notes: list[str]) -> Listing | None:
-    """The preamble, then a row of bits for each vertex. None if the file is text after all."""
-    if not (found := _PREAMBLE.match(content)):
-        return None
-    end = found.end() + int(found[1])
-    preamble = content[found.end() : end].decode("latin-1")
+    """The preamble, then a row of bits for each vertex.
+
+    `content` must pass `is_binary_dimacs`. The answer is None if it is text with a number above it.
+    """
+    start = content.index(b"\n") + 1
+    end = start + int(content[:start])
+    preamble = content[start:end].decode("latin-1")
     problem = re.search(r"^p +\w+[ \t]+(\S+)[ \t]+(\S+)", preamble, re.MULTILINE)
     if not problem or re.search(rb"\ne \d+ \d", content[: end + 100]):
         return None
@@ -98,7 +100,7 @@ def parse_matrix_market(text: str, notes: list[str]) -> Listing:
         raise unexpected(top, header, f"the size '{size}' of a square matrix")
     n, n_entries = sizes(top, header[0], "0" if is_array else header[2])
     edges, n_listed = [], 0
-    if is_array:  # by columns: all of each, or from the diagonal or just below it
+    if is_array:  # column by column: whole, or the lower triangle with or without its diagonal
         skip = 1 if "skew" in banner else 0 if "symmetric" in banner else -n
         n_entries = n * n if skip < 0 else math.comb(n + 1 - skip, 2)
         places = ((k + 1, l + 1) for l in range(n) for k in range(max(l + skip, 0), n))
@@ -110,8 +112,6 @@ def parse_matrix_market(text: str, notes: list[str]) -> Listing:
         place = next(places, (1, 1)) if is_array else None
         if len(words) == 2 or real(line, words[-1]) != 0:
             edges.append(place or (vertex(line, words[0], n), vertex(line, words[1], n)))
-            if len(edges) > limits.MAX_EDGES:
-                limits.check_edges(len(edges))
     if n_listed != n_entries:
         stated = counted(n_entries, "entry", "entries")
         raise ValueError(f"line {top} calls for {stated}, but the file lists {n_listed:,}")

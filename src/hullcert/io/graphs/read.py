@@ -55,7 +55,7 @@ GRAPH_FORMATS = ("auto", *_PARSERS)
 # An extension settles the formats that the content leaves open.
 _EXTENSION = re.compile(r"(?i)\.(metis|adjlist|edgelist)(?:\.gz|\.bz2|\.xz)?$")
 _NO_EDGE = re.compile(r"\n(?=[ \t]*(?:[#%/]|[^\s,;|]*[ \t,;|]*\n))")
-_MOST_TITLES = 21
+_MOST_TITLES = 21  # lines above the edges, with the header
 
 
 def read_graph(
@@ -136,7 +136,7 @@ def _from_text(text: str, name: str | None, path: str, notes: list[str]) -> List
 
 
 def _detect(text: str) -> str | None:
-    """The format, if it is one that marks itself."""
+    """The format, if its content identifies it beyond doubt."""
 
     def has(pattern: str) -> bool:
         return bool(re.search(pattern, start, re.IGNORECASE | re.MULTILINE))
@@ -149,7 +149,7 @@ def _detect(text: str) -> str | None:
     if has(r"^p[ \t]+[a-z]+[ \t]+[^\s{]+[ \t]+\S|^e[ \t]+\d+[ \t]+\d+\ne[ \t]+\d+[ \t]+\d"):
         return "dimacs"
     if has(r"\A>>(graph|sparse)6<<") or all(map(GRAPH6_LINE.fullmatch, start.split("\n"))):
-        return "graph6"  # whose signs can spell the start of JSON, GML or DOT
+        return "graph6"  # tested first, as graph6 can happen to begin like JSON, GML or DOT
     refuse_graph(start)
     if has(r"\A([\"*].*\n)*(\d+([ \t]*=.*)?\n){2}.*\n.*\n\d+[ \t]+\d+[ \t]+\d+[ \t]+\d+[ \t]+\S"):
         return "sdpa"
@@ -157,6 +157,7 @@ def _detect(text: str) -> str | None:
 
 
 def _guess(text: str) -> _Parser:
+    """The parser for a file of plain rows: an adjacency matrix, or else an edge list."""
     neighbours.refuse_neighbours(text)
     if looks_like_matrix(graph_rows(text[: text.find("\n", 10**5) + 1 or None])):
         return parse_matrix
@@ -164,14 +165,12 @@ def _guess(text: str) -> _Parser:
 
 
 def _check_size(text: str, name: str | None) -> None:
-    """Count the edges without parsing them."""
+    """Refuse a file that is too large, from a count of its lines and before parsing it."""
     n_lines = text.count("\n")
     limits.check_limit(n_lines, limits.MAX_GRAPH_LINES, "lines")
     if n_lines > limits.MAX_EDGES:
         if name == "dimacs":
             limits.check_edges(text.count("\ne ") + text.count("\ne\t"))
-        elif name == "graphml":
-            limits.check_edges(text.count("<edge "))
         elif name in (None, "edgelist", "matrixmarket"):
             n_edges = n_lines - sum(1 for _ in _NO_EDGE.finditer(text))
             if n_edges > limits.MAX_EDGES + _MOST_TITLES:

@@ -12,7 +12,7 @@ _Matrix = dict[tuple[int, int], float]
 
 
 def parse_sdpa(text: str, notes: list[str]) -> Listing:
-    """Any other semidefinite program is refused, with the line that shows it."""
+    """The graph of a theta problem. Any other program is refused, with the line that shows it."""
     records = listing.records(text.translate(_PUNCTUATION), comments='"*')
     header = [next(records, (0, [])) for _ in range(4)]
     if not header[3][1]:

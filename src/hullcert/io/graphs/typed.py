@@ -1,6 +1,7 @@
-"""Graphs in a sheet or a Parquet table, whose cells are already apart."""
+"""Graphs in a sheet or a Parquet table, which need no splitting into cells."""
 
 from hullcert.core import require_memory
+from hullcert.core.digits import listed
 from hullcert.io import limits
 from hullcert.io.cells import is_number
 from hullcert.io.contents import typed_rows
@@ -10,7 +11,6 @@ from hullcert.io.graphs.matrices import looks_like_matrix, matrix_of_rows
 from hullcert.io.graphs.neighbours import adjacency_listing, refuse_adjacency_list
 from hullcert.io.parquet import Parquet
 from hullcert.io.rows import Row, first_rows, note_skipped, trimmed
-from hullcert.io.text import listed
 from hullcert.io.workbooks import Sheet
 
 _REMARKS = ("# ", "##", "%", "//")
@@ -44,7 +44,7 @@ def typed_listing(content: Sheet | Parquet, name: str | None, notes: list[str]) 
 
 
 def _from_parquet(file: Parquet, name: str | None, notes: list[str]) -> Listing:
-    """Its names are never an edge, and an index holds ends only if it has to."""
+    """The column names are always a header. An index is used only if the ends need it."""
     limits.check_limit(file.n_rows, limits.MAX_EDGES, "rows")
     require_memory(500 * file.n_rows, f"a graph of {file.n_rows:,} rows", "use a smaller one")
     header, *rows = file.rows()

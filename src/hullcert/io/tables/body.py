@@ -1,4 +1,4 @@
-"""Reads a table's rows: regular lines in the kernel, and the others with care."""
+"""Reads a table's rows: regular lines in the kernel, and all others in Python."""
 
 import collections
 from collections.abc import Iterable, Iterator
@@ -9,7 +9,15 @@ from hullcert._kernels.row_parser import RowParser
 from hullcert.core import require_memory
 from hullcert.core.digits import counted
 from hullcert.io.cells import Kind, is_text, parse_cell
-from hullcert.io.rows import Row, Verbatim, is_comment, is_filler, note_skipped, quote, split_rows
+from hullcert.io.rows import (
+    Row,
+    Verbatim,
+    excerpt,
+    is_comment,
+    is_filler,
+    note_skipped,
+    split_rows,
+)
 from hullcert.io.tables.columns import Column, is_mostly_text, parsed_cells
 from hullcert.io.tables.footers import FOOTER_ROWS, count_prose
 from hullcert.io.tables.grid import Grid
@@ -21,14 +29,14 @@ SURE_TEXTS = 100  # a column that is mostly text is no longer parsed after this 
 
 
 class Sieve:
-    """Holds back the rows among the data that are none: rules, comments and repeated headers."""
+    """Filters out rows among the data that are not data: rules, comments and repeated headers."""
 
     def __init__(self, layout: Layout) -> None:
         self.n_empty, self._layout = 0, layout
-        self._comments, self._headers, self._marked = list[Row](), list[Row](), list[Row]()
+        self._comments, self._headers, self._hash_labelled = list[Row](), list[Row](), list[Row]()
 
     def passes(self, row: Row) -> bool:
-        """Whether `row` is data, or closes the table."""
+        """Whether `row` is data or a footer. If not, it is recorded for `add_notes`."""
         if is_filler(row, self._layout.patterns):
             self.n_empty += not "".join(row.cells).strip()
         elif self._is_comment(row):
@@ -36,25 +44,26 @@ class Sieve:
         elif repeats_header(row, self._layout):
             self._headers.append(row)
         else:
-            if not self._marked and is_comment(row):
-                self._marked.append(row)
+            if not self._hash_labelled and is_comment(row):
+                self._hash_labelled.append(row)
             return True
         return False
 
-    def tell(self, n_rows: int, notes: list[str]) -> None:
-        """Tell of what was held back from the `n_rows` rows of data."""
+    def add_notes(self, n_rows: int, notes: list[str]) -> None:
+        """Add notes on the rows that were filtered out, beside the `n_rows` that passed."""
         if not n_rows:
             raise ValueError("there is a header, but no row below it")
         if self.n_empty:
             notes.append(f"skipped {counted(self.n_empty, 'row')} of empty cells")
         note_skipped(self._comments, "of comment", notes)
         note_skipped(self._headers, "repeating the header", notes)
-        for row in self._marked:
-            notes.append(f"line {row.line}, {quote(row)}, fits the table, so it is no comment")
+        for row in self._hash_labelled:
+            notes.append(f"line {row.line}, {excerpt(row)}, fits the table, so it is no comment")
 
     def _is_comment(self, row: Row) -> bool:
         first, width, numeric = row.cells[0], self._layout.width, self._layout.numeric
-        if isinstance(first, Verbatim):  # only a remark that could not be data
+        # In a sheet, a comment is a lone '# ...' in a column of numbers.
+        if isinstance(first, Verbatim):
             return first[:2] == "# " and 0 in numeric and not "".join(row.cells[1:])
         if is_comment(row):
             return not begins_with_label(row, width, numeric)
@@ -66,12 +75,16 @@ def check_width(row: Row, width: int) -> None:
     if len(row.cells) < width or "".join(row.cells[width:]).strip():
         raise ValueError(
             f"line {row.line} has {counted(len(row.cells), 'column')}, but the table has "
-            f"{width}: {quote(row)}"
+            f"{width}: {excerpt(row)}"
         )
 
 
 class Body:
-    """The `blocks` of a file from its first line. `read` gives their rows to the kernel."""
+    """Reads the rows below a table's header. `blocks` is the text from the file's first line.
+
+    The kernel takes each run of regular lines. A line that it declines is split in Python, and then
+    waits in `held`: it is data if a regular line follows, and may otherwise be a footer.
+    """
 
     def __init__(self, blocks: Iterator[str], layout: Layout, delimiter: str) -> None:
         self.layout, self.delimiter = layout, delimiter
@@ -86,8 +99,12 @@ class Body:
     def read(
         self, labelled: Iterable[int], ordered: dict[int, list[str]], notes: list[str]
     ) -> Grid:
-        """Read to the end. The `labelled` columns keep their text; the `ordered` have labels."""
-        parser, sieve, held = self.parser, Sieve(self.layout), list[Row]()  # held may be a footer
+        """Read to the end.
+
+        The `labelled` columns also keep their text. `ordered` has the labels that were given for
+        some columns, which keep their text even if they hold only numbers.
+        """
+        parser, sieve, held = self.parser, Sieve(self.layout), list[Row]()
         numerals = [Numerals() for _ in range(self.layout.width)]
         parser.watch = lambda k, value, cell: numerals[k].see(value, cell)
         parser.labelled[list(labelled)], self._ordered = True, ordered
@@ -102,7 +119,7 @@ class Body:
                 self._keep(held, len(held) - FOOTER_ROWS)
         self._keep(held, len(held) - count_prose(held, self.layout, ordered, bool(self._recent)))
         lines = np.frombuffer(parser.lines, np.int64)
-        sieve.tell(len(lines), notes)
+        sieve.add_notes(len(lines), notes)
         names = fill_names(self.layout.names, self.layout.width)
         columns = list(map(self._column, range(len(names)), names, numerals))
         values, kinds = parsed_cells(parser)
@@ -128,6 +145,7 @@ class Body:
         return rows[-FOOTER_ROWS:]
 
     def _scan(self, held: list[Row]) -> None:
+        """Let the kernel take regular lines. If there is one, the `held` rows are data too."""
         start, line = self._place, self._line
         if held and self.parser.scan(self._text, start, line, False)[0] == start:
             return
@@ -138,6 +156,7 @@ class Body:
             self._recent.append((line, memoryview(self._text)[start : self._place]))
 
     def _keep(self, held: list[Row], count: int) -> None:
+        """Move the first `count` of the `held` rows into the table."""
         width = self.layout.width
         for _ in range(count):
             row = held.pop(0)
@@ -152,7 +171,11 @@ class Body:
             yield self._text[start : self._place - 1].decode()
 
     def _refill(self) -> bool:
-        """Whether text is left. Between blocks, spare the parser the work that proves needless."""
+        """Load the next block if this one is used up. Returns whether any text is left.
+
+        Between blocks, columns that have proved numeric stop keeping their text, and columns that
+        have proved to be text stop being parsed.
+        """
         while self._place == len(self._text):
             if (block := next(self._blocks, None)) is None:
                 return False

@@ -7,9 +7,9 @@ import numpy as np
 
 from hullcert._kernels.row_parser import RowParser
 from hullcert.core import Array
+from hullcert.core.digits import quoted
 from hullcert.io.cells import BRACKETED, Kind
 from hullcert.io.tables.numerals import Numerals
-from hullcert.io.text import shorten
 
 _MARKS = {
     ".": (Kind.POINT, Kind.POINT_OR_THOUSANDS, "point"),
@@ -24,12 +24,13 @@ class Column:
     name: str
     examples: dict[int, tuple[int, str]]
     counts: Array
-    words: Sequence[str] = ()  # its distinct cells as they first appear, if they were kept
-    codes: Array = dataclasses.field(default_factory=lambda: np.zeros(0, np.intp))  # of each row
+    words: Sequence[str] = ()  # its distinct cells in order of appearance, if they were kept
+    # Each row's index in `words`.
+    codes: Array = dataclasses.field(default_factory=lambda: np.zeros(0, np.intp))
     numerals: Numerals = dataclasses.field(default_factory=Numerals)
-    n_seen: int = 0  # the numbers from which `numerals` were taken
+    n_seen: int = 0  # how many numbers `numerals` describes, plain or not
     holds: str = ""  # such as "dates", if the file's types say
-    order: Sequence[str] = ()  # of its labels, if those say
+    order: Sequence[str] = ()  # its labels from low to high, if the file's types say
 
     @property
     def is_text(self) -> bool:
@@ -39,11 +40,14 @@ class Column:
     def describe(self, kind: Kind) -> str:
         """The first cell of `kind`, as a message names it."""
         line, cell = self.examples[kind]
-        return f"{shorten(cell)} (line {line}, column {self.name})"
+        return f"{quoted(cell)} (line {line}, column {self.name})"
 
 
 def is_mostly_text(counts: Array, examples: dict[int, tuple[int, str]]) -> bool:
-    """Of a column with these kinds. Beside numbers, (5) is an accountant's -5, and no label."""
+    """Whether a column with these `counts` of each kind has more text than numbers.
+
+    Beside numbers, a cell such as (5) is an accountant's -5, so the column is not one of labels.
+    """
     n_numbers = counts[: Kind.MISSING].sum()
     if counts[Kind.TEXT] <= n_numbers:
         return False
@@ -57,7 +61,7 @@ def parsed_cells(parser: RowParser) -> tuple[Array, Array]:
 
 
 def apply_mark(mark: str, columns: Sequence[Column], values: Array, kinds: Array) -> None:
-    """In 1,234, which was parsed as a decimal, another `mark` separates thousands."""
+    """Correct cells such as 1,234, which were parsed as decimals, if `mark` is the other sign."""
     thousands = _MARKS["," if mark == "." else "."][1]
     if any(thousands in column.examples for column in columns):
         places = kinds == thousands
@@ -90,6 +94,7 @@ def decimal_mark(
 
 
 def _guess_mark(seen: dict[int, Column], delimiter: str, notes: list[str]) -> str:
+    """The decimal mark when no cell shows it for sure: a point, unless that is too doubtful."""
     for mark, (_, doubtful, name) in reversed(_MARKS.items()):
         if doubtful not in seen:
             continue

@@ -7,7 +7,7 @@ import numpy as np
 
 from hullcert._kernels.row_parser import RowParser
 from hullcert.core import Array, check_choice, read_only, require_memory
-from hullcert.core.digits import counted
+from hullcert.core.digits import counted, listed
 from hullcert.io.arrays import Stored
 from hullcert.io.cells import BRACKETED, Kind, parse_cell
 from hullcert.io.contents import content_of, typed_rows
@@ -20,7 +20,6 @@ from hullcert.io.tables.columns import Column, apply_mark, decimal_mark, parsed_
 from hullcert.io.tables.pairs import pair_rows, read_pairs
 from hullcert.io.tables.printed import cells_without_marks, coefficient_rows, without_marks
 from hullcert.io.tables.table import Table, fill_names
-from hullcert.io.text import listed
 from hullcert.io.workbooks import Sheet
 
 _ROUNDING = 1e-6  # enough for a matrix that was computed in single precision
@@ -89,7 +88,7 @@ def read_correlation(
         else:
             if isinstance(content, Sheet | Parquet):
                 rows = trimmed(cells_without_marks(typed_rows(content), notes))
-                delimiter, decimal = ",", "."  # as numbers are spelled in those rows
+                delimiter, decimal = ",", "."  # as `typed_rows` writes numbers
             else:
                 text = without_marks("".join(text_blocks(content, encoding, notes)), notes)
                 delimiter, text = choose_delimiter(text, delimiter, ragged=True)
@@ -98,17 +97,17 @@ def read_correlation(
             if listed_pairs := pair_rows(rows, delimiter != WHITESPACE, notes):
                 return read_pairs(listed_pairs, notes)
             rows, names = labelled_rows(rows, delimiter == WHITESPACE, notes)
-            matrix = _grid(rows, fill_names(names, len(rows)), decimal, delimiter, notes)
+            matrix = _entries(rows, fill_names(names, len(rows)), decimal, delimiter, notes)
             lines, unit = np.array([row.line for row in rows]), "line"
         names = fill_names(names, len(matrix))
         matrix = _completed(matrix, [f"{unit} {line}" for line in lines], names, notes)
     return Table(read_only(matrix), tuple(names), read_only(lines), tuple(notes))
 
 
-def _grid(
+def _entries(
     rows: list[Row], names: list[str], decimal: str | None, delimiter: str, notes: list[str]
 ) -> Array:
-    """The entries where they stand, with NaN for those that are absent."""
+    """The square matrix of the entries in `rows`, with NaN for those that are absent."""
     size, lengths = len(rows), [len(row.cells) for row in rows]
     for row in rows:
         if len(row.cells) > size:
@@ -154,6 +153,8 @@ def _grid(
 
 
 def _completed(matrix: Array, rows: list[str], names: list[str], notes: list[str]) -> Array:
+    """The checked, symmetric matrix, with an absent triangle copied from the other one."""
+
     def entry(k: int, l: int) -> str:
         return f"{rows[k]}, column {names[l]}"
 
@@ -167,7 +168,7 @@ def _completed(matrix: Array, rows: list[str], names: list[str], notes: list[str
     matrix = np.where(diagonal, 1.0, matrix)
     lower = np.tri(len(matrix), k=-1, dtype=bool)
     for side, half in (("upper", lower.T), ("lower", lower)):
-        # A single zero is as likely to be a slip as to be a triangle.
+        # A triangle of zeros is absent. In a 2 by 2 matrix, the one zero could be a mistake.
         if half.sum() > 1 and not matrix[half].any() and np.nan_to_num(matrix.T[half]).any():
             matrix[half] = np.nan
             notes.append(f"the {side} triangle is all zeros, so it was taken as absent")

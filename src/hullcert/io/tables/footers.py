@@ -1,4 +1,4 @@
-"""Finds the rows that close a table: prose by its shape, and totals by their values."""
+"""Finds a table's footer: prose by its shape, and totals by their values."""
 
 import re
 from collections.abc import Sequence
@@ -19,7 +19,10 @@ _ROUNDING = 0.005  # a sum of rounded entries is not the rounded sum
 def count_prose(
     rows: Sequence[Row], layout: Layout, ordered: dict[int, list[str]], has_more: bool
 ) -> int:
-    """How many of the last `rows` do not fit the table. The first of all is data."""
+    """How many of the last `rows` are prose, and not data.
+
+    `has_more` says that data precedes `rows`. If not, the first of them counts as data.
+    """
 
     def is_prose(row: Row) -> bool:
         filled = [(k, cell.strip()) for k, cell in enumerate(row.cells) if cell.strip()]
@@ -44,13 +47,13 @@ def count_prose(
 
 
 def count_totals(values: Array, rows: Sequence[Row]) -> int:
-    """How many of the last `rows` are the sums or means of `values`, and statistics after them."""
+    """How many of the last `rows` are a footer: a sum or mean of `values`, and statistics."""
     count, labels = 0, [row_label(row).lower() for row in rows]
     for k, row in enumerate(reversed(rows[1:]), start=1):
         if _is_statistic(labels[-k]) and labels.count(labels[-k]) > 1:
-            break  # a statistic is stated once, so this is the level of a factor
+            break  # a footer names a statistic once, so this is a level of a factor
         with np.errstate(all="ignore"):
-            count = k if _sums_up(values[:-k], values[-k], row, rows[-k - 1]) else count
+            count = k if _is_total(values[:-k], values[-k], row, rows[-k - 1]) else count
         if not is_summary(row_label(row)):
             break
     return count
@@ -67,13 +70,16 @@ def is_summary(label: str) -> bool:
 
 
 def _is_statistic(label: str) -> bool:
-    """Of the summaries, those that are no sums, which may close each group of rows."""
+    """Whether `label` names a summary other than a total, which may recur as a subtotal."""
     total = TOTAL.fullmatch(label)
     return bool(total["mean"] if total else STATISTIC.fullmatch(label))
 
 
-def _sums_up(above: Array, own: Array, row: Row, before: Row) -> bool:
-    """The less its label says, the more the values of a row must show."""
+def _is_total(above: Array, own: Array, row: Row, before: Row) -> bool:
+    """Whether `row`, whose values are `own`, holds the sums or means of the rows `above`.
+
+    Under a label such as Total, one matching column is enough. Without one, all must match.
+    """
     label, filled = row_label(row), np.isfinite(own)
     total = TOTAL.fullmatch(label)
     is_marked = label.lower() == "all" or bool(before.cells[0].strip() and not row.cells[0].strip())

@@ -12,18 +12,18 @@ from hullcert.io.tables.footers import TOTAL, count_totals, row_label
 
 @dataclasses.dataclass
 class Grid:
-    """`values` has NaN for text and gaps, and `kinds` has each cell's `Kind`."""
+    """A table's parsed cells. `values` has NaN for text and gaps, and `kinds` each `Kind`."""
 
     names: list[str] | None  # as in a `Layout`
     columns: list[Column]
     values: Array
     kinds: Array
     lines: Array
-    last_rows: Sequence[Row] = ()  # of `values`; they may be totals
-    prose: Sequence[Row] = ()  # below those
+    last_rows: Sequence[Row] = ()  # the last rows of `values` as text, which may be totals
+    prose: Sequence[Row] = ()  # the lines below those, which are not data
     delimiter: str | None = None  # None for a typed file
 
-    def settle(self, numeric: list[int], decimal: str | None, notes: list[str]) -> str:
+    def finish(self, numeric: list[int], decimal: str | None, notes: list[str]) -> str:
         """Apply the decimal mark of the `numeric` columns and return it, and drop any totals."""
         mark = decimal_mark([self.columns[k] for k in numeric], decimal, self.delimiter, notes)
         apply_mark(mark, self.columns, self.values, self.kinds)

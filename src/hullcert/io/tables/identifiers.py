@@ -14,16 +14,20 @@ _COUNTER_NAME = re.compile(
     r"(?i:#|index|idx|row|no\.?|nr\.?|number|obs|case|sample|site|subject|participant|respondent"
     r"|patient|record|key|\.\.\.1)"
 )
-_R_NAME = re.compile(r"X(\.\d+)?")  # for row numbers that R has read back
-_MANY_ROWS = 20  # fewer that count up, or never repeat, may well be measurements
-_RUNS = 1.1  # for each value of a key: nearly all stand in one run of rows
-_UNIT_SHARE = 0.4  # sorted measurements that so often step by 1 would also tie
+_R_NAME = re.compile(r"X(\.\d+)?")  # read.csv's name for an unnamed column of row numbers
+_MANY_ROWS = 20  # with fewer rows, values that count up or never repeat may be measurements
+_RUNS_PER_KEY = 1.1  # the rows of a key are nearly always adjacent
+_UNIT_STEP_SHARE = 0.4  # sorted measurements with this share of steps of 1 would also have ties
 
 
 def is_identifier(
     name: str, values: Array, others: Sequence[str], position: int | None, notes: list[str]
 ) -> bool:
-    """Whether a column labels the rows. It has a `position` if only identifiers come before it."""
+    """Whether a column labels the rows, and so is not data.
+
+    `others` are the names of the other columns. `position` is given only if all the columns before
+    this one are identifiers.
+    """
     is_key, is_counter = _KEY_NAME.fullmatch(name), _COUNTER_NAME.fullmatch(name)
     if not (others and (position is not None or is_key or is_counter)):
         return False
@@ -37,7 +41,7 @@ def is_identifier(
     if is_key:
         counts = np.unique(known, return_counts=True)[1]
         is_balanced = len(set(counts)) == 1
-        if 1 + np.count_nonzero(steps) <= _RUNS * len(counts) or not len(known):
+        if 1 + np.count_nonzero(steps) <= _RUNS_PER_KEY * len(counts) or not len(known):
             return True
         if is_balanced and len(counts) >= _MANY_ROWS:  # the subjects of a panel, wave by wave
             return True
@@ -47,7 +51,7 @@ def is_identifier(
     folded = set(map(str.lower, others))
     is_coordinate = name.lower() == "x" and "y" in folded and "x" not in folded
     if position is not None and len(others) > 1 and not is_coordinate and (steps > 0).all():
-        is_long = (steps == 1).sum() >= max(_MANY_ROWS - 1, _UNIT_SHARE * len(steps))
+        is_long = (steps == 1).sum() >= max(_MANY_ROWS - 1, _UNIT_STEP_SHARE * len(steps))
         if (is_long and position == 0) or (counts_rows and _R_NAME.fullmatch(name)):
             return True
     gaps = np.diff(np.sort(known)) if is_counter and position == 0 else np.zeros(0)

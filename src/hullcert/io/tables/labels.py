@@ -5,18 +5,18 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from hullcert.core import Array
+from hullcert.core.digits import listed, quoted
 from hullcert.io.cells import Kind, clean_name, parse_cell
 from hullcert.io.tables.columns import Column
 from hullcert.io.tables.selection import select_columns
-from hullcert.io.text import listed, shorten
 
-_LEVELS = ("none", "-", "--")  # gaps among numbers, but levels of a factor
+_DOUBTFUL_GAPS = ("none", "-", "--")  # gaps among numbers, but levels in a factor
 
 
 def ordered_labels(
     names: Sequence[str], chosen: Sequence[int], order: Mapping[str, Sequence[str]]
 ) -> dict[int, list[str]]:
-    """`order`, checked, and by the columns' positions."""
+    """The checked `order`, with the columns' positions as its keys."""
     ordered = {}
     for k, given in zip(select_columns(names, order) if order else (), order.values(), strict=True):
         if isinstance(given, str) or not all(isinstance(label, str) for label in given):
@@ -32,7 +32,11 @@ def ordered_labels(
 
 
 def own_labels(column: Column, n_rows: int, is_factor: bool) -> list[str]:
-    """The labels of a column that was given no order: its type's, a factor's, or just two."""
+    """The labels of a column that was given no order, or [] if it is not read as labels.
+
+    They are those of its ordered type, or a factor's in order of appearance, or else two sorted
+    words.
+    """
     cells = column.words[: column.codes[:n_rows].max() + 1]
     if column.order:  # a level that no candidate has cannot be estimated
         shown = set(map(clean_name, cells))
@@ -40,7 +44,7 @@ def own_labels(column: Column, n_rows: int, is_factor: bool) -> list[str]:
     kinds = {label: parse_cell(label)[1] for label in map(clean_name, cells)}
     has_text = Kind.TEXT in kinds.values()
     if is_factor:
-        kinds |= {label: Kind.TEXT for label in kinds if label.lower() in _LEVELS}
+        kinds |= {label: Kind.TEXT for label in kinds if label.lower() in _DOUBTFUL_GAPS}
     labels = [label for label, kind in kinds.items() if kind != Kind.MISSING]
     n_words = sum(kinds[label] == Kind.TEXT for label in labels)
     if not is_factor:
@@ -56,7 +60,7 @@ def label_values(column: Column, labels: list[str], lines: Array) -> Array:
     for code, label in enumerate(found):
         if label not in places and parse_cell(label)[1] != Kind.MISSING and code in codes:
             raise ValueError(
-                f"{shorten(label)} (line {lines[(codes == code).argmax()]}, column {column.name}) "
+                f"{quoted(label)} (line {lines[(codes == code).argmax()]}, column {column.name}) "
                 f"is not among its ordered labels {listed(labels)}"
             )
     return np.array([places.get(label, np.nan) for label in found]).take(codes)

@@ -13,16 +13,16 @@ from hullcert.io.rows import (
     WHITESPACE,
     Row,
     as_data,
+    excerpt,
     has_number_sign,
     is_comment,
     note_skipped,
     pattern_lengths,
-    quote,
 )
 from hullcert.io.squares import are_positions
 from hullcert.io.tables.request import Request
 
-_UNIT = re.compile(r"[(\[<{].*[)\]>}]|")  # or a survey tool's JSON, or nothing
+_UNIT = re.compile(r"[(\[<{].*[)\]>}]|")  # also matches a survey tool's JSON, and an empty cell
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Layout:
     first_line: int
     numeric: list[int]  # the columns whose first rows are mostly numbers
     patterns: frozenset[int]  # the `pattern_lengths` of the first rows
-    has_gaps: bool = False  # so a last row of text needs only two cells to be data
+    has_gaps: bool = False  # whether gaps are allowed, so that a last row with two cells is data
 
 
 def choose_layout(
@@ -44,7 +44,7 @@ def choose_layout(
 
     `is_quoted` says that lines begin with a quotation mark, as R's row names do.
     """
-    rows = _with_marked_labels(rows) if any(map(is_comment, rows)) else rows
+    rows = _with_hash_labels(rows) if any(map(is_comment, rows)) else rows
     wanted = [*request.order, *map(str, request.columns or ())]
     if rows and usual_width(rows) == 0 and (wanted or request.has_factors):
         return _layout_of_labels(rows, request.header, wanted, notes)
@@ -60,8 +60,8 @@ def begins_with_label(row: Row, width: int, numeric: list[int]) -> bool:
     return not any(map(is_text, cells)) and (any(map(is_number, cells)) or label.isdecimal())
 
 
-def _with_marked_labels(rows: Sequence[Row]) -> list[Row]:
-    """`rows`, where those below any header that begin with a label such as '# 1' are data."""
+def _with_hash_labels(rows: Sequence[Row]) -> list[Row]:
+    """`rows`, with those below any header that begin with a label such as '# 1' made data."""
     shown = rows if usual_width(rows) else list(map(as_data, rows))
     width = usual_width(shown) or len(rows[-1].cells)
     full = [row for row in shown if len(row.cells) == width and not is_comment(row)]
@@ -77,12 +77,12 @@ def _with_marked_labels(rows: Sequence[Row]) -> list[Row]:
 def _layout_of_numbers(
     rows: Sequence[Row], header: bool | None, delimiter: str, is_quoted: bool, notes: list[str]
 ) -> Layout:
-    """`header` says whether there is one, if known."""
+    """The layout of a table that has numbers. `header` says whether it has one, if known."""
     width = usual_width(rows)
     if width == 0:
         raise ValueError(
             "no row of numbers was found"
-            + (f"; line {rows[-1].line} is {quote(rows[-1])}" if rows else "")
+            + (f"; line {rows[-1].line} is {excerpt(rows[-1])}" if rows else "")
         )
     full = [row for row in rows if len(row.cells) == width and not is_comment(row)]
     numeric = _numeric_columns(full, width)
@@ -94,8 +94,10 @@ def _layout_of_numbers(
     start -= _count_damaged(rows[:start], width, numeric)
     above, body = list(rows[:start]), [row for row in rows[start:] if not is_comment(row)]
     is_sure = is_quoted or delimiter != WHITESPACE or header is not None
-    fitting = [row for row in above if _fits(row, body, width, is_sure or row is not above[-1])]
-    heading = _heading(fitting, above, width, numeric, header)
+    fitting = [
+        row for row in above if _fits_as_header(row, body, width, is_sure or row is not above[-1])
+    ]
+    heading = _choose_header(fitting, above, width, numeric, header)
     if header is False:
         if heading is not None and not is_comment(heading) and len(heading.cells) >= width:
             body = list(rows[rows.index(heading) :])
@@ -108,7 +110,7 @@ def _layout_of_numbers(
             _refuse_misfit_header(above[-1], body[0])
         notes.append(f"there is no header: line {body[0].line} was read as data")
     elif heading and header is None and (is_comment(heading) or any(map(is_number, heading.cells))):
-        notes.append(f"line {heading.line}, {quote(heading)}, was read as the header")
+        notes.append(f"line {heading.line}, {excerpt(heading)}, was read as the header")
     note_skipped([row for row in above if row is not heading], "above the data", notes)
     names = None if heading is None else _names(heading, width)
     first_line = body[0].line if body else rows[-1].line + 1
@@ -118,7 +120,10 @@ def _layout_of_numbers(
 def _layout_of_labels(
     rows: Sequence[Row], header: bool | None, wanted: Collection[str], notes: list[str]
 ) -> Layout:
-    """A table with no numbers shows its header by the `wanted` names, or begins with it."""
+    """The layout of a table without numbers.
+
+    Its header is the first row with a `wanted` name, or else the first full row.
+    """
     width = len(rows[-1].cells)
     full = [row for row in rows if len(row.cells) == width]
     full = [row for row in full if not is_comment(row) or has_number_sign(row)] or list(rows)
@@ -132,6 +137,7 @@ def _layout_of_labels(
 
 
 def _numeric_columns(rows: Sequence[Row], width: int) -> list[int]:
+    """The columns that are mostly numbers, judged without the first quarter, as it has titles."""
     filled = [row for row in rows if any(map(is_number, row.cells))]
     later = filled[len(filled) // 4 :]
     columns = ([parse_cell(row.cells[k])[1] for row in later] for k in range(width))
@@ -158,7 +164,10 @@ def _is_data(row: Row, width: int, numeric: list[int]) -> bool:
 
 
 def _count_damaged(above: Sequence[Row], width: int, numeric: list[int]) -> int:
-    """How many last rows mix numbers with text below a whole row of names, and so are data."""
+    """How many of the last rows `above` are data with text among their numbers.
+
+    They count only if a full row of names stands above them.
+    """
     for count, row in enumerate(reversed(above)):
         if is_comment(row) or len(row.cells) < width:
             break
@@ -169,7 +178,7 @@ def _count_damaged(above: Sequence[Row], width: int, numeric: list[int]) -> int:
 
 
 def _refuse_misfit_header(row: Row, below: Row) -> None:
-    """Too few names are the one sign of decimal commas that were split as delimiters."""
+    """Refuse a header that does not fit the row below, as when decimal commas split cells."""
     names = [cell for cell in row.cells if cell.strip()]
     is_adjacent = below.line == row.line + 1 and not is_comment(row)
     if is_adjacent and len(names) > 1 and all(map(is_text, names)):
@@ -180,10 +189,10 @@ def _refuse_misfit_header(row: Row, below: Row) -> None:
         )
 
 
-def _heading(
+def _choose_header(
     fitting: list[Row], above: list[Row], width: int, numeric: list[int], header: bool | None
 ) -> Row | None:
-    """The row of names among the `fitting` ones of those `above` the data."""
+    """The header, among the rows `above` the data that are `fitting` in width."""
 
     def has_names(row: Row) -> bool:
         names = _names(row, width)
@@ -191,26 +200,32 @@ def _heading(
         units = (name for name in own[1:] if not BRACKETED.fullmatch(name))
         return len(set(own)) == len(own) and not any(map(_UNIT.fullmatch, units))
 
-    # Comments come last: only where there is no other header, as numpy.savetxt writes it.
+    # A comment is the header only if no other row fits, as in what numpy.savetxt writes.
     plain = [r for r in fitting if not is_comment(r) or (width > 1 and has_number_sign(r))]
     fitting = plain or [row for row in fitting if row is above[-1]]
     named = list(filter(has_names, fitting)) or fitting[:1]
     if len(named) < 2 or width < 2 or named[-1].line != named[-2].line + 1:
         return named[-1] if named else None
     upper, lower = (_names(row, width) for row in named[-2:])
-    # A survey's questions stand below its names, and repeat some, or have a row of codes below.
+    # Survey tools put a row of questions below the names. It repeats some of them, or has a row of
+    # JSON below it.
     is_repeated = any(a == b != "" for a, b in zip(upper, lower, strict=True))
     if is_repeated or above[-1].cells[-1].startswith("{"):
         return named[-2]
     if header is None and lower[0] and all(map(is_text, upper[1:])):
         raise ValueError(
-            f"line {named[-1].line}, {quote(named[-1])}, may be data that are not numbers, or the "
-            "header below a title; correct it, or say that it is the header with the header option"
+            f"line {named[-1].line}, {excerpt(named[-1])}, may be data that are not numbers, or "
+            "the header below a title; correct it, or say that it is the header with the header "
+            "option"
         )
     return named[-1]
 
 
-def _fits(row: Row, body: list[Row], width: int, is_sure: bool) -> bool:
+def _fits_as_header(row: Row, body: list[Row], width: int, is_sure: bool) -> bool:
+    """Whether `row` has a width that a header of `body` could have.
+
+    It may be one short, above row names. Unless `is_sure`, those few words could also be a title.
+    """
     cells = _uncommented(row, width)
     if any(cell.strip() for cell in cells[width:]):
         return False
@@ -225,17 +240,18 @@ def _fits(row: Row, body: list[Row], width: int, is_sure: bool) -> bool:
     numbers = [parse_cell(cell)[0] for cell in labels]
     ranked = sorted(numbers)
     counts_rows = are_positions([f"{number:.0f}" for number in ranked], len(body))
-    if is_sure or counts_rows or width > 4 or not _ascend(ranked):
-        return _ascend(ranked)
+    if is_sure or counts_rows or width > 4 or not _are_rising_integers(ranked):
+        return _are_rising_integers(ranked)
     if width == 4 or numbers == ranked:  # a few words are as likely a title
         raise ValueError(
-            f"line {row.line}, {quote(row)}, may be a title, or a header above row numbers; "
+            f"line {row.line}, {excerpt(row)}, may be a title, or a header above row numbers; "
             "say which with the header option"
         )
     return False
 
 
 def _uncommented(row: Row, width: int) -> list[str]:
+    """The cells of `row`, without a leading # that only marks it as a comment."""
     if not is_comment(row) or has_number_sign(row):
         return row.cells
     first = row.cells[0].strip().lstrip("#")
@@ -256,12 +272,14 @@ def _is_numeric_header(body: list[Row], numeric: list[int]) -> bool:
     first, rest = body[0].cells, body[1:]
     labels = [row.cells[0] for row in rest]
     numbers = [parse_cell(first[k])[0] for k in numeric if first[k].strip().isdecimal()]
-    are_labels = all(map(is_text, labels)) or _ascend([parse_cell(cell)[0] for cell in labels])
+    are_labels = all(map(is_text, labels)) or _are_rising_integers(
+        [parse_cell(cell)[0] for cell in labels]
+    )
     # A corner is empty, or is text above row numbers.
     has_corner = not first[0].strip() or (is_word(first[0]) and 0 in numeric)
     if has_corner and are_labels and len(rest) > 1 and len(numbers) == len(first) - 1:
-        return _ascend(numbers)
-    if len(numbers) < max(2, len(numeric) - 1) or not _ascend(numbers):
+        return _are_rising_integers(numbers)
+    if len(numbers) < max(2, len(numeric) - 1) or not _are_rising_integers(numbers):
         return False
     below = [parse_cell(row.cells[k]) for row in rest for k in numeric]
     if all(1800 <= year <= 2200 for year in numbers):
@@ -272,13 +290,13 @@ def _is_numeric_header(body: list[Row], numeric: list[int]) -> bool:
         return True
     if len(numbers) > 2:
         raise ValueError(
-            f"line {body[0].line}, {quote(body[0])}, may be data or a header; "
+            f"line {body[0].line}, {excerpt(body[0])}, may be data or a header; "
             "say which with the header option"
         )
     return False
 
 
-def _ascend(values: Sequence[float]) -> bool:
+def _are_rising_integers(values: Sequence[float]) -> bool:
     are_whole = all(value.is_integer() for value in values)
     return are_whole and all(a < b for a, b in itertools.pairwise(values))
 

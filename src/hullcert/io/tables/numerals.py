@@ -7,7 +7,7 @@ import unicodedata
 import numpy as np
 
 from hullcert.core import Array
-from hullcert.io.text import shorten
+from hullcert.core.digits import quoted
 
 EXACT_INTEGERS = 2**53  # doubles hold every integer up to here
 
@@ -16,12 +16,12 @@ _INTEGER = re.compile(r"""[\s="']*([+-]?\d[\d\s,']*?)["\s]*""", re.ASCII)
 
 
 class Numerals:
-    """Is shown the numbers of one column that are not plain."""
+    """Records the numbers of one column that have a unit sign, or are too long for a double."""
 
     def __init__(self) -> None:
-        self._signs: dict[str, str] = {}  # the first cell with each
+        self._signs: dict[str, str] = {}  # the first cell with each of %, $ and the like
         self._n_percent = 0
-        self._long = array.array("d")  # each long integer's double, and what that leaves over
+        self._long = array.array("d")  # pairs: a long integer's double, and its rounding error
 
     def see(self, value: float, cell: str) -> None:
         """Take a `cell` that was read as `value`."""
@@ -32,7 +32,7 @@ class Numerals:
             self._long.extend((value, int(re.sub(r"[\s,']", "", found[1])) - int(value)))
 
     def see_integers(self, integers: Array) -> None:
-        """Take a whole column of a typed file. It may hold Python's integers or decimals."""
+        """Take a whole column of a typed file, and record the first two that share a double."""
         if integers.dtype.kind in "iuO":
             is_long = (integers >= EXACT_INTEGERS) | (integers <= -EXACT_INTEGERS)
             long = np.unique(integers[is_long])
@@ -52,12 +52,12 @@ class Numerals:
             )
 
     def note_mixed(self, name: str, n_numbers: int, notes: list[str]) -> None:
-        """Tell if the column's `n_numbers` numbers may be in different units."""
-        cells = list(map(shorten, self._signs.values()))
+        """Add a note if the column's `n_numbers` numbers may be in different units."""
+        cells = list(map(quoted, self._signs.values()))
         if 0 < self._n_percent < n_numbers:
             notes.append(
                 f"column {name} has numbers with and without %; only those with it, such as "
-                f"{shorten(self._signs['%'])}, were divided by 100"
+                f"{quoted(self._signs['%'])}, were divided by 100"
             )
         elif len(cells) > 1:
             notes.append(f"column {name} has {cells[0]} and {cells[1]}; their signs were ignored")

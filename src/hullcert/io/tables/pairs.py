@@ -57,12 +57,12 @@ def _ends(cells: list[str], is_padded: bool) -> list[str]:
 
 
 def _is_name(cell: str) -> bool:
-    """In a matrix, a dash or NA may stand where a list has its second name."""
+    """Whether `cell` is a name. A dash or NA is not, as it may be a matrix's missing entry."""
     return any(map(str.isalpha, cell)) and cell not in _OPEN and not is_number(cell)
 
 
 def read_pairs(rows: list[Row], notes: list[str]) -> PairList:
-    """If some row has an interval, ``values`` has a low and a high end for each entry."""
+    """The matrix of `pair_rows`. If a row has an interval, each entry has two ends."""
     places = {name: k for k, name in enumerate(dict.fromkeys(_names(rows)))}
     require_memory(64 * len(places) ** 2, "this matrix", "use fewer variables")
     ends, lines = np.full((len(places), len(places), 2), np.nan), np.zeros(len(places), np.intp)

@@ -1,4 +1,4 @@
-"""Takes from a printed correlation matrix what its program adds: stars, rules and other rows."""
+"""Removes what programs print with a correlation matrix: stars, rules and other statistics."""
 
 import re
 
@@ -26,7 +26,7 @@ def without_marks(text: str, notes: list[str]) -> str:
 
 
 def cells_without_marks(rows: list[Row], notes: list[str]) -> list[Row]:
-    """The same for the rows of a typed file."""
+    """`without_marks` for the rows of a typed file, which it changes in place."""
     n_stars = 0
     for _, cells in rows:
         for k, cell in enumerate(cells):
@@ -43,9 +43,9 @@ def coefficient_rows(rows: list[Row], notes: list[str]) -> list[Row]:
     filled = {line for line, cells in rows if any(map(is_number, cells))}
     kept = {line for line in filled if _COEFFICIENT.search(joined[line])}
     if len(kept) > 1:
-        rows = [_unmarked(row) if row.line in kept else row for row in rows]
+        rows = [_without_coefficient_name(row) if row.line in kept else row for row in rows]
     elif any(_SAS_P_VALUES in text for text in joined.values()):
-        # A variable's description stands beside its p-values, and in no header.
+        # A row of p-values begins with a number or a description, never with a name in the header.
         names = {cell for line, cells in rows if line not in filled for cell in cells}
         kept = {
             line for line, cells in rows if cells[0] in names and not any(map(is_word, cells[1:]))
@@ -62,7 +62,8 @@ def _note_stars(count: int, notes: list[str]) -> None:
         notes.append(f"ignored the significance marks of {counted(count, 'entry', 'entries')}")
 
 
-def _unmarked(row: Row) -> Row:
+def _without_coefficient_name(row: Row) -> Row:
+    """`row`, with words such as 'Pearson Correlation' removed from its label."""
     start = 1 + max((k for k, cell in enumerate(row.cells) if is_word(cell)), default=0)
     label = _COEFFICIENT.sub("", " ".join(filter(None, row.cells[:start])))
     return Row(row.line, [label.strip(), *row.cells[start:]])

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hullcert.core import Array, require_memory
+from hullcert.core.digits import listed, quoted
 from hullcert.io.arrays import Stored
 from hullcert.io.cells import Kind, clean_name, is_number, parse_cell
 from hullcert.io.contents import content_of, typed_rows
@@ -16,7 +17,6 @@ from hullcert.io.parquet import Parquet
 from hullcert.io.rows import Row, is_comment, is_filler, note_skipped, split_lines, split_rows
 from hullcert.io.sources import Source, file_name, text_blocks
 from hullcert.io.tables.whole import UNIT
-from hullcert.io.text import listed, shorten
 from hullcert.io.workbooks import Number, Sheet
 from hullcert.marginals.columns import Columns
 from hullcert.synthesis.published.given import Axis, Given, from_long
@@ -48,7 +48,10 @@ def read_published(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Given:
-    """The variable across the top of a crosstab has the key None, if the file does not name it."""
+    """Read a table of counts or shares, and add to `notes` what was assumed.
+
+    If a crosstab does not name the variable across its top, that variable's key is None.
+    """
     name, own = file_name(path) or "the table", list[str]()
     with content_of(path, sheet) as content:
         if isinstance(content, Stored):
@@ -69,7 +72,7 @@ def read_published(
 
 
 def _rectangle(rows: list[Row], notes: list[str]) -> list[Row]:
-    """Without titles, footnotes and empty columns, and all of one length."""
+    """`rows` without titles, footnotes and empty columns, and all of one length."""
     rows = [Row(row.line, list(map(_cleaned, row.cells))) for row in rows if not is_filler(row)]
     counts = [sum(map(bool, row.cells)) for row in rows]
     is_wide = [n > 1 and not is_comment(row) for n, row in zip(counts, rows, strict=True)]
@@ -104,6 +107,7 @@ def _cleaned(cell: str) -> str:
 
 
 def _table(name: str, rows: list[Row], decimal: str | None, notes: list[str]) -> Given:
+    """The table in `rows`: in long form if one column has the counts, and else a crosstab."""
     # pandas writes a line for each variable across the top, and then one that names the others.
     depth = next((k for k, row in enumerate(rows[1:5], 1) if _is_row_of_names(row, rows[0])), 0)
     if depth and (depth + 1 == len(rows) or _is_long(rows[0].cells)):
@@ -120,9 +124,9 @@ def _table(name: str, rows: list[Row], decimal: str | None, notes: list[str]) ->
             if is_number(last) and not _YEAR.fullmatch(last):
                 raise ValueError(f"line {rows[0].line} has a count, and no names; {_LAYOUTS}")
             way = "; a crosstab needs a backslash, as in age\\sex" * _has_amounts(columns[-2])
-            notes.append(f"read the last column, {shorten(last)}, as the counts{way}")
+            notes.append(f"read the last column, {quoted(last)}, as the counts{way}")
         kept, rest = label_columns(header, _filled(columns), amount)
-        notes += [f"left out the column {shorten(header[k])}" for k in rest]
+        notes += [f"left out the column {quoted(header[k])}" for k in rest]
         axes = _axes([(header[k], columns[k]) for k in kept], notes)
         return Given(name, axes, _values([columns[amount]], body, decimal, notes))
 
@@ -144,7 +148,10 @@ def _table(name: str, rows: list[Row], decimal: str | None, notes: list[str]) ->
 
 
 def _is_row_of_names(row: Row, top: Row) -> bool:
-    """Its names stand where the top row has at most one, the name of its own variable."""
+    """Whether `row` is the line on which pandas names the variables down a crosstab's side.
+
+    It has only those names. Above them, `top` has at most the name of its own variable.
+    """
     width = sum(map(bool, row.cells))
     is_short = all(row.cells[:width]) and width < len(row.cells) - 1
     return (
@@ -153,9 +160,9 @@ def _is_row_of_names(row: Row, top: Row) -> bool:
 
 
 def _is_long(header: Sequence[str]) -> bool:
-    return any(name != "0" and names_amount(name) for name in header[1:]) and "\\" not in "".join(
-        header
-    )
+    """Whether `header` is that of a long table: it names a column of counts."""
+    has_counts = any(name != "0" and names_amount(name) for name in header[1:])
+    return has_counts and "\\" not in "".join(header)
 
 
 def _has_amounts(cells: Sequence[str]) -> bool:
@@ -167,7 +174,7 @@ def _is_unknown(cell: str) -> bool:
 
 
 def _amount_column(header: list[str], columns: list[list[str]]) -> int | None:
-    """None for a crosstab, in which the labels on the left are different in each line."""
+    """The column of counts or shares in a long table, or None for a crosstab."""
     if "\\" in "".join(header):
         return None
     width, filled = _n_label_columns(header, columns), _filled(columns)
@@ -177,7 +184,7 @@ def _amount_column(header: list[str], columns: list[list[str]]) -> int | None:
         return len(header) - 1 if amount is None else amount
     if amount is None or amount < width:
         return amount
-    # The name may be a label, as in a crosstab of y and n, or that of the others' total.
+    # In a crosstab, a name such as n may be a label, beside y, or head the sum of the others.
     others = [k for k in range(width, len(header)) if k != amount]
     if len(header[amount]) == 1 and any(
         len(header[k]) == 1 or header[amount] == "0" for k in others
@@ -189,7 +196,10 @@ def _amount_column(header: list[str], columns: list[list[str]]) -> int | None:
 
 
 def _n_label_columns(header: list[str], columns: list[list[str]]) -> int:
-    """Where labels are numbers too, a backslash or numbers across the top show their end."""
+    """How many columns on the left hold labels.
+
+    If the labels are numbers too, they end at a backslash, or where the header turns to numbers.
+    """
     if marked := [k for k, name in enumerate(header) if "\\" in name]:
         return marked[0] + 1
     is_text = [
@@ -204,7 +214,7 @@ def _n_label_columns(header: list[str], columns: list[list[str]]) -> int:
 
 
 def _filled(columns: list[list[str]]) -> list[list[str]]:
-    """An outer label that is printed once, or in a merged cell, holds until the next."""
+    """`columns`, with blanks filled from above where a label is printed once for its group."""
     is_sparse = [
         k < len(columns) - 1
         and own[0]
@@ -241,17 +251,17 @@ def _axes(named: Sequence[tuple[str | None, list[str]]], notes: list[str]) -> li
 def _values(
     columns: list[list[str]], rows: list[Row], decimal: str | None, notes: list[str]
 ) -> Array:
-    """One column after another."""
+    """The numbers in `columns`, one column after another, with NaN for unknown ones."""
     cells = [cell for own in columns for cell in own]
     parsed = {cell: parse_cell(cell) for cell in cells}
     kinds = {kind: cell for cell, (_, kind) in parsed.items() if not isinstance(cell, Number)}
     if bad := [cell for cell in parsed if not (is_number(cell) or _is_unknown(cell))]:
         line = rows[cells.index(bad[0]) % len(rows)].line
-        raise ValueError(f"line {line} has {shorten(bad[0])}, which is no count or share")
+        raise ValueError(f"line {line} has {quoted(bad[0])}, which is no count or share")
     marks = [mark for kind, mark in ((Kind.POINT, "."), (Kind.COMMA, ",")) if kind in kinds]
     if len({*marks, decimal} - {None}) > 1:
         example = kinds[Kind.POINT if decimal == "," else Kind.COMMA]
-        raise ValueError(f"{shorten(example)} has another decimal mark than the rest")
+        raise ValueError(f"{quoted(example)} has another decimal mark than the rest")
     mark = decimal or next(iter(marks), None)
     if mark is None and (doubtful := [kinds[kind] for kind in _DOUBTFUL if kind in kinds]):
         # Beside whole numbers with no fraction anywhere, three digits after a mark are thousands.
@@ -260,11 +270,11 @@ def _values(
         is_counts = (has_whole and not is_percent) or Kind.POINT_OR_THOUSANDS not in kinds
         mark = "" if is_counts else "."
         notes.append(
-            f"read {shorten(doubtful[0])} as {'thousands' if is_counts else 'a fraction'}; if it "
+            f"read {quoted(doubtful[0])} as {'thousands' if is_counts else 'a fraction'}; if it "
             "is not, set the decimal option"
         )
     if unknown := [cell for cell in parsed if not is_number(cell)]:
-        notes.append(f"read {listed(list(map(shorten, unknown)))} as unknown, and not as 0")
+        notes.append(f"read {listed(list(map(quoted, unknown)))} as unknown, and not as 0")
 
     def value(cell: str) -> float:
         number, kind = parsed[cell]

@@ -208,6 +208,7 @@ def _is_one_column(rows: list[Row], decimal: str | None, header: bool | None) ->
 def _complete_rows(
     table: Table, unit: str, codes: Array, needs_all: bool, notes: list[str]
 ) -> Table:
+    """`table` without the rows that have a gap or a missing code. `needs_all` refuses those."""
     values, names, lines = table.values, table.columns, table.lines
 
     def first(mask: Array) -> str:
@@ -237,7 +238,8 @@ def _complete_rows(
         )
         whole, values, lines = values, values.compress(kept, axis=0), lines[kept]
         for k in np.flatnonzero((values == values[0]).all(axis=0)):
-            flattened += [names[k]] * bool((whole[~absent[:, k], k] != values[0, k]).any())
+            if (whole[~absent[:, k], k] != values[0, k]).any():
+                flattened.append(names[k])
     values = np.ascontiguousarray(values)
     return Table(
         read_only(values),

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from hullcert.core.digits import listed
 from hullcert.io.cells import clean_name
-from hullcert.io.text import listed
 
 _RANGE_MARKS = ("...", "\N{HORIZONTAL ELLIPSIS}")
 

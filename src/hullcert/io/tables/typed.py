@@ -28,7 +28,7 @@ _WORDS_AT_ONCE = 1000  # the kernel takes them as one row
 
 
 def sheet_layout(sheet: Sheet, request: Request, notes: list[str]) -> Layout:
-    """A sheet has titles and headers as text has, in cells that are already apart."""
+    """Find titles and the header as in text, but from the sheet's own cells."""
     return choose_layout(first_rows(sheet.rows), request, ",", False, notes)
 
 
@@ -41,7 +41,7 @@ def sheet_grid(sheet: Sheet, layout: Layout, choice: Choice, notes: list[str]) -
         words = list(dict.fromkeys(cells))
         codes = frames.encoded(cells, words)
         n_numbers = _parse_words(grid, k, words, codes, numerals)
-        # Whatever its digits, a number says nothing of the decimal mark in text.
+        # A typed number is no evidence of the decimal mark that the cells of text use.
         is_typed = np.array([type(cell) is Number for cell in cells])
         grid.kinds[is_typed & (grid.kinds[:, k] < Kind.LOGICAL), k] = Kind.WHOLE
         types = set(map(type, itertools.compress(cells, grid.kinds[:, k] != Kind.MISSING)))
@@ -57,7 +57,10 @@ def sheet_grid(sheet: Sheet, layout: Layout, choice: Choice, notes: list[str]) -
 
 
 def parquet_grid(file: Parquet, choice: Choice, is_named: bool) -> tuple[Grid, Choice]:
-    """The first and the chosen columns, and the choice among those. `is_named` if it was asked."""
+    """The grid of the first and the chosen columns, and `choice` renumbered for that grid.
+
+    `is_named` says that the caller listed the columns. The first is read to find rows of totals.
+    """
     kept = sorted({0, *choice.chosen})
     holds = {k: file.holds[k] for k in kept}
     labelled = {k for k in choice.labelled if is_named or k >= file.n_index or k in choice.labels}
@@ -89,12 +92,12 @@ def parquet_grid(file: Parquet, choice: Choice, is_named: bool) -> tuple[Grid, C
 def _data_rows(
     sheet: Sheet, layout: Layout, choice: Choice, notes: list[str]
 ) -> tuple[list[Row], list[Row]]:
-    """The rows of data, and those that close the table."""
+    """The rows of data, and those of the footer."""
     sieve, below = Sieve(layout), [row for row in sheet.rows if row.line >= layout.first_line]
     rows = list(filter(sieve.passes, below))
     n_prose = count_prose(rows[-FOOTER_ROWS:], layout, choice.labels, len(rows) > FOOTER_ROWS)
     end = len(rows) - n_prose
-    while end > 1 and _awaits_total(rows[end - 1]):
+    while end > 1 and _is_uncalculated_total(rows[end - 1]):
         end -= 1
     rows, prose = rows[:end], rows[end:]
     for row in rows:
@@ -106,11 +109,11 @@ def _data_rows(
         rows = [filled.get(n) or Row(n, [""]) for n in range(rows[0].line, rows[-1].line + 1)]
     elif below:
         sieve.n_empty += below[-1].line - below[0].line + 1 - len(below)
-    sieve.tell(len(rows), notes)
+    sieve.add_notes(len(rows), notes)
     return rows, prose
 
 
-def _awaits_total(row: Row) -> bool:
+def _is_uncalculated_total(row: Row) -> bool:
     return Uncalculated in map(type, row.cells) and bool(TOTAL.fullmatch(row_label(row)))
 
 
@@ -174,7 +177,7 @@ def _from_labels(grid: Grid, k: int, name: str, own: frames.Column, is_labelled:
 
 
 def _own_order(labels: list[str]) -> list[str]:
-    """The `labels` of an ordered category, unless they are numbers that score themselves."""
+    """The `labels` of an ordered category, or [] if they are numbers in rising order."""
     if all(map(is_number, labels)):
         numbers = [parse_cell(label)[0] for label in labels]
         if label_scores(numbers).tolist() == numbers:
@@ -183,7 +186,7 @@ def _own_order(labels: list[str]) -> list[str]:
 
 
 def _labelled_totals(grid: Grid) -> list[Row]:
-    """The last rows, if the first column calls the very last a summary, as a pivot table does."""
+    """The last rows, if the very last is labelled as a summary, as in a pivot table."""
     first = grid.columns[0]
     labels = [first.words[code] for code in first.codes[-FOOTER_ROWS:]]
     if not (labels and (is_summary(labels[-1]) or labels[-1] == "All")):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from hullcert.core.digits import counted
+from hullcert.core.digits import counted, listed, quoted
 from hullcert.io.cells import BRACKETED, Kind
 from hullcert.io.tables.columns import Column
 from hullcert.io.tables.grid import Grid
@@ -12,11 +12,13 @@ from hullcert.io.tables.labels import label_values, ordered_labels, own_labels
 from hullcert.io.tables.request import Request
 from hullcert.io.tables.selection import select_columns
 from hullcert.io.tables.table import Table
-from hullcert.io.text import listed, shorten
 
 
 class Choice(NamedTuple):
-    """A request by position: the columns, the labels given, and the columns that may have any."""
+    """A request with columns as positions.
+
+    `labels` has the orders that were given, and `labelled` the columns that may be read as labels.
+    """
 
     chosen: list[int]
     labels: dict[int, list[str]]
@@ -37,7 +39,7 @@ def read_variables(grid: Grid, choice: Choice, request: Request, notes: list[str
     """The columns that `request` asks for, with NaN for missing values."""
     columns, chosen, labels = grid.columns, choice.chosen, dict(choice.labels)
     numeric = [k for k in chosen if k not in labels and not columns[k].is_text]
-    grid.settle(numeric, request.decimal, notes)
+    grid.finish(numeric, request.decimal, notes)
     values, lines, names = grid.values, grid.lines, [column.name for column in columns]
 
     for k in [k for k in sorted(choice.labelled) if columns[k].words and k not in labels]:
@@ -46,7 +48,7 @@ def read_variables(grid: Grid, choice: Choice, request: Request, notes: list[str
             if columns[k].order and not request.has_factors:
                 notes.append(f"numbered {names[k]} from 0 in its own order: {listed(found)}")
             elif not request.has_factors:
-                low, high = map(shorten, found)
+                low, high = map(quoted, found)
                 notes.append(f"read {high} as 1 and {low} as 0 in {names[k]}")
     if request.columns is None:
         chosen = _data_columns(grid, labels, notes)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from hullcert.core import Array
-from hullcert.core.digits import counted
+from hullcert.core.digits import counted, listed, quoted
 from hullcert.io.arrays import Stored
 from hullcert.io.cells import ERROR, Kind, parse_cell, unguarded
 from hullcert.io.contents import content_of
@@ -24,7 +24,6 @@ from hullcert.io.tables.request import Request
 from hullcert.io.tables.table import fill_names
 from hullcert.io.tables.typed import sheet_grid, sheet_layout
 from hullcert.io.tables.variables import choose_columns
-from hullcert.io.text import listed, shorten
 from hullcert.io.workbooks import Sheet
 from hullcert.marginals.columns import Column, Columns, encoded, read_column
 from hullcert.marginals.spellings import spellings_of
@@ -52,10 +51,8 @@ def read_whole(
     sheet: str | None = None,
 ) -> tuple[Columns, list[str]]:
     """The table and the notes on it. The options are those of `read_table`."""
-    request, notes = (
-        Request(columns, header, delimiter, decimal, encoding, sheet, {}, True),
-        list[str](),
-    )
+    request = Request(columns, header, delimiter, decimal, encoding, sheet, {}, True)
+    notes: list[str] = []
     with content_of(path, sheet) as content:
         if isinstance(content, Stored):
             names = fill_names(content.names, len(content.columns))
@@ -68,7 +65,9 @@ def read_whole(
             grid, chosen = _grid(content, request, notes)
             names = [column.name for column in grid.columns]
             found = _from_grid(grid, chosen, request, notes)
-    return Columns([names[k] for k in found], [_without(c, missing) for c in found.values()]), notes
+    return Columns(
+        [names[k] for k in found], [_with_gaps(c, missing) for c in found.values()]
+    ), notes
 
 
 def _from_parquet(
@@ -79,7 +78,7 @@ def _from_parquet(
         if index := list(filter(None, file.names[: file.n_index])):
             notes.append(f"left out the index: {listed(index)}")
         chosen = chosen[file.n_index :]
-    # Their stored numbers mean nothing without pandas.
+    # Periods and intervals are stored as numbers that only pandas can interpret.
     if unread := [k for k in chosen if file.holds[k] in ("periods", "intervals")]:
         what = " and ".join(dict.fromkeys(file.holds[k] for k in unread))
         left_out = (
@@ -125,7 +124,7 @@ def _from_grid(
 ) -> dict[int, Column]:
     counts = np.array([cells.counts for cells in grid.columns])
     numeric = [k for k in chosen if counts[k, Kind.TEXT] <= counts[k, : Kind.MISSING].sum() // 100]
-    mark = grid.settle(numeric, request.decimal, notes)
+    mark = grid.finish(numeric, request.decimal, notes)
     found, gaps = {}, dict[str, list[str]]()
     for k in chosen:
         cells, values = grid.columns[k], grid.values[:, k]
@@ -133,14 +132,14 @@ def _from_grid(
         found[k] = column or _numbers(values, cells, mark, notes)
         for word in _gap_words(cells, found[k]):
             gaps.setdefault(word, []).append(cells.name)
-    notes += [f"read {shorten(word)} as a gap in {listed(own)}" for word, own in gaps.items()]
+    notes += [f"read {quoted(word)} as a gap in {listed(own)}" for word, own in gaps.items()]
     # A sheet may have blank margins.
     names = grid.names or [cells.name if grid.delimiter else "" for cells in grid.columns]
     return {k: column for k, column in found.items() if column.present.any() or names[k]}
 
 
 def _below_units(top: Iterable[Row], layout: Layout, notes: list[str]) -> Layout:
-    """A first row may hold only units in brackets, and dashes for the columns that have none."""
+    """`layout`, allowing gaps, and without a first row that has only units and dashes."""
     layout = dataclasses.replace(layout, has_gaps=True)
     rows = (row for row in top if row.line >= layout.first_line)
     first, second = next(rows, None), next(rows, None)
@@ -163,7 +162,7 @@ def _gap_words(cells: Cells, column: Column) -> list[str]:
 
 
 def _from_cells(column: Cells, values: Array) -> Column | None:
-    """A column of text, flags or long integers. None if `values` hold it well."""
+    """A column of text, flags or long integers. None if the doubles in `values` suffice."""
     codes = column.codes[: len(values)]
     cells = list(map(str, column.words[: codes.max() + 1]))
     firsts = np.unique(codes, return_index=True)[1]
@@ -196,7 +195,11 @@ def _from_cells(column: Cells, values: Array) -> Column | None:
 
 
 def _text(cells: list[str], codes: Array, is_coded: bool, is_dated: bool) -> Column:
-    """Among codes and dates, every sign for a missing value is a gap."""
+    """A column of labels, or of dates if `is_dated`.
+
+    Among dates, and among codes such as 007 (`is_coded`), any sign for a missing value is a gap.
+    Among other labels, only `_GAP` is.
+    """
     labels = [unguarded(cell.strip()) for cell in cells]
     is_sign = [len(label) < 10 and parse_cell(label)[1] == Kind.MISSING for label in labels]
     rest = [label for label, sign in zip(labels, is_sign, strict=True) if not sign]
@@ -207,7 +210,8 @@ def _text(cells: list[str], codes: Array, is_coded: bool, is_dated: bool) -> Col
     if is_dated:
         moments = np.array(np.where(is_gap, "NaT", labels), "M8[us]")
         return Column(moments[codes[present]], present, None, moments.dtype.name)
-    if len(set(np.compress(~is_gap, labels))) < (~is_gap).sum():  # outer spaces tell some apart
+    # Labels that differ only in outer spaces keep them.
+    if len(set(np.compress(~is_gap, labels))) < (~is_gap).sum():
         labels = list(map(unguarded, cells))
     known = sorted({label for label, gap in zip(labels, is_gap, strict=True) if not gap})
     if not known:
@@ -219,7 +223,7 @@ def _text(cells: list[str], codes: Array, is_coded: bool, is_dated: bool) -> Col
 
 
 def _numbers(values: Array, cells: Cells, mark: str, notes: list[str]) -> Column:
-    """Integers, unless a cell has the decimal `mark`."""
+    """A column of numbers: integers, unless a cell has the decimal `mark`."""
     signed = (k for k, (_, cell) in cells.examples.items() if _SIGNED.fullmatch(cell))
     if (kind := min(signed, default=Kind.TEXT)) < Kind.LOGICAL:
         value = parse_cell(cells.examples[kind][1])[0]
@@ -233,8 +237,8 @@ def _numbers(values: Array, cells: Cells, mark: str, notes: list[str]) -> Column
     return Column(held, present, None, held.dtype.name)
 
 
-def _without(column: Column, codes: Sequence[float]) -> Column:
-    """With these numbers as gaps."""
+def _with_gaps(column: Column, codes: Sequence[float]) -> Column:
+    """`column`, with the numbers in `codes` turned into gaps."""
     if column.labels is not None or column.entries.dtype.kind not in "iuf" or not len(codes):
         return column
     kept, present = ~np.isin(column.entries, codes), column.present.copy()
