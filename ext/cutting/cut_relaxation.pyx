@@ -29,7 +29,7 @@ cdef enum:
     # Partial pricing looks at so many rows at a time, which cost about as much as a pivot.
     ROWS_PER_VARIABLE = 4
     LEAST_ROWS = 64
-    DEPENDENT = 32  # epsilons, besides n, of a normal that may be left outside the span of others
+    DEPENDENT = 32  # a normal within DEPENDENT + n epsilons of a span counts as in it
 
 
 cdef class ActiveSet:
@@ -76,7 +76,8 @@ cdef Py_ssize_t _most_broken(
     ActiveSet self, const real[:, ::1] normals, const real[::1] offsets, real[::1] excess,
     Py_ssize_t count, const real* z,
 ) noexcept nogil:
-    # Within the next stretch of rows that has a broken one, so that a pivot stays O(n^2).
+    # Partial pricing: the most broken row of the next window that has one, so that a pivot stays
+    # O(n^2).
     cdef Py_ssize_t i, size, n = self.n, worst = -1, scanned = 0
     cdef real most = spacing(4 * norm(n, z))
     while worst < 0 and scanned < count:

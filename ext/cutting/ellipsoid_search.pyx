@@ -53,15 +53,17 @@ cdef enum:  # the entries of `levels`
 cdef enum:
     TANGENT = -1  # the source of a row that came from the function
     BUCKETS_PER_ROW = 8  # so that a collision, which stores a cut twice, is rare
-    TRIM_PERIOD = 8  # steps; an axis grows too slowly to need a look at each
-    TRIM_GROWTH = 64  # d times this is the squared length, in radii, from which a trim gains much
+    TRIM_PERIOD = 8  # steps between trims; an axis grows little in so few
+    TRIM_GROWTH = 64  # trim an axis whose squared length exceeds this times d * radius^2
     CLOCK_PERIOD = 16  # compiled steps, each of which may cost little more than reading the clock
     FIRST_CLOCKED = 64  # steps that are each timed, in case they are slow
 
 cdef double CHUNK_SECONDS = 0.1
-cdef double MODERATE = 1e5  # a length of a normal that takes no square out of range
-cdef double DEEPEST = 0.9  # in half-widths; what is left limits the harm of one rounding error
-cdef double THINNEST = 0.1  # the same for the two sides of a parallel cut
+cdef double MODERATE = 1e5  # a normal within this factor of unit length is not normalised
+# The deepest cut, in half-widths. Keeping some of the ellipsoid limits the harm of a rounding
+# error.
+cdef double DEEPEST = 0.9
+cdef double THINNEST = 0.1  # the least width of a parallel cut, for the same reason
 
 
 cdef class Search:
@@ -210,8 +212,9 @@ cdef inline int _step(
     cdef real* normal = &vectors[NORMAL, 0]
     cdef Py_ssize_t n = self.n, d = self.d
     cdef real value = 0, depth, behind = INFINITY, width, sign = 1
-    cdef real scale = 1, length  # the length of `normal`, and how many times longer the cut's is
-    cdef real distance = self.radius  # at least that from z to the centre of the ball
+    # The length of `normal` is `scale`, and that of the cut's own normal is `scale * length`.
+    cdef real scale = 1, length
+    cdef real distance = self.radius  # a bound on the distance from z to the ball's centre
     cdef int verdict = INSIDE
     cdef bint on_objective = False
 
@@ -240,7 +243,7 @@ cdef inline int _step(
         length = short_norm(d, source)
         if length == 0:
             return EXCLUDED if on_objective or depth > 0 else STUCK
-        if 1 / MODERATE < length < MODERATE:  # the update then need not wait for that root
+        if 1 / MODERATE < length < MODERATE:  # skip the division, which is slow
             _multiply(d, source, sign, normal)
             scale, length = length, 1
         else:
@@ -272,7 +275,8 @@ cdef inline bint _is_resolved(
     # Whether a cut would move the centre by more than its rounding.
     cdef Py_ssize_t i
     cdef real size = scale * self.origin_norm
-    if width < spacing(2 * (size + scale * (self.center_norm + distance))):  # spares the sharp test
+    # Sum the terms only if a cheap upper bound on their size does not settle it.
+    if width < spacing(2 * (size + scale * (self.center_norm + distance))):
         for i in range(self.d):
             size += magnitude(normal[i] * z[i])
     return (width > max(spacing(2 * size), scale * self.floor)
@@ -282,7 +286,8 @@ cdef inline bint _is_resolved(
 cdef void _trim(
     Search self, real[::1] columns, real[:, ::1] vectors, real[:, ::1] points
 ) noexcept nogil:
-    # Directions that no cut meets grow without end. Two opposite tangents of the ball stop that.
+    # The ellipsoid grows without limit along directions that no cut meets. Cut one such axis by the
+    # two opposite tangent planes of the ball.
     cdef Py_ssize_t j, d = self.d
     cdef real width, offset, near, far
     for j in range(d):
@@ -339,7 +344,8 @@ cdef inline int _ask(
     Search self, real[:, ::1] points, real[:, ::1] basis, real[:, ::1] table, real[::1] keys,
     real[:, ::1] cuts, real[::1] levels, const real* x, const real* z, real* value,
 ) except -1 nogil:
-    # The first verdict against x. If there is none, `value` gets what is to be maximised there.
+    # Asks the oracles in turn, and returns the first cut's verdict. If all accept x, `value` gets
+    # the objective there.
     cdef Py_ssize_t i, n = self.n
     cdef real* cut = &cuts[NEWEST, 0]
     cdef real* opposite = &cuts[OPPOSITE, 0]

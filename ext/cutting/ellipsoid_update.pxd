@@ -150,7 +150,8 @@ cdef inline void ellipsoid_update(
     cdef real squeeze, growth
     if dimension == 1:
         vectors[CENTER, 0] -= middle * radius * (vectors[WEIGHTS, 0] / length)
-        # An interval does not bulge, so without a cushion rounding could cut its end off for good.
+        # In one dimension the update is tight, so rounding could cut off the optimum for good.
+        # Widen it a little.
         vectors[DIAGONAL, 0] *= half * half * (1 + spacing(<real>INTERVAL_CUSHION))
         return
     # In the unit ball, with t along the cut, |u|^2 - 1 + (squeeze - 1)(t - near)(t - far) <= 0

@@ -271,3 +271,19 @@ def test_the_message_says_when_x_beats_the_bound():
     assert "its cuts exclude" in maximize([1, 1], too_deep, **ball).message
     assert "not convex" in minimize_convex(concave, box, **ball).message
     assert "beats" not in maximize([1, 1], lambda x: box(x), **ball).message
+
+
+def test_a_matrix_inequality_too_uneven_to_balance():
+    oracle = LinearMatrixInequality(1e-200 * np.eye(2), [[[0, 1e200], [1e200, 0]]])
+    result = maximize([1], oracle, center=[0], radius=1)
+    assert (result.value, result.verify().ok) == (0, True)
+
+
+def test_oracles_and_proofs_print_their_sizes():
+    tree, disc = SpanningTree(nx.path_graph(3)), LinearMatrixInequality(np.eye(3), [np.eye(3)] * 2)
+    assert repr(Intersection(HALF_PLANE, tree, disc)) == (
+        "Intersection(<Polytope: 1 inequalities in 2 variables>, <SpanningTree: 3 vertices, "
+        "2 edges>, <LinearMatrixInequality: 3 x 3 in 2 variables>)"
+    )
+    dual = maximize([1, 1], HALF_PLANE, **BALL).dual
+    assert repr(dual) == "<CutCombination: 1 cuts, 0 equalities>"

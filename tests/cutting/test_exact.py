@@ -1,6 +1,7 @@
 """The algorithm of Grötschel, Lovász and Schrijver."""
 
 import math
+import time
 from fractions import Fraction
 
 import networkx as nx
@@ -143,3 +144,20 @@ def test_exact_elimination_finds_a_direction_whenever_there_is_one():
         matrix = ((factor * rng.choice([1, 1, -1], 3)) @ factor.T).astype(object)
         v = negative_direction(matrix)
         assert is_semidefinite(RationalArray(matrix)) if v is None else v @ matrix @ v < 0
+
+
+def test_equalities_that_miss_the_ball():
+    result = find_point(
+        lambda x: None, center=[0, 0], radius=1, equalities=([[1, 1]], [2]), **EXACT
+    )
+    assert (result.status, result.ball_limited) == (Status.INFEASIBLE, True)
+    assert result.verify()
+
+
+def test_a_time_limit_that_passes_within_a_step():
+    def slow(x):
+        time.sleep(0.3)
+
+    result = maximize([1, 1], slow, center=[0, 0], radius=3, time_limit=0.3, **EXACT)
+    assert (result.status, result.verify().ok) == (Status.LIMIT_REACHED, True)
+    assert result.iterations <= 1

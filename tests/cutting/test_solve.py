@@ -283,3 +283,59 @@ def test_functions_that_are_flat_steep_or_unbounded():
     sloped = minimize_convex(lambda x: (x @ [3, 4], [3, 4]), **ball(2, 2))
     assert_minimum(sloped, -10)
     assert "ball limits" in sloped.message
+
+
+def test_a_multiplier_that_overflows_leaves_the_balls_bound():
+    result = maximize([1e100], Polytope([[1e-300]], [1e-300]), **ball(1, 9), precision="double")
+    assert (result.status, result.bound) == (Status.STALLED, pytest.approx(9e100))
+    assert result.verify()
+
+
+def test_a_point_whose_rounding_changes_the_value_is_refused():
+    options = {"equalities": ([[6, -2]], [0]), "tol": 1e-14, "precision": "double"}
+    half_plane = Polytope([[3, 2]], [-9 / 7])
+    result = maximize([6e19, -2e19], lambda x: half_plane(x), **ball(2, 10), **options)
+    assert (result.status, result.x, result.verify().ok) == (Status.STALLED, None, True)
+    assert "further than tol from an exact solution" in result.message
+
+
+def test_equalities_that_touch_the_ball_are_not_called_empty():
+    options = {"equalities": ([[5, 12]], [13]), "precision": "double"}
+    result = find_point(lambda x: None, **ball(2, 1), **options)
+    assert result.status in (Status.SOLVED, Status.STALLED)
+    assert result.verify()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_an_oracle_is_asked_again_about_a_point_that_was_moved_onto_the_equalities(seed):
+    rng = np.random.default_rng(seed)
+    E, c, normal = rng.integers(1, 8, (1, 3)), rng.normal(size=3), rng.normal(size=3)
+    accepted = set()
+
+    def oracle(x):
+        if normal @ x > 1:
+            return normal, 1
+        accepted.add(tuple(x))
+
+    options = {"equalities": (E, [1]), "tol": 1e-17, "precision": "double"}
+    for max_iter in 30, None:
+        result = maximize(c, oracle, **ball(3, 10), **options, max_iter=max_iter)
+        assert tuple(result.x) in accepted
+        assert result.verify()
+
+
+def test_the_message_names_a_few_of_the_dropped_rows():
+    row = np.array([1, 2, 3])
+    shares = np.array([1, 0.1, 0.7, 0.2, 1.1])
+    polytope, equalities = Polytope([0.3 * row], [0.3]), (np.outer(shares, row), shares)
+    result = find_point(polytope, **ball(3), equalities=equalities)
+    assert (len(result.dropped.equalities), len(result.dropped.inequalities)) == (3, 1)
+    assert (result.message.count("equality "), "and 1 more" in result.message) == (3, True)
+    assert result.verify()
+
+
+def test_a_first_point_that_the_equalities_move_out_of_the_set():
+    """The nearest solution to the centre lies on the bound, but for rounding."""
+    bound = Polytope([[-1, 0, 0]], [-1 / 21])
+    result = find_point(bound, **ball(3, 5), equalities=([[7, 7, 7]], [1]))
+    assert (result.status, result.verify().ok) == (Status.SOLVED, True)

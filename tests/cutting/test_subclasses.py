@@ -109,3 +109,19 @@ def test_an_unfinished_subclass_is_told_what_it_lacks(oracle, precision, error, 
 def test_a_direct_call_refuses_a_kernel_that_would_write_past_its_cut():
     with pytest.raises(ValueError, match="witness_size"):
         changed(Compiled, witness_size=0)([1, 1, 1])
+
+
+def test_a_subclass_may_let_a_polytope_drop_the_rows_that_the_equalities_make_tight():
+    simplex = Polytope(np.vstack([-np.eye(3), [1, 1, 1], [0.1, 0.1, 0.1]]), [0, 0, 0, 1, 0.1])
+
+    class Wrapper(Compiled):
+        equalities = ([[1, 1, 1]], [1])
+
+        def kernel(self, dtype, strict):
+            return simplex.kernel(dtype, strict)
+
+        def restrict(self, implies, origin, basis):
+            return simplex.restrict(implies, origin, basis)
+
+    result = maximize([1, 3, 2], Wrapper())
+    assert (result.status, result.value) == (Status.SOLVED, pytest.approx(3))

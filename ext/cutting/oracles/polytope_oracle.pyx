@@ -112,7 +112,8 @@ cdef Py_ssize_t _try_all(PolytopeSeparator self, const real* x, real doubt) noex
             if not depths[i] <= -doubt and _breaks(self, i, x):
                 worst = i
                 break
-    if self.strict:  # only a search is; a direct call must not depend on those before it
+    # Only a search keeps a shortlist. A direct call must not depend on earlier calls.
+    if self.strict:
         if worst >= 0:
             admit(&self.shortlist, worst, <real*>self.A + worst * n, scales[worst])
         anchor_at(&self.shortlist, x, depths)

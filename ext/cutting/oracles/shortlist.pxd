@@ -13,7 +13,9 @@ from storage cimport claim
 cdef enum:
     LANES = 16  # rows that are stored side by side, for vector instructions
     ROWS_PER_VARIABLE = 4  # the most that are held; a vertex needs 1
-    IDLE_CUTS_PER_VARIABLE = 8  # after which a row is dropped; one at the vertex gives 1 in n
+    # A row is dropped after this many times n cuts from other rows. One that is active at the
+    # optimum gives about one cut in n.
+    IDLE_CUTS_PER_VARIABLE = 8
 
 cdef extern from *:
     """
@@ -67,7 +69,8 @@ cdef inline void prepare(
     cdef Py_ssize_t blocks = (min(m, ROWS_PER_VARIABLE * n) + LANES - 1) // LANES
     held.n, held.padded, held.capacity = n, (n + 3) // 4 * 4, blocks * LANES
     held.count = held.cuts = held.first = held.left = 0
-    held.period = held.least_period = 1 + m // max(held.capacity, 1)  # these cost about one look
+    # So many suggestions cost about as much as one scan of all the rows.
+    held.period = held.least_period = 1 + m // max(held.capacity, 1)
     held.rows = <Py_ssize_t*>claim(owner, 2 * held.capacity, sizeof(Py_ssize_t))
     held.used_at = held.rows + held.capacity
     held.entries = <float*>claim(owner, (held.capacity + 1) * (held.padded + 1), sizeof(float))
@@ -101,8 +104,9 @@ cdef inline void note_cut(Shortlist* held, Py_ssize_t place) noexcept nogil:
 cdef inline void admit(
     Shortlist* held, Py_ssize_t row, const real* normal, real inverse_length
 ) noexcept nogil:
-    # Takes in the farthest of all rows, if need be in place of the one that has been idle longest.
-    # While such rows are new, the shortlist is missing deep cuts, so all rows are scanned sooner.
+    # Adds the row that a full scan found, if need be in place of the one that has been idle
+    # longest. A new row shows that the shortlist misses deep cuts, so the next full scan comes
+    # sooner.
     cdef Py_ssize_t j, place = held.count, idlest = 0
     cdef real entry
     for j in range(held.count):

@@ -126,7 +126,8 @@ cdef Py_ssize_t _broken_set(TreeSeparator self, Py_ssize_t first, Py_ssize_t sto
             return size
         self.capacities[v] = INT64_MAX  # takes all of its edges, and so leaves the graph
     if hidden:
-        # The whole block is over by a rounding error, which could hide a subset that is too.
+        # Rounding has put the whole block over its limit, which could hide a broken subset. Try
+        # again without each vertex in turn.
         for v in range(first, stop):
             self.capacities[v] = self.unit if v > first else 0
         for v in range(first + 1, stop):

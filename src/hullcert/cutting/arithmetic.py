@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from hullcert.core import Array, as_real_array
+from hullcert.core.norms import row_norms
 from hullcert.exact import RationalArray, as_fraction, round_up, sqrt_bounds
 from hullcert.exact.rounding import rounded
 
@@ -14,11 +15,16 @@ Number: TypeAlias = Any  # a float, a long double or a Fraction
 
 
 def unrounded(name: str, value: object, ndim: int) -> Array:
-    """Input as it was given, for the proof, and within the range of doubles, for the search."""
+    """The input with all its digits, for the proof. It must be within the range of doubles."""
     array = as_real_array(name, value, ndim, None)
     if array.dtype == object:
         as_real_array(name, array, ndim)
     return array
+
+
+def as_fractions(values: Array) -> Array:
+    """The same numbers, exactly, as an array of Fractions."""
+    return np.asarray(np.frompyfunc(as_fraction, 1, 1)(values.astype(object)))
 
 
 class Floating:
@@ -36,14 +42,7 @@ class Floating:
         return rounded(RationalArray.of(values), self.dtype)
 
     def norms(self, rows: Array) -> Array:
-        """The length of each row, at any scale."""
-        with np.errstate(over="ignore"):
-            squares = np.einsum("ij,ij->i", rows, rows)
-        lengths: Array = np.sqrt(squares)
-        extreme = (squares < 1e-280) | (squares > 1e280)
-        if extreme.any():
-            lengths[extreme] = np.hypot.reduce(rows[extreme], axis=1, initial=0)
-        return lengths
+        return row_norms(rows)
 
     def norm(self, vector: Array) -> Number:
         return np.hypot.reduce(vector, initial=0)
@@ -72,7 +71,7 @@ class Rational:
         self.epsilon: Number = Fraction(1, 2**bits)
 
     def array(self, values: Array) -> Array:
-        return np.frompyfunc(as_fraction, 1, 1)(values.astype(object))  # type: ignore[no-any-return]
+        return as_fractions(values)
 
     def norms(self, rows: Array) -> Array:
         return np.array([self.norm(row) for row in rows], object)

@@ -11,11 +11,12 @@ from numpy.typing import DTypeLike
 
 from hullcert._kernels.callback_oracle import CallbackSeparator
 from hullcert.core import Array, as_real_array
-from hullcert.cutting.arithmetic import Floating, Number, Rational, unrounded
+from hullcert.cutting.arithmetic import Floating, Number, Rational, as_fractions, unrounded
 from hullcert.cutting.oracle import Oracle
 from hullcert.exact import RationalArray
 
-_ROUNDING = 10**9  # a cut worked out in floats may miss x by one part in so many
+# A cut computed in floats may fail to separate x by a relative 1 / _ROUNDING.
+_ROUNDING = 10**9
 
 
 class UserCode(Oracle, abc.ABC):
@@ -23,20 +24,20 @@ class UserCode(Oracle, abc.ABC):
 
     def __init__(self, callback: Callable[[Array], Any], dimension: int) -> None:
         self.callback, self.dimension = callback, dimension
-        self.unrounded: dict[tuple[Number, ...], Array] = {}  # the answers that lost digits
+        self.exact_answers: dict[tuple[Number, ...], Array] = {}  # by `key`, if rounded
 
     @abc.abstractmethod
     def key(self, row: Array) -> tuple[Number, ...]:
-        """What finds the answer behind a row of the search's table."""
+        """The key in `exact_answers` for a row of the search's table."""
 
     @abc.abstractmethod
     def as_returned(self, row: Array) -> Array | None:
-        """The cut and the witness in rationals, if the row is only their rounding."""
+        """The exact cut and witness of which `row` is a rounding, or None if it is exact."""
 
     def _as_row(
         self, names: tuple[str, str], vector: Any, number: Any, x: Array
     ) -> tuple[Array, Array | None]:
-        """The vector and the number in one array of x's type; and in rationals, if that differs."""
+        """The vector and the number as one row of x's type, and exactly if that rounded them."""
         read = functools.partial(as_real_array, dtype=None) if x.dtype == object else unrounded
         vector, number = read(names[0], vector, 1), read(names[1], number, 0).reshape(1)
         if len(vector) != len(x):
@@ -45,12 +46,12 @@ class UserCode(Oracle, abc.ABC):
         row = np.append(arithmetic.array(vector), arithmetic.array(number))
         if all(part.dtype in (np.float64, x.dtype) for part in (vector, number)):
             return row, None
-        exact = np.append(Rational(0).array(vector), Rational(0).array(number))
-        return row, None if np.array_equal(exact, Rational(0).array(row)) else exact
+        exact = np.append(as_fractions(vector), as_fractions(number))
+        return row, None if np.array_equal(exact, as_fractions(row)) else exact
 
 
 class PythonOracle(UserCode):
-    """A user's ``oracle(x)``. In exact arithmetic its cuts may miss x by `delta`."""
+    """A user's ``oracle(x)``. In exact arithmetic a cut may fail to separate x by `delta`."""
 
     delta: Fraction | int = 0
 
@@ -58,7 +59,7 @@ class PythonOracle(UserCode):
         return tuple(row[: self.dimension + 1].tolist())
 
     def as_returned(self, row: Array) -> Array | None:
-        return self.unrounded.get(self.key(row))
+        return self.exact_answers.get(self.key(row))
 
     def kernel(self, dtype: DTypeLike, strict: bool) -> object:
         return CallbackSeparator(self.callback, self._read, self.dimension, dtype, False)
@@ -73,7 +74,7 @@ class PythonOracle(UserCode):
             raise TypeError(f"the oracle must return None or a pair (a, b), not {answer!r}")
         row, exact = self._as_row(("the oracle's a", "the oracle's b"), answer[0], answer[1], x)
         if exact is not None:
-            self.unrounded[self.key(row)] = exact
+            self.exact_answers[self.key(row)] = exact
         a, b = row[:-1], row[-1]
         if not a.any() and b >= 0:
             raise ValueError(f"the oracle returned a = 0 and b = {float(b):g}, which cuts nothing")
@@ -102,12 +103,12 @@ class PythonFunction(UserCode):
         return tuple(row[self.dimension + 1 : 2 * self.dimension + 2].tolist())
 
     def as_returned(self, row: Array) -> Array | None:
-        answer = self.unrounded.get(key := self.key(row))
+        answer = self.exact_answers.get(key := self.key(row))
         return None if answer is None else _tangent(answer, RationalArray.of(key[:-1]))
 
     def value_at(self, x: Array, rounded: Number) -> Number:
-        """What f returned at x, given its rounding."""
-        answer = self.unrounded.get((*x.tolist(), rounded))
+        """The exact value that f returned at x, which the search holds as `rounded`."""
+        answer = self.exact_answers.get((*x.tolist(), rounded))
         return rounded if answer is None else answer[-1]
 
     def kernel(self, dtype: DTypeLike, strict: bool) -> object:
@@ -127,7 +128,7 @@ class PythonFunction(UserCode):
             raise TypeError(f"f must return a pair (value, subgradient), not {answer!r}")
         row, exact = self._as_row(("f's subgradient", "f's value"), answer[1], answer[0], x)
         if exact is not None:
-            self.unrounded[*x.tolist(), row[-1]] = exact
+            self.exact_answers[*x.tolist(), row[-1]] = exact
         return row
 
 

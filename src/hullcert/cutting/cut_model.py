@@ -12,18 +12,20 @@ from hullcert.cutting.relaxation import Relaxation
 from hullcert.cutting.subspace import Subspace
 
 _GRACE_SECONDS = 0.25  # past the time limit, to get a better bound than the ball's
-_TIE_BREAK = 512  # epsilons: above the rounding of a pivot, and far below any tol
-_ON_BALL = 16 * _TIE_BREAK  # a multiplier of the ball that the tilt alone cannot explain
-_STEEPNESS = 4  # of t, in typical slopes of the function
-_CHUNK_ENTRIES = 10**7  # that one kernel call may read: some tens of milliseconds in long double
+# The perturbation of c, in epsilons: above the rounding of a pivot, and far below any tol.
+_TIE_BREAK = 512
+# The ball is active if its multiplier is above this, which the tie-break cannot cause.
+_ON_BALL = 16 * _TIE_BREAK
+_STEEPNESS = 4  # the scale of t, in median lengths of a subgradient
+_CHUNK_ENTRIES = 10**7  # read in one kernel call, so that Ctrl-C is not held up
 
 
 class CutModel:
     """Maximises over the cuts of `table` and the ball, with room for `spare` more cuts.
 
-    `best` is the best z so far, with its level: the value to maximise. A function adds a last
-    variable t, with -f = level + slope * t, which its tangents bound. The slope is so steep that t
-    takes next to nothing of the ball's radius.
+    `best` is the best z so far and its level, which is ``c @ x`` or -f(x). A function adds an
+    epigraph variable t, with -f = level + slope * t, which its tangents bound. The slope is large,
+    so t stays small and the ball hardly constrains it.
     """
 
     def __init__(
@@ -55,10 +57,10 @@ class CutModel:
         self._normals = np.zeros((self.count + spare, len(center)), arithmetic.dtype)
         self._offsets, self._lengths = np.zeros((2, self.count + spare), arithmetic.dtype)
         self._fill(slice(self.count), table)
-        # A slight tilt breaks the ties on which pivoting could cycle.
+        # Perturbing c breaks the ties on which pivoting could cycle.
         noise = arithmetic.array(rng.uniform(-_TIE_BREAK, _TIE_BREAK, len(center)))
-        tilted = self._c + noise * arithmetic.epsilon
-        arguments = (self._normals, self._offsets, tilted, center, space.radius)
+        perturbed = self._c + noise * arithmetic.epsilon
+        arguments = (self._normals, self._offsets, perturbed, center, space.radius)
         self._solver: Relaxation | ExactRelaxation = (
             ExactRelaxation(*arguments, arithmetic)
             if isinstance(arithmetic, Rational)
@@ -91,7 +93,8 @@ class CutModel:
     def _fill(self, place: slice, table: Array) -> None:
         n, d = self._n, self._d
         cuts = table if self._space.basis is None else table[:, self._source + 1 :]
-        # The length in x, so that what is left of a cut along the equalities stays negligible.
+        # Scale by the length in x, not in z. A cut that is nearly constant on the subspace then
+        # stays small, and its rounding error is not magnified.
         lengths = self._space.arithmetic.norms(table[:, :n])
         offsets = cuts[:, d]
         if self._has_t:
@@ -117,7 +120,7 @@ class CutModel:
                 return
 
     def support(self) -> tuple[Array, Array]:
-        """The cuts that count, and their multipliers."""
+        """The active cuts with a positive multiplier, and those multipliers."""
         indices, weights = self._solver.support()
         used = weights > 0
         indices = indices[used]
@@ -126,9 +129,13 @@ class CutModel:
         return np.concatenate(self._tables)[indices], weights
 
     def prove(self, near: Array) -> None:
-        """Hand the incumbent what the cuts prove. They were made around the point `near`."""
+        """Give the incumbent the bound, or the proof of emptiness, from the active cuts.
+
+        `near` is the point around which the cuts were made.
+        """
         self._solver.set_objective(self._c)
         table, weights = self.support()
+        # The multiplier of a tiny cut can overflow, and then proves nothing.
         if weights.dtype != object and not (
             np.isfinite(weights).all() and np.isfinite(table).all()
         ):

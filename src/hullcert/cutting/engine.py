@@ -93,7 +93,7 @@ class Engine:
 
     @property
     def gap(self) -> float:
-        """The least that an ellipsoid has shown, relative to ``max(1, abs(value))``. Not proved."""
+        """The least gap that an ellipsoid has shown, over ``max(1, abs(value))``. Not proved."""
         best, upper = self._levels.tolist()
         return float(max(upper - best, 0) / max(1, abs(best))) if self.found else math.inf
 
@@ -113,7 +113,10 @@ class Engine:
         return ellipsoid_search.visit(*self._arrays, self._search)
 
     def retreat(self, share: float) -> None:
-        """Give up the best point for one `share` of the way inward, if the oracles accept that."""
+        """Move the best point `share` of the way to the mean of all the best points so far.
+
+        That is away from the boundary. The point stays if the oracles refuse the new one.
+        """
         best, self._levels[0] = self.value, -math.inf
         self.visit(self.z + share * (self._inner - self.z))
         if self.value == -math.inf:

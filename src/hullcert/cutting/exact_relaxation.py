@@ -12,9 +12,10 @@ from hullcert.linalg import IndependentSet
 
 
 class ExactRelaxation:
-    """Maximises ``c @ z`` over a ball and the cuts, which it first shortens.
+    """Maximises ``c @ z`` over a ball and the cuts, which it first rounds to fixed point.
 
-    It works with twice the bits of `arithmetic`, so that the tilt of c outweighs its roundings.
+    It keeps twice the bits of `arithmetic`, so that this rounding is far below the perturbation of
+    c that breaks ties.
     """
 
     def __init__(
@@ -87,7 +88,10 @@ class ExactRelaxation:
                 return
 
     def _advance(self, direction: Array, step: Fraction | None) -> Fraction:
-        """Move by `step`, or without end, until a multiplier reaches zero and its cut leaves."""
+        """Move the multipliers by `step`, or until one reaches zero and its cut leaves.
+
+        A `step` of None is unlimited. If no cut then leaves, the cuts exclude the whole ball.
+        """
         limits = [(self._y[i] / -direction[i], i) for i in np.flatnonzero(direction < 0)]
         if limits and (step is None or min(limits)[0] < step):
             limit, leaving = min(limits)

@@ -18,7 +18,7 @@ from hullcert.exact import RationalArray
 
 _GUARD_BITS = 32  # so that the error of a root is far below the last place
 _CUTS_PER_VARIABLE = 30  # kept for the proof: a generous number, as the variables are few
-_MOST_PLACES = 150_000  # beyond which a run takes days, and one division a second
+_MOST_PLACES = 150_000  # longer numbers make a run impractically slow
 
 
 class Schedule(NamedTuple):
@@ -32,7 +32,8 @@ class Schedule(NamedTuple):
 def schedule(n: int, radius: float, inner_radius: float, slope: float, tol: float) -> Schedule:
     """N = 5 n^2 ceil(ln(2 R^2 |c| / (r eps))), delta = R^2 4^-N / (300 n) and p = 5 N."""
     log = math.log
-    # With a small R or |c|, or a large eps, that is too few steps and places to find the set.
+    # With a small R or |c|, or a large eps, the paper's N is too small to find a point of the set,
+    # so N has a lower limit.
     ratio = log(2) + 2 * log(radius) + log(slope) - log(inner_radius) - log(tol)
     least = log(2) + log(max(radius, 1)) - log(inner_radius)
     steps = 5 * n * n * math.ceil(max(ratio, least))
@@ -97,7 +98,7 @@ def _nearest(values: Array, divisor: int, shift: int) -> Array:
 
 
 class ExactSearch:
-    """Takes all N steps, with central cuts, and then proves what the last cuts show."""
+    """Takes all N steps, with central cuts, and then proves a bound from the latest cuts."""
 
     def __init__(self, incumbent: Incumbent, space: Subspace, inner_radius: float) -> None:
         problem = incumbent.problem
@@ -113,7 +114,10 @@ class ExactSearch:
         self._ellipsoid = FixedPointEllipsoid(space.center, space.radius, self.schedule.places)
 
     def _plan(self, gradient: RationalArray) -> None:
-        """A function has no |c|, so the steepest subgradient so far stands in for it."""
+        """Lengthen the schedule if `gradient` is the steepest so far.
+
+        A function has no |c|, so its steepest subgradient takes that place in the formula.
+        """
         slope = math.hypot(*gradient.to_floats())
         if slope <= self._slope:
             return

@@ -15,15 +15,17 @@ from hullcert.cutting.subspace import Subspace
 
 _FIRST_CHUNK = 64  # steps; the kernel returns sooner if they are slow
 _MOST_FAILED_PROOFS = 8
-_TIGHTENING = 8  # of the kernel's goal after each, so that all of them span seven digits
-_REOPENING = 4  # how much wider an ellipsoid is made when a cut left nothing, but no proof followed
-_RECOVERY = 64  # how much wider a stalled ellipsoid is made, to take back what rounding cut off
-_RETREAT_GROWTH = 32  # of the step back from the boundary, each time that it was too short
+_TIGHTENING = 8  # divides the kernel's goal after each failed proof
+# Widens an ellipsoid that a cut excluded entirely, if no proof followed.
+_REOPENING = 4
+_RECOVERY = 64  # widens a stalled ellipsoid, to regain what rounding cut off
+_RETREAT_GROWTH = 32  # multiplies a step back from the boundary that was too short
 
-# The first probe comes when there are a few cuts for each variable. Pauses then grow geometrically,
-# so that probes which do not help cost a vanishing share.
+# The first probe comes when there are a few cuts for each variable. The number of steps between
+# probes then grows geometrically, so probes that do not help cost a vanishing share of the time.
 _FIRST_PAUSE_PER_VARIABLE, _LEAST_PAUSE, _PAUSE_GROWTH = 6, 32, 4
-# A probe may do what a vertex usually takes, and a little more for the steps since the last one.
+# A probe gets the pivots and oracle calls that a vertex usually needs, and one more of each for
+# every _STEPS_PER_EXTRA steps since the last probe.
 _PROBE_PIVOTS_PER_VARIABLE, _PROBE_POINTS_PER_VARIABLE, _STEPS_PER_EXTRA = 10, 2, 256
 _CLOSED = 0.9  # of the gap that tol allows, which leaves room for the rounding in the proof
 
@@ -79,7 +81,10 @@ class FloatingSearch:
                 self.ellipsoid.inflate(_REOPENING)
 
     def _offer_point(self) -> None:
-        """Within rounding of the boundary, a point's exact solution may be outside the set."""
+        """Offer the best point, and step back from the boundary while it is refused.
+
+        Moving a point onto the equalities exactly can take it out of the set.
+        """
         incumbent, engine = self._incumbent, self._engine
         share = self._space.arithmetic.epsilon
         while engine.found:
@@ -103,7 +108,7 @@ class FloatingSearch:
         return event
 
     def _solved_model(self, max_pivots: int, spare: int = 0) -> CutModel:
-        """The reserved cuts, which held the last optimum, go first as a warm start."""
+        """The model of the kept cuts, warm-started from those that were active last time."""
         engine = self._engine
         best = (engine.z.copy(), engine.value) if engine.found else None
         model = CutModel(self._incumbent, self._space, engine.cuts.copy(), best, self._rng, spare)
@@ -153,5 +158,6 @@ class FloatingSearch:
             self._reserve(model)
 
     def _reserve(self, model: CutModel) -> None:
+        """Keep the active cuts in the rows of the table that are never overwritten."""
         support = model.support()[0]
         self._engine.table[: len(support)] = support

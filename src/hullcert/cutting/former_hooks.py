@@ -34,9 +34,9 @@ _HOOKS: list[tuple[str, str, _Adapter, _Adapter | None]] = [
 
 
 def link_former_hooks(cls: type) -> None:
-    """Define each method that `cls` has under one of its names under the other too.
+    """Where `cls` defines a method under only one of its two names, add the other.
 
-    The way back serves a subclass that hands its work to a built-in oracle.
+    The former name is added too, as an old subclass may call it on a built-in oracle.
     """
     own = dict(vars(cls))
     for former, name, forward, back in _HOOKS:

@@ -23,9 +23,10 @@ from hullcert.cutting.verify import BALL_MARGIN, Statement
 from hullcert.cutting.verify.equalities import FINEST_DISTANCE
 from hullcert.exact import RationalArray, as_fraction, round_up
 
-_BALL_SHARE = Fraction(1, 16)  # of the allowed gap, that the multipliers' rounding may take
+# The part of the allowed gap that rounding in the multipliers, times the radius, may use up.
+_BALL_SHARE = Fraction(1, 16)
 _NEAR_SPHERE = 0.9  # of the radius: a point nearer the centre is not held back by the ball
-_SAFE = 0.99  # of a limit on a distance, which leaves room for the error in working it out
+_SAFE = 0.99  # of a limit on a distance, as the distance itself is rounded
 
 
 class Refusal(enum.Enum):
@@ -56,7 +57,8 @@ class Incumbent:
         self._emptiness: Proof | None = None
         self._hidden: Proof | None = None
         self.refusal: Refusal | None = None  # of the last point
-        self._stated = self._relaxed = problem  # the latter has the hidden equalities too
+        # `_relaxed` is the stated problem without the dropped rows, and with the hidden equalities.
+        self._stated = self._relaxed = problem
         self._dropped: DroppedRows | None = None
         self._distance, self._pivots = 0.0, tuple[int, ...]()  # from x to its exact solution
         self._contradictory = False
@@ -71,7 +73,7 @@ class Incumbent:
             self._emptiness, self._contradictory = presolved.contradiction, True
 
     @property
-    def target(self) -> Fraction:
+    def allowed_gap(self) -> Fraction:
         """The gap that `tol` allows."""
         return self._allowed(self.value)
 
@@ -86,7 +88,7 @@ class Incumbent:
                 self.solved = bound - value <= self._allowed(value) and self._is_near(
                     self._distance
                 )
-                self.solved &= self._bought <= self.target / 2
+                self.solved &= self._residual_gain <= self.allowed_gap / 2
 
     def _is_near(self, distance: float) -> bool:
         return distance <= _SAFE * self.tol
@@ -96,7 +98,7 @@ class Incumbent:
         return self._emptiness is not None or self.solved
 
     @property
-    def is_open(self) -> bool:
+    def may_go_on(self) -> bool:
         return not (self.finished or self.budget.exhausted)
 
     def offer_point(self, x: Array, level: Number) -> None:
@@ -109,6 +111,7 @@ class Incumbent:
         self._accept(x, value)
 
     def _accept(self, x: Array, value: Fraction) -> None:
+        """Keep x if it is the best so far. With equalities, check its exact solution first."""
         problem, distance, pivots = self.problem, 0.0, tuple[int, ...]()
         self.refusal = None
         if len(problem.E):
@@ -116,7 +119,7 @@ class Incumbent:
             distance, pivots = solution.distance(x, problem.exact_c), solution.pivots
             if pivots and not is_inside(problem, solution):
                 self.refusal = Refusal.OUTSIDE
-            elif pivots and (not self._is_near(distance) or (self._hidden and self._is_checked)):
+            elif pivots and (not self._is_near(distance) or (self._hidden and self._is_built_in)):
                 moved = self.arithmetic.array(solution.point.to_fractions())
                 if (there := self._value_if_accepted(moved)) is not None:
                     x, value, distance = moved, there, solution.distance(moved, problem.exact_c)
@@ -131,17 +134,20 @@ class Incumbent:
             self._update_solved()
 
     @property
-    def _is_checked(self) -> bool:
-        """Whether the checker knows the whole problem, and takes no answer on trust."""
+    def _is_built_in(self) -> bool:
+        """Whether there is no function, and the checker can test every set itself."""
         problem = self.problem
         return len(problem.checked_oracles) == len(problem.oracles) and not problem.function
 
     def _value_if_accepted(self, x: Array) -> Fraction | None:
-        """The user's code has accepted only the point that it was asked about, so ask it again."""
+        """The value at a point that was moved onto the equalities, or None if it is refused.
+
+        The user's code has not seen this point, so it is asked, which counts as an iteration.
+        """
         problem, presolved = self.problem, self.presolved
-        if not problem.ball_holds(x) or (self.budget.exhausted and not self._is_checked):
+        if not problem.ball_holds(x) or (self.budget.exhausted and not self._is_built_in):
             return None
-        if not self._is_checked:
+        if not self._is_built_in:
             self.budget.spend(1, math.inf)
             oracles = presolved.oracles(presolved.subspace(self.arithmetic))
             if any(cut_at(oracle, x) is not None for oracle in oracles):
@@ -156,8 +162,8 @@ class Incumbent:
         )
 
     @property
-    def _bought(self) -> Fraction:
-        """How much of what x has over the bound is due to its residual in the equalities."""
+    def _residual_gain(self) -> Fraction:
+        """How much of x's lead over the bound comes from its residual in the equalities."""
         if self.x is None or self.bound is None or self._dual is None or self.value <= self.bound:
             return Fraction(0)
         return min(self.value - self.bound, self._dual.price_of_residual(self.x))
@@ -169,7 +175,7 @@ class Incumbent:
             return
         proof = self._proof(space, True, table, weights)
         if not on_ball and not self.budget.exhausted:
-            proof = proof.refined(self.target * _BALL_SHARE)
+            proof = proof.refined(self.allowed_gap * _BALL_SHARE)
         bound = proof.bound + proof.allowance(problem.center if self.x is None else self.x)
         if self.bound is None or bound < self.bound:
             self.bound, self._dual = bound, self.presolved.restore(proof)
@@ -214,7 +220,8 @@ class Incumbent:
         if proof.bound >= 0 > proof.bound - proof.ball_share and not self.budget.exhausted:
             proof = proof.refined((proof.ball_share - proof.bound) / 2)
         if self.x is None and proof.bound + proof.allowance(near) < 0:
-            # So that the multipliers' rounding does not pass for a need of the ball.
+            # Rounded multipliers leave a residual that only the ball bounds. Refine them, or the
+            # result would wrongly say that a larger ball may hold a point.
             refined = proof if self.budget.exhausted else proof.refined(-proof.bound / BALL_MARGIN)
             holds = refined.bound + refined.allowance(near) < 0
             self._emptiness = self.presolved.restore(refined if holds else proof)
@@ -256,7 +263,7 @@ class Incumbent:
         limited = self._ball_limits()
         sentences = [message, ball_limit(self.x is None) if limited else "", left_out, self.remark]
         excess = 0 if self.x is None or self.bound is None else self.value - self.bound
-        if problem.has_user_code and excess - self._bought > self.target:
+        if problem.has_user_code and excess - self._residual_gain > self.allowed_gap:
             sentences.append(inconsistency(round_up(Fraction(excess)), problem))
         if problem.function:
             value, bound = 0 - value, 0 - bound
@@ -306,7 +313,7 @@ class Incumbent:
             return Status.SOLVED, f"Solved with {gap}."
         if self.budget.exhausted:
             return Status.LIMIT_REACHED, f"Reached {self.budget.limit} with {gap or 'no point'}."
-        if self._bought > self.target / 2:
+        if self._residual_gain > self.allowed_gap / 2:
             fault = f"rounding x off the equalities changes the value by {float(self._bought):.1e}"
             return Status.STALLED, f"Stalled with {gap}, but {fault}."
         if self.x is not None and not self._is_near(self._distance):
@@ -323,13 +330,14 @@ class Incumbent:
         return Status.STALLED, f"Found neither a point nor a proof that the set is empty: {reason}."
 
     def _ball_limits(self) -> bool:
+        """Whether the proof depends on the ball, so that a larger one could change the answer."""
         if self._emptiness is not None:
             return self._emptiness.ball_share * BALL_MARGIN > -self._emptiness.bound
         if self.x is None or self._dual is None:
             return False
         value, bound = self._rounded()
         if bound == math.inf or self._dual.ball_share <= 2 * max(
-            self.target, as_fraction(bound) - as_fraction(value)
+            self.allowed_gap, as_fraction(bound) - as_fraction(value)
         ):
             return False
         offset = self.x.astype(np.float64) - self.problem.center

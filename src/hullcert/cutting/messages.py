@@ -14,7 +14,7 @@ def ball_limit(is_empty: bool) -> str:
 
 
 def omissions(dropped: DroppedRows, problem: Problem) -> str:
-    """States the problem that was solved."""
+    """Names the dropped rows, since the answer is for the problem without them."""
     rows = [f"equality {row}" for row in dropped.equalities]
     for source, row in dropped.inequalities:
         owner = f"oracle {source}" if len(problem.oracles) > 1 else "the polytope"

@@ -15,7 +15,7 @@ import numpy as np
 
 from hullcert.core import Array, Budget, read_only
 from hullcert.core.budget import OutOfBudgetError
-from hullcert.cutting.arithmetic import Arithmetic, Floating, Rational
+from hullcert.cutting.arithmetic import Arithmetic, Floating, as_fractions
 from hullcert.cutting.oracle import Oracle
 from hullcert.cutting.oracles.polytope import Polytope, nearly_tight, without_rows
 from hullcert.cutting.problem import Problem
@@ -32,15 +32,17 @@ from hullcert.exact.rounding import rounded
 
 _WELL_CONDITIONED = 1e-4  # the least singular value of unit rows that the search takes as they are
 _MODERATE = 1e100  # a row of a more extreme size is rescaled, so that multipliers stay in range
-_SHIFT = 2.0**-40  # a round of orthogonalisation raises a singular value by at most its inverse
+_SHIFT = 2.0**-40  # in the shifted QR; one round raises a singular value by at most 1 / _SHIFT
 _GRID = 2.0**16  # to which a round's multipliers are rounded, which keeps the integers short
 _MOST_REDUCTIONS = 30  # each gains 11 digits or more, so these span the range of doubles
-_ACROSS = 1e-11  # the share of a reduced row that may still lie in the span of the equalities
-_NEGLIGIBLE = 2.0**-60  # of an offset: what its normal may add to it within the ball
+_IN_SPAN = 1e-11  # the share of a reduced row that may still lie in the span of the equalities
+_NEGLIGIBLE = 2.0**-60  # a normal that changes its row by less over the ball counts as zero
 
 
 class Presolved:
-    """Raises `OutOfBudgetError` if time runs out. Rows are left out only if `may_drop`.
+    """A problem, restated for the search. Rows are left out only if `may_drop`.
+
+    The constructor raises `OutOfBudgetError` if time runs out.
 
     Attributes
     ----------
@@ -53,7 +55,7 @@ class Presolved:
     problem : Problem
         The same set, as the search takes it.
     contradiction : Proof or None
-        That the equalities of `relaxed` have no solution. Then there is nothing to search.
+        A proof that the equalities of `relaxed` have no solution, if they have none.
     """
 
     def __init__(self, given: Problem, budget: Budget, may_drop: bool) -> None:
@@ -82,8 +84,11 @@ class Presolved:
         return self._spaces[arithmetic.name]
 
     def _pin_fixed_variables(self, space: Subspace, basis: Array) -> None:
-        """Rounding would move them, and so past a bound such as 0 on which they lie."""
-        fixed = np.flatnonzero(abs(basis).max(axis=0, initial=0) < _ACROSS)
+        """Set exactly the variables that the equalities fix.
+
+        Rounding in the basis would otherwise move one past a bound, such as 0, on which it lies.
+        """
+        fixed = np.flatnonzero(abs(basis).max(axis=0, initial=0) < _IN_SPAN)
         if len(fixed):
             axes = np.eye(self.problem.n + 1, dtype=int)[fixed].astype(object)
             fixed = fixed[~self._echelon.remainders(axes)[:, :-1].any(axis=1)]
@@ -109,7 +114,7 @@ class Presolved:
         if len(self._owners):
             n, own = self.problem.n, proof.sources == 0
             rows, sources = table[own, n + 1].astype(np.intp), self.problem.source_column
-            weights = Rational(0).array(weights)
+            weights = as_fractions(weights)
             shifts = RationalArray.of(weights[own]) @ self._shifts[rows]
             weights[own] *= self._scales[rows]
             free = (free - shifts).to_fractions()
@@ -117,7 +122,7 @@ class Presolved:
             table[own, : n + 1] = self._originals[rows]
             table[proof.sources > 0, sources] -= 1
             table[own, sources], table[own, n + 1] = self._owners[rows].T
-            table = Rational(0).array(table) if table.dtype == object else table
+            table = as_fractions(table) if table.dtype == object else table
         return Proof(self.relaxed, proof.bounds_objective, table, weights, self._unmixed(free))
 
     def _unmixed(self, free: Array) -> Array:
@@ -172,7 +177,7 @@ class Presolved:
         others = np.flatnonzero(~self._kept)
         broken = others[~self._are_spanned(self.relaxed.equalities[others])]
         if len(broken):
-            rows, free = self.relaxed.equalities, Rational(0).array(np.zeros(len(self._kept)))
+            rows, free = self.relaxed.equalities, as_fractions(np.zeros(len(self._kept)))
             used = np.append(np.flatnonzero(self._kept), broken[0])
             # They add up to 0 = -1.
             system = np.column_stack([rows[used].T, -np.eye(rows.shape[1])[-1]])
@@ -185,7 +190,7 @@ class Presolved:
         return np.asarray(~self._echelon.remainders(whole_rows(rows)).any(axis=1))
 
     def _restate_polytopes(self, basis: Array) -> None:
-        """Blank each row that is nearly constant, and put what is left of it in a new polytope."""
+        """Move each nearly constant row to a new polytope, less its part in the span of E."""
         relaxed, searched, originals = list(self.relaxed.oracles), list(self.problem.oracles), []
         for source, oracle in enumerate(self.relaxed.oracles):
             if not isinstance(oracle, Polytope):
@@ -216,7 +221,7 @@ class Presolved:
             self.problem = dataclasses.replace(self.problem, oracles=tuple(searched))
 
     def _reduced(self, rows: Array) -> tuple[RationalArray, Array, RationalArray]:
-        """``scales * rows - shifts @ equalities``, orthogonal to those; and the factors."""
+        """``scales * rows - shifts @ equalities``, with normals orthogonal to E; scales; shifts."""
         double, equalities = self._space.arithmetic, self.problem.exact_equalities
         sizes = (RationalArray.of(row[:-1]).max_abs() or Fraction(1) for row in rows)
         scales = np.array([1 / power_of_two(size) for size in sizes], object)
@@ -225,17 +230,17 @@ class Presolved:
         for _ in range(_MOST_REDUCTIONS):
             floats = rest.to_floats()
             step, lengths = self._space.coefficients(floats[:, :-1]), double.norms(floats[:, :-1])
-            across = double.norms(step @ double.array(self.problem.E)) <= _ACROSS * lengths
+            orthogonal = double.norms(step @ double.array(self.problem.E)) <= _IN_SPAN * lengths
             constant = lengths <= _NEGLIGIBLE * abs(floats[:, -1]) / self.problem.reach
-            if (across | constant).all():
+            if (orthogonal | constant).all():
                 break
             self._check_time()
-            exact = RationalArray.of(np.where((across | constant)[:, None], 0, step))
+            exact = RationalArray.of(np.where((orthogonal | constant)[:, None], 0, step))
             rest, shifts = rest - exact @ equalities, shifts + exact
         return rest, scales, shifts
 
     def _implies(self, rows: Array) -> Array:
-        """Which inequalities (a, b) hold with equality on every solution, or with room to spare."""
+        """Which inequalities (a, b) hold at every solution of the equalities."""
         remainders = self._echelon.remainders(whole_rows(rows))
         implied = np.asarray(~remainders.any(axis=1))
         constant = ~remainders[:, :-1].any(axis=1) & ~implied

@@ -17,7 +17,7 @@ from hullcert.core import (
     require_memory,
 )
 from hullcert.core.names import Names, order_by_name, row_names, rows_by_name
-from hullcert.cutting.arithmetic import Rational, unrounded
+from hullcert.cutting.arithmetic import as_fractions, unrounded
 from hullcert.cutting.callbacks import PythonFunction, PythonOracle, UserCode
 from hullcert.cutting.oracle import ConvexFunction, Oracle, OracleLike
 from hullcert.cutting.oracles import Intersection, LinearMatrixInequality, Polytope, SpanningTree
@@ -26,7 +26,7 @@ from hullcert.exact import RationalArray
 TANGENT = -1  # the source of a cut that is a tangent of the function
 
 _LARGEST = 1e150  # of a length, so that its square is a double
-_ANSWERS_PER_ROW = 4  # of the table, that may gather before those no longer in it are dropped
+_ANSWERS_PER_ROW = 4  # exact answers kept for each row of the table, before a clean-up
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -72,28 +72,27 @@ class Problem:
             source = self.source(int(row[self.source_column]))
             cut = source.as_returned(row) if isinstance(source, UserCode) else None
             if cut is not None:
-                exact = Rational(0).array(table) if exact is table else exact
+                exact = as_fractions(table) if exact is table else exact
                 exact[i, : len(cut)] = cut
         return exact
 
     def forget_answers(self, table: Array, best: tuple[Any, ...]) -> None:
         """Keep only the unrounded answers behind `table`, and that for the `best` (x, f(x))."""
+        most = _ANSWERS_PER_ROW * len(table)
         for index, source in (*enumerate(self.oracles), (TANGENT, self.function)):
-            if isinstance(source, UserCode) and len(source.unrounded) > _ANSWERS_PER_ROW * len(
-                table
-            ):
+            if isinstance(source, UserCode) and len(source.exact_answers) > most:
                 keys = {best, *map(source.key, table[table[:, self.source_column] == index])}
-                source.unrounded = {k: source.unrounded[k] for k in keys & source.unrounded.keys()}
+                source.exact_answers = {k: v for k, v in source.exact_answers.items() if k in keys}
 
     @functools.cached_property
     def checked_oracles(self) -> tuple[Oracle, ...]:
-        """Those whose sets the checker knows."""
+        """The built-in oracles, whose sets the checker can test itself."""
         known = Polytope | LinearMatrixInequality | SpanningTree
         return tuple(oracle for oracle in self.oracles if isinstance(oracle, known))
 
     @functools.cached_property
     def reach(self) -> float:
-        """No point of the ball is longer."""
+        """The greatest norm of a point of the ball."""
         return float(np.hypot.reduce(self.center, initial=0)) + self.radius
 
     def ball_holds(self, x: Array | RationalArray) -> bool:
@@ -130,12 +129,12 @@ def state_problem(
     parts = tuple(_in_order(part, owner, names) for part in parts)
     c, center = rows_by_name("c", c, owner, names), rows_by_name("center", center, owner, names)
     known = [part for part in parts if isinstance(part, Oracle)]
-    middle, reach = _checked_ball(known, center, radius)
+    middle, radius = _checked_ball(known, center, radius)
     n = len(middle)
     objective = np.zeros(n) if c is None else unrounded("c", c, 1)
     if len(objective) != n:
         raise ValueError(f"c has length {len(objective)}, but there are {n} variables")
-    if abs(objective).max() > _LARGEST**2 / max(reach, float(abs(middle).max()), 1):
+    if abs(objective).max() > _LARGEST**2 / max(radius, float(abs(middle).max()), 1):
         raise ValueError("c is so large that c @ x could overflow; rescale it")
     require_memory(200 * n * n, f"The ellipsoid method in {n} variables", "use fewer variables")
 
@@ -152,7 +151,7 @@ def state_problem(
         (*compiled, *others),
         None if function is None else PythonFunction(function, n),
         middle,
-        reach,
+        radius,
         read_only(E),
         read_only(f),
     )
@@ -188,12 +187,12 @@ def _checked_ball(known: list[Oracle], center: Any, radius: Any) -> tuple[Array,
         raise ValueError("center is empty: there must be at least one variable")
     if radius is None:
         radius = own_radius + np.hypot.reduce(middle - own_center, initial=0)
-    reach = check_positive("radius", radius)
-    if max(reach, abs(middle).max()) > _LARGEST or reach < 1 / _LARGEST:
+    radius = check_positive("radius", radius)
+    if max(radius, abs(middle).max()) > _LARGEST or radius < 1 / _LARGEST:
         raise ValueError(
             "center and radius must be below 1e150, and radius above 1e-150; rescale x"
         )
-    return middle, reach
+    return middle, radius
 
 
 def _checked_equalities(

@@ -7,8 +7,8 @@ from fractions import Fraction
 import numpy as np
 
 from hullcert.core import Array, read_only
-from hullcert.cutting.arithmetic import Floating
-from hullcert.cutting.callbacks import PythonFunction, PythonOracle
+from hullcert.core.norms import row_norms
+from hullcert.cutting.callbacks import UserCode
 from hullcert.cutting.problem import TANGENT, Problem
 from hullcert.cutting.result import CutCombination
 from hullcert.cutting.verify import ROOT_BITS
@@ -43,7 +43,7 @@ class Proof:
 
     @functools.cached_property
     def _sum(self) -> tuple[RationalArray, Fraction]:
-        """What is left of c, and the offset, after the combination is taken away."""
+        """c less the combined normal, and the combined offset."""
         problem, n = self.problem, self.problem.n
         weights = RationalArray.of(self.multipliers)
         total = RationalArray(np.zeros(n + 1, object))
@@ -59,7 +59,7 @@ class Proof:
 
     @functools.cached_property
     def _scale(self) -> Fraction:
-        """Tangents count through their average."""
+        """The sum of the tangents' multipliers, by which a bound on a function is divided."""
         tangents = self.multipliers[self.sources == TANGENT]
         return RationalArray.of(tangents).sum().item() if len(tangents) else Fraction(1)
 
@@ -78,10 +78,9 @@ class Proof:
         return offset / self._scale + self.ball_share
 
     def allowance(self, x: Array) -> Fraction:
-        """How far the bound could move if the user's code rounded its cuts near `x`."""
+        """A margin for the rounding in cuts that the user's code computed near `x`."""
         problem, n = self.problem, self.problem.n
-        own = (PythonOracle, PythonFunction)
-        chosen = [isinstance(problem.source(index), own) for index in self.sources.tolist()]
+        chosen = [isinstance(problem.source(index), UserCode) for index in self.sources.tolist()]
         if not any(chosen) or self.table.dtype == object:
             return Fraction(0)
         sizes = abs(self.table[chosen, : n + 1]) @ np.append(abs(x), 1)
@@ -112,11 +111,12 @@ class Proof:
         return best
 
     def _corrected(self) -> "Proof | None":
+        """One step of iterative refinement, or None if it cannot be taken."""
         rest, k = self._sum[0], len(self.table)
         if (size := rest.max_abs()) == 0:
             return None
         rows = np.vstack([self.table[:, : self.problem.n], self.problem.E]).astype(np.float64)
-        lengths = Floating(np.float64).norms(rows)
+        lengths = row_norms(rows)
         lengths[lengths < 1e-300] = 1
         unit_rows = rows / lengths[:, None]
         change = (
@@ -125,6 +125,7 @@ class Proof:
         given = RationalArray.of([*self.multipliers, *self.equality_multipliers])
         weights = (given + RationalArray.of(change) * size).to_fractions()
         kept = weights[:k] > 0
+        # Without a tangent, the cuts would not bound the function.
         if (self.sources == TANGENT).any() and not (self.sources[kept] == TANGENT).any():
             return None
         return Proof(

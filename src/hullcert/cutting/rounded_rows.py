@@ -6,28 +6,23 @@ Taken exactly, such a row would cut the set along a plane that only its last dig
 import numpy as np
 
 from hullcert.core import Array
-from hullcert.cutting.verify.equalities import (
-    ENTRY_ROUNDING,
-    ROW_ROUNDING,
-    WHOLE_ROUNDING,
-    is_combination,
-    is_rounded,
-    unit_of,
-)
+from hullcert.cutting.verify.equalities import ENTRY_ROUNDING, ROW_ROUNDING, WHOLE_ROUNDING
 from hullcert.exact import RationalArray
 from hullcert.exact.modular import ModularEchelon, whole_rows
+from hullcert.exact.rows import is_combination, is_rounded, unit_of
 from hullcert.linalg import independent_rows
 
 _TINY, _LARGEST = 1e-305, 10**305  # between which doubles keep all their digits
-_NOISE = 1e-14  # of a row: a term of its combination below this comes from the solve
+_NOISE = 1e-14  # a smaller term, relative to its row, is the error of the least-squares solve
 _OFFSET_ROUNDING = 1e-13  # of the terms that make an equality's right side
-_POINT_ROUNDING = 2.0**-49  # of the shortest solution, if the right side was worked out from one
+# The relative error of a solution from which the caller may have computed the right side.
+_POINT_ROUNDING = 2.0**-49
 
 
 def redundant_equalities(rows: Array) -> tuple[Array, Array]:
     """Those of the equalities (E, f) to leave out, and the combination of the others in each."""
     rounded, floats = is_rounded(rows), rows.astype(np.float64)
-    order = np.argsort(rounded, kind="stable")  # so that an exact row is never the one too many
+    order = np.argsort(rounded, kind="stable")  # exact rows first, so that they are kept
     kept = np.isin(np.arange(len(rows)), order[independent_rows(floats[order, :-1])])
     doubtful = np.flatnonzero(rounded & ~kept)
     if len(doubtful):
@@ -68,7 +63,10 @@ def are_met(rows: Array, weights: Array, equalities: Array, x: RationalArray) ->
 
 
 def _terms(equalities: Array, rows: Array, weights: Array, width: int) -> Array:
-    """The sizes of those that involve a rounded number, judging by the first `width` entries."""
+    """For each entry of `rows`, the summed size of the terms that may have been rounded.
+
+    A row counts as rounded by its first `width` entries.
+    """
     counted = is_rounded(rows[:, :width])[:, None] | is_rounded(equalities[:, :width])
     with np.errstate(over="ignore", invalid="ignore"):
         return np.asarray(abs(weights * counted) @ abs(equalities.astype(np.float64)))
@@ -77,7 +75,10 @@ def _terms(equalities: Array, rows: Array, weights: Array, width: int) -> Array:
 def _combinations(
     equalities: Array, kept: Array, rows: Array, entrywise: bool = False
 ) -> tuple[Array, Array, Array]:
-    """The multipliers, the size of what they leave, and whether that is rounding in the normal."""
+    """Fit the normals of `rows` by those of the `kept` equalities, by least squares.
+
+    Returns the multipliers, the absolute residuals, and whether rounding explains each normal's.
+    """
     floats = equalities[kept].astype(np.float64)
     scales, largest = _largest(floats).T, _largest(rows.astype(np.float64))
     inverse = np.linalg.pinv(floats[:, :-1] / scales.T, 0)

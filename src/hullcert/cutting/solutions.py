@@ -14,7 +14,8 @@ from hullcert.exact import RationalArray
 from hullcert.exact.rounding import rounded
 
 _LEAST_WEIGHT, _WEIGHT_RANGE = 2.0**-6, 1e6  # so that the pivots stay well conditioned
-_MOST_REFINEMENTS, _SETTLED = 60, 1e-25  # so many reach such a correction from any size
+# Iterative refinement ends at a correction below _SETTLED, which so many steps always reach.
+_MOST_REFINEMENTS, _SETTLED = 60, 1e-25
 
 
 class Solution(NamedTuple):
@@ -35,7 +36,7 @@ class Solution(NamedTuple):
 
 
 def solution_for(problem: Problem, x: Array) -> Solution:
-    """The equalities of `problem` must be well conditioned."""
+    """The solution of the equalities near x. They must be well conditioned."""
     point, (k, n) = RationalArray.of(x), problem.E.shape
     rows = problem.exact_equalities
     shortfalls = rows[:, n] - rows[:, :n] @ point
@@ -46,7 +47,7 @@ def solution_for(problem: Problem, x: Array) -> Solution:
     E = Floating(np.float64).array(problem.E)
     scales = abs(E).max(axis=1)
     unit, sizes = E / scales[:, None], abs(x.astype(np.float64)) * E.any(axis=0)
-    # A large entry can move most, and is least likely to be at a bound.
+    # Prefer large entries as pivots: they may move most, and are least likely to be on a bound.
     weights = np.maximum(sizes / max(sizes.max(), 1), 1 / _WEIGHT_RANGE)
     weights = np.maximum(weights, _LEAST_WEIGHT / max(sizes.max(), 1))
     pivots = linalg.qr(unit * weights, mode="r", pivoting=True)[1][:k]
@@ -58,7 +59,8 @@ def solution_for(problem: Problem, x: Array) -> Solution:
         shortfalls -= rows[:, pivots] @ step[pivots]
         if count and abs(step).max() <= _SETTLED * min(sizes.max(), 1):
             break
-    # The last correction bounds the error, whose sign would decide on which side of a bound it is.
+    # An entry within the last correction of a float is set to that float. Otherwise the sign of the
+    # error would decide on which side of a bound the entry falls.
     noise, floats = 4 * abs(step).max(), rounded(point, np.longdouble)
     floats[pivots[abs(floats[pivots]) <= noise]] = 0
     rest = point - floats
@@ -69,7 +71,8 @@ def is_inside(problem: Problem, solution: Solution) -> bool:
     """Whether it is in the ball and in the sets that the checker tests, beyond any rounding."""
     if not problem.ball_holds(solution.point):
         return False
-    # A kernel allows for rounding in a sum, but compares a lone entry with its bound as it is.
+    # A kernel has a margin for rounding in a sum, but none for a bound on one variable. So test the
+    # floats on both sides of the exact point.
     nearest = rounded(solution.point, np.longdouble)
     sides = np.sign((solution.point - nearest).numerators).astype(np.longdouble)
     beyond = np.nextafter(nearest, nearest + sides * (1 + abs(nearest)))

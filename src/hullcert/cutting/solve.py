@@ -376,19 +376,20 @@ def _search_each_precision(
     if incumbent.finished:
         return
     stalled = _search(incumbent, ladder[0], deep, probing, rng, None)
-    if incumbent.is_open and incumbent.seek_hidden_equalities():
+    if incumbent.may_go_on and incumbent.seek_hidden_equalities():
         stalled = _search(incumbent, ladder[0], deep, probing, rng, None)
-    if incumbent.is_open and incumbent.x is None and incumbent.refusal is Refusal.OUTSIDE:
-        # The centre of the ball can lie on the boundary of the set, and a random point does not.
+    if incumbent.may_go_on and incumbent.x is None and incumbent.refusal is Refusal.OUTSIDE:
+        # Every point so far was on the boundary, as the centre of the ball can be. Start again from
+        # a random centre, which almost surely is not.
         space = incumbent.presolved.subspace(incumbent.arithmetic)
         shift = rng.uniform(-1, 1, len(space.center)) * space.radius / space.nominal_size
-        aside = FactoredEllipsoid(space.center + shift, space.radius)
-        stalled = _search(incumbent, ladder[0], deep, probing, rng, aside)
+        shifted = FactoredEllipsoid(space.center + shift, space.radius)
+        stalled = _search(incumbent, ladder[0], deep, probing, rng, shifted)
     # Going on from the stalled ellipsoid is quick, but rounding may have cut the optimum out of it.
     for name, start in itertools.product(ladder[1:], (stalled, None) if stalled else (None,)):
         before = incumbent.arithmetic
         try:
-            if incumbent.is_open:
+            if incumbent.may_go_on:
                 _search(incumbent, name, deep, probing, rng, start)
         except (TypeError, ValueError) as error:
             # Much of NumPy and SciPy refuses long double, which the user did not ask for.
@@ -434,5 +435,5 @@ def _solve_exactly(incumbent: Incumbent, inner_radius: float, rng: np.random.Gen
         incumbent.offer_contradiction(space.contradiction)
     else:
         ExactSearch(incumbent, space, inner_radius).run(arithmetic, rng)
-        if incumbent.is_open:
+        if incumbent.may_go_on:
             incumbent.remark += f" An inner_radius below {inner_radius:.3g} may get further."

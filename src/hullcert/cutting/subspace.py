@@ -9,7 +9,7 @@ from hullcert.linalg import IndependentSet
 
 TOO_LARGE = "equalities: their solutions are too large for floating point"
 
-_PIVOTS_PER_VARIABLE = 100  # a model of the cuts needs a few; so many mean that rounding cycles
+_PIVOTS_PER_VARIABLE = 100  # a few are usual, so this many mean that rounding causes a cycle
 
 
 class Subspace:
@@ -40,7 +40,7 @@ class Subspace:
 
     @property
     def nominal_size(self) -> int:
-        """The variables in z, and a few more, so that limits in proportion suit a tiny problem."""
+        """The dimension of z plus a few, so that limits in proportion to it suit tiny problems."""
         return len(self.center) + 4
 
     @property
@@ -82,15 +82,14 @@ class Subspace:
 
     def multipliers(self, rest: Array) -> Array:
         """The multipliers of the equalities that best bound ``rest @ x`` over the ball."""
-        if self.basis is None:
-            return rest[:0]
-        ball_multiplier = self.arithmetic.norm(self.basis @ rest) / self.radius
+        ball_multiplier = self.arithmetic.norm(self.reduce(rest)) / self.radius
         return np.asarray(self._inverse @ (rest - ball_multiplier * self._approach))
 
 
 def _split(rounded: Array, E: Array, arithmetic: Floating) -> tuple[Array, Array]:
     """A basis of the null space, and the map from a vector to its coefficients over the rows."""
-    # A variable that is in no equality keeps its own axis, so that its size rounds no other.
+    # A variable in no equality keeps its own axis, so a large value of it adds no rounding error to
+    # the others.
     used, n = (E != 0).any(axis=0), E.shape[1]
     if not used.all():
         basis, inverse = arithmetic.array(np.eye(n)[~used]), np.zeros_like(E)

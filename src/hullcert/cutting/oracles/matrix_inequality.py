@@ -19,7 +19,9 @@ from hullcert.linalg import IndependentSet
 
 _MOST_BITS = 500  # of a scale, so that the product of two is within range
 _DENSE_SHARE = 1 / 8  # of non-zero entries, above which vector instructions beat skipping the zeros
-_LARGEST_DENOMINATOR = 2**16  # in a shared null vector: its square is well within a double's digits
+# Of an entry of a common null vector. Its square is well within a double's digits, so rounding does
+# not hide the fraction.
+_LARGEST_DENOMINATOR = 2**16
 
 MatrixLike: TypeAlias = ArrayLike | sparray | spmatrix
 
@@ -113,13 +115,14 @@ class LinearMatrixInequality(Frozen, Oracle):
         values = np.ldexp(arithmetic.array(values), shifts[rows] + shifts[columns])
         scales = np.ldexp(np.ones(m, arithmetic.dtype), shifts)
         places = rows * (rows + 1) // 2 + columns
-        # Forming an entry errs by its number of terms, and Gershgorin's discs move that to the
-        # diagonal. The elimination adds its own share there.
+        # The error of an entry of F(x) grows with its number of terms. By Gershgorin's theorem,
+        # shifting the diagonal by each row's sum of errors covers them. The error of the
+        # elimination is added to that shift.
         errors = (np.bincount(places)[places] + 2) * abs(values).astype(np.float64)
         rounding = np.zeros((m, n + 1), arithmetic.dtype)
         np.add.at(rounding, (rows, matrices), errors)
-        own_share = m * (m + 2) * abs(values)
-        np.add.at(rounding, (columns, matrices), np.where(rows == columns, own_share, errors))
+        elimination = m * (m + 2) * abs(values)
+        np.add.at(rounding, (columns, matrices), np.where(rows == columns, elimination, errors))
         packed_size = m * (m + 1) // 2
         if len(values) > _DENSE_SHARE * (n + 1) * packed_size:
             dense = np.zeros((n + 1, packed_size), arithmetic.dtype)
@@ -171,10 +174,11 @@ class LinearMatrixInequality(Frozen, Oracle):
         np.maximum.at(largest, rows[diagonal], exponents[diagonal])
         absent = np.isinf(largest)
         shifts = np.where(absent, 0, -np.floor(largest / 2))
-        # A row with nothing on the diagonal goes by its other entries.
+        # A row with a zero diagonal is scaled by its largest other entry.
         for own, other in ((rows, columns), (columns, rows)):
             np.maximum.at(largest, own[absent[own]], (exponents + shifts[other])[absent[own]])
         shifts = np.where(absent & np.isfinite(largest), -largest, shifts)
+        # The scaled entries could overflow, so leave them unscaled.
         if (exponents + shifts[rows] + shifts[columns]).max(initial=0) > _MOST_BITS:
             shifts[:] = 0
         return np.clip(shifts, -_MOST_BITS, _MOST_BITS).astype(np.intc)
@@ -184,8 +188,8 @@ class LinearMatrixInequality(Frozen, Oracle):
         """Which entries the kernel needs.
 
         Where all the matrices share a null vector, as Laplacians do, F(x) is never safely
-        definite in floating point. But it is semidefinite as soon as it is without one row and
-        column for each such vector.
+        definite in floating point. Deleting one row and column for each such vector removes
+        the null space, and does not change whether F(x) is semidefinite.
         """
         _, rows, columns, values = self.entries
         values = np.ldexp(values.astype(np.float64), self._shifts[rows] + self._shifts[columns])

@@ -14,9 +14,10 @@ from hullcert.cutting.arithmetic import Floating, unrounded
 from hullcert.cutting.oracle import Oracle
 from hullcert.exact import RationalArray
 
-_CONSTANT = 1e-5  # of a normal: with less of it along the equalities, rounding hides too much
-_NOISE = 1e-12  # of a normal: the search takes so little of it for rounding
-_TIGHT = 1e-10  # of a row's terms: with more slack, floating point tells whether it holds
+# A row is nearly constant if less than this share of its normal lies in the subspace.
+_CONSTANT = 1e-5
+_NOISE = 1e-12  # the share of a normal that rounding alone can put in the subspace
+_TIGHT = 1e-10  # relative slack above which floating point can tell that a row holds
 
 
 class Polytope(Frozen, Oracle):
@@ -74,7 +75,7 @@ class Polytope(Frozen, Oracle):
         return f"<Polytope: {len(self.A)} inequalities in {self.dimension} variables>"
 
     def restrict(self, implies: Callable[[Array], Array], origin: Array, basis: Array) -> Oracle:
-        """Blank the rows that the equalities make tight; see `Oracle.restrict`."""
+        """Zero the rows that the equalities make tight; see `Oracle.restrict`."""
         near = nearly_tight(self, origin, basis, 0)
         if len(near):
             near = near[implies(np.column_stack([self.A[near], self.b[near]]))]

@@ -25,7 +25,8 @@ from hullcert.cutting.verify.spanning_tree import TreeChecker
 from hullcert.exact import RationalArray, as_fraction, sqrt_bounds
 from hullcert.exact.lifting import solution_near
 
-BALL_MARGIN = 10**9  # a certificate that holds for a ball so much larger does not rest on the ball
+# A certificate that also holds for a ball this many times larger does not depend on the ball.
+BALL_MARGIN = 10**9
 ROOT_BITS = 128  # of a square root: beyond any long double, so it never costs the bound a digit
 
 _ROUNDING, _TINY = Fraction(1, 2**51), Fraction(5e-324)
@@ -95,7 +96,9 @@ def check(result: Fields, statement: Statement) -> Verification:
         require(is_empty or bound == math.inf, "there is no dual to prove the bound")
     else:
         cuts = _read_cuts(result, "dual", statement, equalities)
-        top, ball_share, tangents = _support(cuts, statement.c, statement, checkers, equalities)
+        top, ball_share, tangents = _proved_bound(
+            cuts, statement.c, statement, checkers, equalities
+        )
         require((tangents > 0) == (sign < 0), "the dual does not bound this objective")
         top, ball_share = top / (tangents or 1), ball_share / (tangents or 1)
         require(bound >= top, "bound is tighter than the cuts prove")
@@ -107,11 +110,14 @@ def check(result: Fields, statement: Statement) -> Verification:
         allowed = tol * max(Fraction(1), abs(as_fraction(value)))
         require(bound < math.inf and bound - value <= allowed, "the gap is wider than tol")
         require(proved.get("distance", 0) <= tol, _FAR)
-        # A function is not known at the exact solution, but the dual prices the residual.
+        # f is known only at x, not at the exact solution near it. The multipliers of the equalities
+        # measure how much x gains from its residual.
         x = RationalArray.of(result.reals("x", statement.c.shape))
-        bought = abs((cuts.equality_multipliers @ excesses(equalities, x)).item()) / (tangents or 1)
+        residual_gain = abs((cuts.equality_multipliers @ excesses(equalities, x)).item()) / (
+            tangents or 1
+        )
         require(
-            value - top <= allowed or bought <= allowed,
+            value - top <= allowed or residual_gain <= allowed,
             "value rests on the residual of the equalities",
         )
     if "value" in proved and "bound" in proved and bound < math.inf:
@@ -126,7 +132,7 @@ def check(result: Fields, statement: Statement) -> Verification:
 
 
 def _check_ball_limited(result: Fields, statement: Statement, share: Fraction) -> None:
-    """`share` is the ball's part of the bound, in gaps. Near a limit either flag passes."""
+    """`share` is the ball's part of the bound, over the gap. In doubt, either flag passes."""
     offset = RationalArray.of(result.reals("x", statement.c.shape)) - statement.center
     outward = (offset @ offset).item() / Fraction(statement.radius) ** 2
     if result.flag("ball_limited"):
@@ -220,7 +226,9 @@ def _check_emptiness(
     """The margin by which the certificate misses the ball."""
     require(result.is_absent("x"), "the set is said to be empty, but there is an x")
     cuts = _read_cuts(result, "certificate", statement, equalities)
-    top, ball_share, tangents = _support(cuts, 0 * statement.c, statement, checkers, equalities)
+    top, ball_share, tangents = _proved_bound(
+        cuts, 0 * statement.c, statement, checkers, equalities
+    )
     require(tangents == 0, "the certificate uses the function")
     require(top < 0, "the certificate does not exclude the whole ball")
     stated = result.flag("ball_limited") == (ball_share * BALL_MARGIN > -top)
@@ -228,7 +236,7 @@ def _check_emptiness(
     return -top
 
 
-def _support(
+def _proved_bound(
     cuts: _Cuts,
     c: Array,
     statement: Statement,
@@ -237,7 +245,8 @@ def _support(
 ) -> tuple[Fraction, Fraction, Fraction]:
     """A bound on ``c @ x - weight * f(x)`` over the set within the ball.
 
-    Also the part of it that grows with the radius, and that weight.
+    Also returns the part of it that grows with the radius, and `weight`, the sum of the tangents'
+    multipliers.
     """
     A, b, weights, free, sources, witnesses = cuts
     rest, total = c - free @ equalities[:, :-1], (free @ equalities[:, -1]).item()

@@ -1,7 +1,6 @@
 """The exact solution that x stands for, and the rows that a result may leave out."""
 
 import itertools
-import math
 import operator
 from fractions import Fraction
 from typing import NamedTuple
@@ -12,25 +11,15 @@ from hullcert.core import Array, Fields, require
 from hullcert.core.fields import RefutedError
 from hullcert.cutting.oracles import Polytope
 from hullcert.exact import RationalArray
-from hullcert.exact.lifting import solution_near
 from hullcert.exact.modular import ModularEchelon, whole_rows
+from hullcert.exact.rows import is_combination, is_rounded, unit_of
 
-ROW_ROUNDING = Fraction(1e-12)  # of a row's largest entry: how far rounding may have moved any
-ENTRY_ROUNDING = Fraction(1, 2**48)  # of the terms that make one entry of an inequality
-WHOLE_ROUNDING = Fraction(1, 256)  # of the unit of a whole row, when rounded equalities make it
+# The rounding allowed in a dropped row, relative to: its largest entry; the terms that make up one
+# entry of an inequality; and, for a row of exact numbers, their greatest common divisor.
+ROW_ROUNDING = Fraction(1e-12)
+ENTRY_ROUNDING = Fraction(1, 2**48)
+WHOLE_ROUNDING = Fraction(1, 256)
 FINEST_DISTANCE = Fraction(1e-12)  # a tol below this binds x only when the status is SOLVED
-
-_SHORT = 2**40  # rounding leaves longer numbers than this
-
-
-def is_rounded(rows: Array) -> Array:
-    """Which rows may be roundings of the ones that were meant.
-
-    Whole numbers are not, nor are short multiples of them, nor fractions that are no floats.
-    """
-    exact = [RationalArray.of(row) for row in rows]
-    floats = [row.denominator > 1 and row.denominator.bit_count() == 1 for row in exact]
-    return np.asarray(np.array(floats, bool) & (abs(whole_rows(rows)) >= _SHORT).any(axis=1))
 
 
 class Relaxed(NamedTuple):
@@ -39,7 +28,7 @@ class Relaxed(NamedTuple):
     equalities: Array
     sets: tuple[object, ...]
     dropped: Array  # those rows
-    terms: RationalArray  # the sizes of what makes up each of their entries
+    terms: RationalArray  # for each of their entries, the summed size of its terms
 
 
 def relax(result: Fields, equalities: Array, sets: tuple[object, ...]) -> Relaxed:
@@ -82,7 +71,7 @@ def _check_combination(row: Array, is_equality: bool, weights: Array, parts: Arr
     require(is_itself_rounded or not is_equality, "a dropped equality has no rounded number")
 
     def terms(width: int) -> RationalArray:
-        """Those that involve a number that was rounded, judging by so many entries."""
+        """The summed size of the terms from rows whose first `width` entries may be rounded."""
         counted = is_rounded(row[None, :width]) | is_rounded(parts[:, :width])
         return RationalArray.of(abs(weights) * counted) @ abs(given)
 
@@ -94,18 +83,6 @@ def _check_combination(row: Array, is_equality: bool, weights: Array, parts: Arr
     if not is_itself_rounded:
         explained &= rest.max_abs() <= unit_of(row) * WHOLE_ROUNDING
     require(explained, "rounding does not explain a dropped row")
-
-
-def is_combination(row: Array, parts: Array) -> bool:
-    """Whether the normal of `row` is exactly a combination of theirs."""
-    system = np.vstack([parts, row])[:, :-1].T
-    return solution_near(system, RationalArray.of([0] * len(parts))) is not None
-
-
-def unit_of(row: Array) -> Fraction:
-    """The greatest number of which each entry is a whole multiple."""
-    exact = RationalArray.of(row)
-    return Fraction(math.gcd(*exact.numerators), exact.denominator)
 
 
 def require_nearly_tight(problem: Relaxed, x: RationalArray) -> None:

@@ -28,10 +28,11 @@ class PolytopeChecker:
 
     def _indices(self, witnesses: Array) -> list[int]:
         indices = [int(index) for index in witnesses[:, 0]]
-        named = np.all(witnesses[:, 0] == indices) and 0 <= min(indices) <= max(indices) < len(
-            self.b
+        in_range = 0 <= min(indices) <= max(indices) < len(self.b)
+        require(
+            in_range and np.all(witnesses[:, 0] == indices),
+            "a witness is not a row of the polytope",
         )
-        require(named, "a witness is not a row of the polytope")
         return indices
 
     def _doubtful_rows(self, x: Array) -> Array:
@@ -47,7 +48,7 @@ class PolytopeChecker:
     ) -> tuple[RationalArray, Fraction]:
         rows = self._indices(witnesses)
         for listed, exact in (A, self.A[rows]), (b, self.b[rows]):
-            # Two roundings of a long double can end a step apart.
+            # Rounding by way of long double can differ from direct rounding by one unit.
             doubles = exact.astype(np.float64)
             require_rounding_of(
                 listed, doubles, np.spacing(abs(doubles)) * (exact.dtype != np.float64)

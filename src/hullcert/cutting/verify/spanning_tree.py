@@ -44,7 +44,8 @@ class TreeChecker:
                 block.add_edge(
                     u, v, x=x.numerators[edge] + block.get_edge_data(u, v, {"x": 0})["x"]
                 )
-            # A proper subset has a first vertex, and if that is the block's first, lacks another.
+            # Cover every proper subset: it either has the first vertex and lacks some other, or has
+            # some later vertex and none before that.
             order = list(block)
             choices = [(order[0], [lacking]) for lacking in order[1:]]
             choices += [(order[i], order[:i]) for i in range(1, len(order) - 1)]
