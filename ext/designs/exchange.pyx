@@ -5,7 +5,7 @@ With e(x, y) = x^T M^-1 y and e(x) = e(x, x), moving a weight t from x to y mult
 
 The A and I criteria are trace(W M^-1) for some W. With g(x, y) = x^T M^-1 W M^-1 y, the same move
 lowers that by t (g(y) - g(x)) - t^2 (e(x) g(y) + e(y) g(x) - 2 e(x, y) g(x, y)), over that factor.
-They are given as `linear`, whose W makes the trace 1 at the start. Without it the criterion is D.
+The argument `linear` holds W, scaled so that the trace starts at 1. Without it the criterion is D.
 
 `edges` cuts the columns into groups, and weight moves only within a group.
 
@@ -26,7 +26,7 @@ from storage cimport allocate
 
 # A step that shrinks the determinant by more would cost the updates too many digits.
 cdef double LEAST_FACTOR = 1e-2
-# Relative gains below this are the drift of the updates.
+# A smaller relative gain may be only the accumulated rounding of the updates.
 cdef double DRIFT = 1e-10
 
 cdef extern from *:

@@ -15,6 +15,6 @@ def newton_step(
     double threshold,
     Py_ssize_t max_pivots,
 ):
-    return take_newton_step(
+    take_newton_step(
         points, excess, weights, hessian, upper, indices, ridge, threshold, max_pivots
     )

@@ -32,7 +32,7 @@ cdef inline void hessian_row(
     row[j] += ridge  # H is singular when the optimal weights are not unique
 
 
-cdef inline (double, Py_ssize_t) take_newton_step(
+cdef inline void take_newton_step(
     const real[:, ::1] points,
     const real[::1] excess,
     real[::1] weights,  # in and out
@@ -45,7 +45,7 @@ cdef inline (double, Py_ssize_t) take_newton_step(
 ):
     # Move `weights` to the model's maximum, or toward it for `max_pivots` changes of support.
     # A weight is freed only where the model's slope is above `threshold`. The result is not
-    # normalised. Returns the length of the step in the Hessian's norm, and the number of pivots.
+    # normalised.
     cdef Py_ssize_t size = points.shape[0], n = points.shape[1]
     cdef Py_ssize_t count = 0, n_rows, pivots = 0, i, j, chosen
     cdef Py_ssize_t* free = &indices[0, 0]  # the point of each column of `upper`
@@ -56,7 +56,7 @@ cdef inline (double, Py_ssize_t) take_newton_step(
     cdef real* half = slope + n
     cdef real* direction = half + n
     cdef real* scratch = direction + n
-    cdef real length, best, decrement = 0
+    cdef real length, best
     cdef bint definite
     with nogil:
         for j in range(n):
@@ -98,9 +98,6 @@ cdef inline (double, Py_ssize_t) take_newton_step(
             for i in range(n_rows):
                 scratch[i] = start[owner[i]] - weights[owner[i]]
             add_rows(n_rows, n, n, scratch, &hessian[0, 0], slope)
-            decrement = 0
-            for i in range(n_rows):
-                decrement += scratch[i] * (slope[owner[i]] - (excess[owner[i]] - size))
             for i in range(count):
                 slope[free[i]] = 0
             best, chosen = threshold, -1
@@ -124,4 +121,3 @@ cdef inline (double, Py_ssize_t) take_newton_step(
             count += 1
             pivots += 1
     PyMem_Free(start)
-    return <double>root(max(decrement, <real>0)), pivots

@@ -12,7 +12,7 @@ from numeric cimport dot
 import numpy as np
 
 cdef enum:
-    MOST_GAIN = 100  # of the whitener, so that the points need no whitening
+    MOST_GAIN = 100  # the largest norm of the whitener at which the points can be used as they are
     MOST_SCALE_RATIO = 1024  # so that a plain SVD finds the short radii too
     FIRST_ORDER_STEPS = 40  # for each dimension; slower problems are left to the general search
     NEWTON_STEPS = 8  # they converge quadratically, so more would not help

@@ -209,6 +209,27 @@ def test_a_mixture_with_a_listed_component_has_a_mean():
     assert found.i == pytest.approx((0.5 + 0.66) / 2 + 2 * 0.2**2 / 12, rel=1e-2)
 
 
+def test_two_blends_get_no_product():
+    plan = solved({"a": [0, 1], "b": [0, 1]}, "quadratic", 2, mixture=["a", "b"])
+    assert plan.terms == ("a", "b")
+
+
+def test_a_small_corner_of_a_mixture():
+    plan = solved(SIMPLEX, "linear", 3, mixture=list("abc"), where=lambda f: f.a >= 0.9)
+    assert runs_of(plan) == [(0.9, 0, 0.1), (0.9, 0.1, 0), (1, 0, 0)]
+
+
+def test_coordinate_exchange_tries_every_level_of_a_long_list():
+    plan = solved({"x": range(-31, 32)}, "quadratic", 3, method="coordinate")
+    assert sorted(plan.table.x) == [-31, 0, 31]
+
+
+def test_the_variance_over_a_large_region_is_given_at_a_sample():
+    found = evaluate_design({"x": [0, 39_999]}, "linear", {"x": range(40_000)})
+    variances = found.prediction_variance()
+    assert (len(variances), variances.mean()) == (2**15, pytest.approx(found.i, rel=1e-2))
+
+
 def test_a_fixed_component_gets_no_term():
     plan = solved(SIMPLEX | {"c": [0.1]}, "quadratic", 3, mixture=list("abc"))
     assert (plan.terms, sorted(plan.table.a)) == (("a", "b", "a:b"), [0, 0.45, 0.9])
@@ -368,6 +389,14 @@ class TestFormulas:
             found = evaluate_design(grid, formula, grid)
             assert (len(found.terms), found.d > 0) == (rank, True)
 
+    def test_a_function_of_a_table_of_candidates(self):
+        plan = solved(pd.DataFrame({"x": [1, 3, 10, 30, 100]}), "log(x) + I(log(x)**2)", 3)
+        assert sorted(plan.table.x) == [1, 10, 100]
+
+    def test_a_mixture_takes_the_place_of_the_intercept(self):
+        plan = solved(SIMPLEX, "a + b + c", 3, mixture=list("abc"))
+        assert (plan.terms, "no intercept" in plan.notes[0]) == (("a", "b", "c"), True)
+
     def test_other_columns_are_carried_along(self):
         table = pd.read_csv(io.StringIO("who,age,note\nA,30,\nB,45,ill\nC,70,\n"))
         plan = solved(table, "age", 2)
@@ -424,6 +453,7 @@ def test_only_a_formula_needs_formulaic(monkeypatch):
         ({"factors": {"a": [1, None, 3]}}, "missing value"),
         ({"factors": {"a": RANGE, "b": [1]}}, "b does not vary"),
         ({"factors": {"a": 3}}, "list of levels or a"),
+        ({"factors": {"a": [[1], [2]]}}, "not collections"),
         ({"factors": {}}, "factors is empty"),
         ({"factors": np.eye(3)}, "d_optimal_runs takes a matrix"),
         ({"factors": {"block": THREE}, "blocks": [9]}, "adds the column block"),

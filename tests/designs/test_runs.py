@@ -11,6 +11,10 @@ import scipy.optimize
 
 from hullcert import Status, d_optimal_design, d_optimal_runs
 from hullcert._kernels import exchange
+from hullcert.core import Budget
+from hullcert.designs.search.descent import Ending
+from hullcert.designs.search.listed import finish, read_options
+from hullcert.designs.search.problem import Coordinates, read_problem
 
 LEVELS = np.linspace(-1, 1, 21)
 LINE = np.column_stack([LEVELS**0, LEVELS])
@@ -140,7 +144,7 @@ def test_natural_units_give_the_design_of_coded_ones(center):
 
 
 def test_columns_of_any_scale():
-    plan = solved(SQUARE * np.logspace(-300, 300, 6), 8)
+    plan = solved(SQUARE * np.logspace(-305, 305, 6), 8)
     assert plan.log_det == pytest.approx(solved(SQUARE, 8).log_det, abs=1e-9)
 
 
@@ -337,3 +341,27 @@ def test_a_short_time_limit_searches_a_share_and_bounds_against_all(replicates):
     assert plan.log_det == pytest.approx(np.linalg.slogdet(made.T @ made)[1])
     best = d_optimal_runs(candidates, 12, replicates=replicates, max_iter=200)
     assert 0.1 < plan.efficiency <= math.exp((plan.log_det - best.log_det) / 5)
+
+
+@pytest.mark.parametrize("precision", ["double", "exact"])
+def test_the_last_exchanges_keep_to_max_iter(precision):
+    candidates = np.random.default_rng(0).normal(size=(300, 20))
+    plan = d_optimal_runs(candidates, 40, max_iter=10, precision=precision)
+    assert (plan.status, plan.iterations, plan.verify().ok) == (Status.LIMIT_REACHED, 10, True)
+
+
+@pytest.mark.parametrize("precision", ["double", "exact"])
+def test_the_last_exchanges_give_up_long_after_the_time_limit(precision):
+    late = Budget(time_limit=0)
+    late.reserve(60)
+    options = read_options(precision=precision)._replace(budget=late)
+    counts = np.bincount([9, 11], minlength=21)
+    coordinates = Coordinates(read_problem(LINE, 2, True, None))
+    assert finish(coordinates, counts, options)[1] is Ending.LIMIT
+    assert counts.nonzero()[0].tolist() == [9, 11]
+
+
+def test_a_short_time_limit_keeps_all_candidates_if_the_runs_need_many():
+    candidates = np.random.default_rng(0).normal(size=(35_000, 30))
+    plan = d_optimal_runs(candidates, 2500, time_limit=0)
+    assert (len(plan.rows), "a share of the candidates" in plan.message) == (2500, False)

@@ -204,3 +204,47 @@ def test_dependent_regressors_are_named(precision):
         d_optimal_design(np.column_stack([x**0, x, 2 * x]), precision=precision)
     with pytest.raises(ValueError, match=r"rank 0 of 2.*column 0 "):
         d_optimal_design(np.zeros((3, 2)), precision=precision)
+
+
+def test_max_iter_holds_in_every_kind_of_step():
+    points = np.random.default_rng(0).normal(size=(4000, 8))
+    points = (points / np.linalg.norm(points, axis=1, keepdims=True)).round(6)
+    reports = set()
+    total = solved(points, progress=lambda steps, *_: reports.add(steps)).iterations
+    for max_iter in reports - {total}:
+        fit = enclosing_ellipsoid(points, max_iter=max_iter)
+        assert fit.iterations <= max_iter
+        assert fit.ellipsoid.contains(points).all()
+
+
+def test_a_thin_ellipse_with_more_points_on_it_than_a_shortlist_holds():
+    angles = np.random.default_rng(0).uniform(0, 2 * np.pi, 300_000)
+    points = np.column_stack([np.cos(angles), 1e-8 * np.sin(angles)]) @ TURN
+    assert_shape(solved(points), (0, 0), [1, 1e-8])
+
+
+def test_khachiyans_method_stalls_where_rounding_stops_it():
+    triangle = [(0, 0), (4, 0), (0, 3)]
+    fit = enclosing_ellipsoid(triangle, method="khachiyan", tol=1e-17, precision="double")
+    assert (fit.status, fit.verify().ok) == (Status.STALLED, True)
+    assert fit.epsilon < 1e-12
+
+
+def test_an_inner_ellipsoid_with_subnormal_radii_claims_nothing():
+    fit = solved(np.eye(7, 6) * 2.0**-1018, precision="exact")
+    assert (fit.ellipsoid.dimension, fit.inner.dimension) == (6, 0)
+
+
+def test_an_ellipsoid_prints_its_centre_and_radii():
+    assert repr(solved([(1, 2)]).ellipsoid) == "Ellipsoid(center=[1., 2.], radii=[0., 0.])"
+
+
+def test_outliers_that_only_an_accurate_scan_can_see():
+    rng = np.random.default_rng(16)
+    d = rng.integers(2, 4)
+    points = rng.normal(size=(6000, d))
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    points *= 1 + 10.0 ** -rng.integers(5, 9) * rng.random((6000, 1)) ** 50
+    points[:, -1] *= (thickness := 10.0 ** -rng.integers(6, 11))
+    fit = solved(points @ np.linalg.qr(rng.normal(size=(d, d)))[0])
+    assert_shape(fit, np.zeros(d), [1] * (d - 1) + [thickness], rtol=1e-3)

@@ -83,13 +83,12 @@ def test_newton_step_solves_its_quadratic_model(dtype, seed):
     start = moments.evaluate(points, (np.arange(40) % 2 / 20).astype(dtype))
     white, weights = start.whitener @ points, start.weights.copy()
     scratch = np.empty((40, 40), dtype), np.empty((40, 40), dtype), np.empty((3, 40), np.intp)
-    length, _ = design_newton.newton_step(white, start.excess, weights, *scratch, 0.0, 1e-12, 999)
+    design_newton.newton_step(white, start.excess, weights, *scratch, 0.0, 1e-12, 999)
     lower = np.linalg.cholesky(np.square(white.T @ white).astype(float))
     expected, _ = scipy.optimize.nnls(
         lower.T, np.linalg.solve(lower, 2 * excesses(points, start.weights) - 9)
     )
     np.testing.assert_allclose(weights, expected, atol=1e-9)
-    assert length == pytest.approx(np.linalg.norm((expected - start.weights) @ lower))
 
 
 @pytest.mark.parametrize("level", [0.5, math.inf])

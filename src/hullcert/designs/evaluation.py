@@ -38,7 +38,7 @@ _MOST_POINTS = 2**15  # at which the variance is given by default
 
 
 class Predictor:
-    """For what holds a model, and the regressors of some runs."""
+    """The base of results that hold a model and the regressors of some runs."""
 
     _model: Model
     _regressors: Array
@@ -192,7 +192,7 @@ def evaluate_design(
 
 
 def criterion_value(rows: Array, targets: Array | None) -> tuple[float, float]:
-    """The log det X'X of these regressors, and the trace for `targets`, or else D."""
+    """log det X'X of these regressors, and the criterion: the trace for `targets`, or D."""
     (count, size), (log_det, merit) = rows.shape, measure_runs(rows, targets)
     return log_det, math.exp(merit / size) / count if targets is None else math.exp(-merit / size)
 

@@ -100,7 +100,8 @@ class PlanResult(Result, Predictor):
         settings = read_settings("table", self.table, task.region.factors)
         blocks = read_blocks("table", self.table).items() if task.labels else None
         verification = verify_plan(Fields(self), task, settings, blocks, self._relaxed)
-        if self.rows is not None:  # a column that is no factor may be what names the candidate
+        # Check the other columns too, since one of them may identify the candidate.
+        if self.rows is not None:
             own, taken = _as_lists(self.table), _as_lists(task.region.take(self.rows))
             for key in own.keys() & taken.keys():
                 is_same = repr(own[key]) == repr(taken[key]) or own[key] == taken[key]

@@ -31,7 +31,11 @@ CRITERIA = ("D", "A", "I")
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Task:
-    """`sizes` has the runs of each new block, or of all. Those follow the `earlier` blocks."""
+    """The checked arguments.
+
+    `sizes` has the number of runs in each new block, and one entry if there are no blocks.
+    `earlier` is the number of blocks among the existing runs, which come first.
+    """
 
     model: Model
     criterion: str
@@ -81,7 +85,7 @@ def read_task(
     *,
     is_scheffe: bool = True,
 ) -> Task:
-    """Each error names its argument."""
+    """Check the arguments, and build the model. Each error names its argument."""
     runs = check_count("runs", runs, least=1)
     check_choice("criterion", criterion, CRITERIA)
     check_size(runs, 1, runs, replicates)
@@ -134,7 +138,7 @@ def read_blocks(name: str, table: Any) -> Column:
 
 
 def unread_blocks(name: str, table: Any, factors: list[str]) -> list[str]:
-    """A note on a column of blocks as other programs spell it."""
+    """A note for each column such as "Block" or "blocks", which is not read as the blocks."""
     keys = [str(key) for key in column_keys_of(name, table)]
     return [
         f"column {key} of {name} is ignored; call it {BLOCK} to add block effects"

@@ -33,7 +33,7 @@ class ScanResult(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class AccurateScan:
-    """Computes accurately the excess of each point whose length in `frame` is at least `safe`."""
+    """Finds the excess of each point accurately, unless it is shorter than `safe` in `frame`."""
 
     frame: Frame
     whitener: Array

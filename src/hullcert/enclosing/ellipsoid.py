@@ -18,14 +18,14 @@ from hullcert.core import (
     require_memory,
 )
 from hullcert.core.names import Names, coordinate_names, order_by_name
+from hullcert.core.norms import row_norms
 from hullcert.enclosing.frame import EPS, Frame
 from hullcert.enclosing.points import LARGEST_ENTRY, as_doubles, as_points, lazy_or_array
 
 _ORTHONORMAL_WITHIN = 1e-9  # admits axes that were printed to ten digits
-# `thickness` is a few roundings of the centre, and a few times the share of the spread and the
-# absolute size below which the search takes a direction to be flat.
+# The three parts of `thickness`: rounding of the centre, a share of the longest radius, and an
+# absolute floor. Each is a few times the level at which the search takes a direction as flat.
 _CENTER_SHARE, _RADIUS_SHARE, _LEAST_THICKNESS = 2.0**-49, 2.0**-39, 2.0**-1007
-_SQUARABLE = 1e150  # the squares of lengths from its reciprocal up to it are normal doubles
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -35,8 +35,8 @@ class Ellipsoid(Frozen):
     Zero radii make it flat. The sum then runs over the positive radii, and x must also lie within
     `thickness` of the affine hull that their axes span.
 
-    One that was fitted to a frame, or whose centre is a Series, knows its coordinates' names. It
-    takes the columns of a frame, and the entries of a Series, by those.
+    If it was fitted to a data frame, or its centre is a Series, its coordinates have names. Points
+    given as a data frame or a Series are then matched to them by name.
 
     Attributes
     ----------
@@ -252,14 +252,15 @@ class Ellipsoid(Frozen):
         offsets = as_doubles(rows) - self.center
         with np.errstate(over="ignore", invalid="ignore"):
             along = offsets @ self.axes.T
-            lengths = _row_norms(along[:, :rank] / frame.radii)
+            lengths = row_norms(along[:, :rank] / frame.radii)
             if rank:
-                # Near the boundary the answer decides containment, so cancellation must not.
+                # Near the boundary, cancellation could put a point on the wrong side, so compute
+                # those lengths accurately.
                 error = frame.scan_error(rows.dtype) + 4 * EPS
                 unsure = np.flatnonzero((np.abs(lengths - 1) <= error) & (lengths < LARGEST_ENTRY))
                 if len(unsure):
-                    lengths[unsure] = _row_norms(frame.coordinates(rows[unsure], 0.0)[0].T)
-            lengths[_row_norms(along[:, rank:]) > self.thickness] = np.inf
+                    lengths[unsure] = row_norms(frame.coordinates(rows[unsure], 0.0)[0].T)
+            lengths[row_norms(along[:, rank:]) > self.thickness] = np.inf
         return lengths
 
 
@@ -276,15 +277,7 @@ def named(ellipsoid: Ellipsoid, names: Names) -> Ellipsoid:
 
 
 def unchecked_ellipsoid(center: Array, axes: Array, radii: Array) -> Ellipsoid:
-    """For a solver's own arrays: the checks would be a fifth of a small call."""
+    """For a solver's own arrays, which need none of the constructor's slow checks."""
     ellipsoid = object.__new__(Ellipsoid)
     vars(ellipsoid).update(center=read_only(center), axes=read_only(axes), radii=read_only(radii))
     return ellipsoid
-
-
-def _row_norms(rows: Array) -> Array:
-    norms: Array = np.sqrt(np.einsum("ij,ij->i", rows, rows))
-    if rows.size:
-        extreme = np.flatnonzero(~((norms > 1 / _SQUARABLE) & (norms < _SQUARABLE)))
-        norms[extreme] = np.hypot.reduce(rows[extreme], axis=1, initial=0)
-    return norms

@@ -17,7 +17,8 @@ from hullcert.exact import RationalArray, round_up
 from hullcert.exact.adjugate import BYTES_PER_ENTRY, adjugate, rank_one_update
 from hullcert.linalg import IndependentSet, independent_rows
 
-_COUNT_RESOLUTION = 2**10  # units of weight in the smallest step that `tol` could call for
+# The counts start so large that the smallest step that `tol` needs is this many units.
+_COUNT_RESOLUTION = 2**10
 _REFINEMENT_BITS = 16  # added to the counts if they still allow no step
 
 
@@ -61,15 +62,15 @@ def _solve(
     )
     epsilon = Fraction(1)
     while True:
-        # Fine work is wasted while the core set still lacks points.
+        # Solve only roughly while the core set may still lack points.
         aim = max(goal, min(epsilon, Fraction(1)) / 8) if away else goal
-        adjoint, determinant = _ascend(vectors[core], counts, aim, away, budget)
-        forms = ((vectors @ adjoint) * vectors).sum(axis=1)
+        adj, determinant = _ascend(vectors[core], counts, aim, away, budget)
+        forms = ((vectors @ adj) * vectors).sum(axis=1)
         epsilon = Fraction(forms.max() * counts.sum(), determinant * size) - 1
         if epsilon <= goal or budget.exhausted:
             break
         farthest = np.argsort(forms)[-4 * size :]
-        if away:  # a step costs as much for an idle point as for any other
+        if away:  # drop points of zero weight, as each still costs time in every step
             kept = (counts != 0) | np.isin(core, farthest)
             core, counts = core[kept], counts[kept]
         new = np.setdiff1d(farthest, core)
@@ -104,8 +105,8 @@ def _ascend(
 ) -> tuple[Array, int]:
     """Improve `counts` in place, and return the adjugate and determinant of their moments."""
     size, total = vectors.shape[1], counts.sum()
-    adjoint, determinant = adjugate(_moments(vectors, counts))
-    forms = ((vectors @ adjoint) * vectors).sum(axis=1)
+    adj, determinant = adjugate(_moments(vectors, counts))
+    forms = ((vectors @ adj) * vectors).sum(axis=1)
     while not budget.exhausted:
         # A point's excess is total * form / determinant.
         index, level = int(forms.argmax()), size * determinant
@@ -118,8 +119,6 @@ def _ascend(
             index = lowest if level - total * forms[lowest] > over else index
         if size == 1:
             change = total
-        elif forms[index] == 0:
-            change = -counts[index]
         else:
             # Khachiyan's step, rounded toward zero so that the determinant stays positive.
             slope = total * forms[index] - level
@@ -127,13 +126,11 @@ def _ascend(
             change = change if slope > 0 else -min(change, counts[index])
         if change == 0:
             break
-        adjoint, determinant, forms = rank_one_update(
-            adjoint, determinant, forms, vectors, index, change
-        )
+        adj, determinant, forms = rank_one_update(adj, determinant, forms, vectors, index, change)
         counts[index] += change
         total += change
         budget.spend(1, min(over, level << 1000) / level)
-    return adjoint, determinant
+    return adj, determinant
 
 
 def _answer(
@@ -167,8 +164,8 @@ def _answer(
     spread = unit[support] - shift
     covariance = (spread.T * weights) @ spread
     try:
-        adjoint, determinant = adjugate(covariance.numerators)
-        inverse = RationalArray(adjoint * covariance.denominator, determinant)
+        adj, determinant = adjugate(covariance.numerators)
+        inverse = RationalArray(adj * covariance.denominator, determinant)
         stretch = math.sqrt(abs(inverse).sum(axis=1).max())
         offset = math.sqrt((shift @ inverse @ shift).item())
     except ArithmeticError:

@@ -68,7 +68,7 @@ class Frame(NamedTuple):
         return columns, 2 * MACHINE_EPS[dtype] * float(np.hypot.reduce(columns).max())
 
     def scan_error(self, dtype: np.dtype[Any]) -> float:
-        """Bounds the error of a length that a scan finds in double, relative to max(length, 1)."""
+        """A bound on the error of a length from a scan in double, over max(length, 1)."""
         norms = np.hypot.reduce(self.matrix)
         with np.errstate(over="ignore"):
             cancellation = float(norms @ np.hypot.reduce(self.basis))

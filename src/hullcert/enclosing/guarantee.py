@@ -13,9 +13,9 @@ from hullcert.enclosing.moments import Moments
 
 
 class Shape(NamedTuple):
-    """The weighted covariance S and mean of the support, in the frame of a nearly right ellipsoid.
+    """Bounds on the weighted mean and covariance S of the support, in the ellipsoid's frame.
 
-    There k S is about the identity and the mean is about zero.
+    In k dimensions, k S is there nearly the identity, and the mean nearly zero.
     """
 
     log_det: float  # of k S
@@ -34,7 +34,7 @@ def measure(columns: Array, design: Moments, lifted: bool, error: float) -> tupl
     rank = size - lifted
     deviation, offset, reach = moments.roundness(columns, design.whitener, lifted)
     stretch = math.sqrt(rank) + deviation
-    rounding = MACHINE_EPS[columns.dtype.type] * (design.held + 8 * size)
+    rounding = MACHINE_EPS[columns.dtype.type] * (design.support_size + 8 * size)
     slack = rounding * (stretch + offset) ** 2 / rank + 4 * stretch * error
     return Shape(design.log_det + rank * math.log(rank), stretch, offset, slack), reach + 2 * error
 
@@ -67,11 +67,11 @@ def ellipsoids(
     log_ratio += rank * slack + 4 * EPS * abs(log_ratio)
     volume_ratio = max(math.exp(log_ratio), 1.0) if log_ratio < 700 else math.inf
 
-    # Along any direction, a variable with unit variance that is at least -R reaches 1 / R; a
-    # symmetric one reaches 1.
-    held = 1 / math.sqrt((1 + epsilon) * (rank + 1) - 1) if lifted else 1.0
+    # The hull holds a ball of this Mahalanobis radius: a variable with mean 0 and variance 1 that
+    # is at least -R has a value of at least 1 / R, and a symmetric one a value of at least 1.
+    inradius = 1 / math.sqrt((1 + epsilon) * (rank + 1) - 1) if lifted else 1.0
     margin = 4 * slack + 8 * rank * EPS * shape.stretch**2
-    inner = max(held - shape.offset - slack, 0) / shape.stretch * max(1 - margin, 0)
+    inner = max(inradius - shape.offset - slack, 0) / shape.stretch * max(1 - margin, 0)
 
     sizes = frame.radii.tolist()
     if inner * sizes[-1] < LEAST_RADIUS:
@@ -90,7 +90,7 @@ def ellipsoids(
 
 
 def _right_handed(axes: Array) -> Array:
-    """Reversing the last axis changes no distance."""
+    """The axes with a positive determinant. Reversing the last one changes no distance."""
     return axes if np.linalg.det(axes) > 0 else np.vstack([axes[:-1], 0.0 - axes[-1:]])
 
 

@@ -16,7 +16,7 @@ from hullcert.enclosing.scan import Shortlist, quota_for, scan
 # coordinates, or this share of their spread. Axes in double could not describe a thinner one.
 FLAT_SHARE = 2.0**-43
 _LEAST_NOISE = 2.0**-1010  # its reciprocal must not overflow
-_CHOLESKY_CONDITION = 1e5  # Cholesky's method squares it, and must still leave six digits
+_CHOLESKY_CONDITION = 1e5  # Cholesky's method squares the condition, and six digits must remain
 
 
 def whitening_frame(shortlist: Shortlist, lifted: bool) -> Frame:
@@ -54,7 +54,8 @@ def _whiten(rows: Array, lifted: bool) -> tuple[Frame, Array | None]:
     varying = spread > 0
     frame, normals = _truncated(origin, standard, spread, noise)
     while 0 < len(frame.radii) < varying.sum():
-        # A direction thinner than the noise across the hull would be tilted out of the hull.
+        # Noise normal to the hull can tilt a thinner direction out of the hull. So raise every
+        # column's noise to that level, and truncate again.
         across = principal_axes(frame.basis[:, varying])[0][len(frame.radii) :]
         raised = np.maximum(noise, np.hypot.reduce(across * noise[varying], axis=1).max())
         rank = len(frame.radii)

@@ -11,15 +11,18 @@ _LARGEST_START_GAP = 1e8  # rank-one updates from a worse start would lose half 
 
 
 class Moments(NamedTuple):
-    """Weights, with M = upper.T @ upper, whitener = inv(upper.T), and each point's excess."""
+    """Weights and their M = upper.T @ upper, with whitener = inv(upper.T).
+
+    The excess of a point q is q^T M^-1 q. At the optimum none is above D, the length of q.
+    """
 
     weights: Array
     upper: Array
     whitener: Array
     excess: Array
     log_det: float  # -inf if M is singular
-    gap: float  # the largest excess over D, less 1
-    held: int  # the size of the support
+    gap: float  # max(excess) / D - 1
+    support_size: int
 
 
 def evaluate(points: Array, weights: Array, *, with_excess: bool = True) -> Moments:

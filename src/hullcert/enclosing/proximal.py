@@ -19,14 +19,18 @@ from hullcert.core import Array, Budget
 from hullcert.core.products import inner, matmul
 from hullcert.enclosing.moments import Moments
 
-_NEARLY_ACTIVE = 1e-3  # a share of the excess, which covers unit vectors rounded to four digits
-_MOST_UNKNOWNS = 2500  # keeps a factorisation well under a second
-# The Hessian is updated in blocks of about 100 ms. A small one is limited by memory traffic.
+# A point is nearly active if its excess is within this share of D, as unit vectors rounded to four
+# digits are.
+_NEARLY_ACTIVE = 1e-3
+_MOST_UNKNOWNS = 2500  # a larger factorisation would hold up Ctrl-C
+# The Hessian is updated in blocks, between which the limits are checked. An entry of a small one
+# costs memory traffic rather than operations.
 _BLOCK_OPERATIONS, _LEAST_ENTRY_COST = 2e9, 500
-# mu is such that a violation of these shares of the gap, or of the goal, earns a typical weight.
-# A step then divides the gap by about 4. A smaller mu does more, in many more Newton iterations.
+# mu is chosen so that a point whose excess is over D by this share of the gap, or of the goal, gets
+# a typical weight. A step then divides the gap by about 4. A smaller mu gains more in a step, but
+# needs many more Newton iterations.
 _GAP_SHARE, _GOAL_SHARE = 0.15, 0.7
-# With so many active points for each unknown, the Hessian is dear and nearly a multiple of I, so
+# With so many active points for each unknown, the Hessian is costly and nearly a multiple of I, so
 # the first iterations follow the gradient.
 _CROWDED, _GRADIENT_ITERATIONS = 2, 8
 _RESIDUAL_SHARE = 0.2  # of the gap; a closer solution does not shrink the next gap further
@@ -62,6 +66,8 @@ def proximal_step(points: Array, design: Moments, goal: float, budget: Budget) -
         residual = mu * dual + change[hessian.entries] * hessian.scales
         if math.sqrt(inner(residual, residual)) < _RESIDUAL_SHARE * design.gap:
             return np.where(trial > 0, np.maximum(design.weights + step, 0), 0)
+        if budget.exhausted:
+            return None
         is_crowded = np.count_nonzero(trial > 0) > _CROWDED * hessian.unknowns
         if is_crowded and iteration < _GRADIENT_ITERATIONS:
             direction: Array | None = -residual

@@ -10,7 +10,8 @@ from hullcert._kernels import point_scan
 from hullcert.core import Array, as_array
 from hullcert.enclosing.points import Points, as_doubles
 
-# A subsample has about this many scores for each quota, and its cutoff passes 1.5 quotas.
+# To find the top `quota` scores, sample one in quota / _SAMPLED, and take the score with
+# _SAMPLED_ABOVE above it as a cutoff. About 1.5 times `quota` scores then pass.
 _SAMPLED, _SAMPLED_ABOVE = 64, 96
 _LEAST_QUOTA = 512  # fewer candidates would save less than one more scan costs
 
@@ -111,7 +112,7 @@ def merge(quota: int, level: float, parts: list[Candidates]) -> Candidates:
 
 
 def quota_for(points: Points) -> int:
-    """How many candidates a scan returns: several core sets, and more where a scan is dear."""
+    """How many candidates a scan returns: several core sets, and more if scans are costly."""
     dimension = points.dimension
     # A core set grows about as d^1.5, until holding the points costs too much.
     for_a_million = min(max(16 * dimension**1.5, 1000), 40 * dimension + 4000)

@@ -16,22 +16,26 @@ from hullcert.enclosing.hull import whitening_frame
 from hullcert.enclosing.moments import Moments
 from hullcert.enclosing.points import Points, as_doubles
 
-_FAR = 1e4  # a squared length beyond which a frame no longer conditions the points
-_WELL_INSIDE = 0.8  # a squared length that the last small changes will not bring to 1
-_ROUGH_GAP = 5e-3  # the first shortlist is a guess, and a point that it lacks would undo fine work
-# The shares of `tol` to aim at: at first, on a retry, and in plain steps, where more is dear.
-_GOAL_SHARE, _RETRY_SHARE, _PLAIN_SHARE = 0.9, 0.25, 0.999
+_FAR = 1e4  # a point of greater squared length calls for a new whitening frame
+_WELL_INSIDE = 0.8  # a point of smaller squared length is not worth shortlisting
+_ROUGH_GAP = 5e-3  # the goal on the first shortlist, which probably still lacks points
+# The goal as a share of `tol`: at first, on a retry, and for Khachiyan's method, whose steps grow
+# as 1 / goal.
+_GOAL_SHARE, _RETRY_SHARE, _KHACHIYAN_SHARE = 0.9, 0.25, 0.999
 _RETRIES = 2  # solves on one shortlist, after which rounding is taken to be the obstacle
 _SMALL_COUNT, _SMALL_ENTRIES = 512, 4000  # up to here, calls from Python would be most of the time
 _SMALL_LEAST_GOAL = 1e-12  # the compiled call does not whiten, so it cannot get closer
 # A bound carries over to another frame if their rounding is so small that this margin covers it.
 _CARRY_ERROR, _CARRY_MARGIN = 1e-6, 1.001
-_COORDINATE_TOL, _COORDINATE_SHARE = 1e-7, 1 / 64  # coordinates may cost this share of such a tol
-_LONG_SHORTLIST = 2.5  # quotas; it means many points nearly on the boundary, so scans take more
+# The error of the coordinates may be _COORDINATE_SHARE of min(tol, _COORDINATE_TOL).
+_COORDINATE_TOL, _COORDINATE_SHARE = 1e-7, 1 / 64
+# A shortlist of so many quotas shows that many points are near the boundary. Scans then return
+# more.
+_LONG_SHORTLIST = 2.5
 
 
-class Screen(NamedTuple):
-    """Every point that is not on the shortlist has at most this length in this frame."""
+class RestBound(NamedTuple):
+    """A bound on the length, in `frame`, of every point that is not on the shortlist."""
 
     frame: Frame
     length: float
@@ -67,14 +71,14 @@ class Search:
         rng: Seed,
     ) -> None:
         self.points, self.lifted, self.tol, self.budget = points, lifted, tol, budget
-        self.plain, self.ladder = method == "khachiyan", ladder
+        self.is_khachiyan, self.ladder = method == "khachiyan", ladder
         self.quota = scan.quota_for(points)
         self.accuracy = _COORDINATE_SHARE * min(tol, _COORDINATE_TOL) / math.sqrt(points.dimension)
-        held = points.count if self.plain else min(points.count, 3 * self.quota)
+        held = points.count if self.is_khachiyan else min(points.count, 3 * self.quota)
         require_memory(
             48 * held * (points.dimension + 2),
             f"Holding {held} points in {points.dimension} dimensions",
-            'use method="auto"' if self.plain else "use fewer dimensions",
+            'use method="auto"' if self.is_khachiyan else "use fewer dimensions",
         )
         sample = None
         if held < points.count:
@@ -82,7 +86,7 @@ class Search:
             sample = solver_rng(rng).integers(edges[:-1], edges[1:])
         self.shortlist = scan.Shortlist(points, sample)
         self.maximizer = weights.Maximizer(budget)
-        self.screen: Screen | None = None  # None if the shortlist began with every point
+        self.rest_bound: RestBound | None = None  # None if the shortlist began with every point
         self.weights: Array | None = None
         self.axes: Array | None = None  # the ellipsoid's, once the frame is that of `weights`
         self.frame = self._solve_small() or whitening_frame(self.shortlist, lifted)
@@ -102,7 +106,7 @@ class Search:
     def _solve_small(self) -> Frame | None:
         """Find the first weights and their frame in one compiled call, if the points suit it."""
         count, dimension = self.shortlist.rows.shape
-        if self.plain or self.ladder[0] != "double" or self.budget.exhausted:
+        if self.is_khachiyan or self.ladder[0] != "double" or self.budget.exhausted:
             return None
         is_small = dimension < count <= _SMALL_COUNT and count * dimension <= _SMALL_ENTRIES
         if not (is_small and self.shortlist.complete):
@@ -141,7 +145,8 @@ class Search:
                 retries = retries + 1 if is_repeat or is_rounding else 0
                 if retries > _RETRIES:
                     return answer
-            may_pause = self.screen is not None and len(rows) > solved_count and not retries
+            # The last scan found new points, so another may, and should precede any costly step.
+            may_pause = self.rest_bound is not None and len(rows) > solved_count and not retries
             solved_count = len(rows)
             goal = self.tol * (_RETRY_SHARE if retries else _GOAL_SHARE)
             self._improve(columns, design, goal, may_pause)
@@ -157,14 +162,18 @@ class Search:
             if design.gap < math.inf:
                 return design
         self.axes = None
-        return moments.uniform(columns) if self.plain else moments.core_set(columns, self.lifted)
+        return (
+            moments.uniform(columns)
+            if self.is_khachiyan
+            else moments.core_set(columns, self.lifted)
+        )
 
     def _improve(self, columns: Array, design: Moments, goal: float, may_pause: bool) -> None:
-        """Solve on the shortlist, move to that ellipsoid's frame, and find what it leaves out."""
-        if self.plain:
-            design = weights.khachiyan(columns, design, _PLAIN_SHARE * self.tol, self.budget)
+        """Solve on the shortlist, move to that ellipsoid's frame, and scan for points outside."""
+        if self.is_khachiyan:
+            design = weights.khachiyan(columns, design, _KHACHIYAN_SHARE * self.tol, self.budget)
         else:
-            rough = self.screen is not None and self.weights is None
+            rough = self.rest_bound is not None and self.weights is None
             design = self.maximizer.run(columns, design, max(goal, _ROUGH_GAP * rough), may_pause)
         self.weights = design.weights
 
@@ -175,21 +184,21 @@ class Search:
             raise too_thin(self.points.name)
         center = origin + factor[0] if self.lifted else origin
         self.frame = Frame.of_ellipsoid(center, self.axes, values * math.sqrt(len(values)))
-        if self.screen is not None:
-            length = self.screen.length_in(self.frame, self.points.array.dtype)
+        if self.rest_bound is not None:
+            length = self.rest_bound.length_in(self.frame, self.points.array.dtype)
             if length < 1:
-                self.screen = Screen(self.frame, length)
+                self.rest_bound = RestBound(self.frame, length)
             else:
                 self._scan(level=1 + self.tol, least=_WELL_INSIDE)
 
     def _scan(self, level: float, least: float) -> None:
-        """Shortlist the farthest points in the frame, and change it if they are very far."""
+        """Shortlist the farthest points, and whiten afresh if some are very far."""
         frame = self.frame
         quota = self.quota * (1 if len(self.shortlist.rows) < _LONG_SHORTLIST * self.quota else 3)
         found = scan.scan(self.points, frame.origin, frame.matrix, quota, level)
         length = math.sqrt(max(found.rest, least))
         error = frame.scan_error(self.points.array.dtype)
-        self.screen = Screen(frame, length + error * max(length, 1))
+        self.rest_bound = RestBound(frame, length + error * max(length, 1))
         if self.shortlist.extend(found, least) and found.scores.max() > _FAR:
             self.frame = whitening_frame(self.shortlist, self.lifted)
             self.weights = self.axes = None
@@ -202,9 +211,9 @@ class Search:
         lifted, gap = self.lifted, design.gap
         shape, reach = guarantee.measure(columns, design, lifted, error)
         (held,) = design.weights.nonzero()
-        if self.screen is not None:
+        if self.rest_bound is not None:
             held = held[np.argsort(self.shortlist.indices[held])]
-            farthest = self.screen.length
+            farthest = self.rest_bound.length
             beyond = (lifted + shape.largest_distance(farthest) ** 2) / len(columns) - 1 + 4 * EPS
             attainable = max(self.tol, 3 * shape.slack) - shape.slack
             if gap <= attainable < beyond and not self.budget.exhausted:

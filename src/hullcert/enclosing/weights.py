@@ -15,22 +15,22 @@ from hullcert.enclosing.frame import MACHINE_EPS
 from hullcert.enclosing.moments import Moments, evaluate
 from hullcert.enclosing.proximal import is_degenerate, proximal_step
 
-_ROUND_OPERATIONS = {np.float64: 4e8, np.longdouble: 4e7}  # about 100 ms
-_SMALL_STEP = 3000  # operations in a step that costs less than a line of Python
-_SMALL_ROUND = 400  # such steps, which together cost about as much as a round's Python
+_ROUND_OPERATIONS = {np.float64: 4e8, np.longdouble: 4e7}  # between checks of limits
+_SMALL_STEP = 3000  # with fewer entries, choosing an active set costs more than it saves
+_SMALL_ROUND = 400  # extra steps in such a round, to spread its overhead in Python
 _STEP_OVERHEAD = 200  # operations in a step besides those on the points
 _NEWTON_GAP = 0.02  # above it the support still changes too much for a Newton step to pay
 # A Newton step may cost this many rounds, and about this many such steps reach the goal.
 _NEWTON_ROUNDS, _NEWTON_STEPS = 20, 3
-_FULL_STEP_LENGTH = 0.5  # in the local norm; a longer Newton step may lose, so it is checked
-# Beside the support, an active set takes half as many other points, and twice that after each
-# setback. The cap keeps Newton's matrices near 100 MB.
+# An active set is the support and half as many other points. The others double after each Newton
+# step that fails to halve the gap. The cap keeps Newton's matrices near 100 MB.
 _MOST_DOUBLINGS, _MOST_OTHERS = 3, 2000
 _PATIENCE, _PROGRESS = 4, 0.9  # so many rounds that leave this share of the gap mean a stall
-_PLAIN_STALL_GAP = 1e-8  # a plain gap falls like 1 / steps, so from here it would take billions
-# First-order steps crawl if a digit of the gap takes so many for each point of the support. On an
-# exact sphere it takes about one.
-_CRAWL = 3
+# Khachiyan's gap falls like 1 / steps, so slow progress below this is taken as a stall.
+_KHACHIYAN_STALL_GAP = 1e-8
+# First-order steps count as slow if one digit of the gap takes this many for each point of the
+# support. On an exact sphere it takes about one.
+_SLOW_STEPS = 3
 _MOST_FAILURES = 3  # of proximal steps, each of which wastes dozens of factorisations
 
 
@@ -42,40 +42,42 @@ def khachiyan(points: Array, design: Moments, goal: float, budget: Budget) -> Mo
         before = design.gap
         weights, _ = _ascend(points, design, goal, round_steps, budget, away=False)
         design = evaluate(points, weights / weights.sum())
-        if _PLAIN_STALL_GAP > design.gap > before / 2:
+        if _KHACHIYAN_STALL_GAP > design.gap > before / 2:
             break
     return design
 
 
 class Maximizer:
-    """Improves weights in rounds, each by the kind of step that the rounds before show to be best.
+    """Improves weights in rounds, choosing each round's kind of step from the earlier ones.
 
-    It outlives one shortlist, since points that made first-order steps crawl will do so again.
+    One object serves every shortlist, since first-order steps that were slow will be so again.
     """
 
     def __init__(self, budget: Budget) -> None:
         self.budget = budget
-        self.is_crawling = False
+        self.is_slow = False
         self.has_paused = False
         self._failures = 0  # of proximal steps
         self._steps_per_digit = 0.0  # of the gap, in the last first-order round
-        self._setbacks = 0  # Newton steps whose active set was too narrow
+        self._poor_newton_steps = 0  # that did not halve the gap
 
     def run(self, points: Array, design: Moments, goal: float, may_pause: bool = False) -> Moments:
         """Improve `design` until its gap is at most `goal`, or rounding or the budget stops it.
 
-        With `may_pause` it returns when a proximal step is next. That costs more than a scan for
-        the points that are missing, and without them it would be wasted.
+        With `may_pause` it returns before a proximal step, so that the caller can first scan for
+        missing points. A scan costs less than that step, which a missing point would undo.
         """
         size = len(points)
         goal = max(goal, 4 * size * MACHINE_EPS[points.dtype.type])
-        self._steps_per_digit, self._setbacks, self.has_paused = 0.0, 0, False
+        self._steps_per_digit, self._poor_newton_steps, self.has_paused = 0.0, 0, False
         least_gap, idle_rounds = design.gap, 0
         while design.gap > goal and idle_rounds < _PATIENCE and not self.budget.exhausted:
             better = self._proximal_round(points, design, goal)
             if better is None:
+                if self.budget.exhausted:
+                    break
                 better = self._active_set_round(points, design, goal)
-            self.has_paused = may_pause and self.is_crawling
+            self.has_paused = may_pause and self.is_slow
             if better.gap == math.inf:
                 break
             gained = better.log_det - design.log_det > 16 * size * MACHINE_EPS[np.float64]
@@ -87,12 +89,12 @@ class Maximizer:
 
     def _proximal_round(self, points: Array, design: Moments, goal: float) -> Moments | None:
         """The design after a proximal step, if one is called for and succeeds."""
-        self.is_crawling &= self._failures < _MOST_FAILURES and is_degenerate(design)
-        if not self.is_crawling:
+        self.is_slow &= self._failures < _MOST_FAILURES and is_degenerate(design)
+        if not self.is_slow:
             return None
         moved = proximal_step(points, design, goal, self.budget)
         if moved is None:
-            self._failures, self.is_crawling = self._failures + 1, False
+            self._failures, self.is_slow = self._failures + 1, False
             return None
         return evaluate(points, moved / moved.sum())
 
@@ -100,7 +102,10 @@ class Maximizer:
         """Work on the support and the most promising other points, by either kind of step."""
         local, start, active = points, design, None
         if points.size > _SMALL_STEP:
-            others = min(design.held * 2 ** min(self._setbacks, _MOST_DOUBLINGS) // 2, _MOST_OTHERS)
+            others = min(
+                design.support_size * 2 ** min(self._poor_newton_steps, _MOST_DOUBLINGS) // 2,
+                _MOST_OTHERS,
+            )
             active = _active_set(design, others + 4 * len(points) + 16)  # a tiny support needs more
             local = points.take(active, axis=1)
             start = design._replace(weights=design.weights[active], excess=design.excess[active])
@@ -115,15 +120,15 @@ class Maximizer:
             weights, moved = np.zeros_like(design.weights), weights
             weights[active] = moved
         better = evaluate(points, weights)
-        self._setbacks += newton and better.gap > design.gap / 2
+        self._poor_newton_steps += newton and better.gap > design.gap / 2
         return better
 
     def _newton_is_cheaper(self, points: Array, design: Moments, goal: float) -> bool:
-        """Than the first-order steps that are left, at the rate of their last round."""
-        held = design.held
+        """Whether Newton steps should cost less than first-order ones, at their last rate."""
+        count = design.support_size
         steps_left = self._steps_per_digit * math.log10(design.gap / goal)
-        cost_in_steps = held + held**3 / (6 * points.size)  # the Hessian, and its Cholesky factor
-        operations = held**3 + 8 * held * points.size  # with the pivots that change the support
+        cost_in_steps = count + count**3 / (6 * points.size)  # the Hessian, and its Cholesky factor
+        operations = count**3 + 8 * count * points.size  # with the pivots that change the support
         return (
             design.gap < _NEWTON_GAP
             and operations < _NEWTON_ROUNDS * _ROUND_OPERATIONS[points.dtype.type]
@@ -131,19 +136,22 @@ class Maximizer:
         )
 
     def _first_order(
-        self, points: Array, design: Moments, goal: float, small: bool, may_crawl: bool
+        self, points: Array, design: Moments, goal: float, small: bool, degenerate: bool
     ) -> Array:
-        """Toward and away steps, whose rate is noted. A round is short if it may crawl."""
-        moving = design.held + len(points)
+        """Take toward and away steps, and record their rate.
+
+        On a `degenerate` problem the round is short, so that slow progress is seen early.
+        """
+        moving = design.support_size + len(points)
         # An active set is good for about one digit of the gap, and is then chosen afresh.
         aim = goal / 4 if small else max(goal / 2, min(design.gap / 10, 0.1))
-        wanted = (2 if may_crawl else 4) * moving + _SMALL_ROUND * small
+        wanted = (2 if degenerate else 4) * moving + _SMALL_ROUND * small
         steps = min(wanted, _ROUND_OPERATIONS[points.dtype.type] / points.size)
         before = self.budget.iterations
         moved, gap = _ascend(points, design, aim, steps, self.budget, away=True)
         digits = math.log10(design.gap / max(gap, aim))
         self._steps_per_digit = (self.budget.iterations - before) / max(digits, 1e-3)
-        self.is_crawling = may_crawl and self._steps_per_digit > _CRAWL * moving
+        self.is_slow = degenerate and self._steps_per_digit > _SLOW_STEPS * moving
         return moved
 
 
@@ -177,7 +185,7 @@ def _newton(points: Array, design: Moments, goal: float, budget: Budget) -> Arra
     hessian, upper = np.empty((2, count, count), dtype)
     white = np.empty_like(points)
     point_scan.transform(points.T, np.zeros(size, dtype), design.whitener, white)
-    length, _ = design_newton.newton_step(
+    design_newton.newton_step(
         white,
         design.excess,
         weights,
@@ -189,8 +197,4 @@ def _newton(points: Array, design: Moments, goal: float, budget: Budget) -> Arra
         max_pivots=int(min(4 * count, 1 + _ROUND_OPERATIONS[dtype] / count**2)),
     )
     budget.spend(1, design.gap)
-    is_long = length > _FULL_STEP_LENGTH
-    if is_long and evaluate(points, weights / weights.sum()).log_det <= design.log_det:
-        # The objective is self-concordant, so this shorter step is sure to gain.
-        return np.asarray(design.weights + (weights - design.weights) / (1 + length))
     return weights

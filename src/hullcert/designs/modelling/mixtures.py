@@ -10,9 +10,10 @@ from hullcert.core import Array
 from hullcert.core.digits import listed
 from hullcert.designs.modelling.factors import Factor, tidy
 
-_ROUNDING = 0.025  # thirds written as 0.33 and 0.34 sum to within this share of 1
-# A total counts as at most so many times the range of the widest share. One of 1 or 100 is itself
-# a sign of a mixture, and counts as more.
+_ROUNDING = 0.025  # the relative spread of sums that rounding explains, as of thirds to two digits
+# That spread is relative to the total, or to _WIDTHS times the range of the widest component if
+# that is less, so that nearly constant columns do not pass as a mixture. A total of 1 or 100 is
+# itself evidence of one, and gets the looser _WIDTHS_OF_WHOLE.
 _WIDTHS, _WIDTHS_OF_WHOLE = 2, 4
 _SLOPE = 0.1  # how near to -1 the slope of one share on another must be
 _LARGEST_AMOUNT = 1e100  # keeps the squares of a least-squares fit finite
@@ -26,7 +27,7 @@ class Mixture(NamedTuple):
     total: float
 
     def tidy(self, amounts: Array) -> Array:
-        """Amounts that were found by subtraction, without its rounding errors."""
+        """Amounts that were found by subtraction, with the rounding error removed."""
         return tidy(amounts, 10 * self.total)
 
 
@@ -93,7 +94,7 @@ def bounds(factors: Sequence[Factor], parts: Sequence[int]) -> tuple[Array, Arra
 
 
 def balance(settings: Array, mixture: Mixture, factors: Sequence[Factor]) -> None:
-    """Give the widest component, a range if there is one, what the others leave of the total."""
+    """Set the widest component, a range if there is one, so that each row has the total."""
     widest = max(mixture.parts, key=lambda k: (factors[k].is_range, np.ptp(factors[k].levels)))
     settings[:, widest] = 0
     rest = mixture.total - settings[:, mixture.parts].sum(axis=1)

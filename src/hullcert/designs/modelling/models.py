@@ -18,14 +18,17 @@ from hullcert.designs.modelling.terms import Terms, formula_terms, named_terms
 # A term is refused if less than this share of it is independent of the terms before it. No
 # measurement could estimate it, and it may be nothing but the rounding of the table's digits.
 _LEAST_INDEPENDENCE = 1e-8
-_BLOCK_ROWS = 4096  # of regressors at a time, so that no large matrix is copied
+_BATCH_ROWS = 4096  # of regressors at a time, so that no large matrix is copied
 _NODES = 64  # of Gauss and Legendre's rule on a range, which is then exact for any likely degree
 _REFERENCE_ROWS = 1001  # from which a spline takes its knots
 LEAVE_OUT = "leave it out of the factors"
 
 
 class Effect(NamedTuple):
-    """A column that terms multiply, and the log of the factors' own unit in which it is 1."""
+    """A coded column, of which terms are products.
+
+    `log_unit` is the logarithm of one coded unit, measured in the factors' own units.
+    """
 
     name: str
     factors: tuple[int, ...]
@@ -52,13 +55,15 @@ class Model:
         self,
         model: str | Terms,
         region: Region,
-        made: Array,
+        existing: Array,
         blocks: Sequence[object] = (),
         levels: Sequence[int] | None = None,
     ) -> None:
-        """`made` holds existing runs, whose settings count among the `levels` of each factor."""
+        """The settings of the `existing` runs count among the levels of each factor."""
         self.region, self.notes = region, list(region.notes)
-        seen = [np.union1d(f.levels, own) for f, own in zip(region.factors, made.T, strict=True)]
+        seen = [
+            np.union1d(f.levels, own) for f, own in zip(region.factors, existing.T, strict=True)
+        ]
         if isinstance(model, str):
             terms = named_terms(model, region, levels or [*map(len, seen)], self.notes)
         else:
@@ -97,7 +102,7 @@ class Model:
     def columns(self, settings: Array, blocks: Array | None = None) -> Array:
         """The regressors of each run as a column. Without `blocks`, it is in the average block."""
         out, size = np.zeros((len(self.terms), len(settings))), len(self._products)
-        for part in _parts(len(settings)):
+        for part in _batches(len(settings)):
             effects, (first, *others) = self._effect_values(settings[part]), self._products.T
             out[:size, part] = effects[first]
             for places in others:
@@ -107,7 +112,7 @@ class Model:
         return out
 
     def rows(self, settings: Array, blocks: Array | None = None) -> Array:
-        """The same as rows, checked."""
+        """The transpose of `columns`, checked for overflow."""
         with np.errstate(over="ignore", invalid="ignore"):
             columns = self.columns(settings, blocks)
         if not (is_finite := np.isfinite(columns).all(axis=1)).all():
@@ -127,7 +132,7 @@ class Model:
         else:
             self.region.require_average()
             points = self.region.points
-            rows = (self.rows(points[part]) for part in _parts(len(points)))
+            rows = (self.rows(points[part]) for part in _batches(len(points)))
             root = _triangle(rows, len(self.terms)) / math.sqrt(len(points))
         return np.asarray(root[root.any(axis=1)])
 
@@ -139,7 +144,7 @@ class Model:
     def dependent_term(self, rows: Array) -> str | None:
         """The first term that runs with these regressors cannot tell from those before it."""
         sizes = np.maximum(rows.max(axis=0), -rows.min(axis=0))
-        scaled = (rows[part] / np.where(sizes > 0, sizes, 1) for part in _parts(len(rows)))
+        scaled = (rows[part] / np.where(sizes > 0, sizes, 1) for part in _batches(len(rows)))
         upper = _triangle(scaled, len(self.terms))
         dependent = np.abs(upper.diagonal()) <= _LEAST_INDEPENDENCE * np.linalg.norm(upper, axis=0)
         return self.terms[dependent.argmax()] if dependent.any() else None
@@ -152,8 +157,8 @@ class Model:
                 f"the model has {len(self.terms):,} terms, which {counted(len(rows), 'setting')} "
                 "cannot estimate; allow more settings, or choose a smaller model or fewer factors"
             )
-        if len(rows) > _BLOCK_ROWS:  # a sample of a long list usually settles it
-            chosen = np.random.default_rng(0).integers(len(rows), size=_BLOCK_ROWS)
+        if len(rows) > _BATCH_ROWS:  # a sample of a long list usually settles it
+            chosen = np.random.default_rng(0).integers(len(rows), size=_BATCH_ROWS)
             if not self.dependent_term(rows[chosen]):
                 return
         if term := self.dependent_term(rows):
@@ -171,7 +176,7 @@ class Model:
         lows, highs = np.array([span[[0, -1]] for span in spans]).T
         self._centres, self._scales = lows / 2 + highs / 2, highs / 2 - lows / 2
         self._scales[lows == highs] = 1
-        for parts, total in self.region.shares:
+        for parts, total in self.region.scheffe_mixtures:
             self._centres[parts], self._scales[parts] = 0, total
         self._effects = [Effect("intercept", ())]
         self._effects += [
@@ -179,11 +184,13 @@ class Model:
         ]
 
     def _add(self, piece: Piece, seen: list[Array]) -> range:
-        """The places of the effects of `piece`, which are added unless it is a number."""
+        """Add the effects of `piece`, and return their indices. A number's is there already."""
         names, start = [factor.name for factor in self.region.factors], len(self._effects)
         own = tuple(map(names.index, piece.variables))
         if piece.kind == "function":
-            self._functions.append(Function(piece.text, self.region.frame(self._reference())))
+            self._functions.append(
+                Function(piece.text, self.region.frame(self._reference_settings()))
+            )
             self._effects += [Effect(name, own) for name in self._functions[-1].names]
             return range(start, len(self._effects))
         (k,), factor = own, self.region.factors[own[0]]
@@ -215,7 +222,8 @@ class Model:
             80 * len(factor.levels) ** 2, f"Column {factor.name}", "check that it is a factor"
         )
 
-    def _reference(self) -> Array:
+    def _reference_settings(self) -> Array:
+        """The settings from which a function such as a spline takes its knots or its centre."""
         if self.region.candidates is not None:
             return self.region.candidates.settings
         rng, factors = np.random.default_rng(0), self.region.factors
@@ -263,13 +271,13 @@ def _log_units(coding: Array) -> list[float]:
     return [-math.log(row[k + 1] - row[0]) for k, row in enumerate(coding)]
 
 
-def _parts(count: int) -> Iterator[slice]:
-    return (slice(at, at + _BLOCK_ROWS) for at in range(0, count, _BLOCK_ROWS))
+def _batches(count: int) -> Iterator[slice]:
+    return (slice(at, at + _BATCH_ROWS) for at in range(0, count, _BATCH_ROWS))
 
 
-def _triangle(blocks: Iterator[Array], size: int) -> Array:
-    """The R of the QR factors of these blocks of rows."""
+def _triangle(batches: Iterator[Array], size: int) -> Array:
+    """The R of the QR factors of these batches of rows, stacked."""
     upper = np.zeros((size, size))
-    for block in blocks:
-        upper = np.asarray(np.linalg.qr(np.vstack([upper, block]), mode="r"))
+    for batch in batches:
+        upper = np.asarray(np.linalg.qr(np.vstack([upper, batch]), mode="r"))
     return upper

@@ -23,14 +23,15 @@ def read_model(model: object, names: Sequence[str]) -> tuple[str | Terms, set[st
 
 
 def named_terms(kind: str, region: Region, levels: Sequence[int], notes: list[str]) -> Terms:
-    """For factors with so many `levels`. A mixture gets the polynomial of Scheffé (1958).
+    """The terms of a named model. `levels` has each factor's number of levels.
 
-    Its components sum to the intercept, and their products with any factor sum to that factor.
+    A mixture gets the polynomial of Scheffé (1958). Its components sum to 1, so the intercept is
+    left out, and so is the main effect of a factor that they all multiply.
     """
     factors = region.factors
     main = [Piece("main", factor.name, (factor.name,)) for factor in factors]
-    parts = [k for mixture in region.shares for k in mixture.parts]
-    further = [mixture.parts for mixture in region.mixtures[len(region.shares) :]]
+    parts = [k for mixture in region.scheffe_mixtures for k in mixture.parts]
+    further = [mixture.parts for mixture in region.mixtures[len(region.scheffe_mixtures) :]]
     # The last component of a further mixture is left out, and squares stand for its products.
     free = [k for k in range(len(main)) if k not in [*parts, *(own[-1] for own in further)]]
     if fixed := [factors[k].name for k in parts if levels[k] == 1]:
@@ -40,7 +41,7 @@ def named_terms(kind: str, region: Region, levels: Sequence[int], notes: list[st
         last = listed([factors[own[-1]].name for own in further])
         notes.append(f"the model is written without {last}, whose terms the others' determine")
     if kind == "linear":
-        return [*([main[k]] for k in parts), *[[]] * (not parts), *([main[k]] for k in free)]
+        return ([[main[k]] for k in parts] or [[]]) + [[main[k]] for k in free]
 
     numeric = [k for k in free if factors[k].labels is None]
     if kind == "interactions":
@@ -56,6 +57,7 @@ def named_terms(kind: str, region: Region, levels: Sequence[int], notes: list[st
             f"the model has no square of {listed(straight)}, which would need three levels"
         )
     pairs = list(itertools.combinations(sorted(parts + free), 2))
+    # Two blends cannot estimate the product of the two components.
     if len(parts) == 2 and levels[parts[0]] <= 2:
         pairs.remove((parts[0], parts[1]))
     first = [[main[k]] for k in parts] or [[], *([main[k]] for k in free)]
@@ -100,8 +102,8 @@ def formula_terms(terms: Terms, region: Region, notes: list[str]) -> Terms:
 
 
 def _moved_origins(terms: set[tuple[Piece, ...]], region: Region) -> list[str]:
-    """The numbers whose centring changes what these sorted terms span."""
-    shares = {k for mixture in region.shares for k in mixture.parts}
+    """The numeric factors whose centring changes the span of these sorted terms."""
+    shares = {k for mixture in region.scheffe_mixtures for k in mixture.parts}
     lacking = {
         piece.text
         for term in terms

@@ -17,8 +17,8 @@ from hullcert.designs.search.relaxation import relax
 from hullcert.designs.search.space import Design, Space, largest, squares
 
 _POOL, _POOL_PER_RUN = 300, 3  # candidates for the local search; the last exchanges see them all
-_RIDGE = 1e-8  # lets a singular design climb
-_LEAST_SPREAD = 1e-6  # of a regular design in any direction, where a typical one has 1
+_RIDGE = 1e-8  # added to M, so that the search can leave a singular design
+_LEAST_SPREAD = 1e-6  # about the least eigenvalue of a regular M, where a typical one is 1
 _KICK, _PATIENCE, _PATIENCE_WITH_LIMIT = 3, 100, 3000  # runs moved, and kicks without a gain
 _WORK, _STEP_OVERHEAD, _PAIR = 1e9, 4e5, 40  # in nanoseconds
 _SEARCH_SHARE = 0.8  # of a limit
@@ -110,7 +110,7 @@ class _LocalSearch:
         return self.space.measure(counts, with_excess=False)
 
     def _climb(self, order: Array) -> tuple[Array, Design]:
-        """Make the best swap of two entries while it gains. No limit stops a singular design."""
+        """Make the best swap while one gains. Limits are ignored until the design is regular."""
         design, budget = self._measure(order), self.options.budget
         while not (budget.exhausted and _is_regular(design)):
             gains, swapped = self._gains(order, design), order.copy()
@@ -138,8 +138,10 @@ class _LocalSearch:
         uu, uv, vv = _products(settings, blocks)
         factors = np.square(1 + uv) - uu * vv
         gains = factors - 1
-        if design.focus is not None:
-            guu, guv, gvv = _products(design.focus @ settings, design.focus @ blocks)
+        if design.white_targets is not None:
+            guu, guv, gvv = _products(
+                design.white_targets @ settings, design.white_targets @ blocks
+            )
             falls = 2 * (1 + uv) * guv - vv * guu - uu * gvv
             gains = np.where(factors > _LEAST_SPREAD, falls / factors.clip(_LEAST_SPREAD), -np.inf)
         return np.hstack([gains, np.vstack(exchanges)])

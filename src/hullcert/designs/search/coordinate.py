@@ -25,16 +25,17 @@ if TYPE_CHECKING:
 _GRID_ENTRIES = 2**20  # of the regressors of a grid that is searched as a list, for the first start
 _ROUND_ENTRIES, _MOST_MOVABLE = 2**19, 128  # of a round's regressors, and its runs
 _STRIDES = (200, 100, 50, 20, 10, 5, 2, 1)  # along a range, in its steps
-_LEAST_GAIN = 1e-6  # of efficiency, for which a round may take runs off the round levels
+_LEAST_GAIN = 1e-6  # in efficiency; for less, a run stays on its evenly spaced level
 _SAME = 1e-5  # two starts whose efficiencies differ by less are taken to agree
 _AGREEING_STARTS, _AGREEING_STARTS_WITH_LIMIT = 4, 100
 _PROMISING = 0.02  # a start is refined if it is within this share of the best before refinement
 _PATIENCE = 150  # the most rounds without a better design, after which a walk ends
-# A walk's round has a step for every other run, as a run's neighbours are stale once it has moved.
+# A round of a walk takes half as many steps as it has runs, since a run's neighbours are out of
+# date once it has moved.
 _STEP_SHARE = 0.5
 _TENURE = 3  # the fewest steps for which a setting rests after a change
-# The shares of the work, or of a limit: on a pool that covers the region, on one that is only a
-# sample, and on everything before the last exchanges.
+# Shares of the work, or of a limit: for the first start if the pool covers the region, for that
+# start if the pool is only a sample, and for everything before the last exchanges.
 _POOL_SHARE, _SAMPLE_SHARE, _SEARCH_SHARE = 0.4, 0.01, 0.9
 
 # Work is in nanoseconds, as in the search of a list.
@@ -53,12 +54,12 @@ class State(NamedTuple):
 
     @property
     def merit(self) -> float:
-        """What the search raises."""
+        """The criterion, on the scale of `Design.merit`."""
         return self.design.merit
 
 
 class CoordinateSearch:
-    """One search."""
+    """Tabu walks on coarse levels from several starts, of which the best are refined."""
 
     def __init__(self, task: "Task", options: Options) -> None:
         self.task, self.options = task, options
@@ -111,7 +112,7 @@ class CoordinateSearch:
         return self.steps_left <= 0 or self.budget.seconds_left <= 0
 
     def _first_start(self) -> State:
-        """The best list from the pool, on which little is spent if that is only a sample."""
+        """The best design from the pool, which gets little work if it is only a sample."""
         share = _POOL_SHARE if self.covers else _SAMPLE_SHARE
         max_iter = self.options.max_iter
         options = self.options._replace(max_iter=max_iter and int(share * max_iter))
@@ -133,7 +134,7 @@ class CoordinateSearch:
         return self._state(settings, self.task.rows(settings, self.groups).T)
 
     def _state(self, settings: Array, columns: Array) -> State:
-        """M is factored in the pool's coordinates, where it is well conditioned."""
+        """Measure these runs. M is factored in the pool's coordinates, for its conditioning."""
         ones, points = (
             np.ones(len(settings), np.int64),
             self.map @ np.hstack([columns, self.existing]),
@@ -158,37 +159,38 @@ class CoordinateSearch:
     def _refine(self, state: State) -> State:
         """Try every level, and then move along the ranges by ever shorter strides."""
         state = self._climb(state, self.fine, _LEAST_GAIN)
-        for stride in _STRIDES * self.region.has_ranges:
+        for stride in _STRIDES if self.region.has_ranges else ():
             state = self._climb(state, moves.stride_moves(self.region, stride), _LEAST_GAIN)
         return state
 
-    def _climb(self, state: State, own: Moves, least_gain: float) -> State:
-        """Take rounds while they gain. Under a constraint they are random, so it tries twice."""
+    def _climb(self, state: State, allowed: Moves, least_gain: float) -> State:
+        """Take rounds while they gain. With `where` they are random, so one failure is allowed."""
         failures = 0
         while failures <= (self.region.where is not None) and self.work_left > -_MOST_WORK:
             failures += 1
-            for runs in self._batches(own):
+            for runs in self._batches(allowed):
                 record = state.merit + self.size * least_gain * len(runs) / len(self.groups)
-                if (found := self._round(state, runs, own, record, None)[1]) is not None:
+                if (found := self._round(state, runs, allowed, record, None)[1]) is not None:
                     state, failures = found, 0
         return state
 
-    def _batches(self, own: Moves) -> Iterator[Array]:
+    def _batches(self, allowed: Moves) -> Iterator[Array]:
         """All the runs, in as few random parts as fit in a round."""
         count = len(self.groups)
-        most = min(max(_ROUND_ENTRIES // (self.size * len(own.factors)), 1), _MOST_MOVABLE)
+        most = min(max(_ROUND_ENTRIES // (self.size * len(allowed.factors)), 1), _MOST_MOVABLE)
         return iter(np.array_split(self.rng.permutation(count), math.ceil(count / most)))
 
     def _round(
-        self, state: State, runs: Array, own: Moves, record: float, barred: Array | None
+        self, state: State, runs: Array, allowed: Moves, record: float, barred: Array | None
     ) -> tuple[State, State | None]:
-        """Where some steps of `runs` end, and the best design on the way if it passes `record`.
+        """Take tabu steps on `runs`.
 
-        A walk gives `barred`, the step from which each setting may change again.
+        Returns the state at the end, and the best state on the way if its merit passes `record`. A
+        walk gives `barred`, the step from which each setting may change again.
         """
         if self._at_limit() or state.merit == -math.inf:
             return state, None
-        settings, owners = moves.neighbours(self.region, state.settings[runs], own, self.rng)
+        settings, owners = moves.neighbours(self.region, state.settings[runs], allowed, self.rng)
         columns = self.task.model.columns(settings, self.task.earlier + self.groups[runs[owners]])
         edges, step = np.searchsorted(owners, np.arange(len(runs) + 1)), self.budget.iterations
         places, room, until = edges[:-1].copy(), np.ones(len(owners), np.int64), 0 * owners

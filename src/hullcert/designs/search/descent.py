@@ -1,4 +1,4 @@
-"""The exchange of Fedorov (1972) over all the candidates, accurate enough to say none is left."""
+"""Fedorov's exchange (1972) over all candidates, accurate enough to show a local optimum."""
 
 import enum
 import math
@@ -14,7 +14,7 @@ from hullcert.exact import RationalArray
 from hullcert.exact.adjugate import BYTES_PER_ENTRY, adjugate, rank_one_update
 from hullcert.exact.products import integer_product
 
-_RUN_BLOCK, _CANDIDATE_BLOCK = 128, 1024  # their gains take 1 MB, and stay in the cache
+_RUN_BATCH, _CANDIDATE_BATCH = 128, 1024  # their gains take 1 MB, and stay in the cache
 _GRACE_SECONDS = 0.5  # past the time limit, for a last look at a design that may well be optimal
 
 
@@ -53,7 +53,9 @@ def descend(space: Space, error: float, counts: Array, tol: float, budget: Budge
 def _rounding_of_gain(design: Design, error: float) -> float:
     """Bounds the error of any exchange's factor, which is a few times that of e(x, y)."""
     condition = np.linalg.cond(design.upper.astype(np.float64))
-    terms = 8 * len(design.upper) + min(design.held, 256 + design.held / 256)  # sums are batched
+    terms = 8 * len(design.upper) + min(
+        design.support_size, 256 + design.support_size / 256
+    )  # sums are batched
     relative = terms * MACHINE_EPS[design.upper.dtype.type] * condition**2 + 4 * error * condition
     return float(4 * relative * (1 + design.excess.max()))
 
@@ -66,18 +68,18 @@ def _good_exchange(
     Otherwise the gain is minus infinity, and it is infinity if the time ran out. No exchange gains
     more than its first-order term, a difference of slopes, so the pairs are tried in that order.
     """
-    slopes = design.slopes if design.focus is None else design.slopes / space.size
+    slopes = design.slopes if design.white_targets is None else design.slopes / space.size
     held = span.start + np.flatnonzero(counts[span])
     free = span.start + np.flatnonzero(counts[span] < space.capacity[span])
     held, free = held[np.argsort(slopes[held])], free[np.argsort(-slopes[free])]
-    for first in range(0, len(held), _RUN_BLOCK):
-        runs = held[first : first + _RUN_BLOCK]
+    for first in range(0, len(held), _RUN_BATCH):
+        runs = held[first : first + _RUN_BATCH]
         white = design.whitener @ space.points[:, runs]
         free = free[slopes[free] - slopes[runs[0]] > least]
-        for at in range(0, len(free), _CANDIDATE_BLOCK):
+        for at in range(0, len(free), _CANDIDATE_BATCH):
             if budget.seconds_left < -_GRACE_SECONDS:
                 return math.inf, -1, -1
-            others = free[at : at + _CANDIDATE_BLOCK]
+            others = free[at : at + _CANDIDATE_BATCH]
             gains = design.gains(white, design.whitener @ space.points.take(others, axis=1))
             gains[runs[:, None] == others] = -np.inf
             run, other = np.unravel_index(gains.argmax(), gains.shape)
@@ -97,22 +99,22 @@ def descend_exactly(problem: Problem, counts: Array, tol: float, budget: Budget)
     vectors = RationalArray.of(np.vstack([problem.candidates, problem.existing])).numerators
     runs = np.append(counts, np.ones(len(problem.existing), int)).astype(object)
     used, vectors = vectors[runs > 0], vectors[:count]
-    adjoint, determinant = adjugate(integer_product(used.T * runs[runs > 0], used))
-    forms = (integer_product(vectors, adjoint) * vectors).sum(axis=1)
+    adj, determinant = adjugate(integer_product(used.T * runs[runs > 0], used))
+    forms = (integer_product(vectors, adj) * vectors).sum(axis=1)
     groups = problem.groups
     targets = None if problem.targets is None else RationalArray.of(problem.targets).numerators
     while True:
         free = np.flatnonzero((counts == 0) | problem.replicates)
         slopes = forms
         if targets is not None:
-            solved = integer_product(targets, adjoint)
+            solved = integer_product(targets, adj)
             focused, trace = integer_product(vectors, solved.T), (solved * targets).sum()
             slopes = (focused * focused).sum(axis=1)
         for old in np.flatnonzero(counts):
             if budget.seconds_left < -_GRACE_SECONDS:
                 return Ending.LIMIT
             others = free[(slopes[free] > slopes[old]) & (groups[free] == groups[old])]
-            cross = vectors[others] @ (adjoint @ vectors[old])
+            cross = vectors[others] @ (adj @ vectors[old])
             keep, lift = determinant - forms[old], determinant + forms[others]
             factors = keep * lift + cross * cross
             if targets is None:
@@ -131,7 +133,7 @@ def descend_exactly(problem: Problem, counts: Array, tol: float, budget: Budget)
             return Ending.LIMIT
         for index, change in ((int(others[scores.argmax()]), 1), (int(old), -1)):
             counts[index] += change
-            adjoint, determinant, forms = rank_one_update(
-                adjoint, determinant, forms, vectors, index, change
+            adj, determinant, forms = rank_one_update(
+                adj, determinant, forms, vectors, index, change
             )
         budget.spend(1, float(gain))

@@ -11,7 +11,7 @@ from hullcert.designs.modelling.factors import RANGE_LEVELS
 from hullcert.designs.modelling.models import Model
 from hullcert.designs.modelling.region import Region
 
-_SPACINGS = (20, 10, 5, 2, 1)  # among a range's 21 levels, which leave 2, 3, 5, 11 and 21
+_SPACINGS = (20, 10, 5, 2, 1)  # strides through a range's 21 levels, which keep 2, 3, 5, 11 and 21
 _MOST_COARSE_LEVELS = 21  # of a list of numbers
 _FINE_GRID = 2000  # the most settings on a grid that is refined to follow a constraint
 _DRAWS, _MOST_DRAWS = 2000, 16  # random settings in a pool, and the tries to find them
@@ -19,7 +19,10 @@ _FACES = np.array([[1, 0, 0], [1 / 2, 1 / 2, 0], [1 / 3] * 3])  # as blends of t
 
 
 class Moves(NamedTuple):
-    """Each sets a factor to a value, or adds that. A partner in a mixture takes the difference."""
+    """Move i sets `factors[i]` to `values[i]`, or adds that value if `is_relative`.
+
+    In a mixture, the component `partners[i]` makes up the total.
+    """
 
     factors: Array
     values: Array
@@ -50,7 +53,7 @@ def stride_moves(region: Region, stride: int) -> Moves:
 def neighbours(
     region: Region, runs: Array, moves: Moves, rng: np.random.Generator | None = None
 ) -> tuple[Array, Array]:
-    """Each run followed by the other settings that `moves` reach, and the run that each is of.
+    """Each run followed by the settings that `moves` reach from it, and each row's run.
 
     A constraint can bar every move of one factor, and yet allow two at once. So with `rng`, it
     also tries as many random pairs of moves.
@@ -99,13 +102,13 @@ def _moved(
 
 
 def on_steps(values: Array, step: float) -> Array:
-    """The nearest multiples of a power of ten, each as the double that its digits spell."""
+    """The nearest multiples of `step`, a power of ten, as correctly rounded decimals."""
     counts = np.rint(values / step) + 0.0  # and no negative zero
     return np.asarray(counts * step if step >= 1 else counts / round(1 / step))
 
 
 def coarse_levels(model: Model, least: int = 2) -> list[Array]:
-    """For each factor, few levels that can estimate its terms; at `least` so many of a range."""
+    """For each factor, a few levels that can estimate its terms, and `least` or more of a range."""
     found = []
     for k, factor in enumerate(model.region.factors):
         levels, wanted = factor.levels, max(model.degree(k) + 1, least)
@@ -118,7 +121,7 @@ def coarse_levels(model: Model, least: int = 2) -> list[Array]:
 
 
 def starting_pool(model: Model, most: int, rng: np.random.Generator) -> tuple[Array, bool]:
-    """Settings to start from, and whether they cover the region. A grid has at `most` so many."""
+    """Settings to start from, and whether they cover the region. `most` limits a grid's size."""
     region, levels = model.region, coarse_levels(model)
     grid = None if region.mixtures else region.grid(levels, most)
     if region.is_box and grid is not None:
@@ -138,13 +141,13 @@ def starting_pool(model: Model, most: int, rng: np.random.Generator) -> tuple[Ar
 def _draw(
     region: Region, levels: list[Array], count: int, turn: int, rng: np.random.Generator
 ) -> Array:
-    """Turn 0 is on `levels`, and on the faces of a mixture. Later ones are anywhere."""
+    """Random settings. Turn 0 keeps to `levels` and a mixture's faces; later turns do not."""
     cube = rng.random((count, len(levels)))
     if turn % 3 == 2:  # a region may lie where nearly all the factors are low, or high
         cube = abs(
             rng.integers(2, size=(count, 1)) - cube ** rng.uniform(1, len(levels), (count, 1))
         )
-    settings = region.spread(cube)
+    settings = region.from_unit_cube(cube)
     parts = [k for mixture in region.mixtures for k in mixture.parts]
     for k, own in enumerate(levels):
         if turn == 0 and k not in parts:

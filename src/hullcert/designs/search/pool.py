@@ -7,12 +7,13 @@ from hullcert.designs.search.problem import Problem
 from hullcert.designs.search.space import largest
 from hullcert.enclosing.points import as_doubles
 
-# Entries of the candidates for each second: what a search can prepare, and what leaves it time.
+# For each second of the limit: the most entries of candidates that can all be searched, and the
+# entries in a pool if there are more.
 _PREPARED, _POOLED = 4e6, 5e5
 _LEAST_SECONDS = 0.25  # so that a short limit does not thin a list that is quick to prepare
 _LEAST_PER_RUN = 8  # candidates in a pool, for each run or parameter
-_RIDGE = 1e-7  # so that a direction that the sample lacks gives its rows the greatest leverage
-_BLOCK_ENTRIES = 2**18
+_RIDGE = 1e-7  # gives the greatest leverage to rows in a direction that the sample lacks
+_BATCH_ENTRIES = 2**18
 
 
 def choose_pool(problem: Problem, seconds: float, rng: np.random.Generator) -> Array | None:
@@ -24,7 +25,7 @@ def choose_pool(problem: Problem, seconds: float, rng: np.random.Generator) -> A
     if 4 * half > count:
         return None
     sample = rng.choice(count, half, replace=False)
-    rows, step = as_doubles(problem.candidates[sample]), 1 + _BLOCK_ENTRIES // size
+    rows, step = as_doubles(problem.candidates[sample]), 1 + _BATCH_ENTRIES // size
     with np.errstate(all="ignore"):  # the leverages only suggest
         scales = np.where(rows.any(axis=0), abs(rows).max(axis=0), 1)
         upper = np.linalg.qr(np.vstack([np.nan_to_num(rows / scales), _RIDGE * np.eye(size)]), "r")

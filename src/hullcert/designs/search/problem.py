@@ -1,4 +1,4 @@
-"""Listed candidates, checked, and coordinates in which it is well conditioned."""
+"""Listed candidates, checked, and coordinates in which they are well conditioned."""
 
 import math
 from collections.abc import Iterator
@@ -22,10 +22,10 @@ from hullcert.enclosing.frame import Frame
 from hullcert.enclosing.hull import FLAT_SHARE
 from hullcert.enclosing.points import as_doubles
 
-_BLOCK_ENTRIES = 2**16  # a block that needs exact arithmetic then takes under a second
+_BATCH_ENTRIES = 2**16  # so that a batch in exact arithmetic does not hold up Ctrl-C
 _COPIES = 6  # of the candidates: the input, coordinates, and the search's products
-# Existing runs inform a direction if they spread along it by this share of what a design does.
-# The square of its reciprocal multiplies the rounding error of an exchange.
+# Existing runs count toward the rank along a direction if their spread there is at least this share
+# of a full design's. The rounding error of an exchange grows as its inverse square.
 _LEAST_SPREAD = 1e-5
 _NORMAL_EXPONENT = 1000  # a power of two below this, and its inverse, are doubles
 _ROUGH_ACCURACY = 1e-7  # of coordinates for the search, which prices in single precision
@@ -139,9 +139,9 @@ class Coordinates:
     def space(
         self, accuracy: float = _ROUGH_ACCURACY, dtype: type[np.floating[Any]] = np.float64
     ) -> tuple[Space, float]:
-        """The problem in these coordinates, and the error of a point, for one of typical length.
+        """The problem in these coordinates, and a point's error relative to a typical length.
 
-        That error is below `accuracy` if `dtype` can hold it so.
+        That error is below `accuracy`, unless `dtype` has too few digits.
         """
         problem = self.problem
         parts = [problem.candidates, problem.existing]
@@ -152,19 +152,19 @@ class Coordinates:
             targets = np.empty(problem.targets.shape[::-1], dtype)
             parts, outs = [*parts, problem.targets], [*outs, targets]
         for rows, out in zip(parts, outs, strict=True):
-            for block, columns, bound in self._blocks(rows, accuracy, dtype):
+            for block, columns, bound in self._batches(rows, accuracy, dtype):
                 out[:, block], error = columns, max(error, bound)
         capacity = np.full(count, problem.runs if problem.replicates else 1, np.int64)
         return Space(points, capacity, problem.groups, problem.sizes, targets), error
 
-    def squares(self, rows: Array, focus: Array | None, accuracy: float) -> Array:
-        """The squared length of each row in these coordinates, after `focus` if there is one."""
+    def squares(self, rows: Array, white_targets: Array | None, accuracy: float) -> Array:
+        """The squared length of each row in these coordinates, times any `white_targets`."""
         found = np.empty(len(rows))
-        for block, columns, _ in self._blocks(rows, accuracy, np.float64):
-            found[block] = squares(columns if focus is None else focus @ columns)
+        for block, columns, _ in self._batches(rows, accuracy, np.float64):
+            found[block] = squares(columns if white_targets is None else white_targets @ columns)
         return found
 
-    def _blocks(
+    def _batches(
         self, rows: Array, accuracy: float, dtype: type[np.floating[Any]]
     ) -> Iterator[tuple[slice, Array, float]]:
         """Some of the rows at a time, their coordinates as columns, and the relative error."""
@@ -173,7 +173,7 @@ class Coordinates:
         unit = 2.0 ** ((self.problem.runs + len(self.problem.existing)).bit_length() // 2)
         axes, length = unit * self._lower, math.sqrt(size)
         frame = Frame(np.zeros(size), axes, np.ones(size), _inverse(axes.T))
-        step = 1 + _BLOCK_ENTRIES // size
+        step = 1 + _BATCH_ENTRIES // size
         for block in (slice(at, at + step) for at in range(0, len(rows), step)):
             scaled = _divided(rows[block], self._exponents)
             columns, bound = frame.coordinates(scaled, accuracy * length, dtype)
@@ -183,7 +183,7 @@ class Coordinates:
         """By Householder's QR, which unlike Cholesky's method does not square the condition."""
         candidates, existing = self.problem.candidates, self.problem.existing
         count, size = candidates.shape
-        share, step = math.sqrt(self.problem.runs / count), 4 * size + _BLOCK_ENTRIES // size
+        share, step = math.sqrt(self.problem.runs / count), 4 * size + _BATCH_ENTRIES // size
         scaled = as_doubles(_divided(existing, self._exponents))
         made = upper = _extended(np.zeros((size, size)), scaled)
         for at in range(0, count, step):
@@ -242,5 +242,5 @@ def _extended(upper: Array, rows: Array) -> Array:
 
 
 def _inverse(upper: Array) -> Array:
-    """Of an upper triangle, on which LU makes no row exchange and is back substitution."""
+    """The inverse of an upper triangle, for which LU is just back substitution."""
     return np.triu(np.linalg.inv(upper))

@@ -15,12 +15,13 @@ from hullcert.designs.search.starts import spanning_runs
 
 _GOAL = 1e-8  # the share of the efficiency that the bound may give away
 _TIME_SHARE = 1 / 3  # of a time limit
-# Multiplications. The first bound is about 0.2 s, and the second serves large problems.
+# The work allowed is _LEAST_WORK multiplications, or _WORK_IN_PASSES passes over the candidates if
+# that is more.
 _LEAST_WORK, _WORK_IN_PASSES = 1.5e9, 100
 _ROUND_WORK = 5e8  # at most, so that Ctrl-C and the time limit are seen
 _STEP_OVERHEAD = 24  # the scalar loops of a step, as a number of parameters
 _ROUND_OVERHEAD = 1e6  # its Python
-_ROUND_GAIN = 8  # the factor by which a round narrows the excesses before it chooses points afresh
+_ROUND_GAIN = 8  # a round ends once the spread of the slopes has fallen by this factor
 _LEAST_ACTIVE, _MOST_ACTIVE = 128, 1500  # points that give weight, and as many that take it
 
 
@@ -45,13 +46,11 @@ def relax(space: Space, budget: Budget) -> tuple[Array, float]:
         budget.spend(0, gap)
         weights, work = _transfer(space, design, capacity)
         work_left -= work + pass_work
-        if not work:
-            break
     return best, least_bound
 
 
 def _first_weights(space: Space) -> Array:
-    """Equal weights on runs that span, and what they cannot take on the longest candidates."""
+    """Equal weights on runs that span. Any weight left over goes to the longest candidates."""
     pooled = dataclasses.replace(space, groups=0 * space.groups, sizes=np.array([space.runs]))
     counts = spanning_runs(pooled, np.arange(space.count), np.ones(space.count))
     shares = space.sizes / np.maximum(np.bincount(space.groups, counts), 1)
@@ -63,7 +62,9 @@ def _first_weights(space: Space) -> Array:
 def _transfer(space: Space, design: Design, capacity: Array) -> tuple[Array, float]:
     """Better weights, and the work that they took."""
     weights, slopes = design.weights[: space.count].copy(), design.slopes[: space.count]
-    wanted = 2 + (min(_LEAST_ACTIVE + design.held // 2, _MOST_ACTIVE) - 2) // len(space.sizes)
+    wanted = 2 + (min(_LEAST_ACTIVE + design.support_size // 2, _MOST_ACTIVE) - 2) // len(
+        space.sizes
+    )
     spread, chosen = 0.0, []
     for span, _ in space.spans:
         givers = span.start + np.flatnonzero(weights[span])
@@ -72,11 +73,9 @@ def _transfer(space: Space, design: Design, capacity: Array) -> tuple[Array, flo
             spread = max(spread, slopes[takers].max() - slopes[givers].min())
             chosen += [givers[largest(-slopes[givers], wanted)]]
             chosen += [takers[largest(slopes[takers], wanted)]]
-    if not chosen:
-        return weights, 0
     active, linear = np.unique(np.concatenate(chosen)), None
-    if design.focus is not None:
-        root = design.focus @ design.upper
+    if design.white_targets is not None:
+        root = design.white_targets @ design.upper
         linear, spread = (root.T @ root, slopes[active] / space.size), spread / space.size
     step_work = (3 * len(active) + 5 * space.size) * (space.size + _STEP_OVERHEAD)
     moved = weights[active]

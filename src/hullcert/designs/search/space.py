@@ -17,9 +17,12 @@ _LEAST_FACTOR = 1e-6  # an exchange that shrinks det M by more is taken to make 
 class Design(NamedTuple):
     """Weights, with M = upper.T @ upper, whitener = inv(upper.T) and each excess x^T M^-1 x.
 
-    `merit` is what the searches raise: log det M, or -p log trace(W M^-1). Either is -inf if M is
-    singular, and a difference of merits is p times the logarithm of an efficiency. `slopes` are its
-    derivatives by the weights. For a trace, x^T M^-1 W M^-1 x over it is |focus @ whitener @ x|^2.
+    `merit` is what the searches maximise: log det M, or -p log trace(W M^-1). Either is -inf if M
+    is singular, and a difference of merits is p times the logarithm of an efficiency. `slopes` are
+    its derivatives with respect to the weights.
+
+    `white_targets` is None for D. Otherwise it holds the whitened targets as rows, scaled so that
+    |white_targets @ whitener @ x|^2 is x^T M^-1 W M^-1 x / trace(W M^-1).
     """
 
     weights: Array
@@ -27,25 +30,25 @@ class Design(NamedTuple):
     whitener: Array
     excess: Array
     log_det: float
-    held: int
+    support_size: int
     merit: float
     slopes: Array
-    focus: Array | None
+    white_targets: Array | None
 
     @property
     def slope_map(self) -> Array:
-        """A point's slope is a multiple of its squared length under this."""
-        return self.whitener if self.focus is None else self.focus @ self.whitener
+        """The matrix T for which the slope of a point x is proportional to |T x|^2."""
+        return self.whitener if self.white_targets is None else self.white_targets @ self.whitener
 
     def gains(self, runs: Array, others: Array) -> Array:
-        """The share by which the criterion improves, for each whitened run and other point."""
+        """The relative gain from exchanging each of `runs` for each of `others`, all whitened."""
         keep, lift = 1 - squares(runs), 1 + squares(others)
         cross = runs.T @ others
         factors = np.square(cross) + np.outer(keep, lift)
-        if self.focus is None:
+        if self.white_targets is None:
             return np.asarray(factors - 1)
-        focus = self.focus.astype(runs.dtype)
-        runs, others = focus @ runs, focus @ others
+        white_targets = self.white_targets.astype(runs.dtype)
+        runs, others = white_targets @ runs, white_targets @ others
         falls = 2 * cross * (runs.T @ others)
         falls += np.outer(keep, squares(others)) - np.outer(squares(runs), lift)
         return np.where(factors > _LEAST_FACTOR, falls / factors.clip(_LEAST_FACTOR), -np.inf)
@@ -95,24 +98,29 @@ class Space:
         """The information matrix of `weights` together with the existing runs."""
         padded = np.ones(self.points.shape[1], self.points.dtype)
         padded[: self.count] = weights
-        _, upper, whitener, excess, log_det, _, held = evaluate(
+        _, upper, whitener, excess, log_det, _, support_size = evaluate(
             self.points, padded, with_excess=with_excess
         )
-        design = Design(padded, upper, whitener, excess, log_det, held, log_det, excess, None)
+        design = Design(
+            padded, upper, whitener, excess, log_det, support_size, log_det, excess, None
+        )
         if self.targets is None or log_det == -math.inf:
             return design
         white = whitener @ self.targets
         trace = np.square(white).sum()
-        design = design._replace(merit=-self.size * math.log(trace), focus=white.T / np.sqrt(trace))
+        design = design._replace(
+            merit=-self.size * math.log(trace), white_targets=white.T / np.sqrt(trace)
+        )
         if with_excess:
             design = design._replace(slopes=self.size * squares(design.slope_map @ self.points))
         return design
 
     def bound(self, design: Design) -> float:
-        """No design has a larger merit, even with fractions of runs.
+        """An upper bound on the merit of any design, even one with fractions of runs.
 
-        By the inequality of the arithmetic and geometric means for D, and by that of Cauchy and
-        Schwarz for a trace, none exceeds this one's by over p log(the sum of its slopes / p).
+        None exceeds this one's merit by more than p log(s / p), where s is the largest sum of
+        slopes over a design's runs. That follows from the inequality of arithmetic and geometric
+        means for D, and from Cauchy-Schwarz for a trace.
         """
         slopes = design.slopes[: self.count].astype(np.float64)
         total = self.fill(slopes, np.zeros(self.count)) @ slopes + design.slopes[self.count :].sum()
@@ -129,7 +137,7 @@ class Space:
         )
 
     def merged(self) -> tuple["Space", Array]:
-        """The space with one of each set of copies, and the place there of each candidate.
+        """The space without duplicate candidates, and each candidate's index in it.
 
         Exchanging a run for its copy or its negative changes nothing, so a tabu search would take
         that step for ever. The existing runs are also reduced, to at most p with the same M.

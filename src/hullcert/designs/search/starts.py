@@ -7,18 +7,21 @@ import numpy as np
 from hullcert.core import Array
 from hullcert.designs.search.space import Space, largest
 
-# Makes M regular before the runs span. It is far below what existing runs must supply to count.
+# Keeps M invertible until the runs span. It is far below the least spread at which existing runs
+# count toward the rank.
 _RIDGE = 1e-12
 _LEAST_PREFERENCE = 0.1  # a run has at least this share of the largest excess, so M stays regular
-# Scattered weights are on so many candidates for each run, but for this share of optimal ones.
-_SCATTER, _TRACE = 4, 0.01
+# A scattered start has _SCATTER random candidates for each run, and keeps _KEPT_SHARE of the given
+# weights.
+_SCATTER, _KEPT_SHARE = 4, 0.01
 
 
 def spanning_runs(space: Space, pool: Array, preference: Array) -> Array:
     """Up to p runs from `pool` that make M regular, as a count for each of `pool`.
 
     Each has the largest excess, times its `preference`, under those before it (Wynn, 1970; Galil
-    and Kiefer, 1980). The excesses are updated through a root of M^-1, which survives the ridge.
+    and Kiefer, 1980). The excesses are updated through a square root of M^-1, as M^-1
+    itself would lose its digits to the tiny ridge.
     """
     existing, points = space.points[:, space.count :], space.points.take(pool, axis=1)
     values, vectors = np.linalg.eigh(existing @ existing.T)
@@ -59,11 +62,11 @@ def rounded(space: Space, weights: Array, rng: np.random.Generator) -> Array:
 
 
 def scattered(space: Space, weights: Array, rng: np.random.Generator) -> Array:
-    """Weights on random candidates, with a trace of `weights` to make sure that they span."""
-    mixed = _TRACE * weights
+    """Weights on random candidates, mixed with a little of `weights` so that they span."""
+    mixed = _KEPT_SHARE * weights
     for span, size in space.spans:
         count = span.stop - span.start
         chosen = span.start + rng.choice(count, min(count, _SCATTER * size), replace=False)
         capacity = space.capacity[chosen]
-        mixed[chosen] += (1 - _TRACE) * size * capacity / capacity.sum()
+        mixed[chosen] += (1 - _KEPT_SHARE) * size * capacity / capacity.sum()
     return mixed

@@ -22,9 +22,9 @@ _AGREEING_STARTS, _AGREEING_STARTS_WITH_LIMIT = 30, 1000
 _LEAST_PATIENCE = 600
 _POINT_TENURES = 3, 16  # each start draws one in this range, as no one value suits every problem
 _LEAST_MOVABLE = 128  # runs in a round, which otherwise has two for each parameter
-_RUN_TENURE_SHARE = 4  # a run that has moved rests for up to one in so many of the runs' turns
-# Candidates on a shortlist. Shorter ones find worse designs, longer ones leave the cache, and no
-# bound is a power of two, whose rows would compete for the same lines of it.
+_RUN_TENURE_SHARE = 4  # a run that has moved is tabu for up to (movable runs) / this many steps
+# The size of a shortlist. A shorter one finds worse designs, and a longer one leaves the cache. No
+# bound is a power of two, since such rows would map to the same cache lines.
 _LISTED_PER_PARAMETER, _LEAST_SHORTLIST, _MOST_SHORTLIST = 16, 400, 1040
 _ROUND_STEPS = 100  # after these, the shortlist no longer suits the design
 _PRICED_ENTRIES = 2**16  # in a block of products, which then stays in the cache
@@ -63,9 +63,13 @@ def take_steps(
     Returns the number of steps taken, and the best runs on the way if their merit passed `record`.
     """
     white, best, linear = design.whitener @ points, runs.copy(), None
-    if design.focus is not None:
-        focused = design.focus @ white
-        linear = design.focus.T @ design.focus, squares(focused), focused[:, runs].T @ focused
+    if design.white_targets is not None:
+        focused = design.white_targets @ white
+        linear = (
+            design.white_targets.T @ design.white_targets,
+            squares(focused),
+            focused[:, runs].T @ focused,
+        )
     record -= design.merit
     reached, new_record = exchange.tabu_search(
         white,
@@ -88,13 +92,13 @@ def take_steps(
 
 
 def step_work(size: int, listed: int, priced: int, is_linear: bool) -> float:
-    """Of a step among `listed` points with `size` parameters, each priced for so many runs."""
+    """The work of one step among `listed` points, each priced against `priced` runs."""
     column = priced * _PRICED_PAIR + 2 * size * _DOUBLE_PRODUCT + _COLUMN_OVERHEAD
     return (listed + 3 * size) * column * (_LINEAR_COST if is_linear else 1)
 
 
 class TabuSearch:
-    """One search. `weights` and `bound` are the relaxation's."""
+    """Tabu walks from many starts. `weights` and `bound` come from the relaxation."""
 
     def __init__(
         self, space: Space, weights: Array, bound: float, budget: Budget, rng: np.random.Generator
@@ -105,7 +109,7 @@ class TabuSearch:
         self.movable = movable = min(space.runs, max(_LEAST_MOVABLE, 2 * size))
         listed = min(max(_LISTED_PER_PARAMETER * size, _LEAST_SHORTLIST), _MOST_SHORTLIST)
         listed = max(listed, 3 * movable)
-        self.listed = listed = count if count <= 2 * listed else listed
+        self.shortlist_size = listed = count if count <= 2 * listed else listed
         self.singles = space.points[:, :count].astype(np.float32)
         # On a fine grid the best exchanges are all tiny moves, so a small support is always listed.
         support = np.flatnonzero(weights)
@@ -160,7 +164,7 @@ class TabuSearch:
         return self.steps_left <= 0 or self.budget.seconds_left <= self.seconds_kept
 
     def _start(self, number: int) -> Array:
-        """Few runs are poorly described by the optimal weights, so some starts ignore those."""
+        """Round the optimal weights. They guide a small design poorly, so odd starts are random."""
         self.work_left -= _START_OVERHEAD * self.space.size
         weights = self.weights
         if number % 2 and self.movable == self.space.runs:
@@ -197,7 +201,7 @@ class TabuSearch:
     def _round(
         self, counts: Array, best: Incumbent, barred: Array, tenure: int
     ) -> tuple[Array, Incumbent]:
-        """Where some steps from `counts` end, and the best design after them."""
+        """Take tabu steps from `counts`. Returns the counts at the end, and the best so far."""
         space, step = self.space, self.budget.iterations
         self.work_left -= self.round_work
         design = space.measure(counts, with_excess=False)
@@ -231,7 +235,7 @@ class TabuSearch:
         return kept + np.bincount(listed[runs], minlength=space.count), best
 
     def _movable_runs(self, design: Design, counts: Array) -> Array:
-        """The candidate of each run that may move: of all, or of those that matter least."""
+        """The candidates of the runs that may move: all, or those of least excess if too many."""
         held = np.flatnonzero(counts)
         if self.movable == self.space.runs:
             return np.repeat(held, counts[held])
@@ -244,7 +248,7 @@ class TabuSearch:
     def _shortlist(self, design: Design, movable: Array, counts: Array) -> Array:
         """The candidates of `movable`, and those that would best replace one, ascending."""
         space = self.space
-        if self.listed == space.count:
+        if self.shortlist_size == space.count:
             return np.arange(space.count)
         held, chosen = np.unique(movable), [movable]
         gains = np.full(space.count, -np.inf, np.float32)
@@ -254,7 +258,7 @@ class TabuSearch:
                 self._price(design, runs, self.singles[:, span], gains[span])
         gains[counts >= space.capacity] = -np.inf
         gains[movable] = gains[self.always_listed] = np.inf
-        share = self.listed // len(space.sizes)
+        share = self.shortlist_size // len(space.sizes)
         chosen += [span.start + largest(gains[span], share) for span, _ in space.spans]
         return np.unique(np.concatenate(chosen))
 
@@ -265,7 +269,7 @@ class TabuSearch:
         size, white = len(white), white.astype(np.float32)
         run_excess, step = squares(white), max(_PRICED_ENTRIES // len(forms), size)
         for block in (slice(at, at + step) for at in range(0, len(gains), step)):
-            if design.focus is None:
+            if design.white_targets is None:
                 exchange.best_gains(forms @ points[:, block], run_excess, gains[block])
             else:
                 gains[block] = design.gains(white, forms[:size] @ points[:, block]).max(axis=0)

@@ -19,7 +19,7 @@ _MAP_BITS = 62  # more than a double has, and few enough for short exact product
 _DEVIATION = 2.0**-48  # for each parameter; a Cholesky factor in double attains it
 _REFINEMENTS = 4  # each gains the digits of a double
 _POINT_ERROR = 2.0**-38  # the largest relative error of a point's coordinates
-_BLOCK_ENTRIES = 2**16  # a block that needs exact arithmetic then takes under a second
+_BATCH_ENTRIES = 2**16  # so that a batch in exact arithmetic does not hold up Ctrl-C
 _SINGULAR = "the runs do not estimate every parameter"
 
 
@@ -84,7 +84,7 @@ def apply_map(whitening: Whitening, rows: Array) -> Mapped:
     lower, exponents, _ = whitening
     maps = [rounded(lower, dtype) for dtype in (np.float64, np.longdouble)]
     points, errors = np.empty((count, size)), np.empty(count)
-    step = 1 + _BLOCK_ENTRIES // size
+    step = 1 + _BATCH_ENTRIES // size
     for at in range(0, count, step):
         left = np.arange(at, min(at + step, count))
         for matrix in maps:

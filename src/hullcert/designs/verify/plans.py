@@ -60,11 +60,13 @@ def verify_plan(
         require(plan.is_absent("efficiency"), "no efficiency is proved without a list")
         require(task.region.admits(settings).all(), _OUTSIDE)
         rows = np.vstack([task.rows(settings, groups), task.existing])
-        made = Information(rows, np.ones(len(rows), int), column_exponents(rows), task.targets)
-        _check_values(plan, task, made)
-        proved = made.proved()
+        information = Information(
+            rows, np.ones(len(rows), int), column_exponents(rows), task.targets
+        )
+        _check_values(plan, task, information)
+        proved = information.proved()
         if (tol := claimed_tol(plan)) is not None:
-            proved["exchange_factor"] = _largest_change(task, made, settings, groups, tol)
+            proved["exchange_factor"] = _largest_change(task, information, settings, groups, tol)
             notes.append(_changes_note(task.region))
         notes.append("nothing is proved about the best plan")
     else:
@@ -72,26 +74,26 @@ def verify_plan(
         assert listing is not None
         problem = task.problem(listing)
         places = groups * len(listing) + _places(plan, task.region, listing, settings)
-        made = listed_information(problem, places)
-        _check_values(plan, task, made)
-        proved = check_listed(plan, problem, places, made, relaxed)
+        information = listed_information(problem, places)
+        _check_values(plan, task, information)
+        proved = check_listed(plan, problem, places, information, relaxed)
     if task.criterion == "I" and not task.model.is_integrable and task.region.listing is None:
         notes.append(f"the region is represented by {len(task.region.points):,} points")
     return Verification(ok=True, proved=proved, note="; ".join(notes) or None)
 
 
-def _check_values(plan: Fields, task: "Task", made: Information) -> None:
+def _check_values(plan: Fields, task: "Task", information: Information) -> None:
     value, size = plan.number("value"), len(task.model.terms)
     require(value > 0, "value is not positive")
     if task.targets is None:
         log_det = size * logarithm(value * (int(task.sizes.sum()) + len(task.existing)))
-        made.require_log_det(log_det, "value is not that of the runs")
+        information.require_log_det(log_det, "value is not that of the runs")
     else:
-        low, high = made.trace_bounds()
+        low, high = information.trace_bounds()
         is_near = high * (1 - _VALUE_WITHIN) <= value <= low * (1 + _VALUE_WITHIN)
         require(is_near, "value is not that of the runs")
     log_det = plan.number("log_det") - as_fraction(task.model.log_det_offset)
-    made.require_log_det(log_det, "log_det is not that of the runs")
+    information.require_log_det(log_det, "log_det is not that of the runs")
 
 
 def _places(plan: Fields, region: "Region", listing: Array, settings: Array) -> Array:
@@ -108,7 +110,7 @@ def _places(plan: Fields, region: "Region", listing: Array, settings: Array) -> 
 
 
 def _largest_change(
-    task: "Task", made: Information, settings: Array, groups: Array, tol: Fraction
+    task: "Task", information: Information, settings: Array, groups: Array, tol: Fraction
 ) -> Fraction:
     largest = Fraction(1)
     for *values, group in np.unique(np.column_stack([settings, groups]), axis=0).tolist():
@@ -116,8 +118,10 @@ def _largest_change(
         near = near[(near != values).any(axis=1)]
         near = np.vstack([values, near[task.region.admits(near)]])
         rows = task.rows(near, np.full(len(near), int(group)))
-        mapped, others = apply_map(made.whitening, rows), np.arange(1, len(near))
-        largest = max(largest, made.exchange_factor(rows, mapped, np.array([0]), others, tol))
+        mapped, others = apply_map(information.whitening, rows), np.arange(1, len(near))
+        largest = max(
+            largest, information.exchange_factor(rows, mapped, np.array([0]), others, tol)
+        )
     return largest
 
 
@@ -140,4 +144,6 @@ def _changes_note(region: "Region") -> str:
     note = "the exchanges are those of one setting of one run for another of its levels"
     if region.has_ranges:
         note += ", of which a range has 21 evenly spaced"
-    return note + ", with one other component making up a mixture's sum" * bool(region.mixtures)
+    if region.mixtures:
+        note += ", with one other component making up a mixture's sum"
+    return note

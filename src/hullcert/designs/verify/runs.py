@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from hullcert.designs.search.problem import Problem
 
 _LOG_DET_WITHIN = Fraction(1, 10**9)  # for each parameter
-_RUN_BLOCK, _CANDIDATE_BLOCK = 128, 1024  # their factors take 1 MB, and stay in the cache
+_RUN_BATCH, _CANDIDATE_BATCH = 128, 1024  # their factors take 1 MB, and stay in the cache
 # Its logarithm and exponential are correctly rounded, so each errs by less than `_DECIMAL_ERROR`.
 _DECIMAL = decimal.Context(prec=50, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX, traps=[])
 _DECIMAL_ERROR = Fraction(1, 10**30)
@@ -45,13 +45,13 @@ def verify_runs(plan: Fields, problem: "Problem", relaxed: tuple[Array, Array]) 
     """Prove `log_det`, `efficiency` and, for ``SOLVED``, that no exchange gains more than `tol`."""
     rows = plan.integers("rows", (problem.runs,), 0, len(problem.candidates))
     require(np.all(rows[1:] >= rows[:-1]), "rows is not sorted")
-    made = listed_information(problem, rows)
-    made.require_log_det(plan.number("log_det"), "log_det is not that of the runs")
-    return Verification(ok=True, proved=check_listed(plan, problem, rows, made, relaxed))
+    information = listed_information(problem, rows)
+    information.require_log_det(plan.number("log_det"), "log_det is not that of the runs")
+    return Verification(ok=True, proved=check_listed(plan, problem, rows, information, relaxed))
 
 
 def listed_information(problem: "Problem", rows: Array) -> "Information":
-    """Of a choice of `rows` among listed candidates, which must be allowed."""
+    """The information matrix of the candidates `rows`. Refutes a forbidden replicate."""
     held, counts = np.unique(rows, return_counts=True)
     is_allowed = problem.replicates or len(np.unique(_originals(problem)[rows])) == len(rows)
     require(is_allowed, "a candidate is repeated, without replicates")
@@ -64,22 +64,26 @@ def listed_information(problem: "Problem", rows: Array) -> "Information":
 
 
 def check_listed(
-    plan: Fields, problem: "Problem", rows: Array, made: "Information", relaxed: tuple[Array, Array]
+    plan: Fields,
+    problem: "Problem",
+    rows: Array,
+    information: "Information",
+    relaxed: tuple[Array, Array],
 ) -> dict[str, Fraction]:
-    """The efficiency of such a choice, and its exchanges.
+    """Prove the efficiency of the candidates `rows` and, for ``SOLVED``, that no exchange gains.
 
     `relaxed` holds some candidates and their weights. They only suggest the efficiency's bound.
     """
     candidates, groups, held = problem.candidates, problem.groups, np.unique(rows)
-    mapped = apply_map(made.whitening, candidates)
-    efficiency = made.efficiency(problem, mapped, relaxed)
+    mapped = apply_map(information.whitening, candidates)
+    efficiency = information.efficiency(problem, mapped, relaxed)
     require(0 <= plan.number("efficiency") <= efficiency, "efficiency is more than is proved")
-    proved = made.proved() | {"efficiency": efficiency}
+    proved = information.proved() | {"efficiency": efficiency}
     if (tol := claimed_tol(plan)) is not None:
         originals = _originals(problem)
         is_free = problem.replicates | ~np.isin(originals, originals[held])
         proved["exchange_factor"] = max(
-            made.exchange_factor(candidates, mapped, held[groups[held] == k], free, tol)
+            information.exchange_factor(candidates, mapped, held[groups[held] == k], free, tol)
             for k in range(len(problem.sizes))
             for free in [np.flatnonzero(is_free & (groups == k))]
         )
@@ -87,7 +91,7 @@ def check_listed(
 
 
 def _originals(problem: "Problem") -> Array:
-    """Which candidate each row is, as each block lists them all."""
+    """For each row, its index among the candidates, which every block lists in full."""
     count = len(problem.candidates)
     return np.arange(count) % (count // len(problem.sizes))
 
@@ -120,7 +124,11 @@ class Information:
         require(logarithm(high) - within <= claimed <= logarithm(low) + within, reason)
 
     def trace_bounds(self) -> tuple[Fraction, Fraction]:
-        """A true length is within the error, and (2 p + 8) u, of that from `length_bounds`."""
+        """Lower and upper bounds on the trace.
+
+        Relative to `length_bounds`, a true length is off by at most the map's error plus (2 p + 8)
+        u.
+        """
         assert self.mapped_targets is not None
         _, lengths, error = self.mapped_targets
         share = as_fraction(error + (2 * len(self.matrix) + 12) * ROUNDOFF)
@@ -132,8 +140,9 @@ class Information:
     def efficiency(
         self, problem: "Problem", candidates: Mapped, relaxed: tuple[Array, Array]
     ) -> Fraction:
-        """Two inequalities hold for any design A, with S = trace(T A T^T).
+        """A lower bound on the efficiency, by duality.
 
+        Let A be the information matrix of any design, and S = trace(T A T^T).
         For a triangular T, det(T A T^T) is at most (S / p)^p. For any T and the targets R,
         trace(R A^-1 R^T) is at least trace(T R^T)^2 / S. S is the sum of |T z|^2 over the runs, so
         it is largest for the longest candidates.
@@ -174,7 +183,7 @@ class Information:
         if self.mapped_targets is None:
             factor, unsure = _bound_exchanges(self.whitening, mapped, held, free, 1 + tol)
         else:
-            factor, unsure = _bound_falls(
+            factor, unsure = _bound_trace_exchanges(
                 self.whitening, mapped, self.mapped_targets, held, free, tol
             )
         if unsure:
@@ -216,7 +225,7 @@ def _bound_exchanges(
     excess, squares = np.einsum("ij,ij->i", points, points), np.square(mapped.lengths)
     below, above = round_down(limit), round_up(limit)
     largest, unsure = 1.0, []
-    for runs, others in _blocks(held, free, excess - share * squares, excess + share * squares):
+    for runs, others in _batches(held, free, excess - share * squares, excess + share * squares):
         factors = np.square(points[runs] @ points[others].T)
         factors += np.outer(1 - excess[runs], 1 + excess[others])
         errors = np.outer(5 * share * (1 + squares[runs]), 1 + squares[others])
@@ -230,10 +239,10 @@ def _bound_exchanges(
     return as_fraction(largest), unsure
 
 
-def _bound_falls(
+def _bound_trace_exchanges(
     whitening: Whitening, mapped: Mapped, targets: Mapped, held: Array, free: Array, tol: Fraction
 ) -> tuple[Fraction, list[tuple[Array, Array]]]:
-    """The same for a trace.
+    """`_bound_exchanges` for the A and I criteria.
 
     With g(x, y) = x^T M^-1 R^T R M^-1 y over the trace, an exchange lowers the trace by the share
     F / factor, where F = (1 - e(x, x)) g(y, y) + 2 e(x, y) g(x, y) - (1 + e(y, y)) g(x, x). Neither
@@ -245,15 +254,15 @@ def _bound_falls(
     roundings = (5 * size + 2 * len(targets.points) + 40) * ROUNDOFF
     share = 1.01 * (2 * mapped.error + 4 * targets.error + 3 * round_up(whitening.deviation))
     share += 1.01 * roundings
-    focus = targets.points / math.sqrt(math.fsum(np.square(targets.points).flat))
+    white_targets = targets.points / math.sqrt(math.fsum(np.square(targets.points).flat))
     below, above = round_down(tol), round_up(tol)
     largest, unsure = 0.0, []
     for at, first in itertools.product(
-        range(0, len(free), _CANDIDATE_BLOCK), range(0, len(held), _RUN_BLOCK)
+        range(0, len(free), _CANDIDATE_BATCH), range(0, len(held), _RUN_BATCH)
     ):
-        runs, others = held[first : first + _RUN_BLOCK], free[at : at + _CANDIDATE_BLOCK]
+        runs, others = held[first : first + _RUN_BATCH], free[at : at + _CANDIDATE_BATCH]
         x, y = points[runs], points[others]
-        focused_x, focused_y, cross = x @ focus.T, y @ focus.T, x @ y.T
+        focused_x, focused_y, cross = x @ white_targets.T, y @ white_targets.T, x @ y.T
         keep, lift = 1 - np.square(x).sum(axis=1), 1 + np.square(y).sum(axis=1)
         factors = np.square(cross) + np.outer(keep, lift)
         falls = 2 * cross * (focused_x @ focused_y.T)
@@ -272,16 +281,16 @@ def _bound_falls(
     return 1 + as_fraction(largest), unsure
 
 
-def _blocks(held: Array, free: Array, low: Array, high: Array) -> Iterator[tuple[Array, Array]]:
-    """Blocks that hold every pair whose factor could be above 1, for bounds on each e(x, x).
+def _batches(held: Array, free: Array, low: Array, high: Array) -> Iterator[tuple[Array, Array]]:
+    """Batches with every pair whose factor could exceed 1, given `low` <= e(x, x) <= `high`.
 
     As e(x, y)^2 is at most e(x, x) e(y, y), a factor is at most 1 + e(y, y) - e(x, x).
     """
     held = held[np.argsort(low[held])]
-    for first in range(0, len(held), _RUN_BLOCK):
+    for first in range(0, len(held), _RUN_BATCH):
         free = free[~(high[free] < low[held[first]])]
-        for at in range(0, len(free), _CANDIDATE_BLOCK):
-            yield held[first : first + _RUN_BLOCK], free[at : at + _CANDIDATE_BLOCK]
+        for at in range(0, len(free), _CANDIDATE_BATCH):
+            yield held[first : first + _RUN_BATCH], free[at : at + _CANDIDATE_BATCH]
 
 
 def _largest_exact_factor(
@@ -290,16 +299,16 @@ def _largest_exact_factor(
     candidates: Array,
     pairs: list[tuple[Array, Array]],
 ) -> Fraction:
-    adjoint, determinant = adjugate(information.numerators)
-    inverse = RationalArray(adjoint * information.denominator, determinant)
+    adj, determinant = adjugate(information.numerators)
+    inverse = RationalArray(adj * information.denominator, determinant)
     largest = Fraction(0)
     for runs, others in pairs:
         distinct, places = np.unique([runs, others], return_inverse=True)
         rows = RationalArray.of(candidates[distinct])
         solved = rows @ inverse
         excess = (solved * rows).sum(axis=1)
-        for at in range(0, len(runs), _CANDIDATE_BLOCK):
-            x, y = places[:, at : at + _CANDIDATE_BLOCK]
+        for at in range(0, len(runs), _CANDIDATE_BATCH):
+            x, y = places[:, at : at + _CANDIDATE_BATCH]
             cross = (solved[x] * rows[y]).sum(axis=1)
             keep, lift = 1 - excess[x], 1 + excess[y]
             factors = keep * lift + cross * cross

@@ -24,7 +24,7 @@ _EXACT_ELIMINATION_SIZE = 6  # up to here, exact elimination is faster than boun
 _WEIGHT_SUM_WITHIN = Fraction(1, 10**9)
 _ORTHONORMAL_WITHIN = 1e-11
 _LOG_DET_WITHIN = 1e-8  # for each dimension
-_THICKNESS_WITHIN = 16  # a factor
+_THICKNESS_WITHIN = 16  # times the thickness that the points' own size would allow
 
 
 class _Spread(NamedTuple):
@@ -53,12 +53,12 @@ def verify_enclosing(fit: Fields, points: Any) -> Verification:
         unit = power_of_two(thickness)
         normals, flat = RationalArray.of(outer.axes[rank:]) / unit, (thickness / unit) ** 2
         sums.append(_gauge(outer.center, normals, [Fraction(1)] * len(normals), flat))
-    reach, farthest, *astray = largest_over(points, sums)
+    reach, farthest, *off_hull = largest_over(points, sums)
     require(reach <= 1, "a point lies outside the ellipsoid")
     hull_distance = Fraction(0)
     if is_flat:
-        require(astray[0] <= flat, "a point lies off the hull of the flat ellipsoid")
-        hull_distance = root_above(astray[0]) * unit
+        require(off_hull[0] <= flat, "a point lies off the hull of the flat ellipsoid")
+        hull_distance = root_above(off_hull[0]) * unit
     epsilon = _check_epsilon(fit, farthest, rank, lifted)
     if rank and hull_distance:
         _check_flatness(outer, spread, points, lifted, hull_distance)
@@ -183,21 +183,22 @@ def _check_epsilon(result: Fields, farthest: Fraction, rank: int, lifted: bool) 
 def _check_flatness(
     outer: Ellipsoid, spread: _Spread, points: Any, lifted: bool, hull_distance: Fraction
 ) -> None:
-    """`thickness` grows with the ellipsoid, so any set would be flat in one that is long enough.
+    """Require the points to be flat for their own size, and not only for the ellipsoid's.
 
-    The points must also be about that flat at their own size and place. No least ellipsoid is
-    longer than the root of (rank + 1) times their largest squared distance from one of them.
+    `thickness` grows with the ellipsoid, so any set would pass as flat in a long enough one. No
+    radius of the least ellipsoid exceeds sqrt(rank + 1) times the greatest distance from one of the
+    points, so that radius is used.
     """
     rank, point = outer.dimension, spread.point.astype(np.float64) * lifted
     unit = power_of_two(as_fraction(outer.radii[0]))
     axes = RationalArray.of(outer.axes[:rank]) / unit
-    # No point is over two radii away, and the bound is no more than rounding above the distance.
+    # No two points are more than two radii apart, so the limit of 32 is never reached.
     distances = _gauge(point, axes, [Fraction(1)] * rank, Fraction(32))
     extent = root_above((rank + 1) * largest_over(points, [distances])[0]) * unit
     radii = np.where(outer.radii > 0, round_up(min(extent, as_fraction(outer.radii[0]))), 0)
-    snug = Ellipsoid(spread.point, outer.axes, radii)
+    tight = Ellipsoid(spread.point, outer.axes, radii)
     require(
-        hull_distance <= _THICKNESS_WITHIN * as_fraction(snug.thickness),
+        hull_distance <= _THICKNESS_WITHIN * as_fraction(tight.thickness),
         "the points lie too far off the hull, for their size, to be flat",
     )
 

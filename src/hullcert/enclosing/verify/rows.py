@@ -1,4 +1,4 @@
-"""For the checker: its own reading of the points, so that a row that the search skips is seen."""
+"""The checker's own reading of the points, so that it sees any row that the search skips."""
 
 import functools
 import itertools
