@@ -34,7 +34,8 @@ def rearrange(
                 most, least = max(most, others[i]), min(least, others[i])
             if not most - least > 1e-300:
                 continue
-            # Keys count from the end with the smaller outliers, and so keep their digits.
+            # Keys are single precision. Measure them from the end that is nearer the median, so
+            # that outliers at the other end do not cost the rest their digits.
             scale = 1 / (most - least)
             if most - others[n // 2] <= others[n // 2] - least:
                 for i in range(n):

@@ -89,3 +89,46 @@ def test_a_quantile_is_exact_when_a_first_bound_falls_between_totals(seed):
     bounds = risk_bounds(marginals, (low, high), at=0.3, weights=weights)
     expected = FullProgram(marginals, weights, low, high).extremes("var", 0.3)
     assert figures(bounds) == pytest.approx(np.repeat(expected, 2), abs=1e-8)
+
+
+@pytest.mark.parametrize("risk", ["var", "es"])
+def test_tiny_weights_scale_the_answer(risk):
+    marginals, weights, low, high = problem(np.random.default_rng(31), [3, 3, 2])
+    expected = np.repeat(FullProgram(marginals, weights, low, high).extremes(risk, 0.5), 2)
+    bounds = risk_bounds(marginals, (low, high), risk=risk, at=0.5, weights=weights * 2.0**-700)
+    assert bounds.verify()
+    assert np.ldexp([bounds.lower, bounds.upper], 700) == pytest.approx(expected[[0, 3]])
+
+
+@pytest.mark.parametrize("risk", ["var", "es"])
+def test_a_limit_at_any_point_leaves_true_bounds(risk):
+    marginals, weights, low, high = problem(np.random.default_rng(1), [3, 3, 2])
+    least, greatest = FullProgram(marginals, weights, low, high).extremes(risk, 0.5)
+    asked = {"risk": risk, "at": 0.5, "weights": weights}
+    for max_iter in range(0, risk_bounds(marginals, (low, high), **asked).iterations, 3):
+        bounds = risk_bounds(marginals, (low, high), **asked, max_iter=max_iter)
+        assert bounds.verify()
+        assert bounds.lower - 1e-8 <= least <= bounds.least + 1e-8
+        assert bounds.greatest - 1e-8 <= greatest <= bounds.upper + 1e-8
+
+
+def test_a_pair_with_correlation_minus_one_cancels():
+    laws = iter([stats.norm(), stats.norm(), stats.poisson(2)])
+    correlation = {(0, 1): -1, (0, 2): 0.3, (1, 2): -0.3}
+    bounds = risk_bounds(laws, correlation, at=0.9, max_iter=300)
+    assert bounds.verify()
+    assert bounds.lower <= stats.poisson(2).ppf(0.9) <= bounds.upper
+    assert bounds.worst_case.sample(100, rng=0)[:, :2].sum(axis=1) == pytest.approx(0, abs=1e-6)
+
+
+def test_many_levels_are_merged_into_bins():
+    laws = [stats.randint(0, 600)] * 2 + [stats.randint(0, 20)]
+    bounds = risk_bounds(laws, 0.3, risk="stop_loss", at=900, max_iter=1500)
+    assert ("columns" in bounds.method, bounds.verify().ok) == (True, True)
+    assert bounds.greatest > 0.8 * bounds.upper
+
+
+def test_a_limit_before_any_distribution_leaves_the_bounds():
+    bounds = risk_bounds(LAWS, 0.2, at=0.9, max_iter=0)
+    assert (bounds.status, bounds.verify().ok) == (Status.LIMIT_REACHED, True)
+    assert "before it found a distribution" in bounds.message

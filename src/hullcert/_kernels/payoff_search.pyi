@@ -4,7 +4,7 @@ def climb(
     starts: Array,
     scores: Array,
     amounts: Array,
-    rarities: Array,
+    inverse_masses: Array,
     potentials: Array,
     interactions: Array,
     threshold: float,

@@ -12,25 +12,28 @@ from hullcert.joint.copulas import CellCopula
 from hullcert.risk.closed_forms import comonotone_cut
 from hullcert.risk.ends import End
 from hullcert.risk.scenarios import floors, on_grains, shortfall
-from hullcert.risk.terms import GRAIN, SLIVER, Term, grains, kinds_of
+from hullcert.risk.terms import GRAIN, SLIVER, Term, distinct_terms, grains
 
-_FIRST_ROWS, _MOST_ROWS, _MOST_ENTRIES = 512, 2**20, 2**24  # the last take about 0.5 GB
-_AHEAD, _MOST_GROWTH = 1.15, 128  # of the rows, beyond what the last gap calls for; and at once
-_WORTHWHILE = 0.8  # of the last gap, which more rows must get below
+# The most entries take about 0.5 GB.
+_FIRST_ROWS, _MOST_ROWS, _MOST_ENTRIES = 512, 2**20, 2**24
+# The rows grow by _AHEAD times the factor by which the gap must fall, and by _MOST_GROWTH at most.
+_AHEAD, _MOST_GROWTH = 1.15, 128
+_WORTHWHILE = 0.8  # stop once more rows leave over this share of the last gap
 _MOST_SWEEPS, _LEAST_GAIN = 60, 0.02  # a sweep that closes less of the gap is idle
 _AT_ONCE = 2**21  # entries in one kernel call
 _COMONOTONE_ROWS = 256  # on each side of the cut
 
 
 def comonotone(end: End) -> CellCopula:
-    """All terms rise together, in fine steps."""
+    """The distribution in which all terms rise together, in fine steps."""
     question, steps = end.question, np.linspace(0, 1, _COMONOTONE_ROWS + 1)
     cut = comonotone_cut(question)[1] if question.risk != "var" else grains(question.at)
     edges = np.unique(grains(np.append(cut * steps, cut + (1 - cut) * steps)))
     order = np.tile(np.arange(len(edges) - 1, dtype=np.intc), (len(question.terms), 1))
 
-    def pins(term: Term) -> Array:
-        # Each side of the cut needs bins of its own. If that is one too many, the lowest two join.
+    def representatives(term: Term) -> Array:
+        # No bin may straddle the cut, so the level there is split in two. A variable can have no
+        # more bins than levels, so if that is one too many, two bins at one end are merged.
         levels = np.unique(_middles(term, edges), return_inverse=True)[1] + (edges[:-1] >= cut)
         first = levels[min(edges.searchsorted(cut), len(levels) - 1)]
         if levels[-1] < len(term.law.masses):
@@ -39,11 +42,11 @@ def comonotone(end: End) -> CellCopula:
             np.maximum(levels, 1) if first > 1 else np.minimum(levels, levels[-1] - 1)
         )
 
-    return _copula(question.terms, edges, order, pins)
+    return _copula(question.terms, edges, order, representatives)
 
 
 def arrange(end: End, rng: np.random.Generator, budget: Budget) -> None:
-    """Rearrange ever more rows, as the gap falls in proportion to them."""
+    """Rearrange ever more rows until the gap closes. It falls as one over their number."""
     d, gap = len(end.question.terms), math.inf
     most = max(min(_MOST_ROWS, _MOST_ENTRIES // d), 2)
     rows = min(max(_FIRST_ROWS, 4 * d), most)
@@ -64,9 +67,10 @@ class _Rows:
         if self._is_convex:  # the rows must fill [0, 1] exactly
             n = 1 << n.bit_length() - 1
         self._end, self._n, self._budget = end, n, budget
-        self._terms = end.question.facing(1 if self._is_convex else end.side)
-        self._kinds, self._places = kinds_of(self._terms)
-        # Turns of one shuffle, by a random amount for each term, are as good a start as many.
+        self._terms = end.question.oriented(1 if self._is_convex else end.side)
+        self._distinct, self._places = distinct_terms(self._terms)
+        # Random rotations of a few shuffles start as well as a shuffle for each term, and cost
+        # less.
         shuffles = [rng.permutation(n).astype(np.intc) for _ in range(min(len(self._terms), 8))]
         self._order = np.empty((len(self._terms), n), np.intc)
         for k, turn in enumerate(rng.integers(n, size=len(self._terms))):
@@ -82,15 +86,15 @@ class _Rows:
             self._even_out(edges, floors, lambda t: end.side * end.bound - t.min(), 0.95 * end.goal)
         else:
             edges = self._widest_tail()
-        pins = _middles if self._is_convex else floors
-        copula = _copula(self._terms, edges, self._order, lambda term: pins(term, edges))
+        representatives = _middles if self._is_convex else floors
+        copula = _copula(self._terms, edges, self._order, lambda term: representatives(term, edges))
         end.offer(copula, "rearrangement")
 
     def _level(self) -> float:
         """The level as it was given, unless a term steps within rounding of it."""
         at, given = self._end.question.at, self._end.question.given_at
         around = grains(1 - np.array([2 * given - at, at]))
-        limits = (term.between(around) for term in self._kinds if term.is_discrete)
+        limits = (term.quantile_bounds(around) for term in self._distinct if term.is_discrete)
         return at if any(low[0] < high[1] for low, high in limits) else given
 
     def _top(self, tail: float) -> Array:
@@ -108,7 +112,7 @@ class _Rows:
         return float(np.maximum(totals - question.at, 0).mean()) - self._end.bound
 
     def _widest_tail(self) -> Array:
-        """The most probability whose rows all pass the threshold, by bisection below the bound."""
+        """The edges of the largest tail whose rows can all pass the threshold, by bisection."""
         end, threshold = self._end, self._end.side * self._end.question.at
         most = end.bound if end.side > 0 else 1 - end.bound
         low, high, best = math.log(max(end.goal / 2, GRAIN)), math.log(max(most, GRAIN)), None
@@ -132,10 +136,10 @@ class _Rows:
         gap_of: Callable[[Array], float],
         goal: float,
     ) -> float:
-        """Sweep until the gap is below `goal`, or stays as it is. Returns it."""
+        """Sweep until the gap is below `goal` or stops falling, and return it."""
         order, places, budget = self._order, self._places, self._budget
         values, totals = (
-            np.array([values_of(term, edges) for term in self._kinds]),
+            np.array([values_of(term, edges) for term in self._distinct]),
             np.zeros(self._n),
         )
         for rows, place in zip(order, places, strict=True):
@@ -159,22 +163,23 @@ def _means(term: Term, edges: Array) -> Array:
 
 
 def _middles(term: Term, edges: Array) -> Array:
-    return term.between(grains((edges[:-1] + edges[1:]) / 2))[0]
+    return term.quantile_bounds(grains((edges[:-1] + edges[1:]) / 2))[0]
 
 
 def _copula(
-    terms: list[Term], edges: Array, order: Array, pins: Callable[[Term], Array]
+    terms: list[Term], edges: Array, order: Array, representatives: Callable[[Term], Array]
 ) -> CellCopula:
-    """The rows, and one cell of independent terms for whatever lies below them.
+    """The rows as cells, and one cell of independent terms for the probability below them.
 
-    A discrete variable may have no more bins than levels, so rows with the same `pins` share one.
+    A discrete variable may have no more bins than levels, so rows for which `representatives` gives
+    the same value share a bin.
     """
     n, labels = order.shape[1], {}
     for term in dict.fromkeys(terms):
         own = np.arange(n + 1)
         if term.is_discrete:
-            values = pins(term)
-            lowest = term.between(np.zeros(1))[0] if edges[0] else values[:1]
+            values = representatives(term)
+            lowest = term.quantile_bounds(np.zeros(1))[0] if edges[0] else values[:1]
             own = np.unique(np.append(lowest, values), return_inverse=True)[1]
         own -= own[1] * (edges[0] == 0)
         labels[term] = (own[-1] - own if term.is_reversed else own).astype(np.intc)

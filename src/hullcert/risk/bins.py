@@ -1,4 +1,4 @@
-"""The bins that the linear program sees: a variable's own levels, or runs of its quantiles."""
+"""The bins that the linear program sees: a variable's own levels, or ranges of quantiles."""
 
 import math
 
@@ -15,18 +15,19 @@ from hullcert.risk.terms import Term, grains
 
 # A rarer bin would slow the search, and hold next to nothing of the tail that is measured.
 _RAREST, _SHARE_OF_TAIL = 2.0**-20, 2.0**-8
-_WINDOW = np.geomspace(1 / 16, 6, 200)  # tail probabilities that matter, over the measure's own
+# Where bins are fine, in multiples of the tail's probability.
+_WINDOW = np.geomspace(1 / 16, 6, 200)
 
 
 class Bins:
-    """All variables' bins in one run, each variable's in the order of its own values.
+    """All variables' bins concatenated, each variable's in the order of its own values.
 
     Attributes
     ----------
     masses, scores, means : ndarray
         Of each bin: its probability, its mean score, and the mean of its term.
-    rarities : ndarray
-        What each adds to the squared length of a column.
+    inverse_masses : ndarray
+        What each bin adds to the squared length of a column, for steepest-edge pricing.
     corners : dict of ndarray
         The term's least value in each bin for the side 1, and its greatest for -1.
     """
@@ -49,18 +50,19 @@ class Bins:
             self.means, low, high = np.concatenate(parts, axis=1)
             self.corners = {1: low, -1: high}
         self.masses, self.scores = (np.concatenate(x).astype(np.float64) for x in (masses, scores))
-        self.rarities = 1 / np.maximum(self.masses, _RAREST**2)
+        self.inverse_masses = 1 / np.maximum(self.masses, _RAREST**2)
         self.starts = run_starts(list(map(len, masses)))
 
     @staticmethod
     def coarse(question: Question, count: int, tail: float) -> "Bins":
-        """About `count` bins in all, which hold the variances, and are fine near a `tail`."""
+        """About `count` bins in all, which keep each variance and are finest near the `tail`."""
         terms, d = question.terms, len(question.terms)
         rarest = min(_RAREST, 2.0 ** math.frexp(min(tail, 1 - tail))[1] * _SHARE_OF_TAIL)
         places = 1 - np.minimum(_WINDOW * min(tail, 1 - tail), 1 - rarest)[::-1]
         facing = 1 if tail < 0.5 else -1
-        values = [term.between(grains(places))[0] for term in question.facing(facing)]
-        # Only a quantile is judged by the corners of cells, which steps of one size serve best.
+        values = [term.quantile_bounds(grains(places))[0] for term in question.oriented(facing)]
+        # A quantile or a probability is measured at the corners of cells, so it needs more bins of
+        # equal width in the tail.
         fine = count // 2 if question.risk in ("var", "exceedance") else count // 6
         step = sum(own[-1] - own[0] for own in values) / fine or 1
         masses = []
@@ -75,7 +77,7 @@ class Bins:
         return np.split(per_bin, self.starts[1:-1])
 
     def staircase(self) -> Array:
-        """The cells of the comonotone distribution, which can carry the marginals."""
+        """The cells of the comonotone distribution, which are enough to match the marginals."""
         ends = np.unique(np.concatenate([own.cumsum() for own in self.split(self.masses)]))
         return self.cells_at(np.tile((ends - np.diff(ends, prepend=0) / 2)[:, None], self.d))
 
@@ -85,13 +87,13 @@ class Bins:
         return np.ascontiguousarray(np.transpose(levels) + self.starts[:-1], np.intc)
 
     def cells_like(self, copula: CellCopula, count: int, rng: np.random.Generator) -> Array:
-        """Those in which about `count` of a copula's cells lie."""
+        """The cells of these bins that hold about `count` random cells of `copula`."""
         chosen = rng.permutation(len(copula.weights))[:count]
         return np.unique(self.cells_at(copula.points_in(chosen, rng)), axis=0)
 
 
 def _masses(variable: Variable, cuts: Array, count: int, rarest: float) -> Array:
-    """About `count` bins that hold the variance, parted again at `cuts`."""
+    """The masses of about `count` bins that keep the variance, split again at `cuts`."""
     if isinstance(variable, Curve):
         ends = np.append(contracted(variable, count)[0].cumsum().astype(np.float64), cuts)
         ends = np.unique(np.rint(ends / rarest)) * rarest
@@ -99,6 +101,8 @@ def _masses(variable: Variable, cuts: Array, count: int, rarest: float) -> Array
     masses, scores = (part.astype(np.float64) for part in variable)
     if len(masses) <= count + len(cuts):
         return masses
+    # Merge levels into bins with equal sums of this cube root, which about minimises the variance
+    # lost.
     spent = np.append(0, np.cbrt(masses[1:] * np.diff(scores) ** 2).cumsum())
     firsts = np.append(
         spent.searchsorted(np.linspace(0, spent[-1], count)), masses.cumsum().searchsorted(cuts)

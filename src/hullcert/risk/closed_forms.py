@@ -7,7 +7,7 @@ import numpy as np
 from hullcert.core import Array
 from hullcert.risk.ends import End, Proof
 from hullcert.risk.question import Question
-from hullcert.risk.terms import GRAIN, ROUNDING, grains, kinds_of
+from hullcert.risk.terms import GRAIN, ROUNDING, distinct_terms, grains
 
 _PROBES = np.linspace(0, 1, 65)
 _NARROW = 2.0**-46  # a bracket in probability
@@ -27,10 +27,10 @@ def comonotone_cut(question: Question) -> Array:
 
 
 def prove_by_comonotone(end: End) -> None:
-    """No total is larger in convex order."""
+    """Bound the worst end of a convex measure: the comonotone total is largest in convex order."""
     question, cut = end.question, comonotone_cut(end.question)
     (_, floor), (start, ceiling) = _comonotone(question, cut)
-    tail = np.array([term.integrals(np.array([cut[1], 1]))[1][0] for term in question.terms])
+    tail = np.array([term.integral_bounds(np.array([cut[1], 1]))[1][0] for term in question.terms])
     if question.risk == "es":
         parts = np.append(tail, (cut[1] - question.at) * ceiling) / (1 - question.at)
     else:
@@ -41,11 +41,11 @@ def prove_by_comonotone(end: End) -> None:
 
 
 def _comonotone(question: Question, u: Array) -> tuple[Array, Array]:
-    """Limits on the sum of the terms' quantiles."""
-    kinds, places = kinds_of(question.terms)
-    limits, counts = np.array([term.between(u) for term in kinds]).T, np.bincount(places)
-    (low, high), doubts = (limits @ counts).T, 8 * GRAIN * (len(places) + 2) * abs(limits) @ counts
-    return low - doubts[:, 0], high + doubts[:, 1]
+    """Lower and upper bounds on the sum of the terms' quantiles at u."""
+    distinct, places = distinct_terms(question.terms)
+    limits, counts = np.array([term.quantile_bounds(u) for term in distinct]).T, np.bincount(places)
+    (low, high), errors = (limits @ counts).T, 8 * GRAIN * (len(places) + 2) * abs(limits) @ counts
+    return low - errors[:, 0], high + errors[:, 1]
 
 
 def prove_by_variance(end: End) -> None:
@@ -53,10 +53,13 @@ def prove_by_variance(end: End) -> None:
     question, side, at = end.question, end.side, end.question.at
     problem = question.problem
     spreads = question.weights * [marginal.std for marginal in problem.marginals]
-    products = np.outer(spreads, spreads)
+    unit = 2.0 ** math.frexp(np.abs(spreads).max())[1]  # so that no square underflows
+    products = np.outer(spreads / unit, spreads / unit)
     variance = np.maximum(products * problem.target.low, products * problem.target.high).sum()
-    deviation = math.sqrt(max(variance, 0) + _MOMENT_ROUNDING * np.abs(products).sum())
-    means = np.array([term.integrals(np.array([0.0, 1]))[1][0] for term in question.facing(side)])
+    deviation = unit * math.sqrt(max(variance, 0) + _MOMENT_ROUNDING * np.abs(products).sum())
+    means = np.array(
+        [term.integral_bounds(np.array([0.0, 1]))[1][0] for term in question.oriented(side)]
+    )
     mean = means.sum() + ROUNDING * np.abs(means).sum()
     distance = side * at - mean
     if question.risk == "var" or (question.risk == "es" and side > 0):

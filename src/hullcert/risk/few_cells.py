@@ -16,14 +16,16 @@ from hullcert.risk.terms import GRAIN
 _MOST_CELLS, _MOST_ROWS = 2**22, 2200
 _CHEAP = 2**24  # cells times rows, up to which the gap is closed whatever tol is
 _CLOSED = 1e-10  # of the measure's size
-_MOST_WORK = 2e11  # about a minute
+_MOST_WORK = 2e11  # entries read, after which an end is left with its gap
 
 
 def has_few_cells(question: Question) -> bool:
     if not all(term.is_discrete for term in question.terms):
         return False
     sizes = [len(term.law.masses) for term in question.terms]
-    return math.prod(sizes) <= _MOST_CELLS and sum(sizes) + len(question.known[0]) <= _MOST_ROWS
+    return (
+        math.prod(sizes) <= _MOST_CELLS and sum(sizes) + len(question.known_pairs[0]) <= _MOST_ROWS
+    )
 
 
 class FewCells:
@@ -36,8 +38,10 @@ class FewCells:
         tail = 1 - question.at if question.risk == "es" and end.side > 0 else None
         self._program = Program(question, self._bins, pricer, rng, budget, tail)
         self._totals = pricer.totals
-        self._doubt = 8 * GRAIN * (self._bins.d + 2) * question.size  # of a total
-        is_cheap = pricer.totals.size * (len(self._bins.masses) + len(question.known[0])) <= _CHEAP
+        self._error = 8 * GRAIN * (self._bins.d + 2) * question.discrete_size  # of a total
+        is_cheap = (
+            pricer.totals.size * (len(self._bins.masses) + len(question.known_pairs[0])) <= _CHEAP
+        )
         self._goal = min(end.goal, _CLOSED * abs(end.bound)) if is_cheap else end.goal
 
     def solve(self) -> None:
@@ -52,7 +56,8 @@ class FewCells:
             self._branch()
         else:
             shape = at, 0, side
-            if question.risk == "exceedance":  # a total that is in doubt counts against the bound
+            # A total within rounding of the threshold counts against the bound.
+            if question.risk == "exceedance":
                 shape = at - side * question.rounding_at_threshold, side, 0
             if program.maximise(Payoff(means, *shape), self._is_spent):
                 most, proof = self._dual_bound()
@@ -69,19 +74,23 @@ class FewCells:
         return self._program.work > _MOST_WORK or self._budget.exhausted
 
     def _dual_bound(self) -> tuple[float, Proof]:
-        """At least the mean of the last payoff, under any distribution that fits."""
+        """An upper bound on the mean of the last payoff under any distribution, and its proof."""
         program, bins, target = self._program, self._bins, self._question.problem.target
         payoff, prices = program.payoff, program.prices
         pairs = prices.interactions / 2
         paid = np.minimum(pairs * target.low, pairs * target.high).sum()
-        most = program.excess - prices.potentials @ bins.masses - paid
-        far, dear = (
+        most = program.max_energy - prices.potentials @ bins.masses - paid
+        max_scores, max_potentials = (
             np.maximum.reduceat(np.abs(part), bins.starts[:-1])
             for part in (bins.scores, prices.potentials)
         )
         reach = max(abs(payoff.slope), payoff.dip > 0)
-        size = (far + 1) @ np.abs(pairs) @ (far + 1) + dear.sum() + abs(payoff.jump)
-        size += reach * (self._question.size + abs(payoff.threshold))
+        size = (
+            (max_scores + 1) @ np.abs(pairs) @ (max_scores + 1)
+            + max_potentials.sum()
+            + abs(payoff.jump)
+        )
+        size += reach * (self._question.discrete_size + abs(payoff.threshold))
         span = [payoff.threshold - payoff.dip, payoff.threshold]
         proof = Proof("prices", (span, prices.interactions, prices.potentials))
         return float(most + 32 * GRAIN * (bins.d + 8) * size), proof
@@ -89,19 +98,22 @@ class FewCells:
     def _clusters(self) -> tuple[Array, Array]:
         """The ends of each run of totals that rounding cannot tell apart."""
         totals = np.unique(self._totals)
-        apart = np.diff(totals) > 8 * self._doubt
-        return totals[np.append(True, apart)] - self._doubt, totals[
-            np.append(apart, True)
-        ] + self._doubt
+        apart = np.diff(totals) > 8 * self._error
+        lows, highs = totals[np.append(True, apart)], totals[np.append(apart, True)]
+        return lows - self._error, highs + self._error
 
     def _bisect(self) -> None:
-        """The quantile passes a threshold just if enough probability can."""
+        """The extreme quantile, by bisection on a threshold.
+
+        The quantile can pass a threshold if and only if enough probability can.
+        """
         end, program, side, at = self._end, self._program, self._end.side, self._question.at
         lows, highs = self._clusters()
         needed = side * (1 - at) - 4 * GRAIN
         untried = np.ones(len(lows) - 1, bool)
         thresholds = (highs[:-1] + lows[1:]) / 2
-        bounds = highs[:-1] if side > 0 else lows[1:]  # if a threshold cannot be passed
+        # What is proved if each threshold cannot be passed.
+        bounds = highs[:-1] if side > 0 else lows[1:]
 
         def is_decided() -> bool:
             passed = program.value > needed + 1e-3 * min(at, 1 - at)

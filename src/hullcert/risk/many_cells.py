@@ -1,4 +1,4 @@
-"""A distribution that goes far where the cells are many: column generation on coarse bins."""
+"""Extreme distributions where the cells are too many to list: columns on coarse bins."""
 
 import math
 
@@ -13,20 +13,20 @@ from hullcert.risk.program import Payoff, Program
 
 _BINS, _LEAST_BINS = 320, 14  # in all; and for each variable, where that is more
 _MOST_ROWS = 1300
-_MOST_WORK = {1: 3.5e10, -1: 1e10}  # for each side: some seconds, and more for the worst end
+_MOST_WORK = {1: 3.5e10, -1: 1e10}  # entries read; the worst end matters more
 _PATIENCE, _LEAST_GAIN = 8, 2e-3  # rounds, in which the payoff must gain this share
 _MOST_THRESHOLDS = 12
 
 
-def push(end: End, start: CellCopula, rng: np.random.Generator, budget: Budget) -> None:
-    """Improve on `start`, which has the correlations, if the program is of a size to solve."""
+def generate_columns(end: End, start: CellCopula, rng: np.random.Generator, budget: Budget) -> None:
+    """Improve on `start`, which has the correlations, unless the program would be too large."""
     question, side, risk, at = end.question, end.side, end.question.risk, end.question.at
     count = max(_BINS, _LEAST_BINS * len(question.terms))
     rows = sum(
         min(len(t.law.masses) if t.is_discrete else count, count // len(question.terms))
         for t in question.terms
     )
-    if (rows := rows + len(question.known[0])) > _MOST_ROWS or end.is_closed:
+    if (rows := rows + len(question.known_pairs[0])) > _MOST_ROWS or end.is_closed:
         return
     tail = 1 - at if risk in ("var", "es") else _chance(end, start, rng)
     bins = Bins.coarse(question, count, tail)
@@ -44,9 +44,8 @@ def push(end: End, start: CellCopula, rng: np.random.Generator, budget: Budget) 
         def is_enough() -> bool:
             values.append(program.value)
             recent = values[-_PATIENCE - 1 :]
-            idle = len(recent) > _PATIENCE and recent[-1] - recent[0] <= _LEAST_GAIN * abs(
-                recent[0]
-            )
+            gain = recent[-1] - recent[0]
+            idle = len(recent) > _PATIENCE and gain <= _LEAST_GAIN * abs(recent[0])
             return idle or program.value > goal or program.work > most_work
 
         if program.maximise(payoff, is_enough):
@@ -54,7 +53,7 @@ def push(end: End, start: CellCopula, rng: np.random.Generator, budget: Budget) 
 
     def may_go_on() -> bool:
         return (
-            program.is_sound
+            program.is_usable
             and program.work < most_work
             and not (end.is_closed or budget.exhausted)
         )
@@ -63,12 +62,13 @@ def push(end: End, start: CellCopula, rng: np.random.Generator, budget: Budget) 
         climb(Payoff(bins.corners[side], at, side))
     elif risk == "stop_loss" or marked:
         climb(Payoff(bins.means, at, 0, side))
-    elif risk == "es":  # the tail's threshold and the distribution take turns
+    # Alternate between the quantile at which the tail begins and the distribution.
+    elif risk == "es":
         rule = StallRule(1, 1 - _LEAST_GAIN)
         while may_go_on() and not rule.note(end.gap):
             climb(Payoff(bins.means, _quantile(end, rng), 0, -1))
     else:
-        beyond = end.bound
+        beyond = end.bound  # bisect between what is reached and the bound
         for _ in range(_MOST_THRESHOLDS):
             if not may_go_on() or side * (beyond - end.reached) <= end.goal:
                 break
@@ -81,7 +81,7 @@ def _totals(end: End, copula: Copula, rng: np.random.Generator) -> Array:
     """A sample of the total, to guide the search."""
     points = copula.draw(20_000, rng).T
     pairs = zip(end.question.terms, points, strict=True)
-    return np.asarray(sum(term.weight * term.law.between(u)[0] for term, u in pairs))
+    return np.asarray(sum(term.weight * term.law.quantile_bounds(u)[0] for term, u in pairs))
 
 
 def _chance(end: End, copula: CellCopula, rng: np.random.Generator) -> float:

@@ -13,7 +13,7 @@ _LEAST_WALKERS = 256
 
 
 class Enumeration:
-    """Lays the cells out as a table, with about half of the variables along each edge."""
+    """Prices all cells as one matrix, with half of the variables along each of its axes."""
 
     def __init__(self, bins: Bins) -> None:
         sizes = np.diff(bins.starts)
@@ -27,12 +27,12 @@ class Enumeration:
             for half in halves
         ]
         self.totals = np.add.outer(*(bins.means[edge].sum(axis=1) for edge in self._edges))
-        rarities = (bins.rarities[edge].sum(axis=1) for edge in self._edges)
-        self._shortness = np.add.outer(*rarities) ** -0.5
+        inverse_masses = (bins.inverse_masses[edge].sum(axis=1) for edge in self._edges)
+        self._inverse_lengths = np.add.outer(*inverse_masses) ** -0.5
         self._payoff, self._paid = Payoff(bins.means), np.zeros(())
 
-    def __call__(self, payoff: Payoff, prices: Prices, held: Array) -> Array:
-        """The cell with the most energy, and that of most merit in each row and each column."""
+    def __call__(self, payoff: Payoff, prices: Prices, basic_cells: Array) -> Array:
+        """The cell of most energy, and in each row and column that of most energy per length."""
         if payoff is not self._payoff:
             self._payoff, self._paid = payoff, payoff.of(self.totals * payoff.amounts.any())
         z, own = [self._bins.scores[edge] for edge in self._edges], []
@@ -45,7 +45,7 @@ class Enumeration:
         energies += self._paid
         self.work += 10 * energies.size
         row, column = divmod(int(energies.argmax()), len(z[1]))
-        energies *= self._shortness
+        energies *= self._inverse_lengths
         rows = np.concatenate([[row], np.arange(len(z[0])), energies.argmax(axis=0)])
         columns = np.concatenate([[column], energies.argmax(axis=1), np.arange(len(z[1]))])
         cells = np.empty((len(rows), self._bins.d), np.intc)
@@ -55,17 +55,20 @@ class Enumeration:
 
 
 class LocalSearch:
-    """It may miss the best cell, so it proves nothing. It knows no payoff with a dip."""
+    """Climbs from the basic cells and from random ones. It ignores a payoff's `dip`.
+
+    It may miss the best cell, so it proves nothing.
+    """
 
     def __init__(self, bins: Bins, rng: np.random.Generator) -> None:
         self._bins, self._rng, self.work = bins, rng, 0.0
 
-    def __call__(self, payoff: Payoff, prices: Prices, held: Array) -> Array:
+    def __call__(self, payoff: Payoff, prices: Prices, basic_cells: Array) -> Array:
         bins, rng = self._bins, self._rng
         fresh = rng.integers(bins.starts[:-1], bins.starts[1:], (_LEAST_WALKERS // 4, bins.d))
-        copies = -(-_LEAST_WALKERS // max(len(held), 1))
-        cells = np.concatenate([np.tile(held, (copies, 1)), fresh]).astype(np.intc)
-        levels = bins.starts, bins.scores, payoff.amounts, bins.rarities, prices.potentials
+        copies = -(-_LEAST_WALKERS // max(len(basic_cells), 1))
+        cells = np.concatenate([np.tile(basic_cells, (copies, 1)), fresh]).astype(np.intc)
+        levels = bins.starts, bins.scores, payoff.amounts, bins.inverse_masses, prices.potentials
         shape = payoff.threshold, payoff.jump, payoff.slope
         climb(*levels, prices.interactions, *shape, cells, _KICKS, int(rng.integers(2**63)))
         self.work += 10 * len(cells) * _KICKS * len(bins.masses)

@@ -1,7 +1,7 @@
 """The linear program over cells, by column generation on the truncated tableau.
 
 Its rows are the total weight, each bin's mass and each known correlation. A cell's *energy* is its
-payoff plus what the duals pay for its column, and a cell with any is worth adding.
+reduced cost: its payoff plus the duals times its column. A cell of positive energy is worth adding.
 """
 
 import dataclasses
@@ -56,19 +56,24 @@ class Prices:
 class Pricer(Protocol):
     work: float
 
-    def __call__(self, payoff: Payoff, prices: Prices, held: Array) -> Array:
-        """Cells with much energy. `held` are those of the basis."""
+    def __call__(self, payoff: Payoff, prices: Prices, basic_cells: Array) -> Array:
+        """Cells of high energy."""
 
 
 class Program:
-    """With a `tail`, each column is marked as in it or not, and the marked ones weigh that much.
+    """Maximises the mean of a payoff over the mixtures of cells that fit the question.
+
+    For the worst shortfall, `tail` is its probability. Each column is then marked as in the tail or
+    not, and one more row makes the marked columns weigh `tail` in all.
 
     Attributes
     ----------
     value : float
         The mean payoff of the present solution.
-    payoff, prices, excess
-        Of the last round: with the greatest energy that was found.
+    payoff, prices, max_energy
+        The payoff and the duals of the last pricing, and the greatest energy that it found.
+    is_usable : bool
+        False once phase one or the pivoting has failed.
     """
 
     def __init__(
@@ -81,7 +86,7 @@ class Program:
         tail: float | None = None,
     ) -> None:
         self.bins, self._pricer, self._budget, self._tail = bins, pricer, budget, tail
-        self._pairs, target = question.known, question.problem.target
+        self._pairs, target = question.known_pairs, question.problem.target
         low, high = target.low[self._pairs], target.high[self._pairs]
         # The commonest bin of each variable takes what is left, so it needs no row.
         self._listed = np.ones(len(bins.masses), bool)
@@ -99,8 +104,8 @@ class Program:
         self._n_rows, self._n_slacks = len(b), 2 * n
         self._cells, self._marks = np.zeros((0, bins.d), np.intc), np.zeros(0, bool)
         self._mixture = self._cells, np.zeros(0)
-        self._work, self.is_sound = 0.0, True
-        self.value, self.excess = -math.inf, math.inf
+        self._work, self.is_usable = 0.0, True
+        self.value, self.max_energy = -math.inf, math.inf
         self.payoff, self.prices = Payoff(bins.means), self._read_prices()
 
     @property
@@ -115,20 +120,20 @@ class Program:
         while self._pivot(lambda: simplex.run(self._budget, _FEASIBLE / 1e4)):
             if simplex.tableau.infeasibility <= _FEASIBLE / 1e4 or self.work > most_work:
                 break
-            # An amount of zero leaves the mark's dual to decide on the mark.
+            # Phase one has no payoff, so new cells are marked if the tail row's dual is positive.
             mark = float(simplex.duals[-1]) if self._tail else 0.0
             if not self._generate(Payoff(0 * self.bins.means, 0, max(mark, 0)), mark > 0):
                 break
-        self.is_sound &= simplex.tableau.infeasibility <= _FEASIBLE and not self._budget.exhausted
-        return self.is_sound
+        self.is_usable &= simplex.tableau.infeasibility <= _FEASIBLE and not self._budget.exhausted
+        return self.is_usable
 
     def maximise(self, payoff: Payoff, is_enough: Callable[[], bool]) -> bool:
-        """Phase two. With a tail, it is the marked cells' totals that pay.
+        """Phase two. With a tail, the payoff is the total of each marked cell.
 
-        Returns whether `payoff`, `prices` and `excess` are now about this payoff.
+        Returns whether it got as far as pricing, so that `prices` and `max_energy` are up to date.
         """
         simplex, priced = self._simplex, False
-        while self.is_sound:
+        while self.is_usable:
             totals = payoff.amounts[self._cells].sum(axis=1)
             gains = payoff.of(totals) if self._tail is None else totals * self._marks
             simplex.costs = np.append(np.zeros(self._n_slacks), -gains)
@@ -151,7 +156,7 @@ class Program:
         return on_grains(merged.cells, merged.weights)
 
     @property
-    def held(self) -> Array:
+    def basic_cells(self) -> Array:
         """The cells of the basis."""
         basic = self._simplex.basic - self._n_slacks
         return np.asarray(self._cells[basic[basic >= 0]])
@@ -168,7 +173,7 @@ class Program:
             self._mixture = self._cells[used], np.array([held[j] for j in used])
         entries = self._n_rows**2 + len(self._cells) * (self.bins.d + len(self._pairs[0]))
         self._work += (self._budget.iterations - before + 20) * (entries + _PIVOT_OVERHEAD)
-        self.is_sound &= ended or self._budget.exhausted
+        self.is_usable &= ended or self._budget.exhausted
         return ended
 
     def _read_prices(self) -> Prices:
@@ -185,15 +190,17 @@ class Program:
         return np.asarray(self.payoff.of(totals) + paid + self.prices.potentials[cells].sum(axis=1))
 
     def _merits(self, cells: Array) -> Array:
-        """A rare bin can take little weight, so its energy counts for less."""
-        return np.asarray(self._energies(cells) / np.sqrt(self.bins.rarities[cells].sum(axis=1)))
+        """Energy per length of the column. A cell with a rare bin can take little weight."""
+        return np.asarray(
+            self._energies(cells) / np.sqrt(self.bins.inverse_masses[cells].sum(axis=1))
+        )
 
     def _generate(self, payoff: Payoff, mark: bool | None) -> bool:
         """Price, and add the best cells. Returns whether any is worth adding."""
         self.payoff, self.prices = payoff, self._read_prices()
-        cells = np.unique(self._pricer(payoff, self.prices, self.held), axis=0)
+        cells = np.unique(self._pricer(payoff, self.prices, self.basic_cells), axis=0)
         energies = self._energies(cells)
-        self.excess = float(energies.max())
+        self.max_energy = float(energies.max())
         tableau = self._simplex.tableau
         noise = tableau.noise * np.abs(self._simplex.duals).sum()
         gains = self._merits(cells)
@@ -206,7 +213,7 @@ class Program:
         return True
 
     def _add(self, cells: Array, marks: Array) -> None:
-        """In place of the idle columns that are least likely to be wanted."""
+        """Add columns, and drop the non-basic ones of least merit."""
         kept = np.argsort(-self._merits(self._cells))[: (1 + _POOL) * self._n_rows]
         kept = np.union1d(kept + self._n_slacks, np.r_[self._simplex.basic, : self._n_slacks])
         self._simplex.exchange(kept, self._columns(cells, marks))

@@ -14,7 +14,7 @@ from hullcert.calibration.base.problem import Problem
 from hullcert.calibration.base.target import Target
 from hullcert.core import Array, as_real_array, check_choice, read_only
 from hullcert.core.names import coordinate_names, order_by_name
-from hullcert.exact import RationalArray, round_down, round_up
+from hullcert.exact import RationalArray, round_up
 from hullcert.marginals import Given, Marginal
 from hullcert.risk.terms import GRAIN, SLIVER, Term, terms_of
 
@@ -27,12 +27,13 @@ NAMES = {
     "stop_loss": "stop-loss premium",
 }
 
-_RAREST = 1e-10  # tail; its rows would otherwise be lighter than a double can weigh
-# With atoms, a probability or a total that falls short of `at` by only rounding has reached it.
+_RAREST = 1e-10  # the smallest tail; rows in a smaller one would weigh too little for a double
+# With discrete marginals, a probability or a total that is short of `at` by only rounding counts as
+# reaching it. These cap that slack.
 _MOST_SLACK, _SHARE_OF_TAIL = 2.0**-30, 2.0**-20
 _PRICE_ROUNDING = 2.0**-36  # of a probability that a linear program bounds
 _FINEST_LATTICE = 2.0**-44  # of the total's size
-_MOST_LOST = 1e-4  # of a tail's mean, beyond the end of its table
+_MOST_LOST = 1e-4  # the share of a mean that may lie beyond the end of a law's table
 _LARGEST = 1e140  # term, so that squares and sums stay finite
 
 
@@ -76,34 +77,37 @@ class Question:
     def terms(self) -> list[Term]:
         return terms_of(self.problem.marginals, self.weights)
 
-    def facing(self, side: int) -> list[Term]:
+    def oriented(self, side: int) -> list[Term]:
         """The terms, or for the side -1 their negatives, so that the end in question is the top."""
         return self.terms if side > 0 else [term.negated for term in self.terms]
 
     @functools.cached_property
-    def known(self) -> tuple[Array, Array]:
-        """The pairs of which something is known."""
+    def known_pairs(self) -> tuple[Array, Array]:
+        """The pairs of variables whose correlation is given or bounded."""
         first, second = np.nonzero(np.triu(~self.problem.target.unknown, 1))
         return first, second
 
     @property
     def has_correlations(self) -> bool:
-        return len(self.known[0]) > 0
+        return len(self.known_pairs[0]) > 0
 
     @functools.cached_property
-    def size(self) -> float:
-        """The sum of the largest sizes of the discrete terms."""
+    def discrete_size(self) -> float:
+        """The sum of the largest absolute values of the discrete terms."""
         return float(sum(np.abs(own).max() for own in self._amounts))
 
     @functools.cached_property
     def _amounts(self) -> list[Array]:
-        """The values of each discrete term that counts."""
+        """The values of each discrete term whose weight is not zero."""
         tables = [(term.weight, term.law.values) for term in self.terms if term.weight]
         return [weight * values for weight, values in tables if values is not None]
 
     @functools.cached_property
     def rounding_at_threshold(self) -> float:
-        """At least that of a total near the threshold, where large terms must cancel."""
+        """A bound on the rounding error of a total near the threshold.
+
+        Terms much larger than the threshold count only as far as others can cancel them.
+        """
         reaches = (sum(max((sign * own).max(), 0) for own in self._amounts) for sign in (1, -1))
         return float(8 * GRAIN * (len(self.terms) + 2) * (abs(self.given_at) + 2 * min(reaches)))
 
@@ -112,12 +116,14 @@ class Question:
         """The size against which a measure is judged to be 0 but for rounding."""
         if self.risk == "exceedance":
             return 1.0
-        quartiles = (t.between(np.array([0.25, 0.75])) for t in self.terms if not t.is_discrete)
-        return self.size + float(sum(np.abs(own).max() for own in quartiles))
+        quartiles = (
+            t.quantile_bounds(np.array([0.25, 0.75])) for t in self.terms if not t.is_discrete
+        )
+        return self.discrete_size + float(sum(np.abs(own).max() for own in quartiles))
 
     @functools.cached_property
     def lattice(self) -> Fraction:
-        """What every total is a multiple of, or 0."""
+        """The step of which every total is a multiple, or 0 if there is none."""
         step = Fraction(0)
         for marginal, weight in set(zip(self.problem.marginals, self.weights, strict=True)):
             if weight and not isinstance(marginal, Marginal):
@@ -127,17 +133,17 @@ class Question:
                 tops = (values.numerators * step.denominator).tolist()
                 top = math.gcd(step.numerator * values.denominator, *tops)
                 step = Fraction(top, step.denominator * values.denominator)
-        return step if step > _FINEST_LATTICE * self.size else Fraction(0)
+        return step if step > _FINEST_LATTICE * self.discrete_size else Fraction(0)
 
     @functools.cached_property
     def at(self) -> float:
         """The level or the threshold, moved clear of any step that it is within rounding of."""
         at = self.given_at
-        if self.risk == "var" and self.size:
+        if self.risk == "var" and self.discrete_size:
             levels = sum(len(term.law.masses) for term in self.terms if term.is_discrete)
             slack = 4 * SLIVER * levels + _PRICE_ROUNDING
             return at - min(slack, _MOST_SLACK, _SHARE_OF_TAIL * min(at, 1 - at))
-        if self.risk != "exceedance" or not self.size:
+        if self.risk != "exceedance" or not self.discrete_size:
             return at
         unit = abs(at)
         if not self.lattice and all(term.is_discrete for term in self.terms if term.weight):
@@ -145,7 +151,7 @@ class Question:
             sizes = np.abs(np.concatenate(self._amounts))
             unit = max(unit, float(sizes[sizes > 0].min()))
         at -= min(4 * self.rounding_at_threshold, _MOST_SLACK * unit)
-        if (step := self.lattice) and abs(at) <= 2 * self.size:
+        if (step := self.lattice) and abs(at) <= 2 * self.discrete_size:
             return float((math.ceil(Fraction(at) / step) - Fraction(1, 2)) * step)
         return at
 
@@ -170,13 +176,15 @@ class Question:
         return round_up(Fraction(limit) // self.lattice * self.lattice)
 
     def total_above(self, limit: float) -> float:
-        if not (self.lattice and math.isfinite(limit)):
-            return limit
-        return round_down(-(Fraction(-limit) // self.lattice) * self.lattice)
+        """The least total that there can be at or above `limit`."""
+        return -self.total_below(-limit)
 
 
 def _without_correlations(given: Given, measure: Any) -> Problem:
-    """Ranks need no variance, so they measure the correlations of the answers if any lacks one."""
+    """The problem in which no correlation is known.
+
+    Its measure is Spearman's if some marginal has no variance, since ranks need none.
+    """
     checked = given.tabulated(DEFAULT_TOL, "spearman")
     has_variance = all(getattr(marginal, "moment_error", 0) is not None for marginal in checked)
     names = tuple(marginal.name or str(k) for k, marginal in enumerate(checked))
@@ -217,14 +225,15 @@ def _require_means(question: Question, laws: list[Any]) -> None:
 
 
 def _holds_mean(term: Term, law: Any) -> bool:
-    """Of the tail that raises the total."""
+    """Whether the table holds nearly all the mean of the tail that raises the total."""
     if (values := term.law.values) is not None:
         if isinstance(law, Marginal) or np.isfinite(law.support()[not term.is_reversed]):
             return True
         mean = term.law.masses @ values
         return bool(abs(law.mean() - mean) <= _MOST_LOST * (term.law.masses @ abs(values - mean)))
     side = term.law.sides[not term.is_reversed]
-    # What the tail adds to the mean in its last two runs of four octaves, and so beyond them.
+    # Compare what the tail adds to the mean at the table's end and eight octaves earlier. A
+    # geometric series then estimates what lies beyond the end.
     tails = side.edges[1] * np.array([1, 16, 256])
     distances = np.abs(side.controls[:, 0] - side.controls[-1, -1])
     last, _, earlier = tails * distances[side.pieces(tails)]

@@ -1,4 +1,4 @@
-"""Mixtures of cells, and what each surely reaches, from the corners and the means of its cells."""
+"""Mixtures of cells, and a bound on the measure of each, from its cells' corners and means."""
 
 import functools
 from collections.abc import Callable
@@ -12,15 +12,15 @@ from hullcert.risk.terms import GRAIN, ROUNDING, SLIVER, Term
 
 
 def on_grains(cells: Array, weights: Array, followers: tuple[Array, ...] = ()) -> CellCopula:
-    """With weights that are multiples of `GRAIN`, and sum to exactly 1."""
+    """The copula of these cells, with weights that are multiples of `GRAIN` and sum to 1."""
     weights = np.rint(weights / weights.sum() / GRAIN).astype(np.int64)
     weights[weights.argmax()] += round(1 / GRAIN) - weights.sum()
     return CellCopula.of_cells(np.asarray(cells, np.intc), weights * GRAIN, followers)
 
 
 def floors(term: Term, edges: Array) -> Array:
-    """The least value in each bin, but for a sliver."""
-    return term.between(np.minimum(edges[:-1] + SLIVER * term.is_discrete, 1))[0]
+    """The least value in each bin, ignoring a `SLIVER` at the edge of a discrete one."""
+    return term.quantile_bounds(np.minimum(edges[:-1] + SLIVER * term.is_discrete, 1))[0]
 
 
 def shortfall(totals: Array, weights: Array, tail: float) -> float:
@@ -31,7 +31,7 @@ def shortfall(totals: Array, weights: Array, tail: float) -> float:
 
 
 def reached_by(copula: CellCopula, question: Question, side: int) -> float:
-    """A limit on its measure, from below at the worst end and from above at the best."""
+    """A bound on the copula's measure: a lower one at the worst end, an upper at the best."""
     cells, at, weights = _Cells(copula, question), question.at, copula.weights
     if question.risk in ("var", "exceedance"):
         (totals,) = cells.sums(side, lambda term, edges: [floors(term, edges)])
@@ -45,33 +45,34 @@ def reached_by(copula: CellCopula, question: Question, side: int) -> float:
     if side > 0:  # Jensen's inequality
         (means,) = cells.sums(1, lambda term, edges: [_least_means(term, edges)])
         return _convex_measure(means, weights, question, -1)
-    return min(_spread_out(cells, question, pinned) for pinned in (False, True))
+    return min(_two_point_bound(cells, question, pinned) for pinned in (False, True))
 
 
 def _least_means(term: Term, edges: Array) -> Array:
-    widths, lowest, most = np.diff(edges), term.between(edges[:-1])[0], floors(term, edges)
+    widths, lowest, most = np.diff(edges), term.quantile_bounds(edges[:-1])[0], floors(term, edges)
     by_corner = most - (most - lowest) * np.minimum(SLIVER / widths, 1) * (1 + ROUNDING)
-    return np.asarray(np.maximum(term.integrals(edges)[0] / widths, by_corner))
+    return np.asarray(np.maximum(term.integral_bounds(edges)[0] / widths, by_corner))
 
 
-def _spread_out(cells: "_Cells", question: Question, pinned: bool) -> float:
-    """Moves each cell's probability to its two corners, which raises any convex measure.
+def _two_point_bound(cells: "_Cells", question: Question, pinned: bool) -> float:
+    """An upper bound on a convex measure, by moving each cell's weight to its two corners.
 
-    If `pinned`, a discrete term stays in the middle of its bin, and its excess is added in full.
-    And a continuous term's lowest bin rises to its top, or two long tails could share a cell.
+    With `pinned`, a discrete term is held at the middle of its bin, and the mean of what exceeds
+    that is added in full. A continuous term's lowest bin is raised to its top, as a cell with two
+    long tails would give a poor bound.
     """
 
     def limits(term: Term, edges: Array) -> list[Array]:
         # The term is negated, so these are ceilings.
-        low, high = term.between(edges)
+        low, high = term.quantile_bounds(edges)
         if not (pinned and term.is_discrete):
             own = np.array([-high[1:], low[:-1], _least_means(term, edges), 0 * low[1:]])
             if pinned:
                 own[:3, -1] = -low[-2], low[-2], low[-2]
             return list(own)
         middles = np.floor((edges[:-1] + edges[1:]) / 2 / GRAIN) * GRAIN
-        pins = term.between(middles)[0]
-        halves = term.integrals(np.insert(edges, np.arange(1, len(edges)), middles))[0][::2]
+        pins = term.quantile_bounds(middles)[0]
+        halves = term.integral_bounds(np.insert(edges, np.arange(1, len(edges)), middles))[0][::2]
         excess = halves - pins * (middles - edges[:-1])
         is_level = floors(term, edges) >= pins
         excess[is_level] = np.maximum(excess, 2 * (low[:-1] - pins) * SLIVER)[is_level]
@@ -116,7 +117,7 @@ class _Cells:
             self.slivers += SLIVER * len(masses) * term.is_discrete
 
     def sums(self, side: int, limits: Callable[[Term, Array], list[Array]]) -> Array:
-        """For each of the `limits` that a term has on its bins, each cell's sum, rounded down."""
+        """Each cell's sum over the terms of each array that `limits` gives by bin, rounded down."""
 
         @functools.lru_cache(8)
         def by_bin(term: Term, layout: bytes) -> Array:
@@ -125,6 +126,6 @@ class _Cells:
             found -= 8 * GRAIN * (len(self._columns) + 2) * np.abs(found)
             return np.ascontiguousarray(found[:, ::step])
 
-        pairs = zip(self._question.facing(side), self._columns, strict=True)
+        pairs = zip(self._question.oriented(side), self._columns, strict=True)
         parts = (by_bin(term, masses.tobytes()).take(bins, 1) for term, (bins, masses) in pairs)
         return np.asarray(sum(parts))

@@ -11,12 +11,13 @@ from hullcert.risk.arranging import arrange, comonotone
 from hullcert.risk.closed_forms import prove_by_comonotone, prove_by_variance
 from hullcert.risk.ends import End
 from hullcert.risk.few_cells import FewCells, has_few_cells
-from hullcert.risk.many_cells import push
+from hullcert.risk.many_cells import generate_columns
 from hullcert.risk.question import Question
 from hullcert.risk.scenarios import on_grains
 from hullcert.risk.windows import prove_by_windows
 
-# An end is sought to tol of its own size, unless that is below this share of the other's.
+# Each end's goal is tol times its own bound, or times this share of the larger bound if that is
+# more.
 _SMALL_END = 1 / 32
 _CLOSED = 1e-9  # a gap in probability
 _CALIBRATION_TOL = 5e-10  # leaves room for rounding the weights
@@ -35,9 +36,9 @@ class Search:
     def run(self, method: str, tol: float) -> None:
         question, rng, budget = self._question, self._rng, self._budget
         is_exact = method == "enumeration" or (method == "auto" and has_few_cells(question))
-        # A probability is slow to bound by windows, and enumeration most often leaves no need.
-        is_put_off = is_exact and question.risk == "exceedance"
-        if not is_put_off:
+        # Windows are slow for a probability, and enumeration usually makes them unnecessary.
+        defer_windows = is_exact and question.risk == "exceedance"
+        if not defer_windows:
             self._prove_from_marginals(tol)
         if not question.has_correlations:
             for end in self._ends:
@@ -45,11 +46,11 @@ class Search:
         if is_exact:
             self._at_each_end(lambda end: FewCells(end, rng, budget).solve())
             self._set_goals(tol)
-        if is_put_off and not all(end.gap <= min(end.goal, _CLOSED) for end in self._ends):
+        if defer_windows and not all(end.gap <= min(end.goal, _CLOSED) for end in self._ends):
             self._prove_from_marginals(tol)
         if question.has_correlations and self.worst.case is self.best.case is None:
             if start := self._calibrate():
-                self._at_each_end(lambda end: push(end, start, rng, budget))
+                self._at_each_end(lambda end: generate_columns(end, start, rng, budget))
         elif method != "enumeration" and not question.has_correlations:
             self._at_each_end(lambda end: arrange(end, rng, budget))
         for end, other in (self._ends, self._ends[::-1]):
@@ -57,7 +58,7 @@ class Search:
                 end.offer(other.case.copula, other.method)
 
     def _prove_from_marginals(self, tol: float) -> None:
-        """These hold whatever else is known, so that knowledge never widens a bound."""
+        """The bounds that need no program. Correlations can only tighten them."""
         question = self._question
         for end in self._ends:
             if end.side > 0 and question.risk in ("es", "stop_loss"):
@@ -71,7 +72,7 @@ class Search:
     def _set_goals(self, tol: float) -> None:
         size = max(abs(end.bound) for end in self._ends)
         for end in self._ends:
-            nearest = abs(end.bound) / (1 + tol)  # that the figure reached can be to zero
+            nearest = abs(end.bound) / (1 + tol)  # the least size of a figure within tol of it
             end.goal = tol * max(nearest, _SMALL_END * size)
 
     def _at_each_end(self, stage: Callable[[End], object]) -> None:

@@ -125,7 +125,7 @@ def risk_bounds(
         search = Search(question, generator, budget, max_iter)
         search.run(method, tol)
     best, worst, problem = search.best, search.worst, question.problem
-    # A distribution that is off the target by rounding can pass a bound by as much.
+    # A case may miss the correlations by rounding, and so pass a bound. Widen the bound to it.
     lower, upper = min(best.bound, best.reached), max(worst.bound, worst.reached)
     status, message = _verdict(search, (lower, upper), tol, budget)
     asked = problem.target.low, problem.target.high, problem.measure, question.weights, risk

@@ -16,10 +16,12 @@ from hullcert.marginals.continuous import quantile_curve
 from hullcert.marginals.discrete import level_scores
 
 GRAIN = 2.0**-53
-# Both are a few times what the checker allows itself, so that it proves whatever is claimed.
+# These margins are a few times the checker's, so that it can prove whatever the search claims.
 ROUNDING = 2.0**-43  # of a quantile or an integral, relative to the sizes that went into it
-SLIVER = 2.0**-44  # of probability: what rounding may leave in a bin of the level next to it
-_BLUR = 2.0**-50  # of the probability at which a discrete variable steps
+# The probability at the edge of a bin that rounding may give to the neighbouring level of a
+# discrete variable.
+SLIVER = 2.0**-44
+_STEP_ERROR = 2.0**-50  # in the probability at which a discrete variable steps
 
 
 def grains(probabilities: Any) -> Any:
@@ -27,10 +29,10 @@ def grains(probabilities: Any) -> Any:
     return np.floor(probabilities / GRAIN) * GRAIN
 
 
-class _Side:
+class _Half:
     """Half of a quantile function, by the tail probability t.
 
-    Integrals run outward from the median, as one from the end of a heavy tail has no digits left.
+    Integrals run outward from the median. From the far end, a heavy tail would swamp the rest.
     """
 
     def __init__(self, edges: Array, controls: Array) -> None:
@@ -39,8 +41,8 @@ class _Side:
         steps = (controls * (widths[:, None] / count)).ravel()[::-1]
         sums = np.append(0, steps.cumsum(dtype=np.longdouble)).astype(np.float64)
         self.inward = sums[::-1][count * np.arange(len(widths))[:, None] + np.arange(count + 1)]
-        self.bulk = (widths * self.sizes)[::-1].cumsum()[::-1] + edges[1:] * self.sizes
-        self.bulk += edges[:-1] * np.roll(self.sizes, 1) + self.sizes[-1]
+        self.error_scales = (widths * self.sizes)[::-1].cumsum()[::-1] + edges[1:] * self.sizes
+        self.error_scales += edges[:-1] * np.roll(self.sizes, 1) + self.sizes[-1]
 
     def pieces(self, tails: Array) -> Array:
         return np.asarray(np.searchsorted(self.edges[1:-1], tails, "right"))
@@ -52,7 +54,7 @@ class Law:
     def __init__(self, marginal: AnyMarginal) -> None:
         self.values: Array | None = None
         if not isinstance(marginal, Marginal):
-            self.sides = [_Side(h.edges, h.controls) for h in quantile_curve(marginal).halves]
+            self.sides = [_Half(h.edges, h.controls) for h in quantile_curve(marginal).halves]
             return
         self.values, self.masses = marginal.values.astype(np.float64), level_masses(marginal)
         self.steps, self.sides = self.masses.cumsum()[:-1].astype(np.float64), []
@@ -60,25 +62,27 @@ class Law:
             ends = self.masses[::step].cumsum().astype(np.float64)
             count = ends.searchsorted(0.5) + 1
             edges = np.concatenate([[0], ends[: count - 1], [0.5]])
-            self.sides.append(_Side(edges, self.values[::step][:count, None]))
+            self.sides.append(_Half(edges, self.values[::step][:count, None]))
 
-    def between(self, u: Array) -> tuple[Array, Array]:
-        """Limits on the quantiles just below and just above u."""
+    def quantile_bounds(self, u: Array) -> tuple[Array, Array]:
+        """A lower bound on the quantile just below u, and an upper bound on that just above."""
         if self.values is not None:
-            low, high = (self.values[self.steps.searchsorted(u + by)] for by in (-_BLUR, _BLUR))
+            low, high = (
+                self.values[self.steps.searchsorted(u + by)] for by in (-_STEP_ERROR, _STEP_ERROR)
+            )
             return low, high
         values = self._by_side(u, lambda side, t: bezier.evaluate(side.edges, side.controls, t))
-        doubt = ROUNDING * self._by_side(u, lambda side, t: side.sizes[side.pieces(t)])
-        return values - doubt, values + doubt
+        error = ROUNDING * self._by_side(u, lambda side, t: side.sizes[side.pieces(t)])
+        return values - error, values + error
 
     def integral(self, u: Array) -> Array:
-        """From 1/2 to u."""
+        """The integral of the quantile function from 1/2 to u."""
         inward = self._by_side(u, lambda side, t: bezier.evaluate(side.edges, side.inward, t))
         return np.where(u < 0.5, -inward, inward)
 
-    def doubt(self, u: Array) -> Array:
+    def integral_error(self, u: Array) -> Array:
         """At least the rounding error of `integral`."""
-        return ROUNDING * self._by_side(u, lambda side, t: side.bulk[side.pieces(t)])
+        return ROUNDING * self._by_side(u, lambda side, t: side.error_scales[side.pieces(t)])
 
     def _by_side(self, u: Array, function: Any) -> Array:
         out, is_low = np.empty(u.shape), u <= 0.5
@@ -102,19 +106,19 @@ class Term:
     def negated(self) -> "Term":
         return Term(self.law, -self.weight, not self.is_reversed)
 
-    def between(self, u: Array) -> tuple[Array, Array]:
-        low, high = self.law.between(self._own(u))[:: -1 if self.is_reversed else 1]
+    def quantile_bounds(self, u: Array) -> tuple[Array, Array]:
+        low, high = self.law.quantile_bounds(self._own(u))[:: -1 if self.is_reversed else 1]
         return self.weight * low, self.weight * high
 
     def integral(self, u: Array) -> Array:
         return abs(self.weight) * self.law.integral(self._own(u))
 
-    def integrals(self, edges: Array) -> tuple[Array, Array]:
-        """Limits on the integral between each two of `edges`."""
-        doubts = abs(self.weight) * self.law.doubt(self._own(edges))
-        integrals, doubts = np.diff(self.integral(edges)), doubts[..., :-1] + doubts[..., 1:]
-        doubts[np.diff(edges) == 0] = 0
-        return integrals - doubts, integrals + doubts
+    def integral_bounds(self, edges: Array) -> tuple[Array, Array]:
+        """Lower and upper bounds on the integral between each two of `edges`."""
+        errors = abs(self.weight) * self.law.integral_error(self._own(edges))
+        integrals, errors = np.diff(self.integral(edges)), errors[..., :-1] + errors[..., 1:]
+        errors[np.diff(edges) == 0] = 0
+        return integrals - errors, integrals + errors
 
     def _own(self, u: Array) -> Array:
         return 1 - u if self.is_reversed else u
@@ -127,7 +131,7 @@ def terms_of(marginals: Sequence[AnyMarginal], weights: Array) -> list[Term]:
     return list(map(term, marginals, weights.tolist()))
 
 
-def kinds_of(terms: Sequence[Term]) -> tuple[list[Term], Array]:
+def distinct_terms(terms: Sequence[Term]) -> tuple[list[Term], Array]:
     """The distinct terms, and the place among them of each term."""
     places = {term: place for place, term in enumerate(dict.fromkeys(terms))}
     return list(places), np.array([places[term] for term in terms], np.intp)

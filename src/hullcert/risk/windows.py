@@ -13,10 +13,10 @@ from scipy.special import expit
 
 from hullcert.core import Array, Budget
 from hullcert.risk.ends import End, Proof
-from hullcert.risk.terms import GRAIN, ROUNDING, Term, grains, kinds_of
+from hullcert.risk.terms import GRAIN, ROUNDING, Term, distinct_terms, grains
 
 _LOGITS = np.array([40.0, 23, 16, 10, 7, 4, 2, 1, 0, -1, -2, -4, -7, -10, -16, -24])  # to scan
-_SKIPS = np.concatenate([[0], expit(np.linspace(-16, 16, 65)), [1]])  # shares of the room
+_SKIPS = np.concatenate([[0], expit(np.linspace(-16, 16, 65)), [1]])  # as shares of their sum
 _ZOOM, _ZOOMS = np.linspace(0, 1, 25), 2  # finer grids about the best skips
 _AROUND = np.array([-2, 1])  # the steps of one grid that the next covers
 _TURNS = 8
@@ -28,15 +28,15 @@ class Windows:
 
     def __init__(self, terms: list[Term], budget: Budget) -> None:
         self._terms, self._budget = terms, budget
-        kinds, places = kinds_of(terms)
-        self._members = [(term, np.flatnonzero(places == i)) for i, term in enumerate(kinds)]
+        distinct, places = distinct_terms(terms)
+        self._members = [(term, np.flatnonzero(places == i)) for i, term in enumerate(distinct)]
 
     def best(
         self, whole: float, loss: Callable[[float, float], float], least: float = 0
     ) -> tuple[float, Array]:
-        """The width, from `least` up, and skips that sum to `whole` with the least loss.
+        """The width, at least `least`, and the skips that minimise `loss` and sum to `whole`.
 
-        That is a function of the width and the sum of the means.
+        `loss` takes the width and the sum of the windows' means.
         """
         from scipy.optimize import minimize_scalar  # slow to import
 
@@ -59,25 +59,29 @@ class Windows:
         return min(tried, key=lambda found: found[0])[1:]
 
     def ceiling(self, width: float, skips: Array) -> float:
-        """At least the sum of the means."""
+        """An upper bound on the sum of the windows' means."""
         means = np.empty(len(skips))
         for term, members in self._members:
             edges = 1 - skips[members, None] - [width, 0]
             means[members] = np.minimum(
-                term.integrals(edges)[1][:, 0] / width, term.between(edges[:, 1])[1]
+                term.integral_bounds(edges)[1][:, 0] / width, term.quantile_bounds(edges[:, 1])[1]
             )
         return float(means.sum() + ROUNDING * len(means) ** 0.5 * np.abs(means).sum())
 
     def parts(self, width: float, skips: Array) -> Array:
-        """At most the sums of the integrals below, within and above the windows."""
+        """Lower bounds on the sums of the integrals below, within and above the windows."""
         parts = np.empty((len(skips), 3))
         for term, members in self._members:
             edges = np.clip(1 - skips[members, None] - [1, width, 0, -1], 0, 1)
-            parts[members] = term.integrals(edges)[0]
+            parts[members] = term.integral_bounds(edges)[0]
         return np.asarray(parts.sum(axis=0) - ROUNDING * np.abs(parts).sum(axis=0))
 
     def allot(self, width: float, room: float, zooms: int = _ZOOMS) -> tuple[Array, float]:
-        """The skips that sum to `room`, and the sum of their windows' means."""
+        """Skips that sum to `room` and make the sum of the windows' means small, and that sum.
+
+        The terms take steps greedily along the convex hulls of their means, on ever finer grids.
+        One term, the leader, is free of its hull and tries every skip.
+        """
         from scipy.optimize import isotonic_regression
 
         grid, leaders = np.tile(grains(room * _SKIPS), (len(self._terms), 1)), None
@@ -88,12 +92,11 @@ class Windows:
                 own = members[0]
                 slopes[members] = isotonic_regression(slopes[own], weights=steps[own] + GRAIN).x
             order = np.argsort(np.maximum.accumulate(slopes, axis=1), axis=None, kind="stable")
-            if (
-                leaders is None
-            ):  # the term at which the room runs out, and the one best given it all
+            if leaders is None:
+                # Try the term at which the room runs out, and the one that gains most from it all.
                 last = order[steps.ravel()[order].cumsum()[:-1].searchsorted(room)]
                 leaders = {int(last // steps.shape[1]), int((means[:, -1] - means[:, 0]).argmin())}
-            options = [(*_share(grid, means, order, room, k), k) for k in leaders]
+            options = [(*_split_room(grid, means, order, room, k), k) for k in leaders]
             _, skips, leader = min(options, key=lambda option: option[0])
             leaders, places = {leader}, (grid < skips[:, None]).sum(axis=1, keepdims=True)
             ends = np.take_along_axis(grid, np.clip(places + _AROUND, 0, steps.shape[1]), 1)
@@ -101,25 +104,25 @@ class Windows:
         return skips, float(self._means(width, skips[:, None], False).sum())
 
     def _means(self, width: float, skips: Array, alike: bool) -> Array:
-        """If `alike`, all rows of `skips` are the same."""
+        """The mean of each term's window at each skip. If `alike`, all rows of `skips` agree."""
         means = np.empty(skips.shape)
         for term, members in self._members:
             tops = 1 - skips[members[:1] if alike else members]
             if width < 1e-6 * (1 - tops.min()):  # the integrals would cancel
-                means[members] = term.between(tops)[1]
+                means[members] = term.quantile_bounds(tops)[1]
             else:
                 top, bottom = term.integral(np.array([tops, tops - width]))
                 means[members] = (top - bottom) / width
         return means
 
 
-def _share(
+def _split_room(
     grid: Array, means: Array, order: Array, room: float, leader: int
 ) -> tuple[float, Array]:
-    """Try each skip of the leader, whose mean need not be convex. The others take steps in `order`.
+    """Try each skip of the leader, and give the rest of `room` to the others in `order`.
 
-    Returns how far the sum of the means is above that at the last skips, and the skips. The first
-    would not serve as an origin: a heavy tail's mean there swamps all the others.
+    Returns the best sum of the means and its skips. The sum is relative to that at the largest
+    skips, since at the smallest a heavy tail's mean would swamp all the others.
     """
     order = order[order // (count := grid.shape[1] - 1) != leader]
     spent = np.append(0, np.diff(grid).ravel()[order].cumsum())
@@ -134,19 +137,20 @@ def _share(
 
 
 def prove_by_windows(end: End, budget: Budget) -> None:
-    """Any end but the worst of a convex measure."""
+    """Bound an end by windows. They do not serve the worst shortfall or premium."""
     question, side, at = end.question, end.side, end.question.at
     if question.risk == "exceedance":
-        _bound_exceedance(end, Windows(question.facing(side), budget), budget)
+        _bound_exceedance(end, Windows(question.oriented(side), budget), budget)
         return
     if question.risk != "stop_loss":  # the shortfall is at least the quantile
-        windows = Windows(question.facing(side), budget)
+        windows = Windows(question.oriented(side), budget)
         whole = 1 + grains(-at) if side > 0 else grains(at)
         width, skips = windows.best(whole, lambda _, mean: mean)
         end.prove(side * windows.ceiling(width, skips), [Proof("windows", ([width], skips))])
     if question.risk == "var":
         return
-    # What the windows leave out is then the top of a distribution that is least in convex order.
+    # Windows that fill [0, 1] bound the mean of the total's lowest `width` from above, and so the
+    # mean of the rest from below.
     windows = Windows(question.terms, budget)
     if question.risk == "es":
         width, skips = windows.best(1, lambda _, mean: mean, least=at)
@@ -161,7 +165,7 @@ def prove_by_windows(end: End, budget: Budget) -> None:
 
 
 def _bound_exceedance(end: End, windows: Windows, budget: Budget) -> None:
-    """The least probability whose windows stay short of the threshold."""
+    """Find the least probability whose windows sum to less than the threshold."""
     from scipy.optimize import brentq
 
     question, side = end.question, end.side

@@ -38,7 +38,9 @@ def proved_bound(proofs: list[Fields], total: Total, side: int) -> Fraction | fl
 
 
 def _by_windows(proof: Fields, total: Total, side: int) -> Fraction | None:
-    """An event of probability `whole` has a part, of probability `width`, that avoids the top
+    """The convolution bound.
+
+    An event of probability `whole` has a part, of probability `width`, that avoids the top
     ``skips[k]`` of each term. There the term's mean is at most that of the window just below.
     """
     risk, at, numbers = total.statement.risk, total.at, proof.sequence("numbers", 2)
@@ -70,7 +72,7 @@ def _by_windows(proof: Fields, total: Total, side: int) -> Fraction | None:
 
 
 def _by_comonotone(proof: Fields, total: Total, side: int) -> Fraction | None:
-    """On an event, no term has a greater mean than on its own top of that probability."""
+    """On an event of probability p, a term's mean is at most that of its own top p."""
     risk, at, cut = total.statement.risk, total.at, proof.sequence("numbers", 1).doubles(0, (2,))
     require_grains(cut, "a cut")
     first, second, summands = Fraction(float(cut[0])), Fraction(float(cut[1])), total.summands(1)
@@ -146,8 +148,8 @@ class _Cells:
         ]
         self._totals = _outer_sum(amounts)
         self._size = sum(np.abs(own).max() for own in amounts)
-        self._doubts = 2 * UNIT * (len(amounts) + 2) * _outer_sum(list(map(np.abs, amounts)))
-        self._doubt = self._doubts.max()  # of any total
+        self._errors = 2 * UNIT * (len(amounts) + 2) * _outer_sum(list(map(np.abs, amounts)))
+        self._error = self._errors.max()  # of any total
 
     def bound(self, proofs: list[Fields], side: int) -> Fraction | None:
         risk, at, totals = self._total.statement.risk, self._total.at, self._totals
@@ -159,17 +161,17 @@ class _Cells:
         threshold = spans[0, 1] if risk in ("var", "es") else float(at)
         if risk in ("es", "stop_loss"):
             payoffs = side * np.maximum(totals - threshold, 0)
-            most = self._most(numbers[0], payoffs, self._size + abs(threshold))
+            most = self._payoff_bound(numbers[0], payoffs, self._size + abs(threshold))
             return Fraction(threshold) + most / (1 - at) if risk == "es" else side * most
         # A total within rounding of the threshold counts against the bound.
-        passes = totals >= threshold - side * (self._doubts + 4 * UNIT * abs(threshold))
-        share = side * self._most(numbers[0], side * passes.astype(np.float64), 1)
+        passes = totals >= threshold - side * (self._errors + 4 * UNIT * abs(threshold))
+        share = side * self._payoff_bound(numbers[0], side * passes.astype(np.float64), 1)
         if risk == "exceedance":
             return share
         others = side * totals[passes == (side < 0)]
         if len(others) == 0 or not (share <= 1 - at if side > 0 else share > 1 - at):
             return None
-        return side * (Fraction(others.max()) + Fraction(self._doubt))
+        return side * (Fraction(others.max()) + Fraction(self._error))
 
     def _least_shortfall(self, numbers: list[Fields], spans: Array) -> Fraction:
         """The shortfall is the mean of ``t + max(S - t, 0) / (1 - at)`` at some total t.
@@ -178,8 +180,8 @@ class _Cells:
         """
         totals, slope = self._totals, float(1 / (1 - self._total.at))
         starts, ends = spans[np.argsort(spans[:, 0])].T
-        places = np.searchsorted(starts, totals - self._doubt, "right") - 1
-        covered = (places >= 0) & (totals + self._doubt <= ends[places])
+        places = np.searchsorted(starts, totals - self._error, "right") - 1
+        covered = (places >= 0) & (totals + self._error <= ends[places])
         require(covered.all(), "the spans of the prices leave out a total")
         bounds = []
         for own, (start, end) in zip(numbers, spans, strict=True):
@@ -187,13 +189,13 @@ class _Cells:
                 totals > end, slope * (end - totals), end - np.maximum(totals, start)
             )
             size = slope * (self._size + abs(end))
-            bounds.append(Fraction(end) - self._most(own, payoffs, size))
+            bounds.append(Fraction(end) - self._payoff_bound(own, payoffs, size))
         return min(bounds)
 
-    def _most(self, numbers: Fields, payoffs: Array, size: float) -> Fraction:
-        """At least the mean payoff: the greatest energy, less the mean of what the prices add.
+    def _payoff_bound(self, numbers: Fields, payoffs: Array, size: float) -> Fraction:
+        """Weak duality: the greatest sum of payoff and prices, less the mean of the prices.
 
-        The payoffs are off by at most d + 8 units of `size`.
+        The payoffs are off by at most (d + 8) * UNIT * size.
         """
         statement, d = self._total.statement, len(self._sizes)
         pairs = np.triu(numbers.doubles(1, (d, d)), 1)

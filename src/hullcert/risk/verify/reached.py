@@ -34,7 +34,7 @@ class Mixture:
         self._trimmed = 0.0
 
     def reached(self, side: int) -> Fraction | float:
-        """At most its measure for the side 1, and at least it for -1."""
+        """A lower bound on its measure for the side 1, and an upper bound for -1."""
         risk, at = self._total.statement.risk, self._total.at
         if self._total.measures_nothing:
             return Fraction(0)
@@ -55,10 +55,10 @@ class Mixture:
         return -side * self._total.floor(-Fraction(floors[order[enough.argmax()]]))
 
     def _dilated(self, pin: bool) -> Fraction:
-        """Two points for each cell, which are above it in convex order (Edmundson and Madansky).
+        """An upper bound from each cell's two corners, by Edmundson and Madansky's inequality.
 
-        With `pin`, a discrete term is a constant for each bin, and an excess that counts in full.
-        A continuous term is then at its ceiling throughout its lowest bin.
+        With `pin`, a discrete term is split into a constant for each bin and an excess, whose mean
+        is added in full. A continuous term is then raised to the top of its lowest bin.
         """
 
         def limits(negated: Summand, edges: Array) -> list[Array]:
@@ -99,15 +99,16 @@ class Mixture:
 
         if self._total.statement.risk == "stop_loss":
             return premium(float(at))
-        # Every threshold gives a bound above, and the quantile gives the shortfall itself. Below,
-        # the shares are exact, and so is the quantile.
+        # t + premium(t) / (1 - at) is at least the shortfall for every t, and equals it at the
+        # quantile. Where a lower bound is wanted, the shares are exact, so this is the true
+        # quantile.
         order = np.argsort(totals)
         place = (1 - shares[order][::-1].cumsum()[::-1] <= float(at)).sum() - 1
         quantile = totals[order[max(place, 0)]]
         return Fraction(quantile) + premium(quantile) / (1 - at)
 
     def _sums(self, side: int, limits: Callable[[Summand, Array], list[Array]]) -> Array:
-        """At most the sum over each cell of every limit, which is given for a summand's bins."""
+        """Lower bounds on each cell's sum over the terms of each array that `limits` gives."""
         summands = self._total.summands(side)
 
         @functools.lru_cache(8)

@@ -105,15 +105,15 @@ class Summand(NamedTuple):
     falls: bool
 
     def around(self, u: Array) -> Array:
-        """At most the quantiles just below u, and at least those just above.
+        """A lower bound on the quantile just below u, and an upper bound on that just above.
 
-        For a discrete variable they may be off by two units of their size.
+        For a discrete variable each may be off by a relative 2 * UNIT.
         """
         limits = self.weight * self.quantiles.around(1 - u if self.falls else u)
         return limits[::-1] if self.falls else limits
 
     def integrals(self, edges: Array) -> Array:
-        """At most and at least the integral between each two of `edges`."""
+        """Lower and upper bounds on the integral between each two of `edges`."""
         values, errors = self.quantiles.from_median(1 - edges if self.falls else edges)
         errors = (errors[:-1] + errors[1:]) * (np.diff(edges) > 0)
         return np.asarray(abs(self.weight) * (np.diff(values) + np.array([-errors, errors])))
@@ -135,7 +135,7 @@ class Total:
         ]
 
     def require_given_question(self) -> None:
-        """`at` may count what falls short of the given one by rounding, and nothing else."""
+        """Require `at` to differ from the given one by no more than the slack for rounding."""
         risk, given = self.statement.risk, Fraction(self.statement.given_at)
         used = [(marginal, weight) for marginal, weight in self._pairs if weight]
         discrete = [w * marginal.values for marginal, w in used if hasattr(marginal, "values")]
@@ -154,8 +154,10 @@ class Total:
 
     @functools.cached_property
     def scale(self) -> Fraction:
-        """1 for a probability. Otherwise each term adds its largest value, or if it is continuous
-        its larger quartile.
+        """The size beside which a measure counts as 0.
+
+        It is 1 for a probability. Otherwise each term adds its largest absolute value, or if it is
+        continuous its larger absolute quartile.
         """
         if self.statement.risk == "exceedance":
             return Fraction(1)
@@ -177,7 +179,7 @@ class Total:
         return (risk == "stop_loss" and top <= self.at) or (risk == "exceedance" and top < self.at)
 
     def floor(self, limit: Fraction) -> Fraction:
-        """A total, or its negative, that is at most `limit` is at most this."""
+        """`limit`, rounded down to the lattice of the totals if there is one."""
         return limit // self._step * self._step if self._step else limit
 
     @functools.cached_property
@@ -192,6 +194,6 @@ class Total:
 
 
 def exact_sum(values: Any, toward: int) -> Fraction:
-    """The sum of doubles that may each be off by three units, pushed `toward` one side."""
+    """A bound on a sum of doubles, each with a relative error of 3 * UNIT; upper for 1."""
     exact = RationalArray.of(np.array(values, np.float64))
     return exact.sum().item() + toward * 3 * Fraction(UNIT) * abs(exact).sum().item()
