@@ -314,7 +314,8 @@ class Incumbent:
         if self.budget.exhausted:
             return Status.LIMIT_REACHED, f"Reached {self.budget.limit} with {gap or 'no point'}."
         if self._residual_gain > self.allowed_gap / 2:
-            fault = f"rounding x off the equalities changes the value by {float(self._bought):.1e}"
+            gain = float(self._residual_gain)
+            fault = f"rounding x off the equalities changes the value by {gain:.1e}"
             return Status.STALLED, f"Stalled with {gap}, but {fault}."
         if self.x is not None and not self._is_near(self._distance):
             near = f"x is only within {self._distance:.1e} of an exact solution of the equalities"
