@@ -1,9 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 from calibration_problems import all_pairs
 from scipy import stats
 
-from hullcert import Marginal, calibrate
+from hullcert import Marginal, calibrate, imitate
 
 POISSONS = {"storms": stats.poisson(3), "fires": stats.poisson(5)}
 
@@ -81,3 +82,13 @@ def test_bad_arguments_are_named():
             call()
     with pytest.raises(MemoryError, match="events"):
         calibrate([Marginal([0, 2**62], [0.5, 0.5])], [[1]]).sample_events(100, rng=0)
+
+
+def test_an_imitation_of_counts_makes_events():
+    table = pd.DataFrame(np.random.default_rng(0).poisson(2, (200, 2)), columns=["a", "b"])
+    fit = imitate(table)
+    paths, counts = fit.sample_events(50, 0), fit.sample(50, 0)
+    assert np.array_equal(paths.counts(1), counts)
+    assert repr(paths) == f"EventPaths(50 paths of 2 variables, {counts.sum()} events up to time 1)"
+    with pytest.raises(ValueError, match="not a count"):
+        imitate(table.mask(table > 4)).sample_events(1)

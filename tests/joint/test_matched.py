@@ -5,7 +5,8 @@ import pytest
 from calibration_problems import all_pairs, decaying, ten_mixed
 from scipy import stats
 
-from hullcert import Marginal, calibrate
+from hullcert import JointDistribution, Marginal, calibrate
+from hullcert.joint.copulas import CellCopula
 
 COIN = stats.bernoulli(0.5)
 
@@ -114,3 +115,16 @@ def test_parts_add_up_to_their_total(n):
         through = (column[:, None] <= marginal.values).sum(axis=0)
         assert np.abs(through - n * marginal.probabilities.cumsum()).max() < 1
     assert np.corrcoef(draws.T) == pytest.approx(fit.target, abs=20 / n)
+
+
+@pytest.mark.parametrize(("levels", "n"), [(45, 400), (12, 2), (12, 3), (12, 7)])
+def test_a_relation_with_too_many_cells_or_too_few_rows_is_still_stratified(levels, n):
+    shares = np.full(levels, 1 / levels)
+    part = Marginal(np.arange(levels), shares)
+    total = Marginal(np.arange(2 * levels - 1), np.convolve(shares, shares))
+    x, y = np.indices((levels, levels)).reshape(2, -1)
+    cells = CellCopula.of_rows(np.column_stack([x, y, x + y]), np.ones(len(x)))
+    drawn = JointDistribution((part, part, total), cells).sample(n, 0, matched=True)
+    for column, law in zip(drawn.T, (part, part, total), strict=True):
+        counts = np.bincount(column, minlength=len(law.values))
+        assert np.abs(counts - n * law.probabilities).max() < 1

@@ -60,7 +60,8 @@ def test_three_coins_cannot_all_differ():
     assert fit.error == pytest.approx(1 / 15, abs=1e-9)
     assert fit.certificate.bound == pytest.approx(1 / 15)
     assert {t for t, _ in fit.certificate.cells} == {0, 1, 2}
-    assert re.search(r"In any, P.* is at most 0, but they make it 0.2\.", fit.message)
+    assert fit.message.startswith("No population can match tables[0] (a by b), tables[1]")
+    assert re.search(r"In every population, P.* at most 0, but the tables give 0.2\.", fit.message)
     assert law(fit).groupby("d").sum().tolist() == pytest.approx([0.25, 0.75], abs=1e-7)
     with pytest.raises(ValueError, match="not solved"):
         fit.sample(1)
@@ -155,6 +156,45 @@ def test_a_conflict_among_too_many_cells_to_list(length, others):
     fit = fitted(circle + chain, status=Status.INFEASIBLE)
     assert {t for t, _ in fit.certificate.cells} == set(range(length))
     assert fit.error == pytest.approx((0.99 * length - length + 1) / (2 * length), rel=0.02)
+
+
+def test_each_combination_is_empty_in_some_table():
+    fit = fitted(coins(["ab", "bc", "ac"], 1), status=Status.INFEASIBLE)
+    assert fit.error == pytest.approx(1 / 6)
+
+
+def test_a_conflict_among_too_many_rows_for_one_linear_program():
+    others = [pd.Series(np.arange(1, 22)).rename_axis(name) for name in "xyz"]
+    fit = fitted([*coins(["ab", "bc", "ac"], 0.8), *others], status=Status.INFEASIBLE)
+    assert (fit.method, fit.error) == ("listing", pytest.approx(1 / 15, rel=0.02))
+
+
+def test_a_conflict_under_any_limit_on_the_steps():
+    fits = [fit_tables(coins(["ab", "bc", "ac"], 0.8), max_iter=k) for k in range(1, 12)]
+    assert all(fit.verify() for fit in fits)
+    assert (fits[0].status, fits[-1].status) == (Status.LIMIT_REACHED, Status.INFEASIBLE)
+
+
+def test_a_listing_is_refused_before_it_fills_the_memory():
+    tables = [pd.Series(np.arange(1000)).rename_axis(name) for name in "abc"]
+    with pytest.raises(ValueError, match="takes at most"):
+        fit_tables(tables, method="listing")
+
+
+def test_a_share_within_rounding_of_zero_is_dropped():
+    fit = fitted([pd.Series([0.5, 5e-15, 0.5]).rename_axis("a")], tol=1e-13)
+    assert fit.distribution.marginals[0].values.tolist() == [0, 2]
+
+
+def test_shares_that_fall_short_of_one():
+    fit = fitted([pd.Series([0.19, 0.76]).rename_axis("a")])
+    assert fit.notes == ("tables[0] sums to 0.95, and is scaled to sum to 1",)
+    assert law(fit).tolist() == pytest.approx([0.2, 0.8])
+
+
+def test_a_total_with_nothing_to_sum_is_a_label():
+    fit = fitted([pd.Series({"all": 7}).rename_axis("a")])
+    assert fit.sample_frame(2, 0)["a"].tolist() == ["all", "all"]
 
 
 def test_false_claims_are_refused():

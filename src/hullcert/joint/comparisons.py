@@ -1,4 +1,4 @@
-"""Reads `given`: which of a variable's numbers meet what was asked of it."""
+"""Reads the argument `given`, and tests which of a variable's values meet it."""
 
 import datetime
 import difflib
@@ -69,7 +69,7 @@ def asks_for_gap(comparisons: Sequence[Comparison]) -> bool:
 
 
 def as_test(comparisons: Sequence[Comparison], kind: ColumnType, key: Hashable) -> Test:
-    """Which entries meet them all. A gap is in no range."""
+    """A test of which entries meet all the comparisons. A missing value is in no range."""
     if asks_for_gap(comparisons):
         return lambda entries: ~entries.present & (len(comparisons) == 1)
     if kind.labels is not None:
@@ -84,7 +84,7 @@ def as_test(comparisons: Sequence[Comparison], kind: ColumnType, key: Hashable) 
 def span_of(
     comparisons: Sequence[Comparison], kind: ColumnType, key: Hashable
 ) -> tuple[float, float]:
-    """The least and the greatest double that meet them all, which are not of labels or gaps."""
+    """The least and the greatest double that meet all the comparisons, which must be numerical."""
     least, most = -math.inf, math.inf
     for sign, value in comparisons:
         end = float(as_number(value, kind, key))
@@ -152,6 +152,7 @@ def _is_position(key: Any, count: int) -> bool:
 
 
 def suggestion(word: Any, known: Sequence[Any]) -> str:
+    """The end of an error about an unknown `word`: the nearest of `known`, or the first few."""
     by_text = {str(own): own for own in known[:10_000]}
     close = [by_text[text] for text in difflib.get_close_matches(str(word), by_text, n=1)]
     shown = ", ".join(map(repr, known[:6])) + ", ..." * (len(known) > 6)
@@ -204,12 +205,13 @@ def _number(value: Any, kind: ColumnType) -> float:
     number = float(value)
     if math.isnan(number):
         raise ValueError
-    if "float32" in kind.dtype.lower() and abs(number) < 1e38:  # as the column's own were rounded
+    if "float32" in kind.dtype.lower() and abs(number) < 1e38:  # round as the column's values were
         return float(np.float32(number))
     return max(-INFINITE, min(number, INFINITE))
 
 
 def _ticks(value: Any, kind: ColumnType) -> int:
+    """A date, time or duration as a count of the column's unit of time."""
     if isinstance(value, str):
         if kind.spelling and (ticks := read_ticks([value], kind.spelling)) is not None:
             return int(ticks[0])
@@ -227,7 +229,7 @@ def _ticks(value: Any, kind: ColumnType) -> int:
     )
     if not isinstance(value, types):
         raise TypeError
-    if kind.zone:  # in which a time without one is taken
+    if kind.zone:  # a time without a zone is taken to be in the column's
         if getattr(value, "tzinfo", None) is None:
             value = import_pandas().Timestamp(value).tz_localize(kind.zone)
         value = value.astimezone(datetime.UTC).replace(tzinfo=None)

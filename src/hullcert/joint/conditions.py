@@ -1,4 +1,4 @@
-"""From what is given of some marginals to a box of normal scores."""
+"""Turns conditions on the variables' values into ranges of their normal scores."""
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
@@ -26,9 +26,12 @@ from hullcert.marginals.discrete import level_scores
 from hullcert.marginals.scoring import label_codes
 
 _HALF = int(np.float64(0.5).view(np.int64))  # positive doubles are in the order of their bits
-_LEAST_ATOM = 1e-9  # a value with less probability has it from rounding
-_BRIDGE = 2.0**-41  # the most probability in a piece of a table that crosses a gap
-_SLIGHT = 1e-6  # a share of a length, or of a tail
+_LEAST_ATOM = 1e-9  # a single value with less probability than this is no atom, only rounding
+# The most probability in a piece of a quantile table that spans a hole in the support.
+_BRIDGE = 2.0**-41
+# A piece spans a hole if it is longer than this share of the interquartile range, yet has less than
+# this share of its tail's probability.
+_SLIGHT = 1e-6
 
 
 def column_type(marginal: AnyMarginal) -> ColumnType:
@@ -40,7 +43,7 @@ def column_type(marginal: AnyMarginal) -> ColumnType:
 
 
 def entries_of(marginal: AnyMarginal, values: Array) -> Entries:
-    """Its values, as the numbers of its `column_type`."""
+    """Values of this marginal, as the numbers that its `column_type` works with."""
     if isinstance(marginal, Marginal) and marginal.labels is not None:
         values = label_codes(marginal.labels, values)
     return Entries(values, np.ones(len(values), bool))
@@ -65,7 +68,7 @@ def score_box(
 
 
 def level_ends(marginal: Marginal) -> Array:
-    """The scores at which its levels begin, and the last ends."""
+    """The normal scores at which its levels meet, with -inf before them and inf after."""
     return np.concatenate([[-np.inf], thresholds(level_scores(marginal, "pearson")[0]), [np.inf]])
 
 
@@ -93,24 +96,24 @@ def _of_curve(
     if least <= most and special.ndtr(high) - special.ndtr(low) > _LEAST_ATOM:
         return low, high, (least, most)
     first, last = marginal.controls[[0, -1]]
-    # An end has an infinite score, so that rounding alone would set the other variables.
+    # An end of the support has an infinite score, so draws given it would depend only on rounding.
     if least > most or least >= last or most <= first or low == np.inf or high == -np.inf:
         hint = ", so give a value or a range between those" * (least <= most)
         raise never(key, comparisons, f"; its table runs from {first:.9g} to {last:.9g}{hint}")
-    for start, end in _gaps(marginal):
-        margin = _SLIGHT * (end - start) * (least == most)  # a gap's own ends are values
+    for start, end in _holes(marginal):
+        margin = _SLIGHT * (end - start) * (least == most)  # the ends of a hole are in the support
         if start + margin <= least and most <= end - margin:
             raise never(key, comparisons, f"; it has no values between {start:.6g} and {end:.6g}")
     return low, high, (least, most)
 
 
-def _gaps(marginal: ContinuousMarginal) -> Array:
-    """The ends of each gap in the support, which the table crosses with next to no probability."""
+def _holes(marginal: ContinuousMarginal) -> Array:
+    """The ends of each hole in the support, which the table crosses with almost no mass."""
     masses, knots = marginal.masses, marginal.controls[::DEGREE]
     tails = np.minimum(masses.cumsum(), masses[::-1].cumsum()[::-1])
     is_long = np.diff(knots) > _SLIGHT * np.ptp(marginal.quantile([0.25, 0.75]))
-    is_gap = is_long & (masses <= np.minimum(_BRIDGE, _SLIGHT * tails))
-    return np.reshape(knots[np.diff(is_gap, prepend=False, append=False)], (-1, 2))
+    is_hole = is_long & (masses <= np.minimum(_BRIDGE, _SLIGHT * tails))
+    return np.reshape(knots[np.diff(is_hole, prepend=False, append=False)], (-1, 2))
 
 
 def _score_below(curve: Curve, value: float) -> float:

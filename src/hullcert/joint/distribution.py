@@ -240,7 +240,7 @@ class JointDistribution(Frozen, Sampler):
 
     @property
     def _matched_aim(self) -> tuple[Measure, tuple[Array, Array, Array]]:
-        # Swaps steer for products of scores, which tau is not. The ranks' are the nearest to it.
+        # Swaps can match only a product moment. Tau is none, so Spearman's rho stands in for it.
         own = dataclasses.replace(self, measure="spearman") if self.measure == "kendall" else self
         return own.measure, (own.correlation, *score_ranges(own._variables))
 

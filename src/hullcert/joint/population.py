@@ -14,9 +14,9 @@ from hullcert.joint.table import TableDistribution
 
 @dataclasses.dataclass(frozen=True, init=False, eq=False, repr=False)
 class PopulationDistribution(TableDistribution):
-    """What `fit_tables` finds. Each level is a bin, and each of `tables` lists some variables.
+    """What `fit_tables` finds. Each level is a bin, and `tables` has each table's variables.
 
-    If it is `listed`, its cells are all that there can be, and no sample from them.
+    `listed` says that the cells are every possible combination, and not a sample of them.
     """
 
     tables: tuple[tuple[int, ...], ...]
@@ -54,7 +54,7 @@ class PopulationDistribution(TableDistribution):
         self, n: int, given: Any
     ) -> tuple[Conditional, dict[int, tuple[float, float]]]:
         conditional, limits = super()._conditional(n, given)
-        if self.listed:  # however few cells bear on it, they are the whole truth
+        if self.listed:  # the cells are exact, so a condition that only a few meet is fine
             conditional.crowding = 0
         return conditional, limits
 

@@ -19,7 +19,7 @@ LEAVE, SET, BLANK = range(3)  # what a lookup does for a level of its parent
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Rule(Frozen, abc.ABC):
-    """It writes the columns `targets`, and reads `inputs`."""
+    """A rule writes the columns `targets`, and reads the columns `inputs`."""
 
     targets: tuple[int, ...]
     inputs: tuple[int, ...]
@@ -38,7 +38,10 @@ class Rule(Frozen, abc.ABC):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Lookup(Rule):
-    """For each level of the input, and then for its gaps, one of the `actions` and its value."""
+    """The target as a function of one column.
+
+    `actions` and `values` have an entry for each level of the input, and a last one for a gap.
+    """
 
     actions: Array
     values: Array
@@ -54,8 +57,11 @@ class Lookup(Rule):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Formula(Rule):
-    """The target as a "sum" of multiples and a constant, or the same of a "log"; or as a "product"
-    of powers and a constant. It is then rounded to `decimals`, and kept to at `most`."""
+    """The target as a function of the inputs x, with `coefficients` a and the `constant` c.
+
+    The `form` is "sum" for c + sum(a x), "log" for c + sum(a log x), or "product" for c prod(x^a).
+    The result is rounded to `decimals`, and capped at `most`.
+    """
 
     form: str
     coefficients: tuple[float, ...]
@@ -70,7 +76,7 @@ class Formula(Rule):
         return [scale * (np.log(x) if self.form == "log" else x) for x, scale in inputs]
 
     def unrounded(self, columns: Sequence[Entries]) -> Array:
-        """Sums of integers stay exact."""
+        """The formula's values. A sum of integers stays in integers, and so is exact."""
         with np.errstate(all="ignore"):
             terms = self.terms(columns)
             if self.form == "product":
@@ -113,9 +119,11 @@ class Shares(Rule):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Bound(Rule):
-    """The target is at least the input, or with the `sign` -1 at most; and by a `margin`, if any.
+    """The target is at least the input, or at most if `sign` is -1; strictly so if `margin` is not
+    0.
 
-    One that is not takes the nearest of its column's own values that is, if there is any.
+    A draw that breaks this moves to the nearest of its column's values that obeys it. If there is
+    none, it moves to the input's value, and `margin` beyond.
     """
 
     sign: int
@@ -142,7 +150,7 @@ class Bound(Rule):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Key(Rule):
-    """The target counts the draws from `first`. With a `prefix` it is text."""
+    """An identifier: the draws are numbered from `first`. With a `prefix` it is text."""
 
     first: int
     prefix: str | None
@@ -168,7 +176,7 @@ def rule_from_dict(rule: str, **fields: Any) -> Rule:
 
 
 def level_of(column: Entries, levels: Array) -> Array:
-    """The last of `levels` that each value reaches, or the first; for a gap, one past them all."""
+    """The index of the last level at or below each value, or 0. A gap has ``len(levels)``."""
     places = np.searchsorted(levels[1:], column.values, "right")
     return np.where(column.present, places, len(levels))
 

@@ -36,11 +36,11 @@ if TYPE_CHECKING:
     import dask.dataframe as dd
     import pandas as pd
 
-_SPARE_DRAWS = 5000  # beyond a matched sample's own, which show the cells that it may use
-_NUDGE = 2.0**-44  # a share of the nearer tail, just beyond rounding
+_SPARE_DRAWS = 5000  # extra draws, which show the combinations that a matched sample may use
+_NUDGE = 2.0**-44  # a relative shift of a uniform, just larger than rounding
 _MOST_PARTITIONS = 10**6  # Dask's graph has a task for each
-_MATCHED_BYTES = 160  # for each entry, at the peak
-_FRAME_BYTES = 18  # likewise: a value and its mask, twice as pandas may copy the columns
+_MATCHED_BYTES = 160  # peak memory for each entry of a matched sample
+_FRAME_BYTES = 18  # for each entry of a frame: a value and its mask, twice, as pandas may copy
 
 
 class Sampler(DrawSource):
@@ -83,7 +83,7 @@ class Sampler(DrawSource):
             raise ValueError(
                 f"{n:,} draws would be over {_MOST_PARTITIONS:,} partitions; raise rows"
             )
-        partition = functools.partial(self._steady._partition, self._draws(n, given))
+        partition = functools.partial(self._with_fixed_types._partition, self._draws(n, given))
         return lazy_frame(partition, n, rows, generator_of(rng))
 
     def transform(self, u: ArrayLike) -> Array:
@@ -94,7 +94,8 @@ class Sampler(DrawSource):
             raise ValueError("u must lie between 0 and 1")
         own = u[:, :d]
         if any(isinstance(marginal, Marginal) for marginal in self.marginals):
-            # Exactly on a step, two variables that are opposed would both take the same side of it.
+            # Move off the steps of the quantile functions. Exactly on one, two countermonotonic
+            # variables would both round the same way.
             own = own - _NUDGE * np.minimum(own, 1 - own)
         points, levels = self.copula.transform(own, u[:, d:]), not self._fills_values
         self._quantiles.fill(
@@ -151,12 +152,15 @@ class Sampler(DrawSource):
         return SERIES_BYTES + _FRAME_BYTES * len(self.marginals) + contents
 
     @property
-    def _steady(self) -> Self:
-        """The same, with types that do not depend on which rows are drawn."""
+    def _with_fixed_types(self) -> Self:
+        """This distribution, with column types that do not depend on which rows are drawn."""
         return self
 
     def _array(self, levels: Array, first: int) -> Array:
-        """The rows that have these levels, and follow `first` others."""
+        """The rows with these levels, as an array.
+
+        `first` is the number of rows drawn before them.
+        """
         if np.finfo(np.longdouble).nmant < 63:
             raise ValueError(
                 "no array holds both these large integers and fractions; use sample_frame"
@@ -173,7 +177,7 @@ class Sampler(DrawSource):
         return as_frame(self.marginals, self._columns, map(column_values, self.marginals, levels.T))
 
     def _typed(self, levels: Array, first: int) -> list[tuple[Entries, ColumnType]]:
-        """The same as each column's numbers, and the type that they stand for."""
+        """The rows with these levels, as each column's numbers and the type that they stand for."""
         columns = map(entries_of, self.marginals, map(column_values, self.marginals, levels.T))
         return list(zip(columns, self._kinds, strict=True))
 
@@ -183,10 +187,10 @@ class Sampler(DrawSource):
         self._require_room(n, False, self._frame_bytes)
         return self._frame(draws.whole(n, rng, True), first)
 
-    def _require_room(self, n: int, matched: bool, then: float) -> None:
-        """`then` is the bytes that the caller will need for each row, beside the draws."""
+    def _require_room(self, n: int, matched: bool, extra_bytes: float) -> None:
+        """`extra_bytes` is what the caller will need for each row, beside the draws."""
         d = len(self._quantiles.marginals)
-        row = (self._matched_bytes if matched else 8 * d) + math.ceil(then)
+        row = (self._matched_bytes if matched else 8 * d) + math.ceil(extra_bytes)
         way_out = (
             "a matched sample is made whole, so ask for fewer"
             if matched
@@ -199,10 +203,10 @@ class Sampler(DrawSource):
         return _MATCHED_BYTES * max(len(self.marginals), 4)
 
     def _draw(
-        self, n: int, rng: Seed, matched: bool, given: Conditions, levels: bool, then: float
+        self, n: int, rng: Seed, matched: bool, given: Conditions, levels: bool, extra_bytes: float
     ) -> Array:
         n = check_count("n", n)
-        self._require_room(n, check_matched(matched), then)
+        self._require_room(n, check_matched(matched), extra_bytes)
         if matched and read_given(given, self._columns, self._kinds):
             raise ValueError(
                 "a matched sample cannot have a condition: it is matched to the marginals and "
@@ -220,15 +224,18 @@ class Sampler(DrawSource):
         matched: bool,
         given: Conditions,
         levels: bool,
-        then: float,
+        extra_bytes: float,
     ) -> Iterator[tuple[Array, int]]:
-        """The same in batches, each with the number of rows before it. It checks at once."""
+        """`_draw` in batches, each with the number of rows before it.
+
+        This is no generator, so that bad arguments raise before the first batch is asked for.
+        """
         n, rows = check_count("n", n), check_count("rows", rows, 1)
         firsts = range(0, max(n, 1), rows)
         if matched:
             whole = self._draw(n, rng, matched, given, levels, 0)
             return ((whole[first : first + rows], first) for first in firsts)
-        self._require_room(min(n, rows), False, then)
+        self._require_room(min(n, rows), False, extra_bytes)
         batches = self._draws(n, given).batches(n, generator_of(rng), rows, levels)
         return zip(batches, firsts, strict=True)
 
@@ -273,10 +280,10 @@ def array_batches(
 def column_batches(
     distribution: Sampler, n: int, rng: Seed, rows: int, matched: bool, given: Conditions
 ) -> Iterator[list[tuple[Entries, ColumnType]]]:
-    """The same as each column's numbers, and the type that they stand for."""
-    steady = distribution._steady
-    batches = steady._batches(n, rng, rows, matched, given, True, steady._array_bytes)
-    return (steady._typed(*batch) for batch in batches)
+    """The rows of `sample` in batches, as each column's numbers and their type."""
+    fixed = distribution._with_fixed_types
+    batches = fixed._batches(n, rng, rows, matched, given, True, fixed._array_bytes)
+    return (fixed._typed(*batch) for batch in batches)
 
 
 def check_matched(matched: object) -> bool:

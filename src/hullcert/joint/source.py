@@ -1,4 +1,4 @@
-"""The ways to draw, which a distribution has, and a result that holds one."""
+"""The methods that draw, shared by distributions and by the results that hold one."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -240,8 +240,17 @@ class DrawSource:
         return source.sample_events(n, rng, horizon=horizon, periods=periods)
 
     def _source(self, method: str) -> "DrawSource":
-        """What draws for this. A result raises `ValueError` here unless it is solved."""
+        """The distribution to draw from. A result that is not solved raises `ValueError`."""
         raise NotImplementedError
+
+    if not TYPE_CHECKING:  # a type checker would then accept any attribute
+
+        def __getattr__(self, name):
+            """Point from a result to its distribution, which has `save` and the parameters."""
+            message = f"{type(self).__name__!r} object has no attribute {name!r}"
+            if not name.startswith("_") and name in dir(vars(self).get("distribution")):
+                message += f"; its distribution has, so use .distribution.{name}"
+            raise AttributeError(message)
 
 
 def require_solved(result: Result, job: str, method: str) -> None:

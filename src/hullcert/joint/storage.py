@@ -35,7 +35,7 @@ def read(path: str | os.PathLike[str]) -> Any:
 
 
 def decode(data: bytes, name: str) -> Any:
-    """The content in today's form, or a `ValueError` that says what became of the file."""
+    """The content, migrated to this version. A `ValueError` says what is wrong with a file."""
     try:
         document = json.loads(data)
     except (ValueError, RecursionError) as error:
@@ -57,7 +57,10 @@ def decode(data: bytes, name: str) -> Any:
 
 
 def _migrated(content: dict[str, Any]) -> dict[str, Any]:
-    """Version 1 has no measure, and version 2 has tuples as bare lists. All else is optional."""
+    """Bring content up to version 3.
+
+    Version 1 has no measure, and 2 stores tuples as bare lists.
+    """
 
     def tagged(label: Any) -> Any:
         return ["tuple", *map(tagged, label)] if isinstance(label, list) else label
@@ -89,6 +92,6 @@ def unpacked(dtype: str, shape: list[int], base64: str) -> Array:
 
 
 def _checksum(content: Any) -> str:
-    """Of the values, so that line endings, indentation and key order do not matter."""
+    """A hash of the parsed values, so that white space and key order do not matter."""
     canonical = json.dumps(content, sort_keys=True, separators=(",", ":"))
     return hashlib.sha256(canonical.encode()).hexdigest()

@@ -37,9 +37,9 @@ from hullcert.marginals.saved_labels import label_from_plain, plain_label
 if TYPE_CHECKING:
     import pandas as pd
 
-_DRAWN_BYTES = 24  # for each entry at the peak, beside its level
-_KEY_BYTES = 48  # of a key that is text, besides its prefix as a string and in a frame
-_SPELLED_BYTES = 128  # of a Decimal, a time of day or a date as text, while it is made
+_DRAWN_BYTES = 24  # peak memory for each entry, beside its level
+_KEY_BYTES = 48  # for each identifier that is text, beside two copies of its prefix
+_SPELLED_BYTES = 128  # for each Decimal, time of day or date as text, while it is made
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Field(Frozen):
     """What a variable has besides its marginal, which is that of the values that are present.
 
     Its levels are those values and then the gap. They lie along [0, 1] in the `order` given, or
-    else ascending. A `linked` variable has bins that must not meet certain bins of another.
+    else ascending. A variable is `linked` if some of its bins never occur with some of another's.
     """
 
     type: ColumnType
@@ -181,7 +181,8 @@ class TableDistribution(JointDistribution):
     def correlation(self) -> Array:
         """Over the draws that have both columns. It is NaN for a constant or computed column."""
         d, cells, weights = len(self.marginals), self.copula.cells, self.copula.weights
-        moments = np.zeros((3, d, len(weights)))  # in each cell: of presence, score and its square
+        # Each cell's mean of presence, of the score and of its square.
+        moments = np.zeros((3, d, len(weights)))
         for k, bins in enumerate(bin_masses(cells[:, :d], weights)):
             marginal, (own, levels) = self.marginals[k], self._levels[k]
             if k not in self.computed and len(marginal.values) > 1:
@@ -205,7 +206,7 @@ class TableDistribution(JointDistribution):
 
     @functools.cached_property
     def _of_levels(self) -> JointDistribution:
-        """Of each variable's place along [0, 1]."""
+        """The same copula, with each variable's values replaced by their places along [0, 1]."""
         return JointDistribution(tuple(own for own, _ in self._levels), self.copula)
 
     @functools.cached_property
@@ -243,10 +244,10 @@ class TableDistribution(JointDistribution):
         return self._array_bytes + SERIES_BYTES + contents
 
     @property
-    def _steady(self) -> Self:
-        """A rule can carry a column of short integers beyond its type, so those get 64 bits.
+    def _with_fixed_types(self) -> Self:
+        """A rule's results can overflow a short integer type, so its targets get 64 bits.
 
-        New keys would have other categories in each batch, so they are text.
+        Categorical identifiers would have other categories in each batch, so they become text.
         """
         fields = list(self.fields)
         for k in {k for rule in self.rules if not isinstance(rule, Lookup) for k in rule.targets}:
@@ -262,12 +263,10 @@ class TableDistribution(JointDistribution):
         each = zip(values, self._levels, places, strict=True)
         columns = [entries_at(own, order[place]) for own, (_, order), place in each]
         for rule in self.rules:
-            own = (
-                dataclasses.replace(rule, first=rule.first + first)
-                if isinstance(rule, Key)
-                else rule
-            )
-            own.apply(columns, values)
+            if isinstance(rule, Key):  # numbering goes on from the batch before
+                dataclasses.replace(rule, first=rule.first + first).apply(columns, values)
+            else:
+                rule.apply(columns, values)
         drawn = list(zip(columns[: len(self.marginals)], self._kinds, strict=False))
         for key in self._text_keys:
             (numbers, present), kind = drawn[key.targets[0]]
@@ -308,7 +307,11 @@ class TableDistribution(JointDistribution):
         return GivenTable(self.copula, self._values, self._levels, self.rules, tests, spans, n), {}
 
     def _matched(self, n: int, rng: np.random.Generator, levels: bool) -> Array:
-        """Cells at even steps, sorted by the linked variables. The others fill their strata."""
+        """A systematic sample of the cells, sorted by the linked variables.
+
+        Linked variables stay in their cells, so that no excluded pair of bins appears. Each other
+        variable is then stratified by its ranks.
+        """
         cells, linked = self.copula.cells, np.array([field.linked for field in self.fields])
         order = np.lexsort([rng.random(len(cells)), *cells[:, linked].T[::-1]])
         steps = (rng.permutation(n) + rng.random()) / n

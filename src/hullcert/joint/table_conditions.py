@@ -14,18 +14,20 @@ from hullcert.joint.sampling.conditional import FEW_CELLS, TOUCHING, Conditional
 from hullcert.marginals import Marginal
 from hullcert.marginals.column_types import Entries
 
-_TRIAL_TRIES, _TRIAL_ROUNDS, _TRIAL_KEPT = 2**16, 64, 2000  # to learn the rate and the crowding
-_FAIR_RATE, _MOST_TRIES = 0.002, 5e7  # where fewer tries are kept, there may be so many in all
+# The pilot run that estimates the acceptance rate and the crowding.
+_TRIAL_TRIES, _TRIAL_ROUNDS, _TRIAL_KEPT = 2**16, 64, 2000
+# Below this acceptance rate, a call may need at most this many tries.
+_FAIR_RATE, _MOST_TRIES = 0.002, 5e7
 _ANY = np.array([[-np.inf], [np.inf]])
 
 
 class GivenTable(Conditional):
-    """The cells are restricted by all that the `tests` imply for the variables' own draws.
+    """Draws of an imitation whose columns pass `tests`.
 
-    That settles any test on a drawn or a looked-up column. One on a computed column is applied to
-    each try, which draws only the variables that it needs, from cells that can reach the column's
-    entry in `spans`. Variable k has ``values[k]``, and ``places[k]`` has the law of its place along
-    [0, 1] and the level at each.
+    A test on a drawn or looked-up column restricts the cells directly. A test on a computed column
+    is met by rejection: each try draws only the variables that the rules need, from the cells in
+    which the column can lie in its range in `spans`. Variable k has ``values[k]``, and
+    ``places[k]`` has the law of its place along [0, 1] and the level at each place.
     """
 
     def __init__(
@@ -55,7 +57,7 @@ class GivenTable(Conditional):
         self._cells = copula.within(ranges, self._in_reach(copula, spans) if spans else True)
         self.log_bound, self.crowding = self._cells.log_bound, self._cells.crowding
         if self._rules:
-            self.checked()._try_out(n)
+            self.checked()._pilot_run(n)
 
     def attempt(self, tries: int, rng: np.random.Generator) -> Array:
         chosen, scores = self._kept(tries, rng)
@@ -65,7 +67,7 @@ class GivenTable(Conditional):
         )
 
     def require_progress(self, kept: int, tried: int) -> None:
-        """`_try_out` has seen to that."""
+        """Nothing to check: `_pilot_run` has already refused a condition that is too rare."""
 
     def _in_reach(self, copula: CellCopula, spans: Mapping[int, tuple[float, float]]) -> Array:
         """Which cells could put the columns in their `spans`, by interval arithmetic."""
@@ -94,8 +96,11 @@ class GivenTable(Conditional):
         kept = np.all([test(columns[k]) for k, test in self._tests.items()], axis=0)
         return chosen[kept], {k: own[kept] for k, own in scores.items()}
 
-    def _try_out(self, n: int) -> None:
-        """With a seed of its own, so that whether a condition is refused does not vary."""
+    def _pilot_run(self, n: int) -> None:
+        """Refuse a condition that is too rare.
+
+        The seed is fixed, so that the verdict never varies.
+        """
         rng, cells, tried = np.random.default_rng(0), np.zeros(0, np.intp), 0
         while len(cells) < _TRIAL_KEPT and tried < _TRIAL_TRIES * _TRIAL_ROUNDS:
             cells, tried = np.append(cells, self._kept(_TRIAL_TRIES, rng)[0]), tried + _TRIAL_TRIES
@@ -130,7 +135,10 @@ def _reach_of_bins(levels: Entries, ends: Array, cuts: Array) -> Array:
 
 
 def _reach_of(rule: Formula, reach: Mapping[int, Array]) -> Array:
-    """Each of a formula's terms is monotone, in a product or a logarithm of positive numbers."""
+    """The least and greatest value of a formula in each cell, or infinite ends if unknown.
+
+    Each term is monotone in its input. For a product or a logarithm, that needs positive inputs.
+    """
     columns: Any = {k: Entries(reach[k], np.ones(1, bool)) for k in rule.inputs}
     with np.errstate(all="ignore"):
         terms = np.sort(rule.terms(columns), axis=1)
@@ -175,7 +183,9 @@ def _implied(
 
 
 def _through_lookup(rule: Lookup, tests: Sequence[Test], levels: Array) -> Test:
-    """The test of the parent: whether a level of it can give what passes `tests`."""
+    """A test of the lookup's input: whether each of its levels can give a value that passes
+    `tests`.
+    """
     is_set = rule.actions == SET
     outcomes = (
         [is_set] if LEAVE not in rule.actions else [np.ones_like(is_set), np.zeros_like(is_set)]

@@ -13,9 +13,9 @@ from hullcert.core import Array
 
 TOUCHING = 1e-9  # scores that are this near count as one
 FEW_CELLS = 20
-_LEAST_LOG = -700  # of a probability that doubles can tell from 0
+_LEAST_LOG = -700  # the log of about the least probability that a double holds
 _MOST_TRIES = 2**17  # at once
-_LEAST_RATE, _TRIAL = 1e-3, 2**18  # the share of tries that must be kept, from this many on
+_LEAST_RATE, _TRIAL = 1e-3, 2**18  # after _TRIAL tries, at least this share must have been kept
 
 
 class ImpossibleError(ValueError):
@@ -47,7 +47,9 @@ class Box:
         return type(self)(self.low[variables], self.high[variables])
 
     def on_leaders(self, leaders: Array, signs: Array, count: int) -> Self:
-        """The same for `count` scores, when variable k is ``signs[k]`` times ``leaders[k]``."""
+        """The box for `count` free scores, if variable k is ``signs[k]`` times score
+        ``leaders[k]``.
+        """
         low, high, is_pinned = (
             np.full(count, -np.inf),
             np.full(count, np.inf),
@@ -64,17 +66,18 @@ class Box:
 class Conditional(abc.ABC):
     """Points of a copula that meet a condition, as normal scores.
 
-    The condition's probability is ``exp(log_bound)`` times the share of tries that are kept. If
-    it gives the values of `n_pinned` scores, that is a density, over that of independent normals.
+    The condition's probability is ``exp(log_bound)`` times the acceptance rate. If the condition
+    pins `n_pinned` scores to single values, that product is a density instead, relative to the
+    density of independent normals.
     """
 
     log_bound: float = 0.0
     n_pinned: int = 0
-    crowding: float = 0.0  # the chance that two draws share a cell, where cells are too coarse
+    crowding: float = 0.0  # the chance that two draws share a cell, or 0 if that does no harm
 
     @abc.abstractmethod
     def attempt(self, tries: int, rng: np.random.Generator) -> Array:
-        """The points that are kept, which are independent."""
+        """Make this many proposals, and return the accepted ones, which are independent."""
 
     def checked(self) -> Self:
         if not self.log_bound > _LEAST_LOG:
@@ -104,9 +107,11 @@ class Conditional(abc.ABC):
 
 
 class Mixture(Conditional):
-    """Tries each part in proportion to its share times its bound.
+    """A mixture under a condition. Each part is proposed in proportion to its share times its
+    bound.
 
-    What is kept then has each part in proportion to its probability, which need not be known.
+    The accepted points then have each part in proportion to its conditional probability, which need
+    not be known.
     """
 
     def __init__(self, parts: Sequence[tuple[float, Callable[[], Conditional]]]) -> None:
@@ -118,7 +123,8 @@ class Mixture(Conditional):
                 continue
         if not possible:
             raise ImpossibleError
-        # A part that ties two pinned scores together has infinitely more density than the rest.
+        # A part in which two pinned scores are one has its density in fewer dimensions, so it
+        # outweighs the others infinitely.
         self.n_pinned = min(part.n_pinned for _, part in possible)
         shares, self._parts = zip(
             *(p for p in possible if p[1].n_pinned == self.n_pinned), strict=True

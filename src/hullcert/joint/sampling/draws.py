@@ -31,7 +31,7 @@ class Draws:
         return self._filled(self._blocks(n, rng), n, levels)
 
     def batches(self, n: int, rng: np.random.Generator, rows: int, levels: bool) -> Iterator[Array]:
-        """There is one even if n is 0."""
+        """The rows of `whole`, `rows` at a time. If n is 0 there is one empty batch."""
         blocks, spare = self._blocks(n, rng), np.zeros((0, 0))
 
         def next_points(count: int) -> Iterator[Array]:

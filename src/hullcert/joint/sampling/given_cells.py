@@ -10,7 +10,7 @@ from hullcert.core import Array
 from hullcert.joint.sampling.conditional import FEW_CELLS, Conditional, ImpossibleError
 from hullcert.joint.sampling.truncated import Truncated, as_normal
 
-_SLIVER = 1e-9  # of a bin and of a range: an overlap that is only the rounding of their ends
+_SLIVER = 1e-9  # an overlap below this share of both its bin and its range is only rounding
 
 
 class _Pieces:
@@ -45,10 +45,11 @@ class _Pieces:
 
 
 class GivenCells(Conditional):
-    """`ranges` has, for some variables, the low and high ends of the scores that they may take.
+    """A mixture of cells, given that each variable k in `ranges` has its score in one of them.
 
-    The bins of variable k have ``masses[k]``, and meet at the scores ``cuts[k]``. The points have
-    ``signs[k]`` times the score of variable ``leaders[k]``.
+    ``ranges[k]`` has the low ends and the high ends. The bins of variable k have ``masses[k]``, and
+    meet at the scores ``cuts[k]``. `followers` is (leaders, signs): coordinate k of a point is
+    ``signs[k]`` times the score of variable ``leaders[k]``. Only the cells marked in `used` count.
     """
 
     def __init__(
@@ -79,9 +80,11 @@ class GivenCells(Conditional):
         self.crowding = self.coarseness(float(kept @ kept), len(self._bearing))
 
     def coarseness(self, crowding: float, count: int) -> float:
-        """`crowding`, of `count` cells; or 0 if those are a fair picture however few they are.
+        """`crowding`, or 0 if these `count` cells represent the condition well, however few they
+        are.
 
-        They are if they are a good part of all the cells, or of all that the free variables allow.
+        They do if they are a good share of all the cells, or most of the combinations that the free
+        variables allow.
         """
         free = set(self._leaders.tolist()) - self._pieces.keys()
         possible = math.prod(int(np.count_nonzero(self._masses[k])) for k in free)

@@ -25,12 +25,12 @@ from hullcert.swaps.reordering import order_like
 from hullcert.swaps.rows import Coupling
 from hullcert.swaps.structure import Structure
 
-_CONSTANT = 1e-8  # the variance of a combination that a fit to the default tol has made constant
+_CONSTANT = 1e-8  # a linear combination with less variance counts as constant
 _MOST_RELATED_LEVELS = 1000  # in a block; each is two rows of an integer program
-_NEAR_ENOUGH = 0.02  # of one row's weight in a correlation
-_ROUGH = 2.0  # the same, after which coarse and fine variables are finished apart
+_NEAR_ENOUGH = 0.02  # the error at which to stop, in units of 1 / n
+_ROUGH = 2.0  # the error from which coarse and fine variables are finished separately
 _PATIENCE, _PROGRESS = 29, 0.9  # sweeps in which the error must fall to this share
-# Among more variables, all coarse, an undamped multiplier keeps some pair stirred up.
+# With more variables than this, all coarse, undamped multipliers keep some pair oscillating.
 _MANY_VARIABLES, _DAMPING = 12, Damping(0.93, 0.02)
 _LEAST_SWEEPS, _MOST_SWEEPS = 6, 2000  # whatever the work below allows
 _MOST_WORK = 1e9  # proposed swaps times variables, in one descent
@@ -44,10 +44,10 @@ def matched_points(
     levels_of: Callable[[Array], Array],
     rng: np.random.Generator,
 ) -> Array:
-    """Points of the unit cube in about the order of `start`, with the correlations ``target[0]``.
+    """Points of the unit cube, ranked roughly as `start` is, with the wanted correlations.
 
-    The ends of the pairs' ranges follow in `target`. `levels_of` gives the levels of these points
-    of the copula, and then of some more draws.
+    `target` has those correlations, and each pair's least and greatest. ``levels_of(start)`` gives
+    the levels of `start`, followed by those of some more draws.
     """
     n, marginals, structure = len(start), quantiles.marginals, Structure(*target, _CONSTANT)
     strata = stratified_points(marginals, measure, structure.target, structure.on_bound, n, rng)
@@ -83,7 +83,11 @@ def matched_points(
 def _related_blocks(
     marginals: Sequence[AnyMarginal], measure: str, structure: Structure
 ) -> Iterator[tuple[Array, list[Levels], Array]]:
-    """Discrete variables that relations join; and those whose strata a bound ties to another's."""
+    """Each block of discrete variables in a linear relation, with its levels.
+
+    The third item lists members whose counts must not change, as their correlation with a variable
+    outside the block is on its bound.
+    """
     sizes = np.array([len(m.values) if isinstance(m, Marginal) else np.inf for m in marginals])
     for block in structure.blocks(np.zeros(len(marginals), bool)):
         members = [m for k in block if isinstance(m := marginals[k], Marginal)]
@@ -115,7 +119,12 @@ class _Matching:
         self._blocks = blocks
 
     def run(self, variables: Array) -> None:
-        """A coarse variable's swap upsets its pairs with fine ones, which only those can mend."""
+        """Match the correlations of these variables.
+
+        A variable is coarse if its scores lie on a lattice, and otherwise fine. A swap in a coarse
+        variable disturbs its correlations with fine ones, which swaps in those can repair. So the
+        coarse ones are finished first.
+        """
         coarse = np.array([self._columns[k].step > 0 for k in variables])
         structure = self._structure(variables)
         linked = structure.on_bound[np.ix_(coarse, ~coarse)].any() or structure.relations
@@ -133,7 +142,7 @@ class _Matching:
         return Structure(aim, low, high, _CONSTANT)
 
     def _descend(self, variables: Array, goal: float, movable: Array | None = None) -> float:
-        """Swap until the error is `goal` rows, or stalls. Returns the error, in rows."""
+        """Swap until the error is `goal` or stalls, and return it. Errors are in units of 1 / n."""
         swaps, structure = self._load(variables)
         n = swaps.size
         if movable is not None:
@@ -155,7 +164,9 @@ class _Matching:
         return rule.least
 
     def _load(self, variables: Array) -> tuple[Swaps, Structure]:
-        """Aimed at the nearest correlations that the pairs can have."""
+        """The swap search over these variables, aimed at the nearest correlations that n rows
+        allow.
+        """
         columns, structure = [self._columns[k] for k in variables], self._structure(variables)
         bins = np.empty((len(columns), self._order.shape[1]), np.intc)
         for row, ranked, column in zip(bins, self._order[variables], columns, strict=True):
@@ -174,7 +185,7 @@ class _Matching:
         return Swaps(coupling, aim, structure.metric(), links, self._rng), structure
 
     def _lock(self, swaps: Swaps, variables: Array) -> Array:
-        """The normal of the relations that the blocks' rows have, which no swap may then break."""
+        """Minus the projection onto the blocks' linear relations, which no swap may then break."""
         blocks, lock = self._blocks[variables], np.zeros((swaps.d, swaps.d))
         for number in np.unique(blocks[blocks >= 0]):
             z = swaps.z[:, (inside := blocks == number)]

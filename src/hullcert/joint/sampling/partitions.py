@@ -15,7 +15,7 @@ Partition = Callable[[int, int, np.random.Generator], "pd.DataFrame"]
 
 
 def lazy_frame(partition: Partition, n: int, rows: int, rng: np.random.Generator) -> "dd.DataFrame":
-    """``partition(first, count, rng)`` makes each, with a stream that its number alone fixes."""
+    """``partition(first, count, rng)`` makes each partition, seeded by `rng` and its number."""
     try:
         import dask
         import dask.dataframe as dd

@@ -19,7 +19,7 @@ from hullcert.marginals.discrete import level_scores, survives_rounding
 
 THREADED_VARIABLES = 40  # with more, BLAS makes better use of a second core
 _WORTH_A_THREAD = 2**20  # entries
-_BLOCKS_AT_ONCE = 8  # handed to that thread, so that the handing costs little
+_BLOCKS_AT_ONCE = 8  # blocks handed to the second thread together, to spread the overhead
 
 
 class Quantiles:
@@ -61,7 +61,7 @@ class Quantiles:
 
     @functools.cached_property
     def keeps_values(self) -> bool:
-        """False if a variable's large integers would blur as doubles, which another needs."""
+        """Whether one array can hold all the values. Doubles would round large integers."""
         wholes = [
             m.values
             for m in self.marginals
@@ -100,7 +100,11 @@ class Quantiles:
 
 
 def _by_powers(halves: Sequence[Half]) -> Array:
-    """The pieces as the kernel has them. Forward differences change the basis, with no BLAS."""
+    """A row for each piece, as the kernel reads it.
+
+    It has the coefficients of the powers, which are forward differences of the Bézier control
+    points; then the piece's outer edge, the inverse of its width, and its last value.
+    """
     controls = differences = np.vstack([half.controls for half in halves])
     columns = []
     for power in range(DEGREE + 1):

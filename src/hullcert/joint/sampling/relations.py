@@ -22,9 +22,10 @@ _WHOLE = 1e-7  # a count this near an integer is one
 def whole_cells(
     variables: Sequence[Levels], pool: Array, n: int, fixed: Mapping[int, Array]
 ) -> Array | None:
-    """n rows of levels that all occur in `pool`, and mostly are its first n. None if none fit.
+    """n stratified rows, each of which occurs in `pool`, or None if there are none.
 
-    Each column is stratified, those in `fixed` with just these counts of their levels.
+    As few as possible of the first n rows of `pool` are changed. Column k has exactly the counts
+    ``fixed[k]``, where that is given.
     """
     cells, kinds = np.unique(pool, axis=0, return_inverse=True)
     if (m := len(cells)) > _MOST_CELLS:
@@ -41,9 +42,10 @@ def whole_cells(
 
 
 def _nearest_counts(drawn: Array, counted: Any, low: Array, high: Array) -> Array | None:
-    """The unknowns are the rows that each cell gains, and those that it loses.
+    """Counts near `drawn` with ``low <= counted @ counts <= high``, or None.
 
-    Whole numbers are sought only next to the best fractions, which is many times quicker.
+    The unknowns are the rows that each cell gains and loses. The linear program is solved first,
+    and integers are sought only next to its solution, which is far quicker than a full search.
     """
     from scipy.optimize import Bounds, LinearConstraint, milp
 

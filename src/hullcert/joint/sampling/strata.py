@@ -102,7 +102,8 @@ def _best_offsets(
         ends = np.ceil(n * marginal.probabilities.cumsum() - own[:, None]).astype(np.intp)
         counts = np.diff(ends, prepend=0)
         tallies.append([Tally.of(marginal.values[c > 0], c[c > 0], measure) for c in counts])
-    costs = np.zeros((d, d, _CANDIDATES, _CANDIDATES))  # a high power stands for the largest miss
+    # A sum of eighth powers is a smooth stand-in for the largest miss.
+    costs = np.zeros((d, d, _CANDIDATES, _CANDIDATES))
     for k, l in itertools.combinations(range(d), 2):
         costs[k, l] = (n * (on_lattice(aim[k, l], tallies[k], tallies[l]) - aim[k, l])) ** 8
         costs[l, k] = costs[k, l].T

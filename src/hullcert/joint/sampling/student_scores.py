@@ -18,7 +18,7 @@ _FAR = 40  # log(1 + t² / df), from where the tail is a power of t, to rounding
 
 
 class StudentScores:
-    """For t with `df` degrees of freedom."""
+    """The table for t with `df` degrees of freedom."""
 
     def __init__(self, df: float) -> None:
         self._df = df
@@ -44,7 +44,10 @@ class StudentScores:
         return np.asarray(np.copysign(np.sqrt(self._df) * np.sqrt(ratios), scores))
 
     def _exact(self, w: Array) -> Array:
-        """Each of P(|T| > t) and P(|T| < t) comes from the argument that has its digits."""
+        """The scores at these w, by the incomplete beta function.
+
+        Both P(|T| > t) and P(|T| < t) are computed, each in the form that avoids cancellation.
+        """
         half, spread = self._df / 2, w / self._df
         x, y, is_near = np.exp(-spread), -np.expm1(-spread), spread < 1
         outside = np.where(is_near, special.betaincc(0.5, half, y), special.betainc(half, 0.5, x))
@@ -62,7 +65,7 @@ def draw_log_gamma(shape: float, n: int, rng: np.random.Generator) -> Array:
 
 
 def log_gamma_quantile(shape: float, probabilities: Array) -> Array:
-    """The same at these probabilities. Near 0 the distribution function is a power."""
+    """The logarithms of a gamma law's quantiles. Near 0 its distribution function is a power."""
     small = (np.log(probabilities) + special.gammaln(shape + 1)) / shape
     values = np.maximum(special.gammaincinv(shape, probabilities), 1e-300)
     return np.where(small < -_FAR, small, np.log(values))

@@ -21,7 +21,7 @@ from hullcert.joint.sampling.truncated import Truncated
 
 _MOST_STEPS, _MOST_HALVINGS = 60, 30
 _SOLVED, _NEARLY_SOLVED = 1e-10, 1e-6  # gradients, relative to the tilt
-_FLAT = 1e-10  # a width
+_FLAT = 1e-10  # the density is taken as constant across a narrower range
 
 
 class _UnsolvedError(Exception):
@@ -36,7 +36,7 @@ class _Tangent:
     value: float
     gradient: Array
     variances: Array
-    slope: float  # as the box grows about the origin, by the logarithm of its size
+    slope: float  # the derivative of `value` by log(size), as the box is scaled about the origin
 
     @property
     def residual(self) -> float:
@@ -175,7 +175,7 @@ class NormalInBox(Conditional):
 
 
 class StudentInBox(NormalInBox):
-    """The same for t, which is the normals over a size s = sqrt(W / df).
+    """A t vector in a box. It is the normals divided by a size s = sqrt(W / df).
 
     Given the pinned values, s has the density s^(shape - 1) exp(-curvature s² / 2). The log ratio
     is concave in x and s together, so one tangent plane leaves a gamma law to propose s from.
@@ -207,11 +207,11 @@ class StudentInBox(NormalInBox):
         return values[0], values[1]
 
     def _rate(self, at: _Tangent, size: float) -> float:
-        """That of the gamma law from the tangent at `size`, times `size`."""
+        """`size` times the rate of the gamma proposal that the tangent at `size` gives."""
         return self._curvature * size**2 - at.slope
 
     def _bound(self, tangent: Callable[[float], _Tangent]) -> tuple[_Tangent, float]:
-        """The best size to touch at is the mean of the gamma law that it gives."""
+        """The bound is least when the tangent touches at the mean of its own gamma proposal."""
         from scipy import optimize
 
         self._shape, self._curvature = self._df + self.n_pinned, self._df + self._distance
@@ -232,7 +232,7 @@ class StudentInBox(NormalInBox):
         best = optimize.brentq(excess, near, near + step, xtol=precision)
         self._size = math.exp(best)
         at = tangent(self._size)
-        return at, at.value  # rough, but no t copula is part of a mixture
+        return at, at.value  # not the full bound, which only a mixture needs, and t is never in one
 
 
 def _ordered_factor(latent: Array, box: Box) -> tuple[Array, Array]:

@@ -11,9 +11,10 @@ NARROW = 1e-5  # a width times the slope of the log density, below which the mid
 
 
 class Truncated:
-    """One for each interval from `low` to `high`. Each is mirrored into the lower tail.
+    """A truncated normal for each interval from `low` to `high`.
 
-    `width` is for intervals so narrow that their ends have lost it.
+    Each is mirrored into the lower tail, where probabilities keep their digits. Give `width` if
+    ``high - low`` would lose it to cancellation.
     """
 
     def __init__(self, low: Array, high: Array, width: Array | None = None) -> None:

@@ -13,14 +13,14 @@ import numpy as np
 from hullcert._kernels.whole_people import move_people
 from hullcert.core import Array, require_memory
 
-_MOVABLE = 3  # people of one cell; the others stay, so that a large population costs no more
-_LEAST_WEIGHT = 1e-11  # of a cell that takes a person
+_MOVABLE = 3  # the most people that may leave one cell, so that the cost does not grow with n
+_LEAST_WEIGHT = 1e-11  # a lighter cell receives nobody
 _ROUNDING = 1e-4  # in an expected count
 _WORK, _LEAST_SWEEPS, _MOST_SWEEPS = 2e9, 10, 4000  # over all sweeps
 _PATIENCE = 40  # sweeps without a gain, once every count is its target rounded up or down
 _OFFERS = 48  # kinds that any person may become in a sweep, however unlike
-_FADING = 0.98  # of the weight that a cell has gained
-_BARRIER = 1e9  # the weight of an empty cell
+_FADING = 0.98  # the factor by which a cell's added weight decays
+_BARRIER = 1e9  # the weight of a table's empty cell, which keeps people out of it
 
 
 def whole_people(
@@ -33,7 +33,8 @@ def whole_people(
 ) -> Array:
     """n of the `cells`, in random order. Each of `tables` lists some of their columns.
 
-    Unless the cells are `listed` in full, a person may also become one that no table has empty.
+    Unless the cells are `listed` in full, a person may also move to any new combination that lies
+    in no empty cell of a table.
     """
     variables = sorted({k for own in tables for k in own})
     own = np.ascontiguousarray(cells[:, variables], np.int32)
@@ -51,8 +52,8 @@ def whole_people(
     excess = layout.sums(kinds, counts - n * shares)
     people = np.repeat(kinds, movable, axis=0)[rng.permutation(movable.sum())]
     if not listed:
-        stiffness = np.where(layout.sums(kinds, shares) > 0, 1, _BARRIER)
-        people = _nearest(layout, people, excess, stiffness, kinds[:0], factors, rng)
+        base_weights = np.where(layout.sums(kinds, shares) > 0, 1, _BARRIER)
+        people = _nearest(layout, people, excess, base_weights, kinds[:0], factors, rng)
         return rng.permutation(
             np.vstack([people, np.repeat(kinds, counts - movable, axis=0)])
         ).astype(np.int64)
@@ -91,7 +92,7 @@ class _Layout:
         self.row_work = int(self.sizes[variables].sum())
 
     def cells(self, rows: Array) -> Array:
-        """Each row's, by table. Doubles are exact here, and far quicker."""
+        """Each row's cell in each table. The product is exact in doubles, and quicker there."""
         return np.asarray((rows @ self._strides.astype(float)).astype(np.int64) + self.starts)
 
     def sums(self, rows: Array, weights: Array) -> Array:
@@ -106,16 +107,16 @@ def _nearest(
     layout: _Layout,
     people: Array,
     excess: Array,
-    stiffness: Array,
+    base_weights: Array,
     kinds: Array,
     factors: Array,
     rng: np.random.Generator,
 ) -> Array:
-    """The people at the point of the search where the largest `excess` was least.
+    """Move people, and return the arrangement whose largest `excess` was least.
 
-    They stay among the `kinds`, if there are any. `stiffness` has each cell's least weight.
+    They stay among the `kinds`, if there are any. `factors` hash a row to its key.
     """
-    keys, weights = np.sort(kinds.astype(np.uint64) @ factors), stiffness
+    keys, weights = np.sort(kinds.astype(np.uint64) @ factors), base_weights
     n_tables = len(layout.starts)
     n_offers, n_looked = min(_OFFERS, len(kinds)), min(len(kinds), len(people) + 16 * _OFFERS)
     work = (len(people) + n_looked) * (layout.row_work + n_offers * n_tables)
@@ -138,7 +139,7 @@ def _nearest(
         if (badness := _badness(excess)) < record:
             best, record, since = people.copy(), badness, 0
         if (weights * excess**2).sum() > 0.9 * before:
-            weights = stiffness + _FADING * (weights - stiffness)
+            weights = base_weights + _FADING * (weights - base_weights)
             weights += np.abs(excess) >= max(record[0] - 1, min(record[0], 1)) - _ROUNDING
     return best
 

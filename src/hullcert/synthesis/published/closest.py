@@ -1,8 +1,8 @@
-"""The weights whose largest error is least, by Mehrotra's interior-point method.
+"""The row weights whose largest error in a cell is least, by Mehrotra's interior-point method.
 
-It minimises t over weights p and misses r, with A'p - r = target and -t <= r <= t. A slight
-square of r is added, so that a cell which need not miss does not. The multipliers of the equations
-are prices, which prove how small t can be.
+It minimises t over weights p >= 0 and residuals r, with A'p - r = target and -t <= r <= t. A small
+multiple of r² is added, so that a cell is off only where that helps to lower t. The multipliers of
+the equations are the cells' prices, from which `conflicts` proves a lower bound on t.
 """
 
 from typing import NamedTuple
@@ -12,12 +12,13 @@ import numpy as np
 from hullcert.core import Array, Budget, StallRule
 from hullcert.synthesis.incidence import Incidence
 
-_SQUARE = 3e-3  # the most that it adds, as a share of t
-_OF_ZEROS = 30  # its weight in a cell that should be empty
+_PENALTY = 3e-3  # the most that the r² term adds, as a share of t
+_EMPTY_CELL_PENALTY = 30  # the extra weight of r² in a cell that should be empty
 _TO_BOUNDARY = 0.995
 _LEAST_GAP, _LEAST_ERROR = 1e-13, 1e-13
 _DAMPING = 1e-14
-_FINE, _ROUGH = 1e-9, 1e-3  # the accuracy of a step, with a factorization in reserve and without
+# Relative accuracy of a Newton step, with and without a factorization to fall back on.
+_FINE, _ROUGH = 1e-9, 1e-3
 
 
 class Closest(NamedTuple):
@@ -26,7 +27,7 @@ class Closest(NamedTuple):
 
 
 def closest(matrix: Incidence, target: Array, start: Array, aim: float, budget: Budget) -> Closest:
-    """It ends early at an error of `aim`. `target` has each cell's share, or NaN, and then 1."""
+    """Stops early once the error is `aim`. `target` is laid out as `Problem.target` is."""
     best = start / start.sum()
     path = _Path(matrix, target, (best + 1 / len(best)) / 2)
     least, prices = path.error(best), np.zeros(len(target))
@@ -37,7 +38,7 @@ def closest(matrix: Incidence, target: Array, start: Array, aim: float, budget: 
         if not np.isfinite(path.gap):
             break
         weights = path.weights / path.weights.sum()
-        # A later point is also nearer in the cells that need not miss.
+        # On a tie take the later point, which has the smaller r² term.
         if (error := path.error(weights)) < least * (1 + 1e-7):
             best, least = weights, error
         prices[path.cells] = path.prices
@@ -48,7 +49,7 @@ def closest(matrix: Incidence, target: Array, start: Array, aim: float, budget: 
 
 
 class _Path:
-    """`_primal` has p, t - r and t + r end to end, and `_dual` has their multipliers."""
+    """The iterate. `_primal` is p, t - r and t + r end to end, and `_dual` their multipliers."""
 
     def __init__(self, matrix: Incidence, target: Array, weights: Array) -> None:
         reached = matrix.sums(weights)
@@ -61,8 +62,8 @@ class _Path:
         self._dual = t / max(2 * m, 1) / self._primal
         self._cuts = [len(weights), len(weights) + m]
         self.prices = np.append(np.zeros(m), -np.median(self._dual[: len(weights)]))
-        squares = np.where(self._target[:-1] > 0, 1, _OF_ZEROS)
-        self._squares = _SQUARE * squares / max(squares.sum(), 1)
+        squares = np.where(self._target[:-1] > 0, 1, _EMPTY_CELL_PENALTY)
+        self._squares = _PENALTY * squares / max(squares.sum(), 1)
 
     @property
     def weights(self) -> Array:
@@ -91,7 +92,7 @@ class _Path:
         unpriced = -self._worth(self.prices) - s
 
         def direction(products: Array) -> tuple[Array, Array, Array]:
-            """That of Newton's method, in which primal * dual changes by `products`."""
+            """The Newton direction that changes primal * dual by `products`."""
             of_p, of_upper, of_lower = self._parts(products / self._primal + self._dual)
             pull = of_lower - of_upper - square * misses - self.prices[:-1]
             moved = p / s * (of_p - s - unpriced)
@@ -105,12 +106,17 @@ class _Path:
 
         products = self._primal * self._dual
         primal, dual, _ = direction(-products)
-        ahead, dual_ahead = _reach(self._primal, primal), _reach(self._dual, dual)
+        ahead, dual_ahead = (
+            _step_to_boundary(self._primal, primal),
+            _step_to_boundary(self._dual, dual),
+        )
         gap = np.sum((self._primal + ahead * primal) * (self._dual + dual_ahead * dual))
         centre = (gap / self.gap) ** 2 * products.mean()
         primal, dual, prices = direction(centre - products - primal * dual)
-        self._primal = self._primal + _TO_BOUNDARY * _reach(self._primal, primal) * primal
-        length = _TO_BOUNDARY * _reach(self._dual, dual)
+        self._primal = (
+            self._primal + _TO_BOUNDARY * _step_to_boundary(self._primal, primal) * primal
+        )
+        length = _TO_BOUNDARY * _step_to_boundary(self._dual, dual)
         self._dual, self.prices = self._dual + length * dual, self.prices + length * prices
 
     def _parts(self, values: Array) -> list[Array]:
@@ -125,6 +131,6 @@ class _Path:
         return self._matrix.worth(spread)
 
 
-def _reach(values: Array, change: Array) -> float:
+def _step_to_boundary(values: Array, change: Array) -> float:
     """The longest step, up to 1, that leaves them all positive."""
     return float(1 / max(1, (-change / values).max()))

@@ -1,6 +1,7 @@
 """Proofs that the tables cannot be met, each with as few tables and cells as can be found.
 
-A proof is a price for each cell, at which the tables are worth more than any one row can be.
+A proof is a Farkas certificate: a price for each cell. A row is worth the sum of the prices of its
+cells. If the tables' shares imply an average worth above that of every row, no population has them.
 """
 
 import itertools
@@ -16,17 +17,17 @@ from hullcert.synthesis.published.problem import Problem
 from hullcert.synthesis.published.rows import listed_rows
 from hullcert.synthesis.weighting import distinct_rows
 
-_MOST_JOINED = 2**23  # entries of an array in the search for the dearest row
+_MOST_JOINED = 2**23  # entries of the largest array that variable elimination may form
 _MOST_ROWS, _MOST_CELLS, _MOST_TABLES = 5000, 600, 30  # of a linear program
-_FINEST = 2**40  # the largest price
-_MOST_AXES = 4  # of a table whose every margin is looked at
+_LARGEST_PRICE = 2**40  # when prices are scaled and rounded to integers
+_MOST_AXES = 4  # the most variables in a margin on which all tables are compared
 
 
 class Conflict(NamedTuple):
-    """Whole `prices`, at which no row is worth over `most`. No error can be below `bound`.
+    """Integer `prices` at which no row is worth more than `most`, so that the error is >= `bound`.
 
-    With `of_prior`, that is true of the prior's rows. `margin` has the variables on whose shares
-    two tables disagree, if that is the fault.
+    With `of_prior`, this holds only for the prior's rows. If the conflict is that two tables
+    disagree on a margin, `margin` has its variables.
     """
 
     prices: Array
@@ -37,10 +38,10 @@ class Conflict(NamedTuple):
 
 
 def margin_conflict(problem: Problem, tol: float) -> Conflict | None:
-    """The worst case in which one table gives some labels a greater share than another can."""
+    """The largest disagreement between two tables on a margin that they share, if above `tol`."""
     best, found = tol, None
     for shared, members in _shared_margins(problem).items():
-        lines = [_lines(problem, t, shared, problem.shares[t]) for t in members]
+        lines = [_by_margin(problem, t, shared, problem.shares[t]) for t in members]
         least = np.array([np.nansum(own, axis=1) for own in lines])
         most = np.array([own.sum(axis=1) for own in lines])
         filled, width = (
@@ -58,9 +59,9 @@ def margin_conflict(problem: Problem, tol: float) -> Conflict | None:
         return None
     (shared, line, first, second), prices = found, np.zeros(len(problem.target) - 1, np.int64)
     places = problem.by_table(np.arange(len(prices)))
-    raised = _lines(problem, first, shared, places[first])[line]
+    raised = _by_margin(problem, first, shared, places[first])[line]
     prices[raised[problem.target[raised] > 0]] = 1
-    prices[_lines(problem, second, shared, places[second])[line]] = -1
+    prices[_by_margin(problem, second, shared, places[second])[line]] = -1
     conflict = _proved(problem, prices, 0, tol)
     return conflict and conflict._replace(margin=shared)
 
@@ -76,7 +77,10 @@ def unreached_cell(problem: Problem, prior: Array, tol: float) -> Conflict | Non
 def small_conflict(
     problem: Problem, hint: Array, prior: Array | None, tol: float, budget: Budget
 ) -> Conflict | None:
-    """Among the tables whose cells `hint` stresses. Each that the proof can spare is left out."""
+    """A conflict among the few tables in whose cells `hint` is largest.
+
+    Each table is then dropped in turn, and stays out if the others still conflict.
+    """
     chosen: list[int] = []
     for t in np.argsort(-problem.tables.total(np.abs(hint)), kind="stable")[:200].tolist():
         part = problem.only([*chosen, t])
@@ -94,21 +98,21 @@ def small_conflict(
 def priced_conflict(
     problem: Problem, prices: Array, prior: Array | None, tol: float
 ) -> Conflict | None:
-    """The plainest rounding of `prices` that is a proof, and not a far weaker one."""
+    """The coarsest rounding of `prices` that proves at least 90% of the finest one's bound."""
     if not (top := np.abs(prices).max()) > 0:
         return None
     found = []
-    for scale in (1, 2, 3, 4, 6, 12, 100, 10**4, _FINEST):
+    for scale in (1, 2, 3, 4, 6, 12, 100, 10**4, _LARGEST_PRICE):
         whole = np.rint(prices / top * scale).astype(np.int64)
         whole //= np.gcd.reduce(whole)
-        most = _dearest(problem, whole, prior)
+        most = _greatest_worth(problem, whole, prior)
         if most is not None and (conflict := _proved(problem, whole, most, tol)):
             found.append(conflict._replace(of_prior=prior is not None))
     return next((own for own in found if own.bound > 0.9 * found[-1].bound), None)
 
 
 def _proved(problem: Problem, prices: Array, most: int, tol: float) -> Conflict | None:
-    """The bound is lowered by more than rounding can have raised it."""
+    """The conflict, if its bound is above `tol` after an allowance for rounding."""
     used = np.flatnonzero(prices)
     worth = math.fsum([*(prices[used] * problem.target[used]), -most])
     bound = worth / float(np.abs(prices).sum(dtype=float)) * (1 - 1e-12) - 1e-15
@@ -118,7 +122,7 @@ def _proved(problem: Problem, prices: Array, most: int, tol: float) -> Conflict 
 def _by_program(
     problem: Problem, tables: list[int], prior: Array | None, tol: float, budget: Budget
 ) -> Conflict | None:
-    """The best prices for these tables alone. The simplex method leaves most of them at 0."""
+    """The best prices for these tables alone, by the simplex method, which leaves most at 0."""
     from scipy.optimize import linprog
 
     if not tables or budget.poll():
@@ -149,8 +153,11 @@ def _by_program(
     return priced_conflict(problem, prices, prior, tol)
 
 
-def _dearest(problem: Problem, prices: Array, prior: Array | None) -> int | None:
-    """The most that a row is worth, by eliminating variables. None if they are too entangled."""
+def _greatest_worth(problem: Problem, prices: Array, prior: Array | None) -> int | None:
+    """The most that a row is worth, by variable elimination.
+
+    None if that needs too large an array.
+    """
     terms = [
         own for own in zip(problem.axes, problem.by_table(prices), strict=True) if own[1].any()
     ]
@@ -174,7 +181,7 @@ def _dearest(problem: Problem, prices: Array, prior: Array | None) -> int | None
 
 
 def _shared_margins(problem: Problem) -> dict[tuple[int, ...], list[int]]:
-    """Sets of variables, small ones first, and the tables that have each."""
+    """Each set of variables that several tables have, smallest first, and those tables."""
     large = [set(axes) for axes in problem.axes if len(axes) > _MOST_AXES]
 
     def margins(axes: list[int]) -> Iterator[tuple[int, ...]]:
@@ -189,7 +196,7 @@ def _shared_margins(problem: Problem) -> dict[tuple[int, ...], list[int]]:
     return {own: members[own] for own in sorted(members, key=len) if len(members[own]) > 1}
 
 
-def _lines(problem: Problem, table: int, shared: tuple[int, ...], values: Array) -> Array:
-    """A table's `values`, with a line for each combination of the `shared` variables."""
+def _by_margin(problem: Problem, table: int, shared: tuple[int, ...], values: Array) -> Array:
+    """A table's `values` as a matrix, with a row for each combination of the `shared` variables."""
     moved = np.moveaxis(values, [problem.axes[table].index(k) for k in shared], range(len(shared)))
     return moved.reshape(math.prod(moved.shape[: len(shared)]), -1)

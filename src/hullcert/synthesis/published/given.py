@@ -43,7 +43,7 @@ class Axis(NamedTuple):
 
     @classmethod
     def of_items(cls, key: Hashable, items: Sequence[Any]) -> Self:
-        """With the type that these Python objects suggest."""
+        """An axis of these Python objects, whose type is inferred from them."""
         known = [item for item in items if item is not None]
         kinds, present = set(map(type, known)), np.array([item is not None for item in items])
         is_plain = kinds <= {int, float} or kinds in ({bool}, {np.datetime64}, {np.timedelta64})
@@ -51,7 +51,7 @@ class Axis(NamedTuple):
         return cls.of(key, dataclasses.replace(read_column(held, str(key)), present=present))
 
     def at(self, rows: Array) -> "Axis":
-        """With these rows, and only their labels."""
+        """The axis restricted to these rows, without the labels that they do not use."""
         used, codes = np.unique(self.codes[rows], return_inverse=True)
         if len(used) == len(self.labels):
             return self._replace(codes=codes)
@@ -135,7 +135,7 @@ def _has_names(index: Any) -> bool:
 
 
 def _has_counts(keys: Sequence[Hashable]) -> bool:
-    """One letter may as well be a label, as in a crosstab of y and n."""
+    """Whether a column is named like counts. A single letter is no evidence: n may mean no."""
     return any(len(name) > 1 and names_amount(name) for name in map(str, keys))
 
 
@@ -162,7 +162,7 @@ def _axes_of(index: Any, rows: Array) -> list[Axis]:
 
 
 def from_long(table: Columns, name: str, notes: list[str]) -> Given:
-    """It has a column for each variable, and one whose name says that it holds the counts."""
+    """From long form: a column for each variable, and one that is named like counts."""
     keys, columns = list(table.keys or ()), table.columns
     names, axes = list(map(str, keys)), list(map(Axis.of, keys, columns))
     codes = [own.codes.tolist() for own in axes]
@@ -182,7 +182,7 @@ def from_long(table: Columns, name: str, notes: list[str]) -> Given:
 
 
 def amounts(column: Column, name: str) -> Array:
-    """As doubles, with NaN for a gap."""
+    """A column of counts, shares or weights as doubles, with NaN for a missing entry."""
     entries, values = column.entries, np.full(len(column.present), np.nan)
     if column.labels is not None:
         entries = np.array(column.labels, object)[entries]

@@ -14,7 +14,10 @@ _SHOWN = 5
 
 
 def respelled(axes: Sequence[Axis], notes: list[str]) -> list[list[Any]]:
-    """Each one's labels. Text that spells another's number, flag or date is replaced by that."""
+    """Each axis's labels.
+
+    Text such as "1" becomes the number, flag or date that another axis has.
+    """
     others = {x for own in axes for x in own.labels if not (x is None or isinstance(x, str))}
     spellings = {text: label for label in others for text in _spellings(label)}
 
@@ -41,7 +44,10 @@ def respelled(axes: Sequence[Axis], notes: list[str]) -> list[list[Any]]:
 
 
 def common_axis(axes: Sequence[Axis], labels: Sequence[list[Any]]) -> Axis:
-    """One with all the `labels` of these, and the most telling of their types."""
+    """An axis with all the `labels` of `axes`.
+
+    It keeps a categorical type if one holds them all.
+    """
     every = list(dict.fromkeys(label for own in labels for label in own))
     ranked = sorted(
         zip(axes, labels, strict=True),
@@ -65,7 +71,7 @@ def common_axis(axes: Sequence[Axis], labels: Sequence[list[Any]]) -> Axis:
 
 
 def lack_note(key: Hashable, holder: str, own: Sequence[Any], lacked: Sequence[Any]) -> str:
-    """That `holder`, whose labels are `own`, lacks some."""
+    """The note that `holder`, whose labels are `own`, lacks the labels `lacked`."""
     plain = {"".join(str(label).lower().split()): label for label in own}
     near = [plain[text] for x in lacked if (text := "".join(str(x).lower().split())) in plain]
     hint = f" (it has {label_name(near[0])})" if near else ""
@@ -79,7 +85,10 @@ def listed_labels(labels: Sequence[Any]) -> str:
 
 
 def named_by_labels(tables: list[Given], known: list[Axis], notes: list[str]) -> list[Given]:
-    """A crosstab in a file seldom names the variable across its top. Its labels may show which."""
+    """Name each unnamed axis after the variable whose labels it shares most.
+
+    A crosstab in a file seldom names the variable across its top.
+    """
     known = known + [own for table in tables for own in table.axes if own.key is not None]
     found = []
     for table in tables:

@@ -13,7 +13,7 @@ from hullcert.synthesis.published.problem import Problem
 from hullcert.synthesis.published.rows import listed_rows
 
 _TABLES_SHOWN, _CELLS_SHOWN = 6, 4
-_MOST_LOOKED_AT = 2**16  # combinations, for one that the prior lacks
+_MOST_LOOKED_AT = 2**16  # combinations that are searched for one that the prior lacks
 
 
 def priced_cells(problem: Problem, conflict: Conflict) -> list[tuple[int, tuple[Any, ...]]]:
@@ -33,12 +33,12 @@ def outcome(
     conflict: Conflict | None,
     budget: Budget,
 ) -> tuple[Status, str]:
-    """`found` describes the distribution."""
+    """The status and the message. `found` is a phrase that describes the distribution."""
     bound = at_most(error, 2 if error <= tol else 3)
     if error <= tol:
         tables = counted(len(problem.axes), "table")
         return Status.SOLVED, f"Found {found} that meets {tables} within {bound}."
-    # The search stops a little inside tol, so the one that it names leaves that room.
+    # The search aims a little below tol, so the suggested tol is a little above the error.
     closest = f"is off by up to {bound}; tol={at_most(error * 1.002, 2)} would accept that."
     if conflict:
         return Status.INFEASIBLE, (
@@ -80,7 +80,8 @@ def _fault(problem: Problem, conflict: Conflict) -> str:
     tables = [_name(problem, t) for t in dict.fromkeys(t for t, _ in cells)]
     more = [f"{len(tables) - _TABLES_SHOWN:,} more"] * (len(tables) > _TABLES_SHOWN)
     subject = "weighting of the prior's rows" if conflict.of_prior else "population"
-    start = f"No {subject} has {_joined(tables[:_TABLES_SHOWN] + more)}."
+    together = " together" * (len(tables) > 1)
+    start = f"No {subject} can match {_joined(tables[:_TABLES_SHOWN] + more)}{together}."
     if len(cells) > 3 * _CELLS_SHOWN or np.abs(prices).max() > 100:
         dearest = np.argsort(-np.abs(prices), kind="stable")[:_CELLS_SHOWN]
         return (
@@ -91,11 +92,11 @@ def _fault(problem: Problem, conflict: Conflict) -> str:
     sign, limit = (1, "at most") if added else (-1, "at least")
     terms = f"{added} - {taken.replace(') + ', ') - ')}" if added and taken else added or taken
     worth, most = _told_apart(sign * (prices @ shares), sign * conflict.most)
-    return f"{start} In any, {terms} is {limit} {most}, but they make it {worth}."
+    return f"{start} In every {subject}, {terms} is {limit} {most}, but the tables give {worth}."
 
 
 def _remedy(problem: Problem, conflict: Conflict) -> str:
-    """Where the prior is at fault. A row that is worth more than its own do is one it lacks."""
+    """Advice for when the prior is at fault. A row worth more than `most` is one that it lacks."""
     if not conflict.of_prior:
         return ""
     tables = np.flatnonzero(problem.tables.total(conflict.prices != 0)).tolist()
@@ -132,6 +133,6 @@ def _joined(words: Iterable[str]) -> str:
 
 
 def _told_apart(first: float, second: float) -> tuple[str, str]:
-    """In the fewest digits, from three, that differ."""
+    """Both numbers, in the fewest digits that show a difference, and at least three."""
     pairs = ((f"{first:.{digits}g}", f"{second:.{digits}g}") for digits in range(3, 18))
     return next(pair for pair in pairs if pair[0] != pair[1])

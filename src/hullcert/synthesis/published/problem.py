@@ -14,10 +14,12 @@ from hullcert.synthesis.tables import Tables
 
 @dataclasses.dataclass(frozen=True)
 class Problem:
-    """Table t is called ``names[t]``. It has ``shares[t]``, with NaN where one is unknown.
+    """Table t is called ``names[t]``, and has the variables ``axes[t]`` and the array
+    ``shares[t]``.
 
-    Its `axes` are variables, which have these `keys` and `labels`. Rows of labels' numbers come
-    as `bins`, by variable.
+    An unknown share is NaN. Variable k is called ``keys[k]``, and has ``labels[k]``. Throughout the
+    search, a row is a label for each variable, and ``bins[k, i]`` is the index of row i's label of
+    variable k.
     """
 
     keys: tuple[Hashable, ...]
@@ -40,16 +42,16 @@ class Problem:
 
     @functools.cached_property
     def target(self) -> Array:
-        """Every cell's share, and then their total in any one table."""
+        """Every cell's share, table after table, and then a 1 for the total weight."""
         return np.concatenate([*(own.ravel() for own in self.shares), [1]])
 
     def by_table(self, values: Array) -> list[Array]:
-        """`values` has one for each cell."""
+        """Split a vector with an entry for each cell into arrays of the tables' shapes."""
         parts = np.split(values[: self.tables.starts[-1]], self.tables.starts[1:-1])
         return [own.reshape(shares.shape) for own, shares in zip(parts, self.shares, strict=True)]
 
     def only(self, tables: Sequence[int]) -> "Problem":
-        """With these tables. A variable that they lack has one label."""
+        """The problem with these tables alone. A variable in none of them keeps only one label."""
         used = {k for t in tables for k in self.axes[t]}
         return Problem(
             self.keys,

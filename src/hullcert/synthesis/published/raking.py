@@ -1,7 +1,7 @@
-"""The weights nearest in entropy to given ones, among those that meet some tables.
+"""Raking: the weights that meet some tables and are nearest to given ones in relative entropy.
 
-A few cycles of proportional fitting (Deming and Stephan 1940) come first. They crawl where the
-tables force some weights to zero, so Newton's method on the dual finishes.
+A few cycles of proportional fitting (Deming and Stephan 1940) come first. They converge slowly
+where the tables force some weights to zero, so Newton's method on the dual finishes.
 """
 
 import numpy as np
@@ -12,8 +12,8 @@ from hullcert.synthesis.incidence import Incidence
 _MOST_CYCLES = 30
 _PATIENCE, _PROGRESS = 5, 0.5  # steps in which the error must fall to this share
 _DAMPING, _LEAST_DAMPING = 1e-3, 1e-14  # as a share of the error, and at any error
-_LONGEST, _SHORTEST = 4, 1e-6  # steps, where Newton's own is 1
-_LEAST_WEIGHT = 1e-100  # so that none underflows, and could not come back
+_LONGEST, _SHORTEST = 4, 1e-6  # step lengths, as multiples of the Newton step
+_LEAST_WEIGHT = 1e-100  # updates multiply, so a weight that underflowed to 0 would stay 0
 
 
 def rake(
@@ -24,9 +24,9 @@ def rake(
     budget: Budget,
     can_be_met: bool = True,
 ) -> Array:
-    """The best weights that were reached. `target` has each cell's share, or NaN, and then 1.
+    """The best weights that were reached. `target` is laid out as `Problem.target` is.
 
-    Unless it `can_be_met`, Newton's steps would be wasted.
+    If `can_be_met` is false the dual is unbounded, so only proportional fitting runs.
     """
 
     def factors(cells: slice, sums: Array) -> Array:
@@ -51,7 +51,7 @@ def rake(
             step[cells] = solve(
                 misses, np.clip(aim / error / 4, 1e-3 if error < 1e-4 else 0.03, 0.1)
             )
-            weights = _along(weights, matrix.worth(step), misses @ step[cells])
+            weights = _line_search(weights, matrix.worth(step), misses @ step[cells])
         weights = np.maximum(weights / weights.sum(), _LEAST_WEIGHT)
         misses = (target - matrix.sums(weights))[cells]
         if (error := np.abs(misses).max()) < least:
@@ -64,8 +64,8 @@ def rake(
     return np.asarray(best)
 
 
-def _along(weights: Array, change: Array, slope: float) -> Array:
-    """Add to their logarithms the multiple of `change`, a power of 2, that the dual likes best."""
+def _line_search(weights: Array, change: Array, slope: float) -> Array:
+    """The weights times exp(length * change), for the power of 2 that makes the dual least."""
 
     def dual(length: float) -> float:
         moves = length * change

@@ -26,12 +26,12 @@ from hullcert.synthesis.published.scales import table_totals
 from hullcert.synthesis.published.subtotals import split_totals
 
 _MOST_LABELS = 2**16 - 1
-_CELL_BYTES = 200  # of a table, at the peak
+_CELL_BYTES = 200  # peak memory for each cell of a table
 _WEIGHT = re.compile(r"(?i).*(weights?|wgtp?|wt)|w|counts?|freq")
 
 
 class Prior(NamedTuple):
-    """Its columns, and each row's weight."""
+    """A sample to reweight: its columns, and each row's weight."""
 
     columns: list[Axis]
     weights: Array
@@ -39,11 +39,12 @@ class Prior(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Input:
-    """The problem's shares are `values` over `totals`. Its variables are these of the `columns`.
+    """The problem, and what is needed to give its answer in the caller's terms.
 
-    `label_places` has the place of each one's labels among the problem's, or -1. With a prior, the
-    columns are its own, and `bins` has its rows in the problem's labels. A row has no weight in
-    `base` if the tables lack one of those.
+    Table t's shares are ``values[t] / totals[t]``. The problem's variable k is
+    ``columns[places[k]]``, and ``label_places[k]`` maps that column's labels to the problem's, or
+    to -1. With a prior, `columns` are the prior's, `bins` has its rows, and `base` their weights. A
+    row with a label that no table lists has the weight 0.
     """
 
     problem: Problem
@@ -96,7 +97,10 @@ def read_prior(prior: Any, weights: Any, tables: list[Given], notes: list[str]) 
 
 
 def _is_crosstab(frame: Any, tables: list[Given]) -> bool:
-    """Rows that were pivoted have such names too, but their columns are the tables' variables."""
+    """Whether the frame is a crosstab.
+
+    Pivoted rows look like one, but have variables as columns.
+    """
     keys = {axis.key for own in tables for axis in own.axes}
     return None not in (*frame.index.names, *frame.columns.names) and keys.isdisjoint(frame.columns)
 
@@ -154,7 +158,11 @@ def read_input(given: list[Given], prior: Prior | None, tol: float, notes: list[
 
 
 class _Variable:
-    """`axis` has all its labels in the tables. The maps give the place there of each one's own."""
+    """One variable across the tables and the prior.
+
+    `axis` has every label that a table gives it. ``of_table[t]`` and `of_prior` map the labels of
+    table t and of the prior to their places in `axis`, or to -1.
+    """
 
     def __init__(
         self, tables: list[Given], uses: dict[int, Axis], sampled: Axis | None, notes: list[str]

@@ -13,15 +13,22 @@ from hullcert.synthesis.search import CountSearch
 from hullcert.synthesis.tables import Axes
 
 _LEAST_ROWS, _MOST_ROWS, _ROWS_A_CELL = 2**15, 2**19, 6
-_WORK = 4e7  # rows times tables, beyond which rare cells get no more rows
+_WORK = 4e7  # the most rows times tables that are spent to give the rarest cell its rows
 _START_PASSES, _SWEEPS = 3, 10
-_SLACK, _NO_AIM = 0.05, 1e9  # in rows; the second leaves a cell free
-_NEW_ROWS, _LEAST_NEW_ROWS = 2, 2048  # for each cell, and in all
+_SLACK, _UNKNOWN_SLACK = (
+    0.05,
+    1e9,
+)  # the miss that a cell is allowed, in rows: if known, and if unknown
+_NEW_ROWS, _LEAST_NEW_ROWS = 2, 2048  # new rows for each cell, and the fewest in all
 _BARRED = -1e6  # the price of an empty cell, where the others are within 1 of 0
 
 
 def listed_rows(problem: Problem, most: float, keeps_zeros: bool = True) -> Array | None:
-    """None if they are too many. Variables join one at a time, and empty cells prune the list."""
+    """Every combination of labels, or None if there are more than `most`.
+
+    With `keeps_zeros`, those in a cell that a table has empty are left out. They are pruned as each
+    variable is added, so the full product is never formed.
+    """
     sizes, bins, order = problem.sizes, np.zeros((0, 1), np.uint16), list[int]()
     masks = [
         (axes, shares != 0)
@@ -49,7 +56,7 @@ def listed_rows(problem: Problem, most: float, keeps_zeros: bool = True) -> Arra
 
 
 def searched_rows(problem: Problem, budget: Budget, rng: np.random.Generator) -> Array:
-    """A population whose tables are near the target's, and otherwise as spread as can be."""
+    """A population whose tables are near the target's, and whose entropy is otherwise high."""
     if (largest := max(problem.sizes)) > MOST_BINS:
         raise ValueError(
             f"the cells are too many to list, and then a variable may have at most {MOST_BINS:,} "
@@ -67,8 +74,8 @@ def searched_rows(problem: Problem, budget: Budget, rng: np.random.Generator) ->
         for k, own in enumerate(margins)
     ]
     groups = Groups(variables, problem.groupings, {}, np.eye(len(variables)), np.zeros((0, 0)))
-    slacks = {axes: np.where(np.isnan(own), _NO_AIM, _SLACK) for axes, own in shares.items()}
-    slacks = {(k,): np.full(n, _NO_AIM) for k, n in enumerate(problem.sizes)} | slacks
+    slacks = {axes: np.where(np.isnan(own), _UNKNOWN_SLACK, _SLACK) for axes, own in shares.items()}
+    slacks = {(k,): np.full(n, _UNKNOWN_SLACK) for k, n in enumerate(problem.sizes)} | slacks
     with ThreadPoolExecutor(1) as other:
         search = CountSearch(groups, size, size, 1, rng, other, slacks)
         search.aim(
@@ -82,13 +89,13 @@ def searched_rows(problem: Problem, budget: Budget, rng: np.random.Generator) ->
     return search.bins
 
 
-def dearer_rows(
+def priced_rows(
     problem: Problem, bins: Array, prices: Array, keeps_zeros: bool, rng: np.random.Generator
 ) -> Array:
-    """New rows that are worth much at these prices of the cells.
+    """New rows of high worth at these prices of the cells: a heuristic for column generation.
 
-    Each is a copy of an old one that is put in a dear cell. Some variables then take their best
-    labels, a random share of them so that the rows differ.
+    Each starts as a copy of an old row, moved into a cell with a high price. Its other variables
+    then take their best labels, each with a probability of the row's own so that the rows differ.
     """
     prices = prices / max(np.abs(prices).max(), 1e-300)
     count = int(np.clip(_NEW_ROWS * np.count_nonzero(problem.target), _LEAST_NEW_ROWS, _LEAST_ROWS))
@@ -101,7 +108,7 @@ def dearer_rows(
         rows[own] = np.unravel_index(cells[homes == t] - starts[t], problem.shares[t].shape)
         is_free[own] = False
     tables = problem.by_table(np.where(keeps_zeros & (problem.target[:-1] == 0), _BARRED, prices))
-    zeal = rng.random(count)
+    greed = rng.random(count)
     for k in np.concatenate([rng.permutation(len(rows)) for _ in range(3)]).tolist():
         worth = 1e-3 * rng.random((count, problem.sizes[k]))
         for axes, table in zip(problem.axes, tables, strict=True):
@@ -109,7 +116,7 @@ def dearer_rows(
                 others = tuple(rows[j] for j in axes if j != k)
                 worth += np.moveaxis(table, axes.index(k), -1)[others]
         is_barred = worth[np.arange(count), rows[k]] < _BARRED / 2
-        moves = is_free[k] & (is_barred | (rng.random(count) < zeal))
+        moves = is_free[k] & (is_barred | (rng.random(count) < greed))
         rows[k, moves] = worth.argmax(axis=1)[moves]
     return np.asarray(rows[:, problem.is_allowed(rows)] if keeps_zeros else rows)
 

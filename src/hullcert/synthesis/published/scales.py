@@ -7,7 +7,8 @@ import numpy as np
 
 from hullcert.core import Array
 
-_NEAR = 0.1  # a total that is implied is taken for a stated one within this share of it
+# An inferred total within this relative distance of a stated one is taken to be that one.
+_NEAR = 0.1
 
 
 def table_totals(
@@ -18,7 +19,10 @@ def table_totals(
     tol: float,
     notes: list[str],
 ) -> list[float]:
-    """`values` have NaN where they are unknown. Some tables have a `printed` grand total."""
+    """Each table's total, with a note on whatever had to be assumed.
+
+    `values` have NaN in unknown cells. `printed` has each table's printed grand total, or None.
+    """
     sums = [math.fsum(own[own > 0].tolist()) for own in values]
     is_whole = [not np.isnan(own).any() for own in values]
     if empty := [name for name, s, w in zip(names, sums, is_whole, strict=True) if w and not s]:
@@ -50,8 +54,8 @@ def table_totals(
         may_be_percent = sums[t] <= 100 * (1 + min(_NEAR, tol * values[t].size))
         is_rounded = may_be_percent and sums[t] > 50 and tol >= 0.005 and not alike
         is_counts = not ((values[t] % 1 > 0).any() or is_rounded)
-        implied, is_exact = _implied(t, axes, values, stated)
-        implied = implied or _pieced(axes, values, is_counts)
+        implied, is_exact = _implied_total(t, axes, values, stated)
+        implied = implied or _total_from_margins(axes, values, is_counts)
         offers = sorted(s for s in {*stated.values(), 1} if s >= sums[t] * (1 - 1e-12))
         offers += [100] * (may_be_percent and not is_counts)
         if not sums[t] or (not is_counts and sums[t] <= 1 + _NEAR):
@@ -77,7 +81,9 @@ def table_totals(
 
 
 def _unit(values: Array, total: float, tol: float, are_alike: bool) -> float:
-    """Rounded shares or percentages are left as they are if `tol` covers what their sum lacks."""
+    """The divisor of a complete table: 1 or 100 if its sum is within rounding of that, or else its
+    sum.
+    """
     is_counts = not (values % 1 > 0).any()
     for unit in (1, 100):
         is_near = abs(total / unit - 1) <= min(_NEAR, tol * np.count_nonzero(values) * 0.999)
@@ -86,12 +92,14 @@ def _unit(values: Array, total: float, tol: float, are_alike: bool) -> float:
     return total
 
 
-def _implied(
+def _implied_total(
     t: int, axes: Sequence[tuple[int, ...]], values: Sequence[Array], totals: dict[int, float]
 ) -> tuple[float | None, bool]:
-    """From the labels whose counts this table gives in full, and whose shares another does.
+    """Table t's total, as count / share over the margins that it and another table both have in
+    full.
 
-    It is exact if they all imply the same, or if the only one implies a whole number.
+    Also whether that is exact: all those margins imply the same total, or the only one implies a
+    whole number.
     """
     counts, shares = list[float](), list[float]()
     for other, total in totals.items():
@@ -107,10 +115,12 @@ def _implied(
     return implied, np.allclose(checks, implied, 1e-12, 0)
 
 
-def _pieced(
+def _total_from_margins(
     axes: Sequence[tuple[int, ...]], values: Sequence[Array], is_counts: bool
 ) -> float | None:
-    """Where no table is complete, but each label of some variable is complete in one."""
+    """The total when no table is complete, but each label of a variable has its count in one of
+    them.
+    """
     if not is_counts or not all(np.isnan(own).any() for own in values):
         return None
     margins: dict[int, Array] = {}

@@ -1,4 +1,4 @@
-"""The search for `fit_tables`: rake; failing that, come closest; failing that, prove why."""
+"""The search for `fit_tables`: rake, and if that fails, minimise the error and prove a conflict."""
 
 import dataclasses
 
@@ -16,21 +16,21 @@ from hullcert.synthesis.published.conflicts import (
 )
 from hullcert.synthesis.published.problem import Problem
 from hullcert.synthesis.published.raking import rake
-from hullcert.synthesis.published.rows import dearer_rows, listed_rows, searched_rows
+from hullcert.synthesis.published.rows import listed_rows, priced_rows, searched_rows
 from hullcert.synthesis.weighting import distinct_rows
 
 MOST_LISTED = 2**21  # combinations that no table has empty
-_MOST_CLOSEST = 2**16  # rows, of which the closest weights are found at once
+_MOST_CLOSEST = 2**16  # the most rows that the interior-point method is given at once
 _EXACT = 1e-13
-_CHEAP = 3e5  # entries of the matrix, up to which the search goes on far below tol
-_AIM = 0.5  # of tol, otherwise
-_CRUMB = 1e-12  # of weight, which the interior-point method leaves where none belongs
+_CHEAP = 3e5  # with fewer entries in the matrix, the search goes on to the error _EXACT
+_AIM = 0.5  # with more, it stops at this share of tol
+_NEGLIGIBLE = 1e-12  # the interior-point method leaves weights below this where the optimum has 0
 _MOST_ROUNDS = 12  # in which rows are added
 
 
 @dataclasses.dataclass(frozen=True)
 class Rows:
-    """Distinct rows, with the weights that they should stay near, and those that they have."""
+    """Distinct rows and their `weights`. Raking starts from the weights `base`."""
 
     bins: Array
     base: Array
@@ -82,7 +82,7 @@ class Search:
         has_zeros = not problem.target.all()
         if not self._is_over and (self.conflict or has_zeros):
             self._come_closest(keeps_zeros=False)
-        self._spread()
+        self._maximise_entropy()
 
     @property
     def _is_over(self) -> bool:
@@ -100,7 +100,7 @@ class Search:
         return bins
 
     def _rows(self, bins: Array, base: Array | None = None) -> Rows:
-        """Without a `base`, each counts once."""
+        """These rows, at the weights `base`, which by default are equal."""
         if base is None:
             base = np.ones(bins.shape[1])
         if self.method == "counts":
@@ -123,7 +123,7 @@ class Search:
             self.best = rows
 
     def _add_rows(self) -> None:
-        """A population may lack the rows that rare cells need."""
+        """Add rows and rake again: a searched population may lack those that rare cells need."""
         problem, rows, rule = self._problem, self.best, StallRule(2, 0.7)
         while not (self._is_over or rule.note(rows.error) or rule.steps > _MOST_ROUNDS):
             if rule.steps == 1 and self._look_for_conflict(rows.misses):
@@ -131,13 +131,15 @@ class Search:
             wants = rows.misses / (
                 np.nan_to_num(problem.target[:-1]) + np.abs(rows.misses) + _EXACT
             )
-            new = dearer_rows(problem, rows.bins, wants, True, self._rng)
+            new = priced_rows(problem, rows.bins, wants, True, self._rng)
             base = np.append(rows.base, np.full(new.shape[1], 0.1))
             rows = self._raked(self._rows(np.hstack([rows.bins, new]), base), problem.target)
             self._offer(rows)
 
     def _come_closest(self, keeps_zeros: bool) -> None:
-        """Where the rows are too many to try at once, those that the prices favour are added."""
+        """Minimise the largest error, by column generation if the rows are too many to take at
+        once.
+        """
         problem, rule = self._problem, StallRule(1, 0.99)
         rows, is_complete = self._candidates(keeps_zeros)
         while True:
@@ -150,12 +152,12 @@ class Search:
             is_least = self.conflict and rows.error < 1.01 * self.conflict.bound
             if is_complete or is_least or rule.note(rows.error) or rule.steps > _MOST_ROUNDS:
                 return
-            used = rows.bins[:, weights > _CRUMB]
-            new = dearer_rows(problem, used, prices, keeps_zeros, self._rng)
+            used = rows.bins[:, weights > _NEGLIGIBLE]
+            new = priced_rows(problem, used, prices, keeps_zeros, self._rng)
             rows = self._distinct(np.hstack([used, new]))
 
     def _candidates(self, keeps_zeros: bool) -> tuple[Rows, bool]:
-        """And whether they are all that there are."""
+        """The rows to start from, and whether they are all the rows that are possible."""
         best = self.best
         if self._prior:
             return (best if keeps_zeros else self._rows(*self._prior)), True
@@ -171,7 +173,7 @@ class Search:
         return self._rows(bins[:, distinct_rows(bins)[0]])
 
     def _look_for_conflict(self, hint: Array, are_prices: bool = False) -> Conflict | None:
-        """One among the tables alone comes before one that blames the prior."""
+        """A conflict among the tables alone is preferred to one that rests on the prior's rows."""
         problem, tol = self._problem, self._tol
         for prior in [None, self._prior[0]] if self._prior else [None]:
             self.conflict = self.conflict or small_conflict(problem, hint, prior, tol, self._budget)
@@ -179,12 +181,12 @@ class Search:
                 self.conflict = self.conflict or priced_conflict(problem, hint, prior, tol)
         return self.conflict
 
-    def _spread(self) -> None:
-        """Rake to the tables that were reached, which leaves the error as it is."""
+    def _maximise_entropy(self) -> None:
+        """Raise the entropy at the same error, by raking to the shares that were reached."""
         best, target = self.best, self._problem.target
         if self._budget.exhausted:
             return
-        kept = best.weights > _CRUMB
+        kept = best.weights > _NEGLIGIBLE
         rows = best if kept.all() else self._rows(best.bins[:, kept], best.base[kept])
         reached = rows.matrix.sums(best.weights[kept] / best.weights[kept].sum())
         rows = self._raked(rows, np.where(np.isnan(target), np.nan, reached))

@@ -16,8 +16,8 @@ from hullcert.synthesis.tallies import Tally
 from hullcert.synthesis.weighting import distinct_rows, whole_weights
 
 _TOTAL = 2**52  # of the weights, as integers; their sums as doubles are then exact
-_CRUMBS = 1e-11  # of weight, with which the lightest cells are dropped
-_LEAST_LEVEL = 64  # of weight; the checker could not tell where a lighter level ends
+_MOST_DROPPED = 1e-11  # the lightest cells are dropped, up to this weight in all
+_LEAST_LEVEL = 64  # out of _TOTAL; a lighter level is lost in the checker's rounding allowance
 
 
 def fit_given(
@@ -29,7 +29,7 @@ def fit_given(
     rng: np.random.Generator,
     notes: list[str],
 ) -> TablesResult:
-    """`notes` are those of the readers."""
+    """Fit the tables. `notes` has what the readers assumed, and more are added to it."""
     given = budget.wait_for(read_input, tables, prior, tol, notes)
     problem, sample = given.problem, None
     if given.bins is not None and given.base is not None:
@@ -48,12 +48,14 @@ def fit_given(
         shares = np.zeros(len(given.base))
         shares[usable] = (of_class / sample[1])[copies] * given.base[usable]
         bins, codes = given.bins, [own.codes for own in given.columns]
-    weights = _whole(shares, codes, tol)
+    weights = _integer_weights(shares, codes, tol)
     kept = weights > 0
     codes, is_listed = [own[kept] for own in codes], search.method == "listing"
     distribution = _distribution(given, codes, weights[kept], is_listed)
     reached = problem.tables.count(bins[:, kept], weights[kept]) / _TOTAL
-    error = float(np.abs(np.nan_to_num(reached - problem.target[:-1])).max() + _doubt(given))
+    error = float(
+        np.abs(np.nan_to_num(reached - problem.target[:-1])).max() + _rounding_allowance(given)
+    )
 
     found = f"a mixture of {counted(len(distribution.weights), 'cell')}"
     if sample:
@@ -85,11 +87,11 @@ def fit_given(
     )
 
 
-def _whole(shares: Array, codes: list[Array], tol: float) -> Array:
-    """Without the cells that the tables force to be empty, which raking leaves all but so."""
-    light = np.sort(shares[shares < _CRUMBS])
-    count = light.cumsum().searchsorted(min(_CRUMBS, tol / 100))
-    shares = shares * (shares >= (light[count] if count < len(light) else _CRUMBS))
+def _integer_weights(shares: Array, codes: list[Array], tol: float) -> Array:
+    """Weights that sum to `_TOTAL`. Tiny ones, which raking leaves in place of zeros, become 0."""
+    light = np.sort(shares[shares < _MOST_DROPPED])
+    count = light.cumsum().searchsorted(min(_MOST_DROPPED, tol / 100))
+    shares = shares * (shares >= (light[count] if count < len(light) else _MOST_DROPPED))
     for own in codes:
         if (is_light := (held := np.bincount(own, shares)) < _LEAST_LEVEL / _TOTAL)[held > 0].any():
             shares = shares * ~is_light[own]
@@ -99,7 +101,7 @@ def _whole(shares: Array, codes: list[Array], tol: float) -> Array:
 def _distribution(
     given: Input, codes: list[Array], weights: Array, is_listed: bool
 ) -> PopulationDistribution:
-    """Each level that occurs is a bin."""
+    """The distribution of these weighted rows, with a bin for each level that has weight."""
     tallies, cells = [], np.empty((len(weights), len(codes)), np.intc)
     for k, (column, own) in enumerate(zip(given.columns, codes, strict=True)):
         counts = np.bincount(own, weights, len(column.labels)).astype(np.int64)
@@ -126,8 +128,11 @@ def _tally(column: Axis, counts: Array) -> Tally:
     return Tally(str(column.key), column.type, values[used], held)
 
 
-def _doubt(given: Input) -> float:
-    """How far the checker's bounds on rounding may move a share. Gaps make marginals inexact."""
+def _rounding_allowance(given: Input) -> float:
+    """The most that the checker adds to the error for rounding.
+
+    It is larger with missing values.
+    """
     spills = [
         len(own.labels) * 2.0**-49 * (1 + (None in own.labels) * (1 + len(own.labels) / 2**12))
         for own in (given.columns[k] for k in given.places)

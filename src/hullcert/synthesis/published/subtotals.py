@@ -1,4 +1,7 @@
-"""Takes a table's printed totals out of it. Where cells are suppressed, those say something new."""
+"""Separates a table's printed totals from its cells.
+
+Where cells are suppressed the totals add information, so they become tables of their own.
+"""
 
 import re
 
@@ -52,7 +55,10 @@ def _where(table: Given, axis: Axis) -> str:
 
 
 def _note_unnamed_total(table: Given, notes: list[str]) -> None:
-    """Such as a country among its regions. With few people, a label holds half by chance."""
+    """Note a label that counts as many as all the others, such as a country among its regions.
+
+    Small tables are passed over, as there it happens by chance.
+    """
     values = np.nan_to_num(table.values)
     for own in table.axes:
         sums = np.bincount(own.codes, values)
@@ -71,7 +77,7 @@ def _half_step(values: Array) -> float:
 
 
 def _marks(table: Given, extra: set[str], words: re.Pattern[str]) -> Array:
-    """For each axis, the rows that sum over it. A blank label after a total continues that."""
+    """For each axis, which rows are totals over it. A blank label beside a total is a total too."""
     marks = np.zeros((len(table.axes) + 1, len(table.values)), bool)
     for k, own in enumerate(table.axes):
         named = [
@@ -87,9 +93,9 @@ def _marks(table: Given, extra: set[str], words: re.Pattern[str]) -> Array:
 def _split(
     table: Given, marks: Array, allowed: float
 ) -> tuple[Given, list[Given], float | None] | None:
-    """None unless the marked rows are the sums of the others."""
+    """What `split_totals` returns, or None unless the marked rows are the sums of the others."""
     is_body, values = np.asarray(~marks.any(axis=0)), table.values
-    if not is_body.any():
+    if not is_body.any():  # every label is a word such as "all"
         return None
     margins, total, scale = [], None, np.nansum(values[is_body])
     # Small whole numbers are counts, and no rounded percentages.
@@ -97,7 +103,7 @@ def _split(
     for pattern in np.unique(marks[:, ~is_body], axis=1).T:
         rows = np.flatnonzero((marks == pattern[:, None]).all(axis=0))
         kept = [own for own, is_summed in zip(table.axes, pattern, strict=True) if not is_summed]
-        lines = _lines(kept, len(values))
+        lines = _group_numbers(kept, len(values))
         sums, n_unknown, n_cells = (
             np.bincount(lines[is_body], own[is_body], len(values))[lines[rows]]
             for own in (np.nan_to_num(values), np.isnan(values), is_body)
@@ -123,8 +129,8 @@ def _split(
     return body, margins, total
 
 
-def _lines(axes: list[Axis], count: int) -> Array:
-    """A number for each row, which is the same where these axes agree."""
+def _group_numbers(axes: list[Axis], count: int) -> Array:
+    """A number for each row. Rows with the same labels on these axes have the same number."""
     lines = np.zeros(count, np.intp)
     for own in axes:
         lines = np.unique(lines * len(own.labels) + own.codes, return_inverse=True)[1]
@@ -132,14 +138,18 @@ def _lines(axes: list[Axis], count: int) -> Array:
 
 
 def _check_conditional(table: Given, notes: list[str]) -> None:
-    """Such a table says nothing of one variable's own shares, and would be taken to say equal."""
+    """Refuse or note a table of conditional shares, such as one whose rows each sum to 1.
+
+    Taken as joint shares, it would wrongly make the labels of the conditioning variable equally
+    likely.
+    """
     if len(table.axes) < 2:
         return
     found, half_step = [], _half_step(table.values)
     is_whole, known = half_step == 0.5, np.nan_to_num(table.values)
     for k, own in enumerate(table.axes):
         for fixed in ([own], table.axes[:k] + table.axes[k + 1 :])[: len(table.axes) - 1]:
-            lines = _lines(fixed, len(known))
+            lines = _group_numbers(fixed, len(known))
             sums, width = np.bincount(lines, table.values), np.bincount(lines).max()
             sums = sums[sums > 0]  # without lines that are empty, or have unknown cells
             if len(sums) > 1 and any(

@@ -38,13 +38,27 @@ def check_imitation(result: Fields, record: "Record") -> Verification:
     require(error <= result.number("error"), "a share of a table is further off than error says")
     if status is Status.SOLVED:
         require(result.number("error") <= tol, "the status is SOLVED, but error is above tol")
-    computed = [str(key) for k, key in enumerate(record.keys) if k not in record.tallies]
-    more = f" and {len(computed) - _SHOWN} more" * (len(computed) > _SHOWN)
-    note = (
-        f"the computed columns are {', '.join(computed[:_SHOWN])}{more}; their marginals and "
-        "tables are not proved, nor is the arithmetic of their rules"
-    )
-    return Verification(ok=True, proved={"error": error}, note=note if computed else None)
+    return Verification(ok=True, proved={"error": error}, note=_note(record))
+
+
+def _note(record: "Record") -> str | None:
+    """Name the columns that the proof does not cover."""
+
+    def names(columns: list[int]) -> str:
+        more = f" and {len(columns) - _SHOWN} more" * (len(columns) > _SHOWN)
+        return ", ".join(str(record.keys[k]) for k in columns[:_SHOWN]) + more
+
+    identifiers = sorted(rule.targets[0] for rule in record.rules if type(rule).__name__ == "Key")
+    computed = sorted(set(range(len(record.keys))).difference(record.tallies, identifiers))
+    parts = []
+    if computed:
+        parts.append(
+            f"the computed columns are {names(computed)}; their marginals and tables are not "
+            "proved, nor is the arithmetic of their rules"
+        )
+    if identifiers:
+        parts.append(f"the draws get new identifiers in {names(identifiers)}")
+    return "; ".join(parts) or None
 
 
 def _check_marginal(cells: Cells, record: "Record", k: int) -> None:
