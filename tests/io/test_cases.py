@@ -33,7 +33,7 @@ def test_correlations(name, names, values):
 @pytest.mark.parametrize(
     ("name", "columns", "n_rows", "last", "note"),
     [
-        ("sorted_xyz.csv", "easting,northing,height", 25, [670, 127, 17], ""),
+        ("sorted_xyz.csv", "easting,northing,height", 25, [670, 127, 17], None),
         ("case_control.csv", "case,control", 3, [20, 22], "kept as data"),
         ("r_row_counter.csv", "a,b", 25, [5, 5], "the row names, X"),
         ("r_row_names.txt", "a,b", 4, [3, 4], "the row names"),
@@ -44,7 +44,7 @@ def test_correlations(name, names, values):
             "Progress,Duration (in seconds),Finished,Q1,Q2",
             5,
             [100, 92, 1, 1, 0],
-            "",
+            "skipped 2 lines above the data",
         ),
     ],
 )
@@ -52,7 +52,7 @@ def test_tables(name, columns, n_rows, last, note):
     table = read_table(FILES / name)
     assert (",".join(table.columns), len(table.values)) == (columns, n_rows)
     assert table.values[-1].tolist() == last
-    assert note in "\n".join(table.notes)
+    assert note in "\n".join(table.notes) if note else table.notes == ()
 
 
 def test_survey():

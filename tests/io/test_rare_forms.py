@@ -57,6 +57,8 @@ def test_graphml_with_an_undeclared_vertex():
     [
         ("3 1\n2 3\n1 3\n1 2\n", "metis", "calls for 1 edge"),
         ("0 1 1\n1 0 inf\n1 1 0\n", "matrix", "line 2, column 3: 'inf' is not a number"),
+        ("a,b,c\n0,1,0\n1,0,1\nNA,1,0\n", "auto", "line 4, column 1: 'NA' is not a number"),
+        ("a,b,c\nNA,1,0\n1,0,1\n0,1,0\n", "auto", "line 2, column 1: 'NA' is not a number"),
         (MARKET + "2 3 1\n1 2\n", "auto", "'N N ENTRIES' of a square matrix"),
         (MARKET + "2 2 1\n1\n", "auto", "line 3: expected a row, a column"),
         (GRAPHML.format('<node id="a"><data key="k">1</data></node>'), "auto", "malformed"),
@@ -94,6 +96,11 @@ def test_columns_from_an_iterator():
 def test_a_byte_outside_the_stated_encoding():
     with pytest.raises(ValueError, match="line 3 is not valid ascii"):
         read_table(io.BytesIO(b"a\n1\n\xe9\n"), encoding="ascii")
+
+
+def test_a_matrix_that_lacks_its_first_entry():
+    matrix = read_correlation(io.StringIO("a,b,c\n,.3,.2\n.3,1,.1\n.2,.1,1\n"))
+    assert (matrix.columns, matrix.values[0].tolist()) == (("a", "b", "c"), [1, 0.3, 0.2])
 
 
 def test_stars_in_a_sheet():

@@ -24,7 +24,11 @@ def labelled_rows(
     is_named = [bool(split_label(rows[k], is_spaced)[0]) for k in below]
     if is_named and is_named[0] and (all(is_named) or sum(is_named) > 1):
         return named_rows(rows, is_spaced, notes)
-    if is_numeric_header(rows[start], rows[start + 1 : end]):
+    # A symmetric matrix that lacks its first entry looks like one with numbers as labels. A row of
+    # names above it, one for each row, shows that it is not.
+    top = rows[start - 1].cells if start and not is_spaced else []
+    has_names = len(top) == end - start and all(map(is_text, top))
+    if not has_names and is_numeric_header(rows[start], rows[start + 1 : end]):
         start += 1
         widths = {len(row.cells) for row in rows[start - 1 : end]}
         is_numbered = any(len(row.cells) > end - start for row in rows[start:end]) or (

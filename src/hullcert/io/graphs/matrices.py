@@ -33,7 +33,8 @@ def looks_like_matrix(rows: list[Row]) -> bool:
             )
     if size > 3:
         return len(rows) <= size + _SPARE_ROWS and any(0 in row for row in entries)
-    if size == 3 and len(entries) > 2 and all(value in (0, 1) for row in entries for value in row):
+    is_binary = all(value in (0, 1) for row in entries for value in row)
+    if is_binary and len(entries) > 2 and max(map(len, entries)) == 3:  # a row may have a bad cell
         return True  # even if it is not square: as edges, these would join only 0 and 1
     if size == 0 or [len(row) for row in entries] != [size] * size:
         return False
