@@ -30,6 +30,8 @@ TABLE, MATRIX = "hullcert.io.read_table", "hullcert.io.read_correlation"
         (lambda path: hullcert.solve_nonnegative(path, [1]), TABLE),
         (lambda path: plot.ellipsoid(hullcert.enclosing_ellipsoid(POINTS), path), TABLE),
         (lambda path: plot.draws(hullcert.calibrate(LAWS, 0.2), path), TABLE),
+        (hullcert.lovasz_theta, "hullcert.io.read_graph"),
+        (hullcert.shannon_capacity_bounds, "hullcert.io.read_graph"),
         (hullcert.nearest_correlation, MATRIX),
         (lambda path: hullcert.calibrate(LAWS, path), MATRIX),
         (lambda path: hullcert.risk_bounds(LAWS, path), MATRIX),
@@ -54,6 +56,19 @@ def test_a_path_points_to_its_reader(call, reader, path):
 def test_what_is_no_array_is_named(call, value, words):
     with pytest.raises(TypeError, match=words):
         call(value)
+
+
+@pytest.mark.parametrize(
+    ("edges", "error"),
+    [
+        ([(0, 1), (1, 2), (2, 0)], ValueError),
+        (np.array([(0, 1)]), ValueError),
+        ([("a", "b"), ("b", "c")], TypeError),
+    ],
+)
+def test_a_list_of_edges_points_to_networkx(edges, error):
+    with pytest.raises(error, match=r"list of edges, pass networkx\.Graph\(edges\)"):
+        hullcert.lovasz_theta(edges)
 
 
 def test_a_plan_over_a_range():

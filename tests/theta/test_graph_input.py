@@ -111,7 +111,7 @@ def test_extreme_weights(weights, theta, method):
         ([[0, math.nan], [math.nan, 0]], ValueError, r"graph\[0, 1\] is nan"),
         ([(0, 1), (1, 2), (2, 0)], ValueError, "square"),
         (np.zeros(3), ValueError, "matrix"),
-        ("graph.col", TypeError, "NetworkX graph or an adjacency matrix"),
+        ("petersen", TypeError, "NetworkX graph or an adjacency matrix"),
         (None, TypeError, "NetworkX graph or an adjacency matrix"),
         (scipy.sparse.coo_array((10**7, 10**7)), MemoryError, "10000000 vertices"),
     ],

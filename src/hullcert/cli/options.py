@@ -126,9 +126,9 @@ def check_outputs(inputs: list[str | None], outputs: dict[str, str | None]) -> N
     # A path such as /dev/stdout is appended to, so several outputs may share it. The file behind it
     # must not be an input, and no other output may replace that file.
     descriptors = [path for path in outputs.values() if path and descriptor_of(path) is not None]
-    for path in descriptors:
-        if os.path.isfile(path) and os.path.realpath(path) in taken:
-            raise ValueError(f"{path} leads to an input, which would be written to")
+    for name in descriptors:
+        if os.path.isfile(name) and os.path.realpath(name) in taken:
+            raise ValueError(f"{name} leads to an input, which would be written to")
     taken |= {os.path.realpath(path): f"the file behind {path}" for path in descriptors}
     for flag, path in outputs.items():
         if path is None or (path == STANDARD_STREAM and flag == "--output"):

@@ -18,6 +18,7 @@ from hullcert.core import (
     read_only,
     require_memory,
 )
+from hullcert.core.checks import refuse_path
 from hullcert.theta.piece import Piece
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ _BYTES_PER_VERTEX = 600  # most of it the checker's sets and lists
 _MOST_VERTICES = 5_000_000  # beyond this, single passes overrun a time limit by seconds
 _SINGLE_SKEW, _DOUBLE_SKEW = 1e-6, 1e-12  # the asymmetry that rounding explains
 _WEIGHT_RANGE = (1e-280, 1e280)  # keeps the proof clear of overflow and underflow
+_EDGE_LIST = "if it is a list of edges, pass networkx.Graph(edges)"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -129,13 +131,15 @@ def _from_sparse(graph: Any) -> _Entries:
 
 def _order(shape: tuple[int, ...]) -> int:
     if shape[0] != shape[1]:
-        raise ValueError(f"graph must be square, but its shape is {shape}")
+        hint = f"; {_EDGE_LIST}" if shape[1] == 2 else ""
+        raise ValueError(f"graph must be square, but its shape is {shape}{hint}")
     return shape[0]
 
 
 def _from_matrix(graph: Any) -> _Entries:
     shape = getattr(graph, "shape", None)
     if shape is None and not isinstance(graph, list | tuple):
+        refuse_path("graph", graph, "hullcert.io.read_graph")
         raise TypeError(
             f"graph must be a NetworkX graph or an adjacency matrix, not {type(graph).__name__}"
         )
@@ -143,10 +147,14 @@ def _from_matrix(graph: Any) -> _Entries:
         _require_room(_order(shape), _BYTES_PER_ENTRY * shape[0] ** 2)
     if shape is None and not graph:
         graph = np.empty((0, 0))
-    matrix = as_real_array("graph", graph, 2)
+    try:
+        matrix = as_real_array("graph", graph, 2)
+    except TypeError as error:  # such as edges between names
+        raise TypeError(f"{error}; {_EDGE_LIST}") from None
+    _order(matrix.shape)
     adjacency = matrix != 0
-    if matrix.shape[0] != matrix.shape[1] or (matrix != matrix.T).any():
-        if matrix.shape[0] == matrix.shape[1] and (one_way := adjacency & ~adjacency.T).any():
+    if (matrix != matrix.T).any():
+        if (one_way := adjacency & ~adjacency.T).any():
             k, l = np.argwhere(one_way)[0]
             raise ValueError(
                 f"graph is not symmetric, so it is directed: graph[{k}, {l}] is {matrix[k, l]} "
