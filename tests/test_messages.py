@@ -44,6 +44,12 @@ def test_a_path_points_to_its_reader(call, reader, path):
         call(path)
 
 
+@pytest.mark.parametrize("value", ["data.csv", {"a": [1, 2]}])
+def test_programs_that_catch_a_value_error_still_do(value):
+    with pytest.raises(ValueError, match=r"not the path|not a dict"):
+        hullcert.d_optimal_runs(value, 3)
+
+
 @pytest.mark.parametrize("call", [hullcert.enclosing_ellipsoid, hullcert.independent_rows])
 @pytest.mark.parametrize(
     ("value", "words"),

@@ -36,12 +36,16 @@ def as_array(name: str, value: Any, exactly: bool) -> Array:
     return array.view(np.float64) if is_narrow else array
 
 
+class NotAnArrayError(TypeError, ValueError):
+    """For a path or a mapping in place of data. Callers' programs may catch either type."""
+
+
 def refuse_path(name: str, value: object, reader: str = "hullcert.io.read_table") -> None:
     """Raise `TypeError`, and point to `reader`, if `value` is a path or looks like one."""
     if isinstance(value, os.PathLike) or (
         isinstance(value, str) and (_FILE_NAME.fullmatch(value) or os.path.exists(value))
     ):
-        raise TypeError(
+        raise NotAnArrayError(
             f"{name} must be data, not the path {os.fspath(value)!r}; read the file with {reader}"
         )
 
@@ -57,7 +61,7 @@ def _read_array(name: str, value: Any, exactly: bool) -> Array:
     if not isinstance(value, list | tuple):
         refuse_path(name, value)
         if isinstance(value, Mapping) and not hasattr(value, "__array__"):
-            raise TypeError(
+            raise NotAnArrayError(
                 f"{name} must be an array, not a {type(value).__name__}; "
                 "if its values are columns, pandas.DataFrame makes a table of them"
             )
