@@ -1,8 +1,8 @@
 """Correlations under a Gaussian copula, as power series in the latent correlation r.
 
 Two variables with the coefficients a and b have the series sum over n >= 1 of a[n - 1] * b[n - 1] *
-r**n. Neither is longer than 1, so the terms past n sum to less than |r|**n. Smooth variables do
-better, so each pair has its own limit on |r|.
+r**n. Neither a nor b has a norm above 1, so the terms past n sum to less than |r|**n. A continuous
+variable's coefficients fall faster, so each pair has its own limit on |r|.
 """
 
 import numpy as np
@@ -93,7 +93,7 @@ cdef struct Pairs:  # a few, whose series are summed side by side
 def fill(
     const double[:, ::1] c,
     const Py_ssize_t[::1] places,  # each variable's row of `c` and `rests`, or -1
-    const double[::1] rests,  # bounds on the lengths of the coefficients beyond `c`
+    const double[::1] rests,  # bounds on the norms of the coefficients beyond `c`
     const unsigned char[::1] smooth,
     double allowed,  # what a series with a smooth variable may leave out, or infinity
     bint inverse,
@@ -101,9 +101,9 @@ def fill(
 ):
     """Replace the NaN of `found` in these rows above the diagonal, and their mirror images.
 
-    Each becomes the correlation at the `given` r, or if `inverse` the r of that correlation. It
-    stays where r is beyond the pair's limit. Returns a bound on what was left out of a smooth
-    pair's correlation, and the least slope at an r that was found.
+    Each becomes the correlation at the `given` r, or with `inverse` the r that gives the `given`
+    correlation. It stays NaN if r is beyond the pair's limit. Returns a bound on the truncation
+    error of the pairs with a smooth variable, and the least slope at any r that was found.
     """
     cdef Py_ssize_t k, l, i, tile, n = c.shape[1], d = found.shape[0]
     cdef double[::1] products = np.zeros(n * LANES), reaches = np.empty(d)

@@ -24,7 +24,7 @@ cdef inline bint is_among(const uint64_t* keys, Py_ssize_t count, uint64_t key) 
 
 
 cdef inline double margin(uint64_t* state) noexcept nogil:
-    """What a move must cost less than. Now and then one that gains nothing is taken."""
+    """The cost below which a move is taken. One time in eight, a move that gains nothing passes."""
     return 1e-7 if next_bits(state) >> 61 == 0 else -1e-7
 
 

@@ -73,10 +73,10 @@ def fit_monotone(
     const double[:, ::1] to_errors,  # each row makes one term of the interpolation error
     const double[::1] rounding,  # of each piece's values
 ):
-    """Ascending controls: the interpolant's, put in order, or else the chord's.
+    """Fit each piece by its interpolant, forced to ascend, or by its chord if that is nearer.
 
-    Then each piece's error beyond rounding, and the share of its length by which that error moves
-    the inverse function, where it is steepest.
+    Returns the control points; each piece's error beyond rounding; and the most that this error
+    moves the inverse function, as a share of the piece's length.
     """
     cdef Py_ssize_t piece, i, count = values.shape[1], last = count - 1
     cdef double[:, ::1] controls = np.empty((values.shape[0], count))

@@ -1,7 +1,9 @@
+import itertools
 from fractions import Fraction
 
 import numpy as np
 import pytest
+from scipy import linalg
 
 from hullcert.exact import RationalArray, is_semidefinite, least_eigenvalue_bound
 from hullcert.exact.definite import has_eigenvalues_above, residual_norm_bound
@@ -32,11 +34,10 @@ def test_an_asymmetric_matrix_is_refused(prove):
         prove(RationalArray.of([[1, 0], [9, 1]]))
 
 
-@pytest.mark.parametrize("n", [1, 2, 15, 16, 70])
-@pytest.mark.parametrize("spread", [0, 30])
-@pytest.mark.parametrize(("is_cut", "block"), [(True, 512), (True, 8), (False, 8)])
-def test_the_residual_bound_against_exact_arithmetic(n, spread, is_cut, block, monkeypatch):
-    monkeypatch.setattr("hullcert.exact.definite._BLOCK", block)
+@pytest.mark.parametrize(
+    ("n", "spread"), [*itertools.product([1, 2, 15, 16, 70], [0, 30]), (530, 0)]
+)
+def test_the_residual_bound_against_exact_arithmetic(n, spread):
     rng = np.random.default_rng(n)
     factor = rng.uniform(0.9 if spread == 0 else -1, 1, (n, n)) / 2 ** rng.uniform(
         0, spread, (n, 1)
@@ -44,25 +45,28 @@ def test_the_residual_bound_against_exact_arithmetic(n, spread, is_cut, block, m
     matrix = factor @ factor.T  # so that plain floating point would find no residual at all
     residual = RationalArray.of(matrix) - RationalArray.of(factor) @ RationalArray.of(factor.T)
     square = (residual * residual).sum().item()
-    bound = Fraction(residual_norm_bound(lambda *block: matrix[block].copy(), factor, is_cut))
-    assert 0 < square <= bound**2
-    assert bound < (1e-16 * n if is_cut else 2e-16 * (n + 2)) * np.trace(matrix) + 1e-21
+    for is_cut in (True, False):
+        bound = Fraction(residual_norm_bound(lambda *block: matrix[block].copy(), factor, is_cut))
+        assert 0 < square <= bound**2
+        assert bound < (1e-16 * n if is_cut else 2e-16 * (n + 2)) * np.trace(matrix) + 1e-21
 
 
-@pytest.mark.parametrize("scale", [1e-300, 1, 1e290])
-@pytest.mark.parametrize("seed", range(8))
-@pytest.mark.parametrize("block", [512, 4])
-def test_doubles_prove_only_what_elimination_confirms(seed, scale, block, monkeypatch):
-    monkeypatch.setattr("hullcert.exact.definite._BLOCK", block)
+@pytest.mark.parametrize(
+    ("seed", "scale", "padding"),
+    [*itertools.product(range(8), [1e-300, 1, 1e290], [0]), (0, 1, 508), (1, 1e290, 508)],
+)
+def test_doubles_prove_only_what_elimination_confirms(seed, scale, padding):
+    """The padding, which is definite, puts the matrix across two blocks of rows."""
     root = np.random.default_rng(seed).normal(size=(9, 8))
     proved = []
-    for shift in (-1e-15, 0, 1e-16, 1e-15, 1e-14, 3e-14, 1e-13, 1e-12):
+    for shift in (-1e-15, 0, 1e-16, 1e-15, 1e-14, 3e-14, 1e-13, 1e-12, 1e-9):
         for floor in (0, 0.3):
             matrix = scale * (root @ root.T + (floor + shift) * np.eye(9))
-            if has_eigenvalues_above(matrix, scale * floor):
+            padded = linalg.block_diag(scale * (floor + 0.01) * np.eye(padding), matrix)
+            if has_eigenvalues_above(padded, scale * floor):
                 proved.append(shift)
                 assert is_semidefinite(RationalArray.of(matrix) - scale * floor * np.eye(9))
-    assert proved.count(1e-12) == 2
+    assert proved.count(1e-12) == proved.count(1e-9) == 2
 
 
 @pytest.mark.parametrize("entry", [np.nan, np.inf, 1e308, 1.0])

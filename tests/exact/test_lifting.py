@@ -51,3 +51,7 @@ def test_the_hilbert_matrix():
     n = 40
     rows = np.array([[*(Fraction(1, i + j + 1) for j in range(n)), int(i == 0)] for i in range(n)])
     assert solution_near(rows, RationalArray.of([0] * n))[0].item() == n * n
+
+
+def test_zero_rows_cannot_meet_a_right_side():
+    assert solution_near(np.array([[0, 0, 1]]), RationalArray.of([0, 0])) is None

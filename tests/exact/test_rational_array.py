@@ -58,3 +58,9 @@ def test_square_root_bounds(value):
     low, high = sqrt_bounds(value)
     assert low**2 <= value <= high**2
     assert high - low <= high / 2**127
+
+
+def test_rounding_beyond_the_largest_double():
+    huge, largest = Fraction(10**400), np.finfo(float).max
+    assert (round_down(huge), round_up(huge)) == (largest, math.inf)
+    assert (round_down(-huge), round_up(-huge)) == (-math.inf, -largest)

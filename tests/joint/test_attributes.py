@@ -7,6 +7,7 @@ from drawing_examples import DISTRIBUTIONS, imitation
 from scipy import stats
 
 from hullcert import calibrate, fit_tables
+from hullcert.joint.copulas import CellCopula, ProductCopula
 
 
 @pytest.mark.parametrize(
@@ -41,3 +42,10 @@ def test_the_note_tells_identifiers_from_computed_columns():
     assert note.endswith("; the draws get new identifiers in key")
     assert "total" in note
     assert note.count("key") == 1
+
+
+def test_many_unlike_groups_are_described_together():
+    parts = [CellCopula.of_rows(np.c_[0:n, 0:n], np.ones(n)) for n in (2, 3, 4, 5)]
+    assert ProductCopula(np.arange(8) // 2, tuple(parts)).describe() == (
+        "4 independent groups of variables (of the family cells, with 14 cells in all)"
+    )

@@ -12,7 +12,7 @@ import pytest
 from calibration_problems import all_pairs, decaying, symmetric
 from scipy import special, stats
 
-from hullcert import ContinuousMarginal, Marginal, Status, calibrate
+from hullcert import ContinuousMarginal, Marginal, Status, calibrate, correlation_bounds
 from hullcert.joint.verify.interpolation import (
     LARGEST_LATENT,
     interpolate,
@@ -122,6 +122,17 @@ def test_rare_events_agree_with_a_series_in_many_digits(copies):
             assert abs(found[k, 4 + l] - tetrachoric(chances[k], chances[l], r)) < bound / 5
 
 
+def test_the_rarest_events_add_to_the_bound():
+    """Their scores are so large that the rule needs thousands of nodes, whose sum rounds more."""
+    coin, rare = Marginal([0, 1], [0.5, 0.5]), Marginal([0, 1], [1, 1e-300])
+    latent = all_pairs(100, 0.97)
+    _, usual = copula_correlations(exact_marginals([coin] * 100, "pearson"), latent)
+    found, bound = copula_correlations(exact_marginals([coin] * 99 + [rare], "pearson"), latent)
+    assert usual + 3e-14 < bound < 5e-13
+    assert abs(found[0, 1] - 2 / np.pi * np.arcsin(0.97)) < bound / 20
+    assert abs(found[0, -1]) < bound / 20  # it is about 1e-150
+
+
 def test_uniform_laws_agree_with_pearsons_formula():
     """These tables are exactly uniform, on pieces of several layouts."""
     tables = []
@@ -133,6 +144,15 @@ def test_uniform_laws_agree_with_pearsons_formula():
     found, bound = copula_correlations(exact_marginals(tables * 4, "pearson"), latent)
     unused = 2.8e-13  # nearly all that the bound allows for rounding; the rest is for truncation
     assert np.abs(found - 6 / np.pi * np.arcsin(latent / 2)).max() + unused < bound < 5e-13
+
+
+def test_a_target_beyond_the_longest_series_gets_the_bound():
+    """The hole in the support is a jump, so that the series converges slowly."""
+    laws = [stats.bernoulli(0.5), stats.rv_histogram(([1, 0, 1], [0, 1, 2, 3]))]
+    target = all_pairs(2, correlation_bounds(laws)[1][0, 1] - 1e-6)
+    fit = calibrate(laws, target, family="gaussian", tol=1e-5)
+    assert (fit.distribution.latent[0, 1], fit.verify().ok) == (1, True)
+    assert fit.error == pytest.approx(1e-6, rel=1e-3)
 
 
 def test_one_wrong_pair_among_many_is_caught():

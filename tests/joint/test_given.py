@@ -2,6 +2,7 @@
 
 import datetime
 import functools
+import itertools
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pytest
 from drawing_examples import DISTRIBUTIONS, imitation, joint, same_law
 from scipy import integrate, special, stats
 
-from hullcert import Marginal, calibrate
+from hullcert import Marginal, calibrate, imitate
 from hullcert.joint.copulas import BlendCopula, CellCopula, GaussianCopula, StudentCopula
 
 EVERY = pytest.mark.parametrize("name", DISTRIBUTIONS)
@@ -304,3 +305,47 @@ def test_a_range_keeps_its_width_beside_a_far_heavy_tail():
     z = normals(StudentCopula(pair(0.5), 0.2)).sample(5000, 0, given={0: (5, None), 1: (0.1, 0.2)})
     t = stats.t.ppf(special.ndtr([0.1, 0.2, *z[:, 1]]), 0.2)
     assert stats.kstest(t[2:], "uniform", (t[0], t[1] - t[0]))[1] > 1e-3
+
+
+def test_a_condition_that_only_one_part_of_a_blend_can_meet():
+    cells = CellCopula.of_rows(np.array([[0, 0], [1, 1]]), np.ones(2))
+    blend = normals(BlendCopula.of(pair(0.5)[None], np.ones(1), cells, 0.5))
+    given = {0: (1, None), 1: (None, -1)}
+    alone = normals(GaussianCopula(pair(0.5))).sample(5000, 1, given=given)
+    same_law(blend.sample(5000, 0, given=given), alone)
+
+
+def test_times_of_day_and_dates_in_a_column_s_own_spelling():
+    days = [f"{day}/01/2020" for day in range(13, 29)]
+    hours = [datetime.time(hour) for hour in range(15)]
+    fit = imitate(pd.DataFrame(itertools.product(days, hours), columns=["day", "hour"]))
+    drawn = fit.sample_frame(200, 0, given={"day": ("27/01/2020", None), "hour": (None, "01:30")})
+    assert (set(drawn.day), set(drawn.hour)) == (set(days[-2:]), set(hours[:2]))
+
+
+def test_months_as_text_have_a_range():
+    months = [f"{year}-{month:02}" for year in (2020, 2021) for month in range(1, 13)]
+    fit = imitate(pd.DataFrame({"month": months * 3}))
+    drawn = fit.sample_frame(200, 0, given={"month": (datetime.date(2021, 10, 15), None)})
+    assert set(drawn.month) == {"2021-11", "2021-12"}
+
+
+def test_a_condition_on_a_product_and_on_a_partly_looked_up_column():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(
+        {
+            "price": rng.integers(1, 200, 1500),
+            "count": rng.integers(1, 40, 1500),
+            "plan": rng.integers(12, size=1500) * 1.0,
+        }
+    )
+    table["cost"] = table["price"] * table["count"]
+    table["zone"] = table["plan"] * 5 % 12
+    table.loc[:200, "plan"] = table.loc[1300:, "zone"] = np.nan  # the other keeps its own draw
+    fit = imitate(table)
+    assert len(fit.distribution.computed) == 2
+    (k,) = fit.distribution.computed - {3}
+    drawn = fit.sample(5000, 0, given={"cost": (3000, None), k: (None, 5)})
+    kept = fit.sample(30_000, 1)
+    kept = kept[(kept[:, 3] >= 3000) & (kept[:, k] <= 5)]
+    same_law(np.nan_to_num(drawn, nan=-1), np.nan_to_num(kept, nan=-1))

@@ -145,3 +145,23 @@ def test_tampered_parameters_are_rejected(change):
     forged = dataclasses.replace(fit.distribution, **change)
     vars(forged)["correlation"] = fit.distribution.correlation
     assert not dataclasses.replace(fit, distribution=forged).verify().ok
+
+
+def test_many_pairs_that_the_checker_interpolates():
+    laws = [COIN] * 12 + [stats.poisson(2), stats.lognorm(0.8), stats.beta(0.5, 2)]
+    latent = symmetric(np.random.default_rng(0).uniform(-0.9, 0.9, (15, 15)))
+    found = both_ways(laws, latent, 5)[1]
+    assert found[:12, :12] == pytest.approx(2 / np.pi * np.arcsin(latent[:12, :12]), abs=2e-11)
+
+
+@pytest.mark.parametrize("integrals", [PairIntegrals, lambda given: StudentIntegrals(given, 4)])
+def test_work_that_is_cut_short_leaves_nan_and_nothing_wrong(integrals):
+    given = variables([COIN, COIN, stats.poisson(2)])
+    target = np.array([[1, 0.99, 0.3], [0.99, 1, 0.2], [0.3, 0.2, 1]])
+    whole = integrals(given).latents(target, work := WorkLimit(Budget(), 1))
+    assert not np.isnan(whole).any()
+    for share in (0.001, 0.5, 0.9, 0.99):
+        found = integrals(given).latents(target, WorkLimit(Budget(), share * (1 - work.seconds)))
+        is_done = ~np.isnan(found)
+        assert not is_done.all()
+        assert found[is_done] == pytest.approx(whole[is_done], abs=1e-12)

@@ -237,7 +237,7 @@ fit.sample(5, matched=True), fit.sample_events(5).counts(1)
 fit.sample_frame(5)
 """
     run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert run.stderr.endswith("frames need pandas: pip install pandas\n")
+    assert run.stderr.endswith("a frame needs pandas: pip install pandas\n")
 
 
 def in_chunks(*dictionaries):

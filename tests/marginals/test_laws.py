@@ -170,3 +170,24 @@ def test_a_bad_table_is_refused(change, words):
     assert ContinuousMarginal(**table.to_dict()) == table
     with pytest.raises(ValueError, match=words):
         dataclasses.replace(table, **change(table))
+
+
+def test_a_density_that_nearly_agrees_with_its_cdf_is_used():
+    class Tilted(stats.rv_continuous):
+        def _pdf(self, x):
+            return 1 + 1e-6 * (2 * x - 1)
+
+        def _cdf(self, x):
+            return x
+
+    (table,) = tabulated(Tilted(a=0, b=1)())
+    assert table.cdf_error == pytest.approx(1e-6 / 4, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("odd", "words"),
+    [(stats.norm(0, -1), "has invalid parameters"), (stats.norm(1e20, 1), "cannot be tabulated")],
+)
+def test_the_bad_law_in_a_family_is_named(odd, words):
+    with pytest.raises(ValueError, match=rf"marginals\[1\] {words}"):
+        tabulated(stats.norm(0, 1), odd)

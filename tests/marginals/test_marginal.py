@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 from scipy.optimize import linprog
 
-from hullcert import Marginal, calibrate, correlation_bounds
+from hullcert import ContinuousMarginal, Marginal, calibrate, correlation_bounds
 
 COIN = Marginal([0, 1], [0.5, 0.5])
 
@@ -139,3 +139,52 @@ def test_quantiles_are_scipy_s():
     assert np.array_equal(Marginal(steps, [0.1] * 10).quantile(steps / 10), steps)
     with pytest.raises(ValueError, match="between 0 and 1"):
         table.quantile(1.5)
+
+
+def test_lists_keep_text_and_numbers_apart():
+    assert Marginal.from_data(["no", "yes", "no"]).labels == ("no", "yes")
+    with pytest.raises(TypeError, match="holds int and str"):
+        Marginal.from_data([1, "a"])
+    with pytest.raises(ValueError, match="values"):
+        Marginal(3, [1])
+
+
+def test_a_shift_that_blurs_the_values_names_its_variable():
+    with pytest.raises(ValueError, match=r"marginals\[0\]: .*too close"):
+        tabulated(stats.poisson(3, loc=2.0**70))
+
+
+class Geometric(stats.rv_discrete):
+    """Its formula for the variance is slightly too large."""
+
+    def _pmf(self, k):
+        return 0.5 ** (k + 1.0)
+
+    def _stats(self):
+        return 1.0, 2 + 2e-8, None, None
+
+
+def test_a_slightly_wrong_variance_is_not_taken_for_a_far_mode():
+    marginal = tabulated(Geometric()())
+    assert marginal.probabilities == pytest.approx(0.5 ** (marginal.values + 1.0))
+    assert 50 < len(marginal.values) < 100
+
+
+@pytest.mark.parametrize("measure", ["pearson", "spearman"])
+def test_a_long_pmf_that_does_not_sum_to_one(measure):
+    with pytest.raises(ValueError, match="not a distribution"):
+        calibrate([Geometric(a=1, b=1000)()], [[1]], measure=measure)
+
+
+def test_ranges_of_tables_with_too_many_edges_for_one_grid():
+    rng, tables = np.random.default_rng(0), []
+    for _ in range(3):
+        edges = np.union1d(rng.integers(2**20, size=500), [0, 2**19, 2**20]) / 2**20
+        controls = np.interp(np.arange(12 * len(edges) - 11) / 12, range(len(edges)), edges)
+        tables.append(ContinuousMarginal(np.diff(edges), controls, None, "uniform", 0, 0))
+    assert repr(tables[-1]) == f"ContinuousMarginal(uniform, {len(edges) - 1} pieces)"
+    low, high = correlation_bounds([*tables, stats.expon()])
+    due = np.ones((4, 4))
+    due[3, :3] = due[:3, 3] = np.sqrt(3) / 2
+    assert high == pytest.approx(due, abs=1e-9)
+    assert low == pytest.approx(2 * np.eye(4) - due, abs=1e-9)

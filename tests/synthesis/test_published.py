@@ -169,6 +169,17 @@ def test_a_conflict_among_too_many_rows_for_one_linear_program():
     assert (fit.method, fit.error) == ("listing", pytest.approx(1 / 15, rel=0.02))
 
 
+def test_a_conflict_among_tables_too_large_for_the_simplex_method():
+    """Each row of the prior that has b = 0 also has c = 0, but the tables give b = 0 more."""
+    first, second = np.eye(25), np.eye(25)
+    first[1, :2] = 0.5
+    second[1, :2] = 0.2, 0.8
+    prior = pd.DataFrame([(k, k, k) for k in range(25)] + [(1, 0, 0)], columns=[*"abc"])
+    tables = [crosstab(10 * first, *"ab"), crosstab(10 * second, *"ac")]
+    fit = fitted(tables, prior, status=Status.INFEASIBLE)
+    assert fit.error == pytest.approx(0.3 / 25 / 2)
+
+
 def test_a_conflict_under_any_limit_on_the_steps():
     fits = [fit_tables(coins(["ab", "bc", "ac"], 0.8), max_iter=k) for k in range(1, 12)]
     assert all(fit.verify() for fit in fits)

@@ -4,7 +4,7 @@ import numpy as np
 
 from hullcert.core import Array
 
-BYTES_PER_ENTRY = 400  # of the vectors in a search by these updates, with its copies as Python ints
+BYTES_PER_ENTRY = 400  # memory for each entry of the vectors in an exact search, as Python ints
 
 
 def adjugate(matrix: Array) -> tuple[Array, int]:
@@ -35,8 +35,8 @@ def rank_one_update(
 ) -> tuple[Array, int, Array]:
     """adj A', det A' and each v^T adj A' v, for A' = A + beta u u^T and u = ``vectors[index]``.
 
-    `adjoint`, `determinant` and `forms` are the same for a regular symmetric A. Each division is
-    exact, since its result is a polynomial in the entries of A'.
+    `adjoint`, `determinant` and `forms` are the same for a nonsingular symmetric A. Each division
+    is exact, since its result is a polynomial in the entries of A'.
     """
     solved = adjoint @ vectors[index]
     updated = determinant + beta * forms[index]

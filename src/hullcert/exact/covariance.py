@@ -7,12 +7,12 @@ import numpy as np
 
 from hullcert.exact.rational_array import RationalArray
 
-_BITS = 92  # far beyond what a long double resolves, yet six limbs of an exact product
+_BITS = 92  # far finer than a long double, yet only six limbs in an exact product
 _UNIT = Fraction(1, 2**_BITS)
 
 
 class CovarianceBounds(NamedTuple):
-    """``below <= S`` and ``diag(low) <= reducer @ S @ reducer.T <= diag(high)``, as forms.
+    """``below <= S`` and ``diag(low) <= reducer @ S @ reducer.T <= diag(high)``, in Loewner order.
 
     `reducer` is lower triangular. If every entry of `low` is positive, ``x @ inv(S) @ x`` is at
     most ``sum((reducer @ x) ** 2 / low)``.

@@ -14,7 +14,8 @@ from hullcert.exact.rational_array import RationalArray
 
 _FACTOR_BITS = 62  # a common grid keeps the integers short, and is finer than the factor's error
 _U = 2.0**-53  # the unit roundoff
-_SHIFTS_TRIED = 3  # the residual hardly depends on the shift, so the second nearly always serves
+# The residual barely changes with the shift, so the second try nearly always works.
+_SHIFTS_TRIED = 3
 _BLOCK = 512  # rows of a residual that are held at once
 
 
@@ -52,11 +53,14 @@ def least_eigenvalue_bound(matrix: RationalArray) -> Fraction:
 
 
 def has_eigenvalues_above(matrix: Array, floor: float) -> bool:
-    """Try to prove that every eigenvalue of a symmetric matrix of doubles exceeds `floor`, >= 0.
+    """Try to prove that every eigenvalue of a symmetric matrix of doubles exceeds `floor` >= 0.
 
-    It costs a few matrix products, and succeeds given room of some roundings of the trace. For any
-    R and s, the least eigenvalue of A is at least s less the norm of A - s I - R R^T. Cholesky's
-    method only suggests R. After Rump, "Verification of positive definiteness" (2006).
+    False means only that no proof was found. The caller must have checked symmetry, as most of the
+    upper triangle is not read. The proof costs a few matrix products, and needs the least
+    eigenvalue to clear `floor` by a few roundings of the trace.
+
+    For any R and s, the least eigenvalue of A is at least s less the norm of A - s I - R R^T.
+    Cholesky's method only suggests R. After Rump, "Verification of positive definiteness" (2006).
     """
     n, diagonal = len(matrix), matrix.diagonal()
     if not n:
@@ -84,7 +88,8 @@ def has_eigenvalues_above(matrix: Array, floor: float) -> bool:
         # The shift and the shifted diagonal are below 1 in size, and were each rounded once.
         return residual_norm_bound(block, factor.T, is_cut) + 2 * _U
 
-    # With n times the room, one plain product does for three.
+    # For a large matrix, first try one product in place of three. Its rounding bound is n times as
+    # large, so it needs that much more room.
     if n > _BLOCK and residual(room := 2 * (n + 2) * _U * trace, is_cut=False) < room:
         return True
     room = 4 * _U * trace
@@ -117,7 +122,7 @@ def residual_norm_bound(
     grid, parts = 2.0 ** ((53 - n.bit_length()) // 2), strips(n, 1, _BLOCK)
     squares = tail_squares = factor_squares = 0.0
     for number, columns in enumerate(parts):
-        # A triangular factor has only zeros further on.
+        # Leave out the columns in which these rows of a triangular factor are zero.
         width = np.flatnonzero(factor[columns].any(axis=0)).max(initial=0) + 1
         right = right_tail = np.ascontiguousarray(factor[columns, :width])
         if is_cut:

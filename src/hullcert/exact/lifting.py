@@ -13,8 +13,8 @@ from hullcert.core import Array
 from hullcert.exact.modular import ModularEchelon, reduced, whole_rows
 from hullcert.exact.rational_array import RationalArray
 
-_PRIMES = 3  # that must all say so before a system is taken to have no solution
-_FIRST_DIGITS, _GROWTH = 8, 4  # of the solution, between the tries to read it as fractions
+_PRIMES = 3  # a system is taken to have no solution only if this many primes agree
+_FIRST_DIGITS, _GROWTH = 8, 4  # rational reconstruction is tried after 8, 32, 128, ... digits
 
 
 def solution_near(
@@ -47,7 +47,10 @@ def solution_near(
 
 
 def _guesses(matrix: Array, right: Array, echelon: ModularEchelon) -> Iterator[tuple[Array, int]]:
-    """Numerators and their denominator, from ever more digits. The last is the solution."""
+    """Candidate solutions, as numerators and a denominator, from ever more p-adic digits.
+
+    The last one is the true solution.
+    """
     if not len(matrix):
         return
     prime, inverse = echelon.prime, echelon.inverse(matrix)
@@ -71,7 +74,7 @@ def _guesses(matrix: Array, right: Array, echelon: ModularEchelon) -> Iterator[t
 
 
 def _digits(integers: Array, base: int) -> Array:
-    """Doubles no larger than half the base, the lowest place first."""
+    """The integers' balanced digits, as doubles of at most half the base. The lowest come first."""
     places: list[Array] = []
     while not places or integers.any():
         higher = (integers + base // 2) // base

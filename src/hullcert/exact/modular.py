@@ -36,12 +36,12 @@ class ModularEchelon:
         self.rows, self.pivots, self.table = _eliminate(self._residues(integers), width, self.prime)
 
     def remainders(self, integers: Array) -> Array:
-        """Where each row is not zero, once the rows of the echelon form are taken from it."""
+        """Which entries of these rows stay nonzero after elimination by the echelon form."""
         rows = self._residues(integers)
         return np.asarray(reduced(rows - rows[:, self.pivots] @ self.table, self.prime) != 0)
 
     def inverse(self, square: Array) -> Array:
-        """The inverse of ints that are regular modulo this prime."""
+        """The inverse, modulo the prime, of a matrix of ints that is nonsingular there."""
         size = len(square)
         both = np.hstack([self._residues(square), np.eye(size)])
         _, pivots, table = _eliminate(both, size, self.prime)
@@ -57,7 +57,7 @@ def reduced(values: Array, prime: int) -> Array:
 
 
 def _eliminate(table: Array, width: int, prime: int) -> tuple[list[int], list[int], Array]:
-    """By halves, so that nearly all the work is in matrix products."""
+    """Gauss-Jordan elimination, recursive on halves so that nearly all the work is in products."""
     if not table[:, :width].any():
         return [], [], table[:0]
     if len(table) == 1:

@@ -11,8 +11,9 @@ from hullcert.exact.scalars import round_down, round_up
 
 _ROUNDOFF = 2.0**-53
 _UNDERFLOW = 2.0**-1070
-_ALL_EXACT_PRODUCTS = 60  # so few cost less in integers than the bounds do in floating point
-_BATCH_ENTRIES = 2**16  # their forms then stay in the cache
+# Up to this many products, integers are cheaper than the floating-point bound.
+_ALL_EXACT_PRODUCTS = 60
+_BATCH_ENTRIES = 2**16  # so that a batch stays in the cache
 
 
 class SquareSum:

@@ -79,7 +79,7 @@ class ColumnType:
         return times.astype("M8[D]").astype(object) if self.kind == "date" else times
 
     def texts(self, values: Array) -> list[str]:
-        """As a file or a message has them."""
+        """What these numbers stand for, as text for a file or a message."""
         items = self.items(values)
         if items.dtype.kind == "M":
             steps = {"D": DAY, "s": SECOND, "ms": 1000}
@@ -124,7 +124,8 @@ class ColumnType:
             limits = np.iinfo(found[0].lower())
             if not limits.min <= int(items.min()) <= int(items.max()) <= limits.max:
                 return "int64" if found[0] == self.dtype.lower() == self.dtype else "Int64"
-        return self.dtype.replace("string[pyarrow]", "utf8[pyarrow]")  # or it is pandas' own
+        # The first name would mean pandas' own string type.
+        return self.dtype.replace("string[pyarrow]", "utf8[pyarrow]")
 
     def to_dict(self) -> dict[str, Any]:
         labels = None if self.labels is None else list(map(plain_label, self.labels))
@@ -145,7 +146,11 @@ class ColumnType:
 
 
 def typed(column: Column, place: str, spelling: str | None = None) -> tuple[Entries, ColumnType]:
-    """Text is tried as dates: in this `spelling`, in any for None, and in none for ""."""
+    """The column as numbers, and their type. Errors call it `place`.
+
+    Text is read as dates if it fits `spelling`. With None every spelling is tried, and with ""
+    none.
+    """
     values, kind = _typed_entries(column, place, spelling)
     if column.present.all():
         return Entries(values, column.present), kind
@@ -228,7 +233,7 @@ def _typed_objects(items: list[Any], dtype: str, place: str) -> tuple[Array, Col
 
 
 def sorted_labels(labels: set[Any]) -> tuple[Any, ...]:
-    """In their own order, or if they have none, in one that repeats."""
+    """Sorted, or if they cannot be compared, in an order that is the same in every run."""
     try:
         return tuple(sorted(labels))
     except (TypeError, ArithmeticError):

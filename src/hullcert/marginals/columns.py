@@ -58,7 +58,7 @@ def is_table(given: Any) -> bool:
 
 
 def read_columns(table: Any) -> Columns:
-    """Of anything that `is_table`."""
+    """Read anything for which `is_table` is true."""
     if isinstance(table, Columns):
         return table
     keys = column_keys(table)
@@ -83,7 +83,8 @@ def read_column(column: Any, place: str) -> Column:
     if entries.ndim != 1:
         raise ValueError(f"{place} must be a vector, but its shape is {entries.shape}")
     if isinstance(column, list | tuple) and entries.dtype.kind not in "biuf":
-        entries = np.array(column, dtype=object)  # NumPy spells the numbers that stand beside text
+        # Or NumPy would turn numbers beside text into text.
+        entries = np.array(column, dtype=object)
     present = ~np.ma.getmaskarray(column) if is_masked else np.ones(len(entries), bool)
     return _from_entries(entries[present], present, None)
 
@@ -125,7 +126,7 @@ def _from_series(series: "nw.Series[Any]") -> Column:
 
 
 def _categories(series: "nw.Series[Any]") -> tuple[list[Any], bool]:
-    """And whether they are ordered. Of these, Narwhals tells only an Enum's."""
+    """A column's categories, and whether they are ordered. Narwhals gives them only for an Enum."""
     import narwhals as nw
 
     native = series.to_native()
@@ -140,7 +141,8 @@ def _categories(series: "nw.Series[Any]") -> tuple[list[Any], bool]:
     lists = [[*filter(_is_known, chunk.dictionary.to_pylist())] for chunk in native.chunks]
     if native.type.ordered:
         return _common_order(lists), True
-    return sorted(set().union(*lists)), False  # as text is: theirs is the order of first appearance
+    # Sorted as text is, since Arrow's order is only that of first appearance.
+    return sorted(set().union(*lists)), False
 
 
 def _common_order(lists: list[list[Any]]) -> list[Any]:

@@ -33,7 +33,7 @@ def gauss_rule(count: int) -> tuple[Array, Array]:
 
 
 def panel_rule(edges: Array, count: int) -> tuple[Array, Array]:
-    """The same on each interval between `edges`."""
+    """`gauss_rule` on each interval between `edges`."""
     (nodes, weights), widths = gauss_rule(count), np.diff(edges)[:, None]
     return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
 
@@ -106,7 +106,7 @@ class Curve:
         return np.concatenate([self.lower.widths, self.upper.widths[::-1]]).astype(np.longdouble)
 
     def standardised(self) -> tuple["Curve", float, float]:
-        """The same with mean 0 and variance 1; then its own mean and standard deviation."""
+        """The curve at mean 0 and variance 1, and its original mean and standard deviation."""
         median, both = self.lower.controls[-1, -1], self.halves
         widths = np.concatenate([half.widths for half in both])
         offsets = np.concatenate([half.controls for half in both]) - median

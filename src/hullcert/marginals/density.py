@@ -15,8 +15,8 @@ from hullcert.marginals.interpolation import TabulationError
 
 _NODES = 20  # of Gauss's rule on a panel
 _TOLERANCE = 1e-13  # on a panel's part of the probability and of the variance
-_NOISE = 1e-10  # a smaller error in a mass, which halving hardly lowers, is the density's own
-_MOST_PANELS = 4000  # noise would be split without end
+_NOISE = 1e-10  # a smaller error that halving a panel barely lowers is noise in the density
+_MOST_PANELS = 4000  # or a noisy density would be split without end
 _MOST_DOUBLINGS = 400  # of the panels' width, which reach 1e120 scales from the centre
 _MISSING_MASS = 1e-6  # a density that lacks more is wrong, or has a mode that was missed
 
@@ -35,7 +35,8 @@ class InvertedDensity:
         scale: float,
     ) -> None:
         self._density, self._centre, self._scale = density, centre, scale
-        self._diverges = False  # whether the variance does, so that far tails need no digits
+        # Whether the variance is infinite; far tails then need less accuracy.
+        self._diverges = False
         below, above = self._panels_toward(low), self._panels_toward(high)
         starts, ends, series = self._refine(*map(np.concatenate, zip(below, above, strict=True)))
         total = series[:, 0].sum()

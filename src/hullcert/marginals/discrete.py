@@ -213,7 +213,9 @@ class Marginal(Frozen):
         return np.asarray((below - above) / np.sqrt(masses @ (below - above) ** 2))
 
     def _deviations(self) -> tuple[Array, Any]:
-        """Values less their mean, over a scale that keeps their squares in range; that scale."""
+        """The values less their mean, divided by a scale that keeps squares in range; and that
+        scale.
+        """
         values = half_gaps(self.values, int(self.probabilities.argmax()))
         size = np.abs(values).max() or 1
         return values / size - self._masses @ (values / size), 2 * size

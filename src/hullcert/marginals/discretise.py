@@ -1,7 +1,8 @@
-"""Finite stand-ins for a continuous variable, for the searches that work on levels.
+"""Discrete stand-ins for a continuous variable, for the searches that work on levels.
 
-Bin means are less spread than the variable, so what they reach, it reaches. Moving each bin's
-probability to its two ends is more spread, so what refutes that refutes the variable.
+Replacing each bin by its mean gives a variable below it in convex order, so the variable can have
+any covariances that this stand-in can. Moving each bin's probability to its two ends gives one
+above it, so covariances that are impossible for that stand-in are impossible for the variable.
 """
 
 import numpy as np

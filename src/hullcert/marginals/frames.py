@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hullcert.core import Array
+from hullcert.core.packages import import_optional
 from hullcert.marginals.columns import OBJECTS, ORDERED, UNORDERED
 from hullcert.marginals.discrete import Marginal
 from hullcert.marginals.scores import AnyMarginal
@@ -20,10 +21,7 @@ OBJECT_BYTES = 40  # of a Python number, date or time
 
 
 def import_pandas() -> ModuleType:
-    try:
-        import pandas
-    except ImportError as error:
-        raise ImportError("frames need pandas: pip install pandas") from error
+    pandas: ModuleType = import_optional("pandas", "a frame")
     return pandas
 
 

@@ -25,12 +25,14 @@ Quantile: TypeAlias = Callable[[Array, Array], Array]
 
 _TOLERANCE = 3e-10  # on estimates for one piece, which are about ten times the true errors
 _NEGLIGIBLE_SHARE = 1e-12  # of the variance
-_OCTAVES_TO_AN_END, _OCTAVES_TO_INFINITY = 32, 45  # at first
+# Sampled at first, for a bounded and an unbounded tail.
+_OCTAVES_TO_AN_END, _OCTAVES_TO_INFINITY = 32, 45
 _LEAST_OCTAVES, _MOST_OCTAVES = 26, 256  # the least leave a tail of under 1e-8 to a straight piece
 _OCTAVES_AT_ONCE = 64  # an unbounded tail that has not begun to decay by then never will
-_SLOWEST_DECAY = 0.97  # of an octave's share from the last one's; slower is as good as divergent
-_LEAST_VALUE = 1e-305  # in size, but for 0
-_MOST_PIECES = 2**13  # in a half; noise would be split without end
+# If an octave's share of the variance is above this times the last one's, it counts as divergent.
+_SLOWEST_DECAY = 0.97
+_LEAST_VALUE = 1e-305  # a smaller value becomes 0
+_MOST_PIECES = 2**13  # in a half, or a noisy function would be split without end
 
 _NODES = (1 - np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)) / 2
 _TO_VALUES = np.ascontiguousarray(bernstein_basis(_NODES).T)
@@ -39,7 +41,7 @@ _INTERPOLATION = _NODES, np.linalg.inv(_TO_VALUES), _TO_VALUES, _TO_LAST_TERMS
 
 
 class TabulationError(Exception):
-    """The function does not behave as a quantile function. Its text follows "has"."""
+    """The function does not behave as a quantile function. The text completes "the law has ..."."""
 
 
 @dataclasses.dataclass(frozen=True)

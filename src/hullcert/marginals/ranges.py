@@ -79,7 +79,7 @@ def correlation_bounds(
 
 
 def score_ranges(variables: Sequence[Variable]) -> tuple[Array, Array]:
-    """The range of E[z_k z_l]."""
+    """The matrices of the least and the greatest correlation of each pair of these scores."""
     d = len(variables)
     require_memory(48 * d**2, f"a table of {d} by {d} correlations", "use fewer variables")
     # Equal variables have equal ranges, so each kind is worked out once.
@@ -125,7 +125,10 @@ def _level_ranges(variables: Sequence[Levels], ends: Array) -> None:
 
 
 def _curve_ranges(curves: Sequence[Curve], ends: Array) -> None:
-    """By Gauss's rule, which is exact on a common grid. Groups of curves keep such grids small."""
+    """Fill in `ends` by Gauss's rule, which is exact on a grid that has both curves' edges.
+
+    The curves are taken in groups, to keep those grids small.
+    """
     grids, firsts = [set[float]()], [0]
     for k, curve in enumerate(curves):
         own = {*curve.lower.edges.tolist(), *curve.upper.edges.tolist()}

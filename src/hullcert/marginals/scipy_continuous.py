@@ -23,7 +23,8 @@ from hullcert.marginals.interpolation import (
 )
 from hullcert.marginals.scipy_laws import FAILURES, Laws
 
-_GOOD, _TOLERABLE = 1e-8, 1e-5  # errors against the law: to look no further, and to be used at all
+# A table's error that ends the search, and the largest that is accepted.
+_GOOD, _TOLERABLE = 1e-8, 1e-5
 _RAREST = 2.0**-53  # the step of a uniform draw
 _MOST_RARE_SHARE = 0.01  # of the variance, in tails rarer than that
 # Tail probabilities at which the distribution functions are compared. None is a node.
@@ -31,7 +32,7 @@ _PROBES = np.append([1e-7, 1e-5, 1e-3], np.linspace(0.013, 0.487, 12))
 
 
 def tabulate_continuous(law: Any, place: str, measure: str) -> ContinuousMarginal:
-    """The first table that is near to `law`, or else the nearest."""
+    """The table from the first method that gives a good one, or else the most accurate table."""
     laws = Laws([law])
     moments = laws.moments()
     if moments[1, 0] == np.inf and measure == "pearson":
@@ -42,7 +43,7 @@ def tabulate_continuous(law: Any, place: str, measure: str) -> ContinuousMargina
     found, failures = list[ContinuousMarginal](), []
     for route in routes:
         if route is _from_cdf and any(table.cdf_error <= _TOLERABLE for table in found):
-            break  # it can take minutes
+            break  # inverting the cdf is very slow, and a tolerable table is at hand
         try:
             ((table, good),) = _measured(laws, route(laws), moments)
         except (TabulationError, *FAILURES) as error:
@@ -121,7 +122,7 @@ def _by_rows(function: Callable[[Array], Array]) -> Quantile:
 
 
 def _guarded(function: Quantile) -> Quantile:
-    """With NaN where it raises, as some functions do for a tail that they cannot reach."""
+    """`function`, with NaN where it raises, as some do for a tail that they cannot reach."""
 
     def guarded(laws: Array, tails: Array) -> Array:
         try:
@@ -153,7 +154,8 @@ def _measured(
         error, tolerable, std = fit.lost / 2, _TOLERABLE, table.std
         if 0 < variance < np.inf:
             error = max(error, abs(table.mean - mean) / std, abs(variance**0.5 / std - 1))
-            tolerable += 1e-15 * min(abs(mean) / std, 1e6) ** 2  # formulas subtract its square
+            # A variance formula loses digits as it subtracts mean².
+            tolerable += 1e-15 * min(abs(mean) / std, 1e6) ** 2
         holds, cdf_error = not diverges and error <= tolerable, max(fit.cdf_error, misplaced)
         good = cdf_error <= _GOOD and (diverges or error <= _GOOD)
         measured.append(
@@ -163,7 +165,7 @@ def _measured(
 
 
 def _cdf_errors(laws: Laws, tables: list[ContinuousMarginal]) -> Array:
-    """At the probes, each value being known only to within its rounding."""
+    """Each table's largest error in probability at the probes, beyond its values' rounding."""
     halves = [half for table in tables for half in quantile_curve(table).halves]
     values = np.reshape([half.values(_PROBES) for half in halves], (len(tables), -1))
     cdf = functools.partial(laws.function, "cdf", np.arange(len(tables)))

@@ -10,12 +10,12 @@ from hullcert.exact import RationalArray
 from hullcert.marginals.discrete import SUM_ERROR, TRY_SPEARMAN
 
 _WHOLE_SUPPORT = 128  # a support this small is never cut
-_EASY_LEVELS = 2**14  # up to which a finer cut costs nothing that matters
+_EASY_LEVELS = 2**14  # a table this short is cheap, so its tails get the finer cut
 _MOST_LEVELS = 2**22  # with more, the pairs' ranges alone would take many seconds
 _DEVIATIONS, _LEAST_REACH = 24, 64  # of the first window, which holds any light tail
 _MISSING_MASS = 1e-4  # a window that lacks more has not found the law
 _UNNOTICED, _FORMULA_ERROR = 1e-10, 1e-7  # shares of the probability or the variance
-_LUMPED = 1e-6  # the probability of a tail that may join its nearest level, under ranks
+_LUMPED = 1e-6  # for ranks, a tail with this probability may join its nearest level
 
 
 def tabulate_discrete(
@@ -68,9 +68,10 @@ def _on_lattice(
 def _cut_tails(
     law: Any, place: str, low: float, high: float, variance: float, tol: float
 ) -> tuple[Array, Array] | None:
-    """Dropping a share s of the variance moves a correlation by about s, and at worst by sqrt(s).
+    """The table without its far tails, or None if it would be too long.
 
-    So tails are cut at a share of ``tol**2``, or at ``tol / 10`` where they are too heavy for that.
+    Dropping a share s of the variance moves a correlation by about s, and at worst by sqrt(s). So
+    tails are cut at a share of ``tol**2``, or at ``tol / 10`` where they are too heavy for that.
     """
     mean = float(law.mean())
     if variance == 0:
@@ -103,7 +104,10 @@ def _cut_tails(
 
 
 def _lump_tails(law: Any, place: str, low: float, high: float) -> tuple[Array, Array]:
-    """Tying the values in a tail of probability p moves a rank correlation by about p**2."""
+    """The table for ranks, in which each far tail joins its nearest level.
+
+    Tying the values in a tail of probability p moves a rank correlation by only about p**2.
+    """
     for values, _ in _windows(place, _anchor(law, low, high), _EASY_LEVELS, low, high):
         masses = _probabilities(law, values, place, complete=False).copy()
         if abs(missing := 1 - masses.sum()) <= _LUMPED:
@@ -131,13 +135,17 @@ def _windows(
         )
     while min(centre + reach, high) - max(centre - reach, low) <= _MOST_LEVELS:
         yield np.arange(max(centre - reach, low), min(centre + reach, high) + 0.5), reach
-        if reach > _MOST_LEVELS:
-            return
+        if centre - reach <= low and high <= centre + reach:  # even the whole support fell short
+            raise _not_a_distribution(place)
         reach *= 2
 
 
 def _probabilities(law: Any, values: Array, place: str, complete: bool) -> Array:
     masses = np.asarray(law.pmf(values), dtype=np.float64)
     if not np.all(masses >= 0) or (complete and abs(masses.sum() - 1) > SUM_ERROR):
-        raise ValueError(f"{place} has a pmf that is not a distribution on its support")
+        raise _not_a_distribution(place)
     return masses
+
+
+def _not_a_distribution(place: str) -> ValueError:
+    return ValueError(f"{place} has a pmf that is not a distribution on its support")

@@ -10,7 +10,7 @@ import numpy as np
 from hullcert.core import Array
 from hullcert.core.quiet import ignoring_warnings
 
-FAILURES = (ArithmeticError, RuntimeError, ValueError)  # what SciPy raises out of its depth
+FAILURES = (ArithmeticError, RuntimeError, ValueError)  # what SciPy raises when its numerics fail
 _WORTH_A_THREAD = 10_000  # points
 _LEAST_VARIANCE = 1e-290  # a smaller one may have lost digits to underflow
 # With quartiles further apart, an infinite variance may be an overflow. With nearer ones, a
@@ -68,7 +68,7 @@ class Laws:
         return values.reshape(points.shape)
 
     def at(self, name: str, points: Array | float) -> Array:
-        """The same for the first law, at points of any shape."""
+        """`function` for the first law, at points of any shape."""
         row = np.reshape(points, (1, -1))
         return self.function(name, np.zeros(1, np.intp), row).reshape(np.shape(points))
 

@@ -27,7 +27,7 @@ _PIVOT = 69  # two-digit years from here on are of the 1900s, as POSIX has it
 
 
 def spellings_of(text: str) -> Iterator[str]:
-    """Those that `text` may have, the likeliest first."""
+    """The spellings that `text` may have, the likeliest first."""
     if not text or not (shape := _SHAPE.fullmatch(text)):
         return
     dates, times = [""], [""]
@@ -47,7 +47,7 @@ def spellings_of(text: str) -> Iterator[str]:
 
 
 def read_ticks(texts: Sequence[str], spelling: str) -> Array | None:
-    """None unless `write_ticks` would give back every text."""
+    """The texts as ticks, or None unless `write_ticks` would give each of them back exactly."""
     pieces = _FIELD.split(spelling)
     codes = pieces[1::2]
     pattern = "".join(_pattern(p) if k % 2 else re.escape(p) for k, p in enumerate(pieces))

@@ -10,11 +10,12 @@ from hullcert._kernels import bezier
 from hullcert.core import Array
 from hullcert.marginals.curve import DEGREE, UNIFORM, Curve, Half
 
-# Rounding's ties count from this probability. All rarer ones move a rank correlation by about its
-# square at most. It is not a round number, so that no table's ties lie just on it.
+# A tie that rounding makes is counted if it has this probability. All rarer ones together move a
+# rank correlation by at most about its square. No table's ties lie exactly on so odd a number.
 _LEAST_TIE = np.exp(-9)
 _HEADROOM = 2.0**45  # so that only a polynomial's sum can underflow, and not its terms
-_PROBES = np.arange(0, 0.5, _LEAST_TIE / 5)  # two fall in a tie, even in one that the median parts
+# So close that two fall in any tie, even one that spans the median.
+_PROBES = np.arange(0, 0.5, _LEAST_TIE / 5)
 
 
 def ranked(curve: Curve) -> Curve:

@@ -12,7 +12,7 @@ from hullcert.joint.copulas.product import ProductCopula
 from hullcert.joint.copulas.student import StudentCopula
 from hullcert.marginals import AnyMarginal
 
-# From the smoothest to the most peculiar.
+# In order of preference, from the smoothest to the most singular.
 FAMILIES: dict[str, type[Copula]] = {
     kind.family: kind
     for kind in (GaussianCopula, StudentCopula, BlendCopula, CellCopula, ExtremeCopula)

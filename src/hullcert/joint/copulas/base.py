@@ -21,9 +21,9 @@ class Copula(Frozen, abc.ABC):
     on_normal_scale: ClassVar[bool] = False  # `draw` gives standard normals, and not uniforms
 
     @classmethod
-    @abc.abstractmethod
     def simplest(cls, d: int) -> Self:
-        """Independence, if the family has it."""
+        """A copula for a search to start from: independence, if the family has it."""
+        raise NotImplementedError
 
     @classmethod
     @abc.abstractmethod
@@ -40,13 +40,17 @@ class Copula(Frozen, abc.ABC):
 
     @abc.abstractmethod
     def given(self, box: Box) -> Conditional:
-        """Within `box`. It raises `ImpossibleError` if that has probability 0."""
+        """The copula conditioned on `box`.
+
+        It raises `ImpossibleError` if that has probability 0.
+        """
 
     @abc.abstractmethod
     def correlation(self, variables: Sequence[Variable]) -> tuple[Array, float]:
-        """The correlations above the diagonal, and how far from them `verify` may find them.
+        """The correlations, and how far from them `verify` may find them.
 
-        A read-only matrix is whole, and is shown as it is.
+        Only the entries above the diagonal need be right, unless the matrix is read-only. In that
+        case it is complete, and the distribution shows it without a copy.
         """
 
     @abc.abstractmethod
@@ -55,7 +59,7 @@ class Copula(Frozen, abc.ABC):
 
     @abc.abstractmethod
     def describe(self) -> str:
-        """As a message names it."""
+        """A phrase for messages, such as "a Gaussian copula"."""
 
     @property
     def n_shared(self) -> int:

@@ -56,10 +56,6 @@ class BlendCopula(Copula):
         return copula
 
     @classmethod
-    def simplest(cls, d: int) -> Self:
-        return cls.of(np.eye(d)[None], np.ones(1))
-
-    @classmethod
     def from_saved(
         cls,
         marginals: Sequence[AnyMarginal],
@@ -77,7 +73,7 @@ class BlendCopula(Copula):
         blend = cls.of(
             np.reshape(checked, (-1, d, d)), every[: len(checked)], cells, every[-1] * has_cells
         )
-        return dataclasses.replace(blend, shares=every[: len(checked)])  # to the last bit
+        return dataclasses.replace(blend, shares=every[: len(checked)])  # undo the rounding of `of`
 
     @functools.cached_property
     def _components(self) -> list[tuple[float, Copula]]:
@@ -115,11 +111,11 @@ class BlendCopula(Copula):
         return Mixture([(w, functools.partial(part.given, box)) for w, part in self._components])
 
     def correlation(self, variables: Sequence[Variable]) -> tuple[Array, float]:
-        matrices, doubt = integrate(self.latents, variables)
+        matrices, error = integrate(self.latents, variables)
         total = np.tensordot(self.shares, matrices, 1)
-        if self.cell_share:  # cells are known more closely than any Gaussian copula
+        if self.cell_share:  # the Gaussian part's error bound also covers the cells' smaller one
             total += self.cell_share * self._components[-1][1].correlation(variables)[0]
-        return total, doubt
+        return total, error
 
     def pair_table(self, k: int, l: int, first: Array, second: Array) -> Array:
         tables = [share * part.pair_table(k, l, first, second) for share, part in self._components]

@@ -21,7 +21,7 @@ from hullcert.marginals.ranges import score_ranges
 _MOST_BINS = 2**13  # of a continuous variable, unless there are more cells than that
 _SHORT_SUM = 256  # cells; short sums keep the rounding error independent of their number
 _ROUNDING = 5e-14  # in a correlation
-_INSET = 1e-9  # a probability, beyond the rounding of the ends of bins and levels
+_INSET = 1e-9  # `transform` keeps this far inside a bin, which is more than its ends' rounding
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -136,9 +136,9 @@ class CellCopula(Copula):
     def within(
         self, ranges: Mapping[int, tuple[Array, Array]], used: Array | bool = True
     ) -> GivenCells:
-        """The same where a variable may have several ranges, by their ascending ends.
+        """`given`, where a variable may have several ranges: their low ends and their high ends.
 
-        Only the cells that are `used` can meet the condition.
+        Only the cells that are marked in `used` can meet the condition.
         """
         cuts = {k: self.cuts(k) for k in ranges}
         return GivenCells(

@@ -77,7 +77,8 @@ class GaussianCopula(Copula):
             rng.standard_normal((n, len(self._factor))),
             np.empty((n, len(self.latent))),
         )
-        # A short product wakes no thread of BLAS, which would spin beside the one that fills draws.
+        # A small product stays on one thread. BLAS's other threads would compete with the one that
+        # fills in the draws.
         is_narrow = len(self.latent) <= THREADED_VARIABLES
         rows = _SHORT_PRODUCT // self._factor.size if is_narrow else max(n, 1)
         for first in range(0, n, rows):
@@ -91,10 +92,10 @@ class GaussianCopula(Copula):
         return NormalInBox(*self.distinct, box)
 
     def correlation(self, variables: Sequence[Variable]) -> tuple[Array, float]:
-        matrix, doubt = integrate(self.latent, variables)
+        matrix, error = integrate(self.latent, variables)
         if matrix is not self.latent:
             read_only(np.add(matrix.clip(-1, 1, out=matrix), 0.0, out=matrix))  # not -0.0
-        return matrix, doubt
+        return matrix, error
 
     def pair_table(self, k: int, l: int, first: Array, second: Array) -> Array:
         return copula_table(first, second, self.latent[k, l])

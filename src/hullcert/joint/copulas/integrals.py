@@ -24,12 +24,13 @@ from hullcert.marginals.ranges import fingerprint, score_ranges
 NEARLY_ONE = 1 - 2.0**-34
 _TERMS = (128, 1024, 8192)  # the lengths of series that are tried in turn
 ON_BOUND = 1e-14  # a target this near to the end of its range is on it
-_MOST_ANGLE = 1.5  # whose cosine is far inside the series' reach
+_MOST_ANGLE = 1.5  # the widest arccos(latent) that is searched; the series covers far more
 _BAND = 10  # standard deviations of the normals' difference, within which thresholds interact
-# Terms or pairs of thresholds between looks at the budget.
+# The work between polls of the budget: terms of pairs, terms of levels, and pairs of thresholds.
 _PAIR_TERMS, _LEVEL_TERMS, _WEDGES = 2**27, 2**21, 2**17
-_FLAT = 1e-4  # a correlation with less slope may be on a bound, though its latent value is mild
-_REMAINDER = 1e-13  # that a series may leave before a longer one is taken
+# Where correlation rises more slowly with the latent value, a target may be on its bound.
+_FLAT = 1e-4
+_REMAINDER = 1e-13  # the truncation error above which a longer series is taken
 # For one term of one level, and for Owen's T on one pair of thresholds, on a 2 GHz core.
 _SERIES_SECONDS, _WEDGE_SECONDS = 2e-9, 5e-7
 
@@ -55,7 +56,10 @@ def least_seconds(variables: Sequence[Variable]) -> float:
 
 
 class WorkLimit:
-    """A budget, and a number of seconds that is spent by counting steps, so that a call repeats."""
+    """A budget, and an allowance of estimated seconds.
+
+    The estimates come from counting steps and not from a clock, so a call repeats exactly.
+    """
 
     def __init__(self, budget: Budget, seconds: float = np.inf) -> None:
         self.budget, self.seconds = budget, seconds
@@ -203,7 +207,9 @@ class PairIntegrals:
     def _coefficients(
         self, used: Array, n_terms: int, work: WorkLimit
     ) -> tuple[Array, Array] | None:
-        """One row a variable, and a bound on the length of the rest of each row."""
+        """The Hermite coefficients, a row for each variable; and a bound on the norm of each row's
+        rest.
+        """
         new = [k for k in dict.fromkeys(used.tolist()) if (k, n_terms) not in self._series]
         if not work.covers(_SERIES_SECONDS * n_terms * sum(len(self._jumps[k]) for k in new)):
             return None

@@ -24,10 +24,10 @@ _ROUNDING = 2e-15  # in a correlation
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class ProductCopula(Copula):
-    """The variables k with ``groups[k] == g`` follow ``parts[g]``. One with -1 is on its own.
+    """The variables k with ``groups[k] == g`` follow ``parts[g]``. Those with -1 are independent.
 
-    It counts as cells if all its parts do, and otherwise as a blend. It also shows that family's
-    parameters, which describe each group but not their independence.
+    Its family is "cells" if that of every part is, and otherwise "blend". It also shows that
+    family's parameters, which are right within each group but do not make the groups independent.
     """
 
     on_normal_scale = True
@@ -37,10 +37,6 @@ class ProductCopula(Copula):
     @property
     def family(self) -> str:  # type: ignore[override]
         return "cells" if all(part.family == "cells" for part in self.parts) else "blend"
-
-    @classmethod
-    def simplest(cls, d: int) -> Self:
-        return cls(read_only(np.full(d, -1)), ())
 
     @classmethod
     def from_saved(cls, marginals: Sequence[AnyMarginal], groups: Any, parts: Any) -> Self:
@@ -95,13 +91,13 @@ class ProductCopula(Copula):
         return _SideBySide(draws)
 
     def correlation(self, variables: Sequence[Variable]) -> tuple[Array, float]:
-        matrix, doubt = np.eye(len(self.groups)), _ROUNDING
+        matrix, error = np.eye(len(self.groups)), _ROUNDING
         for members, part in self._members():
             matrix[np.ix_(members, members)], own = part.correlation(
                 [variables[k] for k in members]
             )
-            doubt = max(doubt, own)
-        return matrix, doubt
+            error = max(error, own)
+        return matrix, error
 
     def pair_table(self, k: int, l: int, first: Array, second: Array) -> Array:
         if (group := self.groups[k]) < 0 or group != self.groups[l]:

@@ -13,7 +13,8 @@ from hullcert.marginals.curve import Curve, Half, panel_rule
 _NODES = 16  # of Gauss's rule on a panel
 _MARGIN = 1.05  # on a remainder, so that the checker's own bound lies below it
 _ROUNDING = 6e-14  # of a sum of squares; above the checker's, so that it proves what is claimed
-_RESOLVED = 2.0**-30  # of its place; the checker does not integrate a narrower piece's slope
+# The checker does not integrate the slope on a piece narrower than this share of its tail.
+_RESOLVED = 2.0**-30
 # A fit asks for each curve's series several times.
 _KNOWN: weakref.WeakKeyDictionary[Curve, dict[int, tuple[Array, float]]] = (
     weakref.WeakKeyDictionary()
@@ -21,10 +22,10 @@ _KNOWN: weakref.WeakKeyDictionary[Curve, dict[int, tuple[Array, float]]] = (
 
 
 def curve_series(curve: Curve, n_terms: int) -> tuple[Array, float]:
-    """The coefficients, and a bound on the length of all further ones.
+    """The first Hermite coefficients, and a bound on the norm of all further ones.
 
-    A rising function is a sum of small steps, which quadrature picks. By Parseval's identity the
-    sum of n a_n^2 is the mean square of the slope, which bounds a smooth function's remainder best.
+    Quadrature of the slope turns the curve into a sum of small steps. By Parseval's identity the
+    sum of n a_n^2 is the mean square of the slope, which gives the better bound for a smooth curve.
     """
     known = _KNOWN.setdefault(curve, {})
     if n_terms not in known:
@@ -40,7 +41,7 @@ def curve_series(curve: Curve, n_terms: int) -> tuple[Array, float]:
 
 
 def remainder(series: Array) -> float:
-    """A bound on the length of the coefficients after these, of a variable of variance 1."""
+    """A bound on the norm of the coefficients after these, for a variable of variance 1."""
     return float(_MARGIN * np.sqrt(abs(1 - series @ series) + _ROUNDING))
 
 

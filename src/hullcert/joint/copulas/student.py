@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hullcert.core import Array, check_positive, read_only
+from hullcert.core import Array, check_positive
 from hullcert.joint.copulas.base import Copula
 from hullcert.joint.copulas.gaussian import GaussianCopula
 from hullcert.joint.copulas.student_integrals import student_correlations, student_table
@@ -28,10 +28,6 @@ class StudentCopula(Copula):
     on_normal_scale = True
     latent: Array
     df: float
-
-    @classmethod
-    def simplest(cls, d: int, df: float = 4.0) -> Self:
-        return cls(read_only(np.eye(d)), df)
 
     @classmethod
     def from_saved(cls, marginals: Sequence[AnyMarginal], latent: Any, df: Any) -> Self:

@@ -21,7 +21,7 @@ from hullcert.marginals.bins import overlap_table
 from hullcert.marginals.ranges import score_ranges
 
 _ERROR = 4e-11  # of the quadrature here and of the checker's, together; an estimate
-_BRIDGED = 1e-10  # an estimate for `_Bridge` at which no further octave is worked out
+_BRIDGED = 1e-10  # once `_Bridge` estimates its error below this, no further octave is integrated
 _NORMAL_DF = 1e15  # more degrees of freedom change no correlation in double precision
 _OCTAVES = 18  # the last holds NEARLY_ONE
 _SHARED_OCTAVES = 6  # in which all pairs are worked out together
@@ -203,10 +203,10 @@ class StudentIntegrals:
 
 
 class _Bridge:
-    """From the narrowest angle that was integrated to 0, where the correlation is known again.
+    """Interpolates between the narrowest angle integrated and 0, where the correlation is known.
 
-    What is left to move has terms in a, from steps that coincide; in a^2 and a^4, from slopes; and
-    in a^(1 + df), from the tails. They are fitted to the last octave.
+    At the angle a, the distance to that end has terms in a, from steps that coincide; in a^2 and
+    a^4, from slopes; and in a^(1 + df), from the tails. They are fitted to the last octave.
     """
 
     def __init__(self, series: Array, spans: Array, narrowest: float, df: float) -> None:
@@ -230,7 +230,10 @@ class _Bridge:
         return np.abs(_bisect(lambda minus: self.moves(-minus), moves, -self._narrowest, 0))
 
     def errors(self, smooth: Array) -> Array:
-        """The fit is trusted only with a continuous variable. What is left bounds any error."""
+        """Each pair's error. With a continuous variable it is estimated from two fits.
+
+        For the others it is bounded by the whole distance that is left to the end.
+        """
         changes = self._terms(np.linspace(0.05, 1, 20)).T @ (self._fit - self._other_fit)
         bounds = 3 * np.abs(self._left[0])
         estimates = np.minimum(8 * np.abs(changes).max(axis=0), bounds)

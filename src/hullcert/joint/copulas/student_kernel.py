@@ -90,7 +90,7 @@ def rule_from_zero() -> tuple[Array, Array]:
 
 
 class _Weights(NamedTuple):
-    """What stands for some steps: `weights` has a row for each of the panels that hold any."""
+    """Weights at the nodes that stand in for a variable's steps, on the `panels` that hold any."""
 
     panels: Array
     weights: Array  # by panel, node, and side of the median
@@ -221,10 +221,10 @@ def _stretches(pieces: Array, reach: float, width: float, df: float) -> tuple[Ar
 
 
 def _cutoffs(variables: Sequence[Variable]) -> Array:
-    """For each variable, the tail probability beyond which it may as well be flat.
+    """For each variable, the tail probability beyond which it can be taken as constant.
 
-    By Cauchy and Schwarz, that moves a correlation by at most the length of what is cut off, times
-    the length that the other variable has on a tail so rare.
+    By Cauchy and Schwarz, that moves a correlation by at most the norm of what is cut off, times
+    the norm of the other variable on a tail so rare.
     """
     tails, ends = np.ldexp(0.5, -np.arange(_RAREST_OCTAVE)), []
     for variable in variables:

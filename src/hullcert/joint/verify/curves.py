@@ -42,11 +42,11 @@ _PRODUCTS = RationalArray.of(
     )
 )
 _MEANS = _PRODUCTS.to_floats()
-VARIANCE_ROUNDING = 7e-15  # relative, in doubles
+VARIANCE_ROUNDING = 7e-15  # the relative error of the variance that `ExactCurve.halves` computes
 
 
 def _check_table(masses: Array, controls: Array) -> None:
-    """That the polynomials rise, so that they can make the quantile function of the draws."""
+    """Require that the table is a quantile function: its control points ascend."""
     shapes = masses.ndim == 1 and controls.shape == (DEGREE * len(masses) + 1,)
     require(shapes and np.all(masses >= 2.0**-300), "a table's pieces are malformed")
     rising = np.all(controls[1:] >= controls[:-1]) and controls[0] < controls[-1]
@@ -74,15 +74,16 @@ def _in_doubles(edges: tuple[int, ...]) -> tuple[Array, Array, Array]:
 
 
 def table_pieces(controls: Array) -> Array:
-    """One row a piece."""
+    """The control points, with a row for each piece."""
     starts = DEGREE * np.arange(len(controls) // DEGREE)
     return np.asarray(controls[starts[:, None] + np.arange(DEGREE + 1)])
 
 
 class ExactCurve:
-    """Piece i lies from ``edges[i] / length`` to the next edge, and has the controls ``rows[i]``.
+    """Piece i runs from ``edges[i] / length`` to the next edge, with the control points
+    ``rows[i]``.
 
-    As for `ExactMarginal`, `unit` turns what it returns into scores.
+    As in `ExactMarginal`, the methods return integers, which times `unit` are scores.
     """
 
     total, unit = 1, Fraction(1, 1 << _BITS)
@@ -135,7 +136,7 @@ class ExactCurve:
 
     @functools.cached_property
     def _antiderivatives(self) -> tuple[list[list[int]], list[int]]:
-        """Each piece's own, by powers; and `length` times the integral up to each edge."""
+        """Each piece's antiderivative by powers, and `length` times the integral to each edge."""
         own = [[0, *(c // (i + 1) for i, c in enumerate(row))] for row in self._powers]
         wholes = (
             sum(row) * (b - a)
@@ -144,11 +145,13 @@ class ExactCurve:
         return own, [0, *itertools.accumulate(wholes)]
 
     def halves(self) -> list[tuple[Array, Array, Array]]:
-        """From each tail to the median, as doubles: edges, the scores' controls, and their rises.
+        """For each half, from its tail to the median: edges, the scores' controls, and their rises.
 
-        About the median a half's controls have one sign, so no sum for the second moment cancels.
-        It takes at most 20 roundings, and is at most twice the variance, as the mean is within a
-        standard deviation of the median. So the variance is right to `VARIANCE_ROUNDING`.
+        These are doubles. Measured from the median, a half's controls all have one sign, so nothing
+        cancels in the second moment about the median, and it is right to 20 roundings. It is at
+        most twice the variance, because the mean is within a standard deviation of the median. That
+        makes 40 roundings of the variance. The squared mean adds 11, and the subtraction and the
+        root 3. `VARIANCE_ROUNDING` allows for 63.
         """
         masses, lower, upper = _in_doubles(self.edges)
         values = table_pieces(self._controls) if self._ranks is None else self._ranks
@@ -178,10 +181,10 @@ class ExactCurve:
         return (before[piece] * whole + _horner(own[piece], along, width) * width) // self.length
 
     def join(self, bins: Array, heights: Array) -> tuple[Array, Fraction]:
-        """The scores at the ends of bins of these masses, as the nearest doubles; and a bound above
-        the mean of the function of the score that joins `heights` there by straight lines.
+        """The scores at the ends of bins of these masses, and an upper bound on E[h(score)].
 
-        Across a bin whose ends are within 2**-160, the function keeps its first height.
+        h is the piecewise linear function with these `heights` at those scores. Across a bin whose
+        ends are within 2**-160, it keeps its first height. The scores are the nearest doubles.
         """
         counts = RationalArray.of(bins).numerators.tolist()
         require(len(counts) > 0 and min(counts) > 0, "a bin of a witness has no probability")

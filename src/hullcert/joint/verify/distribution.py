@@ -27,10 +27,12 @@ from hullcert.joint.verify.ties import rounding_effect
 
 Correlations: TypeAlias = tuple[RationalArray | Array, Fraction]  # and a bound on their errors
 
-_EXTRAPOLATED = Fraction(1, 10**4)  # by which `correlation` may then be off; `error` may not be
+# How far a t copula's extrapolated `correlation` may be off; `error` gets no such allowance.
+_EXTRAPOLATED = Fraction(1, 10**4)
 _MOST_ROUNDING = {"pearson": 1e-5, "spearman": 1e-7, "kendall": 1e-6}  # in a correlation
-_TILE = 64  # rows, whose mirror image stays in the cache
-_SPARE_BINS = 2**22  # numbers that no cell uses; more could not be drawn from
+_TILE = 64  # rows compared with their transpose at once, which then stays in the cache
+# Bin numbers may exceed the count of cells by this; more could not be drawn from.
+_SPARE_BINS = 2**22
 
 
 class Checked(NamedTuple):
@@ -227,7 +229,7 @@ def has_marginals(holder: Fields, given: tuple[Any, ...]) -> bool:
 
 
 def _table_notes(marginals: Sequence[Any], measure: str) -> list[str]:
-    """What stands between the proof and the continuous laws that were given."""
+    """The note that the proof is about quantile tables, and how near they are to the laws."""
     tables = [marginal for marginal in marginals if not hasattr(marginal, "values")]
     if not tables:
         return []
@@ -243,7 +245,7 @@ def _table_notes(marginals: Sequence[Any], measure: str) -> list[str]:
 
 
 def _rounding_notes(marginals: Sequence[Any], measure: str) -> list[str]:
-    """What stands between the proof and the draws, which are the tables' values as doubles."""
+    """The note on how far rounding the draws to doubles can move a correlation, if that matters."""
     effect = 0.0
     for marginal in dict.fromkeys(marginals):
         if hasattr(marginal, "values"):
@@ -273,7 +275,8 @@ def largest_gap(first: RationalArray | Array, low: Array, high: Array | None = N
         other = low[part] if high is None else own.clip(low[part], high[part])
         gaps = np.abs(own - other)
         np.fill_diagonal(gaps[:, part], 0)
-        # Rounding keeps the order of the differences, but for ties. Knuth's sum parts those.
+        # Rounding is monotone, so the largest exact gap is among those that round to the top.
+        # Knuth's TwoSum gives what each of them lost.
         if (top := as_fraction(gaps.max())) > 0:
             tied = gaps == float(top)
             a, b = np.maximum(own[tied], other[tied]), -np.minimum(own[tied], other[tied])

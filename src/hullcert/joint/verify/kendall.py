@@ -13,7 +13,7 @@ from hullcert.core import Array, require
 
 _BITS = 128
 _HALF_PI = 0x1921FB54442D18469898CC51701B839A2  # times 2**128, rounded down
-_TERMS = 17  # of the cosine's series; up to a little over pi / 2, the next is below 2**-100
+_TERMS = 17  # of the cosine's Taylor series; the first term left out is below 2**-100
 _ROUNDING = 1 << _BITS - 96  # covers that term, and all the rounding of the integers
 _SPAN = 50  # tau lies within 2**-50 of the candidate
 
@@ -40,7 +40,7 @@ def _fixed(values: Array) -> Array:
 
 
 def _cosine(shares: Array) -> Array:
-    """Of these shares of a right angle, by Horner's rule."""
+    """The cosines of these fractions of a right angle, in fixed point, by Horner's rule."""
     squares, total = (shares * _HALF_PI >> _BITS) ** 2 >> _BITS, 1 << _BITS
     for n in range(2 * _TERMS, 0, -2):
         total = (1 << _BITS) - (total * squares >> _BITS) // (n * (n - 1))

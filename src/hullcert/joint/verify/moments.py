@@ -124,7 +124,7 @@ def exact_ranges(marginals: Sequence[Exact]) -> tuple[RationalArray, RationalArr
 
 
 def _batches(items: list[int]) -> list[list[int]]:
-    """Few enough curves that their common grid stays small."""
+    """Batches of so few curves that the common grid of two batches stays small."""
     return [items[first : first + 32] for first in range(0, len(items), 32)]
 
 
@@ -179,7 +179,7 @@ def cell_correlations(marginals: Sequence[Exact], cells: Array, weights: Array) 
 def follower_correlations(
     marginals: Sequence[Exact], cells: Array, weights: Array, leaders: Array, signs: Array
 ) -> RationalArray:
-    """The same when each variable takes its leader's point of [0, 1], or the mirrored one."""
+    """`cell_correlations`, where each variable takes its leader's uniform U, or 1 - U."""
     d, settled = len(marginals), (leaders[leaders] == leaders) & (signs[leaders] == 1)
     require(settled.all(), "a leader does not lead itself with the sign 1")
     between = cell_correlations(marginals, cells[:, leaders] * signs.astype(np.int64), weights)

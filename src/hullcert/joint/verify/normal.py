@@ -32,11 +32,8 @@ from hullcert.joint.verify.series import series_correlations
 # Nearly all of this is for rounding, with SciPy's normal functions trusted to 1e-14 relative.
 QUADRATURE_ERROR = Fraction(2, 10**13)
 _BLOCK = 2**21  # entries held at once
-_PAIRS = 2**19  # likewise
-# A matrix product adds in any order. Adding runs of 32 nodes, of which there are fewer than 32,
-# rounds a term at most 66 times, and by Cauchy and Schwarz the terms' sizes sum to about 1 at most.
-_RUN = 32
-_PRODUCT_ERROR = Fraction(1, 10**14)
+_PAIRS = 2**19  # pairs held at once
+_RUN = 32  # nodes in one matrix product, which may add them in any order
 
 
 def copula_correlations(marginals: Sequence[Exact], latent: Array) -> tuple[Array, Fraction]:
@@ -65,9 +62,9 @@ def copula_correlations(marginals: Sequence[Exact], latent: Array) -> tuple[Arra
 def _between_discrete(
     marginals: dict[int, ExactMarginal], latent: Array, wanted: Array, found: Array
 ) -> Fraction:
-    """Write the correlations of these variables' `wanted` pairs, and strike those off.
+    """Write the correlations of the `wanted` pairs of these variables into `found`.
 
-    Returns a bound on their errors.
+    Those pairs are cleared in `wanted`. Returns a bound on their errors.
     """
     rule, places, d = _Quadrature([*marginals.values()]), np.array([*marginals]), len(marginals)
     blocks = [(part, np.ix_(places[part], places[part.start :])) for part in strips(d, d, _PAIRS)]
@@ -77,7 +74,8 @@ def _between_discrete(
         require(np.all(sizes <= 1 - 2.0**-35), "a latent correlation is too near 1 to integrate")
         sizes = sizes[sizes <= LARGEST_LATENT]
         count, largest = count + len(sizes), sizes.max(initial=largest)
-    # Either way, the work is one conditional mean for each variable and each r that it meets.
+    # Sharing costs a conditional mean for each variable at each shared r. Without it, each pair
+    # costs two.
     shared = shared_latents(largest)
     means = rule.all_means(shared) if 2 * count > len(shared) * d else []
     for part, block in blocks:
@@ -92,7 +90,18 @@ def _between_discrete(
         rows, columns = np.nonzero(alone)
         sums[alone] = rule.pairs(rows + part.start, columns + part.start, own[alone])
         found[block], wanted[block] = sums, False
-    return interpolation_error(QUADRATURE_ERROR + _PRODUCT_ERROR) if means else QUADRATURE_ERROR
+    if not means:
+        return QUADRATURE_ERROR
+    return interpolation_error(QUADRATURE_ERROR + _table_rounding(len(means[-1][1])))
+
+
+def _table_rounding(n_nodes: int) -> Fraction:
+    """A bound on the rounding error of `_table`. Rare levels need more nodes, and so more runs.
+
+    A term is rounded twice as it is formed, at most `_RUN` times in its run, and once for each
+    further run. By Cauchy and Schwarz the terms' sizes sum to at most about 1, taken here as 2.
+    """
+    return Fraction(2 * (2 + _RUN + n_nodes // _RUN), 2**53)
 
 
 def _table(weighted: Array, means: Array) -> Array:
@@ -139,9 +148,10 @@ class _Quadrature:
         return found
 
     def _blocks(self, sizes: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """Places in `sizes`, with nodes and weights. Those with c within a factor of 2 share them.
+        """Blocks of indices into `sizes`, each with the nodes and weights of its rule.
 
-        A block is small enough to hold a conditional mean for each place.
+        Values of r whose c is within a factor of 2 share a rule. A block is small enough to hold a
+        conditional mean for each of its indices.
         """
         grades = np.ceil(np.log2((1 + sizes) / (1 - sizes)))
         for grade in np.unique(grades):
@@ -166,7 +176,7 @@ def _conditional_means(
     centres, spreads = np.outer(np.sqrt(sizes), nodes), np.sqrt(1 - sizes)[:, None, None]
     means, jumps = scores[np.searchsorted(cuts, centres)], np.diff(scores)
     # With the node's weight, blurring the steps beyond x adds below h S exp(-(x^2 + W^2) / 2) / 2.
-    # So those beyond these limits add h exp(-39) / 2 at a node, and the nodes span less than 30.
+    # So those beyond these limits add h exp(-39) / 2 at a node, and the nodes span less than 90.
     limits = np.sqrt(np.maximum(reach**2 - nodes**2, 0))
     width = max(256, len(nodes) // 400)
     for start in range(0, len(nodes), width):

@@ -28,11 +28,12 @@ from hullcert.joint.verify.curves import DEGREE, VARIANCE_ROUNDING
 from hullcert.joint.verify.moments import Exact, ExactMarginal
 
 _LENGTHS = (32, 128, 1024, 8192)  # of the series, tried in turn
-_ENOUGH = 1e-13  # a bound on the rest at which no longer series is tried
+_ENOUGH = 1e-13  # with a smaller bound on the truncation error, no longer series is tried
 _SQUARES_ROUNDING = 3e-14  # relative, in a sum of squares of coefficients
 _ROUNDING = 3e-13  # in a correlation
-_RESOLVED = 2.0**-30  # of its place: the narrowest piece on which the nodes are not blurred
-_PAIRS, _SAMPLES = 2**15, 2**20  # held at once: pairs in the cache, and values at nodes
+# On a piece narrower than this share of its tail probability, rounding blurs the nodes.
+_RESOLVED = 2.0**-30
+_PAIRS, _SAMPLES = 2**15, 2**20  # how many pairs, and how many values at nodes, are held at once
 _DENSE = 4  # a block is summed whole if more than one pair in so many is wanted
 _NODES, _WEIGHTS = special.roots_legendre(32)
 
@@ -40,7 +41,11 @@ _NODES, _WEIGHTS = special.roots_legendre(32)
 def series_correlations(
     marginals: Sequence[Exact], latent: Array, wanted: Array, found: Array
 ) -> float:
-    """Write the correlations of the `wanted` pairs, and strike those off. Bounds their errors."""
+    """Write the correlations of the `wanted` pairs into `found`, and return a bound on their
+    errors.
+
+    Those pairs are cleared in `wanted`. They must lie above the diagonal.
+    """
     d, worst = len(marginals), 0.0
     for length in _LENGTHS:
         if not len(used := np.flatnonzero(wanted.any(axis=0) | wanted.any(axis=1))):
@@ -68,7 +73,10 @@ def series_correlations(
 
 
 def _power(latent: Array, length: int) -> Array:
-    """Of a power of two. The floor keeps the squares from underflow, which is slow."""
+    """An upper bound on |latent|^length, by repeated squaring. `length` is a power of two.
+
+    The floor avoids subnormal numbers, which are slow. The last factor covers the rounding.
+    """
     power = np.maximum(np.abs(latent), 1e-100 ** (1 / length))
     for _ in range(length.bit_length() - 1):
         power *= power
@@ -76,7 +84,7 @@ def _power(latent: Array, length: int) -> Array:
 
 
 def _sum_scattered(series: Array, pairs: list[Array], latent: Array, found: Array) -> None:
-    """For the pairs in this list, which is then emptied."""
+    """Sum the series of the pairs in this list, and empty it."""
     if any(map(len, pairs)):
         rows, columns = np.concatenate(pairs).T.copy()
         found[rows, columns] = _horner(series, rows, columns, latent[rows, columns])
@@ -92,7 +100,7 @@ def _horner(series: Array, first: Any, second: Any, latent: Array) -> Array:
 
 
 def _expand(marginals: Sequence[Exact], length: int) -> tuple[Array, Array]:
-    """The coefficients from the first on, with a column for each variable; and each A."""
+    """The Hermite coefficients 1 to `length`, a column for each variable; and each variable's A."""
     numbers = {marginal: k for k, marginal in enumerate(dict.fromkeys(marginals))}
     series, energies = np.zeros((len(numbers), length)), np.zeros(len(numbers))
     orders, halves = np.arange(1, length + 1), defaultdict[tuple[bytes, int], list[_Half]](list)
@@ -136,9 +144,10 @@ def _hermite(nodes: Array, weights: Array) -> Iterator[Array]:
 
 
 def _project(rule: "_Rule", controls: Array, length: int) -> Array:
-    """The coefficients of halves that share a rule.
+    """What each of these halves, which share a rule, adds to its variable's coefficients.
 
-    A matrix product adds in any order, so it takes only the nodes of one panel.
+    A matrix product may add in any order, so each covers only one panel's nodes. The panels are
+    then added pairwise, which keeps the rounding error small.
     """
     weighted = controls.swapaxes(0, 1)[rule.pieces] @ rule.for_values
     polynomials = itertools.islice(_hermite(rule.nodes, np.ones(rule.nodes.shape)), 1, None)
@@ -152,8 +161,8 @@ def _project(rule: "_Rule", controls: Array, length: int) -> Array:
 
 
 def _energies(rule: "_Rule", rises: Array) -> Array | float:
-    """The mean squares of their slopes."""
-    if rule.has_sliver:  # on which nodes could not find that
+    """What each half adds to the mean square of its variable's slope."""
+    if rule.has_sliver:  # the rule cannot integrate the slope on so narrow a piece
         return np.inf
     slopes = rises.swapaxes(0, 1)[rule.pieces] @ rule.for_slopes
     return np.asarray(np.einsum("phn,phn->hp", slopes, slopes).copy().sum(axis=1))

@@ -29,7 +29,8 @@ from hullcert.joint.verify.moments import BITS, Exact, pair_range
 from hullcert.joint.verify.student_scale import Score, log_cosh
 
 _ERROR = 2e-11  # over ten times the largest difference from a closed form or from the solver
-_LARGEST_SHARED = 0.999  # latent value; rounding it moves a correlation by less than 1e-12
+# Beyond this latent value, rounding it could move a correlation by over 1e-12.
+_LARGEST_SHARED = 0.999
 _ORDER = 16
 _NODES = (special.roots_legendre(_ORDER)[0] + 1) / 2
 _TO_LAGRANGE = np.linalg.inv(legendre.legvander(2 * _NODES - 1, _ORDER - 1))
@@ -72,16 +73,19 @@ def copula_correlations(
     for i in np.flatnonzero(~shared):
         k, l, is_positive = first[i], second[i], bool(values[i] >= 0)
         other = scores[l] if is_positive else scores[l].mirrored()
-        shortfall, doubt = _shortfall(scores[k], other, np.arccos(abs(values[i])), df)
+        shortfall, estimate = _shortfall(scores[k], other, np.arccos(abs(values[i])), df)
         end = ranges(kinds[k], kinds[l])[is_positive] / 2**BITS
-        found[i], error = end - shortfall if is_positive else end + shortfall, max(error, doubt)
+        found[i], error = end - shortfall if is_positive else end + shortfall, max(error, estimate)
     correlations = np.eye(len(latent))
     correlations[rows, columns] = correlations[columns, rows] = found[repeats.ravel()]
     return correlations, as_fraction(_ERROR + error)
 
 
 def _worth_sharing(sizes: Array, df: float) -> Array:
-    """The pairs up to the size that saves most, if three shared values cost as much as a pair."""
+    """Which pairs to interpolate: those up to the size of latent value that saves the most work.
+
+    Three shared latent values are taken to cost as much as one pair alone.
+    """
     ordered = np.sort(sizes[sizes <= min(_LARGEST_SHARED, np.cos(min(0.01 / df, 2)))])
     savings = np.arange(len(ordered)) - (32 * np.arctanh(ordered) + 8) / 3
     return sizes <= (ordered[savings.argmax()] if np.any(savings > 0) else -1)
@@ -156,7 +160,10 @@ def _shortfall(f: Score, g: Score, angle: float, df: float) -> tuple[float, floa
 
 
 def _extrapolated(shortfalls: Array, ratio: float, df: float, smooth: bool) -> tuple[float, float]:
-    """From `_RATIOS` to a ratio below 1, by its powers 1, 2, 4 and 1 + df."""
+    """The shortfall at a `ratio` below 1, and an estimate of its error.
+
+    The shortfalls at `_RATIOS` are fitted by the powers 1, 2, 4 and 1 + df of the angle.
+    """
     logs, power = np.log(np.append(_RATIOS, ratio)), 1 + min(df, 5)
     terms = np.exp(np.outer(logs, [1, 2, 4, nearest := 2 if power < 3 else 4]))
     terms[:, 3] *= logs * special.exprel((power - nearest) * logs)  # keeps the two powers apart

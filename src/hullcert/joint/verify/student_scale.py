@@ -28,7 +28,10 @@ def _tail(x: Array, df: float) -> Array:
 
 @functools.lru_cache(64)  # the laws of one family have few layouts
 def _places(layout: bytes, df: float) -> Array:
-    """Where these tails begin. Newton's method cannot overshoot, as the logarithm is concave."""
+    """The x that has each of these tail probabilities, which `layout` holds as bytes.
+
+    The logarithm of the tail is concave, so Newton's method cannot overshoot.
+    """
     tails = np.maximum(np.frombuffer(layout), 1e-250)
     depths = -np.log(2 * tails) / df
     x = depths + np.log1p(np.sqrt(-np.expm1(-2 * depths)))  # twice the tail is below cosh^-df
@@ -39,7 +42,10 @@ def _places(layout: bytes, df: float) -> Array:
 
 
 class Score:
-    """A rising function of x. `breaks` parts its pieces, and beyond `reach` it has no weight."""
+    """The score as a rising function of x. Its pieces meet at `breaks`.
+
+    What lies beyond `reach` has a negligible share of the variance.
+    """
 
     def __init__(self, marginal: Exact, df: float) -> None:
         self._df, self.is_curve = df, isinstance(marginal, ExactCurve)

@@ -13,7 +13,8 @@ import numpy as np
 from hullcert.core import Array
 
 SHIFT = 52  # bits, by which the ends of ties are finer than the edges of pieces
-LEAST_TIE = math.exp(-9)  # of those that rounding alone makes; the note estimates all rarer ones
+# The least probability of a tie from rounding that is counted; rarer ones are only estimated.
+LEAST_TIE = math.exp(-9)
 
 
 def tied_spans(rows: Array, masses: Array, edges: Sequence[int]) -> list[tuple[int, int]]:
@@ -37,14 +38,14 @@ def rounding_effect(rows: Array, masses: Array, measure: str) -> float:
     That is the share of the variance that rounding takes from the scores or adds to them, or for
     Kendall's tau the probability of a tie.
     """
-    gaps, rises = _gaps(rows), rows[:, -1] - rows[:, 0]
+    spacings, rises = _spacings(rows), rows[:, -1] - rows[:, 0]
     if measure == "pearson":
         offsets = rows - rows[masses.cumsum().searchsorted(0.5), -1]
         offsets -= masses @ offsets.mean(axis=1)
         spread = np.hypot.reduce(offsets * np.sqrt(masses / rows.shape[1])[:, None], axis=None)
-        return float((np.hypot.reduce(gaps * np.sqrt(masses)) / spread) ** 2 / 12)
+        return float((np.hypot.reduce(spacings * np.sqrt(masses)) / spread) ** 2 / 12)
     # The probability of one double on each piece.
-    shares = np.minimum(masses * (gaps / np.maximum(rises, gaps)), LEAST_TIE)
+    shares = np.minimum(masses * (spacings / np.maximum(rises, spacings)), LEAST_TIE)
     edges = [0, *itertools.accumulate(int(math.ldexp(mass, 400)) for mass in masses.tolist())]
     spans = np.array(tied_spans(rows, masses, edges), np.float64).reshape(-1, 2)
     starts, ends = np.ldexp(spans, -400 - SHIFT).T
@@ -60,14 +61,17 @@ def rounding_effect(rows: Array, masses: Array, measure: str) -> float:
     )
 
 
-def _gaps(rows: Array) -> Array:
-    """The widest between doubles, on each piece."""
+def _spacings(rows: Array) -> Array:
+    """The widest spacing of doubles on each piece."""
     return np.asarray(np.spacing(np.abs(rows).max(axis=1)))
 
 
 def _candidates(rows: Array, masses: Array) -> Array:
-    """Values that include each tie's. Under a tenth of a tie can lie on pieces that are steep."""
-    level = np.flatnonzero(np.diff(rows).min(axis=1) * LEAST_TIE <= _gaps(rows) * masses)
+    """A set of values that includes every tied one, from probes on the nearly flat pieces.
+
+    The other pieces are too steep to hold a tenth of a tie's probability.
+    """
+    level = np.flatnonzero(np.diff(rows).min(axis=1) * LEAST_TIE <= _spacings(rows) * masses)
     if len(level) == 0:
         return np.empty(0)
     reached = np.append(0, masses[level].cumsum())
