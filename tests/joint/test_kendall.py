@@ -12,6 +12,7 @@ from calibration_problems import all_pairs
 from scipy import stats
 
 from hullcert import JointDistribution, Marginal, Status, calibrate, correlation_bounds
+from hullcert.core.fields import RefutedError
 from hullcert.joint import storage
 from hullcert.joint.verify import kendall
 
@@ -98,12 +99,14 @@ def test_the_checker_s_bound_holds_at_known_angles():
     for tau, exact in zip(taus, (-1, Fraction(-1, 3), 0, 0, Fraction(1, 3), 1), strict=True):
         assert abs(Fraction(tau) - exact) <= bound
     near = np.append(1 - 2.0 ** -np.arange(1, 54), np.random.default_rng(0).random(500))
-    assert kendall.copula_correlations(near)[0] == pytest.approx(np.arcsin(near) / np.pi * 2, 1e-15)
+    assert kendall.copula_correlations(near)[0] == pytest.approx(
+        np.arcsin(near) / np.pi * 2, abs=1e-15
+    )
 
 
 def test_a_wrong_arcsine_is_not_trusted(monkeypatch):
     monkeypatch.setattr(kendall.np, "arctan2", lambda y, x: np.arcsin(y) + 1e-14)
-    with pytest.raises(Exception, match="could not be confirmed"):
+    with pytest.raises(RefutedError, match="could not be confirmed"):
         kendall.copula_correlations(np.array([0.3]))
 
 

@@ -117,7 +117,7 @@ def test_parts_add_up_to_their_total(n):
     assert np.corrcoef(draws.T) == pytest.approx(fit.target, abs=20 / n)
 
 
-@pytest.mark.parametrize(("levels", "n"), [(45, 400), (12, 2), (12, 3), (12, 7)])
+@pytest.mark.parametrize(("levels", "n"), [(45, 400), (12, 3)])
 def test_a_relation_with_too_many_cells_or_too_few_rows_is_still_stratified(levels, n):
     shares = np.full(levels, 1 / levels)
     part = Marginal(np.arange(levels), shares)

@@ -56,9 +56,9 @@ def test_new_keys_that_were_categories_are_text_in_a_dask_frame():
 def test_batches_are_lazy_but_their_arguments_are_checked_at_once():
     own = DISTRIBUTIONS["t"]
     assert len(next(own.sample_batches(10**15, 0, 10))) == 10
-    for bad in ({"rows": 0}, {"given": {"claims": -1}}):
+    for bad, words in [({"rows": 0}, "^rows must"), ({"given": {"claims": -1}}, "probability 0")]:
         for method in (own.sample_batches, own.sample_dask):
-            with pytest.raises(ValueError, match=r"rows|probability 0"):
+            with pytest.raises(ValueError, match=words):
                 method(10, **bad)
 
 
@@ -151,7 +151,7 @@ def test_the_command_s_memory_does_not_grow(write, suffix):
     own, peaks = hullcert.calibrate([hullcert.Marginal([0, 1], [1, 1])] * 4, np.eye(4)), []
     for n in (2 * GROUP, 6 * GROUP):
         tracemalloc.start()
-        write(own.distribution, n, f"d.{suffix}")
+        assert write(own.distribution, n, f"d.{suffix}") == 0
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < peaks[0] + 5 * 10**6  # the further rows would take 33 MB

@@ -67,7 +67,7 @@ def test_sobol_points_beat_random_ones():
     [
         ([[0.5] * 3], "n_uniforms is 4"),
         ([[0.5, 0.5, 0.5, 1.1]], "between 0 and 1"),
-        ([[np.nan] * 4], "u"),
+        ([[np.nan] * 4], r"u\[0, 0\] is nan"),
     ],
 )
 def test_bad_points(u, words):

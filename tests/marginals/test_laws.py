@@ -85,7 +85,7 @@ def test_families_of_scipy(name, parameters):
 def test_tables_keep_the_law(law):
     (table,) = tabulated(law)
     assert law.cdf(table.quantile(PROBABILITIES)) == pytest.approx(PROBABILITIES, abs=1e-7)
-    assert table.std == pytest.approx(law.std(), rel=1e-7)
+    assert table.std == pytest.approx(law.std(), rel=1e-7, abs=0)
     assert table.mean == pytest.approx(law.mean(), abs=1e-6 * law.std())
     assert abs(table.std / law.std() - 1) <= table.moment_error + 1e-12
 

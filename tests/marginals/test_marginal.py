@@ -76,7 +76,7 @@ def test_unusable_marginals_are_named(law, error, words):
 )
 def test_tables_keep_the_law(law):
     marginal = tabulated(law)
-    assert marginal.probabilities == pytest.approx(law.pmf(marginal.values), rel=1e-9)
+    assert marginal.probabilities == pytest.approx(law.pmf(marginal.values), rel=1e-9, abs=0)
     assert marginal.mean == pytest.approx(law.mean(), rel=1e-9, abs=1e-12)
     assert marginal.std == pytest.approx(law.std(), rel=1e-9)
 
@@ -105,7 +105,7 @@ def test_ranges_keep_their_digits_in_either_tail():
     rare, rarer = Marginal([0, 1], [1, 1e-30]), Marginal([0, 1], [1, 1e-32])
     mirrored = Marginal([-1, 0], [1e-32, 1])
     low, high = correlation_bounds([rare, rarer, mirrored])
-    assert (high[0, 1], low[0, 2]) == pytest.approx((0.1, -0.1), rel=1e-14)
+    assert (high[0, 1], low[0, 2]) == pytest.approx((0.1, -0.1), rel=1e-14, abs=0)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -145,7 +145,7 @@ def test_lists_keep_text_and_numbers_apart():
     assert Marginal.from_data(["no", "yes", "no"]).labels == ("no", "yes")
     with pytest.raises(TypeError, match="holds int and str"):
         Marginal.from_data([1, "a"])
-    with pytest.raises(ValueError, match="values"):
+    with pytest.raises(ValueError, match=r"^values must"):
         Marginal(3, [1])
 
 
@@ -166,7 +166,7 @@ class Geometric(stats.rv_discrete):
 
 def test_a_slightly_wrong_variance_is_not_taken_for_a_far_mode():
     marginal = tabulated(Geometric()())
-    assert marginal.probabilities == pytest.approx(0.5 ** (marginal.values + 1.0))
+    assert marginal.probabilities == pytest.approx(0.5 ** (marginal.values + 1.0), rel=1e-9, abs=0)
     assert 50 < len(marginal.values) < 100
 
 

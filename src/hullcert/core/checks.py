@@ -168,6 +168,13 @@ def check_count(name: str, value: object, least: int = 0) -> int:
     return int(value)
 
 
+def check_index(name: str, value: object, count: int, things: str) -> int:
+    """A position among `count` things. A negative one counts from the end."""
+    if (index := check_count(name, value, -count)) >= count:
+        raise ValueError(f"{name} is {index}, but there are {count} {things}")
+    return index % count
+
+
 def solver_rng(rng: Seed) -> np.random.Generator:
     """A solver's generator. None means a fixed seed, so that a call repeats."""
     try:

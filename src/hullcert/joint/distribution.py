@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from hullcert.core import Array, Frozen, atomic_write, check_count, plain, read_only, require_memory
+from hullcert.core import Array, Frozen, atomic_write, plain, read_only, require_memory
+from hullcert.core.checks import check_index
 from hullcert.joint import storage
 from hullcert.joint.copulas import Copula, copula_from_dict
 from hullcert.joint.copulas.kendall import kendall_correlations, kendall_latent
@@ -223,10 +224,7 @@ class JointDistribution(Frozen, Sampler):
 
     def _positions(self, k: int, l: int) -> tuple[int, int]:
         d = len(self.marginals)
-        for name, index in (("k", k), ("l", l)):
-            if check_count(name, index, -d) >= d:
-                raise ValueError(f"{name} is {index}, but there are {d} variables")
-        return k % d, l % d
+        return check_index("k", k, d, "variables"), check_index("l", l, d, "variables")
 
     @functools.cached_property
     def _variables(self) -> list[Variable]:
@@ -269,7 +267,7 @@ def from_saved(content: Any, name: str) -> JointDistribution:
         raise ValueError(f"{name} holds no valid distribution: {error}") from None
 
 
-def correlation_doubt(distribution: JointDistribution) -> float:
+def correlation_slack(distribution: JointDistribution) -> float:
     """How far from its `correlation` the checker may find the distribution's correlations."""
     return distribution._measured[1]
 

@@ -119,11 +119,10 @@ class Shares(Rule):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Bound(Rule):
-    """The target is at least the input, or at most if `sign` is -1; strictly so if `margin` is not
-    0.
+    """The target is at least the input, or with the `sign` -1 at most.
 
-    A draw that breaks this moves to the nearest of its column's values that obeys it. If there is
-    none, it moves to the input's value, and `margin` beyond.
+    The order is strict unless `margin` is 0. A draw that breaks it moves to the nearest of its
+    column's values that obeys it. If there is none, it moves to `margin` beyond the input.
     """
 
     sign: int

@@ -183,9 +183,7 @@ def _implied(
 
 
 def _through_lookup(rule: Lookup, tests: Sequence[Test], levels: Array) -> Test:
-    """A test of the lookup's input: whether each of its levels can give a value that passes
-    `tests`.
-    """
+    """A test of the lookup's input: whether its level can give a value that passes `tests`."""
     is_set = rule.actions == SET
     outcomes = (
         [is_set] if LEAVE not in rule.actions else [np.ones_like(is_set), np.zeros_like(is_set)]

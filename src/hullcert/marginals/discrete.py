@@ -213,9 +213,7 @@ class Marginal(Frozen):
         return np.asarray((below - above) / np.sqrt(masses @ (below - above) ** 2))
 
     def _deviations(self) -> tuple[Array, Any]:
-        """The values less their mean, divided by a scale that keeps squares in range; and that
-        scale.
-        """
+        """The centred values, divided by a scale that keeps squares in range; and that scale."""
         values = half_gaps(self.values, int(self.probabilities.argmax()))
         size = np.abs(values).max() or 1
         return values / size - self._masses @ (values / size), 2 * size

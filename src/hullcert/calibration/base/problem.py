@@ -18,7 +18,7 @@ from hullcert.joint.copulas import Copula, GaussianCopula, StudentCopula
 from hullcert.joint.copulas.integrals import PairIntegrals
 from hullcert.joint.copulas.kendall import KendallIntegrals
 from hullcert.joint.copulas.student_integrals import StudentIntegrals
-from hullcert.joint.distribution import JointDistribution, correlation_doubt
+from hullcert.joint.distribution import JointDistribution, correlation_slack
 from hullcert.marginals import (
     AnyMarginal,
     Curve,
@@ -193,7 +193,7 @@ class Problem:
     def error(self, distribution: JointDistribution) -> float:
         """The largest miss, rounded up to what the checker can prove."""
         miss = self.target.largest_miss(distribution.correlation)
-        return miss + correlation_doubt(distribution) + self.curve_rounding if self.d > 1 else 0.0
+        return miss + correlation_slack(distribution) + self.curve_rounding if self.d > 1 else 0.0
 
     def inequality_test(self, slack: float) -> InequalityTest:
         """For the target, when each entry may be off by `slack`."""

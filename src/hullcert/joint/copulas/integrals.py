@@ -207,9 +207,7 @@ class PairIntegrals:
     def _coefficients(
         self, used: Array, n_terms: int, work: WorkLimit
     ) -> tuple[Array, Array] | None:
-        """The Hermite coefficients, a row for each variable; and a bound on the norm of each row's
-        rest.
-        """
+        """Each variable's row of Hermite coefficients, and a bound on the norm of the rest."""
         new = [k for k in dict.fromkeys(used.tolist()) if (k, n_terms) not in self._series]
         if not work.covers(_SERIES_SECONDS * n_terms * sum(len(self._jumps[k]) for k in new)):
             return None

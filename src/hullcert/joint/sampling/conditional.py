@@ -47,9 +47,7 @@ class Box:
         return type(self)(self.low[variables], self.high[variables])
 
     def on_leaders(self, leaders: Array, signs: Array, count: int) -> Self:
-        """The box for `count` free scores, if variable k is ``signs[k]`` times score
-        ``leaders[k]``.
-        """
+        """The box of `count` scores, if variable k is ``signs[k]`` times score ``leaders[k]``."""
         low, high, is_pinned = (
             np.full(count, -np.inf),
             np.full(count, np.inf),
@@ -107,11 +105,10 @@ class Conditional(abc.ABC):
 
 
 class Mixture(Conditional):
-    """A mixture under a condition. Each part is proposed in proportion to its share times its
-    bound.
+    """A mixture under a condition.
 
-    The accepted points then have each part in proportion to its conditional probability, which need
-    not be known.
+    Each part is proposed in proportion to its share times its bound. The accepted points then have
+    each part in proportion to its conditional probability, which need not be known.
     """
 
     def __init__(self, parts: Sequence[tuple[float, Callable[[], Conditional]]]) -> None:

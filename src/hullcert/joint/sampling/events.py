@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hullcert._kernels.order_statistics import fill_times
-from hullcert.core import Array, Frozen, check_count, check_positive, read_only, require_memory
+from hullcert.core import Array, Frozen, check_positive, read_only, require_memory
+from hullcert.core.checks import check_index
 from hullcert.marginals import AnyMarginal, Marginal
 from hullcert.marginals.frames import import_pandas
 
@@ -85,10 +86,7 @@ class EventPaths(Frozen):
             if names.count(k) != 1:
                 raise ValueError(f"k is {k!r}, which must name one of the variables {names}")
             k = names.index(k)
-        for name, index, count, what in (("i", i, n, "paths"), ("k", k, d, "variables")):
-            if check_count(name, index, -count) >= count:
-                raise ValueError(f"{name} is {index}, but there are {count} {what}")
-        run = int(i) % n * d + int(k) % d
+        run = check_index("i", i, n, "paths") * d + check_index("k", k, d, "variables")
         return self._times[self._starts[run] : self._starts[run + 1]]
 
     def counts(self, t: float) -> Array:

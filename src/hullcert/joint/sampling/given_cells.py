@@ -80,11 +80,10 @@ class GivenCells(Conditional):
         self.crowding = self.coarseness(float(kept @ kept), len(self._bearing))
 
     def coarseness(self, crowding: float, count: int) -> float:
-        """`crowding`, or 0 if these `count` cells represent the condition well, however few they
-        are.
+        """`crowding`, or 0 if these `count` cells represent the condition well.
 
-        They do if they are a good share of all the cells, or most of the combinations that the free
-        variables allow.
+        However few they are, they do so if they are a good share of all the cells, or most of the
+        combinations that the free variables allow.
         """
         free = set(self._leaders.tolist()) - self._pieces.keys()
         possible = math.prod(int(np.count_nonzero(self._masses[k])) for k in free)

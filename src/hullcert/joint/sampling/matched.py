@@ -164,9 +164,7 @@ class _Matching:
         return rule.least
 
     def _load(self, variables: Array) -> tuple[Swaps, Structure]:
-        """The swap search over these variables, aimed at the nearest correlations that n rows
-        allow.
-        """
+        """The swap search, aimed at the nearest correlations that n rows allow."""
         columns, structure = [self._columns[k] for k in variables], self._structure(variables)
         bins = np.empty((len(columns), self._order.shape[1]), np.intc)
         for row, ranked, column in zip(bins, self._order[variables], columns, strict=True):

@@ -80,10 +80,10 @@ def table_pieces(controls: Array) -> Array:
 
 
 class ExactCurve:
-    """Piece i runs from ``edges[i] / length`` to the next edge, with the control points
-    ``rows[i]``.
+    """A quantile table at mean 0 and variance 1.
 
-    As in `ExactMarginal`, the methods return integers, which times `unit` are scores.
+    Piece i runs from ``edges[i] / length`` to the next edge, and has the control points
+    ``rows[i]``. As in `ExactMarginal`, the methods return integers, which times `unit` are scores.
     """
 
     total, unit = 1, Fraction(1, 1 << _BITS)

@@ -41,10 +41,9 @@ _NODES, _WEIGHTS = special.roots_legendre(32)
 def series_correlations(
     marginals: Sequence[Exact], latent: Array, wanted: Array, found: Array
 ) -> float:
-    """Write the correlations of the `wanted` pairs into `found`, and return a bound on their
-    errors.
+    """Write the correlations of the `wanted` pairs into `found`, and bound their errors.
 
-    Those pairs are cleared in `wanted`. They must lie above the diagonal.
+    Those pairs must lie above the diagonal, and are cleared in `wanted`.
     """
     d, worst = len(marginals), 0.0
     for length in _LENGTHS:

@@ -35,7 +35,7 @@ def closest(matrix: Incidence, target: Array, start: Array, aim: float, budget: 
     while least > max(aim, _LEAST_ERROR) and not budget.exhausted:
         with np.errstate(all="ignore"):
             path.step(budget)
-        if not np.isfinite(path.gap):
+        if not np.isfinite(path.gap):  # the step broke down, so keep the best point before it
             break
         weights = path.weights / path.weights.sum()
         # On a tie take the later point, which has the smaller r² term.

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from hullcert.core import Array, Budget
-from hullcert.synthesis.published.problem import Problem
+from hullcert.synthesis.published.problem import Problem, by_margin
 from hullcert.synthesis.published.rows import listed_rows
 from hullcert.synthesis.weighting import distinct_rows
 
@@ -41,7 +41,7 @@ def margin_conflict(problem: Problem, tol: float) -> Conflict | None:
     """The largest disagreement between two tables on a margin that they share, if above `tol`."""
     best, found = tol, None
     for shared, members in _shared_margins(problem).items():
-        lines = [_by_margin(problem, t, shared, problem.shares[t]) for t in members]
+        lines = [_by_shared(problem, t, shared, problem.shares[t]) for t in members]
         least = np.array([np.nansum(own, axis=1) for own in lines])
         most = np.array([own.sum(axis=1) for own in lines])
         filled, width = (
@@ -59,9 +59,9 @@ def margin_conflict(problem: Problem, tol: float) -> Conflict | None:
         return None
     (shared, line, first, second), prices = found, np.zeros(len(problem.target) - 1, np.int64)
     places = problem.by_table(np.arange(len(prices)))
-    raised = _by_margin(problem, first, shared, places[first])[line]
+    raised = _by_shared(problem, first, shared, places[first])[line]
     prices[raised[problem.target[raised] > 0]] = 1
-    prices[_by_margin(problem, second, shared, places[second])[line]] = -1
+    prices[_by_shared(problem, second, shared, places[second])[line]] = -1
     conflict = _proved(problem, prices, 0, tol)
     return conflict and conflict._replace(margin=shared)
 
@@ -145,7 +145,7 @@ def _by_program(
         method="highs-ds",
         options={"dual_feasibility_tolerance": 1e-10, "time_limit": max(budget.seconds_left, 0)},
     ).x
-    if solution is None:
+    if solution is None:  # the time ran out
         return None
     places = problem.by_table(np.arange(len(problem.target)))
     prices, own = np.zeros(len(problem.target) - 1), [places[t].ravel() for t in tables]
@@ -196,7 +196,6 @@ def _shared_margins(problem: Problem) -> dict[tuple[int, ...], list[int]]:
     return {own: members[own] for own in sorted(members, key=len) if len(members[own]) > 1}
 
 
-def _by_margin(problem: Problem, table: int, shared: tuple[int, ...], values: Array) -> Array:
+def _by_shared(problem: Problem, table: int, shared: tuple[int, ...], values: Array) -> Array:
     """A table's `values` as a matrix, with a row for each combination of the `shared` variables."""
-    moved = np.moveaxis(values, [problem.axes[table].index(k) for k in shared], range(len(shared)))
-    return moved.reshape(math.prod(moved.shape[: len(shared)]), -1)
+    return by_margin(values, [problem.axes[table].index(k) for k in shared])

@@ -79,9 +79,13 @@ def lack_note(key: Hashable, holder: str, own: Sequence[Any], lacked: Sequence[A
 
 
 def listed_labels(labels: Sequence[Any]) -> str:
-    names = list(map(label_name, labels[:_SHOWN]))
-    names += [f"{len(labels) - _SHOWN:,} more"] * (len(labels) > _SHOWN)
-    return " or ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return in_words(list(map(label_name, labels)), "or", _SHOWN)
+
+
+def in_words(names: Sequence[str], conjunction: str, most: int) -> str:
+    """Such as 'a, b and c', or 'a, b and 5 more' if there are more than `most`."""
+    *others, last = names if len(names) <= most else [*names[:most], f"{len(names) - most:,} more"]
+    return f"{', '.join(others)} {conjunction} {last}" if others else last
 
 
 def named_by_labels(tables: list[Given], known: list[Axis], notes: list[str]) -> list[Given]:

@@ -9,6 +9,7 @@ from hullcert.core import Budget, Status, at_least, at_most
 from hullcert.core.digits import counted
 from hullcert.synthesis.published.conflicts import Conflict
 from hullcert.synthesis.published.given import cell_name
+from hullcert.synthesis.published.labels import in_words
 from hullcert.synthesis.published.problem import Problem
 from hullcert.synthesis.published.rows import listed_rows
 
@@ -59,9 +60,10 @@ def _fault(problem: Problem, conflict: Conflict) -> str:
         pairs = zip(problem.axes[first], labels, strict=True)
         shared = [(problem.keys[k], label) for k, label in pairs if k in conflict.margin]
         high, low = _told_apart(shares[prices > 0].sum(), shares[prices < 0].sum())
+        variables = in_words([str(key) for key, _ in shared], "and", len(shared))
         is_part = np.isnan(problem.shares[first]).any()
         return (
-            f"Two tables disagree on the margin of {_joined(str(key) for key, _ in shared)}: "
+            f"Two tables disagree on the margin of {variables}: "
             f"{cell_name(shared)} has a share of {'at least ' * bool(is_part)}{high} in "
             f"{_name(problem, first)}, but {low} in {_name(problem, second)}."
         )
@@ -78,10 +80,9 @@ def _fault(problem: Problem, conflict: Conflict) -> str:
             f"{shares[0]:.3g} in {_name(problem, cells[0][0])}."
         )
     tables = [_name(problem, t) for t in dict.fromkeys(t for t, _ in cells)]
-    more = [f"{len(tables) - _TABLES_SHOWN:,} more"] * (len(tables) > _TABLES_SHOWN)
     subject = "weighting of the prior's rows" if conflict.of_prior else "population"
     together = " together" * (len(tables) > 1)
-    start = f"No {subject} can match {_joined(tables[:_TABLES_SHOWN] + more)}{together}."
+    start = f"No {subject} can match {in_words(tables, 'and', _TABLES_SHOWN)}{together}."
     if len(cells) > 3 * _CELLS_SHOWN or np.abs(prices).max() > 100:
         dearest = np.argsort(-np.abs(prices), kind="stable")[:_CELLS_SHOWN]
         return (
@@ -125,11 +126,6 @@ def _cell(problem: Problem, table: int, labels: tuple[Any, ...]) -> str:
     return cell_name(
         [(problem.keys[k], x) for k, x in zip(problem.axes[table], labels, strict=True)]
     )
-
-
-def _joined(words: Iterable[str]) -> str:
-    *others, last = words
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _told_apart(first: float, second: float) -> tuple[str, str]:

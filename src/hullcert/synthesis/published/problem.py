@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -14,12 +15,12 @@ from hullcert.synthesis.tables import Tables
 
 @dataclasses.dataclass(frozen=True)
 class Problem:
-    """Table t is called ``names[t]``, and has the variables ``axes[t]`` and the array
-    ``shares[t]``.
+    """The variables and the tables.
 
-    An unknown share is NaN. Variable k is called ``keys[k]``, and has ``labels[k]``. Throughout the
-    search, a row is a label for each variable, and ``bins[k, i]`` is the index of row i's label of
-    variable k.
+    Variable k is called ``keys[k]``, and has ``labels[k]``. Table t is called ``names[t]``, and has
+    the variables ``axes[t]`` and the array ``shares[t]``, with NaN for an unknown share. Throughout
+    the search, a row is a label for each variable, and ``bins[k, i]`` is the index of row i's label
+    of variable k.
     """
 
     keys: tuple[Hashable, ...]
@@ -66,3 +67,14 @@ class Problem:
             if not shares.all():
                 allowed &= (shares != 0)[tuple(bins[k] for k in axes)]
         return allowed
+
+
+def by_margin(table: Array, axes: Sequence[int]) -> Array:
+    """The table as a matrix, with a row for each combination of these of its axes."""
+    moved = np.moveaxis(table, axes, range(len(axes)))
+    return moved.reshape(math.prod(moved.shape[: len(axes)]), -1)
+
+
+def margin(table: Array, axis: int) -> Array:
+    """The sum for each label of one axis. It is NaN where a cell is unknown."""
+    return np.asarray(by_margin(table, [axis]).sum(axis=1))

@@ -8,7 +8,7 @@ import numpy as np
 from hullcert._kernels.count_search import MOST_BINS
 from hullcert.core import Array, Budget
 from hullcert.synthesis.groups import Groups, Variable
-from hullcert.synthesis.published.problem import Problem
+from hullcert.synthesis.published.problem import Problem, margin
 from hullcert.synthesis.search import CountSearch
 from hullcert.synthesis.tables import Axes
 
@@ -137,5 +137,5 @@ def _margins(problem: Problem) -> list[Array]:
         unknown = np.isnan(shares)
         filled = np.where(unknown, max(1 - np.nansum(shares), 0) / max(unknown.sum(), 1), shares)
         for place, k in enumerate(axes):
-            margins[k] += np.moveaxis(filled, place, 0).reshape(len(margins[k]), -1).sum(axis=1)
+            margins[k] += margin(filled, place)
     return [own / own.sum() for own in margins]

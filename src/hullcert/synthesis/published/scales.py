@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hullcert.core import Array
+from hullcert.synthesis.published.problem import margin
 
 # An inferred total within this relative distance of a stated one is taken to be that one.
 _NEAR = 0.1
@@ -81,9 +82,7 @@ def table_totals(
 
 
 def _unit(values: Array, total: float, tol: float, are_alike: bool) -> float:
-    """The divisor of a complete table: 1 or 100 if its sum is within rounding of that, or else its
-    sum.
-    """
+    """A complete table's divisor: its sum, or 1 or 100 if the sum is within rounding of that."""
     is_counts = not (values % 1 > 0).any()
     for unit in (1, 100):
         is_near = abs(total / unit - 1) <= min(_NEAR, tol * np.count_nonzero(values) * 0.999)
@@ -95,8 +94,7 @@ def _unit(values: Array, total: float, tol: float, are_alike: bool) -> float:
 def _implied_total(
     t: int, axes: Sequence[tuple[int, ...]], values: Sequence[Array], totals: dict[int, float]
 ) -> tuple[float | None, bool]:
-    """Table t's total, as count / share over the margins that it and another table both have in
-    full.
+    """Table t's total, as count / share over the margins that it shares with other tables.
 
     Also whether that is exact: all those margins imply the same total, or the only one implies a
     whole number.
@@ -104,7 +102,7 @@ def _implied_total(
     counts, shares = list[float](), list[float]()
     for other, total in totals.items():
         for k in set(axes[t]) & set(axes[other]):
-            own, theirs = (_margin(values[u], axes[u].index(k)) for u in (t, other))
+            own, theirs = (margin(values[u], axes[u].index(k)) for u in (t, other))
             both = own * theirs > 0
             counts += own[both].tolist()
             shares += (theirs[both] / total).tolist()
@@ -118,17 +116,11 @@ def _implied_total(
 def _total_from_margins(
     axes: Sequence[tuple[int, ...]], values: Sequence[Array], is_counts: bool
 ) -> float | None:
-    """The total when no table is complete, but each label of a variable has its count in one of
-    them.
-    """
+    """The total, if no table is complete but each label of some variable is complete in one."""
     if not is_counts or not all(np.isnan(own).any() for own in values):
         return None
     margins: dict[int, Array] = {}
     for variables, table in zip(axes, values, strict=True):
         for place, k in enumerate(variables):
-            margins[k] = np.fmax(margins.get(k, np.nan), _margin(table, place))
+            margins[k] = np.fmax(margins.get(k, np.nan), margin(table, place))
     return next((float(own.sum()) for own in margins.values() if own.sum() > 0), None)
-
-
-def _margin(values: Array, axis: int) -> Array:
-    return np.asarray(np.moveaxis(values, axis, 0).reshape(values.shape[axis], -1).sum(axis=1))

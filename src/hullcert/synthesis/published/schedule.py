@@ -137,9 +137,7 @@ class Search:
             self._offer(rows)
 
     def _come_closest(self, keeps_zeros: bool) -> None:
-        """Minimise the largest error, by column generation if the rows are too many to take at
-        once.
-        """
+        """Minimise the largest error, by column generation if there are too many rows."""
         problem, rule = self._problem, StallRule(1, 0.99)
         rows, is_complete = self._candidates(keeps_zeros)
         while True:
