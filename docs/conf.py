@@ -18,3 +18,5 @@ napoleon_use_rtype = False
 html_theme = "furo"
 html_title = f"hullcert {release}"
 html_show_copyright = False
+html_static_path = ["_static"]
+html_css_files = ["wrap.css"]
