@@ -35,9 +35,9 @@ def run(
 ):
     """Pivot until the artificial variables sum to `goal`, or no column improves on that.
 
-    With `costs`, it is their sum that columns improve on. Returns the number of pivots, which is
-    `max_pivots` unless it ended so; and a column that nothing blocks, or -1. Columns are priced by
-    the Devex rule (Harris, 1973), and one of infinite length never enters.
+    With `costs`, it minimises the total cost instead. Returns the number of pivots, and a column
+    that no row blocks, or -1. Columns are priced by the Devex rule (Harris, 1973), whose reference
+    weights are called lengths here. A column of infinite length never enters.
     """
     cdef Py_ssize_t m = vectors.shape[1], n = prices.shape[1], pivots = 0, ray = -1, best, i
     cdef real* duals = &vectors[DUALS, 0]
@@ -84,7 +84,8 @@ cdef Py_ssize_t choose(
     real[:, ::1] prices, const real[::1] costs, real reward, real length_per_gain, real least_gain
 ) noexcept nogil:
     # The column with the most gain for its length, or -1. A length estimates how far the basic
-    # variables move for a unit of that column, and the change in the gains reveals the pivot row.
+    # variables move for a unit of that column, and its update needs the pivot row, to which the
+    # change in the gains is proportional.
     cdef Py_ssize_t j, best = -1
     cdef real* gains = &prices[GAINS, 0]
     cdef real* lengths = &prices[LENGTHS, 0]
@@ -141,6 +142,25 @@ cdef void update_body(real[:, ::1] body, const real* entering, Py_ssize_t row) n
             axpy(n, -entering[i], &body[row, 0], &body[i, 0])
 
 
+def row_factors(
+    const real[::1] entries, const Py_ssize_t[::1] starts, const int[::1] rows,
+    const real[::1] b, real[::1] out,
+):
+    """The powers of two that bring each row's largest entry near 1, or in an empty row that of b.
+
+    `out` comes as zeros.
+    """
+    cdef Py_ssize_t m = b.shape[0], n = 0 if starts.shape[0] else entries.shape[0] // m, i, k
+    cdef real size
+    for k in range(rows.shape[0]):
+        out[rows[k]] = max(out[rows[k]], magnitude(entries[k]))
+    for i in range(m):
+        size = out[i]
+        for k in range(i * n, (i + 1) * n):
+            size = max(size, magnitude(entries[k]))
+        out[i] = unit_factor(size or magnitude(b[i]))
+
+
 def equilibrate(
     real[::1] entries, const Py_ssize_t[::1] starts, const int[::1] rows,
     const real[::1] row_scale, real[:, ::1] columns,
@@ -148,7 +168,7 @@ def equilibrate(
     """Scale the rows in place, and then each column, so that its largest entry is about 1.
 
     `columns` comes as zeros, and gets two rows: each column's factor, which is a power of two, and
-    its first length for `run`.
+    its initial Devex length for `run`.
     """
     cdef Py_ssize_t m = row_scale.shape[0], n = columns.shape[1], i, j, k
     cdef bint is_dense = starts.shape[0] == 0
@@ -162,7 +182,7 @@ def equilibrate(
             entries[k] *= row_scale[rows[k]]
             sizes[j] = max(sizes[j], magnitude(entries[k]))
     for j in range(n):
-        columns[0, j] = unit_factor(<double>min(max(sizes[j], 1e-301), 1e301)) if sizes[j] else 1
+        columns[0, j] = unit_factor(sizes[j])
         sizes[j] = 1 if sizes[j] else INFINITY
     for i in range(m if is_dense else 0):
         for j in range(n):
@@ -172,18 +192,18 @@ def equilibrate(
             entries[k] *= columns[0, j]
 
 
-cdef inline double unit_factor(double size) noexcept nogil:
-    # The power of two that brings `size` into (1/2, 1].
+cdef inline double unit_factor(real size) noexcept nogil:
+    # The power of two that brings `size` into (1/2, 1], as far as a double can. It is 1 for 0.
     cdef int exponent
-    cdef bint is_power = frexp(size, &exponent) == 0.5
-    return ldexp(1, is_power - exponent)
+    cdef bint is_power = frexp(<double>min(max(size, 1e-301), 1e301), &exponent) == 0.5
+    return ldexp(1, is_power - exponent) if size else 1
 
 
 def residual_bound(
     const double[::1] entries, const Py_ssize_t[::1] starts, const int[::1] rows,
     const double[::1] x, const double[::1] b,
 ):
-    """At least ``max|A x - b| / max|b|``, and nearly that. None if the range of doubles is short.
+    """At least ``max|A x - b| / max|b|``, and nearly that. None on overflow or underflow.
 
     It is Dot2 of Ogita, Rump and Oishi (2005). Each product and each sum is split exactly into a
     double and its error, so a residual is `leading` plus the sum of its k errors. Adding those in

@@ -17,15 +17,15 @@ from hullcert.simplex.matrix import Matrix, dense
 ColumnOracle: TypeAlias = Callable[[Array], tuple[Hashable, ArrayLike] | None]
 CostOracle: TypeAlias = Callable[[Any], Any]
 
-_MAGNIFIED = (
-    2**40
-)  # times the costs: how large phase one makes its duals, so that costs count for nothing
-_MOST_BITS = 1000  # of a scale, so that it is a double
+# An oracle always subtracts its costs. Phase one scales its duals to this many times the costs, so
+# that they do not affect the choice of column.
+_MAGNIFIED = 2**40
+_MOST_BITS = 1000  # in a scale's exponent, so that the scale is a double
 
 
 @dataclasses.dataclass(frozen=True)
 class OracleRecord(Frozen):
-    """What a result keeps of an oracle, which may not pickle: some columns, and its last word."""
+    """What a result keeps of an oracle, which may not pickle: some columns and its last answer."""
 
     columns: dict[Hashable, Array]
     last_duals: Array | None
@@ -44,7 +44,7 @@ class OracleColumns:
         self._magnifier = 1 if cost is None else _MAGNIFIED
         self._n_rows = n_rows
         self._seen: dict[Hashable, Array] = {}
-        self._exact: list[RationalArray] = []  # the first so many of those
+        self._exact: list[RationalArray] = []  # those columns as rationals, made on demand
         self._last: tuple[Array | None, Array | None] = None, None
 
     def record(self, keys: Iterable[Hashable]) -> OracleRecord:
@@ -108,7 +108,7 @@ def exact_column(columns: "Matrix | OracleColumns", key: Any) -> RationalArray:
 
 def power_of_two_scale(sizes: Array) -> Array:
     """Factors that bring `sizes` into (1/2, 1] and round nothing."""
-    if isinstance(sizes, float):  # a ufunc on one number costs as much as a small system's pivot
+    if isinstance(sizes, float):  # NumPy is slow on a single number
         significand, exponent = math.frexp(sizes)
         return np.asarray(2.0 ** min(max((significand == 0.5) - exponent, -_MOST_BITS), _MOST_BITS))
     significands, exponents = np.frexp(sizes)

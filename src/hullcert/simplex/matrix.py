@@ -11,8 +11,8 @@ from hullcert.exact.sparse import exact_matrix
 
 Matrix: TypeAlias = "Array | sparse.csc_array[Any]"
 
-# A dense matrix is held as a sparse one if it is large enough to repay SciPy's overhead, and so
-# thin that skipping the zeros beats vector instructions.
+# A dense matrix is held as a sparse one if it is large enough to repay SciPy's overhead, and has
+# so few nonzero entries that skipping the zeros beats vector instructions.
 _LARGE = 100_000
 _THIN = 1 / 8
 _NO_STARTS, _NO_ROWS = np.zeros(0, np.intp), np.zeros(0, np.intc)
@@ -92,17 +92,8 @@ def own_copy(matrix: Matrix, dtype: np.dtype[Any]) -> Matrix:
     return matrix.astype(dtype, "C") if isinstance(matrix, np.ndarray) else matrix.astype(dtype)
 
 
-def row_sizes(matrix: Matrix) -> Array:
-    """``abs(matrix).max(axis=1)``, and zero where there is no entry."""
-    if isinstance(matrix, np.ndarray):
-        return np.asarray(np.maximum.reduce(np.abs(matrix), 1, initial=0))
-    sizes = np.zeros(matrix.shape[0], matrix.dtype)
-    np.maximum.at(sizes, matrix.indices, np.abs(matrix.data))
-    return sizes
-
-
 def has_positive_product(y: Array, matrix: Matrix) -> bool:
-    """Whether ``y @ matrix`` has a positive entry, exactly. Only close calls take rationals."""
+    """Whether ``y @ matrix`` has a positive entry, exactly. Rationals settle the near zeros."""
     if matrix.dtype != object:
         wide, limits = y.astype(np.longdouble), np.finfo(np.longdouble)
         with np.errstate(all="ignore"):  # after an overflow, no comparison below holds

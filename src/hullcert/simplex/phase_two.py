@@ -17,8 +17,8 @@ from hullcert.simplex.exact_tableau import ExactTableau
 from hullcert.simplex.matrix import Matrix
 from hullcert.simplex.pivoting import MatrixSimplex, Simplex
 
-# Rewards that price every column strictly below its cost, in units of the noise. Each takes as
-# much from the bound, so the least comes first.
+# The rewards to try in `Simplex.run`, in units of the noise. A reward weakens the bound in
+# proportion to its size, so the least comes first.
 _REWARDS = (4, 100, 10_000)
 _SHOWN = 6  # entries of a ray in a message
 
@@ -58,7 +58,7 @@ class Costs:
     Attributes
     ----------
     given : ndarray or True
-        Those of a matrix. An oracle's columns hold their own.
+        The costs of a matrix's columns. True for an oracle, whose `OracleColumns` holds them.
     """
 
     def __init__(
@@ -100,7 +100,7 @@ class Costs:
         rewards = [search.tableau.noise * reward for reward in _REWARDS]
         # An oracle that rounds may hide a column whose gain is a rounding above zero.
         for reward in [*rewards, 0] if isinstance(self._columns, OracleColumns) else [0, *rewards]:
-            # With a reward, a ray that costs nothing stops the search.
+            # A reward makes a ray of zero cost look unbounded, so the duals are checked exactly.
             if search.minimise(budget, reward) and self._underpriced(search.duals) is None:
                 return Outcome(solution, dual=search.duals)
         return Outcome(solution)

@@ -10,13 +10,13 @@ from scipy import sparse
 from hullcert._kernels import matrix_tableau
 from hullcert.core import Array, Budget
 from hullcert.simplex.columns import OracleColumns, power_of_two_scale
-from hullcert.simplex.matrix import Matrix, dense, kernel_arrays, own_copy, row_sizes
+from hullcert.simplex.matrix import Matrix, dense, kernel_arrays, own_copy
 from hullcert.simplex.tableau import Tableau
 
-_PATIENCE = 200  # pivots a row that may pass without progress
-_LEAST_PERIOD = 50  # pivots between two refinements, which a small system would otherwise feel
+_PATIENCE = 200  # pivots for each row that may pass without progress, as rounding can cycle
+_LEAST_PERIOD = 50  # pivots between two refinements, which would otherwise slow a small system
 _TIE_BREAK = 0.01  # of a Devex length: far above rounding, and too little to misprice a column
-_FIRST_CHUNK_ENTRIES = 4_000_000  # that the first kernel call may read: a few milliseconds
+_FIRST_CHUNK_ENTRIES = 4_000_000  # entries that the first kernel call may read
 
 
 class Simplex(abc.ABC):
@@ -31,9 +31,9 @@ class Simplex(abc.ABC):
     """
 
     def __init__(self, b: Array, row_scale: Array, rng: np.random.Generator) -> None:
-        self._row_scale = np.where(b < 0, -row_scale, row_scale)
+        self._row_scale = np.copysign(row_scale, b)
         scaled = b * self._row_scale
-        self._b_scale = power_of_two_scale(np.maximum.reduce(scaled))
+        self._b_scale = power_of_two_scale(scaled[scaled.argmax()])
         self.tableau = Tableau(scaled * self._b_scale, rng)
         self._basis = np.zeros(len(b), np.intp)  # the number of the column in each real row
         self._reward = 0.0
@@ -63,8 +63,9 @@ class Simplex(abc.ABC):
     def run(self, budget: Budget, goal: float, reward: float = 0.0) -> bool:
         """Pivot until the infeasibility is at most `goal`, or no column improves it.
 
-        A `reward` on every column leaves duals that price each one strictly below zero, so that
-        rounding cannot spoil them as a certificate. Returns False on a limit or a breakdown.
+        `reward` is subtracted from the cost of every column. The final duals then meet each
+        column's inequality with room to spare, so that rounding cannot spoil them as a certificate.
+        Returns False on a limit or a breakdown.
         """
         tableau, m = self.tableau, len(self._basis)
         self._reward, self.ray = reward, None
@@ -112,7 +113,7 @@ class Simplex(abc.ABC):
             self.tableau.price(costs - self._reward, 0)
 
     def _read_ray(self, key: Hashable, scale: Any) -> None:
-        """Nothing blocks the entering column, which has this key and scale."""
+        """Set `ray` from the entering column, which has this key and scale and is unblocked."""
         steps, rows = -self.tableau.entering, self.tableau.real_rows
         rows = rows[steps[rows] > self.tableau.noise * steps.max()]
         keys, scales = self._keys_and_scales(self._basis[rows])
@@ -120,16 +121,16 @@ class Simplex(abc.ABC):
 
     def _combine(self, weights: Array) -> Array:
         columns = self._scaled_columns(self._basis[self.tableau.real_rows])
-        return np.asarray(columns @ weights.astype(np.longdouble))
+        return np.asarray(columns.dot(weights.astype(np.longdouble)))
 
     def _read_solution(self) -> None:
         tableau, rows = self.tableau, self.tableau.real_rows
         rows = rows[tableau.values[rows] > 0]
         keys, scales = self._keys_and_scales(self._basis[rows])
         weights = tableau.values[rows] * scales / self._b_scale
-        if not np.isfinite(weights).all():
+        if len(weights) and weights[weights.argmax()] == np.inf:
             raise OverflowError("the tableau has left the range of floating point")
-        self.solution = dict(zip(keys, weights, strict=True))
+        self.solution = dict(zip(keys, weights.tolist(), strict=True))
 
     def _refactorise(self, budget: Budget) -> bool:
         columns = dense(self._scaled_columns(self._basis))
@@ -215,8 +216,8 @@ class MatrixSimplex(Simplex):
     ) -> None:
         matrix = own_copy(matrix, b.dtype)
         if row_scale is None:
-            sizes = row_sizes(matrix)
-            row_scale = power_of_two_scale(np.where(sizes, sizes, abs(b)))
+            row_scale = np.zeros(len(b), b.dtype)
+            matrix_tableau.row_factors(*kernel_arrays(matrix), b, row_scale)
         super().__init__(b, row_scale, rng)
         self._hold(matrix, self._scale(matrix))
         self._body = dense(matrix).copy() if full else np.zeros((0, 0), b.dtype)
@@ -237,7 +238,7 @@ class MatrixSimplex(Simplex):
         self._hold(sparse.csc_array(sparse.hstack(blocks, format="csc")), columns)
 
     def _scale(self, matrix: Matrix) -> Array:
-        """Scale `matrix` in place. Returns its columns' factors, and their first lengths."""
+        """Scale `matrix` in place. Returns its columns' factors, and initial Devex lengths."""
         columns = np.zeros((2, matrix.shape[1]), self._row_scale.dtype)
         matrix_tableau.equilibrate(*kernel_arrays(matrix), self._row_scale, columns)
         return columns
@@ -255,9 +256,9 @@ class MatrixSimplex(Simplex):
         costs = self.costs[:0]
         if self._cost_scale is not None:
             costs = self._scaled_costs(np.arange(len(lengths)))
-            lengths[costs < 0] = 1  # an empty column is then a ray
+            lengths[costs < 0] = 1  # lets an empty column of negative cost enter, as a ray
         if len(tableau.real_rows):
-            # Ties go to the first column at the start. To keep on so is slow on networks.
+            # Break ties at random from now on: always taking the first column is slow on networks.
             lengths += self._rng.uniform(0, _TIE_BREAK, len(lengths))
         work = len(self._basis) ** 2 + len(self._arrays[0]) + self._body.size + len(lengths)
         budget.restart_chunks(_FIRST_CHUNK_ENTRIES // work)

@@ -5,6 +5,7 @@ from fractions import Fraction
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
+from numpy.random.bit_generator import ISeedSequence
 from numpy.typing import ArrayLike
 from scipy.sparse import sparray, spmatrix
 
@@ -35,15 +36,22 @@ from hullcert.simplex.phase_two import Costs, Outcome, UnboundedError
 from hullcert.simplex.pivoting import MatrixSimplex, OracleSimplex, Simplex
 from hullcert.simplex.result import NonnegativeResult
 
-_EXACT_FALLBACK_WORK = 100**2  # rows times columns in use; beyond this, exact pivots take minutes
-_TOL_SHARE = 1 / 4  # that the scaled infeasibility must reach, as the scales are powers of two
-# Rewards that push every column strictly to its side of a certificate, as powers of the noise: the
-# first is well clear of rounding, and the second spoils fewer narrow certificates.
+_EXACT_FALLBACK_WORK = 100**2  # rows times columns in use; beyond this, exact pivots are too slow
+_TOL_SHARE = 1 / 4  # of tol, for the scaled residual: each of two scalings may be off by 2
+# The rewards to try in `Simplex.run`, as powers of the noise. The first is well above rounding; the
+# second suits a system that is only just infeasible.
 _REWARD_POWERS = (0.5, 0.75)
 
 Method: TypeAlias = Literal["truncated", "full", "auto"]
+_METHODS = get_args(Method)
 _Columns: TypeAlias = "Matrix | OracleColumns"
 _Solution = dict[Any, Any]  # the positive entries of x, by key
+
+
+class _DefaultSeed(ISeedSequence):
+    """The seed 0, hashed only once, since hashing is a large part of a small call."""
+
+    generate_state = staticmethod(functools.cache(np.random.SeedSequence(0).generate_state))
 
 
 def solve_nonnegative(
@@ -130,14 +138,15 @@ def solve_nonnegative(
     >>> solve_nonnegative([[1, 1, 0], [0, 1, 1]], [2, 3], cost=[1, 4, 1]).bound
     5.0
     """
-    full = check_choice("method", method, get_args(Method)) == "full"
+    full = check_choice("method", method, _METHODS) == "full"
     tol = check_positive("tol", tol)
     target = as_real_array("b", rows_by_name("b", b, "A", row_names(A)), 1, dtype=None)
     columns = _check_columns(A, len(target), full, cost)
     costs = None if cost is None else Costs(columns, target, cost, column_names(A))
     with Budget(max_iter, time_limit, progress) as budget:
+        seeded = np.random.Generator(np.random.PCG64(_DefaultSeed())) if rng is None else rng
         used, error, outcome = _try_each_precision(
-            columns, target, costs, full, precision, tol, solver_rng(rng), budget
+            columns, target, costs, full, precision, tol, solver_rng(seeded), budget
         )
     solution, farkas, dual, ray = outcome
     if ray is not None:
@@ -148,8 +157,7 @@ def solve_nonnegative(
     if isinstance(columns, OracleColumns):
         keys, x = tuple(solution), np.array(list(solution.values()), dtype)
     else:
-        keys, x = None, np.full(columns.shape[1], Fraction(0) if used == "exact" else 0, dtype)
-        x[list(solution)] = list(solution.values())
+        keys, x = None, _as_vector(solution, columns.shape[1], dtype)
     return NonnegativeResult(
         status=status,
         message=message,
@@ -168,6 +176,12 @@ def solve_nonnegative(
         _columns=columns.record(solution) if isinstance(columns, OracleColumns) else columns,
         _b=target,
     )
+
+
+def _as_vector(solution: _Solution, n: int, dtype: Any) -> Array:
+    x = np.full(n, Fraction(0), dtype) if dtype is object else np.zeros(n, dtype)
+    x.put(list(solution), list(solution.values()))
+    return x
 
 
 def _check_columns(A: Any, n_rows: int, full: bool, cost: Any) -> _Columns:
@@ -323,15 +337,15 @@ def _is_farkas(duals: Array, columns: _Columns, b: Array) -> bool:
 
 
 def _relative_residual(columns: _Columns, b: Array, solution: _Solution) -> float:
-    """An upper bound, within rounding of the truth."""
+    """An upper bound on ``max|A x - b| / max|b|`` that is tight to within rounding."""
     if isinstance(columns, OracleColumns):
         reached = sum(exact_column(columns, key) * weight for key, weight in solution.items())
     else:
-        used, weights = columns[:, list(solution)], np.array(list(solution.values()))
-        if used.dtype == weights.dtype == b.dtype == np.float64:
-            bound = residual_bound(*kernel_arrays(used), weights, b)
-            if bound is not None:
+        weights = np.array(list(solution.values()))
+        if columns.dtype == weights.dtype == b.dtype == np.float64:
+            x = _as_vector(solution, columns.shape[1], np.float64)
+            if (bound := residual_bound(*kernel_arrays(columns), x, b)) is not None:
                 return bound
-        reached = exact_matrix(used) @ RationalArray.of(weights)
+        reached = exact_matrix(columns[:, list(solution)]) @ RationalArray.of(weights)
     target = RationalArray.of(b)
     return round_up((target - reached).max_abs() / (target.max_abs() or 1))

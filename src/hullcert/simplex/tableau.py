@@ -10,7 +10,8 @@ from hullcert.core import Array, Budget, require_memory
 from hullcert.core.products import inner
 
 _NOISE = 100  # epsilons: the error that pivots leave in an entry of unit size
-_MOST_DRIFT = 1000  # times the noise; a refinement that corrects more shows that G has decayed
+_MOST_DRIFT = 1000  # times the noise; a larger correction means that G must be rebuilt
+_ALWAYS_FITS = 100  # rows; up to here, asking for the free memory would slow the call noticeably
 
 
 class Tableau:
@@ -25,9 +26,10 @@ class Tableau:
         m = len(b)
         self._shortcuts = np.zeros((0, m), b.dtype) if shortcuts is None else shortcuts
         width = m + len(self._shortcuts)
-        require_memory(
-            2 * b.itemsize * m**2, f"a tableau of {m} rows", "use fewer rows, or another method"
-        )
+        if m > _ALWAYS_FITS:
+            require_memory(
+                2 * b.itemsize * m**2, f"a tableau of {m} rows", "use fewer rows, or another method"
+            )
         self.b = b
         self.noise = _NOISE * float(np.finfo(b.dtype).eps)
         self.most_drift = _MOST_DRIFT * self.noise
@@ -36,7 +38,9 @@ class Tableau:
         self._delayed = np.empty((2, kernel.DELAYED_UPDATES, width), b.dtype)
         self._vectors = np.zeros((5, width), b.dtype)
         self._index = np.empty((3, max(width, 2)), np.intc)
-        self.values, self._perturbation, self.duals, self.entering, _ = self._vectors[:, :m]
+        rows = self._vectors[:, :m]
+        self.values, self._perturbation = rows[0], rows[1]
+        self.duals, self.entering = rows[2], rows[3]
         self._is_real = self._index[1, :m]
         self._reset()
 
@@ -53,7 +57,7 @@ class Tableau:
     @property
     def infeasibility(self) -> float:
         """The sum of the artificial variables."""
-        return float(np.add.reduce(self.values[self._is_real == 0]))
+        return kernel.infeasibility(self._vectors, self._index)
 
     def transform(self, column: Array) -> Array:
         """``G @ column``, left in `entering`."""
@@ -75,7 +79,7 @@ class Tableau:
         return kernel.leaving_row_in_phase_two(self._vectors, self._index, self.noise)
 
     def note_negated(self, rows: Array) -> None:
-        """A kernel's long steps have negated these equations."""
+        """Negate these rows of b and of the shortcuts, as a kernel's long steps did in G."""
         self.b[rows] *= -1
         self._shortcuts[:, rows] *= -1
 
@@ -96,17 +100,12 @@ class Tableau:
         self.duals[self._index[0, own]] = inner(self._stored[own], costs)
 
     def refine(self, combine: Callable[[Array], Array]) -> float:
-        """Correct `values` for rounding, and return the drift that was found.
+        """Correct `values` for rounding, and return the *drift*, which is the largest correction.
 
-        ``combine(weights)`` is the sum of the columns in `real_rows` with those weights.
+        ``combine(weights)`` is the sum of the columns in `real_rows` with those weights, in long
+        double.
         """
-        rows = self.real_rows
-        residual = self.b - self.values.astype(np.longdouble)
-        residual[rows] = self.b[rows]
-        residual -= combine(self.values[rows])
-        correction = self.transform(residual)
-        self.values[:] = np.maximum(self.values + correction, 0)
-        return float(np.abs(correction).max())
+        return kernel.refine(*self.state, self.b, combine(self.values[self.real_rows]))
 
     def refactorise(self, column_in: Callable[[int], Array], budget: Budget) -> Array | None:
         """Rebuild G by elimination with partial pivoting, given the column that each row holds.
@@ -126,7 +125,7 @@ class Tableau:
             self.pivot(0, row)
             origin[row], vacant[row] = old_row, False
         self.values[:] = np.maximum(self.transform(self.b), 0)
-        self._perturbation[:] = self._rng.uniform(1, 2, len(self.b))
+        self._perturb()
         self.reward_columns(0)
         return origin
 
@@ -136,5 +135,8 @@ class Tableau:
             self._stored[:count] = self._shortcuts
             self._index[0, :count], self._index[2, 0] = len(self.b) + np.arange(count), count
         self.values[:] = self.b
-        self._perturbation[:] = self._rng.uniform(1, 2, len(self.b))
+        self._perturb()
         self.duals[:] = 1
+
+    def _perturb(self) -> None:
+        self._perturbation[:] = self._rng.random(len(self.b)) + 1.0
