@@ -37,7 +37,7 @@ def factor_upper_rows(real[:, ::1] matrix, int start, int stop):
 def least_relative_eigenvalue(
     const real[:, ::1] factor, const real[:, ::1] change, const double[::1] start, double tol
 ):
-    """About the least x with change - x U^T U singular, or 0 if it is positive. It errs low."""
+    """An estimate, usually low, of the least x with change - x U^T U singular; 0 if x > 0."""
     cdef Py_ssize_t n = factor.shape[0], i
     cdef list owner = []
     cdef real* work = <real*>claim(owner, 4 * n, sizeof(real))

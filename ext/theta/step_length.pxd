@@ -41,8 +41,9 @@ cdef inline double least_ritz_value(
 cdef inline double least_eigenvalue(
     Py_ssize_t n, const real* upper, const real* change, double tol, real* work
 ) noexcept nogil:
-    # An estimate for inv(U.T) @ change @ inv(U), which errs low. It is as good as `tol` times the
-    # greater of 1 and its size. `work` has 4 n numbers: a unit vector to start from, then zeros.
+    # Estimates the least eigenvalue of inv(U.T) @ change @ inv(U), to about `tol` times the greater
+    # of 1 and its size. The estimate is usually low, but that is not guaranteed. `work` has 4 n
+    # numbers: a unit vector to start from, then zeros.
     cdef double[MOST_STEPS] diagonal
     cdef double[MOST_STEPS + 1] beside
     cdef double value = 0, residual = 0

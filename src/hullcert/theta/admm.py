@@ -1,9 +1,9 @@
 """The boundary point method, as an accelerated fixed-point iteration on one matrix.
 
 The matrix is V = X + penalty * M, for the primal X and the dual M. Its projection on the
-semidefinite matrices of trace 1 gives X. A step then moves V by what X has on edges, and by what M
-lacks off them. Most steps use a linear model of the projection, at a fraction of its cost.
-For Schrijver's variant, a step off the edges is the greater of what M lacks and what X lacks of 0.
+semidefinite matrices of trace 1 gives X. A step then adds the residual to V: -X on the edges, and
+penalty * (objective - M) elsewhere. For Schrijver's variant the residual is at least -X everywhere.
+Most steps use a linear model of the projection, at a fraction of its cost.
 After Povh, Rendl and Wiegele, "A boundary point method to solve semidefinite programs" (2006).
 
 Work is counted in eigendecompositions. The constants were tuned on random graphs, with and without
@@ -27,33 +27,33 @@ from hullcert.theta.projection import Projection, Spectrum
 from hullcert.theta.symmetry import Configuration
 
 _MOST_WORK = 20_000
-_WARM_UP_WORK = 45  # the rate before this is slower than what follows
-_JUDGED_SHARE = 0.1  # of the allowance, after which the rate may end the run
-_OVERRUN = 1.5  # times the allowance, after which even a good rate does not save it
-_HANDOVER_WORK = 400  # a Newton finish that starts sooner loses to the first-order steps
-_NEWTON_WORK = 1500  # about the least that it needs
+_WARM_UP_WORK = 45  # early convergence is slow, so the rate is not judged before this
+_JUDGED_SHARE = 0.1  # of the allowance, after which a slow rate may end the run
+_OVERRUN = 1.5  # times the allowance, after which the run ends at any rate
+_HANDOVER_WORK = 400  # before this, first-order steps are faster than Newton's method
+_NEWTON_WORK = 1500  # about the least that Newton's method needs
 
-_READING_WORK = 0.6  # to read the bounds
+_READING_WORK = 0.6  # a *reading* computes the two bounds from the current point
 _FIRST_READING, _MOST_BETWEEN_READINGS = 6.0, 12.0
-_AIM = 0.7  # times the residual at which the gap should close, since that is only a guess
+_RESIDUAL_MARGIN = 0.7  # aim below the residual at which the gap is expected to close
 
 _MODEL_STEP_WORK = 0.2
 _MODEL_RESIDUAL = 0.03  # above this, eigenvalues change sign too often for the model
 _MOST_MODEL_STEPS = 30
-_MODEL_REACH = 10  # it cannot be trusted to shrink the residual by more than this
-_MODEL_GAIN = 0.8  # if it leaves more of the residual than this, it pauses for ever longer
+_MODEL_REACH = 10  # the model is trusted to shrink the residual by at most this factor
+_MODEL_GAIN = 0.8  # if more of the residual than this is left, the pause in its use doubles
 _LEAST_MODEL_PAUSE = 2.0
 _MOST_GROWTH = 4  # of the residual, before an accelerated step is taken back
 
 _ROUGH_RESIDUAL = 1e-3  # above this, single precision is accurate enough
 _ROUNDING_RESIDUAL = 4e-15
-_WARM_GAP = 0.01  # below this, the matrices at hand are the place to start
+_WARM_GAP = 0.01  # with a smaller gap, start from the best matrices so far
 
 _NORM_BALANCE_WORK = 50  # until then, the residuals are too erratic to set the penalty
 _FIRST_BALANCE = 3.0
-_BALANCE_SPACING = 1.3  # each change of the penalty costs the acceleration its memory
+_BALANCE_SPACING = 1.3  # changes of the penalty grow rarer, as each restarts the acceleration
 _AVERAGING_WORK = 10
-_IMBALANCE = 1.5  # less is not worth a change
+_IMBALANCE = 1.5  # a ratio nearer to 1 is not worth a change of the penalty
 _LEAST_RATIO, _GREATEST_RATIO = 0.1, 3.0  # of one change
 
 
@@ -70,16 +70,16 @@ def _iterate(
     coordinates: Triangle | Classes, bounds: Bounds, target: float, budget: Budget, allowance: float
 ) -> None:
     search, forecast = _Search(bounds, budget, coordinates), _Forecast(target)
-    # With unequal weights the gap tends to rest and then fall fast, so its rate foretells little.
+    # With unequal weights the gap tends to stay level and then fall fast, so it is judged late.
     patience = max(_WARM_UP_WORK, allowance * (1 if np.ptp(bounds.roots) else _JUDGED_SHARE))
-    # With Schrijver's signs among its variables, Newton's method loses to these steps.
+    # With Schrijver's signs among its variables, Newton's method is slower than these steps.
     newton_pays = allowance > _NEWTON_WORK and not bounds.nonnegative
     newton_from = _HANDOVER_WORK if newton_pays else math.inf
     next_reading, gap_per_residual = _FIRST_READING, 0.0
     while bounds.gap > target:
-        # Bounds cost half a step to read, so the residual says when they may have closed.
+        # A reading is costly, so the residual is used to predict when the gap has closed.
         closing_residual = target / gap_per_residual if gap_per_residual else 0.0
-        search.advance(_AIM * closing_residual)
+        search.advance(_RESIDUAL_MARGIN * closing_residual)
         stalled = search.at_rounding
         if stalled or search.error <= closing_residual or search.work >= next_reading:
             budget.check()
@@ -88,13 +88,13 @@ def _iterate(
             forecast.record(search.work, bounds.gap)
             stalled = stalled or (search.work >= patience and forecast.exceeds(allowance))
         budget.spend(1, bounds.gap)
-        crawling = search.work >= newton_from and forecast.exceeds(_NEWTON_WORK)
-        if crawling and search.try_newton(target, allowance - search.work):
+        too_slow = search.work >= newton_from and forecast.exceeds(_NEWTON_WORK)
+        if too_slow and search.try_newton(target, allowance - search.work):
             newton_from = math.inf
         elif stalled:
             return
         if budget.exhausted and budget.seconds_left > 0:
-            search.read_bounds()  # max_iter leaves time for a last look
+            search.read_bounds()  # only max_iter was reached, so there is time for a reading
 
 
 class _Forecast:
@@ -125,7 +125,7 @@ def _starting_point(bounds: Bounds) -> tuple[Array, float]:
     if bounds.gap < _WARM_GAP:
         primal, primal_norm = bounds.primal, norm(bounds.primal)
     else:
-        # The solution's rank is far below n, and so its norm is above this one's.
+        # The solution has low rank, so its norm is taken as a few times that of I / n.
         primal, primal_norm = np.eye(n) / n, min(1, 4 / math.sqrt(n))
     penalty = primal_norm / max(norm(bounds.upper * np.eye(n) - bounds.dual), bounds.upper)
     return primal + penalty * bounds.dual, penalty
@@ -174,7 +174,7 @@ class _Search:
             self._move_to(before.point + residual, rough=rough)
 
     def try_newton(self, target: float, allowance: float) -> bool:
-        """Run Newton's method from the current point, which stays. False if it does not suit."""
+        """Run Newton's method from a copy of the current point. False if it does not suit."""
         start = self._projection
         if not (isinstance(start, Projection) and suits_newton(start, self._n_edges)):
             return False

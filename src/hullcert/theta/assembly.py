@@ -1,4 +1,4 @@
-"""Builds the two dense matrices of a split graph from its proof, for whoever asks.
+"""Builds the two dense matrices of a split graph from its proof, when they are first read.
 
 Both are built in the bordered forms of Lovász and Schrijver (1991), where the steps are additive.
 """
@@ -15,7 +15,7 @@ from hullcert.theta.proof import SIMPLICIAL, Cover, Matrices, Node, Pieces, Redu
 
 _EPS = float(np.finfo(np.float64).eps)
 _MOST_VERTICES = 100_000  # 80 GB a matrix; the margin for larger ones would spoil the bounds
-_BYTES_PER_ENTRY = 24  # the matrix, and two of its size in passing
+_BYTES_PER_ENTRY = 24  # the matrix, and two temporaries of its size
 
 
 def assembly_margin(n_vertices: int) -> float:
@@ -93,10 +93,10 @@ def _parts(node: Split, vertices: Array, weights: Array) -> Iterator[tuple[Node,
 
 
 class _PrimalVectors:
-    """A vector for each vertex, orthogonal across edges, whose square is its share.
+    """A vector for each vertex, orthogonal across edges. `shares` are their squared lengths.
 
-    The share is also its product with one unit vector, and `covariance` is the Gram matrix of
-    what is orthogonal to that. Then theta is at least ``weights @ shares``.
+    A share is also the vector's product with one unit vector, the handle. `covariance` is the Gram
+    matrix of the parts orthogonal to the handle. Then theta is at least ``weights @ shares``.
     """
 
     def __init__(self, graph: Piece) -> None:
@@ -116,8 +116,8 @@ class _PrimalVectors:
                 self._place_split(node, vertices, weights)
 
     def _place_matrix(self, primal: Array, vertices: Array, roots: Array) -> None:
-        pulls = primal @ roots
-        scales = pulls / (math.sqrt(pulls @ roots) * primal.diagonal())
+        image = primal @ roots
+        scales = image / (math.sqrt(image @ roots) * primal.diagonal())
         gram = primal * np.outer(scales, scales)
         self.shares[vertices] = shares = gram.diagonal()
         self.covariance[np.ix_(vertices, vertices)] = gram - np.outer(shares, shares)
@@ -127,7 +127,7 @@ class _PrimalVectors:
         if node.rest is not None:
             self.place(node.rest, kept, weights)
         for vertex, cause, _, around in reversed(removals):
-            if cause == SIMPLICIAL:  # it takes what its neighbours leave of the unit vector
+            if cause == SIMPLICIAL:  # its vector is the handle minus those of its neighbours
                 self.shares[vertex] = 1 - self.shares[around].sum()
                 row = -self.covariance[around].sum(axis=0)
                 row[vertex] = -row[around].sum()

@@ -16,8 +16,8 @@ from hullcert.core.products import inner, matmul
 from hullcert.theta.dense import eigendecomposition, symmetric_part
 
 _EQUAL_EIGENVALUES = 1e-11  # of the largest: far above rounding, and below a random gap
-_NEGLIGIBLE = 1e-7  # of the largest; an eigenvector is wrong by rounding over such a gap
-_PROBES = 6  # a copy meets an eigenspace in 1, 2 or 4 dimensions, for real, complex or quaternion
+_NEGLIGIBLE = 1e-7  # of the largest; about an eigenvector's error where eigenvalues are close
+_PROBES = 6  # more than the 1, 2 or 4 dimensions in which a copy meets an eigenspace
 _MOST_ROWS = 0.6  # of the vertices; with more, changing the basis costs what it saves
 
 
@@ -45,8 +45,8 @@ def find_blocks(colours: Array, generator: np.random.Generator, budget: Budget) 
     if len(starts) > _MOST_ROWS * len(colours):
         return None
     images = matmul(matmul(vectors[:, starts].T, random_member()), vectors)
-    couplings = np.sqrt(np.add.reduceat(images**2, starts, axis=1))
-    linked = (couplings > _NEGLIGIBLE * couplings.max()) | np.eye(len(starts), dtype=bool)
+    norms = np.sqrt(np.add.reduceat(images**2, starts, axis=1))
+    linked = (norms > _NEGLIGIBLE * norms.max()) | np.eye(len(starts), dtype=bool)
     # The images of one eigenvector under all members span one copy of its block.
     seed = vectors[:, starts[np.unique(linked.argmax(axis=1))]].sum(axis=1)
     probes = matmul(np.array([inner(random_member(), seed) for _ in range(_PROBES)]), vectors)

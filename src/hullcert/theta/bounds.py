@@ -71,8 +71,8 @@ class Bounds:
         on_edges = self.objective * self.adjacency
         edge_mass = trace_product(on_edges, self.objective)
         off_mass = trace_product(self.objective, self.objective) - edge_mass
-        pull = min(off_mass / edge_mass, len(self)) if edge_mass > 0 else 0.0
-        dual = self.objective - (1 + pull) * on_edges
+        balance = min(off_mass / edge_mass, len(self)) if edge_mass > 0 else 0.0
+        dual = self.objective - (1 + balance) * on_edges
         least, greatest = self._eigenvalue_range(dual)
         self.offer_dual(dual, greatest)
         return dual, least, greatest

@@ -25,9 +25,9 @@ from hullcert.theta.solve import FloatPrecision, Method, check_methods, solve_th
 _MOST_WORDS = 2**25  # beyond this, one move can take longer than a time limit may be overrun
 _BYTES_PER_WORD = 44  # the search's lists and counters
 _BYTES_PER_PAIR = 4  # the search and the checker each hold dense Boolean matrices
-_CHUNK_WORK = 2_000_000  # words touched, in some tens of milliseconds
+_CHUNK_WORK = 2_000_000  # words touched between two checks of the budget
 
-# By default a power is left after about a second without a larger code, or sooner if it is small.
+# By default a power is left after this much work without a larger code, or sooner if it is small.
 _IDLE_WORK = 100_000_000
 _IDLE_MOVES_PER_WORD = 1000
 _MOST_IDLE_MOVES = 1_000_000

@@ -40,7 +40,7 @@ class Classes:
         return matrix
 
     def project(self, point: Array, budget: Budget, *, rough: bool) -> Spectrum:
-        return _BlockProjection(point, self, budget)  # too small to gain from being rough
+        return _BlockProjection(point, self, budget)  # too small to need single precision
 
 
 class _BlockProjection(Spectrum):

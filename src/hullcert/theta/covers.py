@@ -15,40 +15,41 @@ from hullcert.theta.proof import Bounded, Cover
 
 _GREEDY_PASSES = 40  # over the edges; weights on a dense graph could otherwise ask for n of them
 
-# The linear program is tried only where it costs little beside a search, and has some hope.
+# The linear program is tried only where it costs little beside a search, and may close the gap.
 _LEAST_PROGRAM_VERTICES = 64
-_HOPEFUL_GAP = 0.2  # between the greedy bounds; random graphs of degree 6 and up have more
-_MOST_QUICK_VERTICES = 450  # up to here a search costs less than loading the program's solver
-_NEAR_GAP = 0.04  # random graphs have more, and nearly bipartite ones often less
+_PROMISING_GAP = 0.2  # between the greedy bounds; random graphs of degree 6 and up have more
+_MOST_QUICK_VERTICES = 450  # up to here a semidefinite solve costs less than importing HiGHS
+_NEAR_GAP = 0.04  # a greedy gap; random graphs have more, and nearly bipartite ones often less
 _LEAST_TRIANGLE_SHARE = 0.5  # of the edges
 _MOST_CLIQUES_PER_VERTEX = 6
 _MOST_PROGRAM_ENTRIES = 200_000
-_PROGRAM_WORK = 150_000_000  # pivots times entries: about a second, which Ctrl-C must wait for
+_PROGRAM_WORK = 150_000_000  # pivots times entries; it is limited as HiGHS cannot be interrupted
 _TABU_WORK_PER_ENTRY = 20  # of the piece's dense matrix: under one step of any search
-_MOST_TABU_WORK = 50_000_000  # about half a second
-_SHARE_POWER = 4  # so that the program's shares decide, and the degrees break their ties
-_LEAST_SHARE = 1e-3  # a merit must be positive
+_MOST_TABU_WORK = 50_000_000
+_FRACTION_POWER = 4  # so that the program's solution decides, and degrees only break ties
+_LEAST_FRACTION = 1e-3  # a merit must be positive
 
 
 def best_cover(piece: Piece, target: float, budget: Budget) -> Bounded:
-    """The best bounds that are cheap to find on a connected piece. `target` is gap enough."""
+    """The best bounds that are cheap to find on a connected piece. A gap of `target` is enough."""
     sides = clique_cover.two_colouring(piece.starts, piece.neighbours)
     if sides is not None:
         return _bipartite_cover(piece, sides, budget) or greedy_cover(piece)
     greedy = greedy_cover(piece)
-    if greedy.gap > target and _program_has_hope(piece, greedy.gap):
+    if greedy.gap > target and _program_is_promising(piece, greedy.gap):
         fractional = _fractional_cover(piece, target, budget)
         if fractional is not None and fractional.gap < greedy.gap:
             return fractional
     return greedy
 
 
-def _program_has_hope(piece: Piece, greedy_gap: float) -> bool:
-    if piece.size < _LEAST_PROGRAM_VERTICES or greedy_gap >= _HOPEFUL_GAP:
+def _program_is_promising(piece: Piece, greedy_gap: float) -> bool:
+    if piece.size < _LEAST_PROGRAM_VERTICES or greedy_gap >= _PROMISING_GAP:
         return False
     if piece.size > _MOST_QUICK_VERTICES or greedy_gap < _NEAR_GAP:
         return True
-    # Odd cycles with few triangles among them are holes, and cliques cover a hole badly.
+    # A graph that is not bipartite and has few triangles tends to have odd holes. Then no clique
+    # cover is tight.
     rows = np.packbits(piece.adjacency(), axis=1)
     in_triangle = (rows[piece.owners()] & rows[piece.neighbours]).any(axis=1)
     return bool(in_triangle.mean() > _LEAST_TRIANGLE_SHARE)
@@ -78,7 +79,7 @@ def _bounded(
 
 
 def _bipartite_cover(piece: Piece, sides: Array, budget: Budget) -> Bounded | None:
-    """By the theorem of Kőnig and Egerváry (1931), a flow gives both. None if time runs out."""
+    """By the theorem of Kőnig and Egerváry (1931), a flow gives both bounds. None on a limit."""
     spare, flows = piece.weights.copy(), np.zeros(len(piece.neighbours))
     levels = np.empty(piece.size, np.intp)
     flow = clique_cover.BipartiteFlow(piece.starts, piece.neighbours, sides, spare, flows, levels)
@@ -136,9 +137,9 @@ def _maximal_cliques(piece: Piece) -> tuple[Array, Array] | None:
     return np.array(starts), np.array(members)
 
 
-def _rounded_set(piece: Piece, shares: Array, bound: float, target: float) -> Array:
-    """An independent set near `shares`. With equal weights, tabu search tries to reach `bound`."""
-    merits = np.maximum(shares, _LEAST_SHARE) ** _SHARE_POWER
+def _rounded_set(piece: Piece, fractions: Array, bound: float, target: float) -> Array:
+    """An independent set near `fractions`. With equal weights, tabu search aims for `bound`."""
+    merits = np.maximum(fractions, _LEAST_FRACTION) ** _FRACTION_POWER
     independent = clique_cover.Greedy(piece.starts, piece.neighbours, merits).independent_set()
     wanted = round(bound)
     if np.ptp(piece.weights) or len(independent) >= wanted or bound - wanted > target * bound:

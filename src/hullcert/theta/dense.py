@@ -1,6 +1,6 @@
 """Dense linear algebra in double or long double, in slices short enough to interrupt.
 
-Everything goes through SciPy's BLAS: a loop that also used NumPy's would fight its idle threads.
+Everything goes through SciPy's BLAS: the idle threads of NumPy's would compete with it for cores.
 """
 
 import functools
@@ -14,7 +14,7 @@ from hullcert._kernels import boundary_point, panel_cholesky
 from hullcert.core import Array, Budget, read_only
 from hullcert.core.products import inner
 
-_SLICE_FLOPS = 1.2e10  # about a quarter of a second
+_SLICE_FLOPS = 1.2e10  # the work between two checks of the budget
 _LONG_DOUBLE_SLOWDOWN = 40  # of plain loops, against BLAS
 
 
@@ -115,7 +115,10 @@ def eigenvalue_range(matrix: Array) -> tuple[float, float]:
 
 
 def eigendecomposition(matrix: Array, budget: Budget) -> tuple[Array, Array]:
-    """Ascending eigenvalues and their vectors, from a Fortran-ordered lower triangle, now lost."""
+    """Ascending eigenvalues and their vectors, from a Fortran-ordered lower triangle.
+
+    `matrix` is overwritten.
+    """
     n = len(matrix)
     bands, vectors = np.empty((3, n), matrix.dtype), np.empty((n, n), matrix.dtype, order="F")
     work = np.empty(n * n + 64 * n + 8192, matrix.dtype)  # with room for LAPACK's blocked code

@@ -55,7 +55,7 @@ class WeightedGraph(Frozen):
 
 def as_weighted_graph(graph: Any, weights: Any = None) -> WeightedGraph:
     """A checked copy of a NetworkX graph or an adjacency matrix."""
-    # Whoever holds a graph of one of these libraries has loaded it.
+    # If the graph is from one of these libraries, it is loaded already, so none is imported.
     networkx, sparse = sys.modules.get("networkx"), sys.modules.get("scipy.sparse")
     if networkx is not None and isinstance(graph, networkx.Graph):
         nodes, first, second = _from_networkx(graph)

@@ -10,7 +10,7 @@ from hullcert.theta.piece import Piece, groups_of
 from hullcert.theta.proof import Cover, Matrices, Node, Pieces, Reduced, Split
 from hullcert.theta.splitting import whole_units
 
-# Together some tenths of a second on a large piece.
+# These limits keep the rounding short beside the solve of a large piece.
 _MOST_STARTS = 30
 _MOVES_PER_VERTEX, _MOST_MOVES = 3, 500
 _LEAST_TENURE, _MOST_TENURE = 3, 12  # moves for which a vertex that left stays out

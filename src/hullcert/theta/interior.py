@@ -29,14 +29,14 @@ _GOOD_SHRINKAGE = 0.5  # of the gap; the iterate after such a step is fit to res
 _POOR_SHRINKAGE = 0.8
 _PATIENCE = 4  # poor steps in a row
 _START_ROOM = 0.1  # how far inside the cone the slack starts, as a share of its spectrum
-_LEAST_REACH, _MOST_REACH = 0.9, 0.99  # shares of the way to the cone's edge, by the step's length
+_LEAST_REACH, _MOST_REACH = 0.9, 0.99  # shares of the way to the boundary; more for a long step
 _MOST_DAMPING = 1e-6  # a system that needs more gives no useful direction
 _MOST_EXTRA_CORRECTORS = 3
 _LONGEST = 1.12  # a step that could go this far is taken whole
-_PREDICTOR_TOL, _CORRECTOR_TOL = 0.1, 0.01  # of a length; the predictor's only sets the centring
+_PREDICTOR_TOL, _CORRECTOR_TOL = 0.1, 0.01  # relative errors of the two step lengths
 _RETREATS = (1, 0.9, 0.7, 0.4, 0.1, 0)  # shares of a step to try, as its length is an estimate
 
-# Up to here plain loops beat BLAS called from Python, even with more variables.
+# Up to these sizes, compiled loops on the edges beat BLAS called from Python on the smaller form.
 _MOST_SMALL_VERTICES = 32
 _MOST_SMALL_EDGES = 180
 _MOST_SMALL_STEPS = 50  # several times what any graph needs
@@ -63,7 +63,7 @@ def is_small(bounds: Bounds) -> bool:
 
 
 def run_small(bounds: Bounds, target: float, budget: Budget) -> None:
-    """The same method in one compiled call, which takes some milliseconds at most."""
+    """The interior-point method in one compiled call, for a graph that `is_small`."""
     budget.restart_chunks(_MOST_SMALL_STEPS)
     primal, slack, upper, gaps = small_interior.search(
         bounds.adjacency.view(np.uint8), bounds.objective, _LENGTHS, target, budget.chunk()
@@ -75,7 +75,7 @@ def run_small(bounds: Bounds, target: float, budget: Budget) -> None:
 
 
 def _extra_correctors(n_variables: int, n_vertices: int) -> int:
-    """Correcting again saves steps, which pays where the system is most of their cost."""
+    """More correctors save steps, which pays if factoring the system is most of a step's cost."""
     variables_that_pay_for_one = 6 * n_vertices + 100  # measured on random graphs
     return min(_MOST_EXTRA_CORRECTORS, n_variables // variables_that_pay_for_one)
 
@@ -90,7 +90,7 @@ class InteriorPoint:
             'use method="admm"',
         )
         self._bounds, self._budget, self._form = form.bounds, budget, form
-        self._n_products = len(form.bounds)  # that the gap is the sum of
+        self._barrier_degree = len(form.bounds)  # the gap is this many times mu
         self.last_good, dtype = start, DTYPES[precision]
         self._constrained, self._spanned = (m.astype(dtype) for m in start or self._cold_start())
         self._inverse = np.empty_like(self._spanned)
@@ -133,10 +133,10 @@ class InteriorPoint:
         a, b = min(move.p_length, 1), min(move.s_length, 1)
         reachable = self._gap(p + a * move.dp, s + b * move.ds) / gap
         centring = min(max(reachable, 0.0), 1.0) ** max(1, 3 * min(a, b) ** 2)
-        product = centring * gap / self._n_products
-        move = self._move(product, move)
+        mu = centring * gap / self._barrier_degree
+        move = self._move(mu, move)
         for _ in range(_extra_correctors(self._form.size, len(p))):
-            again = self._move(product, move)
+            again = self._move(mu, move)
             if again.p_length + again.s_length < move.p_length + move.s_length:
                 break
             move = again
@@ -172,30 +172,31 @@ class InteriorPoint:
     def _assemble(self) -> None:
         self._form.assemble(self._constrained, self._inverse, self._system, self._budget)
 
-    def _move(self, product: float, predicted: Move | None) -> Move:
-        """Feasible changes towards ``p @ s = product * I``, and how far each can go."""
-        return self._with_lengths(*self._changes(product, predicted, 0.0), predicted)
+    def _move(self, mu: float, predicted: Move | None) -> Move:
+        """Feasible changes towards ``p @ s = mu * I``, and how far each can go."""
+        return self._with_lengths(*self._changes(mu, predicted, 0.0), predicted)
 
-    def _changes(self, product: float, predicted: Move | None, pull: Array | float) -> Iterate:
-        """Those that solve Newton's equation, where `pull` adds to the system's right side.
+    def _changes(self, mu: float, predicted: Move | None, extra_rhs: Array | float) -> Iterate:
+        """The dp and ds that solve Newton's equation, with `extra_rhs` added to its right side.
 
-        It says that dp is the symmetric part of ``aim - (p @ ds + second_order) @ inverse``.
+        The equation says that dp is the symmetric part of
+        ``mu * inverse - p - (p @ ds + second_order) @ inverse``.
         """
         form, p, inverse, budget = self._form, self._constrained, self._inverse, self._budget
         if predicted is None:
-            aim, second_order = -p, None
+            dp, second_order = -p, None
         else:
-            aim = product * inverse
-            aim -= p
+            dp = mu * inverse
+            dp -= p
             second_order = form.times_spanned(predicted.dp, predicted.ds, budget)
-            pull = pull - form.measure_product(second_order, inverse, budget)
-        ds = form.expand(dense.solve(self._system, form.measure(aim) + pull))
+            extra_rhs = extra_rhs - form.measure_product(second_order, inverse, budget)
+        ds = form.expand(dense.solve(self._system, form.measure(dp) + extra_rhs))
         rows = form.times_spanned(p, ds, budget)
         if second_order is not None:
             rows += second_order
-        aim -= self._bounds.symmetry.product(rows, inverse, budget)
-        form.remove_span(aim)  # only rounding errors lie there, but for signed pairs
-        return aim, ds
+        dp -= self._bounds.symmetry.product(rows, inverse, budget)
+        form.remove_span(dp)  # that part is rounding error, or on signed pairs is set by the caller
+        return dp, ds
 
     def _with_lengths(self, dp: Array, ds: Array, predicted: Move | None) -> Move:
         tol, lengths = _PREDICTOR_TOL if predicted is None else _CORRECTOR_TOL, []

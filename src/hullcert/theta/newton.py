@@ -23,7 +23,7 @@ from hullcert.theta.projection import (
 )
 
 # These were tuned on code graphs with a few edges removed, and on weighted and small-world graphs.
-_LEAST_DIMENSIONS_PER_EDGE = 2  # with fewer, as on dense graphs, conjugate gradients crawl
+_LEAST_DIMENSIONS_PER_EDGE = 2  # with fewer, as on dense graphs, conjugate gradients are slow
 _MOST_NEWTON_STEPS = 12  # between updates; if all are needed, the penalty falls
 _FEW_NEWTON_STEPS = 8  # with fewer, the penalty can afford to grow
 _PENALTY_GROWTH = 3.0
@@ -33,7 +33,7 @@ _CG_ACCURACY = 0.2
 _DAMPING = 0.01  # times the residual; the Hessian is singular on a degenerate graph
 _MOST_HALVINGS = 10
 _ARMIJO_SHARE = 1e-4  # of the decrease that the slope promises
-_AIM = 0.3  # times the residual at which the gap should close, since that is only a guess
+_RESIDUAL_MARGIN = 0.3  # aim below the residual at which the gap is expected to close
 _PATIENCE = 30  # updates in a row that do not halve the gap
 
 
@@ -58,14 +58,16 @@ class NewtonFinish:
     def run(self, target: float, allowance: float) -> None:
         """Improve the bounds until their gap is `target`, or stalls, or `allowance` is spent."""
         bounds, enough = self._bounds, 0.0
-        mark, idle_updates = math.inf, 0
+        reference_gap, idle_updates = math.inf, 0
         while bounds.gap > target and self.work < allowance and idle_updates < _PATIENCE:
             steps, residual = self._minimise(enough)
             gap = bounds.offer_nearest(unpack_symmetric(self._primal), unpack_symmetric(self._dual))
             self.work += 1
             self._budget.spend(0, bounds.gap)
-            enough = _AIM * residual * target / max(gap, target)
-            mark, idle_updates = (gap, 0) if gap < mark / 2 else (mark, idle_updates + 1)
+            enough = _RESIDUAL_MARGIN * residual * target / max(gap, target)
+            reference_gap, idle_updates = (
+                (gap, 0) if gap < reference_gap / 2 else (reference_gap, idle_updates + 1)
+            )
             if steps < _FEW_NEWTON_STEPS:
                 self._penalty *= _PENALTY_GROWTH
             elif steps == _MOST_NEWTON_STEPS:
@@ -83,7 +85,7 @@ class NewtonFinish:
             if residual < max(enough, _INNER_ACCURACY * self._first_penalty * dual_residual):
                 break
             if self._budget.exhausted and self._budget.seconds_left > 0:
-                break  # max_iter leaves time for a last look
+                break  # only max_iter was reached, so there is time to offer the bounds
         self._primal = projection.primal
         return steps, residual
 
@@ -103,24 +105,24 @@ class NewtonFinish:
         damping = _DAMPING * residual / projection.primal_norm
         scales = 1 / (derivative.diagonal() + damping)
         rest = -projection.primal[self._edges]
-        change, heading = np.zeros(len(rest)), scales * rest
-        size = inner(rest, heading)
+        change, direction = np.zeros(len(rest)), scales * rest
+        size = inner(rest, direction)
         for _ in range(_MOST_CG_STEPS):
             self._budget.check()
             self.work += step_work
-            image = derivative.apply(heading) + damping * heading
-            if not (curvature := inner(heading, image)) > 0:
+            image = derivative.apply(direction) + damping * direction
+            if not (curvature := inner(direction, image)) > 0:
                 break
-            change += size / curvature * heading
+            change += size / curvature * direction
             rest -= size / curvature * image
             if norm(rest) < _CG_ACCURACY * residual:
                 break
             before, size = size, inner(rest, scales * rest)
-            heading = scales * rest + size / before * heading
+            direction = scales * rest + size / before * direction
         return change
 
     def _line_search(self, start: Projection, change: Array) -> Projection:
-        """Armijo's rule. Near the end the potential is all rounding, and the slope decides."""
+        """Armijo's rule. A negative slope also passes, as rounding hides the last decreases."""
         slope = 2 * inner(start.primal[self._edges], change)
         for _ in range(_MOST_HALVINGS):
             dual = self._dual.copy()

@@ -8,7 +8,7 @@ import numpy as np
 from hullcert._kernels import graph_reduction
 from hullcert.core import Array, Budget
 
-_REDUCTION_WORK = 30_000_000  # about 50 ms
+_REDUCTION_WORK = 30_000_000  # operations between two checks of the clock
 
 
 class Piece(NamedTuple):
@@ -45,7 +45,7 @@ class Piece(NamedTuple):
             yield Piece(*lists, self.weights[vertices])
 
     def reduce(self, budget: Budget, *, peel: bool = True) -> tuple[Array, Array]:
-        """The steps of a `Reduced`, and each vertex's weight when it goes, or else at the end.
+        """The steps of a `Reduced`, and each vertex's weight when removed, or else at the end.
 
         Without `peel`, no step is for a simplicial vertex, and no weight changes.
         """

@@ -13,7 +13,7 @@ from hullcert.theta.dense import diagonal, eigendecomposition, norm
 
 
 def eigendecomposition_flops(n: int) -> float:
-    """Its measured time, as that of so many operations in a matrix product."""
+    """The cost of an eigendecomposition, in operations at the speed of a matrix product."""
     return 10 * n**3 + 4000 * n**2 + 2e7
 
 
@@ -69,7 +69,7 @@ class Spectrum:
 
 
 class Projection(Spectrum):
-    """That of a packed matrix, with the eigenvectors that its derivative needs."""
+    """The projection of a packed matrix, with the eigenvectors that its derivative needs."""
 
     def __init__(self, point: Array, budget: Budget, *, rough: bool = False) -> None:
         """A `rough` projection is made in single precision."""
@@ -92,12 +92,12 @@ class Projection(Spectrum):
         return primal
 
     def on_pairs(self, first: Array, second: Array) -> "PairDerivative":
-        """How the entries of `primal` at some pairs answer a change of `point` there."""
+        """How the entries of `primal` at some pairs respond to a change of `point` there."""
         return PairDerivative(Derivative(self.values, self._vectors, self.split), first, second)
 
 
 class Derivative:
-    """That of the projection. Single precision serves, because it gives only a change.
+    """The derivative of the projection. It gives only corrections, so single precision is enough.
 
     It takes a symmetric D to ``H @ kept.T`` plus its transpose, for ``H = half(D @ kept)``: four
     thin products in all.
@@ -106,7 +106,7 @@ class Derivative:
     def __init__(self, values: Array, vectors: Array, split: int) -> None:
         self.vectors = vectors.astype(np.float32, copy=False)
         self.kept, self._split = self.vectors[:, split:], split
-        # The divided differences of the cut, halved where they count twice.
+        # The divided differences of max(x, 0), halved where they count twice.
         self.weights = np.full(self.kept.shape, 0.5, np.float32, order="F")
         self.weights[:split] = values[split:] / (values[split:] - values[:split, None])
 
@@ -136,7 +136,7 @@ class PairDerivative:
         return length * self._sample(half, model.kept)
 
     def diagonal(self) -> Array:
-        """The terms of its diagonal that are squares, which are the most of it."""
+        """An estimate of its diagonal, from the terms that are squares, which dominate."""
         model = self._model
         half = blas.sgemm(2.0, model.vectors**2, model.weights)
         return self._sample(half, model.kept**2)

@@ -102,7 +102,7 @@ class ThetaResult(Result):
     variant: str = "lovasz"
     _graph: WeightedGraph
     _pieces: Pieces | None = None
-    _lovasz: "Callable[[], ThetaResult] | None" = None  # solves it, if this is Schrijver's
+    _lovasz: "Callable[[], ThetaResult] | None" = None  # for Schrijver's: solves Lovász's
 
     _headline = ("value", "lower", "upper")
 
@@ -229,10 +229,10 @@ class CapacityResult(Result):
 
 
 def conclude(lower: float, upper: float, tol: float, limit: str | None) -> tuple[Status, str]:
-    """The status that these bounds have earned, and a sentence on it, given any `limit` reached."""
+    """The status that these bounds justify, and its message, given any `limit` reached."""
     gap = (upper - lower) / (upper or 1)
     apart = f"a relative gap of {gap:.1e}"
-    # Rationals decide where the rounding of the gap could.
+    # Where rounding could change the comparison with tol, it is made in rationals.
     if gap < 0.99 * tol or Fraction(upper) - Fraction(lower) <= Fraction(tol) * Fraction(upper):
         return Status.SOLVED, f"The bounds closed to {apart}."
     if limit:

@@ -19,11 +19,12 @@ from hullcert.theta.symmetry import find_symmetry
 # A method, its precision, and the call, which returns the precision if it chooses its own.
 _Stage: TypeAlias = tuple[str, str, Callable[[], str | None]]
 
-_USUAL_ADMM_WORK = 130  # eigendecompositions, on a graph that suits it
-_LAST_RESORT_WORK = 1000  # after a stall, when the gap is already small
+_USUAL_ADMM_WORK = 130  # eigendecompositions that ADMM needs on a graph that suits it
+_LAST_RESORT_WORK = 1000  # the least that ADMM is allowed after the interior-point method stalls
 _USUAL_INTERIOR_STEPS = 12
-_USUAL_WORKING_SETS, _USUAL_GROWTH = 3, 3  # for Schrijver's variant; the growth is of the system
-_MOST_LONG_DOUBLE_VARIABLES = 3000  # beyond this a step takes many seconds
+# For Schrijver's variant: the rounds of the working set, and how many times it enlarges the system.
+_USUAL_WORKING_SETS, _USUAL_GROWTH = 3, 3
+_MOST_LONG_DOUBLE_VARIABLES = 3000  # with more, plain loops make a step too slow
 
 
 def _interior_work(bounds: Bounds) -> float:
@@ -41,7 +42,7 @@ def _interior_work(bounds: Bounds) -> float:
 
 
 class Schedule:
-    """Solves pieces, and remembers the method and precision that last gained on the largest."""
+    """Solves pieces. `method` and `precision` are the last that narrowed the largest one's gap."""
 
     def __init__(self, method: str, precision: Precision, budget: Budget) -> None:
         self._asked_method, self._asked_precision = method, precision
@@ -78,7 +79,8 @@ class Schedule:
             and self._ladder[0] == "double"
             and is_small(bounds)
         ):
-            yield "interior", "double", partial(run_small, *arguments)  # often breaks no sign
+            # It ignores Schrijver's signs, but its answer often meets them anyway.
+            yield "interior", "double", partial(run_small, *arguments)
         with contextlib.suppress(OutOfBudgetError):
             bounds.symmetry = find_symmetry(bounds.adjacency, bounds.roots, self._budget)
         if self._asked_method == "ellipsoid":
@@ -93,7 +95,7 @@ class Schedule:
         else:
             work = _interior_work(bounds)
             if work > _USUAL_ADMM_WORK:
-                # Its rate tends to fall, so its own forecast is too hopeful.
+                # ADMM slows down as it goes, so its forecast is low, and it gets only half.
                 yield admm(allowance=max(work / 2, _USUAL_ADMM_WORK))
             yield from self._interior_stages(bounds, target)
             yield admm(allowance=max(work, _LAST_RESORT_WORK))
@@ -124,7 +126,7 @@ class Schedule:
             return _fits(size, precision)
 
         for rung, precision in enumerate(self._ladder):
-            # If the least system does not fit, the search says so itself.
+            # The first search always starts, so that it raises MemoryError if it cannot fit.
             due = (rung == 0 and (signed is None or not signed.any())) or affordable(precision)
             while due:
                 grown = False

@@ -33,7 +33,7 @@ Variant: TypeAlias = Literal["lovasz", "schrijver"]
 Method: TypeAlias = Literal["auto", "interior", "admm", "ellipsoid"]
 FloatPrecision: TypeAlias = Literal["auto", "double", "longdouble"]
 
-_ALWAYS_FITS = 32  # vertices; to ask would be a large share of their time
+_ALWAYS_FITS = 32  # vertices; up to here, asking for the free memory would slow the call
 _BYTES_PER_ENTRY = 240  # the first-order method holds about thirty n x n matrices
 
 

@@ -1,8 +1,8 @@
 """Takes a graph apart, so that time and memory follow its largest piece.
 
 Theta adds over components, is the largest over the parts of a join, does not change when a
-weightless or a dominated vertex goes, and falls by the weight of a simplicial vertex when that is
-taken off it and its neighbours. See Knuth, "The sandwich theorem" (1994).
+weightless or a dominated vertex is removed, and falls by the weight of a simplicial vertex when
+that is taken off it and its neighbours. See Knuth, "The sandwich theorem" (1994).
 
 All of that holds for Schrijver's variant too, except for a simplicial vertex that has neighbours.
 Its rule still gives an upper bound, but a lower one only if an independent set bounds the rest.
@@ -22,7 +22,7 @@ from hullcert.theta.proof import SIMPLICIAL, Bounded, Cover, Reduced, Split
 
 _Search: TypeAlias = Callable[[Piece, Array], Bounded]  # gets an independent set to fall back on
 
-_DEEPEST = 60  # each level costs a pass over the edges, and some frames of the stack
+_DEEPEST = 60  # levels of splitting; each costs a pass over the edges, and stack frames
 _UNIT_BITS = 52  # the largest weight is below 2 ** this many units, so differences are exact
 
 
@@ -50,11 +50,11 @@ class Splitter:
         peeled = by_covers._solve_reduced(piece, steps, weights, depth)
         if peeled.gap <= self._target or self._budget.exhausted:
             return peeled
-        found = self._solve_reduced(piece, self._steps_without_leaves(piece), piece.weights, depth)
+        found = self._solve_reduced(piece, self._steps_without_peeling(piece), piece.weights, depth)
         return found if found.gap < peeled.gap else peeled
 
-    def _steps_without_leaves(self, piece: Piece) -> Array:
-        """Those for dominated and weightless vertices, and then for any left isolated."""
+    def _steps_without_peeling(self, piece: Piece) -> Array:
+        """The steps that remove dominated and weightless vertices, and then isolated ones."""
         steps = piece.reduce(self._budget, peel=False)[0]
         kept = kept_by(steps, piece.size)
         alone = kept[next(piece.subgraphs([kept])).degrees() == 0]

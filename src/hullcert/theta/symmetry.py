@@ -21,7 +21,7 @@ _MIX = np.uint64(0x9E3779B97F4A7C15)  # odd, so that multiplying by it loses not
 
 
 class Symmetry:
-    """What a graph without symmetry has: each pair of vertices is a class by itself."""
+    """The trivial configuration: each pair of vertices is a class by itself."""
 
     def __init__(self, n_vertices: int) -> None:
         self.fibres: Array = np.arange(n_vertices)  # the class of each vertex
@@ -61,7 +61,10 @@ class Symmetry:
 
 
 class Configuration(Symmetry):
-    """Classes of unordered pairs. One row for each fibre meets them all, and is all we compute."""
+    """Classes of unordered pairs. A *fibre* is a class of vertices.
+
+    One row from each fibre has an entry in every class, so only those rows are computed.
+    """
 
     def __init__(self, colours: Array, n_colours: int, blocks: Blocks | None) -> None:
         """`colours` numbers the classes of ordered pairs, in a coherent configuration."""
@@ -152,7 +155,7 @@ def find_symmetry(adjacency: Array, weights: Array, budget: Budget) -> Symmetry:
 def _refine_vertices(
     adjacency: Array, weights: Array, generator: np.random.Generator
 ) -> Array | None:
-    """Colour refinement, which costs little and rules symmetry out on most graphs: then None."""
+    """The vertices' colours after colour refinement, or None if it rules out useful symmetry."""
     n, matrix = len(adjacency), None
     colours, count = _renumber(weights)
     while count <= _MOST_COLOURS * n:
