@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from compare import measures
-from compare.contest import Answer, Case, Contest, Entrant, public_file, timed
+from compare.contest import Answer, Case, Contest, Entrant, public_file, seeded, timed
 from compare.peers import CVXPY_SETTINGS, run_program, solve_model
 
 
-def random_graph(n, density):
-    upper = np.triu(np.random.default_rng(0).random((n, n)) < density, 1)
+def random_graph(n, density, seed=0):
+    upper = np.triu(np.random.default_rng(seed).random((n, n)) < density, 1)
     return upper | upper.T
 
 
@@ -88,7 +88,7 @@ CONTESTS = (
         measures.theta_error,
         (
             _case("the pentagon", partial(paley_graph, 5), _CVXPY),  # CSDP would time its start
-            _case("G(50, 0.3)", partial(random_graph, 50, 0.3), _CSDP, _SCS, quick=True),
+            seeded(_case("G(50, 0.3)", partial(random_graph, 50, 0.3), _CSDP, _SCS, quick=True)),
             _case("G(120, 0.5)", partial(random_graph, 120, 0.5), _CSDP, _SCS),
             _case("G(100, 0.06)", partial(random_graph, 100, 0.06), _CSDP),
             _case("G(200, 0.05)", partial(random_graph, 200, 0.05), _CSDP),
