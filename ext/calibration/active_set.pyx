@@ -44,7 +44,7 @@ cdef class ActiveSet:
         return np.array(self.gradient)
 
     def run(self):
-        """Let in a few variables, and return how many. None are left at the minimum."""
+        """Let a few variables become positive, and return how many: 0 at the minimum."""
         cdef Py_ssize_t j, best, entered = 0, _offer
         cdef double most
         with nogil:

@@ -228,7 +228,7 @@ def test_limits_leave_a_valid_distribution(family, limit):
     assert fit.status is Status.LIMIT_REACHED
     assert pickle.loads(pickle.dumps(fit)).verify()
     assert not dataclasses.replace(fit, status=Status.SOLVED).verify()
-    assert json.dumps(fit.to_dict(), allow_nan=False)
+    assert json.loads(json.dumps(fit.to_dict(), allow_nan=False))["error"] == fit.error
 
 
 @FAMILIES
@@ -316,6 +316,18 @@ def test_a_tampered_certificate_is_caught(marginals, value, family):
 def test_bad_targets_are_named(target, words):
     with pytest.raises(ValueError, match=words):
         calibrate([Marginal([0, 1], [0.5, 0.5], name) for name in "ab"], target)
+
+
+def test_a_repeated_name_is_refused():
+    with pytest.raises(ValueError, match="a name is repeated"):
+        calibrate({"a": COIN, "b": COIN}, pd.DataFrame(np.eye(3), columns=list("abb")))
+
+
+def test_the_callers_matrix_is_left_alone():
+    target = all_pairs(3, 0.2) - 1e-8 * np.eye(3)
+    target.setflags(write=False)
+    assert calibrate([COIN] * 3, target).target[0, 0] == 1
+    assert (target[0, 0], target.flags.writeable) == (1 - 1e-8, False)
 
 
 def test_a_value_too_rare_to_draw_is_refused():

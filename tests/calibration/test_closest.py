@@ -126,3 +126,25 @@ def test_a_sum_of_directions_proves_what_no_single_one_does():
     assert len(b) > 1
     forged = dataclasses.replace(tight.certificate, witness=(b[1:],))
     assert not dataclasses.replace(tight, certificate=forged).verify()
+
+
+def test_a_tol_just_above_the_proved_distance_is_never_refuted():
+    """Four scores average -1/3 at least, so no error is below 0.4 - 1/3."""
+    fit = calibrate([stats.poisson(5)] * 4, -0.4, tol=0.06667, method="swaps")
+    assert (fit.status, fit.verify().ok) == (Status.STALLED, True)
+    assert fit.stages[-1].name == "swaps within tol"
+    assert "The exact target is out of reach" in fit.message
+    assert fit.error < 1.05 * (0.4 - 1 / 3)
+
+
+def test_intervals_out_of_reach_are_approached_from_a_new_aim():
+    """Five signs never sum to zero, so their pairs average -0.2 at least."""
+    fit = calibrate([stats.bernoulli(0.5)] * 5, (-0.24, -0.21), method="swaps")
+    assert "new aim" in [stage.name for stage in fit.stages]
+    assert 0.01 <= fit.verify().error < 0.0105
+
+
+def test_a_cycle_that_no_three_variables_refute():
+    pairs = {(0, 1): 0.9, (1, 2): 0.9, (2, 3): 0.9, (0, 3): -0.9, (3, 4): 0.1, (4, 5): 0.1}
+    fit = calibrate([stats.norm()] * 6, pairs)
+    assert (fit.certificate.variables, fit.verify().ok) == ((0, 1, 2, 3), True)

@@ -15,9 +15,10 @@ from calibration_problems import (
     symmetric,
     thesis_problem,
 )
+from scipy import stats
 from scipy.optimize import linprog
 
-from hullcert import Status, extreme_mixture
+from hullcert import Status, calibrate, correlation_bounds, extreme_mixture
 from hullcert.calibration.extreme.problem import SignProblem
 from hullcert.calibration.extreme.tableau import SignTableau
 from hullcert.core import DTYPES, Budget
@@ -164,10 +165,11 @@ def test_auto_precision_moves_up_when_double_stalls(method):
 
 
 def test_a_drifted_tableau_is_refactorised(monkeypatch):
-    rebuilt, refine = [], Tableau.refine
-    monkeypatch.setattr(Tableau, "refine", lambda *given: rebuilt.append(1) or refine(*given) + 1)
+    rebuilt, refine, rebuild = [], Tableau.refine, Tableau.refactorise
+    monkeypatch.setattr(Tableau, "refine", lambda *given: refine(*given) + 1)
+    monkeypatch.setattr(Tableau, "refactorise", lambda *given: rebuilt.append(1) or rebuild(*given))
     assert_solved(thesis_problem(14), method="tableau")
-    assert len(rebuilt) > 1
+    assert rebuilt
 
 
 def test_the_tableau_alone_ends_on_an_infeasible_target():
@@ -186,7 +188,7 @@ def test_limits_leave_a_valid_mixture(method, limit):
     assert mix.iterations <= limit.get("max_iter", 0)
     assert pickle.loads(pickle.dumps(mix)).verify()
     assert not dataclasses.replace(mix, status=Status.SOLVED).verify()
-    assert json.dumps(mix.to_dict())
+    assert json.loads(json.dumps(mix.to_dict()))["error"] == mix.error
 
 
 def test_tampering_is_caught():
@@ -218,6 +220,7 @@ def test_tampering_is_caught():
         ({"low": np.ones((3, 3))}, r"low\[0, 1\] is 1.0, which is not below"),
         ({"high": np.ones((2, 2))}, "high has 2 rows"),
         ({"target": np.triu(np.ones((3, 3)))}, "target is not symmetric"),
+        ({"target": all_pairs(3, 1e7)}, "which is no correlation"),
         ({"pricing": "best"}, "pricing must be one of"),
         ({"method": "entropy", "precision": "exact"}, "needs"),
     ],
@@ -240,3 +243,47 @@ def test_long_steps_keep_the_tableau_true_to_the_system(precision):
     duals = tableau.duals.copy()
     tableau.reward_columns(0)
     assert np.abs(tableau.duals - duals).max() < 1e-10
+
+
+def least_error(low, high, target):
+    """Of any mixture, by HiGHS on all columns."""
+    signs = np.array([(1, *s) for s in itertools.product([1, -1], repeat=len(low) - 1)]).T
+    k, l = np.triu_indices(len(low), 1)
+    misses = np.where(signs[k] == signs[l], high[k, l, None], low[k, l, None]) - target[k, l, None]
+    rows = np.column_stack([np.vstack([misses, -misses]), -np.ones(2 * len(k))])
+    cost = np.append(np.zeros(signs.shape[1]), 1)
+    return linprog(cost, rows, np.zeros(len(rows)), [1 - cost], [1]).fun
+
+
+@pytest.mark.parametrize("d", [2, 3, 4, 6, 9, 11])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_closest_mixture_agrees_with_highs(d, seed):
+    rng = np.random.default_rng([d, seed])
+    low, high = (symmetric(side * rng.uniform(0.01, 1, (d, d))) for side in (-1, 1))
+    products = rng.uniform(-1, 0.5, (d, d)) if d > 4 else rng.uniform(-1.5, -1.1, (d, d))
+    problem = low, high, between(low, high, symmetric(products))
+    least, mix = least_error(*problem), extreme_mixture(*problem)
+    assert (mix.status, mix.verify().ok) == (Status.INFEASIBLE, True)
+    assert mix.error == pytest.approx(least, rel=1.1e-3)
+    assert_solved(problem, tol=1.002 * least)
+    tight = extreme_mixture(*problem, tol=0.998 * least)
+    assert (tight.status, tight.verify().ok) == (Status.INFEASIBLE, True)
+
+
+def test_calibrate_finds_the_closest_mixture():
+    laws = [stats.lognorm(1.2), stats.gamma(9), stats.poisson(4)]
+    target = np.array([[1, 0.4, 0.6], [0.4, 1, 0], [0.6, 0, 1]])
+    fit = calibrate(laws, target, family="extreme")
+    assert fit.error == pytest.approx(least_error(*correlation_bounds(laws), target), rel=1.1e-3)
+
+
+@pytest.mark.parametrize("precision", ["auto", "longdouble"])
+@pytest.mark.parametrize("seed", range(12))
+def test_ranges_as_narrow_as_the_noise_in_the_target(seed, precision):
+    rng = np.random.default_rng([7, seed])
+    high = symmetric(10.0 ** -rng.choice([0, 0, 4, 8, 10], (7, 7)))
+    target = between(-high, high, mixed_products(7, 3, rng))
+    target += symmetric(rng.uniform(-5e-10, 5e-10, (7, 7)))
+    mix = extreme_mixture(-high, high, target, precision=precision)
+    assert mix.verify()
+    assert precision != "auto" or mix.error < 1e-7

@@ -35,13 +35,28 @@ def test_the_stages_are_recorded():
         (0.3, "extreme", "with a mixture of 8 extreme measures."),
         (-0.3, "auto", "with a blend of "),
         (-0.3, "cells", "with a mixture of 16 cells. All cells were listed"),
-        (-1 / 3, "auto", "6 cells. The nearest Gaussian copula found is off by 0.12."),
+        (-1 / 3, "auto", "6 cells. The nearest Gaussian copula found is off by 0.12, though"),
         (-0.4, "auto", " cells, off by 0.067."),
         (-0.3, "gaussian", "The closest found is a Gaussian copula, off by 0.084."),
     ],
 )
 def test_the_message_says_what_was_found(value, family, words):
     assert words in calibrate([COIN] * 4, all_pairs(4, value), family=family).message
+
+
+def test_the_message_gives_the_inequality_or_says_where_it_is():
+    coins, target = dict.fromkeys("abc", COIN), {("a", "b"): 0.6, ("a", "c"): 0.7, ("b", "c"): 0}
+    assert "is corr(a, b) + corr(a, c) - corr(b, c) <= 1;" in calibrate(coins, target).message
+    fit = calibrate([COIN] * 5, -0.22)
+    assert "The inequality is in the result's certificate." in fit.message
+    assert "kind='enumeration'" in repr(fit.certificate)
+
+
+def test_the_message_names_a_column_that_is_a_rounded_copy():
+    table = np.random.default_rng(0).lognormal(size=(300, 2))
+    table = np.column_stack([table, (table[:, 0] * 2.54).astype(np.float32)])
+    fit = calibrate(table, tol=1e-13, method="swaps", max_iter=150)
+    assert "Variables 0 and 2 differ only in scale and rounding" in fit.message
 
 
 def test_the_message_warns_when_the_seed_matters():

@@ -3,6 +3,7 @@
 import dataclasses
 import tracemalloc
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -93,10 +94,10 @@ def test_the_checkers_scores_in_doubles_are_those_in_integers(law, measure):
 
 
 def test_a_limit_too_short_for_eigenvectors_says_what_is_wrong(monkeypatch):
-    monkeypatch.setattr("hullcert.calibration.gaussian.pairwise._SECONDS_PER_CUBE", 1e-3)
-    laws = [stats.expon()] * 100  # the reserve is 1,000 seconds
-    assert calibrate(laws, 0.2, time_limit=500).status is Status.SOLVED
-    fit = calibrate(laws, -0.01, time_limit=500)
+    """The clock stands still, so only the estimates of time decide."""
+    monkeypatch.setattr("hullcert.core.budget.time", SimpleNamespace(perf_counter=lambda: 0.0))
+    assert calibrate([COIN] * 1600, 0.2, time_limit=0.1).status is Status.SOLVED
+    fit = calibrate([COIN] * 1600, -0.01, time_limit=0.1)
     assert (fit.status, fit.verify().ok) == (Status.LIMIT_REACHED, True)
     assert "not positive definite" in fit.message
 

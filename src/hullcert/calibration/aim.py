@@ -1,4 +1,4 @@
-"""Chooses one matrix within a target's intervals, for the searches that steer for one."""
+"""Chooses the aim: one matrix within the target's intervals, for searches that need one."""
 
 import numpy as np
 from scipy import linalg
@@ -11,24 +11,26 @@ from hullcert.calibration.gaussian.pairwise import can_evaluate, pairwise_latent
 from hullcert.core import Array
 from hullcert.joint.copulas.integrals import WorkLimit
 
-_PATIENCE = 1.0  # seconds, as counted, for a Gaussian copula that is wanted only for its aim
+_MOST_SECONDS = 1.0  # the most estimated time for a Gaussian copula that serves only as an aim
 _DEFINITE = 1e-9  # a least eigenvalue that is not rounding
-_INWARD = (0.9, 0.99, 1.0)  # shares of a pair's range; on its end an aim would leave no room
-_MET = 1e-8  # the error of a completion that exists
+# Shares of each pair's range to try in turn, as an aim on a bound is harder to meet.
+_INWARD = (0.9, 0.99, 1.0)
+_MET = 1e-8  # a completion with a smaller error is taken to exist
 
 
 def choose(state: SearchState) -> None:
-    """The correlations of the latent matrix of greatest determinant, which are attainable.
+    """Aim at the correlations of the Gaussian copula whose latent determinant is greatest.
 
-    If there is none, the correlations of greatest determinant, or a proof that there are none.
+    If no copula fits the intervals, aim at the correlation matrix of greatest determinant. If there
+    is none either, add a certificate.
     """
     problem, latent = state.problem, state.pairwise_latent
     target, (least, most) = problem.target, problem.ranges
     if latent is None:
-        work = WorkLimit(state.budget, _PATIENCE)
+        work = WorkLimit(state.budget, _MOST_SECONDS)
         latent = pairwise_latents(problem, target.low, target.high, work)
     is_definite = latent is not None and linalg.eigvalsh(latent)[0] > _DEFINITE
-    if latent is not None and is_definite and can_evaluate(state, latent, _PATIENCE):
+    if latent is not None and is_definite and can_evaluate(state, latent, _MOST_SECONDS):
         return state.aim_at(problem.integrals.correlations(latent))
     for share in _INWARD:
         found = complete(target.nearest(share * least), target.nearest(share * most), state.budget)
@@ -41,12 +43,12 @@ def choose(state: SearchState) -> None:
 
 
 def follow_closest(state: SearchState) -> None:
-    """The free entries of the closest distribution are likelier to be attainable."""
+    """Aim at the closest distribution's correlations, moved into the intervals."""
     state.aim_at(state.best.distribution.correlation)
 
 
 def _shortest_refutation(state: SearchState, dual: Array) -> Certificate | None:
-    """On as few variables as a quick look finds, from those that the dual leans on most."""
+    """A certificate on few variables, taken in order of the diagonal of `dual`."""
     problem, order, size = state.problem, np.argsort(-dual.diagonal()), 3
     test = problem.inequality_test(state.route_tol)
     fault = "have no correlations within their intervals that are positive semidefinite"

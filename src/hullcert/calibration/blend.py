@@ -7,7 +7,7 @@ from hullcert.calibration.base.options import Options
 from hullcert.calibration.base.state import NEAR_ENOUGH, SearchState
 from hullcert.calibration.base.target import Target
 from hullcert.calibration.cells import listing, swaps
-from hullcert.calibration.gaussian.descent import Mixture
+from hullcert.calibration.gaussian.descent import LatentMixture
 from hullcert.calibration.gaussian.pairwise import can_evaluate
 from hullcert.core import Array, StallRule
 from hullcert.joint.copulas import BlendCopula, CellCopula, Copula, ProductCopula
@@ -15,20 +15,22 @@ from hullcert.joint.copulas import BlendCopula, CellCopula, Copula, ProductCopul
 # The least latent eigenvalue for 1, 2, 4, 8 and 16 copulas. A higher one keeps each variable
 # spread out given the others, and a lower one reaches further.
 _FLOORS = (1e-4, 0.02, 0.004, 5e-4, 1e-4)
-_LEAST_ROOM = 1e-5  # in an eigenvalue or a pair's range; a target with less needs cells alone
-_GOAL = 0.02  # of the floor: a miss so small that the latent matrices stay definite without it
-# Within so many operations, such a miss is worth more copulas though the last gained little.
+_LEAST_ROOM = 1e-5  # a target nearer than this to the boundary is left to cells
+_GOAL = 0.02  # times the floor; `_correct` can remove such a miss and stay definite
+# When doubling gains little, it still goes on if the miss is below _WITHIN_SIGHT and the work is
+# below _CHEAP_WORK operations, or if the miss is below _NEARLY_MET.
 _CHEAP_WORK, _WITHIN_SIGHT = 1e8, 0.012
-_NEARLY_MET, _LAST_PATIENCE = 3e-3, 25  # a miss that is worth so many slow iterations
-_WORTH_MORE = 0.8  # of the miss, which more copulas must reach to be kept beside cells
+_NEARLY_MET = 3e-3
+_LAST_PATIENCE = 25  # slow iterations allowed to the largest blend, if it nearly meets the target
+_WORTH_MORE = 0.8  # a larger blend is kept only if it cuts the miss to this share
 _MOST_CORRECTIONS = 12  # Newton steps on the series, each of which gains several digits
-_PATIENCE = 0.5  # seconds, as counted, for the correlations of one blend
-_ROOM_SHARES = (1 / 2, 1 / 8)  # of the target's room, that the cells' own target gives up
+_MOST_SECONDS = 0.5  # the most estimated time for the correlations of one blend
+_ROOM_SHARES = (1 / 2, 1 / 8)  # of the way to the boundary, by which the cells' target moves
 _LEAST_STEP = 0.1  # a shorter one leaves the Gaussians too small a share to be worth more swaps
 
 
 def has_room(state: SearchState) -> bool:
-    """On the boundary every component must keep the target's structure, as these cannot."""
+    """Whether the target is off the boundary, which these copulas cannot reach."""
     return _room(state) > _LEAST_ROOM
 
 
@@ -40,13 +42,14 @@ def mix_gaussians(state: SearchState) -> None:
     """Double the copulas until they meet the target, or more of them gain little."""
     target, rule, closest, least = state.problem.target, StallRule(2), None, np.inf
     floors = np.minimum(_FLOORS, _room(state) / 4)
-    mixture = Mixture.for_state(state, floors[0])
+    mixture = LatentMixture.for_state(state, floors[0])
     while mixture:
         goal = _GOAL * mixture.floor
         miss = mixture.descend(target.low, target.high, goal, state.budget)
-        if rule.steps == len(floors) - 1 and miss < _NEARLY_MET:  # the last chance of no cells
+        # No larger blend follows, so a longer descent is the last way to do without cells.
+        if rule.steps == len(floors) - 1 and miss < _NEARLY_MET:
             miss = mixture.descend(target.low, target.high, goal, state.budget, _LAST_PATIENCE)
-        if not can_evaluate(state, latents := mixture.latents, _PATIENCE):
+        if not can_evaluate(state, latents := mixture.latents, _MOST_SECONDS):
             break
         if miss < _WORTH_MORE * least:
             closest, least = BlendCopula.of(latents, mixture.shares), miss
@@ -62,13 +65,17 @@ def mix_gaussians(state: SearchState) -> None:
 
 def approach(state: SearchState) -> None:
     """Lower the largest error of a target that is out of reach, while more copulas help."""
-    target, mixture, rule = state.problem.target, Mixture.for_state(state, 0), StallRule(1, 0.9)
+    target, mixture, rule = (
+        state.problem.target,
+        LatentMixture.for_state(state, 0),
+        StallRule(1, 0.9),
+    )
     rule.note(state.best.error)
     for floor in _FLOORS[2:]:
         if not (mixture := mixture and mixture.split(floor)):
             return
         mixture.minimise_largest_miss(target.low, target.high, state.budget)
-        if not can_evaluate(state, latents := mixture.latents, _PATIENCE):
+        if not can_evaluate(state, latents := mixture.latents, _MOST_SECONDS):
             return
         error = state.offer(BlendCopula.of(latents, mixture.shares), "blend", seeded=False)
         if state.ended or rule.note(error) or error < NEAR_ENOUGH * state.least_error:
@@ -76,10 +83,10 @@ def approach(state: SearchState) -> None:
 
 
 def add_cells(state: SearchState) -> None:
-    """Give cells the share s, and the target + (1 / s - 1) * (target - what the Gaussians reach).
+    """Give a share s to cells, whose correlations make up for what the Gaussian copulas miss.
 
-    That lies further out than the target, so s is as small as leaves it some room. It grows from
-    0 as the target leaves the Gaussians' reach.
+    If the copulas reach G and the target is T, the cells must have T + (1 / s - 1) (T - G). That is
+    nearer to the boundary than T, so s is as small as keeps it well inside.
     """
     gaussians, target = state.closest["blend"].distribution, state.problem.clipped
     reached, wanted = gaussians.correlation, state.problem.target
@@ -109,6 +116,7 @@ def as_blend(copula: Copula) -> Copula:
 
 
 def _room(state: SearchState) -> float:
+    """The target's least eigenvalue, or a pair's distance from its bound if that is less."""
     problem, (low, high) = state.problem, state.problem.ranges
     gaps = np.minimum(high - problem.clipped, problem.clipped - low) + np.eye(problem.d)
     return float(min(problem.structure.values[0], gaps.min()))
@@ -121,8 +129,12 @@ def _longest_step(target: Array, direction: Array, low: Array, high: Array) -> f
     return float(1 / max(by_eigenvalue, (np.abs(direction) / gaps).max(), 1e-9))
 
 
-def _correct(state: SearchState, mixture: Mixture) -> None:
-    """Remove each pair's miss by the least change in its latent values, which the floor absorbs."""
+def _correct(state: SearchState, mixture: LatentMixture) -> None:
+    """Remove each pair's miss by Newton's method on the whole series.
+
+    Each step is the least change in the pair's latent values. It gives up if an eigenvalue falls
+    well below the floor.
+    """
     problem, latents, shares = state.problem, mixture.latents, mixture.shares
     rule = StallRule(1)
     while rule.steps < _MOST_CORRECTIONS and not state.budget.poll():

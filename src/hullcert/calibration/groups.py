@@ -1,4 +1,4 @@
-"""Solves groups of variables that are uncorrelated with one another apart, and so independent."""
+"""Solves mutually uncorrelated groups of variables one by one, and makes them independent."""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -15,7 +15,7 @@ _ZERO = 1e-14  # a smaller correlation is rounding, as in a balanced table
 
 
 def uncorrelated_groups(state: SearchState) -> list[Array]:
-    """Those of several variables, smallest first. Empty if there is nothing to solve apart."""
+    """The groups of two or more variables, smallest first; none if all are in one group."""
     target, d = state.problem.target, state.problem.d
     joined = ((target.low > _ZERO) | (target.high < -_ZERO)) & ~np.eye(d, dtype=bool)
     return [group for group in sorted(connected_sets(joined), key=len) if len(group) < d]
@@ -27,7 +27,7 @@ def solve_apart(state: SearchState, passes: Sequence[Callable[[SearchState], Non
     for group in groups:
         parts.append(state.part(state.problem.subset(group), state.options, state.tol))
         latent = read_only(whole.latent[np.ix_(group, group)])
-        error = parts[-1].offer_latent(latent)  # a start
+        error = parts[-1].offer_latent(latent)  # each group starts from the whole's copula
         parts[-1].gaussian_error = error if state.gaussian_error < np.inf else np.inf
     for search, part in itertools.product(passes, parts):
         search(part)

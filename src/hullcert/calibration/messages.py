@@ -1,6 +1,7 @@
 """Says how a search ended, and what in the target's structure stood in its way."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,11 +12,13 @@ from hullcert.calibration.base.state import Answer, SearchState
 from hullcert.core import Array, Budget, Status, at_most
 from hullcert.swaps.structure import NO_VARIANCE, echelon_basis
 
-_NEARLY_CONSTANT = 1e-4  # the variance of a combination, such as a total less its rounded parts
+_NEARLY_CONSTANT = 1e-4  # the variance below which a linear combination is almost constant
 _NEGLIGIBLE = 1e3  # a miss this many times smaller than the largest explains nothing
 _REAL_WEIGHT = 0.005  # of the draws; cells with less are not worth a warning
 _QUICK_VARIABLES = 600  # up to which an obstacle is worth finding after the time limit
 _TOL_MARGIN = 1.02  # over the error, so that a second call with the suggested tol succeeds
+_MOST_WRITTEN = 4  # variables in an inequality that a message writes out
+_LEAST_WRITTEN = 5e-4  # a smaller coefficient is left out there; the largest is 1
 _VERDICTS = {
     "all": "No distribution at all has these marginals and correlations",
     "extreme": "No mixture of extreme measures reaches the target, though another family may",
@@ -33,7 +36,7 @@ def conclude(
 ) -> tuple[Status, str]:
     """The status and the message of a search that has ended.
 
-    `refutation` is of the exact target, but not of all that lies within `tol` of it.
+    `refutation` proves that the exact target is out of reach, but not all within `tol` of it.
     """
     if certificate:
         return Status.INFEASIBLE, f"{_VERDICTS[certificate.scope]}: {certificate.reason}."
@@ -57,16 +60,15 @@ def conclude_search(state: SearchState, best: Answer) -> tuple[Status, str]:
     """The same for a calibration, whose message also says what kind of distribution it found."""
     copula, certificate = best.distribution.copula, state.certificate
     status, message = conclude(best.error, state.tol, certificate, state.budget, state.refuting(0))
-    if state.problem.measure == "kendall":  # which the other families do not take
+    message += state_inequality(certificate, state.problem.target.names)
+    if state.problem.measure == "kendall":  # no other family takes Kendall's tau
         message = re.sub(r", though another [\w ]+ may", "", message)
     if status is Status.SOLVED:
         message = f"{message.removesuffix('.')}, with {copula.describe()}."
     elif not certificate:
         message += f" That is {copula.describe()}."
-    elif certificate.kind != "pair" or copula.family not in (
-        "gaussian",
-        "t",
-    ):  # or the range says it all
+    elif certificate.kind != "pair" or copula.family not in ("gaussian", "t"):
+        # For a pair out of its range, the range itself says how close a copula comes.
         message += f" The closest found is {copula.describe()}, off by {best.error:.2g}."
     if status is Status.LIMIT_REACHED and state.left_indefinite:
         message += (
@@ -81,13 +83,33 @@ def conclude_search(state: SearchState, best: Answer) -> tuple[Status, str]:
     return status, message
 
 
+def state_inequality(certificate: Certificate | None, names: Sequence[str]) -> str:
+    """A sentence that shows or points to the broken inequality, if the reason does not give it."""
+    if certificate is None or certificate.kind not in ("enumeration", "parity"):
+        return ""
+    if certificate.scope != "all" or len(certificate.variables) > _MOST_WRITTEN:
+        return " The inequality is in the result's certificate."
+    own, terms = [names[k] for k in certificate.variables], ""
+    for k, l in np.argwhere(np.triu(np.abs(certificate.coefficients) > _LEAST_WRITTEN)):
+        coefficient = certificate.coefficients[k, l]
+        size = "" if (digits := f"{abs(coefficient):.3g}") == "1" else f"{digits} "
+        terms += f" {'-' if coefficient < 0 else '+'} {size}corr({own[k]}, {own[l]})"
+    return (
+        f" Rounded, the inequality is{terms.removeprefix(' +')} <= {certificate.bound:.3g}; "
+        "the result's certificate holds it in full."
+    )
+
+
 def _about_cells(state: SearchState, best: Answer) -> str:
+    """Sentences on how much the cells matter, and on whether the seed does."""
     weight, said = best.distribution.copula.cell_weight, ""
     if weight < 1 - _REAL_WEIGHT:
         where = " in the group that needs them most" if hasattr(best.distribution, "groups") else ""
         said += f" The cells give {weight:.0%} of the draws{where}."
     if state.gaussian_error < np.inf:
-        said += f" The nearest Gaussian copula found is off by {at_most(state.gaussian_error, 2)}."
+        said += f" The nearest Gaussian copula found is off by {at_most(state.gaussian_error, 2)}"
+        searched = state.has_run("closest gaussian")
+        said += "." if searched else ", though family='gaussian' may find a nearer one."
     if best.seeded:
         return f"{said} Figures beyond the correlations, such as tail risks, depend on the seed."
     return f"{said} All cells were listed, so the answer is the same for any seed."

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from hullcert.calibration.base.options import MixtureMethod, Pricing
 from hullcert.calibration.extreme.problem import SignProblem
 from hullcert.calibration.extreme.search import MixtureSearch
-from hullcert.calibration.messages import conclude
+from hullcert.calibration.messages import conclude, state_inequality
 from hullcert.calibration.result import MixtureResult
 from hullcert.core import (
     Budget,
@@ -123,7 +123,7 @@ def extreme_mixture(
     status, message = conclude(mixture.error, tol, search.certificate, budget)
     return MixtureResult(
         status=status,
-        message=message,
+        message=message + state_inequality(search.certificate, problem.labels),
         iterations=budget.iterations,
         method=mixture.method,
         precision=mixture.precision,

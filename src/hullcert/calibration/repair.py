@@ -28,12 +28,13 @@ from hullcert.joint.copulas.integrals import WorkLimit
 from hullcert.marginals import MEASURES, MarginalsLike, Measure
 
 _TABLE_TOL = 1e-9  # for which marginals are tabulated, as `calibrate` does by default
-_MET = 1e-9  # the error of fixed entries that a copula does have
-_MOST_STEPS, _SETTLED = 50, 1e-9  # of Newton's method; the share of the sum that a last one gains
+_MET = 1e-9  # a fixed entry that is missed by less counts as met
+_MOST_STEPS = 50  # of Newton's method
+_SETTLED = 1e-9  # a step that lowers the sum of squares by a smaller share is the last
 _MOST_HALVINGS = 20
 _ROUNDS_IN_A_STEP = 10  # of a projection, since the next step goes on from where it ends
 _STEEPEST, _DIFFERENCE = 0.999, 1e-4  # slopes are taken within this latent value, over this step
-_LEAST_CURVATURE = 1e-6  # next to the end of a pair's range, where nothing moves its correlation
+_LEAST_CURVATURE = 1e-6  # keeps a step finite near a pair's bound, where the slope vanishes
 
 
 def nearest_correlation(
@@ -140,7 +141,7 @@ def _in_order_of(
     laws = [stats.norm()] * d if marginals is None else marginals
     blank, columns = Ends(identity := np.eye(d), identity, ends.columns), ends.columns or ()
     if is_pandas(frame := matrix[0] if isinstance(matrix, tuple) else matrix):
-        # There the labels 0, 1, 2, ... may be names too.
+        # A frame's labels 0, 1, 2, ... may be names, so pass it on as a frame.
         blank = type(frame)(identity, frame.columns, frame.columns)
         columns = (
             list(frame.columns)
@@ -155,7 +156,7 @@ def _in_order_of(
 
 
 def _nearest(target: Target, weights: Array, problem: Problem | None) -> Array:
-    """Without a `problem`, each correlation is its own latent value."""
+    """The nearest correlations. Without a `problem` the marginals are normal."""
     budget, is_fixed = Budget(), np.isinf(weights)
     low, high = np.clip([target.low, target.high], -1, 1)
     if problem:
@@ -173,7 +174,7 @@ def _nearest(target: Target, weights: Array, problem: Problem | None) -> Array:
 
 
 def _with_kept(reached: Array, target: Target, kept: Array) -> Array:
-    """The `kept` entries that were met but for rounding get their own digits back."""
+    """Restore the given value of each `kept` entry that is met up to rounding."""
     return np.where(
         kept & (np.abs(target.misses(reached)) < _MET), target.nearest(reached), reached
     )
@@ -186,7 +187,10 @@ def _range_of_fixed(
     problem: Problem | None,
     budget: Budget,
 ) -> Array | None:
-    """A basis of the range of all latent matrices with the fixed entries, unless that is all."""
+    """A basis of the column space to which the fixed entries confine a latent matrix.
+
+    None if that is the whole space.
+    """
     if is_fixed.sum() == len(is_fixed):
         return None
     least, most = np.broadcast_to(
@@ -217,8 +221,10 @@ def _descend(
     ends: tuple[Array, Array],
     latent: Array,
 ) -> Array:
-    """Newton's method. Each correlation depends on its own latent value alone, so a step is a
-    weighted projection.
+    """Newton's method on the latent matrix.
+
+    Each correlation depends on its own latent value alone. So the Hessian is diagonal, and a step
+    is a weighted projection.
     """
     correlations, is_fixed = problem.integrals.correlations, np.isinf(weights)
     finite, least = np.where(is_fixed, 0, weights), np.inf

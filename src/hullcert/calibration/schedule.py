@@ -20,9 +20,9 @@ from hullcert.marginals.ranges import range_seconds
 Step: TypeAlias = Callable[[SearchState], object]
 Schedule: TypeAlias = list[tuple[str, Step, list[Step]]]
 
-_BRIEF_SHARE = 0.12  # of the time that is left
+_BRIEF_SHARE = 0.12  # of the time that is left, for a stage that runs `briefly`
 _FACTOR_SHARE = 0.1  # of an eigendecomposition's time, for Cholesky's factor and what follows it
-_NEARLY_MET = 1e-5
+_NEARLY_MET = 1e-5  # a Gaussian copula with a smaller error may miss only by slow convergence
 _GRACE = 0.5  # seconds past a time limit, for work that cannot be interrupted
 
 
@@ -39,7 +39,7 @@ def not_yet(name: str) -> Step:
 
 
 def briefly(stage: Step) -> Step:
-    """A stage that seeks a better kind of answer must leave most of a time limit to the others."""
+    """The stage, on a small share of the time limit, which leaves the rest to later stages."""
 
     def run(state: SearchState) -> None:
         with state.budget.share(_BRIEF_SHARE):
@@ -73,7 +73,7 @@ def has_intervals(state: SearchState) -> bool:
 
 
 def nearly_has_gaussian(state: SearchState) -> bool:
-    """A completion only creeps toward a latent matrix that is singular."""
+    """A completion converges slowly when the only latent matrices that fit are singular."""
     return state.gaussian_error < _NEARLY_MET and not state.certificate
 
 
@@ -115,8 +115,11 @@ def lacks_short_proof(state: SearchState) -> bool:
     return not state.budget.exhausted and (proof is None or len(proof.variables) > 3)
 
 
-def defeats_cells(state: SearchState) -> bool:
-    """Cells lose some of a continuous variable's variance, so they only creep toward a face."""
+def bins_have_failed(state: SearchState) -> bool:
+    """Whether wide bins failed on a continuous variable.
+
+    Bins lose some of its variance, so finer ones too would converge slowly to a target on a face.
+    """
     return bool(state.problem.continuous.any()) and state.has_run("wide bins")
 
 
@@ -147,12 +150,12 @@ SCHEDULE: Schedule = [
     # Whatever meets the target, or a proof that nothing does.
     ("coins", aim_through_coins, [only("extreme"), has_intervals]),
     ("extreme", extreme.mix, [only("extreme")]),
-    ("extreme", extreme.mix, [EXTREME, is_open, defeats_cells]),
+    ("extreme", extreme.mix, [EXTREME, is_open, bins_have_failed]),
     ("swaps", swaps.meet_target, [SWAPS, is_open]),
     ("triples", screens.refute_triples, [not_yet("triples"), lacks_short_proof]),
     ("tilting", column_search.tilt_pools, [COLUMNS, is_open, column_search.is_asked_for]),
     ("column search", column_search.search, [COLUMNS, is_open, column_search.suits]),
-    ("slow gaussian", pairwise.invert_patiently, [GAUSSIAN, is_open, pairwise.was_left]),
+    ("slow gaussian", pairwise.invert_patiently, [GAUSSIAN, is_open, pairwise.was_put_off]),
     ("extreme", extreme.mix, [EXTREME, is_open, not_yet("extreme")]),
     # The closest distribution.
     ("closest gaussian", nearest.approach, [GAUSSIAN, has_series, is_far]),
@@ -185,7 +188,7 @@ def _run(schedule: Schedule, state: SearchState) -> None:
     for name, stage, conditions in schedule:
         if state.solved and state.stages:
             return
-        if name != "gaussian":  # which alone can do without eigenvectors
+        if name != "gaussian":  # only that stage can do without eigenvectors
             state.budget.reserve(pairwise.decomposition_seconds(state.problem.d))
         if all(condition(state) for condition in conditions):
             state.run(name, stage)

@@ -14,13 +14,14 @@ from hullcert.calibration.base.state import SearchState
 from hullcert.calibration.cells.column_search import refute_subset
 
 _TRIPLES_TRIED = 3  # each costs a search of its own, so only the likeliest
-_CHEAP_CELLS = 1000  # a triple with no more is tried before the target is known to be hard
-# With fewer variables, swaps settle a possible target sooner. With more, the d^3 scan is slow.
+_CHEAP_CELLS = 1000  # the most cells of a triple that is searched before swaps have failed
+# The numbers of variables at which triples come before swaps. With fewer, swaps are quicker on an
+# attainable target; with more, the scan of d^3 triples is slow.
 _EARLY_TRIPLES = range(25, 300)
 
 
 def screen(state: SearchState) -> None:
-    """A pair out of its range, a negative direction, or three variables with few levels."""
+    """Look for a pair out of its range, a negative eigenvalue, or an impossible triple."""
     problem, exact = state.problem, state.problem.inequality_test(0)
     state.add(
         violated_pair(
@@ -39,9 +40,10 @@ def screen(state: SearchState) -> None:
 def refute_triples(state: SearchState, most_cells: float = math.inf) -> None:
     """Search the likeliest few triples on their own."""
     problem, (low, high) = state.problem, state.problem.ranges
-    if problem.measure == "kendall":  # which is no product of scores, as a cell's column needs
+    if problem.measure == "kendall":  # tau is not a mean product of scores, so cells do not apply
         return
-    # Three variables that break no triangle are a mixture of extreme measures.
+    # Three variables that meet the triangle inequalities have a mixture of extreme measures, so
+    # only the other triples can be impossible.
     products = 2 * (problem.clipped - low) / np.maximum(high - low, 1e-100) - 1
     np.fill_diagonal(products, 1)
     triples = [np.flatnonzero(b) for b in triangle_vectors(products, state.budget)]
@@ -50,6 +52,7 @@ def refute_triples(state: SearchState, most_cells: float = math.inf) -> None:
     for triple in triples[:_TRIPLES_TRIED]:
         few = math.prod(problem.least_sizes[k] for k in triple) <= most_cells
         if few and (found := refute_subset(state, triple)):
-            wider = state.refuting(state.route_tol)  # its reason is plainer, though it names more
+            # An earlier certificate names more variables but is easier to read, so keep its reason.
+            wider = state.refuting(state.route_tol)
             also = f"{wider.reason}; also, " if wider else ""
             return state.add(dataclasses.replace(found, reason=also + found.reason))

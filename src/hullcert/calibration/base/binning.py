@@ -15,15 +15,18 @@ from hullcert.swaps.structure import NO_VARIANCE, Structure, ridge_inverse
 MAX_BINS = 2500  # over all variables, beyond two each
 _LEAST_SHARE = 1e-13  # of a variance; a smaller loss is rounding
 _LEAST_VARIANCE = 1e-6  # of a combination; with less, the weights of greatest entropy diverge
-_WIDE_SHARE = 1 / 4  # of the variance that the others leave a variable, which wide bins may lose
+_WIDE_SHARE = 1 / 4  # of a variable's residual variance given the others, that wide bins may lose
 _WIDEST_SHARE = 0.02  # of its whole variance; wider bins would show as steps in the draws
 _RAREST_WIDE_BIN = 1e-9  # rarer ones would only add cells that are never drawn
-_REFINEMENT = 8  # by which the loss shrinks in a variable whose bins leave a pair too little range
+_REFINEMENT = 8  # divides a variable's allowed loss if its bins narrow a pair's range too much
 
 
 @dataclasses.dataclass(frozen=True)
 class Binning:
-    """Each variable's bins, as (masses, mean scores), and the pairs' ranges on those."""
+    """Each variable's bins, and the pairs' ranges on them.
+
+    `cuts` has the first level of each bin, and `variables` the bins' masses and mean scores.
+    """
 
     cuts: list[Array]
     variables: list[tuple[Array, Array]]
@@ -52,7 +55,10 @@ class Binning:
         return outside <= slack and variance > _LEAST_VARIANCE
 
     def conflicts(self, target: Array, slack: float) -> Array | None:
-        """A pair on its bound is coupled by quantiles, which rules out most pairs of bins."""
+        """For each two bins, 1 if a pair on its bound rules them out together. None if none is.
+
+        Such a pair is comonotone or countermonotone, so its bins' quantile ranges must overlap.
+        """
         starts = run_starts([len(cuts) for cuts in self.cuts])
         conflicts = None
         for step, room in ((1, self.high - target), (-1, target - self.low)):
@@ -67,7 +73,7 @@ class Binning:
 def choose_bins(
     variables: Sequence[Levels], target: Array, share: float | Array, least_mass: float = 0
 ) -> Binning:
-    """Bins that lose at most `share` of each variance, and keep half the target's room to spare.
+    """Bins that lose at most `share` of each variance, and half of each pair's gap to its bounds.
 
     Within a bin a variable is drawn on its own, so only the bins' means carry correlation.
     """
@@ -94,8 +100,8 @@ def choose_bins(
 def wide_bins(variables: Sequence[Levels], structure: Structure) -> dict[int, Levels]:
     """Bins as wide as the target allows, for the variables whose levels they at least halve.
 
-    A variable may lose a part of the variance that the others leave it. One that is in a relation,
-    or on a bound, has none to lose.
+    A variable may lose a part of its residual variance given the others. One that is in a linear
+    relation, or on a bound, keeps its levels.
     """
     fixed = np.asarray(structure.on_bound.any(axis=1))
     for relation in structure.relations:

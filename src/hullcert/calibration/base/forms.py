@@ -77,12 +77,12 @@ def read_matrix(name: str, value: Any, bounded: bool = True) -> Ends:
     if isinstance(value, tuple) and len(value) == 2 and all(map(_is_matrix, value)):
         columns = column_keys(value[0]) or column_keys(value[1])
         labels = None if columns is None else list(map(str, columns))
-        lows = _cells(name, rows_as_columns(value[0]))[0]
-        highs = _cells(name, square_by_name(f"{name}[1]", value[1], f"{name}[0]", labels))[1]
+        lows = _entry_ends(name, rows_as_columns(value[0]))[0]
+        highs = _entry_ends(name, square_by_name(f"{name}[1]", value[1], f"{name}[0]", labels))[1]
         if lows.shape != highs.shape:
             raise ValueError(f"{name} has two ends of the shapes {lows.shape} and {highs.shape}")
     else:
-        columns, (lows, highs) = column_keys(value), _cells(name, rows_as_columns(value))
+        columns, (lows, highs) = column_keys(value), _entry_ends(name, rows_as_columns(value))
     low = _symmetric(name, lows, -1)
     high = low if highs is lows and not np.isnan(lows).any() else _symmetric(name, highs, 1)
     off_one = np.abs(np.clip(1, low.diagonal(), high.diagonal()) - 1) > _ENTRY_ERROR
@@ -104,6 +104,7 @@ def _is_beyond(low: Any, high: Any) -> Any:
 
 
 def _joined(low: Array, high: Array) -> Ends:
+    """The two ends with a unit diagonal, and with each interval cut to [-1, 1]."""
     for end in (low, high):
         np.fill_diagonal(end, 1)
     if low is high or np.array_equal(low, high):
@@ -158,6 +159,7 @@ def _is_matrix(value: Any) -> bool:
 
 
 def rows_as_columns(matrix: Any) -> Any:
+    """A pandas frame with its rows in the order of its columns; anything else as it is."""
     if is_pandas(matrix) and hasattr(matrix, "columns"):
         rows, own = matrix.index.tolist(), matrix.columns.tolist()
         permuted = rows != own and len(set(rows)) == len(rows) and set(rows) == set(own)
@@ -167,8 +169,8 @@ def rows_as_columns(matrix: Any) -> Any:
     return matrix
 
 
-def _cells(name: str, matrix: Any) -> tuple[Array, Array]:
-    """The entries' low and high ends where they stand, with NaN for those that are absent."""
+def _entry_ends(name: str, matrix: Any) -> tuple[Array, Array]:
+    """Each entry's low and high end, with NaN if it is absent. No triangle is mirrored yet."""
     try:
         array = as_array(name, matrix, exactly=False)
     except ValueError:
@@ -180,37 +182,37 @@ def _cells(name: str, matrix: Any) -> tuple[Array, Array]:
     if array.dtype != object or array.ndim != 2:
         return array, array
     ends = np.full((2, *array.shape), np.nan)
-    for (k, l), cell in np.ndenumerate(array):
-        if not _is_absent(cell):
-            ends[:, k, l] = _interval(f"{name}[{k}, {l}]", cell, bounded=False)
+    for (k, l), entry in np.ndenumerate(array):
+        if not _is_absent(entry):
+            ends[:, k, l] = _interval(f"{name}[{k}, {l}]", entry, bounded=False)
     return ends[0], ends[1]
 
 
 def _padded(name: str, rows: Sequence[Any]) -> Array:
-    """From rows that hold intervals, or that grow or shrink by one as a triangle's do."""
+    """A square array from rows that hold intervals, or from the rows of a triangle."""
     d, lengths = len(rows), [len(row) if hasattr(row, "__len__") else -1 for row in rows]
     rising, array = [*range(1, d + 1)], np.full((d, d), None)
     if lengths not in ([d] * d, rising, rising[::-1]):
         raise ValueError(f"{name} is ragged: its rows must have equal lengths, or make a triangle")
     for k, row in enumerate(rows):
-        for l, cell in enumerate(row, d - len(row) if lengths != rising else 0):
-            array[k, l] = cell
+        for l, entry in enumerate(row, d - len(row) if lengths != rising else 0):
+            array[k, l] = entry
     return array
 
 
-def _symmetric(name: str, cells: Array, open_end: float) -> Array:
+def _symmetric(name: str, entries: Array, open_end: float) -> Array:
     """An entry that is absent takes its mirror's value, and `open_end` if that is absent too."""
-    if cells.dtype == object:
-        cells = np.where(np.vectorize(_is_absent, [bool])(cells), np.nan, cells).astype(float)
-    is_square = cells.ndim == 2 and len(cells) == len(cells.T)
-    if cells.dtype.kind == "f" and is_square and np.isnan(cells).any():
-        absent = np.isnan(cells.diagonal())
+    if entries.dtype == object:
+        entries = np.where(np.vectorize(_is_absent, [bool])(entries), np.nan, entries).astype(float)
+    is_square = entries.ndim == 2 and len(entries) == len(entries.T)
+    if entries.dtype.kind == "f" and is_square and np.isnan(entries).any():
+        absent = np.isnan(entries.diagonal())
         if absent.any() and not absent.all():
             k = absent.argmax()
             raise ValueError(f"{name}[{k}, {k}] is nan, as a constant column's correlations are")
-        cells = np.where(np.isnan(cells), cells.T, cells)
-        cells[np.isnan(cells)] = open_end
-        cells[np.diag_indices_from(cells)] += (1 - open_end) * absent
-    own = as_symmetric_matrix(name, cells)
-    own.setflags(write=True)  # it is a copy
+        entries = np.where(np.isnan(entries), entries.T, entries)
+        entries[np.isnan(entries)] = open_end
+        entries[np.diag_indices_from(entries)] += (1 - open_end) * absent
+    own = as_symmetric_matrix(name, entries)
+    own.setflags(write=True)  # safe, as it is a copy of the caller's array
     return own

@@ -14,9 +14,9 @@ from hullcert.core import Array, Budget
 _DIRECTION_BITS = 24  # so that the product of two entries is exact
 _RANGE_ROUNDING = 1e-14  # added to the end of a pair's range, so that the exact end lies within it
 _MOST_NAMES, _FIRST_NAMES = 12, 8  # a message lists so many variables, or else the first few
-# Growing an odd vector by a pair takes d^2 operations. These keep it to a fraction of a second.
+# Limits on `odd_vectors`, in which each added pair of signs takes d^2 operations.
 _MOST_STARTS, _START_ENTRIES, _MOST_PAIRS = 30, 200_000, 15
-_ALL_EIGENVECTORS = 100  # rows, up to which they cost no more than one does
+_ALL_EIGENVECTORS = 100  # up to this order, all eigenvectors cost no more than one
 _ENTRIES_OF = {"all": "correlations", "extreme": "sign products"}
 
 
@@ -84,7 +84,7 @@ def violated_pair(
     )
 
 
-def exceeds(matrix: Array, floor: float) -> bool:
+def eigenvalues_exceed(matrix: Array, floor: float) -> bool:
     """Whether every eigenvalue is above `floor`, but for the rounding of Cholesky's method."""
     shifted = np.array(matrix, np.float64, order="C")
     shifted.flat[:: len(matrix) + 1] -= floor
@@ -94,7 +94,7 @@ def exceeds(matrix: Array, floor: float) -> bool:
 def negative_direction(test: InequalityTest, fewest: bool = True) -> Certificate | None:
     """A vector b with ``b @ M @ b < 0``; if `fewest`, on as few variables as a quick look finds."""
     ridge = test.slack.min() + np.finfo(float).eps * len(test.matrix) ** 1.5
-    if exceeds(test.matrix, -ridge):
+    if eigenvalues_exceed(test.matrix, -ridge):
         return None  # nothing is negative by more than the slack and the rounding
     whole = _least_eigenpair(test.matrix)
     order, size = np.argsort(-np.abs(whole[1])), 3 if fewest else len(test.matrix)

@@ -16,11 +16,15 @@ _ARMIJO = 1e-4  # the share of the predicted fall that a step must achieve
 _MOST_HALVINGS = 40
 _MOST_STOPS = 8  # rounds of stopping multipliers at zero, in one step
 _MOST_CG_STEPS = 300
-_FORCING = 1e-3, 0.1  # the least and the largest share of the gradient that a Newton system leaves
+_FORCING = 1e-3, 0.1  # bounds on the relative residual at which conjugate gradients stop
 
 
 class Orthant(NamedTuple):
-    """The sign that each multiplier keeps, 0 for either; which may move; and the slopes there."""
+    """The orthant of a step.
+
+    `signs` has the sign that each multiplier must keep, or 0 if it may have either. `free` marks
+    those that may move, and `gradient` is that of the whole dual within the orthant.
+    """
 
     signs: Array
     free: Array
@@ -85,30 +89,30 @@ def newton_steps(
 
 def _newton_step(here: Expansion, y: Array, orthant: Orthant, budget: Budget) -> Array:
     """A multiplier that would change its sign stops at zero, and the others make up for it."""
-    free, rest = orthant.free, -orthant.gradient
-    size = max(inner(rest, (ease := here.preconditioner(free))(rest)), 0)
+    free, residual = orthant.free, -orthant.gradient
+    size = max(inner(residual, (precondition := here.preconditioner(free))(residual)), 0)
     enough = float(np.clip(size**0.25, *_FORCING)) ** 2 * size
-    step = first = _conjugate_gradients(here, ease, rest, free, enough, budget)
+    step = first = _conjugate_gradients(here, precondition, residual, free, enough, budget)
     for _ in range(_MOST_STOPS):
         if not (stopped := (y + step) * orthant.signs < 0).any():
             break
         free, step = free & ~stopped, np.where(stopped, -y, step)
-        left, ease = rest - here.hessian(step), here.preconditioner(free)
-        step = step + _conjugate_gradients(here, ease, left, free, enough, budget)
-    return step if inner(rest, orthant.project(y + step) - y) > 0 else first
+        left, precondition = residual - here.hessian(step), here.preconditioner(free)
+        step = step + _conjugate_gradients(here, precondition, left, free, enough, budget)
+    return step if inner(residual, orthant.project(y + step) - y) > 0 else first
 
 
 def _conjugate_gradients(
     here: Expansion,
-    ease: Callable[[Array], Array],
-    rest: Array,
+    precondition: Callable[[Array], Array],
+    residual: Array,
     free: Array,
     enough: float,
     budget: Budget,
 ) -> Array:
-    rest = rest * free
-    step, direction = np.zeros_like(rest), ease(rest) * free
-    size = inner(rest, direction)
+    residual = residual * free
+    step, direction = np.zeros_like(residual), precondition(residual) * free
+    size = inner(residual, direction)
     for _ in range(_MOST_CG_STEPS):
         if size <= enough or budget.poll():
             break
@@ -116,8 +120,8 @@ def _conjugate_gradients(
         if not (curvature := inner(direction, image)) > 0:
             break
         step += size / curvature * direction
-        rest = rest - size / curvature * image
-        eased, earlier = ease(rest) * free, size
-        size = inner(rest, eased)
-        direction = eased + size / earlier * direction
+        residual = residual - size / curvature * image
+        preconditioned, earlier = precondition(residual) * free, size
+        size = inner(residual, preconditioned)
+        direction = preconditioned + size / earlier * direction
     return step

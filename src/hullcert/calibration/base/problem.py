@@ -36,7 +36,7 @@ from hullcert.swaps.structure import Structure
 TOL_SHARE = 0.9  # of tol, by which a search may move the target; the rest is for its own error
 _CURVE_ROUNDING = 2e-12  # in a correlation, where a variable is continuous
 _FARTHEST_SCORE = 1e8  # its probability is at most 1e-16, the step of a uniform draw
-_PAIR_BYTES = 40  # the target, and the latent matrices and correlations of two copulas
+_PAIR_BYTES = 40  # for the target, and the latent matrices and correlations of two copulas
 _BINS = 512  # of a continuous variable in the cell search; they lose about 1e-5 of its variance
 _LEAST_KNOTS, _MOST_KNOTS = 12, 512  # of a continuous variable in an enumeration
 _KNOT_CELLS = 2**22  # an eighth of what can be enumerated, as heavy tails add a few knots more
@@ -44,9 +44,10 @@ _KNOT_CELLS = 2**22  # an eighth of what can be enumerated, as heavy tails add a
 
 @dataclasses.dataclass(frozen=True)
 class Problem:
-    """`keys` holds the variables' names as they were given, if some are not text.
+    """The marginals and the target, and what the stages derive from them, each computed once.
 
-    `df` is that of the t copula, if that is the family.
+    `keys` holds the variables' names as they were given, if some are not text. `df` is that of the
+    t copula, if that is the family.
     """
 
     marginals: tuple[AnyMarginal, ...]
@@ -116,7 +117,10 @@ class Problem:
 
     @functools.cached_property
     def corners(self) -> list[tuple[Levels, Array | None]]:
-        """The levels that an enumeration visits, and for a continuous variable the bins between."""
+        """The levels that an enumeration visits.
+
+        For a continuous variable they are knots, and come with the probabilities between them.
+        """
         room = math.log(_KNOT_CELLS) - sum(map(math.log, self.least_sizes))
         factor = math.exp(max(room, 0) / max(self.continuous.sum(), 1))
         count = int(min(_LEAST_KNOTS * factor, _MOST_KNOTS)) - 1
@@ -132,7 +136,7 @@ class Problem:
 
     @functools.cached_property
     def _find_ranges(self) -> Callable[[], tuple[Array, Array]]:
-        """They take two matrices, which a Gaussian copula with mild correlations can do without."""
+        """Finds the ranges on its first call, as a mild Gaussian copula never needs them."""
         variables, known = self.variables, list[tuple[Array, Array]]()
 
         def find() -> tuple[Array, Array]:
@@ -144,7 +148,7 @@ class Problem:
 
     @functools.cached_property
     def integrals(self) -> PairIntegrals | StudentIntegrals | KendallIntegrals:
-        """Between latent correlations and correlations."""
+        """The map from latent correlations to correlations, and its inverse."""
         if self.measure == "kendall":
             return KendallIntegrals()
         if self.df is not None:
@@ -156,7 +160,7 @@ class Problem:
 
     @property
     def latent_scope(self) -> Scope:
-        """That of a proof that no latent matrix will do."""
+        """The scope of a certificate that no latent matrix fits."""
         return "gaussian" if self.df is None else "t"
 
     @property
@@ -196,7 +200,7 @@ class Problem:
         return miss + correlation_slack(distribution) + self.curve_rounding if self.d > 1 else 0.0
 
     def inequality_test(self, slack: float) -> InequalityTest:
-        """For the target, when each entry may be off by `slack`."""
+        """The target under test, when each entry may be off by `slack`."""
         target = self.target
         slacks = target.half_widths + (slack + ROUNDING_SLACK)
         return InequalityTest(target.centre, slacks, "all", target.names)

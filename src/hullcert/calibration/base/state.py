@@ -52,8 +52,8 @@ class SearchState:
     Attributes
     ----------
     tol, route_tol : float
-        The search ends within `tol`, but makes its choices for `route_tol`, which is never above
-        the default. So a wider `tol` retraces the default call.
+        The search stops once it is within `tol`. It makes its choices for `route_tol`, the lesser
+        of `tol` and the default, so a wider `tol` retraces the default call.
     pairwise_latent : ndarray or None
         The latent correlation that each pair needs on its own, once that is known.
     gaussian_error : float
@@ -97,7 +97,7 @@ class SearchState:
         return any(stage.name == name for stage in self.stages)
 
     def new_rng(self) -> np.random.Generator:
-        """Each call has a stream of its own, whatever the streams before it were used for."""
+        """A new stream, which does not depend on how much the earlier ones were used."""
         self._seed += 1
         return np.random.default_rng(self._seed)
 
@@ -107,7 +107,7 @@ class SearchState:
 
     @property
     def best(self) -> Answer:
-        """The smoothest answer within tol, or else the smoothest that is about as close as any."""
+        """The answer of the first family that is within tol, or else about as close as any."""
         answers = [self.closest[family] for family in FAMILIES if family in self.closest]
         least = min(answer.error for answer in answers)
         enough = self.tol if least <= self.tol else NEAR_ENOUGH * least
@@ -123,7 +123,7 @@ class SearchState:
 
     @property
     def is_late(self) -> bool:
-        """The end of a time limit is kept for coming close, which is quicker than being exact."""
+        """Whether a time limit is in its last part, which is kept for the closest distribution."""
         return self.budget.seconds_left * (1 - _FINAL_SHARE) < self.budget.elapsed * _FINAL_SHARE
 
     def offer(
@@ -137,14 +137,16 @@ class SearchState:
     ) -> float:
         """Keep it if it is its family's closest, and return its error.
 
-        What depends on `tol` is offered only `if_solved`, so that it cannot change the route.
+        With `if_solved` it is kept only if it is within `tol`. That is for a copula that depends on
+        `tol`, which must not change what the later stages do.
         """
         distribution = self.problem.distribution(copula)
         error = self.budget.wait_for(self.problem.error, distribution)
         if copula.family == "gaussian" and self.pairwise_latent is not None:
             self.gaussian_error = min(self.gaussian_error, error)
         held = self.closest.get(copula.family)
-        # Intervals may hold the simplest copula, but one that a search has chosen is better.
+        # If both meet the target, as they can with intervals, the later one wins: the first may be
+        # only the starting copula.
         is_better = held is None or error < held.error or error <= self.route_tol >= held.error
         if is_better and (error <= self.tol or not if_solved):
             method = method if self.options.method == "auto" else self.options.method
@@ -157,7 +159,10 @@ class SearchState:
         return self.offer(copula, method, seeded=False, if_solved=if_solved)
 
     def add(self, certificate: Certificate | None) -> None:
-        """One of scope "all" must refute the exact target, and any other all within `tol`."""
+        """Keep a certificate, if there is one.
+
+        With the scope "all" it must refute the exact target, and with any other, all within `tol`.
+        """
         if certificate:
             self.certificates.append(certificate)
 
@@ -175,6 +180,6 @@ class SearchState:
 
     @property
     def least_error(self) -> float:
-        """An error that no distribution can be below."""
+        """A proved lower bound on the error of any distribution."""
         general = (each for each in self.certificates if each.scope == "all")
         return max(map(self.problem.target.distance, general), default=0.0)

@@ -25,7 +25,7 @@ class Target:
 
     @staticmethod
     def between(low: Array, high: Array, names: tuple[str, ...]) -> "Target":
-        """It aims at the mildest correlations."""
+        """The target whose aim is the point of each interval that is nearest to zero."""
         return Target(low, high, low if low is high else np.clip(0, low, high), names)
 
     @functools.cached_property

@@ -1,7 +1,8 @@
 """Gives a block of variables a joint law that keeps its bounds and relations exactly.
 
-Swaps seldom find one: a total and its parts must be matched three ways, and a swap that keeps
-their relation leaves their joint law as it is. But few cells keep the structure, so list those.
+Swaps seldom find one. A total and its parts form a three-way matching, and a swap that keeps their
+relation does not change their joint law. But few cells keep the structure, so a linear program can
+weigh them all.
 """
 
 import dataclasses
@@ -18,13 +19,14 @@ from hullcert.swaps.rows import Coupling, Strata, Variables
 from hullcert.swaps.structure import NO_ROOM, NO_VARIANCE, Structure, echelon_basis
 
 _MOST_ENTRIES = 2**24  # in the list of partial cells
-_MOST_PRODUCTS = 400_000  # in the linear program, which then takes under a second
+_MOST_PRODUCTS = 400_000  # entries of the linear program, to keep it quick
 _MOST_CELLS = 2**18  # with more, the structure is loose enough for swaps
 _MOST_LEVELS = 6000  # of a block; each is a row of the linear program
 _MATCHED_AT_ONCE = 512  # rows in one assignment problem, whose cost is cubic
-# Sorting keeps a pair with more levels on its bound. Levels that fit no whole rows need more.
+# The most levels of a variable for which a bound calls for a block; with more, sorting keeps the
+# pair on its bound. The second is for a variable whose levels do not fill whole rows.
 _COARSE_EXACT, _COARSE_INEXACT = 32, 300
-_DEVIATIONS = 20  # of a relation's own noise, within which a cell keeps it
+_DEVIATIONS = 20  # a cell keeps a relation if it is off by fewer of its standard deviations
 _LAW_ERROR = 1e-8  # the most that a block's law may miss by, about HiGHS's accuracy
 _WHOLE = 1e-8  # a count of rows this near an integer is one
 _MANY_LEVELS = 700  # with more, the program is slow unless each level has only a few cells
@@ -55,7 +57,7 @@ class BlockRepair:
         self._cells: dict[bytes, Array | None] = {}
 
     def run(self, swaps: Swaps, strata: Strata) -> tuple[Coupling, Array] | None:
-        """The coupling with such laws, and the normal of the faces that it is then on."""
+        """The rows with each block's law put in, and the normal of the faces that they are on."""
         structure, variables = self._structure, self._variables
         sizes = np.array([len(masses) for masses, _ in variables])
         residual = structure.target - swaps.aim + swaps.residual
@@ -125,7 +127,10 @@ def allowed_cells(variables: Variables, structure: Structure, block: Array) -> A
 
 
 def _elimination_order(target: Array, sizes: Array) -> list[int]:
-    """Next comes a variable that the earlier ones fix, or else one that helps to fix another."""
+    """An order of the variables that keeps the list of partial cells short.
+
+    Next comes one that the earlier ones determine, or else one that helps to determine another.
+    """
     covariance, order = target.copy(), []
     left = np.argsort(sizes, kind="stable").tolist()
     while left:
@@ -191,7 +196,7 @@ def nearest_law(
     rows = sum(len(masses) for masses, _ in own)
     if np.count_nonzero(held) > most // 2 or (rows > _MANY_LEVELS and len(cells) > 2 * rows):
         return None
-    if len(cells) > most:  # a sample in which levels with few cells keep them
+    if len(cells) > most:  # sample the cells, favouring those of levels that have few
         need = sum(1 / np.bincount(column)[column] for column in cells.T)
         chosen = np.argsort(rng.exponential(size=len(cells)) / need * (held == 0))[:most]
         cells, held = cells[chosen], held[chosen]
@@ -226,7 +231,10 @@ def with_laws(coupling: Coupling, variables: Variables, laws: list[BlockLaw]) ->
 
 
 def _lay_out(law: BlockLaw, variables: Variables, z: Array) -> tuple[Array, Array, Array]:
-    """Cells laid along [0, rows], whole copies first; where each ends; each row's unit slot."""
+    """Lay the law's cells along [0, rows], each as long as its weight, with whole rows first.
+
+    Returns the cells in that order, where each ends, and the unit interval that each row takes.
+    """
     from scipy.optimize import linear_sum_assignment
 
     size = len(z)
@@ -256,6 +264,6 @@ def _lay_out(law: BlockLaw, variables: Variables, z: Array) -> tuple[Array, Arra
 
 
 def _numbered(ascending: Array) -> Array:
-    """Each value with the number of equal ones before it, as a complex number."""
+    """Makes repeated values distinct: the imaginary part counts the equal ones before."""
     values = ascending.round(11)
     return np.asarray(values + 1j * (np.arange(len(values)) - np.searchsorted(values, values)))

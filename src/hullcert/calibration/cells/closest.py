@@ -14,8 +14,8 @@ from hullcert.joint.copulas import CellCopula
 
 _MOST_CELLS = 2**20  # all are priced in each round
 _MOST_ROWS = 300  # of the linear program, which is solved afresh in each round
-_START_CELLS = 1000  # the heaviest of the closest mixture
-_GAP, _LEAST_GAP = 1e-3, 1e-12  # of duality, relative and absolute, at which the program is solved
+_START_CELLS = 1000  # taken from the closest mixture, heaviest first
+_GAP, _LEAST_GAP = 1e-3, 1e-12  # the relative and absolute duality gaps that end the search
 _MOST_ROUNDS = 60  # a backstop, as the duality gap ends the search sooner
 _NEW_CELLS = 200  # in a round
 

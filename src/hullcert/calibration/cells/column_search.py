@@ -22,18 +22,18 @@ from hullcert.joint.copulas import CellCopula
 _SHARES = (2e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8, ROUNDING_SLACK)  # of each variance, lost within bins
 _LEVEL_WEIGHT = 0.2  # of the levels' rows against the products'
 _MANY_BINS = 16  # a variable with more gets less weight, or it would drown out the products
-_MOST_START_CELLS = 2500  # from the last mixture, which leaves room for new columns
+_MOST_START_CELLS = 2500  # taken from the last mixture; few enough to leave space for new columns
 _CELLS_PER_BIN = 10  # that the rarest bin should get in a sampled pool
 # A coarse binning is tried if it has this many times fewer rows than the finest, and this many
 # times more than the last one tried.
 _COARSER, _FINER = 1.2, 1.3
-_SUBSET_TOL = 1e-10  # a subset that comes this near has no proof to give
+_SUBSET_TOL = 1e-10  # a subset that is met within this is taken to be attainable
 _PATIENCE = 40  # rounds in which the distance must fall by a third
 _COARSE_PATIENCE = 12  # while finer bins are still to come
 _SECONDS_PER_LEVEL = 2e-5  # to choose bins several times, which cannot be interrupted
 # With so many bins it is slow, and worth running only on a target that swaps left far off.
 _MANY_BINS_IN_ALL, _FAR = 1000, 1e-4
-_MOST_ROWS = 4000  # as many as least squares can hold columns for
+_MOST_ROWS = 4000  # least squares holds at most this many columns, and needs one for each row
 
 
 def is_asked_for(state: SearchState) -> bool:
@@ -68,7 +68,7 @@ def tilt_pools(state: SearchState) -> None:
 
 
 def search(state: SearchState) -> None:
-    """Least squares on all the variables, and then on those that its dual leans on most."""
+    """Least squares on all the variables, and then on those with the largest prices."""
     interactions = _solve_on_bins(state)
     for variables in (
         [] if interactions is None else tight_subsets(interactions, state.problem.least_sizes)
@@ -105,7 +105,10 @@ def start_points(state: SearchState, count: int) -> tuple[Array, Array]:
 
 
 def _solve_on_bins(state: SearchState) -> Array | None:
-    """Least squares on ever finer bins. Returns the last dual's interactions, if it ends open."""
+    """Least squares on ever finer bins.
+
+    If the target is neither met nor refuted, it returns the pairs' prices in the last dual.
+    """
     rng, interactions, latest = state.new_rng(), None, None
 
     def offer(cells: Array, weights: Array) -> bool:
@@ -141,6 +144,7 @@ def _finest(state: SearchState) -> Binning:
 
 
 def _binnings(state: SearchState) -> Iterator[tuple[Binning, bool]]:
+    """Ever finer bins, each with whether it is the last."""
     problem, finest = state.problem, _finest(state)
     tried, worthwhile = 0, finest.n_rows / _COARSER
     for share in _SHARES[:-1] if problem.d**2 / 2 < worthwhile else ():
@@ -184,20 +188,22 @@ def refute_by_dual(
         list(scores),
         [own / size for own in potentials],
     )
-    reach = np.abs(interactions).sum(axis=1)
+    row_sums = np.abs(interactions).sum(axis=1)
 
     def rounding(k: int) -> Array:
-        return np.asarray(ROUNDING_SLACK * (np.abs(potentials[k]) + reach[k] * scores[k] ** 2))
+        return np.asarray(ROUNDING_SLACK * (np.abs(potentials[k]) + row_sums[k] * scores[k] ** 2))
 
     for k, (_, levels) in enumerate(variables):
-        if k:  # or the rounding far out in a heavy tail would be charged to a common level here
+        # Lower the last variable's potentials by their rounding first. Otherwise the large rounding
+        # in a heavy tail would be charged to a common level of this one.
+        if k:
             potentials[k - 1] = potentials[k - 1] - rounding(k - 1)
         scores[k], potentials[k] = levels.astype(np.float64), np.zeros(len(levels))
         potentials[k] = -level_maxima(interactions, scores, potentials, k)
     # Now no cell has positive energy. The margin covers the rounding of any check of that.
     ceilings = [rounding(k) - potentials[k] for k in range(problem.d)]
     bound = sum(masses @ ceilings[k] for k, (masses, _) in enumerate(variables))
-    bound += (ROUNDING_SLACK + problem.curve_rounding) * (abs(bound) + reach.sum())
+    bound += (ROUNDING_SLACK + problem.curve_rounding) * (abs(bound) + row_sums.sum())
     fault = "break an inequality that every combination of their levels meets"
     witness = tuple(
         own if masses is None else np.array([np.append(0, masses), own])

@@ -15,19 +15,18 @@ from hullcert.marginals import Levels
 from hullcert.marginals.bins import overlaps
 from hullcert.swaps.structure import pairs_on_bound
 
-_BLUR = 0.01  # the variance of the noise on each point of a copula; with less, the points show
-_TRACE = 1e-4  # of independence that is added to a copula, so that no cell is ruled out
-_POINTS = (256, 4096)  # the least and the most, each of which is mirrored too
+_BLUR = 0.01  # the variance of the noise on each point of a copula; less gives lumpy masses
+_TRACE = 1e-4  # the share of independence added to a copula, so that no cell is ruled out
+_POINTS = (256, 4096)  # the fewest and the most drawn from a copula, before mirroring
 
 
 def suits(state: SearchState) -> bool:
-    return _listable_bins(state) is not None
+    return bool(_listable_bins(state))
 
 
 def weigh_every_cell(state: SearchState, like: Copula | None = None) -> None:
-    """With `like`, the entropy is relative to that copula, so the cells keep its character."""
-    if not (bins := _listable_bins(state)):
-        return
+    """Offer the cells of greatest entropy, relative to the copula `like` or to independence."""
+    bins = _listable_bins(state)
     masses = [own.astype(np.float64) for own, _ in bins]
     base = functools.reduce(np.multiply.outer, masses)
     if like:
@@ -38,8 +37,8 @@ def weigh_every_cell(state: SearchState, like: Copula | None = None) -> None:
     if on_bound.any():
         base *= _allowed_cells(bins, on_bound)
     low, high = (np.minimum(np.maximum(end, least), most) for end in (target.low, target.high))
-    centres, room = (low + high) / 2, (high - low) / 2
-    if base.any() and (found := greatest_entropy(bins, centres, base, state.budget, room)):
+    centres, half_widths = (low + high) / 2, (high - low) / 2
+    if base.any() and (found := greatest_entropy(bins, centres, base, state.budget, half_widths)):
         state.offer(CellCopula.of_cells(*found), "entropy", seeded=False)
 
 
@@ -68,12 +67,12 @@ def _blurred_masses(copula: Copula, masses: list[Array]) -> Array:
     return matmul(halves[0], halves[1].T) / (2 * count)
 
 
-def _listable_bins(state: SearchState) -> list[Levels] | None:
-    """The variables' own levels if those can be listed, and otherwise wide bins."""
+def _listable_bins(state: SearchState) -> list[Levels]:
+    """The variables' own levels if those can be listed, or else wide bins, or else nothing."""
     problem = state.problem
     if not is_listable([min(size, 3) for size in problem.least_sizes]):
-        return None
+        return []
     if not problem.continuous.any() and is_listable(problem.least_sizes):
         return problem.levels
     bins = [problem.wide_bins.get(k, own) for k, own in enumerate(problem.levels)]
-    return bins if is_listable([len(masses) for masses, _ in bins]) else None
+    return bins if is_listable([len(masses) for masses, _ in bins]) else []

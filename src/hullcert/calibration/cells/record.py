@@ -1,4 +1,4 @@
-"""The best coupling that a search has met, and the effort that it has spent."""
+"""The best rows that a search has met, and the effort that it has spent."""
 
 from collections.abc import Callable
 
@@ -15,10 +15,10 @@ Snapshot = Callable[[], Coupling]
 
 
 class Record:
-    """Each note is one iteration of the budget.
+    """Keeps the rows nearest to the target. Each note counts as one iteration of the budget.
 
     `shared` holds 1 or -1 for the pairs of continuous variables that are on a bound of `aim`. They
-    will share a uniform, so such a pair counts as there whatever its rows give.
+    will be drawn from one uniform, so such a pair meets its aim whatever its rows give.
 
     Attributes
     ----------
@@ -48,7 +48,7 @@ class Record:
         self.note(swaps.aim - swaps.residual, swaps.snapshot, swaps.work)
 
     def offer(self) -> None:
-        """Lay out the nearest coupling, and hand it to the state."""
+        """Turn the nearest rows into a mixture of cells, and offer it to the state."""
         if self._best:
             wait_for = self._state.budget.wait_for
             best, (leaders, place, signs) = wait_for(self._best), merge_variables(self._shared, 0)

@@ -1,4 +1,4 @@
-"""The search over couplings, whose size does not depend on the number of levels."""
+"""The search by swaps between rows, whose size does not depend on the number of levels."""
 
 import functools
 from collections.abc import Mapping
@@ -21,25 +21,28 @@ from hullcert.swaps.structure import Structure
 
 FRACTIONAL_VARIABLES = 160  # with more, the swapped rows would be too many to keep
 _REORDERINGS = 30  # steps, after which swaps gain more for their cost
-_MOST_SWEEPS = 60  # before the first try at finishing, which also speeds up later sweeps
-_OWN_ROWS = 48  # the longest table whose rows reordering can hope to find
-_NEAR, _NEAR_IF_THIN = 2.0, 0.1  # a residual of so many rows is left to fractional swaps
-_ROUGH = 10  # times that, which reordering leaves to whole swaps
-_FEW_SWAPS = 300  # rows' worth of error, below which more rows would lower it
+_MOST_SWEEPS = 60  # before the first fractional swaps, whose residual then guides the sweeps
+_OWN_ROWS = 48  # the longest table whose own rows reordering is likely to recover
+# Residuals, in units of one row's weight, that are left to fractional swaps. The second is for a
+# nearly singular target.
+_NEAR, _NEAR_IF_THIN = 2.0, 0.1
+_ROUGH = 10  # reordering hands over to whole swaps at this multiple of that residual
+_FEW_SWAPS = 300  # an excess error below the weight of this many rows calls for more rows
 _CLEARLY_DEFINITE = 0.05  # a least eigenvalue above this leaves room in every direction
 _LITTLE_VARIANCE = 1e-3
 _APPROACH_REORDERINGS = 8  # few, since the target may be out of reach
 _CYCLE_GROWTH = 1.5  # of the work of each cycle's sweeps
-_OWN_ROWS_STEP, _OWN_ROWS_STEPS = 0.4, 40  # so few rows need damping, and this many steps a row
-_OWN_ROWS_WORK = 1e6  # of a cycle, for each further random start
+_OWN_ROWS_STEP, _OWN_ROWS_STEPS = 0.4, 40  # the damped step, and the steps for each row
+_OWN_ROWS_WORK = 1e6  # a cycle adds one random start for each such amount of its work
 _ENTRIES_PER_PROPOSAL, _CALL_PROPOSALS = 8, 500  # the cost of a reordering, in proposed swaps
-_STUCK_ERROR = 1e-4  # above which a new start beats going on
+_STUCK_ERROR = 1e-4  # a search that stalls above this error starts afresh
 # A phase ends when its last steps leave more than this share of the residual.
 _SLOW_REORDERINGS, _SLOW_SWEEPS, _SLOW_ROUND = 0.8, 0.75, 0.9
 _GOAL_MARGIN, _LEAST_GOAL = 1e-13, 2e-14  # below tol, for the rounding that `error` adds
-_LARGE_WORK = 1.2e8  # at up to 400 variables; the most rows have then given what they can
+_LARGE_WORK = 1.2e8  # the most proposed swaps without fractional ones, at up to 400 variables
 _LARGE_GROWTH = 6  # of the rows, where they take the place of fractional swaps
-_LARGE_DAMPING = Damping(0.8, 0.03)  # those rows are the answer, so they must come to rest
+# With no fractional swaps to finish, the multiplier is damped so that the rows converge.
+_LARGE_DAMPING = Damping(0.8, 0.03)
 
 
 class RowSearch:
@@ -128,7 +131,10 @@ class RowSearch:
             coupling = self._more_rows(swaps) if coarse and going() else None
 
     def _try_own_length(self) -> None:
-        """With hardly more rows than variables, a table's own rows are all that can reach it."""
+        """Reorder exactly as many rows as the table has, if it has hardly more than variables.
+
+        Its correlations are then nearly singular, and often no other rows have them.
+        """
         n, values = self._length, self._structure.values
         if n is None or not 3 <= n <= min(1.5 * self._d + 2, _OWN_ROWS):
             return
@@ -179,7 +185,11 @@ class RowSearch:
         return self.record.note(reordering.advance(), reordering.snapshot, work)
 
     def _changed(self, descent: ExactLagrangian) -> ExactLagrangian:
-        """A block's law may not suit the other variables, so drop it, and later take a new one."""
+        """A way out for a descent that has stalled.
+
+        The first that applies is taken: drop the blocks' laws, which may not suit the other
+        variables; find new ones; add rows; or start afresh.
+        """
         if self._free and descent is not self._free:
             return self._free
         for remedy in (self._repaired, self._refined):
@@ -196,13 +206,14 @@ class RowSearch:
         return self._free or descent
 
     def _repaired(self, descent: ExactLagrangian) -> ExactLagrangian:
+        """The descent with an exact law for each block that needs one."""
         if self.done or self._is_large:
             return descent
         found = self._repair.run(descent.swaps, self._strata)
         return self._settle(self._load(*found)) if found else descent
 
     def _refined(self, descent: ExactLagrangian) -> ExactLagrangian:
-        """The same on more rows, if they are what is lacking."""
+        """The descent on more rows, if too few rows limit its accuracy."""
         coarse = self._is_large or not self._strata.exact.all()
         if self.done or not (coarse and (finer := self._more_rows(descent.swaps))):
             return descent

@@ -1,4 +1,4 @@
-"""How many rows a coupling has. A multiple of a table's length gives every level whole rows."""
+"""How many rows the swaps work on. A multiple of a table's length gives each level whole rows."""
 
 from hullcert.core.memory import usable_memory
 
@@ -10,11 +10,11 @@ _MOST_ROWS = 2**16  # or a table's own length
 _FIRST_ENTRIES, _MOST_ENTRIES = 2**22, 3 * 2**23  # rows times variables, to bound the memory
 _BYTES_PER_ENTRY = 64  # at the peak, as measured at 400 variables
 _BYTES_PER_PAIR = 120  # of the target, its ranges and eigenvectors, and the answers so far
-_PASSES_NEEDED = 8  # such evaluations' worth of time, for more rows to pay
+_PASSES_NEEDED = 8  # more rows are taken only if there is time to evaluate them this often
 
 
 def first_size(d: int, length: int | None) -> int:
-    """A long table begins on fewer rows than it has, which are often enough."""
+    """The rows to begin on. For a long table they are fewer than its own `length`."""
     most = max(_FIRST_ENTRIES // d, 2 * d)
     rows = min(max(_LEAST_ROWS, _ROWS_PER_VARIABLE * d), most)
     if length and length <= _MOST_ROWS // 2 and length * d <= _FIRST_ENTRIES // 2:

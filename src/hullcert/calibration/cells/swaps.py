@@ -13,10 +13,12 @@ from hullcert.swaps.descent import work_factor
 from hullcert.swaps.structure import pairs_on_bound
 
 _PATIENCE = 3  # cycles in which the error must halve
-# Proposed swaps after which each cycle must cut the error to a third: on wide bins, and on levels.
+# After this many proposed swaps, on wide bins and on levels, a cycle that does not cut the error to
+# a third is the last.
 _WIDE_WORK, _MOST_WORK = 2e6, 6e7
 _MOST_RESTARTS, _RESTART_WORK = 8, 2e7  # under a time limit
-# Proposed swaps toward a target out of reach: in all, or for each variable if HiGHS follows.
+# Proposed swaps toward a target out of reach. The second is for each variable, and applies if the
+# linear program will follow.
 _APPROACH_WORK, _BRIEF_APPROACH_WORK = 6e6, 6e4
 _APPROACH_ENOUGH = 1.1  # times the proved least error, at which swaps stop
 _NEARLY_ON_BOUND = 5e-3  # the most that rounding to two places moves a pair off its bound
@@ -29,12 +31,12 @@ def meet_on_wide_bins(state: SearchState) -> None:
 
 
 def can_finish(state: SearchState) -> bool:
-    """With more variables, swaps only come close."""
+    """Whether fractional swaps can meet the target exactly; whole ones only come close."""
     return state.problem.d <= FRACTIONAL_VARIABLES
 
 
 def has_wide_bins(state: SearchState) -> bool:
-    """A continuous variable has bins on any rows."""
+    """Whether any variable can be binned, as a continuous one always is."""
     return can_finish(state) and bool(state.problem.continuous.any() or state.problem.wide_bins)
 
 
@@ -52,7 +54,7 @@ def go_on(state: SearchState) -> None:
 
 
 def _persist(state: SearchState, aim: Array, first: RowSearch) -> None:
-    """A search that stuck early was often just unlucky, so new starts come before more cycles."""
+    """Start afresh a few times, since a stall is often down to the start; then resume the best."""
     searches = [first]
     while len(searches) <= _MOST_RESTARTS and sum(s.record.work for s in searches) < _RESTART_WORK:
         if state.ended:

@@ -8,7 +8,7 @@ import numpy as np
 from hullcert.core import Array
 from hullcert.core.products import matmul
 
-MAX_CELLS = 2**25  # a visit to all then takes a fraction of a second
+MAX_CELLS = 2**25  # so that visiting them all does not keep Ctrl-C waiting
 _BLOCK_CELLS = 2**18  # energies held at once, which fit a cache
 
 
@@ -51,7 +51,7 @@ def best_completions(
 
 
 def tight_subsets(interactions: Array, sizes: Sequence[int]) -> list[Array]:
-    """Ever larger enumerable sets of variables, grown from the pair most strongly coupled."""
+    """Ever larger enumerable sets of variables, grown from the pair with the largest price."""
     strength = np.abs(interactions - np.diag(interactions.diagonal()))
     chosen, subsets, next_size = [int(strength.sum(axis=1).argmax())], [], 3
     while len(chosen) < len(sizes) - 1:

@@ -8,10 +8,12 @@ from hullcert.calibration.base.certificate import Certificate
 from hullcert.calibration.columns.least_squares import LeastSquares
 from hullcert.core import Array, Budget, StallRule
 
-_CRAMPED_PATIENCE = 4  # rounds, where the columns that fit cannot span the rows
+_CRAMPED_PATIENCE = 4  # rounds, if least squares holds too few columns to span the rows
 _PROGRESS = 2 / 3  # of the distance, that `patience` rounds must reach
 _WORTH_OFFERING = 0.8  # of the distance at the last offer, since an offer costs about a round
-_CHECK_EVERY, _CRAWL = 8, 0.9  # rounds between tries at a proof, if the last three were this slow
+# Every so many rounds, try for a certificate if the last three left more than this share of the
+# distance.
+_CHECK_EVERY, _CRAWL = 8, 0.9
 
 
 def generate_columns(

@@ -15,11 +15,11 @@ _RIDGE_RISE, _RIDGE_FALL = 100, 10  # after a solve that fails, and after one th
 _ACCURACY = 1e-8  # of a solve, as a share of the residual's length
 _LEAST_GAIN = 1e-6  # a round that takes less of the residual has not moved
 _SLOW_ROUND = 0.85  # of the residual; a round that leaves more dilates the space
-_DILATION = 4.0  # what that adds to the residual's squared length, in units of it
+_DILATION = 4.0  # a dilation adds this multiple of the residual's squared length to it
 _MAX_DILATIONS, _MAX_DISTORTION = 80, 1e3  # past which the metric begins afresh
 _REFINEMENTS = 3  # of the separator, each of which gains several digits
 _LEAST_NEW = 150  # cells in a round, so that a factorisation is worth its cost
-_MOST_ENUMERATED = 300  # cells in a round from the pricing of all
+_MOST_ENUMERATED = 300  # cells that exhaustive pricing adds in a round
 _CLIMB_SWEEPS = 30  # over the variables, in one local search
 _NO_GAIN = 1e-9  # of the residual's length: an energy below it is rounding
 
@@ -107,6 +107,7 @@ class LeastSquares:
         return dual
 
     def _dual_of(self, residual: Array) -> tuple[Array, float]:
+        """The dual of a residual in the dilated metric, and the residual's length in it."""
         dual = self._space.precondition(residual)
         for dilation in self._dilations:
             dual += inner(dilation, residual) * dilation
@@ -171,6 +172,7 @@ class LeastSquares:
         )
 
     def _usable(self, cells: Array) -> Array:
+        """The distinct cells among these that have no conflict."""
         ratios = self._space.search.price(*self._space.split(self._dual), cells, 0, 0, 0)
         cells = cells[np.isfinite(ratios)]
         return np.asarray(cells[np.unique(self._fingerprints(cells), return_index=True)[1]])

@@ -18,10 +18,10 @@ from hullcert.core.products import inner, matmul
 from hullcert.marginals import Levels
 
 _MOST_CELLS = 2**18  # more would be slow to verify and to save
-_FEW_CELLS = 1024  # up to which one table takes fewer calls than two halves save
+_FEW_CELLS = 1024  # up to this many, one table is quicker than two halves
 _MOST_ROWS = 600  # of the Hessian
-# Heavy tails take many short steps before the error falls at all. So it must halve within as many
-# steps as visit this many cells, between these limits; or within a few, once it is tiny.
+# The error must halve within _PATIENCE_CELLS / cells steps, clipped to _PATIENCE, as heavy tails
+# take many short steps at first. Below _NEAR it must halve within _FINAL_PATIENCE steps.
 _PATIENCE_CELLS, _PATIENCE, _FINAL_PATIENCE = 3_000_000, (15, 150), 4
 _ROUNDING = 1e-14  # in a row of unit variance, and in the dual
 _RIDGE = 1e-13  # of the Hessian's diagonal, as on the boundary it is singular
@@ -29,9 +29,10 @@ _NEAR = 1e-10  # an error at which the cells whose weights still fall are taken 
 _FALLING, _VANISHED = -0.3, -20  # such a cell's change in log weight: in a step, and in all
 _SHORTEST_STEP = 1e-15  # a line search that needs less is lost in rounding
 _ARMIJO = 0.1  # the share of the predicted fall that a step must achieve
-# A whole step achieves half of that on a parabola, and 1 - 1/e on an exponential.
+# A full Newton step achieves 1/2 of the predicted fall on a parabola, and 1 - 1/e on an
+# exponential. One that achieves more than _EXPONENTIAL is tried at these multiples too.
 _EXPONENTIAL, _STRETCHES = 0.58, (2, 4, 8)
-_TRACE = 1e-12  # a weight between _ROUNDING and _NEAR
+_TRACE = 1e-12  # the least weight that a stretched step leaves; between _ROUNDING and _NEAR
 
 _Point = tuple[Array, Array, float]  # the log weights, the weights, and how far the dual fell
 
@@ -55,29 +56,31 @@ def greatest_entropy(
     """
     sizes = [len(masses) for masses, _ in variables]
     system: _Table | _Halves = (_Table if base.size <= _FEW_CELLS else _Halves)(variables, target)
-    room = system.by_row(half_widths) if half_widths is not None and half_widths.any() else None
-    weights = _newton(system, base.reshape(system.shape), room, budget)
+    by_row = system.by_row(half_widths) if half_widths is not None and half_widths.any() else None
+    weights = _newton(system, base.reshape(system.shape), by_row, budget)
     return None if weights is None else (_every_cell(sizes), weights.ravel())
 
 
 def centring_weights(rows: Array, budget: Budget) -> Array | None:
-    """The same for any table: the weights of greatest entropy with ``weights @ rows == 0``."""
+    """The weights of greatest entropy with ``weights @ rows == 0``, or None if there are none."""
     return _newton(_Rows(rows), np.ones(len(rows)), None, budget)
 
 
 def _newton(
-    system: "_Rows | _Halves", base: Array, room: Array | None, budget: Budget
+    system: "_Rows | _Halves", base: Array, half_widths: Array | None, budget: Budget
 ) -> Array | None:
+    """Minimise the dual, the log of the partition function, with a backtracking line search."""
     rule = StallRule(min(max(_PATIENCE_CELLS // base.size, _PATIENCE[0]), _PATIENCE[1]))
     weights = base / base.sum()
     with np.errstate(divide="ignore"):
         energies = log_base = np.log(weights)
-    least_level = log_base[weights > 0].min()  # the dual of any weights is above it
-    dual = np.zeros(0 if room is None else len(room))  # only intervals need it
+    # By weak duality, the dual can fall below the least log weight only if no weights fit.
+    fall_left = -log_base[weights > 0].min()
+    dual = np.zeros(0 if half_widths is None else len(half_widths))  # only intervals need it
     while True:
         residual, hessian = system.moments(weights)
-        if room is not None:
-            orthant = Orthant.around(dual, residual, room)
+        if half_widths is not None:
+            orthant = Orthant.around(dual, residual, half_widths)
             residual, fixed = orthant.gradient, np.flatnonzero(~orthant.free)
             hessian[fixed], hessian[:, fixed] = 0, 0
         error = float(np.abs(residual).max())
@@ -92,29 +95,33 @@ def _newton(
         if fault or not math.isfinite(predicted):
             break
         moved, slopes = None, system.energies(direction)
-        # Toward the boundary each step gains only a factor of e, from the cells it rules out.
+        # On a face, the weights of the cells off it fall only by a factor of e in each step, so set
+        # them to zero.
         if error < _NEAR and rule.is_slow(1, 0.1):
             ruled_out = (slopes < _FALLING) | (energies < log_base + _VANISHED)
             if weights[ruled_out].any():
                 moved = _normalised(np.where(ruled_out, -np.inf, energies))
         length = 1.0
         while moved is None and length > _SHORTEST_STEP:
-            if room is None:
-                trial, wanted, reached = (
-                    _normalised(energies + length * slopes),
-                    length * predicted,
-                    dual,
-                )
+            if half_widths is None:
+                reached = dual
+                trial, wanted = _normalised(energies + length * slopes), length * predicted
             else:
                 reached = orthant.project(dual + length * direction)
-                rise = system.energies(reached - dual) + room @ (np.abs(reached) - np.abs(dual))
+                rise = system.energies(reached - dual) + half_widths @ (
+                    np.abs(reached) - np.abs(dual)
+                )
                 trial, wanted = _normalised(energies + rise), inner(dual - reached, residual)
             if trial[2] >= max(_ARMIJO * wanted, 0) - _ROUNDING:
                 moved, dual = trial, reached
-                if room is None and length == 1 and trial[2] > _EXPONENTIAL * predicted + _ROUNDING:
+                if (
+                    half_widths is None
+                    and length == 1
+                    and trial[2] > _EXPONENTIAL * predicted + _ROUNDING
+                ):
                     moved = _stretched(moved, energies, slopes, predicted)
             length /= 2
-        if moved is None or (least_level := least_level + moved[2]) > 0:
+        if moved is None or (fall_left := fall_left - moved[2]) < 0:
             break
         energies, weights, _ = moved
         budget.spend(1, error)
@@ -122,9 +129,11 @@ def _newton(
 
 
 def _stretched(moved: _Point, energies: Array, slopes: Array, tail: float) -> _Point:
-    """A longer step, if the dual falls further. Newton's is too short for an exponential's `tail`.
+    """A multiple of Newton's step, for as long as the dual keeps falling.
 
-    It leaves a trace of that weight, by which the cells that have none are told from the rest.
+    On a face, the cells off it hold about the weight `tail`, which decays exponentially along the
+    step. A trace of it is left, so that `_newton` can still tell those cells by their falling
+    weights.
     """
     for length in _STRETCHES:
         if tail * math.exp(-length) < _TRACE:
@@ -192,7 +201,10 @@ class _Table(_Rows):
 
 
 class _Halves:
-    """The same without listing the rows: those of each half, and then the pairs across."""
+    """A `_Table` that is held as two halves of the variables, and never listed whole.
+
+    Its rows are those of each half, and then those of the pairs across.
+    """
 
     def __init__(self, variables: Sequence[Levels], target: Array) -> None:
         counts = np.cumsum([math.log(len(masses)) for masses, _ in variables])
@@ -239,6 +251,7 @@ def _outer_rows(first: Array, second: Array) -> Array:
 
 
 def _normalised(energies: Array) -> _Point:
+    """The point whose weights are proportional to ``exp(energies)``."""
     top = energies.max()
     weights = np.exp(energies - top)
     total = weights.sum()

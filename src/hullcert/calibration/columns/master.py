@@ -5,10 +5,12 @@ from scipy.linalg import lapack
 
 from hullcert._kernels.active_set import ActiveSet
 from hullcert.core import Array, Budget
-from hullcert.core.products import matmul
+from hullcert.core.products import inner, matmul
 
 _MOST_STEPS = 20  # for each weight; more would be cycling on rounding errors
 _SETTLED = 1e-14  # a slope that is rounding, for points of about unit size
+_MOST_ROUNDS = 50  # a backstop, as the duality gap ends `minimax_weights` sooner
+_GAP = 1e-3  # the relative duality gap at which the largest entry is taken as the least
 
 
 def reweigh(
@@ -46,8 +48,45 @@ def nearest_weights(points: Array, budget: Budget) -> Array:
     """
     gram = matmul(points, points.T)
     gram += 1
-    primal, steps = ActiveSet(gram, np.full(len(points), -1.0), _SETTLED), 0
-    while (entered := primal.run()) and steps < _MOST_STEPS * len(points) and not budget.poll():
+    return _convex_weights(gram, len(points), budget)
+
+
+def minimax_weights(points: Array, start: Array, budget: Budget) -> tuple[Array, Array]:
+    """The convex weights that minimise ``max(abs(weights @ points))``, and a dual vector y.
+
+    That maximum is at least ``min(points @ y) / sum(abs(y))``. Each round takes for y the shortest
+    vector from the cube [-t, t]^m to the hull, and raises t to this bound. That is Newton's method
+    on their distance as a function of t. The hull is of a working set, at first that of `start`.
+    """
+    points = points / max(np.abs(points).max(), 1e-300)
+    m, used = points.shape[1], np.flatnonzero(start)
+    best, dual, t, least = np.zeros(len(points)), np.zeros(m), 0.0, np.inf
+    for _ in range(_MOST_ROUNDS):
+        # Each face of the cube gives an equation, with a slack variable.
+        columns = np.vstack([np.hstack([points[used], -points[used]]) - t, np.eye(2 * m)])
+        gram = matmul(columns, columns.T)
+        gram[: len(used), : len(used)] += 1
+        weights = _convex_weights(gram, len(used), budget)
+        reached = inner(points[used].T, weights)
+        if (largest := np.abs(reached).max()) < least:
+            best, least = np.bincount(used, weights, len(points)), largest
+        outside = reached - np.clip(reached, -t, t)
+        bounds = inner(points, outside) / max(np.abs(outside).sum(), 1e-300)
+        entering = np.argsort(bounds, kind="stable")[: 2 * m]
+        if bounds.min() > t:
+            dual, t = outside, bounds.min()
+        elif entering[0] in used:  # only rounding keeps the gap open
+            break
+        if least <= (1 + _GAP) * t or budget.poll():
+            break
+        used = np.union1d(used[weights > 0], entering)
+    return best, dual
+
+
+def _convex_weights(gram: Array, n: int, budget: Budget) -> Array:
+    """Minimise ``x @ gram @ x / 2 - sum(x[:n])`` over x >= 0, and scale ``x[:n]`` to sum to 1."""
+    primal, steps = ActiveSet(gram, np.where(np.arange(len(gram)) < n, -1.0, 0), _SETTLED), 0
+    while (entered := primal.run()) and steps < _MOST_STEPS * len(gram) and not budget.poll():
         steps += entered
-    weights = primal.solution()
+    weights = primal.solution()[:n]
     return np.asarray(weights / weights.sum())

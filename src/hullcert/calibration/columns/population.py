@@ -14,14 +14,15 @@ from hullcert.core.memory import usable_memory
 
 _MAX_DIVERGENCE = 0.8  # nats in one round
 _CELLS_PER_ROW, _SPARE_CELLS = 8, 2000  # so that a pool's hull likely holds an interior target
-_CHEAP_ENTRIES, _LARGER = 120_000, 5  # a pool with fewer entries is followed by a larger one
+# A pool with fewer entries that fails is followed by one this many times as large.
+_CHEAP_ENTRIES, _LARGER = 120_000, 5
 _BYTES_PER_ENTRY = 48  # of a pool, with its scores and its copies
-_MOST_CHECKED = 2**21  # entries of a pool that missed its target
+_MOST_CHECKED = 2**21  # entries that are kept of a pool that missed its target
 _BLOCK_WORK = 2_000_000  # cells times levels in one kernel call
-_FEW_STEPS = 3  # a tilt that diverges within these is still far from the target
+_FEW_STEPS = 3  # a tilt that reaches _MAX_DIVERGENCE this soon is far from the target
 _MAX_ROUNDS = 60  # a backstop, as slow progress ends the search sooner
 _RUNAWAY = 2  # growth of the distance in one round, past which the round is undone
-_LEAST_TRUST = 0.05  # of a tilt, below which the search gives up
+_LEAST_TRUST = 0.05  # the search gives up rather than take a smaller share of a tilt
 _PATIENCE = 4  # rounds in which the pool must come a third closer
 
 

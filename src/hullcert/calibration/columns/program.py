@@ -32,13 +32,12 @@ def nearest_mixture(
     cells: Array,
     budget: Budget,
     held: Array | None = None,
-    scales: Array | None = None,
     half_widths: Array | None = None,
 ) -> Optimum | None:
     """The weights with the right marginals and the least largest error in a correlation.
 
     If that leaves a choice, they keep as much as they can of the weights `held`.
-    Each pair's error counts times its entry of `scales`, and only beyond its `half_widths`.
+    Each pair's error counts only beyond its entry of `half_widths`.
     None if these cells cannot carry the marginals, or time runs out.
     """
     from scipy.optimize import linprog  # slow to import, and most calls do without
@@ -55,10 +54,9 @@ def nearest_mixture(
     # Measured from each variable's commonest level, most products are zero.
     origins = np.array([own[part.argmax()] for part, own in variables], np.float64)
     z, (k, l) = scores[levels] - origins, np.triu_indices(d, 1)
-    scale = 1.0 if scales is None else scales[k, l]
-    products = sparse.csc_array((z[:, k] * z[:, l] * scale).T)
-    wanted = _SCALE * scale * (target[k, l] + origins[k] * origins[l])
-    room = 0 if half_widths is None else _SCALE * scale * half_widths[k, l]
+    products = sparse.csc_array((z[:, k] * z[:, l]).T)
+    wanted = _SCALE * (target[k, l] + origins[k] * origins[l])
+    room = 0 if half_widths is None else _SCALE * half_widths[k, l]
 
     columns, costs, limits = _columns(n, held)
     slack, products = sparse.csc_array(np.full((len(k), 1), -1.0)), products[:, columns]
@@ -79,7 +77,7 @@ def nearest_mixture(
     if found.status != 0 or found.x is None:
         return None
     interactions, (above, below) = np.zeros((d, d)), np.split(found.ineqlin.marginals / _SCALE, 2)
-    interactions[k, l] = interactions[l, k] = scale * (above - below)
+    interactions[k, l] = interactions[l, k] = above - below
     potentials = found.eqlin.marginals / _SCALE - _shift_terms(
         variables, scores, origins, interactions
     )

@@ -16,7 +16,7 @@ _RIDGE = 1e-3  # so that a singular target has a metric
 
 
 def whitening_metric(second_moments: Array) -> Array:
-    """What measures a residual in units of the target's own spread."""
+    """The regularised inverse of the target, which measures residuals in whitened scores."""
     return ridge_inverse(*linalg.eigh(second_moments), _RIDGE)
 
 
@@ -33,7 +33,7 @@ class CellSpace:
         The weight of the levels' rows against the products'. Zero is for signs, whose marginals
         hold by symmetry.
     conflicts : ndarray, optional
-        Which two levels no cell may hold together.
+        1 for each two levels that no cell may hold together.
     whiten : bool
         Measure residuals in units of the target's own spread, which converges far faster. Without
         it, least squares approaches the nearest matrix in the Frobenius norm.

@@ -17,8 +17,8 @@ _MEMORY = 12  # steps that L-BFGS keeps
 _PATIENCE = 30  # steps in which the error must halve
 _OVERSHOOT = 1.2  # times the divergence allowed, past which a step is cut back
 _CUT_BACK, _MOST_CUTS = 0.7, 20  # which together shorten a step a thousandfold
-_MOST_EXPONENT = 60  # by which one step may move two log weights apart
-_QUADRATIC_EXPONENT = 0.1  # up to which the quadratic model needs no check
+_MOST_EXPONENT = 60  # the most by which one step may move two log weights apart
+_QUADRATIC_EXPONENT = 0.1  # a step that moves them less is taken without a check
 _MOST_LINE_STEPS = 12  # L-BFGS needs only a rough step
 _FLAT = 0.02  # of the first slope, at which the line search ends
 

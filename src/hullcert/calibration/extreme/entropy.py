@@ -17,13 +17,13 @@ from hullcert.core import DTYPES, Array, Budget, OutOfBudgetError, require_memor
 from hullcert.core.memory import usable_memory
 from hullcert.swaps.structure import merge_variables
 
-FEW_VARIABLES = 12  # least squares is then quicker than renewing a pool
+FEW_VARIABLES = 12  # up to this many, least squares is quicker than renewing a pool
 _POOL_PER_PAIR, _SPARE_VECTORS = 4, 500  # so that a pool's hull likely holds an interior target
 _BYTES_PER_SIGN = 5  # of a pool, at the peak
 _MAX_DIVERGENCE = 1.5  # nats, past which the Gaussian pool is too thin for the target
 _DISTINCT = 0.9  # of a pool's size; strong correlations give fewer vectors, and need more draws
 _NEAR = 1e-6  # a pool that misses by more is thinned before its error is found
-_MOST_LISTED = 2000  # sign vectors of a target of low rank, which least squares takes at once
+_MOST_LISTED = 2000  # the most sign vectors that are listed for a target of low rank
 _MERGE_TOL = 1e-9  # a wider tol merges no more pairs, since their errors would add up
 _PATIENCE = 40  # rounds in which the distance must fall by a third
 
@@ -77,11 +77,11 @@ class EntropyMethod:
 
     def polish(self) -> None:
         """Gain more digits on the columns that least squares ended with."""
-        if self._least_squares:
-            _, search = self._least_squares
+        if self._least_squares and len((search := self._least_squares[1]).cells):
             self._tilt(signs_of(search.cells), search.weights / search.weights.sum())
 
     def _tilt_design(self) -> bool:
+        """Returns whether an orthogonal design met the target."""
         degree = design_degree(self._products) if self._dtype is np.float64 else None
         if not degree or self._d <= FEW_VARIABLES:
             return False
@@ -140,13 +140,10 @@ class EntropyMethod:
         return self._offer(signs_of(cells), weights)
 
 
-def fair_signs(d: int) -> list[tuple[Array, Array]]:
-    return [(np.full(2, 0.5), np.array([-1.0, 1.0]))] * d
-
-
 def sign_space(products: Array, whiten: bool = True) -> CellSpace:
     """The cells of fair coins, which are sign vectors."""
-    return CellSpace(fair_signs(len(products)), products, level_weight=0, whiten=whiten)
+    coins = [(np.full(2, 0.5), np.array([-1.0, 1.0]))] * len(products)
+    return CellSpace(coins, products, level_weight=0, whiten=whiten)
 
 
 def signs_of(cells: Array) -> Array:

@@ -15,9 +15,9 @@ _SIGN_ERROR = 1e-3  # an entry this near to 1 or -1 is a sign
 def signs_in_range(products: Array, most: int) -> Array | None:
     """Every sign vector in the range of a matrix of low rank, if there are at most `most`.
 
-    A mixture can use no others. With rank r, r of the signs fix the rest. That one more sign must
-    come out as 1 is a subset-sum problem, solved by meeting in the middle (Horowitz and Sahni
-    1974).
+    A mixture can use no others. With rank r, any other entry is a linear function of r free signs.
+    Making one such entry equal 1 is a subset-sum problem, solved by meeting in the middle (Horowitz
+    and Sahni 1974). Its solutions are then checked on all the entries.
     """
     values, vectors = linalg.eigh(products)
     kept = values > _NULL * values[-1]

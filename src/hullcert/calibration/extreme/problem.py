@@ -21,8 +21,9 @@ from hullcert.core import Array, Budget
 from hullcert.exact import RationalArray, round_up
 from hullcert.joint.copulas.sign_table import sign_moments
 
+ENUMERATION_FAULT = "break an inequality that all their extreme measures meet"
 _UNUSED = 1e-11  # of the largest coefficient: a variable with none above it is left out
-_FEW_PRODUCTS = 30_000  # of signs, which take less time to add than to pack for look-up
+_FEW_PRODUCTS = 30_000  # up to this many, a matrix product is quicker than table look-up
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,7 +63,7 @@ class SignProblem:
         return SignProblem(self.low[block], self.high[block], self.target[block], labels)
 
     def toward_centre(self, distance: float) -> "SignProblem":
-        """The target on its way to the middle of the ranges, with no entry moved by more."""
+        """The target moved toward the middle of the ranges, by at most `distance` in any entry."""
         offsets = self.target - (self.low + self.high) / 2
         share = distance / max(np.abs(np.triu(offsets, 1)).max(), distance)
         return dataclasses.replace(self, target=self.target - share * offsets)
@@ -112,9 +113,8 @@ class SignProblem:
             level_maxima(interactions, signs, zeros, 0).max()
             + ROUNDING_SLACK * np.abs(interactions).sum()
         )
-        fault = "break an inequality that all their extreme measures meet"
         return self.inequality_test(slack).certificate_if_violated(
-            "enumeration", used, interactions, bound, fault
+            "enumeration", used, interactions, bound, ENUMERATION_FAULT
         )
 
     @property

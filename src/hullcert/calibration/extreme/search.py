@@ -12,20 +12,9 @@ from hullcert.calibration.columns.enumeration import tight_subsets
 from hullcert.calibration.columns.generation import generate_columns
 from hullcert.calibration.columns.least_squares import LeastSquares
 from hullcert.calibration.columns.listed import centring_weights
-from hullcert.calibration.columns.master import nearest_weights
-from hullcert.calibration.columns.program import nearest_mixture
-from hullcert.calibration.extreme.entropy import (
-    FEW_VARIABLES,
-    EntropyMethod,
-    fair_signs,
-    sign_space,
-    signs_of,
-)
-from hullcert.calibration.extreme.pool import (
-    every_sign_vector,
-    gaussian_signs,
-    latent_factor,
-)
+from hullcert.calibration.columns.master import minimax_weights, nearest_weights
+from hullcert.calibration.extreme.entropy import FEW_VARIABLES, EntropyMethod, sign_space, signs_of
+from hullcert.calibration.extreme.pool import every_sign_vector, gaussian_signs, latent_factor
 from hullcert.calibration.extreme.problem import SignProblem, on_grid
 from hullcert.calibration.extreme.tableau import SignTableau, run_exactly
 from hullcert.core import DTYPES, Array, Budget, precision_ladder
@@ -36,7 +25,6 @@ from hullcert.exact import RationalArray
 _ROUNDING_LIMITED = 1e-8  # only a search that has come this near can gain from more digits
 _TABLEAU_BYTES = 32  # times d^4, which leaves room for long double and for a refactorisation
 _LISTED_VARIABLES = 11  # with more, a pool of sign vectors is quicker than listing them all
-_NARROW = 1e-3  # of the widest range
 _APPROACH_DRAWS, _APPROACH_PATIENCE = 2048, 3  # few, since the verdict is already known
 
 
@@ -81,13 +69,11 @@ class MixtureSearch:
                 self._approach()
         if self._exact and not self._finished:
             self._run_exactly()
-            # Rounding can put a narrow range's product far outside, though the target is within
-            # tol. Floating point weighs the pairs by their ranges, and its weights are rationals.
+            # A tiny change in the target moves the sign product of a narrow range far, so the exact
+            # tableau may fail on a target within tol. Floating point weighs each pair by its range,
+            # and its weights are rationals too.
             precisions = precision_ladder("auto")
         self._run_in_floating_point(methods, pricing, precisions)
-        if not self._finished and problem.d <= FEW_VARIABLES:
-            self._stage = ("tableau", "double")
-            self._minimise_largest_error()
 
     def _run_exactly(self) -> None:
         self._interactions = run_exactly(self._problem, self._offer, self._budget, self._rng)
@@ -112,44 +98,27 @@ class MixtureSearch:
             self._refute()
 
     def _weigh_every_vector(self) -> None:
-        """The mixture of greatest entropy, or else the nearest one and the proof that it gives."""
-        problem, signs, (k, l) = (
-            self._problem,
-            every_sign_vector(self._problem.d),
-            self._problem.pairs,
-        )
-        products = np.clip(problem.products[k, l], -1, 1).astype(np.float64)
-        misses = signs[:, k] * signs[:, l] - products
-        weights = centring_weights(misses, self._budget)
-        if (weights is not None and self._offer(signs, weights)) or self._budget.exhausted:
+        """The mixture of greatest entropy; or else the closest mixture, and a certificate."""
+        problem, budget = self._problem, self._budget
+        signs, (k, l) = every_sign_vector(problem.d), problem.pairs
+        columns, products = signs[:, k] * signs[:, l], problem.products[k, l]
+        misses = columns - np.clip(products, -1, 1).astype(np.float64)
+        weights = centring_weights(misses, budget)
+        if (weights is not None and self._offer(signs, weights)) or budget.exhausted:
             return
-        weights = nearest_weights(misses, self._budget)
-        if self._offer(signs, weights):
+        # Least squares meets a target on the boundary, however narrow some ranges are.
+        if self._offer(signs, weights := nearest_weights(misses, budget)):
             return
-        interactions = np.zeros((problem.d,) * 2)
-        interactions[k, l] = interactions[l, k] = -inner(misses.T, weights)
-        self.certificate = problem.screen(self._tol, self._budget) or problem.refute(
-            interactions, self._tol
-        )
-
-    def _minimise_largest_error(self) -> None:
-        """Minimise the largest error over all sign vectors.
-
-        The searches give each pair's product the same weight, so a pair whose whole range is within
-        tol can pull them far from the rest.
-        """
-        problem, half_range = self._problem, self._problem.half_range.astype(np.float64)
-        widths = half_range[problem.pairs]
-        if not widths.min(initial=1) < _NARROW * widths.max(initial=0):
+        half_range = problem.half_range[k, l]
+        errors = ((columns - products) * half_range).astype(np.float64)
+        closest, dual = minimax_weights(errors, weights, budget)
+        if self._offer(signs, closest):
             return
-        cells, products = (
-            np.indices([2] * problem.d).reshape(problem.d, -1).T,
-            problem.products.astype(float),
-        )
-        if found := nearest_mixture(
-            fair_signs(problem.d), products, cells, self._budget, scales=half_range
-        ):
-            self._offer_cells(cells, found.weights)
+        self.certificate = problem.screen(self._tol, budget)
+        for coefficients in (inner(misses.T, weights), dual * half_range):
+            interactions = np.zeros((problem.d,) * 2)
+            interactions[k, l] = interactions[l, k] = -coefficients
+            self.certificate = self.certificate or problem.refute(interactions, self._tol)
 
     def _approach(self) -> None:
         """Find a near mixture quickly, for a target that is known to be out of reach."""

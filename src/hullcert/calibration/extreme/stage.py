@@ -11,7 +11,7 @@ from hullcert.calibration.base.options import Options
 from hullcert.calibration.base.problem import TOL_SHARE, Problem
 from hullcert.calibration.base.state import SearchState
 from hullcert.calibration.base.target import Target
-from hullcert.calibration.extreme.problem import SignProblem, on_grid
+from hullcert.calibration.extreme.problem import ENUMERATION_FAULT, SignProblem, on_grid
 from hullcert.calibration.extreme.search import MixtureSearch
 from hullcert.core import read_only
 from hullcert.joint.copulas import ExtremeCopula
@@ -21,9 +21,10 @@ _LEAST_TOL = 1e-16  # that a mixture is asked for, where that rounding takes all
 
 
 def choose_aim(state: SearchState, search: Callable[[SearchState], None]) -> None:
-    """A mixture's signs are fair coins, so any distribution of those is within its reach.
+    """Aim at correlations within the intervals that a mixture of extreme measures has.
 
-    `search` finds one whose products are in the target's intervals, or proves that there is none.
+    A mixture is a joint law of fair signs. So `search` calibrates fair coins to the intervals of
+    the sign products, or proves that none fit.
     """
     problem, test = state.problem, _test(state.problem, 0)
     ends = np.clip([test.matrix - test.slack, test.matrix + test.slack], -1, 1)
@@ -36,7 +37,7 @@ def choose_aim(state: SearchState, search: Callable[[SearchState], None]) -> Non
     if (proof := coins.refuting(0)) and len(state.options.families) == 1:
         witness = proof.witness if proof.kind == "direction" else ()
         names = name_list([problem.target.names[k] for k in proof.variables])
-        reason = f"variables {names} break an inequality that all their extreme measures meet"
+        reason = f"variables {names} {ENUMERATION_FAULT}"
         proof = dataclasses.replace(proof, scope="extreme", witness=witness, reason=reason)
         state.add(proof if _test(problem, state.tol).is_violated(proof) else None)
 
@@ -53,7 +54,10 @@ def _test(problem: Problem, slack: float) -> InequalityTest:
 
 
 def mix(state: SearchState) -> None:
-    """This search uses its tol throughout, so a wide one that fails is followed by the default."""
+    """Search for a mixture at `tol`, and then at the default if a wider `tol` was not met.
+
+    This search's choices depend on its tolerance, so only the second run retraces the default call.
+    """
     signs = _signs(state.problem)
     alone, seed = len(state.options.families) == 1, state.new_rng().integers(2**62)
 

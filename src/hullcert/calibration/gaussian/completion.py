@@ -19,10 +19,11 @@ from hullcert.core import Array, Budget, StallRule
 from hullcert.joint.copulas.integrals import NEARLY_ONE
 from hullcert.swaps.structure import merge_variables
 
-_FEW_ENTRIES, _RIDGE = 500, 1e-15  # up to which the Hessian is factored, with this added
-_MET = 1e-6  # an error at which it is plain which entries are at an end
+_FEW_ENTRIES, _RIDGE = 500, 1e-15  # up to this many, the Hessian plus this ridge is factored
+_MET = 1e-6  # below this error, an entry where K is not zero is put at its interval's end
 _GOAL = 1e-12  # in an entry of the inverse of K
-_PATIENCE, _FINAL_PATIENCE, _NEAR = 25, 3, 1e-9  # steps in which the error must halve; once so near
+# The error must halve within _PATIENCE steps, or within _FINAL_PATIENCE once it is below _NEAR.
+_PATIENCE, _FINAL_PATIENCE, _NEAR = 25, 3, 1e-9
 
 
 class Completion(NamedTuple):
@@ -37,11 +38,11 @@ class Completion(NamedTuple):
 
 
 def complete(low: Array, high: Array, budget: Budget) -> Completion:
-    """An entry between -1 and 1 is free."""
+    """The completion within these intervals. An entry whose ends are -1 and 1 is free."""
     leaders, place, flips = merge_variables(np.clip(0, low, high), 0)
     if len(leaders) < len(low):
         core = complete(*merged_intervals(low, high, place, flips), budget)
-        matrix = core.matrix[np.ix_(place, place)] * np.outer(flips, flips)
+        matrix = with_copies(core.matrix, place, flips)
         within = np.clip(matrix, low, high)
         return Completion(within, core.error + float(np.abs(matrix - within).max()))
     entries = Entries((low > -1) | (high < 1))
@@ -55,7 +56,7 @@ def complete(low: Array, high: Array, budget: Budget) -> Completion:
                 error,
                 np.where(is_held, np.where(here.matrix > 0, high, low), here.inverse),
             )
-        # The determinant alone would leave this sum at the number of variables.
+        # This is max(K . M). At the optimum it is d, and below zero it refutes every M.
         if (greatest := centres @ y + half_widths @ np.abs(y)) < 0:
             refutation = here.matrix
         is_done = rule.note(error) or (error < _NEAR and rule.is_slow(_FINAL_PATIENCE, 0.5))
@@ -66,12 +67,20 @@ def complete(low: Array, high: Array, budget: Budget) -> Completion:
 
 
 def merged_intervals(low: Array, high: Array, place: Array, flips: Array) -> tuple[Array, Array]:
-    """Variables that can only be equal or opposite are one, within all their intervals."""
+    """The intervals after merging the variables at 1 or -1: the intersections of their own."""
     ends = np.sort([low * np.outer(flips, flips), high * np.outer(flips, flips)], axis=0)
     least, most = np.full((2, *[place.max() + 1] * 2), [[[-1.0]], [[1.0]]])
     np.maximum.at(least, (place[:, None], place), ends[0])
     np.minimum.at(most, (place[:, None], place), ends[1])
     return least, np.maximum(least, most)
+
+
+def with_copies(core: Array, place: Array, flips: Array) -> Array:
+    """The matrix of all the variables, from that of the merged ones."""
+    whole: Array = core[np.ix_(place, place)]
+    whole *= flips
+    whole *= flips[:, None]
+    return whole
 
 
 class _LogDet:

@@ -15,13 +15,14 @@ _MOST_WORK = 1e11  # operations in one search
 _CALL_WORK = 2e9  # in one call of the kernel
 _LEAST_ITERATIONS = 3  # a search that cannot afford these does not begin
 _NEGLIGIBLE = 1e-8  # of a variance, in the terms of a series that are left out
-_LEAST_VARIANCE = 0.01  # of a factor at the start, since one of none would stay so
+_LEAST_VARIANCE = 0.01  # of a factor at the start, since a factor of zero has zero gradient
 _STRETCH = 1.3  # of a factor in one half of a split, and its inverse in the other
-_LEVEL_STEP, _MOST_LEVELS = 0.7, 8  # toward the estimate of the least largest miss; such steps
-_LEVEL_GAP = 1.01  # of the largest miss over the widening, at which it is taken as the least
+_WIDENING_STEP = 0.7  # of the way to the estimate of the least largest miss
+_MOST_WIDENINGS = 8
+_WIDENING_GAP = 1.01  # a largest miss within this factor of the widening is taken as the least
 
 
-class Mixture:
+class LatentMixture:
     """Gaussian copulas, whose correlations are taken from the first `terms` of their series.
 
     Each latent matrix has eigenvalues of at least `floor`. `work` counts the operations so far.
@@ -35,16 +36,16 @@ class Mixture:
         self._step_work = _step_work(len(shares), *terms.shape)
 
     @staticmethod
-    def near(latent: Array, terms: Array, floor: float) -> "Mixture | None":
+    def near(latent: Array, terms: Array, floor: float) -> "LatentMixture | None":
         """One copula, from a matrix that need not be semidefinite. None if it is too large."""
         if not _affords(_step_work(1, *terms.shape), 0):
             return None
         values, vectors = linalg.eigh(latent)
         factor = vectors * np.sqrt(np.maximum(values, _LEAST_VARIANCE))
-        return Mixture(terms, factor[None], np.ones(1), floor)
+        return LatentMixture(terms, factor[None], np.ones(1), floor)
 
     @staticmethod
-    def for_state(state: SearchState, floor: float) -> "Mixture | None":
+    def for_state(state: SearchState, floor: float) -> "LatentMixture | None":
         """The same for the problem's marginals, from the pairs' own latent correlations."""
         integrals = state.problem.integrals
         if state.pairwise_latent is None or not isinstance(integrals, PairIntegrals):
@@ -52,7 +53,9 @@ class Mixture:
         if (terms := integrals.leading_terms(WorkLimit(state.budget))) is None:
             return None
         beyond = np.cumsum(terms[:, ::-1] ** 2, axis=1).max(axis=0)
-        return Mixture.near(state.pairwise_latent, terms[:, : (beyond > _NEGLIGIBLE).sum()], floor)
+        return LatentMixture.near(
+            state.pairwise_latent, terms[:, : (beyond > _NEGLIGIBLE).sum()], floor
+        )
 
     @property
     def shares(self) -> Array:
@@ -66,14 +69,14 @@ class Mixture:
 
     @property
     def misses(self) -> Array:
-        """From the intervals of the last descent."""
+        """How far each correlation lies outside its interval in the last descent."""
         return self._kernel.misses
 
     def series(self, latents: Array) -> Array:
         """The correlations at these latent matrices, and their slopes."""
         return self._kernel.series(latents)
 
-    def split(self, floor: float) -> "Mixture | None":
+    def split(self, floor: float) -> "LatentMixture | None":
         """Twice the copulas: each with its next factor stretched, and with it shrunk.
 
         Correlations are curved in the latent ones, so the two halves reach what one cannot.
@@ -86,7 +89,7 @@ class Mixture:
         lengths[:, (count.bit_length() - 1) % d] *= np.tile([_STRETCH, 1 / _STRETCH], count)
         factors = vectors.repeat(2, axis=0) * lengths[:, None]
         factors /= np.linalg.norm(factors, axis=2, keepdims=True)
-        return Mixture(self._terms, factors, self.shares.repeat(2), floor, self.work)
+        return LatentMixture(self._terms, factors, self.shares.repeat(2), floor, self.work)
 
     def descend(
         self, low: Array, high: Array, goal: float, budget: Budget, patience: int = _PATIENCE
@@ -104,23 +107,24 @@ class Mixture:
         return miss
 
     def minimise_largest_miss(self, low: Array, high: Array, budget: Budget) -> float:
-        """Widen the intervals in steps, by what the misses that are left suggest (Morrison 1968).
+        """Widen the intervals in steps, until the misses nearly vanish (Morrison 1968).
 
-        Were the problem convex, the misses would be a dual, and the estimate a bound below.
+        Each step goes toward an estimate of the least largest miss. In a convex problem the
+        remaining misses would be a dual, and that estimate a lower bound.
         """
-        level = 0.0
-        for _ in range(_MOST_LEVELS):
-            largest = level + self.descend(low - level, high + level, 1e-6 * level, budget)
+        width = 0.0
+        for _ in range(_MOST_WIDENINGS):
+            largest = width + self.descend(low - width, high + width, 1e-6 * width, budget)
             misses = np.abs(self.misses)
-            estimate = level + (misses**2).sum() / (misses.sum() + 1e-300)
-            if largest <= _LEVEL_GAP * level:
+            estimate = width + (misses**2).sum() / (misses.sum() + 1e-300)
+            if largest <= _WIDENING_GAP * width:
                 break
-            level += _LEVEL_STEP * (estimate - level)
+            width += _WIDENING_STEP * (estimate - width)
         return largest
 
 
 def _step_work(count: int, d: int, n_terms: int) -> float:
-    """Two products, the series, and passes over what L-BFGS remembers."""
+    """The operations in a step: two matrix products, the series, and L-BFGS's recursion."""
     return float(count * d**2 * (4 * d + 4 * n_terms + 1000))
 
 

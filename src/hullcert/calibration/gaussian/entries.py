@@ -10,7 +10,7 @@ _FEW_PER_ROW = 4  # entries, up to which a loop over them beats a matrix product
 
 
 class Entries:
-    """Those of a symmetric mask. An entry off the diagonal stands for two, so it is scaled."""
+    """The entries in a symmetric mask. One off the diagonal stands for two, so it is scaled."""
 
     def __init__(self, mask: Array) -> None:
         self.size, (self.rows, self.columns) = len(mask), np.nonzero(np.triu(mask))
@@ -19,6 +19,7 @@ class Entries:
         self._are_few = len(self.rows) <= _FEW_PER_ROW * self.size
 
     def plain(self, matrix: Array) -> Array:
+        """The matrix's entries, unscaled."""
         return np.take(matrix, self._places[0])
 
     def of(self, matrix: Array) -> Array:
@@ -30,7 +31,7 @@ class Entries:
         return flat.reshape(self.size, self.size)
 
     def between(self, outer: Array, vector: Array) -> Array:
-        """Those of ``outer @ matrix(vector) @ outer``, for a symmetric `outer`."""
+        """The entries of ``outer @ matrix(vector) @ outer``, for a symmetric `outer`."""
         return self.of(matmul(outer, self.times(vector, outer)))
 
     def times(self, vector: Array, right: Array) -> Array:
@@ -42,7 +43,7 @@ class Entries:
         return np.asarray((upper + upper.T) @ right)
 
     def of_product(self, left: Array, right: Array) -> Array:
-        """Those of the symmetric part of ``left @ right.T``."""
+        """The entries of the symmetric part of ``left @ right.T``."""
         if not self._are_few:
             product = matmul(left, right.T)
             return self.of(product + product.T) / 2

@@ -12,9 +12,9 @@ from scipy import linalg
 from hullcert.core import Array, Budget, OutOfBudgetError
 from hullcert.core.products import matmul
 
-_FLOORS = (1e-3, 1e-6, 1e-9, 0.0)  # eigenvalues to aim for; a higher one is passed sooner
+_FLOORS = (1e-3, 1e-6, 1e-9, 0.0)  # least eigenvalues to aim for; a higher aim crosses zero sooner
 _LEAST_STEPS, _MOST_STEPS = 20, 1500  # whatever the work below allows
-_MOST_WORK = 2e9  # steps times rows cubed, for one floor: a few seconds
+_MOST_WORK = 2e9  # steps times rows cubed, for one floor
 _DEFINITE = 1e-12  # a least eigenvalue that is not rounding
 _GRID_BITS = 25  # so that the products of two directions are exact
 
@@ -41,7 +41,7 @@ class _Shortfall:
         if self.is_definite:
             return 0.0, np.zeros_like(entries)
         lacks = np.minimum(values - floor, 0)
-        # The root keeps the slope of one size as the shortfall vanishes.
+        # The norm, unlike its square, has a gradient that does not vanish with the shortfall.
         size = float(np.linalg.norm(lacks)) + 1e-300
         return size, 2 * matmul(vectors * (lacks / size), vectors.T)[self.pairs]
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hullcert.calibration.base.state import SearchState
-from hullcert.calibration.gaussian.descent import Mixture
+from hullcert.calibration.gaussian.descent import LatentMixture
 from hullcert.calibration.gaussian.intervals import negative_directions
 from hullcert.calibration.gaussian.pairwise import (
     can_evaluate,
@@ -14,9 +14,9 @@ from hullcert.calibration.gaussian.pairwise import (
 from hullcert.core import Array
 from hullcert.joint.copulas.integrals import WorkLimit
 
-_FLOOR = 1e-6  # of the latent eigenvalues; so small that it costs nothing, and provably positive
-_ROUNDS, _RESOLUTION = 2, 0.005  # of bisection, and the share of the error to which each goes
-_PATIENCE = 2.0  # seconds, as counted, for the correlations of one copula
+_FLOOR = 1e-6  # of the latent eigenvalues: too small to add error, yet provably positive
+_ROUNDS, _RESOLUTION = 2, 0.005  # bisections, and the share of the error that each resolves
+_MOST_SECONDS = 2.0  # the most estimated time for the correlations of one copula
 
 
 def use_tolerance(state: SearchState) -> None:
@@ -24,19 +24,20 @@ def use_tolerance(state: SearchState) -> None:
 
 
 def approach(state: SearchState, if_solved: bool = False) -> None:
+    """Offer the Gaussian copula with the least largest error that a descent finds."""
     problem = state.problem
-    if not (mixture := Mixture.for_state(state, _FLOOR)):
+    if not (mixture := LatentMixture.for_state(state, _FLOOR)):
         return
     mixture.minimise_largest_miss(problem.target.low, problem.target.high, state.budget)
-    if can_evaluate(state, latent := mixture.latents[0], _PATIENCE):
+    if can_evaluate(state, latent := mixture.latents[0], _MOST_SECONDS):
         state.offer_latent(definite(latent), if_solved=if_solved)
 
 
 def approach_by_bisection(state: SearchState) -> None:
-    """The same with no series: the least widening of the latent intervals that holds a matrix."""
+    """Where there is no series: widen the latent intervals until a semidefinite matrix fits."""
     problem, work, start = state.problem, WorkLimit(state.budget), state.pairwise_latent
     target = problem.target
-    if start is None or not (mixture := Mixture.near(start, np.ones((problem.d, 1)), _FLOOR)):
+    if start is None or not (mixture := LatentMixture.near(start, np.ones((problem.d, 1)), _FLOOR)):
         return
     narrow = np.array(latent_intervals(problem, target.low, target.high, work))
     for _ in range(_ROUNDS):  # the widening is taken as linear, which a second round corrects
@@ -73,7 +74,7 @@ def refute_by_directions(state: SearchState) -> None:
 
 
 def nearest_semidefinite(state: SearchState) -> Array:
-    """Nearly the nearest matrix that is semidefinite and within the pairs' ranges."""
+    """A semidefinite matrix near the target, clipped to the pairs' ranges."""
     problem = state.problem
     if problem.structure.values[0] >= 0:
         return problem.clipped
@@ -84,8 +85,8 @@ def nearest_semidefinite(state: SearchState) -> Array:
     return np.asarray(np.clip(nearest, *problem.ranges))
 
 
-def _nearest_matrix(state: SearchState, low: Array, high: Array) -> Mixture | None:
-    """It is the nearest Gaussian copula for normal marginals, whose series has one term."""
-    if mixture := Mixture.near(state.problem.clipped, np.ones((state.problem.d, 1)), 0):
+def _nearest_matrix(state: SearchState, low: Array, high: Array) -> LatentMixture | None:
+    """The nearest semidefinite matrix, as a copula for normal marginals: a series of one term."""
+    if mixture := LatentMixture.near(state.problem.clipped, np.ones((state.problem.d, 1)), 0):
         mixture.minimise_largest_miss(low, high, state.budget)
     return mixture

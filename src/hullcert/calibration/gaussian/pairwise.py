@@ -11,54 +11,63 @@ from typing import cast
 import numpy as np
 
 from hullcert.calibration.base.certificate import ROUNDING_SLACK, Certificate
-from hullcert.calibration.base.inequalities import InequalityTest, exceeds, negative_direction
+from hullcert.calibration.base.inequalities import (
+    InequalityTest,
+    eigenvalues_exceed,
+    negative_direction,
+)
 from hullcert.calibration.base.problem import TOL_SHARE, Problem
 from hullcert.calibration.base.state import SearchState
-from hullcert.calibration.gaussian.completion import complete, merged_intervals
+from hullcert.calibration.gaussian.completion import complete, merged_intervals, with_copies
 from hullcert.calibration.gaussian.intervals import most_definite, negative_directions
 from hullcert.core import Array, read_only
 from hullcert.joint.copulas.integrals import NEARLY_ONE, WorkLimit, least_seconds
 from hullcert.swaps.structure import merge_variables
 
-_SINGULAR = 1e-10  # a least eigenvalue that a Gaussian copula's correlations have only by a fluke
+_SINGULAR = 1e-10  # a Gaussian copula's correlations rarely have a smaller eigenvalue
 _HOPELESS = 1e-3  # a second try with an eigenvalue this far below 0 is not worth evaluating
-_QUICK_SECONDS = 0.7  # about what swaps take on a long table
-_SECONDS_PER_PAIR = 2e-4  # and what they take more for each pair
+# The estimated cost of swaps, fixed and for each pair. A dearer Gaussian fit waits until they fail.
+_QUICK_SECONDS, _SECONDS_PER_PAIR = 0.7, 2e-4
 _OVERRUN_SECONDS = 0.3  # past the time limit, to evaluate a copula that is already found
-_SECONDS_PER_CUBE = 1e-10  # of the variables, for an eigendecomposition
+_SECONDS_PER_CUBE = 1e-10  # an eigendecomposition takes about this times d^3
 _WIDE = 100  # variables, from which a singular target is not worth a try
 _LOOSE_TOL = 1e-7  # a tol above this is worth a try of its own
 _COPY = 1e-12  # a correlation this near to 1 or -1 is that of a copy
-# All of tol is used, less this share of it and this much for rounding.
+# A search within tol may use this share of it, less this much for the checker's rounding.
 _USABLE_SHARE, _PROOF_ROUNDING = 0.99, 3e-12
-# A limit on a latent value aims this far beyond tol, and must be seen to lie this far beyond it.
+# A certificate's latent limits aim at correlations this far beyond tol. A limit is used only if its
+# computed correlation is beyond tol by the margin.
 _LIMIT_AIM, _LIMIT_MARGIN = 1e-11, 1e-12
 _MERGE_ERROR = 1e-6  # by which merging the variables at 1 or -1 may move another pair
-_PROVABLE = 2e-14  # a least eigenvalue that the checker can prove, over the largest and root d
+# The checker can prove a least eigenvalue of this times sqrt(d) times the largest.
+_PROVABLE = 2e-14
 
 
 def invert_pairs(state: SearchState, patient: bool = False) -> None:
-    """Unless `patient` or alone, leave to the other families what would take long."""
-    problem, patience = state.problem, np.inf
+    """Offer the copula whose latent correlations meet each pair on its own.
+
+    If other families may follow, it puts off a slow fit, unless it is `patient`.
+    """
+    problem, most_seconds = state.problem, np.inf
     if state.ended:
         return
     if not patient and len(state.options.families) > 1:
-        patience = _QUICK_SECONDS + _SECONDS_PER_PAIR * problem.d**2 / 2
+        most_seconds = _QUICK_SECONDS + _SECONDS_PER_PAIR * problem.d**2 / 2
         hopeless = problem.d >= _WIDE and state.tol <= _LOOSE_TOL and _has_relations(problem)
-        if hopeless or least_seconds(problem.variables) > patience:
+        if hopeless or least_seconds(problem.variables) > most_seconds:
             return
-    work = WorkLimit(state.budget, patience)
+    work = WorkLimit(state.budget, most_seconds)
     for low, high, uses_tol in _targets(state):
         if (latent := pairwise_latents(problem, low, high, work)) is None:
             return
         if state.pairwise_latent is None:
             state.pairwise_latent = latent
-        elif not uses_tol and not exceeds(latent, -_HOPELESS):
+        elif not uses_tol and not eigenvalues_exceed(latent, -_HOPELESS):
             continue
         seconds = max(state.budget.seconds_left, 0) + _OVERRUN_SECONDS
         latent = state.budget.wait_for(_definite_within, latent, seconds)
         state.left_indefinite = latent is None
-        if latent is None or not can_evaluate(state, latent, patience):
+        if latent is None or not can_evaluate(state, latent, most_seconds):
             return
         state.budget.spend(1, state.offer_latent(latent, if_solved=uses_tol))
         if state.ended:
@@ -66,9 +75,9 @@ def invert_pairs(state: SearchState, patient: bool = False) -> None:
 
 
 def pairwise_latents(problem: Problem, low: Array, high: Array, work: WorkLimit) -> Array | None:
-    """What each pair needs on its own, and where that leaves a choice, the greatest determinant.
+    """The latent correlation that each pair needs, or None if time ran out.
 
-    None if time ran out.
+    Where intervals leave a choice, it takes the matrix of greatest determinant.
     """
     least, most = latent_intervals(problem, low, high, work)
     if np.isnan(least.min() + most.min()):
@@ -90,14 +99,14 @@ def invert_patiently(state: SearchState) -> None:
     invert_pairs(state, patient=True)
 
 
-def can_evaluate(state: SearchState, latent: Array, patience: float = np.inf) -> bool:
-    """Next to 1 and -1, the correlations of variables with many levels take long to find."""
+def can_evaluate(state: SearchState, latent: Array, most_seconds: float = np.inf) -> bool:
+    """Whether there is time for its correlations, which are slow near 1 and -1 on many levels."""
     seconds = state.problem.integrals.seconds(latent)
-    return seconds <= min(patience, state.budget.seconds_left + _OVERRUN_SECONDS)
+    return seconds <= min(most_seconds, state.budget.seconds_left + _OVERRUN_SECONDS)
 
 
-def was_left(state: SearchState) -> bool:
-    """Whether the first try left a target that a Gaussian copula may yet have."""
+def was_put_off(state: SearchState) -> bool:
+    """Whether the first stage put off the fit, and a Gaussian copula may still exist."""
     return state.pairwise_latent is None and state.problem.structure.values[0] > _SINGULAR
 
 
@@ -126,13 +135,13 @@ def _targets(state: SearchState) -> Iterator[tuple[Array, Array, bool]]:
 
 
 def _has_relations(problem: Problem) -> bool:
-    """Whether the target is singular even without its copies, as a copula's hardly is."""
+    """Whether the target is singular even without copies, which all but rules out a copula."""
     if not problem.target.is_exact:
         return False
     target = problem.target.centre
     if len(leaders := merge_variables(target, _COPY)[0]) < problem.d:
         target = target[np.ix_(leaders, leaders)]
-    return not exceeds(target, _SINGULAR) and exceeds(target, -_SINGULAR)
+    return not eigenvalues_exceed(target, _SINGULAR) and eigenvalues_exceed(target, -_SINGULAR)
 
 
 def use_tolerance(state: SearchState) -> None:
@@ -161,7 +170,7 @@ def search_intervals(state: SearchState) -> None:
         np.fill_diagonal(end, 1)
     start = latent[np.ix_(leaders, leaders)]
     core = most_definite(least, most, start, state.budget)
-    if can_evaluate(state, latent := definite(core[np.ix_(place, place)] * np.outer(flips, flips))):
+    if can_evaluate(state, latent := definite(with_copies(core, place, flips))):
         state.budget.spend(1, state.offer_latent(latent, if_solved=True))
 
 
@@ -204,14 +213,15 @@ def sum_of_squares(
 
 
 def _limits(state: SearchState, problem: Problem, sides: Array) -> Array:
-    """Latent values beyond all within tol: above where `sides` is 1, and otherwise below."""
-    integrals = dataclasses.replace(problem).integrals  # afresh, for a remainder of its own
+    """Limits on the latent values that come within tol: upper where `sides` is 1, else lower."""
+    # A new object, so that its remainder covers only these limits.
+    integrals = dataclasses.replace(problem).integrals
     ends = np.where(sides > 0, problem.target.high, problem.target.low)
     aim = state.tol + _LIMIT_AIM + 4 * state.problem.integrals.remainder
     limits = integrals.latents(ends + sides * aim, WorkLimit(state.budget))
     if np.isnan(limits).any():
         return limits
-    # A value that was rounded to 1 or -1 on the wrong side is still beyond the next one in.
+    # An upper limit of -1, or a lower one of 1, may be due to rounding, so loosen it by one step.
     limits = np.where(limits == -sides, -sides * NEARLY_ONE, limits)
     np.fill_diagonal(limits, 1)
     reached = sides * (integrals.correlations(limits) - ends)
@@ -231,31 +241,24 @@ def definite(latent: Array) -> Array:
 
 
 def _definite_within(latent: Array, seconds: float) -> Array | None:
-    """The same, or None if it needs a decomposition that takes longer. It may lock `latent`."""
+    """The same, or None if that would take over `seconds`. It may make `latent` read-only."""
     leaders, place, flips = merge_variables(latent, 0)
     if len(leaders) < len(latent):
         core = latent[np.ix_(leaders, leaders)]
-        misses = _with_copies(core, place, flips)
+        misses = with_copies(core, place, flips)
         misses -= latent
-        # Otherwise the pairs at 1 or -1 contradict the other pairs.
+        # Merge only if the pairs at 1 or -1 agree with the other pairs.
         if max(misses.max(), -misses.min()) <= _MERGE_ERROR:
             del misses
             found = _definite_core(core, seconds)
-            return None if found is None else read_only(_with_copies(found, place, flips))
+            return None if found is None else read_only(with_copies(found, place, flips))
     return _definite_core(latent, seconds)
-
-
-def _with_copies(core: Array, place: Array, flips: Array) -> Array:
-    whole: Array = core[np.ix_(place, place)]
-    whole *= flips
-    whole *= flips[:, None]
-    return whole
 
 
 def _definite_core(core: Array, seconds: float) -> Array | None:
     d = len(core)
-    if exceeds(core, _PROVABLE * np.sqrt(d * np.einsum("ij,ij", core, core))):
-        return read_only(core)  # as no eigenvalue is above the norm
+    if eigenvalues_exceed(core, _PROVABLE * np.sqrt(d * np.einsum("ij,ij", core, core))):
+        return read_only(core)  # the Frobenius norm bounds the largest eigenvalue
     if decomposition_seconds(d) > seconds:
         return None
     values, factor = np.linalg.eigh(core)

@@ -19,7 +19,8 @@ from hullcert.core.products import matmul
 FLOOR = 1e-8  # of the eigenvalues: too small to move a distance, and yet provably positive
 _PROXIMAL = 0.01  # of a typical weight; with less the loop is shorter, but its systems harder
 _MOST_ROUNDS, _SETTLED = 300, 1e-8  # of that loop; a move this small ends it
-_GOAL, _GOAL_IF_FIXED = 1e-8, 1e-12  # the diagonal can be mended afterwards, but no other entry
+# The error allowed in a constraint. Rescaling mends the diagonal, but not other fixed entries.
+_GOAL, _GOAL_IF_FIXED = 1e-8, 1e-12
 _PATIENCE = 12  # Newton steps in which the error must halve
 _RIDGE = 1e-10  # of the Hessian, which is singular where no eigenvalue is positive
 
@@ -106,7 +107,11 @@ class _PositivePart:
 
     @functools.cached_property
     def _side(self) -> tuple[Array, Array]:
-        """Its eigenvectors, and the divided differences of its part, halved among themselves."""
+        """The eigenvectors of the sign that `_by_negatives` chooses, and divided differences.
+
+        The differences are those of that sign's part of the spectrum. Between two of its own
+        eigenvalues they are halved, since `hessian` adds the transpose.
+        """
         own = self._positive != self._by_negatives
         differences = np.full((own.sum(), len(own)), 0.5)
         values = self._values[own, None]

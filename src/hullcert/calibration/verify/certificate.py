@@ -62,7 +62,7 @@ def check_extreme(
 ) -> Fraction:
     """The least violation, by anything within `tol` of the target, of an inequality on signs.
 
-    `low` and `high` are within `slack` of the truth.
+    The matrices are on the certificate's variables. `low` and `high` are right to within `slack`.
     """
     size = len(certificate.variables)
     if certificate.kind in ("pair", "enumeration"):
@@ -70,9 +70,7 @@ def check_extreme(
         most = _most_energy(certificate.coefficients, signs, [np.zeros(2)] * size)
     else:
         most = _most_by_direction(certificate, parity=certificate.kind == "parity")
-    block = np.ix_(certificate.variables, certificate.variables)
-    rows = (matrix[block].to_fractions() for matrix in (target, low, high))
-    wanted, least, greatest = rows
+    wanted, least, greatest = (matrix.to_fractions() for matrix in (target, low, high))
     reached = Fraction(0)
     for k, l in np.argwhere(np.triu(certificate.coefficients)):
         span = greatest[k, l] - least[k, l]
@@ -100,11 +98,7 @@ def check_for_marginals(
     # Every scope's M rises with the correlation, so one end of each interval breaks it least.
     matrix = RationalArray.of(np.where(coefficients > 0, low[block], high[block]))
     if certificate.scope == "extreme":
-        wholes = []
-        for part in (matrix, *exact_ranges(chosen)):
-            wholes.append(RationalArray(np.zeros(low.shape, dtype=object), part.denominator))
-            wholes[-1].numerators[block] = part.numerators
-        return check_extreme(certificate, wholes[0], wholes[1], wholes[2], SLACK, tol)
+        return check_extreme(certificate, matrix, *exact_ranges(chosen), SLACK, tol)
 
     if certificate.scope in _LATENT_SCOPES:
         require(certificate.kind == "direction", "only a direction refutes a latent matrix")
@@ -129,7 +123,7 @@ def _violation(certificate: Inequality, most: Fraction, reached: Fraction) -> Fr
 
 
 def _most_by_enumeration(certificate: Inequality, marginals: Sequence[Exact]) -> Fraction:
-    """In every cell the products are at most the sum of the levels' ceilings, plus an excess.
+    """A bound on the left side: the mean of the ceilings, plus any cell's excess over them.
 
     The products are linear in each score. So what holds at a continuous variable's knots holds
     between them too, with its ceilings joined by straight lines.
@@ -176,7 +170,11 @@ def _latent_limits(
     tol: Fraction,
     reach: Reach,
 ) -> RationalArray:
-    """Latent values that flatter all within `tol`: correlation rises with its latent value."""
+    """The latent values most favourable to the inequality, over all targets within `tol`.
+
+    Correlation rises with the latent value, so it is enough that each limit's correlation lies
+    beyond the target by more than `tol`.
+    """
     limits, sides = certificate.witness.doubles(1, target.shape), -np.sign(certificate.coefficients)
     require(np.array_equal(limits, limits.T), "the latent limits are not symmetric")
     needed = (sides != 0) & (limits != sides)

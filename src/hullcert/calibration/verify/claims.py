@@ -17,10 +17,7 @@ from hullcert.core.strips import strips
 from hullcert.exact import RationalArray
 from hullcert.joint.verify import kendall, normal, student
 from hullcert.joint.verify.distribution import check_distribution, has_marginals, largest_gap
-from hullcert.joint.verify.moments import (
-    Exact,
-    mixture_correlations,
-)
+from hullcert.joint.verify.moments import Exact, mixture_correlations
 
 
 class Statement(NamedTuple):
@@ -35,14 +32,16 @@ class Statement(NamedTuple):
 
 def check_mixture(result: Fields, low: Array, high: Array, target: Array) -> Verification:
     """Prove the mixture's error, and the certificate if there is one."""
-    ends, wanted = (RationalArray.of(low), RationalArray.of(high)), RationalArray.of(target)
+    ends = RationalArray.of(low), RationalArray.of(high)
     signs = result.signs("signs", (None, len(target)))
     achieved = mixture_correlations(signs, result.reals("weights", signs.shape[:1]), *ends)
     require(np.all(signs[:, 0] == 1), "a row of signs does not begin with 1")
     proved = {"error": _check_error(result, largest_gap(achieved, target))}
     if certificate := read_certificate(result, len(target)):
         require(certificate.scope == "extreme", "the certificate is not about extreme measures")
-        proved["violation"] = check_extreme(certificate, wanted, *ends, Fraction(0), Fraction(0))
+        block, zero = np.ix_(certificate.variables, certificate.variables), Fraction(0)
+        wanted, least, most = (RationalArray.of(matrix[block]) for matrix in (target, low, high))
+        proved["violation"] = check_extreme(certificate, wanted, least, most, zero, zero)
     return Verification(ok=True, proved=proved)
 
 
