@@ -30,11 +30,11 @@ cdef enum:  # the rows of `work`
     BEST, TRIAL, FIELD
 
 cdef enum:
-    # More of these save pivots, but at d = 52 no more time than they take.
+    # More rounds or restarts save a few pivots, but cost more time than those pivots do.
     DINKELBACH_ROUNDS = 3
     RESTARTS_PER_ROUND = 2
     RESTART_FLIPS = 2  # the signs of a basic column that a restart flips, on average
-    LAST_RESORT_BATCHES = 16  # of d restarts each, before the far dearer advanced search
+    LAST_RESORT_BATCHES = 16  # of d restarts each, before the much slower advanced search
     LEAST_GAIN = 100  # in units of the noise in a gain
 
 PRICING_RULES = ("flip", "rounded", "advanced", "random")
@@ -89,9 +89,10 @@ def run(
 cdef void shorten_column(
     real[:, ::1] vectors, const real[:, ::1] ends, int d, const int8_t* s
 ) noexcept nogil:
-    # Writes the column of s with the shortcuts. That leaves about a quarter of its entries.
-    # A pair is unlike when one of its ends has the rarer sign. So the stars of the variables with
-    # that sign are right, but for the pairs among them, which they count twice.
+    # Writes the column of s in terms of the shortcuts, so that about a quarter of its entries are
+    # not zero. The signs of a pair differ when just one is the rarer sign. So the column is that
+    # of equal signs, plus the star of each variable with the rarer sign, less twice the pairs
+    # among those variables.
     cdef int m = ends.shape[1] + 1, k, l, r, first = 0, total = 0
     for k in range(d):
         total += s[k]
@@ -157,9 +158,9 @@ cdef void steepen(
     const real[:, ::1] metric, const int8_t[:, ::1] basis, real[:, ::1] board,
     real[:, ::1] work, real offset, real total, uint64_t* seed,
 ) noexcept nogil:
-    # Far from the centre, the greatest gain belongs to columns so unlike the target that only
-    # a tiny step is possible. Dinkelbach's iteration (1967) raises gain / length instead, by
-    # charging the board for length at the best rate so far.
+    # Steepest-edge pricing. With strong correlations, the columns of greatest gain are so unlike
+    # the target that they allow only a tiny step. Dinkelbach's iteration (1967) maximises
+    # gain / length instead: it adds the length, times the best ratio so far, to the board.
     cdef int d = board.shape[0], k, _round
     cdef real* best = &work[BEST, 0]
     cdef real* field = &work[FIELD, 0]
@@ -184,7 +185,7 @@ cdef real restart(
     const int8_t[:, ::1] basis, const real[:, ::1] board, real[:, ::1] work, real least,
     int attempts, uint64_t* seed,
 ) noexcept nogil:
-    # Basic columns have a reduced cost of zero, so any descent from one of them pays.
+    # Searches start near basic columns. Those have a gain of zero, so any descent gains.
     cdef int d = board.shape[0], k, _attempt
     cdef Py_ssize_t row
     cdef real total

@@ -3,22 +3,26 @@
 # An artificial variable that reaches zero need not end the step: its equation may be negated
 # instead, so that it rises again. Columns then enter with larger values, and fewer of them leave.
 
+from libc.string cimport memset
+
 from dense cimport add_rows, root
 from numeric cimport dot, real
+from prefetch cimport hc_prefetch
 from row_operations cimport (
-    COUNTS, DUALS, ENTERING, IS_REAL, MOST_DELAYED, N_DELAYED, N_STORED, ORDER, PERTURBATION,
-    PIVOT_SPREAD, SCRATCH, VALUES,
+    AHEAD, COUNTS, DUALS, ENTERING, IS_REAL, MOST_DELAYED, N_DELAYED, N_STORED, ORDER,
+    PERTURBATION, PIVOT_SPREAD, SCRATCH, VALUES,
 )
 
 cdef enum:
-    MOST_BREAKS = 24  # rows that a step looks ahead to; each one passed costs a row of G
+    MOST_BREAKS = 24  # breakpoints that a step considers; passing one costs a pass over a row of G
 
 
 cdef inline int long_step(
     real[:, ::1] vectors, int[:, ::1] index, int m, int kept, real gain, double noise, int* rows
 ) noexcept nogil:
-    # Lists the `rows` in the order in which they reach zero, and returns the place of the one that
-    # should leave. Row `kept` is not passed. A tie or a small pivot gives -1, for `ratio_test`.
+    # Fills `rows` in the order in which their variables reach zero, and returns the position in it
+    # of the leaving row. The step never goes past row `kept`. On a tie or a small pivot it returns
+    # -1, and the caller falls back on `ratio_test`.
     cdef const real* entering = &vectors[ENTERING, 0]
     cdef const real* values = &vectors[VALUES, 0]
     cdef real[MOST_BREAKS] ratios
@@ -33,7 +37,7 @@ cdef inline int long_step(
                 ratios[k], rows[k] = ratios[k - 1], rows[k - 1]
                 k -= 1
             ratios[k], rows[k] = ratio, i
-            if index[IS_REAL, i] and k + 2 < count:  # no step goes past it
+            if index[IS_REAL, i] and k + 2 < count:  # a column of A cannot turn negative
                 count = k + 2
             if count == MOST_BREAKS or (count > 1 and index[IS_REAL, rows[count - 2]]):
                 longest = ratios[count - 1]
@@ -55,13 +59,20 @@ cdef inline real negate_equations(
     real[:, ::1] stored, real[:, :, ::1] delayed, real[:, ::1] vectors, int[:, ::1] index,
     int count, const int* rows,
 ) noexcept nogil:
-    # These rows hold artificial variables. Returns what the entering column's gain loses. The
-    # caller negates the same rows of A, b and the shortcuts.
+    # Negates the equations in `rows`, which hold artificial variables, and returns the fall in the
+    # entering column's gain. The caller negates the same rows of A, b and the shortcuts.
     cdef int n_stored = index[COUNTS, N_STORED], n_delayed = index[COUNTS, N_DELAYED], c, t
+    cdef Py_ssize_t stride = stored.shape[1]
     cdef real* sums = &vectors[SCRATCH, 0]
     cdef real[MOST_DELAYED] scales
-    for c in range(n_stored):
-        sums[c] = negate(&stored[c, 0], count, rows)
+    cdef real* entry
+    memset(sums, 0, n_stored * sizeof(real))
+    for t in range(count):
+        entry = &stored[0, rows[t]]
+        for c in range(n_stored):
+            hc_prefetch(entry + min(c + AHEAD, n_stored - 1) * stride)
+            sums[c] += entry[c * stride]
+            entry[c * stride] = -entry[c * stride]
     for t in range(n_delayed):
         scales[t] = negate(&delayed[0, t, 0], count, rows)
     add_rows(n_delayed, n_stored, delayed.shape[2], &scales[0], &delayed[1, 0, 0], sums)
@@ -73,7 +84,7 @@ cdef inline real negate_equations(
 
 
 cdef inline real negate(real* vector, int count, const int* places) noexcept nogil:
-    # Returns the sum that these entries had.
+    # Negates these entries, and returns their former sum.
     cdef int k
     cdef real total = 0
     for k in range(count):

@@ -9,11 +9,15 @@
 # The caller may name some vectors V[j] as shortcuts, if they make its columns sparse. G @ V[j] is
 # then kept as column m + j of G, and entry m + j of an entering column is its multiple of V[j].
 # So `stored` has that many more rows, and the other arrays that many more columns.
+#
+# A row is *real* once a column of A has replaced its artificial variable. A column's *gain* is
+# minus its reduced cost. `noise` is the rounding error to expect in an entry of unit size.
 
 from hullcert._kernels.blas cimport dgemm, dgemv
 
 from dense cimport add_rows, products
 from numeric cimport axpy, cloned, magnitude, real
+from prefetch cimport hc_prefetch
 
 cdef enum:  # the rows of `vectors`
     VALUES, PERTURBATION, DUALS, ENTERING, SCRATCH
@@ -27,10 +31,11 @@ cdef enum:  # the entries of index[COUNTS]
 
 cdef enum:
     MOST_DELAYED = 48  # updates: fewer leave dgemm short of its speed, and each slows every pivot
-    PASS_ROWS = 8  # that `add_chosen_rows` reads side by side
+    PASS_ROWS = 8  # rows that `add_chosen_rows` reads side by side
+    AHEAD = 16  # entries to prefetch along a row of G, where each is in a cache line of its own
     LEAST_PIVOT = 1000  # in units of the noise in the column's largest entry
-    LEAST_EVICTION = 100000  # likewise, as a redundant row holds nothing but noise
-    PIVOT_SPREAD = 100000  # a tie goes to no pivot so many times smaller than another
+    LEAST_EVICTION = 100000  # the same to evict an artificial variable, whose row may be all noise
+    PIVOT_SPREAD = 100000  # of tied pivots, none this many times smaller than the largest is taken
 
 
 cdef inline void flush_updates(
@@ -141,7 +146,7 @@ cdef inline int ratio_test(real[:, ::1] vectors, double noise) noexcept nogil:
 cdef inline int phase_two_row(
     real[:, ::1] vectors, int[:, ::1] index, double noise
 ) noexcept nogil:
-    # The same when the artificial variables must stay at zero: one that would move leaves first.
+    # The leaving row when the artificial variables must stay at zero: one that would move leaves.
     cdef int m = vectors.shape[1], i, row = -1
     cdef real* entering = &vectors[ENTERING, 0]
     cdef real least = 0
@@ -164,7 +169,7 @@ cdef inline void row_operations_update(
     real[:, ::1] stored, real[:, :, ::1] delayed, real[:, ::1] vectors, int[:, ::1] index,
     int row, real gain, double noise,
 ) noexcept nogil:
-    # Pivots the transformed column into `row`; `gain` is minus its reduced cost.
+    # Pivots the transformed column, which has this gain, into `row`.
     cdef int m = stored.shape[1], n_stored = index[COUNTS, N_STORED], i, c, t
     cdef int n_delayed = index[COUNTS, N_DELAYED]
     cdef real pivot = vectors[ENTERING, row]
@@ -182,6 +187,7 @@ cdef inline void row_operations_update(
         index[COUNTS, N_STORED] = n_stored
 
     for c in range(n_stored):
+        hc_prefetch(&stored[min(c + AHEAD, n_stored - 1), row])
         pivot_row[c] = stored[c, row]
     for t in range(n_delayed):
         scales[t] = delayed[0, t, row]
@@ -197,7 +203,7 @@ cdef inline void row_operations_update(
     for i in range(m):
         if vectors[VALUES, i] <= noise:
             vectors[VALUES, i] = max(vectors[VALUES, i], 0)
-            if vectors[PERTURBATION, i] < 0:  # a near tie went the other way
+            if vectors[PERTURBATION, i] < 0:  # rounding broke a near tie against the perturbation
                 vectors[PERTURBATION, i] *= -1
 
     index[COUNTS, N_DELAYED] = n_delayed + 1

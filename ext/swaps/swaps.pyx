@@ -13,17 +13,8 @@ from libc.stdint cimport int8_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport abs
 
 from numeric cimport cloned
+from prefetch cimport hc_prefetch
 from random_bits cimport next_bits
-
-cdef extern from *:
-    """
-    #if defined(__GNUC__)
-    #define hc_prefetch(address) __builtin_prefetch(address)
-    #else
-    #define hc_prefetch(address) ((void)0)
-    #endif
-    """
-    void hc_prefetch(const void* address) noexcept nogil
 
 cdef enum:
     LANES = 8  # rows are padded with zeros to a multiple of this, so that no loop has a remainder

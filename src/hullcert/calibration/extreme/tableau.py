@@ -17,14 +17,14 @@ from hullcert.joint.copulas.sign_table import sign_moments
 from hullcert.simplex import ExactTableau, Tableau
 
 PRICING_RULES = sign_tableau.PRICING_RULES
-_PATIENCE = 30  # pivots a row, in which the infeasibility must halve
+_PATIENCE = 30  # pivots for each row, within which the infeasibility must halve
 _ADVANCED_WORK = 3e7  # the most operations that one width of the advanced search may take
-_MOST_FLIPS = 8  # that the kernel's advanced search makes at once
+_MOST_FLIPS = 8  # signs that the kernel's advanced search may flip at once
 _GOAL_SHARE = 1 / 8  # of tol, which leaves room to normalise the weights
-_FIRST_CHUNK_ENTRIES = 4_000_000  # that the first kernel call may read: a few milliseconds
+_FIRST_CHUNK_ENTRIES = 4_000_000  # entries that the first kernel call may read
 _LEAST_GAIN = 10  # in units of the noise in a gain
-_EXACT_ENUMERATION = 14  # variables up to which all columns are priced in rationals, in a second
-_EXACT_STARTS = 8  # flip searches a variable, which are cheap beside a pivot in rationals
+_EXACT_ENUMERATION = 14  # variables up to which it is affordable to price all columns exactly
+_EXACT_STARTS = 8  # flip searches for each variable; they are cheap beside an exact pivot
 
 Offer = Callable[[Array, Array], bool]
 
@@ -43,9 +43,11 @@ class SignTableau:
         )
         target = np.clip(target, low, high)
         self._size = max(np.abs(high).max(), np.abs(low).max())
-        flips = np.where(target < 0, -1, 1) / self._size
-        self._ends = np.array([high * flips, low * flips], dtype)
-        self._tableau = Tableau(np.append(target * flips, 1).astype(dtype), rng, self._shortcuts())
+        row_scale = np.where(target < 0, -1, 1) / self._size
+        self._ends = np.array([high * row_scale, low * row_scale], dtype)
+        self._tableau = Tableau(
+            np.append(target * row_scale, 1).astype(dtype), rng, self._shortcuts()
+        )
         products = np.clip(problem.products, -1, 1).astype(np.float64)
         self._metric = whitening_metric(products).astype(dtype)
         self._basis = np.ones((len(target) + 1, problem.d), np.int8)
@@ -63,12 +65,13 @@ class SignTableau:
         return upper + upper.T
 
     def run(self, pricing: str, tol: float, offer: Offer, budget: Budget) -> None:
-        """Pivot until solved, out of columns, or stuck. It offers mixtures on the way."""
+        """Pivot until solved, out of columns, or stuck. Mixtures found on the way go to `offer`."""
         tableau, m = self._tableau, len(self._basis)
         goal = float(min(tol * _GOAL_SHARE / max(self._size, 1), tableau.noise * m))
         rule, stopped = StallRule(_PATIENCE), False
         budget.restart_chunks(_FIRST_CHUNK_ENTRIES // m**2)
-        # At an equal cost the weights reach their sum last, by pivots on a full basis.
+        # The last row, which sums the weights, gets a higher cost. Otherwise it is met last, when
+        # the basis is full and pivots are slowest.
         costs = np.append(np.ones(m - 1), 1 if pricing == "rounded" else self._d / 2)
         while not stopped:
             tableau.price(0, costs)
@@ -89,11 +92,11 @@ class SignTableau:
         tableau, seed, first = self._tableau, int(self._rng.integers(2**63)), budget.iterations
         arrays = *tableau.state, self._ends, self._metric, self._basis
         while (made := budget.iterations - first) < count and not budget.exhausted:
-            wanted, rising = min(budget.chunk(), count - made), self._ends[0] > self._ends[1]
+            wanted, ends = min(budget.chunk(), count - made), self._ends.copy()
             pivots = sign_tableau.run(
                 *arrays, rule, self._width, goal, tableau.noise, wanted, seed + made
             )
-            tableau.note_negated(np.flatnonzero(rising != (self._ends[0] > self._ends[1])))
+            tableau.note_negated(np.flatnonzero((ends != self._ends).any(axis=0)))
             budget.spend(pivots, tableau.infeasibility)
             if pivots < wanted and not (tableau.infeasibility > goal and self._enter_best(budget)):
                 return False
