@@ -60,7 +60,7 @@ def minimax_weights(points: Array, start: Array, budget: Budget) -> tuple[Array,
     """
     points = points / max(np.abs(points).max(), 1e-300)
     m, used = points.shape[1], np.flatnonzero(start)
-    best, dual, t, least = np.zeros(len(points)), np.zeros(m), 0.0, np.inf
+    best, dual, t, least = start, np.zeros(m), 0.0, np.inf
     for _ in range(_MOST_ROUNDS):
         # Each face of the cube gives an equation, with a slack variable.
         columns = np.vstack([np.hstack([points[used], -points[used]]) - t, np.eye(2 * m)])
