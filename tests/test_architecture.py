@@ -143,6 +143,13 @@ def test_type_checkers_and_dir_see_every_name():
     )
 
 
+def test_the_command_s_help_loads_no_numpy():
+    script = "import sys; from hullcert.cli import main; main(['--help']); print(*sys.modules)"
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "hullcert.cli.program" in printed
+    assert "numpy" not in printed
+
+
 def test_each_package_can_be_imported_first():
     """A circle of imports can hide behind the order in which they usually come."""
     names = [path.stem for path in PACKAGE.iterdir() if not path.name.startswith(("_", "py."))]

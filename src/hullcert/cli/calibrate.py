@@ -9,7 +9,7 @@ import numpy as np
 from hullcert.calibration import CalibrationResult, calibrate, nearest_correlation
 from hullcert.calibration.base.options import DEFAULT_TOL, Family
 from hullcert.calibration.base.problem import Problem
-from hullcert.cli import moves, outputs, report, sample
+from hullcert.cli import moves, outputs, report, sample, terminal
 from hullcert.cli.options import (
     add_solver_options,
     add_table_options,
@@ -144,7 +144,7 @@ def _print_report(
         facts["repaired"] = shown + "; --json lists the rest" * (len(repairs) > moves.SHOWN)
     elif options.repair:
         facts["repaired"] = "nothing had to move"
-    if report.exit_status(fit, verification) != report.SOLVED:
+    if report.exit_status(fit, verification) != terminal.SOLVED:
         facts["closest"] = f"off by at most {at_most(fit.error, 2)} in any correlation"
         if moved:
             facts["moved most"] = moves.describe(moved)

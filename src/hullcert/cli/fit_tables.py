@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from hullcert.cli import outputs, report, sample
+from hullcert.cli import outputs, report, sample, terminal
 from hullcert.cli.options import (
     add_solver_options,
     add_table_options,
@@ -80,7 +80,7 @@ def run(options: argparse.Namespace) -> int:
             stream.write("\n".join(["weight", *map(repr, fit.weights.tolist()), ""]).encode())
         written["weights"] = f"{counted(len(fit.weights), 'row')} in {options.weights}"
     elif options.weights:
-        report.tell("no weights were written, as the tables were not met; --closest writes them")
+        terminal.tell("no weights were written, as the tables were not met; --closest writes them")
 
     names = [str(marginal.name) for marginal in fit.distribution.marginals]
     if options.json:

@@ -5,7 +5,7 @@ import sys
 from typing import TextIO
 
 from hullcert.calibration import CalibrationResult
-from hullcert.cli import report, sample
+from hullcert.cli import report, sample, terminal
 from hullcert.cli.options import check_outputs, count, is_file, is_standard_output
 from hullcert.cli.pictures import prepare_plot, save_plot
 from hullcert.core import Verification, at_most
@@ -84,10 +84,12 @@ def finish(
     """Warn if the target was not met, and plot the draws. Returns the exit status."""
     if not _is_solved(fit, verification) and (options.save or options.samples is not None):
         if options.closest and verification.ok:
-            report.tell("the target was not met; what was written is from the closest distribution")
+            terminal.tell(
+                "the target was not met; what was written is from the closest distribution"
+            )
         else:
             hint = "; --closest writes them from the closest distribution" * verification.ok
-            report.tell(f"no draws or fit were written, as the target was not met{hint}")
+            terminal.tell(f"no draws or fit were written, as the target was not met{hint}")
     if options.plot_draws:
         from hullcert import plot
 
@@ -97,7 +99,7 @@ def finish(
 
 
 def _is_solved(fit: Fit, verification: Verification) -> bool:
-    return report.exit_status(fit, verification) == report.SOLVED
+    return report.exit_status(fit, verification) == terminal.SOLVED
 
 
 def _prints_draws(options: argparse.Namespace) -> bool:

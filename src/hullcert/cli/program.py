@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import Any, NoReturn
 
 import hullcert
-from hullcert.cli.report import BAD_INPUT, UNFINISHED, tell
+from hullcert.cli.terminal import BAD_INPUT, UNFINISHED, tell
 
 # As a shell reports a process that a signal ended.
 _INTERRUPTED = 130

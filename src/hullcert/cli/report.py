@@ -1,32 +1,13 @@
 """What the command prints: notes, a summary or JSON, and the exit status that goes with them."""
 
 import json
-import re
-import sys
 import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any, TextIO
 
+from hullcert.cli.terminal import SOLVED, UNFINISHED, printable, tell
 from hullcert.core import Result, Status, Verification
 from hullcert.core.digits import counted
-
-SOLVED, UNFINISHED, BAD_INPUT = 0, 1, 2
-
-_OPTION = re.compile(r"\bthe (decimal|encoding|format|header|order|columns|sheet) option\b")
-_AS_FLAGS = {
-    "which with --header": "which with --header or --no-header",
-    "say so with --header": "say so with --header or --no-header",
-    'measure="spearman"': "--measure spearman",
-    "name it in ids": "name it in --ids",
-}
-
-
-def tell(message: str) -> None:
-    """Print one line on standard error, with the library's arguments named as flags."""
-    line = _OPTION.sub(r"--\1", message)
-    for phrase, flags in _AS_FLAGS.items():
-        line = line.replace(phrase, flags)
-    print(f"hullcert: {_printable(line)}", file=sys.stderr)
 
 
 def tell_notes(notes: Iterable[str]) -> None:
@@ -60,7 +41,7 @@ def print_summary(
         "verified": verified if verification.ok else f"NO: {verification.reason}",
     }
     for name, text in lines.items():
-        pieces = textwrap.wrap(_printable(text), 87, break_long_words=False, break_on_hyphens=False)
+        pieces = textwrap.wrap(printable(text), 87, break_long_words=False, break_on_hyphens=False)
         print(f"{name:<12}", f"\n{'':13}".join(pieces), file=stream)
 
 
@@ -80,8 +61,3 @@ def simplest_between(lower: float, upper: float) -> str:
     roundings = (float(f"{(lower + upper) / 2:.{digits}g}") for digits in range(1, 18))
     shortest = next((number for number in roundings if lower <= number <= upper), upper)
     return repr(shortest).removesuffix(".0")
-
-
-def _printable(text: str) -> str:
-    """`text` on one line, without control characters, which a file could use on a terminal."""
-    return "".join(sign if sign.isprintable() else " " for sign in text)

@@ -5,7 +5,7 @@ import sys
 from typing import Any
 
 from hullcert.calibration import calibrate
-from hullcert.cli import report
+from hullcert.cli import report, terminal
 from hullcert.cli.marginals import parse_marginal
 from hullcert.cli.options import (
     add_solver_options,
@@ -98,13 +98,13 @@ def run(options: argparse.Namespace) -> int:
             case.save(path)
             facts[f"saved {name}"] = path
         elif path:
-            report.tell(f"{path} was not written, as there is no verified {name} case")
+            terminal.tell(f"{path} was not written, as there is no verified {name} case")
     if options.json:
         report.print_json(bounds, verification, request.notes, columns=request.names)
     else:
         report.print_summary(bounds, verification, facts)
     if options.plot and bounds.status is Status.INFEASIBLE:
-        report.tell(f"{options.plot} was not written, as no distribution has these correlations")
+        terminal.tell(f"{options.plot} was not written, as no distribution has these correlations")
     elif options.plot:
         from hullcert import plot
 

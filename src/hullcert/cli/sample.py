@@ -9,7 +9,7 @@ import sys
 from collections.abc import Generator, Iterator, Sequence
 from typing import Any
 
-from hullcert.cli import report
+from hullcert.cli import terminal
 from hullcert.cli.options import STANDARD_STREAM, check_outputs, count, is_file, open_output, source
 from hullcert.core import Array, require_memory
 from hullcert.core.digits import counted
@@ -69,7 +69,7 @@ def run(options: argparse.Namespace) -> int:
     write_draws(distribution, options, _read_given(options.given, variable_names(distribution)))
     if is_file(options.output):
         print(f"wrote {counted(options.samples, 'draw')} to {options.output}")
-    return report.SOLVED
+    return terminal.SOLVED
 
 
 def check_draws_format(output: str | None) -> None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hullcert.cli import report
+from hullcert.cli import report, terminal
 from hullcert.cli.options import solver_settings, source
 from hullcert.cli.workers import map_in_order
 from hullcert.io import limits
@@ -37,7 +37,7 @@ def run(options: argparse.Namespace) -> int:
     solve = functools.partial(_solve_line, options.complement, settings)
     lines = graph6_lines(source(options.graph))
     outcomes = map_in_order(solve, lines, lambda line: len(line[1]) / _BATCH_BYTES)
-    status, header = report.SOLVED, f"{_HEADER}\n"
+    status, header = terminal.SOLVED, f"{_HEADER}\n"
     quiet = sys.stdout.isatty() or not sys.stderr.isatty()  # rows on a terminal are the progress
     with contextlib.closing(outcomes), tqdm(unit=" graphs", leave=False, disable=quiet) as bar:
         for row, message, line_status in outcomes:
@@ -46,7 +46,7 @@ def run(options: argparse.Namespace) -> int:
                 header = ""
             if message is not None:
                 bar.clear()
-                report.tell(message)
+                terminal.tell(message)
             status = max(status, line_status)
             bar.update()
     print(header, end="")
@@ -73,7 +73,7 @@ def _solve_line(complement: bool, settings: dict[str, Any], line: tuple[int, byt
         verification = result.verify()
     except (ValueError, MemoryError) as error:
         message = f"error: line {number}: {str(error) or 'out of memory'}"
-        return _Outcome(None, message, report.BAD_INPUT)
+        return _Outcome(None, message, terminal.BAD_INPUT)
     # No field needs quotes, as graph6 has neither commas nor quotation marks.
     verified = "true" if verification.ok else "false"
     cells = number, text.decode(), result.lower, result.upper, result.status.value, verified
