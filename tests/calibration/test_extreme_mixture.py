@@ -15,6 +15,7 @@ from calibration_problems import (
     symmetric,
     thesis_problem,
 )
+from references import CASES
 from scipy import stats
 from scipy.optimize import linprog
 
@@ -287,3 +288,19 @@ def test_ranges_as_narrow_as_the_noise_in_the_target(seed, precision):
     mix = extreme_mixture(-high, high, target, precision=precision)
     assert mix.verify()
     assert precision != "auto" or mix.error < 1e-7
+
+
+@pytest.mark.parametrize("d", [4, 12])
+@pytest.mark.parametrize("options", [{}, {"method": "tableau"}, {"precision": "exact"}])
+def test_every_method_ends_on_the_closest_mixture(d, options):
+    problem = thesis_problem(d, 0, all_pairs(d, -0.4))
+    assert extreme_mixture(*problem, **options).error == pytest.approx(
+        least_error(*problem), rel=1.1e-3
+    )
+
+
+@pytest.mark.parametrize("seed", [536, 616, 908, 933, 1345])
+def test_narrow_ranges_on_which_the_tableau_stalls(seed):
+    mix, judge = CASES["mixture"](np.random.default_rng(seed))
+    assert mix.status is Status.SOLVED
+    judge(mix)

@@ -5,7 +5,7 @@ import itertools
 
 import numpy as np
 
-from hullcert.calibration.base.certificate import Certificate
+from hullcert.calibration.base.certificate import ROUNDING_ERROR, Certificate
 from hullcert.calibration.base.problem import Problem
 from hullcert.calibration.cells.column_search import refute
 from hullcert.calibration.columns.enumeration import tight_subsets
@@ -74,6 +74,12 @@ class MixtureSearch:
             # and its weights are rationals too.
             precisions = precision_ladder("auto")
         self._run_in_floating_point(methods, pricing, precisions)
+        # Those methods do not minimise the largest error. They can even stall far from a target
+        # that is within tol, if some ranges are very narrow.
+        is_far = self.closest.error > max(self._tol, ROUNDING_ERROR)
+        if is_far and not (listed or self._budget.exhausted) and 1 < problem.d <= FEW_VARIABLES:
+            signs = every_sign_vector(problem.d)
+            self._minimise_largest_error(signs, np.eye(1, len(signs))[0])
 
     def _run_exactly(self) -> None:
         self._interactions = run_exactly(self._problem, self._offer, self._budget, self._rng)
@@ -101,24 +107,31 @@ class MixtureSearch:
         """The mixture of greatest entropy; or else the closest mixture, and a certificate."""
         problem, budget = self._problem, self._budget
         signs, (k, l) = every_sign_vector(problem.d), problem.pairs
-        columns, products = signs[:, k] * signs[:, l], problem.products[k, l]
-        misses = columns - np.clip(products, -1, 1).astype(np.float64)
+        products = np.clip(problem.products[k, l], -1, 1).astype(np.float64)
+        misses = signs[:, k] * signs[:, l] - products
         weights = centring_weights(misses, budget)
         if (weights is not None and self._offer(signs, weights)) or budget.exhausted:
             return
         # Least squares meets a target on the boundary, however narrow some ranges are.
         if self._offer(signs, weights := nearest_weights(misses, budget)):
             return
-        half_range = problem.half_range[k, l]
-        errors = ((columns - products) * half_range).astype(np.float64)
-        closest, dual = minimax_weights(errors, weights, budget)
-        if self._offer(signs, closest):
+        dual = self._minimise_largest_error(signs, weights)
+        if self._solved:
             return
         self.certificate = problem.screen(self._tol, budget)
-        for coefficients in (inner(misses.T, weights), dual * half_range):
+        for coefficients in (inner(misses.T, weights), dual):
             interactions = np.zeros((problem.d,) * 2)
             interactions[k, l] = interactions[l, k] = -coefficients
             self.certificate = self.certificate or problem.refute(interactions, self._tol)
+
+    def _minimise_largest_error(self, signs: Array, start: Array) -> Array:
+        """Offer the closest mixture of these signs. Returns the dual, on the sign products."""
+        problem, (k, l) = self._problem, self._problem.pairs
+        half_range = problem.half_range[k, l]
+        errors = (signs[:, k] * signs[:, l] - problem.products[k, l]) * half_range
+        weights, dual = minimax_weights(errors.astype(np.float64), start, self._budget)
+        self._offer(signs, weights)
+        return np.asarray(dual * half_range)
 
     def _approach(self) -> None:
         """Find a near mixture quickly, for a target that is known to be out of reach."""
