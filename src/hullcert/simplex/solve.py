@@ -51,7 +51,10 @@ _Solution = dict[Any, Any]  # the positive entries of x, by key
 class _DefaultSeed(ISeedSequence):
     """The seed 0, hashed only once, since hashing is a large part of a small call."""
 
-    generate_state = staticmethod(functools.cache(np.random.SeedSequence(0).generate_state))
+    generate_state: Any = staticmethod(functools.cache(np.random.SeedSequence(0).generate_state))
+
+
+_DEFAULT_SEED: Any = _DefaultSeed()
 
 
 def solve_nonnegative(
@@ -144,9 +147,9 @@ def solve_nonnegative(
     columns = _check_columns(A, len(target), full, cost)
     costs = None if cost is None else Costs(columns, target, cost, column_names(A))
     with Budget(max_iter, time_limit, progress) as budget:
-        seeded = np.random.Generator(np.random.PCG64(_DefaultSeed())) if rng is None else rng
+        generator = solver_rng(_DEFAULT_SEED if rng is None else rng)
         used, error, outcome = _try_each_precision(
-            columns, target, costs, full, precision, tol, solver_rng(seeded), budget
+            columns, target, costs, full, precision, tol, generator, budget
         )
     solution, farkas, dual, ray = outcome
     if ray is not None:
