@@ -148,3 +148,9 @@ def test_the_sign_of_a_product_is_exact(form, scale):
         exact = sum(Fraction(p) * Fraction(q) for p, q in zip(y, column, strict=True))
         order = [0, 2, 3, 1]  # so that rounding loses the small terms
         assert has_positive_product(y[order], form(column[order, None])) == (exact > 0)
+
+
+def test_a_large_matrix_with_few_zeros_is_solved():
+    A = np.random.default_rng(0).normal(size=(10, 10_000))
+    result = solve_nonnegative(A, np.ones(10))
+    assert (result.status, result.verify().reason) == (Status.SOLVED, None)

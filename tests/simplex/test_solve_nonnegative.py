@@ -192,3 +192,61 @@ def test_the_certificate_of_an_oracle_that_rounds_holds_for_every_column(seed, p
     assert (result.status, result.verify().reason) == (Status.INFEASIBLE, None)
     y = [Fraction(*entry.as_integer_ratio()) for entry in result.certificate]
     assert (columns.astype(int).astype(object) @ y).max() <= 0
+
+
+@PRECISIONS
+@pytest.mark.parametrize("columns", [[], [(1, 0)]])
+def test_an_oracle_may_answer_none(precision, columns):
+    def oracle(y):
+        return next(((column, column) for column in columns if y @ column > 0), None)
+
+    result = solve_nonnegative(oracle, [1, 1], precision=precision)
+    assert (result.status, result.verify().reason) == (Status.INFEASIBLE, None)
+
+
+@pytest.mark.parametrize(("shape", "precision"), [((6, 4), "double"), ((130, 90), "auto")])
+def test_free_variables_stall_without_exact_arithmetic(shape, precision):
+    """The second system is too large for "auto" to go on to it."""
+    rng = np.random.default_rng(1)
+    half = rng.normal(size=shape)
+    A, b = np.hstack([half, -half]), rng.normal(size=len(half))
+    result = solve_nonnegative(A, b, precision=precision)
+    assert (result.status, result.verify().reason) == (Status.STALLED, None)
+    assert 'precision="exact" decides' in result.message
+
+
+@METHODS
+def test_an_ill_conditioned_basis_is_factorised_again(method):
+    A = 1 / (1 + np.add.outer(np.arange(13), np.arange(26)))
+    for seed in range(10):
+        b = A @ np.random.default_rng(seed).random(26)
+        result = solve_nonnegative(A, b, method=method, precision="double")
+        assert (result.status, result.verify().reason) == (Status.SOLVED, None)
+
+
+@PRECISIONS
+def test_max_iter_is_kept_in_both_phases(precision):
+    rng = np.random.default_rng(2)
+    A, b = np.hstack([rng.normal(size=(6, 4)), np.eye(6)]), 1 + rng.random(6)
+    options = {"cost": [9] * 4 + [1] * 6, "precision": precision}
+    for limit in range(solve_nonnegative(A, b, **options).iterations):
+        result = solve_nonnegative(A, b, max_iter=limit, **options)
+        assert (result.status, result.iterations) == (Status.LIMIT_REACHED, limit)
+        assert result.verify()
+
+
+@pytest.mark.parametrize("seed", [1262, 1712])
+def test_a_breakdown_in_the_search_for_a_certificate_leaves_an_honest_result(seed):
+    rng = np.random.default_rng(seed)
+    m = int(rng.integers(4, 25))
+    A = rng.normal(size=(m, 2 * m)) * 10.0 ** rng.integers(-150, 150, (m, 2 * m))
+    assert solve_nonnegative(A, rng.normal(size=m), method="full", precision="double").verify()
+
+
+def test_the_default_seed_is_zero():
+    A = np.vstack([np.repeat(np.eye(40), 40, axis=1), np.tile(np.eye(40), 40)])
+    default, again, *seeded = (
+        solve_nonnegative(A, np.ones(80), rng=rng).to_dict() for rng in (None, None, *range(5))
+    )
+    assert default == again == seeded[0]
+    assert any(other != default for other in seeded)

@@ -107,3 +107,9 @@ def test_bad_options_are_named():
     for power in (11, 10**9):
         with pytest.raises(MemoryError, match="lower max_power"):
             shannon_capacity_bounds(PENTAGON, max_power=power)
+
+
+def test_the_message_names_theta_s_half_of_the_limit():
+    result = shannon_capacity_bounds(nx.cycle_graph(5), max_power=1, max_iter=8)
+    assert "theta's half of the limit (max_iter=4)" in result.message
+    assert (result.status, result.verify().ok) == (Status.LIMIT_REACHED, True)

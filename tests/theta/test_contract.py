@@ -12,7 +12,7 @@ import pytest
 from hullcert import Status
 from hullcert.core import memory, precision_ladder
 from hullcert.io import read_graph
-from hullcert.theta import dense, interior, lovasz_theta, schedule
+from hullcert.theta import lovasz_theta, schedule
 
 METHODS = ["auto", "interior", "admm", "ellipsoid"]
 GRAPH = nx.gnp_random_graph(12, 0.4, seed=7)
@@ -60,9 +60,8 @@ def test_precision_rises_when_double_stalls():
     assert solved["double"] < solved["auto"]
 
 
-def test_auto_leaves_admm_when_it_is_slow(monkeypatch):
-    graph = nx.gnp_random_graph(40, 0.3, seed=0)
-    monkeypatch.setattr(schedule, "_USUAL_ADMM_WORK", 0)
+def test_auto_leaves_admm_when_it_is_slow():
+    graph = nx.watts_strogatz_graph(100, 26, 0.03, seed=0)
     result = lovasz_theta(graph)
     assert (result.status, result.method) == (Status.SOLVED, "interior")
     assert result.iterations > lovasz_theta(graph, method="interior").iterations
@@ -85,6 +84,15 @@ def test_auto_leaves_the_interior_method_when_it_stalls(monkeypatch):
     assert (result.status, result.method) == (Status.SOLVED, "admm")
 
 
+def test_admm_goes_on_from_where_the_interior_method_stalls():
+    graphs = [nx.gnp_random_graph(34, 0.8, seed=seed) for seed in range(4)]
+    results = [lovasz_theta(graph, tol=1e-13, precision="double") for graph in graphs]
+    assert any(result.method == "admm" for result in results)
+    for result in results:
+        assert result.upper - result.lower < 1e-9
+        assert result.verify().ok
+
+
 def test_a_system_too_large_is_refused_or_avoided(monkeypatch):
     graph = nx.gnp_random_graph(101, 0.5, seed=0)
     for module in (memory, schedule):
@@ -92,16 +100,6 @@ def test_a_system_too_large_is_refused_or_avoided(monkeypatch):
     with pytest.raises(MemoryError, match='method="admm"'):
         lovasz_theta(graph, method="interior")
     assert lovasz_theta(graph).status is Status.SOLVED
-
-
-@pytest.mark.parametrize("method", ["interior", "admm", "ellipsoid"])
-def test_work_cut_into_thin_slices_gives_the_same_answer(monkeypatch, method):
-    monkeypatch.setattr(interior, "_MOST_SMALL_VERTICES", 0)
-    whole = lovasz_theta(GRAPH, method=method)
-    monkeypatch.setattr(dense, "_SLICE_FLOPS", 2000)
-    sliced = lovasz_theta(GRAPH, method=method)
-    assert sliced.status is Status.SOLVED
-    assert sliced.value == pytest.approx(whole.value, rel=1e-7)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -166,3 +166,7 @@ def test_stored_zeros_are_not_edges_and_the_input_is_not_tidied():
 def test_bad_options(options, error, words):
     with pytest.raises(error, match=words):
         lovasz_theta(PENTAGON, **options)
+
+
+def test_an_empty_list_is_the_graph_without_vertices():
+    assert lovasz_theta([]).value == 0

@@ -11,9 +11,10 @@ from scipy.linalg import eigvalsh
 from hullcert import Status
 from hullcert._kernels import graph_reduction, panel_cholesky
 from hullcert.core import Budget
+from hullcert.core.precision import LONG_DOUBLE_IS_WIDER
 from hullcert.theta import dense, interior, lovasz_theta
 from hullcert.theta.bounds import Bounds
-from hullcert.theta.forms import EdgeForm, NonEdgeForm
+from hullcert.theta.forms import EdgeForm, NonEdgeForm, smaller_form
 from hullcert.theta.graph import as_weighted_graph
 from hullcert.theta.projection import Projection, pack, unpack_symmetric
 from hullcert.theta.symmetry import Symmetry
@@ -151,16 +152,49 @@ def test_components_and_dominated_vertices(n, hubs):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_the_compiled_solve_needs_no_help_and_agrees_with_the_general_one(seed, monkeypatch):
+def test_the_compiled_solve_needs_no_help_and_agrees_with_the_general_one(seed):
     graph = nx.gnp_random_graph(5 + seed, 0.2 + seed % 4 / 5, seed=seed)
     weights = np.random.default_rng(seed).uniform(0.1, 1, len(graph)) ** (seed % 3)
     bounds = Bounds(nx.to_numpy_array(graph) > 0, np.sqrt(weights))
     interior.run_small(bounds, 1e-7, Budget())
     assert 0 < bounds.gap <= 1e-7
-    monkeypatch.setattr(interior, "_MOST_SMALL_VERTICES", 0)
-    general = lovasz_theta(graph, weights=weights, method="interior")
-    assert general.status is Status.SOLVED
+    general = Bounds(bounds.adjacency, bounds.roots)
+    interior.InteriorPoint(smaller_form(general), Budget(), "double", None).run(1e-7)
+    assert general.gap <= 1e-7
     assert max(bounds.lower, general.lower) <= min(bounds.upper, general.upper)
+
+
+def test_a_start_that_is_not_definite_offers_no_bound():
+    bounds = Bounds(nx.to_numpy_array(nx.cycle_graph(5)) > 0, np.ones(5))
+    start = np.eye(5) / 5, 2 * np.eye(5) - bounds.objective
+    interior.InteriorPoint(EdgeForm(bounds), Budget(), "double", start).run(1e-7)
+    assert (bounds.lower, bounds.upper) == (1, 5)
+
+
+class CountingBudget(Budget):
+    checks = 0
+
+    def check(self):
+        self.checks += 1
+
+
+@pytest.mark.skipif(not LONG_DOUBLE_IS_WIDER, reason="double would need far larger matrices")
+def test_long_work_is_cut_into_slices_that_give_the_whole():
+    matrix = definite(900, np.float64)
+    wide, budgets = matrix.astype(np.longdouble), [CountingBudget() for _ in range(4)]
+    factor, rows = wide.copy(), wide[:200].copy()
+    assert dense.factor(factor, budgets[0])
+    upper = np.triu(factor).astype(np.float64)
+    assert_close(upper.T @ upper, matrix)
+    assert_close(matrix[:200] @ matrix, dense.product(rows, wide, budgets[1]))
+    dense.solve_rows(factor, rows, budgets[2])
+    assert_close(rows.astype(np.float64), np.eye(200, 900))
+    form = EdgeForm(Bounds(~np.eye(62, dtype=bool), np.ones(62)))
+    p, system = wide[:62, :62].copy(), np.zeros((form.size, form.size), np.longdouble)
+    form.assemble(p, p, system, budgets[3])
+    image = np.triu(system).sum(axis=1) + np.triu(system, 1).sum(axis=0)
+    assert_close(image, form.measure(p @ form.expand(np.ones(form.size, np.longdouble)) @ p))
+    assert all(budget.checks > 1 for budget in budgets)
 
 
 SOLVE_AND_LIST_MODULES = """

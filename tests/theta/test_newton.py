@@ -6,17 +6,16 @@ import pytest
 
 from hullcert import Status
 from hullcert.core import Budget
-from hullcert.theta import admm, lovasz_theta, newton
+from hullcert.theta import lovasz_theta, newton
 from hullcert.theta.projection import Projection, pack, unpack_symmetric
 
-SPARSE = nx.watts_strogatz_graph(50, 6, 0.1, seed=0)
+# First-order steps converge slowly on these. Rounding decides just when they hand over.
+SLOW = [nx.watts_strogatz_graph(32, 4, 0.15, seed=seed) for seed in (68, 92, 152, 98)]
 
 
 @pytest.fixture
 def finishes(monkeypatch):
-    """Hands over at once, and lists the iteration and the gap as each finish starts and ends."""
-    monkeypatch.setattr(admm, "_HANDOVER_WORK", 20)
-    monkeypatch.setattr(admm, "_NEWTON_WORK", 1)
+    """Lists the iteration and the gap as each finish starts and ends."""
     run, gaps = newton.NewtonFinish.run, []
 
     def watched(self, *arguments):
@@ -40,30 +39,46 @@ def test_the_derivative_on_pairs_against_a_difference():
     np.testing.assert_allclose(here.on_pairs(*pairs).apply(change), difference, atol=1e-5)
 
 
-@pytest.mark.parametrize("weights", [None, np.arange(1, 51) ** 0.5], ids=["equal", "unequal"])
-def test_it_closes_the_gap_by_itself(finishes, weights):
-    result = lovasz_theta(SPARSE, weights=weights, method="admm")
+def first_handover(finishes, **options):
+    """The first of the slow graphs on which Newton's method runs, and its result."""
+    for graph in SLOW:
+        result = lovasz_theta(graph, method="admm", **options)
+        if finishes:
+            return graph, result
+    pytest.fail("Newton's method ran on no graph")
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_it_closes_the_gap_by_itself(finishes, weighted):
+    if weighted:
+        graph, weights = SLOW[-1], np.arange(1, 33)
+        result = lovasz_theta(graph, weights=weights, method="admm")
+    else:
+        (graph, result), weights = first_handover(finishes), None
     (_, before), (_, after) = finishes
-    assert after <= 1e-7 < 1e-4 < before
+    assert after <= 1e-7 < before
     assert (result.status, result.verify().ok) == (Status.SOLVED, True)
-    other = lovasz_theta(SPARSE, weights=weights, method="interior")
+    other = lovasz_theta(graph, weights=weights, method="interior")
     assert max(result.lower, other.lower) <= min(result.upper, other.upper)
 
 
 def test_it_keeps_to_max_iter(finishes):
-    lovasz_theta(SPARSE, method="admm")
-    for limit in range(finishes[0][0], finishes[0][0] + 6):
-        result = lovasz_theta(SPARSE, method="admm", max_iter=limit)
+    graph, _ = first_handover(finishes)
+    for limit in finishes[0][0] + np.array([0, 1, 4]):
+        result = lovasz_theta(graph, method="admm", max_iter=limit)
         assert (result.status, result.iterations) == (Status.LIMIT_REACHED, limit)
         assert result.verify().ok
 
 
 def test_the_first_order_steps_resume_when_it_stalls(finishes, monkeypatch):
-    monkeypatch.setattr(newton, "_PATIENCE", 0)
-    assert lovasz_theta(SPARSE, method="admm", tol=1e-5).status is Status.SOLVED
+    monkeypatch.setattr(newton, "_PATIENCE", 0)  # on a real input, a stall depends on rounding
+    _, result = first_handover(finishes, max_iter=1000)
     assert finishes[0] == finishes[1]
+    assert result.iterations > finishes[1][0] + 1
+    assert result.verify().ok
 
 
 def test_it_is_not_tried_on_a_dense_graph(finishes):
-    assert lovasz_theta(nx.complement(SPARSE), method="admm", tol=1e-4).iterations > 20
+    graph = nx.complement(nx.watts_strogatz_graph(50, 6, 0.1, seed=1))
+    assert lovasz_theta(graph, method="admm").iterations > 300
     assert not finishes

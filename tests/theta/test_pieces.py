@@ -12,10 +12,12 @@ import pytest
 import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.linalg import block_diag
 
 from hullcert import Status
 from hullcert.core import Budget, memory
-from hullcert.theta import covers, lovasz_theta, result, splitting
+from hullcert.theta import covers, lovasz_theta, result
+from hullcert.theta.graph import as_weighted_graph
 
 seeded = settings(max_examples=30, derandomize=True, deadline=None)
 seeds = st.integers(0, 10_000)
@@ -135,12 +137,31 @@ def test_tabu_search_finds_the_set_that_a_fractional_optimum_hides():
     assert covers.greedy_cover(piece).lower < n
 
 
-def test_splits_nested_deeper_than_they_are_followed(monkeypatch):
-    monkeypatch.setattr(splitting, "_DEEPEST", 3)
-    graph = nx.cycle_graph(5)
-    for _ in range(5):
-        graph = nx.complement(nx.disjoint_union(graph, nx.cycle_graph(5)))
-    assert_splitting_changes_nothing(graph, "real", 0)
+def test_splits_nested_deeper_than_they_are_followed():
+    graph = pentagon = nx.to_numpy_array(nx.cycle_graph(5))
+    for _ in range(32):  # a union, which adds a pentagon's theta, and a join, which adds nothing
+        graph = 1 - block_diag(1 - block_diag(graph, pentagon), 1 - pentagon)
+    found = lovasz_theta(graph)
+    assert (found.status, found.verify().reason) == (Status.SOLVED, None)
+    assert found.lower <= 33 * math.sqrt(5) <= found.upper
+
+
+def test_a_light_leaf_on_a_piece_that_needs_a_search():
+    graph = nx.Graph([*nx.cycle_graph(5).edges, (0, 5)])
+    assert_solved(lovasz_theta(graph, weights=[2, 2, 2, 2, 2, 1]))
+
+
+def test_a_flow_that_runs_out_of_time_leaves_the_greedy_bounds():
+    piece = as_weighted_graph(nx.cycle_graph(8), [3, 4, 3, 1, 3, 4, 3, 1]).rounded()
+    late, best = (covers.best_cover(piece, 0, Budget(time_limit=limit)) for limit in (0, None))
+    assert late[:2] == covers.greedy_cover(piece)[:2]
+    assert late.lower <= best.lower == best.upper == 12 <= late.upper
+
+
+def test_cliques_are_not_listed_among_very_many_edges():
+    small, large = (as_weighted_graph(1 - np.eye(n)).rounded() for n in (20, 700))
+    assert covers._maximal_cliques(small)[0].tolist() == [0, 20]
+    assert covers._maximal_cliques(large) is None
 
 
 @pytest.mark.parametrize("scale", [1e-270, 1 / 3, 1e270, Fraction(1, 3), 10**30 + 1])

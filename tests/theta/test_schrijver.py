@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 
 from hullcert import Status
 from hullcert.io import read_graph
-from hullcert.theta import forms, lovasz_theta, shannon_capacity_bounds, signed
+from hullcert.theta import lovasz_theta, shannon_capacity_bounds, signed
 
 METHODS = ["auto", "interior", "admm", "ellipsoid"]
 
@@ -102,9 +102,9 @@ def test_a_working_set_of_signs_gives_what_all_of_them_give(monkeypatch):
 
     monkeypatch.setattr(signed.SignedInteriorPoint, "run", watched)
     by_rounds = schrijver(graph, method="interior")
-    monkeypatch.setattr(forms, "_WORKING_SET_VARIABLES", math.inf)
-    assert schrijver(graph, method="interior").value == pytest.approx(by_rounds.value, rel=1e-7)
-    assert sizes[0] < sizes[1] < sizes[-1] / 2, sizes
+    assert sizes[0] < sizes[1] <= sizes[-1] < nx.complement(graph).number_of_edges() / 2, sizes
+    for method in "admm", "auto":  # ADMM imposes every sign
+        assert schrijver(graph, method=method).value == pytest.approx(by_rounds.value, rel=1e-7)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from hullcert import Status
 from hullcert.core import Budget
-from hullcert.theta import admm, dense, interior, lovasz_theta, schedule
+from hullcert.theta import admm, dense, lovasz_theta, schedule
 from hullcert.theta.bounds import Bounds
 from hullcert.theta.coordinates import Classes, Triangle
 from hullcert.theta.forms import EdgeForm, NonEdgeForm, fewest_variables
@@ -93,15 +93,17 @@ def test_products_and_the_newton_system_are_their_definitions(dtype, kind):
 
 @pytest.mark.parametrize("method", ["interior", "admm", "ellipsoid"])
 @settings(max_examples=15, derandomize=True, deadline=None)
-@given(st.integers(1, 3), st.integers(2, 7), st.integers(0, 10_000), st.booleans(), st.booleans())
-def test_symmetry_leaves_theta_unchanged(method, base, fold, seed, weighted, flip):
+@given(st.integers(1, 3), st.integers(0, 5), st.integers(0, 10_000), st.booleans(), st.booleans())
+def test_symmetry_leaves_theta_unchanged(method, base, extra, seed, weighted, flip):
+    fold = (
+        33 // base + 1 + extra
+    )  # too many vertices for the compiled solve, which uses no symmetry
     graph = lifted(base, fold, seed)
     graph = nx.complement(graph) if flip else graph
     weights = (
         {(a, k): 1 + a / 3 + (k % 2) for a, k in graph} if weighted and fold % 2 == 0 else None
     )
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(interior, "_MOST_SMALL_VERTICES", 0)
         reduced = lovasz_theta(graph, weights=weights, method=method, tol=1e-6)
         patch.setattr(schedule, "find_symmetry", lambda adjacency, *_: Symmetry(len(adjacency)))
         plain = lovasz_theta(graph, weights=weights, method="interior")
@@ -163,6 +165,15 @@ def test_blocks_keep_the_spectrum_and_the_projection(name):
         for coordinates in (Classes(symmetry, symmetry.blocks), Triangle())
     )
     np.testing.assert_allclose(small, whole, atol=1e-9)
+
+
+@pytest.mark.parametrize(("base", "fold"), [(16, 4), (10, 7)])
+def test_blocks_that_repeat_too_little_are_not_used(base, fold):
+    graph = lifted(base, fold, 0)
+    symmetry = bounds_of(graph).symmetry
+    assert (symmetry.n_fibres, symmetry.blocks) == (base, None)
+    result = lovasz_theta(graph, method="admm", tol=1e-4)
+    assert (result.status, result.verify().ok) == (Status.SOLVED, True)
 
 
 @pytest.mark.parametrize("name", WITH_BLOCKS)
