@@ -20,17 +20,20 @@ cdef enum:
     LANES = 8  # rows are padded with zeros to a multiple of this, so that no loop has a remainder
     BATCH = 64  # pairs of rows drawn at once, so that their cache misses overlap
     AHEAD = 3  # pairs between a prefetch and its use
+    PREFETCHED_LINES = 16  # of a row; the processor foresees the rest of a longer one
     LONGEST_CHAIN = 6  # variables, each with its links, that one chain adds
 
 cpdef enum Link:
-    # A link is negated for a pair on its lower bound. Loose swaps heed only FUNCTION.
+    # Why a swap of one variable takes another along. A link is negated for a pair on its lower
+    # bound. A swap is called loose if it heeds only FUNCTION.
     ON_BOUND = 1  # the pair is on its bound, so no swap turns it the wrong way
-    FUNCTION = 2  # and one variable fixes the other
+    FUNCTION = 2  # the pair is on its bound, and one variable is a function of the other
     RELATED = 3  # both are in one linear relation, so they move together
 
 
 cdef struct Cut:
-    # With a the part of the gap between two rows that moves:
+    # A split of the gap between two rows into the part a that moves and the part b that stays.
+    # The variables that move are the swap's members.
     double slope
     double moved  # a M a
     double across  # a M (a + b)
@@ -43,14 +46,16 @@ cdef inline double curvature_of(Cut cut) noexcept nogil:
 
 
 cdef inline int below(uint32_t bits, int count) noexcept nogil:
+    # A uniform integer in [0, count), from random bits.
     return <int>((<uint64_t>bits * <uint64_t>count) >> 32)
 
 
 cdef cloned compare(
-    int width, const double* first, const double* second, const double* weights, double* gap,
-    double* sums,
+    Py_ssize_t width, const double* first, const double* second, const double* weights,
+    double* gap, double* sums,
 ) noexcept nogil:
-    # Each row is z and then M z. Sets their gap, weights @ gap, and gap M gap.
+    # Each row is z and then M z. Sets gap = second - first, and sums = (weights @ gap, gap M gap).
+    # The width is no int, as an index that may wrap around keeps GCC from using vector loads.
     cdef double weighted[LANES]
     cdef double squared[LANES]
     cdef double step[LANES]
@@ -249,7 +254,7 @@ cdef class SwapSearch:
         self.refresh()
 
     cdef void refresh(self) noexcept nogil:
-        # The variable's own row of the gradient, with the deferred updates.
+        # Sets `own` to the variable's row of the gradient, with the deferred updates included.
         cdef int k = self.variable, l
         for l in range(self.width):
             self.own[l] = self.gradient[k, l]
@@ -274,7 +279,7 @@ cdef class SwapSearch:
             self.chain(loose, damping)
         elif self.size > 1:
             self.add_members()
-        # What is left behind may be only rounding.
+        # If b is zero but for rounding, the two rows would only change places.
         return self.cut.whole - 2 * self.cut.across + self.cut.moved > 1e-13 * self.cut.moved
 
     cdef inline void measure_alone(self) noexcept nogil:
@@ -289,12 +294,13 @@ cdef class SwapSearch:
 
     cdef inline void prefetch(self, int i, int j) noexcept nogil:
         cdef int line
-        for line in range(min(2 * self.width // LANES, 16)):
+        for line in range(min(2 * self.width // LANES, PREFETCHED_LINES)):
             hc_prefetch(&self.rows[i, 0, 0] + line * LANES)
             hc_prefetch(&self.rows[j, 0, 0] + line * LANES)
 
     cdef void draw_pairs(self) noexcept nogil:
-        # Half the time every bin is as likely, since rare values carry much of the variance.
+        # Half the first bins are drawn uniformly, and half by their mass, since rare values carry
+        # much of the variance.
         # The distance in rank to the second bin is about log-uniform.
         cdef int k = self.variable, n = self.n, depth = self.depth, t, first, second, reach, up
         cdef const int* edges = &self.edges[self.starts[k]]
@@ -424,7 +430,7 @@ cdef class SwapSearch:
         for place in range(self.size):
             add(width, steps[place], &self.gap[0], &self.change[self.members[place], 0])
         add(width, -1, moved_pull, pull)
-        if self.size == 1:  # such updates share one factor, so d operations each will do
+        if self.size == 1:  # all such updates have the factor M[variable], so sum the other one
             add(width, steps[0], pull, &self.deferred[0])
         else:
             self.update(share, moved_pull, pull)
@@ -447,6 +453,7 @@ cdef class SwapSearch:
             add_two(self.width, s * x[k], y, s * y[k], x, &self.gradient[k, 0])
 
     cdef void catch_up(self) noexcept nogil:
+        # Applies the deferred updates to the gradient, as one update of rank two.
         cdef double size
         inner(self.width, &self.deferred[0], &self.deferred[0], &size)
         if size > 0:

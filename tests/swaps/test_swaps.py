@@ -13,8 +13,9 @@ from hullcert.calibration.cells.blocks import BlockRepair, allowed_cells
 from hullcert.core import Budget
 from hullcert.marginals import as_marginals, standardise
 from hullcert.marginals.bins import bin_masses, bin_means
-from hullcert.swaps.descent import Swaps
+from hullcert.swaps.descent import Swaps, sorted_in_bins
 from hullcert.swaps.fractional import FractionalSwaps
+from hullcert.swaps.proximal import MOST_STEPS, Columns, proximal_step
 from hullcert.swaps.reordering import order_like
 from hullcert.swaps.rows import Strata, common_length
 from hullcert.swaps.structure import Structure
@@ -85,6 +86,25 @@ def test_fractional_swaps_remove_the_residual():
     for _ in range(6):
         shares.advance(1e-13, Budget())
     assert np.abs(residual_of(problem, shares.snapshot()())).max() < 1e-11
+
+
+@pytest.mark.parametrize("n", [2, 255, 256, 5000])
+@pytest.mark.parametrize("scale", [0, 1e-30, 1, 1e30])
+def test_rows_are_sorted_within_their_bins(n, scale):
+    rng = np.random.default_rng(n)
+    rows, field = rng.permutation(n).astype(np.intc), scale * rng.normal(size=n)
+    bins = np.sort(rng.choice([0, 1, n // 2, n - 1], n)).astype(np.intc)
+    expected = rows[np.lexsort((rows, field[rows], bins))]
+    assert sorted_in_bins(rows, bins, field).tolist() == expected.tolist()
+
+
+def test_a_ridge_below_rounding_ends_the_proximal_step_within_its_limits():
+    rng = np.random.default_rng(0)
+    columns = Columns(*rng.normal(size=(2, 5, 8)))  # five columns leave the Hessian singular
+    start, limits = np.full(5, 1e30), np.full(5, 2e30)
+    found, steps = proximal_step(columns, rng.normal(size=36), start, limits, 1e-25, Budget())
+    assert steps == MOST_STEPS
+    assert ((found >= 0) & (found <= limits)).all()
 
 
 def related_table(rng):

@@ -13,17 +13,18 @@ from hullcert.core.products import matmul
 from hullcert.marginals.bins import run_starts
 from hullcert.swaps.rows import Coupling
 
-_LANES = 8  # doubles in the widest vector register
-_ROWS_PER_PROPOSAL = 12  # for each variable in a sweep, within the next limits
+_LANES = 8  # doubles in the widest vector register, and in a cache line
+_ROWS_PER_PROPOSAL = 12  # a sweep proposes a swap of each variable for every so many rows
+# The limits on that count; the last is the upper one for wide problems.
 _LEAST_PROPOSALS, _MOST_PROPOSALS, _WIDE_PROPOSALS = 1000, 2000, 1400
 _BLOCK_ROWS, _CACHED_ROWS = 4096, 512  # in one product, when loading and when sorting
-_TURNS = 4  # of each variable in a sweep, unless a turn's d^2 operations would count
-_WIDE = 128  # variables, from which they do
+_TURNS = 4  # that each variable has in a sweep
+_WIDE = 128  # variables, from which each has one turn, as a turn ends with d^2 operations
 _AT_ONCE = 50  # variables in one kernel call
 _GUIDED = 12  # variables, from which sorting the bins pays for itself
 _FOCUS = 7  # how strongly proposals favour the ends of a sorted bin
 _CHAIN_SHARE, _CHAIN_COST = 0.08, 40  # a chain takes d^2 operations, so wide problems have fewer
-_ENTRIES_PER_PROPOSAL = 24  # that take as long to sort as a swap does to propose
+_ENTRIES_PER_PROPOSAL = 24  # sorting so many entries counts as the work of one proposal
 _CHEAP_VARIABLES = 50  # beyond which the cost of a proposal grows in proportion
 LOOSE_SHARE = 0.5  # of the swaps, which take along only the variables that are functions
 
@@ -64,7 +65,7 @@ class Swaps:
             ranks[k, order[k]], self._sorted[k] = np.arange(n), column[order[k]]
             dense[k] = (np.cumsum(counts > 0) - 1).repeat(counts)
             edges.append(run_starts(counts[counts > 0]))
-        self._order, self._ranks = order, ranks
+        self._order, self._ranks, self._dense = order, ranks, dense
         self._change = self.padded(np.zeros_like(metric))
         rows, moments = _rows_and_moments(coupling, metric, self._change.shape[1])
         self.z = rows[:, 0, : self.d]
@@ -84,7 +85,7 @@ class Swaps:
 
     @property
     def work(self) -> float:
-        """Of a sweep, which also sorts the bins, in proposed swaps among a few variables."""
+        """The cost of a sweep and its sorting. The unit is one proposal among a few variables."""
         return float(self.proposals + self.z.size / _ENTRIES_PER_PROPOSAL) * work_factor(self.d)
 
     def padded(self, matrix: Array) -> Array:
@@ -118,7 +119,7 @@ class Swaps:
         least_gain = min(self.length(self.residual) ** 2, (gradient**2).sum()) / self.proposals
         turns = _TURNS if d < _WIDE else 1
         proposals = self.proposals // (turns * d)
-        # A chain takes any variable along.
+        # A chain may take any variable along, so there are none unless all are movable.
         chains = min(_CHAIN_SHARE, _CHAIN_COST / d**2) * (len(self.movable) == d)
         shuffled = self._rng.permutation(self.movable)
         for part in np.array_split(shuffled, -(-len(shuffled) // _AT_ONCE)):
@@ -133,9 +134,9 @@ class Swaps:
         self.residual = self.residual + self.collect()
 
     def _sort_bins(self, variables: Array, gradient: Array) -> int:
-        """Order each bin's rows by what they would gain from rising. Returns how far to trust it.
+        """Order each bin's rows by what they would gain from rising, and return the kernel's focus.
 
-        One matrix product looks at every row, for the price of proposing about one in a hundred.
+        One matrix product scores every row, which is far cheaper than a proposal for each.
         """
         if self.d < _GUIDED:
             return 0
@@ -144,10 +145,9 @@ class Swaps:
         blocks = (self.z[i : i + _CACHED_ROWS] for i in range(0, n, _CACHED_ROWS))
         fields = np.hstack([matmul(gradient, block.T) for block in blocks])
         for k, field in zip(variables, fields, strict=True):
-            order = self._order[k].astype(np.intp)
-            keys = self._sorted[k] + field[order] / (3 * np.abs(field).max() + 1e-300)
-            self._order[k] = order = order[np.argsort(keys)]
-            self._ranks[k][order] = places
+            if self._dense[k, -1] < n - 1:  # otherwise each bin has one row
+                self._order[k] = order = sorted_in_bins(self._order[k], self._dense[k], field)
+                self._ranks[k][order] = places
         return _FOCUS
 
     def coupling(self) -> Coupling:
@@ -166,10 +166,30 @@ class Swaps:
         return lay_out
 
 
+def sorted_in_bins(rows: Array, bins: Array, field: Array) -> Array:
+    """`rows`, whose `bins` ascend and are below their number, ordered by `field` within each bin.
+
+    The bin, the rounded field and the row are packed into one integer, as NumPy sorts values
+    faster than it finds their order.
+    """
+    row_bits = len(rows).bit_length()
+    field_bits = 63 - 2 * row_bits
+    scale = 2.0**field_bits / (3 * max(field.max(), -field.min()) + 1e-200)
+    keys = (field.take(rows) * scale).astype(np.int64)
+    keys += np.left_shift(bins, field_bits, dtype=np.int64)
+    keys <<= row_bits
+    keys |= rows
+    keys.sort()
+    keys &= (1 << row_bits) - 1
+    return keys
+
+
 def _rows_and_moments(coupling: Coupling, metric: Array, width: int) -> tuple[Array, Array]:
     """Each row's scores and their image under the metric, padded; and the weighted products."""
     n, d = coupling.bins.shape
-    rows, moments = np.zeros((n, 2, width)), np.zeros_like(metric)
+    memory, moments = np.zeros(n * 2 * width + _LANES), np.zeros_like(metric)
+    start = -(memory.ctypes.data // memory.itemsize) % _LANES  # each row begins a cache line
+    rows = memory[start : start + n * 2 * width].reshape(n, 2, width)
     for first in range(0, n, _BLOCK_ROWS):
         part = slice(first, first + _BLOCK_ROWS)
         rows[part, 0, :d] = z = coupling.z(part)

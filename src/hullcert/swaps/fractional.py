@@ -17,10 +17,11 @@ from hullcert.swaps.proximal import MOST_STEPS, Columns, proximal_step
 from hullcert.swaps.rows import Coupling
 
 _NEWTON_VARIABLES = 56  # above this, factoring takes longer than coordinate descent
-_LOOKS, _PASSES = 6, 8  # at the progress of coordinate descent in a round, and passes between them
+_LOOKS, _PASSES = 6, 8  # a round checks its progress so often, each time after so many passes
 _OVERRELAXATION = 1.3  # of coordinate descent, as in successive over-relaxation
-_SLOW_LOOK = 0.85  # of the residual; passes that leave more end the round
-_FAST_ROUND, _STUCK_ROUND = 0.3, 0.97  # of the residual; between these, Newton's method may help
+_SLOW_LOOK = 0.85  # a round ends if its last passes leave more than this share of the residual
+# Newton's method may help if a round leaves a share of the residual between these.
+_FAST_ROUND, _STUCK_ROUND = 0.3, 0.97
 _FIRST_RIDGE, _LEAST_RIDGE, _MOST_RIDGE = 3e-3, 1e-11, 0.1  # of a proximal step, on unit columns
 # New swaps for each pair of variables, and proposals for each: a varied pool comes first, and then
 # swaps that are picked for what it leaves.

@@ -20,9 +20,10 @@ _DECAY = 0.9  # in each sweep, of a penalty that has had its effect, or an unsta
 _OVERSHOOT = 0.3  # of a gain, when the residual along its normal changes sign
 _LOCK = 1e9  # far above any penalty, so that no swap leaves a locked face
 _LEAST_GAIN, _MOST_GAIN = 0.01, 1e3
-_USUAL_RISE, _USUAL_FALL = 1.002, 0.97  # so that the usual residual tracks the low ones
+# The usual residual is a running low quantile of its length, so it rises slowly and falls fast.
+_USUAL_RISE, _USUAL_FALL = 1.002, 0.97
 _UNSTABLE = 4  # times the usual residual, at which the normals' multipliers do more harm than good
-_NORMALS = 4  # kept apart; an older one joins the common multiplier
+_NORMALS = 4  # that have their own multiplier; an older one's is added to the common one
 _LEVELS = (0.5, 0.75, 0.9, 0.96)  # shares of the least error so far
 _PATIENCE, _PROGRESS = 8, 0.98  # sweeps at one level, in which the error must fall to this share
 

@@ -72,7 +72,7 @@ def proximal_step(
         counted, system = free, hessian.copy(order="F")
         system[np.diag_indices(m)] += ridge
         factor, failed = lapack.dpotrf(system, clean=False, overwrite_a=True)
-        if failed:
+        if failed:  # rounding outweighs the ridge; this count makes the caller raise it
             return found, MOST_STEPS
         direction = ridge * lapack.dpotrs(factor, left - dual)[0]
     return found, steps
