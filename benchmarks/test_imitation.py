@@ -96,7 +96,7 @@ def test_whole_table(benchmark, figure, public_data, name):
 
 @pytest.mark.parametrize("name", DETECTION)
 def test_second_core(benchmark, figure, public_data, name):
-    """Sweeps of the search over counts, whose two threads have one core and then two."""
+    """Sweeps of the search over counts, on one core and then on two."""
     if not hasattr(os, "sched_setaffinity") or len(cores := sorted(os.sched_getaffinity(0))) < 2:
         pytest.skip("needs two cores, and a way to keep to one")
     model = read_model(uci_table(public_data, name), None, Budget())
@@ -115,7 +115,7 @@ def test_second_core(benchmark, figure, public_data, name):
                 rng = np.random.default_rng(0)
                 search = CountSearch(model.groups, model.rows.n_rows, 2**15, 0.002, rng, other)
                 search.aim(counts, {})
-                return min(timed(search.sweep, budget)[1] for _ in range(5)), search.bins
+                return min(timed(search.sweep, budget)[1] for _ in range(20)), search.bins
         finally:
             os.sched_setaffinity(0, cores)
 

@@ -7,6 +7,7 @@ in C order. Table t has the axes from axis_starts[t], and the cells from cell_st
 import numpy as np
 
 cimport cython
+from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t, uint16_t, uint64_t
 
 from lanes cimport LANES, move_in_lines, place_of_least, prefetch, sum_lines
@@ -31,7 +32,8 @@ cdef struct Layout:
 
 
 cdef struct Slot:
-    # A table as one variable sees it: a line of costs for each cell of the other axes.
+    # A table with one variable's axis last. A line has the costs along that axis, and there is
+    # one for each cell of the other axes.
     int table
     int grouping  # the variable's own axis
     int start  # of the first line
@@ -47,7 +49,7 @@ cdef struct Pass:
     int first, n_own  # its groupings. The first is its bins.
     int width  # the bins, padded
     const int32_t* groups  # [n_own, width]: the group of each bin
-    const int32_t* windows  # for each LANES of those, where place_of_least finds them, or -1
+    const int32_t* windows  # [n_own, width / LANES]: as place_of_least takes them
     const float* base  # the cost of each bin on its own
     const float* bin_scores
     const float* pulls  # of the other variables' scores on this one's
@@ -71,7 +73,8 @@ cdef cloned count_block(
     const Layout* layout, int n_tables, const int32_t* tables, const uint16_t* codes,
     Py_ssize_t n_rows, int size, const int64_t* weights, int64_t* counts,
 ) noexcept nogil:
-    # Rows often share a cell, and then wait for each other. Those of several tables wait together.
+    # Successive rows often add to one cell, so each addition waits for the last. Counting several
+    # tables at once lets those waits overlap.
     cdef int32_t cells[TOGETHER][COUNTED]
     cdef int64_t* own[TOGETHER]
     cdef int group, n, k, i, groups, table
@@ -138,7 +141,7 @@ cdef cloned find_lines(Pass* job, Py_ssize_t row) noexcept nogil:
 
 cdef cloned redraw_block(Pass* shared, Py_ssize_t row, int count) noexcept nogil:
     """The heat bath, by Gumbel's trick: the cheapest bin, once noise is added to the costs."""
-    cdef Pass job = shared[0]  # a copy, which the compiler knows that no store changes
+    cdef Pass job = shared[0]  # a local copy, so that its fields can stay in registers
     cdef float drift[BLOCK]
     cdef const float* column
     cdef const int32_t* sizes = job.layout.sizes + job.first
@@ -215,6 +218,61 @@ cdef float[::1] aligned_floats(Py_ssize_t count):
     """Zeros that begin on a cache line, so that no vector of costs straddles two."""
     spare = np.zeros(count + 16, np.float32)
     return spare[-spare.ctypes.data // 4 % 16:][:count]
+
+
+def regroup(const uint16_t[::1] of_bin, const uint16_t[::1] bins, uint16_t[::1] groups):
+    """Set `groups` to of_bin[bins]. A bin beyond the last counts as the last."""
+    cdef Py_ssize_t i, last = of_bin.shape[0] - 1
+    with nogil:
+        for i in range(bins.shape[0]):
+            groups[i] = of_bin[min(<Py_ssize_t>bins[i], last)]
+
+
+def number_rows(const uint16_t[:, ::1] bins):
+    """The position of each distinct row's first copy, and for each row its index among those."""
+    cdef Py_ssize_t i, k, place, other, found = 0, d = bins.shape[0], n = bins.shape[1]
+    cdef int bits = int(2 * n + 1).bit_length()
+    cdef uint64_t[::1] hashes = np.zeros(n, np.uint64)
+    cdef Py_ssize_t[::1] firsts = np.empty(n, np.intp), copies = np.empty(n, np.intp)
+    cdef Py_ssize_t[::1] table = np.full(<Py_ssize_t>1 << bits, -1, np.intp)  # linear probing
+    with nogil:
+        for k in range(d):
+            for i in range(n):
+                hashes[i] = ((hashes[i] ^ hashes[i] >> 29) + bins[k, i]) * 0x9E3779B97F4A7C15ULL
+        for i in range(n):
+            prefetch(&table[hashes[min(i + BLOCK, n - 1)] >> (64 - bits)])
+            place = hashes[i] >> (64 - bits)
+            while table[place] >= 0:
+                other, k = table[place], 0
+                while k < d and hashes[other] == hashes[i] and bins[k, other] == bins[k, i]:
+                    k += 1
+                if k == d:
+                    copies[i] = copies[other]
+                    break
+                place = (place + 1) & (table.shape[0] - 1)
+            else:
+                table[place], firsts[found], copies[i] = i, i, found
+                found += 1
+    return np.asarray(firsts)[:found], np.asarray(copies)
+
+
+def step_multipliers(
+    double[::1] multipliers, const int64_t[::1] counts, const double[::1] target,
+    const double[::1] slack, const double[::1] weights, double step, float[::1] costs,
+):
+    """Add `step` times the penalty's slope to each multiplier. Returns the largest miss, in rows.
+
+    `costs` are set to what one more row in each cell would then cost.
+    """
+    cdef double miss, largest = 0
+    cdef Py_ssize_t c
+    with nogil:
+        for c in range(counts.shape[0]):
+            miss = counts[c] - target[c]
+            multipliers[c] += step * weights[c] * (miss - slack[c] * multipliers[c])
+            costs[c] = multipliers[c] + weights[c] * (miss - slack[c] * multipliers[c] + 1)
+            largest = max(largest, fabs(miss))
+    return largest
 
 
 @cython.final
@@ -305,7 +363,7 @@ cdef class TableKernel:
             slot_starts[k + 1] = s
         job.width = groups.shape[1]
         cdef float[::1] space = aligned_floats(2 * n_floats + n_own * (job.width + BLOCK))
-        cdef int32_t[::1] lines = np.zeros((s + 1) * BLOCK, np.int32)  # read ahead of use
+        cdef int32_t[::1] lines = np.zeros((s + 1) * BLOCK, np.int32)  # sum_lines reads ahead
         job.layout, job.n_rows, job.codes = self.layout, codes.shape[1], &codes[0, 0]
         job.scores, job.variable, job.n_variables = &scores[0, 0], variable, scores.shape[0]
         job.first, job.n_own, job.groups, job.windows = first, n_own, &groups[0, 0], &windows[0, 0]

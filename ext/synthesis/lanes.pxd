@@ -47,7 +47,7 @@ cdef extern from *:
     #endif
     }
 
-    /* Whole vectors are written, as a vector's load would wait long for a float's store. */
+    /* It writes whole vectors: loading a vector just after storing one of its floats stalls. */
     HC_INLINE void hc_move_in_lines(
             float *x, const float *weights, const int *lines, int n, int step, int from, int to) {
         Py_ssize_t s;
@@ -71,7 +71,7 @@ cdef extern from *:
     #endif
     }
 
-    /* Each sum carries its place in its last ten bits, so one minimum finds both. */
+    /* A sum's last ten bits are replaced by its index, so the minimum also tells where it is. */
     HC_INLINE int hc_place_of_least(
             int size, const float *x, float scale, const float *y, const float *z, int n,
             const float *parts, const int *places, const int *windows) {
@@ -113,19 +113,19 @@ cdef extern from *:
     }
     """
     void prefetch "hc_prefetch"(const void* address) noexcept nogil
-    # The sum of n runs of x, from every step-th of `lines`, with `start` added at `place`.
-    # It prefetches the runs from the entries after those.
+    # Sets `total` to the sum of n lines of x, and adds `start` to total[place]. Line s has `size`
+    # floats from x[lines[s * step]]. The next row's, at lines[s * step + 1], are prefetched.
     void sum_lines "hc_sum_lines"(
         float* total, int size, const float* x, const int32_t* lines, int n, int step, int place,
         float start,
     ) noexcept nogil
-    # In the same runs, x falls by its weight at `before`, and rises by its weight at `after`.
+    # In each such line, x falls by its weight at `before`, and rises by its weight at `after`.
     void move_in_lines "hc_move_in_lines"(
         float* x, const float* weights, const int32_t* lines, int n, int step, int before, int after
     ) noexcept nogil
-    # Of x + scale * y + z + the sum of parts[k, places[k]], compared by their first 14 bits. There
-    # are n parts, and the first is in place. `size` is a multiple of 8, and at most 1,024. Each 8
-    # places are among the 8 from their window, unless that is -1.
+    # The b with the least x[b] + scale * y[b] + z[b] + sum over k < n of parts[k, places[k, b]],
+    # to 14 bits. places[0, b] must be b. `size` is a multiple of 8, and at most 1,024. A window w
+    # promises that the 8 places from places[k, b] lie in [w, w + 8); -1 promises nothing.
     int place_of_least "hc_place_of_least"(
         int size, const float* x, float scale, const float* y, const float* z, int n,
         const float* parts, const int32_t* places, const int32_t* windows,

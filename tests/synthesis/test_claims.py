@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import json
 import pickle
+import time
 from fractions import Fraction
 from pathlib import Path
 
@@ -12,8 +13,8 @@ import pandas as pd
 import pytest
 
 from hullcert import JointDistribution, Marginal, Status, imitate
+from hullcert.core import count_cores
 from hullcert.joint import storage
-from hullcert.synthesis import selection
 
 POLICIES = Path(__file__).resolve().parents[2] / "docs" / "examples" / "policies.csv"
 
@@ -174,8 +175,9 @@ def test_a_seed_repeats_and_another_differs(fit, table):
     assert imitate(table, rng=0).to_dict() == fit.to_dict() != imitate(table, rng=1).to_dict()
 
 
-def test_one_thread_gives_the_same_answer(fit, table, monkeypatch):
-    monkeypatch.setattr("hullcert.synthesis.search._WORTH_A_THREAD", np.inf)
+def test_the_number_of_cores_does_not_change_the_answer(fit, table, monkeypatch):
+    other = {0, 1} if count_cores() == 1 else {0}
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: other, raising=False)
     assert imitate(table).to_dict() == fit.to_dict()
 
 
@@ -190,20 +192,25 @@ def test_an_unfinished_search_says_so_and_keeps_its_marginals(table):
     assert is_claimed == draws.loan.notna().equals(draws.tenure == "mortgage")
 
 
+def test_time_that_runs_short_at_the_start_leaves_a_sound_answer():
+    fit = imitate(labels(), tol=1e-15, time_limit=0.5, progress=lambda *_: time.sleep(0.03))
+    assert (fit.status, fit.verify().ok) == (Status.LIMIT_REACHED, True)
+
+
 def test_a_tol_out_of_reach_stalls():
-    fit = imitate(labels(), tol=1e-15)
+    fit = imitate(labels(d=3), tol=1e-15)
     assert (fit.status, fit.verify().ok) == (Status.STALLED, True)
-    assert imitate(labels(), tol=float(fit.message.split("tol=")[1].split()[0])).error < 1e-6
+    accepted = float(fit.message.split("tol=")[1].split()[0])
+    assert imitate(labels(d=3), tol=accepted).error < 1e-6
 
 
-def test_of_too_many_pairs_the_strongest_are_fitted(monkeypatch):
-    monkeypatch.setattr(selection, "MOST_PAIRS", 40)
+def test_of_too_many_pairs_the_strongest_are_fitted():
     rng = np.random.default_rng(0)
-    table = pd.DataFrame(rng.normal(size=(500, 30)))
+    table = pd.DataFrame(rng.normal(size=(500, 60)))
     table[29] = table[3] ** 2 + rng.normal(0, 0.3, 500)
-    fit = imitate(table)
+    fit = imitate(table, time_limit=0.5)
     assert (3, 29) in fit.tables
-    assert "the 435 pairs of columns are too many" in fit.notes[-1]
+    assert "the 1,770 pairs of columns are too many" in fit.notes[-1]
     assert fit.verify().ok
 
 

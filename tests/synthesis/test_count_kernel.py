@@ -1,12 +1,16 @@
 import itertools
+import pickle
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from hullcert._kernels.count_search import BLOCK
+from hullcert._kernels.count_search import BLOCK, step_multipliers
+from hullcert.core import Budget
 from hullcert.synthesis.groups import Grouping
+from hullcert.synthesis.incidence import Incidence
 from hullcert.synthesis.tables import Tables
+from hullcert.synthesis.weighting import distinct_rows
 
 
 def test_counts_are_numpy_s():
@@ -21,12 +25,39 @@ def test_counts_are_numpy_s():
     for weights in (None, rng.integers(2**40, size=5001)):
         counts = tables.split(tables.count(bins, weights))
         many = np.tile(bins, 40), None if weights is None else np.tile(weights, 40)
-        assert np.array_equal(tables.count_long(*many), 40 * tables.count(bins, weights))
+        sent = pickle.loads(pickle.dumps(tables))
+        assert np.array_equal(sent.count_long(*many), 40 * tables.count(bins, weights))
         for axes, shape in zip(tables.axes, tables.shapes, strict=True):
             due = np.zeros(shape, np.int64)
             codes = tuple(groupings[g].of_bin[bins[groupings[g].variable]] for g in axes)
             np.add.at(due, codes, 1 if weights is None else weights)
             assert np.array_equal(counts[axes], due.ravel())
+
+
+@pytest.mark.parametrize("shape", [(3, 0), (1, 1), (2, 5000), (9, 5000)])
+def test_distinct_rows_are_numpy_s(shape):
+    bins = np.random.default_rng(0).choice([0, 1, 65535], shape)
+    firsts, copies = distinct_rows(bins)
+    assert firsts.tolist() == sorted(np.unique(bins, axis=1, return_index=True)[1])
+    assert np.array_equal(bins[:, firsts[copies]], bins)
+
+
+def test_a_step_of_the_multipliers():
+    multipliers, costs = np.array([1.0, -2]), np.zeros(2, np.float32)
+    target, slack, weights = np.array([[4.0, 9], [1, 0], [0.5, 2]])
+    assert step_multipliers(multipliers, np.array([7, 5]), target, slack, weights, 0.5, costs) == 4
+    assert (multipliers.tolist(), costs.tolist()) == ([1.5, -6], [2.75, -12])
+
+
+def test_singular_equations_are_solved_and_long_ones_keep_a_time_limit():
+    rng = np.random.default_rng(0)
+    groupings = [Grouping(k, np.arange(4, dtype=np.uint16), 4) for k in range(12)]
+    for d, budget in ((2, Budget()), (12, Budget(time_limit=0))):
+        tables = Tables([(k,) for k in range(d)], groupings)
+        matrix, weights = Incidence(tables, rng.integers(4, size=(d, 64))), np.ones(64)
+        cells, b = np.arange(matrix.n_cells), matrix.sums(rng.normal(size=64))
+        x = matrix.solver(cells, weights, 0, 1e-30, budget)(b, 1e-9)
+        assert matrix.sums(matrix.worth(x)) == pytest.approx(0 * b if budget.exhausted else b)
 
 
 def test_the_chi_square_is_scipy_s():

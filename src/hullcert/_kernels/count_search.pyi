@@ -4,6 +4,18 @@ PADDING: int
 BLOCK: int
 MOST_BINS: int
 
+def regroup(of_bin: Array, bins: Array, groups: Array) -> None: ...
+def number_rows(bins: Array) -> tuple[Array, Array]: ...
+def step_multipliers(
+    multipliers: Array,
+    counts: Array,
+    target: Array,
+    slack: Array,
+    weights: Array,
+    step: float,
+    costs: Array,
+) -> float: ...
+
 class TableKernel:
     def __init__(
         self, sizes: Array, axes: Array, axis_starts: Array, cell_starts: Array

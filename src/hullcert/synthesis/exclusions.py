@@ -25,7 +25,7 @@ _SHOWN = 4  # labels in a line of text
 class Exclusion(NamedTuple):
     """`cells` is a mask on the table `axes` of two `columns`, whose rows number `counts`.
 
-    `by_gaps` has those of the columns of which only their presence matters.
+    For a column in `by_gaps`, it matters only whether a value is present.
     """
 
     text: str
@@ -34,7 +34,7 @@ class Exclusion(NamedTuple):
     cells: Array
     counts: Array
     by_gaps: tuple[int, ...] = ()
-    has_same_gaps: bool = False  # and says no more than that
+    has_same_gaps: bool = False  # it says just that the two are blank in the same rows
 
 
 class _Kinds(NamedTuple):
@@ -65,7 +65,7 @@ def find_exclusions(
             continue
         table = counts[axes].reshape(shape)
         empty = table == 0
-        if all(_is_amount(tallies[k]) for k in (a, b)):  # whose far corners are only unlikely
+        if all(_is_amount(tallies[k]) for k in (a, b)):  # their extremes may meet, if seldom
             empty &= np.logical_or.outer(
                 *(np.arange(n) == kinds[k].gap for k, n in zip((a, b), shape, strict=True))
             )
@@ -83,7 +83,7 @@ def find_exclusions(
 
 
 def exclusion_lines(exclusions: Sequence[Exclusion], names: Sequence[str]) -> list[str]:
-    """Columns with the same gaps get one line, and the first of them speaks for the rest."""
+    """Columns with the same gaps get one line, and only the first is named in others."""
     leaders: dict[int, int] = {}
     for first, second in sorted(sorted(own.columns) for own in exclusions if own.has_same_gaps):
         leaders.setdefault(second, leaders.get(first, first))
@@ -143,7 +143,7 @@ def _is_named(kinds: _Kinds) -> Array:
 
 
 def _clearly_empty(table: Array, empty: Array, evidence: float) -> Array:
-    """Those that chance would fill; and all of a line, or the table, whose other cells are full.
+    """The empty cells that chance would have filled, each alone or as a row, column or table.
 
     Where a cell that has rows is far below independence, an empty one may be so too.
     """

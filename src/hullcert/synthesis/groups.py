@@ -21,7 +21,7 @@ from hullcert.synthesis.tallies import Tally
 MOST_GROUPS, MOST_LABELS = 16, 48  # of a column in the table of a pair
 
 _FINE, _FINEST = 64, 256  # bins of a number; of one that the others nearly fix
-_TIGHT = 0.03  # the share of its variance that they then leave
+_TIGHT = 0.03  # the others nearly fix a column if they leave less than this share of its variance
 _WIDE = 150  # columns, beyond which groups are coarser to save time
 _MOST_ROWS = 2**14  # that show which pairs are strong
 
@@ -45,7 +45,7 @@ class Variable(NamedTuple):
 
 @dataclasses.dataclass
 class Rungs:
-    """A column's groupings, from fine to coarse. `main` is the one in its table with each other.
+    """A column's groupings, from fine to coarse. Its tables of pairs use `main`.
 
     `bins` has, for each of its levels, a bin in which that occurs.
     """
@@ -58,7 +58,7 @@ class Rungs:
 
 @dataclasses.dataclass
 class Groups:
-    """Each variable is strongly tied to an earlier one. `correlation` is that of their scores.
+    """Each of `variables` depends strongly on an earlier one. `correlation` is of scores.
 
     `strength` tells how far from independent each two of `columns` are, in that order.
     """
@@ -84,7 +84,7 @@ class Groups:
 
 
 def make_groups(sample: Parts[Block], tallies: list[Tally], rules: Sequence[Rule]) -> Groups:
-    """Of the columns that vary."""
+    """The variables and groupings of the columns that vary."""
     n_rows, roots = int(tallies[0].counts.sum()), _roots(tallies, rules)
     columns = [k for k, tally in enumerate(tallies) if tally.varies and k in roots]
     if not columns:
@@ -134,9 +134,9 @@ def bins_of(block: Block, starts: Sequence[tuple[int, Array, Array]]) -> Array:
 
 
 def _roots(tallies: list[Tally], rules: Sequence[Rule]) -> dict[int, tuple[int, Array]]:
-    """For each column, the one that is drawn for it, and its own level at each of that one's.
+    """For each column, its root, which is drawn in its place, and its level at each root level.
 
-    A column that only rescales a fine one would repeat its tables, and is left out.
+    A monotone function of its root with many values would repeat its tables, and is left out.
     """
     roots = {k: (k, np.arange(len(tally.counts))) for k, tally in enumerate(tallies)}
     for rule in rules:
@@ -203,7 +203,7 @@ def _sizes(tally: Tally, fine: int) -> tuple[int, int]:
 def _add_variable(
     groups: Groups, columns: dict[int, tuple[Tally, Array]], scores: Array, fine: int
 ) -> None:
-    """The first of `columns` is drawn. Each has its level at each of that one's."""
+    """The first of `columns` is the root. Each comes with its level at each of the root's."""
     number, root, offers = len(groups.variables), next(iter(columns)), []
     counts = columns[root][0].counts
     used = np.flatnonzero(counts)
@@ -217,7 +217,7 @@ def _add_variable(
             for size in sorted(sizes)
         ]
 
-    # Bins tell apart all that the groupings do, so the main ones have the first claim on them.
+    # The bins must refine every grouping, and their number is limited, so main groupings go first.
     bins, taken = np.zeros(len(used), np.intp), []
     for _, k, is_main, own in sorted(offers, key=lambda offer: offer[0]):
         finer = (

@@ -26,8 +26,8 @@ _SCALE_NAME = re.compile(
 )
 _EMAIL = re.compile(r"[^@\s]+@[^@\s]+\.\w+")
 _YEARS = range(1000, 2200)
-_FEW_ROWS, _MANY_ROWS = 8, 20  # fewer that never repeat, or count up, may well be data
-_UNIT_SHARE = 0.4  # sorted measurements that so often step by 1 would also tie
+_FEW_ROWS, _MANY_ROWS = 8, 20  # in fewer rows, data may well count up or never repeat
+_UNIT_SHARE = 0.4  # of its range; measurements that fill so much of it would have ties
 
 
 def find_identifiers(sample: Block, tallies: list[Tally]) -> dict[int, str]:
@@ -53,7 +53,7 @@ def new_keys(k: int, tally: Tally) -> tuple[Key, Tally]:
     kind, first, prefix = tally.type, 1, None
     largest = max(0, int(tally.values.max(initial=0)))
     if kind.kind == "number" and not kind.is_flag and largest < 2**53:
-        first += 10 ** len(str(largest))  # which tells only the number of digits
+        first += 10 ** len(str(largest))  # so keys reveal only how many digits the old ones had
         if largest >= 10**15 or "float32" in kind.dtype.lower():
             kind = ColumnType("number", "Int64")
     else:
@@ -78,33 +78,28 @@ def _evidence(tally: Tally, values: Array) -> str | None:
         enough = n >= _MANY_ROWS or (share == 1 and n >= _FEW_ROWS)
         if share > 0.5 and (is_named or (enough and tally.positions is None)):
             return "its labels hardly repeat"
-    if tally.type.kind != "number" or tally.type.is_flag or not len(values) or (values % 1).any():
+    if tally.type.kind != "number" or tally.type.is_flag or not len(values):
         return None
-    if (
-        is_named
-        and len(np.unique(values)) > 0.5 * len(values)
-        and (n >= _MANY_ROWS or len(tally.values) == n)
-    ):
+    if (tally.values % 1).any() or 2 * len(tally.values) <= len(values):
+        return None
+    n_distinct = 1 + np.count_nonzero(np.diff(np.sort(values)))
+    is_distinct = n_distinct == len(values)
+    if is_named and 2 * n_distinct > len(values) and (n >= _MANY_ROWS or len(tally.values) == n):
         return "it is named like one, and its values hardly repeat"
-    is_distinct, lengths = (
-        len(np.unique(values)) == len(values),
-        np.log10(np.abs(values * 1.0) + 0.5) // 1,
-    )
+    if not is_distinct:
+        return None
+    lengths = np.log10(np.abs(values * 1.0) + 0.5) // 1
     is_code = (
         n >= _MANY_ROWS and np.median(lengths) >= 3 and np.mean(lengths == lengths.max()) > 0.8
     )
-    if (
-        is_distinct
-        and _CODE_NAME.fullmatch(tally.name)
-        and (is_code or tally.name[-2:].lower() == "id")
-    ):
+    if _CODE_NAME.fullmatch(tally.name) and (is_code or tally.name[-2:].lower() == "id"):
         return "it is named like one, and its values never repeat"
     steps, span = np.diff(values), int(tally.values[-1]) - int(tally.values[0]) + 1
     are_years = all(int(end) in _YEARS for end in tally.values[[0, -1]]) and values[0] != 1001
     if n < _FEW_ROWS or are_years or _SCALE_NAME.fullmatch(tally.name):
         return None
     if (steps <= 0).any():
-        is_shuffled = is_distinct and span == n >= _MANY_ROWS and tally.values[0] in (0, 1)
+        is_shuffled = span == n >= _MANY_ROWS and tally.values[0] in (0, 1)
         return "it numbers the rows" if is_shuffled else None
     is_unbroken = span == n and (values[0] in (0, 1) or values[0] >= 100)
     has_holes = span > n >= max(_MANY_ROWS, _UNIT_SHARE * span) and 0 <= values[0] <= 5

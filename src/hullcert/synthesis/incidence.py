@@ -15,7 +15,9 @@ from hullcert.synthesis.tables import Tables
 
 _MOST_BUNDLED, _ROWS_A_CELL = 2048, 8  # cells of a bundle, which must be few beside the rows
 _MOST_DENSE, _MOST_DENSE_WORK, _BLOCK_ENTRIES = 4500, 1e11, 2**21
-_MOST_PACKED = 400  # equations for LAPACK's packed form, which waits on no threads
+_MOST_PACKED = (
+    400  # equations; up to this, LAPACK's packed form is quicker, as it starts no threads
+)
 _SPARSE_COST = 1000  # of a product in a sparse matrix, where one in a dense matrix costs 1
 _MOST_PRODUCTS = 300  # in one solve by conjugate gradients
 _MANY_BUNDLES = 10  # from which the matrix costs more to form than that many products
@@ -175,7 +177,7 @@ def _ones_at(columns: Array, width: int) -> sparse.csr_array:
 
 
 def _bundles(tables: Tables, most: int) -> Iterator[tuple[dict[int, int], list[int]]]:
-    """Each has the sizes of its groupings, and its tables. It grows by what brings in the most."""
+    """Each has the sizes of its groupings, and its tables. It grows greedily, to hold the most."""
     has, sizes = np.zeros((len(tables.axes), len(tables.used)), bool), np.ones(len(tables.used))
     for t, (axes, shape) in enumerate(zip(tables.axes, tables.shapes, strict=True)):
         own = tables.used.searchsorted(axes)

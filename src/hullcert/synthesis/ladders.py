@@ -13,7 +13,8 @@ LEAST_BINS = 32  # of a column of numbers that has so many values
 
 _MOST_KURTOSIS, _MOST_SKEW = 6.0, 1.0
 _SPREAD = 0.3  # how far a group's share of the variance counts beside its share of the rows
-_LEAST_SPLIT, _COARSE = 20, 16  # fewer rows, which may be outliers, get none of the first splits
+# In the first splits a group of few rows does not count as wide, since those may be outliers.
+_LEAST_SPLIT, _COARSE = 20, 16  # rows; splits
 
 
 class Ladder:
@@ -35,7 +36,7 @@ class Ladder:
         self.finest[order] = np.searchsorted(np.sort(self._edges), np.arange(len(order)), "right")
 
     def groups(self, size: int) -> Array:
-        """Each level's group, of that many."""
+        """Each level's group, when there are `size` groups."""
         starts = np.append(0, np.sort(self._edges))
         return np.asarray(
             np.searchsorted(np.sort(self._edges[: size - 1]), starts, "right")[self.finest]
@@ -43,7 +44,7 @@ class Ladder:
 
 
 def scores_of(tally: Tally) -> Array:
-    """Each level's, at variance 1. They are 0 for a gap, and for over two labels in no order.
+    """Each level's score, at variance 1. It is 0 for a gap, and among over two unordered labels.
 
     Columns that nearly fix one another mostly do so in their values or their logarithms, so those
     serve where they have no long tail. Otherwise normal scores do.
@@ -87,12 +88,9 @@ def _cuts(spots: Array, counts: Array, most: int) -> list[int]:
         if high - low > 1:
             size = rows[high] - rows[low]
             squares = max(second[high] - second[low] - (first[high] - first[low]) ** 2 / size, 0)
-            width = (
-                _SPREAD
-                * (squares / variance) ** 0.5
-                * (size / total) ** 0.25
-                * (size > _LEAST_SPLIT or len(cuts) >= _COARSE)
-            )
+            width = _SPREAD * (squares / variance) ** 0.5 * (size / total) ** 0.25
+            if size <= _LEAST_SPLIT and len(cuts) < _COARSE:
+                width = 0
             heapq.heappush(pending, (-size / total - width, low, high, width > size / total))
 
     offer(0, len(counts))

@@ -90,7 +90,7 @@ def _identifiers(
     keys: Sequence[Hashable],
     ids: Sequence[Hashable] | None,
 ) -> dict[int, str]:
-    """Their positions, each with the reason."""
+    """The positions of the identifiers, each with the reason that it is one."""
     if absent := [name for name in ids or () if name not in keys]:
         raise ValueError(f"ids holds {absent[0]!r}, which is not a column of the table")
     found = {}

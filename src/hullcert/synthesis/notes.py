@@ -14,7 +14,7 @@ _SHOWN = 5  # sets of labels, or relations, in one note
 
 
 def column_notes(tallies: list[Tally], identifiers: Mapping[int, str], looked: bool) -> list[str]:
-    """None shows a value of an identifier. `looked` says whether those were looked for."""
+    """No note shows an identifier's values. `looked` says whether identifiers were sought."""
     notes = []
     for k, tally in enumerate(tallies):
         if k in identifiers:

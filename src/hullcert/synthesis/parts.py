@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from hullcert.core import Array
+from hullcert.core import Array, count_cores
 from hullcert.marginals.column_types import Entries
 from hullcert.marginals.columns import Column, is_table, read_columns
 
@@ -24,7 +24,7 @@ _FAN_IN = 4  # parts in one merge, which bounds what a worker holds at once
 
 
 class Parts(Generic[Part]):
-    """Parts in memory. `starts` has the position of each one's first row, and the rows in all."""
+    """Parts in memory. `starts` has the position of each one's first row, and then the total."""
 
     def __init__(self, parts: Sequence[Any], starts: Sequence[int]) -> None:
         self._parts, self.starts = parts, starts
@@ -57,7 +57,7 @@ class Parts(Generic[Part]):
         return self._merged(found, lambda values: np.concatenate(values)[:most])
 
     def rows(self: "Parts[Block]", positions: Array) -> "Parts[Block]":
-        """Those at these ascending positions, as one part."""
+        """The rows at these ascending positions, as one part."""
         if len(positions) == self.n_rows and len(self._parts) == 1:
             return self
         own = np.split(positions, np.searchsorted(positions, self.starts[1:-1]))
@@ -98,7 +98,7 @@ class DaskParts(Parts[Part]):
         return delayed(function)(*args)
 
     def _share(self, value: Any) -> Any:
-        """It is sent once, and not with every part. A partial hides it from Dask's eye."""
+        """Send it once, and not with every part. The partial stops Dask from looking inside."""
         from dask.base import get_scheduler
         from dask.delayed import delayed
 
@@ -141,10 +141,17 @@ def by_column(
     function: Callable[[Part], Value], columns: Iterable[Part], n_rows: int
 ) -> list[Value]:
     """`function` of each, on two threads if they are long."""
-    if n_rows < _WORTH_A_THREAD:
-        return list(map(function, columns))
+    return on_two_threads(function, columns, n_rows >= _WORTH_A_THREAD)
+
+
+def on_two_threads(
+    function: Callable[[Part], Value], items: Iterable[Part], is_worth_it: bool
+) -> list[Value]:
+    """`function` of each. It keeps to one thread for little work, or on one core."""
+    if not is_worth_it or count_cores() == 1:
+        return list(map(function, items))
     with ThreadPoolExecutor(2) as pool:
-        return list(pool.map(function, columns))
+        return list(pool.map(function, items))
 
 
 def take_rows(block: Block, chosen: Array | slice) -> Block:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 import math
 from concurrent.futures import ThreadPoolExecutor
 
@@ -15,24 +16,28 @@ from hullcert.synthesis.selection import (
     Named,
     candidates,
     has_own_variables,
+    misfits,
     most_missed,
     triple_tables,
 )
 from hullcert.synthesis.tables import Axes, Tables
 from hullcert.synthesis.weighting import Weighted
 
-_ROUNDS = 4
-_LEAST_SWEEPS, _MOST_SWEEPS = 2, 4  # in a round; and at most between two gathered states
-_ROUND_WORK, _GATHERING_WORK = 3e7, 1.5e8  # up to which more sweeps than the least are made
-_GATHERING_SHARE, _SPARE_SWEEPS = 0.4, 12  # of the time left; of all those rows, to go on with them
-_LEAST_ROWS, _MOST_ROWS = 2**12, 2**15  # while the costs are learned
-_GROWTH, _LEAST_FINAL_ROWS, _MOST_FINAL_ROWS = 20, 2**14, 2**19
-_WORK, _FINAL_WORK = 4e7, 3e8  # in one sweep
-_SOFTNESS = 2  # of the square while the costs are learned; a steep one holds the rows in place
+# Work is a number of rows times `_Run._row_work`.
+_ROUNDS = 4  # of learning the costs and then adding tables
+_LEAST_SWEEPS, _MOST_SWEEPS = 2, 4  # in a round; the most also holds between gathered states
+_ROUND_WORK, _GATHERING_WORK = 3e7, 1.5e8  # sweeps beyond the least must fit in this
+_WORK, _FINAL_WORK = 4e7, 3e8  # the most in a sweep of the population, and of all gathered rows
+_LEAST_ROWS, _USUAL_ROWS, _MOST_ROWS = 2**12, 2**14, 2**15  # of the population
+_GROWTH, _LEAST_FINAL_ROWS, _MOST_FINAL_ROWS = 20, 2**14, 2**19  # gathered for each row, and in all
+_GATHERING_SHARE = 0.4  # of the time that is left
+_SPARE_SWEEPS = 12  # of the gathered rows, for which there must be time if they are to be searched
+_RETRIED = 25  # for each variable: the triples that are tried again in the next round
+_SOFTNESS = 2  # of the penalty while the costs are learned; a steep one holds the rows in place
 _AIM = 0.85  # of tol, which leaves room for the last moves
 _PATIENCE, _PROGRESS = 25, 0.9  # sweeps in which the error must fall to this share
 _MOST_RAKED = 3e7  # rows times tables
-_SECONDS_AN_ENTRY = 2.5e-7  # of the answer, to put it together
+_SECONDS_AN_ENTRY = 2.5e-7  # kept back from a time limit for each row and variable of the answer
 
 
 @dataclasses.dataclass(frozen=True)
@@ -68,7 +73,7 @@ class _Run:
         rng: np.random.Generator,
         other: ThreadPoolExecutor,
     ) -> None:
-        self._model, self._tol, self._budget, self._rng = model, tol, budget, rng
+        self._model, self._tol, self._budget = model, tol, budget
         self._required = {model.main_axes(pair) for pair in model.pairs if model.is_proved(pair)}
         self._n_rows, self._tables, self._counts = model.rows.n_rows, Named(), dict[Axes, Array]()
         self._forbidden: dict[Axes, Array] = {}
@@ -78,7 +83,9 @@ class _Run:
             self._tables.setdefault(own.axes, own.columns)
             self._counts[own.axes] = own.counts
             self._forbidden[own.axes] = own.cells | self._forbidden.get(own.axes, False)
-        size = self._size(3 * self._n_rows, _LEAST_ROWS, _MOST_ROWS, _WORK)
+        # Only a very long table shows more than a population of the usual size can.
+        wanted = min(3 * self._n_rows, max(_USUAL_ROWS, self._n_rows // 4))
+        size = self._size(wanted, _LEAST_ROWS, _MOST_ROWS, _WORK)
         self.rounds = _ROUNDS if size * self._row_work <= 1.5 * _WORK else 1
         sweeps = _ROUND_WORK // (size * self._row_work)
         self._sweeps = int(np.clip(sweeps, _LEAST_SWEEPS, _MOST_SWEEPS))
@@ -113,6 +120,7 @@ class _Run:
         return is_short and self._misses(self._search.misses).max() > self._tol
 
     def add_tables(self) -> bool:
+        """Aim also at the finer or larger tables that are missed most. Returns whether any are."""
         model = self._model
         named = candidates(model.groups, self._searched, self._triples, model.sample.n_rows)
         if not named:
@@ -120,20 +128,24 @@ class _Run:
         tables = Tables(list(named), model.groups.groupings)
         new = Tables([axes for axes in named if axes not in self._tried], model.groups.groupings)
         self._tried |= new.split(new.count_rows(model.sample))
-        real, drawn = (
-            np.concatenate([self._tried[own] for own in named]),
-            self._search.count(tables),
-        )
-        chosen = most_missed(tables, named, real, drawn, model.groups, self._searched)
+        real = np.concatenate([self._tried[own] for own in named])
+        drawn = self._search.count(tables)
+        gains, is_clear = misfits(tables, named, real, drawn, model.groups, self._searched)
+        order, d = np.argsort(-gains, kind="stable"), len(model.groups.variables)
+        ranked = [tables.axes[t] for t in order]
+        chosen = most_missed(itertools.compress(ranked, is_clear[order]), named, d)
+        retried = [axes for axes in ranked if axes in self._triples][: _RETRIED * d]
+        self._triples = {axes: named[axes] for axes in retried}
         if chosen:
             self._take({axes: named[axes] for axes in chosen})
             self._aim()
         return bool(chosen)
 
     def gather(self) -> Answer | None:
-        """The population's states, one after another: so many rows that draws seldom share one.
+        """Keep the population's state after each few sweeps, so that draws seldom share a row.
 
-        Their errors tend to cancel. If they are not within tol, the search goes on from them all.
+        The states' errors tend to cancel. If together they are not within tol, it returns None,
+        and they all become the population.
         """
         search, budget = self._search, self._budget
         least = max(_LEAST_FINAL_ROWS, _GROWTH * self._n_rows)
@@ -162,7 +174,7 @@ class _Run:
         return None
 
     def finish(self) -> Answer:
-        """Press on the cells that are too far off, until the weighted rows are within tol."""
+        """Tighten the cells that are too far off, until the weighted rows are within tol."""
         search, budget = self._search, self._budget
         aim, rule = _AIM * self._tol, StallRule(_PATIENCE, _PROGRESS)
         while True:
@@ -187,13 +199,13 @@ class _Run:
 
     @property
     def _row_work(self) -> float:
-        """Of redrawing one row, where a small table's axis counts 1."""
+        """The work of redrawing one row, in units of one axis of a small table."""
         groups = self._model.groups
         axes = sum(1 + groups.groupings[g].size / 24 for own in self._tables for g in own)
         return 1 + axes + sum(16 + len(own.counts) / 4 for own in groups.variables)
 
     def _misses(self, misses: Array) -> Array:
-        """Those of the cells that must come within tol."""
+        """The sizes of the misses, with 0 for the cells that need not come within tol."""
         tables = self._search.tables
         required = tables.spread([axes in self._required for axes in tables.axes])
         return np.asarray(np.abs(misses) * required)
@@ -202,6 +214,7 @@ class _Run:
         return all(answer.errors[axes] <= self._tol for axes in self._required)
 
     def _take(self, named: Named) -> None:
+        """Count these tables in all the real rows, and add them to those that are fitted."""
         tables = Tables(list(named), self._model.groups.groupings)
         self._counts |= tables.split(self._budget.wait_for(tables.count_rows, self._model.rows))
         self._tables |= named
@@ -215,17 +228,18 @@ class _Run:
         self._budget.reserve(_SECONDS_AN_ENTRY * entries)
 
     def _size(self, wanted: int, least: int, most: int, work: float) -> int:
-        """Enough rows that one is far below tol; and a multiple of the table's, if it can be."""
+        """A number of rows of which one is a share far below tol; a multiple of n_rows, if more."""
         size = int(max(least, min(wanted, most, work // self._row_work), min(8 / self._tol, most)))
         return size if size < self._n_rows else round(size / self._n_rows) * self._n_rows
 
     def _answer(self, bins: Array, rakes: bool) -> Answer:
+        """With `rakes`, reweighting to the required tables is tried, and kept if it is closer."""
         model, budget = self._model, self._budget
-        weighted = Weighted(model.groups, bins, self._n_rows, self._rng)
+        weighted = Weighted(model.groups, bins, self._n_rows)
         if rakes and bins.shape[1] * len(self._required) <= _MOST_RAKED:
             margins = {(own.first,): own.counts for own in model.groups.variables}
             counts = {axes: self._counts[axes] for axes in sorted(self._required)} | margins
-            raked = Weighted(model.groups, bins, self._n_rows, self._rng)
+            raked = Weighted(model.groups, bins, self._n_rows)
             raked.rake(
                 Tables(list(counts), model.groups.groupings),
                 np.concatenate([*counts.values()]),

@@ -1,7 +1,7 @@
 """The search over counts: a population of rows of bins, redrawn until its tables are the target's.
 
 Rows are drawn from a Gaussian copula, tilted by a cost for each cell of each table. The costs are
-those of an augmented Lagrangian. Its square follows the counts from row to row, which keeps
+those of an augmented Lagrangian. Its quadratic penalty is updated after each row, which keeps
 overlapping tables from overshooting together, and its multipliers move after each sweep. The rows
 then approach the distribution that meets the tables and is nearest to that copula in entropy.
 """
@@ -13,18 +13,19 @@ from typing import Any
 
 import numpy as np
 
-from hullcert._kernels.count_search import BLOCK, MOST_BINS, PADDING
-from hullcert.core import Array, Budget
+from hullcert._kernels.count_search import BLOCK, MOST_BINS, PADDING, step_multipliers
+from hullcert.core import Array, Budget, count_cores
 from hullcert.synthesis.groups import Groups
 from hullcert.synthesis.slack import slacks_of
 from hullcert.synthesis.tables import Axes, Tables
 
 _STIFFNESS, _MARGIN_STIFFNESS = 5.0, 10.0  # the rise in cost when a cell's count doubles
 _COST_OF_TOL = 3.0  # the least rise in cost when a cell is off by tol
-_LEAST_GIVE = 0.5  # rows; a steeper square would let no row move
-_STEP = 0.7  # of the square's slope, which the multiplier takes over
+_LEAST_GIVE = 0.5  # rows that raise a cost by 1; a steeper penalty would let no row move
+_STEP = 0.7  # the share of the penalty's slope that a sweep adds to the multiplier
 _BARRIER = 25.0  # the cost of a forbidden cell
-_NOISE = 2**14
+_NOISE = 2**14  # Gumbel variates, drawn once and reused
+_CELL_WORK = 4  # of clearing and stepping a cell, where counting a row in a table is 1
 _WORTH_A_THREAD = 100_000  # rows times tables
 
 
@@ -40,9 +41,12 @@ class _Half:
 
 
 class CountSearch:
-    """`size` rows, for a table of `n_rows`. They are in two halves on any machine, so that a seed
-    gives one answer. Each half takes the other to move as it does. A table that has no `slacks`
-    gets those that keep its noise out."""
+    """A population of `size` rows, for a table of `n_rows`.
+
+    The rows are in two halves on any machine, so that a seed gives one answer. A half cannot see
+    the other's moves during a sweep, so it counts each of its own twice. Tables that are not in
+    `slacks` get theirs from `slacks_of`.
+    """
 
     def __init__(
         self,
@@ -55,7 +59,7 @@ class CountSearch:
         slacks: Mapping[Axes, Array] | None = None,
     ) -> None:
         self._groups, self._n_rows, self._rng, self._other = groups, n_rows, rng, other
-        self._tol = tol
+        self._tol, self._has_second_core = tol, count_cores() > 1
         self._noise = -rng.gumbel(size=_NOISE + MOST_BINS).astype(np.float32)
         self._factor = np.linalg.inv(np.linalg.cholesky(groups.correlation))
         self._precision = self._factor.T @ self._factor
@@ -67,18 +71,18 @@ class CountSearch:
 
     @property
     def bins(self) -> Array:
-        """By variable."""
+        """The population, with the bins of variable k in ``bins[k]``."""
         return np.hstack([half.bins[:, : half.size] for half in self._halves])
 
     def set_rows(self, bins: Array) -> None:
-        """Go on from these rows, after `aim`."""
+        """Make these rows the population. `aim` must be called next."""
         self.size, self._halves, self._gap = bins.shape[1], list[_Half](), np.inf
         for own in np.array_split(bins, 2, axis=1):
-            # An odd number of blocks, or a row's codes would compete for one place in the cache.
+            # Pad to an odd number of blocks, so that a row's codes fall in different cache sets.
             spare = (BLOCK - own.shape[1]) % (2 * BLOCK)
             half = _Half(own.shape[1], np.pad(own, ((0, 0), (0, spare))))
             pairs = zip(self._groups.variables, half.bins, strict=True)
-            half.scores = np.array([v.scores.astype(np.float32)[row] for v, row in pairs])
+            half.scores = np.array([v.scores.astype(np.float32).take(row) for v, row in pairs])
             self._halves.append(half)
 
     def aim(self, counts: Mapping[Axes, Array], forbidden: Mapping[Axes, Array]) -> None:
@@ -102,6 +106,7 @@ class CountSearch:
         self._learned, self._target = known, rows * scale
         stiffness = np.where(is_margin, _MARGIN_STIFFNESS, _STIFFNESS)
         self._give = np.minimum(self._target / stiffness, self._tol * self.size / _COST_OF_TOL)
+        self._counts, self._costs = np.zeros(len(rows), np.int64), np.zeros(len(rows), np.float32)
         self._set_weights()
 
         self._own: list[list[int]] = [[] for _ in variables]
@@ -111,28 +116,29 @@ class CountSearch:
         self._firsts = tables.used.searchsorted([own.first for own in variables] + [len(groupings)])
         self._layouts = list(map(self._layout, range(len(variables))))
         for half in self._halves:
-            half.codes = tables.codes(half.bins)
-        self._counts = np.zeros(len(rows), np.int64)
-        self._recount(range(len(tables.axes)))
+            half.codes, half.costs = tables.codes(half.bins), np.zeros(len(rows), np.float32)
+        self._recount(range(len(tables.axes)), 0)
 
     @property
     def misses(self) -> Array:
         """Each cell's share of the rows, less its target."""
-        return np.asarray((self._counts - self._target) / self.size)
+        misses: Array = self._counts - self._target
+        misses /= self.size
+        return misses
 
     def tighten(self, cells: Array) -> None:
-        """Give these cells less slack, and a steeper square."""
+        """Give these cells less slack, and a steeper penalty."""
         self._slack[cells] /= 4
         self._give[cells] /= 2
-        self._set_weights()
+        self.soften(1)
 
     def soften(self, factor: float) -> None:
-        """Flatten the square, so that rows move as freely as among `factor` times as many."""
+        """Flatten the penalty, so that rows move as freely as among `factor` times as many."""
         self._set_weights(factor)
+        self._step(slice(None), 0)
 
     def introduce(self, variable: int, budget: Budget) -> None:
-        """Redraw one variable from the earlier ones alone, which the later ones then cannot hold
-        in place."""
+        """Redraw one variable given only the earlier ones, so that no later one holds it back."""
         groupings, axes = self._groups.groupings, self.tables.axes
         tables = [t for t in self._own[variable] if groupings[max(axes[t])].variable == variable]
         pulls = self._factor[variable] * self._factor[variable, variable]
@@ -154,11 +160,9 @@ class CountSearch:
         self, passes: Sequence[tuple[int, list[int], Array]], tables: range, budget: Budget
     ) -> None:
         """Each pass has a variable, its tables, and its row of the copula's precision matrix."""
-        cells = slice(self.tables.starts[tables[0]], self.tables.starts[tables[-1] + 1])
-        # The square rises by a whole weight for the row that joins, as each half counts it twice.
-        costs = self._multipliers[cells] + self._weights[cells] * (self._excess(cells) + 1)
+        cells = self._cells(tables)
         for half in self._halves:
-            half.costs[cells] = costs
+            half.costs[cells] = self._costs[cells]
         seeds, done = self._rng.integers(2**63, size=(len(passes), 2)).tolist(), 0
         while done < len(passes) and not budget.exhausted:
             chunk = range(done, min(done + budget.chunk(), len(passes)))
@@ -170,9 +174,7 @@ class CountSearch:
             self._both(run, sum(len(passes[k][1]) + 8 for k in chunk))
             done = chunk.stop
             if done == len(passes):
-                self._recount(tables)
-                self._multipliers[cells] += _STEP * self._weights[cells] * self._excess(cells)
-                self._gap = np.abs(self._counts[cells] - self._target[cells]).max() / self.size
+                self._gap = self._recount(tables, _STEP) / self.size
             budget.spend(len(chunk), self._gap)
 
     def _pass(
@@ -188,43 +190,55 @@ class CountSearch:
         )  # fmt: skip
         half.bins[variable] = half.codes[first]
 
-    def _excess(self, cells: slice) -> Array:
-        allowed = self._slack[cells] * self._multipliers[cells]
-        return np.asarray(self._counts[cells] - self._target[cells] - allowed)
+    def _step(self, cells: slice, step: float) -> float:
+        """Move these cells' multipliers, and set their costs. Returns the worst miss, in rows."""
+        state = self._multipliers, self._counts, self._target, self._slack, self._weights
+        multipliers, counts, target, slack, weights = (own[cells] for own in state)
+        return step_multipliers(
+            multipliers, counts, target, slack, weights, step, self._costs[cells]
+        )
 
-    def _recount(self, tables: range) -> None:
-        """Each half counts half of the tables, in all the rows."""
-        self._counts[self.tables.starts[tables[0]] : self.tables.starts[tables[-1] + 1]] = 0
+    def _recount(self, tables: range, step: float) -> float:
+        """Count these tables in all the rows, and `_step` their cells. Each thread takes half."""
+        sizes = self.tables.sizes[tables.start : tables.stop]
+        work = (self.size + _CELL_WORK * sizes).cumsum()
+        middle = int(work.searchsorted(work[-1] / 2))
 
-        def count(own: _Half) -> None:
-            chosen = np.array_split(np.array(tables, np.int32), 2)[own is self._halves[1]]
-            for half in self._halves if len(chosen) else ():
-                self.tables.kernel.count(half.codes, half.size, None, chosen, self._counts)
+        def count(own: _Half) -> float:
+            chosen = tables[middle:] if own is self._halves[1] else tables[:middle]
+            if not chosen:
+                return 0
+            self._counts[cells := self._cells(chosen)] = 0
+            listed = np.array(chosen, np.int32)
+            for half in self._halves:
+                self.tables.kernel.count(half.codes, half.size, None, listed, self._counts)
+            return self._step(cells, step)
 
-        self._both(count, len(tables) // 2)
+        return float(max(self._both(count, len(tables) // 2)))
+
+    def _cells(self, tables: range) -> slice:
+        return slice(self.tables.starts[tables.start], self.tables.starts[tables.stop])
 
     def _both(self, job: Callable[[_Half], Any], n_tables: int) -> list[Any]:
-        if self.size * n_tables < _WORTH_A_THREAD:
+        if self.size * n_tables < _WORTH_A_THREAD or not self._has_second_core:
             return list(map(job, self._halves))
         second = self._other.submit(job, self._halves[1])
         return [job(self._halves[0]), second.result()]
 
     def _set_weights(self, softness: float = 1) -> None:
-        """A cell's cost rises by 1 for as many rows as its give and its slack come to."""
+        """A cell's weight is the rise in its cost for each row that joins: 1 / (give + slack)."""
         weights = 1 / np.maximum(softness * (self._give + self._slack), _LEAST_GIVE)
         self._weights, self._doubled = weights, (2 * weights).astype(np.float32)
-        for half in self._halves:
-            half.costs = np.zeros(len(weights), np.float32)
 
     def _layout(self, variable: int) -> tuple[Array, Array, Array, Array]:
-        """Its groupings and its bins' own costs and scores, as the kernel takes them."""
+        """The kernel's `groups`, `windows`, `base` and `bin_scores` for this variable."""
         own, used = self._groups.variables[variable], self.tables.used
         chosen, size = used[self._firsts[variable] : self._firsts[variable + 1]], len(own.counts)
         padded = np.minimum(np.arange(size + -size % PADDING), size - 1)
         groups = np.array([self._groups.groupings[g].of_bin[padded] for g in chosen], np.int32)
         runs = groups.reshape(len(groups), -1, PADDING)
         low, high = runs.min(axis=2), runs.max(axis=2)
-        # A window that begins where a vector does is read sooner after it is written.
+        # Align a window with a vector where it fits: an unaligned load after a store stalls.
         windows = np.where(low // PADDING == high // PADDING, low // PADDING * PADDING, low)
         windows[high >= low + PADDING] = -1
         base = np.log(own.counts.max() / own.counts)[padded].astype(np.float32)

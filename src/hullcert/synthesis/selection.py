@@ -3,7 +3,7 @@
 import collections
 import itertools
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
@@ -20,12 +20,12 @@ _MOST_TRIPLES, _MOST_REFINED = 1500, 500
 _FINER_TRIPLES = {4: _MOST_TRIPLES, 8: 400, 16: 50}  # how many of the strongest are tried at a size
 _MOST_CELLS, _CELLS_A_ROW = 2**16, 8
 _DEVIATIONS = 2.5  # by which a table's chi-square must pass its mean
-_SPARSE = 2.0  # rows in a cell, of whose noise the margins then take half their usual share
-_NEW_EACH, _USES = 1.5, 4  # in one round: new tables for each variable, and with one pair
+_SPARSE = 2.0  # real rows in a cell, at which fitted margins remove half as much noise as usual
+_NEW_EACH, _USES = 1.5, 4  # the most new tables in a round: for each variable, and with one pair
 
 
 def choose_pairs(groups: Groups, seconds: float) -> list[tuple[int, int]]:
-    """Of columns. Of too many for the time, each one's strongest, and then the strongest."""
+    """The pairs of columns to fit: all, or else a spanning tree and then the strongest."""
     columns, strength = list(groups.columns), groups.strength.copy()
     first, second = np.triu_indices(len(columns), 1)
     most = max(int(min(MOST_PAIRS, max(seconds, 1) * _PAIRS_A_SECOND)), len(columns))
@@ -60,12 +60,12 @@ def candidates(groups: Groups, fitted: Named, triples: Named, n_rows: int) -> Na
     return {own: offers[own] for own in itertools.compress(offers, fits) if own not in fitted}
 
 
-def most_missed(
+def misfits(
     tables: Tables, named: Named, real: Array, drawn: Array, groups: Groups, fitted: Named
-) -> list[Axes]:
-    """Those in which the counts of the table's rows and of the search's differ by more than chance.
+) -> tuple[Array, Array]:
+    """How far each table's chi-square is above its mean by chance, and whether that is significant.
 
-    Tables that share a pair mend much the same fault, so only a few of those are taken at once.
+    It compares the `real` rows' counts with those `drawn` by the search.
     """
     largest: dict[tuple[int, ...], int] = {}
     for axes, columns in fitted.items():
@@ -74,34 +74,39 @@ def most_missed(
         )
     scale = drawn[: tables.starts[1]].sum() / real[: tables.starts[1]].sum()
     squares, used, full, inverses = tables.kernel.compare(real, drawn, scale, _SPARSE * (1 + scale))
-    # About what share of a table's freedom is left by its margins, and a coarser form of it.
+    # The share of a table's degrees of freedom that its margins and coarser tables do not fix.
     coarser = np.array([largest.get(named[axes], 0) for axes in tables.axes]) / tables.sizes
     unfitted = tables.product(lambda lengths: 1 - 1 / lengths) * np.maximum(1 - coarser, 0.25)
-    # The squares' mean and variance by chance. Fitted margins lower the mean, but not where sparse.
+    # By chance each used cell adds 1 to the mean. What is fitted lowers that, but not if sparse.
     mean = used - (1 - unfitted) * full
     variance = 2 * mean + max((1 + scale) ** 2 / scale - 6, 0) * inverses
-    gains, chosen = squares - mean, dict[tuple[int, ...], Axes]()
-    uses = collections.Counter[tuple[int, int]]()
-    significant = np.flatnonzero(gains > _DEVIATIONS * np.sqrt(variance))
-    for t in significant[np.argsort(-gains[significant], kind="stable")]:
-        columns = named[tables.axes[t]]
-        pairs = list(itertools.combinations(columns, 2))
+    gains = squares - mean
+    return gains, gains > _DEVIATIONS * np.sqrt(variance)
+
+
+def most_missed(ranked: Iterable[Axes], named: Named, n_variables: int) -> list[Axes]:
+    """The first few of `ranked`. Tables that share a pair mend much the same fault, so few do."""
+    chosen, uses = dict[tuple[int, ...], Axes](), collections.Counter[tuple[int, int]]()
+    for axes in ranked:
+        pairs = list(itertools.combinations(columns := named[axes], 2))
         if columns not in chosen and all(uses[p] < _USES for p in pairs):
-            chosen[columns] = tables.axes[t]
+            chosen[columns] = axes
             uses.update(pairs)
-            if len(chosen) >= _NEW_EACH * len(groups.variables):
+            if len(chosen) >= _NEW_EACH * n_variables:
                 break
     return list(chosen.values())
 
 
 def has_own_variables(groups: Groups, columns: Collection[int]) -> bool:
-    """Otherwise a lookup ties two of them, and the search has no say in their table."""
+    """Whether no lookup ties two of them. The search cannot change the table of two so tied."""
     return len({groups.columns[k].variable for k in columns}) == len(columns)
 
 
 def _finer(
     groups: Groups, axes: Axes, columns: tuple[int, ...]
 ) -> Iterator[tuple[Axes, tuple[int, ...]]]:
+    """The tables of the same columns that are a step or two finer."""
+
     def up(steps: int) -> Axes:
         own = (groups.columns[k].groupings for k in columns)
         return tuple(

@@ -18,7 +18,7 @@ _REMOTE = 0.02  # of the slack of an empty cell, for one with no rows beside it 
 
 
 def slacks_of(counts: Mapping[Axes, Array], groupings: Sequence[Grouping]) -> dict[Axes, Array]:
-    """For each cell of each table. Those of one form are taken together, for speed."""
+    """The slack of each cell of each table. Tables of one shape are taken together, for speed."""
     alike: dict[tuple[tuple[int, bool], ...], list[Axes]] = {}
     for axes in counts:
         form = tuple((groupings[g].size, groupings[g].is_ordered) for g in axes)
@@ -32,7 +32,7 @@ def slacks_of(counts: Mapping[Axes, Array], groupings: Sequence[Grouping]) -> di
 
 
 def _slacks(tables: Array, is_ordered: Sequence[bool]) -> Array:
-    """Of a stack of tables, whose axes may have an order. A marginal has none."""
+    """The slacks of a stack of tables. A marginal gets no slack."""
     if len(is_ordered) == 1:
         return np.zeros(tables.shape)
     slack, filled = _of_pairs(tables) if len(is_ordered) == 2 else _OF_TRIPLES, tables > 0

@@ -76,9 +76,9 @@ def _distribution(model: Model, answer: Answer | None) -> TableDistribution:
     if answer:
         weighted, columns = answer.weighted, [own.column for own in groups.variables]
         firsts, copies = distinct_rows(weighted.bins)
-        by_column = np.zeros((len(tallies), len(firsts)), np.uint16)
-        by_column[columns] = weighted.bins.take(firsts, axis=1)
-        cells = by_column.T.astype(np.intc, order="C")
+        cells = np.zeros((len(tallies), len(firsts)), np.uint16)
+        cells[columns] = weighted.bins.take(firsts, axis=1)
+        cells = cells.T.astype(np.intc, order="C")
         copula = CellCopula.of_cells(cells, np.bincount(copies, weighted.weights) / weighted.total)
         linked = {
             columns[groups.groupings[g].variable] for own in answer.exclusions for g in own.axes

@@ -3,19 +3,18 @@
 import functools
 import itertools
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from hullcert._kernels.count_search import TableKernel
+from hullcert._kernels.count_search import TableKernel, regroup
 from hullcert.core import Array
 from hullcert.synthesis.groups import Grouping
-from hullcert.synthesis.parts import Parts
+from hullcert.synthesis.parts import Parts, on_two_threads
 
 Axes = tuple[int, ...]  # a table's groupings
 
 _BLOCK_ENTRIES = 2**20  # codes that are held at once
-_LEAST_BLOCK = 4000  # rows, which outweigh a call for each grouping
+_LEAST_BLOCK = 4000  # rows; with fewer, the call for each grouping would cost more than they do
 _WORTH_A_THREAD = 10**6  # rows times tables
 
 
@@ -38,6 +37,7 @@ class Tables:
         self.starts = np.append(0, self.sizes.cumsum())
 
     def __getstate__(self) -> dict[str, object]:
+        """For Dask's workers. The kernel cannot be pickled, and is made again there."""
         return {name: value for name, value in vars(self).items() if name != "kernel"}
 
     @functools.cached_property
@@ -51,47 +51,38 @@ class Tables:
         return TableKernel(self._lengths, axes, self._axis_starts, self.starts)
 
     def product(self, factor: Callable[[Array], Array]) -> Array:
-        """For each table, that of a function of its axes' lengths."""
+        """For each table, the product of ``factor(length)`` over its axes."""
         factors = factor(self._lengths.astype(np.int64))[self._axes]
         return np.multiply.reduceat(factors, self._axis_starts[:-1])
 
     def codes(self, bins: Array) -> Array:
+        """Each row's group, under each grouping that is `used`."""
         codes = np.empty((len(self.used), bins.shape[1]), np.uint16)
-        for variable, own in itertools.groupby(
-            enumerate(self._groupings), lambda item: item[1].variable
-        ):
-            places = bins[variable].astype(np.intp)
-            for row, grouping in own:
-                grouping.of_bin.take(places, out=codes[row], mode="clip")
+        for grouping, row in zip(self._groupings, codes, strict=True):
+            regroup(grouping.of_bin, np.ascontiguousarray(bins[grouping.variable], np.uint16), row)
         return codes
 
     def count(self, bins: Array, weights: Array | None = None) -> Array:
         """The rows in each cell, or the sum of their integer weights."""
-        counts, every = (
-            np.zeros(self.starts[-1], np.int64),
-            np.arange(len(self.axes), dtype=np.int32),
-        )
+        counts = np.zeros(self.starts[-1], np.int64)
+        every = np.arange(len(self.axes), dtype=np.int32)
         step = max(_BLOCK_ENTRIES // max(len(self.used), 1), _LEAST_BLOCK)
         for first in range(0, bins.shape[1] if self.axes else 0, step):
-            codes, own = (
-                self.codes(bins[:, first : first + step]),
-                None if weights is None else weights[first:],
-            )
+            codes = self.codes(bins[:, first : first + step])
+            own = None if weights is None else weights[first:]
             self.kernel.count(codes, codes.shape[1], own, every, counts)
         return counts
 
     def count_long(self, bins: Array, weights: Array | None = None) -> Array:
-        """The same, on two threads if that pays."""
+        """`count`, on two threads if that pays."""
         if bins.shape[1] * len(self.axes) < _WORTH_A_THREAD:
             return self.count(bins, weights)
         halves = np.array_split(bins, 2, axis=1)
         own = [None, None] if weights is None else np.array_split(weights, 2)
-        with ThreadPoolExecutor(1) as other:
-            second = other.submit(self.count, halves[1], own[1])
-            return _sum([self.count(halves[0], own[0]), second.result()])
+        return _sum(on_two_threads(lambda k: self.count(halves[k], own[k]), range(2), True))
 
     def count_rows(self, rows: Parts[Array]) -> Array:
-        """The same, wherever the rows are."""
+        """`count`, wherever the rows are."""
         return rows.reduce(_count, _sum, self)
 
     def cells(self, bins: Array) -> Array:
@@ -109,7 +100,7 @@ class Tables:
         return {own: values[a:b] for own, a, b in zip(self.axes, ends, ends[1:], strict=False)}
 
     def total(self, values: Array) -> Array:
-        """For each table."""
+        """The sum of `values` over each table's cells."""
         return np.add.reduceat(values, self.starts[:-1], dtype=np.result_type(values, np.int64))
 
     def spread(self, values: Array | Sequence[float]) -> Array:

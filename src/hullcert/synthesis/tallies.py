@@ -37,7 +37,7 @@ _NUMERAL = re.compile(
 class Tally:
     """A column's levels are its `values`, ascending, and then the gap. `counts` has one for each.
 
-    If it `is_thinned`, it had too many values, and each counts toward the last that it reaches.
+    If it `is_thinned`, it had too many values, and each was rounded down to one of `values`.
     """
 
     name: str
@@ -87,7 +87,7 @@ class Tally:
 
 
 class _Count(NamedTuple):
-    """Of some rows. Of too many `values` only the extremes are kept, and `counts` is None."""
+    """A column's tally in some rows. Of too many `values` only the ends are kept, uncounted."""
 
     values: Array
     counts: Array | None
@@ -121,9 +121,8 @@ def tally_columns(rows: Parts[Block], wanted: dict[int, tuple[str, ColumnType]])
     return tallies
 
 
-def sampled_positions(n_rows: int, most: int | None = None) -> Array:
-    """The same for any parts, and in no step that a table's own order could share."""
-    most = most or SAMPLED
+def sampled_positions(n_rows: int, most: int = SAMPLED) -> Array:
+    """Fixed positions, whatever the parts. They are random, as a table's order may be periodic."""
     if n_rows <= most:
         return np.arange(n_rows)
     return np.sort(np.random.default_rng(0).choice(n_rows, most, replace=False, shuffle=False))
@@ -193,7 +192,7 @@ def _one_type(name: str, kinds: list[ColumnType]) -> ColumnType:
 
 
 def _recoded(columns: _Typed, kinds: list[ColumnType]) -> Block:
-    """With each label's place among those of all the parts."""
+    """The part's columns, with labels coded by their place among those of all the parts."""
     block = []
     for ((values, present), own), kind in zip(columns, kinds, strict=True):
         if kind.labels == () or not present.any():

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from hullcert._kernels.count_search import number_rows
 from hullcert.core import Array, Budget, StallRule
 from hullcert.synthesis.exclusions import Exclusion
 from hullcert.synthesis.groups import Groups
@@ -14,51 +15,56 @@ _TOTAL = 2**52  # about; weights are integers, so that their sums are exact
 _SLIVER = 2**14  # of weight, which rounding may leave, and which is not worth a row
 _CRUMBS = 2**19  # of weight in excluded cells, which is dropped and counted in the error
 _GOLDEN = (5**0.5 - 1) / 2
-_ATTEMPTS, _FIRST_PART = 3, 8
+_ATTEMPTS = 3  # to keep the exclusions
+_FIRST_PART = 8  # one row in so many is tried first as a source of weight
 _LEAST_FACTOR = 0.1  # on a weight in the first steps, which may overshoot
 _DAMPING, _ACCURACY = 1e-9, 1e-4  # of a step
-_EXACT = 2e-14
+_EXACT = 2e-14  # a miss in a share that rounding alone explains
 
 
 class Weighted:
-    """Rows of `bins`, by variable, with integer `weights`, for a table of `n_rows`."""
+    """Rows of `bins`, by variable, with integer `weights`, for a table of `n_rows`.
 
-    def __init__(self, groups: Groups, bins: Array, n_rows: int, rng: np.random.Generator) -> None:
+    The first rows are moved first, so their order must not depend on their bins.
+    """
+
+    def __init__(self, groups: Groups, bins: Array, n_rows: int) -> None:
         self._groups, self._n_rows = groups, n_rows
-        # A multiple of both, where that leaves room, so that whole rows can meet the shares.
+        # With a multiple of n_rows as the total, each bin's share is a whole weight. If the rows
+        # are a multiple of n_rows too, equal weights meet the shares with no row split.
         step = bins.shape[1] if bins.shape[1] % n_rows == 0 else n_rows
         self.total = _TOTAL // step * step
-        self.bins, self.weights = (
-            bins.take(rng.permutation(bins.shape[1]), axis=1),
-            whole_weights(np.ones(bins.shape[1]), self.total),
-        )
+        self.bins, self.weights = bins, whole_weights(np.ones(bins.shape[1]), self.total)
 
     def settle(self, exclusions: Sequence[Exclusion], budget: Budget) -> list[Exclusion]:
         """Make the marginals exact, with no row in an excluded cell. Returns those that are kept.
 
         Reweighting moves no row, but needs room. Moving rows always works, but may break an
-        exclusion. So the first goes before the second, and leaves it nothing that matters.
+        exclusion. So reweighting first meets the marginals that the exclusions tell apart, and
+        rows then move only between bins that the exclusions treat alike.
         """
-        groups, broken = self._groups, list[Exclusion]()
+        if not exclusions:
+            self._align({})
+            return []
+        groups, broken = self._groups, self._broken(exclusions)
         linked = self._linked(exclusions)
         margins = Tables([(g,) for g in linked.values()], groups.groupings)
         counts = [
             np.bincount(groups.groupings[g].of_bin, groups.variables[k].counts)
             for k, g in linked.items()
         ]
-        for _ in range(_ATTEMPTS if exclusions else 0):
-            if (allowed := self._allowed(exclusions)).any():
+        for _ in range(_ATTEMPTS):
+            if (allowed := self._allowed(broken)).any():
                 self._keep(allowed)
             self.rake(margins, np.concatenate(counts), budget)
             self._align(linked)
-            allowed = self._allowed(exclusions)
+            allowed = self._allowed(broken := self._broken(exclusions))
             if (crumbs := self.weights[~allowed].sum()) < _CRUMBS:
                 self._keep(allowed)
                 self.weights[self.weights.argmax()] += crumbs
-            if not (broken := self._broken(exclusions)) or budget.poll():
+                return list(exclusions)
+            if budget.poll():
                 break
-        if not exclusions:
-            self._align(linked)
         return [own for own in exclusions if not any(own is lost for lost in broken)]
 
     def rake(self, tables: Tables, counts: Array, budget: Budget) -> None:
@@ -88,9 +94,9 @@ class Weighted:
         self._keep(self.weights > 0)
 
     def doubt(self, n_axes: int) -> float:
-        """How far slivers, and weights as doubles, may move a share of a table of so many axes."""
+        """How far slivers and the rounding to doubles may move a share in a table of `n_axes`."""
         variables = self._groups.variables
-        spill = max(np.abs(self._surplus(k).cumsum()).sum() for k in range(len(variables)))
+        spill = max(np.abs(own.cumsum()).sum() for own in self._surpluses())
         n_edges = 2 + max(len(own.counts) for own in variables)
         return float(
             n_axes * (spill / self.total + n_edges * (len(self.weights) + 2**17) * 2.0**-60)
@@ -101,7 +107,7 @@ class Weighted:
             self.bins, self.weights = self.bins.compress(rows, axis=1), self.weights[rows]
 
     def _linked(self, exclusions: Sequence[Exclusion]) -> dict[int, int]:
-        """For each variable in an exclusion, a grouping that tells apart all that those do."""
+        """For each variable in an exclusion, a grouping as fine as each of its exclusions'."""
         groupings, linked = self._groups.groupings, dict[int, int]()
         for g in sorted(
             {g for own in exclusions for g in own.axes}, key=lambda g: -groupings[g].size
@@ -115,13 +121,13 @@ class Weighted:
     def _broken(self, exclusions: Sequence[Exclusion]) -> list[Exclusion]:
         tables = Tables([own.axes for own in exclusions], self._groups.groupings)
         inside = tables.total(
-            tables.count(self.bins) * np.concatenate([own.cells for own in exclusions])
+            tables.count_long(self.bins) * np.concatenate([own.cells for own in exclusions])
         )
         return [own for own, count in zip(exclusions, inside, strict=True) if count]
 
     def _allowed(self, exclusions: Sequence[Exclusion]) -> Array:
         allowed = np.ones(len(self.weights), bool)
-        for own in self._broken(exclusions):
+        for own in exclusions:
             allowed &= ~self._inside(own)
         return allowed
 
@@ -132,27 +138,32 @@ class Weighted:
         ]
         return np.asarray(cells[self.bins[first.variable], self.bins[second.variable]])
 
-    def _surplus(self, variable: int) -> Array:
-        counts = self._groups.variables[variable].counts
-        held = np.bincount(self.bins[variable], self.weights, len(counts)).astype(np.int64)
-        return np.asarray(held - counts * (self.total // self._n_rows))
+    def _surpluses(self) -> list[Array]:
+        """For each variable, the weight in each of its bins beyond that bin's share."""
+        variables, unit = self._groups.variables, self.total // self._n_rows
+        margins = Tables([(own.first,) for own in variables], self._groups.groupings)
+        held = margins.split(margins.count_long(self.bins, self.weights))
+        return [held[own.first,] - unit * own.counts for own in variables]
 
     def _align(self, linked: Mapping[int, int]) -> None:
         """Move weight from bins with too much to those with too little, splitting a few rows."""
         groupings, variables = self._groups.groupings, self._groups.variables
         size, spare = len(self.weights), sum(2 * len(own.counts) for own in variables)
         bins, weights = np.pad(self.bins, ((0, 0), (0, spare))), np.pad(self.weights, (0, spare))
-        for variable, own in enumerate(variables):
+        # Moving weight between one variable's bins leaves the others' surpluses as they are.
+        for variable, (own, surplus) in enumerate(zip(variables, self._surpluses(), strict=True)):
             self.bins, self.weights = bins[:, :size], weights[:size]
             # Bins that the exclusions treat alike come together, so that moves stay among them.
             order = np.argsort(groupings[linked.get(variable, own.first)].of_bin, kind="stable")
-            if not (surplus := self._surplus(variable)).any():
+            if not surplus.any():
                 continue
             rows, places, moved = self._moves(variable, surplus[order], order)
-            in_place = moved == weights[rows]
-            bins[variable, rows[in_place]] = places[in_place]
-            rows, places, moved = rows[~in_place], places[~in_place], moved[~in_place]
             np.subtract.at(weights, rows, moved)
+            # The last piece of a row that gives all its weight takes that row's place.
+            in_place = (weights[rows] == 0) & (np.diff(rows, append=-1) != 0)
+            bins[variable, rows[in_place]] = places[in_place]
+            weights[rows[in_place]] = moved[in_place]
+            rows, places, moved = rows[~in_place], places[~in_place], moved[~in_place]
             new = slice(size, size := size + len(rows))
             bins[:, new], weights[new] = bins[:, rows], moved
             bins[variable, new] = places
@@ -160,9 +171,9 @@ class Weighted:
         self._keep(self.weights > 0)
 
     def _moves(self, variable: int, surplus: Array, order: Array) -> tuple[Array, Array, Array]:
-        """Rows, their new bins, and the weight that goes. Surplus and want lie side by side."""
+        """Rows, their new bins, and the weight that moves, by the north-west corner rule."""
         places, bins = np.argsort(order).astype(np.uint16), self.bins[variable]
-        # The first rows of a bin give, and some of all the rows are nearly always enough.
+        # A bin's surplus is taken from its first rows, so most rows need seldom be looked at.
         for count in (len(bins) // _FIRST_PART, len(bins)):
             own = places.take(bins[:count])
             if (np.bincount(own, self.weights[:count], len(order)) >= surplus).all():
@@ -196,15 +207,5 @@ def whole_weights(shares: Array, total: int) -> Array:
 
 
 def distinct_rows(bins: Array) -> tuple[Array, Array]:
-    """One copy of each, and which each row is. Equal hashes are checked, so none is mistaken."""
-    hashes = np.zeros(bins.shape[1], np.uint64)
-    for own in bins:
-        hashes += own
-        hashes *= np.uint64(0x9E3779B97F4A7C15)
-        hashes ^= hashes >> np.uint64(29)
-    order = np.argsort(hashes)
-    ordered = bins.take(order, axis=1)
-    is_first = np.append(True, (ordered[:, 1:] != ordered[:, :-1]).any(axis=0))
-    copies = np.empty(len(order), np.intp)
-    copies[order] = is_first.cumsum() - 1
-    return np.minimum.reduceat(order, np.flatnonzero(is_first)), copies
+    """The position of each distinct row's first copy, and for each row its index among those."""
+    return number_rows(np.ascontiguousarray(bins, np.uint16))

@@ -114,7 +114,7 @@ def _trials(rule: Formula, slopes: Array, block: Block) -> Iterator[Formula]:
         ):
             continue
         tried.add(coefficients)
-        # Rounding leaves room for many digits to fit by luck, where there are several to choose.
+        # Several long coefficients can fit a coarsely rounded target by chance.
         is_short = all(map(_is_short, coefficients)) or len(coefficients) == 1
         if not is_short and rule.decimals is not None and rule.decimals < _FINE_DECIMALS:
             continue
@@ -157,7 +157,7 @@ def _plain(number: float | Fraction) -> float:
 
 
 def _complete_sets(usable: Array) -> Iterator[tuple[list[int], Array]]:
-    """Sets of columns, each with the rows in which all are usable, that between them have all."""
+    """Sets of columns that cover them all, each with the rows in which its columns are usable."""
     counts = usable.sum(axis=1)
     left = set(np.flatnonzero(counts >= _SPARE_ROWS + 2).tolist())
     for _ in range(_MOST_SETS):

@@ -12,8 +12,8 @@ from hullcert.synthesis.relations.sample import Sample, kept
 from hullcert.synthesis.tallies import Tally
 
 _FIRST_ROWS = 96  # which rule out nearly every pair
-_HEAVY = 10  # times the median: such a level shows nothing about the light ones
-_MOST_SINGLE = 0.5  # of the rows; a level that has one row is no test of anything
+_HEAVY = 10  # times the median count; agreement within such a level says nothing of rare ones
+_MOST_SINGLE = 0.5  # of the rows, in levels of one row, which agree with any lookup
 _LONG_RUN = 5  # rows to a level, below which a column that fixes all others only shows copied rows
 
 
@@ -92,7 +92,8 @@ def _children(sample: Sample, parent: int, others: Array) -> Iterator[Lookup]:
     tally, levels = sample.tallies[parent], sample.levels[parent]
     known = kept(sample.block[parent], tally, levels)
     rows = np.flatnonzero(known & sample.block[parent].present)
-    rows = rows[np.argsort(levels[rows], kind="stable")]
+    narrow = levels[rows].astype(np.min_scalar_type(len(tally.values)))  # for a radix sort
+    rows = rows[np.argsort(narrow, kind="stable")]
     fixed = []
     for child in _candidates(sample, parent, others, rows):
         own, present = sample.block[child]

@@ -13,7 +13,7 @@ from hullcert.synthesis.relations.wording import is_rounded
 
 
 class Option(NamedTuple):
-    """`rules` make `formula` hold. With `turns_negative`, they may give an amount that never is."""
+    """`rules` make `formula` hold. With `turns_negative`, they may put an amount below 0."""
 
     formula: Formula
     rules: list[Rule]
@@ -58,7 +58,7 @@ def _is_spoilt(sample: Sample, rule: Formula) -> bool:
 
 
 def _turns_negative(sample: Sample, rule: Formula) -> bool:
-    """Whether inputs from different rows can, where the table has no negative target."""
+    """Whether inputs from different rows can give a negative target, where the table has none."""
     if sample.tallies[rule.targets[0]].values[0] < 0:
         return False
     mixed, rng = list(sample.block), np.random.default_rng(0)

@@ -55,7 +55,7 @@ class Plan:
     hidden_rules: list[Rule] = dataclasses.field(default_factory=list)
     searched: list[Searched] = dataclasses.field(default_factory=list)
     unkept: list[str] = dataclasses.field(default_factory=list)
-    negative: list[str] = dataclasses.field(default_factory=list)  # amounts that may turn so
+    negative: list[str] = dataclasses.field(default_factory=list)  # amounts that may go below 0
     is_complete: bool = True
 
     @property
@@ -75,7 +75,7 @@ class Plan:
 
 
 def make_plan(block: Block, tallies: list[Tally], seconds: float) -> Plan:
-    """From these rows, in about that time."""
+    """The rules that these rows suggest, found in about `seconds`."""
     budget = Budget(time_limit=max(seconds, 0))
     planner = _Planner(sample := Sample(block, tallies))
     lookups = find_lookups(sample, budget)
@@ -174,7 +174,7 @@ class _Planner:
         text = order_text(tallies[low], tallies[high], margin > 0)
         roots = {self._roots.get(k, k) for k in (low, high)}
         if len(roots) == 1 or self._needs(high, low, True) or self._needs(low, high, True):
-            return  # it follows from another rule, or is at that rule's mercy
+            return  # another rule relates the two, and decides their order
         has_bins = all(
             k not in self._roots or len(tallies[k].values) <= LEAST_BINS for k in (low, high)
         )

@@ -33,7 +33,7 @@ class Sample:
 
     @functools.cached_property
     def levels(self) -> Array:
-        """By column."""
+        """Each row's level, by column."""
         pairs = zip(self.block, self.tallies, strict=True)
         return np.array(
             by_column(lambda own: level_of(own[0], own[1].values), pairs, self.size), np.int32
@@ -41,11 +41,11 @@ class Sample:
 
     @functools.cached_property
     def n_distinct(self) -> int:
-        """Of the rows."""
+        """The number of distinct rows."""
         return len(np.unique(row_hashes(self.block, self.varying)))
 
     def _decimals(self, k: int) -> int | None:
-        """How many the column is rounded to, if it is."""
+        """The decimals to which the column is rounded, or None."""
         values = self.tallies[k].values
         if values.dtype.kind == "i" or not (values % 1).any():
             return 0 if np.abs(values).max() < 2**63 else None
