@@ -175,7 +175,7 @@ def sorted_in_bins(rows: Array, bins: Array, field: Array) -> Array:
     row_bits = len(rows).bit_length()
     field_bits = 63 - 2 * row_bits
     scale = 2.0**field_bits / (3 * max(field.max(), -field.min()) + 1e-200)
-    keys = (field.take(rows) * scale).astype(np.int64)
+    keys: Array = (field.take(rows) * scale).astype(np.int64)
     keys += np.left_shift(bins, field_bits, dtype=np.int64)
     keys <<= row_bits
     keys |= rows
