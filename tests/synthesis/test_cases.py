@@ -70,7 +70,7 @@ def test_codes_keep_their_labels_and_districts_their_regions(rng, n_districts):
             "income": region + rng.normal(size=4000),
         }
     )
-    fit, draws = draws_of(table)
+    fit, draws = draws_of(table, 100_000)
     assert pairs(draws, "region", "district") == pairs(table, "region", "district")
     assert pairs(draws, "product_id", "product") == pairs(table, "product_id", "product")
     assert sorted(fit.rules) == ["product is fixed by product_id", "region is fixed by district"]
@@ -373,7 +373,7 @@ def test_a_curve_and_its_spread_are_kept(rng):
 @pytest.mark.parametrize("correlation", [0.7, 0.99])
 def test_a_correlation_is_no_staircase(rng, n, correlation):
     table = pd.DataFrame(rng.multivariate_normal([0, 0], [[1, correlation], [correlation, 1]], n))
-    _, draws = draws_of(table)
+    _, draws = draws_of(table, 400_000)
     assert 1 - draws[0].corr(draws[1]) == pytest.approx(
         1 - table[0].corr(table[1]), abs=0.008 + 0.5 / n
     )
