@@ -25,7 +25,7 @@ from hullcert.cli.targets import (
     read_request,
 )
 from hullcert.core import Verification, at_most
-from hullcert.core.digits import counted, listed
+from hullcert.core.phrases import counted, listed
 from hullcert.io import Table
 from hullcert.marginals import MEASURES
 

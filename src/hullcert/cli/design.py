@@ -24,7 +24,7 @@ from hullcert.cli.options import (
 )
 from hullcert.cli.plans import Candidates, write_plan
 from hullcert.core import Array, at_least
-from hullcert.core.digits import counted, listed
+from hullcert.core.phrases import counted, listed
 from hullcert.designs import PlanResult
 from hullcert.designs.modelling.factors import BLOCK, Column, Columns
 from hullcert.designs.modelling.models import LEAVE_OUT

@@ -14,7 +14,7 @@ from hullcert.cli.options import (
 )
 from hullcert.cli.pictures import prepare_plot, save_plot
 from hullcert.core import Array, at_most
-from hullcert.core.digits import counted, listed
+from hullcert.core.phrases import counted, listed
 from hullcert.enclosing import Ellipsoid, enclosing_ellipsoid
 
 EXAMPLES = """\

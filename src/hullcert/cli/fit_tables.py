@@ -13,7 +13,7 @@ from hullcert.cli.options import (
     table_settings,
 )
 from hullcert.core import atomic_write
-from hullcert.core.digits import counted, listed
+from hullcert.core.phrases import counted, listed
 from hullcert.imitation import fit_tables
 from hullcert.io.tables.published import read_published
 from hullcert.io.tables.whole import read_whole

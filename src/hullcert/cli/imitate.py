@@ -12,7 +12,7 @@ from hullcert.cli.options import (
     source,
     table_settings,
 )
-from hullcert.core.digits import counted, listed
+from hullcert.core.phrases import counted, listed
 from hullcert.imitation import imitate
 from hullcert.io.tables.selection import select_columns
 from hullcert.io.tables.whole import read_whole

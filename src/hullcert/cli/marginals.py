@@ -6,7 +6,7 @@ import math
 import re
 from typing import Any
 
-from hullcert.core.digits import quoted
+from hullcert.core.phrases import quoted
 from hullcert.core.quiet import ignoring_warnings
 
 _FORM = re.compile(r"(?:([^=()]+)= ?)?(?:(?:scipy\.)?stats\.)?(\w+) ?(\(.*\))")

@@ -9,7 +9,7 @@ from hullcert.cli import report, sample, terminal
 from hullcert.cli.options import check_outputs, count, is_file, is_standard_output
 from hullcert.cli.pictures import prepare_plot, save_plot
 from hullcert.core import Verification, at_most
-from hullcert.core.digits import counted
+from hullcert.core.phrases import counted
 from hullcert.marginals.columns import TableLike
 from hullcert.synthesis import ImitationResult
 from hullcert.synthesis.published.result import TablesResult

@@ -12,7 +12,7 @@ import numpy as np
 
 from hullcert.cli.options import open_output, rereadable, table_settings
 from hullcert.core import Array
-from hullcert.core.digits import listed
+from hullcert.core.phrases import listed
 from hullcert.designs.modelling.factors import BLOCK
 from hullcert.io import Table
 from hullcert.io.arrays import Stored

@@ -7,7 +7,7 @@ from typing import Any, TextIO
 
 from hullcert.cli.terminal import SOLVED, UNFINISHED, printable, tell
 from hullcert.core import Result, Status, Verification
-from hullcert.core.digits import counted
+from hullcert.core.phrases import counted
 
 
 def tell_notes(notes: Iterable[str]) -> None:

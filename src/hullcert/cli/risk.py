@@ -18,7 +18,7 @@ from hullcert.cli.options import (
 from hullcert.cli.pictures import prepare_plot, save_plot
 from hullcert.cli.targets import Request, add_marginals_option, check_sources, read_request
 from hullcert.core import Status, at_least, at_most
-from hullcert.core.digits import listed
+from hullcert.core.phrases import listed
 from hullcert.io.tables import fill_names
 from hullcert.risk import RiskResult, risk_bounds
 from hullcert.risk.question import NAMES, RISKS

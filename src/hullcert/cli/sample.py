@@ -12,7 +12,7 @@ from typing import Any
 from hullcert.cli import terminal
 from hullcert.cli.options import STANDARD_STREAM, check_outputs, count, is_file, open_output, source
 from hullcert.core import Array, require_memory
-from hullcert.core.digits import counted
+from hullcert.core.phrases import counted
 from hullcert.io.sources import opened, read_all
 from hullcert.io.tables import fill_names
 from hullcert.io.writing import (

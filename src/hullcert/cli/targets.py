@@ -10,7 +10,7 @@ import numpy as np
 from hullcert.cli import report
 from hullcert.cli.marginals import parse_marginal
 from hullcert.cli.options import STANDARD_STREAM, load_table, source
-from hullcert.core.digits import counted, listed
+from hullcert.core.phrases import counted, listed
 from hullcert.io import Table, read_correlation
 from hullcert.io.squares import are_positions
 from hullcert.io.tables import fill_names

@@ -16,7 +16,7 @@ from hullcert.cli.options import (
 )
 from hullcert.cli.pictures import prepare_plot, save_plot
 from hullcert.core import Budget, Status, at_least, at_most
-from hullcert.core.digits import counted
+from hullcert.core.phrases import counted
 from hullcert.io import limits, read_graph
 from hullcert.io.graphs import GRAPH_FORMATS
 from hullcert.theta import lovasz_theta

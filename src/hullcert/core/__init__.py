@@ -14,11 +14,11 @@ from hullcert.core.checks import (
     solver_rng,
 )
 from hullcert.core.cores import count_cores
-from hullcert.core.digits import at_least, at_most
 from hullcert.core.fields import Fields, require
 from hullcert.core.files import atomic_write
 from hullcert.core.frames import column_keys, column_names
 from hullcert.core.memory import require_memory
+from hullcert.core.phrases import at_least, at_most
 from hullcert.core.precision import DTYPES, Precision, precision_ladder
 from hullcert.core.result import Frozen, Result, Status, Verification, plain, read_outcome
 from hullcert.core.stall import StallRule

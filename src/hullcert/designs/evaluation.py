@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hullcert.core import Array
-from hullcert.core.digits import listed
+from hullcert.core.phrases import listed
 from hullcert.designs.modelling.factors import (
     BLOCK,
     column_factor,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hullcert.core import Array, check_choice, check_count
-from hullcert.core.digits import counted, listed
+from hullcert.core.phrases import counted, listed
 from hullcert.designs.modelling.factors import (
     BLOCK,
     Column,

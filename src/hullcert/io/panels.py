@@ -7,7 +7,7 @@ import dataclasses
 import itertools
 import re
 
-from hullcert.core.digits import counted, listed
+from hullcert.core.phrases import counted, listed
 from hullcert.io.cells import BRACKETED, STATISTIC, clean_name, is_number, is_text, parse_cell
 from hullcert.io.rows import Row, excerpt, note_skipped
 

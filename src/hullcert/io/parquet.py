@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from hullcert.core import Array, require_memory
-from hullcert.core.digits import counted, listed
 from hullcert.core.packages import import_optional
+from hullcert.core.phrases import counted, listed
 from hullcert.io import limits
 from hullcert.io.cells import clean_name
 from hullcert.io.libraries import reading

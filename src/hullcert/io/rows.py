@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from hullcert.core import require_memory
-from hullcert.core.digits import counted, quoted
+from hullcert.core.phrases import counted, quoted
 from hullcert.io import limits
 from hullcert.io.cells import is_number
 

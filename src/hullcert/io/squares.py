@@ -1,6 +1,6 @@
 """Finds the labels and the rows of a square matrix in text."""
 
-from hullcert.core.digits import counted, listed
+from hullcert.core.phrases import counted, listed
 from hullcert.io.cells import clean_name, is_number, is_text, parse_cell
 from hullcert.io.panels import has_entries, is_numbered_header, named_rows, note_beside, split_label
 from hullcert.io.rows import Row, as_data, has_number_sign, is_comment, note_skipped

@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, TypeAlias
 
 from hullcert.core import require_memory
-from hullcert.core.digits import listed
 from hullcert.core.packages import import_optional
+from hullcert.core.phrases import listed
 from hullcert.io import limits
 from hullcert.io.libraries import reading
 from hullcert.io.rows import Row, Verbatim

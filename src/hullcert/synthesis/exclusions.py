@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hullcert.core import Array
-from hullcert.core.digits import counted
+from hullcert.core.phrases import counted
 from hullcert.synthesis.groups import Groups
 from hullcert.synthesis.parts import Parts
 from hullcert.synthesis.relations.orders import group_ends

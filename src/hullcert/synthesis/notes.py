@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 
-from hullcert.core.digits import counted
+from hullcert.core.phrases import counted
 from hullcert.marginals.columns import ORDERED
 from hullcert.synthesis.groups import MOST_LABELS
 from hullcert.synthesis.identifiers import doubtful_identifiers

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hullcert.core import Array, Budget, Status, at_most, read_only
-from hullcert.core.digits import counted
+from hullcert.core.phrases import counted
 from hullcert.joint.copulas import CellCopula
 from hullcert.joint.table import Field, TableDistribution
 from hullcert.synthesis.exclusions import exclusion_lines

@@ -14,8 +14,8 @@ import numpy as np
 
 from hullcert.core import Array, Result
 from hullcert.core.checks import refuse_path
-from hullcert.core.digits import listed
 from hullcert.core.frames import is_frame, open_frame, series_items
+from hullcert.core.phrases import listed
 
 BLOCK = "block"  # the column of a plan that names each run's block
 RANGE_LEVELS = 21  # evenly spaced, at which `verify` tries a range

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hullcert.core import Array
-from hullcert.core.digits import listed
+from hullcert.core.phrases import listed
 
 _FUNCTIONS = {name: getattr(np, name) for name in ("sqrt", "sin", "cos")}  # besides formulaic's
 _HIGHEST_POWER = 20

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hullcert.core import Array
-from hullcert.core.digits import listed
+from hullcert.core.phrases import listed
 from hullcert.designs.modelling.factors import Factor, tidy
 
 _ROUNDING = 0.025  # the relative spread of sums that rounding explains, as of thirds to two digits

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hullcert.core import Array, require_memory
-from hullcert.core.digits import counted
+from hullcert.core.phrases import counted
 from hullcert.designs.modelling.factors import BLOCK, RANGE_LEVELS, Factor
 from hullcert.designs.modelling.formulas import Function, Piece
 from hullcert.designs.modelling.region import Region

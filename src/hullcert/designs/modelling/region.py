@@ -9,8 +9,8 @@ import numpy as np
 
 from hullcert.core import Array
 from hullcert.core.checks import refuse_path
-from hullcert.core.digits import listed
 from hullcert.core.frames import is_frame, is_pandas
+from hullcert.core.phrases import listed
 from hullcert.designs.modelling import mixtures
 from hullcert.designs.modelling.factors import (
     Column,

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Sequence
 
-from hullcert.core.digits import listed
+from hullcert.core.phrases import listed
 from hullcert.designs.modelling.formulas import Piece, read_formula
 from hullcert.designs.modelling.region import Region
 

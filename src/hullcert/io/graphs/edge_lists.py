@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Hashable
 
-from hullcert.core.digits import counted, quoted
+from hullcert.core.phrases import counted, quoted
 from hullcert.io import limits
 from hullcert.io.cells import clean_name, is_number, is_text
 from hullcert.io.graphs.listing import Listing

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Hashable, Iterator, Sequence
 
-from hullcert.core.digits import counted, quoted
+from hullcert.core.phrases import counted, quoted
 from hullcert.io import limits
 from hullcert.io.rows import split_lines
 

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from hullcert.core import Array
-from hullcert.core.digits import counted, quoted
+from hullcert.core.phrases import counted, quoted
 from hullcert.io import limits
 from hullcert.io.cells import is_number, parse_cell
 from hullcert.io.delimiters import choose_delimiter

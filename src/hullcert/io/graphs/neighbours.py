@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 
-from hullcert.core.digits import counted
+from hullcert.core.phrases import counted
 from hullcert.io import limits
 from hullcert.io.graphs import listing
 from hullcert.io.graphs.edge_lists import graph_rows, vertex_label

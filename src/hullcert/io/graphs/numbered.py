@@ -6,7 +6,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from hullcert.core.digits import counted
+from hullcert.core.phrases import counted
 from hullcert.io import limits
 from hullcert.io.graphs.listing import Listing, cut_short, real, records, sizes, unexpected, vertex
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Literal
 
 from hullcert.core import check_choice, require_memory
-from hullcert.core.digits import counted
+from hullcert.core.phrases import counted
 from hullcert.io import limits
 from hullcert.io.arrays import Stored
 from hullcert.io.contents import content_of

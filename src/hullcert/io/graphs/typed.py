@@ -1,7 +1,7 @@
 """Graphs in a sheet or a Parquet table, which need no splitting into cells."""
 
 from hullcert.core import require_memory
-from hullcert.core.digits import listed
+from hullcert.core.phrases import listed
 from hullcert.io import limits
 from hullcert.io.cells import is_number
 from hullcert.io.contents import typed_rows

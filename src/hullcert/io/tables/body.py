@@ -7,7 +7,7 @@ import numpy as np
 
 from hullcert._kernels.row_parser import RowParser
 from hullcert.core import require_memory
-from hullcert.core.digits import counted
+from hullcert.core.phrases import counted
 from hullcert.io.cells import Kind, is_text, parse_cell
 from hullcert.io.rows import (
     Row,

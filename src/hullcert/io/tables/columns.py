@@ -7,7 +7,7 @@ import numpy as np
 
 from hullcert._kernels.row_parser import RowParser
 from hullcert.core import Array
-from hullcert.core.digits import quoted
+from hullcert.core.phrases import quoted
 from hullcert.io.cells import BRACKETED, Kind
 from hullcert.io.tables.numerals import Numerals
 

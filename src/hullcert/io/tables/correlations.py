@@ -7,7 +7,7 @@ import numpy as np
 
 from hullcert._kernels.row_parser import RowParser
 from hullcert.core import Array, check_choice, read_only, require_memory
-from hullcert.core.digits import counted, listed
+from hullcert.core.phrases import counted, listed
 from hullcert.io.arrays import Stored
 from hullcert.io.cells import BRACKETED, Kind, parse_cell
 from hullcert.io.contents import content_of, typed_rows

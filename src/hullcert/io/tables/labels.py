@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from hullcert.core import Array
-from hullcert.core.digits import listed, quoted
+from hullcert.core.phrases import listed, quoted
 from hullcert.io.cells import Kind, clean_name, parse_cell
 from hullcert.io.tables.columns import Column
 from hullcert.io.tables.selection import select_columns

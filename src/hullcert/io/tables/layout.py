@@ -5,7 +5,7 @@ import itertools
 import re
 from collections.abc import Collection, Sequence
 
-from hullcert.core.digits import counted
+from hullcert.core.phrases import counted
 from hullcert.io.cells import BRACKETED, Kind, clean_name, is_number, is_text, parse_cell
 from hullcert.io.delimiters import usual_width
 from hullcert.io.panels import is_word

@@ -7,7 +7,7 @@ import unicodedata
 import numpy as np
 
 from hullcert.core import Array
-from hullcert.core.digits import quoted
+from hullcert.core.phrases import quoted
 
 EXACT_INTEGERS = 2**53  # doubles hold every integer up to here
 

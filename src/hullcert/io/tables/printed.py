@@ -2,7 +2,7 @@
 
 import re
 
-from hullcert.core.digits import counted
+from hullcert.core.phrases import counted
 from hullcert.io.cells import is_number
 from hullcert.io.panels import is_word
 from hullcert.io.rows import Row, note_skipped

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hullcert.core import Array, require_memory
-from hullcert.core.digits import listed, quoted
+from hullcert.core.phrases import listed, quoted
 from hullcert.io.arrays import Stored
 from hullcert.io.cells import Kind, clean_name, is_number, parse_cell
 from hullcert.io.contents import content_of, typed_rows

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from hullcert.core import Array, as_real_array, check_choice, read_only
-from hullcert.core.digits import counted
+from hullcert.core.phrases import counted
 from hullcert.io.arrays import Stored
 from hullcert.io.cells import is_text
 from hullcert.io.contents import content_of

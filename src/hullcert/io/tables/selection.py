@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from hullcert.core.digits import listed
+from hullcert.core.phrases import listed
 from hullcert.io.cells import clean_name
 
 _RANGE_MARKS = ("...", "\N{HORIZONTAL ELLIPSIS}")

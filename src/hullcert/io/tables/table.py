@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from hullcert.core import Array, Frozen
-from hullcert.core.digits import counted, listed
+from hullcert.core.phrases import counted, listed
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from hullcert.core.digits import counted, listed, quoted
+from hullcert.core.phrases import counted, listed, quoted
 from hullcert.io.cells import BRACKETED, Kind
 from hullcert.io.tables.columns import Column
 from hullcert.io.tables.grid import Grid

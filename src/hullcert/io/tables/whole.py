@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from hullcert.core import Array
-from hullcert.core.digits import counted, listed, quoted
+from hullcert.core.phrases import counted, listed, quoted
 from hullcert.io.arrays import Stored
 from hullcert.io.cells import ERROR, Kind, parse_cell, unguarded
 from hullcert.io.contents import content_of

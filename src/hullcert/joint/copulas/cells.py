@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from hullcert.core import Array, as_real_array, read_only
-from hullcert.core.digits import counted
+from hullcert.core.phrases import counted
 from hullcert.core.products import matmul
 from hullcert.joint.copulas.base import Copula, as_weights, components_at, draw_components
 from hullcert.joint.copulas.integrals import thresholds

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from hullcert.core import Array, as_real_array, read_only
-from hullcert.core.digits import counted
+from hullcert.core.phrases import counted
 from hullcert.joint.copulas.base import Copula, as_weights, components_at, draw_components
 from hullcert.joint.copulas.sign_table import sign_moments
 from hullcert.joint.sampling.conditional import TOUCHING, Box, Conditional, ImpossibleError

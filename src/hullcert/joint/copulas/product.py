@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from hullcert.core import Array, read_only
-from hullcert.core.digits import counted
+from hullcert.core.phrases import counted
 from hullcert.joint.copulas.base import Copula
 from hullcert.joint.copulas.blend import BlendCopula
 from hullcert.joint.copulas.cells import CellCopula

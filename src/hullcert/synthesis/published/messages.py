@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hullcert.core import Budget, Status, at_least, at_most
-from hullcert.core.digits import counted
+from hullcert.core.phrases import counted
 from hullcert.synthesis.published.conflicts import Conflict
 from hullcert.synthesis.published.given import cell_name
 from hullcert.synthesis.published.labels import in_words

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hullcert.core import Array, require_memory
-from hullcert.core.digits import counted
 from hullcert.core.frames import is_pandas
+from hullcert.core.phrases import counted
 from hullcert.joint.comparisons import suggestion
 from hullcert.marginals.columns import is_table, read_column, read_columns
 from hullcert.synthesis.published.given import Axis, Given, amounts, as_given

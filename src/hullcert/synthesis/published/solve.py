@@ -3,7 +3,7 @@
 import numpy as np
 
 from hullcert.core import Array, Budget, Status, read_only
-from hullcert.core.digits import counted
+from hullcert.core.phrases import counted
 from hullcert.joint.copulas import CellCopula
 from hullcert.joint.population import PopulationDistribution
 from hullcert.joint.table import Field

@@ -1,6 +1,6 @@
 """Relations as lines of text."""
 
-from hullcert.core.digits import counted
+from hullcert.core.phrases import counted
 from hullcert.joint.rules import Formula
 from hullcert.synthesis.relations.sample import Sample
 from hullcert.synthesis.tallies import Tally
