@@ -6,6 +6,7 @@ import io
 import networkx as nx
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
@@ -75,7 +76,12 @@ def test_npy_of_any_dtype_and_order(values, transposed):
     stream = io.BytesIO()
     np.save(stream, values)
     stream.seek(0)
-    assert np.array_equal(read_table(stream).values, values.astype(np.float64))
+    doubles = values.astype(np.float64)
+    if any(len({*own}) > len({*read}) for own, read in zip(values.T, doubles.T, strict=True)):
+        with pytest.raises(ValueError, match="too long to differ as doubles"):
+            read_table(stream)
+    else:
+        assert np.array_equal(read_table(stream).values, doubles)
 
 
 @seeded
