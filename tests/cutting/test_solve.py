@@ -293,10 +293,15 @@ def test_a_multiplier_that_overflows_leaves_the_balls_bound():
 
 def test_a_point_whose_rounding_changes_the_value_is_refused():
     options = {"equalities": ([[6, -2]], [0]), "tol": 1e-14, "precision": "double"}
-    half_plane = Polytope([[3, 2]], [-9 / 7])
-    result = maximize([6e19, -2e19], lambda x: half_plane(x), **ball(2, 10), **options)
-    assert (result.status, result.x, result.verify().ok) == (Status.STALLED, None, True)
-    assert "further than tol from an exact solution" in result.message
+    # Whether a point happens to be exact depends on the processor, so there are many half-planes.
+    half_planes = [Polytope([[3, 2]], [-k / 7]) for k in range(1, 30)]
+    results = [
+        maximize([6e19, -2e19], lambda x, own=own: own(x), **ball(2, 10), **options)
+        for own in half_planes
+    ]
+    assert all(result.verify().ok for result in results)
+    refused = [r for r in results if "further than tol from an exact solution" in r.message]
+    assert {(result.status, result.x) for result in refused} == {(Status.STALLED, None)}
 
 
 def test_equalities_that_touch_the_ball_are_not_called_empty():

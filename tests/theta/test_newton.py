@@ -10,7 +10,8 @@ from hullcert.theta import lovasz_theta, newton
 from hullcert.theta.projection import Projection, pack, unpack_symmetric
 
 # First-order steps converge slowly on these. Rounding decides just when they hand over.
-SLOW = [nx.watts_strogatz_graph(32, 4, 0.15, seed=seed) for seed in (68, 92, 152, 98)]
+SLOW = [nx.watts_strogatz_graph(32, 4, 0.15, seed=seed) for seed in (152, 49, 47, 9)]
+WEIGHTS = np.arange(1, 33)
 
 
 @pytest.fixture
@@ -48,13 +49,9 @@ def first_handover(finishes, **options):
     pytest.fail("Newton's method ran on no graph")
 
 
-@pytest.mark.parametrize("weighted", [False, True])
-def test_it_closes_the_gap_by_itself(finishes, weighted):
-    if weighted:
-        graph, weights = SLOW[-1], np.arange(1, 33)
-        result = lovasz_theta(graph, weights=weights, method="admm")
-    else:
-        (graph, result), weights = first_handover(finishes), None
+@pytest.mark.parametrize("weights", [None, WEIGHTS])
+def test_it_closes_the_gap_by_itself(finishes, weights):
+    graph, result = first_handover(finishes, weights=weights)
     (_, before), (_, after) = finishes
     assert after <= 1e-7 < before
     assert (result.status, result.verify().ok) == (Status.SOLVED, True)
@@ -70,12 +67,16 @@ def test_it_keeps_to_max_iter(finishes):
         assert result.verify().ok
 
 
-def test_the_first_order_steps_resume_when_it_stalls(finishes, monkeypatch):
-    monkeypatch.setattr(newton, "_PATIENCE", 0)  # on a real input, a stall depends on rounding
-    _, result = first_handover(finishes, max_iter=1000)
-    assert finishes[0] == finishes[1]
-    assert result.iterations > finishes[1][0] + 1
-    assert result.verify().ok
+def test_the_first_order_steps_resume_when_it_stalls(finishes):
+    for seed in (89, 88, 69, 117):  # rounding decides on which of these it stalls
+        finishes.clear()
+        graph = nx.watts_strogatz_graph(32, 4, 0.15, seed=seed)
+        result = lovasz_theta(graph, weights=WEIGHTS, method="admm", max_iter=4000)
+        if finishes and finishes[1][1] > 1e-6:
+            assert result.iterations > finishes[1][0] + 1
+            assert result.verify().ok
+            return
+    pytest.fail("Newton's method stalled on no graph")
 
 
 def test_it_is_not_tried_on_a_dense_graph(finishes):
