@@ -8,9 +8,10 @@ A swap's slope is <gradient, D>, and its curvature <M D M, D> / 2 for the metric
 
 import numpy as np
 
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int8_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport abs
+from libc.string cimport memset
 
 from numeric cimport cloned
 from prefetch cimport hc_prefetch
@@ -21,6 +22,7 @@ cdef enum:
     BATCH = 64  # pairs of rows drawn at once, so that their cache misses overlap
     AHEAD = 3  # pairs between a prefetch and its use
     PREFETCHED_LINES = 16  # of a row; the processor foresees the rest of a longer one
+    BUCKETS = 4096  # of a counting sort, whose counts should stay in the first cache
     LONGEST_CHAIN = 6  # variables, each with its links, that one chain adds
 
 cpdef enum Link:
@@ -118,6 +120,24 @@ cdef inline void clear(int width, double* x) noexcept nogil:
         x[l] = 0
 
 
+cdef cloned round_to_keys(Py_ssize_t n, const double* x, int count, int* keys) noexcept nogil:
+    # Keys in [0, count) that rise with x. One that is not a number gets 0.
+    cdef double largest, scale, key
+    cdef Py_ssize_t i
+    largest = 1e-200
+    for i in range(n):
+        largest = max(largest, fabs(x[i]))
+    scale = 0.499 * count / largest
+    for i in range(n):
+        key = x[i] * scale + 0.5 * count
+        keys[i] = <int>(key if key > 0 else 0)
+
+
+cdef inline int take_place(int* next_place) noexcept nogil:
+    next_place[0] += 1
+    return next_place[0] - 1
+
+
 cdef class SwapSearch:
     """Proposes swaps, and makes them, lists them, or makes a share of each.
 
@@ -166,6 +186,32 @@ cdef class SwapSearch:
         bottom: from a share of it that is log-uniform between 1 and 2**-focus.
         """
         self.chain_share, self.loose_share, self.focus = chain_share, loose_share, focus
+
+    def sort_bins(self, const int[::1] variables, const double[:, ::1] fields):
+        """Order the rows in each bin of ``variables[t]`` by ``fields[t]``.
+
+        A field is rounded to one of at most BUCKETS values, so that two counting sorts suffice.
+        """
+        cdef int buckets = min(self.n, BUCKETS), t, k, row, place
+        cdef int[::1] by_field = np.empty(self.n, np.intc), keys = np.empty(self.n, np.intc)
+        cdef int[::1] next_place = np.empty(self.n + 1, np.intc)
+        with nogil:
+            for t in range(variables.shape[0]):
+                k = variables[t]
+                round_to_keys(self.n, &fields[t, 0], buckets, &keys[0])
+                memset(&next_place[0], 0, (buckets + 1) * sizeof(int))
+                for row in range(self.n):
+                    next_place[keys[row] + 1] += 1
+                for place in range(buckets):
+                    next_place[place + 1] += next_place[place]
+                for row in range(self.n):
+                    by_field[take_place(&next_place[keys[row]])] = row
+                for place in range(self.starts[k + 1] - self.starts[k]):
+                    next_place[place] = self.edges[self.starts[k] + place]
+                for place in range(self.n):
+                    row = by_field[place]
+                    self.ranks[k, row] = take_place(&next_place[self.bins[k, self.ranks[k, row]]])
+                    self.order[k, self.ranks[k, row]] = row
 
     def descend(
         self, double[:, ::1] gradient, const int[::1] variables, Py_ssize_t proposals,

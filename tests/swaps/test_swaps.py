@@ -8,12 +8,13 @@ from calibration_problems import own_problem
 from scipy import stats
 
 from hullcert import Marginal
+from hullcert._kernels.swaps import SwapSearch
 from hullcert.calibration.base.problem import Problem
 from hullcert.calibration.cells.blocks import BlockRepair, allowed_cells
 from hullcert.core import Budget
 from hullcert.marginals import as_marginals, standardise
 from hullcert.marginals.bins import bin_masses, bin_means
-from hullcert.swaps.descent import Swaps, sorted_in_bins
+from hullcert.swaps.descent import Swaps
 from hullcert.swaps.fractional import FractionalSwaps
 from hullcert.swaps.proximal import MOST_STEPS, Columns, proximal_step
 from hullcert.swaps.reordering import order_like
@@ -88,14 +89,20 @@ def test_fractional_swaps_remove_the_residual():
     assert np.abs(residual_of(problem, shares.snapshot()())).max() < 1e-11
 
 
-@pytest.mark.parametrize("n", [2, 255, 256, 5000])
+@pytest.mark.parametrize("n", [40, 255, 256, 5000])
 @pytest.mark.parametrize("scale", [0, 1e-30, 1, 1e30])
 def test_rows_are_sorted_within_their_bins(n, scale):
     rng = np.random.default_rng(n)
-    rows, field = rng.permutation(n).astype(np.intc), scale * rng.normal(size=n)
-    bins = np.sort(rng.choice([0, 1, n // 2, n - 1], n)).astype(np.intc)
-    expected = rows[np.lexsort((rows, field[rows], bins))]
-    assert sorted_in_bins(rows, bins, field).tolist() == expected.tolist()
+    order, field = rng.permutation(n).astype(np.intc)[None], scale * rng.integers(-9, 10, n)
+    _, bins, counts = np.unique(np.sort(rng.integers(4, size=n)), False, True, True)
+    ranks, edges = np.argsort(order).astype(np.intc), np.append(0, counts.cumsum())
+    expected = np.lexsort((field, bins[ranks[0]]))
+    layout = bins[None].astype(np.intc), edges.astype(np.intc), np.array([0, len(edges)])
+    matrices = np.ones((1, 8)), np.zeros((1, 1), np.int8), np.zeros((1, 8))
+    kernel = SwapSearch(np.zeros((n, 2, 8)), order, ranks, *layout, *matrices)
+    kernel.sort_bins(np.zeros(1, np.intc), field[None].astype(float))
+    assert order[0].tolist() == expected.tolist()
+    assert ranks[0, expected].tolist() == list(range(n))
 
 
 def test_a_ridge_below_rounding_ends_the_proximal_step_within_its_limits():

@@ -65,7 +65,7 @@ class Swaps:
             ranks[k, order[k]], self._sorted[k] = np.arange(n), column[order[k]]
             dense[k] = (np.cumsum(counts > 0) - 1).repeat(counts)
             edges.append(run_starts(counts[counts > 0]))
-        self._order, self._ranks, self._dense = order, ranks, dense
+        self._ranks, self._has_ties = ranks, dense[:, -1] < n - 1
         self._change = self.padded(np.zeros_like(metric))
         rows, moments = _rows_and_moments(coupling, metric, self._change.shape[1])
         self.z = rows[:, 0, : self.d]
@@ -140,14 +140,11 @@ class Swaps:
         """
         if self.d < _GUIDED:
             return 0
-        n, places = len(self.z), np.arange(len(self.z), dtype=np.intc)
         gradient[np.arange(len(variables)), variables] = 0
-        blocks = (self.z[i : i + _CACHED_ROWS] for i in range(0, n, _CACHED_ROWS))
-        fields = np.hstack([matmul(gradient, block.T) for block in blocks])
-        for k, field in zip(variables, fields, strict=True):
-            if self._dense[k, -1] < n - 1:  # otherwise each bin has one row
-                self._order[k] = order = sorted_in_bins(self._order[k], self._dense[k], field)
-                self._ranks[k][order] = places
+        if (tied := self._has_ties[variables]).any():
+            own, starts = gradient[tied], range(0, len(self.z), _CACHED_ROWS)
+            fields = np.hstack([matmul(own, self.z[i : i + _CACHED_ROWS].T) for i in starts])
+            self.kernel.sort_bins(variables[tied], fields)
         return _FOCUS
 
     def coupling(self) -> Coupling:
@@ -164,24 +161,6 @@ class Swaps:
             return Coupling(np.ascontiguousarray(np.transpose(bins)), weights, scores)
 
         return lay_out
-
-
-def sorted_in_bins(rows: Array, bins: Array, field: Array) -> Array:
-    """`rows`, whose `bins` ascend and are below their number, ordered by `field` within each bin.
-
-    The bin, the rounded field and the row are packed into one integer, as NumPy sorts values
-    faster than it finds their order.
-    """
-    row_bits = len(rows).bit_length()
-    field_bits = 63 - 2 * row_bits
-    scale = 2.0**field_bits / (3 * max(field.max(), -field.min()) + 1e-200)
-    keys: Array = (field.take(rows) * scale).astype(np.int64)
-    keys += np.left_shift(bins, field_bits, dtype=np.int64)
-    keys <<= row_bits
-    keys |= rows
-    keys.sort()
-    keys &= (1 << row_bits) - 1
-    return keys
 
 
 def _rows_and_moments(coupling: Coupling, metric: Array, width: int) -> tuple[Array, Array]:
