@@ -103,7 +103,13 @@ def test_a_limit_too_short_for_eigenvectors_says_what_is_wrong(monkeypatch):
 
 
 def test_swaps_are_left_out_if_their_rows_do_not_fit(monkeypatch):
-    monkeypatch.setattr("hullcert.calibration.cells.sizing.usable_memory", lambda: 10**5)
+    monkeypatch.setattr("hullcert.calibration.schedule.usable_memory", lambda: 10**5)
     fit = calibrate([stats.expon()] * 4, -0.4)
     assert (fit.status, fit.verify().ok) == (Status.INFEASIBLE, True)
     assert not any("swaps" in stage.name for stage in fit.stages)
+
+
+def test_swaps_that_were_asked_for_say_that_they_do_not_fit(monkeypatch):
+    monkeypatch.setattr("hullcert.core.memory.usable_memory", lambda: 10**5)
+    with pytest.raises(MemoryError, match="swapping 4 variables needs about"):
+        calibrate([COIN] * 4, 0.2, method="swaps")

@@ -15,6 +15,7 @@ from hullcert.calibration.base.state import NEAR_ENOUGH, SearchState
 from hullcert.calibration.cells import closest, column_search, listing, sizing, swaps
 from hullcert.calibration.extreme import stage as extreme
 from hullcert.calibration.gaussian import nearest, pairwise
+from hullcert.core.memory import require_memory, usable_memory
 from hullcert.marginals.ranges import range_seconds
 
 Step: TypeAlias = Callable[[SearchState], object]
@@ -125,7 +126,10 @@ def bins_have_failed(state: SearchState) -> bool:
 
 def can_swap(state: SearchState) -> bool:
     """Among thousands of variables, even the fewest rows may not fit in memory."""
-    return state.options.allows("cells", "swaps") and sizing.can_begin(state.problem.d)
+    d = state.problem.d
+    if state.options.method == "swaps" and is_open(state):
+        require_memory(sizing.first_bytes(d), f"swapping {d} variables", 'try method="auto"')
+    return state.options.allows("cells", "swaps") and sizing.first_bytes(d) <= usable_memory()
 
 
 GAUSSIAN, BLEND = allows("gaussian", "hermite"), allows("blend")

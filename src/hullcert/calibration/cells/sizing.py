@@ -22,9 +22,9 @@ def first_size(d: int, length: int | None) -> int:
     return max(rows, min((4 if length else 2) * _LEAST_ROWS, most))
 
 
-def can_begin(d: int) -> bool:
-    """Whether the first rows fit in memory, beside the search's matrices."""
-    return _BYTES_PER_ENTRY * first_size(d, None) * d + _BYTES_PER_PAIR * d**2 <= usable_memory()
+def first_bytes(d: int) -> int:
+    """The memory of the first rows, and of the search's matrices."""
+    return _BYTES_PER_ENTRY * first_size(d, None) * d + _BYTES_PER_PAIR * d**2
 
 
 def reordered_size(d: int, size: int) -> int:
