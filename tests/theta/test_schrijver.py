@@ -93,6 +93,13 @@ def test_random_graphs_against_a_plain_solver(seed):
         assert schrijver(graph, weights=weights, **options).value == pytest.approx(expected, 1e-5)
 
 
+@pytest.mark.parametrize("seed", [0, 7])
+def test_the_interior_method_outlasts_short_steps_far_from_the_optimum(seed):
+    upper = np.triu(np.random.default_rng(seed).random((50, 50)) < 0.5, 1)
+    found = schrijver(upper | upper.T, method="interior", precision="double")
+    assert found.value == pytest.approx(schrijver(upper | upper.T, method="admm").value, rel=1e-6)
+
+
 def test_a_working_set_of_signs_gives_what_all_of_them_give(monkeypatch):
     graph, run, sizes = nx.gnp_random_graph(45, 0.15, seed=1), signed.SignedInteriorPoint.run, []
 

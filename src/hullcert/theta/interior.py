@@ -27,7 +27,9 @@ _LENGTHS = np.concatenate(
 )
 _GOOD_SHRINKAGE = 0.5  # of the gap; the iterate after such a step is fit to restart from
 _POOR_SHRINKAGE = 0.8
-_PATIENCE = 4  # poor steps in a row
+# Poor steps in a row. While the gap is wide they come from poor centring, which later steps mend.
+# Once it is narrow they come from rounding.
+_WIDE_GAP, _WIDE_PATIENCE, _NARROW_PATIENCE = 1e-3, 20, 4
 _START_ROOM = 0.1  # how far inside the cone the slack starts, as a share of its spectrum
 _LEAST_REACH, _MOST_REACH = 0.9, 0.99  # shares of the way to the boundary; more for a long step
 _MOST_DAMPING = 1e-6  # a system that needs more gives no useful direction
@@ -103,7 +105,7 @@ class InteriorPoint:
         if not all(dense.factor(m, self._budget) for m in (self._p_factor, self._s_factor)):
             return
         poor_steps = 0
-        while self._bounds.gap > target and poor_steps < _PATIENCE:
+        while self._bounds.gap > target and poor_steps < self._patience():
             self._budget.check()
             gap = self._gap(self._constrained, self._spanned)
             if not (gap > 0 and self._step(gap)):
@@ -114,6 +116,9 @@ class InteriorPoint:
             if 0 < shrinkage < _GOOD_SHRINKAGE and not poor_steps:
                 self.last_good = self._constrained, self._spanned
             poor_steps = 0 if 0 < shrinkage < _POOR_SHRINKAGE else poor_steps + 1
+
+    def _patience(self) -> int:
+        return _WIDE_PATIENCE if self._bounds.gap > _WIDE_GAP else _NARROW_PATIENCE
 
     def _gap(self, p: Array, s: Array) -> float:
         return dense.trace_product(p, s)
