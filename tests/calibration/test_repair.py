@@ -120,6 +120,16 @@ def test_fixed_entries_stay():
         nearest_correlation(OPINION, [stats.bernoulli(p) for p in (0.1, 0.5, 0.5)], weights=weights)
 
 
+def test_a_large_matrix_of_blocks_is_repaired_block_by_block():
+    weights = np.where([[0, 1, 0], [1, 0, 1], [0, 1, 0]], np.inf, 1)
+    blocks, every = np.eye(70), np.ones((210, 210))
+    for k in range(0, 210, 3):
+        every[k : k + 3, k : k + 3] = weights
+    nearest = nearest_correlation(np.kron(blocks, OPINION), weights=every)
+    expected = np.kron(blocks, [[1, 0.9, 0.62], [0.9, 1, 0.9], [0.62, 0.9, 1]])
+    assert nearest == pytest.approx(expected, abs=1e-6)
+
+
 def test_a_fixed_copy_shares_its_correlations():
     matrix = np.array([[1, 1, 0.2], [1, 1, 0.6], [0.2, 0.6, 1]])
     nearest = nearest_correlation(matrix, weights=np.where(matrix == 1, np.inf, 1))

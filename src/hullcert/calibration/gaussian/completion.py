@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from hullcert.calibration.base.orthant import newton_steps
-from hullcert.calibration.gaussian.entries import Entries
+from hullcert.calibration.gaussian.entries import SymmetricEntries
 from hullcert.core import Array, Budget, StallRule
 from hullcert.joint.copulas.integrals import NEARLY_ONE
 from hullcert.swaps.structure import merge_variables
@@ -45,7 +45,7 @@ def complete(low: Array, high: Array, budget: Budget) -> Completion:
         matrix = with_copies(core.matrix, place, flips)
         within = np.clip(matrix, low, high)
         return Completion(within, core.error + float(np.abs(matrix - within).max()))
-    entries = Entries((low > -1) | (high < 1))
+    entries = SymmetricEntries((low > -1) | (high < 1))
     centres, half_widths = entries.of((low + high) / 2), entries.of((high - low) / 2)
     expand, rule = functools.partial(_LogDet.at, entries, centres), StallRule(_PATIENCE)
     least, best, refutation = np.inf, np.eye(len(low)), None
@@ -86,13 +86,15 @@ def with_copies(core: Array, place: Array, flips: Array) -> Array:
 class _LogDet:
     """The smooth part of the dual around `matrix`, which is K."""
 
-    def __init__(self, entries: Entries, centres: Array, y: Array, matrix: Array, factor: Array):
+    def __init__(
+        self, entries: SymmetricEntries, centres: Array, y: Array, matrix: Array, factor: Array
+    ):
         self._entries, self._centres, self.matrix, self._factor = entries, centres, matrix, factor
         self.value = float(centres @ y - 2 * np.log(factor.diagonal()).sum())
         self.noise = 1e-15 * float(np.abs(y).sum() + abs(self.value))
 
     @staticmethod
-    def at(entries: Entries, centres: Array, y: Array) -> "_LogDet | None":
+    def at(entries: SymmetricEntries, centres: Array, y: Array) -> "_LogDet | None":
         factor, fault = lapack.dpotrf(matrix := entries.matrix(y))
         return None if fault else _LogDet(entries, centres, y, matrix, factor)
 

@@ -7,16 +7,19 @@ from hullcert.core import Array
 from hullcert.core.products import matmul
 
 _FEW_PER_ROW = 4  # entries, up to which a loop over them beats a matrix product
+_LEAST_SPARSE_ORDER = 200  # a smaller product takes less time than building a sparse matrix
 
 
-class Entries:
+class SymmetricEntries:
     """The entries in a symmetric mask. One off the diagonal stands for two, so it is scaled."""
 
     def __init__(self, mask: Array) -> None:
         self.size, (self.rows, self.columns) = len(mask), np.nonzero(np.triu(mask))
         self.scales = np.where(self.rows == self.columns, 1, np.sqrt(2))
         self._places = self.rows * self.size + self.columns, self.columns * self.size + self.rows
-        self._are_few = len(self.rows) <= _FEW_PER_ROW * self.size
+        self._are_few = (
+            self.size >= _LEAST_SPARSE_ORDER and len(self.rows) <= _FEW_PER_ROW * self.size
+        )
 
     def plain(self, matrix: Array) -> Array:
         """The matrix's entries, unscaled."""

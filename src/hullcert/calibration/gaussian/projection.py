@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from hullcert.calibration.base.orthant import newton_steps
-from hullcert.calibration.gaussian.entries import Entries
+from hullcert.calibration.gaussian.entries import SymmetricEntries
 from hullcert.core import Array, Budget, StallRule
 from hullcert.core.products import matmul
 
@@ -46,7 +46,7 @@ class Projection:
         base = min(max(least, _PROXIMAL * typical), typical)
         is_direct = is_point & (weights >= base)
         excess = np.where(is_direct, weights - base, weights)
-        entries, middle = Entries(excess > 0), (low + high) / 2 - self._floor
+        entries, middle = SymmetricEntries(excess > 0), (low + high) / 2 - self._floor
         softness, wanted = base / entries.plain(excess), entries.of(middle)
         goal = _GOAL_IF_FIXED if np.isinf(weights[pairs]).any() else _GOAL
         matrix, y = start, entries.of(self._multipliers) / base
@@ -73,7 +73,7 @@ class _PositivePart:
 
     def __init__(
         self,
-        entries: Entries,
+        entries: SymmetricEntries,
         centre: Array,
         wanted: Array,
         softness: Array,
