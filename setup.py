@@ -41,7 +41,6 @@ setup(
     ext_modules=cythonize(
         extensions,
         build_dir=BUILD_DIR,
-        emit_linenums=CHECKED,
         nthreads=os.cpu_count() if CAN_FORK else 0,
         include_path=["src", *sorted({p.parent.as_posix() for p in Path("ext").rglob("*.pxd")})],
         shared_utility_qualified_name=SHARED_MODULE,

@@ -23,7 +23,9 @@ from hullcert.cli import main
 resource.setrlimit(resource.RLIMIT_FSIZE, ({n_bytes}, {n_bytes}))
 sys.exit(main())"""
     arguments = [sys.executable, "-B", *flags, "-c", code, *line.split()]
-    return subprocess.run(arguments, stderr=subprocess.PIPE, text=True, **streams)
+    # The limit would also cut short the line counts that a checked build saves at its exit.
+    env = os.environ | {"GCOV_PREFIX": os.devnull}
+    return subprocess.run(arguments, stderr=subprocess.PIPE, text=True, env=env, **streams)
 
 
 @needs_limits
