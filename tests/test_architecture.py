@@ -127,9 +127,13 @@ def test_every_kernel_has_a_stub():
     assert (PACKAGE / "py.typed").exists()
 
 
+def modules_loaded_by(code):
+    script = f"import sys; before = {{*sys.modules}}; {code}; print(*sys.modules.keys() - before)"
+    return subprocess.check_output([sys.executable, "-c", script], text=True).split()
+
+
 def test_importing_loads_no_solver():
-    listing = "import hullcert, sys; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", listing], text=True).split()
+    loaded = modules_loaded_by("import hullcert")
     assert [name for name in loaded if name.startswith(("hullcert", "scipy"))] == ["hullcert"]
 
 
@@ -144,8 +148,7 @@ def test_type_checkers_and_dir_see_every_name():
 
 
 def test_the_command_s_help_loads_no_numpy():
-    script = "import sys; from hullcert.cli import main; main(['--help']); print(*sys.modules)"
-    printed = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    printed = modules_loaded_by("from hullcert.cli import main; main(['--help'])")
     assert "hullcert.cli.program" in printed
     assert "numpy" not in printed
 

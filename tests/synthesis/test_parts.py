@@ -133,4 +133,5 @@ def test_parts_of_different_types_are_named():
 def test_a_column_keeps_its_spelling_while_another_tries_the_next():
     first = pd.DataFrame({"a": ["01/02/2020", "03/04/2020"], "b": ["2020-01-13", "2020-01-14"]})
     second = pd.DataFrame({"a": ["02/25/2020", "04/26/2020"], "b": ["13.01.2020", "14.01.2020"]})
+    first, second = first.astype("string"), second.astype("string")
     assert_same(imitate(in_parts(first, second)), imitate(pd.concat([first, second])))

@@ -29,6 +29,14 @@ def grains(probabilities: Any) -> Any:
     return np.floor(probabilities / GRAIN) * GRAIN
 
 
+def running_sums(terms: Array) -> Array:
+    """A cumulative sum that adds back what each addition rounds off, by Knuth's two-sum."""
+    sums = terms.cumsum()
+    before = np.append(0, sums[:-1])
+    added = sums - before
+    return np.asarray(sums + ((before - (sums - added)) + (terms - added)).cumsum())
+
+
 class _Half:
     """Half of a quantile function, by the tail probability t.
 
@@ -39,7 +47,7 @@ class _Half:
         self.edges, self.controls, count = edges, np.ascontiguousarray(controls), controls.shape[1]
         widths, self.sizes = np.diff(edges), np.abs(controls).max(axis=1)
         steps = (controls * (widths[:, None] / count)).ravel()[::-1]
-        sums = np.append(0, steps.cumsum(dtype=np.longdouble)).astype(np.float64)
+        sums = np.append(0, running_sums(steps))
         self.inward = sums[::-1][count * np.arange(len(widths))[:, None] + np.arange(count + 1)]
         self.error_scales = (widths * self.sizes)[::-1].cumsum()[::-1] + edges[1:] * self.sizes
         self.error_scales += edges[:-1] * np.roll(self.sizes, 1) + self.sizes[-1]
@@ -57,9 +65,9 @@ class Law:
             self.sides = [_Half(h.edges, h.controls) for h in quantile_curve(marginal).halves]
             return
         self.values, self.masses = marginal.values.astype(np.float64), level_masses(marginal)
-        self.steps, self.sides = self.masses.cumsum()[:-1].astype(np.float64), []
-        for step in (1, -1):
-            ends = self.masses[::step].cumsum().astype(np.float64)
+        upward, downward = (running_sums(marginal.probabilities[::step]) for step in (1, -1))
+        self.steps, self.sides = upward[:-1] / upward[-1], []
+        for step, ends in ((1, upward / upward[-1]), (-1, downward / downward[-1])):
             count = ends.searchsorted(0.5) + 1
             edges = np.concatenate([[0], ends[: count - 1], [0.5]])
             self.sides.append(_Half(edges, self.values[::step][:count, None]))
