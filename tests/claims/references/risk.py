@@ -14,14 +14,14 @@ CLOSE = 1e-8
 DRAWS = 20_000
 
 
-def measure(risk, at, totals, shares):
-    """Of a discrete total."""
+def measure(risk, at, totals, shares, allowance=1e-10):
+    """Of a discrete total. A probability within `allowance` of the level reaches it."""
     if risk == "exceedance":
         return shares[totals >= at - 1e-9].sum()
     if risk == "stop_loss":
         return np.maximum(totals - at, 0) @ shares
     order = np.argsort(totals)
-    quantile = totals[order][np.searchsorted(shares[order].cumsum(), at - 1e-10)]
+    quantile = totals[order][np.searchsorted(shares[order].cumsum(), at - allowance)]
     return quantile + (risk == "es") * measure("stop_loss", quantile, totals, shares) / (1 - at)
 
 
@@ -178,7 +178,9 @@ def discrete_total(rng):
         for side, reached, case in ends:
             if side * reached > -np.inf:
                 shares = program.shares(case)
-                assert side * (measure(risk, at, program.totals, shares) - reached) >= -CLOSE
+                # The solver's allowance, about 2e-11, lies between these two.
+                found = measure(risk, at, program.totals, shares, 1e-11 if side > 0 else 1e-10)
+                assert side * (found - reached) >= -CLOSE
                 achieved = program.products @ shares
                 assert np.abs(achieved - achieved.clip(program.low, program.high)).max() < CLOSE
         if result.status.name == "SOLVED":
