@@ -130,10 +130,11 @@ def test_distinct_draws(benchmark, figure):
 
 
 LONG_RUN = """
-import resource, sys, test_imitation as own
+import sys, test_imitation as own
+from compare.machine import peak_megabytes
 fit, seconds = own.timed(own.imitate, own.mixed_table(int(sys.argv[1])))
 assert fit.status.name == "SOLVED" and fit.verify()
-print(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+print(seconds, peak_megabytes())
 """
 
 
@@ -141,9 +142,9 @@ print(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 def test_long(benchmark, figure, times):
     command, folder = [sys.executable, "-c", LONG_RUN, str(times * 10**6)], Path(__file__).parent
     printed = benchmark.pedantic(subprocess.check_output, (command,), {"cwd": folder})
-    seconds, kilobytes = map(float, printed.split())
+    seconds, megabytes = map(float, printed.split())
     figure("seconds", seconds, at_most=15 * times)
-    figure("peak GB of the process", kilobytes * 1024 / 1e9, at_most=1.5 * times)
+    figure("peak GB of the process", megabytes / 1e3, at_most=1.5 * times)
 
 
 def test_dask(benchmark, figure):

@@ -4,7 +4,7 @@ from cpython.mem cimport PyMem_Free
 from libc.math cimport INFINITY, log
 from hullcert._kernels.blas cimport dsyrk
 
-from cholesky cimport cholesky
+from cholesky cimport LAPACK_ORDER, cholesky
 from dense cimport add_rows, root
 from numeric cimport axpy, cloned, dot, magnitude, real
 from storage cimport allocate
@@ -21,7 +21,7 @@ cdef inline void add_outer_products(
     cdef int n = <int>size, k = <int>count, lead = BATCH
     cdef double one = 1
     if real is double:
-        if size > 64:
+        if size > LAPACK_ORDER:
             dsyrk("L", "T", &n, &k, &one, batch, &lead, &one, upper, &n)
             return
     for i in range(size):

@@ -13,9 +13,12 @@ from hullcert.risk.program import Payoff, Program
 
 _BINS, _LEAST_BINS = 320, 14  # in all; and for each variable, where that is more
 _MOST_ROWS = 1300
-_MOST_WORK = {1: 3.5e10, -1: 1e10}  # entries read; the worst end matters more
+_MOST_WORK = {1: 6e10, -1: 1e10}  # entries read; the worst end matters more
 _PATIENCE, _LEAST_GAIN = 8, 2e-3  # rounds, in which the payoff must gain this share
 _MOST_THRESHOLDS = 12
+# The first threshold's share of the way to the bound. At the worst end the bound is usually near
+# the truth, and a low threshold takes as much work to pass as a high one.
+_FIRST_SHARE = {1: 0.85, -1: 0.5}
 
 
 def generate_columns(end: End, start: CellCopula, rng: np.random.Generator, budget: Budget) -> None:
@@ -68,11 +71,14 @@ def generate_columns(end: End, start: CellCopula, rng: np.random.Generator, budg
         while may_go_on() and not rule.note(end.gap):
             climb(Payoff(bins.means, _quantile(end, rng), 0, -1))
     else:
-        beyond = end.bound  # bisect between what is reached and the bound
+        beyond, share = (
+            end.bound,
+            _FIRST_SHARE[side],
+        )  # bisect between what is reached and the bound
         for _ in range(_MOST_THRESHOLDS):
             if not may_go_on() or side * (beyond - end.reached) <= end.goal:
                 break
-            threshold = (beyond + end.reached) / 2
+            threshold, share = end.reached + share * (beyond - end.reached), 0.5
             climb(Payoff(bins.corners[side], threshold, side), goal := side * tail + 1e-6 * tail)
             beyond = beyond if program.value > goal else threshold
 

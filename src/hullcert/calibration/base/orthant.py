@@ -70,17 +70,16 @@ def newton_steps(
     while here is not None:
         orthant = Orthant.around(y, here.gradient, half_widths)
         yield y, here, float(np.abs(orthant.gradient).max(initial=0))
-        step, before = _newton_step(here, y, orthant, budget), here.value + half_widths @ abs(y)
+        step = _newton_step(here, y, orthant, budget)
+        before = here.value + inner(half_widths, abs(y))
         for length in 0.5 ** np.arange(_MOST_HALVINGS):
             if budget.poll():
                 return
             trial = orthant.project(y + length * step)
             fall = -inner(orthant.gradient, trial - y)
             there = expand(trial) if fall > 0 else None
-            if (
-                there
-                and there.value + half_widths @ abs(trial) <= before - _ARMIJO * fall + here.noise
-            ):
+            enough = before - _ARMIJO * fall + here.noise
+            if there and there.value + inner(half_widths, abs(trial)) <= enough:
                 break
         else:
             return

@@ -16,6 +16,7 @@ from scipy.linalg import lapack
 from hullcert.calibration.base.orthant import newton_steps
 from hullcert.calibration.gaussian.entries import SymmetricEntries
 from hullcert.core import Array, Budget, StallRule
+from hullcert.core.products import inner
 from hullcert.joint.copulas.integrals import NEARLY_ONE
 from hullcert.swaps.structure import merge_variables
 
@@ -57,7 +58,7 @@ def complete(low: Array, high: Array, budget: Budget) -> Completion:
                 np.where(is_held, np.where(here.matrix > 0, high, low), here.inverse),
             )
         # This is max(K . M). At the optimum it is d, and below zero it refutes every M.
-        if (greatest := centres @ y + half_widths @ np.abs(y)) < 0:
+        if (greatest := inner(centres, y) + inner(half_widths, np.abs(y))) < 0:
             refutation = here.matrix
         is_done = rule.note(error) or (error < _NEAR and rule.is_slow(_FINAL_PATIENCE, 0.5))
         if error <= _GOAL or is_done or greatest < -len(low):
@@ -90,7 +91,7 @@ class _LogDet:
         self, entries: SymmetricEntries, centres: Array, y: Array, matrix: Array, factor: Array
     ):
         self._entries, self._centres, self.matrix, self._factor = entries, centres, matrix, factor
-        self.value = float(centres @ y - 2 * np.log(factor.diagonal()).sum())
+        self.value = float(inner(centres, y) - 2 * np.log(factor.diagonal()).sum())
         self.noise = 1e-15 * float(np.abs(y).sum() + abs(self.value))
 
     @staticmethod

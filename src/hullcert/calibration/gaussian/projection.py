@@ -14,7 +14,7 @@ from scipy import linalg
 from hullcert.calibration.base.orthant import newton_steps
 from hullcert.calibration.gaussian.entries import SymmetricEntries
 from hullcert.core import Array, Budget, StallRule
-from hullcert.core.products import matmul
+from hullcert.core.products import inner, matmul
 
 FLOOR = 1e-8  # of the eigenvalues: too small to move a distance, and yet provably positive
 _PROXIMAL = 0.01  # of a typical weight; with less the loop is shorter, but its systems harder
@@ -85,13 +85,15 @@ class _PositivePart:
         if basis is None:
             values, self._vectors = linalg.eigh(shifted, driver="evd", check_finite=False)
         else:
-            values, inner = linalg.eigh(matmul(basis.T, matmul(shifted, basis)))
-            self._vectors = matmul(basis, inner)
+            values, turned = linalg.eigh(matmul(basis.T, matmul(shifted, basis)))
+            self._vectors = matmul(basis, turned)
         self._values, self._positive = values, values > 0
         # The Hessian is cheaper from the eigenvalues that are fewer, as the two parts sum to I.
         self._by_negatives = basis is None and 2 * self._positive.sum() > len(values)
-        self.value = float((np.maximum(values, 0) ** 2).sum() / 2 + (softness * y / 2 - wanted) @ y)
-        self.noise = 1e-14 * float(values @ values + np.abs(wanted) @ np.abs(y))
+        self.value = float(
+            (np.maximum(values, 0) ** 2).sum() / 2 + inner(softness * y / 2 - wanted, y)
+        )
+        self.noise = 1e-14 * float(values @ values + inner(np.abs(wanted), np.abs(y)))
 
     @functools.cached_property
     def _factor(self) -> Array:

@@ -171,6 +171,8 @@ def _check_size(text: str, name: str | None) -> None:
     if n_lines > limits.MAX_EDGES:
         if name == "dimacs":
             limits.check_edges(text.count("\ne ") + text.count("\ne\t"))
+        elif name == "graphml":
+            limits.check_edges(text.count("<edge "))
         elif name in (None, "edgelist", "matrixmarket"):
             n_edges = n_lines - sum(1 for _ in _NO_EDGE.finditer(text))
             if n_edges > limits.MAX_EDGES + _MOST_TITLES:
