@@ -173,7 +173,9 @@ def test_limit_on_edges_without_a_header():
         read(b"~" + size + b"~" * (n * (n - 1) // 12))
 
 
-@pytest.mark.parametrize(("top", "edge"), [("", "x,y,z,w\n"), ("p edge 2 1\n", "e x y\n")])
+@pytest.mark.parametrize(
+    ("top", "edge"), [("", "x,y,z,w\n"), ("p edge 2 1\n", "e x y\n"), ("<graphml>\n", "<edge \n")]
+)
 def test_too_many_edges_are_refused_before_any_is_parsed(top, edge):
     with pytest.raises(ValueError, match=r"10,001,000 (lines of )?edges; the limit is 10,000,000"):
         read(top + edge * (limits.MAX_EDGES + 1000))

@@ -15,7 +15,7 @@ _BINS, _LEAST_BINS = 320, 14  # in all; and for each variable, where that is mor
 _MOST_ROWS = 1300
 _MOST_WORK = {1: 6e10, -1: 1e10}  # entries read; the worst end matters more
 _PATIENCE, _LEAST_GAIN = 8, 2e-3  # rounds, in which the payoff must gain this share
-_MOST_THRESHOLDS = 12
+_MOST_THRESHOLDS = 24
 # The first threshold's share of the way to the bound. At the worst end the bound is usually near
 # the truth, and a low threshold takes as much work to pass as a high one.
 _FIRST_SHARE = {1: 0.85, -1: 0.5}
@@ -71,16 +71,13 @@ def generate_columns(end: End, start: CellCopula, rng: np.random.Generator, budg
         while may_go_on() and not rule.note(end.gap):
             climb(Payoff(bins.means, _quantile(end, rng), 0, -1))
     else:
-        beyond, share = (
-            end.bound,
-            _FIRST_SHARE[side],
-        )  # bisect between what is reached and the bound
+        # A threshold that is missed may yet be passed from nearer, so it only halves the step.
+        step, goal = _FIRST_SHARE[side] * end.gap, side * tail + 1e-6 * tail
         for _ in range(_MOST_THRESHOLDS):
-            if not may_go_on() or side * (beyond - end.reached) <= end.goal:
+            if not may_go_on() or 2 * step <= end.goal:
                 break
-            threshold, share = end.reached + share * (beyond - end.reached), 0.5
-            climb(Payoff(bins.corners[side], threshold, side), goal := side * tail + 1e-6 * tail)
-            beyond = beyond if program.value > goal else threshold
+            climb(Payoff(bins.corners[side], end.reached + side * step, side), goal)
+            step = min(step * (1.5 if program.value > goal else 0.5), end.gap / 2)
 
 
 def _totals(end: End, copula: Copula, rng: np.random.Generator) -> Array:
