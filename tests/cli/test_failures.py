@@ -4,6 +4,7 @@ import errno
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -24,8 +25,9 @@ resource.setrlimit(resource.RLIMIT_FSIZE, ({n_bytes}, {n_bytes}))
 sys.exit(main())"""
     arguments = [sys.executable, "-B", *flags, "-c", code, *line.split()]
     # The limit would also cut short the line counts that a checked build saves at its exit.
-    env = os.environ | {"GCOV_PREFIX": os.devnull}
-    return subprocess.run(arguments, stderr=subprocess.PIPE, text=True, env=env, **streams)
+    with tempfile.TemporaryDirectory() as elsewhere:
+        env = os.environ | {"GCOV_PREFIX": elsewhere}
+        return subprocess.run(arguments, stderr=subprocess.PIPE, text=True, env=env, **streams)
 
 
 @needs_limits
