@@ -26,7 +26,7 @@ _LARGEST_DENOMINATOR = 2**16
 MatrixLike: TypeAlias = ArrayLike | sparray | spmatrix
 
 
-class _LowerEntries(NamedTuple):
+class Entries(NamedTuple):
     """The non-zero entries on and below the diagonals of F[0], ..., F[n - 1] and, as n, F0."""
 
     matrices: Array
@@ -96,7 +96,7 @@ class LinearMatrixInequality(Frozen, Oracle):
         self.dimension = len(found)
         self.size = self.witness_size = len(constant)
         found.append(_lower_entries(self.dimension, constant))
-        self.entries = _LowerEntries(
+        self.entries = Entries(
             *(read_only(np.concatenate(part)) for part in zip(*found, strict=True))
         )
         unrounded("F", self.entries.values, 1)
@@ -220,9 +220,9 @@ class LinearMatrixInequality(Frozen, Oracle):
         return not images.any()
 
 
-def _lower_entries(index: int, matrix: Array) -> _LowerEntries:
+def _lower_entries(index: int, matrix: Array) -> Entries:
     rows, columns = np.nonzero(np.tril(matrix))
-    return _LowerEntries(np.full(len(rows), index), rows, columns, matrix[rows, columns])
+    return Entries(np.full(len(rows), index), rows, columns, matrix[rows, columns])
 
 
 def negative_direction(matrix: Array) -> Array | None:
