@@ -126,10 +126,12 @@ def bins_have_failed(state: SearchState) -> bool:
 
 def can_swap(state: SearchState) -> bool:
     """Among thousands of variables, even the fewest rows may not fit in memory."""
-    d = state.problem.d
+    if not state.options.allows("cells", "swaps"):
+        return False
+    needed = sizing.first_bytes(d := state.problem.d)
     if state.options.method == "swaps" and is_open(state):
-        require_memory(sizing.first_bytes(d), f"swapping {d} variables", 'try method="auto"')
-    return state.options.allows("cells", "swaps") and sizing.first_bytes(d) <= usable_memory()
+        require_memory(needed, f"swapping {d} variables", 'try method="auto"')
+    return needed <= usable_memory()
 
 
 GAUSSIAN, BLEND = allows("gaussian", "hermite"), allows("blend")

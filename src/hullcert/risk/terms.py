@@ -65,9 +65,10 @@ class Law:
             self.sides = [_Half(h.edges, h.controls) for h in quantile_curve(marginal).halves]
             return
         self.values, self.masses = marginal.values.astype(np.float64), level_masses(marginal)
-        upward, downward = (running_sums(marginal.probabilities[::step]) for step in (1, -1))
-        self.steps, self.sides = upward[:-1] / upward[-1], []
-        for step, ends in ((1, upward / upward[-1]), (-1, downward / downward[-1])):
+        sums = (running_sums(marginal.probabilities[::step]) for step in (1, -1))
+        upward, downward = (own / own[-1] for own in sums)
+        self.steps, self.sides = upward[:-1], []
+        for step, ends in ((1, upward), (-1, downward)):
             count = ends.searchsorted(0.5) + 1
             edges = np.concatenate([[0], ends[: count - 1], [0.5]])
             self.sides.append(_Half(edges, self.values[::step][:count, None]))
