@@ -1,12 +1,12 @@
 """Calibration with continuous laws, and the three ways to draw."""
 
 import multiprocessing
-import resource
 import time
 
 import numpy as np
 import pytest
 from calibration_problems import all_pairs, decaying, imitate_law, scipy_examples, ten_mixed
+from compare.machine import peak_megabytes
 from measuring import best_seconds
 from scipy import stats
 
@@ -43,7 +43,7 @@ def solve_gammas(d):
     def step(name, job, *args):
         started = time.perf_counter()
         outcome = job(*args)
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+        peak = peak_megabytes() / 1e3
         costs[name] = time.perf_counter() - started, peak
         return outcome
 
